@@ -1,0 +1,38 @@
+"""Spillover: spatial regression with trustworthy standard errors.
+
+Each tool is a function that takes a GeoDataFrame or a path, for example
+``spillover.lag(frame, formula="log(CMEDV) ~ RM")``. This module is also the QGIS plugin's entry.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+__version__ = "0.1.0"
+__all__ = [
+    *("auto", "ols", "lag", "error", "sarar", "multilag", "predict"),
+    *("weights", "distances", "inspect", "spatiallag", "bandwidth", "moran", "simulate"),
+    *("Result", "SpilloverError"),
+]
+
+
+def classFactory(iface: Any) -> Any:
+    from .plugin.main import SpilloverPlugin
+
+    return SpilloverPlugin(iface)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "SpilloverError":
+        from .core.errors import SpilloverError
+
+        return SpilloverError
+    if name in __all__:
+        from .standalone import api
+
+        return globals().setdefault(name, api.Result if name == "Result" else api.function(name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

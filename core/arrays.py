@@ -1,0 +1,70 @@
+"""Names for the array types, and the few sparse constructions that scipy versions disagree on."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array = NDArray[Any]
+Sparse = Any  # a scipy.sparse.csr_array; scipy ships no type information
+
+
+def from_rows(counts: Array, columns: Array, values: Array | None = None) -> Sparse:
+    """A square matrix from each row's number of entries and the entries in row order."""
+    n = len(counts)
+    index = np.int32 if len(columns) < 2**31 else np.int64
+    starts = np.zeros(n + 1, index)
+    np.cumsum(counts, out=starts[1:])
+    data = np.ones(len(columns)) if values is None else values
+    matrix = sparse.csr_array((data, columns.astype(index, copy=False), starts), shape=(n, n))
+    matrix.sort_indices()
+    return matrix
+
+
+def from_pairs(n: int, rows: Array, columns: Array, values: Array | None = None) -> Sparse:
+    """A square matrix from entries in any order.
+
+    Explicit zeros are kept, because a distance of 0 is a real link. Without values, a repeated
+    pair counts once.
+    """
+    data = np.ones(len(rows)) if values is None else values
+    matrix = sparse.csr_array((data, (rows.astype(np.int32), columns.astype(np.int32))), shape=(n, n))
+    return matrix if values is not None else with_values(matrix, np.ones(matrix.nnz))
+
+
+def with_values(matrix: Sparse, values: Array) -> Sparse:
+    """The same links, shared and not copied, holding other values."""
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def origins(matrix: Sparse) -> Array:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+
+
+def row_maxima(matrix: Sparse) -> Array:
+    """Each row's largest stored value, or 0 for an empty row."""
+    filled = np.diff(matrix.indptr) > 0
+    largest = np.zeros(matrix.shape[0])
+    if matrix.nnz:
+        largest[filled] = np.maximum.reduceat(matrix.data, matrix.indptr[:-1][filled])
+    return largest
+
+
+def identity(n: int) -> Sparse:
+    return from_rows(np.ones(n, int), np.arange(n))
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """start, start + 1, ... start + count - 1 for each pair, end to end."""
+    ends = np.cumsum(counts)
+    return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - counts), counts)
+
+
+def slices(n: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover 0 to n."""
+    size = max(1, size)
+    return [slice(start, min(start + size, n)) for start in range(0, n, size)]

@@ -1,0 +1,1 @@
+"""Rules that choose the HAC bandwidth from the data."""

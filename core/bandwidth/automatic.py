@@ -1,0 +1,79 @@
+"""The default bandwidth: a multiple of how far the residuals stay alike, counted in neighbours."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Sparse, slices
+from ..space.index import Space
+from ..threads import in_threads
+
+# A kernel discounts the pairs inside it, so it has to reach well past the last correlated neighbour.
+_WIDENING = 8
+# Correlation below this share of the nearest neighbours' counts as gone.
+_FADED = 0.05
+LARGEST = 2_000
+_ORIGINS = 3_000
+
+
+def plugin(n: int, exponent: float) -> int:
+    """k = ⌊n^exponent⌋"""
+    return int(np.clip(np.floor(n**exponent + 1e-9), 1, n - 1))
+
+
+class AutomaticRule:
+    """Holds the rings of neighbours of one map, so that many sets of residuals can share them."""
+
+    def __init__(self, space: Space) -> None:
+        n = space.n
+        self.space = space
+        # Past a quarter of the map, the variance of the estimate costs more than its bias.
+        self.largest = max(1, min(n // 4, LARGEST))
+        self.smallest = min(int(np.sqrt(n)), 50, self.largest)
+        ladder = np.round(4 * 1.5 ** np.arange(20)).astype(int)
+        edges = np.r_[0, ladder[: np.searchsorted(ladder, self.largest / _WIDENING) + 2]]
+        self.edges = np.unique(np.minimum(edges, n - 1))
+        self.origins = space.sample(_ORIGINS)
+
+    @cached_property
+    def _rings(self) -> list[Sparse]:
+        """For each ring, the matrix that averages over that ring of each origin."""
+        m, count = len(self.origins), int(self.edges[-1]) + 1
+
+        def others(part: slice) -> Array:
+            rows = self.origins[part]
+            found = self.space.closest(rows, count)[1]
+            own = found == rows[:, None]
+            own[~own.any(axis=1), -1] = True
+            return found[~own].reshape(len(rows), -1)
+
+        found = np.vstack([others(slice(0, 1)), *in_threads(others, [slice(s.start + 1, s.stop + 1) for s in slices(m - 1, 256)])])
+        return [
+            sparse.csr_array((np.full(m * (b - a), 1 / (b - a)), found[:, a:b].ravel(), np.arange(m + 1) * (b - a)), shape=(m, self.space.n))
+            for a, b in zip(self.edges, self.edges[1:])
+        ]
+
+    def reach(self, residuals: Array) -> Array:
+        """For each column, the number of neighbours out to which the residuals are correlated."""
+        z = residuals - residuals.mean(axis=0)
+        z /= np.maximum(z.std(axis=0), 1e-300)
+        # A few wild residuals would otherwise drown the correlation of the rest.
+        z = np.clip(z, -3, 3)
+        z = (z - z.mean(axis=0)) / np.maximum(z.std(axis=0), 1e-300)
+        own = z[self.origins]
+        correlation = np.array([np.mean(own * (ring @ z), axis=0) for ring in self._rings])
+        noise = np.sqrt(2 / (len(own) * np.diff(self.edges)))[:, None]
+        alike = correlation > np.maximum(noise, _FADED * correlation[0])
+        # One quiet ring between two correlated ones is chance, not the end of the range.
+        alike[:-2] |= alike[1:-1] & alike[2:]
+        return self.edges[np.cumprod(alike, axis=0).sum(axis=0)]
+
+    def neighbours(self, reach: Array) -> Array:
+        return np.clip(_WIDENING * reach, self.smallest, self.largest)
+
+    def held_back(self, reach: int) -> bool:
+        """Whether the dependence reaches too far for the widest kernel allowed."""
+        return reach >= self.edges[-1]

@@ -1,0 +1,116 @@
+"""The robust semivariogram of Cressie and Hawkins (1980), and the exponential curve through it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar, nnls
+
+from ..arrays import Array
+from ..diagnostics.statistic import two_sided
+from ..space.index import Space
+
+_PAIRS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Semivariogram:
+    """`shape` is `levels off`, `flat` (no dependence to see) or `endless` (still rising at the end)."""
+
+    pairs: Array
+    distance: Array
+    gamma: Array
+    max_distance: float
+    sampled: bool
+    shape: str
+    range: float | None = None
+    nugget: float | None = None
+    sill: float | None = None
+    range_se: float | None = None
+
+    @property
+    def bandwidth(self) -> float:
+        """The range; where there is none, the nearest distance that the curve speaks for."""
+        if self.shape == "flat" or self.range is None:
+            return float(self.distance[0]) if len(self.distance) else self.max_distance
+        return self.range if self.shape == "levels off" else self.max_distance
+
+    def to_dict(self) -> dict[str, Any]:
+        z = self.range / self.range_se if self.range and self.range_se else None
+        p = None if z is None else two_sided(z, len(self.pairs) - 3)
+        return {**vars(self), "range_z": z, "range_p": p, "bandwidth": self.bandwidth}
+
+
+def semivariogram(space: Space, values: Array, max_distance: float | None = None, bins: int = 15) -> Semivariogram:
+    """Without `max_distance`: out to a third of the map, after a closer look on a large one."""
+    if max_distance is None:
+        max_distance = space.extent / 3 or 1.0
+        if space.n > 5_000:
+            chords = space.closest(space.sample(100), 1_000)[0][:, -1]
+            close = float(np.median(space.metric.arcs(chords)))
+            if 0 < close < max_distance:
+                found = semivariogram(space, values, close, bins)
+                if found.shape != "endless":
+                    return found
+    expected = space.pairs_within(max_distance) / 2 if space.n**2 > 2 * _PAIRS else 0
+    if expected > _PAIRS:
+        # Thinning the points keeps every pair with the same chance.
+        rows = space.sample(int(space.n * np.sqrt(_PAIRS / expected)), seed=1)
+        space, values = Space(space.points[rows], space.metric), values[rows]
+    pairs, distance, roots = _binned(space, values, max_distance, bins)
+    filled = pairs > 0
+    pairs, distance, roots = pairs[filled], distance[filled] / pairs[filled], roots[filled] / pairs[filled]
+    gamma = 0.5 * roots**4 / (0.457 + 0.494 / pairs)
+    curve = _fit(pairs, distance, gamma, max_distance)
+    return Semivariogram(pairs.astype(int), distance, gamma, max_distance, expected > _PAIRS, *curve)
+
+
+def _binned(space: Space, values: Array, limit: float, bins: int) -> Array:
+    """Per bin (lower, upper]: the pairs, their summed distances, and their summed root differences."""
+    limit += space.slack(limit)
+
+    def visit(rows: Array, columns: Array) -> Array:
+        sums, far = np.zeros((3, bins)), values[columns]
+        for part, table in space.tiles(rows, columns):
+            table[:, : len(rows)] = np.triu(table[:, : len(rows)], part.start + 1)
+            inside = (table > 0) & (table <= limit)
+            distance, gap = table[inside], (values[rows[part], None] - far)[inside]
+            slot = np.minimum(distance * (bins / limit), bins - 1).astype(int)
+            sums += [np.bincount(slot, weights, bins) for weights in (None, distance, np.sqrt(np.abs(gap)))]
+        return sums
+
+    return np.asarray(sum(space.around(visit, distance=limit, onward=True)))
+
+
+def _fit(pairs: Array, h: Array, gamma: Array, limit: float) -> tuple[Any, ...]:
+    """Shape, range, nugget, sill and the range's standard error.
+
+    At a given range the curve is linear in the nugget and the rise, so only the range is searched.
+    """
+    if len(h) < 4 or not gamma.any():
+        return ("flat",)
+    size = gamma.max()
+    root_weight = np.sqrt(pairs) / h
+    root_weight /= root_weight.max()
+    target = root_weight * gamma / size
+
+    def columns(reach: float) -> Array:
+        return root_weight[:, None] * np.column_stack([np.ones(len(h)), -np.expm1(-3 * h / reach)])
+
+    def misfit(log_range: float) -> float:
+        return float(nnls(columns(np.exp(log_range)), target)[1] ** 2)
+
+    grid = np.linspace(np.log(h[0] / 2), np.log(20 * limit), 80)
+    at = int(np.argmin([misfit(g) for g in grid]))
+    around = grid[max(at - 1, 0)], grid[min(at + 1, len(grid) - 1)]
+    best = minimize_scalar(misfit, bounds=around, method="bounded", options={"xatol": 1e-10})
+    reach = float(np.exp(best.x))
+    nugget, rise = nnls(columns(reach), target)[0]
+    if rise * np.exp(-3 * h[0] / reach) * -np.expm1(-3 * (limit - h[0]) / reach) <= 0.02 * (nugget + rise * -np.expm1(-3 * limit / reach)):
+        level = size * float(target @ root_weight / (root_weight @ root_weight))
+        return "flat", None, level, level
+    jacobian = np.column_stack([columns(reach), -root_weight * rise * 3 * h / reach * np.exp(-3 * h / reach)])
+    se = reach * float(np.sqrt(np.linalg.pinv(jacobian.T @ jacobian)[2, 2] * best.fun / (len(h) - 3)))
+    return "endless" if reach > limit else "levels off", reach, size * nugget, size * (nugget + rise), se

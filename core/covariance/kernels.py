@@ -1,0 +1,71 @@
+"""Kernels. Each turns z = distance / bandwidth into a weight, 0 from z = 1 on, and may overwrite z."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array
+
+# A distance that equals the bandwidth but for rounding is outside it.
+INSIDE = 1 - 1e-12
+
+
+def _complement(z: Array) -> Array:
+    """max(1 − z, 0), in place."""
+    return np.subtract(1, np.minimum(z, 1, out=z), out=z)
+
+
+def _squared(z: Array) -> Array:
+    return np.multiply(z, z, out=z)
+
+
+def _cubed(z: Array) -> Array:
+    return np.multiply(z * z, z, out=z)
+
+
+def _parzen(z: Array) -> Array:
+    # With t = 1 − z, the two pieces are 2t³ − 8·max(t − ½, 0)³, which needs no branch.
+    t = _complement(z)
+    inner = np.maximum(t, 0.5)
+    inner -= 0.5
+    scratch = inner * inner
+    inner *= scratch
+    inner *= 4
+    t *= np.multiply(t, t, out=scratch)
+    t -= inner
+    t *= 2
+    return t
+
+
+def _tukey_hanning(z: Array) -> Array:
+    return _squared(np.sin(_complement(z) * (np.pi / 2)))
+
+
+def _quadratic_spectral(z: Array) -> Array:
+    a = np.minimum(z, 1) * (6 * np.pi / 5)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        direct = 3 * (np.sin(a) / a - np.cos(a)) / a**2
+    # The closed form cancels to noise near 0.
+    return np.where(a < 0.02, 1 - a**2 / 10 + a**4 / 280, direct) * (z < INSIDE)
+
+
+KERNELS: dict[str, Callable[[Array], Array]] = {
+    "parzen": _parzen,
+    "rectangular": lambda z: (z < INSIDE).astype(float),
+    "triangular": _complement,
+    "triangular2": lambda z: _squared(_complement(z)),
+    "epanechnikov": lambda z: _complement(_squared(np.minimum(z, 1, out=z))),
+    "bisquare": lambda z: _squared(_complement(_squared(np.minimum(z, 1, out=z)))),
+    "tricube": lambda z: _cubed(_complement(_cubed(np.minimum(z, 1, out=z)))),
+    "tukey-hanning": _tukey_hanning,
+    "quadratic-spectral": _quadratic_spectral,
+}
+
+
+def ratios(distances: Array, bandwidth: Array | float) -> Array:
+    """distance / bandwidth, in place. Under a bandwidth of 0, only distance 0 is inside."""
+    if np.all(bandwidth):
+        return np.multiply(distances, 1 / bandwidth, out=distances)
+    return np.where(distances == 0, 0, np.minimum(distances, 2 * bandwidth + 1e-300) / np.maximum(bandwidth, 1e-300))

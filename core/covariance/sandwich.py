@@ -1,0 +1,43 @@
+"""Classic, heteroskedasticity-robust and clustered covariances, and the check that one is valid."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array
+from ..estimators.linear import LinearFit
+from ..linalg import weighted_gram
+
+
+def independent(fit: LinearFit, kind: str) -> Array:
+    """`classic`, or `hc0` to `hc3`."""
+    n, k = fit.influence.shape
+    residuals = fit.residuals
+    if kind == "classic":
+        return fit.unscaled * (residuals @ residuals) / (n - k)
+    if kind in ("hc2", "hc3"):
+        # A feature with a dummy of its own has leverage 1 and no residual: it adds nothing.
+        room = np.where(fit.leverage < 1 - 1e-9, 1 - fit.leverage, np.inf)
+        residuals = residuals / (np.sqrt(room) if kind == "hc2" else room)
+    return weighted_gram(fit.influence, residuals) * (n / (n - k) if kind == "hc1" else 1)
+
+
+def clustered(fit: LinearFit, codes: Array) -> Array:
+    """`codes` numbers the groups from 0, with none empty."""
+    (n, k), groups = fit.influence.shape, int(codes.max()) + 1
+    sums = sparse.csr_array((fit.residuals, (codes, np.arange(n))), shape=(groups, n)) @ fit.influence
+    return sums.T @ sums * (groups / (groups - 1) * (n - 1) / (n - k))
+
+
+def positive_part(covariance: Array, scale: Array) -> Array | None:
+    """None if the matrix is positive semi-definite; else the matrix with negative eigenvalues set to 0.
+
+    It is first divided by `scale`, a rough standard error of each coefficient, so that neither the
+    verdict nor the repair depends on the variables' units.
+    """
+    units = np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(covariance / units)
+    if values[0] >= -1e-10 * abs(values[-1]):
+        return None
+    return (vectors * np.maximum(values, 0)) @ vectors.T * units

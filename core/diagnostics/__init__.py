@@ -1,0 +1,1 @@
+"""Tests, impacts and local statistics."""

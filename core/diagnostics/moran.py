@@ -1,0 +1,91 @@
+"""Global and local Moran's I of a variable."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, origins, slices
+from ..threads import in_threads
+from ..weights.matrix import Weights
+from .statistic import Statistic, not_applicable, two_sided
+
+CLASSES = ("high-high", "low-low", "high-low", "low-high", "not significant", "no neighbours")
+
+
+@dataclass(frozen=True)
+class LocalMoran:
+    """z and p are NaN where the statistic cannot vary, as on an island."""
+
+    i: Array
+    z: Array
+    p: Array
+    high: Array
+    high_around: Array
+    island: Array
+
+    def classes(self, rate: float = 0.05) -> Array:
+        """Positions in CLASSES, with the false discovery rate held at `rate` (Benjamini and Hochberg)."""
+        ranked = np.sort(self.p[~np.isnan(self.p)])
+        passing = ranked[ranked <= rate * np.arange(1, len(ranked) + 1) / max(len(ranked), 1)]
+        quadrant = np.where(self.high == self.high_around, 0, 2) + ~self.high
+        return np.where(self.island, 5, np.where(self.p <= passing.max(initial=-1), quadrant, 4))
+
+
+def global_moran(values: Array, w: Weights) -> Statistic:
+    """With the variance under randomisation."""
+    n, z = float(w.n), values - values.mean()
+    if n < 4:
+        return not_applicable("Moran's test needs at least four features.")
+    z /= np.sqrt(z @ z / n)
+    s0, s1, s2 = w.row_sums.sum(), w.trace_gram + w.trace_square, np.sum((w.row_sums + w.column_sums) ** 2)
+    kurtosis, mean = np.mean((z * z) ** 2), -1 / (n - 1)
+    top = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2) - kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
+    variance = top / ((n - 1) * (n - 2) * (n - 3) * s0**2) - mean**2
+    if variance <= 1e-10 * mean**2:
+        return not_applicable("With these neighbours Moran's I cannot vary.")
+    statistic = z @ (w @ z) / s0
+    score = (statistic - mean) / np.sqrt(variance)
+    return Statistic(float(statistic), float(two_sided(score)), {"expected": mean, "z": float(score)})
+
+
+def local_moran(values: Array, w: Weights) -> LocalMoran:
+    """With each feature's moments conditional on its own value."""
+    n, z = w.n, (values - values.mean()) / values.std()
+    lag = w @ z
+    statistic, mean = z * lag, -z * z * w.row_sums / (n - 1)
+    spread = w.row_squares - w.row_sums**2 / (n - 1)
+    variance = z * z * n / max(n - 2, 1) * spread * (1 - z * z / (n - 1))
+    varies = (spread > 1e-12 * w.row_squares) & (variance > 0)
+    score = (statistic - mean) / np.sqrt(np.where(varies, variance, np.nan))
+    return LocalMoran(statistic, score, two_sided(score), z > 0, lag > 0, w.counts == 0)
+
+
+def permutation_p(values: Array, w: Weights, count: int, seed: int) -> tuple[float, Array]:
+    """Two-sided p-values of the global and the local statistics, from `count` permutations.
+
+    One shuffle serves every feature. Where it hands a feature's own value to a neighbour, the two
+    swap back, which makes it a uniform shuffle of the other values.
+    """
+    z = (values - values.mean()) / values.std()
+    lag, rows, links = w @ z, origins(w.matrix), w.matrix
+    observed = np.r_[lag, z @ lag]
+    tie = 1e-10 * (1 + np.abs(observed))
+
+    def tally(part: slice) -> Array:
+        beyond = np.zeros((2, w.n + 1), np.int32)
+        for draw in range(part.start, part.stop):
+            shuffle = np.random.default_rng([seed, draw]).permutation(w.n).astype(np.int32)
+            moved = z[shuffle]
+            drawn = links @ moved
+            overall = np.sum(moved * drawn)
+            own = np.flatnonzero(shuffle.take(links.indices) == rows)
+            drawn[rows[own]] += links.data[own] * (moved[rows[own]] - z[rows[own]])
+            drawn = np.r_[drawn, overall]
+            beyond += (drawn >= observed - tie, drawn <= observed + tie)
+        return beyond
+
+    beyond = np.asarray(sum(in_threads(tally, slices(count, 2_000_000 // (links.nnz + w.n + 5_000)))))
+    p = np.minimum(2 * (beyond.min(axis=0) + 1) / (count + 1), 1)
+    return float(p[-1]), np.where(w.counts > 0, p[:-1], np.nan)

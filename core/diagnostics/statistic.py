@@ -1,0 +1,53 @@
+"""The result of a hypothesis test, or the reason why there is none."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+
+
+@dataclass(frozen=True)
+class Statistic:
+    statistic: float | None
+    p: float | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"statistic": self.statistic, **self.details, "p": self.p}
+
+
+def chi_squared(value: float, df: int) -> Statistic:
+    return Statistic(float(value), float(special.chdtrc(df, max(value, 0))), {"df": df})
+
+
+def not_applicable(reason: str) -> Statistic:
+    return Statistic(None, None, {"reason": reason})
+
+
+def two_sided(z: Any, df: int | None = None) -> Any:
+    """The p-value of a normal statistic, or of Student's t."""
+    return 2 * (special.ndtr(-np.abs(z)) if df is None else special.stdtr(df, -np.abs(z)))
+
+
+def inference(estimate: float, variance: float | None, df: int | None = None) -> dict[str, float | None]:
+    """An estimate with its standard error, test against 0 and 95% interval."""
+    if variance is None or not variance >= 0:
+        return {"estimate": float(estimate), **dict.fromkeys(("se", "z", "p", "low", "high"))}
+    se = float(np.sqrt(variance))
+    margin = se * float(special.ndtri(0.975) if df is None else special.stdtrit(df, 0.975))
+    z = float(estimate / se) if se else None
+    p = None if z is None else float(two_sided(z, df))
+    return {"estimate": float(estimate), "se": se, "z": z, "p": p, "low": float(estimate - margin), "high": float(estimate + margin)}
+
+
+def wald(estimates: Array, covariance: Array) -> Statistic:
+    """The test that all the estimates are 0."""
+    se = np.sqrt(np.abs(np.diag(covariance)))
+    if not se.all() or np.linalg.eigvalsh(covariance / np.outer(se, se))[0] <= 1e-12:
+        return not_applicable("The covariance of these coefficients is not positive definite.")
+    return chi_squared(estimates / se @ np.linalg.solve(covariance / np.outer(se, se), estimates / se), len(estimates))

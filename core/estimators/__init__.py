@@ -1,0 +1,1 @@
+"""Point estimates: least squares, instruments, generalised moments, maximum likelihood."""

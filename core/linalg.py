@@ -1,0 +1,92 @@
+"""Rank-revealing factorisation of tall matrices, block by block."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .arrays import Array, slices
+from .progress import steps
+
+# A column is redundant when the earlier ones leave less than this share of its length.
+_COLLINEAR = 1e-9
+# The rounding error of a stored value, relative to its size, with room for a few operations.
+_ROUNDING = 1e-14
+
+
+def row_blocks(matrix: Array) -> list[slice]:
+    """Runs of rows that fit the processor's cache."""
+    n, k = matrix.shape
+    return slices(n, max(65_536 // max(k, 1), 4 * k))
+
+
+def triangular_factor(matrix: Array) -> Array:
+    """R of matrix = QR.
+
+    The Cholesky factor of the cross-product is several times quicker, and as accurate when the
+    columns are far from collinear. Otherwise Householder factors of row blocks are merged.
+    """
+    gram = matrix.T @ matrix
+    lengths = np.sqrt(np.diag(gram))
+    if len(gram) and lengths.all():
+        scaled = gram / np.outer(lengths, lengths)
+        if np.linalg.eigvalsh(scaled)[0] > 1e-4:
+            return np.linalg.cholesky(scaled).T * lengths
+    factor = matrix[:0]
+    for rows in steps(row_blocks(matrix)):
+        factor = np.linalg.qr(np.vstack([factor, matrix[rows]]), mode="r")
+    return factor
+
+
+def independent_columns(factor: Array, offsets: Array | None = None) -> list[int]:
+    """The columns that earlier ones do not explain, from the triangular factor.
+
+    `offsets` is the length that centring took from each column: variation smaller than the
+    rounding error of that offset is no variation.
+    """
+    floors = _COLLINEAR * np.linalg.norm(factor, axis=0)
+    if offsets is not None:
+        floors = floors + _ROUNDING * np.abs(offsets)
+    basis = np.zeros((factor.shape[1], len(factor)))
+    kept: list[int] = []
+    for j, column in enumerate(factor.T):
+        known = basis[: len(kept)]
+        for _ in range(2):
+            column = column - (known @ column) @ known
+        length = np.linalg.norm(column)
+        if length > floors[j]:
+            basis[len(kept)] = column / length
+            kept.append(j)
+    return kept
+
+
+def centre(matrix: Array, intercept: bool) -> Array:
+    """Centre every column but the first, in place, if the first is the intercept. Returns the means."""
+    if not intercept:
+        return np.zeros(matrix.shape[1])
+    means = np.ones(len(matrix)) @ matrix / len(matrix)
+    means[0] = 0
+    matrix -= means
+    return means
+
+
+def orthonormalise(matrix: Array, intercept: bool) -> tuple[Array, list[int]]:
+    """An orthonormal basis of the columns, and which columns gave it. Overwrites `matrix`."""
+    means = centre(matrix, intercept)
+    factor = triangular_factor(matrix)
+    kept = independent_columns(factor, means * np.sqrt(len(matrix)))
+    rotation = np.zeros((matrix.shape[1], len(kept)))
+    if kept:
+        rotation[kept] = solve_triangular(np.linalg.qr(factor[:, kept], mode="r"), np.eye(len(kept)))
+    for rows in row_blocks(matrix):
+        matrix[rows, : len(kept)] = matrix[rows] @ rotation
+    return matrix[:, : len(kept)], kept
+
+
+def weighted_gram(matrix: Array, weights: Array) -> Array:
+    """X' diag(weights)² X, without a second copy of X."""
+    total = np.zeros((matrix.shape[1],) * 2)
+    for rows in row_blocks(matrix):
+        block = matrix[rows] * weights[rows, None]
+        total += block.T @ block
+    return total

@@ -1,0 +1,42 @@
+"""What a run has to tell the user besides its numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Notes:
+    """Warnings say what to do about them. Remarks record a decision made on the user's behalf."""
+
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    def warn(self, problem: str, advice: str) -> None:
+        text = f"{problem} {advice}"
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def remark(self, text: str) -> None:
+        if text not in self.remarks:
+            self.remarks.append(text)
+
+
+def listing(items: Sequence[object], total: int | None = None, most: int = 5) -> str:
+    """'a, b, c and 12 more', where `total` counts items that may not all be given."""
+    total = len(items) if total is None else total
+    shown = [clipped(str(item)) for item in items[:most]]
+    if total > len(shown):
+        return f"{', '.join(shown)} and {total - len(shown):,} more"
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def clipped(text: str, most: int = 60) -> str:
+    """A user's text, short and printable enough to quote in a message."""
+    text = "".join(c if c.isprintable() else "?" for c in text[: most + 1])
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"

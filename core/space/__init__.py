@@ -1,0 +1,1 @@
+"""Where features are: metrics, spatial indexes, contiguity."""

@@ -1,0 +1,91 @@
+"""A balanced k-d tree whose nodes are runs of consecutive rows.
+
+Rows in this order are close to their neighbours in memory, which speeds up every sparse product,
+and whole blocks of them can be matched with the blocks nearby in a few array operations.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, ranges, slices
+from ..threads import for_each
+
+_LARGEST_LEAF = 16
+# A subtree of this many rows fits the cache, and is finished by one thread.
+_SUBTREE = 65_536
+
+
+def _layout(n: int) -> tuple[int, int]:
+    """The tree's depth and the rows in a leaf. Leaves past the last row are empty."""
+    depth = max(0, int(np.ceil(np.log2(max(n, 1) / _LARGEST_LEAF))))
+    return depth, max(1, -(-n // 2**depth))
+
+
+def tree_order(points: Array) -> Array:
+    """The permutation that puts the points in tree order."""
+    n, dimensions = points.shape
+    depth, leaf = _layout(n)
+    order = np.arange(leaf << depth)
+    # Padding is NaN, which partitions to the end and which fmin and fmax pass over.
+    axes = np.full((dimensions, len(order)), np.nan)
+    axes[:, :n] = points.T
+
+    def split(rows: slice, size: int, smallest: int) -> None:
+        part, index = axes[:, rows], order[rows]
+        while size > smallest:
+            nodes = part.reshape(dimensions, -1, size)
+            probe = np.ascontiguousarray(nodes[:, :, :: max(1, size // 16)].transpose(2, 0, 1))
+            widest = np.nan_to_num(np.fmax.reduce(probe) - np.fmin.reduce(probe)).argmax(axis=0)
+            keys = nodes[widest, np.arange(len(widest))]
+            keys[np.isnan(keys)] = np.finfo(float).max
+            moves = np.argpartition(keys, size // 2, axis=1)
+            moves = (moves + size * np.arange(len(widest))[:, None]).ravel()
+            part, index = part.take(moves, axis=1), index[moves]
+            size //= 2
+        axes[:, rows], order[rows] = part, index
+
+    size = len(order)
+    while size > _SUBTREE:
+        for_each(lambda rows: split(rows, rows.stop - rows.start, (rows.stop - rows.start) // 2), slices(len(order), size))
+        size //= 2
+    for_each(lambda rows: split(rows, size, leaf), slices(len(order), size))
+    return order[order < n]
+
+
+class BoxTree:
+    """The bounding box of every node, for points that are already in tree order."""
+
+    def __init__(self, points: Array, power: float) -> None:
+        self.n, self.power = len(points), power
+        depth, self.leaf = _layout(self.n)
+        starts = np.arange(0, self.n, self.leaf)
+        low, high = (np.full((2**depth, points.shape[1]), bound) for bound in (np.inf, -np.inf))
+        low[: len(starts)] = np.minimum.reduceat(points, starts)
+        high[: len(starts)] = np.maximum.reduceat(points, starts)
+        self.levels = [(low, high)]
+        while len(low) > 1:
+            low, high = np.minimum(low[::2], low[1::2]), np.maximum(high[::2], high[1::2])
+            self.levels.append((low, high))
+        # A block is a node of 65 to 128 rows: enough to keep numpy busy, few enough to stay compact.
+        self.block_level = min(3, depth)
+        self.block = self.leaf << self.block_level
+        self.blocks = -(-self.n // self.block)
+
+    def near(self, blocks: Array, reach: Array, onward: bool) -> list[Array]:
+        """For each block, the leaves within its reach; if `onward`, only from the block itself on."""
+        own_low, own_high = (side[blocks] for side in self.levels[self.block_level])
+        owner, node = np.arange(len(blocks)), np.zeros(len(blocks), int)
+        for low, high in self.levels[-2::-1]:
+            owner, node = np.repeat(owner, 2), (2 * node[:, None] + (0, 1)).ravel()
+            gap = np.maximum(low.take(node, 0) - own_high.take(owner, 0), own_low.take(owner, 0) - high.take(node, 0))
+            close = np.linalg.norm(np.maximum(gap, 0), self.power, axis=1) <= reach[owner]
+            owner, node = owner[close], node[close]
+        if onward:
+            later = node >= blocks[owner] << self.block_level
+            owner, node = owner[later], node[later]
+        return np.split(node, np.searchsorted(owner, np.arange(1, len(blocks))))
+
+    def rows(self, leaves: Array) -> Array:
+        starts = leaves * self.leaf
+        return ranges(starts, np.clip(self.n - starts, 0, self.leaf))

@@ -1,0 +1,107 @@
+"""Queen and rook neighbours from true geometry.
+
+Most neighbours share vertices, which sorting finds without any geometry. Only the other pairs
+whose boxes overlap are tested as shapes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array, Sparse, from_pairs, ranges
+from ..progress import checkpoint
+from ..weights.links import check_link_count
+from . import geos
+
+
+def contiguity(shapes: Array, rook: bool, degrees: bool = False) -> Sparse:
+    """Shapes that meet, or for `rook` that share a length of border."""
+    n = len(shapes)
+    points, owner, joined = geos.vertices(shapes)
+    if degrees:
+        points[points[:, 0] == -180, 0] = 180
+    vertex, i, j = _sharing(_vertex_keys(points), owner, points)
+    checkpoint()
+    start = np.flatnonzero(joined[:-1] & (vertex[:-1] != vertex[1:]))
+    a, b = vertex[start], vertex[start + 1]
+    edge, edge_i, edge_j = _sharing(np.minimum(a, b) * len(points) + np.maximum(a, b), owner[start])
+    known = _distinct(n, *((edge_i, edge_j) if rook else (i, j)))
+    # An edge that no other shape has may run along one that is only a rounding error away.
+    exposed = np.bincount(owner[start[np.bincount(edge)[edge] == 1]], minlength=n) > 0
+
+    noise = 1e-14 * max(float(np.abs(points).max()), 1e-100)
+    i, j = _box_pairs(shapes, np.full(n, noise), known)
+    loose = exposed[i] & exposed[j]
+    meet = geos.intersects(shapes[i], shapes[j])
+    retry = loose & ~meet
+    meet[retry] = geos.distance(shapes[i[retry]], shapes[j[retry]]) <= noise
+    i, j, loose = i[meet], j[meet], loose[meet]
+    if rook:
+        border = np.zeros(len(i), bool)
+        border[~loose] = geos.share_more_than_points(shapes[i[~loose]], shapes[j[~loose]])
+        border[loose] = _border_length(shapes, i[loose], j[loose], np.full(loose.sum(), 100 * noise)) > 1e5 * noise
+        i, j = i[border], j[border]
+    i, j = np.divmod(np.r_[known, i * n + j], n)
+    return from_pairs(n, np.r_[i, j], np.r_[j, i])
+
+
+def nearly_contiguous(shapes: Array, rook: bool, tolerance: Array, known: Sparse) -> Sparse:
+    """`known`, and the shapes that are within their tolerance of being neighbours.
+
+    Near a mere corner, about twice the tolerance of one outline is close to the other shape. So a
+    shared border has to be longer than four times the tolerance.
+    """
+    n = len(shapes)
+    old_i, old_j = known.nonzero()
+    i, j = _box_pairs(shapes, tolerance, _distinct(n, old_i, old_j))
+    reach = (tolerance[i] + tolerance[j]) / 2
+    close = geos.distance(shapes[i], shapes[j]) <= reach * (1 + 1e-9)
+    i, j, reach = i[close], j[close], reach[close]
+    if rook:
+        border = _border_length(shapes, i, j, reach * (1 + 1e-6)) > 4 * reach
+        i, j = i[border], j[border]
+    return from_pairs(n, np.r_[old_i, i, j], np.r_[old_j, j, i])
+
+
+def _vertex_keys(points: Array) -> Array:
+    """A 64-bit mix of each vertex's coordinates: one integer sorts much faster than two floats."""
+    x, y = (points + 0.0).view(np.uint64).T
+    mixed = (x ^ (x >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+    return (mixed ^ (mixed >> np.uint64(29))) + y * np.uint64(0xBF58476D1CE4E5B9)
+
+
+def _sharing(keys: Array, owner: Array, points: Array | None = None) -> tuple[Array, Array, Array]:
+    """A number for each distinct key, and the pairs of owners that have a key in common.
+
+    Where the keys are hashes of `points`, the points decide. A collision then only hides a match,
+    which the test of overlapping boxes finds again.
+    """
+    order = np.argsort(keys)
+    ranked = keys[order] if points is None else points.view(complex)[order, 0]
+    new = np.ones(len(keys), bool)
+    new[1:] = ranked[1:] != ranked[:-1]
+    group = np.cumsum(new) - 1
+    numbers = np.empty(len(keys), np.int64)
+    numbers[order] = group
+    after = np.r_[np.flatnonzero(new)[1:], len(keys)][group] - np.arange(len(keys)) - 1
+    check_link_count(after.sum(), "Remove the shapes that lie on top of each other.")
+    owner = owner[order]
+    return numbers, np.repeat(owner, after), owner[ranges(np.arange(1, len(keys) + 1), after)]
+
+
+def _distinct(n: int, i: Array, j: Array) -> Array:
+    """Sorted keys i·n + j, with i < j, one for each pair."""
+    keys = np.sort((np.minimum(i, j).astype(np.int64) * n + np.maximum(i, j))[i != j])
+    return keys[np.diff(keys, prepend=-1) != 0]
+
+
+def _box_pairs(shapes: Array, margin: Array, known: Array) -> tuple[Array, Array]:
+    """Pairs i < j whose boxes come within the margin, other than the `known` ones."""
+    boxes = geos.bounds(shapes) + 1.01 * margin[:, None] * (-1, -1, 1, 1)
+    i, j = geos.overlapping_boxes(shapes, boxes)
+    keys = _distinct(len(shapes), i, j)
+    return np.divmod(keys[np.r_[known, -1][np.searchsorted(known, keys)] != keys], len(shapes))
+
+
+def _border_length(shapes: Array, i: Array, j: Array, within: Array) -> Array:
+    return np.maximum(geos.border_near(shapes[i], shapes[j], within), geos.border_near(shapes[j], shapes[i], within))

@@ -1,0 +1,70 @@
+"""A layer's geometry as the analysis needs it: a centre for each feature, and valid shapes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+
+_WKB_POINT = np.dtype([("header", "V5"), ("xy", "<f8", 2)])
+_POINT_HEADER = b"\x01\x01\x00\x00\x00"
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """`centres` is NaN where a feature has no geometry. A layer of plain points has no `shapes`."""
+
+    centres: Array
+    shapes: Array | None = None
+    dimension: int = 0
+    repaired: Array = field(default_factory=lambda: np.empty(0, int))
+
+
+def from_wkb(blobs: Sequence[bytes | None], degrees: bool) -> Geometry:
+    blank = _POINT_HEADER + np.full(2, np.nan).tobytes()
+    if all(not blob or (len(blob) == 21 and blob[:5] == _POINT_HEADER) for blob in blobs):
+        return Geometry(np.frombuffer(b"".join([blob or blank for blob in blobs]), _WKB_POINT)["xy"].astype(float))
+    from . import geos
+
+    return from_shapes(geos.from_wkb(blobs), degrees)
+
+
+def from_shapes(shapes: Array, degrees: bool) -> Geometry:
+    from . import geos
+
+    rows = np.flatnonzero(geos.present(shapes))
+    boxes = geos.bounds(shapes[rows])
+    centres = np.full((len(shapes), 2), np.nan)
+    if (boxes[:, :2] == boxes[:, 2:]).all():
+        centres[rows] = boxes[:, :2]
+        return Geometry(centres)
+    finite = np.isfinite(boxes).all(axis=1)
+    rows, boxes, shapes = rows[finite], boxes[finite], shapes.copy()
+    dimension = int(geos.dimensions(shapes[rows]).max(initial=0))
+    broken = rows[~geos.valid(shapes[rows])]
+    shapes[broken] = geos.repaired(shapes[broken])
+    centres[rows] = geos.centroids(shapes[rows])
+    if degrees:
+        for row in rows[boxes[:, 2] - boxes[:, 0] > 180]:
+            centres[row] = _centre_across_seam(shapes[row : row + 1], centres[row])
+    return Geometry(centres, shapes, dimension, broken)
+
+
+def _centre_across_seam(shape: Array, plain: Array) -> Array:
+    """The centre of a shape that is cut at 180° (or at 0°, on a 0 to 360 map), once joined up again."""
+    from . import geos
+
+    points, _, joined = geos.vertices(shape)
+    west, east = np.sort([points[:-1, 0], points[1:, 0]], axis=0)[:, joined[:-1]]
+    longitudes = np.unique(points[:, 0])
+    at = np.diff(longitudes).argmax()
+    low, high = longitudes[at], longitudes[at + 1]
+    # An edge that spans the gap, short of half the globe, shows that the shape really is this wide.
+    spanned = ((west <= low) & (east >= high) & (east - west <= 180)).any()
+    if spanned or high - low <= 360 - (longitudes[-1] - longitudes[0]) or (east - west == 360).any():
+        return plain
+    x, y = geos.centroids(geos.moved(shape, lambda xy: xy + np.outer(xy[:, 0] <= low, (360, 0))))[0]
+    return np.array([x - 360 if x > longitudes[-1] else x, y])

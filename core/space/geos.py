@@ -1,0 +1,171 @@
+"""Geometry operations on arrays of shapes: vectorised in shapely 2, loops in shapely 1.8."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely import ops, wkb
+from shapely.strtree import STRtree
+from shapely.validation import make_valid
+
+from ..arrays import Array, slices
+from ..progress import steps
+from ..threads import in_threads
+
+VECTORISED = int(shapely.__version__.split(".")[0]) >= 2
+_CHUNK = 8_192
+
+
+def _objects(items: Iterable[Any]) -> Array:
+    # np.array would take a shapely 1.8 shape apart into its coordinates.
+    return np.fromiter(items, object)
+
+
+def _mapped(vectorised: Callable[..., Array], single: Callable[..., Any], dtype: type, *arrays: Array) -> Array:
+    parts = slices(len(arrays[0]), _CHUNK)
+    if not parts:
+        return np.empty(0, dtype)
+    if VECTORISED:
+        return np.concatenate(list(in_threads(lambda s: vectorised(*(a[s] for a in arrays)), parts)))
+    results = (single(*row) for s in steps(parts) for row in zip(*(a[s] for a in arrays)))
+    return _objects(results) if dtype is object else np.array(list(results), dtype)
+
+
+def from_wkb(blobs: Iterable[bytes | None]) -> Array:
+    """Shapes, with None for one that is missing, empty or unreadable."""
+
+    def many(part: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            shapes = shapely.from_wkb(part, on_invalid="ignore")
+        return np.where(shapely.is_empty(shapes), None, shapes)  # type: ignore[call-overload]
+
+    def one(blob: bytes | None) -> Any:
+        try:
+            shape = wkb.loads(blob) if blob else None
+        except shapely.errors.ShapelyError:
+            return None
+        return None if shape is None or shape.is_empty else shape
+
+    return _mapped(many, one, object, _objects(blobs))
+
+
+def present(shapes: Array) -> Array:
+    if VECTORISED:
+        return ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
+    return np.array([shape is not None for shape in shapes], bool)
+
+
+def dimensions(shapes: Array) -> Array:
+    """0 for points, 1 for lines and 2 for polygons."""
+
+    def one(shape: Any) -> int:
+        if hasattr(shape, "geoms"):
+            return max(map(one, shape.geoms), default=0)
+        return {"Point": 0, "Polygon": 2}.get(shape.geom_type, 1)
+
+    return _mapped(lambda part: shapely.get_dimensions(part), one, int, shapes)
+
+
+def valid(shapes: Array) -> Array:
+    return _mapped(lambda part: shapely.is_valid(part), lambda shape: shape.is_valid, bool, shapes)
+
+
+def repaired(shapes: Array) -> Array:
+    return _objects(map(make_valid, shapes))
+
+
+def bounds(shapes: Array) -> Array:
+    return _mapped(lambda part: shapely.bounds(part), lambda shape: shape.bounds, float, shapes).reshape(-1, 4)
+
+
+def centroids(shapes: Array) -> Array:
+    def many(part: Array) -> Array:
+        return shapely.bounds(shapely.centroid(part))[:, :2]
+
+    return _mapped(many, lambda shape: shape.centroid.coords[0][:2], float, shapes).reshape(-1, 2)
+
+
+def moved(shapes: Array, move: Callable[[Array], Array]) -> Array:
+    """The shapes with `move` applied to their vertices, given as rows of x and y."""
+    if VECTORISED:
+        return shapely.transform(shapes, move)
+    return _objects(ops.transform(lambda x, y, z=None: tuple(move(np.column_stack([x, y])).T), s) for s in shapes)
+
+
+def paths(shape: Any) -> list[Array]:
+    """The vertices of each ring, line or point of a shape."""
+    if hasattr(shape, "geoms"):
+        return [path for part in shape.geoms for path in paths(part)]
+    lines = [shape.exterior, *shape.interiors] if shape.geom_type == "Polygon" else [shape]
+    return [np.asarray(line.coords)[:, :2] for line in lines if not line.is_empty]
+
+
+def vertices(shapes: Array) -> tuple[Array, Array, Array]:
+    """Every vertex, the shape that owns it, and whether an edge joins it to the next one."""
+    if VECTORISED:
+        points, owner = shapely.get_coordinates(shapes, return_index=True)
+        lengths = np.bincount(owner, minlength=len(shapes))
+        ends = [np.cumsum(lengths)]
+        compound = (shapely.get_type_id(shapes) > 3) | (shapely.get_num_interior_rings(shapes) > 0)
+        parts = shapes[compound]
+        while len(parts) and (shapely.get_type_id(parts) > 3).any():
+            parts = shapely.get_parts(parts)
+        if len(parts):
+            pieces = shapely.get_parts(np.where(shapely.get_type_id(parts) == 3, shapely.boundary(parts), parts))
+            places = np.flatnonzero(compound[owner])
+            ends.append(places[np.cumsum(shapely.get_num_coordinates(pieces)) - 1] + 1)
+    else:
+        found = [(i, path) for part in steps(slices(len(shapes), _CHUNK)) for i in range(part.start, part.stop) for path in paths(shapes[i])]
+        lengths = np.array([len(path) for _, path in found])
+        points, owner = np.concatenate([path for _, path in found]), np.repeat([i for i, _ in found], lengths)
+        ends = [np.cumsum(lengths)]
+    joined = np.ones(len(points), bool)
+    joined[np.concatenate(ends) - 1] = False
+    return points, owner, joined
+
+
+def overlapping_boxes(shapes: Array, probes: Array) -> tuple[Array, Array]:
+    """Pairs (probe, shape) where a box (xmin, ymin, xmax, ymax) meets the shape's bounding box."""
+    if VECTORISED:
+        tree = STRtree(shapes)
+
+        def query(part: slice) -> Array:
+            return tree.query(shapely.linestrings(probes[part].reshape(-1, 2, 2))) + np.array([[part.start], [0]])
+
+        i, j = np.hstack([np.empty((2, 0), int), *in_threads(query, slices(len(probes), _CHUNK))])
+        return i, j
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # shapely 1.8 announces the interface of 2.0
+        tree = STRtree(list(shapes))
+    hits = [tree.query_items(shapely.geometry.box(*box)) for part in steps(slices(len(probes), _CHUNK)) for box in probes[part]]
+    return np.repeat(np.arange(len(hits)), [len(h) for h in hits]), np.array([j for h in hits for j in h], int)
+
+
+def intersects(a: Array, b: Array) -> Array:
+    return _mapped(lambda p, q: shapely.intersects(p, q), lambda p, q: p.intersects(q), bool, a, b)
+
+
+def distance(a: Array, b: Array) -> Array:
+    return _mapped(lambda p, q: shapely.distance(p, q), lambda p, q: p.distance(q), float, a, b)
+
+
+def share_more_than_points(a: Array, b: Array) -> Array:
+    """Whether two polygons overlap or have a length of border in common."""
+    relations = _mapped(lambda p, q: shapely.relate(p, q), lambda p, q: p.relate(q), object, a, b)
+    return np.array([relation[0] != "F" or relation[4] == "1" for relation in relations], bool)
+
+
+def border_near(a: Array, b: Array, within: Array) -> Array:
+    """The length of each outline in a that lies within a distance of the matching shape in b."""
+
+    def many(p: Array, q: Array, reach: Array) -> Array:
+        return shapely.length(shapely.intersection(shapely.boundary(p), shapely.buffer(q, reach, quad_segs=2)))
+
+    def one(p: Any, q: Any, reach: float) -> float:
+        return 0.0 if p.geom_type == "GeometryCollection" else p.boundary.intersection(q.buffer(reach, 2)).length
+
+    return np.nan_to_num(_mapped(many, one, float, a, b, within))

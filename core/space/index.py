@@ -1,0 +1,222 @@
+"""Points under a metric, and the searches on them. No search holds more than a block of pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .. import limits
+from ..arrays import Array, slices
+from ..errors import SpilloverError
+from ..threads import for_each, in_threads
+from .boxes import BoxTree, tree_order
+from .metrics import Metric
+
+R = TypeVar("R")
+
+_TILE = 65_536  # distances worked on at once: a few such arrays fit the cache
+_BATCH = 2_000_000  # distances that one task of a thread works through
+
+
+def coordinate_order(points: Array) -> Array:
+    """Rows sorted by their coordinates, with coincident points in row order."""
+    order = np.argsort(points[:, 0])
+    first = points[:, 0].take(order)
+    tied = np.flatnonzero(first[1:] == first[:-1])
+    if len(tied):
+        places = np.zeros(len(order), bool)
+        places[tied] = places[tied + 1] = True
+        rows = np.sort(order[places])
+        order[places] = rows[np.lexsort(points[rows].T[::-1])]
+    return order
+
+
+class Space:
+    """n points and the metric between them.
+
+    `precedence` ranks the points for breaking ties in distance, and must keep coincident points
+    together. `ordered` promises that the points are already in tree order.
+    """
+
+    def __init__(self, points: Array, metric: Metric, precedence: Array | None = None, ordered: bool = False) -> None:
+        self.points, self.metric, self.n = points, metric, len(points)
+        self._precedence, self._ordered = precedence, ordered
+        if metric.power is None and self.n**2 > limits.UNINDEXED_PAIRS:
+            raise SpilloverError(
+                f"The {metric.name} distance has no index, and {self.n:,} features make more than "
+                f"{limits.UNINDEXED_PAIRS:,} pairs to compare. Use the euclidean or manhattan metric, or fewer features."
+            )
+        # Distances this close are equal but for the rounding of the coordinates.
+        self._noise = 4e-16 * float(np.abs(points).max(initial=0)) if metric.power else 0.0
+
+    def slack(self, distance: Any) -> Any:
+        """How far another distance may lie from this one and still be a tie."""
+        return 1e-12 * distance + 4 * self._noise
+
+    @cached_property
+    def precedence(self) -> Array:
+        if self._precedence is not None:
+            return self._precedence
+        return np.argsort(coordinate_order(self.points))
+
+    @cached_property
+    def _tree(self) -> Any:
+        return cKDTree(self.points, balanced_tree=False, compact_nodes=False)
+
+    @cached_property
+    def _boxes(self) -> tuple[BoxTree, Array]:
+        order = np.arange(self.n) if self._ordered else tree_order(self.points)
+        return BoxTree(self.points[order], self.metric.power or 2), order
+
+    def between(self, i: Array, j: Array) -> Array:
+        """The distance of each pair (i, j)."""
+        found = np.empty(len(i))
+
+        def measure(part: slice) -> None:
+            found[part] = self.metric.paired(self.points.take(i[part], 0), self.points.take(j[part], 0))
+
+        for_each(measure, slices(len(i), _TILE))
+        return found
+
+    def tiles(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+        """The table of distances, a few of `rows` at a time."""
+        targets = self.points.take(columns, 0)
+        parts = -(-len(rows) * len(columns) // _TILE)
+        for part in slices(len(rows), max(4, -(-len(rows) // max(parts, 1)))):
+            yield part, self.metric.table(self.points.take(rows[part], 0), targets)
+
+    def closest(self, rows: Array, count: int, tree: Any = None) -> tuple[Array, Array]:
+        """Chords to, and rows of, the `count` nearest points, nearest first. Includes the point itself."""
+        if self.metric.power:
+            chords, found = (tree or self._tree).query(self.points.take(rows, 0), count, p=self.metric.power)
+            return chords.reshape(len(rows), count), found.reshape(len(rows), count)
+        chords, found = np.empty((len(rows), count)), np.empty((len(rows), count), int)
+        for part, table in self.tiles(rows, np.arange(self.n)):
+            best = np.argpartition(table, count - 1, axis=1)[:, :count]
+            found[part] = np.take_along_axis(best, np.take_along_axis(table, best, 1).argsort(axis=1), 1)
+            chords[part] = np.take_along_axis(table, found[part], 1)
+        return chords, found
+
+    def nearest(self, k: int, rows: Array | None = None) -> Array:
+        """Exactly k other points for each row. Ties go by precedence, never by row order."""
+        wanted = np.arange(self.n) if rows is None else rows
+        pool = self._candidates(k) if rows is None else None
+        tree = None if pool is None else cKDTree(self.points[pool])
+        if self.metric.power and tree is None:
+            tree = self._tree
+        available = self.n if pool is None else len(pool)
+        result = np.empty((len(wanted), k), np.int32)
+
+        def search(places: Array, count: int) -> None:
+            own = wanted[places]
+            chords, found = self.closest(own, count, tree)
+            if pool is not None:
+                found = pool[found]
+            if count == k + 2 and self.metric.name != "geodesic":
+                clear = (found[:, 0] == own) & (chords[:, -1] > chords[:, -2] + self.slack(chords[:, -2]))
+                result[places] = found[:, 1:-1]
+                places, own, chords, found = places[~clear], own[~clear], chords[~clear], found[~clear]
+            distances = chords.copy()
+            if self.metric.name == "geodesic":
+                distances = self.between(np.repeat(own, count), found.ravel()).reshape(found.shape)
+            distances[found == own[:, None]] = np.inf
+            last = np.partition(distances, k - 1, axis=1)[:, k - 1 : k]
+            low, high = last - self.slack(last), last + self.slack(last)
+            settled = (chords[:, -1] > high[:, 0]) | (count == available)
+            if settled.any():
+                keys = np.where(distances < low, -1, np.where(distances <= high, self.precedence[found], self.n))
+                best = np.argpartition(keys[settled], k - 1, axis=1)[:, :k]
+                result[places[settled]] = np.take_along_axis(found[settled], best, 1)
+            places, count = places[~settled], min(2 * count, available)
+            for part in slices(len(places), _BATCH // count):
+                search(places[part], count)
+
+        size = 4 * _TILE // (k + 2) if self.metric.power else max(16, _BATCH // self.n)
+        for_each(lambda part: search(np.arange(part.start, part.stop), min(k + 2, available)), slices(len(wanted), size))
+        return result
+
+    def _candidates(self, k: int) -> Array | None:
+        """Leaves out all but k + 1 of each pile of coincident points, which would make searches quadratic."""
+        if not self.metric.power:
+            return None
+        order = np.empty(self.n, int)
+        order[self.precedence] = np.arange(self.n)
+        first = self.points[:, 0].take(order)
+        later = np.flatnonzero(first[k + 1 :] == first[: -k - 1]) + k + 1
+        surplus = later[(self.points[order[later]] == self.points[order[later - k - 1]]).all(axis=1)]
+        return np.sort(np.delete(order, surplus)) if len(surplus) else None
+
+    def around(
+        self, visit: Callable[[Array, Array], R], *, distance: float = 0.0, k: int = 0, onward: bool = False
+    ) -> Iterator[R]:
+        """Yield visit(rows, columns) for compact blocks of rows, on threads and in a fixed order.
+
+        The columns include every point within `distance` of a row, or else each row's k nearest.
+        With `onward` they begin with the rows themselves and skip earlier blocks, so that a pair
+        of blocks is met once.
+        """
+        if not self.metric.power:
+            everything = np.arange(self.n)
+            yield from in_threads(lambda s: visit(everything[s], everything[s.start if onward else 0 :]), slices(self.n, 128))
+            return
+        boxes, order = self._boxes
+        if k:
+            _ = self._tree  # built once, before the threads ask for it
+        neighbours = k or self.pairs_within(distance, 500) / self.n
+
+        def batch(part: slice) -> list[R]:
+            blocks = np.arange(part.start, part.stop)
+            members = order[part.start * boxes.block : part.stop * boxes.block]
+            reach = self._reach(members, k, boxes) if k else np.full(len(blocks), distance)
+            found = []
+            for at, leaves in enumerate(boxes.near(blocks, reach + self.slack(reach), onward)):
+                rows, columns = members[at * boxes.block : (at + 1) * boxes.block], order[boxes.rows(leaves)]
+                if k and len(columns) > 20 * k + 5_000:
+                    # A sparse block beside a dense cluster: asking the tree is cheaper than the table.
+                    chords, close = self.closest(rows, k + 1)
+                    if chords[:, -1].all() and self.metric.name != "geodesic":
+                        columns = np.unique(close)
+                found.append(visit(rows, columns))
+            return found
+
+        size = int(np.clip(4 * _BATCH / (boxes.block * (neighbours + 500)), 1, 128))
+        for results in in_threads(batch, slices(boxes.blocks, size)):
+            yield from results
+
+    def _reach(self, rows: Array, k: int, boxes: BoxTree) -> Array:
+        """For each block, a distance that holds the k nearest of all its rows (the triangle inequality)."""
+        points, starts = self.points.take(rows, 0), np.arange(0, len(rows), boxes.leaf)
+        middles = (np.minimum.reduceat(points, starts) + np.maximum.reduceat(points, starts)) / 2
+        leaf = np.arange(len(rows)) // boxes.leaf
+        outward = self._tree.query(middles, [k + 1], p=self.metric.power)[0][:, 0]
+        bound = outward[leaf] + np.linalg.norm(points - middles[leaf], self.metric.power, axis=1)
+        bound = np.maximum.reduceat(bound, np.arange(0, len(rows), boxes.block))
+        return 1.02 * self.metric.arcs(bound) if self.metric.name == "geodesic" else bound
+
+    def sample(self, size: int, seed: int = 0) -> Array:
+        """The rows of a fixed random sample, or all of them."""
+        if size >= self.n:
+            return np.arange(self.n)
+        return np.sort(np.random.default_rng(seed).choice(self.n, size, replace=False))
+
+    def pairs_within(self, distance: float, size: int = 3_000) -> float:
+        """About how many ordered pairs lie within the distance, from the pairs of a sample."""
+        points = self.points[self.sample(size)]
+        m = len(points)
+        close = sum(
+            int((self.metric.arcs(self.metric.chords(points[part], points)) <= distance).sum()) for part in slices(m, 256)
+        )
+        return (close - m) * self.n * (self.n - 1) / max(m * (m - 1), 1)
+
+    @cached_property
+    def extent(self) -> float:
+        """The distance across the bounding box, or between the farthest of a sample."""
+        if self.metric.power:
+            corners = self.metric.chords(self.points.min(axis=0)[None], self.points.max(axis=0)[None])
+            return float(self.metric.arcs(corners)[0, 0])
+        points = self.points[self.sample(1_000)]
+        return float(self.metric.chords(points, points).max())

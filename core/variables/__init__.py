@@ -1,0 +1,1 @@
+"""From the fields of a layer and a formula to numeric columns."""

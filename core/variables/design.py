@@ -1,0 +1,152 @@
+"""From a parsed formula to named columns of numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, Union
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..errors import SpilloverError
+from ..notes import clipped, listing
+from ..progress import steps
+from .columns import Categories, Fields, categories
+from .formula import Formula, Variable
+
+Values = Union[Array, Categories]
+INTERCEPT = "const"
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {"I": np.positive, "negative": np.negative}
+_ARITHMETIC: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_LOGIC: dict[str, Any] = {
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "&": np.logical_and,
+    "|": np.logical_or,
+}
+
+
+def evaluate(variable: Variable, fields: Fields) -> Values:
+    """Numbers that are not finite where the variable is missing or undefined, or else categories."""
+    if len(variable.program) == 1:
+        name = variable.fields[0]
+        numbers = None if variable.categorical else fields.numbers_or_none(name)
+        return categories(fields.values[name]) if numbers is None else numbers
+
+    stack: list[Any] = []
+
+    def number(item: Any) -> Any:
+        if isinstance(item, tuple) and item[0] == "text":
+            raise SpilloverError(f"In {clipped(variable.name)}, text in quotes can only be compared with a field, by == or !=.")
+        return fields.numbers(item[1]) if isinstance(item, tuple) else item
+
+    with np.errstate(all="ignore"):
+        for operation, argument in variable.program:
+            if operation in ("field", "text"):
+                stack.append((operation, argument))
+            elif operation == "number":
+                stack.append(np.float64(argument))
+            elif operation == "function":
+                stack.append((_FUNCTIONS.get(argument) or getattr(np, argument))(number(stack.pop())))
+            else:
+                right, left = stack.pop(), stack.pop()
+                named = dict(item for item in (left, right) if isinstance(item, tuple))
+                if argument in ("==", "!=") and len(named) == 2:
+                    stack.append(_equals_text(fields, named["field"], named["text"][1:-1], argument == "=="))
+                else:
+                    left, right = number(left), number(right)
+                    result = (_ARITHMETIC.get(argument) or _LOGIC[argument])(left, right)
+                    stack.append(np.where(np.isfinite(left) & np.isfinite(right), result, np.nan))
+    result = number(stack.pop())
+    return categories(result) if variable.categorical else result
+
+
+def _equals_text(fields: Fields, name: str, text: str, equal: bool) -> Array:
+    found = categories(fields.values[name])
+    code = found.levels.index(text) if text in found.levels else -2
+    return np.where(found.codes < 0, np.nan, (found.codes == code) == equal)
+
+
+def missing(values: Values) -> Array:
+    return values.codes < 0 if isinstance(values, Categories) else ~np.isfinite(values)
+
+
+def levels_in_use(values: Mapping[Variable, Values], rows: Array) -> dict[str, list[str]]:
+    """Each categorical variable's levels among the rows. The first is the base."""
+    found = {}
+    for variable, value in values.items():
+        if isinstance(value, Categories):
+            levels = [value.levels[code] for code in np.flatnonzero(np.bincount(value.codes[rows]))]
+            if len(levels) > limits.LEVELS or (len(levels) > 10 and len(levels) > 0.7 * len(rows)):
+                reason = f"the limit is {limits.LEVELS:,}" if len(levels) > limits.LEVELS else "nearly one for each row"
+                raise SpilloverError(
+                    f"{clipped(variable.name)} has {len(levels):,} different values in {len(rows):,} rows ({reason}), such as "
+                    f"{listing(levels[:3])}. It cannot become dummies: leave it out, or group its values."
+                )
+            found[variable.name] = levels
+    return found
+
+
+@dataclass(frozen=True)
+class Column:
+    """A product of variables; a categorical one enters as the indicator of one level."""
+
+    name: str
+    factors: tuple[tuple[Variable, str | None], ...]
+
+    @property
+    def fields(self) -> set[str]:
+        return {name for variable, _ in self.factors for name in variable.fields}
+
+
+def columns(formula: Formula, levels: Mapping[str, Sequence[str]]) -> list[Column]:
+    """As in R, a categorical variable loses its base level if the term without it is in the model."""
+    present = {frozenset(term) for term in formula.terms} | ({frozenset()} if formula.intercept else set())
+    found = [Column(INTERCEPT, ())] if formula.intercept else []
+    for term in formula.terms:
+        choices: list[Sequence[str | None]] = []
+        count = 1
+        for variable in term:
+            own = levels.get(variable.name)
+            skip_base = own is not None and len(own) > 1 and frozenset(term) - {variable} in present
+            choices.append([None] if own is None else own[int(skip_base) :])
+            count *= len(choices[-1])
+        if len(found) + count > limits.TERMS:
+            raise SpilloverError(f"The variables expand to more than the limit of {limits.TERMS:,} columns. Use fewer categories.")
+        for chosen in product(*choices):
+            name = ":".join(v.name if level is None else f"{v.name}[{level}]" for v, level in zip(term, chosen))
+            found.append(Column(name, tuple(zip(term, chosen))))
+        if len(term) == 1 and term[0].name in levels:
+            present.add(frozenset())  # a full set of dummies stands in for the intercept
+    return found
+
+
+def matrix(wanted: Sequence[Column], values: Mapping[Variable, Values], rows: Array) -> Array:
+    if len(rows) * len(wanted) > limits.DESIGN_CELLS:
+        raise SpilloverError(
+            f"{len(wanted):,} columns on {len(rows):,} rows are more than the limit of {limits.DESIGN_CELLS:,} values. "
+            "Use fewer variables or categories."
+        )
+    found = np.ones((len(wanted), len(rows)))
+    for column, target in zip(steps(wanted), found):
+        for variable, level in column.factors:
+            value = values[variable]
+            if isinstance(value, Categories):
+                target *= value.codes.take(rows) == (value.levels.index(str(level)) if level in value.levels else -2)
+            else:
+                with np.errstate(over="ignore"):
+                    target *= value.take(rows)
+        size = max(target.max(), -target.min())
+        if not (size == 0 or 1e-60 < size < 1e60):
+            raise SpilloverError(
+                f"{clipped(column.name)} reaches {size:.3g}, too extreme to compute with. Rescale it, or check for a no-data value."
+            )
+    return np.ascontiguousarray(found.T)

@@ -1,0 +1,1 @@
+"""The weights matrix: its builders, normalisation and file formats."""

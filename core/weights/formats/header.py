@@ -1,0 +1,49 @@
+"""The first line of GAL, GWT and KWT files.
+
+Nothing in the formats says whether values are weights or distances. Spillover ends the layer's
+name in `.weights` or `.distances`; other programs ignore that name.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from ...notes import clipped
+from .linkfile import LinkFile, broken
+
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_NO_FIELD = {"unknown", "none", "null", "na", "record_order"}
+
+
+@dataclass(frozen=True)
+class Header:
+    count: int
+    id_field: str | None = None
+    holds: str | None = None
+
+
+def is_count(word: str) -> bool:
+    return word.isascii() and word.isdigit() and len(word) < 16
+
+
+def parse(line: str, name: str, number: int) -> Header:
+    words = [a or b for a, b in _WORD.findall(line)]
+    if len(words) == 1 and is_count(words[0]):
+        return Header(int(words[0]))
+    if len(words) < 2 or words[0] not in ("0", "1") or not is_count(words[1]):
+        raise broken(name, number, f"'{clipped(line.strip())}' is not a header such as '49' or '0 49 layer ID'.")
+    if len(words) < 4:
+        return Header(int(words[1]))
+    holds = words[-2].rpartition(".")[2] if words[-2].endswith((".weights", ".distances")) else None
+    return Header(int(words[1]), None if words[-1].lower() in _NO_FIELD else words[-1], holds)
+
+
+def one_word(text: str) -> str:
+    return "_".join(text.replace('"', "").split())
+
+
+def line(links: LinkFile, holds: str | None) -> str:
+    layer = (one_word(PurePath(links.name).stem) or "layer") + (f".{holds}" if holds else "")
+    return f"0 {links.count} {layer} {one_word(links.id_field or 'Unknown')}\n"

@@ -1,0 +1,97 @@
+"""ArcGIS SWM: one line of text, then little-endian records of id, count, neighbours, weights and their sum."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import slices
+from ...errors import SpilloverError
+from ...notes import clipped
+from ...progress import checkpoint, steps
+from ...text import decode
+from .linkfile import LinkFile, broken
+
+
+def parse(raw: bytes, name: str) -> LinkFile:
+    end = raw.find(b"\n", 0, 100_000)
+    if end < 0 or b";" not in raw[:end]:
+        raise broken(name, 1, "an SWM file begins with a line such as 'ID;reference'. This one does not.")
+    line = decode(raw[:end], name)[0].strip()
+    items = {key.strip().upper(): value for key, _, value in (item.partition("@") for item in line.split(";"))}
+    id_field = items.get("UNIQUEID", "" if "@" in line.split(";")[0] else line.split(";")[0]).strip()
+    fixed, wide = (items.get(key, "").strip().lower() == "true" for key in ("FIXEDWEIGHTS", "HASID64"))
+    integer, pair = np.dtype("<i8" if wide else "<i4"), struct.Struct("<qq" if wide else "<ii")
+    at = end + 1 + pair.size
+    if at > len(raw):
+        raise broken(name, 1, "the file is cut off after this line.")
+    count, standardised = pair.unpack_from(raw, end + 1)
+    ids, counts, targets, values = [], [], [], []
+    for record in range(1, count + 1):
+        own, m = pair.unpack_from(raw, at) if at + pair.size <= len(raw) else (0, -1)
+        middle = at + pair.size + m * integer.itemsize
+        start, at = at + pair.size, middle + (8 * (1 if fixed else m) + 8 if m else 0)
+        if m < 0 or at > len(raw):
+            raise broken(name, record, f"the file is cut off or damaged here; its header counts {count:,} records.", "record")
+        ids.append(own)
+        counts.append(m)
+        targets.append(raw[start:middle])
+        values.append(raw[middle : middle + 8] * m if fixed else raw[middle : middle + 8 * m])
+        if not record % 50_000:
+            checkpoint(record / count)
+    if count < 1 or raw[at:].strip():
+        raise broken(name, len(ids) + 1, f"the header counts {count:,} records, which does not match the file's length.", "record")
+
+    owners, neighbours = np.array(ids), np.frombuffer(b"".join(targets), integer)
+    origin = np.repeat(np.arange(count, dtype=np.int32), counts)
+    order = np.argsort(owners, kind="stable")
+    again = order[1:][np.diff(owners[order]) == 0]
+    if len(again):
+        raise broken(name, again[0] + 1, f"id {owners[again[0]]} is repeated.", "record")
+    target = order[np.minimum(np.searchsorted(owners[order], neighbours), count - 1)]
+    stray = np.flatnonzero(owners[target] != neighbours)
+    if len(stray):
+        raise broken(name, origin[stray[0]] + 1, f"neighbour {neighbours[stray[0]]} has no record of its own.", "record")
+    return LinkFile(
+        name,
+        list(map(str, ids)),
+        origin,
+        target,
+        np.frombuffer(b"".join(values), "<f8"),
+        count,
+        None if id_field.lower() in ("", "unknown") else id_field,
+        "weights",
+        standardised=bool(standardised),
+        places=origin + 1,
+        declared=np.arange(1, count + 1),
+        unit="record",
+    )
+
+
+def chunks(links: LinkFile) -> Iterator[bytes]:
+    """The links must be sorted by origin. The older first line is written unless ids need 64 bits."""
+    for text in links.ids:
+        if not (text.removeprefix("-").isdecimal() and len(text) < 20 and abs(int(text)) < 2**63):
+            raise SpilloverError(f"An SWM file needs whole numbers as ids, not '{clipped(text)}'. Choose another ID field or format.")
+    ids = np.array([int(text) for text in links.ids], "<i8")
+    if len(np.unique(ids)) < len(ids):
+        raise SpilloverError("Some ids are the same number written differently, which an SWM file cannot tell apart.")
+    wide, field = bool(np.abs(ids).max() >= 2**31), (links.id_field or "Unknown").replace(";", "_").replace("@", "_")
+    line = f"VERSION@10.1;UNIQUEID@{field};SPATIALREFNAME@Unknown;FIXEDWEIGHTS@False;HASID64@True" if wide else f"{field};Unknown"
+    pair, ids = struct.Struct("<qq" if wide else "<ii"), ids if wide else ids.astype("<i4")
+    yield f"{line}\n".encode() + pair.pack(len(ids), links.standardised)
+    values = (np.ones(len(links.origin)) if links.values is None else links.values).astype("<f8")
+    sums = np.bincount(links.origin, values, len(ids)).astype("<f8")
+    if links.standardised:
+        values = values / np.where(sums == 0, 1, sums)[links.origin]
+    starts, targets = np.searchsorted(links.origin, np.arange(len(ids) + 1)).tolist(), ids[links.target]
+    for part in steps(slices(len(ids), 20_000)):
+        pieces = []
+        for i in range(part.start, part.stop):
+            a, b = starts[i], starts[i + 1]
+            pieces.append(pair.pack(ids[i], b - a))
+            if b > a:
+                pieces += [targets[a:b].tobytes(), values[a:b].tobytes(), sums[i].tobytes()]
+        yield b"".join(pieces)

@@ -1,0 +1,1 @@
+"""All that imports QGIS: the provider, its algorithms, layers, styles and the menu."""

@@ -1,0 +1,125 @@
+"""Any tool as a Processing algorithm."""
+
+from __future__ import annotations
+
+import html
+import re
+from typing import Any
+
+from qgis import utils
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputNumber, QgsProcessingOutputString
+
+from ..core.errors import Cancelled, SpilloverError
+from ..core.notes import Notes
+from ..core.progress import watched
+from ..processing_algorithms.definition.tool import Tool
+from . import parameters as native
+from .compat import RESOURCES, icon, missing_packages
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    def __init__(self, tool: type[Tool]) -> None:
+        super().__init__()
+        self.tool = tool
+
+    def createInstance(self) -> Algorithm:
+        return Algorithm(self.tool)
+
+    def name(self) -> str:
+        return self.tool.name
+
+    def displayName(self) -> str:
+        return self.tool.title
+
+    def group(self) -> str:
+        return self.tool.section
+
+    def groupId(self) -> str:
+        return self.tool.section.lower()
+
+    def tags(self) -> list[str]:
+        return ["spatial", *["regression"] * (self.tool.section == "Models"), *self.tool.tags]
+
+    def icon(self) -> Any:
+        return icon(self.groupId())
+
+    def svgIconPath(self) -> str:
+        return str(RESOURCES / "icons" / f"{self.groupId()}.svg")
+
+    def shortDescription(self) -> str:
+        return self.tool.help().partition("\n")[0]
+
+    def shortHelpString(self) -> str:
+        main = [f"<b>{html.escape(p.label)}</b>: {html.escape(p.help)}" for p in self.tool.parameters() if p.name in self.tool.up_front]
+        return "\n".join([*map(html.escape, self.tool.help().split("\n\n")), *main, "Rest the pointer on any parameter for its help."])
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for p in self.tool.parameters():
+            self.addParameter(native.definition(self.tool, p))
+        for name, (label, _) in self.tool.headlines.items():
+            self.addOutput((QgsProcessingOutputString if name == "MODEL" else QgsProcessingOutputNumber)(name, label))
+
+    def _configured(self, parameters: dict[str, Any], context: Any) -> Tool:
+        return self.tool.create({p.name: native.value_of(self, p, parameters, context) for p in self.tool.parameters()})
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        """Contradictions are reported before the run starts, while the dialog is still there to fix them."""
+        try:
+            self._configured(parameters, context)
+        except SpilloverError as error:
+            return False, str(error)
+        return super().checkParameterValues(parameters, context)
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """Runs on the main thread, the only one that may touch a project's layers."""
+        missing = missing_packages()
+        if missing:
+            raise QgsProcessingException(missing)
+        from .reading import open_source
+
+        self._source = open_source(self, parameters, context)
+        return True
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        from ..processing_algorithms.output.results import headlines
+        from ..processing_algorithms.output.summary import summary
+        from ..processing_algorithms.running import execute
+        from .reading import open_layer
+        from .styles import style_on_load
+        from .writing import SinkWriter
+
+        last = ["", -1]
+
+        def report(fraction: float, label: str) -> None:
+            if label != last[0]:
+                feedback.setProgressText(label)
+            if int(100 * fraction) != last[1]:
+                feedback.setProgress(100 * fraction)
+            last[:] = label, int(100 * fraction)
+
+        try:
+            tool, notes = self._configured(parameters, context), Notes()
+            with watched(report, feedback.isCanceled):
+                layer = open_layer(self._source, notes)
+                writer = SinkWriter(self, tool, layer, parameters, context, notes)
+                run = execute(tool, layer, notes, writer)
+        except SpilloverError as error:
+            failure = str(error)
+        except Cancelled:
+            return {}
+        else:
+            results = run.results
+            text = summary(results, warnings=False)
+            # The dialog's log is HTML, which would fold the spaces that line up the columns.
+            feedback.pushConsoleInfo(re.sub("  +", lambda gap: "\xa0" * len(gap[0]), text) if utils.iface else text)
+            for warning in results["warnings"]:
+                feedback.pushWarning(warning)
+            writer.load_on_completion()
+            for key, (uri, table) in writer.written.items():
+                style_on_load(context, uri, table, run.outcome.style if key == "OUTPUT" else "")
+            files = {p.key: getattr(tool, p.name) for p in tool.parameters() if p.kind == "file_out" and getattr(tool, p.name)}
+            return {**{key: uri for key, (uri, _) in writer.written.items()}, **files, **headlines(tool, results)}
+        finally:
+            self._source = None
+        # Raised out here so that QGIS shows the message alone, with no chain of causes.
+        raise QgsProcessingException(failure)

@@ -1,0 +1,131 @@
+"""A tool's parameters as native Processing parameters, and their values back again."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+    QgsProperty,
+)
+
+from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, LISTS, OUTPUTS, Parameter
+from ..processing_algorithms.definition.tool import Tool
+from ..processing_algorithms.steps import CSV_EXTENSIONS
+from .compat import is_null
+
+
+class NamedEnum(QgsProcessingParameterEnum):
+    """A choice that takes its short name as well as its position. The tool checks the value."""
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        items = value if isinstance(value, list) else [value]
+        return any(isinstance(item, str) for item in items) or super().checkValueIsAcceptable(value, context)
+
+    def clone(self) -> Any:
+        copy = NamedEnum(self.name())
+        copy.fromVariantMap(self.toVariantMap())
+        return copy
+
+
+class SourceOrCsv(QgsProcessingParameterFeatureSource):
+    """Also takes a CSV file that GDAL cannot make sense of, as Spillover reads those itself."""
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        return is_csv_path(value) or super().checkValueIsAcceptable(value, context)
+
+    def clone(self) -> Any:
+        copy = SourceOrCsv(self.name())
+        copy.fromVariantMap(self.toVariantMap())
+        return copy
+
+
+def is_csv_path(value: Any) -> bool:
+    return isinstance(value, str) and value.lower().endswith(CSV_EXTENSIONS)
+
+
+def definition(tool: type[Tool], p: Parameter) -> Any:
+    made = _native(p)
+    names = "<br>".join(f"<code>{name}</code>: {label}" for name, label in p.choices.items())
+    made.setHelp(p.help + f"<br>{names}" * bool(names))
+    if p.kind not in OUTPUTS and p.name not in ("input", *tool.up_front):
+        made.setFlags(made.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return made
+
+
+def _native(p: Parameter) -> Any:
+    named, optional, types = (p.key, p.label), not p.required, QgsProcessing.SourceType
+    if p.kind == "layer":
+        return SourceOrCsv(*named, [types.TypeVector], optional=optional)
+    if p.kind in ("field", "fields"):
+        return QgsProcessingParameterField(*named, parentLayerParameterName="INPUT", allowMultiple=p.kind == "fields", optional=optional)
+    if p.kind in ("choice", "choices"):
+        names = list(p.choices)
+        default = names.index(p.default) if p.kind == "choice" else [names.index(name) for name in p.default]
+        return NamedEnum(*named, list(p.choices.values()), p.kind == "choices", default)
+    if p.kind in ("integer", "number"):
+        kinds = QgsProcessingParameterNumber.Type
+        made = QgsProcessingParameterNumber(*named, kinds.Integer if p.kind == "integer" else kinds.Double, p.default, p.default is None)
+        for bound, apply in ((p.least, made.setMinimum), (p.above, made.setMinimum), (p.most, made.setMaximum), (p.below, made.setMaximum)):
+            if bound is not None:
+                apply(bound)
+        return made
+    if p.kind == "flag":
+        return QgsProcessingParameterBoolean(*named, False)
+    if p.kind == "text":
+        return QgsProcessingParameterString(*named, optional=optional)
+    if p.kind == "crs":
+        return QgsProcessingParameterCrs(*named, optional=optional)
+    if p.kind == "file":
+        return QgsProcessingParameterFile(*named, optional=optional, fileFilter=p.file_types)
+    if p.kind == "files":
+        return QgsProcessingParameterMultipleLayers(*named, types.TypeFile, optional=optional)
+    made_by_default = p.name in ("output", "report")
+    if p.kind == "file_out":
+        return QgsProcessingParameterFileDestination(*named, p.file_types, optional=True, createByDefault=made_by_default)
+    holds = {"layer_out": types.TypeVectorAnyGeometry, "lines_out": types.TypeVectorLine, "table_out": types.TypeVector}[p.kind]
+    return QgsProcessingParameterFeatureSink(*named, holds, optional=True, createByDefault=made_by_default)
+
+
+def value_of(algorithm: Any, p: Parameter, parameters: Mapping[str, Any], context: Any) -> Any:
+    """The value in plain Python, for the tool to clean. A layer is read elsewhere."""
+    value = parameters.get(p.key)
+    if isinstance(value, QgsProcessingOutputLayerDefinition):
+        value = value.sink
+    if isinstance(value, QgsProperty):
+        value = value.value(context.expressionContext())[0]
+    if is_null(value) or (isinstance(value, str) and not value):
+        return None
+    if p.kind == "crs" and not (isinstance(value, str) and ":" in value):
+        crs = algorithm.parameterAsCrs(parameters, p.key, context)
+        return crs_text(crs) or (value if isinstance(value, str) else None)
+    if p.kind == "file_out":
+        return algorithm.parameterAsFileOutput(parameters, p.key, context)
+    if p.kind == "files":
+        return algorithm.parameterAsFileList(parameters, p.key, context)
+    if p.kind == "choices" and isinstance(value, str):
+        return value.replace(";", ",").split(",")
+    if p.kind in LISTS and isinstance(value, list):
+        # A model hands over a list of lists when several of its inputs feed one parameter.
+        return [item for entry in value for item in (entry if isinstance(entry, list) else [entry])]
+    return str(value) if p.kind in LAYER_OUTPUTS else value
+
+
+def crs_text(crs: Any) -> str | None:
+    if not crs.isValid():
+        return None
+    return str(crs.authid()) if crs.authid().startswith("EPSG:") else crs.toWkt(type(crs).WktVariant.WKT_PREFERRED)

@@ -1,0 +1,117 @@
+"""A Processing feature source as a layer that the tools can read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsProcessingException,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProviderRegistry,
+    QgsWkbTypes,
+)
+from qgis.PyQt.QtCore import Qt
+
+from ..core.arrays import Array
+from ..core.notes import Notes
+from ..core.progress import checkpoint
+from ..core.space import geometry as shapes
+from ..processing_algorithms.steps.delimited import read_delimited
+from ..processing_algorithms.steps.layer import Content, Layer, Table
+from .compat import is_null
+from .parameters import crs_text, is_csv_path
+
+_PLAIN_WKB = {bytes([1, kind, 0, 0, 0]) for kind in range(1, 7)}
+
+
+def open_source(algorithm: Any, parameters: dict[str, Any], context: Any) -> SourceLayer | Path | None:
+    value = parameters.get("INPUT")
+    if is_null(value) or (isinstance(value, str) and not value):
+        return None
+    if is_csv_path(value) and Path(value).is_file():
+        return Path(value).absolute()
+    source = algorithm.parameterAsSource(parameters, "INPUT", context)
+    if source is None:
+        raise QgsProcessingException(algorithm.invalidSourceError(parameters, "INPUT"))
+    chosen = isinstance(value, QgsProcessingFeatureSourceDefinition)
+    layer = algorithm.parameterAsVectorLayer({"INPUT": value.source if chosen else value}, "INPUT", context)
+    return SourceLayer(source, layer, chosen and value.selectedFeaturesOnly)
+
+
+def open_layer(source: SourceLayer | Path | None, notes: Notes) -> Layer:
+    if isinstance(source, Path):
+        return read_delimited(source, notes)
+    if source is not None and source.selection:
+        notes.remark("Only the selected features were used; the commands that repeat this run use the whole layer.")
+    return source or Table("", "", {})
+
+
+class SourceLayer:
+    def __init__(self, features: Any, layer: Any, selection: bool) -> None:
+        self.features, self.selection = features, selection
+        self.name: str = features.sourceName()
+        self.field_names: list[str] = features.fields().names()
+        self.crs = crs_text(features.sourceCrs())
+        parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()) if layer else {}
+        self.path = str(parts.get("path") or "")
+        # With no name given, GDAL opens a file's first layer, which is nearly always named after it.
+        self.stored_name = str(parts.get("layerName") or "")
+        # A database's address may hold a password, so only files are named in results and reports.
+        self.source = layer.source() if self.path and layer.providerType() == "ogr" else self.path or self.name
+        self.feature_ids: list[int] = []
+        self.key_is_ordered = True
+
+    def iterate(self, request: Any) -> Iterator[Any]:
+        if self.selection:
+            request.addOrderBy("$id")
+        total = max(self.features.featureCount(), 1)
+        # Invalid shapes are repaired and reported, whatever Processing's own setting is.
+        for i, feature in enumerate(self.features.getFeatures(request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks)):
+            if not i % 2_000:
+                checkpoint(min(i / total, 1))
+            yield feature
+
+    def read(self, fields: Sequence[str], degrees: bool) -> Content:
+        keys = [name for name in self.field_names if name.lower() == "fid"][:1]
+        names = list(dict.fromkeys([*fields, *keys]))
+        indices = [self.field_names.index(name) for name in names]
+        spatial = self.features.wkbType() != QgsWkbTypes.Type.NoGeometry
+        cells: list[Any] = []
+        blobs, self.feature_ids = [], []
+        for feature in self.iterate(QgsFeatureRequest().setSubsetOfAttributes(indices)):
+            self.feature_ids.append(feature.id())
+            cells += map(feature.attribute, indices)
+            if spatial:
+                blobs.append(_plain_wkb(feature.geometry()))
+        values = {name: _column(cells[j :: len(names)]) for j, name in enumerate(names)}
+        self.key_is_ordered = all(values[key].dtype.kind == "i" and (np.diff(values[key], prepend=-1) > 0).all() for key in keys)
+        return Content(len(self.feature_ids), values, shapes.from_wkb(blobs, degrees) if spatial else None)
+
+
+def _plain_wkb(geometry: Any) -> bytes | None:
+    """Without curves, heights or measures."""
+    blob = geometry.asWkb().data()
+    if not blob or blob[:5] in _PLAIN_WKB:
+        return blob or None
+    flat = geometry.constGet().segmentize()
+    flat.dropZValue()
+    flat.dropMValue()
+    return flat.asWkb().data()
+
+
+def _column(cells: list[Any]) -> Array:
+    kinds = set(map(type, cells))
+    if kinds in ({float}, {int}):
+        return np.array(cells)
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, (str, int, float)):
+            return value
+        return None if is_null(value) else value.toString(Qt.DateFormat.ISODate) if hasattr(value, "toString") else str(value)
+
+    return np.fromiter(map(plain, cells), object)

@@ -1,0 +1,205 @@
+"""Writing a run's layers: to files by way of a staging folder, and to anything else through a sink."""
+
+from __future__ import annotations
+
+import re
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsDataSourceUri,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFeatureSink,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsProcessingContext,
+    QgsProcessingOutputLayerDefinition,
+    QgsVectorFileWriter,
+    QgsWkbTypes,
+)
+
+from ..core.arrays import slices
+from ..core.errors import SpilloverError
+from ..core.notes import Notes
+from ..core.progress import steps
+from ..processing_algorithms.definition.tool import Tool
+from ..processing_algorithms.output import tables
+from ..processing_algorithms.output.staging import Staging
+from ..processing_algorithms.running import same_file
+from ..processing_algorithms.steps.layer import Layer, Table
+from .compat import new_field
+from .reading import SourceLayer
+
+_BATCH = 5_000
+_PROVIDER = re.compile(r"TEMPORARY_OUTPUT$|[a-z_]{3,}:")
+
+
+class SinkWriter:
+    """`written` maps each output's name to where it went, and to the new columns under their final names."""
+
+    def __init__(self, algorithm: Any, tool: Tool, layer: Layer, parameters: Mapping[str, Any], context: Any, notes: Notes) -> None:
+        self.algorithm, self.tool, self.layer, self.parameters, self.context, self.notes = algorithm, tool, layer, parameters, context, notes
+        self.written: dict[str, tuple[str, tables.Table]] = {}
+        self._files: list[str] = []
+
+    def _file(self, key: str) -> tuple[str, str | None]:
+        """The destination's path and chosen layer name. The path is empty if it is not a plain file."""
+        text, given = getattr(self.tool, key.lower()), self.parameters[key]
+        if isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
+            return "", None
+        if text.startswith("ogr:"):
+            uri = QgsDataSourceUri(text[4:])
+            return (uri.database(), uri.table() or None) if uri.database().lower().endswith(".gpkg") else ("", None)
+        path, _, name = text.partition("|layername=")
+        return ("", None) if _PROVIDER.match(text) else (path if Path(path).suffix else f"{path}.gpkg", name or None)
+
+    def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
+        layer, path = self.layer, self._file(key)[0]
+        names = tables.kept_names(layer.field_names, path, self.notes)
+        if isinstance(layer, SourceLayer):
+            own, kind = [QgsField(field) for field in layer.features.fields()], layer.features.wkbType()
+        else:
+            own, kind = [new_field(name, "text") for name in names], QgsWkbTypes.Type.NoGeometry
+        for field, name in zip(own, names):
+            field.setName(name)
+        if kind != QgsWkbTypes.Type.NoGeometry:
+            new = tables.Table(new.columns)
+        new = new.named_for(names, path, self.notes)
+        features = _extended(layer, new) if isinstance(layer, SourceLayer) else _created(new, layer)
+        self._write(key, own, new, kind if new.points is None else QgsWkbTypes.Type.Point, features, staging)
+
+    def create(self, key: str, table: tables.Table, staging: Staging) -> None:
+        table = table.safe_in(self._file(key)[0])
+        self._write(key, [], table, QgsWkbTypes.Type.NoGeometry if table.lines is None else QgsWkbTypes.Type.LineString, _created(table), staging)
+
+    def _write(self, key: str, own: list[Any], new: tables.Table, kind: Any, features: Iterable[Any], staging: Staging) -> None:
+        fields = QgsFields()
+        for field in own:
+            fields.append(field)
+        for column in new.columns:
+            field = new_field(column.name, column.kind)
+            field.setAlias(column.alias)
+            fields.append(field)
+        crs = QgsCoordinateReferenceSystem(self.tool.crs or "")
+        if isinstance(self.layer, SourceLayer) and not self.tool.crs:
+            crs = self.layer.features.sourceCrs()
+        path, chosen = self._file(key)
+        if path:
+            sink, uri = self._file_sink(key, path, chosen, fields, kind, crs, staging)
+            self._files.append(key)
+        else:
+            sink, uri = self.algorithm.parameterAsSink(self.parameters, key, self.context, fields, kind, crs)
+            if sink is None:
+                raise SpilloverError(self.algorithm.invalidSinkError(self.parameters, key))
+        texts = [j for j, field in enumerate(own) if not field.isNumeric()] if path.lower().endswith((".shp", ".dbf")) else []
+        try:
+            for row, feature in enumerate(features, 1):
+                for j in texts:
+                    tables.check_fits_shapefile(own[j].name(), len(str(feature[j]).encode()))
+                if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                    raise SpilloverError(f"Row {row:,} could not be written to {key}: {sink.lastError()}")
+            if not sink.flushBuffer():
+                raise SpilloverError(f"{key} could not be written: {sink.lastError()}")
+        finally:
+            del sink  # closes the file
+        self.written[key] = uri, new
+
+    def _file_sink(self, key: str, path: str, chosen: str | None, fields: Any, kind: Any, crs: Any, staging: Staging) -> tuple[Any, str]:
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName = QgsVectorFileWriter.driverForExtension(Path(path).suffix)
+        if not options.driverName:
+            raise SpilloverError(f"The format of {Path(path).name} is not known. End its name in .gpkg, for example.")
+        protected = None
+        if isinstance(self.layer, SourceLayer) and self.layer.path and same_file(self.layer.path, path):
+            protected = self.layer.stored_name or _layers_in(Path(path))[0]
+        options.layerName = staging.layer_name(path, key, protected, chosen)
+        options.fileEncoding = "UTF-8"
+        options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
+        options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
+        staged, uri = staging.path(path), path
+        if options.driverName == "GPKG":
+            # A field called fid would become the key, and with it the order of the rows.
+            keep_key = isinstance(self.layer, SourceLayer) and self.layer.key_is_ordered
+            free_key, geometry = tables.unique_names(["fid", "geom"], fields.names(), short=False)
+            options.layerOptions = [f"FID={'fid' if keep_key else free_key}", f"GEOMETRY_NAME={geometry}"]
+            options.datasourceOptions = ["VERSION=1.2"]
+            if staged.exists():
+                options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
+            if staged.exists() and _layers_in(staged) != [options.layerName] or options.layerName != staged.stem:
+                uri = f"{path}|layername={options.layerName}"
+        elif options.driverName == "FlatGeobuf":
+            options.layerOptions = ["SPATIAL_INDEX=NO"]  # the index would reorder the rows
+        elif options.driverName == "GeoJSON":
+            options.layerOptions = ["SIGNIFICANT_FIGURES=17"]
+        sink = QgsVectorFileWriter.create(str(staged), fields, kind, crs, self.context.transformContext(), options)
+        if sink.hasError() != QgsVectorFileWriter.WriterError.NoError:
+            raise SpilloverError(f"{Path(path).name} cannot be written: {sink.errorMessage()}")
+        return sink, uri
+
+    def load_on_completion(self) -> None:
+        """Ask for the files to be loaded where the user wants that, as a sink does for itself."""
+        for key in self._files:
+            given = self.parameters[key]
+            if isinstance(given, QgsProcessingOutputLayerDefinition) and given.destinationProject:
+                name = given.destinationName or self.algorithm.parameterDefinition(key).description()
+                self.context.addLayerToLoadOnCompletion(self.written[key][0], QgsProcessingContext.LayerDetails(name, given.destinationProject, key))
+
+
+def _layers_in(geopackage: Path) -> list[str]:
+    try:
+        with closing(sqlite3.connect(geopackage)) as database:
+            return [name for (name,) in database.execute("select table_name from gpkg_contents order by data_type != 'features', rowid")]
+    except sqlite3.Error:
+        return [geopackage.stem]
+
+
+def _rows(table: tables.Table, part: slice) -> list[list[Any]]:
+    return list(map(list, zip(*(column.python_values(part) for column in table.columns))))
+
+
+def _place(feature: Any, wkb: bytes | None) -> None:
+    if wkb:
+        geometry = QgsGeometry()
+        geometry.fromWkb(wkb)
+        feature.setGeometry(geometry)
+
+
+def _created(table: tables.Table, given: Layer | None = None) -> Iterator[Any]:
+    """Features from the table, after the columns of a layer that is held in memory."""
+    before = list(given.values.values()) if isinstance(given, Table) else []
+    for part in steps(slices(len(table.columns[0].values), _BATCH)):
+        rows = _rows(table, part)
+        shapes = [None] * len(rows) if table.lines is None and table.points is None else table.wkb(part)
+        for i, (row, wkb) in enumerate(zip(rows, shapes), part.start):
+            feature = QgsFeature()
+            feature.setAttributes([column[i] for column in before] + row)
+            _place(feature, wkb)
+            yield feature
+
+
+def _extended(layer: SourceLayer, new: tables.Table) -> Iterator[Any]:
+    """The source's features once more, each with its own results even if they come in another order."""
+    ids, start, rows, count = layer.feature_ids, 0, list[list[Any]](), 0
+    places: dict[int, int] = {}
+    for count, feature in enumerate(layer.iterate(QgsFeatureRequest()), 1):
+        at = count - 1
+        if at >= len(ids) or ids[at] != feature.id():
+            places = places or {own: row for row, own in enumerate(ids)}
+            at = places.get(feature.id(), -1)
+        if at < 0:
+            count = -1
+            break
+        if not start <= at < start + len(rows):
+            start, rows = at, _rows(new, slice(at, at + (1 if places else _BATCH)))
+        feature.setAttributes(feature.attributes() + rows[at - start])
+        if new.points is not None:
+            _place(feature, new.wkb(slice(at, at + 1))[0])
+        yield feature
+    if count != len(ids):
+        raise SpilloverError("The input layer changed while the tool ran. Run it again.")

@@ -1,0 +1,56 @@
+"""Choosing the HAC bandwidth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .definition.models import HAC_RULES, Variables, hac_exponent, hac_kernel
+from .definition.neighbours import Measured
+from .definition.parameters import parameter
+
+if TYPE_CHECKING:
+    from .steps.outcome import Outcome
+    from .steps.study import Study
+
+
+@dataclass(frozen=True)
+class Bandwidth(Variables, Measured):
+    """Chooses the HAC bandwidth by several rules, and shows which conclusions depend on it.
+
+    It fits least squares, applies each rule to the residuals, and traces every standard error over
+    a range of bandwidths. In a model chain, feed its HAC_K or HAC_DISTANCE output to a regression.
+    """
+
+    name = "bandwidth"
+    title = "Choose the HAC bandwidth"
+    section = "Diagnostics"
+    tags = ("Conley", "cutoff", "semivariogram", "cross-validation", "sensitivity")
+    up_front = ("dependent", "explanatory", "formula", "rules")
+    headlines = {
+        "HAC_K": ("Bandwidth in neighbours, by the first rule that gives one", "hac/k"),
+        "HAC_DISTANCE": ("Bandwidth as a distance, from the semivariogram", "rules/semivariogram/distance"),
+        "K_AUTO": ("Neighbours by the automatic rule", "rules/auto/k"),
+        "K_PLUGIN": ("Neighbours by the plug-in rule", "rules/plugin/k"),
+        "K_CV": ("Neighbours by cross-validation", "rules/cv/k"),
+    }
+
+    rules: tuple[str, ...] = parameter("choices", "Rules", "The rules to run side by side.", tuple(HAC_RULES), choices=HAC_RULES)
+    hac_kernel: str = hac_kernel()
+    hac_exponent: float = hac_exponent()
+    max_distance: float | None = parameter(
+        "number", "Semivariogram: largest distance", "If not set, a third of the way across the map, or less on a large layer.", above=0
+    )
+    bins: int = parameter("integer", "Semivariogram: bins", "The number of equal distance classes.", 15, least=4, most=1_000)
+
+    def check(self) -> None:
+        super().check()
+        if "semivariogram" not in self.rules:
+            self.refuse("max_distance bins", "the semivariogram is not among the RULES.")
+        if "plugin" not in self.rules:
+            self.refuse("hac_exponent", "plugin is not among the RULES.")
+
+    def run(self, study: Study) -> Outcome:
+        from .steps.bandwidth_study import compare_rules
+
+        return compare_rules(self, study)

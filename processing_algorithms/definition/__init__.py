@@ -1,0 +1,1 @@
+"""How a tool declares its parameters, and the groups of them that tools share."""

@@ -1,0 +1,43 @@
+"""Building a distances file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..core.errors import SpilloverError
+from .definition.neighbours import LINK_HEADLINES, Neighbours, links_output
+from .definition.parameters import parameter
+
+if TYPE_CHECKING:
+    from .steps.outcome import Outcome
+    from .steps.study import Study
+
+
+@dataclass(frozen=True)
+class Distances(Neighbours):
+    """Saves the distance from each feature to each of its neighbours as a GWT file.
+
+    Models take such a file as HAC_FILE or HAC_MORE_FILES. Distances may be on the map, or in any
+    numeric fields (economic distance).
+    """
+
+    name = "distances"
+    title = "Build a distances file"
+    section = "Neighbours"
+    tags = ("GWT", "HAC", "Conley", "economic distance", "great circle")
+    up_front = ("id", "neighbours", "k", "distance", "units")
+    headlines = LINK_HEADLINES
+
+    output: str | None = parameter("file_out", "Distances file", "A GWT file of origin, destination and distance.", file_types="GWT files (*.gwt)")
+    links: str | None = links_output()
+
+    def check(self) -> None:
+        super().check()
+        if self.output and not self.output.lower().endswith(".gwt"):
+            raise SpilloverError("Distances are saved as GWT: the name of OUTPUT should end in .gwt.")
+
+    def run(self, study: Study) -> Outcome:
+        from .steps.link_tools import build_distances
+
+        return build_distances(self, study)

@@ -1,0 +1,1 @@
+"""What becomes of an outcome: files, tables, the summary and the report."""

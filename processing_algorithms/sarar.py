@@ -1,0 +1,42 @@
+"""The SARAR model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .definition.models import ERROR_HEADLINES, GM_METHODS, LAG_HEADLINES, Model, OneMatrixModel, error_weights, instrument_order
+from .definition.parameters import parameter
+
+if TYPE_CHECKING:
+    from .steps.outcome import Outcome
+    from .steps.study import Study
+
+
+@dataclass(frozen=True)
+class Sarar(OneMatrixModel):
+    """Regression with both a spatial lag and a spatial error.
+
+    Outcomes depend on neighbouring outcomes, and neighbours share unmeasured influences too:
+    y = λWy + Xβ + u, with u = ρMu + ε. It is fitted by the generalised spatial two-stage least
+    squares of Kelejian and Prucha.
+    """
+
+    name = "sarar"
+    title = "Spatial lag and error model (SARAR)"
+    tags = ("SAC", "SARAR", "GS2SLS", "GMM", "combo", "Kelejian", "Prucha")
+    headlines = Model.headlines | LAG_HEADLINES | ERROR_HEADLINES
+
+    method: str = parameter(
+        "choice",
+        "Method",
+        "The default is valid when the errors' variance differs between features. Only the kp methods take a choice of standard errors.",
+        choices=GM_METHODS,
+    )
+    instrument_order: int = instrument_order()
+    error_weights: str | None = error_weights()
+
+    def run(self, study: Study) -> Outcome:
+        from .steps.regression import regress
+
+        return regress(self, study, "sarar", self.method, self.instrument_order)

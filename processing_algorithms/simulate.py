@@ -1,0 +1,54 @@
+"""False alarms on the user's own map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .definition.models import HacBandwidth
+from .definition.neighbours import FileOrNeighbours
+from .definition.parameters import parameter
+
+if TYPE_CHECKING:
+    from .steps.outcome import Outcome
+    from .steps.study import Study
+
+
+@dataclass(frozen=True)
+class Simulate(FileOrNeighbours, HacBandwidth):
+    """Shows how often each kind of standard error finds an effect that is not there, on this very map.
+
+    It draws two unrelated variables, each spatially dependent, regresses one on the other, and
+    counts the significant slopes. A trustworthy 5% test finds about 5%.
+    """
+
+    name = "simulate"
+    title = "Simulate false alarms"
+    section = "Diagnostics"
+    tags = ("Monte Carlo", "placebo", "size", "Conley", "HAC")
+    up_front = ("rho", "draws", "neighbours", "weights")
+    headlines = {
+        "CLASSIC": ("Rejection rate with classic errors", "rejection/classic"),
+        "HC1": ("Rejection rate with robust errors", "rejection/hc1"),
+        "HAC": ("Rejection rate with HAC errors", "rejection/hac"),
+    }
+
+    rho: float = parameter("number", "Spatial dependence", "The autoregressive coefficient of the errors: 0 is none, 0.8 is strong.", 0.5, above=-1, below=1)
+    draws: int = parameter("integer", "Draws", "The number of placebo data sets.", 1_000, least=1, most=1_000_000)
+    rho_x: float | None = parameter("number", "Spatial dependence of the regressor", "If not set, the same as the errors'.", above=-1, below=1)
+    heteroskedasticity: float = parameter(
+        "number", "Unequal variance", "The innovations' variance is exp(this × the standardised regressor): 0 is equal, 1 is strong.", 0.0, least=0, most=5
+    )
+    distribution: str = parameter(
+        "choice",
+        "Error distribution",
+        "The shape of the innovations.",
+        choices={"normal": "Normal", "lognormal": "Skewed (log-normal)", "contaminated": "Normal with 5% outliers"},
+    )
+    level: float = parameter("number", "Significance level", "The level of the tests.", 0.05, above=0, below=1)
+    seed: int = parameter("integer", "Random seed", "The same seed gives the same draws.", 0, least=0)
+
+    def run(self, study: Study) -> Outcome:
+        from .steps.placebo import simulate
+
+        return simulate(self, study)

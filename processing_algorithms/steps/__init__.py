@@ -1,0 +1,3 @@
+"""What the tools do: from a layer and parameters, through the core, to an outcome."""
+
+CSV_EXTENSIONS = (".csv", ".tsv", ".txt")

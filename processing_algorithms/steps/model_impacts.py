@@ -1,0 +1,50 @@
+"""A model's impacts, term by term."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.diagnostics import impacts
+from ...core.diagnostics.statistic import inference
+from ...core.progress import stage
+from ...core.weights.matrix import Weights
+from .estimation import Estimate
+
+
+@dataclass(frozen=True)
+class Impacts:
+    """Three rows for each term, with their gradients in the model's coefficients."""
+
+    terms: list[str]
+    values: Array
+    gradients: Array
+    averages: impacts.Averages
+
+    def to_dict(self, covariance: Array, df: int | None) -> dict[str, Any]:
+        gradients = self.gradients[:, : len(covariance)]
+        variances = np.sum(gradients @ covariance * gradients, axis=1)
+        rows = iter(zip(self.values, variances))
+        return {term: {kind: inference(*next(rows), df) for kind in impacts.KINDS} for term in self.terms}
+
+
+def impacts_of(model: Estimate, w: Weights | None) -> Impacts | None:
+    """None for a model with neither a lag nor a Durbin term, or where they are withheld."""
+    data, place = model.data, {name: j for j, name in enumerate(model.names)}
+    if w is None or model.withheld or not (model.lags or data.lagged):
+        return None
+    stage("Impacts", 0.3)
+    averages = impacts.with_lag(model.multiplier, bool(data.lagged)) if model.multiplier else impacts.without_lag(w)
+    durbin = {base: name for name, base in data.lagged.items()}
+    terms = list(dict.fromkeys(data.lagged.get(name, name) for name in data.names[int(data.intercept) :]))
+    # A term that the model lacks points at a spare coefficient of 0.
+    coefficients = np.r_[model.coefficients, 0]
+    values, gradients = np.zeros((len(terms), 3)), np.zeros((len(terms), 3, len(coefficients)))
+    for t, term in enumerate(terms):
+        beta, theta = place.get(term, -1), place.get(durbin.get(term, ""), -1)
+        values[t], gradient = averages.impacts(coefficients[beta], coefficients[theta])
+        gradients[t][:, [beta, theta, *range(len(data.names), len(data.names) + len(model.lags))]] = gradient
+    return Impacts(terms, values.ravel(), gradients.reshape(-1, len(coefficients))[:, :-1], averages)

@@ -1,0 +1,87 @@
+"""Reading a model back from its RESULTS file, which may have been edited or damaged."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...core import limits
+from ...core.errors import SpilloverError
+from ...core.notes import clipped
+from ...core.text import decode
+
+FORMAT = 1
+_KINDS = ("ols", "lag", "error", "sarar", "multilag")
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    kind: str
+    coefficients: dict[str, float]
+    lags: list[float]
+    fields: list[str]
+    response: str
+    terms: str
+    lag_only: str
+    levels: dict[str, list[str]]
+    durbin: dict[str, str]
+    parameters: dict[str, Any]
+
+
+def read_model(path: Path) -> SavedModel:
+    try:
+        if path.stat().st_size > limits.RESULTS_BYTES:
+            raise SpilloverError(f"{path.name} is larger than the limit of {limits.RESULTS_BYTES:,} bytes for a results file.")
+        return parse_model(path.read_bytes(), path.name)
+    except OSError as error:
+        raise SpilloverError(f"The results file {path} cannot be read: {error.strerror}.") from None
+
+
+def parse_model(raw: bytes, name: str) -> SavedModel:
+    text = decode(raw, name)[0]
+    try:
+        saved = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise SpilloverError(f"{name}, line {error.lineno}: this is not valid JSON ({error.msg}). Give the RESULTS file of a model.") from None
+    except (RecursionError, ValueError):
+        saved = None
+    if not isinstance(saved, dict) or "format" not in saved:
+        raise SpilloverError(f"{name} is not a Spillover results file. Give the RESULTS file of a model.")
+    if saved["format"] != FORMAT:
+        raise SpilloverError(f"{name} has format {clipped(str(saved['format']))}, and this version reads format {FORMAT}. Update Spillover.")
+    if saved.get("tool") not in (*_KINDS, "auto"):
+        raise SpilloverError(f"{name} holds the results of '{clipped(str(saved.get('tool')))}', not of a model.")
+    if saved.get("withheld"):
+        raise SpilloverError(f"Predictions from {name} are withheld: {clipped(str(saved['withheld']), 200)}.")
+
+    def require(sound: bool, key: str) -> None:
+        if not sound:
+            raise SpilloverError(f"{name} is damaged: '{clipped(key)}' is missing or not as Spillover writes it. Fit the model again.")
+
+    def part(holder: dict[str, Any], key: str, kind: type) -> Any:
+        require(isinstance(holder.get(key), kind), key)
+        return holder[key]
+
+    require(saved.get("model") in _KINDS, "model")
+    coefficients = {}
+    for term, entry in part(saved, "coefficients", dict).items():
+        value = entry.get("estimate") if isinstance(entry, dict) else None
+        require(isinstance(value, (int, float)) and not isinstance(value, bool) and abs(value) < 1e150, term)
+        coefficients[term] = float(value or 0)
+    coefficients.pop("spatial_error", None)
+    lags: list[float] = []
+    while (term := "spatial_lag" + (f"_{len(lags) + 1}" if lags else "")) in coefficients:
+        lags.append(coefficients.pop(term))
+    require(bool(lags) == (saved["model"] in ("lag", "sarar", "multilag")), "spatial_lag")
+    design = part(saved, "design", dict)
+    levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
+    require(all(isinstance(own, list) and own and all(isinstance(level, str) for level in own) for own in levels.values()), "levels")
+    require(all(isinstance(base, str) and term in coefficients for term, base in durbin.items()), "durbin")
+    fields = part(design, "fields", list)
+    require(all(isinstance(field, str) for field in fields), "fields")
+    order = saved.get("covariance")
+    require(not isinstance(order, list) or len(order) == len(saved["coefficients"]), "coefficients")
+    response, terms, lag_only = (part(design, key, str) for key in ("response", "terms", "lag_only"))
+    return SavedModel(saved["model"], coefficients, lags, fields, response, terms, lag_only, levels, durbin, part(saved, "parameters", dict))

@@ -1,0 +1,137 @@
+"""The tools as Python functions."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.notes import Notes
+from ..processing_algorithms import TOOLS
+from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, Parameter
+from ..processing_algorithms.output import tables
+from ..processing_algorithms.output.summary import summary
+from ..processing_algorithms.running import Run, execute
+from .layers import FrameLayer, open_layer
+from .writing import FileWriter, arrow_column, check_format, input_table
+
+_TYPES: dict[str, Any] = {"integer": int, "number": float, "flag": bool, "field": str, "text": str, "choice": str, "crs": str}
+_TYPES |= {"fields": Sequence[str], "choices": Sequence[str], "files": Sequence[os.PathLike[str]], "layer": Any}
+
+
+class Result:
+    """What a tool found. Layers and the report are worked out when first asked for."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the RESULTS file."""
+        return self._run.results
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._run.study.notes.warnings)
+
+    @cached_property
+    def layer(self) -> Any:
+        """The input with the new fields: a GeoDataFrame, or a DataFrame if there is no geometry."""
+        import pandas as pd
+        import pyarrow as pa
+
+        study, new = self._run.study, self._run.new_fields()
+        nullable = {pa.int64(): pd.Int64Dtype(), pa.int32(): pd.Int32Dtype(), pa.int16(): pd.Int16Dtype(), pa.bool_(): pd.BooleanDtype()}
+
+        def series(column: Any) -> Any:
+            return column.to_pandas(types_mapper=nullable.get if column.null_count else None).array
+
+        if isinstance(study.layer, FrameLayer):
+            frame, wkb, located = study.layer.frame, None, study.layer.geometry is not None
+        else:
+            table, wkb = input_table(study.layer)
+            frame, located = pd.DataFrame({name: series(table.column(name)) for name in table.column_names}), wkb is not None
+        columns = new.named_for(map(str, frame.columns), "", Notes()).columns
+        frame = frame.assign(**{column.name: series(arrow_column(column)) for column in columns})
+        if wkb is not None:
+            return self._located(frame, wkb.to_numpy(zero_copy_only=False))
+        return frame if located or new.points is None else self._located(frame, new.wkb(slice(None)))
+
+    @cached_property
+    def coefficients(self) -> Any:
+        """A model's coefficient table, as a DataFrame indexed by term."""
+        import pandas as pd
+
+        if "coefficients" not in self._run.outcome.results:
+            raise AttributeError(f"{self._run.tool.name} has no coefficients")
+        return pd.DataFrame({column.name: column.values for column in tables.coefficients(self.to_dict()).columns}).set_index("term")
+
+    @cached_property
+    def links(self) -> Any:
+        """The links of weights, distances or inspect, as a GeoDataFrame of lines."""
+        import pandas as pd
+
+        if not hasattr(self._run.tool, "links"):
+            raise AttributeError(f"{self._run.tool.name} has no links")
+        table = self._run.links()
+        return self._located(pd.DataFrame({column.name: column.values for column in table.columns}), table.wkb(slice(None)))
+
+    def _located(self, frame: Any, wkb: Any) -> Any:
+        import geopandas
+
+        study = self._run.study
+        shapes = geopandas.GeoSeries.from_wkb(np.asarray(wkb, object), index=frame.index, crs=study.tool.crs or study.layer.crs)
+        return geopandas.GeoDataFrame(frame, geometry=shapes)
+
+    def report(self) -> str:
+        """The report, as HTML."""
+        return self._run.report()
+
+    def summary(self) -> str:
+        return summary(self.to_dict())
+
+    __repr__ = summary
+
+
+def run_tool(name: str, values: Mapping[str, Any]) -> Result:
+    tool, notes = TOOLS[name].create(values), Notes()
+    for p in tool.parameters():
+        if p.kind in LAYER_OUTPUTS and getattr(tool, p.name):
+            check_format(getattr(tool, p.name))
+    layer = open_layer(tool.input, notes)
+    return Result(execute(tool, layer, notes, FileWriter(tool, layer, notes)))
+
+
+def _described(p: Parameter) -> str:
+    choices = f" One of {', '.join(map(repr, p.choices))}." if p.choices else ""
+    text = "A GeoDataFrame, a DataFrame, or the path of a layer or CSV file." if p.kind == "layer" else p.help + choices
+    return f"{p.name}\n{textwrap.fill(text, 88, initial_indent='    ', subsequent_indent='    ')}"
+
+
+def function(name: str) -> Callable[..., Result]:
+    """A function whose signature and help come from the tool's definition."""
+    tool = TOOLS[name]
+    arguments = [
+        inspect.Parameter(
+            p.name,
+            inspect.Parameter.POSITIONAL_OR_KEYWORD if p.kind == "layer" else inspect.Parameter.KEYWORD_ONLY,
+            default=inspect.Parameter.empty if p.required else p.default,
+            annotation=_TYPES.get(p.kind, os.PathLike),
+        )
+        for p in tool.parameters()
+    ]
+    signature = inspect.Signature(arguments, return_annotation=Result)
+
+    def call(*args: Any, **kwargs: Any) -> Result:
+        return run_tool(name, signature.bind(*args, **kwargs).arguments)
+
+    introduction = "\n\n".join(textwrap.fill(paragraph, 88) for paragraph in tool.help().split("\n\n"))
+    call.__doc__ = f"{introduction}\n\nParameters\n----------\n" + "\n".join(map(_described, tool.parameters()))
+    call.__name__ = call.__qualname__ = name
+    call.__module__ = __name__.partition(".")[0]
+    call.__signature__ = signature  # type: ignore[attr-defined]
+    return call
