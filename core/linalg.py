@@ -20,6 +20,11 @@ def row_blocks(matrix: Array) -> list[slice]:
     return slices(n, max(65_536 // max(k, 1), 4 * k))
 
 
+def small_factor(matrix: Array) -> Array:
+    """R of matrix = QR, by Householder reflections in one piece."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def triangular_factor(matrix: Array) -> Array:
     """R of matrix = QR.
 
@@ -34,7 +39,7 @@ def triangular_factor(matrix: Array) -> Array:
             return np.linalg.cholesky(scaled).T * lengths
     factor = matrix[:0]
     for rows in steps(row_blocks(matrix)):
-        factor = np.linalg.qr(np.vstack([factor, matrix[rows]]), mode="r")
+        factor = small_factor(np.vstack([factor, matrix[rows]]))
     return factor
 
 
@@ -77,7 +82,7 @@ def orthonormalise(matrix: Array, intercept: bool) -> tuple[Array, list[int]]:
     kept = independent_columns(factor, means * np.sqrt(len(matrix)))
     rotation = np.zeros((matrix.shape[1], len(kept)))
     if kept:
-        rotation[kept] = solve_triangular(np.linalg.qr(factor[:, kept], mode="r"), np.eye(len(kept)))
+        rotation[kept] = solve_triangular(small_factor(factor[:, kept]), np.eye(len(kept)))
     for rows in row_blocks(matrix):
         matrix[rows, : len(kept)] = matrix[rows] @ rotation
     return matrix[:, : len(kept)], kept

@@ -7,7 +7,12 @@ import re
 from typing import Any
 
 from qgis import utils
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputNumber, QgsProcessingOutputString
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+)
 
 from ..core.errors import Cancelled, SpilloverError
 from ..core.notes import Notes
@@ -50,8 +55,18 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.tool.help().partition("\n")[0]
 
     def shortHelpString(self) -> str:
-        main = [f"<b>{html.escape(p.label)}</b>: {html.escape(p.help)}" for p in self.tool.parameters() if p.name in self.tool.up_front]
-        return "\n".join([*map(html.escape, self.tool.help().split("\n\n")), *main, "Rest the pointer on any parameter for its help."])
+        main = [
+            f"<b>{html.escape(p.label)}</b>: {html.escape(p.help)}"
+            for p in self.tool.parameters()
+            if p.name in self.tool.up_front
+        ]
+        return "\n".join(
+            [
+                *map(html.escape, self.tool.help().split("\n\n")),
+                *main,
+                "Rest the pointer on any parameter for its help.",
+            ]
+        )
 
     def initAlgorithm(self, config: Any = None) -> None:
         for p in self.tool.parameters():
@@ -117,7 +132,11 @@ class Algorithm(QgsProcessingAlgorithm):
             writer.load_on_completion()
             for key, (uri, table) in writer.written.items():
                 style_on_load(context, uri, table, run.outcome.style if key == "OUTPUT" else "")
-            files = {p.key: getattr(tool, p.name) for p in tool.parameters() if p.kind == "file_out" and getattr(tool, p.name)}
+            files = {
+                p.key: getattr(tool, p.name)
+                for p in tool.parameters()
+                if p.kind == "file_out" and getattr(tool, p.name)
+            }
             return {**{key: uri for key, (uri, _) in writer.written.items()}, **files, **headlines(tool, results)}
         finally:
             self._source = None

@@ -24,7 +24,9 @@ def new_field(name: str, kind: str) -> Any:
     if Qgis.QGIS_VERSION_INT >= 33800:
         types = QtCore.QMetaType.Type
         return QgsField(name, {"real": types.Double, "integer": types.Int, "text": types.QString}[kind])
-    return QgsField(name, {"real": QtCore.QVariant.Double, "integer": QtCore.QVariant.Int, "text": QtCore.QVariant.String}[kind])
+    return QgsField(
+        name, {"real": QtCore.QVariant.Double, "integer": QtCore.QVariant.Int, "text": QtCore.QVariant.String}[kind]
+    )
 
 
 def is_null(value: Any) -> bool:

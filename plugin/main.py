@@ -46,7 +46,9 @@ class SpilloverPlugin:
     def initGui(self) -> None:
         self.initProcessing()
         self.menu = self.iface.pluginMenu().addMenu(icon("spillover"), "Spillover")
-        self.menu.addAction(icon("models"), "Automatic spatial regression…").triggered.connect(lambda: self.open_tool("auto"))
+        self.menu.addAction(icon("models"), "Automatic spatial regression…").triggered.connect(
+            lambda: self.open_tool("auto")
+        )
         self.menu.addAction("Load sample data (Boston tracts)").triggered.connect(lambda: self.load_sample())
         examples = self.menu.addMenu("Open example model")
         for path in sorted((RESOURCES / "models").glob("*.model3")):

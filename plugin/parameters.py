@@ -72,15 +72,24 @@ def _native(p: Parameter) -> Any:
     if p.kind == "layer":
         return SourceOrCsv(*named, [types.TypeVector], optional=optional)
     if p.kind in ("field", "fields"):
-        return QgsProcessingParameterField(*named, parentLayerParameterName="INPUT", allowMultiple=p.kind == "fields", optional=optional)
+        return QgsProcessingParameterField(
+            *named, parentLayerParameterName="INPUT", allowMultiple=p.kind == "fields", optional=optional
+        )
     if p.kind in ("choice", "choices"):
         names = list(p.choices)
         default = names.index(p.default) if p.kind == "choice" else [names.index(name) for name in p.default]
         return NamedEnum(*named, list(p.choices.values()), p.kind == "choices", default)
     if p.kind in ("integer", "number"):
         kinds = QgsProcessingParameterNumber.Type
-        made = QgsProcessingParameterNumber(*named, kinds.Integer if p.kind == "integer" else kinds.Double, p.default, p.default is None)
-        for bound, apply in ((p.least, made.setMinimum), (p.above, made.setMinimum), (p.most, made.setMaximum), (p.below, made.setMaximum)):
+        made = QgsProcessingParameterNumber(
+            *named, kinds.Integer if p.kind == "integer" else kinds.Double, p.default, p.default is None
+        )
+        for bound, apply in (
+            (p.least, made.setMinimum),
+            (p.above, made.setMinimum),
+            (p.most, made.setMaximum),
+            (p.below, made.setMaximum),
+        ):
             if bound is not None:
                 apply(bound)
         return made
@@ -96,8 +105,14 @@ def _native(p: Parameter) -> Any:
         return QgsProcessingParameterMultipleLayers(*named, types.TypeFile, optional=optional)
     made_by_default = p.name in ("output", "report")
     if p.kind == "file_out":
-        return QgsProcessingParameterFileDestination(*named, p.file_types, optional=True, createByDefault=made_by_default)
-    holds = {"layer_out": types.TypeVectorAnyGeometry, "lines_out": types.TypeVectorLine, "table_out": types.TypeVector}[p.kind]
+        return QgsProcessingParameterFileDestination(
+            *named, p.file_types, optional=True, createByDefault=made_by_default
+        )
+    holds = {
+        "layer_out": types.TypeVectorAnyGeometry,
+        "lines_out": types.TypeVectorLine,
+        "table_out": types.TypeVector,
+    }[p.kind]
     return QgsProcessingParameterFeatureSink(*named, holds, optional=True, createByDefault=made_by_default)
 
 

@@ -30,8 +30,8 @@ _PLAIN_WKB = {bytes([1, kind, 0, 0, 0]) for kind in range(1, 7)}
 
 
 def open_source(algorithm: Any, parameters: dict[str, Any], context: Any) -> SourceLayer | Path | None:
-    value = parameters.get("INPUT")
-    if is_null(value) or (isinstance(value, str) and not value):
+    value: Any = parameters.get("INPUT")
+    if is_null(value) or value == "":
         return None
     if is_csv_path(value) and Path(value).is_file():
         return Path(value).absolute()
@@ -71,7 +71,9 @@ class SourceLayer:
             request.addOrderBy("$id")
         total = max(self.features.featureCount(), 1)
         # Invalid shapes are repaired and reported, whatever Processing's own setting is.
-        for i, feature in enumerate(self.features.getFeatures(request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks)):
+        for i, feature in enumerate(
+            self.features.getFeatures(request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks)
+        ):
             if not i % 2_000:
                 checkpoint(min(i / total, 1))
             yield feature
@@ -89,7 +91,9 @@ class SourceLayer:
             if spatial:
                 blobs.append(_plain_wkb(feature.geometry()))
         values = {name: _column(cells[j :: len(names)]) for j, name in enumerate(names)}
-        self.key_is_ordered = all(values[key].dtype.kind == "i" and (np.diff(values[key], prepend=-1) > 0).all() for key in keys)
+        self.key_is_ordered = all(
+            values[key].dtype.kind == "i" and (np.diff(values[key], prepend=-1) > 0).all() for key in keys
+        )
         return Content(len(self.feature_ids), values, shapes.from_wkb(blobs, degrees) if spatial else None)
 
 
@@ -112,6 +116,12 @@ def _column(cells: list[Any]) -> Array:
     def plain(value: Any) -> Any:
         if isinstance(value, (str, int, float)):
             return value
-        return None if is_null(value) else value.toString(Qt.DateFormat.ISODate) if hasattr(value, "toString") else str(value)
+        return (
+            None
+            if is_null(value)
+            else value.toString(Qt.DateFormat.ISODate)
+            if hasattr(value, "toString")
+            else str(value)
+        )
 
     return np.fromiter(map(plain, cells), object)

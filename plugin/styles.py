@@ -41,11 +41,20 @@ def _symbol(layer: Any, colour: str) -> Any:
 def renderer(layer: Any, column: Column) -> Any:
     if column.role == "lisa_class":
         kinds = [QgsRendererCategory(name, _symbol(layer, colour), name) for name, colour in colours.CLUSTERS.items()]
-        return QgsCategorizedSymbolRenderer(column.name, [*kinds, QgsRendererCategory(None, _symbol(layer, colours.LEFT_OUT), "left out")])
+        return QgsCategorizedSymbolRenderer(
+            column.name, [*kinds, QgsRendererCategory(None, _symbol(layer, colours.LEFT_OUT), "left out")]
+        )
     breaks, palette, labels = colours.classes(column.role, column.values)
     margin = 1 + 1e-6 * np.nanmax(np.abs(column.values))
-    edges = [min(np.nanmin(column.values), breaks[0]) - margin, *breaks, max(np.nanmax(column.values), breaks[-1]) + margin]
-    ranges = [QgsRendererRange(float(a), float(b), _symbol(layer, colour), label) for a, b, colour, label in zip(edges, edges[1:], palette, labels)]
+    edges = [
+        min(np.nanmin(column.values), breaks[0]) - margin,
+        *breaks,
+        max(np.nanmax(column.values), breaks[-1]) + margin,
+    ]
+    ranges = [
+        QgsRendererRange(float(a), float(b), _symbol(layer, colour), label)
+        for a, b, colour, label in zip(edges, edges[1:], palette, labels)
+    ]
     if not np.isnan(column.values).any():
         return QgsGraduatedSymbolRenderer(column.name, ranges[::-1])
     # A graduated renderer draws nothing for NULL, so rows left out are given a class of their own.
@@ -70,7 +79,9 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             if column.alias:
                 layer.setFieldAlias(layer.fields().lookupField(column.name), column.alias)
         if table.lines is not None:
-            layer.setRenderer(QgsSingleSymbolRenderer(QgsLineSymbol.createSimple({"color": "33,102,172,190", "width": "0.12"})))
+            layer.setRenderer(
+                QgsSingleSymbolRenderer(QgsLineSymbol.createSimple({"color": "33,102,172,190", "width": "0.12"}))
+            )
         elif self.role and layer.isSpatial():
             if self.role == "resid_std" and "lisa_class" in by_role:
                 layer.setRenderer(renderer(layer, by_role["lisa_class"]))

@@ -43,8 +43,17 @@ _PROVIDER = re.compile(r"TEMPORARY_OUTPUT$|[a-z_]{3,}:")
 class SinkWriter:
     """`written` maps each output's name to where it went, and to the new columns under their final names."""
 
-    def __init__(self, algorithm: Any, tool: Tool, layer: Layer, parameters: Mapping[str, Any], context: Any, notes: Notes) -> None:
-        self.algorithm, self.tool, self.layer, self.parameters, self.context, self.notes = algorithm, tool, layer, parameters, context, notes
+    def __init__(
+        self, algorithm: Any, tool: Tool, layer: Layer, parameters: Mapping[str, Any], context: Any, notes: Notes
+    ) -> None:
+        self.algorithm, self.tool, self.layer, self.parameters, self.context, self.notes = (
+            algorithm,
+            tool,
+            layer,
+            parameters,
+            context,
+            notes,
+        )
         self.written: dict[str, tuple[str, tables.Table]] = {}
         self._files: list[str] = []
 
@@ -76,9 +85,18 @@ class SinkWriter:
 
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
         table = table.safe_in(self._file(key)[0])
-        self._write(key, [], table, QgsWkbTypes.Type.NoGeometry if table.lines is None else QgsWkbTypes.Type.LineString, _created(table), staging)
+        self._write(
+            key,
+            [],
+            table,
+            QgsWkbTypes.Type.NoGeometry if table.lines is None else QgsWkbTypes.Type.LineString,
+            _created(table),
+            staging,
+        )
 
-    def _write(self, key: str, own: list[Any], new: tables.Table, kind: Any, features: Iterable[Any], staging: Staging) -> None:
+    def _write(
+        self, key: str, own: list[Any], new: tables.Table, kind: Any, features: Iterable[Any], staging: Staging
+    ) -> None:
         fields = QgsFields()
         for field in own:
             fields.append(field)
@@ -97,7 +115,11 @@ class SinkWriter:
             sink, uri = self.algorithm.parameterAsSink(self.parameters, key, self.context, fields, kind, crs)
             if sink is None:
                 raise SpilloverError(self.algorithm.invalidSinkError(self.parameters, key))
-        texts = [j for j, field in enumerate(own) if not field.isNumeric()] if path.lower().endswith((".shp", ".dbf")) else []
+        texts = (
+            [j for j, field in enumerate(own) if not field.isNumeric()]
+            if path.lower().endswith((".shp", ".dbf"))
+            else []
+        )
         try:
             for row, feature in enumerate(features, 1):
                 for j in texts:
@@ -110,7 +132,9 @@ class SinkWriter:
             del sink  # closes the file
         self.written[key] = uri, new
 
-    def _file_sink(self, key: str, path: str, chosen: str | None, fields: Any, kind: Any, crs: Any, staging: Staging) -> tuple[Any, str]:
+    def _file_sink(
+        self, key: str, path: str, chosen: str | None, fields: Any, kind: Any, crs: Any, staging: Staging
+    ) -> tuple[Any, str]:
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName = QgsVectorFileWriter.driverForExtension(Path(path).suffix)
         if not options.driverName:
@@ -148,13 +172,20 @@ class SinkWriter:
             given = self.parameters[key]
             if isinstance(given, QgsProcessingOutputLayerDefinition) and given.destinationProject:
                 name = given.destinationName or self.algorithm.parameterDefinition(key).description()
-                self.context.addLayerToLoadOnCompletion(self.written[key][0], QgsProcessingContext.LayerDetails(name, given.destinationProject, key))
+                self.context.addLayerToLoadOnCompletion(
+                    self.written[key][0], QgsProcessingContext.LayerDetails(name, given.destinationProject, key)
+                )
 
 
 def _layers_in(geopackage: Path) -> list[str]:
     try:
         with closing(sqlite3.connect(geopackage)) as database:
-            return [name for (name,) in database.execute("select table_name from gpkg_contents order by data_type != 'features', rowid")]
+            return [
+                name
+                for (name,) in database.execute(
+                    "select table_name from gpkg_contents order by data_type != 'features', rowid"
+                )
+            ]
     except sqlite3.Error:
         return [geopackage.stem]
 

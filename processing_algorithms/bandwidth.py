@@ -35,13 +35,20 @@ class Bandwidth(Variables, Measured):
         "K_CV": ("Neighbours by cross-validation", "rules/cv/k"),
     }
 
-    rules: tuple[str, ...] = parameter("choices", "Rules", "The rules to run side by side.", tuple(HAC_RULES), choices=HAC_RULES)
+    rules: tuple[str, ...] = parameter(
+        "choices", "Rules", "The rules to run side by side.", tuple(HAC_RULES), choices=HAC_RULES
+    )
     hac_kernel: str = hac_kernel()
     hac_exponent: float = hac_exponent()
     max_distance: float | None = parameter(
-        "number", "Semivariogram: largest distance", "If not set, a third of the way across the map, or less on a large layer.", above=0
+        "number",
+        "Semivariogram: largest distance",
+        "If not set, a third of the way across the map, or less on a large layer.",
+        above=0,
     )
-    bins: int = parameter("integer", "Semivariogram: bins", "The number of equal distance classes.", 15, least=4, most=1_000)
+    bins: int = parameter(
+        "integer", "Semivariogram: bins", "The number of equal distance classes.", 15, least=4, most=1_000
+    )
 
     def check(self) -> None:
         super().check()

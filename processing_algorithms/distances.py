@@ -29,7 +29,9 @@ class Distances(Neighbours):
     up_front = ("id", "neighbours", "k", "distance", "units")
     headlines = LINK_HEADLINES
 
-    output: str | None = parameter("file_out", "Distances file", "A GWT file of origin, destination and distance.", file_types="GWT files (*.gwt)")
+    output: str | None = parameter(
+        "file_out", "Distances file", "A GWT file of origin, destination and distance.", file_types="GWT files (*.gwt)"
+    )
     links: str | None = links_output()
 
     def check(self) -> None:

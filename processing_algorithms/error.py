@@ -29,7 +29,8 @@ class Error(OneMatrixModel):
     method: str = parameter(
         "choice",
         "Method",
-        "The default is valid when the errors' variance differs between features. Only the kp methods take a choice of standard errors.",
+        "The default is valid when the errors' variance differs between features. Only the kp methods take a choice of"
+        " standard errors.",
         choices={**GM_METHODS, "ml": "Maximum likelihood"},
     )
     error_weights: str | None = error_weights()

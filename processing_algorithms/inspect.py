@@ -29,9 +29,14 @@ class Inspect(Weighted):
     headlines = LINK_HEADLINES
 
     input: object = parameter("layer", "Input layer", "The layer that the file describes.")
-    weights: str = parameter("file", "Weights file", "A GAL, GWT, KWT or SWM file.", required=True, file_types=WEIGHTS_FILES)
+    weights: str = parameter(
+        "file", "Weights file", "A GAL, GWT, KWT or SWM file.", required=True, file_types=WEIGHTS_FILES
+    )
     output: str | None = parameter(
-        "file_out", "Converted file", "The same links and values, not normalised, in the format of this extension.", file_types=WEIGHTS_OUTPUT
+        "file_out",
+        "Converted file",
+        "The same links and values, not normalised, in the format of this extension.",
+        file_types=WEIGHTS_OUTPUT,
     )
     links: str | None = links_output()
 

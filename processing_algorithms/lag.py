@@ -30,7 +30,8 @@ class Lag(OneMatrixModel):
     method: str = parameter(
         "choice",
         "Method",
-        "Instruments allow any standard error. Maximum likelihood is more precise if the errors are normal, independent and of equal variance.",
+        "Instruments allow any standard error. Maximum likelihood is more precise if the errors are normal, independent"
+        " and of equal variance.",
         choices={"iv": "Instruments (spatial 2SLS)", "ml": "Maximum likelihood"},
     )
     instrument_order: int = instrument_order()

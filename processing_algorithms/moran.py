@@ -32,7 +32,12 @@ class Moran(FileOrNeighbours, AddsFields):
 
     field: str = parameter("field", "Field", "The numeric field to test.", required=True)
     permutations: int = parameter(
-        "integer", "Permutations", "If above 0, p-values come from this many shuffles and not from the normal distribution.", 0, least=0, most=1_000_000
+        "integer",
+        "Permutations",
+        "If above 0, p-values come from this many shuffles and not from the normal distribution.",
+        0,
+        least=0,
+        most=1_000_000,
     )
     seed: int = parameter("integer", "Random seed", "The same seed gives the same shuffles.", 0, least=0)
 

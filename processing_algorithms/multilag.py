@@ -26,7 +26,9 @@ class Multilag(Model):
     title = "Model with several spatial lags"
     tags = ("higher order", "SAR", "Gupta", "Conley", "HAC")
     up_front = ("dependent", "explanatory", "formula", "weights", "se")
-    headlines = Model.headlines | LAG_HEADLINES | {"WALD_P": ("p-value of the joint test of the lags", "tests/wald_lags/p")}
+    headlines = (
+        Model.headlines | LAG_HEADLINES | {"WALD_P": ("p-value of the joint test of the lags", "tests/wald_lags/p")}
+    )
 
     weights: tuple[str, ...] = parameter(
         "files", "Weights files", "One GAL, GWT, KWT or SWM file for each lag.", required=True, file_types=WEIGHTS_FILES

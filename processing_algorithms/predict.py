@@ -35,11 +35,21 @@ class Predict(AddsFields):
         "EFFECT_ELSEWHERE": ("Sum of the effect where nothing changed", "change/elsewhere"),
     }
 
-    model: str = parameter("file", "Results file of a model", "The RESULTS file that a model wrote.", required=True, file_types="JSON files (*.json)")
+    model: str = parameter(
+        "file",
+        "Results file of a model",
+        "The RESULTS file that a model wrote.",
+        required=True,
+        file_types="JSON files (*.json)",
+    )
     change_field: str | None = parameter("field", "What if this field", "A numeric field that the model uses.")
-    change: float | None = parameter("number", "Changes by", "The size of the change, in the field's own units unless CHANGE_AS says otherwise.")
+    change: float | None = parameter(
+        "number", "Changes by", "The size of the change, in the field's own units unless CHANGE_AS says otherwise."
+    )
     change_where: str | None = parameter(
-        "text", "At features where", 'A condition such as TOWN == "Cambridge" or RM > 6 & AGE < 50, or a field of 1 and 0. If empty, everywhere.'
+        "text",
+        "At features where",
+        'A condition such as TOWN == "Cambridge" or RM > 6 & AGE < 50, or a field of 1 and 0. If empty, everywhere.',
     )
     change_as: str = parameter(
         "choice",
@@ -48,7 +58,10 @@ class Predict(AddsFields):
         choices={"add": "Add it", "percent": "Per cent", "set": "Set the field to it"},
     )
     weights: tuple[str, ...] = parameter(
-        "files", "Weights files for this layer", "In place of the model's own neighbours: one file for each of its lags.", file_types=WEIGHTS_FILES
+        "files",
+        "Weights files for this layer",
+        "In place of the model's own neighbours: one file for each of its lags.",
+        file_types=WEIGHTS_FILES,
     )
 
     def check(self) -> None:

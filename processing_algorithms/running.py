@@ -63,16 +63,23 @@ def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
         run = Run(tool, study, tool.run(study))
         with Staging() as staging:
             for name, parameter in wanted.items():
-                stage(f"Writing the {parameter.label.lower()}", 0.9 if name == list(wanted)[-1] else 0.7 if name == "output" else 0.3)
+                stage(
+                    f"Writing the {parameter.label.lower()}",
+                    0.9 if name == list(wanted)[-1] else 0.7 if name == "output" else 0.3,
+                )
                 if parameter.kind == "layer_out":
                     writer.extend(parameter.key, run.new_fields(), staging)
                 elif parameter.kind in LAYER_OUTPUTS:
-                    writer.create(parameter.key, run.links() if name == "links" else tables.coefficients(run.results), staging)
+                    writer.create(
+                        parameter.key, run.links() if name == "links" else tables.coefficients(run.results), staging
+                    )
                 else:
                     _FILE_WRITERS[name](run, staging.path(getattr(tool, name)))
             checkpoint(1.0)
     except MemoryError:
-        raise SpilloverError("There is not enough memory for this run. Use fewer features, variables or neighbours.") from None
+        raise SpilloverError(
+            "There is not enough memory for this run. Use fewer features, variables or neighbours."
+        ) from None
     return run
 
 
@@ -89,7 +96,11 @@ _FILE_WRITERS: dict[str, Callable[[Run, Path], object]] = {
 
 
 def same_file(a: str, b: str) -> bool:
-    return os.path.samefile(a, b) if os.path.exists(a) and os.path.exists(b) else os.path.realpath(a) == os.path.realpath(b)
+    return (
+        os.path.samefile(a, b)
+        if os.path.exists(a) and os.path.exists(b)
+        else os.path.realpath(a) == os.path.realpath(b)
+    )
 
 
 def _check_destinations(tool: Tool, layer: Layer) -> None:
@@ -109,5 +120,8 @@ def _check_destinations(tool: Tool, layer: Layer) -> None:
         for key, others in taken.items():
             shared = {key, p.key} <= shareable and path.lower().endswith(".gpkg")
             if not shared and any(same_file(path, other) for other in others):
-                raise SpilloverError(f"{p.key} is the same file as {key} ({Path(path).name}) and would overwrite it. Choose another name.")
+                raise SpilloverError(
+                    f"{p.key} is the same file as {key} ({Path(path).name}) and would overwrite it. Choose another"
+                    " name."
+                )
         taken[p.key] = [path]

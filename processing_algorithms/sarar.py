@@ -5,7 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .definition.models import ERROR_HEADLINES, GM_METHODS, LAG_HEADLINES, Model, OneMatrixModel, error_weights, instrument_order
+from .definition.models import (
+    ERROR_HEADLINES,
+    GM_METHODS,
+    LAG_HEADLINES,
+    Model,
+    OneMatrixModel,
+    error_weights,
+    instrument_order,
+)
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
@@ -30,7 +38,8 @@ class Sarar(OneMatrixModel):
     method: str = parameter(
         "choice",
         "Method",
-        "The default is valid when the errors' variance differs between features. Only the kp methods take a choice of standard errors.",
+        "The default is valid when the errors' variance differs between features. Only the kp methods take a choice of"
+        " standard errors.",
         choices=GM_METHODS,
     )
     instrument_order: int = instrument_order()

@@ -33,11 +33,25 @@ class Simulate(FileOrNeighbours, HacBandwidth):
         "HAC": ("Rejection rate with HAC errors", "rejection/hac"),
     }
 
-    rho: float = parameter("number", "Spatial dependence", "The autoregressive coefficient of the errors: 0 is none, 0.8 is strong.", 0.5, above=-1, below=1)
+    rho: float = parameter(
+        "number",
+        "Spatial dependence",
+        "The autoregressive coefficient of the errors: 0 is none, 0.8 is strong.",
+        0.5,
+        above=-1,
+        below=1,
+    )
     draws: int = parameter("integer", "Draws", "The number of placebo data sets.", 1_000, least=1, most=1_000_000)
-    rho_x: float | None = parameter("number", "Spatial dependence of the regressor", "If not set, the same as the errors'.", above=-1, below=1)
+    rho_x: float | None = parameter(
+        "number", "Spatial dependence of the regressor", "If not set, the same as the errors'.", above=-1, below=1
+    )
     heteroskedasticity: float = parameter(
-        "number", "Unequal variance", "The innovations' variance is exp(this × the standardised regressor): 0 is equal, 1 is strong.", 0.0, least=0, most=5
+        "number",
+        "Unequal variance",
+        "The innovations' variance is exp(this × the standardised regressor): 0 is equal, 1 is strong.",
+        0.0,
+        least=0,
+        most=5,
     )
     distribution: str = parameter(
         "choice",

@@ -28,7 +28,9 @@ class SpatialLag(FileOrNeighbours, AddsFields):
     up_front = ("field", "neighbours", "weights")
     headlines = {"N": ("Features used", "n")}
 
-    field: tuple[str, ...] = parameter("fields", "Fields to lag", "Numeric fields. A row that lacks any of them is left out.", required=True)
+    field: tuple[str, ...] = parameter(
+        "fields", "Fields to lag", "Numeric fields. A row that lacks any of them is left out.", required=True
+    )
 
     def run(self, study: Study) -> Outcome:
         from .steps.field_tools import add_lags

@@ -30,7 +30,10 @@ class BuildWeights(Neighbours, Weighted):
     headlines = LINK_HEADLINES
 
     output: str | None = parameter(
-        "file_out", "Weights file", "The format follows the extension. GAL keeps only who is whose neighbour.", file_types=WEIGHTS_OUTPUT
+        "file_out",
+        "Weights file",
+        "The format follows the extension. GAL keeps only who is whose neighbour.",
+        file_types=WEIGHTS_OUTPUT,
     )
     links: str | None = links_output()
 

@@ -20,7 +20,15 @@ from ..processing_algorithms.running import Run, execute
 from .layers import FrameLayer, open_layer
 from .writing import FileWriter, arrow_column, check_format, input_table
 
-_TYPES: dict[str, Any] = {"integer": int, "number": float, "flag": bool, "field": str, "text": str, "choice": str, "crs": str}
+_TYPES: dict[str, Any] = {
+    "integer": int,
+    "number": float,
+    "flag": bool,
+    "field": str,
+    "text": str,
+    "choice": str,
+    "crs": str,
+}
 _TYPES |= {"fields": Sequence[str], "choices": Sequence[str], "files": Sequence[os.PathLike[str]], "layer": Any}
 
 
@@ -45,7 +53,12 @@ class Result:
         import pyarrow as pa
 
         study, new = self._run.study, self._run.new_fields()
-        nullable = {pa.int64(): pd.Int64Dtype(), pa.int32(): pd.Int32Dtype(), pa.int16(): pd.Int16Dtype(), pa.bool_(): pd.BooleanDtype()}
+        nullable = {
+            pa.int64(): pd.Int64Dtype(),
+            pa.int32(): pd.Int32Dtype(),
+            pa.int16(): pd.Int16Dtype(),
+            pa.bool_(): pd.BooleanDtype(),
+        }
 
         def series(column: Any) -> Any:
             return column.to_pandas(types_mapper=nullable.get if column.null_count else None).array
@@ -54,7 +67,10 @@ class Result:
             frame, wkb, located = study.layer.frame, None, study.layer.geometry is not None
         else:
             table, wkb = input_table(study.layer)
-            frame, located = pd.DataFrame({name: series(table.column(name)) for name in table.column_names}), wkb is not None
+            frame, located = (
+                pd.DataFrame({name: series(table.column(name)) for name in table.column_names}),
+                wkb is not None,
+            )
         columns = new.named_for(map(str, frame.columns), "", Notes()).columns
         frame = frame.assign(**{column.name: series(arrow_column(column)) for column in columns})
         if wkb is not None:
@@ -68,7 +84,9 @@ class Result:
 
         if "coefficients" not in self._run.outcome.results:
             raise AttributeError(f"{self._run.tool.name} has no coefficients")
-        return pd.DataFrame({column.name: column.values for column in tables.coefficients(self.to_dict()).columns}).set_index("term")
+        return pd.DataFrame(
+            {column.name: column.values for column in tables.coefficients(self.to_dict()).columns}
+        ).set_index("term")
 
     @cached_property
     def links(self) -> Any:
@@ -78,13 +96,17 @@ class Result:
         if not hasattr(self._run.tool, "links"):
             raise AttributeError(f"{self._run.tool.name} has no links")
         table = self._run.links()
-        return self._located(pd.DataFrame({column.name: column.values for column in table.columns}), table.wkb(slice(None)))
+        return self._located(
+            pd.DataFrame({column.name: column.values for column in table.columns}), table.wkb(slice(None))
+        )
 
     def _located(self, frame: Any, wkb: Any) -> Any:
         import geopandas
 
         study = self._run.study
-        shapes = geopandas.GeoSeries.from_wkb(np.asarray(wkb, object), index=frame.index, crs=study.tool.crs or study.layer.crs)
+        shapes = geopandas.GeoSeries.from_wkb(
+            np.asarray(wkb, object), index=frame.index, crs=study.tool.crs or study.layer.crs
+        )
         return geopandas.GeoDataFrame(frame, geometry=shapes)
 
     def report(self) -> str:

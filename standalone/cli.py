@@ -34,23 +34,48 @@ def _add(parser: Any, p: Parameter) -> None:
     if p.default not in (None, (), "") and p.kind != "flag":
         text += f" Default: {' '.join(p.default) if p.kind in LISTS else p.default}."
     if p.kind == "layer":
-        parser.add_argument("input", nargs=None if p.required else "?", help=f"{text} Add |layername=NAME to pick one of a file's layers.")
+        parser.add_argument(
+            "input",
+            nargs=None if p.required else "?",
+            help=f"{text} Add |layername=NAME to pick one of a file's layers.",
+        )
     elif p.kind == "flag":
         parser.add_argument(p.option, nargs="?", const="true", metavar="true|false", help=text)
     else:
-        value = "FILE" if p.kind in OUTPUTS else {"integer": "N", "choice": "NAME", "choices": "NAME"}.get(p.kind, p.kind.upper().removesuffix("S") if p.kind != "crs" else "CRS")
-        parser.add_argument(p.option, metavar=value, help=text, **({"nargs": "+", "action": "extend"} if p.kind in LISTS else {"action": "append"}))
+        value = (
+            "FILE"
+            if p.kind in OUTPUTS
+            else {"integer": "N", "choice": "NAME", "choices": "NAME"}.get(
+                p.kind, p.kind.upper().removesuffix("S") if p.kind != "crs" else "CRS"
+            )
+        )
+        parser.add_argument(
+            p.option,
+            metavar=value,
+            help=text,
+            **({"nargs": "+", "action": "extend"} if p.kind in LISTS else {"action": "append"}),
+        )
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="spillover", description="Spatial regression with trustworthy standard errors.", allow_abbrev=False)
+    parser = _Parser(
+        prog="spillover", description="Spatial regression with trustworthy standard errors.", allow_abbrev=False
+    )
     parser.add_argument("--version", action="version", version=f"spillover {__version__}")
     commands = parser.add_subparsers(dest="tool", metavar="TOOL", required=True, title="tools")
-    demo = commands.add_parser("demo", help="Fit a SARAR model to the bundled Boston tracts", description="Fits a SARAR model to the bundled Boston tracts.")
-    demo.add_argument("folder", nargs="?", default="spillover-demo", help="Where to put the results. Default: spillover-demo.")
+    demo = commands.add_parser(
+        "demo",
+        help="Fit a SARAR model to the bundled Boston tracts",
+        description="Fits a SARAR model to the bundled Boston tracts.",
+    )
+    demo.add_argument(
+        "folder", nargs="?", default="spillover-demo", help="Where to put the results. Default: spillover-demo."
+    )
     for name, tool in TOOLS.items():
         command = commands.add_parser(name, help=tool.title, description=tool.help(), allow_abbrev=False)
-        main, outputs, advanced = (command.add_argument_group(title) for title in ("main options", "outputs", "advanced options"))
+        main, outputs, advanced = (
+            command.add_argument_group(title) for title in ("main options", "outputs", "advanced options")
+        )
         for p in tool.parameters():
             _add(outputs if p.kind in OUTPUTS else main if p.name in ("input", *tool.up_front) else advanced, p)
         advanced.add_argument("--quiet", action="store_true", help="Print only warnings and errors.")
@@ -69,7 +94,12 @@ class _Progress:
         if not self.shown or now < self.next - (9 if self.label not in ("", label) and not self.terminal else 0):
             return
         self.next, self.label, self.drawn = now + (0.1 if self.terminal else 10), label, True
-        print(f"\r{fraction:4.0%} {label:<50}" if self.terminal else f"{fraction:4.0%} {label}\n", end="", file=sys.stderr, flush=True)
+        print(
+            f"\r{fraction:4.0%} {label:<50}" if self.terminal else f"{fraction:4.0%} {label}\n",
+            end="",
+            file=sys.stderr,
+            flush=True,
+        )
 
     def clear(self) -> None:
         if self.drawn and self.terminal:
@@ -83,8 +113,17 @@ def _values(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise SpilloverError(f"The folder {folder} cannot be made: {error.strerror}.") from None
-        files = {"output": "boston_sarar.gpkg", "coefficients": "coefficients.csv", "report": "report.html", "results": "results.json"}
-        return "sarar", {"input": SAMPLE, "formula": _DEMO_FORMULA, **{name: str(folder / file) for name, file in files.items()}}
+        files = {
+            "output": "boston_sarar.gpkg",
+            "coefficients": "coefficients.csv",
+            "report": "report.html",
+            "results": "results.json",
+        }
+        return "sarar", {
+            "input": SAMPLE,
+            "formula": _DEMO_FORMULA,
+            **{name: str(folder / file) for name, file in files.items()},
+        }
     values = vars(options)
     for p in TOOLS[options.tool].parameters():
         if p.kind not in LISTS and isinstance(values[p.name], list):
@@ -125,7 +164,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if quiet:
         sys.stderr.writelines(f"spillover: warning: {text}\n" for text in result.warnings)
         return 0
-    written = [f"  {p.label}: {values[p.name]}" for p in TOOLS[name].parameters() if p.kind in OUTPUTS and values.get(p.name)]
+    written = [
+        f"  {p.label}: {values[p.name]}" for p in TOOLS[name].parameters() if p.kind in OUTPUTS and values.get(p.name)
+    ]
     try:
         print("\n".join([result.summary(), *["\nWritten"] * bool(written), *written]), flush=True)
     except BrokenPipeError:

@@ -67,11 +67,17 @@ class FileLayer:
         with gdal_messages(self._problem):
             names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
             if (layer and layer not in names) or not names:
-                raise SpilloverError(f"{Path(path).name} has no layer {layer or 'at all'}. Its layers: {listing(names, most=20) or 'none'}.")
+                raise SpilloverError(
+                    f"{Path(path).name} has no layer {layer or 'at all'}. Its layers:"
+                    f" {listing(names, most=20) or 'none'}."
+                )
             self.name = layer or (Path(path).stem if Path(path).stem in names else names[0])
             self.info = pyogrio.read_info(path, layer=self.name)
         if len(names) > 1 and not layer:
-            notes.remark(f"{Path(path).name} has several layers; {self.name} was used. To pick another, add |layername=NAME to the path.")
+            notes.remark(
+                f"{Path(path).name} has several layers; {self.name} was used. To pick another, add |layername=NAME to"
+                " the path."
+            )
         self.source = path + f"|layername={self.name}" * (len(names) > 1)
         self.crs: str | None = self.info["crs"]
         self.field_names = list(self.info["fields"])
@@ -87,12 +93,16 @@ class FileLayer:
         with gdal_messages(self._problem):
             # A shapefile that names no encoding may be in either; GDAL passes its bytes through.
             for encoding in (None, "cp1252") if self.info["driver"] == "ESRI Shapefile" else (None,):
-                meta, table = pyogrio.read_arrow(self.path, layer=self.name, return_fids=bool(self._key), encoding=encoding)
+                meta, table = pyogrio.read_arrow(
+                    self.path, layer=self.name, return_fids=bool(self._key), encoding=encoding
+                )
                 if encoding or _is_sound(table):
                     break
             table.validate(full=True)
         if self.info["features"] > table.num_rows and self.info["driver"] != "ESRI Shapefile":
-            raise SpilloverError(f"{self._problem}: it ends after {table.num_rows:,} of its {self.info['features']:,} features.")
+            raise SpilloverError(
+                f"{self._problem}: it ends after {table.num_rows:,} of its {self.info['features']:,} features."
+            )
         if meta["geometry_type"] is None:
             return table, None
         last = table.num_columns - 1
@@ -101,7 +111,11 @@ class FileLayer:
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         table, wkb = self.arrow
         geometry = None if wkb is None else shapes.from_wkb(self._straight(wkb.to_numpy(zero_copy_only=False)), degrees)
-        return Content(table.num_rows if wkb is None else len(wkb), {name: _from_arrow(table.column(name)) for name in fields}, geometry)
+        return Content(
+            table.num_rows if wkb is None else len(wkb),
+            {name: _from_arrow(table.column(name)) for name in fields},
+            geometry,
+        )
 
     def _straight(self, blobs: Any) -> Any:
         """Curves and measures, which GEOS may not read, as GDAL's plain version of them."""
@@ -146,15 +160,30 @@ class FrameLayer:
         self.field_names = list(self._columns)
         if isinstance(frame.index.name, str) and frame.index.name not in self._columns:
             self.field_names.append(frame.index.name)
-        self.crs: str | None = None if self.geometry is None or self.geometry.crs is None else self.geometry.crs.to_wkt()
+        self.crs: str | None = (
+            None if self.geometry is None or self.geometry.crs is None else self.geometry.crs.to_wkt()
+        )
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
-        values = {name: _from_pandas(self.frame[self._columns[name]] if name in self._columns else self.frame.index) for name in fields}
-        return Content(len(self.frame), values, None if self.geometry is None else shapes.from_shapes(np.asarray(self.geometry.array), degrees))
+        values = {
+            name: _from_pandas(self.frame[self._columns[name]] if name in self._columns else self.frame.index)
+            for name in fields
+        }
+        return Content(
+            len(self.frame),
+            values,
+            None if self.geometry is None else shapes.from_shapes(np.asarray(self.geometry.array), degrees),
+        )
 
 
 def _from_pandas(series: Any) -> Array:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub":
         return series.to_numpy({"f": float, "b": int}.get(series.dtype.kind))
     known = (str, int, float, np.integer, np.floating)
-    return np.fromiter((None if null else v if isinstance(v, known) else str(v) for v, null in zip(series.astype(object), series.isna())), object)
+    return np.fromiter(
+        (
+            None if null else v if isinstance(v, known) else str(v)
+            for v, null in zip(series.astype(object), series.isna())
+        ),
+        object,
+    )

@@ -19,7 +19,13 @@ from ..processing_algorithms.running import same_file
 from ..processing_algorithms.steps.layer import Layer, Table
 from .layers import FileLayer, FrameLayer, gdal_messages
 
-_DRIVERS = {".gpkg": "GPKG", ".shp": "ESRI Shapefile", ".dbf": "ESRI Shapefile", ".geojson": "GeoJSON", ".json": "GeoJSON"}
+_DRIVERS = {
+    ".gpkg": "GPKG",
+    ".shp": "ESRI Shapefile",
+    ".dbf": "ESRI Shapefile",
+    ".geojson": "GeoJSON",
+    ".json": "GeoJSON",
+}
 _DRIVERS |= {".fgb": "FlatGeobuf", ".csv": "CSV", ".xlsx": "XLSX", ".ods": "ODS"}
 _NO_GEOMETRY = (".csv", ".xlsx", ".ods", ".dbf")
 _WKB_NAMES = {1: "Point", 2: "LineString", 3: "Polygon", 4: "MultiPoint", 5: "MultiLineString", 6: "MultiPolygon"}
@@ -27,7 +33,9 @@ _WKB_NAMES = {1: "Point", 2: "LineString", 3: "Polygon", 4: "MultiPoint", 5: "Mu
 
 def check_format(path: str) -> None:
     if Path(path).suffix.lower() not in _DRIVERS:
-        raise SpilloverError(f"The format of {Path(path).name} is not known. End its name in one of {', '.join(_DRIVERS)}.")
+        raise SpilloverError(
+            f"The format of {Path(path).name} is not known. End its name in one of {', '.join(_DRIVERS)}."
+        )
 
 
 def arrow_column(column: tables.Column) -> Any:
@@ -36,7 +44,9 @@ def arrow_column(column: tables.Column) -> Any:
     if column.kind == "text":
         return pa.array(column.values, pa.string())
     null = np.isnan(column.values)
-    return pa.array(np.where(null, 0, column.values).astype(np.int32) if column.kind == "integer" else column.values, mask=null)
+    return pa.array(
+        np.where(null, 0, column.values).astype(np.int32) if column.kind == "integer" else column.values, mask=null
+    )
 
 
 def input_table(layer: Layer) -> tuple[Any, Any]:
@@ -51,8 +61,13 @@ def input_table(layer: Layer) -> tuple[Any, Any]:
     frame = layer.frame if layer.geometry is None else layer.frame.drop(columns=layer.geometry.name)
     with gdal_messages("The data frame cannot be written"):
         table = pa.Table.from_pandas(frame, preserve_index=frame.index.name is not None)
-    plain = [column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column for column in table.columns]
-    return pa.table(plain, table.column_names), None if layer.geometry is None else pa.array(layer.geometry.to_wkb(), pa.binary())
+    plain = [
+        column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+        for column in table.columns
+    ]
+    return pa.table(plain, table.column_names), (
+        None if layer.geometry is None else pa.array(layer.geometry.to_wkb(), pa.binary())
+    )
 
 
 class FileWriter:
@@ -76,7 +91,9 @@ class FileWriter:
         wkb = None if table.lines is None else pa.array(table.wkb(slice(None)), pa.binary())
         self._write(key, [], [], table.safe_in(getattr(self.tool, key.lower())), wkb, staging)
 
-    def _write(self, key: str, fields: list[Any], columns: list[Any], new: tables.Table, wkb: Any, staging: Staging) -> None:
+    def _write(
+        self, key: str, fields: list[Any], columns: list[Any], new: tables.Table, wkb: Any, staging: Staging
+    ) -> None:
         import pyarrow as pa
         import pyogrio
 
@@ -92,7 +109,11 @@ class FileWriter:
             (name,) = tables.unique_names(["geom"], table.column_names, short=False)
             wkb = wkb.cast(pa.binary()) if not isinstance(wkb.type, pa.BaseExtensionType) else wkb
             table = table.append_column(pa.field(name, wkb.type), wkb)
-            options |= {"geometry_name": name, "geometry_type": self._geometry_type(wkb), "crs": self.tool.crs or self.layer.crs}
+            options |= {
+                "geometry_name": name,
+                "geometry_type": self._geometry_type(wkb),
+                "crs": self.tool.crs or self.layer.crs,
+            }
             options["layer_options"] |= {"GEOMETRY_NAME": name} if suffix == ".gpkg" else {}
         own = isinstance(self.layer, FileLayer) and same_file(self.layer.path, destination)
         layer, path = staging.layer_name(destination, key, self.layer.name if own else None), staging.path(destination)
@@ -109,16 +130,31 @@ class FileWriter:
                 stopped.append(stop)
 
         with gdal_messages(f"{Path(destination).name} cannot be written", self.notes):
-            pyogrio.write_arrow(pa.RecordBatchReader.from_batches(table.schema, batches()), str(path), layer=layer, driver=_DRIVERS[suffix], **options)
+            pyogrio.write_arrow(
+                pa.RecordBatchReader.from_batches(table.schema, batches()),
+                str(path),
+                layer=layer,
+                driver=_DRIVERS[suffix],
+                **options,
+            )
         if stopped:
             raise stopped[0]
         with gdal_messages(f"{Path(destination).name} was not written whole"):
-            written = pyogrio.read_info(str(path), layer=layer if suffix == ".gpkg" else None, force_feature_count=True)["features"]
+            written = pyogrio.read_info(
+                str(path), layer=layer if suffix == ".gpkg" else None, force_feature_count=True
+            )["features"]
         if written != table.num_rows:
-            raise SpilloverError(f"{Path(destination).name} would keep only {written:,} of the {table.num_rows:,} rows. Write a GeoPackage.")
+            raise SpilloverError(
+                f"{Path(destination).name} would keep only {written:,} of the {table.num_rows:,} rows. Write a"
+                " GeoPackage."
+            )
 
     def _geometry_type(self, wkb: Any) -> str:
-        kinds = {int.from_bytes(blob[1:5], "little" if blob[0] else "big") for blob in wkb.to_numpy(zero_copy_only=False) if blob}
+        kinds = {
+            int.from_bytes(blob[1:5], "little" if blob[0] else "big")
+            for blob in wkb.to_numpy(zero_copy_only=False)
+            if blob
+        }
         kind = kinds.pop() if len(kinds) == 1 else 0
         if kind & 0x80000000 or kind // 1000 == 1:
             base = _WKB_NAMES.get(kind & 0xFF if kind & 0x80000000 else kind % 1000)
@@ -133,7 +169,9 @@ class FileWriter:
         if suffix == ".gpkg":
             # A field called fid would become the key, and with it the order of the rows.
             fid = next((table.column(name) for name in table.column_names if name.lower() == "fid"), None)
-            usable = fid is None or (fid.type == pa.int64() and not fid.null_count and (np.diff(fid.to_numpy(), prepend=-1) > 0).all())
+            usable = fid is None or (
+                fid.type == pa.int64() and not fid.null_count and (np.diff(fid.to_numpy(), prepend=-1) > 0).all()
+            )
             own = next((name for name in table.column_names if name.lower() == "fid"), "fid")
             key = own if usable else tables.unique_names(["fid"], table.column_names, short=False)[0]
             # Older GDAL warns about the default version.
@@ -144,4 +182,8 @@ class FileWriter:
                     tables.check_fits_shapefile(name, pc.max(pc.binary_length(column)).as_py() or 0)
             return {"layer_options": {"ENCODING": "UTF-8"}}
         # FlatGeobuf's index would reorder the rows, and drop those with no geometry.
-        return {"layer_options": {".fgb": {"SPATIAL_INDEX": "NO"}, ".geojson": {"SIGNIFICANT_FIGURES": "17"}}.get(suffix, {})}
+        return {
+            "layer_options": (
+                {".fgb": {"SPATIAL_INDEX": "NO"}, ".geojson": {"SIGNIFICANT_FIGURES": "17"}}.get(suffix, {})
+            )
+        }

@@ -50,9 +50,14 @@ class AutomaticRule:
             own[~own.any(axis=1), -1] = True
             return found[~own].reshape(len(rows), -1)
 
-        found = np.vstack([others(slice(0, 1)), *in_threads(others, [slice(s.start + 1, s.stop + 1) for s in slices(m - 1, 256)])])
+        found = np.vstack(
+            [others(slice(0, 1)), *in_threads(others, [slice(s.start + 1, s.stop + 1) for s in slices(m - 1, 256)])]
+        )
         return [
-            sparse.csr_array((np.full(m * (b - a), 1 / (b - a)), found[:, a:b].ravel(), np.arange(m + 1) * (b - a)), shape=(m, self.space.n))
+            sparse.csr_array(
+                (np.full(m * (b - a), 1 / (b - a)), found[:, a:b].ravel(), np.arange(m + 1) * (b - a)),
+                shape=(m, self.space.n),
+            )
             for a, b in zip(self.edges, self.edges[1:])
         ]
 

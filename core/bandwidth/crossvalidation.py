@@ -48,7 +48,9 @@ def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> Cro
     data = np.column_stack([basis, residuals])
     low, high = p + 2, min(space.n - 1, _COMPLETE)
     if low > high:
-        raise SpilloverError(f"Cross-validation needs more than {low} features for {p} regressors. Use another HAC rule.")
+        raise SpilloverError(
+            f"Cross-validation needs more than {low} features for {p} regressors. Use another HAC rule."
+        )
     rows = space.sample(space.n if space.n <= _COMPLETE else _SAMPLE)
     found = [space.closest(rows[part], high + 1) for part in steps(slices(len(rows), 256))]
     distances, neighbours = space.metric.arcs(np.vstack([f[0] for f in found])), np.vstack([f[1] for f in found])
@@ -65,7 +67,9 @@ def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> Cro
                 products = weighted.transpose(0, 2, 1) @ weighted
                 gram = products[:, :p, :p]
                 gram += (1e-11 * np.einsum("ijj->i", gram) + 1e-200)[:, None, None] * np.eye(p)
-                predicted = np.einsum("ij,ij->i", basis[rows[part]], np.linalg.solve(gram, products[:, :p, p:])[:, :, 0])
+                predicted = np.einsum(
+                    "ij,ij->i", basis[rows[part]], np.linalg.solve(gram, products[:, :p, p:])[:, :, 0]
+                )
                 total.append(np.sum((residuals[rows[part]] - predicted) ** 2))
             return np.array(total)
 

@@ -108,7 +108,9 @@ def _fit(pairs: Array, h: Array, gamma: Array, limit: float) -> tuple[Any, ...]:
     best = minimize_scalar(misfit, bounds=around, method="bounded", options={"xatol": 1e-10})
     reach = float(np.exp(best.x))
     nugget, rise = nnls(columns(reach), target)[0]
-    if rise * np.exp(-3 * h[0] / reach) * -np.expm1(-3 * (limit - h[0]) / reach) <= 0.02 * (nugget + rise * -np.expm1(-3 * limit / reach)):
+    if rise * np.exp(-3 * h[0] / reach) * -np.expm1(-3 * (limit - h[0]) / reach) <= 0.02 * (
+        nugget + rise * -np.expm1(-3 * limit / reach)
+    ):
         level = size * float(target @ root_weight / (root_weight @ root_weight))
         return "flat", None, level, level
     jacobian = np.column_stack([columns(reach), -root_weight * rise * 3 * h / reach * np.exp(-3 * h / reach)])

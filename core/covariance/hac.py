@@ -80,7 +80,7 @@ class Listed:
         return with_values(self.ratios, 1 - self.ratios.data)
 
     def at(self, i: Array, j: Array) -> Array:
-        found = self._closeness[i, j] if len(i) else np.empty(0)
+        found: Sparse = self._closeness[i, j] if len(i) else np.empty(0)
         return 1 - np.ravel(found.toarray() if sparse.issparse(found) else found)
 
 

@@ -59,4 +59,6 @@ def anselin_kelejian(fit: LinearFit, z: Array, w: Weights) -> Statistic:
     u = fit.residuals
     variance, back = u @ u / len(u), w.T @ u
     c = back @ z
-    return chi_squared((back @ u / variance) ** 2 / (w.trace_gram + w.trace_square + 4 * c @ fit.unscaled @ c / variance), 1)
+    return chi_squared(
+        (back @ u / variance) ** 2 / (w.trace_gram + w.trace_square + 4 * c @ fit.unscaled @ c / variance), 1
+    )

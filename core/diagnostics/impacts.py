@@ -39,7 +39,12 @@ def with_lag(multiplier: Multiplier, durbin: bool) -> Averages:
     n, weights, lams = multiplier.n, multiplier.weights, np.array(multiplier.coefficients)
     p, step = len(weights), multiplier.step
     total = _row_sums(multiplier)
-    pairs = np.array([[a.trace_square if a is b else a.matrix.multiply(b.T.matrix).sum() for b in weights] for a in weights]) / n
+    pairs = (
+        np.array(
+            [[a.trace_square if a is b else a.matrix.multiply(b.T.matrix).sum() for b in weights] for a in weights]
+        )
+        / n
+    )
     known = np.array([np.r_[1 + lams @ pairs @ lams, 2 * pairs @ lams], np.r_[lams @ pairs[0], pairs[0]]])
 
     def products(z: Array) -> Array:
@@ -54,7 +59,9 @@ def with_lag(multiplier: Multiplier, durbin: bool) -> Averages:
         later = twice + rest
         rows = [rowwise(z, rest)]
         for w in weights:
-            rows.append(rowwise(z, w @ later) + rowwise(turned, w @ (once + later)) + rowwise(back, w @ (z + once + later)))
+            rows.append(
+                rowwise(z, w @ later) + rowwise(turned, w @ (once + later)) + rowwise(back, w @ (z + once + later))
+            )
         if durbin:
             lagged = weights[0] @ z
             beyond = multiplier.apply(step(lagged), tolerance=1e-4)

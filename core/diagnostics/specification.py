@@ -18,7 +18,9 @@ def heteroskedasticity(residuals: Array, regressors: Array) -> dict[str, Statist
     df = basis.shape[1] - 1
     excess = residuals**2 / np.mean(residuals**2) - 1
     if not df or np.abs(excess).max() < 1e-9:
-        return dict.fromkeys(("breusch_pagan", "koenker"), not_applicable("The squared regressors or residuals do not vary."))
+        return dict.fromkeys(
+            ("breusch_pagan", "koenker"), not_applicable("The squared regressors or residuals do not vary.")
+        )
     explained = float(np.sum((excess @ basis) ** 2))
     return {"breusch_pagan": chi_squared(explained / 2, df), "koenker": chi_squared(explained / np.mean(excess**2), df)}
 

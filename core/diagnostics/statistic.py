@@ -42,7 +42,14 @@ def inference(estimate: float, variance: float | None, df: int | None = None) ->
     margin = se * float(special.ndtri(0.975) if df is None else special.stdtrit(df, 0.975))
     z = float(estimate / se) if se else None
     p = None if z is None else float(two_sided(z, df))
-    return {"estimate": float(estimate), "se": se, "z": z, "p": p, "low": float(estimate - margin), "high": float(estimate + margin)}
+    return {
+        "estimate": float(estimate),
+        "se": se,
+        "z": z,
+        "p": p,
+        "low": float(estimate - margin),
+        "high": float(estimate + margin),
+    }
 
 
 def wald(estimates: Array, covariance: Array) -> Statistic:

@@ -14,7 +14,11 @@ from ..weights.matrix import Weights
 
 
 def instrument_basis(
-    exogenous: Array, intercept: bool, weights: Sequence[Weights] = (), order: int = 2, error_weights: Weights | None = None
+    exogenous: Array,
+    intercept: bool,
+    weights: Sequence[Weights] = (),
+    order: int = 2,
+    error_weights: Weights | None = None,
 ) -> Array:
     """An orthonormal basis of the exogenous columns and their lags.
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
-from ..linalg import triangular_factor
+from ..linalg import small_factor, triangular_factor
 from ..progress import checkpoint
 from ..weights.matrix import Weights
 from ..weights.multiplier import EXACT, Multiplier, estimate_traces, factorise
@@ -26,7 +27,9 @@ def log_determinant(w: Weights, coefficient: float) -> float:
         return -1e300
 
 
-def maximise(w: Weights, squares: Callable[[float], float], bounds: tuple[float, float] | None = None) -> tuple[float, float, bool]:
+def maximise(
+    w: Weights, squares: Callable[[float], float], bounds: tuple[float, float] | None = None
+) -> tuple[float, float, bool]:
     """The coefficient that maximises the concentrated likelihood, that maximum, and whether it is on a bound.
 
     `squares` gives the sum of squared innovations at a coefficient.
@@ -41,18 +44,18 @@ def maximise(w: Weights, squares: Callable[[float], float], bounds: tuple[float,
         return float(best.x), -float(best.fun)
 
     low, high = bounds or (-unit, unit)
-    if n > EXACT:
-        found = _by_interpolation(w, search, low, high)
-    else:
-        found = search(lambda c: log_determinant(w, c), low, high)
+    exact = partial(log_determinant, w)
+    found = _by_interpolation(w, search, low, high) if n > EXACT else search(exact, low, high)
     if bounds is None and found[0] < low + 1e-3 * unit and w.stable_range[0] < low - 1e-3 * unit:
         # Rarely needed, and the smallest eigenvalue is dear on a large map.
         low = max(w.stable_range[0], -100 * unit)
-        found = search(lambda c: log_determinant(w, c), low, high)
+        found = search(exact, low, high)
     return *found, min(found[0] - low, high - found[0]) < 1e-5 * unit
 
 
-def _by_interpolation(w: Weights, search: Callable[..., tuple[float, float]], low: float, high: float) -> tuple[float, float]:
+def _by_interpolation(
+    w: Weights, search: Callable[..., tuple[float, float]], low: float, high: float
+) -> tuple[float, float]:
     """Spend each factorisation at the best coefficient so far, and interpolate between them.
 
     The log-determinant is tr(W²)·(log(1 − c) + c) times a smooth factor that is 1 at 0, with
@@ -65,7 +68,9 @@ def _by_interpolation(w: Weights, search: Callable[..., tuple[float, float]], lo
     nodes, factors = [0.0], [1.0]
     for _ in range(12 if w.trace_square > 0 else 0):
         near = np.argsort(np.abs(np.array(nodes) - nodes[-1]))[:4]
-        factor = BarycentricInterpolator(np.array(nodes)[near], np.array(factors)[near]) if len(near) > 1 else np.ones_like
+        factor = (
+            BarycentricInterpolator(np.array(nodes)[near], np.array(factors)[near]) if len(near) > 1 else np.ones_like
+        )
         c, value = search(lambda c, factor=factor: shape(c) * float(factor(c)), low, high)
         gap = np.abs(np.array(nodes) - c).min()
         if gap < 2e-6 * high:
@@ -84,7 +89,9 @@ def _information_traces(multiplier: Multiplier) -> tuple[float, float]:
         back = multiplier.apply(w.T @ probes, transpose=True, tolerance=1e-6)
         return np.array([(probes * forward).sum(axis=1), ((forward + back) * forward).sum(axis=1)])
 
-    first, second = estimate_traces(w.n, products, lambda t: np.array([0.01 * np.sqrt(abs(t[1])), 0.002 * abs(t[1])]))[0]
+    first, second = estimate_traces(w.n, products, lambda t: np.array([0.01 * np.sqrt(abs(t[1])), 0.002 * abs(t[1])]))[
+        0
+    ]
     return w.n * first, w.n * second
 
 
@@ -104,7 +111,7 @@ def ml_lag(y: Array, z: Array, w: Weights) -> SpatialFit:
     trace, squares = _information_traces(multiplier)
     extra = np.zeros((1, len(delta)))
     extra[0, -1] = np.sqrt(max(squares - 2 * trace**2 / n, 0) * variance)
-    inverse = np.linalg.inv(np.linalg.qr(np.vstack([triangular_factor(expected), extra]), mode="r"))
+    inverse = np.linalg.inv(small_factor(np.vstack([triangular_factor(expected), extra])))
     fit = LinearFit(delta[:-1], residuals, plain.influence, plain.factor)
     return SpatialFit(delta, fit, None, variance * inverse @ inverse.T, at_bound, likelihood)
 
@@ -116,7 +123,7 @@ def ml_error(y: Array, x: Array, m: Weights) -> SpatialFit:
     factor = triangular_factor(np.hstack([both, lagged]))
 
     def squares(rho: float) -> float:
-        return float(np.linalg.qr(factor[:, : k + 1] - rho * factor[:, k + 1 :], mode="r")[k, k] ** 2)
+        return float(small_factor(factor[:, : k + 1] - rho * factor[:, k + 1 :])[k, k] ** 2)
 
     rho, likelihood, at_bound = maximise(m, squares)
     filtered = both - rho * lagged

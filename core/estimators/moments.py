@@ -65,7 +65,7 @@ class Moments:
     @cached_property
     def _products(self) -> list[tuple[slice, Sparse, Sparse]]:
         """G∘G and G∘M for G = M'M, in strips of rows."""
-        forward = dict((rows.start, strip) for rows, strip in self.m.strips)
+        forward = {rows.start: strip for rows, strip in self.m.strips}
 
         def build(part: tuple[slice, Sparse]) -> tuple[slice, Sparse, Sparse]:
             rows, strip = part

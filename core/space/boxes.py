@@ -47,7 +47,9 @@ def tree_order(points: Array) -> Array:
 
     size = len(order)
     while size > _SUBTREE:
-        for_each(lambda rows: split(rows, rows.stop - rows.start, (rows.stop - rows.start) // 2), slices(len(order), size))
+        for_each(
+            lambda rows: split(rows, rows.stop - rows.start, (rows.stop - rows.start) // 2), slices(len(order), size)
+        )
         size //= 2
     for_each(lambda rows: split(rows, size, leaf), slices(len(order), size))
     return order[order < n]

@@ -41,7 +41,8 @@ def from_wkb(blobs: Iterable[bytes | None]) -> Array:
     def many(part: Array) -> Array:
         with np.errstate(invalid="ignore"):
             shapes = shapely.from_wkb(part, on_invalid="ignore")
-        return np.where(shapely.is_empty(shapes), None, shapes)  # type: ignore[call-overload]
+        shapes[shapely.is_empty(shapes)] = None
+        return shapes
 
     def one(blob: bytes | None) -> Any:
         try:
@@ -119,7 +120,12 @@ def vertices(shapes: Array) -> tuple[Array, Array, Array]:
             places = np.flatnonzero(compound[owner])
             ends.append(places[np.cumsum(shapely.get_num_coordinates(pieces)) - 1] + 1)
     else:
-        found = [(i, path) for part in steps(slices(len(shapes), _CHUNK)) for i in range(part.start, part.stop) for path in paths(shapes[i])]
+        found = [
+            (i, path)
+            for part in steps(slices(len(shapes), _CHUNK))
+            for i in range(part.start, part.stop)
+            for path in paths(shapes[i])
+        ]
         lengths = np.array([len(path) for _, path in found])
         points, owner = np.concatenate([path for _, path in found]), np.repeat([i for i, _ in found], lengths)
         ends = [np.cumsum(lengths)]
@@ -141,7 +147,11 @@ def overlapping_boxes(shapes: Array, probes: Array) -> tuple[Array, Array]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # shapely 1.8 announces the interface of 2.0
         tree = STRtree(list(shapes))
-    hits = [tree.query_items(shapely.geometry.box(*box)) for part in steps(slices(len(probes), _CHUNK)) for box in probes[part]]
+    hits = [
+        tree.query_items(shapely.geometry.box(*box))
+        for part in steps(slices(len(probes), _CHUNK))
+        for box in probes[part]
+    ]
     return np.repeat(np.arange(len(hits)), [len(h) for h in hits]), np.array([j for h in hits for j in h], int)
 
 

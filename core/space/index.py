@@ -47,8 +47,9 @@ class Space:
         self._precedence, self._ordered = precedence, ordered
         if metric.power is None and self.n**2 > limits.UNINDEXED_PAIRS:
             raise SpilloverError(
-                f"The {metric.name} distance has no index, and {self.n:,} features make more than "
-                f"{limits.UNINDEXED_PAIRS:,} pairs to compare. Use the euclidean or manhattan metric, or fewer features."
+                f"The {metric.name} distance has no index, and {self.n:,} features make more than"
+                f" {limits.UNINDEXED_PAIRS:,} pairs to compare. Use the euclidean or manhattan metric, or fewer"
+                " features."
             )
         # Distances this close are equal but for the rounding of the coordinates.
         self._noise = 4e-16 * float(np.abs(points).max(initial=0)) if metric.power else 0.0
@@ -136,7 +137,9 @@ class Space:
                 search(places[part], count)
 
         size = 4 * _TILE // (k + 2) if self.metric.power else max(16, _BATCH // self.n)
-        for_each(lambda part: search(np.arange(part.start, part.stop), min(k + 2, available)), slices(len(wanted), size))
+        for_each(
+            lambda part: search(np.arange(part.start, part.stop), min(k + 2, available)), slices(len(wanted), size)
+        )
         return result
 
     def _candidates(self, k: int) -> Array | None:
@@ -161,7 +164,9 @@ class Space:
         """
         if not self.metric.power:
             everything = np.arange(self.n)
-            yield from in_threads(lambda s: visit(everything[s], everything[s.start if onward else 0 :]), slices(self.n, 128))
+            yield from in_threads(
+                lambda s: visit(everything[s], everything[s.start if onward else 0 :]), slices(self.n, 128)
+            )
             return
         boxes, order = self._boxes
         if k:
@@ -208,7 +213,8 @@ class Space:
         points = self.points[self.sample(size)]
         m = len(points)
         close = sum(
-            int((self.metric.arcs(self.metric.chords(points[part], points)) <= distance).sum()) for part in slices(m, 256)
+            int((self.metric.arcs(self.metric.chords(points[part], points)) <= distance).sum())
+            for part in slices(m, 256)
         )
         return (close - m) * self.n * (self.n - 1) / max(m * (m - 1), 1)
 

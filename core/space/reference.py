@@ -57,7 +57,9 @@ class Reference:
             return cls()
         axes = crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre
         method = crs.coordinate_operation.method_name.lower() if crs.is_projected else ""
-        web = any(word in method for word in ("pseudo", "auxiliary", "webmerc")) or (axes[1] == 6_378_137 and method.startswith("mercator"))
+        web = any(word in method for word in ("pseudo", "auxiliary", "webmerc")) or (
+            axes[1] == 6_378_137 and method.startswith("mercator")
+        )
         angle = round(float(np.degrees(crs.geodetic_crs.axis_info[0].unit_conversion_factor)), 12)
         return cls(crs.to_wkt(), crs.name, crs.is_geographic, web, crs.axis_info[0].unit_conversion_factor, angle, axes)
 
@@ -66,7 +68,9 @@ class Reference:
             from pyproj import CRS, Transformer
 
             crs = CRS(self.wkt)
-            return np.column_stack(Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(xy[:, 0], xy[:, 1]))
+            return np.column_stack(
+                Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(xy[:, 0], xy[:, 1])
+            )
 
         return (_on_own_thread(unproject) if self.wkt and not self.degrees else xy) * self.degrees_per_unit
 

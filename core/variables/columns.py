@@ -20,7 +20,9 @@ from ..notes import Notes, clipped, listing
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "–", ".", "..", "?", "<na>", "#null!"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "inf", "-inf", "+inf", "infinity", "-infinity"}
 _FORMS = {
-    mark: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?")
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+    )
     for mark, group in (".,", ",.")
 }
 _TIDY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
@@ -38,7 +40,10 @@ class Categories:
 def label(value: Any) -> str:
     """A value as text, with 7.0 as 7 and a missing value as the empty string."""
     if isinstance(value, (float, np.floating)):
-        return "" if not np.isfinite(value) else str(int(value)) if value == int(value) and abs(value) < 1e18 else repr(float(value))
+        number = float(value)
+        if number.is_integer() and abs(number) < 1e18:
+            return str(int(number))
+        return repr(number) if np.isfinite(number) else ""
     return "" if value is None else str(value).strip()
 
 
@@ -90,7 +95,9 @@ class Fields:
         found = self.numbers_or_none(name)
         if found is None:
             example = next(text for text in map(label, self.values[name]) if text)
-            raise SpilloverError(f"Field {clipped(name)} holds text such as '{clipped(example)}', but numbers are needed here.")
+            raise SpilloverError(
+                f"Field {clipped(name)} holds text such as '{clipped(example)}', but numbers are needed here."
+            )
         return found
 
     @cached_property
@@ -127,8 +134,8 @@ class Fields:
             doubtful = next((text for text in present if "," in text), None)
             if doubtful:
                 raise SpilloverError(
-                    f"In field {clipped(name)}, '{clipped(doubtful)}' could have a decimal comma or a thousands separator. "
-                    "Save the numbers with a decimal point and no separators."
+                    f"In field {clipped(name)}, '{clipped(doubtful)}' could have a decimal comma or a thousands"
+                    " separator. Save the numbers with a decimal point and no separators."
                 )
             mark = "."
         comma = " with a decimal comma" if mark == "," and any("," in t or "." in t for t in present) else ""
@@ -144,6 +151,7 @@ class Fields:
         row = int(np.flatnonzero(codes == stray[0])[0]) + 1
         examples = listing([f"'{clipped(texts[i], 30)}'" for i in stray[:3]], len(stray))
         raise SpilloverError(
-            f"Field {clipped(name)} looks numeric, but {examples} cannot be read as plain numbers (first in row {row:,}). "
-            f"Correct or empty those values, or write C({clipped(name)}) in a formula if they are categories."
+            f"Field {clipped(name)} looks numeric, but {examples} cannot be read as plain numbers (first in row"
+            f" {row:,}). Correct or empty those values, or write C({clipped(name)}) in a formula if they are"
+            " categories."
         )

@@ -45,7 +45,9 @@ def evaluate(variable: Variable, fields: Fields) -> Values:
 
     def number(item: Any) -> Any:
         if isinstance(item, tuple) and item[0] == "text":
-            raise SpilloverError(f"In {clipped(variable.name)}, text in quotes can only be compared with a field, by == or !=.")
+            raise SpilloverError(
+                f"In {clipped(variable.name)}, text in quotes can only be compared with a field, by == or !=."
+            )
         return fields.numbers(item[1]) if isinstance(item, tuple) else item
 
     with np.errstate(all="ignore"):
@@ -58,7 +60,7 @@ def evaluate(variable: Variable, fields: Fields) -> Values:
                 stack.append((_FUNCTIONS.get(argument) or getattr(np, argument))(number(stack.pop())))
             else:
                 right, left = stack.pop(), stack.pop()
-                named = dict(item for item in (left, right) if isinstance(item, tuple))
+                named: dict[str, str] = dict(item for item in (left, right) if isinstance(item, tuple))
                 if argument in ("==", "!=") and len(named) == 2:
                     stack.append(_equals_text(fields, named["field"], named["text"][1:-1], argument == "=="))
                 else:
@@ -88,8 +90,8 @@ def levels_in_use(values: Mapping[Variable, Values], rows: Array) -> dict[str, l
             if len(levels) > limits.LEVELS or (len(levels) > 10 and len(levels) > 0.7 * len(rows)):
                 reason = f"the limit is {limits.LEVELS:,}" if len(levels) > limits.LEVELS else "nearly one for each row"
                 raise SpilloverError(
-                    f"{clipped(variable.name)} has {len(levels):,} different values in {len(rows):,} rows ({reason}), such as "
-                    f"{listing(levels[:3])}. It cannot become dummies: leave it out, or group its values."
+                    f"{clipped(variable.name)} has {len(levels):,} different values in {len(rows):,} rows ({reason}),"
+                    f" such as {listing(levels[:3])}. It cannot become dummies: leave it out, or group its values."
                 )
             found[variable.name] = levels
     return found
@@ -109,7 +111,7 @@ class Column:
 
 def columns(formula: Formula, levels: Mapping[str, Sequence[str]]) -> list[Column]:
     """As in R, a categorical variable loses its base level if the term without it is in the model."""
-    present = {frozenset(term) for term in formula.terms} | ({frozenset()} if formula.intercept else set())
+    present = {frozenset(term) for term in (*formula.terms, *[()] * formula.intercept)}
     found = [Column(INTERCEPT, ())] if formula.intercept else []
     for term in formula.terms:
         choices: list[Sequence[str | None]] = []
@@ -120,7 +122,9 @@ def columns(formula: Formula, levels: Mapping[str, Sequence[str]]) -> list[Colum
             choices.append([None] if own is None else own[int(skip_base) :])
             count *= len(choices[-1])
         if len(found) + count > limits.TERMS:
-            raise SpilloverError(f"The variables expand to more than the limit of {limits.TERMS:,} columns. Use fewer categories.")
+            raise SpilloverError(
+                f"The variables expand to more than the limit of {limits.TERMS:,} columns. Use fewer categories."
+            )
         for chosen in product(*choices):
             name = ":".join(v.name if level is None else f"{v.name}[{level}]" for v, level in zip(term, chosen))
             found.append(Column(name, tuple(zip(term, chosen))))
@@ -147,6 +151,7 @@ def matrix(wanted: Sequence[Column], values: Mapping[Variable, Values], rows: Ar
         size = max(target.max(), -target.min())
         if not (size == 0 or 1e-60 < size < 1e60):
             raise SpilloverError(
-                f"{clipped(column.name)} reaches {size:.3g}, too extreme to compute with. Rescale it, or check for a no-data value."
+                f"{clipped(column.name)} reaches {size:.3g}, too extreme to compute with. Rescale it, or check for a"
+                " no-data value."
             )
     return np.ascontiguousarray(found.T)

@@ -76,7 +76,9 @@ def quoted(name: str) -> str:
 def parse(text: str, fields: Sequence[str], response: bool = True) -> Formula:
     """`y ~ terms`, or just the terms, with each name matched to one of the fields."""
     if len(text) > limits.FORMULA_LENGTH:
-        raise SpilloverError(f"The formula has {len(text):,} characters, more than the limit of {limits.FORMULA_LENGTH:,}.")
+        raise SpilloverError(
+            f"The formula has {len(text):,} characters, more than the limit of {limits.FORMULA_LENGTH:,}."
+        )
     return _Parser(text, fields).formula(response)
 
 
@@ -92,7 +94,10 @@ class _Parser:
             if not found:
                 position = len(self.text) - len(self.text[position:].lstrip())
                 sign = self.text[position]
-                self.fail(f"'{clipped(sign)}' is not allowed. {_HINTS.get(sign, 'Put backticks round an odd field name.')}", position)
+                self.fail(
+                    f"'{clipped(sign)}' is not allowed. {_HINTS.get(sign, 'Put backticks round an odd field name.')}",
+                    position,
+                )
             kind = str(found.lastgroup)
             value = re.sub(r"\\(.)", r"\1", found[kind]) if kind == "quoted" else found[kind]
             self.tokens.append((kind, value, found.start(kind)))
@@ -101,7 +106,11 @@ class _Parser:
 
     def fail(self, problem: str, position: int | None = None) -> NoReturn:
         position = self.tokens[self.at][2] if position is None else position
-        place = f"at character {position + 1} ('{clipped(self.text[position:], 20)}')" if position < len(self.text) else "at its end"
+        place = (
+            f"at character {position + 1} ('{clipped(self.text[position:], 20)}')"
+            if position < len(self.text)
+            else "at its end"
+        )
         raise SpilloverError(f"The formula cannot be read {place}: {problem}")
 
     def take(self, *signs: str) -> str | None:
@@ -125,13 +134,17 @@ class _Parser:
         response = None
         if with_response:
             if not any(token[:2] == ("sign", "~") for token in self.tokens) or self.take("~"):
-                raise SpilloverError("A formula has the dependent variable, then ~, then the others: log(price) ~ rooms + age.")
+                raise SpilloverError(
+                    "A formula has the dependent variable, then ~, then the others: log(price) ~ rooms + age."
+                )
             response = self.variable(lambda: self.arithmetic(0))
             if not self.take("~"):
                 self.fail("~ should follow the dependent variable. Put backticks round a name with spaces.")
         terms = self.sum()
         if self.tokens[self.at][0] != "end":
-            self.fail("terms are joined by +, : or *. Put arithmetic inside I( ), and backticks round a name with spaces.")
+            self.fail(
+                "terms are joined by +, : or *. Put arithmetic inside I( ), and backticks round a name with spaces."
+            )
         return Formula(response, tuple(terms), self.intercept)
 
     def sum(self) -> list[Term]:
@@ -241,7 +254,10 @@ class _Parser:
                 self.arithmetic(0)
         elif kind == "name" and self.tokens[self.at + 1][:2] == ("sign", "("):
             if value not in FUNCTIONS:
-                self.fail(f"{clipped(value)}( ) is not allowed here. The functions are {', '.join(FUNCTIONS)}, and C round a whole term.")
+                self.fail(
+                    f"{clipped(value)}( ) is not allowed here. The functions are {', '.join(FUNCTIONS)}, and C round a"
+                    " whole term."
+                )
             self.at += 2
             with self.nested():
                 self.arithmetic(0)

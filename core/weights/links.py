@@ -94,7 +94,9 @@ def triangulated(space: Space, influence: bool) -> Sparse:
     """Delaunay or sphere-of-influence neighbours. Coincident points link to each other and share links."""
     site, i, j = site_edges(space, influence)
     own = np.arange(site.max() + 1)
-    return _between_groups(site, np.r_[i, j, own], np.r_[j, i, own], "Merge the coincident points, or use knn neighbours.")
+    return _between_groups(
+        site, np.r_[i, j, own], np.r_[j, i, own], "Merge the coincident points, or use knn neighbours."
+    )
 
 
 def same_group(codes: Array) -> Sparse:

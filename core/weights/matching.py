@@ -33,12 +33,14 @@ def check_ids(ids: Sequence[str], field: str, needed: Array) -> dict[str, int]:
     rows = dict(zip(ids, range(len(ids))))
     blank = np.array([not text for text in ids]) if rows.pop("", None) is not None else np.zeros(len(ids), bool)
     if blank[needed].any():
-        raise SpilloverError(f"The id field {field} is empty in row {needed[blank[needed]].min() + 1:,}. Every feature needs an id.")
+        raise SpilloverError(
+            f"The id field {field} is empty in row {needed[blank[needed]].min() + 1:,}. Every feature needs an id."
+        )
     if len(rows) + blank.sum() < len(ids):
         row = next(i for i, text in enumerate(ids) if text and rows[text] != i)
         raise SpilloverError(
-            f"The id field {field} is not unique: '{clipped(ids[row])}' is repeated in rows {row + 1:,} and {rows[ids[row]] + 1:,}. "
-            "Set ID to a field with a different value for each feature."
+            f"The id field {field} is not unique: '{clipped(ids[row])}' is repeated in rows {row + 1:,} and"
+            f" {rows[ids[row]] + 1:,}. Set ID to a field with a different value for each feature."
         )
     return rows
 
@@ -55,7 +57,10 @@ def by_id(file: LinkFile, ids: Sequence[str], field: str, needed: Array, notes: 
         for position in np.flatnonzero(rows < 0).tolist() if loose else ():
             found = loose.get(_plain(file.ids[position]), [-1])
             if len(found) > 1 or (found[0] >= 0 and claimed.setdefault(found[0], position) != position):
-                file.fail(file.place_of(position), f"id {clipped(file.ids[position])} is ambiguous, as {field} or the file spells it in two ways.")
+                file.fail(
+                    file.place_of(position),
+                    f"id {clipped(file.ids[position])} is ambiguous, as {field} or the file spells it in two ways.",
+                )
             rows[position] = found[0]
 
     unknown = np.flatnonzero(rows < 0)
@@ -64,7 +69,9 @@ def by_id(file: LinkFile, ids: Sequence[str], field: str, needed: Array, notes: 
     absent = np.sort(needed[~covered[needed]])
     # A GWT file does not list its islands, but its header counts them.
     unlisted = 0 if file.complete else len(ids) if file.count is None else file.count - len(file.ids)
-    if len(unknown) and (len(unknown) == len(rows) or len(absent) > (unlisted if file.count else 0) or (file.count or np.inf) <= len(ids)):
+    if len(unknown) and (
+        len(unknown) == len(rows) or len(absent) > (unlisted if file.count else 0) or (file.count or np.inf) <= len(ids)
+    ):
         at = int(unknown[0])
         file.fail(
             file.place_of(at),
@@ -78,7 +85,10 @@ def by_id(file: LinkFile, ids: Sequence[str], field: str, needed: Array, notes: 
             f"{field} {listing([ids[row] for row in absent[:5]], len(absent))}. Make the file again from this layer.",
         )
     if len(unknown):
-        notes.remark(f"{file.name} has {counted(len(unknown), 'feature')} that this layer or selection lacks. Their links were left out.")
+        notes.remark(
+            f"{file.name} has {counted(len(unknown), 'feature')} that this layer or selection lacks. Their links were"
+            " left out."
+        )
     elif file.count is not None and file.count > len(ids):
         notes.warn(
             f"{file.name}, line 1, counts {file.count:,} features, but the layer has {len(ids):,}.",
@@ -91,7 +101,9 @@ def by_position(file: LinkFile, n: int) -> Array:
     """Rows for a file that names no id field, whose ids must be 1 to n or 0 to n − 1."""
     advice = "Set ID to the field that holds the file's ids."
     if file.count is not None and file.count != n:
-        file.fail(1, f"the file counts {file.count:,} features and names no id field, but the layer has {n:,}. {advice}")
+        file.fail(
+            1, f"the file counts {file.count:,} features and names no id field, but the layer has {n:,}. {advice}"
+        )
     plain = [text if text.isdigit() else _plain(text) for text in file.ids]
     numbers = np.array([int(text) if text.isdecimal() and len(text) < 12 else -1 for text in plain], int)
     rows = numbers - (0 if (numbers == 0).any() else 1)
@@ -100,7 +112,10 @@ def by_position(file: LinkFile, n: int) -> Array:
         wrong = np.flatnonzero(np.bincount(rows, minlength=n)[rows] > 1)
     if len(wrong):
         at = int(wrong[0])
-        file.fail(file.place_of(at), f"id {clipped(file.ids[at])} is not a record number of its own, and the file names no id field. {advice}")
+        file.fail(
+            file.place_of(at),
+            f"id {clipped(file.ids[at])} is not a record number of its own, and the file names no id field. {advice}",
+        )
     return rows
 
 
@@ -111,8 +126,15 @@ def check_whole(file: LinkFile, notes: Notes) -> None:
         return
     names = listing([file.ids[i] for i in silent[:5]], len(silent))
     numbers = np.array([float(text) if _WHOLE.fullmatch(text[:40]) and len(text) < 40 else np.nan for text in file.ids])
-    if len(silent) >= 3 and (np.diff(numbers[file.origin]) >= 0).all() and numbers[silent].min() > numbers[file.origin[-1]]:
-        file.fail(file.places[-1], f"the file seems cut off here: ids {names} are neighbours of others but have no lines of their own.")
+    if (
+        len(silent) >= 3
+        and (np.diff(numbers[file.origin]) >= 0).all()
+        and numbers[silent].min() > numbers[file.origin[-1]]
+    ):
+        file.fail(
+            file.places[-1],
+            f"the file seems cut off here: ids {names} are neighbours of others but have no lines of their own.",
+        )
     notes.warn(
         f"In {file.name}, ids {names} are neighbours of others but have none of their own.",
         f"Check that the file is not cut off at line {file.places[-1]}.",

@@ -113,7 +113,9 @@ def probe_diagonals(n: int, products: Callable[[Array], Array], colours: int, se
     return total
 
 
-def estimate_traces(n: int, products: Callable[[Array], Array], allowed: Callable[[Array], Array]) -> tuple[Array, Array]:
+def estimate_traces(
+    n: int, products: Callable[[Array], Array], allowed: Callable[[Array], Array]
+) -> tuple[Array, Array]:
     """Traces over n, and the per-row terms: exact on a small layer, else refined to a standard error.
 
     `allowed` gives the acceptable standard error of each trace from its current estimate. Two

@@ -33,7 +33,13 @@ NEIGHBOURS = {
     "group": "Same group",
 }
 RULE_PARAMETERS = "neighbours k distance quartile order tolerance group"
-_OWN_PARAMETERS = {"knn": "k", "band": "distance quartile", "queen": "order tolerance", "rook": "order tolerance", "group": "group"}
+_OWN_PARAMETERS = {
+    "knn": "k",
+    "band": "distance quartile",
+    "queen": "order tolerance",
+    "rook": "order tolerance",
+    "group": "group",
+}
 
 
 def links_output() -> Any:
@@ -66,15 +72,20 @@ class Measured(Tool):
     fields: tuple[str, ...] = parameter(
         "fields",
         "Measure neighbours' distance in these fields",
-        "Numeric fields that take the place of the map when finding neighbours (economic distance). They are not rescaled.",
+        "Numeric fields that take the place of the map when finding neighbours (economic distance). They are not"
+        " rescaled.",
     )
 
 
 @dataclass(frozen=True)
 class Linked(Measured):
-    mutual: bool = parameter("flag", "Make links mutual", "Wherever A has B as a neighbour, also give B the neighbour A.")
+    mutual: bool = parameter(
+        "flag", "Make links mutual", "Wherever A has B as a neighbour, also give B the neighbour A."
+    )
     join_islands: bool = parameter(
-        "flag", "Join islands to their nearest feature", "Link each feature that has no neighbour with its nearest feature, both ways."
+        "flag",
+        "Join islands to their nearest feature",
+        "Link each feature that has no neighbour with its nearest feature, both ways.",
     )
 
 
@@ -89,16 +100,36 @@ class Neighbours(Linked):
     )
     k: int | None = parameter("integer", "K: number of nearest neighbours", "For the K nearest. 8 if not set.", least=1)
     distance: float | None = parameter(
-        "number", "Distance band", "Features this far apart or closer are neighbours. If not set, the smallest band that leaves no island.", above=0
+        "number",
+        "Distance band",
+        "Features this far apart or closer are neighbours. If not set, the smallest band that leaves no island.",
+        above=0,
     )
     quartile: int | None = parameter(
-        "integer", "Distance band as a quartile", "1, 2 or 3: the band is that quartile of the distances of all pairs.", least=1, most=3
+        "integer",
+        "Distance band as a quartile",
+        "1, 2 or 3: the band is that quartile of the distances of all pairs.",
+        least=1,
+        most=3,
     )
-    order: int = parameter("integer", "Order of contiguity", "For queen and rook: 2 adds the neighbours' neighbours, and so on.", 1, least=1, most=100)
+    order: int = parameter(
+        "integer",
+        "Order of contiguity",
+        "For queen and rook: 2 adds the neighbours' neighbours, and so on.",
+        1,
+        least=1,
+        most=100,
+    )
     tolerance: float = parameter(
-        "number", "Gap tolerance", "For queen and rook: shapes this close, in the distance units, count as meeting.", 0.0, least=0
+        "number",
+        "Gap tolerance",
+        "For queen and rook: shapes this close, in the distance units, count as meeting.",
+        0.0,
+        least=0,
     )
-    group: str | None = parameter("field", "Group field", "For same group: features with the same value are neighbours.")
+    group: str | None = parameter(
+        "field", "Group field", "For same group: features with the same value are neighbours."
+    )
 
     @property
     def rule(self) -> str:
@@ -136,14 +167,25 @@ class Weighted(Linked):
             "kernel": "Kernel of distance",
         },
     )
-    power: float = parameter("number", "Power of inverse distance", "For inverse distance: a link weighs 1/distance^power.", 1.0, above=0, most=10)
+    power: float = parameter(
+        "number",
+        "Power of inverse distance",
+        "For inverse distance: a link weighs 1/distance^power.",
+        1.0,
+        above=0,
+        most=10,
+    )
     kernel: str = parameter(
-        "choice", "Kernel for weights", "For kernel weights. The bandwidth is the band, or else each feature's farthest link.", choices=KERNELS
+        "choice",
+        "Kernel for weights",
+        "For kernel weights. The bandwidth is the band, or else each feature's farthest link.",
+        choices=KERNELS,
     )
     normalise: str = parameter(
         "choice",
         "Normalisation",
-        "By row, a spatial lag is the neighbours' average. Spectral and min-max divide all weights by one number, so they keep their ratios.",
+        "By row, a spatial lag is the neighbours' average. Spectral and min-max divide all weights by one number, so"
+        " they keep their ratios.",
         choices={"row": "Rows sum to 1", "spectral": "Spectral", "minmax": "Min-max", "none": "None"},
     )
 
@@ -168,7 +210,10 @@ class Weighted(Linked):
 @dataclass(frozen=True)
 class FileOrNeighbours(Neighbours, Weighted):
     weights: str | None = parameter(
-        "file", "Or a weights file", "A GAL, GWT, KWT or SWM file, in place of finding neighbours.", file_types=WEIGHTS_FILES
+        "file",
+        "Or a weights file",
+        "A GAL, GWT, KWT or SWM file, in place of finding neighbours.",
+        file_types=WEIGHTS_FILES,
     )
 
     @property

@@ -90,7 +90,9 @@ class Parameter:
         except (TypeError, ValueError, OverflowError):
             number = math.nan
         if not abs(number) < 1e100 or (self.kind == "integer" and not number.is_integer()):
-            raise SpilloverError(f"{self.key} should be a {'whole ' * (self.kind == 'integer')}number, not '{clipped(str(value))}'.")
+            raise SpilloverError(
+                f"{self.key} should be a {'whole ' * (self.kind == 'integer')}number, not '{clipped(str(value))}'."
+            )
         for bound, words, holds in (
             (self.least, "at least", float.__ge__),
             (self.above, "more than", float.__gt__),
@@ -105,5 +107,13 @@ class Parameter:
 def parameter(kind: str, label: str, help: str, default: Any = None, **details: Any) -> Any:
     """A dataclass field that carries its Parameter. A choice defaults to its first."""
     if default is None:
-        default = () if kind in LISTS else False if kind == "flag" else next(iter(details["choices"])) if kind == "choice" else None
+        default = (
+            ()
+            if kind in LISTS
+            else False
+            if kind == "flag"
+            else next(iter(details["choices"]))
+            if kind == "choice"
+            else None
+        )
     return field(default=default, metadata={"parameter": Parameter(kind, label, help, default, **details)})

@@ -34,23 +34,35 @@ class Tool:
     up_front: ClassVar[tuple[str, ...]] = ()
     headlines: ClassVar[dict[str, tuple[str, str]]] = {}
 
-    input: Any = parameter("layer", "Input layer", "The features to analyse: points, lines, polygons or a table.", required=True)
+    input: Any = parameter(
+        "layer", "Input layer", "The features to analyse: points, lines, polygons or a table.", required=True
+    )
     id: str | None = parameter(
         "field",
         "ID field",
         "The field that weights files refer to. By default, the one that the file's header names, else record order.",
     )
     coordinates: tuple[str, ...] = parameter(
-        "fields", "Coordinate fields, x then y", "Two fields that locate the rows of a table: x and y, or longitude and latitude."
+        "fields",
+        "Coordinate fields, x then y",
+        "Two fields that locate the rows of a table: x and y, or longitude and latitude.",
     )
     crs: str | None = parameter(
-        "crs", "CRS of the coordinates", "The CRS of the coordinate fields, or of a layer that has none, such as EPSG:4326."
+        "crs",
+        "CRS of the coordinates",
+        "The CRS of the coordinate fields, or of a layer that has none, such as EPSG:4326.",
     )
     report: str | None = parameter(
-        "file_out", "Report", "One self-contained web page with the findings, warnings and plots.", file_types="HTML files (*.html)"
+        "file_out",
+        "Report",
+        "One self-contained web page with the findings, warnings and plots.",
+        file_types="HTML files (*.html)",
     )
     results: str | None = parameter(
-        "file_out", "Results file", "Every number of the run, as JSON. For a model, the predict tool reads it.", file_types="JSON files (*.json)"
+        "file_out",
+        "Results file",
+        "Every number of the run, as JSON. For a model, the predict tool reads it.",
+        file_types="JSON files (*.json)",
     )
 
     def run(self, study: Study) -> Outcome:
@@ -74,7 +86,9 @@ class Tool:
 
         found = {f.name: dataclasses.replace(f.metadata["parameter"], name=f.name) for f in dataclasses.fields(cls)}
         common = list(_own_annotations(Tool))
-        names = dict.fromkeys(["input", *cls.up_front, *(name for name in declared(cls) if name not in common), *common])
+        names = dict.fromkeys(
+            ["input", *cls.up_front, *(name for name in declared(cls) if name not in common), *common]
+        )
         inputs = [found[name] for name in names if name in found and found[name].kind not in OUTPUTS]
         return inputs + [found[name] for name in _OUTPUT_ORDER if name in found]
 
@@ -99,4 +113,8 @@ class Tool:
 
 def _own_annotations(group: type) -> dict[str, Any]:
     """The annotations written in this very class."""
-    return inspect.get_annotations(group) if hasattr(inspect, "get_annotations") else vars(group).get("__annotations__", {})
+    return (
+        inspect.get_annotations(group)
+        if hasattr(inspect, "get_annotations")
+        else vars(group).get("__annotations__", {})
+    )

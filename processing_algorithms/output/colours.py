@@ -36,4 +36,8 @@ def classes(role: str, values: Array) -> tuple[list[float], list[str], list[str]
         breaks = np.unique(np.quantile(values, np.arange(1, 7) / 7)).tolist() if len(values) else [0.0]
         colours = [SEQUENTIAL[round(i * 6 / len(breaks))] for i in range(len(breaks) + 1)]
     texts = [f"{b:.4g}" for b in breaks]
-    return breaks, colours, [f"below {texts[0]}", *(f"{a} to {b}" for a, b in zip(texts, texts[1:])), f"above {texts[-1]}"]
+    return (
+        breaks,
+        colours,
+        [f"below {texts[0]}", *(f"{a} to {b}" for a, b in zip(texts, texts[1:])), f"above {texts[-1]}"],
+    )

@@ -32,12 +32,18 @@ def _spatial_terms(r: Results) -> Iterator[str]:
         said = f"{name} = {number(c['estimate'], 3)}" + (f", {_p(c['p'])}" if c["p"] is not None else "")
         if name.startswith("spatial_lag") and name.strip("_0123456789") == "spatial_lag":
             if _significant(c):
-                yield f"Neighbours matter: where their {r['dependent']} is higher, a feature's own is {'higher' if c['estimate'] > 0 else 'lower'} ({said})."
+                yield (
+                    f"Neighbours matter: where their {r['dependent']} is higher, a feature's own is"
+                    f" {'higher' if c['estimate'] > 0 else 'lower'} ({said})."
+                )
             else:
                 yield f"There is no clear sign that {r['dependent']} depends on its neighbours' values ({said})."
         elif name == "spatial_error":
             if c["p"] is None or _significant(c):
-                yield f"What the variables leave unexplained is {'alike' if c['estimate'] > 0 else 'opposite'} among neighbours, and the model allows for it ({said})."
+                yield (
+                    f"What the variables leave unexplained is {'alike' if c['estimate'] > 0 else 'opposite'} among"
+                    f" neighbours, and the model allows for it ({said})."
+                )
             else:
                 yield f"There is no clear sign that neighbours share unexplained influences ({said})."
 
@@ -57,7 +63,10 @@ def _effects(r: Results) -> Iterator[str]:
         cause = f"Being {name}, against the base level," if name.endswith("]") else f"A rise of 1 in {name}"
         text = f"{cause} goes with a {'rise' if size > 0 else 'fall'} of {number(abs(size), 3)} in {r['dependent']}"
         if impacts:
-            text += f" overall: {number(impacts[name]['direct']['estimate'], 3)} at the feature itself and {number(impacts[name]['indirect']['estimate'], 3)} spilling over to others"
+            text += (
+                f" overall: {number(impacts[name]['direct']['estimate'], 3)} at the feature itself and"
+                f" {number(impacts[name]['indirect']['estimate'], 3)} spilling over to others"
+            )
         yield f"{text} ({_p(effects[name]['p'])})."
     if clear[_MOST_EFFECTS:]:
         yield f"Also significant at 5%: {listing(clear[_MOST_EFFECTS:], most=10)}."
@@ -68,7 +77,10 @@ def _effects(r: Results) -> Iterator[str]:
 def _what_is_left(r: Results) -> Iterator[str]:
     fit = r["fit"]
     if "spatial_pseudo_r2" in fit:
-        yield f"The variables account for about {fit['spatial_pseudo_r2']:.0%} of the variation, and {fit['pseudo_r2']:.0%} with the neighbours' outcomes."
+        yield (
+            f"The variables account for about {fit['spatial_pseudo_r2']:.0%} of the variation, and"
+            f" {fit['pseudo_r2']:.0%} with the neighbours' outcomes."
+        )
     else:
         yield f"The variables account for about {fit['pseudo_r2']:.0%} of the variation."
     if _significant(r["tests"]["moran"]) or _significant(r["tests"]["anselin_kelejian"]):
@@ -83,17 +95,27 @@ def _moran(r: Results) -> Iterator[str]:
         yield test["reason"]
         return
     p = test.get("p_permutation", test["p"])
-    pattern = "shows no clear spatial pattern" if p >= _LEVEL else "is clustered: neighbours are alike" if test["z"] > 0 else "is dispersed: neighbours differ"
+    pattern = (
+        "shows no clear spatial pattern"
+        if p >= _LEVEL
+        else "is clustered: neighbours are alike"
+        if test["z"] > 0
+        else "is dispersed: neighbours differ"
+    )
     yield f"{r['field']} {pattern} (Moran's I = {number(test['statistic'], 3)}, {_p(p)})."
     yield (
-        f"Clusters of high values hold {counted(clusters['high-high'], 'feature')} and clusters of low values {clusters['low-low']:,}; "
-        f"{clusters['high-low'] + clusters['low-high']:,} stand out from their surroundings."
+        f"Clusters of high values hold {counted(clusters['high-high'], 'feature')} and clusters of low values"
+        f" {clusters['low-low']:,}; {clusters['high-low'] + clusters['low-high']:,} stand out from their surroundings."
     )
 
 
 def _bandwidth(r: Results) -> Iterator[str]:
     yield f"The {r['hac']['rule']} rule gives a bandwidth of {bandwidth(r['hac'])}."
-    phrases = {"always": "Significant at 5% at every bandwidth tried", "depends": "Significant at some bandwidths only", "never": "Significant at none"}
+    phrases = {
+        "always": "Significant at 5% at every bandwidth tried",
+        "depends": "Significant at some bandwidths only",
+        "never": "Significant at none",
+    }
     for verdict, phrase in phrases.items():
         names = [name for name, own in r["sensitivity"]["conclusions"].items() if own == verdict]
         if names:
@@ -103,27 +125,38 @@ def _bandwidth(r: Results) -> Iterator[str]:
 def _simulate(r: Results) -> Iterator[str]:
     rates, level = r["rejection"], r["level"]
     yield (
-        f"In {counted(r['draws'], 'draw')} with no true effect, a {level * 100:g}% test found one {rates['classic']:.1%} of the time with classic "
-        f"standard errors, {rates['hc1']:.1%} with robust ones and {rates['hac']:.1%} with spatial HAC."
+        f"In {counted(r['draws'], 'draw')} with no true effect, a {level * 100:g}% test found one"
+        f" {rates['classic']:.1%} of the time with classic standard errors, {rates['hc1']:.1%} with robust ones and"
+        f" {rates['hac']:.1%} with spatial HAC."
     )
     if rates["hac"] - 2 * r["rejection_se"]["hac"] > 1.5 * level:
-        yield "With dependence this strong on this map even HAC errors are too small: treat borderline results with caution, or fit a spatial error model."
+        yield (
+            "With dependence this strong on this map even HAC errors are too small: treat borderline results with"
+            " caution, or fit a spatial error model."
+        )
 
 
 def _predict(r: Results) -> Iterator[str]:
     p = r["prediction"]
-    yield f"The predicted {r['dependent']} runs from {number(p['min'])} to {number(p['max'])}, with a mean of {number(p['mean'])}."
+    yield (
+        f"The predicted {r['dependent']} runs from {number(p['min'])} to {number(p['max'])}, with a mean of"
+        f" {number(p['mean'])}."
+    )
     if "change" in r:
         c = r["change"]
         yield (
-            f"Changing {r['parameters']['CHANGE_FIELD']} at {counted(c['features'], 'feature')} moves the predictions by {number(c['total'])} in all: "
-            f"{number(c['at_changed'])} at those features and {number(c['elsewhere'])} at the others."
+            f"Changing {r['parameters']['CHANGE_FIELD']} at {counted(c['features'], 'feature')} moves the predictions"
+            f" by {number(c['total'])} in all: {number(c['at_changed'])} at those features and {number(c['elsewhere'])}"
+            " at the others."
         )
 
 
 def _links(r: Results) -> Iterator[str]:
     n = r["neighbours"]
-    yield f"The {r['n']:,} features have {number(n['mean'], 3)} neighbours on average, and {n['islands'] or 'none'} of them {'has' if n['islands'] < 2 else 'have'} no neighbour."
+    yield (
+        f"The {r['n']:,} features have {number(n['mean'], 3)} neighbours on average, and {n['islands'] or 'none'} of"
+        f" them {'has' if n['islands'] < 2 else 'have'} no neighbour."
+    )
 
 
 def _lagged(r: Results) -> Iterator[str]:

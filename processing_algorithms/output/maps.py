@@ -61,11 +61,21 @@ def value_map(study: Study, values: Array, role: str, title: str) -> str:
             boxes = geos.bounds(geometry.shapes[rows])
             rows = rows[np.argsort(-np.prod(boxes[:, 2:] - boxes[:, :2], axis=1))]
             paths = [Path.make_compound_path(*map(Path, geos.paths(shape))) for shape in geometry.shapes[rows]]
-            axes.add_collection(PathCollection(paths, facecolors=every[rows], edgecolors="#7b8794", linewidths=0.25 if n < 3_000 else 0.05, rasterized=True))
+            axes.add_collection(
+                PathCollection(
+                    paths,
+                    facecolors=every[rows],
+                    edgecolors="#7b8794",
+                    linewidths=0.25 if n < 3_000 else 0.05,
+                    rasterized=True,
+                )
+            )
             legend += [(colours.LEFT_OUT, "left out")] * (n < study.count)
         elif n <= _MOST_POINTS:
             size = float(np.clip(14_000 / n, 2, 60))
-            axes.scatter(*xy.T, s=size, c=fills[shade], edgecolors="#52606d", linewidths=0.3 if size > 6 else 0, rasterized=True)
+            axes.scatter(
+                *xy.T, s=size, c=fills[shade], edgecolors="#52606d", linewidths=0.3 if size > 6 else 0, rasterized=True
+            )
         else:
             heading += "\n(one feature for each cell)"
             low, high = xy.min(axis=0), xy.max(axis=0)
@@ -74,10 +84,23 @@ def value_map(study: Study, values: Array, role: str, title: str) -> str:
             image = np.full((row.max() + 1, column.max() + 1), np.nan)
             image[row, column] = shade
             extent = (low[0], low[0] + cell * image.shape[1], low[1], low[1] + cell * image.shape[0])
-            axes.imshow(image, ListedColormap(palette), vmin=-0.5, vmax=len(palette) - 0.5, extent=extent, origin="lower", interpolation="none")
+            axes.imshow(
+                image,
+                ListedColormap(palette),
+                vmin=-0.5,
+                vmax=len(palette) - 0.5,
+                extent=extent,
+                origin="lower",
+                interpolation="none",
+            )
         _frame(axes, study, xy)
         patches = [Patch(facecolor=colour, edgecolor="#7b8794", linewidth=0.4, label=text) for colour, text in legend]
-        axes.legend(handles=patches, title="\n".join(map(literal, heading.replace(", ", ",\n").split("\n"))), loc="center left", bbox_to_anchor=(1, 0.5))
+        axes.legend(
+            handles=patches,
+            title="\n".join(map(literal, heading.replace(", ", ",\n").split("\n"))),
+            loc="center left",
+            bbox_to_anchor=(1, 0.5),
+        )
 
     return svg(draw, 8, 5)
 
@@ -94,8 +117,19 @@ def link_map(study: Study, links: Sparse) -> str:
             lines[:, 1, 0] -= 360 * np.round((lines[:, 1, 0] - lines[:, 0, 0]) / 360)
         axes.add_collection(LineCollection(list(lines), colors=ACCENT, linewidths=0.3, rasterized=True))
         islands = np.diff(links.indptr)[: len(shown)] == 0
-        axes.scatter(*shown.T, s=np.where(islands, 14, min(6, 3_000 / len(shown))), c=np.where(islands, "#d7191c", INK), linewidths=0, rasterized=True)
-        axes.set_title("Links" + (" in one part of the map" if len(shown) < len(xy) else "") + ", with islands in red" * bool(islands.any()), loc="left")
+        axes.scatter(
+            *shown.T,
+            s=np.where(islands, 14, min(6, 3_000 / len(shown))),
+            c=np.where(islands, "#d7191c", INK),
+            linewidths=0,
+            rasterized=True,
+        )
+        axes.set_title(
+            "Links"
+            + (" in one part of the map" if len(shown) < len(xy) else "")
+            + ", with islands in red" * bool(islands.any()),
+            loc="left",
+        )
         _frame(axes, study, shown)
 
     return svg(draw, 8, 5)

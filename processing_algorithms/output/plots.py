@@ -20,8 +20,14 @@ _MOST_DOTS = 3_000
 
 def intervals(r: Results, scales: Mapping[str, float]) -> str:
     """Regressors are standardised so that they can share an axis."""
-    terms = [(name, c, scales.get(name, 1.0)) for name, c in r["coefficients"].items() if name in scales or name.startswith("spatial_")]
-    terms = [term for term in terms if term[0] in scales][:_MOST_TERMS] + [term for term in terms if term[0] not in scales]
+    terms = [
+        (name, c, scales.get(name, 1.0))
+        for name, c in r["coefficients"].items()
+        if name in scales or name.startswith("spatial_")
+    ]
+    terms = [term for term in terms if term[0] in scales][:_MOST_TERMS] + [
+        term for term in terms if term[0] not in scales
+    ]
     classic = r.get("other_se", {}).get("classic", {})
 
     def draw(axes: Any) -> None:
@@ -29,15 +35,26 @@ def intervals(r: Results, scales: Mapping[str, float]) -> str:
         for row, (name, c, scale) in enumerate(terms):
             middle = c["estimate"] * scale
             if c["se"] is not None:
-                axes.plot([c["low"] * scale, c["high"] * scale], [row, row], color=ACCENT, linewidth=2.5, label=None if row else "95% interval")
+                axes.plot(
+                    [c["low"] * scale, c["high"] * scale],
+                    [row, row],
+                    color=ACCENT,
+                    linewidth=2.5,
+                    label=None if row else "95% interval",
+                )
             if classic.get(name):
                 span = middle + 1.96 * classic[name] * scale * np.array([-1, 1])
-                axes.plot(span, [row + 0.25] * 2, color=MUTED, linewidth=1.5, label=None if row else "with classic errors")
+                axes.plot(
+                    span, [row + 0.25] * 2, color=MUTED, linewidth=1.5, label=None if row else "with classic errors"
+                )
             axes.plot(middle, row, "o", color=INK, markersize=4)
         axes.set_yticks(range(len(terms)))
         axes.set_yticklabels([literal(name) for name, _, _ in terms])
         axes.set_ylim(len(terms) - 0.4, -0.6)
-        axes.set_xlabel("Standard deviations of the outcome per standard deviation of the term" + "\n(spatial coefficients as they are)" * (terms[-1][0] not in scales))
+        axes.set_xlabel(
+            "Standard deviations of the outcome per standard deviation of the term"
+            + "\n(spatial coefficients as they are)" * (terms[-1][0] not in scales)
+        )
         if classic:
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2)
 
@@ -65,7 +82,12 @@ def semivariogram(r: Results) -> str:
         axes.plot(v["distance"], v["gamma"], "o", color=INK, markersize=4, label="residuals")
         if v["range"]:
             h = np.linspace(0, v["max_distance"], 200)
-            axes.plot(h, v["nugget"] - (v["sill"] - v["nugget"]) * np.expm1(-3 * h / v["range"]), color=ACCENT, label="exponential fit")
+            axes.plot(
+                h,
+                v["nugget"] - (v["sill"] - v["nugget"]) * np.expm1(-3 * h / v["range"]),
+                color=ACCENT,
+                label="exponential fit",
+            )
         if v["shape"] == "levels off":
             axes.axvline(v["range"], color=MUTED, linestyle="--", label="range")
         unit = r.get("rules", {}).get("semivariogram", r["hac"])["units"]
@@ -87,7 +109,10 @@ def cross_validation(r: Results) -> str:
     def draw(axes: Any) -> None:
         axes.plot(cv["tried"], cv["scores"], color=ACCENT)
         axes.plot(cv["k"], cv["score"], "o", color=INK, label=f"best: {cv['k']:,}")
-        axes.set(ylabel="Sum of squared errors", ylim=(0.95 * cv["score"], 1.05 * min(max(cv["scores"]), 2 * max(cv["scores"][-1], cv["score"]))))
+        axes.set(
+            ylabel="Sum of squared errors",
+            ylim=(0.95 * cv["score"], 1.05 * min(max(cv["scores"]), 2 * max(cv["scores"][-1], cv["score"]))),
+        )
         _neighbour_axis(axes)
         axes.legend()
 
@@ -99,7 +124,10 @@ def sensitivity(r: Results) -> str:
 
     def draw(axes: Any) -> None:
         names = list(s["se"])[:_MOST_CURVES]
-        lines = [axes.plot(s["k"], np.array(s["se"][name], float) / (s["hc0"][name] or np.nan), marker=".")[0] for name in names]
+        lines = [
+            axes.plot(s["k"], np.array(s["se"][name], float) / (s["hc0"][name] or np.nan), marker=".")[0]
+            for name in names
+        ]
         axes.axhline(1, color=MUTED, linewidth=0.8)
         for rule, hac in r["rules"].items():
             if hac["k"]:
@@ -115,7 +143,13 @@ def sensitivity(r: Results) -> str:
 def rejection(r: Results) -> str:
     def draw(axes: Any) -> None:
         names = [STANDARD_ERRORS[kind] for kind in r["rejection"]]
-        axes.barh(names, list(r["rejection"].values()), 0.6, xerr=[1.96 * se for se in r["rejection_se"].values()], color=ACCENT)
+        axes.barh(
+            names,
+            list(r["rejection"].values()),
+            0.6,
+            xerr=[1.96 * se for se in r["rejection_se"].values()],
+            color=ACCENT,
+        )
         axes.axvline(r["level"], color="#b2182b", linestyle="--", label="what it should be")
         axes.invert_yaxis()
         axes.xaxis.set_major_formatter(PercentFormatter(1))

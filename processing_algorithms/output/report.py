@@ -18,18 +18,36 @@ from .sections import MODELS, Results, sections
 _TEMPLATE = Path(__file__).parents[2] / "resources" / "report.html"
 _REFERENCES = {
     "hac": "Kelejian and Prucha (2007). HAC estimation in a spatial framework. Journal of Econometrics 140, 131–154.",
-    "het": "Kelejian and Prucha (2010). Specification and estimation of spatial autoregressive models with autoregressive and "
-    "heteroskedastic disturbances. Journal of Econometrics 157, 53–67.",
-    "sphet": "Piras (2010). sphet: Spatial models with heteroskedastic innovations in R. Journal of Statistical Software 35(1).",
-    "kp": "Kelejian and Prucha (1999). A generalized moments estimator for the autoregressive parameter in a spatial model. "
-    "International Economic Review 40, 509–533.",
-    "iv": "Kelejian and Prucha (1998). A generalized spatial two-stage least squares procedure for estimating a spatial autoregressive "
-    "model with autoregressive disturbances. Journal of Real Estate Finance and Economics 17, 99–121.",
+    "het": (
+        "Kelejian and Prucha (2010). Specification and estimation of spatial autoregressive models with autoregressive"
+        " and heteroskedastic disturbances. Journal of Econometrics 157, 53–67."
+    ),
+    "sphet": (
+        "Piras (2010). sphet: Spatial models with heteroskedastic innovations in R. Journal of Statistical Software"
+        " 35(1)."
+    ),
+    "kp": (
+        "Kelejian and Prucha (1999). A generalized moments estimator for the autoregressive parameter in a spatial"
+        " model. International Economic Review 40, 509–533."
+    ),
+    "iv": (
+        "Kelejian and Prucha (1998). A generalized spatial two-stage least squares procedure for estimating a spatial"
+        " autoregressive model with autoregressive disturbances. Journal of Real Estate Finance and Economics 17,"
+        " 99–121."
+    ),
     "ml": "Anselin (1988). Spatial Econometrics: Methods and Models. Kluwer.",
-    "lm": "Anselin, Bera, Florax and Yoon (1996). Simple diagnostic tests for spatial dependence. Regional Science and Urban Economics 26, 77–104.",
-    "multilag": "Gupta (2015). Estimation of spatial autoregressions with stochastic weight matrices. University of Essex, Discussion Paper 772.",
-    "rules": "Lambert, Florax and Cho (2008). Bandwidth selection for spatial HAC and other robust covariance estimators. "
-    "Purdue University, Working Paper 08-10.",
+    "lm": (
+        "Anselin, Bera, Florax and Yoon (1996). Simple diagnostic tests for spatial dependence. Regional Science and"
+        " Urban Economics 26, 77–104."
+    ),
+    "multilag": (
+        "Gupta (2015). Estimation of spatial autoregressions with stochastic weight matrices. University of Essex,"
+        " Discussion Paper 772."
+    ),
+    "rules": (
+        "Lambert, Florax and Cho (2008). Bandwidth selection for spatial HAC and other robust covariance estimators. "
+        "Purdue University, Working Paper 08-10."
+    ),
     "lisa": "Anselin (1995). Local indicators of spatial association: LISA. Geographical Analysis 27, 93–115.",
 }
 
@@ -64,14 +82,27 @@ def render(tool: Tool, study: Study, outcome: Outcome, results: Results) -> str:
     checkpoint(0.4)
     figures = []
     if study.geometry is not None and pictures.mapped is not None:
-        caption = "Red is higher than the model expects, blue lower. Patches of one colour mean that neighbours share something that the variables miss."
-        figures.append(("Map", maps.value_map(study, pictures.mapped, outcome.style, pictures.map_title), caption * (outcome.style == "resid_std")))
+        caption = (
+            "Red is higher than the model expects, blue lower. Patches of one colour mean that neighbours share"
+            " something that the variables miss."
+        )
+        figures.append(
+            (
+                "Map",
+                maps.value_map(study, pictures.mapped, outcome.style, pictures.map_title),
+                caption * (outcome.style == "resid_std"),
+            )
+        )
     if study.geometry is not None and pictures.links is not None:
         figures.append(("Map", maps.link_map(study, pictures.links), ""))
     if pictures.scatter:
-        caption = "Each dot is a feature. A flat line means that neighbours are unrelated; a rising one, that they are alike."
+        caption = (
+            "Each dot is a feature. A flat line means that neighbours are unrelated; a rising one, that they are alike."
+        )
         figures.append(("Moran scatter plot", plots.moran_scatter(*pictures.scatter, pictures.scatter_title), caption))
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True).from_string(_TEMPLATE.read_text(encoding="utf-8"))
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True).from_string(
+        _TEMPLATE.read_text(encoding="utf-8")
+    )
     return template.render(
         title=MODELS[results["model"]] if "coefficients" in results else tool.title,
         layer=study.layer.name,

@@ -84,4 +84,7 @@ def commands(tool: Tool, study: Study) -> dict[str, str]:
                 text = str(item).lower() if p.kind == "flag" else str(item)
                 qgis.append(f"--{p.key}={text}")
                 own.append(text if p.kind == "layer" else p.option if p.kind == "flag" else f"{p.option}={text}")
-    return {"qgis_process": shlex.join([*qgis, "--REPORT=report.html"]), "spillover": shlex.join([*own, "--report=report.html"])}
+    return {
+        "qgis_process": shlex.join([*qgis, "--REPORT=report.html"]),
+        "spillover": shlex.join([*own, "--report=report.html"]),
+    }

@@ -17,8 +17,18 @@ MODELS = {
     "sarar": "Spatial lag and error model (SARAR)",
     "multilag": "Model with several spatial lags",
 }
-_METHODS = {"ols": "least squares", "iv": "instrumental variables (2SLS)", "ml": "maximum likelihood", **{m: f"generalised moments ({m})" for m in GM_METHODS}}
-_OWN_ERRORS = {"het": "Robust to unequal variance", "het-short": "Robust to unequal variance", "hom": "Equal variance", "ml": "Information matrix"}
+_METHODS = {
+    "ols": "least squares",
+    "iv": "instrumental variables (2SLS)",
+    "ml": "maximum likelihood",
+    **{m: f"generalised moments ({m})" for m in GM_METHODS},
+}
+_OWN_ERRORS = {
+    "het": "Robust to unequal variance",
+    "het-short": "Robust to unequal variance",
+    "hom": "Equal variance",
+    "ml": "Information matrix",
+}
 # Each test's name, and what a small p-value means.
 _TESTS = {
     "wald_spatial": ("Wald test of both spatial terms", "there is spatial dependence"),
@@ -75,7 +85,13 @@ def bandwidth(hac: Results) -> str:
     unit = f" {hac.get('units', '')}".rstrip()
     if hac["k"]:
         return f"{hac['k']:,} neighbours (typically {number(hac['median_distance'], 3)}{unit})"
-    return f"{number(hac['distance'])}{unit}" if hac["distance"] else "each feature's largest listed distance" if hac["rule"] == "file" else "none on the map"
+    return (
+        f"{number(hac['distance'])}{unit}"
+        if hac["distance"]
+        else "each feature's largest listed distance"
+        if hac["rule"] == "file"
+        else "none on the map"
+    )
 
 
 def sections(r: Results) -> list[Section]:
@@ -86,14 +102,26 @@ def sections(r: Results) -> list[Section]:
 def _overview(r: Results) -> Iterator[Section]:
     rows = []
     if "method" in r:
-        rows += [["Model", f"{MODELS[r['model']]}, by {_METHODS[r['method']]}".replace("Least squares, by least squares", "Least squares")]]
+        rows += [
+            [
+                "Model",
+                f"{MODELS[r['model']]}, by {_METHODS[r['method']]}".replace(
+                    "Least squares, by least squares", "Least squares"
+                ),
+            ]
+        ]
     if "dependent" in r:
         rows.append(["Dependent variable", r["dependent"]])
     rows.append(["Features", f"{r['n']:,}" + f" ({r['dropped']:,} more left out)" * bool(r["dropped"])])
     if "neighbours" in r:
         n, given = r["neighbours"], r["parameters"]
         rule = "from a file" if "WEIGHTS" in given else given.get("NEIGHBOURS", "as in the model")
-        rows.append(["Neighbours", f"{rule}; {n['links']:,} links, {number(n['mean'], 3)} per feature ({n['min']:,} to {n['max']:,})"])
+        rows.append(
+            [
+                "Neighbours",
+                f"{rule}; {n['links']:,} links, {number(n['mean'], 3)} per feature ({n['min']:,} to {n['max']:,})",
+            ]
+        )
     if "se" in r:
         rows.append(["Standard errors", {**STANDARD_ERRORS, **_OWN_ERRORS}[r["se"]]])
     if "hac" in r:
@@ -101,25 +129,50 @@ def _overview(r: Results) -> Iterator[Section]:
         rule = f", by the {hac['rule']} rule" if hac["rule"] not in ("given", "file", "more") else ""
         more = f"; {len(hac['more'])} more distance measure(s)" if "more" in hac else ""
         rows.append(["HAC bandwidth", f"{bandwidth(hac)}{rule}; {hac['kernel']} kernel{more}"])
-    rows += [[label, number(r["fit"][key])] for key, label in _FIT.items() if key in r.get("fit", ()) and not (key == "pseudo_r2" and "r2" in r["fit"])]
+    rows += [
+        [label, number(r["fit"][key])]
+        for key, label in _FIT.items()
+        if key in r.get("fit", ()) and not (key == "pseudo_r2" and "r2" in r["fit"])
+    ]
     yield Section("overview", "Overview", [], rows, (0, 1))
 
 
 def _model(r: Results) -> Iterator[Section]:
     others = r.get("other_se", {})
     rows = [
-        [name, number(c["estimate"], 5), number(c["se"]), "" if c["z"] is None else f"{c['z']:.2f}", p_value(c["p"]), number(c["low"]), number(c["high"])]
+        [
+            name,
+            number(c["estimate"], 5),
+            number(c["se"]),
+            "" if c["z"] is None else f"{c['z']:.2f}",
+            p_value(c["p"]),
+            number(c["low"]),
+            number(c["high"]),
+        ]
         + [number(errors.get(name)) for errors in others.values()]
         for name, c in r.get("coefficients", {}).items()
     ]
     header = ["Term", "Estimate", "Std. error", "z", "p", "95% low", "95% high", *(f"{kind} s.e." for kind in others)]
     yield Section("coefficients", "Coefficients", header, rows)
     rows = [
-        [name, *(text for e in kinds.values() for text in (number(e["estimate"]), number(e["se"], 3))), p_value(kinds["total"]["p"])]
+        [
+            name,
+            *(text for e in kinds.values() for text in (number(e["estimate"]), number(e["se"], 3))),
+            p_value(kinds["total"]["p"]),
+        ]
         for name, kinds in r.get("impacts", {}).items()
     ]
-    help = "For a rise of one unit: direct is the average effect on the feature itself, indirect the summed effect on all the others, and total their sum."
-    yield Section("impacts", "Impacts", ["Term", "Direct", "s.e.", "Indirect", "s.e.", "Total", "s.e.", "p of total"], rows, more=(help,))
+    help = (
+        "For a rise of one unit: direct is the average effect on the feature itself, indirect the summed effect on all"
+        " the others, and total their sum."
+    )
+    yield Section(
+        "impacts",
+        "Impacts",
+        ["Term", "Direct", "s.e.", "Indirect", "s.e.", "Total", "s.e.", "p of total"],
+        rows,
+        more=(help,),
+    )
 
 
 def _tests(r: Results) -> Iterator[Section]:
@@ -130,7 +183,13 @@ def _tests(r: Results) -> Iterator[Section]:
             skipped.setdefault(test["reason"], []).append(name)
             continue
         p = test.get("p_permutation", test["p"])
-        reading = "the regressors overlap strongly" * (test["statistic"] > 30) if p is None else meaning if p < 0.05 else "not significant"
+        reading = (
+            "the regressors overlap strongly" * (test["statistic"] > 30)
+            if p is None
+            else meaning
+            if p < 0.05
+            else "not significant"
+        )
         rows.append([name, number(test["statistic"]), number(test.get("df")), p_value(p), reading])
     more = tuple(f"Not computed: {', '.join(names)}. {reason}" for reason, names in skipped.items())
     yield Section("tests", "Tests", ["Test", "Statistic", "df", "p", "Reading"], rows, (0, 4), more)
@@ -147,43 +206,91 @@ def _links(r: Results) -> Iterator[Section]:
     if "matrix" in r:
         m = r["matrix"]
         rows += [["Normalisation", m["normalise"]], ["Largest weight", number(m["largest_weight"])]]
-        rows.append(["Norms: row, column, spectral", ", ".join(number(m[f"{key}_norm"]) for key in ("row_sum", "column_sum", "spectral"))])
+        rows.append(
+            [
+                "Norms: row, column, spectral",
+                ", ".join(number(m[f"{key}_norm"]) for key in ("row_sum", "column_sum", "spectral")),
+            ]
+        )
         rows.append(["Stable range of λ", " to ".join(number(end) or "any" for end in m["stable_range"])])
     yield Section("links", "Links", [], rows, (0, 1))
     spreads = {"Neighbours per feature": n}
     if "distances" in r:
         unit = f" ({r['distances']['units']})" if r["distances"]["units"] else ""
         spreads |= {f"Length of a link{unit}": r["distances"], f"Farthest neighbour{unit}": r["distances"]["farthest"]}
-    rows = [[name, *(number(s[key]) for key in ("min", "q1", "median", "mean", "q3", "max"))] for name, s in spreads.items()]
+    rows = [
+        [name, *(number(s[key]) for key in ("min", "q1", "median", "mean", "q3", "max"))] for name, s in spreads.items()
+    ]
     more = ("A fixed HAC bandwidth should reach well past most features' farthest neighbour.",)
     yield Section("spread", "Spread", ["", "Min", "Q1", "Median", "Mean", "Q3", "Max"], rows, more=more)
 
 
 def _bandwidths(r: Results) -> Iterator[Section]:
-    yield Section("rules", "Bandwidth by rule", ["Rule", "Bandwidth"], [[rule, bandwidth(hac)] for rule, hac in r.get("rules", {}).items()], (0, 1))
+    yield Section(
+        "rules",
+        "Bandwidth by rule",
+        ["Rule", "Bandwidth"],
+        [[rule, bandwidth(hac)] for rule, hac in r.get("rules", {}).items()],
+        (0, 1),
+    )
     if "sensitivity" in r:
         s, rules = r["sensitivity"], {rule: hac["se"] for rule, hac in r["rules"].items() if "se" in hac}
         rows = [
-            [name, number(value), number(s["hc0"][name], 3), *(number(se[name], 3) for se in rules.values()), s["conclusions"][name]]
+            [
+                name,
+                number(value),
+                number(s["hc0"][name], 3),
+                *(number(se[name], 3) for se in rules.values()),
+                s["conclusions"][name],
+            ]
             for name, value in r["estimates"].items()
         ]
-        yield Section("by_rule", "Standard errors by rule", ["Term", "Estimate", "hc0", *rules, "Significant at 5%"], rows, (0, 3 + len(rules)))
+        yield Section(
+            "by_rule",
+            "Standard errors by rule",
+            ["Term", "Estimate", "hc0", *rules, "Significant at 5%"],
+            rows,
+            (0, 3 + len(rules)),
+        )
         rows = [[name, *(number(se, 3) for se in errors)] for name, errors in s["se"].items()]
         yield Section("sensitivity", "Standard errors by number of neighbours", ["Term", *map(number, s["k"])], rows)
     if "semivariogram" in r:
         v = r["semivariogram"]
-        rows = [["Shape", v["shape"]], ["Nugget", number(v["nugget"])], ["Sill", number(v["sill"])], ["Range", number(v["range"])]]
-        rows += [["Standard error of the range", number(v["range_se"])], ["p-value of range = 0", p_value(v["range_p"])]]
+        rows = [
+            ["Shape", v["shape"]],
+            ["Nugget", number(v["nugget"])],
+            ["Sill", number(v["sill"])],
+            ["Range", number(v["range"])],
+        ]
+        rows += [
+            ["Standard error of the range", number(v["range_se"])],
+            ["p-value of range = 0", p_value(v["range_p"])],
+        ]
         yield Section("semivariogram", "Semivariogram", [], [row for row in rows if row[1]], (0, 1))
     if "cv" in r:
-        rows = [[label, number(r["cv"][key])] for label, key in (("Best number of neighbours", "k"), ("Sum of squared errors", "score"), ("Features left out in turn", "locations"))]
+        rows = [
+            [label, number(r["cv"][key])]
+            for label, key in (
+                ("Best number of neighbours", "k"),
+                ("Sum of squared errors", "score"),
+                ("Features left out in turn", "locations"),
+            )
+        ]
         yield Section("cv", "Cross-validation", [], rows, (0, 1))
 
 
 def _simulation(r: Results) -> Iterator[Section]:
-    rows = [[STANDARD_ERRORS[kind], f"{rate:.1%}", f"{r['rejection_se'][kind]:.1%}"] for kind, rate in r.get("rejection", {}).items()]
+    rows = [
+        [STANDARD_ERRORS[kind], f"{rate:.1%}", f"{r['rejection_se'][kind]:.1%}"]
+        for kind, rate in r.get("rejection", {}).items()
+    ]
     yield Section("rejection", "False alarms", ["Standard errors", "Rejection rate", "Monte Carlo error"], rows)
 
 
 def _clusters(r: Results) -> Iterator[Section]:
-    yield Section("clusters", "Clusters", ["Type", "Features"], [[name, number(count)] for name, count in r.get("clusters", {}).items()])
+    yield Section(
+        "clusters",
+        "Clusters",
+        ["Type", "Features"],
+        [[name, number(count)] for name, count in r.get("clusters", {}).items()],
+    )

@@ -44,14 +44,18 @@ class Staging:
         if (final, name.lower()) in self._layers:
             name = f"{name}_{key.lower()}"
         if protected is not None and protected.lower() == name.lower():
-            raise SpilloverError(f"{key} is the same as INPUT ({final.name}) and would overwrite it. Choose another name.")
+            raise SpilloverError(
+                f"{key} is the same as INPUT ({final.name}) and would overwrite it. Choose another name."
+            )
         self._layers.add((final, name.lower()))
         return name
 
     def __enter__(self) -> Staging:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
         try:
             if isinstance(error, OSError):
                 raise error
@@ -59,8 +63,9 @@ class Staging:
                 _move(staged, final)
         except OSError as failure:
             raise SpilloverError(
-                f"An output cannot be written ({failure.strerror or failure}: {failure.filename or ', '.join(p.name for p in self._staged)}). "
-                "Check the free space and permissions, and that no other program has the file open."
+                f"An output cannot be written ({failure.strerror or failure}:"
+                f" {failure.filename or ', '.join(p.name for p in self._staged)}). Check the free space and"
+                " permissions, and that no other program has the file open."
             ) from None
         finally:
             for staged in self._staged.values():
@@ -74,7 +79,9 @@ def _copy_database(source: Path, target: Path) -> None:
             writer.execute("select count(*) from sqlite_master")
             reader.backup(writer, progress=_stop_if_locked)
     except sqlite3.Error as error:
-        raise SpilloverError(f"{source.name} cannot be updated ({error}). Close it in other programs, or choose another name.") from None
+        raise SpilloverError(
+            f"{source.name} cannot be updated ({error}). Close it in other programs, or choose another name."
+        ) from None
 
 
 def _stop_if_locked(status: int, remaining: int, total: int) -> None:

@@ -75,7 +75,10 @@ class Table:
 
     def wkb(self, rows: slice) -> list[bytes | None]:
         if self.points is not None:
-            return [struct.pack("<BIdd", 1, 1, x, y) if math.isfinite(x + y) else None for x, y in self.points[rows].tolist()]
+            return [
+                struct.pack("<BIdd", 1, 1, x, y) if math.isfinite(x + y) else None
+                for x, y in self.points[rows].tolist()
+            ]
         assert self.lines is not None
         records = np.zeros(len(self.lines[rows]), _WKB_LINE)
         records["header"], records["count"], records["xy"] = b"\x01\x02", 2, self.lines[rows]
@@ -89,7 +92,10 @@ class Table:
         if renamed:
             notes.remark(f"Some new fields were renamed, to be unique or to fit the format: {listing(renamed)}.")
         # Two runs' fields must not look alike under their aliases.
-        columns = [replace(c, name=name, alias=c.alias and c.alias + f" ({name})" * (name != c.role)) for c, name in zip(self.columns, names)]
+        columns = [
+            replace(c, name=name, alias=c.alias and c.alias + f" ({name})" * (name != c.role))
+            for c, name in zip(self.columns, names)
+        ]
         return replace(self, columns=columns)
 
     def safe_in(self, destination: str) -> Table:
@@ -100,7 +106,10 @@ class Table:
         def guarded(text: str | None) -> str | None:
             return f"'{text}" if text and text[0] in "=+-@\t\r" and not text[1:].isdigit() else text
 
-        columns = [replace(c, values=np.array([guarded(v) for v in c.values], object)) if c.kind == "text" else c for c in self.columns]
+        columns = [
+            replace(c, values=np.array([guarded(v) for v in c.values], object)) if c.kind == "text" else c
+            for c in self.columns
+        ]
         return replace(self, columns=columns)
 
 
@@ -128,13 +137,19 @@ def kept_names(names: Sequence[str], destination: str, notes: Notes) -> list[str
     found = unique_names(names, (), short) if short or destination.lower().endswith(".gpkg") else list(names)
     changed = [f"{old} to {new}" for old, new in zip(names, found) if old != new]
     if changed:
-        notes.warn(f"The output format cannot hold some field names, which were changed: {listing(changed)}.", "A GeoPackage keeps long names.")
+        notes.warn(
+            f"The output format cannot hold some field names, which were changed: {listing(changed)}.",
+            "A GeoPackage keeps long names.",
+        )
     return found
 
 
 def check_fits_shapefile(name: str, longest_text: int) -> None:
     if longest_text > _SHAPEFILE_TEXT:
-        raise SpilloverError(f"Field {name} has text longer than a shapefile's {_SHAPEFILE_TEXT} bytes, which would be cut. Write a GeoPackage.")
+        raise SpilloverError(
+            f"Field {name} has text longer than a shapefile's {_SHAPEFILE_TEXT} bytes, which would be cut. Write a"
+            " GeoPackage."
+        )
 
 
 def _column(name: str, values: Array, rows: Array | None = None, count: int = 0, prefix: str = "") -> Column:
@@ -151,13 +166,19 @@ def _column(name: str, values: Array, rows: Array | None = None, count: int = 0,
 
 def new_fields(tool: Tool, study: Study, outcome: Outcome) -> Table:
     """In the layer's own order, with NULL in the rows that were left out."""
-    columns = [_column(name, values, study.rows, study.count, getattr(tool, "prefix", "")) for name, values in outcome.fields().items()]
+    columns = [
+        _column(name, values, study.rows, study.count, getattr(tool, "prefix", ""))
+        for name, values in outcome.fields().items()
+    ]
     return Table(columns, points=study.geometry.centres if study.geometry and study.tool.coordinates else None)
 
 
 def coefficients(results: Mapping[str, Any]) -> Table:
     rows = results["coefficients"]
-    numbers = [_column(key, np.array([row[key] for row in rows.values()], float)) for key in ("estimate", "se", "z", "p", "low", "high")]
+    numbers = [
+        _column(key, np.array([row[key] for row in rows.values()], float))
+        for key in ("estimate", "se", "z", "p", "low", "high")
+    ]
     return Table([_column("term", np.array(list(rows), object)), *numbers])
 
 

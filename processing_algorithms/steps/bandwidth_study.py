@@ -35,19 +35,29 @@ def compare_rules(tool: Bandwidth, study: Study) -> Outcome:
         variances = np.diag(model.basis @ centred @ model.basis.T)
         return dict(zip(data.names, np.sqrt(np.where(variances > 0, variances, np.nan))))
 
-    results: dict[str, Any] = {"dependent": data.response, "estimates": dict(zip(data.names, model.coefficients)), "rules": {}}
+    results: dict[str, Any] = {
+        "dependent": data.response,
+        "estimates": dict(zip(data.names, model.coefficients)),
+        "rules": {},
+    }
     stage("Bandwidth rules", 0.6)
     for rule in steps(tool.rules):
         options = {"max_distance": tool.max_distance, "bins": tool.bins} if rule == "semivariogram" else {}
-        measure, evidence = hac_bandwidth.by_rule(rule, space, model.z, fit.residuals, tool.hac_kernel, tool.hac_exponent, study.notes, **options)
+        measure, evidence = hac_bandwidth.by_rule(
+            rule, space, model.z, fit.residuals, tool.hac_kernel, tool.hac_exponent, study.notes, **options
+        )
         results |= evidence
         results["rules"][rule] = hac_bandwidth.describe(measure, rule, tool.hac_kernel, study.unit)
         if measure.k or space.pairs_within(measure.distance) <= max(5e9, 5 * _WIDEST * space.n):
             results["rules"][rule]["se"] = errors(hac(scores, [measure], tool.hac_kernel))
         else:
-            study.notes.remark("The semivariogram's bandwidth covers too many pairs to work out its standard errors here.")
+            study.notes.remark(
+                "The semivariogram's bandwidth covers too many pairs to work out its standard errors here."
+            )
     described = list(results["rules"].values())
-    results["hac"] = {key: value for key, value in next((d for d in described if d["k"]), described[0]).items() if key != "se"}
+    results["hac"] = {
+        key: value for key, value in next((d for d in described if d["k"]), described[0]).items() if key != "se"
+    }
 
     stage("Standard errors across bandwidths", 0.9)
     widest = max(1, min(space.n // 2, _WIDEST))
@@ -62,8 +72,13 @@ def compare_rules(tool: Bandwidth, study: Study) -> Outcome:
     for name, value in results["estimates"].items():
         tried = np.array([point[name] for point in curve + [d["se"] for d in described if "se" in d]])
         significant = two_sided(value / tried[~np.isnan(tried)]) < _LEVEL
-        results["sensitivity"]["conclusions"][name] = "always" if significant.all() else "depends" if significant.any() else "never"
+        results["sensitivity"]["conclusions"][name] = (
+            "always" if significant.all() else "depends" if significant.any() else "never"
+        )
     fragile = [name for name, verdict in results["sensitivity"]["conclusions"].items() if verdict == "depends"]
     if fragile:
-        study.notes.warn(f"Significance at 5% depends on the bandwidth for {listing(fragile, most=10)}.", "Report the larger standard errors, or the range.")
+        study.notes.warn(
+            f"Significance at 5% depends on the bandwidth for {listing(fragile, most=10)}.",
+            "Report the larger standard errors, or the range.",
+        )
     return Outcome(results)

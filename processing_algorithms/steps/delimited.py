@@ -17,7 +17,6 @@ from ...core.text import GUESSED_ENCODING, decode
 from .layer import Table
 
 
-
 def _filled(row: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
@@ -30,7 +29,10 @@ def _delimiter(text: str) -> str:
             rows = list(islice(csv.reader(io.StringIO(text[:200_000]), delimiter=delimiter), 200))
         except csv.Error:
             return 0
-        return max((count for width, count in Counter(len(row) for row in rows if _filled(row)).items() if width > 1), default=0)
+        return max(
+            (count for width, count in Counter(len(row) for row in rows if _filled(row)).items() if width > 1),
+            default=0,
+        )
 
     return max("\t;|,", key=lambda delimiter: (evenness(delimiter), delimiter == "," and not evenness(delimiter)))
 
@@ -41,7 +43,9 @@ def read_delimited(path: Path, notes: Notes) -> Table:
     except OSError as error:
         raise SpilloverError(f"{path} cannot be read: {error.strerror}.") from None
     if encoding == GUESSED_ENCODING:
-        notes.remark(f"{path.name} is not UTF-8, so it was read as {encoding}. If letters look wrong, save it as UTF-8.")
+        notes.remark(
+            f"{path.name} is not UTF-8, so it was read as {encoding}. If letters look wrong, save it as UTF-8."
+        )
     declared = text[4] if text[:4].lower() == "sep=" and text[5:6] == "\n" and text[4] not in '"\n' else None
     if declared:
         text = text[5:]
@@ -55,7 +59,9 @@ def read_delimited(path: Path, notes: Notes) -> Table:
                 if not len(rows) % 50_000:
                     checkpoint()
     except csv.Error as error:
-        raise SpilloverError(f"{path.name}, line {reader.line_num}: {error}. Check for a quote that is not closed.") from None
+        raise SpilloverError(
+            f"{path.name}, line {reader.line_num}: {error}. Check for a quote that is not closed."
+        ) from None
     if not rows:
         raise SpilloverError(f"{path.name} is empty.")
 

@@ -100,7 +100,9 @@ def _centred(data: Data) -> Array:
     return data.y - data.y.mean() * data.intercept
 
 
-def estimate(data: Data, method: str, lags: Sequence[Weights] = (), m: Weights | None = None, order: int = 2) -> Estimate:
+def estimate(
+    data: Data, method: str, lags: Sequence[Weights] = (), m: Weights | None = None, order: int = 2
+) -> Estimate:
     stage("Fitting the model", 0.35)
     z = np.column_stack([data.x, *(w @ data.y for w in lags)])
     means, y = centre(z, data.intercept), _centred(data)
@@ -117,10 +119,18 @@ def estimate(data: Data, method: str, lags: Sequence[Weights] = (), m: Weights |
     except NotIdentified as error:
         name = _names(data, len(lags))[error.column]
         if error.column < len(data.names):
-            advice = "Give at least one outside instrument for each endogenous regressor, and check that they are related to it."
+            advice = (
+                "Give at least one outside instrument for each endogenous regressor, and check that they are related"
+                " to it."
+            )
         else:
-            advice = "It needs an explanatory variable that varies between neighbours, and weights unlike any other lag's that do not link everyone."
-        raise SpilloverError(f"The model is not identified: nothing tells {name} apart from the other terms. {advice}") from None
+            advice = (
+                "It needs an explanatory variable that varies between neighbours, and weights unlike any other lag's"
+                " that do not link everyone."
+            )
+        raise SpilloverError(
+            f"The model is not identified: nothing tells {name} apart from the other terms. {advice}"
+        ) from None
     _check_residuals(data, fit.linear.residuals)
     return Estimate(data, method, lags, m, z, means, h, fit)
 
@@ -135,7 +145,10 @@ def _rough_residuals(y: Array, z: Array) -> Array:
 
 def _check_residuals(data: Data, residuals: Array) -> None:
     if residuals.std() <= 1e-12 * data.y.std():
-        raise SpilloverError(f"The explanatory variables give {data.response} exactly, leaving no error to model. Remove the one derived from it.")
+        raise SpilloverError(
+            f"The explanatory variables give {data.response} exactly, leaving no error to model. Remove the one derived"
+            " from it."
+        )
 
 
 def _fit(y: Array, z: Array, h: Array | None, method: str, lags: Sequence[Weights], m: Weights | None) -> SpatialFit:
@@ -143,7 +156,9 @@ def _fit(y: Array, z: Array, h: Array | None, method: str, lags: Sequence[Weight
         from ...core.estimators.likelihood import ml_error, ml_lag
 
         if len(y) > limits.LIKELIHOOD_FEATURES:
-            raise SpilloverError(f"Maximum likelihood is limited to {limits.LIKELIHOOD_FEATURES:,} features. Use the default METHOD.")
+            raise SpilloverError(
+                f"Maximum likelihood is limited to {limits.LIKELIHOOD_FEATURES:,} features. Use the default METHOD."
+            )
         return ml_lag(y, z, lags[0]) if m is None else ml_error(y, z, m)
     if m is None:
         fit = linear_fit(y, z, h)

@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 def _prepare(tool: Weighted, study: Study, names: list[str], least: int) -> tuple[Array, Weights]:
     study.read(names)
     values = study.numbers(names)
-    study.keep({f"{name} is missing": ~np.isfinite(column) for name, column in zip(names, values.T)}, list(values.T), least)
+    study.keep(
+        {f"{name} is missing": ~np.isfinite(column) for name, column in zip(names, values.T)}, list(values.T), least
+    )
     return values[study.rows], neighbours.require_links(neighbours.all_weights(tool, study)[0])
 
 
@@ -40,7 +42,12 @@ def add_lags(tool: SpatialLag, study: Study) -> Outcome:
 
 
 def lisa_fields(local: LocalMoran) -> dict[str, Array]:
-    return {"lisa_i": local.i, "lisa_z": local.z, "lisa_p": local.p, "lisa_class": np.array(CLASSES, object)[local.classes()]}
+    return {
+        "lisa_i": local.i,
+        "lisa_z": local.z,
+        "lisa_p": local.p,
+        "lisa_class": np.array(CLASSES, object)[local.classes()],
+    }
 
 
 def moran(tool: Moran, study: Study) -> Outcome:
@@ -57,7 +64,8 @@ def moran(tool: Moran, study: Study) -> Outcome:
         local = replace(local, p=p)
         if tool.permutations < 999:
             study.notes.warn(
-                f"With {tool.permutations} permutations no p-value can be below {2 / (tool.permutations + 1):.2g}, which hides clusters.",
+                f"With {tool.permutations} permutations no p-value can be below {2 / (tool.permutations + 1):.2g},"
+                " which hides clusters.",
                 "Use 999 or more.",
             )
     lag = cache(lambda: w @ values)
@@ -72,4 +80,6 @@ def moran(tool: Moran, study: Study) -> Outcome:
         z = (values - values.mean()) / values.std()
         return Pictures(local.classes(), "Clusters", (z, w @ z), name)
 
-    return Outcome(results, lambda: {f"W_{name}": lag(), **lisa_fields(local), "n_nbrs": w.counts}, "lisa_class", pictures)
+    return Outcome(
+        results, lambda: {f"W_{name}": lag(), **lisa_fields(local), "n_nbrs": w.counts}, "lisa_class", pictures
+    )

@@ -17,7 +17,14 @@ from ..definition.models import HacBandwidth
 
 
 def by_rule(
-    rule: str, space: Space, x: Array, residuals: Array, kernel: str, exponent: float, notes: Notes, **semivariogram_options: Any
+    rule: str,
+    space: Space,
+    x: Array,
+    residuals: Array,
+    kernel: str,
+    exponent: float,
+    notes: Notes,
+    **semivariogram_options: Any,
 ) -> tuple[Nearby, dict[str, Any]]:
     """The bandwidth, and the evidence for it under its key in RESULTS."""
     if rule == "plugin":
@@ -28,9 +35,10 @@ def by_rule(
         k = int(automatic.neighbours(reach)[0])
         if automatic.held_back(int(reach[0])):
             notes.warn(
-                f"The residuals stay correlated farther than the widest automatic HAC bandwidth ({k:,} neighbours) allows for, "
-                "so the standard errors may still be too small.",
-                "Add variables that explain the broad pattern, or try a spatial error model; the bandwidth tool shows how much it matters.",
+                f"The residuals stay correlated farther than the widest automatic HAC bandwidth ({k:,} neighbours)"
+                " allows for, so the standard errors may still be too small.",
+                "Add variables that explain the broad pattern, or try a spatial error model; the bandwidth tool shows"
+                " how much it matters.",
             )
         return Nearby(space, k=k), {"residual_range": {"neighbours": int(reach[0])}}
     if rule == "cv":
@@ -43,12 +51,14 @@ def by_rule(
     curve = semivariogram(space, residuals, **semivariogram_options)
     if curve.shape == "flat":
         notes.warn(
-            "The semivariogram is flat: it shows no spatial dependence at the distances covered, so its bandwidth is the first bin's distance.",
+            "The semivariogram is flat: it shows no spatial dependence at the distances covered, so its bandwidth is"
+            " the first bin's distance.",
             "To look at shorter distances, give the bandwidth tool a smaller MAX_DISTANCE.",
         )
     elif curve.shape == "endless":
         notes.warn(
-            "The semivariogram does not level off, so its bandwidth is the largest distance covered. The residuals have a trend across the map.",
+            "The semivariogram does not level off, so its bandwidth is the largest distance covered. The residuals have"
+            " a trend across the map.",
             "Add variables that explain the trend, such as the coordinates.",
         )
     return Nearby(space, distance=curve.bandwidth), {"semivariogram": curve.to_dict()}
@@ -56,7 +66,9 @@ def by_rule(
 
 def as_given(tool: HacBandwidth, space: Space) -> Nearby | None:
     if tool.hac_k and tool.hac_k >= space.n:
-        raise SpilloverError(f"HAC_K is {tool.hac_k:,}, but each feature has only {space.n - 1:,} others. Use a smaller HAC_K.")
+        raise SpilloverError(
+            f"HAC_K is {tool.hac_k:,}, but each feature has only {space.n - 1:,} others. Use a smaller HAC_K."
+        )
     return Nearby(space, tool.hac_distance or 0.0, tool.hac_k or 0) if tool.hac_k or tool.hac_distance else None
 
 
@@ -65,20 +77,33 @@ def check_coverage(measure: Nearby, notes: Notes, name: str = "The HAC bandwidth
     n = measure.space.n
     pairs = n * measure.k or measure.space.pairs_within(measure.distance, 2_000)
     if pairs > limits.HAC_PAIRS:
-        raise SpilloverError(f"{name} covers about {pairs:.1e} pairs, more than the limit of {limits.HAC_PAIRS:.0e}. Use a smaller one (check UNITS).")
+        raise SpilloverError(
+            f"{name} covers about {pairs:.1e} pairs, more than the limit of {limits.HAC_PAIRS:.0e}. Use a smaller one"
+            " (check UNITS)."
+        )
     if pairs > n * (n - 1) / 2:
         notes.warn(
-            f"{name} covers most of the map ({pairs / (n * (n - 1)):.0%} of all pairs), which makes standard errors unreliable and often too small.",
+            f"{name} covers most of the map ({pairs / (n * (n - 1)):.0%} of all pairs), which makes standard errors"
+            " unreliable and often too small.",
             "Use a smaller bandwidth, and check UNITS.",
         )
     elif not pairs:
         rows = measure.space.sample(2_000)
         if not (measure.space.between(rows, measure.space.nearest(1, rows)[:, 0]) < measure.distance).any():
-            notes.warn(f"{name} reaches almost no other feature, so it adds nothing to robust errors.", "Use a larger bandwidth, and check UNITS.")
+            notes.warn(
+                f"{name} reaches almost no other feature, so it adds nothing to robust errors.",
+                "Use a larger bandwidth, and check UNITS.",
+            )
 
 
 def describe(measure: Nearby, rule: str, kernel: str, unit: str) -> dict[str, Any]:
-    found: dict[str, Any] = {"kernel": kernel, "rule": rule, "k": measure.k or None, "distance": measure.distance or None, "units": unit}
+    found: dict[str, Any] = {
+        "kernel": kernel,
+        "rule": rule,
+        "k": measure.k or None,
+        "distance": measure.distance or None,
+        "units": unit,
+    }
     if measure.k:
         space = measure.space
         chords = space.closest(space.sample(min(1_000, 500_000 // measure.k + 1)), measure.k + 1)[0][:, -1]

@@ -31,7 +31,9 @@ def load(study: Study, path: str) -> FileLinks:
         rows = matching.by_id(file, study.ids(field), field, study.rows, notes)
     else:
         rows = matching.by_position(file, study.count)
-        notes.remark(f"{file.name} names no id field, so it was matched by record order. If the layer was sorted since, set ID.")
+        notes.remark(
+            f"{file.name} names no id field, so it was matched by record order. If the layer was sorted since, set ID."
+        )
     matching.check_whole(file, notes)
     place = np.full(study.count + 1, -1, np.int32)
     place[study.rows] = np.arange(len(study.rows))
@@ -39,9 +41,13 @@ def load(study: Study, path: str) -> FileLinks:
     i, j = place[file.origin], place[file.target]
     own = file.origin == file.target
     if own.any():
-        notes.remark(f"{file.name}: dropped {counted(int(own.sum()), 'self-pair')}, as no feature is its own neighbour.")
+        notes.remark(
+            f"{file.name}: dropped {counted(int(own.sum()), 'self-pair')}, as no feature is its own neighbour."
+        )
     kept = (i >= 0) & (j >= 0) & ~own
-    return FileLinks(file, from_pairs(len(study.rows), i[kept], j[kept], None if file.values is None else file.values[kept]))
+    return FileLinks(
+        file, from_pairs(len(study.rows), i[kept], j[kept], None if file.values is None else file.values[kept])
+    )
 
 
 def holds(study: Study, links: FileLinks) -> tuple[str | None, str]:
@@ -65,7 +71,11 @@ def holds(study: Study, links: FileLinks) -> tuple[str | None, str]:
     agreement = agreement_with_distance(matrix, study.neighbour_space[0])
     if abs(agreement) < _CLEAR:
         return None, "they neither rise nor fall with distance on the map"
-    return ("distances", "they rise with distance on the map") if agreement > 0 else ("weights", "they fall with distance on the map")
+    return (
+        ("distances", "they rise with distance on the map")
+        if agreement > 0
+        else ("weights", "they fall with distance on the map")
+    )
 
 
 def distances(study: Study, path: str) -> Sparse:
@@ -73,7 +83,9 @@ def distances(study: Study, path: str) -> Sparse:
     links = load(study, path)
     kind, evidence = holds(study, links)
     if kind == "links" or (kind == "weights" and evidence != "they are all equal"):
-        raise SpilloverError(f"{links.file.name} holds {kind}, not distances ({evidence}). Make a GWT file with the distances tool.")
+        raise SpilloverError(
+            f"{links.file.name} holds {kind}, not distances ({evidence}). Make a GWT file with the distances tool."
+        )
     return links.matrix
 
 
@@ -84,4 +96,14 @@ def as_file(study: Study, matrix: Sparse, kind: str, field: str | None, standard
         ids = ["_".join(text.split()) for text in ids]
         matching.check_ids(ids, field, np.arange(study.count))
     whole = from_pairs(study.count, study.rows[origins(matrix)], study.rows[matrix.indices], matrix.data)
-    return LinkFile(study.layer.name, ids, origins(whole), whole.indices, whole.data, study.count, field, kind, standardised=standardised)
+    return LinkFile(
+        study.layer.name,
+        ids,
+        origins(whole),
+        whole.indices,
+        whole.data,
+        study.count,
+        field,
+        kind,
+        standardised=standardised,
+    )

@@ -66,11 +66,27 @@ def inspect_file(tool: Inspect, study: Study) -> Outcome:
     if as_found and extension == "gwt" and kind in ("distances", None) and not (tool.mutual or tool.join_islands):
         saved, saved_kind = link_files.load(study, tool.weights).matrix, kind or "unknown"
     elif as_found and extension and kind in ("distances", None):
-        study.notes.warn(f"The converted file keeps the links of {file.name} but not its values.", "Convert to GWT to keep distances.")
+        study.notes.warn(
+            f"The converted file keeps the links of {file.name} but not its values.",
+            "Convert to GWT to keep distances.",
+        )
     _warn_of_lost_values(study, extension, saved)
     field = study.id_field(file) if tool.input is not None else file.id_field
-    outcome = _outcome(study, neighbours.normalised(tool, raw), distances, saved, saved_kind, field, file.standardised and extension == "swm")
-    outcome.results["file"] = {"name": file.name, "format": format_of(Path(tool.weights)), "holds": kind, "id_field": file.id_field}
+    outcome = _outcome(
+        study,
+        neighbours.normalised(tool, raw),
+        distances,
+        saved,
+        saved_kind,
+        field,
+        file.standardised and extension == "swm",
+    )
+    outcome.results["file"] = {
+        "name": file.name,
+        "format": format_of(Path(tool.weights)),
+        "holds": kind,
+        "id_field": file.id_field,
+    }
     if distances is not None:
         outcome.results["distances"]["units"] = "the file's units"
     return outcome
@@ -84,7 +100,9 @@ def _layer_of(file: LinkFile) -> Table:
     if file.id_field is None:
         return Table(Path(file.name).stem, "", {"record": np.arange(count)})
     if count > len(file.ids):
-        raise SpilloverError(f"{file.name} does not list the ids of its {count - len(file.ids):,} islands. Give the INPUT layer too.")
+        raise SpilloverError(
+            f"{file.name} does not list the ids of its {count - len(file.ids):,} islands. Give the INPUT layer too."
+        )
     return Table(Path(file.name).stem, "", {file.id_field: np.array(file.ids, object)})
 
 
@@ -93,13 +111,18 @@ def _begin(study: Study, output: str | None) -> str | None:
     study.read([])
     study.keep({})
     if output and not study.tool.id and study.tool.name != "inspect":
-        study.notes.remark("With no ID field the file refers to record order, so it fits only while the layer keeps its order.")
+        study.notes.remark(
+            "With no ID field the file refers to record order, so it fits only while the layer keeps its order."
+        )
     return extension
 
 
 def _warn_of_lost_values(study: Study, extension: str | None, matrix: Sparse) -> None:
     if extension == "gal" and varies_within_rows(matrix):
-        study.notes.warn("A GAL file keeps who is whose neighbour, but not what the links weigh.", "Save as GWT or SWM to keep the weights.")
+        study.notes.warn(
+            "A GAL file keeps who is whose neighbour, but not what the links weigh.",
+            "Save as GWT or SWM to keep the weights.",
+        )
 
 
 def _spread(values: Array) -> dict[str, float]:
@@ -107,7 +130,15 @@ def _spread(values: Array) -> dict[str, float]:
     return {**dict(zip(("min", "q1", "median", "q3", "max"), quartiles.tolist())), "mean": float(values.mean())}
 
 
-def _outcome(study: Study, weights: Weights, distances: Sparse | None, saved: Sparse, kind: str, field: str | None, standardised: bool = False) -> Outcome:
+def _outcome(
+    study: Study,
+    weights: Weights,
+    distances: Sparse | None,
+    saved: Sparse,
+    kind: str,
+    field: str | None,
+    standardised: bool = False,
+) -> Outcome:
     stage("Summarising the links", 0.4)
     matrix = weights.matrix
     one_way = matrix.nnz - weights.reciprocal.nnz

@@ -20,7 +20,10 @@ _MEANING = {
     "ols": "So least squares is kept.",
     "lag": "So a spatial lag model was fitted: each feature's outcome depends on its neighbours' outcomes.",
     "error": "So a spatial error model was fitted: neighbours share influences that the variables leave out.",
-    "sarar": "So a model with both (SARAR) was fitted: outcomes depend on neighbouring outcomes, and neighbours also share influences that the variables leave out.",
+    "sarar": (
+        "So a model with both (SARAR) was fitted: outcomes depend on neighbouring outcomes, and neighbours also share"
+        " influences that the variables leave out."
+    ),
 }
 
 
@@ -42,7 +45,12 @@ def choose_and_fit(tool: Model, study: Study, order: int) -> Outcome:
         study.notes.remark("INSTRUMENT_ORDER had no effect, as the chosen model has no spatial lag.")
     outcome = conclude(tool, study, kind, model, [w])
     evidence = {name: test.to_dict() for name, test in tests.items() if test.statistic is not None}
-    outcome.results["choice"] = {"model": kind, "explanation": f"{reason} {_MEANING[kind]}", "level": _LEVEL, "tests": evidence}
+    outcome.results["choice"] = {
+        "model": kind,
+        "explanation": f"{reason} {_MEANING[kind]}",
+        "level": _LEVEL,
+        "tests": evidence,
+    }
     return outcome
 
 
@@ -55,14 +63,29 @@ def _by_lm_tests(tests: Mapping[str, Statistic]) -> tuple[str, str]:
     lag, error, robust_lag, robust_error = (tests[name].p for name in ("lm_lag", "lm_error", "rlm_lag", "rlm_error"))
     assert lag is not None and error is not None
     if min(lag, error) >= _LEVEL:
-        return "ols", f"After least squares, the LM tests find neither a spatial lag ({_said(lag)}) nor a spatial error ({_said(error)})."
+        return (
+            "ols",
+            (
+                f"After least squares, the LM tests find neither a spatial lag ({_said(lag)}) nor a spatial error"
+                f" ({_said(error)})."
+            ),
+        )
     if max(lag, error) >= _LEVEL:
         found, other = ("lag", "error") if lag < error else ("error", "lag")
-        return found, f"After least squares, the LM tests find a spatial {found} ({_said(min(lag, error))}) but no spatial {other} ({_said(max(lag, error))})."
+        return (
+            found,
+            (
+                f"After least squares, the LM tests find a spatial {found} ({_said(min(lag, error))}) but no spatial"
+                f" {other} ({_said(max(lag, error))})."
+            ),
+        )
     both = "After least squares, the LM tests for a spatial lag and for a spatial error are both significant."
     if robust_lag is None or robust_error is None:
         return "error", f"{both} These variables cannot tell the two apart, and the error model assumes less."
-    robust = f"{both} Their robust forms, which each allow for the other, give {_said(robust_lag)} for the lag and {_said(robust_error)} for the error"
+    robust = (
+        f"{both} Their robust forms, which each allow for the other, give {_said(robust_lag)} for the lag and"
+        f" {_said(robust_error)} for the error"
+    )
     if max(robust_lag, robust_error) < _LEVEL:
         return "sarar", f"{robust}: both remain."
     found = "lag" if robust_lag < robust_error else "error"
@@ -78,11 +101,17 @@ def _by_instrumented_fit(first: Estimate, tests: Mapping[str, Statistic], w: Wei
     except SpilloverError:
         p = tests["anselin_kelejian"].p
         assert p is not None
-        return "error" if p < _LEVEL else "ols", f"A spatial lag is not identified here, and the Anselin-Kelejian test of the residuals gives {_said(p)}."
+        return (
+            "error" if p < _LEVEL else "ols",
+            f"A spatial lag is not identified here, and the Anselin-Kelejian test of the residuals gives {_said(p)}.",
+        )
     assert full.fit.covariance is not None
     lag, error = two_sided(full.coefficients[-2:] / full.fit.covariance.diagonal()[-2:] ** 0.5)
     kind = ("ols", "lag", "error", "sarar")[int(lag < _LEVEL) + 2 * int(error < _LEVEL)]
-    return kind, (
-        "The LM tests do not hold with endogenous regressors, so a model with both spatial terms was tried: "
-        f"it gives {_said(lag)} for the lag and {_said(error)} for the error."
+    return (
+        kind,
+        (
+            "The LM tests do not hold with endogenous regressors, so a model with both spatial terms was tried: "
+            f"it gives {_said(lag)} for the lag and {_said(error)} for the error."
+        ),
     )

@@ -31,7 +31,9 @@ def spatial_tests(model: Estimate, w: Weights | None) -> dict[str, Statistic]:
             **dependence.lagrange_multipliers(fit, model.data.y, model.z, w),
             "anselin_kelejian": not_applicable("It is for fits by instruments; after least squares, read Moran's I."),
         }
-    tests = dict.fromkeys(_AFTER_LEAST_SQUARES, not_applicable("It holds only for the residuals of ordinary least squares with no lag."))
+    tests = dict.fromkeys(
+        _AFTER_LEAST_SQUARES, not_applicable("It holds only for the residuals of ordinary least squares with no lag.")
+    )
     if model.m is not None:
         tests["anselin_kelejian"] = not_applicable("The model already allows for dependence in the error.")
     elif model.instruments is None:
@@ -47,7 +49,11 @@ def all_tests(model: Estimate, w: Weights | None, covariance: Array, notes: Note
     tests = {}
     if model.lags and model.m is not None:
         joint = len(covariance) == len(model.names)
-        tests["wald_spatial"] = wald(model.coefficients[k:], covariance[k:, k:]) if joint else not_applicable("This method gives spatial_error no standard error.")
+        tests["wald_spatial"] = (
+            wald(model.coefficients[k:], covariance[k:, k:])
+            if joint
+            else not_applicable("This method gives spatial_error no standard error.")
+        )
     elif len(model.lags) > 1 or (model.lags and model.method == "ols"):
         tests["wald_lags"] = wald(model.coefficients[k:], covariance[k:, k:])
     tests |= spatial_tests(model, w)
@@ -61,7 +67,8 @@ def all_tests(model: Estimate, w: Weights | None, covariance: Array, notes: Note
     unequal = tests["koenker"].p is not None and tests["koenker"].p < 0.01
     if unequal and model.method in ("hom", "ml"):
         notes.warn(
-            f"The errors' variance is unequal (Koenker test), which METHOD={model.method} does not allow for.", "Use the default METHOD."
+            f"The errors' variance is unequal (Koenker test), which METHOD={model.method} does not allow for.",
+            "Use the default METHOD.",
         )
     return {name: test.to_dict() for name, test in tests.items()}
 
@@ -73,7 +80,8 @@ def _instrument_tests(model: Estimate, notes: Notes) -> dict[str, Statistic]:
     strength = specification.first_stage(model.z[:, first:], model.names[first : model.z.shape[1]], h, first)
     if strength.statistic is not None and strength.statistic < _WEAK_INSTRUMENTS:
         notes.warn(
-            f"The instruments are weak (first-stage F = {strength.statistic:.1f}, below {_WEAK_INSTRUMENTS}), so estimates may be biased.",
+            f"The instruments are weak (first-stage F = {strength.statistic:.1f}, below {_WEAK_INSTRUMENTS}), so"
+            " estimates may be biased.",
             "Add explanatory variables or instruments that matter more.",
         )
     return {"sargan": specification.sargan(model.fit.linear.residuals, h, model.z.shape[1]), "first_stage_f": strength}
@@ -87,7 +95,11 @@ def measures_of_fit(model: Estimate) -> dict[str, Any]:
         a, b = y - y.mean(), other - other.mean()
         return float((a @ b) ** 2 / ((a @ a) * (b @ b))) if b @ b > 1e-24 * (a @ a) else 0.0
 
-    fit = {"pseudo_r2": squared_correlation(y - u), "rmse": np.sqrt(u @ u / n), "sigma2": e @ e / (n if model.method == "ml" else n - k)}
+    fit = {
+        "pseudo_r2": squared_correlation(y - u),
+        "rmse": np.sqrt(u @ u / n),
+        "sigma2": e @ e / (n if model.method == "ml" else n - k),
+    }
     if model.lags and model.predicted is not None:
         fit["spatial_pseudo_r2"] = squared_correlation(model.predicted)
     likelihood = model.fit.log_likelihood
@@ -97,5 +109,9 @@ def measures_of_fit(model: Estimate) -> dict[str, Any]:
         likelihood = -n / 2 * (np.log(2 * np.pi * (u @ u) / n) + 1)
     if likelihood is not None:
         count = len(model.names) + 1
-        fit |= {"log_likelihood": likelihood, "aic": 2 * count - 2 * likelihood, "bic": np.log(n) * count - 2 * likelihood}
+        fit |= {
+            "log_likelihood": likelihood,
+            "aic": 2 * count - 2 * likelihood,
+            "bic": np.log(n) * count - 2 * likelihood,
+        }
     return fit

@@ -38,7 +38,9 @@ def find_links(tool: Neighbours, study: Study) -> tuple[Sparse, float | None]:
             study.resolved["K"] = tool.k or min(_DEFAULT_K, space.n - 1)
             links = build.nearest(space, study.resolved["K"])
         elif rule == "band":
-            band = tool.distance or (build.distance_quantile(space, tool.quartile / 4) if tool.quartile else build.smallest_band(space))
+            band = tool.distance or (
+                build.distance_quantile(space, tool.quartile / 4) if tool.quartile else build.smallest_band(space)
+            )
             if not tool.distance:
                 study.notes.remark(f"The distance band is {band:.6g} {study.neighbour_space[1]}".rstrip() + ".")
             links = build.band(space, band)
@@ -52,11 +54,16 @@ def _contiguous(tool: Neighbours, study: Study, rule: str) -> Sparse:
 
     geometry, rook = study.geometry, rule == "rook"
     if geometry is None or geometry.shapes is None or geometry.dimension < 1 + rook:
-        raise SpilloverError(f"{rule.capitalize()} neighbours need polygons, which this layer lacks. Use knn, band or delaunay neighbours.")
+        raise SpilloverError(
+            f"{rule.capitalize()} neighbours need polygons, which this layer lacks. Use knn, band or delaunay"
+            " neighbours."
+        )
     shapes = geometry.shapes[study.rows]
     links = contiguity(shapes, rook, study.reference.degrees)
     if tool.tolerance:
-        flat, tolerance = study.reference.flat_tolerance(shapes, geometry.centres[study.rows], tool.tolerance, tool.units)
+        flat, tolerance = study.reference.flat_tolerance(
+            shapes, geometry.centres[study.rows], tool.tolerance, tool.units
+        )
         links = nearly_contiguous(flat, rook, tolerance, links)
     return links
 
@@ -74,7 +81,9 @@ def built_weights(tool: Weighted, study: Study) -> Weights:
     values = "kernel" if tool.kernel_by_default else tool.weight_values
     if values in ("auto", "binary", "weights"):
         return Weights(links)
-    return _of_distance(tool, study, build.lengths(links, study.neighbour_space[0]), values, None if tool.join_islands else band)
+    return _of_distance(
+        tool, study, build.lengths(links, study.neighbour_space[0]), values, None if tool.join_islands else band
+    )
 
 
 def file_weights(tool: Weighted, study: Study, path: str) -> tuple[Weights, Sparse | None]:
@@ -93,7 +102,10 @@ def file_weights(tool: Weighted, study: Study, path: str) -> tuple[Weights, Spar
             use = "They were used as they are" if kind == "weights" else "Its links count equally"
             study.notes.remark(f"{name} holds {kind} ({evidence}). {use}; WEIGHT_VALUES changes that.")
     elif values == "weights" and kind == "distances":
-        study.notes.warn(f"{name} holds distances ({evidence}), so as weights its far links count most.", "Consider WEIGHT_VALUES=inverse or binary.")
+        study.notes.warn(
+            f"{name} holds distances ({evidence}), so as weights its far links count most.",
+            "Consider WEIGHT_VALUES=inverse or binary.",
+        )
     distances = matrix if kind == "distances" else None
 
     if values == "binary" or kind == "links" or (kind == "weights" and values != "weights"):
@@ -104,12 +116,20 @@ def file_weights(tool: Weighted, study: Study, path: str) -> tuple[Weights, Spar
         return _of_distance(tool, study, build.lengths(matrix, study.neighbour_space[0]), values, None), None
 
     if tool.join_islands and (matrix.data != matrix.data[:1]).any():
-        raise SpilloverError(f"JOIN_ISLANDS cannot tell what a new link should weigh among the values of {name}. Add WEIGHT_VALUES=binary.")
+        raise SpilloverError(
+            f"JOIN_ISLANDS cannot tell what a new link should weigh among the values of {name}. Add"
+            " WEIGHT_VALUES=binary."
+        )
     matrix = _without_zeros(matrix) if values == "weights" else _of_distance(tool, study, matrix, values, None).matrix
     if tool.mutual or tool.join_islands:
         # A new link weighs what its reverse does; an island's weighs what all the others do.
-        added = _adjusted(tool, study, with_values(matrix, np.ones(matrix.nnz))) - with_values(matrix, np.ones(matrix.nnz))
-        matrix, distances = matrix + (added * (matrix.data[0] if matrix.nnz else 1) if tool.join_islands else added.multiply(matrix.T)), None
+        added = _adjusted(tool, study, with_values(matrix, np.ones(matrix.nnz))) - with_values(
+            matrix, np.ones(matrix.nnz)
+        )
+        matrix, distances = (
+            matrix + (added * (matrix.data[0] if matrix.nnz else 1) if tool.join_islands else added.multiply(matrix.T)),
+            None,
+        )
     return Weights(matrix), distances
 
 
@@ -126,8 +146,9 @@ def _of_distance(tool: Weighted, study: Study, distances: Sparse, values: str, b
         zero = distances.data <= 0
         if zero.any():
             raise SpilloverError(
-                f"Inverse distance would divide by zero: {study.describe(np.unique(np.r_[origins(distances)[zero], distances.indices[zero]]))} "
-                "are coincident. Merge those features, or use kernel or binary weights."
+                "Inverse distance would divide by zero:"
+                f" {study.describe(np.unique(np.r_[origins(distances)[zero], distances.indices[zero]]))} are"
+                " coincident. Merge those features, or use kernel or binary weights."
             )
         distances = with_values(distances, distances.data**-tool.power)
     return Weights(_without_zeros(distances))
@@ -135,7 +156,10 @@ def _of_distance(tool: Weighted, study: Study, distances: Sparse, values: str, b
 
 def normalised(tool: Weighted, weights: Weights) -> Weights:
     if tool.normalise == "row" and weights.matrix.data.min(initial=0) < 0:
-        raise SpilloverError("Some weights are negative, so rows cannot be scaled to sum to 1. Set NORMALISE to spectral, minmax or none.")
+        raise SpilloverError(
+            "Some weights are negative, so rows cannot be scaled to sum to 1. Set NORMALISE to spectral, minmax or"
+            " none."
+        )
     return weights.normalised(tool.normalise)
 
 
@@ -147,7 +171,9 @@ def all_weights(tool: Weighted, study: Study) -> list[Weights]:
 
 def require_links(weights: Weights) -> Weights:
     if not weights.matrix.nnz:
-        raise SpilloverError("No feature has a neighbour. Use knn neighbours, a wider DISTANCE, or a TOLERANCE for polygons with gaps.")
+        raise SpilloverError(
+            "No feature has a neighbour. Use knn neighbours, a wider DISTANCE, or a TOLERANCE for polygons with gaps."
+        )
     return weights
 
 
@@ -157,9 +183,12 @@ def describe(study: Study, weights: Weights, name: str = "") -> dict[str, Any]:
     islands = np.flatnonzero(weights.counts == 0)
     if len(islands):
         study.notes.warn(
-            f"{counted(len(islands), 'island')}{under}, with no neighbours and so a spatial lag of 0: {study.describe(islands)}.",
+            f"{counted(len(islands), 'island')}{under}, with no neighbours and so a spatial lag of 0:"
+            f" {study.describe(islands)}.",
             "To give them neighbours, tick 'Join islands' (JOIN_ISLANDS), or use the K nearest as neighbours.",
         )
     if summary["components"] > len(islands) + 1:
-        study.notes.remark(f"The neighbours{under} form {summary['components']:,} components, with no links between them.")
+        study.notes.remark(
+            f"The neighbours{under} form {summary['components']:,} components, with no links between them."
+        )
     return summary

@@ -31,7 +31,10 @@ def simulate(tool: Simulate, study: Study) -> Outcome:
     for rho in (tool.rho, rho_x):
         if not w.is_stable(rho):
             low, high = w.stable_range
-            raise SpilloverError(f"A dependence of {rho:g} is outside the stable range of these weights, {low:.3g} to {high:.3g}. Use NORMALISE=row.")
+            raise SpilloverError(
+                f"A dependence of {rho:g} is outside the stable range of these weights, {low:.3g} to {high:.3g}. Use"
+                " NORMALISE=row."
+            )
 
     fixed, rule = hac_bandwidth.as_given(tool, space), "given"
     if fixed is None:
@@ -52,14 +55,18 @@ def simulate(tool: Simulate, study: Study) -> Outcome:
             groups = []
             for d in steps(draws.tolist()):
                 regressors = np.column_stack([np.ones(space.n), x[:, d]])
-                measure = hac_bandwidth.by_rule(rule, space, regressors, residuals[:, d], tool.hac_kernel, tool.hac_exponent, Notes())[0]
+                measure = hac_bandwidth.by_rule(
+                    rule, space, regressors, residuals[:, d], tool.hac_kernel, tool.hac_exponent, Notes()
+                )[0]
                 groups.append((draws[d : d + 1], measure))
         for columns, measure in groups:
             chosen.extend([measure] * len(columns))
             yield columns, [measure]
 
     stage("Drawing placebo data", 0.98)
-    p = Placebo(w, tool.rho, rho_x, tool.heteroskedasticity, tool.distribution).p_values(tool.draws, tool.seed, bandwidths, tool.hac_kernel)
+    p = Placebo(w, tool.rho, rho_x, tool.heteroskedasticity, tool.distribution).p_values(
+        tool.draws, tool.seed, bandwidths, tool.hac_kernel
+    )
     rates = {kind: float(np.mean(values < tool.level)) for kind, values in p.items()}
     typical = sorted(chosen, key=lambda measure: measure.k or measure.distance)[len(chosen) // 2]
     study.resolved["RHO_X"] = rho_x

@@ -54,12 +54,16 @@ def predict(tool: Predict, study: Study) -> Outcome:
     response = parse(f"{saved.response} ~ 1", saved.fields).response
     assert response
     observed = [response] if all(similar_fields(name, study.layer.field_names) for name in response.fields) else []
-    where = parse(f"I({tool.change_where})", study.layer.field_names, response=False).variables if tool.change_where else []
+    where = (
+        parse(f"I({tool.change_where})", study.layer.field_names, response=False).variables if tool.change_where else []
+    )
 
     # The layer may spell a field otherwise than the one that the model was fitted on.
     spelling = {name: study.names(name)[0] for variable in used + observed for name in variable.fields}
     study.read([*spelling.values(), *(name for variable in where for name in variable.fields)])
-    study.fields = Fields({**study.fields.values, **{name: study.fields.values[own] for name, own in spelling.items()}}, study.notes)
+    study.fields = Fields(
+        {**study.fields.values, **{name: study.fields.values[own] for name, own in spelling.items()}}, study.notes
+    )
     for variable in used + observed:
         if len(variable.program) == 1 and not variable.categorical:
             study.fields.numbers(variable.fields[0])
@@ -72,8 +76,12 @@ def predict(tool: Predict, study: Study) -> Outcome:
     stage("Predicting", 0.5)
     multiplier = Multiplier(weights, saved.lags) if saved.lags else None
     if multiplier and not multiplier.stable:
-        raise SpilloverError("Predictions are withheld: with this layer's neighbours, spatial_lag is outside its stable range.")
-    columns = design.columns(formula, saved.levels) + design.columns(replace(lag_only, intercept=True), saved.levels)[1:]
+        raise SpilloverError(
+            "Predictions are withheld: with this layer's neighbours, spatial_lag is outside its stable range."
+        )
+    columns = (
+        design.columns(formula, saved.levels) + design.columns(replace(lag_only, intercept=True), saved.levels)[1:]
+    )
     beta, theta = _coefficients(saved, [column.name for column in columns], len(design.columns(formula, saved.levels)))
 
     def reduced_form(current: Mapping[Variable, design.Values]) -> Array:
@@ -105,11 +113,18 @@ def predict(tool: Predict, study: Study) -> Outcome:
 def _formula(text: str, saved: SavedModel) -> Formula:
     """What was categorical in the fit stays so, even if this layer's values happen to look like numbers."""
     formula = parse(text, saved.fields, response=False)
-    return replace(formula, terms=tuple(tuple(replace(v, categorical=v.name in saved.levels) for v in term) for term in formula.terms))
+    return replace(
+        formula,
+        terms=tuple(tuple(replace(v, categorical=v.name in saved.levels) for v in term) for term in formula.terms),
+    )
 
 
 def _neighbour_settings(tool: Predict, saved: SavedModel) -> _SavedNeighbours:
-    values = {p.name: saved.parameters.get(p.key) for p in _SavedNeighbours.parameters() if p.name not in ("report", "results")}
+    values = {
+        p.name: saved.parameters.get(p.key)
+        for p in _SavedNeighbours.parameters()
+        if p.name not in ("report", "results")
+    }
     values |= {"input": tool.input, "id": tool.id or values["id"]}
     if tool.coordinates or tool.crs:
         values |= {"coordinates": tool.coordinates, "crs": tool.crs}
@@ -117,7 +132,9 @@ def _neighbour_settings(tool: Predict, saved: SavedModel) -> _SavedNeighbours:
         values |= {**dict.fromkeys(RULE_PARAMETERS.split()), "weights": tool.weights}
     settings = _SavedNeighbours.create(values)
     if max(len(settings.weights), 1) != max(len(saved.lags), 1):
-        raise SpilloverError(f"The model needs {counted(max(len(saved.lags), 1), 'weights file')}: give WEIGHTS one for each lag.")
+        raise SpilloverError(
+            f"The model needs {counted(max(len(saved.lags), 1), 'weights file')}: give WEIGHTS one for each lag."
+        )
 
     def found(path: str) -> str:
         """A file that has moved together with the results file is looked for beside it."""
@@ -130,10 +147,13 @@ def _neighbour_settings(tool: Predict, saved: SavedModel) -> _SavedNeighbours:
 def _check_levels(study: Study, saved: SavedModel, values: Mapping[Variable, design.Values]) -> None:
     for variable, value in values.items():
         if isinstance(value, Categories):
-            unseen = {value.levels[code] for code in np.unique(value.codes[study.rows])} - set(saved.levels[variable.name])
+            unseen = {value.levels[code] for code in np.unique(value.codes[study.rows])} - set(
+                saved.levels[variable.name]
+            )
             if unseen:
                 raise SpilloverError(
-                    f"{variable.name} has values that the model never saw: {listing(sorted(unseen))}. Recode them, or fit the model again."
+                    f"{variable.name} has values that the model never saw: {listing(sorted(unseen))}. Recode them, or"
+                    " fit the model again."
                 )
 
 
@@ -143,7 +163,10 @@ def _coefficients(saved: SavedModel, names: list[str], own: int) -> tuple[Array,
     theta = {base: saved.coefficients[name] for name, base in saved.durbin.items()}
     stray = (set(beta) - set(names[:own])) | (set(theta) - set(names))
     if stray:
-        raise SpilloverError(f"The results file is damaged: its design does not give the term {listing(sorted(stray))}. Fit the model again.")
+        raise SpilloverError(
+            f"The results file is damaged: its design does not give the term {listing(sorted(stray))}. Fit the model"
+            " again."
+        )
     return np.array([beta.get(name, 0.0) for name in names]), np.array([theta.get(name, 0.0) for name in names])
 
 
@@ -156,18 +179,25 @@ def _changed(
     inputs = {name for variable in used for name in variable.fields}
     name = next((name for name in inputs if spelling[name] == own), None)
     if name is None:
-        raise SpilloverError(f"The model does not use {own} as a regressor, so changing it does nothing. It uses {listing(sorted(inputs), most=20)}.")
+        raise SpilloverError(
+            f"The model does not use {own} as a regressor, so changing it does nothing. It uses"
+            f" {listing(sorted(inputs), most=20)}."
+        )
     chosen = np.ones(study.count, bool)
     for condition in variables.tie_breakers(design.evaluate(variable, study.fields) for variable in where):
         chosen &= np.nan_to_num(condition) != 0
     if not chosen[study.rows].any():
         raise SpilloverError("No feature meets CHANGE_WHERE. Check the condition, and the spelling of any text in it.")
     old = study.fields.numbers(name)
-    new = {"add": old + tool.change, "percent": old * (1 + tool.change / 100), "set": tool.change}[tool.change_as]
+    new = {"add": old + tool.change, "percent": old * (1 + tool.change / 100), "set": np.full(len(old), tool.change)}[
+        tool.change_as
+    ]
     fields = Fields({**study.fields.values, name: np.where(chosen, new, old)}, study.notes)
     after = {variable: design.evaluate(variable, fields) for variable in used}
     for variable, value in after.items():
         lost = np.flatnonzero(design.missing(value)[study.rows])
         if len(lost):
-            raise SpilloverError(f"After the change, {variable.name} is undefined at {study.describe(lost)}. Use a smaller change.")
+            raise SpilloverError(
+                f"After the change, {variable.name} is undefined at {study.describe(lost)}. Use a smaller change."
+            )
     return chosen[study.rows], after

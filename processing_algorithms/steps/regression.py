@@ -34,15 +34,22 @@ def _weights(tool: Model, study: Study, kind: str) -> tuple[list[Weights], Weigh
     """W (several for multilag; none for least squares on a bare table), and M where the model has one."""
     chosen = tool.given("weights", *RULE_PARAMETERS.split())
     path = getattr(tool, "error_weights", None)
-    m = neighbours.require_links(neighbours.normalised(tool, neighbours.file_weights(tool, study, path)[0])) if path else None
+    m = (
+        neighbours.require_links(neighbours.normalised(tool, neighbours.file_weights(tool, study, path)[0]))
+        if path
+        else None
+    )
     if m is not None and kind == "error" and not tool.durbin:
         if chosen:
             study.notes.warn(
-                f"{listing(chosen)} had no effect: with no Durbin term, the error model uses only ERROR_WEIGHTS.", "Give one or the other."
+                f"{listing(chosen)} had no effect: with no Durbin term, the error model uses only ERROR_WEIGHTS.",
+                "Give one or the other.",
             )
         return [m], m
     if kind == "ols" and not (tool.durbin or study.located or chosen):
-        tool.refuse("weight_values normalise mutual join_islands", "the layer has no geometry and no WEIGHTS file is given.")
+        tool.refuse(
+            "weight_values normalise mutual join_islands", "the layer has no geometry and no WEIGHTS file is given."
+        )
         return [], None
     weights = neighbours.all_weights(tool, study)
     if kind != "ols" or tool.durbin:
@@ -73,7 +80,10 @@ def conclude(tool: Model, study: Study, kind: str, model: Estimate, weights: lis
         "method": "iv" if kind == "ols" and not model.ordinary else model.method,
         "dependent": model.data.response,
         "se": errors.kind,
-        "coefficients": {name: inference(value, variance, df) for name, value, variance in zip(model.names, model.coefficients, variances)},
+        "coefficients": {
+            name: inference(value, variance, df)
+            for name, value, variance in zip(model.names, model.coefficients, variances)
+        },
         "covariance": full,
         "fit": model_tests.measures_of_fit(model),
         "tests": model_tests.all_tests(model, w, errors.matrix, study.notes),
@@ -86,10 +96,18 @@ def conclude(tool: Model, study: Study, kind: str, model: Estimate, weights: lis
     if model.m is not None and model.m is not w:
         results["error_neighbours"] = neighbours.describe(study, model.m, "ERROR_WEIGHTS")
     if kind == "multilag":
-        results["lags"] = [{"file": Path(path).name, **d, "largest_weight": np.abs(m.matrix.data).max()} for path, d, m in zip(tool.weights_files, described, weights)]
+        results["lags"] = [
+            {"file": Path(path).name, **d, "largest_weight": np.abs(m.matrix.data).max()}
+            for path, d, m in zip(tool.weights_files, described, weights)
+        ]
         _check_several_lags(model, study.notes)
     _check_errors_fit_the_data(results, study.notes)
-    return Outcome(results, lambda: model_fields.local_fields(model, w, impacts, errors.fields()), "resid_std", lambda: model_fields.pictures(model, w))
+    return Outcome(
+        results,
+        lambda: model_fields.local_fields(model, w, impacts, errors.fields()),
+        "resid_std",
+        lambda: model_fields.pictures(model, w),
+    )
 
 
 def _check_several_lags(model: Estimate, notes: Notes) -> None:
@@ -98,7 +116,8 @@ def _check_several_lags(model: Estimate, notes: Notes) -> None:
     if model.method == "ols":
         largest = max(np.abs(w.matrix.data).max() for w in model.lags)
         notes.warn(
-            f"Least squares is consistent for spatial lags only when every weight is small, and the largest here is {largest:.3g}.",
+            "Least squares is consistent for spatial lags only when every weight is small, and the largest here is"
+            f" {largest:.3g}.",
             "Unless every feature has very many neighbours, use METHOD=iv.",
         )
     separate = (np.sum([(w.counts > 0) | (w.T.counts > 0) for w in model.lags], axis=0) <= 1).all()
@@ -108,7 +127,8 @@ def _check_several_lags(model: Estimate, notes: Notes) -> None:
         size = min(size, combine(strengths * [w.spectral_norm for w in model.lags]))
     if size >= 1:
         notes.warn(
-            f"The lag coefficients times the norms of their weights come to {size:.3g}, not below 1, so the model may not be stable.",
+            f"The lag coefficients times the norms of their weights come to {size:.3g}, not below 1, so the model may"
+            " not be stable.",
             "Drop a lag, or use weights that overlap less.",
         )
 
@@ -116,4 +136,7 @@ def _check_several_lags(model: Estimate, notes: Notes) -> None:
 def _check_errors_fit_the_data(results: dict[str, Any], notes: Notes) -> None:
     p = [results["tests"][name]["p"] for name in ("moran", "anselin_kelejian")]
     if results["se"] not in ("hac", "cluster") and any(value is not None and value < 0.01 for value in p):
-        notes.warn("The residuals are spatially correlated, so these standard errors are probably too small.", "Use spatial HAC errors (SE=hac).")
+        notes.warn(
+            "The residuals are spatially correlated, so these standard errors are probably too small.",
+            "Use spatial HAC errors (SE=hac).",
+        )

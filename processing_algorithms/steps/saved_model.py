@@ -33,7 +33,9 @@ class SavedModel:
 def read_model(path: Path) -> SavedModel:
     try:
         if path.stat().st_size > limits.RESULTS_BYTES:
-            raise SpilloverError(f"{path.name} is larger than the limit of {limits.RESULTS_BYTES:,} bytes for a results file.")
+            raise SpilloverError(
+                f"{path.name} is larger than the limit of {limits.RESULTS_BYTES:,} bytes for a results file."
+            )
         return parse_model(path.read_bytes(), path.name)
     except OSError as error:
         raise SpilloverError(f"The results file {path} cannot be read: {error.strerror}.") from None
@@ -44,13 +46,18 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     try:
         saved = json.loads(text)
     except json.JSONDecodeError as error:
-        raise SpilloverError(f"{name}, line {error.lineno}: this is not valid JSON ({error.msg}). Give the RESULTS file of a model.") from None
+        raise SpilloverError(
+            f"{name}, line {error.lineno}: this is not valid JSON ({error.msg}). Give the RESULTS file of a model."
+        ) from None
     except (RecursionError, ValueError):
         saved = None
     if not isinstance(saved, dict) or "format" not in saved:
         raise SpilloverError(f"{name} is not a Spillover results file. Give the RESULTS file of a model.")
     if saved["format"] != FORMAT:
-        raise SpilloverError(f"{name} has format {clipped(str(saved['format']))}, and this version reads format {FORMAT}. Update Spillover.")
+        raise SpilloverError(
+            f"{name} has format {clipped(str(saved['format']))}, and this version reads format {FORMAT}. Update"
+            " Spillover."
+        )
     if saved.get("tool") not in (*_KINDS, "auto"):
         raise SpilloverError(f"{name} holds the results of '{clipped(str(saved.get('tool')))}', not of a model.")
     if saved.get("withheld"):
@@ -58,7 +65,9 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
 
     def require(sound: bool, key: str) -> None:
         if not sound:
-            raise SpilloverError(f"{name} is damaged: '{clipped(key)}' is missing or not as Spillover writes it. Fit the model again.")
+            raise SpilloverError(
+                f"{name} is damaged: '{clipped(key)}' is missing or not as Spillover writes it. Fit the model again."
+            )
 
     def part(holder: dict[str, Any], key: str, kind: type) -> Any:
         require(isinstance(holder.get(key), kind), key)
@@ -77,11 +86,25 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     require(bool(lags) == (saved["model"] in ("lag", "sarar", "multilag")), "spatial_lag")
     design = part(saved, "design", dict)
     levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
-    require(all(isinstance(own, list) and own and all(isinstance(level, str) for level in own) for own in levels.values()), "levels")
+    require(
+        all(isinstance(own, list) and own and all(isinstance(level, str) for level in own) for own in levels.values()),
+        "levels",
+    )
     require(all(isinstance(base, str) and term in coefficients for term, base in durbin.items()), "durbin")
     fields = part(design, "fields", list)
     require(all(isinstance(field, str) for field in fields), "fields")
     order = saved.get("covariance")
     require(not isinstance(order, list) or len(order) == len(saved["coefficients"]), "coefficients")
     response, terms, lag_only = (part(design, key, str) for key in ("response", "terms", "lag_only"))
-    return SavedModel(saved["model"], coefficients, lags, fields, response, terms, lag_only, levels, durbin, part(saved, "parameters", dict))
+    return SavedModel(
+        saved["model"],
+        coefficients,
+        lags,
+        fields,
+        response,
+        terms,
+        lag_only,
+        levels,
+        durbin,
+        part(saved, "parameters", dict),
+    )

@@ -44,17 +44,30 @@ def covariance(tool: StandardErrors, study: Study, model: Estimate, reported: Ar
     study.resolved["SE"] = kind
     k = len(fit.coefficients)
     basis = model.basis[:k, :k]
-    others = {name: basis @ sandwich.independent(fit, name) @ basis.T for name in dict.fromkeys(["classic", "hc1", kind]) if name not in ("hac", "cluster")}
-    results: dict[str, Any] = {"other_se": {name: dict(zip(model.names, np.sqrt(np.abs(np.diag(v))))) for name, v in others.items() if name != kind}}
+    others = {
+        name: basis @ sandwich.independent(fit, name) @ basis.T
+        for name in dict.fromkeys(["classic", "hc1", kind])
+        if name not in ("hac", "cluster")
+    }
+    results: dict[str, Any] = {
+        "other_se": {
+            name: dict(zip(model.names, np.sqrt(np.abs(np.diag(v))))) for name, v in others.items() if name != kind
+        }
+    }
     if kind in others:
         return Covariance(kind, others[kind], results)
     if kind == "cluster":
         codes = study.codes("cluster")
         groups = results["clusters_used"] = int(codes.max()) + 1
         if groups < 2:
-            raise SpilloverError(f"The CLUSTER field {tool.cluster} has only one value. Clustered errors need at least two groups.")
+            raise SpilloverError(
+                f"The CLUSTER field {tool.cluster} has only one value. Clustered errors need at least two groups."
+            )
         if groups < _FEW_CLUSTERS:
-            study.notes.warn(f"With only {groups} clusters, clustered standard errors tend to be too small.", "Use smaller groups, or spatial HAC errors.")
+            study.notes.warn(
+                f"With only {groups} clusters, clustered standard errors tend to be too small.",
+                "Use smaller groups, or spatial HAC errors.",
+            )
         return Covariance(kind, basis @ sandwich.clustered(fit, codes) @ basis.T, results)
 
     measures = _measures(tool, study, model, results)
@@ -64,7 +77,9 @@ def covariance(tool: StandardErrors, study: Study, model: Estimate, reported: Ar
         centred = (centred + centred.T) / 2
     else:
         centred = hac(fit.scores, measures, tool.hac_kernel)
-    centred = _checked(study, centred, np.sqrt(np.diag(fit.unscaled)), np.vstack([basis, reported[:, :k]]), results["hac"])
+    centred = _checked(
+        study, centred, np.sqrt(np.diag(fit.unscaled)), np.vstack([basis, reported[:, :k]]), results["hac"]
+    )
 
     def fields() -> dict[str, Array]:
         slopes = slice(int(model.data.intercept and k > 1), k)
@@ -82,12 +97,16 @@ def _measures(tool: StandardErrors, study: Study, model: Estimate, results: dict
     if tool.hac_file:
         measures.append(Listed(link_files.distances(study, tool.hac_file), tool.hac_distance or 0.0))
         described |= {"rule": "file", "distance": tool.hac_distance, "file": Path(tool.hac_file).name}
-    elif study.located or tool.given("hac_k", "hac_distance", "hac_rule") or not (tool.hac_fields or tool.hac_more_files):
+    elif (
+        study.located or tool.given("hac_k", "hac_distance", "hac_rule") or not (tool.hac_fields or tool.hac_more_files)
+    ):
         space = study.space("spatial HAC standard errors need", " or a HAC_FILE of distances, or choose another SE")
         measure, rule = hac_bandwidth.as_given(tool, space), "given"
         if measure is None:
             rule = tool.hac_rule
-            measure, evidence = hac_bandwidth.by_rule(rule, space, model.z, model.fit.linear.residuals, tool.hac_kernel, tool.hac_exponent, study.notes)
+            measure, evidence = hac_bandwidth.by_rule(
+                rule, space, model.z, model.fit.linear.residuals, tool.hac_kernel, tool.hac_exponent, study.notes
+            )
             results |= evidence
         hac_bandwidth.check_coverage(measure, study.notes)
         measures.append(measure)
@@ -112,7 +131,11 @@ def _checked(study: Study, matrix: Array, scale: Array, reported: Array, results
     results |= {"positive_semidefinite": repaired is None, "repaired": bool(negative)}
     if repaired is None:
         return matrix
-    effect = "and gave a negative variance, so it was repaired by setting its negative eigenvalues to 0" if negative else "so joint tests may fail"
+    effect = (
+        "and gave a negative variance, so it was repaired by setting its negative eigenvalues to 0"
+        if negative
+        else "so joint tests may fail"
+    )
     study.notes.warn(
         f"The HAC covariance is not positive semi-definite, {effect}.",
         "Use a smaller bandwidth, or HAC_KERNEL=triangular2 with a HAC_DISTANCE, which is always valid on the map.",

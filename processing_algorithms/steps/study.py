@@ -55,7 +55,10 @@ class Study:
         known, found = self.layer.field_names, []
         for entry in [given] if isinstance(given, str) else given or ():
             several = not isinstance(given, str) and not similar_fields(entry, known)
-            found += [match_field(name, known) for name in (map(str.strip, entry.replace(";", ",").split(",")) if several else [entry])]
+            found += [
+                match_field(name, known)
+                for name in (map(str.strip, entry.replace(";", ",").split(",")) if several else [entry])
+            ]
         return list(dict.fromkeys(found))
 
     def named_in(self, parameter: str) -> list[str]:
@@ -71,7 +74,11 @@ class Study:
         if self.tool.id or file is None or not file.id_field:
             return self.names(self.tool.id)[0] if self.tool.id else None
         if not similar_fields(file.id_field, self.layer.field_names):
-            file.fail(1, f"the header names the id field '{file.id_field}', which the layer lacks. Set ID to the field with the file's ids.")
+            file.fail(
+                1,
+                f"the header names the id field '{file.id_field}', which the layer lacks. Set ID to the field with the"
+                " file's ids.",
+            )
         return self.names(file.id_field)[0]
 
     def ids(self, field: str | None) -> list[str]:
@@ -103,7 +110,10 @@ class Study:
             return Reference() if self.tool.coordinates else own
         given = Reference.parse(self.tool.crs)
         if own.wkt and not self.tool.coordinates and own.name != given.name:
-            raise SpilloverError(f"CRS cannot be used here: the layer has its own ({own.name}). It is for COORDINATES, or a layer with none.")
+            raise SpilloverError(
+                f"CRS cannot be used here: the layer has its own ({own.name}). It is for COORDINATES, or a layer with"
+                " none."
+            )
         return given
 
     def read(self, wanted: Iterable[str], extra_files: Sequence[str] = ()) -> None:
@@ -125,8 +135,9 @@ class Study:
             self.geometry = None
         if self.geometry is not None and len(self.geometry.repaired):
             self.notes.warn(
-                f"{counted(len(self.geometry.repaired), 'invalid shape')} ({self._describe_rows(self.geometry.repaired)}) "
-                "had to be repaired for the analysis; the output keeps the originals.",
+                f"{counted(len(self.geometry.repaired), 'invalid shape')}"
+                f" ({self._describe_rows(self.geometry.repaired)}) had to be repaired for the analysis; the output"
+                " keeps the originals.",
                 "If their neighbours look wrong, run Fix geometries first.",
             )
 
@@ -136,7 +147,9 @@ class Study:
 
     def codes(self, parameter: str) -> Array:
         """The groups of a parameter's field among the rows in use, numbered from 0."""
-        return np.unique(categories(self.fields.values[self.named_in(parameter)[0]]).codes[self.rows], return_inverse=True)[1]
+        return np.unique(
+            categories(self.fields.values[self.named_in(parameter)[0]]).codes[self.rows], return_inverse=True
+        )[1]
 
     def keep(self, missing: Mapping[str, Array], tie_breakers: Sequence[Array] = (), least: int = 2) -> None:
         """Leave out the rows that are marked under any cause, and put the rest in order."""
@@ -155,10 +168,14 @@ class Study:
         rows = np.flatnonzero(~dropped)
         why = "; ".join(f"{count:,} where {cause}" for cause, count in self.left_out.items())
         if len(rows) < least:
-            raise SpilloverError(f"Too few rows: {len(rows)} can be used and at least {least} are needed." + f" Left out: {why}." * bool(why))
+            raise SpilloverError(
+                f"Too few rows: {len(rows)} can be used and at least {least} are needed."
+                + f" Left out: {why}." * bool(why)
+            )
         if why:
             self.notes.warn(
-                f"Left out {self.count - len(rows):,} of {self.count:,} rows: {why} ({self._describe_rows(np.flatnonzero(dropped))}).",
+                f"Left out {self.count - len(rows):,} of {self.count:,} rows: {why}"
+                f" ({self._describe_rows(np.flatnonzero(dropped))}).",
                 "They stay in the output with empty results. Fill in the values to include them.",
             )
         self.rows = rows
@@ -177,7 +194,9 @@ class Study:
             # rows and the units of variables, and does not favour high or low values.
             places = np.union1d(same, same + 1)
             ids = [categories(self.fields.values[name]).codes for name in self.named_in("id")]
-            ranks = [np.unique(values[self.rows[order[places]]], return_inverse=True)[1] for values in (*tie_breakers, *ids)]
+            ranks = [
+                np.unique(values[self.rows[order[places]]], return_inverse=True)[1] for values in (*tie_breakers, *ids)
+            ]
             keys = [(rank + 1) * 2_654_435_761 % 2**32 for rank in ranks[::-1]]
             order[places] = order[places][np.lexsort([*keys, *points[places].T[::-1]])]
         precedence = tree_order(points)

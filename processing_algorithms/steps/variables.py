@@ -61,7 +61,9 @@ def evaluate(study: Study, variables: Iterable[Variable]) -> tuple[dict[Variable
             for name in variable.fields:
                 raw = study.fields.values[name]
                 numbers = None if variable.categorical else study.fields.numbers_or_none(name)
-                causes[f"{name} is missing"] = missing & (categories(raw).codes < 0 if numbers is None else ~np.isfinite(numbers))
+                causes[f"{name} is missing"] = missing & (
+                    categories(raw).codes < 0 if numbers is None else ~np.isfinite(numbers)
+                )
             causes[f"{variable.name} is undefined"] = missing
     return values, causes
 
@@ -80,27 +82,34 @@ def prepare(tool: Variables, study: Study) -> Prepared:
         formula = parse(tool.formula, study.layer.field_names)
     else:
         formula = Formula(Variable.of_field(study.names(tool.dependent)[0]), _terms(study.names(tool.explanatory)))
-    assert formula.response
+    response = formula.response
+    assert response
     used = {name for variable in formula.variables for name in variable.fields}
     endogenous, instruments, durbin = (study.named_in(p) for p in ("endogenous", "instruments", "durbin"))
     formula = replace(formula, terms=formula.terms + _terms(name for name in endogenous if name not in used))
     for clash, reason in (
-        ({formula.response.name} & {*(v.name for v in formula.variables), *instruments, *durbin}, "is the dependent variable, so it cannot also explain itself"),
+        (
+            {response.name} & {*(v.name for v in formula.variables), *instruments, *durbin},
+            "is the dependent variable, so it cannot also explain itself",
+        ),
         (set(endogenous) & set(instruments), "is endogenous, so it cannot be its own instrument"),
         (set(endogenous) & set(durbin), "is endogenous, so its Durbin term would be too"),
-        (set(instruments) & {term[0].name for term in formula.terms if len(term) == 1}, "is already a regressor, so it is no outside instrument"),
+        (
+            set(instruments) & {term[0].name for term in formula.terms if len(term) == 1},
+            "is already a regressor, so it is no outside instrument",
+        ),
     ):
         if clash:
             raise SpilloverError(f"{min(clash)} {reason}.")
     outside = Formula(None, _terms(instruments))
     lag_only = Formula(None, _terms(name for name in durbin if name not in used))
 
-    variables = list(dict.fromkeys([*formula.variables, *lag_only.variables, *outside.variables, formula.response]))
+    variables = list(dict.fromkeys([*formula.variables, *lag_only.variables, *outside.variables, response]))
     study.read(name for variable in variables for name in variable.fields)
-    if len(formula.response.program) == 1 and not formula.response.categorical:
-        study.fields.numbers(formula.response.fields[0])
+    if len(response.program) == 1 and not response.categorical:
+        study.fields.numbers(response.fields[0])
     values, causes = evaluate(study, variables)
-    if isinstance(values[formula.response], Categories):
+    if isinstance(values[response], Categories):
         raise SpilloverError("The dependent variable must be numeric, not categories.")
     study.keep(causes, tie_breakers(values.values()), least=3)
     return Prepared(formula, outside, lag_only, values)
@@ -112,7 +121,9 @@ def build(study: Study, prepared: Prepared, w: Weights | None, spare: int = 0) -
     assert formula.response
     y = design.matrix([design.Column(formula.response.name, ((formula.response, None),))], values, rows)[:, 0]
     if np.ptp(y) <= 1e-14 * np.abs(y).max():
-        raise SpilloverError(f"The dependent variable {formula.response.name} is constant, so there is nothing to explain.")
+        raise SpilloverError(
+            f"The dependent variable {formula.response.name} is constant, so there is nothing to explain."
+        )
     levels = design.levels_in_use(values, rows)
     endogenous_fields, durbin_fields = set(study.named_in("endogenous")), set(study.named_in("durbin"))
     own = design.columns(formula, levels)
@@ -123,7 +134,9 @@ def build(study: Study, prepared: Prepared, w: Weights | None, spare: int = 0) -
     names = [*(c.name for c in exogenous), *lagged, *(c.name for c in endogenous)]
     _check_names(names)
     if len(rows) <= len(names) + spare:
-        raise SpilloverError(f"Too few rows: {len(rows)} can be used, but the model has {len(names) + spare} terms. Use fewer variables.")
+        raise SpilloverError(
+            f"Too few rows: {len(rows)} can be used, but the model has {len(names) + spare} terms. Use fewer variables."
+        )
     if not names:
         raise SpilloverError("The model has no terms at all. Name at least one explanatory variable.")
 
@@ -151,8 +164,16 @@ def build(study: Study, prepared: Prepared, w: Weights | None, spare: int = 0) -
 def _check_names(names: Sequence[str]) -> None:
     seen: set[str] = set()
     for name in names:
-        if name in seen or name in _RESERVED or name.removeprefix("spatial_lag_").isdigit() and name.startswith("spatial"):
-            raise SpilloverError(f"Two terms of the model would both be called {name}. Rename the field, or write it as I({name}) in a formula.")
+        if (
+            name in seen
+            or name in _RESERVED
+            or name.removeprefix("spatial_lag_").isdigit()
+            and name.startswith("spatial")
+        ):
+            raise SpilloverError(
+                f"Two terms of the model would both be called {name}. Rename the field, or write it as I({name}) in a"
+                " formula."
+            )
         seen.add(name)
 
 
@@ -164,10 +185,14 @@ def _independent(study: Study, x: Array, names: Sequence[str], intercept: bool) 
         raise SpilloverError("Every explanatory variable is zero in all the rows used.")
     redundant = sorted(set(range(len(names))) - set(kept))
     constant = [j for j in redundant if np.ptp(x[:, j]) <= 1e-13 * np.abs(x[:, j]).max()]
-    for dropped, reason in ((constant, "constant"), (sorted(set(redundant) - set(constant)), "collinear with the terms before")):
+    for dropped, reason in (
+        (constant, "constant"),
+        (sorted(set(redundant) - set(constant)), "collinear with the terms before"),
+    ):
         if dropped:
             study.notes.warn(
-                f"Dropped {counted(len(dropped), 'term')} as {reason}: {listing([names[j] for j in dropped], most=20)}.",
+                f"Dropped {counted(len(dropped), 'term')} as {reason}:"
+                f" {listing([names[j] for j in dropped], most=20)}.",
                 "The other results are unaffected; leave such variables out to silence this.",
             )
     return kept

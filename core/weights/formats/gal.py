@@ -28,13 +28,17 @@ def parse(text: str, name: str) -> LinkFile:
         if records.setdefault(own, number) != number:
             raise broken(name, number, f"id {clipped(own)} is repeated (first on line {records[own]}).")
         if len(records) > head.count:
-            raise broken(name, number, f"this is record {len(records):,}, but the header on line {top} counts {head.count:,}.")
+            raise broken(
+                name, number, f"this is record {len(records):,}, but the header on line {top} counts {head.count:,}."
+            )
         if count:
             announced = number
             number, words = next(lines, (number + 1, []))
             if len(words) != count:
                 problem = f"{len(words)} are listed" if words else "the file is cut off"
-                raise broken(name, number, f"line {announced} gives id {clipped(own)} {count} neighbours, but {problem}.")
+                raise broken(
+                    name, number, f"line {announced} gives id {clipped(own)} {count} neighbours, but {problem}."
+                )
             pending += words
         counts.append(count)
         places.append(number)
@@ -44,18 +48,36 @@ def parse(text: str, name: str) -> LinkFile:
             checkpoint(number / len(raw))
     if len(records) < head.count:
         raise broken(
-            name, number, f"the file ends after {len(records):,} records, but the header on line {top} counts {head.count:,}. It may be cut off."
+            name,
+            number,
+            f"the file ends after {len(records):,} records, but the header on line {top} counts {head.count:,}. It may"
+            " be cut off.",
         )
-    target, link_places = np.concatenate([*targets, numbering.of(pending)]), np.repeat(np.array(places, np.int32), counts)
+    target, link_places = (
+        np.concatenate([*targets, numbering.of(pending)]),
+        np.repeat(np.array(places, np.int32), counts),
+    )
     owners = numbering.of(list(records))
     position = np.full(len(numbering), -1, np.int32)
     position[owners] = np.arange(len(owners))
     if (position < 0).any():
         at = (position[target] < 0).argmax()
-        raise broken(name, link_places[at], f"neighbour {clipped(list(numbering)[target[at]])} has no record of its own.")
+        raise broken(
+            name, link_places[at], f"neighbour {clipped(list(numbering)[target[at]])} has no record of its own."
+        )
     origin = np.repeat(np.arange(len(owners), dtype=np.int32), counts)
     declared = np.fromiter(records.values(), int, len(records))
-    return LinkFile(name, list(records), origin, position[target], None, head.count, head.id_field, places=link_places, declared=declared)
+    return LinkFile(
+        name,
+        list(records),
+        origin,
+        position[target],
+        None,
+        head.count,
+        head.id_field,
+        places=link_places,
+        declared=declared,
+    )
 
 
 def chunks(links: LinkFile) -> Iterator[str]:

@@ -36,9 +36,23 @@ def parse(text: str, name: str, kernel: bool) -> LinkFile:
         checkpoint(start / len(text))
     origin, target, values, places = map(np.concatenate, zip(*parts))
     count, id_field, holds = (head.count, head.id_field, head.holds) if head else (None, None, None)
-    found = LinkFile(name, list(numbering), origin, target, values, count, id_field, "weights" if kernel else holds, False, places=places)
+    found = LinkFile(
+        name,
+        list(numbering),
+        origin,
+        target,
+        values,
+        count,
+        id_field,
+        "weights" if kernel else holds,
+        False,
+        places=places,
+    )
     if count is not None and len(numbering) > count:
-        found.fail(found.place_of(count), f"the file has {len(numbering):,} different ids, but the header on line {top} counts {count:,}.")
+        found.fail(
+            found.place_of(count),
+            f"the file has {len(numbering):,} different ids, but the header on line {top} counts {count:,}.",
+        )
     return found
 
 
@@ -47,7 +61,11 @@ def _link_lines(chunk: str, words: int, name: str, first: int) -> Array:
     characters = np.frombuffer(chunk.encode() + b"\n", np.uint8)
     ink = characters > 32
     beginnings = np.flatnonzero(ink & ~np.r_[False, ink[:-1]])
-    if len(beginnings) == words and chunk.isascii() and ((characters >= 32) | (characters == 10) | (characters == 9)).all():
+    if (
+        len(beginnings) == words
+        and chunk.isascii()
+        and ((characters >= 32) | (characters == 10) | (characters == 9)).all()
+    ):
         counts = np.diff(np.searchsorted(beginnings, np.flatnonzero(characters == 10)), prepend=0)
     else:
         counts = np.array([len(line.split()) for line in chunk.split("\n")])
@@ -91,4 +109,6 @@ def chunks(links: LinkFile, kernel: bool) -> Iterator[str]:
     for part in steps(slices(len(origin), 200_000)):
         distinct, which = np.unique(values[part], return_inverse=True)
         texts = np.array([repr(value) for value in distinct.tolist()], object)[which]
-        yield "\n".join(map(" ".join, zip(ids[origin[part]].tolist(), ids[target[part]].tolist(), texts.tolist()))) + "\n"
+        yield (
+            "\n".join(map(" ".join, zip(ids[origin[part]].tolist(), ids[target[part]].tolist(), texts.tolist()))) + "\n"
+        )

@@ -54,7 +54,9 @@ class LinkFile:
         if len(repeated):
             first, again = np.flatnonzero(keys == repeated[0])[:2]
             pair = f"{clipped(self.ids[self.origin[first]])} to {clipped(self.ids[self.target[first]])}"
-            self.fail(self.places[again], f"the link from {pair} is repeated (first on {self.unit} {self.places[first]}).")
+            self.fail(
+                self.places[again], f"the link from {pair} is repeated (first on {self.unit} {self.places[first]})."
+            )
 
 
 def broken(name: str, place: int, problem: str, unit: str = "line") -> SpilloverError:

@@ -34,7 +34,9 @@ def parse(raw: bytes, name: str) -> LinkFile:
         middle = at + pair.size + m * integer.itemsize
         start, at = at + pair.size, middle + (8 * (1 if fixed else m) + 8 if m else 0)
         if m < 0 or at > len(raw):
-            raise broken(name, record, f"the file is cut off or damaged here; its header counts {count:,} records.", "record")
+            raise broken(
+                name, record, f"the file is cut off or damaged here; its header counts {count:,} records.", "record"
+            )
         ids.append(own)
         counts.append(m)
         targets.append(raw[start:middle])
@@ -42,7 +44,12 @@ def parse(raw: bytes, name: str) -> LinkFile:
         if not record % 50_000:
             checkpoint(record / count)
     if count < 1 or raw[at:].strip():
-        raise broken(name, len(ids) + 1, f"the header counts {count:,} records, which does not match the file's length.", "record")
+        raise broken(
+            name,
+            len(ids) + 1,
+            f"the header counts {count:,} records, which does not match the file's length.",
+            "record",
+        )
 
     owners, neighbours = np.array(ids), np.frombuffer(b"".join(targets), integer)
     origin = np.repeat(np.arange(count, dtype=np.int32), counts)
@@ -53,7 +60,9 @@ def parse(raw: bytes, name: str) -> LinkFile:
     target = order[np.minimum(np.searchsorted(owners[order], neighbours), count - 1)]
     stray = np.flatnonzero(owners[target] != neighbours)
     if len(stray):
-        raise broken(name, origin[stray[0]] + 1, f"neighbour {neighbours[stray[0]]} has no record of its own.", "record")
+        raise broken(
+            name, origin[stray[0]] + 1, f"neighbour {neighbours[stray[0]]} has no record of its own.", "record"
+        )
     return LinkFile(
         name,
         list(map(str, ids)),
@@ -74,12 +83,18 @@ def chunks(links: LinkFile) -> Iterator[bytes]:
     """The links must be sorted by origin. The older first line is written unless ids need 64 bits."""
     for text in links.ids:
         if not (text.removeprefix("-").isdecimal() and len(text) < 20 and abs(int(text)) < 2**63):
-            raise SpilloverError(f"An SWM file needs whole numbers as ids, not '{clipped(text)}'. Choose another ID field or format.")
+            raise SpilloverError(
+                f"An SWM file needs whole numbers as ids, not '{clipped(text)}'. Choose another ID field or format."
+            )
     ids = np.array([int(text) for text in links.ids], "<i8")
     if len(np.unique(ids)) < len(ids):
         raise SpilloverError("Some ids are the same number written differently, which an SWM file cannot tell apart.")
     wide, field = bool(np.abs(ids).max() >= 2**31), (links.id_field or "Unknown").replace(";", "_").replace("@", "_")
-    line = f"VERSION@10.1;UNIQUEID@{field};SPATIALREFNAME@Unknown;FIXEDWEIGHTS@False;HASID64@True" if wide else f"{field};Unknown"
+    line = (
+        f"VERSION@10.1;UNIQUEID@{field};SPATIALREFNAME@Unknown;FIXEDWEIGHTS@False;HASID64@True"
+        if wide
+        else f"{field};Unknown"
+    )
     pair, ids = struct.Struct("<qq" if wide else "<ii"), ids if wide else ids.astype("<i4")
     yield f"{line}\n".encode() + pair.pack(len(ids), links.standardised)
     values = (np.ones(len(links.origin)) if links.values is None else links.values).astype("<f8")
