@@ -1,0 +1,180 @@
+"""Run Spillover beside its peers, check that they agree, and print time, peak memory and ratios (Linux)."""
+
+import argparse
+import functools
+import json
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import zipfile
+from pathlib import Path
+
+import numpy as np
+from spillover.processing_algorithms import TOOLS
+
+from . import data
+
+ROOT = Path(__file__).resolve().parents[2]
+MILLION = 1_000_000
+
+
+class Bench:
+    def __init__(self, folder, scale, peers):
+        self.folder, self.scale, self.peers = folder, scale, peers
+        self.disagreements = 0
+        self.data = functools.cache(self._data)
+
+    def _data(self, n, layout="uniform"):
+        path = self.folder / f"{layout}{n}.npz"
+        data.make(max(int(n * self.scale), 500), layout, path)
+        return path
+
+    def run(self, name, n, layout="uniform", **options):
+        command = [sys.executable, "-m", "benchmarks.speed.contenders", name, self.data(n, layout), json.dumps(options)]
+        environment = {**os.environ, "TMPDIR": str(self.folder)}
+        done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, cwd=ROOT, env=environment)
+        return json.loads(done.stdout.splitlines()[-1])
+
+    def alone(self, label, name, n, layout="uniform", **options):
+        ours = self.run(name, n, layout, **options)
+        print(f"{label}, n = {int(n * self.scale):,}: {ours['seconds']:.2f} s, {ours['megabytes']:,.0f} MB", flush=True)
+        return ours
+
+    def against(self, label, name, peer, n, tolerance, **options):
+        ours = self.alone(label, name, n, **options)
+        if self.peers:
+            theirs = self.run(peer, n, **options)
+            gap = np.max(np.abs(np.array(ours["answer"]) / theirs["answer"] - 1))
+            self.disagreements += not gap <= tolerance
+            print(
+                f"    {peer}: {theirs['seconds']:.2f} s, {theirs['megabytes']:,.0f} MB. "
+                f"Spillover is {theirs['seconds'] / ours['seconds']:.1f}x as fast in "
+                f"{ours['megabytes'] / theirs['megabytes']:.2f}x the memory; "
+                f"answers {'agree' if gap <= tolerance else 'DISAGREE'} (largest relative gap {gap:.1e})",
+                flush=True,
+            )
+        return ours
+
+    def other_layouts(self, name, n, uniform):
+        for layout in ("clustered", "lonlat"):
+            other = self.alone(f"    the same, {layout}", name, n, layout)
+            print(f"        {other['seconds'] / uniform['seconds']:.2f}x the time of uniform points", flush=True)
+
+
+def sarar(bench):
+    # PySAL follows sphet's spreg where `het` follows gstslshet (docs/methods.md): equal only as n grows.
+    for n in (MILLION // 10, MILLION):
+        ours = bench.against("Weights and SARAR het", "spillover_sarar", "pysal_sarar", n, 1e-3 / bench.scale)
+    bench.other_layouts("spillover_sarar", MILLION, ours)
+
+
+def lag(bench):
+    ours = bench.against("Lag with adaptive HAC, k = 100", "spillover_lag", "pysal_lag", MILLION // 10, 1e-6)
+    bench.other_layouts("spillover_lag", MILLION // 10, ours)
+
+
+def queen(bench):
+    bench.against("Queen weights, Voronoi polygons", "spillover_queen", "pysal_queen", MILLION // 10, 0)
+
+
+def hac(bench):
+    bench.against("Fixed HAC, 100 neighbours", "spillover_hac", "scipy_hac", MILLION, 1e-9, neighbours=100)
+    bench.alone("Fixed HAC, 2,000 neighbours", "spillover_hac", MILLION, neighbours=2_000)
+
+
+def rules(bench):
+    bench.alone("Semivariogram", "semivariogram", MILLION)
+    bench.alone("Cross-validation, 40 regressors", "cross_validation", 3_000)
+
+
+def files(bench):
+    for extension in ("gal", "gwt", "swm"):
+        bench.alone(f"Reading a {extension.upper()} file of 8 links each", "read_file", MILLION, extension=extension)
+
+
+def likelihood(bench):
+    for tool in ("lag", "error"):
+        bench.alone(f"{tool} by maximum likelihood", "default_run", MILLION // 10, tool=tool, method="ml")
+
+
+def qgis(bench):
+    import geopandas
+
+    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    if not program:
+        return print("qgis_process: LEFT OUT, as QGIS is not installed")
+    home = bench.folder / "home"
+    with zipfile.ZipFile(
+        runpy.run_path(str(ROOT / "scripts/build_plugin.py"))["build"](home / "plugin.zip")
+    ) as archive:
+        archive.extractall(home / ".local/share/QGIS/QGIS3/profiles/default/python/plugins")
+    frame, located = data.table(np.load(bench.data(MILLION // 4)))
+    points = geopandas.points_from_xy(frame.pop("east"), frame.pop("north"), crs=located["crs"])
+    geopandas.GeoDataFrame(frame, geometry=points).to_file(bench.folder / "in.gpkg", VERSION="1.2")
+
+    def seconds(*arguments):
+        start, environment = (
+            time.perf_counter(),
+            {"HOME": str(home), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath},
+        )
+        subprocess.run([program, *arguments], check=True, capture_output=True, cwd=bench.folder, env=environment)
+        return time.perf_counter() - start
+
+    seconds("plugins", "enable", "spillover")
+    source, formula = f"--INPUT={bench.folder}/in.gpkg", f"--FORMULA=y ~ {' + '.join(data.REGRESSORS)}"
+    ours = seconds("run", "spillover:sarar", source, formula, f"--OUTPUT={bench.folder}/ours.gpkg")
+    theirs = seconds(
+        "run",
+        "native:fieldcalculator",
+        source,
+        "--FIELD_NAME=z",
+        "--FORMULA=y*2",
+        f"--OUTPUT={bench.folder}/theirs.gpkg",
+    )
+    print(
+        f"qgis_process SARAR, n = {len(frame):,}: {ours:.2f} s, {ours / theirs:.2f}x native:fieldcalculator's"
+        f" {theirs:.2f} s"
+    )
+
+
+def scaling(bench):
+    for tool in TOOLS:
+        # A thousand draws on a million features would take most of an hour; the draws scale alike.
+        extra = {"draws": 40} if tool == "simulate" else {}
+        small, large = (bench.run("default_run", n, tool=tool, **extra) for n in (MILLION // 10, MILLION))
+        print(
+            f"{tool}, default run: {small['seconds']:.2f} s, {small['megabytes']:,.0f} MB; with ten times the features "
+            f"{large['seconds']:.2f} s ({large['seconds'] / small['seconds']:.1f}x), {large['megabytes']:,.0f} MB "
+            f"({large['megabytes'] / small['megabytes']:.1f}x), report {large['answer'][1] / 1000:.0f} kB",
+            flush=True,
+        )
+
+
+def huge(bench):
+    bench.alone("Weights and SARAR het", "spillover_sarar", 10 * MILLION)
+
+
+PARTS = {part.__name__: part for part in (sarar, lag, queen, hac, rules, files, likelihood, qgis, scaling, huge)}
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but huge")
+    parser.add_argument("--scale", type=float, default=1.0, help="multiply every size by this, for a quick look")
+    parser.add_argument("--no-peers", action="store_true", help="time only Spillover")
+    options = parser.parse_args()
+    if set(options.parts) - set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), options.scale, not options.no_peers)
+        for name in options.parts or list(PARTS)[:-1]:
+            PARTS[name](bench)
+    return int(bench.disagreements > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

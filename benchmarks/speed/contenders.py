@@ -1,0 +1,184 @@
+"""One piece of work by one program, run in a process of its own so that its peak memory is its own.
+
+Each function prepares its data and returns the work to time. The work returns numbers to compare.
+"""
+
+import json
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from .data import REGRESSORS, SPACING, table, voronoi
+
+VARIABLES = {"dependent": "y", "explanatory": REGRESSORS}
+
+
+def _tool(name):
+    """With its imports done, as the peers' are before their clocks start."""
+    import pyproj  # noqa: F401
+    import spillover
+    import spillover.core.space.contiguity
+    import spillover.processing_algorithms.steps.regression
+
+    return getattr(spillover, name)
+
+
+def _numbers(result):
+    return [c[key] for key in ("estimate", "se") for c in result.to_dict()["coefficients"].values()]
+
+
+def spillover_sarar(data, method="het"):
+    (frame, located), sarar = table(data), _tool("sarar")
+    return lambda: _numbers(sarar(frame, **VARIABLES, **located, method=method))
+
+
+def pysal_sarar(data):
+    import libpysal
+    import spreg
+
+    xy, x, y = data["xy"], data["x"], data["y"][:, None]
+
+    def work():
+        w = libpysal.weights.KNN(xy, k=8, silence_warnings=True)
+        w.transform = "r"
+        fit = spreg.GM_Combo_Het(y, x, w=w, w_lags=2, step1c=True)
+        return [*fit.betas.ravel(), *np.sqrt(np.diag(fit.vm))]
+
+    return work
+
+
+def spillover_lag(data):
+    (frame, located), lag = table(data), _tool("lag")
+    return lambda: _numbers(lag(frame, **VARIABLES, **located, hac_k=100, hac_kernel="triangular"))
+
+
+def pysal_lag(data):
+    import libpysal
+    import spreg
+
+    xy, x, y = data["xy"], data["x"], data["y"][:, None]
+
+    def work():
+        w = libpysal.weights.KNN(xy, k=8, silence_warnings=True)
+        w.transform = "r"
+        kernel = libpysal.weights.Kernel(xy, k=100, fixed=False, function="triangular", diagonal=True)
+        fit = spreg.GM_Lag(y, x, w=w, w_lags=2, robust="hac", gwk=kernel, spat_diag=False, spat_impacts=None)
+        return [*fit.betas.ravel(), *np.sqrt(np.diag(fit.vm))]
+
+    return work
+
+
+def spillover_queen(data):
+    from spillover.core.space.contiguity import contiguity
+    from spillover.core.space.geometry import from_shapes
+
+    shapes = np.asarray(voronoi(data).geometry.array)
+    return lambda: np.diff(contiguity(from_shapes(shapes, False).shapes, rook=False).indptr)
+
+
+def pysal_queen(data):
+    from libpysal.graph import Graph
+
+    cells = voronoi(data)
+    return lambda: Graph.build_contiguity(cells, rook=False).cardinalities.to_numpy()
+
+
+def _hac_problem(data, neighbours):
+    scores = np.random.default_rng(1).standard_normal((len(data["y"]), 12))
+    return data["xy"], scores, SPACING * np.sqrt(neighbours / np.pi)
+
+
+def spillover_hac(data, neighbours):
+    from spillover.core.covariance.hac import Nearby, hac
+    from spillover.core.space.index import Space
+    from spillover.core.space.metrics import Metric
+
+    xy, scores, bandwidth = _hac_problem(data, neighbours)
+    return lambda: np.diag(hac(scores, [Nearby(Space(xy, Metric()), bandwidth)], "parzen"))
+
+
+def scipy_hac(data, neighbours):
+    from scipy.spatial import cKDTree
+
+    xy, scores, bandwidth = _hac_problem(data, neighbours)
+
+    def work():
+        tree = cKDTree(xy)
+        kernel = tree.sparse_distance_matrix(tree, bandwidth, output_type="coo_matrix")
+        z = kernel.data / bandwidth
+        kernel.data = np.where(z <= 0.5, 1 - 6 * z * z * (1 - z), 2 * (1 - z) * (1 - z) * (1 - z))
+        return np.diag(scores.T @ (kernel @ scores))
+
+    return work
+
+
+def semivariogram(data):
+    from spillover.core.bandwidth.semivariogram import semivariogram
+    from spillover.core.space.index import Space
+    from spillover.core.space.metrics import Metric
+
+    xy, y = data["xy"], data["y"]
+    return lambda: [semivariogram(Space(xy, Metric()), y).bandwidth]
+
+
+def cross_validation(data):
+    from spillover.core.bandwidth.crossvalidation import cross_validate
+    from spillover.core.space.index import Space
+    from spillover.core.space.metrics import Metric
+
+    xy, y = data["xy"], data["y"]
+    x = np.column_stack([np.ones(len(y)), data["x"], np.random.default_rng(1).standard_normal((len(y), 29))])
+    residuals = y - x @ np.linalg.lstsq(x, y, rcond=None)[0]
+    return lambda: [cross_validate(Space(xy, Metric()), x, residuals, "parzen").k]
+
+
+def read_file(data, extension):
+    from spillover.core.weights import formats
+
+    (frame, located), path = table(data), Path(tempfile.mkdtemp(), f"w.{extension}")
+    _tool("weights")(frame, **located, output=path)
+    return lambda: [len(formats.read(path).origin)]
+
+
+def default_run(data, tool, **extra):
+    """A tool with its default settings, and the layer and report that a run from the dialog makes."""
+    import matplotlib.figure  # noqa: F401
+
+    (frame, located), folder, function = table(data), Path(tempfile.mkdtemp()), _tool(tool)
+    arguments = {"moran": {"field": "y"}, "spatiallag": {"field": REGRESSORS}, "simulate": {}}.get(tool, VARIABLES)
+    if tool in ("weights", "distances"):
+        arguments = {"output": folder / "w.gwt"}
+    if tool in ("inspect", "multilag"):
+        files = [folder / "a.gal", folder / "b.gal"][: 1 + (tool == "multilag")]
+        for path, k in zip(files, (8, 3)):
+            _tool("weights")(frame, **located, k=k, output=path)
+        arguments = {"weights": files[0]} if tool == "inspect" else {**VARIABLES, "weights": files}
+    if tool == "predict":
+        _tool("lag")(frame, **VARIABLES, **located, se="classic", results=folder / "model.json")
+        arguments = {"model": folder / "model.json"}
+
+    def work():
+        result = function(frame, **located, **arguments, **extra, report=folder / "report.html")
+        return [len(result.layer), (folder / "report.html").stat().st_size]
+
+    return work
+
+
+def _peak_megabytes():
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    name, path, options = sys.argv[1:]
+    work = globals()[name](np.load(path), **json.loads(options))
+    Path("/proc/self/clear_refs").write_text("5")  # the peak so far belongs to the preparation
+    start = time.perf_counter()
+    answer = work()
+    seconds = time.perf_counter() - start
+    print(json.dumps({"seconds": seconds, "megabytes": _peak_megabytes(), "answer": [float(v) for v in answer]}))

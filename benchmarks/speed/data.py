@@ -1,0 +1,63 @@
+"""The benchmark's data: points in random order, 10 regressors, and a SARAR process on 8 nearest neighbours."""
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+REGRESSORS = [f"x{j}" for j in range(10)]
+CRS = {"uniform": "EPSG:32619", "clustered": "EPSG:32619", "lonlat": "EPSG:4326"}
+SPACING = 100.0  # metres per point, whatever n is
+
+
+def points(n, layout, rng):
+    side = SPACING * np.sqrt(n)
+    xy = rng.uniform(0, side, (n, 2))
+    if layout == "clustered":
+        # Nine points in ten lie in 50 towns of very unequal size and density.
+        share = 1 / np.arange(1, 51)
+        town = rng.choice(50, n, p=share / share.sum())
+        spread = side * 10 ** rng.uniform(-3, -1.7, 50)
+        in_towns = rng.uniform(0, side, (50, 2))[town] + rng.standard_normal((n, 2)) * spread[town, None]
+        xy = np.where(rng.random((n, 1)) < 0.9, in_towns, xy)
+    if layout == "lonlat":
+        xy = np.column_stack([rng.uniform(-180, 180, n), np.degrees(np.arcsin(rng.uniform(-1, 1, n)))])
+    return xy
+
+
+def make(n, layout, path):
+    rng = np.random.default_rng(0)
+    xy = where = points(n, layout, rng)
+    if layout == "lonlat":
+        lon, lat = np.radians(xy).T
+        where = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    order = cKDTree(where, balanced_tree=False).indices
+    found = cKDTree(where[order], balanced_tree=False).query(where[order], 9, workers=-1)[1][:, 1:]
+    w = sparse.csr_array((np.full(8 * n, 1 / 8), found.ravel(), np.arange(n + 1) * 8), shape=(n, n))
+
+    def spread(values, coefficient):
+        total = values
+        for _ in range(25):
+            total = values + coefficient * (w @ total)
+        return total
+
+    x, y = rng.standard_normal((n, 10)), np.empty(n)
+    y[order] = spread(1 + x.sum(axis=1)[order] + spread(rng.standard_normal(n), 0.3), 0.4)
+    np.savez(path, xy=xy, x=x, y=y, crs=CRS[layout])
+
+
+def table(data):
+    """The data as a DataFrame, and the arguments that locate its rows."""
+    import pandas as pd
+
+    frame = pd.DataFrame(data["x"], columns=REGRESSORS).assign(
+        y=data["y"], east=data["xy"][:, 0], north=data["xy"][:, 1]
+    )
+    return frame, {"coordinates": ["east", "north"], "crs": str(data["crs"])}
+
+
+def voronoi(data):
+    import geopandas
+    import shapely
+
+    cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(data["xy"])))
+    return geopandas.GeoDataFrame(geometry=np.random.default_rng(0).permutation(cells), crs=str(data["crs"]))
