@@ -45,6 +45,12 @@ def origins(matrix: Sparse) -> Array:
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
 
 
+def values_at(matrix: Sparse, rows: Array, columns: Array) -> Array:
+    """The entries at these pairs, with 0 where none is stored."""
+    found = matrix[rows, columns] if len(rows) else np.empty(0)
+    return np.ravel(found.toarray() if sparse.issparse(found) else found)
+
+
 def row_maxima(matrix: Sparse) -> Array:
     """Each row's largest stored value, or 0 for an empty row."""
     filled = np.diff(matrix.indptr) > 0

@@ -19,14 +19,16 @@ def icon(name: str) -> Any:
     return QIcon(str(RESOURCES / "icons" / f"{name}.svg"))
 
 
-def new_field(name: str, kind: str) -> Any:
-    """`kind` is real, integer or text."""
+def field_type(kind: str) -> Any:
+    """`kind` is real, integer, text, moment or binary."""
+    name = {"real": "Double", "integer": "Int", "text": "QString", "moment": "QDateTime", "binary": "QByteArray"}[kind]
     if Qgis.QGIS_VERSION_INT >= 33800:
-        types = QtCore.QMetaType.Type
-        return QgsField(name, {"real": types.Double, "integer": types.Int, "text": types.QString}[kind])
-    return QgsField(
-        name, {"real": QtCore.QVariant.Double, "integer": QtCore.QVariant.Int, "text": QtCore.QVariant.String}[kind]
-    )
+        return getattr(QtCore.QMetaType.Type, name)
+    return getattr(QtCore.QVariant, name.removeprefix("Q"))
+
+
+def new_field(name: str, kind: str) -> Any:
+    return QgsField(name, field_type(kind))
 
 
 def is_null(value: Any) -> bool:

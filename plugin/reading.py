@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sqlite3
 from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from ..core.arrays import Array
 from ..core.notes import Notes
 from ..core.progress import checkpoint
 from ..core.space import geometry as shapes
+from ..processing_algorithms.steps import shapefile
 from ..processing_algorithms.steps.delimited import read_delimited
 from ..processing_algorithms.steps.layer import Content, Layer, Table
 from .compat import is_null
@@ -57,12 +60,13 @@ class SourceLayer:
         self.name: str = features.sourceName()
         self.field_names: list[str] = features.fields().names()
         self.crs = crs_text(features.sourceCrs())
-        parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()) if layer else {}
-        self.path = str(parts.get("path") or "")
-        # With no name given, GDAL opens a file's first layer, which is nearly always named after it.
-        self.stored_name = str(parts.get("layerName") or "")
+        own = _stored(layer)
+        joins = [join.joinLayer() for join in layer.vectorJoins()] if layer else []
+        self.stored = own + [place for joined in joins for place in _stored(joined)]
         # A database's address may hold a password, so only files are named in results and reports.
-        self.source = layer.source() if self.path and layer.providerType() == "ogr" else self.path or self.name
+        self.source: str = self.name
+        if own:
+            self.source = layer.source() if layer.providerType() == "ogr" else own[0][0]
         self.feature_ids: list[int] = []
         self.key_is_ordered = True
 
@@ -79,6 +83,8 @@ class SourceLayer:
             yield feature
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
+        for path, _ in self.stored:
+            shapefile.check_whole(path)
         keys = [name for name in self.field_names if name.lower() == "fid"][:1]
         names = list(dict.fromkeys([*fields, *keys]))
         indices = [self.field_names.index(name) for name in names]
@@ -95,6 +101,23 @@ class SourceLayer:
             values[key].dtype.kind == "i" and (np.diff(values[key], prepend=-1) > 0).all() for key in keys
         )
         return Content(len(self.feature_ids), values, shapes.from_wkb(blobs, degrees) if spatial else None)
+
+
+def _stored(layer: Any) -> list[tuple[str, str]]:
+    """The layer's file, if it has one, and its name in it. With no name given, GDAL opens the first."""
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()) if layer else {}
+    path = str(parts.get("path") or "")
+    return [(path, str(parts.get("layerName") or layers_in(Path(path))[0]))] if path else []
+
+
+def layers_in(file: Path) -> list[str]:
+    """Of a GeoPackage, in GDAL's order. Any other file has one layer, named after it."""
+    names = []
+    if file.suffix.lower() == ".gpkg" and file.is_file():
+        with suppress(sqlite3.Error), closing(sqlite3.connect(file)) as database:
+            query = "select table_name from gpkg_contents order by data_type != 'features', rowid"
+            names = [name for (name,) in database.execute(query)]
+    return names or [file.stem]
 
 
 def _plain_wkb(geometry: Any) -> bytes | None:
@@ -116,12 +139,8 @@ def _column(cells: list[Any]) -> Array:
     def plain(value: Any) -> Any:
         if isinstance(value, (str, int, float)):
             return value
-        return (
-            None
-            if is_null(value)
-            else value.toString(Qt.DateFormat.ISODate)
-            if hasattr(value, "toString")
-            else str(value)
-        )
+        if is_null(value):
+            return None
+        return value.toString(Qt.DateFormat.ISODate) if hasattr(value, "toString") else str(value)
 
     return np.fromiter(map(plain, cells), object)

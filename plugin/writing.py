@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import re
-import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +28,15 @@ from ..core.notes import Notes
 from ..core.progress import steps
 from ..processing_algorithms.definition.tool import Tool
 from ..processing_algorithms.output import tables
+from ..processing_algorithms.output.destinations import Destination
+from ..processing_algorithms.output.limitations import Limitations, unique_names
 from ..processing_algorithms.output.staging import Staging
-from ..processing_algorithms.running import same_file
 from ..processing_algorithms.steps.layer import Layer, Table
-from .compat import new_field
-from .reading import SourceLayer
+from .compat import field_type, new_field
+from .reading import SourceLayer, layers_in
 
 _BATCH = 5_000
+_RARE_TYPES = {field_type("moment"): "dates with times", field_type("binary"): "binary data"}
 _PROVIDER = re.compile(r"TEMPORARY_OUTPUT$|[a-z_]{3,}:")
 
 
@@ -46,53 +46,51 @@ class SinkWriter:
     def __init__(
         self, algorithm: Any, tool: Tool, layer: Layer, parameters: Mapping[str, Any], context: Any, notes: Notes
     ) -> None:
-        self.algorithm, self.tool, self.layer, self.parameters, self.context, self.notes = (
-            algorithm,
-            tool,
-            layer,
-            parameters,
-            context,
-            notes,
-        )
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.tool, self.layer, self.notes = tool, layer, notes
         self.written: dict[str, tuple[str, tables.Table]] = {}
         self._files: list[str] = []
 
-    def _file(self, key: str) -> tuple[str, str | None]:
-        """The destination's path and chosen layer name. The path is empty if it is not a plain file."""
+    def _file(self, key: str) -> Destination:
+        """The path is empty if the destination is not a plain file."""
         text, given = getattr(self.tool, key.lower()), self.parameters[key]
         if isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
-            return "", None
+            return Destination("")
         if text.startswith("ogr:"):
             uri = QgsDataSourceUri(text[4:])
-            return (uri.database(), uri.table() or None) if uri.database().lower().endswith(".gpkg") else ("", None)
-        path, _, name = text.partition("|layername=")
-        return ("", None) if _PROVIDER.match(text) else (path if Path(path).suffix else f"{path}.gpkg", name or None)
+            place = Destination(uri.database(), uri.table() or None)
+            return place if place.suffix == ".gpkg" else Destination("")
+        if _PROVIDER.match(text):
+            return Destination("")
+        place = Destination.parse(text)
+        return place if place.suffix else Destination(f"{place.path}.gpkg", place.layer)
+
+    def _limitations(self, key: str) -> Limitations:
+        return Limitations(self._file(key).path, self.notes)
 
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
-        layer, path = self.layer, self._file(key)[0]
-        names = tables.kept_names(layer.field_names, path, self.notes)
+        layer, limitations = self.layer, self._limitations(key)
+        names = limitations.kept_names(layer.field_names)
         if isinstance(layer, SourceLayer):
             own, kind = [QgsField(field) for field in layer.features.fields()], layer.features.wkbType()
         else:
             own, kind = [new_field(name, "text") for name in names], QgsWkbTypes.Type.NoGeometry
         for field, name in zip(own, names):
+            if field.type() in _RARE_TYPES:
+                limitations.check_type(field.name(), _RARE_TYPES[field.type()])
             field.setName(name)
         if kind != QgsWkbTypes.Type.NoGeometry:
             new = tables.Table(new.columns)
-        new = new.named_for(names, path, self.notes)
+        new = limitations.named(new, names)
         features = _extended(layer, new) if isinstance(layer, SourceLayer) else _created(new, layer)
+        if limitations.depend_on_values:
+            features = _checked(features, layer.field_names, limitations)
         self._write(key, own, new, kind if new.points is None else QgsWkbTypes.Type.Point, features, staging)
 
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
-        table = table.safe_in(self._file(key)[0])
-        self._write(
-            key,
-            [],
-            table,
-            QgsWkbTypes.Type.NoGeometry if table.lines is None else QgsWkbTypes.Type.LineString,
-            _created(table),
-            staging,
-        )
+        table = self._limitations(key).guarded(table)
+        kind = QgsWkbTypes.Type.NoGeometry if table.lines is None else QgsWkbTypes.Type.LineString
+        self._write(key, [], table, kind, _created(table), staging)
 
     def _write(
         self, key: str, own: list[Any], new: tables.Table, kind: Any, features: Iterable[Any], staging: Staging
@@ -107,23 +105,17 @@ class SinkWriter:
         crs = QgsCoordinateReferenceSystem(self.tool.crs or "")
         if isinstance(self.layer, SourceLayer) and not self.tool.crs:
             crs = self.layer.features.sourceCrs()
-        path, chosen = self._file(key)
-        if path:
-            sink, uri = self._file_sink(key, path, chosen, fields, kind, crs, staging)
+        if kind != QgsWkbTypes.Type.NoGeometry:
+            self._limitations(key).check_shapes(QgsWkbTypes.isCurvedType(kind), QgsWkbTypes.hasM(kind), crs.authid())
+        if self._file(key).path:
+            sink, uri = self._file_sink(key, fields, kind, crs, staging)
             self._files.append(key)
         else:
             sink, uri = self.algorithm.parameterAsSink(self.parameters, key, self.context, fields, kind, crs)
             if sink is None:
                 raise SpilloverError(self.algorithm.invalidSinkError(self.parameters, key))
-        texts = (
-            [j for j, field in enumerate(own) if not field.isNumeric()]
-            if path.lower().endswith((".shp", ".dbf"))
-            else []
-        )
         try:
             for row, feature in enumerate(features, 1):
-                for j in texts:
-                    tables.check_fits_shapefile(own[j].name(), len(str(feature[j]).encode()))
                 if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
                     raise SpilloverError(f"Row {row:,} could not be written to {key}: {sink.lastError()}")
             if not sink.flushBuffer():
@@ -132,38 +124,34 @@ class SinkWriter:
             del sink  # closes the file
         self.written[key] = uri, new
 
-    def _file_sink(
-        self, key: str, path: str, chosen: str | None, fields: Any, kind: Any, crs: Any, staging: Staging
-    ) -> tuple[Any, str]:
-        options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName = QgsVectorFileWriter.driverForExtension(Path(path).suffix)
+    def _file_sink(self, key: str, fields: Any, kind: Any, crs: Any, staging: Staging) -> tuple[Any, str]:
+        place, options = self._file(key), QgsVectorFileWriter.SaveVectorOptions()
+        name = Path(place.path).name
+        options.driverName = QgsVectorFileWriter.driverForExtension(place.suffix)
         if not options.driverName:
-            raise SpilloverError(f"The format of {Path(path).name} is not known. End its name in .gpkg, for example.")
-        protected = None
-        if isinstance(self.layer, SourceLayer) and self.layer.path and same_file(self.layer.path, path):
-            protected = self.layer.stored_name or _layers_in(Path(path))[0]
-        options.layerName = staging.layer_name(path, key, protected, chosen)
+            raise SpilloverError(f"The format of {name} is not known. End its name in .gpkg, for example.")
+        options.layerName = staging.layer_name(place, key, self.layer)
         options.fileEncoding = "UTF-8"
         options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
         options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
-        staged, uri = staging.path(path), path
+        staged, uri = staging.path(place.path), place.written(kind != QgsWkbTypes.Type.NoGeometry)
         if options.driverName == "GPKG":
             # A field called fid would become the key, and with it the order of the rows.
             keep_key = isinstance(self.layer, SourceLayer) and self.layer.key_is_ordered
-            free_key, geometry = tables.unique_names(["fid", "geom"], fields.names(), short=False)
+            free_key, geometry = unique_names(["fid", "geom"], fields.names())
             options.layerOptions = [f"FID={'fid' if keep_key else free_key}", f"GEOMETRY_NAME={geometry}"]
             options.datasourceOptions = ["VERSION=1.2"]
             if staged.exists():
                 options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
-            if staged.exists() and _layers_in(staged) != [options.layerName] or options.layerName != staged.stem:
-                uri = f"{path}|layername={options.layerName}"
+            if layers_in(staged) != [options.layerName]:
+                uri += f"|layername={options.layerName}"
         elif options.driverName == "FlatGeobuf":
             options.layerOptions = ["SPATIAL_INDEX=NO"]  # the index would reorder the rows
         elif options.driverName == "GeoJSON":
             options.layerOptions = ["SIGNIFICANT_FIGURES=17"]
         sink = QgsVectorFileWriter.create(str(staged), fields, kind, crs, self.context.transformContext(), options)
         if sink.hasError() != QgsVectorFileWriter.WriterError.NoError:
-            raise SpilloverError(f"{Path(path).name} cannot be written: {sink.errorMessage()}")
+            raise SpilloverError(f"{name} cannot be written: {sink.errorMessage()}")
         return sink, uri
 
     def load_on_completion(self) -> None:
@@ -177,17 +165,11 @@ class SinkWriter:
                 )
 
 
-def _layers_in(geopackage: Path) -> list[str]:
-    try:
-        with closing(sqlite3.connect(geopackage)) as database:
-            return [
-                name
-                for (name,) in database.execute(
-                    "select table_name from gpkg_contents order by data_type != 'features', rowid"
-                )
-            ]
-    except sqlite3.Error:
-        return [geopackage.stem]
+def _checked(features: Iterable[Any], names: list[str], limitations: Limitations) -> Iterator[Any]:
+    for feature in features:
+        for name, value in zip(names, feature.attributes()):
+            limitations.check_value(name, value)
+        yield feature
 
 
 def _rows(table: tables.Table, part: slice) -> list[list[Any]]:

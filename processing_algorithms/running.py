@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +15,7 @@ from .definition.parameters import LAYER_OUTPUTS, OUTPUTS
 from .definition.tool import Tool
 from .output import results as results_file
 from .output import tables
+from .output.destinations import check_destinations
 from .output.staging import Staging
 from .steps.layer import Layer
 from .steps.outcome import Outcome
@@ -57,22 +57,19 @@ class Run:
 def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
     """Either every output is written, or no file is touched."""
     wanted = {p.name: p for p in tool.parameters() if p.kind in OUTPUTS and getattr(tool, p.name)}
-    _check_destinations(tool, layer)
+    check_destinations(tool, layer)
     study = Study(tool, layer, notes)
     try:
         run = Run(tool, study, tool.run(study))
         with Staging() as staging:
             for name, parameter in wanted.items():
-                stage(
-                    f"Writing the {parameter.label.lower()}",
-                    0.9 if name == list(wanted)[-1] else 0.7 if name == "output" else 0.3,
-                )
+                share = 0.7 if name == "output" else 0.3
+                stage(f"Writing the {parameter.label.lower()}", 0.9 if name == list(wanted)[-1] else share)
                 if parameter.kind == "layer_out":
                     writer.extend(parameter.key, run.new_fields(), staging)
                 elif parameter.kind in LAYER_OUTPUTS:
-                    writer.create(
-                        parameter.key, run.links() if name == "links" else tables.coefficients(run.results), staging
-                    )
+                    table = run.links() if name == "links" else tables.coefficients(run.results)
+                    writer.create(parameter.key, table, staging)
                 else:
                     _FILE_WRITERS[name](run, staging.path(getattr(tool, name)))
             checkpoint(1.0)
@@ -93,35 +90,3 @@ _FILE_WRITERS: dict[str, Callable[[Run, Path], object]] = {
     "report": lambda run, path: path.write_text(run.report(), encoding="utf-8"),
     "results": lambda run, path: path.write_text(results_file.as_json(run.results), encoding="utf-8"),
 }
-
-
-def same_file(a: str, b: str) -> bool:
-    return (
-        os.path.samefile(a, b)
-        if os.path.exists(a) and os.path.exists(b)
-        else os.path.realpath(a) == os.path.realpath(b)
-    )
-
-
-def _check_destinations(tool: Tool, layer: Layer) -> None:
-    """No output may land on an input or on another output. Layers may share a GeoPackage."""
-    taken = {"INPUT": [layer.source.partition("|")[0]]} if layer.source else {}
-    if layer.source.lower().endswith(".shp"):
-        taken["INPUT"] += [layer.source[:-3] + part for part in ("dbf", "DBF", "shx", "prj")]
-    for p in tool.parameters():
-        value = getattr(tool, p.name)
-        if p.kind in ("file", "files") and value:
-            taken[p.key] = [value] if p.kind == "file" else list(value)
-    shareable = {"INPUT", *(p.key for p in tool.parameters() if p.kind in LAYER_OUTPUTS)}
-    for p in tool.parameters():
-        path = getattr(tool, p.name) if p.kind in OUTPUTS else None
-        if not path or path.startswith(("memory:", "TEMPORARY_OUTPUT")):
-            continue
-        for key, others in taken.items():
-            shared = {key, p.key} <= shareable and path.lower().endswith(".gpkg")
-            if not shared and any(same_file(path, other) for other in others):
-                raise SpilloverError(
-                    f"{p.key} is the same file as {key} ({Path(path).name}) and would overwrite it. Choose another"
-                    " name."
-                )
-        taken[p.key] = [path]

@@ -6,6 +6,7 @@ import inspect
 import os
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +16,10 @@ from ..core.notes import Notes
 from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, Parameter
 from ..processing_algorithms.output import tables
+from ..processing_algorithms.output.limitations import Limitations
 from ..processing_algorithms.output.summary import summary
 from ..processing_algorithms.running import Run, execute
-from .layers import FrameLayer, open_layer
+from .layers import FrameLayer, holds_moments, open_layer
 from .writing import FileWriter, arrow_column, check_format, input_table
 
 _TYPES: dict[str, Any] = {
@@ -67,11 +69,12 @@ class Result:
             frame, wkb, located = study.layer.frame, None, study.layer.geometry is not None
         else:
             table, wkb = input_table(study.layer)
-            frame, located = (
-                pd.DataFrame({name: series(table.column(name)) for name in table.column_names}),
-                wkb is not None,
-            )
-        columns = new.named_for(map(str, frame.columns), "", Notes()).columns
+            frame = pd.DataFrame({name: series(table.column(name)) for name in table.column_names})
+            located = wkb is not None
+            for field in filter(holds_moments, table.schema):
+                with suppress(ValueError):  # times in several zones have no common type, and stay text
+                    frame[field.name] = pd.to_datetime(frame[field.name], format="ISO8601")
+        columns = Limitations("", Notes()).named(new, map(str, frame.columns)).columns
         frame = frame.assign(**{column.name: series(arrow_column(column)) for column in columns})
         if wkb is not None:
             return self._located(frame, wkb.to_numpy(zero_copy_only=False))

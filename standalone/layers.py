@@ -20,7 +20,7 @@ from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, listing
 from ..core.space import geometry as shapes
-from ..processing_algorithms.steps import CSV_EXTENSIONS, delimited
+from ..processing_algorithms.steps import CSV_EXTENSIONS, delimited, shapefile
 from ..processing_algorithms.steps.layer import Content, Layer, Table
 
 
@@ -65,6 +65,7 @@ class FileLayer:
 
         self.path, self._problem = path, f"{Path(path).name} cannot be read as a layer"
         with gdal_messages(self._problem):
+            shapefile.check_whole(path)
             names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
             if (layer and layer not in names) or not names:
                 raise SpilloverError(
@@ -79,6 +80,7 @@ class FileLayer:
                 " the path."
             )
         self.source = path + f"|layername={self.name}" * (len(names) > 1)
+        self.stored = [(path, self.name)]
         self.crs: str | None = self.info["crs"]
         self.field_names = list(self.info["fields"])
         # As in QGIS, a GeoPackage's key is a field.
@@ -90,12 +92,13 @@ class FileLayer:
         """All the attributes as an Arrow table, and the geometry as a column of WKB or None."""
         import pyogrio
 
+        # As text, a time keeps its own zone, or its lack of one.
+        recent = tuple(map(int, pyogrio.__version__.split(".")[:2])) >= (0, 12)
+        options = {"return_fids": bool(self._key), **({"datetime_as_string": True} if recent else {})}
         with gdal_messages(self._problem):
             # A shapefile that names no encoding may be in either; GDAL passes its bytes through.
             for encoding in (None, "cp1252") if self.info["driver"] == "ESRI Shapefile" else (None,):
-                meta, table = pyogrio.read_arrow(
-                    self.path, layer=self.name, return_fids=bool(self._key), encoding=encoding
-                )
+                meta, table = pyogrio.read_arrow(self.path, layer=self.name, encoding=encoding, **options)
                 if encoding or _is_sound(table):
                     break
             table.validate(full=True)
@@ -127,6 +130,13 @@ class FileLayer:
             return pyogrio.raw.read(self.path, layer=self.name, columns=[], force_2d=True)[2]
 
 
+def holds_moments(field: Any) -> bool:
+    """Whether an Arrow field has dates with times, as such or as text."""
+    from pyarrow import types
+
+    return bool(types.is_timestamp(field.type) or (field.metadata or {}).get(b"GDAL:OGR:type") == b"DateTime")
+
+
 def _is_sound(table: Any) -> bool:
     try:
         table.validate(full=True)
@@ -151,7 +161,7 @@ class FrameLayer:
     name, source = "layer", ""
 
     def __init__(self, frame: Any) -> None:
-        self.frame = frame
+        self.frame, self.stored = frame, list[tuple[str, str]]()
         self.geometry = getattr(frame, "geometry", None) if hasattr(type(frame), "to_crs") else None
         own = None if self.geometry is None else self.geometry.name
         self._columns = {str(name): name for name in frame.columns if name != own}
@@ -161,7 +171,7 @@ class FrameLayer:
         if isinstance(frame.index.name, str) and frame.index.name not in self._columns:
             self.field_names.append(frame.index.name)
         self.crs: str | None = (
-            None if self.geometry is None or self.geometry.crs is None else self.geometry.crs.to_wkt()
+            None if self.geometry is None or self.geometry.crs is None else self.geometry.crs.to_string()
         )
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:

@@ -14,10 +14,11 @@ from ..core.notes import Notes
 from ..core.progress import checkpoint
 from ..processing_algorithms.definition.tool import Tool
 from ..processing_algorithms.output import tables
+from ..processing_algorithms.output.destinations import Destination
+from ..processing_algorithms.output.limitations import Limitations, unique_names
 from ..processing_algorithms.output.staging import Staging
-from ..processing_algorithms.running import same_file
 from ..processing_algorithms.steps.layer import Layer, Table
-from .layers import FileLayer, FrameLayer, gdal_messages
+from .layers import FileLayer, FrameLayer, gdal_messages, holds_moments
 
 _DRIVERS = {
     ".gpkg": "GPKG",
@@ -25,16 +26,20 @@ _DRIVERS = {
     ".dbf": "ESRI Shapefile",
     ".geojson": "GeoJSON",
     ".json": "GeoJSON",
+    ".fgb": "FlatGeobuf",
+    ".csv": "CSV",
+    ".xlsx": "XLSX",
+    ".ods": "ODS",
 }
-_DRIVERS |= {".fgb": "FlatGeobuf", ".csv": "CSV", ".xlsx": "XLSX", ".ods": "ODS"}
 _NO_GEOMETRY = (".csv", ".xlsx", ".ods", ".dbf")
 _WKB_NAMES = {1: "Point", 2: "LineString", 3: "Polygon", 4: "MultiPoint", 5: "MultiLineString", 6: "MultiPolygon"}
 
 
-def check_format(path: str) -> None:
-    if Path(path).suffix.lower() not in _DRIVERS:
+def check_format(text: str) -> None:
+    place = Destination.parse(text)
+    if place.suffix not in _DRIVERS:
         raise SpilloverError(
-            f"The format of {Path(path).name} is not known. End its name in one of {', '.join(_DRIVERS)}."
+            f"The format of {Path(place.path).name} is not known. End its name in one of {', '.join(_DRIVERS)}."
         )
 
 
@@ -44,9 +49,8 @@ def arrow_column(column: tables.Column) -> Any:
     if column.kind == "text":
         return pa.array(column.values, pa.string())
     null = np.isnan(column.values)
-    return pa.array(
-        np.where(null, 0, column.values).astype(np.int32) if column.kind == "integer" else column.values, mask=null
-    )
+    values = np.where(null, 0, column.values).astype(np.int32) if column.kind == "integer" else column.values
+    return pa.array(values, mask=null)
 
 
 def input_table(layer: Layer) -> tuple[Any, Any]:
@@ -65,125 +69,125 @@ def input_table(layer: Layer) -> tuple[Any, Any]:
         column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
         for column in table.columns
     ]
-    return pa.table(plain, table.column_names), (
-        None if layer.geometry is None else pa.array(layer.geometry.to_wkb(), pa.binary())
-    )
+    wkb = None if layer.geometry is None else pa.array(layer.geometry.to_wkb(), pa.binary())
+    return pa.table(plain, table.column_names), wkb
 
 
 class FileWriter:
     def __init__(self, tool: Tool, layer: Layer, notes: Notes) -> None:
         self.tool, self.layer, self.notes = tool, layer, notes
 
+    def _destination(self, key: str) -> tuple[Destination, Limitations]:
+        place = Destination.parse(getattr(self.tool, key.lower()))
+        return place, Limitations(place.path, self.notes)
+
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
         import pyarrow as pa
 
-        destination = getattr(self.tool, key.lower())
+        limitations = self._destination(key)[1]
         table, wkb = input_table(self.layer)
         if wkb is None and new.points is not None:
             wkb = pa.array(new.wkb(slice(None)), pa.binary())
-        names = tables.kept_names(table.column_names, destination, self.notes)
+        for field, column in zip(table.schema, table.columns):
+            if holds_moments(field) or pa.types.is_binary(field.type):
+                limitations.check_type(field.name, "dates with times" if holds_moments(field) else "binary data")
+            for value in column.to_pylist() if limitations.depend_on_values else ():
+                limitations.check_value(field.name, value)
+        names = limitations.kept_names(table.column_names)
         fields = [field.with_name(name) for field, name in zip(table.schema, names)]
-        self._write(key, fields, table.columns, new.named_for(names, destination, self.notes), wkb, staging)
+        self._write(key, fields, table.columns, limitations.named(new, names), wkb, staging)
 
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
         import pyarrow as pa
 
         wkb = None if table.lines is None else pa.array(table.wkb(slice(None)), pa.binary())
-        self._write(key, [], [], table.safe_in(getattr(self.tool, key.lower())), wkb, staging)
+        self._write(key, [], [], self._destination(key)[1].guarded(table), wkb, staging)
 
     def _write(
         self, key: str, fields: list[Any], columns: list[Any], new: tables.Table, wkb: Any, staging: Staging
     ) -> None:
         import pyarrow as pa
-        import pyogrio
 
-        destination = getattr(self.tool, key.lower())
-        suffix = Path(destination).suffix.lower()
+        place, limitations = self._destination(key)
         for column in new.columns:
             columns = [*columns, arrow_column(column)]
-            alias = {"GDAL:OGR:alternative_name": column.alias} if column.alias and suffix == ".gpkg" else None
+            alias = {"GDAL:OGR:alternative_name": column.alias} if column.alias and place.suffix == ".gpkg" else None
             fields = [*fields, pa.field(column.name, columns[-1].type, metadata=alias)]
         table = pa.Table.from_arrays(columns, schema=pa.schema(fields))
-        options = self._format_options(suffix, table)
-        if wkb is not None and suffix not in _NO_GEOMETRY:
-            (name,) = tables.unique_names(["geom"], table.column_names, short=False)
-            wkb = wkb.cast(pa.binary()) if not isinstance(wkb.type, pa.BaseExtensionType) else wkb
-            table = table.append_column(pa.field(name, wkb.type), wkb)
-            options |= {
-                "geometry_name": name,
-                "geometry_type": self._geometry_type(wkb),
-                "crs": self.tool.crs or self.layer.crs,
-            }
-            options["layer_options"] |= {"GEOMETRY_NAME": name} if suffix == ".gpkg" else {}
-        own = isinstance(self.layer, FileLayer) and same_file(self.layer.path, destination)
-        layer, path = staging.layer_name(destination, key, self.layer.name if own else None), staging.path(destination)
+        options = _format_options(place.suffix, table)
+        if wkb is not None and place.suffix not in _NO_GEOMETRY:
+            (name,), crs = unique_names(["geom"], table.column_names), self.tool.crs or self.layer.crs
+            wkb = wkb if isinstance(wkb.type, pa.BaseExtensionType) else wkb.cast(pa.binary())
+            table, kinds = table.append_column(pa.field(name, wkb.type), wkb), _shape_kinds(wkb)
+            limitations.check_shapes(any(kind > 7 for kind, _, _ in kinds), any(m for _, _, m in kinds), crs)
+            options |= {"geometry_name": name, "geometry_type": _geometry_type(kinds), "crs": crs}
+            options["layer_options"] |= {"GEOMETRY_NAME": name} if place.suffix == ".gpkg" else {}
+        options |= {"layer": staging.layer_name(place, key, self.layer), "driver": _DRIVERS[place.suffix]}
+        _store(table, Destination(str(staging.path(place.path))), options, self.notes)
 
-        stopped: list[BaseException] = []
 
-        def batches() -> Iterator[Any]:
-            # An exception cannot pass through GDAL, so it ends the stream and is raised afterwards.
-            try:
-                for part in slices(table.num_rows, 20_000):
-                    checkpoint(part.start / table.num_rows)
-                    yield from table[part].to_batches()
-            except BaseException as stop:
-                stopped.append(stop)
+def _store(table: Any, place: Destination, options: dict[str, Any], notes: Notes) -> None:
+    import pyarrow as pa
+    import pyogrio
 
-        with gdal_messages(f"{Path(destination).name} cannot be written", self.notes):
-            pyogrio.write_arrow(
-                pa.RecordBatchReader.from_batches(table.schema, batches()),
-                str(path),
-                layer=layer,
-                driver=_DRIVERS[suffix],
-                **options,
-            )
-        if stopped:
-            raise stopped[0]
-        with gdal_messages(f"{Path(destination).name} was not written whole"):
-            written = pyogrio.read_info(
-                str(path), layer=layer if suffix == ".gpkg" else None, force_feature_count=True
-            )["features"]
-        if written != table.num_rows:
-            raise SpilloverError(
-                f"{Path(destination).name} would keep only {written:,} of the {table.num_rows:,} rows. Write a"
-                " GeoPackage."
-            )
+    stopped: list[BaseException] = []
 
-    def _geometry_type(self, wkb: Any) -> str:
-        kinds = {
-            int.from_bytes(blob[1:5], "little" if blob[0] else "big")
-            for blob in wkb.to_numpy(zero_copy_only=False)
-            if blob
-        }
-        kind = kinds.pop() if len(kinds) == 1 else 0
-        if kind & 0x80000000 or kind // 1000 == 1:
-            base = _WKB_NAMES.get(kind & 0xFF if kind & 0x80000000 else kind % 1000)
-            return f"{base} Z" if base else "Unknown"
-        return _WKB_NAMES.get(kind, "Unknown")
+    def batches() -> Iterator[Any]:
+        # An exception cannot pass through GDAL, so it ends the stream and is raised afterwards.
+        try:
+            for part in slices(table.num_rows, 20_000):
+                checkpoint(part.start / table.num_rows)
+                yield from table[part].to_batches()
+        except BaseException as stop:
+            stopped.append(stop)
 
-    @staticmethod
-    def _format_options(suffix: str, table: Any) -> dict[str, Any]:
-        import pyarrow as pa
-        import pyarrow.compute as pc
+    problem = f"{Path(place.path).name} cannot be written"
+    with gdal_messages(problem, notes):
+        pyogrio.write_arrow(pa.RecordBatchReader.from_batches(table.schema, batches()), place.path, **options)
+    if stopped:
+        raise stopped[0]
+    with gdal_messages(problem):
+        layer = options["layer"] if place.suffix == ".gpkg" else None
+        info = pyogrio.read_info(place.written("geometry_name" in options), layer, force_feature_count=True)
+    if info["features"] != table.num_rows:
+        raise SpilloverError(f"{problem} with all {table.num_rows:,} rows. Check the free space, or use a GeoPackage.")
 
-        if suffix == ".gpkg":
-            # A field called fid would become the key, and with it the order of the rows.
-            fid = next((table.column(name) for name in table.column_names if name.lower() == "fid"), None)
-            usable = fid is None or (
-                fid.type == pa.int64() and not fid.null_count and (np.diff(fid.to_numpy(), prepend=-1) > 0).all()
-            )
-            own = next((name for name in table.column_names if name.lower() == "fid"), "fid")
-            key = own if usable else tables.unique_names(["fid"], table.column_names, short=False)[0]
-            # Older GDAL warns about the default version.
-            return {"dataset_options": {"VERSION": "1.2"}, "layer_options": {"FID": key}}
-        if suffix in (".shp", ".dbf"):
-            for name, column in zip(table.column_names, table.columns):
-                if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-                    tables.check_fits_shapefile(name, pc.max(pc.binary_length(column)).as_py() or 0)
-            return {"layer_options": {"ENCODING": "UTF-8"}}
-        # FlatGeobuf's index would reorder the rows, and drop those with no geometry.
-        return {
-            "layer_options": (
-                {".fgb": {"SPATIAL_INDEX": "NO"}, ".geojson": {"SIGNIFICANT_FIGURES": "17"}}.get(suffix, {})
-            )
-        }
+
+def _shape_kinds(wkb: Any) -> set[tuple[int, bool, bool]]:
+    """The WKB types that occur, each with whether it has heights and measures."""
+    kinds = set()
+    for header in {blob[:5] for blob in wkb.to_numpy(zero_copy_only=False) if blob}:
+        code = int.from_bytes(header[1:], "little" if header[0] else "big")
+        extra, kind = divmod(code & 0xFFFF, 1000)
+        kinds.add((kind, bool(extra & 1 or code >> 31), bool(extra & 2 or code >> 30 & 1)))
+    return kinds
+
+
+def _geometry_type(kinds: set[tuple[int, bool, bool]]) -> str:
+    """As pyogrio spells it. It has no names for curves, so those are declared as any geometry."""
+    kind, heights, measures = next(iter(kinds)) if len(kinds) == 1 else (0, False, False)
+    if kind not in _WKB_NAMES:
+        return "Unknown"
+    if measures:
+        return f"Measured {'3D ' * heights}{_WKB_NAMES[kind]}".replace("Measured Point", "PointM")
+    return _WKB_NAMES[kind] + " Z" * heights
+
+
+def _format_options(suffix: str, table: Any) -> dict[str, Any]:
+    import pyarrow as pa
+
+    if suffix == ".gpkg":
+        # A field called fid would become the key, and with it the order of the rows.
+        key = next((name for name in table.column_names if name.lower() == "fid"), "fid")
+        if key in table.column_names:
+            fid = table.column(key)
+            if fid.type != pa.int64() or fid.null_count or (np.diff(fid.to_numpy(), prepend=-1) <= 0).any():
+                (key,) = unique_names(["fid"], table.column_names)
+        # Older GDAL warns about the default version.
+        return {"dataset_options": {"VERSION": "1.2"}, "layer_options": {"FID": key}}
+    by_driver = {
+        "ESRI Shapefile": {"ENCODING": "UTF-8"},
+        "FlatGeobuf": {"SPATIAL_INDEX": "NO"},  # the index would reorder the rows, and drop those with no geometry
+        "GeoJSON": {"SIGNIFICANT_FIGURES": "17"},
+    }
+    return {"layer_options": by_driver.get(_DRIVERS[suffix], {})}

@@ -49,7 +49,7 @@ def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> Cro
     low, high = p + 2, min(space.n - 1, _COMPLETE)
     if low > high:
         raise SpilloverError(
-            f"Cross-validation needs more than {low} features for {p} regressors. Use another HAC rule."
+            f"Cross-validation needs at least {low + 1} features for {p} regressors. Use another HAC rule."
         )
     rows = space.sample(space.n if space.n <= _COMPLETE else _SAMPLE)
     found = [space.closest(rows[part], high + 1) for part in steps(slices(len(rows), 256))]

@@ -10,7 +10,7 @@ from typing import Union
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, origins, row_maxima, slices, with_values
+from ..arrays import Array, Sparse, origins, row_maxima, slices, values_at, with_values
 from ..progress import steps
 from ..space.index import Space
 from .kernels import INSIDE, KERNELS, ratios
@@ -80,8 +80,7 @@ class Listed:
         return with_values(self.ratios, 1 - self.ratios.data)
 
     def at(self, i: Array, j: Array) -> Array:
-        found: Sparse = self._closeness[i, j] if len(i) else np.empty(0)
-        return 1 - np.ravel(found.toarray() if sparse.issparse(found) else found)
+        return 1 - values_at(self._closeness, i, j)
 
 
 Measure = Union[Nearby, Listed]

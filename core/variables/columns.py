@@ -6,6 +6,7 @@ A field arrives as a float array (NaN for NULL), an integer array, or an object 
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,7 @@ from ..notes import Notes, clipped, listing
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "–", ".", "..", "?", "<na>", "#null!"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "inf", "-inf", "+inf", "infinity", "-infinity"}
+_NO_DATA = (-999, -9_999, -99_999, -999_999, -32_768, -(2**31), 9_999, 99_999, 999_999)
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
@@ -47,13 +49,18 @@ def label(value: Any) -> str:
     return "" if value is None else str(value).strip()
 
 
+def composed(text: str) -> str:
+    """An accent may be stored with its letter or after it."""
+    return unicodedata.normalize("NFC", text)
+
+
 def _distinct(values: Array) -> tuple[list[str], Array]:
     if values.dtype != object:
         distinct, codes = np.unique(values, return_inverse=True)
         return [label(v) for v in distinct.tolist()], codes
     places: dict[Any, int] = {}
     codes = np.fromiter((places.setdefault(v, len(places)) for v in values.tolist()), int, len(values))
-    return [label(v) for v in places], codes
+    return [composed(label(v)) for v in places], codes
 
 
 def categories(values: Array) -> Categories:
@@ -88,8 +95,21 @@ class Fields:
     def numbers_or_none(self, name: str) -> Array | None:
         """Floats, with NaN for missing values; None if the field is real text."""
         if name not in self._numbers:
-            self._numbers[name] = self._parse(name)
+            found = self._numbers[name] = self._parse(name)
+            if found is not None:
+                self._check_no_data(name, found)
         return self._numbers[name]
+
+    def _check_no_data(self, name: str, values: Array) -> None:
+        """Rasters and old files mark a gap with an extreme number, which would swamp a regression."""
+        advice = "If it is a no-data value, set it to NULL."
+        finite = np.isfinite(values)
+        for end in (values.min(initial=0, where=finite), values.max(initial=0, where=finite)):
+            if abs(end) >= 1e60:
+                raise SpilloverError(f"Field {clipped(name)} reaches {end:.3g}, too extreme to compute with. {advice}")
+            marker = end in _NO_DATA or 3.4e38 <= abs(end) < 3.41e38
+            if marker and np.abs(values[finite & (values != end)]).max(initial=0) < abs(end) / 3:
+                self._notes.warn(f"Field {clipped(name)} has the value {end:.6g}, far from all the others.", advice)
 
     def numbers(self, name: str) -> Array:
         found = self.numbers_or_none(name)

@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..errors import SpilloverError
 from ..notes import clipped, listing
 from ..progress import steps
-from .columns import Categories, Fields, categories
+from .columns import Categories, Fields, categories, composed
 from .formula import Formula, Variable
 
 Values = Union[Array, Categories]
@@ -57,7 +57,9 @@ def evaluate(variable: Variable, fields: Fields) -> Values:
             elif operation == "number":
                 stack.append(np.float64(argument))
             elif operation == "function":
-                stack.append((_FUNCTIONS.get(argument) or getattr(np, argument))(number(stack.pop())))
+                inner = number(stack.pop())
+                result = (_FUNCTIONS.get(argument) or getattr(np, argument))(inner)
+                stack.append(np.where(np.isfinite(inner), result, np.nan))
             else:
                 right, left = stack.pop(), stack.pop()
                 named: dict[str, str] = dict(item for item in (left, right) if isinstance(item, tuple))
@@ -72,7 +74,7 @@ def evaluate(variable: Variable, fields: Fields) -> Values:
 
 
 def _equals_text(fields: Fields, name: str, text: str, equal: bool) -> Array:
-    found = categories(fields.values[name])
+    found, text = categories(fields.values[name]), composed(text)
     code = found.levels.index(text) if text in found.levels else -2
     return np.where(found.codes < 0, np.nan, (found.codes == code) == equal)
 

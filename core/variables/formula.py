@@ -22,6 +22,7 @@ _TOKEN = re.compile(
     |(?P<sign>\*\*|[<>=!]=|[-+*/^:~()<>&|]))""",
     re.VERBOSE | re.DOTALL,
 )
+_MOST_FACTORS = 100 * limits.TERMS
 _HINTS = {
     ".": "List the variables one by one.",
     "=": "Write ~ between the dependent variable and the others, and == to compare.",
@@ -86,7 +87,7 @@ class _Parser:
     def __init__(self, text: str, fields: Sequence[str]) -> None:
         self.text, self.fields = text.rstrip(), fields
         self.tokens: list[tuple[str, str, int]] = []
-        self.at, self.depth, self.intercept = 0, 0, True
+        self.at, self.depth, self.work, self.intercept = 0, 0, 0, True
         self.program: list[tuple[str, str]] = []
         position = 0
         while position < len(self.text):
@@ -145,7 +146,13 @@ class _Parser:
             self.fail(
                 "terms are joined by +, : or *. Put arithmetic inside I( ), and backticks round a name with spaces."
             )
-        return Formula(response, tuple(terms), self.intercept)
+        formula = Formula(response, tuple(terms), self.intercept)
+        categorical = {variable.name for variable in formula.variables if variable.categorical}
+        for variable in formula.variables:
+            if variable.name in categorical and not variable.categorical:
+                name = clipped(variable.name)
+                raise SpilloverError(f"{name} is used both as numbers and as categories. Write the first as I({name}).")
+        return formula
 
     def sum(self) -> list[Term]:
         terms: dict[frozenset[Variable], Term] = {}
@@ -171,6 +178,9 @@ class _Parser:
 
     def crossed(self, left: list[Term], right: list[Term], keep: bool) -> list[Term]:
         self.check_size(len(left) * len(right) // 10)
+        self.work += len(right) * sum(map(len, left)) + len(left) * sum(map(len, right))
+        if self.work > _MOST_FACTORS:
+            self.fail("its interactions are too involved to expand. Use fewer or shorter ones.")
         terms: dict[frozenset[Variable], Term] = {}
         for term in (left + right if keep else []) + [tuple(dict.fromkeys(a + b)) for a in left for b in right]:
             terms.setdefault(frozenset(term), term)
@@ -193,6 +203,8 @@ class _Parser:
         if self.take("("):
             with self.nested():
                 terms = self.sum()
+                if not terms:
+                    self.fail("a bracket needs a field in it.")
         else:
             if self.tokens[self.at][0] not in ("name", "quoted"):
                 self.fail("a field name is expected.")

@@ -11,9 +11,8 @@ from pathlib import Path
 from types import TracebackType
 
 from ...core.errors import SpilloverError
-
-# Left over from an earlier shapefile of the same name, these would misdescribe the new one.
-_SHAPEFILE_PARTS = (".shp", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
+from ..steps.layer import Layer
+from .destinations import SHAPEFILE_PARTS, Destination, same_file
 
 
 class Staging:
@@ -34,16 +33,13 @@ class Staging:
                 _copy_database(final, self._staged[final])
         return self._staged[final]
 
-    def layer_name(self, destination: str, key: str, protected: str | None, chosen: str | None = None) -> str:
-        """The file's stem, unless the user chose a name or another output of this run has taken it.
-
-        `protected` is the input layer's name, if it lives in the same file.
-        """
-        final = Path(os.path.realpath(destination))
-        name = chosen or final.stem
+    def layer_name(self, place: Destination, key: str, source: Layer) -> str:
+        """The file's stem, unless the user chose a name or another output of this run has taken it."""
+        final = Path(os.path.realpath(place.path))
+        name = place.layer or final.stem
         if (final, name.lower()) in self._layers:
             name = f"{name}_{key.lower()}"
-        if protected is not None and protected.lower() == name.lower():
+        if any(same_file(path, place.path) and own.lower() == name.lower() for path, own in source.stored):
             raise SpilloverError(
                 f"{key} is the same as INPUT ({final.name}) and would overwrite it. Choose another name."
             )
@@ -59,8 +55,11 @@ class Staging:
         try:
             if isinstance(error, OSError):
                 raise error
-            for final, staged in self._staged.items() if error is None else ():
-                _move(staged, final)
+            if error is None:
+                for staged in self._staged.values():
+                    _check_room(staged.parent)
+                for final, staged in self._staged.items():
+                    _move(staged, final)
         except OSError as failure:
             raise SpilloverError(
                 f"An output cannot be written ({failure.strerror or failure}:"
@@ -70,6 +69,15 @@ class Staging:
         finally:
             for staged in self._staged.values():
                 shutil.rmtree(staged.parent, ignore_errors=True)
+
+
+def _check_room(folder: Path) -> None:
+    """GDAL does not report every write that fails. A file that can still grow did not run out of room."""
+    for path in folder.iterdir():
+        size = path.stat().st_size
+        with path.open("ab") as file:
+            file.write(bytes(65_536))
+        os.truncate(path, size)
 
 
 def _copy_database(source: Path, target: Path) -> None:
@@ -101,6 +109,7 @@ def _move(staged: Path, final: Path) -> None:
             shutil.copymode(target, path)
         os.replace(path, target)
     if final.suffix.lower() == ".shp":
-        for part in set(_SHAPEFILE_PARTS) - {path.suffix.lower() for path in written}:
+        # Left over from an earlier shapefile of the same name, these would misdescribe the new one.
+        for part in set(SHAPEFILE_PARTS) - {path.suffix.lower() for path in written}:
             final.with_suffix(part).unlink(missing_ok=True)
     return None

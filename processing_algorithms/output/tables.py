@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, origins
 from ...core.errors import SpilloverError
-from ...core.notes import Notes, listing
 from ..definition.tool import Tool
-from ..steps import CSV_EXTENSIONS
 from ..steps.outcome import Outcome
 from ..steps.study import Study
 
@@ -41,8 +39,6 @@ ALIASES = {
     "effect": "Effect of the change",
     "changed": "Changed here (1) or not (0)",
 }
-_SHAPEFILE_NAME = 10
-_SHAPEFILE_TEXT = 254
 _WKB_LINE = np.dtype([("header", "S5"), ("count", "<u4"), ("xy", "<f8", 4)])
 
 
@@ -83,73 +79,6 @@ class Table:
         records = np.zeros(len(self.lines[rows]), _WKB_LINE)
         records["header"], records["count"], records["xy"] = b"\x01\x02", 2, self.lines[rows]
         return records.view(f"V{_WKB_LINE.itemsize}").tolist()
-
-    def named_for(self, existing: Iterable[str], destination: str, notes: Notes) -> Table:
-        """With names that are not taken yet and that fit the destination's format."""
-        short = destination.lower().endswith((".shp", ".dbf"))
-        names = unique_names([column.name for column in self.columns], existing, short)
-        renamed = [name for name, column in zip(names, self.columns) if name != column.name]
-        if renamed:
-            notes.remark(f"Some new fields were renamed, to be unique or to fit the format: {listing(renamed)}.")
-        # Two runs' fields must not look alike under their aliases.
-        columns = [
-            replace(c, name=name, alias=c.alias and c.alias + f" ({name})" * (name != c.role))
-            for c, name in zip(self.columns, names)
-        ]
-        return replace(self, columns=columns)
-
-    def safe_in(self, destination: str) -> Table:
-        """A spreadsheet would run a CSV cell that begins like a formula, so such text gets an apostrophe."""
-        if not destination.lower().endswith(CSV_EXTENSIONS):
-            return self
-
-        def guarded(text: str | None) -> str | None:
-            return f"'{text}" if text and text[0] in "=+-@\t\r" and not text[1:].isdigit() else text
-
-        columns = [
-            replace(c, values=np.array([guarded(v) for v in c.values], object)) if c.kind == "text" else c
-            for c in self.columns
-        ]
-        return replace(self, columns=columns)
-
-
-def unique_names(wanted: Sequence[str], existing: Iterable[str], short: bool) -> list[str]:
-    """A name that fits a shapefile still does after it is numbered. Case does not make names differ."""
-
-    def cut(name: str, size: int) -> str:
-        return name.encode()[:size].decode(errors="ignore")
-
-    taken, found = {name.lower() for name in existing}, []
-    for name in wanted:
-        room = _SHAPEFILE_NAME if short or len(name.encode()) <= _SHAPEFILE_NAME else 1_000
-        candidate, number = cut(name, room), 1
-        while candidate.lower() in taken:
-            number += 1
-            candidate = f"{cut(name, room - 1 - len(str(number))).rstrip('_')}_{number}"
-        taken.add(candidate.lower())
-        found.append(candidate)
-    return found
-
-
-def kept_names(names: Sequence[str], destination: str, notes: Notes) -> list[str]:
-    """The input's field names, changed only where the destination cannot hold them."""
-    short = destination.lower().endswith((".shp", ".dbf"))
-    found = unique_names(names, (), short) if short or destination.lower().endswith(".gpkg") else list(names)
-    changed = [f"{old} to {new}" for old, new in zip(names, found) if old != new]
-    if changed:
-        notes.warn(
-            f"The output format cannot hold some field names, which were changed: {listing(changed)}.",
-            "A GeoPackage keeps long names.",
-        )
-    return found
-
-
-def check_fits_shapefile(name: str, longest_text: int) -> None:
-    if longest_text > _SHAPEFILE_TEXT:
-        raise SpilloverError(
-            f"Field {name} has text longer than a shapefile's {_SHAPEFILE_TEXT} bytes, which would be cut. Write a"
-            " GeoPackage."
-        )
 
 
 def _column(name: str, values: Array, rows: Array | None = None, count: int = 0, prefix: str = "") -> Column:

@@ -16,6 +16,10 @@ from ...core.progress import checkpoint
 from ...core.text import GUESSED_ENCODING, decode
 from .layer import Table
 
+_Row = tuple[int, list[str]]  # the line on which it starts, and its cells
+_END = "\uffff"  # a last line, which a quote that is never closed swallows
+_OPEN_QUOTE = "a quote opens here and is not closed. Close it, or remove it."
+
 
 def _filled(row: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
@@ -37,6 +41,57 @@ def _delimiter(text: str) -> str:
     return max("\t;|,", key=lambda delimiter: (evenness(delimiter), delimiter == "," and not evenness(delimiter)))
 
 
+def _rows(text: str, name: str) -> list[_Row]:
+    """Those that are not blank."""
+    declared = text[4] if text[:4].lower() == "sep=" and text[5:6] == "\n" and text[4] not in '"\n' else None
+    text = text[5:] if declared else text
+    delimiter = declared or _delimiter(text)
+    # Spaces belong to the value, unless the file puts one after every separator.
+    padded = text.count(f"{delimiter} ", 0, 200_000) > 0.7 * text.count(delimiter, 0, 200_000)
+    csv.field_size_limit(max(csv.field_size_limit(), min(len(text) + 9, 2**31 - 1)))
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=padded)
+    rows, line = [], 1
+    for cells in reader:
+        if any(map(str.strip, cells)):
+            rows.append((line, cells))
+            if not len(rows) % 50_000:
+                checkpoint()
+        line = reader.line_num + 1
+    line, cells = rows.pop()
+    if cells != [_END]:
+        raise SpilloverError(f"{name}, line {line}: {_OPEN_QUOTE}")
+    if not rows:
+        raise SpilloverError(f"{name} is empty.")
+    return rows
+
+
+def _header_and_body(rows: list[_Row], name: str, notes: Notes) -> tuple[list[str], list[list[str]]]:
+    """Without the titles above the table and the footnotes below it."""
+    usual = Counter(_filled(cells) for _, cells in rows[:200]).most_common(1)[0][0]
+    top = next(i for i, (_, cells) in enumerate(rows) if _filled(cells) >= max(usual - 1, min(usual, 2)))
+    if top:
+        notes.remark(f"{name}: skipped {counted(top, 'title line')} above the header on line {rows[top][0]}.")
+    header, end = rows[top][1], len(rows)
+    width = len(header)
+    while width > 1 and len(rows[end - 1][1]) == 1 and " " in rows[end - 1][1][0].strip():
+        end -= 1
+    if end < len(rows):
+        notes.remark(f"{name}: skipped the footnote from line {rows[end][0]} on.")
+    for line, cells in rows[top + 1 : end]:
+        if cells == header:
+            raise SpilloverError(f"{name}, line {line}: this repeats the header. Delete the line.")
+        if len(cells) != width:
+            if _filled(cells[width:]) or (_filled(header[len(cells) :]) and _filled(cells) > 1):
+                problem = (
+                    f"there are {len(cells)} values, but the header has {width}. Check for a missing or extra"
+                    " separator, a stray quote, an unquoted decimal comma, or a cut-off file."
+                )
+                spans_lines = any("\n" in cell for cell in cells)
+                raise SpilloverError(f"{name}, line {line}: {_OPEN_QUOTE if spans_lines else problem}")
+            cells[:] = (cells + [""] * width)[:width]
+    return [cell.strip() for cell in header], [cells for _, cells in rows[top + 1 : end]]
+
+
 def read_delimited(path: Path, notes: Notes) -> Table:
     try:
         text, encoding = decode(path.read_bytes(), path.name)
@@ -46,43 +101,10 @@ def read_delimited(path: Path, notes: Notes) -> Table:
         notes.remark(
             f"{path.name} is not UTF-8, so it was read as {encoding}. If letters look wrong, save it as UTF-8."
         )
-    declared = text[4] if text[:4].lower() == "sep=" and text[5:6] == "\n" and text[4] not in '"\n' else None
-    if declared:
-        text = text[5:]
-    reader = csv.reader(io.StringIO(text), delimiter=declared or _delimiter(text), skipinitialspace=True, strict=False)
-    rows, lines = [], []
-    try:
-        for row in reader:
-            if any(map(str.strip, row)):
-                rows.append(row)
-                lines.append(reader.line_num)
-                if not len(rows) % 50_000:
-                    checkpoint()
-    except csv.Error as error:
-        raise SpilloverError(
-            f"{path.name}, line {reader.line_num}: {error}. Check for a quote that is not closed."
-        ) from None
-    if not rows:
-        raise SpilloverError(f"{path.name} is empty.")
-
-    usual = Counter(map(_filled, rows[:200])).most_common(1)[0][0]
-    top = next(i for i, row in enumerate(rows) if _filled(row) >= usual - 1 and _filled(row) >= min(usual, 2))
-    if top:
-        notes.remark(f"{path.name}: skipped {counted(top, 'title line')} above the header on line {lines[top]}.")
-    header, rows, lines = [cell.strip() for cell in rows[top]], rows[top + 1 :], lines[top + 1 :]
-    width = len(header)
-    for row, line in zip(rows, lines):
-        if len(row) != width:
-            if _filled(row[width:]) or (len(row) < width and _filled(header[len(row) :]) and _filled(row) > 1):
-                raise SpilloverError(
-                    f"{path.name}, line {line}: there are {len(row)} values, but the header has {width}. "
-                    "Check for a missing or extra separator, an unquoted decimal comma, or a cut-off file."
-                )
-            row[:] = (row + [""] * width)[:width]
-
+    header, body = _header_and_body(_rows(text, path.name), path.name, notes)
     values = {}
     for position, name in enumerate(header):
-        column = np.array([row[position] or None for row in rows], object)
+        column = np.array([cells[position] or None for cells in body], object)
         if name in values:
             raise SpilloverError(f"{path.name}: the header has two columns named '{name}'. Rename one.")
         if name or any(column):

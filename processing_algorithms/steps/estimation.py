@@ -146,8 +146,8 @@ def _rough_residuals(y: Array, z: Array) -> Array:
 def _check_residuals(data: Data, residuals: Array) -> None:
     if residuals.std() <= 1e-12 * data.y.std():
         raise SpilloverError(
-            f"The explanatory variables give {data.response} exactly, leaving no error to model. Remove the one derived"
-            " from it."
+            f"The model's terms give {data.response} exactly, leaving no error to model. Remove any variable derived"
+            " from it; with a spatial lag, check that the features are not all each other's neighbours."
         )
 
 

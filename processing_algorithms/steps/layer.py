@@ -22,6 +22,7 @@ class Content:
 class Layer(Protocol):
     name: str
     source: str  # what to type to read it again
+    stored: list[tuple[str, str]]  # each file that it reads, and the name of the layer in it
     field_names: list[str]
     crs: str | None
 
@@ -41,6 +42,7 @@ class Table:
 
     def __post_init__(self) -> None:
         self.field_names = list(self.values)
+        self.stored = [(self.source, self.name)] if self.source else []
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         return Content(len(next(iter(self.values.values()), ())), self.values, None)

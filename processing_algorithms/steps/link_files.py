@@ -20,8 +20,12 @@ _CLEAR = 0.4
 
 @dataclass(frozen=True)
 class FileLinks:
+    """`holds` is `weights`, `distances`, `links` (no values) or None (cannot tell); `evidence` says why."""
+
     file: LinkFile
     matrix: Sparse
+    holds: str | None
+    evidence: str
 
 
 def load(study: Study, path: str) -> FileLinks:
@@ -45,14 +49,11 @@ def load(study: Study, path: str) -> FileLinks:
             f"{file.name}: dropped {counted(int(own.sum()), 'self-pair')}, as no feature is its own neighbour."
         )
     kept = (i >= 0) & (j >= 0) & ~own
-    return FileLinks(
-        file, from_pairs(len(study.rows), i[kept], j[kept], None if file.values is None else file.values[kept])
-    )
+    matrix = from_pairs(len(study.rows), i[kept], j[kept], None if file.values is None else file.values[kept])
+    return FileLinks(file, matrix, *_holds(study, file, matrix))
 
 
-def holds(study: Study, links: FileLinks) -> tuple[str | None, str]:
-    """`weights`, `distances`, `links` (no values) or None (cannot tell), and the evidence."""
-    file, matrix = links.file, links.matrix
+def _holds(study: Study, file: LinkFile, matrix: Sparse) -> tuple[str | None, str]:
     if file.values is None:
         return "links", "the format has no values"
     if file.holds:
@@ -71,20 +72,19 @@ def holds(study: Study, links: FileLinks) -> tuple[str | None, str]:
     agreement = agreement_with_distance(matrix, study.neighbour_space[0])
     if abs(agreement) < _CLEAR:
         return None, "they neither rise nor fall with distance on the map"
-    return (
-        ("distances", "they rise with distance on the map")
-        if agreement > 0
-        else ("weights", "they fall with distance on the map")
-    )
+    if agreement > 0:
+        return "distances", "they rise with distance on the map"
+    return "weights", "they fall with distance on the map"
 
 
 def distances(study: Study, path: str) -> Sparse:
-    """A file that must hold distances, as for HAC."""
+    """A file that must hold distances, as for HAC. Equal values may be the distances on a grid."""
     links = load(study, path)
-    kind, evidence = holds(study, links)
-    if kind == "links" or (kind == "weights" and evidence != "they are all equal"):
+    could_be = links.holds == "weights" and not links.file.holds and np.unique(links.matrix.data).size < 2
+    if links.holds in ("links", "weights") and not could_be:
         raise SpilloverError(
-            f"{links.file.name} holds {kind}, not distances ({evidence}). Make a GWT file with the distances tool."
+            f"{links.file.name} holds {links.holds}, not distances ({links.evidence}). Make a GWT file with the"
+            " distances tool."
         )
     return links.matrix
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...core.arrays import Array, Sparse, row_maxima, with_values
+from ...core.arrays import Array, Sparse, origins, row_maxima, values_at, with_values
 from ...core.errors import SpilloverError
 from ...core.progress import stage
 from ...core.weights.formats import format_of
@@ -53,41 +54,39 @@ def inspect_file(tool: Inspect, study: Study) -> Outcome:
         tool.refuse("id coordinates crs fields links", "there is no INPUT layer.")
         study.layer = _layer_of(file)
     extension = _begin(study, tool.output)
-    kind, evidence = link_files.holds(study, link_files.load(study, tool.weights))
-    as_found = tool.weight_values == "auto"
-    if kind is None and as_found:
+    links, as_found = link_files.load(study, tool.weights), tool.weight_values == "auto"
+    if links.holds is None and as_found:
         study.notes.warn(
-            f"The values in {file.name} could be weights or distances: {evidence}. Here its links count equally.",
+            f"The values in {file.name} could be weights or distances: {links.evidence}. Here its links count equally.",
             "Set WEIGHT_VALUES when you use it in a model.",
         )
-        tool = type(tool)(**{**vars(tool), "weight_values": "binary"})
-    raw, distances = neighbours.file_weights(tool, study, tool.weights)
-    saved, saved_kind = raw.matrix, "weights"
-    if as_found and extension == "gwt" and kind in ("distances", None) and not (tool.mutual or tool.join_islands):
-        saved, saved_kind = link_files.load(study, tool.weights).matrix, kind or "unknown"
-    elif as_found and extension and kind in ("distances", None):
-        study.notes.warn(
-            f"The converted file keeps the links of {file.name} but not its values.",
-            "Convert to GWT to keep distances.",
-        )
+        tool = replace(tool, weight_values="binary")
+    raw = neighbours.file_weights(tool, study, links)
+    same_links = not (tool.mutual or tool.join_islands)
+
+    saved, kind = raw.matrix, "weights"
+    if extension and as_found and links.holds in ("distances", None):
+        if extension == "gwt" and same_links:
+            saved, kind = links.matrix, links.holds or "unknown"
+        else:
+            study.notes.warn(
+                f"The converted file keeps the links of {file.name} but not its values.",
+                "To keep distances, convert to GWT and add no links.",
+            )
     _warn_of_lost_values(study, extension, saved)
-    field = study.id_field(file) if tool.input is not None else file.id_field
+
+    distances = links.matrix if links.holds == "distances" and same_links else None
+    standardised = file.standardised and extension == "swm"
     outcome = _outcome(
-        study,
-        neighbours.normalised(tool, raw),
-        distances,
-        saved,
-        saved_kind,
-        field,
-        file.standardised and extension == "swm",
+        study, neighbours.normalised(tool, raw), distances, saved, kind, study.id_field(file), standardised
     )
     outcome.results["file"] = {
         "name": file.name,
         "format": format_of(Path(tool.weights)),
-        "holds": kind,
+        "holds": links.holds,
         "id_field": file.id_field,
     }
-    if distances is not None:
+    if distances is not None and distances.nnz:
         outcome.results["distances"]["units"] = "the file's units"
     return outcome
 
@@ -170,10 +169,9 @@ def _outcome(
     def links() -> dict[str, Sparse]:
         if distances is None:
             return {"weight": matrix}
-        if distances.nnz == matrix.nnz:
-            return {"weight": matrix, "distance": distances}
-        # Some distances gave no weight: keep those of the links that remain.
-        return {"weight": matrix, "distance": with_values(matrix, np.ravel(distances[matrix.nonzero()]))}
+        # A distance that gave no weight has no link.
+        kept = values_at(distances, origins(matrix), matrix.indices)
+        return {"weight": matrix, "distance": with_values(matrix, kept)}
 
     link_file = cache(lambda: link_files.as_file(study, saved, kind, field, standardised))
     return Outcome(results, pictures=lambda: Pictures(links=matrix), links=links, link_file=link_file)

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Sparse, origins, with_values
+from ...core.arrays import Sparse, origins, values_at, with_values
 from ...core.errors import SpilloverError
 from ...core.notes import counted
 from ...core.progress import stage
 from ...core.weights import links as build
 from ...core.weights.matrix import Weights
-from ...core.weights.values import kernel_weights
+from ...core.weights.values import kernel_weights, varies_within_rows
 from ..definition.neighbours import Linked, Neighbours, Weighted
 from . import link_files
+from .link_files import FileLinks
 from .study import Study
 
 _DEFAULT_K = 8
@@ -86,60 +87,59 @@ def built_weights(tool: Weighted, study: Study) -> Weights:
     )
 
 
-def file_weights(tool: Weighted, study: Study, path: str) -> tuple[Weights, Sparse | None]:
-    """The weights, not yet normalised, and the file's distances if that is what it holds."""
-    links = link_files.load(study, path)
-    kind, evidence = link_files.holds(study, links)
-    name, values, matrix = links.file.name, tool.weight_values, links.matrix
-    if values == "auto":
-        if kind is None:
-            raise SpilloverError(
-                f"The values in {name} could be weights or distances: {evidence}. Set WEIGHT_VALUES to weights to use "
-                "them as they are, to inverse if they are distances, or to binary to count the links equally."
-            )
-        values = "weights" if kind == "weights" else "binary"
-        if kind != "links":
-            use = "They were used as they are" if kind == "weights" else "Its links count equally"
-            study.notes.remark(f"{name} holds {kind} ({evidence}). {use}; WEIGHT_VALUES changes that.")
-    elif values == "weights" and kind == "distances":
+def file_weights(tool: Weighted, study: Study, links: FileLinks) -> Weights:
+    """Not yet normalised."""
+    values, matrix = _use_of_values(tool, study, links), links.matrix
+    pattern = _adjusted(tool, study, with_values(matrix, np.ones(matrix.nnz)))
+    if values == "binary":
+        return Weights(pattern)
+    if values != "weights" and links.holds in ("links", "weights"):
+        study.notes.remark(f"{links.file.name} holds no distances, so they were measured on the layer.")
+        return _of_distance(tool, study, build.lengths(pattern, study.neighbour_space[0]), values, None)
+    if pattern.nnz > matrix.nnz:
+        if values == "weights" and tool.normalise == "row" and not varies_within_rows(matrix):
+            return Weights(pattern)
+        matrix = _with_new_links(links, pattern)
+    return _of_distance(tool, study, matrix, values, None)
+
+
+def _use_of_values(tool: Weighted, study: Study, links: FileLinks) -> str:
+    """WEIGHT_VALUES, settled by what the file holds."""
+    name, values = links.file.name, tool.weight_values
+    if links.holds == "links" and values in ("auto", "weights"):
+        return "binary"
+    if values == "weights" and links.holds == "distances":
         study.notes.warn(
-            f"{name} holds distances ({evidence}), so as weights its far links count most.",
+            f"{name} holds distances ({links.evidence}), so as weights its far links count most.",
             "Consider WEIGHT_VALUES=inverse or binary.",
         )
-    distances = matrix if kind == "distances" else None
-
-    if values == "binary" or kind == "links" or (kind == "weights" and values != "weights"):
-        matrix = _adjusted(tool, study, with_values(matrix, np.ones(matrix.nnz)))
-        if values in ("binary", "weights"):
-            return Weights(matrix), distances if distances is not None and distances.nnz == matrix.nnz else None
-        study.notes.remark(f"{name} holds no distances, so they were measured on the layer.")
-        return _of_distance(tool, study, build.lengths(matrix, study.neighbour_space[0]), values, None), None
-
-    if tool.join_islands and (matrix.data != matrix.data[:1]).any():
+    if values != "auto":
+        return values
+    if links.holds is None:
         raise SpilloverError(
-            f"JOIN_ISLANDS cannot tell what a new link should weigh among the values of {name}. Add"
+            f"The values in {name} could be weights or distances: {links.evidence}. Set WEIGHT_VALUES to weights to "
+            "use them as they are, to inverse if they are distances, or to binary to count the links equally."
+        )
+    use = "They were used as they are" if links.holds == "weights" else "Its links count equally"
+    study.notes.remark(f"{name} holds {links.holds} ({links.evidence}). {use}; WEIGHT_VALUES changes that.")
+    return "weights" if links.holds == "weights" else "binary"
+
+
+def _with_new_links(links: FileLinks, pattern: Sparse) -> Sparse:
+    """The file's values on a pattern with more links. A new link takes the value of its reverse."""
+    numbered = with_values(links.matrix, np.arange(1.0, links.matrix.nnz + 1))
+    i, j = origins(pattern), pattern.indices
+    own, reverse = values_at(numbered, i, j), values_at(numbered, j, i)
+    if not (own + reverse).all() and np.ptp(links.matrix.data) > 0:
+        raise SpilloverError(
+            f"JOIN_ISLANDS cannot tell what a new link should weigh among the values of {links.file.name}. Add"
             " WEIGHT_VALUES=binary."
         )
-    matrix = _without_zeros(matrix) if values == "weights" else _of_distance(tool, study, matrix, values, None).matrix
-    if tool.mutual or tool.join_islands:
-        # A new link weighs what its reverse does; an island's weighs what all the others do.
-        added = _adjusted(tool, study, with_values(matrix, np.ones(matrix.nnz))) - with_values(
-            matrix, np.ones(matrix.nnz)
-        )
-        matrix, distances = (
-            matrix + (added * (matrix.data[0] if matrix.nnz else 1) if tool.join_islands else added.multiply(matrix.T)),
-            None,
-        )
-    return Weights(matrix), distances
-
-
-def _without_zeros(matrix: Sparse) -> Sparse:
-    matrix = matrix.copy()
-    matrix.eliminate_zeros()
-    return matrix
+    return with_values(pattern, links.matrix.data[np.where(own, own, reverse).astype(int) - 1])
 
 
 def _of_distance(tool: Weighted, study: Study, distances: Sparse, values: str, band: float | None) -> Weights:
+    """`weights` and `distance` keep the values as they are. A link that weighs 0 is no link."""
     if values == "kernel":
         distances = kernel_weights(distances, tool.kernel, band)
     elif values == "inverse":
@@ -151,7 +151,9 @@ def _of_distance(tool: Weighted, study: Study, distances: Sparse, values: str, b
                 " coincident. Merge those features, or use kernel or binary weights."
             )
         distances = with_values(distances, distances.data**-tool.power)
-    return Weights(_without_zeros(distances))
+    matrix = distances.copy()
+    matrix.eliminate_zeros()
+    return Weights(matrix)
 
 
 def normalised(tool: Weighted, weights: Weights) -> Weights:
@@ -165,8 +167,13 @@ def normalised(tool: Weighted, weights: Weights) -> Weights:
 
 def all_weights(tool: Weighted, study: Study) -> list[Weights]:
     """One normalised matrix for each WEIGHTS file, or the one that the neighbour rule gives."""
-    found = [file_weights(tool, study, path)[0] for path in tool.weights_files] or [built_weights(tool, study)]
-    return [normalised(tool, weights) for weights in found]
+    if tool.weights_files:
+        return [from_file(tool, study, path) for path in tool.weights_files]
+    return [normalised(tool, built_weights(tool, study))]
+
+
+def from_file(tool: Weighted, study: Study, path: str) -> Weights:
+    return normalised(tool, file_weights(tool, study, link_files.load(study, path)))
 
 
 def require_links(weights: Weights) -> Weights:
@@ -185,7 +192,8 @@ def describe(study: Study, weights: Weights, name: str = "") -> dict[str, Any]:
         study.notes.warn(
             f"{counted(len(islands), 'island')}{under}, with no neighbours and so a spatial lag of 0:"
             f" {study.describe(islands)}.",
-            "To give them neighbours, tick 'Join islands' (JOIN_ISLANDS), or use the K nearest as neighbours.",
+            "That can distort a spatial coefficient. To give them neighbours, tick 'Join islands' (JOIN_ISLANDS), or"
+            " use the K nearest as neighbours.",
         )
     if summary["components"] > len(islands) + 1:
         study.notes.remark(

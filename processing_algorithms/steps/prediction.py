@@ -17,7 +17,7 @@ from ...core.progress import stage
 from ...core.text import similar_fields
 from ...core.variables import design
 from ...core.variables.columns import Categories, Fields
-from ...core.variables.formula import Formula, Variable, parse
+from ...core.variables.formula import Variable, parse
 from ...core.weights.multiplier import Multiplier
 from ..definition.neighbours import RULE_PARAMETERS, Neighbours, Weighted
 from ..definition.parameters import parameter
@@ -49,10 +49,8 @@ def predict(tool: Predict, study: Study) -> Outcome:
         study.tool = settings
     else:
         tool.refuse("weights", "this model's predictions do not involve neighbours.")
-    formula, lag_only = _formula(saved.terms, saved), _formula(saved.lag_only, saved)
+    formula, lag_only, response = saved.terms, saved.lag_only, saved.response
     used = list(dict.fromkeys([*formula.variables, *lag_only.variables]))
-    response = parse(f"{saved.response} ~ 1", saved.fields).response
-    assert response
     observed = [response] if all(similar_fields(name, study.layer.field_names) for name in response.fields) else []
     where = (
         parse(f"I({tool.change_where})", study.layer.field_names, response=False).variables if tool.change_where else []
@@ -108,15 +106,6 @@ def predict(tool: Predict, study: Study) -> Outcome:
         results["change"] = {"features": changed.sum(), **sums}
     shown, title = ("effect", "Effect of the change") if tool.change_field else ("predicted", "Prediction")
     return Outcome(results, lambda: fields, shown, lambda: Pictures(fields[shown], title))
-
-
-def _formula(text: str, saved: SavedModel) -> Formula:
-    """What was categorical in the fit stays so, even if this layer's values happen to look like numbers."""
-    formula = parse(text, saved.fields, response=False)
-    return replace(
-        formula,
-        terms=tuple(tuple(replace(v, categorical=v.name in saved.levels) for v in term) for term in formula.terms),
-    )
 
 
 def _neighbour_settings(tool: Predict, saved: SavedModel) -> _SavedNeighbours:

@@ -34,11 +34,7 @@ def _weights(tool: Model, study: Study, kind: str) -> tuple[list[Weights], Weigh
     """W (several for multilag; none for least squares on a bare table), and M where the model has one."""
     chosen = tool.given("weights", *RULE_PARAMETERS.split())
     path = getattr(tool, "error_weights", None)
-    m = (
-        neighbours.require_links(neighbours.normalised(tool, neighbours.file_weights(tool, study, path)[0]))
-        if path
-        else None
-    )
+    m = neighbours.require_links(neighbours.from_file(tool, study, path)) if path else None
     if m is not None and kind == "error" and not tool.durbin:
         if chosen:
             study.notes.warn(

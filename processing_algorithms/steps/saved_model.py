@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from ...core import limits
 from ...core.errors import SpilloverError
 from ...core.notes import clipped
 from ...core.text import decode
+from ...core.variables.formula import Formula, Variable, parse
 
 FORMAT = 1
 _KINDS = ("ols", "lag", "error", "sarar", "multilag")
@@ -21,10 +22,9 @@ class SavedModel:
     kind: str
     coefficients: dict[str, float]
     lags: list[float]
-    fields: list[str]
-    response: str
-    terms: str
-    lag_only: str
+    response: Variable
+    terms: Formula
+    lag_only: Formula
     levels: dict[str, list[str]]
     durbin: dict[str, str]
     parameters: dict[str, Any]
@@ -86,25 +86,27 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     require(bool(lags) == (saved["model"] in ("lag", "sarar", "multilag")), "spatial_lag")
     design = part(saved, "design", dict)
     levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
-    require(
-        all(isinstance(own, list) and own and all(isinstance(level, str) for level in own) for own in levels.values()),
-        "levels",
-    )
+    for own in levels.values():
+        require(isinstance(own, list) and all(isinstance(level, str) for level in own), "levels")
+        require(0 < len(own) == len(set(own)), "levels")
     require(all(isinstance(base, str) and term in coefficients for term, base in durbin.items()), "durbin")
     fields = part(design, "fields", list)
     require(all(isinstance(field, str) for field in fields), "fields")
     order = saved.get("covariance")
     require(not isinstance(order, list) or len(order) == len(saved["coefficients"]), "coefficients")
-    response, terms, lag_only = (part(design, key, str) for key in ("response", "terms", "lag_only"))
-    return SavedModel(
-        saved["model"],
-        coefficients,
-        lags,
-        fields,
-        response,
-        terms,
-        lag_only,
-        levels,
-        durbin,
-        part(saved, "parameters", dict),
-    )
+
+    def formula(key: str, pattern: str = "{}") -> Formula:
+        """What was categorical in the fit stays so, even if a new layer's values happen to look like numbers."""
+        try:
+            found = parse(pattern.format(part(design, key, str)), fields, response="~" in pattern)
+        except SpilloverError:
+            require(False, key)
+        terms = (tuple(replace(v, categorical=v.name in levels) for v in term) for term in found.terms)
+        require(all(v.name in levels for v in found.variables if v.categorical), "levels")
+        return replace(found, terms=tuple(terms))
+
+    response, terms, lag_only = formula("response", "{} ~ 1").response, formula("terms"), formula("lag_only")
+    assert response
+    require(not response.categorical, "response")
+    parameters = part(saved, "parameters", dict)
+    return SavedModel(saved["model"], coefficients, lags, response, terms, lag_only, levels, durbin, parameters)

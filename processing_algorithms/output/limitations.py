@@ -1,0 +1,122 @@
+"""What an output's format cannot hold: names are made to fit, and any other loss is refused or reported."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...core.errors import SpilloverError
+from ...core.notes import Notes, listing
+from ..steps import CSV_EXTENSIONS
+from .tables import Table
+
+_SHAPEFILE_NAME = 10
+_SHAPEFILE_TEXT = 254
+_SPREADSHEET_FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.,]*(?:[eE][-+]?\d+)?$)")
+_KEEPS_ALL = "A GeoPackage keeps everything."
+
+
+def unique_names(wanted: Sequence[str], existing: Iterable[str], short: bool = False) -> list[str]:
+    """A name that fits a shapefile still does after it is numbered. Case does not make names differ."""
+
+    def cut(name: str, size: int) -> str:
+        return name.encode()[:size].decode(errors="ignore")
+
+    taken, found = {name.lower() for name in existing}, []
+    for name in wanted:
+        room = _SHAPEFILE_NAME if short or len(name.encode()) <= _SHAPEFILE_NAME else 1_000
+        candidate, number = cut(name, room), 1
+        while candidate.lower() in taken:
+            number += 1
+            candidate = f"{cut(name, room - 1 - len(str(number))).rstrip('_')}_{number}"
+        taken.add(candidate.lower())
+        found.append(candidate)
+    return found
+
+
+@dataclass(frozen=True)
+class Limitations:
+    """Of the format of the file at `path`. With no path there are none."""
+
+    path: str
+    notes: Notes
+
+    def _is(self, *suffixes: str) -> bool:
+        return Path(self.path).suffix.lower() in suffixes
+
+    @property
+    def _shapefile(self) -> bool:
+        return self._is(".shp", ".dbf")
+
+    def kept_names(self, names: Sequence[str]) -> list[str]:
+        """The input's field names, changed only where the format cannot hold them."""
+        found = unique_names(names, (), self._shapefile) if self._shapefile or self._is(".gpkg") else list(names)
+        changed = [f"{old} to {new}" for old, new in zip(names, found) if old != new]
+        if changed:
+            self.notes.warn(
+                f"The output format cannot hold some field names, which were changed: {listing(changed)}.",
+                "A GeoPackage keeps long names.",
+            )
+        return found
+
+    def named(self, new: Table, existing: Iterable[str]) -> Table:
+        """The new columns under names that fit and are not taken yet."""
+        names = unique_names([column.name for column in new.columns], existing, self._shapefile)
+        renamed = [name for name, column in zip(names, new.columns) if name != column.name]
+        if renamed:
+            self.notes.remark(f"Some new fields were renamed, to be unique or to fit the format: {listing(renamed)}.")
+        # Two runs' fields must not look alike under their aliases.
+        columns = [
+            replace(c, name=name, alias=c.alias and c.alias + f" ({name})" * (name != c.role))
+            for c, name in zip(new.columns, names)
+        ]
+        return replace(new, columns=columns)
+
+    def guarded(self, table: Table) -> Table:
+        """A spreadsheet would run a CSV cell that begins like a formula, so such text gets an apostrophe."""
+        if not self._is(*CSV_EXTENSIONS):
+            return table
+
+        def inert(texts: Iterable[str | None]) -> np.ndarray:
+            return np.array([f"'{t}" if t and _SPREADSHEET_FORMULA.match(t) else t for t in texts], object)
+
+        columns = [replace(c, values=inert(c.values)) if c.kind == "text" else c for c in table.columns]
+        return replace(table, columns=columns)
+
+    @property
+    def depend_on_values(self) -> bool:
+        return self._shapefile or self._is(*CSV_EXTENSIONS)
+
+    def check_value(self, name: str, value: object) -> None:
+        """Of one of the input's own fields, which are never altered to fit."""
+        if not self._shapefile:
+            if isinstance(value, str) and _SPREADSHEET_FORMULA.match(value):
+                self.notes.warn(
+                    f"Field {name} has text that a spreadsheet would run as a formula, and it was kept as it is.",
+                    "Import that column as text, or write a GeoPackage.",
+                )
+        elif isinstance(value, str) and len(value.encode()) > _SHAPEFILE_TEXT:
+            raise SpilloverError(
+                f"Field {name} has text longer than a shapefile's {_SHAPEFILE_TEXT} bytes, which would be cut. Write a"
+                " GeoPackage."
+            )
+        elif isinstance(value, (int, float)) and (0 < abs(value) < 1e-9 or abs(value) >= 10**17):
+            self.notes.warn(f"Field {name} has numbers too large or small for a shapefile's digits.", _KEEPS_ALL)
+
+    def check_type(self, name: str, holds: str) -> None:
+        """`holds` is `dates with times` or `binary data`."""
+        if self._shapefile:
+            self.notes.warn(f"Field {name} holds {holds}, for which a shapefile has no type.", _KEEPS_ALL)
+
+    def check_shapes(self, curves: bool, measures: bool, crs: str | None) -> None:
+        geojson, name = self._is(".geojson", ".json"), Path(self.path).name
+        if curves and (geojson or self._is(".shp")):
+            self.notes.warn(f"{name} cannot hold curves, which became straight segments.", _KEEPS_ALL)
+        if measures and geojson:
+            self.notes.warn(f"{name} cannot hold the shapes' M values.", _KEEPS_ALL)
+        if geojson and not (crs or "").upper().startswith("EPSG:") and "CRS84" not in (crs or ""):
+            self.notes.warn(f"{name} cannot name this CRS, so other programs will take it for degrees.", _KEEPS_ALL)

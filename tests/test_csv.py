@@ -1,0 +1,111 @@
+"""CSV files as Windows, spreadsheets and people in other locales save them."""
+
+import pytest
+from samples import (
+    TOOLS,
+    UTM,
+    N,
+    assert_same,
+    places,
+    query,
+    settings,
+    shapes_in,
+    village,
+    write_csv,
+    write_gpkg,
+)
+
+FIELDS = village()
+FIELDS["zone"] = [{"north": "Zürich", "east": "St. Gallen, Ost", "west": 'the "West"'}[z] for z in FIELDS["zone"]]
+GIVEN = {"FORMULA": "y ~ a + b + zone", "COORDINATES": ["east", "north"], "CRS": UTM}
+
+
+def text(delimiter=",", mark="."):
+    def cell(value):
+        if isinstance(value, str):
+            return '"' + value.replace('"', '""') + '"' if '"' in value or delimiter in value else value
+        return str(value).replace(".", mark)
+
+    return "".join(delimiter.join(map(cell, row)) + "\n" for row in [list(FIELDS), *zip(*FIELDS.values())])
+
+
+def with_line(number, change):
+    lines = text().splitlines()
+    lines[number - 1] = change(lines[number - 1])
+    return "\n".join(lines) + "\n"
+
+
+SAVED = {
+    "plain": text(),
+    "byte-order mark": text().encode("utf-8-sig"),
+    "UTF-16 with tabs": text("\t").replace("\n", "\r\n").encode("utf-16"),
+    "UTF-16 with no mark": text().encode("utf-16-be"),
+    "Windows-1252": text().replace("\n", "\r\n").encode("cp1252"),
+    "old Mac line ends": text().replace("\n", "\r"),
+    "semicolons and decimal commas": text(";", ","),
+    "bars": text("|"),
+    "declared separator": "sep=;\n" + text(";"),
+    "title": "House prices, 2020\n\n" + text(),
+    "padded title": "House prices;;;;;;\n;;;;;;\n" + text(";", ","),
+    "comments": "# exported today\n# by hand, with care\n" + text(),
+    "blank rows": "\n" + text().replace("\n", "\n,,,,,,\n", 3) + "\n\n",
+    "footnote": text() + "\nSource: the land registry\n",
+    "trailing separators": text().replace("\n", ",\n"),
+    "spaces": text(";").replace(";", "; "),
+    "no last line end": text().rstrip(),
+    "row names": "".join(f"{i or ''},{line}\n" for i, line in enumerate(text().splitlines())),
+}
+BROKEN = {
+    "is empty": "",
+    "layer is empty": text().partition("\n")[0],
+    "line 5: there are 8 values": with_line(5, lambda line: line.replace(".", ",", 1)),
+    "line 61: there are 3 values": with_line(61, lambda line: line[:20]),
+    "line 5: .*quote": with_line(5, lambda line: '"' + line),
+    "line 58: a quote": "\n".join([*text().splitlines()[:57], '1,2,3,4,5,6,"open', "1,2,3,4,5,6,x", "2,2,3,4,5,6,x"]),
+    "line 62: this repeats the header": text() + text(),
+    "two columns named 'a'": with_line(1, lambda line: line.replace(",b,", ",a,")),
+    "binary data": b"PK\x03\x04\x14\x00\x06\x00" + bytes(range(1, 200)),
+}
+
+
+def saved(folder, content):
+    (folder / "in.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / "in.csv"
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_as_the_clean_layer(way, run, tmp_path):
+    expected = run("ols", INPUT=write_gpkg(tmp_path / "clean.gpkg", FIELDS), FORMULA=GIVEN["FORMULA"])
+    got = run("ols", INPUT=saved(tmp_path, SAVED[way]), **GIVEN)
+    assert_same(got, expected)
+    assert got["dropped"] == 0
+
+
+@pytest.mark.parametrize("message", BROKEN)
+def test_refusal_names_the_cause(message, run, tmp_path):
+    run.refuses(message, "ols", INPUT=saved(tmp_path, BROKEN[message]), **GIVEN)
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_every_tool_takes_a_csv_with_coordinates(tool, run, tmp_path):
+    given = settings(run, tool)
+    got = run(tool, INPUT=saved(tmp_path, text(";", ",")), COORDINATES=["east", "north"], CRS=UTM, **given)
+    assert_same(got, run(tool, INPUT=write_gpkg(tmp_path / "clean.gpkg", FIELDS), **given))
+
+
+def test_the_output_keeps_each_cell_as_it_was_typed(run, tmp_path):
+    notes = ["007", "1.50", "two\nlines", " padded ", "9007199254740993", "Ελλάδα 東京", "x" * 200_000]
+    fields = FIELDS | {"note": notes + ["-"] * (N - len(notes)), "east": [*FIELDS["east"][:-1], "NA"]}
+    layer = write_csv(tmp_path / "in.csv", fields)
+    table = run.layer("ols", INPUT=layer, **GIVEN)[1]
+    for name, values in fields.items():
+        assert table[name].tolist() == list(map(str, values))
+    assert shapes_in(tmp_path / "out.gpkg") == [*places(FIELDS)[:-1], None]
+    assert query(tmp_path / "out.gpkg", "select srs_id from gpkg_contents") == [(32619,)]
+
+
+def test_coordinates_that_cannot_be_right(run, tmp_path):
+    layer = saved(tmp_path, text())
+    run.refuses("Give its COORDINATES", "lag", INPUT=layer, FORMULA="y ~ a")
+    run.refuses("not a longitude and latitude", "lag", INPUT=layer, **GIVEN | {"CRS": "EPSG:4326"})
+    run.refuses("CRS", "lag", INPUT=layer, **GIVEN | {"CRS": "EPSG:99999999"})

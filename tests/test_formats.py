@@ -1,0 +1,191 @@
+"""Every format in and out, and what an output keeps of its input."""
+
+import csv
+import json
+import re
+
+import numpy as np
+import pytest
+from fronts import Refused, Runner, write_geojson
+from samples import (
+    MODELS,
+    N,
+    assert_same,
+    convert,
+    places,
+    query,
+    read_back,
+    ring_file,
+    said,
+    settings,
+    shapes_in,
+    stored,
+    village,
+    write_gpkg,
+)
+
+MODEL = {"FORMULA": "y ~ a + b"}
+
+
+def repeated(*values):
+    return (list(values) * N)[:N]
+
+
+KEPT = {
+    "big": ("INTEGER", repeated(2**53 + 1, -(2**62) - 1, None, 0)),
+    "count": ("MEDIUMINT", repeated(1, None, -7)),
+    "small": ("SMALLINT", repeated(1, None, -7)),
+    "flag": ("BOOLEAN", repeated(1, 0, None)),
+    "real": ("REAL", repeated(0.1 + 0.2, 1e-300, -1.2345678901234567e200, None, 5.0)),
+    "single": ("FLOAT", repeated(0.5, None)),
+    "day": ("DATE", repeated("2020-02-29", None, "1066-10-14")),
+    "moment": ("DATETIME", repeated("2020-02-29T23:59:58.123Z", None, "1960-01-01T00:00:00.000Z")),
+    "local": ("DATETIME", repeated("2020-03-29T02:30:00.000", None)),
+    "offset": ("DATETIME", repeated("2020-06-01T12:00:00.000+05:30", "2020-06-01T12:00:00.000-08:00")),
+    "zip": ("TEXT(5)", repeated("00501", "007", None)),
+    "words": ("TEXT", repeated("Ελλάδα", "東京 🗼", "القاهرة", "", None, ' a,"b"\nc ', "=1+1", "NULL")),
+    "bytes": ("BLOB", repeated(b"\0\1\xff", None)),
+    "nothing": ("INTEGER", repeated(None)),
+    "Größe in m²": ("REAL", repeated(1.5)),
+}
+
+
+def rich(path, names=KEPT):
+    fields = village() | {name: KEPT[name][1] for name in names}
+    return write_gpkg(path, fields, types={name: KEPT[name][0] for name in names})
+
+
+@pytest.mark.parametrize("suffix", [".shp", ".geojson", ".fgb"])
+def test_each_format_as_input(suffix, run, tmp_path):
+    clean = write_gpkg(tmp_path / "clean.gpkg", village())
+    expected, fields = run.layer("sarar", INPUT=clean, **MODEL)
+    folder = tmp_path / "Meine Daten é 東"
+    folder.mkdir()
+    got, layer = run.layer("sarar", INPUT=convert(clean, folder / f"in{suffix}"), **MODEL)
+    assert_same(got, expected)
+    for name in set(fields) - {"fid"}:
+        assert layer[name].tolist() == fields[name].tolist(), name
+
+
+@pytest.mark.parametrize("suffix", [".shp", ".geojson", ".fgb"])
+def test_each_format_as_output(suffix, run, tmp_path):
+    fields = village() | {"zip": repeated("00501", "東京", None), "big": repeated(2**53 + 1, None)}
+    shapes = [None, *places(fields)[1:]]
+    layer = write_gpkg(tmp_path / "in.gpkg", fields, shapes, key="row")
+    expected = run.layer("lag", INPUT=layer, **MODEL)[1]
+    run("lag", INPUT=layer, OUTPUT=tmp_path / f"result{suffix}", **MODEL)
+    got = read_back(tmp_path / f"result{suffix}")
+    for name in set(expected) - {"fid", "geom"}:
+        if expected[name].dtype == float:
+            # A shapefile holds 15 decimals.
+            np.testing.assert_allclose(got[name], expected[name], 0, 1e-15 * (suffix == ".shp"), err_msg=name)
+        else:
+            assert got[name].tolist() == expected[name].tolist(), name
+    assert shapes_in(tmp_path / "back.gpkg", "back") == shapes
+    assert query(tmp_path / "back.gpkg", "select srs_id from gpkg_contents") == [(32619,)]
+
+
+def test_csv_as_output(run, tmp_path):
+    layer = rich(tmp_path / "in.gpkg", ["big", "zip", "words", "day"])
+    expected = run.layer("ols", INPUT=layer, **MODEL)[1]
+    got = run("ols", INPUT=layer, OUTPUT=tmp_path / "out.csv", **MODEL)
+    with open(tmp_path / "out.csv", encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    for name in ("big", "zip", "words"):
+        assert [row[name] for row in rows] == ["" if value is None else str(value) for value in KEPT[name][1]]
+    assert rows[0]["day"].replace("/", "-") == "2020-02-29"
+    np.testing.assert_allclose([float(row["resid"]) for row in rows], expected["resid"], rtol=1e-14)
+    assert "words has text that a spreadsheet would run" in said(got)
+
+
+@pytest.fixture(scope="module")
+def kept(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("kept")
+    Runner(folder).layer("ols", INPUT=rich(folder / "in.gpkg"), **MODEL)
+    return folder / "out.gpkg"
+
+
+@pytest.mark.parametrize("name", KEPT)
+def test_attributes_keep_their_values_and_types(name, kept):
+    types = {row[1]: row[2] for row in query(kept, "pragma table_info(out)")}
+    assert (types[name], stored(kept, name)) == KEPT[name]
+
+
+def test_nested_values_of_geojson_are_kept(run, tmp_path):
+    fields = village() | {"tags": repeated(["a", "b"], None), "more": repeated({"k": 1}), "at": repeated("10:30:00")}
+    layer = write_geojson(tmp_path / "in.geojson", list(zip(fields["east"], fields["north"])), fields)
+    run("ols", INPUT=layer, OUTPUT=tmp_path / "out.geojson", **MODEL)
+    first = json.loads((tmp_path / "out.geojson").read_text())["features"][0]["properties"]
+    assert [first[name] for name in ("tags", "more", "at")] == [["a", "b"], {"k": 1}, "10:30:00"]
+    table = run.layer("ols", INPUT=layer, **MODEL)[1]
+    assert [json.loads(table[name][0]) for name in ("tags", "more")] == [["a", "b"], {"k": 1}]
+    assert table["at"][0] == "10:30:00"
+
+
+def test_what_a_shapefile_cannot_hold_is_said(run, tmp_path):
+    out = tmp_path / "out.shp"
+    fields = village() | {"population_2010": repeated(1), "population_2020": repeated(2)}
+    got = run("ols", INPUT=write_gpkg(tmp_path / "names.gpkg", fields), OUTPUT=out, PREFIX="model_one_", **MODEL)
+    table = read_back(out)
+    assert "population_2020 to populati_2" in said(got)
+    assert (table["population"][0], table["populati_2"][0]) == (1, 2)
+    assert len(table) == len(run.layer("ols", INPUT=tmp_path / "names.gpkg", **MODEL)[1])
+    long = write_gpkg(tmp_path / "long.gpkg", village() | {"essay": repeated("é" * 128)})
+    run.refuses("essay has text longer", "ols", INPUT=long, OUTPUT=out, **MODEL)
+
+
+@pytest.mark.parametrize("name", ["big", "flag", "real", "day", "moment", "bytes"])
+def test_a_shapefile_keeps_a_value_or_names_its_field(name, run, tmp_path):
+    try:
+        got = run("ols", INPUT=rich(tmp_path / "in.gpkg", [name]), OUTPUT=tmp_path / "out.shp", **MODEL)
+    except Refused as refusal:
+        assert re.search(f"Field {name} .*GeoPackage", str(refusal))
+    else:
+        back = convert(tmp_path / "out.shp", tmp_path / "back.gpkg")
+        assert re.search(f"ield {name} .*GeoPackage", said(got)) or stored(back, name, "back") == KEPT[name][1]
+
+
+def test_a_shapefile_that_names_no_encoding(run, tmp_path):
+    fields = village() | {"zone": repeated("Bern", "Z_rich")}
+    layer = convert(write_gpkg(tmp_path / "clean.gpkg", fields), tmp_path / "in.shp")
+    (tmp_path / "in.cpg").unlink()
+    (tmp_path / "in.dbf").write_bytes((tmp_path / "in.dbf").read_bytes().replace(b"Z_rich", b"Z\xfcrich"))
+    got, table = run.layer("ols", INPUT=layer, FORMULA="y ~ zone")
+    assert table["zone"][1] == "Zürich" or "encoding" in said(got)
+
+
+@pytest.mark.parametrize(
+    "suffix, part", [(".gpkg",) * 2, (".geojson",) * 2, (".fgb",) * 2, (".shp", ".dbf"), (".shp",) * 2]
+)
+def test_a_file_that_is_cut_off_is_not_taken_for_whole(suffix, part, run, tmp_path):
+    layer = convert(write_gpkg(tmp_path / "clean.gpkg", village()), tmp_path / f"in{suffix}")
+    whole = layer.with_suffix(part).read_bytes()
+    layer.with_suffix(part).write_bytes(whole[: len(whole) * 2 // 3])
+    try:
+        got = run("ols", INPUT=layer, **MODEL)
+    except Refused as refusal:
+        assert re.search(r"cannot be read|Could not load|Incorrect parameter value", str(refusal))
+    else:
+        assert got["n"] + got["dropped"] == N and "Left out" in said(got)
+
+
+@pytest.mark.parametrize("tool", [*MODELS, "moran", "spatiallag"])
+def test_a_table_works_when_files_give_the_neighbours_and_distances(tool, run, tmp_path):
+    located, table = write_gpkg(tmp_path / "in.gpkg", village()), write_gpkg(tmp_path / "table.gpkg", village(), None)
+    given = {"WEIGHTS": ring_file(tmp_path / "ring.gal", village()["id"], 1)} | settings(run, tool)
+    if tool in ("ols", "lag", "multilag", "auto"):
+        run("distances", INPUT=located, ID="id", K=10, OUTPUT=tmp_path / "near.gwt")
+        given["HAC_FILE"] = tmp_path / "near.gwt"
+    expected, fields = run.layer(tool, INPUT=located, **given)
+    got, layer = run.layer(tool, INPUT=table, **given)
+    assert_same(got, expected, rel=1e-7)
+    assert list(layer) == [name for name in fields if name != "geom"]
+    assert layer["id"].tolist() == village()["id"]
+
+
+def test_one_of_several_layers(run, tmp_path):
+    both = write_gpkg(tmp_path / "both.gpkg", village(), table="first")
+    write_gpkg(both, village(40), table="second one")
+    assert run("ols", INPUT=f"{both}|layername=second one", **MODEL)["n"] == 40
+    assert run("ols", INPUT=both, **MODEL)["n"] == N
+    run.refuses("third|INPUT", "ols", INPUT=f"{both}|layername=third", **MODEL)

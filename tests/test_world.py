@@ -1,0 +1,35 @@
+"""Countries, with their gaps, islands and shapes across 180°, under default settings."""
+
+import html
+
+import numpy as np
+import pytest
+from fronts import DATA, columns
+from samples import MODELS, shapes_in
+
+WORLD = DATA / "world.gpkg"
+
+
+@pytest.mark.parametrize("tool", MODELS)
+def test_every_model_runs_and_explains_itself(tool, run, tmp_path):
+    given, source = {"FORMULA": "lifeExp ~ log(gdpPercap)", "REPORT": tmp_path / "report.html"}, columns(WORLD)
+    if tool == "multilag":
+        given["WEIGHTS"] = [str(tmp_path / "borders.gal"), str(tmp_path / "near.gal")]
+        run("weights", INPUT=WORLD, OUTPUT=given["WEIGHTS"][0])
+        run("weights", INPUT=WORLD, K=4, OUTPUT=given["WEIGHTS"][1])
+    got, table = run.layer(tool, INPUT=WORLD, **given)
+    usable = np.isfinite(source["lifeExp"] + source["gdpPercap"])
+    assert got["n"] == usable.sum() and np.isfinite(table["resid"]).tolist() == usable.tolist()
+    assert shapes_in(tmp_path / "out.gpkg") == shapes_in(WORLD, "world")
+    slope = got["coefficients"]["log(gdpPercap)"]
+    assert 0 < slope["low"] < slope["estimate"] < slope["high"]
+    assert all(table["n_nbrs"][source["name_long"] == name] == 0 for name in ("Fiji", "Japan", "Australia"))
+    warnings, page = "\n".join(got["warnings"]), html.unescape(given["REPORT"].read_text(encoding="utf-8"))
+    for words in ("gdpPercap is missing", "Western Sahara", "Fill in the values", "islands", "Fiji", "Join islands"):
+        assert words in warnings
+    assert all(warning in page for warning in got["warnings"])
+
+
+def test_the_advice_about_islands_works(run):
+    got = run("sarar", INPUT=WORLD, FORMULA="lifeExp ~ log(gdpPercap)", JOIN_ISLANDS=True)
+    assert got["neighbours"]["islands"] == 0 and not any("island" in warning for warning in got["warnings"])
