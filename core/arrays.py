@@ -47,7 +47,7 @@ def origins(matrix: Sparse) -> Array:
 
 def values_at(matrix: Sparse, rows: Array, columns: Array) -> Array:
     """The entries at these pairs, with 0 where none is stored."""
-    found = matrix[rows, columns] if len(rows) else np.empty(0)
+    found: Sparse = matrix[rows, columns] if len(rows) else np.empty(0)
     return np.ravel(found.toarray() if sparse.issparse(found) else found)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import re
+import threading
 from typing import Any
 
 from qgis import utils
@@ -13,6 +14,7 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
 )
+from qgis.PyQt.QtCore import QCoreApplication
 
 from ..core.errors import Cancelled, SpilloverError
 from ..core.notes import Notes
@@ -112,9 +114,15 @@ class Algorithm(QgsProcessingAlgorithm):
                 feedback.setProgress(100 * fraction)
             last[:] = label, int(100 * fraction)
 
+        def cancelled() -> bool:
+            # qgis_process hears Ctrl+C only when its events are handled, which it does every two seconds at best.
+            if not utils.iface and threading.current_thread() is threading.main_thread():
+                QCoreApplication.processEvents()
+            return bool(feedback.isCanceled())
+
         try:
             tool, notes = self._configured(parameters, context), Notes()
-            with watched(report, feedback.isCanceled):
+            with watched(report, cancelled):
                 layer = open_layer(self._source, notes)
                 writer = SinkWriter(self, tool, layer, parameters, context, notes)
                 run = execute(tool, layer, notes, writer)

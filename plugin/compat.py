@@ -12,6 +12,14 @@ from qgis.PyQt import QtCore
 from qgis.PyQt.QtGui import QIcon
 
 RESOURCES = Path(__file__).parents[1] / "resources"
+_TYPES = {
+    "real": "Double",
+    "integer": "Int",
+    "long": "LongLong",
+    "text": "QString",
+    "moment": "QDateTime",
+    "binary": "QByteArray",
+}
 _PACKAGES = ("numpy", "scipy", "shapely", "pyproj", "matplotlib", "jinja2")
 
 
@@ -20,8 +28,7 @@ def icon(name: str) -> Any:
 
 
 def field_type(kind: str) -> Any:
-    """`kind` is real, integer, text, moment or binary."""
-    name = {"real": "Double", "integer": "Int", "text": "QString", "moment": "QDateTime", "binary": "QByteArray"}[kind]
+    name = _TYPES[kind]
     if Qgis.QGIS_VERSION_INT >= 33800:
         return getattr(QtCore.QMetaType.Type, name)
     return getattr(QtCore.QVariant, name.removeprefix("Q"))

@@ -20,6 +20,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 
 from ..core.arrays import Array
+from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint
 from ..core.space import geometry as shapes
@@ -58,8 +59,11 @@ class SourceLayer:
     def __init__(self, features: Any, layer: Any, selection: bool) -> None:
         self.features, self.selection = features, selection
         self.name: str = features.sourceName()
+        self.count: int = features.featureCount()
         self.field_names: list[str] = features.fields().names()
-        self.crs = crs_text(features.sourceCrs())
+        # QGIS forgets the CRS of a layer whose shapes it cannot draw, such as collections.
+        self.native_crs = layer.dataProvider().crs() if layer and not layer.isSpatial() else features.sourceCrs()
+        self.crs = crs_text(self.native_crs)
         own = _stored(layer)
         joins = [join.joinLayer() for join in layer.vectorJoins()] if layer else []
         self.stored = own + [place for joined in joins for place in _stored(joined)]
@@ -67,25 +71,26 @@ class SourceLayer:
         self.source: str = self.name
         if own:
             self.source = layer.source() if layer.providerType() == "ogr" else own[0][0]
+        self.as_stored = bool(own) and not selection and _is_as_stored(layer, features)
+        self.key = next((name for name in self.field_names if name.lower() == "fid"), None)
         self.feature_ids: list[int] = []
         self.key_is_ordered = True
 
     def iterate(self, request: Any) -> Iterator[Any]:
         if self.selection:
             request.addOrderBy("$id")
-        total = max(self.features.featureCount(), 1)
         # Invalid shapes are repaired and reported, whatever Processing's own setting is.
         for i, feature in enumerate(
             self.features.getFeatures(request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks)
         ):
             if not i % 2_000:
-                checkpoint(min(i / total, 1))
+                checkpoint(min(i / max(self.count, 1), 1))
             yield feature
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         for path, _ in self.stored:
             shapefile.check_whole(path)
-        keys = [name for name in self.field_names if name.lower() == "fid"][:1]
+        keys = [self.key] if self.key else []
         names = list(dict.fromkeys([*fields, *keys]))
         indices = [self.field_names.index(name) for name in names]
         spatial = self.features.wkbType() != QgsWkbTypes.Type.NoGeometry
@@ -96,6 +101,9 @@ class SourceLayer:
             cells += map(feature.attribute, indices)
             if spatial:
                 blobs.append(_plain_wkb(feature.geometry()))
+        # GDAL stops without a word where a FlatGeobuf file is cut off.
+        if self.as_stored and self.source.lower().endswith(".fgb") and len(self.feature_ids) < self.count:
+            raise SpilloverError(f"{self.name} cannot be read: it ends before its {self.count:,} features do.")
         values = {name: _column(cells[j :: len(names)]) for j, name in enumerate(names)}
         self.key_is_ordered = all(
             values[key].dtype.kind == "i" and (np.diff(values[key], prepend=-1) > 0).all() for key in keys
@@ -108,6 +116,18 @@ def _stored(layer: Any) -> list[tuple[str, str]]:
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()) if layer else {}
     path = str(parts.get("path") or "")
     return [(path, str(parts.get("layerName") or layers_in(Path(path))[0]))] if path else []
+
+
+def _is_as_stored(layer: Any, features: Any) -> bool:
+    """Whether the features are just what the layer's file holds: all of them, unedited, with no fields added."""
+    provider = layer.dataProvider()
+    return bool(
+        layer.providerType() == "ogr"
+        and not (layer.subsetString() or layer.isModified() or "geometrytype=" in layer.source())
+        and layer.fields().names() == provider.fields().names()
+        and (layer.crs() == provider.crs() or not layer.isSpatial())
+        and features.featureCount() == provider.featureCount()
+    )
 
 
 def layers_in(file: Path) -> list[str]:

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
     QgsVectorFileWriter,
+    QgsVectorLayer,
     QgsWkbTypes,
 )
 
@@ -71,6 +72,8 @@ class SinkWriter:
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
         layer, limitations = self.layer, self._limitations(key)
         names = limitations.kept_names(layer.field_names)
+        if isinstance(layer, SourceLayer) and self._can_copy(layer, key):
+            return self._copy(layer, key, limitations.named(tables.Table(new.columns), names), staging)
         if isinstance(layer, SourceLayer):
             own, kind = [QgsField(field) for field in layer.features.fields()], layer.features.wkbType()
         else:
@@ -78,6 +81,8 @@ class SinkWriter:
         for field, name in zip(own, names):
             if field.type() in _RARE_TYPES:
                 limitations.check_type(field.name(), _RARE_TYPES[field.type()])
+            if field.type() == field_type("long") and limitations.shapefile:
+                field.setLength(18)  # any wider, and it would be read back as a real number
             field.setName(name)
         if kind != QgsWkbTypes.Type.NoGeometry:
             new = tables.Table(new.columns)
@@ -86,6 +91,32 @@ class SinkWriter:
         if limitations.depend_on_values:
             features = _checked(features, layer.field_names, limitations)
         self._write(key, own, new, kind if new.points is None else QgsWkbTypes.Type.Point, features, staging)
+
+    def _can_copy(self, layer: SourceLayer, key: str) -> bool:
+        between_geopackages = layer.as_stored and {Destination(layer.stored[0][0]).suffix, self._file(key).suffix} == {
+            ".gpkg"
+        }
+        return between_geopackages and not (self.tool.crs or self.tool.coordinates)
+
+    def _copy(self, layer: SourceLayer, key: str, new: tables.Table, staging: Staging) -> None:
+        from .geopackage import copy_with_fields
+
+        name = staging.layer_name(self._file(key), key, layer)
+        copy_with_fields(layer.stored[0], staging.path(self._file(key).path), name, layer.feature_ids, new)
+        self._stored(key, name, new, len(layer.feature_ids), True, staging)
+
+    def _stored(self, key: str, name: str, new: tables.Table, rows: int, located: bool, staging: Staging) -> None:
+        """Check a file that has been written, and note where it will be."""
+        place = self._file(key)
+        staged = staging.path(place.path)
+        named = f"|layername={name}" if place.suffix == ".gpkg" and layers_in(staged) != [name] else ""
+        # GDAL can drop a row, or a whole transaction, and still report success.
+        if place.suffix in (".gpkg", ".fgb") and QgsVectorLayer(f"{staged}{named}", name, "ogr").featureCount() != rows:
+            raise SpilloverError(
+                f"{staged.name} cannot be written with all {rows:,} rows. Check the free space, or use a GeoPackage."
+            )
+        self.written[key] = place.written(located) + named, new
+        self._files.append(key)
 
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
         table = self._limitations(key).guarded(table)
@@ -104,16 +135,19 @@ class SinkWriter:
             fields.append(field)
         crs = QgsCoordinateReferenceSystem(self.tool.crs or "")
         if isinstance(self.layer, SourceLayer) and not self.tool.crs:
-            crs = self.layer.features.sourceCrs()
+            crs = self.layer.native_crs
         if kind != QgsWkbTypes.Type.NoGeometry:
             self._limitations(key).check_shapes(QgsWkbTypes.isCurvedType(kind), QgsWkbTypes.hasM(kind), crs.authid())
-        if self._file(key).path:
-            sink, uri = self._file_sink(key, fields, kind, crs, staging)
-            self._files.append(key)
+        place = self._file(key)
+        if place.path:
+            name = staging.layer_name(place, key, self.layer)
+            sink = self._file_sink(staging.path(place.path), name, fields, kind, crs)
         else:
             sink, uri = self.algorithm.parameterAsSink(self.parameters, key, self.context, fields, kind, crs)
             if sink is None:
                 raise SpilloverError(self.algorithm.invalidSinkError(self.parameters, key))
+            self.written[key] = uri, new
+        row = 0
         try:
             for row, feature in enumerate(features, 1):
                 if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
@@ -122,37 +156,34 @@ class SinkWriter:
                 raise SpilloverError(f"{key} could not be written: {sink.lastError()}")
         finally:
             del sink  # closes the file
-        self.written[key] = uri, new
+        if place.path:
+            self._stored(key, name, new, row, kind != QgsWkbTypes.Type.NoGeometry, staging)
 
-    def _file_sink(self, key: str, fields: Any, kind: Any, crs: Any, staging: Staging) -> tuple[Any, str]:
-        place, options = self._file(key), QgsVectorFileWriter.SaveVectorOptions()
-        name = Path(place.path).name
-        options.driverName = QgsVectorFileWriter.driverForExtension(place.suffix)
+    def _file_sink(self, staged: Path, name: str, fields: Any, kind: Any, crs: Any) -> Any:
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName = QgsVectorFileWriter.driverForExtension(staged.suffix)
         if not options.driverName:
-            raise SpilloverError(f"The format of {name} is not known. End its name in .gpkg, for example.")
-        options.layerName = staging.layer_name(place, key, self.layer)
-        options.fileEncoding = "UTF-8"
+            raise SpilloverError(f"The format of {staged.name} is not known. End its name in .gpkg, for example.")
+        options.layerName, options.fileEncoding = name, "UTF-8"
         options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
         options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
-        staged, uri = staging.path(place.path), place.written(kind != QgsWkbTypes.Type.NoGeometry)
         if options.driverName == "GPKG":
             # A field called fid would become the key, and with it the order of the rows.
-            keep_key = isinstance(self.layer, SourceLayer) and self.layer.key_is_ordered
-            free_key, geometry = unique_names(["fid", "geom"], fields.names())
-            options.layerOptions = [f"FID={'fid' if keep_key else free_key}", f"GEOMETRY_NAME={geometry}"]
+            key, geometry = unique_names(["fid", "geom"], fields.names())
+            if isinstance(self.layer, SourceLayer) and self.layer.key in fields.names() and self.layer.key_is_ordered:
+                key = str(self.layer.key)
+            options.layerOptions = [f"FID={key}", f"GEOMETRY_NAME={geometry}"]
             options.datasourceOptions = ["VERSION=1.2"]
             if staged.exists():
                 options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
-            if layers_in(staged) != [options.layerName]:
-                uri += f"|layername={options.layerName}"
         elif options.driverName == "FlatGeobuf":
             options.layerOptions = ["SPATIAL_INDEX=NO"]  # the index would reorder the rows
         elif options.driverName == "GeoJSON":
             options.layerOptions = ["SIGNIFICANT_FIGURES=17"]
         sink = QgsVectorFileWriter.create(str(staged), fields, kind, crs, self.context.transformContext(), options)
         if sink.hasError() != QgsVectorFileWriter.WriterError.NoError:
-            raise SpilloverError(f"{name} cannot be written: {sink.errorMessage()}")
-        return sink, uri
+            raise SpilloverError(f"{staged.name} cannot be written: {sink.errorMessage()}")
+        return sink
 
     def load_on_completion(self) -> None:
         """Ask for the files to be loaded where the user wants that, as a sink does for itself."""
@@ -200,6 +231,11 @@ def _extended(layer: SourceLayer, new: tables.Table) -> Iterator[Any]:
     """The source's features once more, each with its own results even if they come in another order."""
     ids, start, rows, count = layer.feature_ids, 0, list[list[Any]](), 0
     places: dict[int, int] = {}
+    key = (
+        layer.field_names.index(layer.key)
+        if layer.key and layer.features.fields().field(layer.key).isNumeric()
+        else None
+    )
     for count, feature in enumerate(layer.iterate(QgsFeatureRequest()), 1):
         at = count - 1
         if at >= len(ids) or ids[at] != feature.id():
@@ -210,7 +246,10 @@ def _extended(layer: SourceLayer, new: tables.Table) -> Iterator[Any]:
             break
         if not start <= at < start + len(rows):
             start, rows = at, _rows(new, slice(at, at + (1 if places else _BATCH)))
-        feature.setAttributes(feature.attributes() + rows[at - start])
+        values = feature.attributes()
+        if key is not None and not isinstance(values[key], (int, float)):
+            values[key] = None  # a feature that is not saved yet has a placeholder for its key
+        feature.setAttributes(values + rows[at - start])
         if new.points is not None:
             _place(feature, new.wkb(slice(at, at + 1))[0])
         yield feature

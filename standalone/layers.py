@@ -116,7 +116,7 @@ class FileLayer:
         geometry = None if wkb is None else shapes.from_wkb(self._straight(wkb.to_numpy(zero_copy_only=False)), degrees)
         return Content(
             table.num_rows if wkb is None else len(wkb),
-            {name: _from_arrow(table.column(name)) for name in fields},
+            {name: _from_arrow(table.field(name), table.column(name)) for name in fields},
             geometry,
         )
 
@@ -145,11 +145,15 @@ def _is_sound(table: Any) -> bool:
         return False
 
 
-def _from_arrow(column: Any) -> Array:
+def _from_arrow(field: Any, column: Any) -> Array:
     from pyarrow import types
 
     if types.is_floating(column.type):
         return column.to_numpy().astype(float, copy=False)
+    if holds_moments(field):
+        # As QGIS spells them, so that a level has one name everywhere.
+        texts = (v if v is None or isinstance(v, str) else v.isoformat() for v in column.to_pylist())
+        return np.fromiter((text and text.replace(".000", "").replace("+00:00", "Z") for text in texts), object)
     if types.is_integer(column.type) and not column.null_count:
         return column.to_numpy()
     return np.fromiter((v if v is None or isinstance(v, (str, int)) else str(v) for v in column.to_pylist()), object)

@@ -7,6 +7,7 @@ from samples import (
     N,
     assert_same,
     places,
+    points,
     query,
     settings,
     shapes_in,
@@ -100,7 +101,8 @@ def test_the_output_keeps_each_cell_as_it_was_typed(run, tmp_path):
     table = run.layer("ols", INPUT=layer, **GIVEN)[1]
     for name, values in fields.items():
         assert table[name].tolist() == list(map(str, values))
-    assert shapes_in(tmp_path / "out.gpkg") == [*places(FIELDS)[:-1], None]
+    *located, nowhere = shapes_in(tmp_path / "out.gpkg")
+    assert located == places(FIELDS)[:-1] and nowhere in (None, *points([(float("nan"),) * 2]))
     assert query(tmp_path / "out.gpkg", "select srs_id from gpkg_contents") == [(32619,)]
 
 

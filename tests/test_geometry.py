@@ -68,7 +68,7 @@ def test_any_shape_stands_at_its_centre_and_is_kept(kind, run, tmp_path):
 def test_other_formats_keep_the_shapes_or_say_what_they_lose(kind, suffix, run, tmp_path):
     shapes = [AROUND_A_CENTRE[kind](x, y) for x, y in CELLS]
     layer, out = write_gpkg(tmp_path / "in.gpkg", village(), shapes, key="row"), tmp_path / f"out{suffix}"
-    if (kind, suffix) == ("collection", ".shp"):
+    if (kind, suffix) in [("collection", ".shp"), *[("single and multipart", ".fgb")] * IN_QGIS]:
         return run.refuses("cannot be written|not be written", "moran", INPUT=layer, FIELD="a", K=4, OUTPUT=out)
     got = run("moran", INPUT=layer, FIELD="a", K=4, OUTPUT=out)
     lost = {("curve", ".shp"): "curves", ("curve", ".geojson"): "curves", ("point ZM", ".geojson"): "M values"}

@@ -133,8 +133,8 @@ def test_a_variable_with_no_values_is_named(tool, run, tmp_path):
 def test_a_constant_dependent_variable_and_too_few_rows_are_refused(tool, run, tmp_path):
     constant = write_gpkg(tmp_path / "constant.gpkg", {**village(), "y": [0.1] * N})
     run.refuses("y is constant", tool, INPUT=constant, **settings(run, tool))
-    few = write_gpkg(tmp_path / "few.gpkg", taken(village(), range(4)))
-    run.refuses("Too few rows: 4 can be used", tool, INPUT=few, **settings(run, tool, "y ~ a*b + east"))
+    few = write_gpkg(tmp_path / "few.gpkg", taken(village(), range(9)))
+    run.refuses("Too few rows: 9 can be used", tool, INPUT=few, **settings(run, tool, "y ~ a*b*east + north"))
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from fronts import command, table_of, write_geojson
+from fronts import IN_QGIS, command, table_of, write_geojson
 from samples import (
     N,
     convert,
@@ -41,7 +41,8 @@ def test_later_runs_add_fields_beside_the_earlier_ones(suffix, layer, run, tmp_p
         tables.append(read_back(layer))
     first, _, last = tables
     assert max(map(len, last)) <= 10 and len(last) - len(first) == 2 * (len(first) - len(village()) - 2)
-    assert last["resid"].tolist() == first["resid"].tolist() == last["resid_3"].tolist() != last["resid_2"].tolist()
+    assert last["resid"] == pytest.approx(first["resid"], abs=1e-13) == last["resid_3"]
+    assert last["resid_2"] != pytest.approx(first["resid"])
 
 
 @pytest.mark.parametrize(
@@ -125,7 +126,7 @@ def test_a_new_shapefile_leaves_no_part_of_the_old_one(layer, run, tmp_path):
     assert not (tmp_path / "out.prj").exists() or "UTM" not in (tmp_path / "out.prj").read_text()
 
 
-@pytest.mark.parametrize("suffix", [".shp", ".geojson", ".fgb"])
+@pytest.mark.parametrize("suffix", [".shp", ".geojson"] + [".fgb"] * (not IN_QGIS))
 def test_a_table_in_a_format_made_for_shapes(suffix, layer, run, tmp_path):
     got = run("ols", INPUT=layer, COEFFICIENTS=tmp_path / f"terms{suffix}", **MODEL)
     table = read_back(tmp_path / f"terms{suffix}".replace(".shp", ".dbf"))

@@ -41,7 +41,7 @@ def check(run, source, fields, **given):
     expected, table = run.layer("lag", INPUT=write_gpkg(run.folder / "plain.gpkg", fields), **MODEL, **given)
     got, layer = run.layer("lag", INPUT=source, **MODEL, **given)
     assert_same(got, expected)
-    assert (layer["id"].tolist(), layer["resid"].tolist()) == (fields["id"], table["resid"].tolist())
+    np.testing.assert_array_equal([layer["id"], layer["resid"]], [fields["id"], table["resid"]])
     return got
 
 

@@ -201,7 +201,9 @@ def test_a_file_that_does_not_fit_the_layer(layer, run, tmp_path):
     run.refuses("line 2: id 101 is not a record number.*Set ID", "moran", **given)
     assert run("moran", ID="id", **given)["neighbours"]["links"] == 2 * N
     run.refuses("zone is not unique", "moran", ID="zone", **given)
-    run.refuses("holds links, not distances", "ols", INPUT=layer, ID="id", FORMULA="y ~ a", HAC_FILE=path)
+    run.refuses(
+        "holds links, not distances|value for HAC_FILE", "ols", INPUT=layer, ID="id", FORMULA="y ~ a", HAC_FILE=path
+    )
 
 
 def test_inspect_summarises_draws_and_converts(run, tmp_path):

@@ -32,10 +32,10 @@ def from_wkb(blobs: Sequence[bytes | None], degrees: bool) -> Geometry:
     from . import geos
 
     shapes = geos.from_wkb(blobs)
-    unread = np.array([row for row in np.flatnonzero(~geos.present(shapes)) if blobs[row]], int)
+    unread = [row for row in np.flatnonzero(~geos.present(shapes)).tolist() if blobs[row]]
     shapes[unread] = geos.from_wkb(_with_closed_rings(blobs[row] or b"") for row in unread)
     found = from_shapes(shapes, degrees)
-    return replace(found, repaired=np.union1d(found.repaired, unread[geos.present(shapes[unread])]))
+    return replace(found, repaired=np.union1d(found.repaired, np.array(unread, int)[geos.present(shapes[unread])]))
 
 
 def _with_closed_rings(blob: bytes) -> bytes | None:

@@ -143,6 +143,11 @@ class Fields:
         texts, codes = _distinct(values)
         texts = [text if text.isascii() else text.translate(_TIDY) for text in texts]
         present = [text for text in texts if text.lower() not in _MISSING]
+        if any("\ufffd" in text for text in present):
+            self._notes.warn(
+                f"Field {clipped(name)} has letters that could not be read, so different values may look alike.",
+                "Set the layer's encoding.",
+            )
         if {text.lower() for text in present} == {"true", "false"}:
             return np.array([{"true": 1.0, "false": 0.0}.get(text.lower(), np.nan) for text in texts])[codes]
         marks = _marks(present)

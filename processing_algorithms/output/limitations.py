@@ -49,12 +49,12 @@ class Limitations:
         return Path(self.path).suffix.lower() in suffixes
 
     @property
-    def _shapefile(self) -> bool:
+    def shapefile(self) -> bool:
         return self._is(".shp", ".dbf")
 
     def kept_names(self, names: Sequence[str]) -> list[str]:
         """The input's field names, changed only where the format cannot hold them."""
-        found = unique_names(names, (), self._shapefile) if self._shapefile or self._is(".gpkg") else list(names)
+        found = unique_names(names, (), self.shapefile) if self.shapefile or self._is(".gpkg") else list(names)
         changed = [f"{old} to {new}" for old, new in zip(names, found) if old != new]
         if changed:
             self.notes.warn(
@@ -65,7 +65,7 @@ class Limitations:
 
     def named(self, new: Table, existing: Iterable[str]) -> Table:
         """The new columns under names that fit and are not taken yet."""
-        names = unique_names([column.name for column in new.columns], existing, self._shapefile)
+        names = unique_names([column.name for column in new.columns], existing, self.shapefile)
         renamed = [name for name, column in zip(names, new.columns) if name != column.name]
         if renamed:
             self.notes.remark(f"Some new fields were renamed, to be unique or to fit the format: {listing(renamed)}.")
@@ -89,11 +89,11 @@ class Limitations:
 
     @property
     def depend_on_values(self) -> bool:
-        return self._shapefile or self._is(*CSV_EXTENSIONS)
+        return self.shapefile or self._is(*CSV_EXTENSIONS)
 
     def check_value(self, name: str, value: object) -> None:
         """Of one of the input's own fields, which are never altered to fit."""
-        if not self._shapefile:
+        if not self.shapefile:
             if isinstance(value, str) and _SPREADSHEET_FORMULA.match(value):
                 self.notes.warn(
                     f"Field {name} has text that a spreadsheet would run as a formula, and it was kept as it is.",
@@ -109,7 +109,7 @@ class Limitations:
 
     def check_type(self, name: str, holds: str) -> None:
         """`holds` is `dates with times` or `binary data`."""
-        if self._shapefile:
+        if self.shapefile:
             self.notes.warn(f"Field {name} holds {holds}, for which a shapefile has no type.", _KEEPS_ALL)
 
     def check_shapes(self, curves: bool, measures: bool, crs: str | None) -> None:

@@ -1,0 +1,81 @@
+"""Extending a GeoPackage's layer without taking its features through QGIS.
+
+GDAL copies the table and SQLite fills in the new fields. That is several times quicker, and keeps
+what QGIS's own types would change: small integers, milliseconds, time zones and missing shapes.
+"""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from osgeo import gdal, ogr
+
+from ..core.arrays import slices
+from ..core.errors import Cancelled, SpilloverError
+from ..core.progress import checkpoint, steps
+from ..processing_algorithms.output.tables import Table
+
+_TYPES = {"real": ogr.OFTReal, "integer": ogr.OFTInteger, "text": ogr.OFTString}
+# The spatial index's triggers name these. They are never called, as no shape or key changes.
+_TRIGGER_FUNCTIONS = ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY")
+
+
+def copy_with_fields(source: tuple[str, str], target: Path, name: str, keys: Sequence[int], new: Table) -> None:
+    """Copy the `source` file's layer to `target`, with the new columns. `keys` gives each row's key."""
+    try:
+        for step in steps([lambda: _copy(*source, target, name, new), lambda: _fill(target, name, keys, new)]):
+            step()
+    except (RuntimeError, sqlite3.Error) as error:
+        checkpoint()
+        raise SpilloverError(f"{target.name} cannot be written: {error}") from None
+
+
+def _copy(path: str, layer: str, target: Path, name: str, new: Table) -> None:
+    def carry_on(fraction: float, message: str, data: object) -> bool:
+        try:
+            checkpoint(fraction)
+        except Cancelled:
+            return False
+        return True
+
+    how = {"accessMode": "overwrite"} if target.exists() else {"datasetCreationOptions": ["VERSION=1.2"]}
+    copy = gdal.VectorTranslate(
+        str(target),
+        path,
+        options=["-preserve_fid"],
+        format="GPKG",
+        layers=[layer],
+        layerName=name,
+        callback=carry_on,
+        **how,
+    )
+    if copy is None:
+        raise RuntimeError(gdal.GetLastErrorMsg())
+    for column in new.columns:
+        field = ogr.FieldDefn(column.name, _TYPES[column.kind])
+        field.SetAlternativeName(column.alias)
+        if copy.GetLayerByName(name).CreateField(field):
+            raise RuntimeError(gdal.GetLastErrorMsg())
+
+
+def _fill(target: Path, name: str, keys: Sequence[int], new: Table) -> None:
+    def quoted(identifier: str) -> str:
+        return '"' + identifier.replace('"', '""') + '"'
+
+    with closing(sqlite3.connect(target)) as database:
+        for function in _TRIGGER_FUNCTIONS:
+            database.create_function(function, 1, lambda shape: None)
+        key = next(row[1] for row in database.execute(f"pragma table_info({quoted(name)})") if row[5])
+        settings = ", ".join(f"{quoted(column.name)} = ?" for column in new.columns)
+        filled = 0
+        for part in steps(slices(len(keys), 20_000)):
+            rows = zip(*(column.python_values(part) for column in new.columns), keys[part])
+            filled += database.executemany(
+                f"update {quoted(name)} set {settings} where {quoted(key)} = ?", rows
+            ).rowcount
+        if {filled, database.execute(f"select count(*) from {quoted(name)}").fetchone()[0]} != {len(keys)}:
+            raise SpilloverError(f"{target.name} cannot be written: the input changed, or the disk is full.")
+        database.commit()
