@@ -126,12 +126,12 @@ class Algorithm(QgsProcessingAlgorithm):
                 layer = open_layer(self._source, notes)
                 writer = SinkWriter(self, tool, layer, parameters, context, notes)
                 run = execute(tool, layer, notes, writer)
+                results = run.results
         except SpilloverError as error:
             failure = str(error)
         except Cancelled:
             return {}
         else:
-            results = run.results
             text = summary(results, warnings=False)
             # The dialog's log is HTML, which would fold the spaces that line up the columns.
             feedback.pushConsoleInfo(re.sub("  +", lambda gap: "\xa0" * len(gap[0]), text) if utils.iface else text)

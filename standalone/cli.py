@@ -153,6 +153,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         with watched(progress, lambda: bool(stops)):
             result = run_tool(name, values)
+            summary = "" if quiet else result.summary()
     except (SpilloverError, Cancelled) as error:
         progress.clear()
         print(f"spillover: {error}" if not stops else "spillover: cancelled; no file was changed.", file=sys.stderr)
@@ -168,7 +169,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         f"  {p.label}: {values[p.name]}" for p in TOOLS[name].parameters() if p.kind in OUTPUTS and values.get(p.name)
     ]
     try:
-        print("\n".join([result.summary(), *["\nWritten"] * bool(written), *written]), flush=True)
+        print("\n".join([summary, *["\nWritten"] * bool(written), *written]), flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

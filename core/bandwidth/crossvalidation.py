@@ -12,13 +12,14 @@ from ..covariance.kernels import KERNELS, ratios
 from ..errors import SpilloverError
 from ..linalg import orthonormalise
 from ..progress import steps
+from ..space.boxes import tree_order
 from ..space.index import Space
-from ..threads import in_threads
 
 # Up to this many features all are left out in turn and every k may be tried. Past it a sample of
 # features is left out, and k stops here.
 _COMPLETE = 3_000
 _SAMPLE = 1_000
+_CELLS = 4_000_000  # of a working array
 
 
 @dataclass(frozen=True)
@@ -51,32 +52,14 @@ def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> Cro
         raise SpilloverError(
             f"Cross-validation needs at least {low + 1} features for {p} regressors. Use another HAC rule."
         )
-    rows = space.sample(space.n if space.n <= _COMPLETE else _SAMPLE)
-    found = [space.closest(rows[part], high + 1) for part in steps(slices(len(rows), 256))]
-    distances, neighbours = space.metric.arcs(np.vstack([f[0] for f in found])), np.vstack([f[1] for f in found])
-    del found
+    blocks = _left_out(space, p)
+    locations = sum(map(len, blocks))
 
     def scores(ks: list[int]) -> Array:
-        def squared_errors(part: slice) -> Array:
-            near = neighbours[part, : ks[-1] + 1]
-            local, total = data[near], []
-            local[near == rows[part, None]] = 0
-            for k in ks:
-                weights = KERNELS[kernel](ratios(distances[part, : k + 1].copy(), distances[part, k, None]))
-                weighted = local[:, : k + 1] * np.sqrt(np.maximum(weights, 0))[:, :, None]
-                products = weighted.transpose(0, 2, 1) @ weighted
-                gram = products[:, :p, :p]
-                gram += (1e-11 * np.einsum("ijj->i", gram) + 1e-200)[:, None, None] * np.eye(p)
-                predicted = np.einsum(
-                    "ij,ij->i", basis[rows[part]], np.linalg.solve(gram, products[:, :p, p:])[:, :, 0]
-                )
-                total.append(np.sum((residuals[rows[part]] - predicted) ** 2))
-            return np.array(total)
+        total = sum(_squared_errors(space, data, rows, ks, kernel) for rows in steps(blocks))
+        return np.asarray(total) * space.n / locations
 
-        parts = slices(len(rows), min(256, 500_000 // ((ks[-1] + p) * (p + 1))))
-        return np.asarray(sum(in_threads(squared_errors, parts))) * space.n / len(rows)
-
-    small = len(rows) * high * p**2 < 1e8
+    small = locations * high * p**2 < 1e8
     curve: dict[int, float] = {}
     for count in steps([60, 30, 15] if small else [14, 6, 6]):
         ks = sorted(set(np.round(np.geomspace(low, high, count)).astype(int).tolist()) - set(curve))
@@ -86,4 +69,41 @@ def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> Cro
         at = tried.index(min(tried, key=curve.__getitem__))
         span = 2 if small else 1
         low, high = tried[max(at - span, 0)], tried[min(at + span, len(tried) - 1)]
-    return CrossValidation(np.array(tried), np.array([curve[k] for k in tried]), len(rows))
+    return CrossValidation(np.array(tried), np.array([curve[k] for k in tried]), locations)
+
+
+def _left_out(space: Space, p: int) -> list[Array]:
+    """The features to predict, in compact blocks, whose local regressions share most of their data."""
+    order = tree_order(space.points)
+    size = min(128 if space.n <= _COMPLETE else 4, max(1, _CELLS // (8 * p * p)))
+    parts = slices(space.n, size)
+    if space.n > _COMPLETE:
+        parts = [parts[i] for i in np.random.default_rng(0).choice(len(parts), _SAMPLE // size, replace=False)]
+    return [order[part] for part in parts]
+
+
+def _squared_errors(space: Space, data: Array, rows: Array, ks: list[int], kernel: str) -> Array:
+    """For each k, summed over the rows. `data` is [X, y].
+
+    A local cross-product is a weighted sum of each feature's own products, so one matrix product
+    gives those of every row and every k.
+    """
+    p, upper = data.shape[1] - 1, np.triu_indices(data.shape[1])
+    chords, near = space.closest(rows, ks[-1] + 1)
+    distances = space.metric.arcs(chords)
+    columns, place = np.unique(near, return_inverse=True)
+    place = place.reshape(near.shape)
+    weights = np.zeros((len(ks), len(rows), len(columns)))
+    for table, k in zip(weights, ks):
+        found = np.maximum(KERNELS[kernel](ratios(distances[:, : k + 1].copy(), distances[:, k, None])), 0)
+        np.put_along_axis(table, place[:, : k + 1], found * (near[:, : k + 1] != rows[:, None]), 1)
+    sums = np.zeros((len(ks) * len(rows), len(upper[0])))
+    for part in slices(len(columns), _CELLS // len(upper[0])):
+        local = data[columns[part]].T.copy()
+        sums += weights.reshape(len(sums), -1)[:, part] @ (local[upper[0]] * local[upper[1]]).T
+    position = np.zeros((p + 1, p + 1), int)
+    position[upper] = position[upper[::-1]] = np.arange(len(upper[0]))
+    gram, right = sums[:, position[:p, :p]], sums[:, position[:p, p:]]
+    gram += (1e-11 * np.einsum("ijj->i", gram) + 1e-200)[:, None, None] * np.eye(p)
+    coefficients = np.linalg.solve(gram, right).reshape(len(ks), len(rows), p)
+    return np.sum((data[rows, p] - np.sum(coefficients * data[rows, :p], axis=2)) ** 2, axis=1)

@@ -59,7 +59,7 @@ def gm_fit(y: Array, z: Array, h: Array | None, m: Weights, method: str, has_lag
         b = moments.times(e)
         a = t @ (rho * (lagged_z.T @ b) - z.T @ b)
         if unfiltered:
-            a = Multiplier([m], [rho]).apply(a, transpose=True, tolerance=1e-9)
+            a = Multiplier([m], [rho]).apply(a, transpose=True, tolerance=1e-6)
         weighted = a * s[:, None]
         psi, cross = moments.traces(s) + a.T @ weighted, t.T @ weighted
         if homoskedastic:

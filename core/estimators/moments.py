@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..arrays import Array, Sparse, with_values
+from ..arrays import Array, Sparse
 from ..threads import in_threads
 from ..weights.matrix import Weights
 
@@ -63,28 +63,25 @@ class Moments:
         return np.column_stack([u @ of_u / 2, -lagged @ of_u, lagged @ self.times(lagged) / 2]) / self.m.n
 
     @cached_property
-    def _products(self) -> list[tuple[slice, Sparse, Sparse]]:
-        """G∘G and G∘M for G = M'M, in strips of rows."""
-        forward = {rows.start: strip for rows, strip in self.m.strips}
+    def _products(self) -> list[tuple[slice, Sparse, Sparse, Sparse]]:
+        """G∘G, G∘M and M∘(M + M') for G = M'M, in strips of rows."""
 
-        def build(part: tuple[slice, Sparse]) -> tuple[slice, Sparse, Sparse]:
-            rows, strip = part
-            gram = strip @ self.m.matrix
-            mixed = gram.multiply(forward[rows.start]).tocsr()
+        def build(parts: tuple[tuple[slice, Sparse], ...]) -> tuple[slice, Sparse, Sparse, Sparse]:
+            (rows, forward), (_, back) = parts
+            gram = back @ self.m.matrix
+            mixed = gram.multiply(forward).tocsr()
             gram.data **= 2
-            return rows, gram, mixed
+            return rows, gram, mixed, forward.multiply(forward + back).tocsr()
 
-        return list(in_threads(build, self.m.T.strips))
+        return list(in_threads(build, list(zip(self.m.strips, self.m.T.strips))))
 
     def traces(self, s: Array) -> Array:
         """tr(BᵣΣBₛΣ)/2 for Σ = diag(s), which is s'(Bᵣ∘Bₛ)s/2."""
 
-        def part(products: tuple[slice, Sparse, Sparse]) -> Array:
-            rows, squared, mixed = products
-            return np.array([(s[rows] * (squared @ s)).sum(), (s[rows] * (mixed @ s)).sum()])
+        def part(products: tuple[slice, Sparse, Sparse, Sparse]) -> Array:
+            return np.array([(s[products[0]] * (matrix @ s)).sum() for matrix in products[1:]])
 
-        squared, mixed = np.sum(list(in_threads(part, self._products)), axis=0)
+        squared, mixed, second = np.sum(list(in_threads(part, self._products)), axis=0)
         first = 2 * (self.scale**2 * (squared - self.m.T.row_squares**2 @ s**2) + self.diagonal**2 @ s**2)
         cross = 2 * self.scale * mixed
-        second = s @ (with_values(self.m.matrix, self.m.matrix.data**2) @ s) + s @ (self.m.reciprocal @ s)
         return np.array([[first, cross], [cross, second]])

@@ -30,7 +30,7 @@ def contiguity(shapes: Array, rook: bool, degrees: bool = False) -> Sparse:
     exposed = np.bincount(owner[start[np.bincount(edge)[edge] == 1]], minlength=n) > 0
 
     noise = 1e-14 * max(float(np.abs(points).max()), 1e-100)
-    i, j = _box_pairs(shapes, np.full(n, noise), known)
+    i, j = _box_pairs(shapes, noise * exposed, known)
     loose = exposed[i] & exposed[j]
     meet = geos.intersects(shapes[i], shapes[j])
     retry = loose & ~meet
@@ -97,9 +97,7 @@ def _distinct(n: int, i: Array, j: Array) -> Array:
 
 def _box_pairs(shapes: Array, margin: Array, known: Array) -> tuple[Array, Array]:
     """Pairs i < j whose boxes come within the margin, other than the `known` ones."""
-    boxes = geos.bounds(shapes) + 1.01 * margin[:, None] * (-1, -1, 1, 1)
-    i, j = geos.overlapping_boxes(shapes, boxes)
-    keys = _distinct(len(shapes), i, j)
+    keys = _distinct(len(shapes), *geos.overlapping_boxes(shapes, 1.01 * margin))
     return np.divmod(keys[np.r_[known, -1][np.searchsorted(known, keys)] != keys], len(shapes))
 
 

@@ -134,23 +134,30 @@ def vertices(shapes: Array) -> tuple[Array, Array, Array]:
     return points, owner, joined
 
 
-def overlapping_boxes(shapes: Array, probes: Array) -> tuple[Array, Array]:
-    """Pairs (probe, shape) where a box (xmin, ymin, xmax, ymax) meets the shape's bounding box."""
+def overlapping_boxes(shapes: Array, margin: Array) -> tuple[Array, Array]:
+    """Pairs (i, j) where the bounding box of i, widened by its margin, meets that of j."""
+    boxes = bounds(shapes) + margin[:, None] * (-1, -1, 1, 1)
     if VECTORISED:
         tree = STRtree(shapes)
+        # Asking strip by strip keeps the tree's nodes in the cache.
+        order = np.lexsort([boxes[:, 1], boxes[:, 0].argsort().argsort() // 1_024])
 
         def query(part: slice) -> Array:
-            return tree.query(shapely.linestrings(probes[part].reshape(-1, 2, 2))) + np.array([[part.start], [0]])
+            rows = order[part]
+            probes, widened = shapes[rows], margin[rows] > 0
+            probes[widened] = shapely.linestrings(boxes[rows[widened]].reshape(-1, 2, 2))
+            i, j = tree.query(probes)
+            return np.array([rows[i], j])
 
-        i, j = np.hstack([np.empty((2, 0), int), *in_threads(query, slices(len(probes), _CHUNK))])
+        i, j = np.hstack(list(in_threads(query, slices(len(shapes), _CHUNK))))
         return i, j
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # shapely 1.8 announces the interface of 2.0
         tree = STRtree(list(shapes))
     hits = [
         tree.query_items(shapely.geometry.box(*box))
-        for part in steps(slices(len(probes), _CHUNK))
-        for box in probes[part]
+        for part in steps(slices(len(boxes), _CHUNK))
+        for box in boxes[part]
     ]
     return np.repeat(np.arange(len(hits)), [len(h) for h in hits]), np.array([j for h in hits for j in h], int)
 

@@ -10,10 +10,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, Sparse, slices, with_values
-from ..threads import for_each
+from ..threads import for_each, in_threads
 from . import spectrum
 
 _ROWS_PER_TASK = 32_768
+_WORTH_THREADS = 4_000_000  # multiplications
 
 
 class Weights:
@@ -27,7 +28,7 @@ class Weights:
         self.n: int = matrix.shape[0]
 
     def __matmul__(self, x: Array) -> Array:
-        if self.n < 2 * _ROWS_PER_TASK:
+        if self.matrix.nnz * (x.size // self.n) < _WORTH_THREADS:
             return self.matrix @ x
         x = np.ascontiguousarray(x, float)
         lagged = np.empty(x.shape)
@@ -72,14 +73,23 @@ class Weights:
         return with_values(self.matrix, self.matrix.data**2) @ np.ones(self.n)
 
     @cached_property
-    def reciprocal(self) -> Sparse:
-        """W∘W': wᵢⱼwⱼᵢ on the links that go both ways."""
-        return self.matrix.multiply(self.T.matrix).tocsr()
+    def _reciprocal(self) -> Array:
+        """The number of entries of W∘W', and their sum."""
 
-    @cached_property
+        def part(strips: tuple[tuple[slice, Sparse], ...]) -> tuple[int, float]:
+            both = strips[0][1].multiply(strips[1][1])
+            return both.nnz, both.data.sum()
+
+        return np.sum(list(in_threads(part, list(zip(self.strips, self.T.strips)))), axis=0)
+
+    @property
+    def one_way_links(self) -> int:
+        return self.matrix.nnz - int(self._reciprocal[0])
+
+    @property
     def trace_square(self) -> float:
         """tr(WW)"""
-        return float(self.reciprocal.data.sum())
+        return float(self._reciprocal[1])
 
     @cached_property
     def trace_gram(self) -> float:

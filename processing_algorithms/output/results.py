@@ -21,6 +21,8 @@ from ..steps.study import Study
 
 def plain(value: Any) -> Any:
     """Only what strict JSON holds: no numpy types, and null for NaN and infinity."""
+    if callable(value):
+        value = value()
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
     if isinstance(value, Mapping):

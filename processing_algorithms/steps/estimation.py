@@ -89,7 +89,7 @@ class Estimate:
             return None
         if self.multiplier is None:
             return self.data.y - self.residuals
-        return self.data.y - self.multiplier.apply(self.residuals, tolerance=1e-9)
+        return self.data.y - self.multiplier.apply(self.residuals, tolerance=1e-8)
 
 
 def _names(data: Data, lags: int) -> list[str]:

@@ -140,14 +140,13 @@ def _outcome(
 ) -> Outcome:
     stage("Summarising the links", 0.4)
     matrix = weights.matrix
-    one_way = matrix.nnz - weights.reciprocal.nnz
     spread = _spread(weights.counts)
     results: dict[str, Any] = {
         "neighbours": {
             **neighbours.describe(study, weights),
             **{key: spread[key] for key in ("q1", "median", "q3")},
-            "symmetric": not one_way,
-            "one_way": one_way,
+            "symmetric": not weights.one_way_links,
+            "one_way": weights.one_way_links,
         }
     }
     if distances is None and study.located:
@@ -156,8 +155,9 @@ def _outcome(
         units = study.neighbour_space[1] if study.located else ""
         farthest = row_maxima(distances)[np.diff(distances.indptr) > 0]
         results["distances"] = {**_spread(distances.data), "units": units, "farthest": _spread(farthest)}
-    if matrix.nnz:
-        results["matrix"] = {
+
+    def norms() -> dict[str, Any]:
+        return {
             "normalise": getattr(study.tool, "normalise", "row"),
             "largest_weight": matrix.data.max(),
             "row_sum_norm": weights.norms[0],
@@ -165,6 +165,9 @@ def _outcome(
             "spectral_norm": weights.spectral_norm,
             "stable_range": weights.stable_range,
         }
+
+    if matrix.nnz:
+        results["matrix"] = norms
 
     def links() -> dict[str, Sparse]:
         if distances is None:

@@ -26,7 +26,10 @@ class Pictures:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`fields` follow the study's rows. `style` names the field that a map should show."""
+    """`fields` follow the study's rows. `style` names the field that a map should show.
+
+    A costly entry of `results` may be a function that gives it.
+    """
 
     results: dict[str, Any]
     fields: Callable[[], dict[str, Array]] = dict

@@ -10,7 +10,7 @@ from ...arrays import slices
 from ...notes import clipped
 from ...progress import checkpoint, steps
 from . import header
-from .linkfile import LinkFile, Numbering, broken
+from .linkfile import IdKeys, LinkFile, broken
 
 
 def parse(text: str, name: str) -> LinkFile:
@@ -18,7 +18,7 @@ def parse(text: str, name: str) -> LinkFile:
     lines = ((number, words) for number, words in enumerate(map(str.split, raw), 1) if words)
     top = number = next(lines)[0]
     head = header.parse(raw[top - 1], name, top)
-    numbering, records, counts, places = Numbering(), dict[str, int](), [], []
+    keys, records, counts, places = IdKeys(), dict[str, int](), [], []
     pending: list[str] = []
     targets = []
     for number, words in lines:
@@ -42,8 +42,8 @@ def parse(text: str, name: str) -> LinkFile:
             pending += words
         counts.append(count)
         places.append(number)
-        if len(pending) > 200_000:
-            targets.append(numbering.of(pending))
+        if len(pending) > 20_000:
+            targets.append(keys.of(pending))
             pending = []
             checkpoint(number / len(raw))
     if len(records) < head.count:
@@ -53,31 +53,13 @@ def parse(text: str, name: str) -> LinkFile:
             f"the file ends after {len(records):,} records, but the header on line {top} counts {head.count:,}. It may"
             " be cut off.",
         )
-    target, link_places = (
-        np.concatenate([*targets, numbering.of(pending)]),
-        np.repeat(np.array(places, np.int32), counts),
-    )
-    owners = numbering.of(list(records))
-    position = np.full(len(numbering), -1, np.int32)
-    position[owners] = np.arange(len(owners))
-    if (position < 0).any():
-        at = (position[target] < 0).argmax()
-        raise broken(
-            name, link_places[at], f"neighbour {clipped(list(numbering)[target[at]])} has no record of its own."
-        )
-    origin = np.repeat(np.arange(len(owners), dtype=np.int32), counts)
-    declared = np.fromiter(records.values(), int, len(records))
-    return LinkFile(
-        name,
-        list(records),
-        origin,
-        position[target],
-        None,
-        head.count,
-        head.id_field,
-        places=link_places,
-        declared=declared,
-    )
+    n, link_places = len(records), np.repeat(np.array(places, np.int32), counts)
+    ids, positions = keys.numbered(np.concatenate([keys.of(list(records)), *targets, keys.of(pending)]))
+    if len(ids) > n:
+        at = (positions[n:] == n).argmax()
+        raise broken(name, link_places[at], f"neighbour {clipped(ids[n])} has no record of its own.")
+    origin, declared = np.repeat(np.arange(n, dtype=np.int32), counts), np.fromiter(records.values(), int, n)
+    return LinkFile(name, ids, origin, positions[n:], None, n, head.id_field, places=link_places, declared=declared)
 
 
 def chunks(links: LinkFile) -> Iterator[str]:

@@ -11,9 +11,9 @@ from ...arrays import Array, slices
 from ...notes import clipped
 from ...progress import checkpoint, steps
 from . import header
-from .linkfile import LinkFile, Numbering, broken
+from .linkfile import IdKeys, LinkFile, broken
 
-_CHUNK = 4_000_000
+_CHUNK = 250_000  # characters: their words fit the cache
 _FIRST_LINE = re.compile(r"\S[^\n]*")
 
 
@@ -24,35 +24,27 @@ def parse(text: str, name: str, kernel: bool) -> LinkFile:
     headless = len(words) == 3 and (_is_number(words[2]) or words[0] not in ("0", "1"))
     head = None if headless else header.parse(first[0], name, top)
     start, line = (first.start() if headless else first.end()), top
-    numbering = Numbering()
-    parts = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), np.empty(0, np.int32))]
+    keys = IdKeys()
+    parts = [(np.empty(0, np.int64), np.empty(0), np.empty(0, np.int32))]
     while start < len(text):
         end = text.find("\n", start + _CHUNK) + 1 or len(text)
         chunk = text[start:end]
         words = chunk.split()
         places = _link_lines(chunk, len(words), name, line)
-        parts.append((numbering.of(words[::3]), numbering.of(words[1::3]), _values(words[2::3], places, name), places))
+        values = _values(words[2::3], places, name)
+        del words[2::3]
+        parts.append((keys.of(words), values, places))
         start, line = end, line + chunk.count("\n")
         checkpoint(start / len(text))
-    origin, target, values, places = map(np.concatenate, zip(*parts))
+    ends, values, places = map(np.concatenate, zip(*parts))
+    del parts
+    ids, ends = keys.numbered(ends)
     count, id_field, holds = (head.count, head.id_field, head.holds) if head else (None, None, None)
-    found = LinkFile(
-        name,
-        list(numbering),
-        origin,
-        target,
-        values,
-        count,
-        id_field,
-        "weights" if kernel else holds,
-        False,
-        places=places,
-    )
-    if count is not None and len(numbering) > count:
-        found.fail(
-            found.place_of(count),
-            f"the file has {len(numbering):,} different ids, but the header on line {top} counts {count:,}.",
-        )
+    holds = "weights" if kernel else holds
+    found = LinkFile(name, ids, ends[::2], ends[1::2], values, count, id_field, holds, complete=False, places=places)
+    if count is not None and len(ids) > count:
+        problem = f"the file has {len(ids):,} different ids, but the header on line {top} counts {count:,}."
+        found.fail(found.place_of(count), problem)
     return found
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -10,6 +11,8 @@ import numpy as np
 from ...arrays import Array
 from ...errors import SpilloverError
 from ...notes import clipped
+
+_PLAIN = re.compile("0|[1-9][0-9]{0,17}")
 
 
 @dataclass(frozen=True)
@@ -63,12 +66,33 @@ def broken(name: str, place: int, problem: str, unit: str = "line") -> Spillover
     return SpilloverError(f"{name}, {unit} {place}: {problem}")
 
 
-class Numbering(dict[str, int]):
-    """Numbers ids in the order in which they are first asked for."""
+class IdKeys(dict[str, int]):
+    """An integer for each id: its own value if it is a plain whole number, and otherwise a negative one.
 
-    def __missing__(self, key: str) -> int:
-        self[key] = number = len(self)
-        return number
+    Looking millions of ids up in a dictionary takes several times as long as reading them as numbers.
+    """
+
+    def __missing__(self, text: str) -> int:
+        self[text] = key = int(text) if _PLAIN.fullmatch(text) else -1 - len(self)
+        return key
 
     def of(self, ids: list[str]) -> Array:
-        return np.fromiter(map(self.__getitem__, ids), np.int32, len(ids))
+        joined = " ".join(ids)
+        if joined.isascii() and joined.replace(" ", "").isdigit():
+            keys = np.fromstring(joined, np.int64, sep=" ")
+            digits = np.searchsorted(10 ** np.arange(1, 18), keys, side="right") + 1
+            if digits.sum() + len(ids) - 1 == len(joined):  # so there are no leading zeros, and none overflowed
+                return keys
+        return np.fromiter(map(self.__getitem__, ids), np.int64, len(ids))
+
+    def numbered(self, keys: Array) -> tuple[list[str], Array]:
+        """The distinct ids in order of first appearance, and each key's position among them."""
+        low = keys.min(initial=0)
+        compact = int(keys.max(initial=0)) - int(low) <= 4 * len(keys)
+        slots = keys - low if compact else np.unique(keys, return_inverse=True)[1]
+        table = np.full(slots.max(initial=0) + 1, -1, np.int32)
+        table[slots[::-1]] = np.arange(len(keys), dtype=np.int32)[::-1]
+        first = np.sort(table[table >= 0])
+        table[slots[first]] = np.arange(len(first))
+        texts = {key: text for text, key in self.items() if key < 0}
+        return [texts.get(key) or str(key) for key in keys[first].tolist()], table[slots]

@@ -12,7 +12,7 @@ from ...errors import SpilloverError
 from ...notes import clipped
 from ...progress import checkpoint, steps
 from ...text import decode
-from .linkfile import LinkFile, broken
+from .linkfile import IdKeys, LinkFile, broken
 
 
 def parse(raw: bytes, name: str) -> LinkFile:
@@ -57,8 +57,8 @@ def parse(raw: bytes, name: str) -> LinkFile:
     again = order[1:][np.diff(owners[order]) == 0]
     if len(again):
         raise broken(name, again[0] + 1, f"id {owners[again[0]]} is repeated.", "record")
-    target = order[np.minimum(np.searchsorted(owners[order], neighbours), count - 1)]
-    stray = np.flatnonzero(owners[target] != neighbours)
+    target = IdKeys().numbered(np.r_[owners, neighbours])[1][count:]
+    stray = np.flatnonzero(target >= count)
     if len(stray):
         raise broken(
             name, origin[stray[0]] + 1, f"neighbour {neighbours[stray[0]]} has no record of its own.", "record"
