@@ -1,4 +1,4 @@
-"""The sizes past which a request is refused. docs/limits.md explains each one."""
+"""The sizes past which a request is refused. docs/inputs.md explains each one."""
 
 LINKS = 200_000_000
 HAC_PAIRS = 100_000_000_000

@@ -99,7 +99,6 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         from ..processing_algorithms.output.results import headlines
-        from ..processing_algorithms.output.summary import summary
         from ..processing_algorithms.running import execute
         from .reading import open_layer
         from .styles import style_on_load
@@ -132,14 +131,14 @@ class Algorithm(QgsProcessingAlgorithm):
         except Cancelled:
             return {}
         else:
-            text = summary(results, warnings=False)
-            # The dialog's log is HTML, which would fold the spaces that line up the columns.
-            feedback.pushConsoleInfo(re.sub("  +", lambda gap: "\xa0" * len(gap[0]), text) if utils.iface else text)
-            for warning in results["warnings"]:
-                feedback.pushWarning(warning)
+            _log(results, feedback)
             writer.load_on_completion()
             for key, (uri, table) in writer.written.items():
-                style_on_load(context, uri, table, run.outcome.style if key == "OUTPUT" else "")
+                role, subject = (
+                    run.outcome.style if key == "OUTPUT" else "",
+                    results.get("dependent") or results.get("field"),
+                )
+                style_on_load(context, uri, table, role, self.parameterDefinition(key).description(), subject)
             files = {
                 p.key: getattr(tool, p.name)
                 for p in tool.parameters()
@@ -150,3 +149,17 @@ class Algorithm(QgsProcessingAlgorithm):
             self._source = None
         # Raised out here so that QGIS shows the message alone, with no chain of causes.
         raise QgsProcessingException(failure)
+
+
+def _log(results: dict[str, Any], feedback: Any) -> None:
+    from ..processing_algorithms.output.findings import findings
+    from ..processing_algorithms.output.summary import tables
+
+    text = tables(results) + "\n"
+    # The dialog's log is HTML, which would fold the spaces that line up the columns.
+    feedback.pushConsoleInfo(re.sub("  +", lambda gap: "\xa0" * len(gap[0]), text) if utils.iface else text)
+    for title, items in (("Findings", findings(results)), ("Notes", results["notes"])):
+        if items:
+            feedback.pushInfo("\n• ".join([title, *items]) + "\n")
+    for warning in results["warnings"]:
+        feedback.pushWarning(warning)

@@ -59,7 +59,7 @@ def is_csv_path(value: Any) -> bool:
 
 
 def definition(tool: type[Tool], p: Parameter) -> Any:
-    made = _native(p)
+    made = _native(p, made_by_default=p.name == "report" or (p.name == "output" and tool.name != "inspect"))
     names = "<br>".join(f"<code>{name}</code>: {label}" for name, label in p.choices.items())
     made.setHelp(p.help + f"<br>{names}" * bool(names))
     if p.kind not in OUTPUTS and p.name not in ("input", *tool.up_front):
@@ -67,7 +67,7 @@ def definition(tool: type[Tool], p: Parameter) -> Any:
     return made
 
 
-def _native(p: Parameter) -> Any:
+def _native(p: Parameter, made_by_default: bool) -> Any:
     named, optional, types = (p.key, p.label), not p.required, QgsProcessing.SourceType
     if p.kind == "layer":
         return SourceOrCsv(*named, [types.TypeVector], optional=optional)
@@ -103,7 +103,6 @@ def _native(p: Parameter) -> Any:
         return QgsProcessingParameterFile(*named, optional=optional, fileFilter=p.file_types)
     if p.kind == "files":
         return QgsProcessingParameterMultipleLayers(*named, types.TypeFile, optional=optional)
-    made_by_default = p.name in ("output", "report")
     if p.kind == "file_out":
         return QgsProcessingParameterFileDestination(
             *named, p.file_types, optional=True, createByDefault=made_by_default

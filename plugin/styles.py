@@ -21,6 +21,12 @@ from qgis.PyQt.QtGui import QColor
 from ..processing_algorithms.output import colours
 from ..processing_algorithms.output.tables import Column, Table
 
+_LAYER_NAMES = {
+    "resid_std": "Residuals of {}",
+    "lisa_class": "Clusters of {}",
+    "predicted": "Predicted {}",
+    "effect": "Effect on {}",
+}
 # QGIS does not keep the Python half of a post-processor alive.
 _waiting: list[_Styler] = []
 
@@ -92,8 +98,11 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         layer.triggerRepaint()
 
 
-def style_on_load(context: Any, uri: str, table: Table, role: str) -> None:
-    """`role` is the new field that the map should show, if any."""
+def style_on_load(context: Any, uri: str, table: Table, role: str, default_name: str, subject: str | None) -> None:
+    """`role` is the new field that the map should show, if any, and `subject` the variable that it is about."""
     if context.willLoadLayerOnCompletion(uri):
         _waiting[:] = [*(styler for styler in _waiting if styler.table is not None), _Styler(table, role)]
-        context.layerToLoadOnCompletionDetails(uri).setPostProcessor(_waiting[-1])
+        details = context.layerToLoadOnCompletionDetails(uri)
+        details.setPostProcessor(_waiting[-1])
+        if role and details.name == default_name:
+            details.name = _LAYER_NAMES.get(role, "Spatial lags").format(subject)

@@ -19,6 +19,7 @@ from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition.parameters import LISTS, OUTPUTS, Parameter
 
 SAMPLE = Path(__file__).parents[1] / "resources" / "data" / "boston_tracts.gpkg"
+_VALUE_NAMES = {"integer": "N", "choice": "NAME", "choices": "NAME", "fields": "FIELD", "files": "FILE"}
 _DEMO_FORMULA = "log(CMEDV) ~ CRIM + RM + log(LSTAT)"
 
 
@@ -42,19 +43,9 @@ def _add(parser: Any, p: Parameter) -> None:
     elif p.kind == "flag":
         parser.add_argument(p.option, nargs="?", const="true", metavar="true|false", help=text)
     else:
-        value = (
-            "FILE"
-            if p.kind in OUTPUTS
-            else {"integer": "N", "choice": "NAME", "choices": "NAME"}.get(
-                p.kind, p.kind.upper().removesuffix("S") if p.kind != "crs" else "CRS"
-            )
-        )
-        parser.add_argument(
-            p.option,
-            metavar=value,
-            help=text,
-            **({"nargs": "+", "action": "extend"} if p.kind in LISTS else {"action": "append"}),
-        )
+        value = "FILE" if p.kind in OUTPUTS else _VALUE_NAMES.get(p.kind, p.kind.upper())
+        repeats = {"nargs": "+", "action": "extend"} if p.kind in LISTS else {"action": "append"}
+        parser.add_argument(p.option, metavar=value, help=text, **repeats)
 
 
 def build_parser() -> argparse.ArgumentParser:

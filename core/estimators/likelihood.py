@@ -89,9 +89,10 @@ def _information_traces(multiplier: Multiplier) -> tuple[float, float]:
         back = multiplier.apply(w.T @ probes, transpose=True, tolerance=1e-6)
         return np.array([(probes * forward).sum(axis=1), ((forward + back) * forward).sum(axis=1)])
 
-    first, second = estimate_traces(w.n, products, lambda t: np.array([0.01 * np.sqrt(abs(t[1])), 0.002 * abs(t[1])]))[
-        0
-    ]
+    def allowed(traces: Array) -> Array:
+        return np.array([0.01 * np.sqrt(abs(traces[1])), 0.002 * abs(traces[1])])
+
+    first, second = estimate_traces(w.n, products, allowed)[0]
     return w.n * first, w.n * second
 
 

@@ -107,13 +107,6 @@ class Parameter:
 def parameter(kind: str, label: str, help: str, default: Any = None, **details: Any) -> Any:
     """A dataclass field that carries its Parameter. A choice defaults to its first."""
     if default is None:
-        default = (
-            ()
-            if kind in LISTS
-            else False
-            if kind == "flag"
-            else next(iter(details["choices"]))
-            if kind == "choice"
-            else None
-        )
+        blank = {**dict.fromkeys(LISTS, ()), "flag": False, "choice": next(iter(details.get("choices", ())), None)}
+        default = blank.get(kind)
     return field(default=default, metadata={"parameter": Parameter(kind, label, help, default, **details)})

@@ -70,8 +70,14 @@ def _effects(r: Results) -> Iterator[str]:
         yield f"{text} ({_p(effects[name]['p'])})."
     if clear[_MOST_EFFECTS:]:
         yield f"Also significant at 5%: {listing(clear[_MOST_EFFECTS:], most=10)}."
-    if len(clear) < len(effects):
-        yield f"No clear effect at the 5% level: {listing([name for name in effects if name not in clear], most=10)}."
+    unclear = [name for name in effects if name not in clear]
+    local = [name for name in unclear if impacts and _significant(impacts[name]["direct"])]
+    for opening, names in (
+        ("A clear effect at the feature itself, but none overall", local),
+        ("No clear effect at the 5% level", [name for name in unclear if name not in local]),
+    ):
+        if names:
+            yield f"{opening}: {listing(names, most=10)}."
 
 
 def _what_is_left(r: Results) -> Iterator[str]:
@@ -95,17 +101,13 @@ def _moran(r: Results) -> Iterator[str]:
         yield test["reason"]
         return
     p = test.get("p_permutation", test["p"])
-    pattern = (
-        "shows no clear spatial pattern"
-        if p >= _LEVEL
-        else "is clustered: neighbours are alike"
-        if test["z"] > 0
-        else "is dispersed: neighbours differ"
-    )
+    pattern = "is clustered: neighbours are alike" if test["z"] > 0 else "is dispersed: neighbours differ"
+    if p >= _LEVEL:
+        pattern = "shows no clear spatial pattern"
     yield f"{r['field']} {pattern} (Moran's I = {number(test['statistic'], 3)}, {_p(p)})."
     yield (
         f"Clusters of high values hold {counted(clusters['high-high'], 'feature')} and clusters of low values"
-        f" {clusters['low-low']:,}; {clusters['high-low'] + clusters['low-high']:,} stand out from their surroundings."
+        f" {clusters['low-low']:,}. Unlike their surroundings: {clusters['high-low'] + clusters['low-high']:,}."
     )
 
 
@@ -153,10 +155,12 @@ def _predict(r: Results) -> Iterator[str]:
 
 def _links(r: Results) -> Iterator[str]:
     n = r["neighbours"]
-    yield (
-        f"The {r['n']:,} features have {number(n['mean'], 3)} neighbours on average, and {n['islands'] or 'none'} of"
-        f" them {'has' if n['islands'] < 2 else 'have'} no neighbour."
+    islands = (
+        f"There {'is' if n['islands'] == 1 else 'are'} {counted(n['islands'], 'island')}."
+        if n["islands"]
+        else "Each has at least one."
     )
+    yield f"The {r['n']:,} features have {number(n['mean'], 3)} neighbours on average. {islands}"
 
 
 def _lagged(r: Results) -> Iterator[str]:

@@ -74,7 +74,9 @@ class Section:
 def number(value: float | None, digits: int = 4) -> str:
     if value is None:
         return ""
-    return f"{value:,.0f}" if isinstance(value, int) or 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    return (
+        f"{value:,.0f}" if isinstance(value, int) or 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    )
 
 
 def p_value(p: float | None) -> str:
@@ -85,13 +87,9 @@ def bandwidth(hac: Results) -> str:
     unit = f" {hac.get('units', '')}".rstrip()
     if hac["k"]:
         return f"{hac['k']:,} neighbours (typically {number(hac['median_distance'], 3)}{unit})"
-    return (
-        f"{number(hac['distance'])}{unit}"
-        if hac["distance"]
-        else "each feature's largest listed distance"
-        if hac["rule"] == "file"
-        else "none on the map"
-    )
+    if hac["distance"]:
+        return f"{number(hac['distance'])}{unit}"
+    return "each feature's largest listed distance" if hac["rule"] == "file" else "none on the map"
 
 
 def sections(r: Results) -> list[Section]:
@@ -102,26 +100,16 @@ def sections(r: Results) -> list[Section]:
 def _overview(r: Results) -> Iterator[Section]:
     rows = []
     if "method" in r:
-        rows += [
-            [
-                "Model",
-                f"{MODELS[r['model']]}, by {_METHODS[r['method']]}".replace(
-                    "Least squares, by least squares", "Least squares"
-                ),
-            ]
-        ]
+        plain = r["model"] == r["method"] == "ols"
+        rows.append(["Model", MODELS[r["model"]] + ("" if plain else f", by {_METHODS[r['method']]}")])
     if "dependent" in r:
         rows.append(["Dependent variable", r["dependent"]])
     rows.append(["Features", f"{r['n']:,}" + f" ({r['dropped']:,} more left out)" * bool(r["dropped"])])
     if "neighbours" in r:
         n, given = r["neighbours"], r["parameters"]
         rule = "from a file" if "WEIGHTS" in given else given.get("NEIGHBOURS", "as in the model")
-        rows.append(
-            [
-                "Neighbours",
-                f"{rule}; {n['links']:,} links, {number(n['mean'], 3)} per feature ({n['min']:,} to {n['max']:,})",
-            ]
-        )
+        spread = f"{number(n['mean'], 3)} per feature ({n['min']:,} to {n['max']:,})"
+        rows.append(["Neighbours", f"{rule}; {n['links']:,} links, {spread}"])
     if "se" in r:
         rows.append(["Standard errors", {**STANDARD_ERRORS, **_OWN_ERRORS}[r["se"]]])
     if "hac" in r:
@@ -176,23 +164,26 @@ def _model(r: Results) -> Iterator[Section]:
 
 
 def _tests(r: Results) -> Iterator[Section]:
+    if r.get("choice", {}).get("model", "ols") != "ols":
+        yield _test_table("choice", "Tests after least squares, which chose the model", r["choice"]["tests"])
+    yield _test_table("tests", "Tests", r.get("tests", {}))
+
+
+def _test_table(key: str, title: str, tests: Results) -> Section:
     rows, skipped = [], dict[str, list[str]]()
-    for key, test in r.get("tests", {}).items():
-        name, meaning = _TESTS[key]
+    for kind, test in tests.items():
+        name, meaning = _TESTS[kind]
         if test["statistic"] is None:
             skipped.setdefault(test["reason"], []).append(name)
             continue
         p = test.get("p_permutation", test["p"])
-        reading = (
-            "the regressors overlap strongly" * (test["statistic"] > 30)
-            if p is None
-            else meaning
-            if p < 0.05
-            else "not significant"
-        )
+        if p is None:
+            reading = "the regressors overlap strongly" * (test["statistic"] > 30)
+        else:
+            reading = meaning if p < 0.05 else "not significant"
         rows.append([name, number(test["statistic"]), number(test.get("df")), p_value(p), reading])
     more = tuple(f"Not computed: {', '.join(names)}. {reason}" for reason, names in skipped.items())
-    yield Section("tests", "Tests", ["Test", "Statistic", "df", "p", "Reading"], rows, (0, 4), more)
+    return Section(key, title, ["Test", "Statistic", "df", "p", "Reading"], rows, (0, 4), more)
 
 
 def _links(r: Results) -> Iterator[Section]:

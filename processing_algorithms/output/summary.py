@@ -29,8 +29,12 @@ def _bullets(items: list[str]) -> list[str]:
     ]
 
 
-def summary(results: Results, warnings: bool = True) -> str:
-    parts = [(section.title, _table(section)) for section in sections(results)]
-    parts += [("Findings", _bullets(findings(results))), ("Notes", _bullets(results["notes"]))]
-    parts += [("Warnings", _bullets(results["warnings"]))] * warnings
-    return "\n\n".join("\n".join([title, *lines]) for title, lines in parts if lines)
+def tables(results: Results) -> str:
+    return "\n\n".join("\n".join([section.title, *_table(section)]) for section in sections(results))
+
+
+def summary(results: Results) -> str:
+    prose = {"Findings": findings(results), "Notes": results["notes"], "Warnings": results["warnings"]}
+    return "\n\n".join(
+        [tables(results), *("\n".join([title, *_bullets(items)]) for title, items in prose.items() if items)]
+    )

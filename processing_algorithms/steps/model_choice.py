@@ -62,23 +62,12 @@ def _by_lm_tests(tests: Mapping[str, Statistic]) -> tuple[str, str]:
     """The rule of Anselin and others (1996): the plain tests first, then their robust forms."""
     lag, error, robust_lag, robust_error = (tests[name].p for name in ("lm_lag", "lm_error", "rlm_lag", "rlm_error"))
     assert lag is not None and error is not None
+    opening = "After least squares, the LM tests find"
     if min(lag, error) >= _LEVEL:
-        return (
-            "ols",
-            (
-                f"After least squares, the LM tests find neither a spatial lag ({_said(lag)}) nor a spatial error"
-                f" ({_said(error)})."
-            ),
-        )
+        return "ols", f"{opening} neither a spatial lag ({_said(lag)}) nor a spatial error ({_said(error)})."
     if max(lag, error) >= _LEVEL:
-        found, other = ("lag", "error") if lag < error else ("error", "lag")
-        return (
-            found,
-            (
-                f"After least squares, the LM tests find a spatial {found} ({_said(min(lag, error))}) but no spatial"
-                f" {other} ({_said(max(lag, error))})."
-            ),
-        )
+        (low, found), (high, other) = sorted([(lag, "lag"), (error, "error")])
+        return found, f"{opening} a spatial {found} ({_said(low)}) but no spatial {other} ({_said(high)})."
     both = "After least squares, the LM tests for a spatial lag and for a spatial error are both significant."
     if robust_lag is None or robust_error is None:
         return "error", f"{both} These variables cannot tell the two apart, and the error model assumes less."
@@ -108,10 +97,5 @@ def _by_instrumented_fit(first: Estimate, tests: Mapping[str, Statistic], w: Wei
     assert full.fit.covariance is not None
     lag, error = two_sided(full.coefficients[-2:] / full.fit.covariance.diagonal()[-2:] ** 0.5)
     kind = ("ols", "lag", "error", "sarar")[int(lag < _LEVEL) + 2 * int(error < _LEVEL)]
-    return (
-        kind,
-        (
-            "The LM tests do not hold with endogenous regressors, so a model with both spatial terms was tried: "
-            f"it gives {_said(lag)} for the lag and {_said(error)} for the error."
-        ),
-    )
+    reason = "The LM tests do not hold with endogenous regressors, so a model with both spatial terms was tried"
+    return kind, f"{reason}: it gives {_said(lag)} for the lag and {_said(error)} for the error."

@@ -52,5 +52,9 @@ def pictures(model: Estimate, w: Weights | None) -> Pictures:
         del scales[data.names[0]]
     scatter = (z, w @ z) if w is not None and w.matrix.nnz else None
     return Pictures(
-        u / u.std(ddof=1), "Residuals, in standard deviations", scatter, "innovation" if model.m else "residual", scales
+        u / u.std(ddof=1),
+        "Residuals, in standard deviations",
+        scatter,
+        "filtered residual" if model.m else "residual",
+        scales,
     )

@@ -32,7 +32,8 @@ def spatial_tests(model: Estimate, w: Weights | None) -> dict[str, Statistic]:
             "anselin_kelejian": not_applicable("It is for fits by instruments; after least squares, read Moran's I."),
         }
     tests = dict.fromkeys(
-        _AFTER_LEAST_SQUARES, not_applicable("It holds only for the residuals of ordinary least squares with no lag.")
+        _AFTER_LEAST_SQUARES,
+        not_applicable("Such a test holds only for the residuals of ordinary least squares with no lag."),
     )
     if model.m is not None:
         tests["anselin_kelejian"] = not_applicable("The model already allows for dependence in the error.")

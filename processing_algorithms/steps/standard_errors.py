@@ -38,24 +38,22 @@ class Covariance:
 def covariance(tool: StandardErrors, study: Study, model: Estimate, reported: Array) -> Covariance:
     """`reported` has a row for each further combination of coefficients whose variance will be shown."""
     kind, fit = tool.errors_for(model.method), model.fit.linear
-    if model.fit.covariance is not None:
-        return Covariance(kind, model.basis @ model.fit.covariance @ model.basis.T)
-    stage("Standard errors", 0.45)
-    study.resolved["SE"] = kind
     k = len(fit.coefficients)
     basis = model.basis[:k, :k]
-    others = {
-        name: basis @ sandwich.independent(fit, name) @ basis.T
-        for name in dict.fromkeys(["classic", "hc1", kind])
-        if name not in ("hac", "cluster")
-    }
-    results: dict[str, Any] = {
-        "other_se": {
-            name: dict(zip(model.names, np.sqrt(np.abs(np.diag(v))))) for name, v in others.items() if name != kind
-        }
-    }
-    if kind in others:
-        return Covariance(kind, others[kind], results)
+
+    def independent(name: str) -> Array:
+        return basis @ sandwich.independent(fit, name) @ basis.T
+
+    # The lag model's likelihood has no filtered regression whose errors could stand beside its own.
+    others = [] if kind == "ml" and model.lags else [name for name in ("classic", "hc1") if name != kind]
+    errors = {name: dict(zip(model.names, np.sqrt(np.abs(np.diag(independent(name)))))) for name in others}
+    results: dict[str, Any] = {"other_se": errors}
+    if model.fit.covariance is not None:
+        return Covariance(kind, model.basis @ model.fit.covariance @ model.basis.T, results)
+    stage("Standard errors", 0.45)
+    study.resolved["SE"] = kind
+    if kind not in ("hac", "cluster"):
+        return Covariance(kind, independent(kind), results)
     if kind == "cluster":
         codes = study.codes("cluster")
         groups = results["clusters_used"] = int(codes.max()) + 1

@@ -95,7 +95,8 @@ class Study:
     def _describe_rows(self, rows: Array) -> str:
         first, field = np.sort(rows)[:5], self.id_field() or self._naming_field
         if field:
-            return f"{field} {listing([label(value) for value in self.fields.values[field][first]], len(rows))}"
+            names = listing([label(value) for value in self.fields.values[field][first]], len(rows))
+            return names if field == self._naming_field else f"{field} {names}"
         return f"row{'s' * (len(rows) > 1)} {listing((first + 1).tolist(), len(rows))}"
 
     @cached_property

@@ -1,0 +1,52 @@
+#!/usr/bin/env python3
+"""Write docs/reference.md from the tools' definitions. Needs the package installed."""
+
+from pathlib import Path
+
+from spillover.processing_algorithms import TOOLS
+from spillover.processing_algorithms.output.tables import ALIASES
+
+TARGET = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
+INTRODUCTION = """# Parameter reference
+
+`scripts/write_reference.py` writes this page from the tools' definitions.
+
+A parameter has one name, spelt three ways: `HAC_K` in QGIS, `--hac-k` on the command line and `hac_k` in
+Python. A choice takes its short name or its position, counted from 0. A list may be repeated. A parameter that
+cannot have any effect in a run is refused, with the reason."""
+KINDS = {"layer_out": "layer", "lines_out": "layer", "table_out": "table", "file_out": "file", "crs": "CRS"}
+
+
+def row(p):
+    default = " ".join(p.default) if isinstance(p.default, tuple) else p.default
+    status = "required" if p.required else "" if default in (None, "") or p.kind == "flag" else f"`{default}`"
+    choices = f" Choices: {', '.join(f'`{name}`' for name in p.choices)}." if p.choices else ""
+    return f"| `{p.key}` | {KINDS.get(p.kind, p.kind)} | {status} | **{p.label}.** {p.help}{choices} |"
+
+
+def table(rows):
+    return "\n".join(["| Name | Type | Default | Meaning |", "|---|---|---|---|", *rows])
+
+
+def reference():
+    everywhere = [row(p) for tool in TOOLS.values() for p in tool.parameters()]
+    shared = {}
+    for text in sorted(dict.fromkeys(everywhere), key=lambda text: -everywhere.count(text)):
+        if everywhere.count(text) > 2:
+            shared.setdefault(text.split("`")[1], text)
+    parts = [INTRODUCTION, " · ".join(f"[{name}](#{name})" for name in TOOLS)]
+    for name, tool in TOOLS.items():
+        common = [p for p in tool.parameters() if row(p) == shared.get(p.key)]
+        own = [row(p) for p in tool.parameters() if p not in common]
+        parts += [f"## {name}", f"**{tool.title}.** {tool.help()}", *[table(own)] * bool(own)]
+        parts.append(f"[Shared parameters](#shared-parameters): {', '.join(f'`{p.key}`' for p in common)}.")
+        outputs = "; ".join(f"`{key}`: {label}" for key, (label, _) in tool.headlines.items())
+        parts.append(f"Outputs for model chains. {outputs}.")
+    parts += ["## Shared parameters", table(text for text in dict.fromkeys(everywhere) if text in shared.values())]
+    fields = [f"| `{name}` | {alias} |" for name, alias in ALIASES.items()]
+    parts += ["## Output fields", "[Choosing and reading a model](models.md#the-output-layer) explains them."]
+    return "\n\n".join([*parts, "\n".join(["| Field | Alias in QGIS |", "|---|---|", *fields])]) + "\n"
+
+
+if __name__ == "__main__":
+    TARGET.write_text(reference(), encoding="utf-8")

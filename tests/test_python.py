@@ -1,0 +1,72 @@
+"""The Python functions, and the manners of the command line."""
+
+import inspect
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import spillover
+from fronts import FORMULA, TRACTS
+from spillover.core.errors import Cancelled
+from spillover.core.progress import watched
+from spillover.processing_algorithms import TOOLS
+
+pytestmark = pytest.mark.standalone
+
+
+@pytest.fixture(scope="module")
+def frame():
+    import geopandas
+
+    return geopandas.read_file(TRACTS).set_index("TRACT")
+
+
+@pytest.mark.parametrize("name", TOOLS)
+def test_real_signatures_and_help(name):
+    function = getattr(spillover, name)
+    assert list(inspect.signature(function).parameters) == [p.name for p in TOOLS[name].parameters()]
+    assert all(f"\n{p.name}\n    " in function.__doc__ for p in TOOLS[name].parameters())
+    with pytest.raises(TypeError, match="colour|required"):
+        function(TRACTS, colour="red")
+
+
+def test_a_frame_gives_what_its_file_does_and_is_left_alone(frame, run, tmp_path):
+    before = frame.copy()
+    fit = spillover.lag(frame, formula=FORMULA, hac_k=10, output=tmp_path / "frame.gpkg")
+    expected, table = run.layer("lag", INPUT=TRACTS, FORMULA=FORMULA, HAC_K=10)
+    assert fit.to_dict()["coefficients"] == expected["coefficients"] and frame.equals(before)
+    assert fit.layer[frame.columns].equals(frame) and fit.layer.crs == frame.crs
+    np.testing.assert_array_equal(fit.layer["resid"], table["resid"])
+    assert fit.coefficients.loc["RM", "se"] == expected["coefficients"]["RM"]["se"]
+    assert "spatial_lag" in repr(fit) and fit.report().startswith("<!DOCTYPE html>")
+    assert spillover.moran(tmp_path / "frame.gpkg", field="resid").layer["TRACT"].tolist() == frame.index.tolist()
+    assert len(spillover.weights(frame, k=3).links) == 3 * 506
+    with pytest.raises(spillover.SpilloverError, match="Did you mean CRIM"):
+        spillover.ols(frame, dependent="CMEDV", explanatory=["CRIME"])
+
+
+def test_progress_only_advances_and_any_step_can_be_cancelled(frame, tmp_path):
+    seen = []
+    with watched(lambda fraction, label: seen.append(fraction)):
+        spillover.lag(frame, formula=FORMULA)
+    assert seen == sorted(seen) and len(set(seen)) > 10 and seen[-1] <= 1
+    for steps in range(0, len(seen), len(seen) // 8):
+        left = iter(range(steps))
+        with pytest.raises(Cancelled), watched(lambda *_: None, lambda left=left: next(left, None) is None):
+            spillover.lag(frame, formula=FORMULA, results=tmp_path / "never.json")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        (["lag", "absent.gpkg", "--formula", "y ~ x"], "absent.gpkg does not exist"),
+        (["lag", TRACTS], "Choose a DEPENDENT field"),
+        (["lag", TRACTS, "--formula", FORMULA, "--k", "many"], "K should be a whole number"),
+        (["lag", TRACTS, "--colour"], "unrecognized arguments"),
+    ],
+)
+def test_a_mistake_is_one_line_and_a_failing_exit(arguments, message):
+    done = subprocess.run([sys.executable, "-m", "spillover", *arguments], capture_output=True, text=True)
+    assert done.returncode and message in done.stderr and done.stderr.count("\n") == 1

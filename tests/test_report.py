@@ -1,0 +1,41 @@
+"""The HTML report."""
+
+import html
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from fronts import FORMULA, IN_QGIS, TRACTS, qgis_process, table_of
+from samples import TOOLS, settings, village, write_csv, write_gpkg
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_every_tool_makes_a_self_contained_page(tool, run, tmp_path):
+    run(tool, INPUT=write_gpkg(tmp_path / "in.gpkg", village()), REPORT=tmp_path / "r.html", **settings(run, tool))
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert re.search(r"Findings</h2>\s*<ul><li>\w", page) and "<svg" in page and "<script" not in page
+    assert set(re.findall(r'(?:src|href)="(.)', page)) <= {"#", "d"}  # its own parts, or data:
+
+
+def test_a_models_report_has_every_part_and_its_command_repeats_the_run(run, tmp_path):
+    given = {"FORMULA": FORMULA, "DURBIN": ["RM", "CRIM"], "K": 5, "MUTUAL": True, "HAC_KERNEL": "bisquare"}
+    got = run("lag", INPUT=TRACTS, REPORT=tmp_path / "r.html", **given)
+    page = html.unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
+    parts = ["Findings", "Coefficients", "Impacts", "Tests", "Map", "Moran scatter plot", "Methods to cite"]
+    assert set(parts) <= set(re.findall("<h2>(.*?)</h2>", page)) and page.count("<svg") == 3
+    assert f"{got['other_se']['classic']['RM']:.4g}" in page and "Kelejian and Prucha (2007)" in page
+
+    words = shlex.split(re.findall("<pre>(.*?)</pre>", page)[0 if IN_QGIS else 1])[1:]
+    program = [qgis_process()] if IN_QGIS else [sys.executable, "-m", "spillover"]
+    results = f"--{'RESULTS' if IN_QGIS else 'results'}={tmp_path / 'again.json'}"
+    subprocess.run([*program, *words, results], check=True, capture_output=True, cwd=tmp_path)
+    assert table_of(json.loads((tmp_path / "again.json").read_text()), "z") == pytest.approx(table_of(got, "z"))
+
+
+def test_the_report_of_a_large_layer_stays_small(run, tmp_path):
+    layer = write_csv(tmp_path / "in.csv", village(35_000))
+    run("error", INPUT=layer, COORDINATES=["east", "north"], FORMULA="y ~ a", K=3, REPORT=tmp_path / "r.html")
+    assert (tmp_path / "r.html").stat().st_size < 400_000
