@@ -86,4 +86,5 @@ def test_a_flat_or_endless_semivariogram_is_a_finding(given, run, tmp_path):
     trend = run("ols", **given | {"INPUT": town.layer(tmp_path, "trend", y=xy[:, 0])}, HAC_RULE="semivariogram")
     assert trend["semivariogram"]["shape"] == "endless" and "does not level off" in said(trend)
     grid = np.argwhere(np.ones((30, 30))) * 1.0
-    assert semivariogram.semivariogram(Space(grid, Metric()), np.random.default_rng(0).normal(size=900)).shape == "flat"
+    chequered = semivariogram.semivariogram(Space(grid, Metric()), (-1.0) ** grid.sum(axis=1), 4, 4)
+    assert (chequered.shape, chequered.range, chequered.bandwidth) == ("flat", None, 1)

@@ -1,4 +1,4 @@
-"""python -m benchmarks.papers prints our figures beside the papers', as Markdown."""
+"""Prints our figures beside the papers', as Markdown."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ PAPERS = {
 
 def main(arguments: list[str] | None = None) -> None:
     defaults = ", ".join(f"{module.DRAWS} for {name}" for name, (_, module) in PAPERS.items())
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.papers", description=__doc__)
+    parser = argparse.ArgumentParser(prog="scripts/papers", description=__doc__)
     parser.add_argument("--draws", type=int, help=f"draws in each experiment (default: {defaults})")
     parser.add_argument("--seed", type=int, default=0, help="(default: 0)")
     parser.add_argument("--only", nargs="+", choices=PAPERS, default=list(PAPERS), help="the papers to run")
