@@ -34,10 +34,14 @@ class Bench:
         return path
 
     def run(self, name, n, layout="uniform", **options):
+        """The best of three runs, for any contender, where a run is short enough for noise to matter."""
         command = [sys.executable, "-m", "benchmarks.speed.contenders", name, self.data(n, layout), json.dumps(options)]
         environment = {**os.environ, "TMPDIR": str(self.folder)}
-        done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, cwd=ROOT, env=environment)
-        return json.loads(done.stdout.splitlines()[-1])
+        runs = []
+        while len(runs) < 3 and (not runs or runs[0]["seconds"] < 15):
+            done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, cwd=ROOT, env=environment)
+            runs.append(json.loads(done.stdout.splitlines()[-1]))
+        return min(runs, key=lambda run: run["seconds"])
 
     def alone(self, label, name, n, layout="uniform", **options):
         ours = self.run(name, n, layout, **options)
@@ -59,9 +63,9 @@ class Bench:
             )
         return ours
 
-    def other_layouts(self, name, n, uniform):
+    def other_layouts(self, name, n, uniform, **options):
         for layout in ("clustered", "lonlat"):
-            other = self.alone(f"    the same, {layout}", name, n, layout)
+            other = self.alone(f"    the same, {layout}", name, n, layout, **options)
             print(f"        {other['seconds'] / uniform['seconds']:.2f}x the time of uniform points", flush=True)
 
 
@@ -79,10 +83,14 @@ def lag(bench):
 
 def queen(bench):
     bench.against("Queen weights, Voronoi polygons", "spillover_queen", "pysal_queen", MILLION // 10, 0)
+    bench.alone(
+        "    the whole tool, with checks of validity, centroids and link lengths", "weights_tool", MILLION // 10
+    )
 
 
 def hac(bench):
-    bench.against("Fixed HAC, 100 neighbours", "spillover_hac", "scipy_hac", MILLION, 1e-9, neighbours=100)
+    ours = bench.against("Fixed HAC, 100 neighbours", "spillover_hac", "scipy_hac", MILLION, 1e-9, neighbours=100)
+    bench.other_layouts("spillover_hac", MILLION, ours, neighbours=100)
     bench.alone("Fixed HAC, 2,000 neighbours", "spillover_hac", MILLION, neighbours=2_000)
 
 
@@ -117,10 +125,8 @@ def qgis(bench):
     geopandas.GeoDataFrame(frame, geometry=points).to_file(bench.folder / "in.gpkg", VERSION="1.2")
 
     def seconds(*arguments):
-        start, environment = (
-            time.perf_counter(),
-            {"HOME": str(home), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath},
-        )
+        environment = {"HOME": str(home), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath}
+        start = time.perf_counter()
         subprocess.run([program, *arguments], check=True, capture_output=True, cwd=bench.folder, env=environment)
         return time.perf_counter() - start
 

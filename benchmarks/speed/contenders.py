@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .data import REGRESSORS, SPACING, table, voronoi
+from .data import REGRESSORS, table, voronoi
 
 VARIABLES = {"dependent": "y", "explanatory": REGRESSORS}
 
@@ -74,10 +74,14 @@ def pysal_lag(data):
 
 def spillover_queen(data):
     from spillover.core.space.contiguity import contiguity
-    from spillover.core.space.geometry import from_shapes
 
     shapes = np.asarray(voronoi(data).geometry.array)
-    return lambda: np.diff(contiguity(from_shapes(shapes, False).shapes, rook=False).indptr)
+    return lambda: np.diff(contiguity(shapes, rook=False).indptr)
+
+
+def weights_tool(data):
+    cells, weights = voronoi(data), _tool("weights")
+    return lambda: [len(weights(cells).warnings)]
 
 
 def pysal_queen(data):
@@ -88,23 +92,31 @@ def pysal_queen(data):
 
 
 def _hac_problem(data, neighbours):
-    scores = np.random.default_rng(1).standard_normal((len(data["y"]), 12))
-    return data["xy"], scores, SPACING * np.sqrt(neighbours / np.pi)
+    """Scores, the metric, and the bandwidth that holds this many neighbours on average."""
+    from scipy.optimize import brentq
+    from scipy.spatial import cKDTree
+    from spillover.core.space.metrics import Metric
+
+    xy, metric = data["xy"], Metric("greatcircle" if data["crs"] == "EPSG:4326" else "euclidean")
+    points = metric.embed(xy)
+    tree, sample = cKDTree(points), cKDTree(points[:2_000])
+    widest = np.median(tree.query(points[:200], [3 * neighbours])[0])
+    bandwidth = brentq(lambda b: sample.count_neighbors(tree, b) / sample.n - 1 - neighbours, 0, widest, rtol=1e-3)
+    return xy, np.random.default_rng(1).standard_normal((len(xy), 12)), metric, bandwidth
 
 
 def spillover_hac(data, neighbours):
     from spillover.core.covariance.hac import Nearby, hac
     from spillover.core.space.index import Space
-    from spillover.core.space.metrics import Metric
 
-    xy, scores, bandwidth = _hac_problem(data, neighbours)
-    return lambda: np.diag(hac(scores, [Nearby(Space(xy, Metric()), bandwidth)], "parzen"))
+    xy, scores, metric, bandwidth = _hac_problem(data, neighbours)
+    return lambda: np.diag(hac(scores, [Nearby(Space(metric.embed(xy), metric), bandwidth)], "parzen"))
 
 
 def scipy_hac(data, neighbours):
     from scipy.spatial import cKDTree
 
-    xy, scores, bandwidth = _hac_problem(data, neighbours)
+    xy, scores, _, bandwidth = _hac_problem(data, neighbours)
 
     def work():
         tree = cKDTree(xy)

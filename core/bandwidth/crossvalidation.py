@@ -89,14 +89,12 @@ def _squared_errors(space: Space, data: Array, rows: Array, ks: list[int], kerne
     gives those of every row and every k.
     """
     p, upper = data.shape[1] - 1, np.triu_indices(data.shape[1])
-    chords, near = space.closest(rows, ks[-1] + 1)
-    distances = space.metric.arcs(chords)
-    columns, place = np.unique(near, return_inverse=True)
-    place = place.reshape(near.shape)
-    weights = np.zeros((len(ks), len(rows), len(columns)))
-    for table, k in zip(weights, ks):
-        found = np.maximum(KERNELS[kernel](ratios(distances[:, : k + 1].copy(), distances[:, k, None])), 0)
-        np.put_along_axis(table, place[:, : k + 1], found * (near[:, : k + 1] != rows[:, None]), 1)
+    columns = np.arange(space.n) if 8 * ks[-1] > space.n else np.unique(space.closest(rows, ks[-1] + 1)[1])
+    distances = space.metric.arcs(space.metric.chords(space.points[rows], space.points[columns]))
+    weights = np.empty((len(ks), *distances.shape))
+    for table, bandwidth in zip(weights, np.sort(distances)[:, ks].T):
+        np.maximum(KERNELS[kernel](ratios(distances.copy(), bandwidth[:, None])), 0, out=table)
+    weights[:, rows[:, None] == columns] = 0
     sums = np.zeros((len(ks) * len(rows), len(upper[0])))
     for part in slices(len(columns), _CELLS // len(upper[0])):
         local = data[columns[part]].T.copy()
@@ -104,6 +102,7 @@ def _squared_errors(space: Space, data: Array, rows: Array, ks: list[int], kerne
     position = np.zeros((p + 1, p + 1), int)
     position[upper] = position[upper[::-1]] = np.arange(len(upper[0]))
     gram, right = sums[:, position[:p, :p]], sums[:, position[:p, p:]]
-    gram += (1e-11 * np.einsum("ijj->i", gram) + 1e-200)[:, None, None] * np.eye(p)
+    diagonal = np.einsum("ijj->ij", gram)
+    diagonal += 1e-11 * diagonal.sum(axis=1, keepdims=True) + 1e-200
     coefficients = np.linalg.solve(gram, right).reshape(len(ks), len(rows), p)
     return np.sum((data[rows, p] - np.sum(coefficients * data[rows, :p], axis=2)) ** 2, axis=1)

@@ -20,12 +20,13 @@ def contiguity(shapes: Array, rook: bool, degrees: bool = False) -> Sparse:
     points, owner, joined = geos.vertices(shapes)
     if degrees:
         points[points[:, 0] == -180, 0] = 180
-    vertex, i, j = _sharing(_vertex_keys(points), owner, points)
+    vertex, by_vertex = _numbered(_vertex_keys(points), points)
     checkpoint()
     start = np.flatnonzero(joined[:-1] & (vertex[:-1] != vertex[1:]))
     a, b = vertex[start], vertex[start + 1]
-    edge, edge_i, edge_j = _sharing(np.minimum(a, b) * len(points) + np.maximum(a, b), owner[start])
-    known = _distinct(n, *((edge_i, edge_j) if rook else (i, j)))
+    edge, by_edge = _numbered(np.minimum(a, b) * len(points) + np.maximum(a, b))
+    sharing = _sharing(edge[by_edge], owner[start[by_edge]]) if rook else _sharing(vertex[by_vertex], owner[by_vertex])
+    known = _distinct(n, *sharing)
     # An edge that no other shape has may run along one that is only a rounding error away.
     exposed = np.bincount(owner[start[np.bincount(edge)[edge] == 1]], minlength=n) > 0
 
@@ -70,23 +71,25 @@ def _vertex_keys(points: Array) -> Array:
     return (mixed ^ (mixed >> np.uint64(29))) + y * np.uint64(0xBF58476D1CE4E5B9)
 
 
-def _sharing(keys: Array, owner: Array, points: Array | None = None) -> tuple[Array, Array, Array]:
-    """A number for each distinct key, and the pairs of owners that have a key in common.
+def _numbered(keys: Array, points: Array | None = None) -> tuple[Array, Array]:
+    """A number for each distinct key, and the order that sorts those numbers.
 
     Where the keys are hashes of `points`, the points decide. A collision then only hides a match,
     which the test of overlapping boxes finds again.
     """
     order = np.argsort(keys)
-    ranked = keys[order] if points is None else points.view(complex)[order, 0]
-    new = np.ones(len(keys), bool)
-    new[1:] = ranked[1:] != ranked[:-1]
-    group = np.cumsum(new) - 1
-    numbers = np.empty(len(keys), np.int64)
-    numbers[order] = group
-    after = np.r_[np.flatnonzero(new)[1:], len(keys)][group] - np.arange(len(keys)) - 1
+    ranked = (keys if points is None else points.view(complex).ravel()).take(order)
+    numbers = np.zeros(len(keys), np.int64)
+    numbers[order[1:]] = np.cumsum(ranked[1:] != ranked[:-1])
+    return numbers, order
+
+
+def _sharing(numbers: Array, owner: Array) -> tuple[Array, Array]:
+    """The pairs of owners that have one of the sorted numbers in common."""
+    following = np.arange(1, len(numbers) + 1)
+    after = np.cumsum(np.bincount(numbers))[numbers] - following
     check_link_count(after.sum(), "Remove the shapes that lie on top of each other.")
-    owner = owner[order]
-    return numbers, np.repeat(owner, after), owner[ranges(np.arange(1, len(keys) + 1), after)]
+    return np.repeat(owner, after), owner[ranges(following, after)]
 
 
 def _distinct(n: int, i: Array, j: Array) -> Array:

@@ -135,19 +135,20 @@ def vertices(shapes: Array) -> tuple[Array, Array, Array]:
 
 
 def overlapping_boxes(shapes: Array, margin: Array) -> tuple[Array, Array]:
-    """Pairs (i, j) where the bounding box of i, widened by its margin, meets that of j."""
+    """Pairs, in either order or both, where one's bounding box, widened by its margin, meets the other's."""
     boxes = bounds(shapes) + margin[:, None] * (-1, -1, 1, 1)
     if VECTORISED:
         tree = STRtree(shapes)
         # Asking strip by strip keeps the tree's nodes in the cache.
-        order = np.lexsort([boxes[:, 1], boxes[:, 0].argsort().argsort() // 1_024])
+        strips = np.array_split(boxes[:, 0].argsort(), len(boxes) // 1_024 + 1)
+        order = np.concatenate([strip[boxes[strip, 1].argsort()] for strip in strips])
 
         def query(part: slice) -> Array:
             rows = order[part]
             probes, widened = shapes[rows], margin[rows] > 0
             probes[widened] = shapely.linestrings(boxes[rows[widened]].reshape(-1, 2, 2))
             i, j = tree.query(probes)
-            return np.array([rows[i], j])
+            return np.array([rows[i], j])[:, (rows[i] < j) | widened[i]]
 
         i, j = np.hstack(list(in_threads(query, slices(len(shapes), _CHUNK))))
         return i, j
