@@ -8,6 +8,7 @@ import traceback
 from pathlib import Path
 
 import processing
+from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import QEventLoop, QTimer
 from qgis.PyQt.QtWidgets import QAction, QTextEdit
@@ -84,6 +85,19 @@ def explore():
     until(lambda: any("Drawing" in box.toPlainText() for box in dialog.findChildren(QTextEdit)))
     dialog.cancelButton().click()
     until(dialog.runButton().isEnabled)
+
+    batch = BatchAlgorithmDialog(QgsApplication.processingRegistry().createAlgorithmById("spillover:moran"))
+    batch.show()
+    context = processing.createContext()
+    panel = batch.mainWidget()
+    panel.addRow()
+    for row, field in zip(panel.wrappers, ("RM", "CRIM")):
+        wrappers = {wrapper.parameterDefinition().name(): wrapper for wrapper in row if wrapper}
+        wrappers["INPUT"].setParameterValue(sample, context)
+        wrappers["FIELD"].setParameterValue(field, context)
+    for row in (1, 2):
+        panel.tblParameters.cellWidget(row, panel.parameter_to_column["RESULTS"]).setValue(f"{FOLDER}/batch{row}.json")
+    batch.runButton().click()
 
     for title in ("Residual clusters", "Ripple effect"):
         menu_item(title).trigger()

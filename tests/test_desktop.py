@@ -29,6 +29,7 @@ def test_from_the_menu_through_real_dialogs_to_styled_layers(tmp_path):
     assert clusters["field"] == "lisa_class" and clusters["colours"][:2] == ["#d7191c", "#2c7bb6"]
     assert "Cluster type" in clusters["aliases"] and (links["count"], links["colours"]) == (2_910, ["#2166ac"])
     assert not (tmp_path / "never.json").exists()
+    assert [json.loads((tmp_path / f"batch{row}.json").read_text())["field"] for row in (1, 2)] == ["RM", "CRIM"]
     assert seen["models"] == [True, True] and seen["unloaded"]
 
 

@@ -145,19 +145,7 @@ class HacBandwidth(Measured):
 
 
 @dataclass(frozen=True)
-class StandardErrors(HacBandwidth):
-    se: str = parameter(
-        "choice",
-        "Standard errors",
-        "Spatial HAC errors stay valid when nearby errors are correlated; classic and robust ones do not. Automatic is"
-        " spatial HAC, but classic for the kp methods and clustered if CLUSTER is set. The het, het-short, hom and ml"
-        " methods bring their own.",
-        "auto",
-        choices=STANDARD_ERRORS,
-    )
-    cluster: str | None = parameter(
-        "field", "Cluster field", "For clustered errors: errors may be correlated within each value of this field."
-    )
+class HacDistances(Tool):
     hac_file: str | None = parameter(
         "file",
         "HAC distances file",
@@ -180,6 +168,22 @@ class StandardErrors(HacBandwidth):
         "More HAC distances files",
         "Further GWT files of distances, each with its largest distance as bandwidth.",
         file_types=_DISTANCE_FILES,
+    )
+
+
+@dataclass(frozen=True)
+class StandardErrors(HacBandwidth, HacDistances):
+    se: str = parameter(
+        "choice",
+        "Standard errors",
+        "Spatial HAC errors stay valid when nearby errors are correlated; classic and robust ones do not. Automatic is"
+        " spatial HAC, but classic for the kp methods and clustered if CLUSTER is set. The het, het-short, hom and ml"
+        " methods bring their own.",
+        "auto",
+        choices=STANDARD_ERRORS,
+    )
+    cluster: str | None = parameter(
+        "field", "Cluster field", "For clustered errors: errors may be correlated within each value of this field."
     )
 
     def errors_for(self, method: str) -> str:

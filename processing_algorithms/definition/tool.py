@@ -80,15 +80,8 @@ class Tool:
     @classmethod
     def parameters(cls) -> list[Parameter]:
         """The layer, those up front, the advanced ones group by group, and the outputs."""
-
-        def declared(group: type) -> list[str]:
-            return [name for base in group.__bases__ for name in declared(base)] + list(_own_annotations(group))
-
         found = {f.name: dataclasses.replace(f.metadata["parameter"], name=f.name) for f in dataclasses.fields(cls)}
-        common = list(_own_annotations(Tool))
-        names = dict.fromkeys(
-            ["input", *cls.up_front, *(name for name in declared(cls) if name not in common), *common]
-        )
+        names = dict.fromkeys(["input", *cls.up_front, *(name for group in cls.__mro__ for name in vars(group))])
         inputs = [found[name] for name in names if name in found and found[name].kind not in OUTPUTS]
         return inputs + [found[name] for name in _OUTPUT_ORDER if name in found]
 
@@ -109,12 +102,3 @@ class Tool:
         given = self.given(*names.split())
         if given:
             raise SpilloverError(f"{listing(given, most=9)} cannot be used here: {reason}")
-
-
-def _own_annotations(group: type) -> dict[str, Any]:
-    """The annotations written in this very class."""
-    return (
-        inspect.get_annotations(group)
-        if hasattr(inspect, "get_annotations")
-        else vars(group).get("__annotations__", {})
-    )
