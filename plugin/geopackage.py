@@ -18,6 +18,7 @@ from ..core.errors import Cancelled, SpilloverError
 from ..core.progress import checkpoint, steps
 from ..processing_algorithms.output.tables import Table
 
+_ARROW = "OGR2OGR_USE_ARROW_API"
 _TYPES = {"real": ogr.OFTReal, "integer": ogr.OFTInteger, "text": ogr.OFTString}
 # The spatial index's triggers name these. They are never called, as no shape or key changes.
 _TRIGGER_FUNCTIONS = ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY")
@@ -41,17 +42,17 @@ def _copy(path: str, layer: str, target: Path, name: str, new: Table) -> None:
             return False
         return True
 
-    how = {"accessMode": "overwrite"} if target.exists() else {"datasetCreationOptions": ["VERSION=1.2"]}
-    copy = gdal.VectorTranslate(
-        str(target),
-        path,
-        options=["-preserve_fid"],
-        format="GPKG",
-        layers=[layer],
-        layerName=name,
-        callback=carry_on,
-        **how,
+    how: dict[str, object] = (
+        {"accessMode": "overwrite"} if target.exists() else {"datasetCreationOptions": ["VERSION=1.2"]}
     )
+    how |= {"options": ["-preserve_fid"], "format": "GPKG", "layers": [layer], "layerName": name}
+    # The route through Arrow, in GDAL 3.8 and later, turns every time into UTC.
+    before = gdal.GetThreadLocalConfigOption(_ARROW, None)
+    gdal.SetThreadLocalConfigOption(_ARROW, "NO")
+    try:
+        copy = gdal.VectorTranslate(str(target), path, callback=carry_on, **how)
+    finally:
+        gdal.SetThreadLocalConfigOption(_ARROW, before)
     if copy is None:
         raise RuntimeError(gdal.GetLastErrorMsg())
     for column in new.columns:

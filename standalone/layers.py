@@ -37,7 +37,7 @@ def open_layer(source: Any, notes: Notes) -> Layer:
         return FileLayer(os.path.abspath(path), layer or None, notes)
     if not hasattr(source, "iloc") or not hasattr(source, "columns"):
         raise SpilloverError(f"The input should be a path, a GeoDataFrame or a DataFrame, not {type(source).__name__}.")
-    return FrameLayer(source)
+    return FrameLayer(source, notes)
 
 
 @contextmanager
@@ -52,7 +52,7 @@ def gdal_messages(action: str, notes: Notes | None = None) -> Iterator[None]:
             yield
         except SpilloverError:
             raise
-        except (DataSourceError, DataLayerError, ArrowException, OSError, ValueError, RuntimeError) as error:
+        except (DataSourceError, DataLayerError, ArrowException, OSError, ValueError, TypeError, RuntimeError) as error:
             raise SpilloverError(f"{action}: {str(error).partition('; It might help')[0]}") from None
     said = [str(warning.message) for warning in caught if warning.category is RuntimeWarning]
     if said and notes:
@@ -164,8 +164,8 @@ class FrameLayer:
 
     name, source = "layer", ""
 
-    def __init__(self, frame: Any) -> None:
-        self.frame, self.stored = frame, list[tuple[str, str]]()
+    def __init__(self, frame: Any, notes: Notes) -> None:
+        self.frame, self._notes, self.stored = frame, notes, list[tuple[str, str]]()
         self.geometry = getattr(frame, "geometry", None) if hasattr(type(frame), "to_crs") else None
         own = None if self.geometry is None else self.geometry.name
         self._columns = {str(name): name for name in frame.columns if name != own}
@@ -179,10 +179,12 @@ class FrameLayer:
         )
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
-        values = {
-            name: _from_pandas(self.frame[self._columns[name]] if name in self._columns else self.frame.index)
-            for name in fields
-        }
+        values = {}
+        for name in fields:
+            series = self.frame[self._columns[name]] if name in self._columns else self.frame.index
+            if series.dtype.name == "category" and series.dtype.categories.dtype.kind in "iuf":
+                self._notes.remark(f"{name} is a categorical of numbers. It becomes dummies only as C({name}).")
+            values[name] = _from_pandas(series)
         return Content(
             len(self.frame),
             values,

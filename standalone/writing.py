@@ -64,7 +64,7 @@ def input_table(layer: Layer) -> tuple[Any, Any]:
     assert isinstance(layer, FrameLayer)
     frame = layer.frame if layer.geometry is None else layer.frame.drop(columns=layer.geometry.name)
     with gdal_messages("The data frame cannot be written"):
-        table = pa.Table.from_pandas(frame, preserve_index=frame.index.name is not None)
+        table = pa.Table.from_pandas(frame, preserve_index=frame.index.name not in (None, *frame.columns))
     plain = [
         column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
         for column in table.columns
@@ -122,6 +122,8 @@ class FileWriter:
             limitations.check_shapes(any(kind > 7 for kind, _, _ in kinds), any(m for _, _, m in kinds), crs)
             options |= {"geometry_name": name, "geometry_type": _geometry_type(kinds), "crs": crs}
             options["layer_options"] |= {"GEOMETRY_NAME": name} if place.suffix == ".gpkg" else {}
+        if place.written("geometry_name" in options) != place.path:
+            self.notes.remark(f"With no shapes, {Path(place.path).name} is only its table, the .dbf file.")
         options |= {"layer": staging.layer_name(place, key, self.layer), "driver": _DRIVERS[place.suffix]}
         _store(table, Destination(str(staging.path(place.path))), options, self.notes)
 

@@ -166,3 +166,14 @@ def test_auto_with_an_endogenous_regressor(given, run):
 )
 def test_senseless_combinations_are_refused(tool, extra, message, given, run):
     run.refuses(message, tool, **given, **extra)
+
+
+def test_a_distances_file_keeps_its_bandwidths_on_a_subset_and_warns_of_wrong_units(given, run, tmp_path):
+    listed, kept = dense.distances(xy) * (M > 0), np.arange(n) % 3 > 0
+    given |= {"INPUT": town.layer(tmp_path, "gaps", y=np.where(kept, y, np.inf))}
+    given |= {"HAC_FILE": town.gwt(tmp_path / "d.gwt", listed, "distances")}
+    ratios = np.where(M + np.eye(n) > 0, listed / listed.max(axis=1, keepdims=True), 9)[np.ix_(kept, kept)]
+    t = dense.influence(Z[kept, :3])
+    assert_allclose(run("ols", **given)["covariance"], dense.hac(t, y[kept] - Z[kept, :3] @ (y[kept] @ t), ratios))
+    assert "No pair in d.gwt lies inside" in said(run("ols", **given, HAC_DISTANCE=0.5))
+    assert "lists no pair beyond" in said(run("ols", **given, HAC_DISTANCE=5e5))

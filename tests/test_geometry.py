@@ -159,3 +159,14 @@ def test_all_features_at_one_place(tool, run, tmp_path):
         assert run(tool, INPUT=layer, **settings(run, tool))["n"] == N
     except Refused as refusal:
         assert re.search("same place|one place|coincident", str(refusal))
+
+
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:3857"])
+@pytest.mark.parametrize("rule", ["queen", "rook"])
+def test_a_tolerance_is_a_true_distance_at_the_gap_and_crosses_180(crs, rule, run, tmp_path):
+    """Two tall shapes lean towards each other, and come closest far from their centres."""
+    rings = [[(s * 170, 0), (s * 179.99, 60), (s * 179.99, 60.2), (s * 160, 60.2), (s * 170, 0)] for s in (1, -1)]
+    shapes = [wkb(3, [mercator(*p) if crs == "EPSG:3857" else p for p in ring]) for ring in rings]
+    given = {"INPUT": write_gpkg(tmp_path / "in.gpkg", {"a": [1, 2]}, shapes, crs), "NEIGHBOURS": rule, "UNITS": "km"}
+    gap = haversine_km((0, 0.02), (60, 60))
+    assert [run("weights", **given, TOLERANCE=gap * share)["neighbours"]["links"] for share in (0.98, 1.02)] == [0, 2]

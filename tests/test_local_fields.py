@@ -8,7 +8,7 @@ import pytest
 import town
 from fronts import table_of
 from numpy.testing import assert_allclose
-from samples import least_squares, points, write_gpkg
+from samples import UTM, least_squares, points, said, write_csv, write_gpkg
 from town import W, X, a, b, n, one, xy, y
 
 LISA = ["lisa_i", "lisa_z", "lisa_p", "lisa_class"]
@@ -119,3 +119,26 @@ def test_a_model_finds_its_weights_files_beside_it_after_a_move(given, run, tmp_
     moved = first.rename(tmp_path / "moved")
     table = run.layer("predict", INPUT=given["INPUT"], MODEL=moved / "model.json")[1]
     assert_allclose(table["predicted"], fit["predicted"], rtol=1e-8)
+
+
+@pytest.mark.parametrize("rule", [{"NEIGHBOURS": "band"}, {"QUARTILE": 1, "NORMALISE": "spectral"}])
+def test_far_away_features_do_not_change_a_models_weights(rule, given, run, tmp_path):
+    fit = run.layer("lag", INPUT=given["INPUT"], FORMULA="y ~ a", RESULTS=tmp_path / "model.json", **rule)[1]
+    # A remote point would widen the band, and a crowd would change the largest singular value.
+    far = [(1e6, 0), *((2e6 + i, 0) for i in range(55))]
+    wider = write_gpkg(tmp_path / "wider.gpkg", {"a": [*a.tolist(), *[0.0] * len(far)]}, points([*xy, *far]))
+    predicted = run.layer("predict", INPUT=wider, MODEL=tmp_path / "model.json")[1]["predicted"]
+    assert_allclose(predicted[:n], fit["predicted"], rtol=1e-8)
+
+
+def test_a_model_moves_between_a_table_and_a_layer(run, tmp_path):
+    halves, model = np.arange(n) % 3 / 2, tmp_path / "model.json"
+    layer = town.layer(tmp_path, h=halves, same=one)
+    fields = {"east": xy[:, 0], "north": xy[:, 1], "y": y, "a": a, "h": halves, "same": one}
+    table = {"INPUT": write_csv(tmp_path / "in.csv", {name: values.tolist() for name, values in fields.items()})}
+    table |= {"COORDINATES": ["east", "north"], "CRS": UTM}
+    fit = run.layer("lag", INPUT=layer, FORMULA="y ~ a + C(h) + same", RESULTS=model)[1]
+    assert_allclose(run.layer("predict", MODEL=model, **table)[1]["predicted"], fit["predicted"], rtol=1e-8)
+    assert "leaves out same" in said(run("predict", INPUT=layer, MODEL=model, CHANGE_FIELD="same", CHANGE=1))
+    fit = run.layer("lag", **table, FORMULA="y ~ a", RESULTS=model)[1]
+    assert_allclose(run.layer("predict", INPUT=layer, MODEL=model)[1]["predicted"], fit["predicted"], rtol=1e-8)

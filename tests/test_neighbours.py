@@ -174,7 +174,7 @@ def test_contiguity_of_bricks(seed, rook, angle):
     apart = shapes_of(box(*(brick + (0.001, 0.001, -0.001, -0.001))) for brick in bricks)  # noqa: RUF005
     none = contiguity(apart, rook)
     assert not none.nnz
-    assert (nearly_contiguous(apart, rook, np.full(len(apart), 0.003), none).toarray() == expected).all()
+    assert (nearly_contiguous(apart, rook, 0.003, none).toarray() == expected).all()
 
 
 def test_contiguity_of_holes_parts_and_shapes_cut_at_180():

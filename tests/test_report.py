@@ -39,3 +39,10 @@ def test_the_report_of_a_large_layer_stays_small(run, tmp_path):
     layer = write_csv(tmp_path / "in.csv", village(35_000))
     run("error", INPUT=layer, COORDINATES=["east", "north"], FORMULA="y ~ a", K=3, REPORT=tmp_path / "r.html")
     assert (tmp_path / "r.html").stat().st_size < 400_000
+
+
+def test_terms_that_cannot_be_read_alone_are_not_called_effects(run):
+    run("ols", INPUT=TRACTS, FORMULA="CMEDV ~ RM + I(RM^2) + LSTAT + C(CHAS) - 1")
+    log = " ".join(run.log.split())
+    assert "by itself: RM and I(RM^2)" in log and "no common base for these levels: CHAS[0] and CHAS[1]" in log
+    assert re.findall(r"A rise of 1 in (\S+)", log) == ["LSTAT"] and "against the base" not in log

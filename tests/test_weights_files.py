@@ -255,3 +255,11 @@ def test_libpysal_reads_ours_and_we_read_its(extension, layer, run, tmp_path):
     expected = lag_of_a(run, layer, WEIGHTS=ours)[1]
     # libpysal writes six digits.
     assert lag_of_a(run, layer, ID="id", WEIGHTS=theirs)[1] == pytest.approx(expected, rel=1e-5)
+
+
+def test_inspect_takes_a_files_own_ids_when_there_is_no_layer(run, tmp_path):
+    (tmp_path / "w.gwt").write_text("10 20 1\n20 30 1\n30 10 1\n")
+    for named, field in (({}, None), ({"ID": "code"}, "code")):
+        run("inspect", WEIGHTS=tmp_path / "w.gwt", OUTPUT=tmp_path / "w.gal", **named)
+        back = formats.read(tmp_path / "w.gal")
+        assert (set(pairs_of(back)), back.id_field) == ({("10", "20"), ("20", "30"), ("30", "10")}, field)

@@ -86,7 +86,7 @@ def simulate(n: int, draws: int, seed: int) -> dict[str, Array]:
         measures = {
             "exact": Nearby(space, bandwidth),
             "stated": Nearby(space, stated),
-            "mismeasured": Listed(mismeasured(pairs, rng), bandwidth),
+            "mismeasured": Listed(mismeasured(pairs, rng), np.full(n, float(bandwidth))),
         }
         return {
             "psi": np.array([np.mean(multiplier.apply(x, transpose=True) ** 2) for multiplier in of_u]),

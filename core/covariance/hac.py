@@ -10,7 +10,7 @@ from typing import Union
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse, origins, row_maxima, slices, values_at, with_values
+from ..arrays import Array, Sparse, origins, slices, values_at, with_values
 from ..linalg import serial_product
 from ..progress import steps
 from ..space.index import Space
@@ -60,15 +60,14 @@ class Nearby:
 
 @dataclass(frozen=True)
 class Listed:
-    """Distances of the listed pairs only, under a fixed bandwidth or each feature's largest distance."""
+    """Distances of the listed pairs only, under each feature's own bandwidth."""
 
     distances: Sparse
-    distance: float = 0.0
+    bandwidths: Array
 
     @cached_property
     def ratios(self) -> Sparse:
-        bandwidth = self.distance or row_maxima(self.distances)[origins(self.distances)]
-        return with_values(self.distances, ratios(self.distances.data.copy(), bandwidth))
+        return with_values(self.distances, ratios(self.distances.data.copy(), self.bandwidths[origins(self.distances)]))
 
     def pairs(self) -> Iterator[Pairs]:
         inside = self.ratios.data < INSIDE

@@ -46,22 +46,29 @@ def contiguity(shapes: Array, rook: bool, degrees: bool = False) -> Sparse:
     return from_pairs(n, np.r_[i, j], np.r_[j, i])
 
 
-def nearly_contiguous(shapes: Array, rook: bool, tolerance: Array, known: Sparse) -> Sparse:
-    """`known`, and the shapes that are within their tolerance of being neighbours.
+def nearly_contiguous(shapes: Array, rook: bool, tolerance: float, known: Sparse, radius: float = 0.0) -> Sparse:
+    """`known`, and the shapes that are within the tolerance of being neighbours.
 
     Near a mere corner, about twice the tolerance of one outline is close to the other shape. So a
-    shared border has to be longer than four times the tolerance.
+    shared border has to be longer than four times the tolerance. With a `radius`, the shapes are on
+    the Mercator map of such a globe, which stretches lengths towards the poles and joins up at its sides.
     """
-    n = len(shapes)
+    n, owner, margin = len(shapes), np.arange(len(shapes)), np.full(len(shapes), tolerance)
+    if radius:
+        boxes, around = geos.bounds(shapes), 2 * np.pi * radius
+        margin *= np.cosh(np.abs(boxes[:, 1::2]).max(axis=1) / radius)
+        owner = np.r_[owner, np.flatnonzero(boxes[:, 2] + margin >= boxes[:, 0].min() + around)]
+        shapes, margin = np.r_[shapes, geos.moved(shapes[owner[n:]], lambda xy: xy - (around, 0))], margin[owner]
     old_i, old_j = known.nonzero()
-    i, j = _box_pairs(shapes, tolerance, _distinct(n, old_i, old_j))
-    reach = (tolerance[i] + tolerance[j]) / 2
-    close = geos.distance(shapes[i], shapes[j]) <= reach * (1 + 1e-9)
+    i, j = _box_pairs(shapes, margin, _distinct(len(shapes), old_i, old_j))
+    ends = geos.shortest_lines(shapes[i], shapes[j])
+    reach = tolerance * (np.cosh(ends[:, :, 1].mean(axis=1) / radius) if radius else np.ones(len(i)))
+    close = (np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) <= reach * (1 + 1e-9)) & (owner[i] != owner[j])
     i, j, reach = i[close], j[close], reach[close]
     if rook:
         border = _border_length(shapes, i, j, reach * (1 + 1e-6)) > 4 * reach
         i, j = i[border], j[border]
-    return from_pairs(n, np.r_[old_i, i, j], np.r_[old_j, j, i])
+    return from_pairs(n, np.r_[old_i, owner[i], owner[j]], np.r_[old_j, owner[j], owner[i]])
 
 
 def _vertex_keys(points: Array) -> Array:

@@ -171,6 +171,18 @@ def distance(a: Array, b: Array) -> Array:
     return _mapped(lambda p, q: shapely.distance(p, q), lambda p, q: p.distance(q), float, a, b)
 
 
+def shortest_lines(a: Array, b: Array) -> Array:
+    """For each pair of shapes, the point of each that is nearest the other: n × 2 × 2."""
+
+    def many(p: Array, q: Array) -> Array:
+        return shapely.get_coordinates(shapely.shortest_line(p, q))
+
+    def one(p: Any, q: Any) -> list[Any]:
+        return [point.coords[0][:2] for point in ops.nearest_points(p, q)]
+
+    return _mapped(many, one, float, a, b).reshape(-1, 2, 2)
+
+
 def share_more_than_points(a: Array, b: Array) -> Array:
     """Whether two polygons overlap or have a length of border in common."""
     relations = _mapped(lambda p, q: shapely.relate(p, q), lambda p, q: p.relate(q), object, a, b)

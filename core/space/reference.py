@@ -114,23 +114,22 @@ class Reference:
         metric = Metric(name, METRES[units], ellipsoid)
         return metric.embed(place), metric, units
 
-    def flat_tolerance(self, shapes: Array, centres: Array, distance: float, units: str) -> tuple[Array, Array]:
-        """Shapes in a plane with no distortion of angles, and the length of `distance` at each of them."""
+    def flattened(self, shapes: Array, distance: float, units: str) -> tuple[Array, float, float]:
+        """Shapes in a plane that keeps angles, the distance in its units, and the radius of a Mercator map."""
         if not self.wkt:
-            return shapes, np.full(len(shapes), distance)
+            return shapes, distance, 0.0
         metres = distance * METRES[units]
-        if not (self.degrees or self.web_mercator):
-            return shapes, np.full(len(shapes), metres / self.metres_per_unit)
-        stretched = metres / np.cos(np.radians(np.clip(self.longitude_latitude(centres)[:, 1], -89, 89)))
         if self.web_mercator:
-            return shapes, stretched
+            return shapes, metres, 6_378_137.0
+        if not self.degrees:
+            return shapes, metres / self.metres_per_unit, 0.0
         from . import geos
 
         def mercator(xy: Array) -> Array:
             x, y = np.radians(np.clip(xy, (-360, -89.9), (360, 89.9))).T
             return EARTH_RADIUS * np.column_stack([x, np.arcsinh(np.tan(y))])
 
-        return geos.moved(shapes, mercator), stretched
+        return geos.moved(shapes, mercator), metres, EARTH_RADIUS
 
 
 def looks_like_degrees(xy: Array) -> bool:

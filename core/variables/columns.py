@@ -74,6 +74,15 @@ def categories(values: Array) -> Categories:
     return Categories(np.array([position.get(text, -1) for text in texts], int)[codes], levels)
 
 
+def same_level(level: str, known: list[str]) -> int:
+    """Its position among the known levels, or -1. A number may be spelt otherwise, as 1,0 is for 1."""
+    if level in known:
+        return known.index(level)
+    plain = level.replace(",", ".")
+    spelling = label(float(plain)) if re.fullmatch(r"-?\d{1,15}\.\d+", plain) else None
+    return known.index(spelling) if spelling in known else -1
+
+
 def _number(text: str, mark: str) -> float:
     text = text.replace("," if mark == "." else ".", "").replace(" ", "").replace("'", "")
     return float(text.replace(",", "."))

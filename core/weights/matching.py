@@ -119,6 +119,14 @@ def by_position(file: LinkFile, n: int) -> Array:
     return rows
 
 
+def in_record_order(file: LinkFile) -> bool:
+    try:
+        by_position(file, file.count or len(file.ids))
+    except SpilloverError:
+        return False
+    return True
+
+
 def check_whole(file: LinkFile, notes: Notes) -> None:
     """A GWT file cut off between two lines is well formed, but its last features only receive links."""
     silent = np.flatnonzero(np.bincount(file.origin, minlength=len(file.ids)) == 0)

@@ -20,11 +20,12 @@ _WORTH_THREADS = 4_000_000  # multiplications
 class Weights:
     """A square sparse matrix with an empty diagonal, and the quantities that estimators share.
 
-    `w @ x` is the spatial lag of a vector or of a matrix's columns.
+    `w @ x` is the spatial lag of a vector or of a matrix's columns. `divisor` is the one number, if
+    any, that normalised it.
     """
 
-    def __init__(self, matrix: Sparse) -> None:
-        self.matrix = sparse.csr_array(matrix)
+    def __init__(self, matrix: Sparse, divisor: float | None = None) -> None:
+        self.matrix, self.divisor = sparse.csr_array(matrix), divisor
         self.n: int = matrix.shape[0]
 
     def __matmul__(self, x: Array) -> Array:
@@ -137,11 +138,13 @@ class Weights:
         """`row`, `spectral`, `minmax` or `none`. Islands stay empty."""
         if how == "none" or not self.matrix.nnz:
             return self
-        if how == "row":
-            size: Any = np.repeat(np.where(self.row_sums == 0, 1, self.row_sums), self.counts)
-        else:
-            size = self.spectral_norm if how == "spectral" else min(self.norms)
-        return Weights(with_values(self.matrix, self.matrix.data / size))
+        if how != "row":
+            return self.divided(self.spectral_norm if how == "spectral" else min(self.norms))
+        sums = np.repeat(np.where(self.row_sums == 0, 1, self.row_sums), self.counts)
+        return Weights(with_values(self.matrix, self.matrix.data / sums))
+
+    def divided(self, divisor: float) -> Weights:
+        return Weights(with_values(self.matrix, self.matrix.data / divisor), divisor)
 
     def summary(self) -> dict[str, Any]:
         return {

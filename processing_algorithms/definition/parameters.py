@@ -70,6 +70,8 @@ class Parameter:
             if text not in ("true", "false", "1", "0", "yes", "no"):
                 raise SpilloverError(f"{self.key} should be true or false, not '{clipped(text)}'.")
             return text in ("true", "1", "yes")
+        if self.kind in ("file", "files", *OUTPUTS) and not isinstance(value, (str, os.PathLike)):
+            raise SpilloverError(f"{self.key} should be the path of a file, not a {type(value).__name__}.")
         if isinstance(value, (list, tuple, dict)):
             raise SpilloverError(f"{self.key} takes one value, not a list.")
         text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)

@@ -57,6 +57,15 @@ def _effects(r: Results) -> Iterator[str]:
         return
     else:
         effects = {name: c for name, c in r["coefficients"].items() if name not in ("const", "spatial_error")}
+    entangled = [name for name in effects if name in r["design"]["entangled"]]
+    baseless = [name for name in effects if name.endswith("]") and "const" not in r["coefficients"]]
+    for names, reason in (
+        (entangled, "These terms share a field or multiply fields, so none is a variable's effect by itself"),
+        (baseless, "With no intercept there is no common base for these levels"),
+    ):
+        if names:
+            yield f"{reason}: {listing(names, most=10)}. The predict tool shows what a change in a field does."
+    effects = {name: effect for name, effect in effects.items() if name not in entangled + baseless}
     clear = sorted((name for name in effects if _significant(effects[name])), key=lambda name: -abs(effects[name]["z"]))
     for name in clear[:_MOST_EFFECTS]:
         size = effects[name]["estimate"]

@@ -117,8 +117,9 @@ def _overview(r: Results) -> Iterator[Section]:
         rule = f", by the {hac['rule']} rule" if hac["rule"] not in ("given", "file", "more") else ""
         more = f"; {len(hac['more'])} more distance measure(s)" if "more" in hac else ""
         rows.append(["HAC bandwidth", f"{bandwidth(hac)}{rule}; {hac['kernel']} kernel{more}"])
+    uncentred = () if "const" in r.get("coefficients", ()) else ("r2", "adjusted_r2")
     rows += [
-        [label, number(r["fit"][key])]
+        [label + " (uncentred: no intercept)" * (key in uncentred), number(r["fit"][key])]
         for key, label in _FIT.items()
         if key in r.get("fit", ()) and not (key == "pseudo_r2" and "r2" in r["fit"])
     ]

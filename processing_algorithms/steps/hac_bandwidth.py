@@ -9,11 +9,13 @@ import numpy as np
 from ...core import limits
 from ...core.arrays import Array
 from ...core.bandwidth.automatic import AutomaticRule, plugin
-from ...core.covariance.hac import Nearby
+from ...core.covariance.hac import Listed, Nearby
+from ...core.covariance.kernels import INSIDE
 from ...core.errors import SpilloverError
 from ...core.notes import Notes
 from ...core.space.index import Space
 from ..definition.models import HacBandwidth
+from .link_files import FileLinks
 
 
 def by_rule(
@@ -70,6 +72,23 @@ def as_given(tool: HacBandwidth, space: Space) -> Nearby | None:
             f"HAC_K is {tool.hac_k:,}, but each feature has only {space.n - 1:,} others. Use a smaller HAC_K."
         )
     return Nearby(space, tool.hac_distance or 0.0, tool.hac_k or 0) if tool.hac_k or tool.hac_distance else None
+
+
+def listed(links: FileLinks, distance: float | None, notes: Notes) -> Listed:
+    """A file's pairs, under one bandwidth or else each feature's largest listed distance."""
+    measure = Listed(links.matrix, np.full(len(links.largest), distance) if distance else links.largest)
+    name, largest = links.file.name, links.largest.max()
+    if not (measure.ratios.data < INSIDE).any():
+        notes.warn(
+            f"No pair in {name} lies inside the HAC bandwidth, so it adds nothing to robust errors.",
+            f"List more neighbours, or give a HAC_DISTANCE in the file's own units, which reach {largest:.4g}.",
+        )
+    elif distance and distance > 2 * largest:
+        notes.warn(
+            f"HAC_DISTANCE is {distance:g}, but {name} lists no pair beyond {largest:.4g}, and only its pairs count.",
+            "Check that both are in the same units, or list more neighbours.",
+        )
+    return measure
 
 
 def check_coverage(measure: Nearby, notes: Notes, name: str = "The HAC bandwidth") -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Sparse, from_pairs, origins
+from ...core.arrays import Array, Sparse, from_pairs, origins
 from ...core.errors import SpilloverError
 from ...core.notes import counted
 from ...core.weights import matching
@@ -20,10 +20,14 @@ _CLEAR = 0.4
 
 @dataclass(frozen=True)
 class FileLinks:
-    """`holds` is `weights`, `distances`, `links` (no values) or None (cannot tell); `evidence` says why."""
+    """`holds` is `weights`, `distances`, `links` (no values) or None (cannot tell); `evidence` says why.
+
+    `largest` is each feature's largest value in the file, counting links to rows that are not in use.
+    """
 
     file: LinkFile
     matrix: Sparse
+    largest: Array
     holds: str | None
     evidence: str
 
@@ -50,7 +54,9 @@ def load(study: Study, path: str) -> FileLinks:
         )
     kept = (i >= 0) & (j >= 0) & ~own
     matrix = from_pairs(len(study.rows), i[kept], j[kept], None if file.values is None else file.values[kept])
-    return FileLinks(file, matrix, *_holds(study, file, matrix))
+    largest = np.zeros(len(study.rows) + 1)
+    np.maximum.at(largest, i, 0 if file.values is None else file.values * ~own)
+    return FileLinks(file, matrix, largest[:-1], *_holds(study, file, matrix))
 
 
 def _holds(study: Study, file: LinkFile, matrix: Sparse) -> tuple[str | None, str]:
@@ -77,7 +83,7 @@ def _holds(study: Study, file: LinkFile, matrix: Sparse) -> tuple[str | None, st
     return "weights", "they fall with distance on the map"
 
 
-def distances(study: Study, path: str) -> Sparse:
+def distances(study: Study, path: str) -> FileLinks:
     """A file that must hold distances, as for HAC. Equal values may be the distances on a grid."""
     links = load(study, path)
     could_be = links.holds == "weights" and not links.file.holds and np.unique(links.matrix.data).size < 2
@@ -86,7 +92,7 @@ def distances(study: Study, path: str) -> Sparse:
             f"{links.file.name} holds {links.holds}, not distances ({links.evidence}). Make a GWT file with the"
             " distances tool."
         )
-    return links.matrix
+    return links
 
 
 def as_file(study: Study, matrix: Sparse, kind: str, field: str | None, standardised: bool = False) -> LinkFile:

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.arrays import Array, Sparse, origins, row_maxima, values_at, with_values
 from ...core.errors import SpilloverError
 from ...core.progress import stage
+from ...core.weights import matching
 from ...core.weights.formats import format_of
 from ...core.weights.formats.linkfile import LinkFile
 from ...core.weights.links import lengths
@@ -51,8 +52,9 @@ def build_distances(tool: Distances, study: Study) -> Outcome:
 def inspect_file(tool: Inspect, study: Study) -> Outcome:
     file = study.file(tool.weights)
     if tool.input is None:
-        tool.refuse("id coordinates crs fields links", "there is no INPUT layer.")
-        study.layer = _layer_of(file)
+        tool.refuse("coordinates crs fields links", "there is no INPUT layer.")
+        field = tool.id or file.id_field or (None if matching.in_record_order(file) else "Unknown")
+        study.tool, study.layer = replace(tool, id=field), _layer_of(file, field)
     extension = _begin(study, tool.output)
     links, as_found = link_files.load(study, tool.weights), tool.weight_values == "auto"
     if links.holds is None and as_found:
@@ -91,18 +93,18 @@ def inspect_file(tool: Inspect, study: Study) -> Outcome:
     return outcome
 
 
-def _layer_of(file: LinkFile) -> Table:
+def _layer_of(file: LinkFile, field: str | None) -> Table:
     """A stand-in for the layer, from the file's own ids."""
     count = max(file.count or 0, len(file.ids))
     if count > len(file.ids) + 10_000_000:
         file.fail(1, f"the header counts {count:,} features, but the file has {len(file.ids):,} ids.")
-    if file.id_field is None:
+    if field is None:
         return Table(Path(file.name).stem, "", {"record": np.arange(count)})
     if count > len(file.ids):
         raise SpilloverError(
             f"{file.name} does not list the ids of its {count - len(file.ids):,} islands. Give the INPUT layer too."
         )
-    return Table(Path(file.name).stem, "", {file.id_field: np.array(file.ids, object)})
+    return Table(Path(file.name).stem, "", {field: np.array(file.ids, object)})
 
 
 def _begin(study: Study, output: str | None) -> str | None:

@@ -43,6 +43,7 @@ def find_links(tool: Neighbours, study: Study) -> tuple[Sparse, float | None]:
                 build.distance_quantile(space, tool.quartile / 4) if tool.quartile else build.smallest_band(space)
             )
             if not tool.distance:
+                study.resolved["DISTANCE"] = band or None
                 study.notes.remark(f"The distance band is {band:.6g} {study.neighbour_space[1]}".rstrip() + ".")
             links = build.band(space, band)
         else:
@@ -62,10 +63,8 @@ def _contiguous(tool: Neighbours, study: Study, rule: str) -> Sparse:
     shapes = geometry.shapes[study.rows]
     links = contiguity(shapes, rook, study.reference.degrees)
     if tool.tolerance:
-        flat, tolerance = study.reference.flat_tolerance(
-            shapes, geometry.centres[study.rows], tool.tolerance, tool.units
-        )
-        links = nearly_contiguous(flat, rook, tolerance, links)
+        flat, tolerance, radius = study.reference.flattened(shapes, tool.tolerance, tool.units)
+        links = nearly_contiguous(flat, rook, tolerance, links, radius)
     return links
 
 
@@ -165,15 +164,14 @@ def normalised(tool: Weighted, weights: Weights) -> Weights:
     return weights.normalised(tool.normalise)
 
 
+def raw_weights(tool: Weighted, study: Study) -> list[Weights]:
+    """One matrix for each WEIGHTS file, or the one that the neighbour rule gives."""
+    from_files = [file_weights(tool, study, link_files.load(study, path)) for path in tool.weights_files]
+    return from_files or [built_weights(tool, study)]
+
+
 def all_weights(tool: Weighted, study: Study) -> list[Weights]:
-    """One normalised matrix for each WEIGHTS file, or the one that the neighbour rule gives."""
-    if tool.weights_files:
-        return [from_file(tool, study, path) for path in tool.weights_files]
-    return [normalised(tool, built_weights(tool, study))]
-
-
-def from_file(tool: Weighted, study: Study, path: str) -> Weights:
-    return normalised(tool, file_weights(tool, study, link_files.load(study, path)))
+    return [normalised(tool, weights) for weights in raw_weights(tool, study)]
 
 
 def require_links(weights: Weights) -> Weights:

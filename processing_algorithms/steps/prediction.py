@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +17,9 @@ from ...core.notes import counted, listing
 from ...core.progress import stage
 from ...core.text import similar_fields
 from ...core.variables import design
-from ...core.variables.columns import Categories, Fields
+from ...core.variables.columns import Categories, Fields, same_level
 from ...core.variables.formula import Variable, parse
+from ...core.weights.matrix import Weights
 from ...core.weights.multiplier import Multiplier
 from ..definition.neighbours import RULE_PARAMETERS, Neighbours, Weighted
 from ..definition.parameters import parameter
@@ -44,7 +46,7 @@ class _SavedNeighbours(Neighbours, Weighted):
 
 def predict(tool: Predict, study: Study) -> Outcome:
     saved = read_model(Path(tool.model))
-    settings = _neighbour_settings(tool, saved) if saved.lags or saved.durbin else None
+    settings = _neighbour_settings(tool, saved, study) if saved.lags or saved.durbin else None
     if settings:
         study.tool = settings
     else:
@@ -52,9 +54,7 @@ def predict(tool: Predict, study: Study) -> Outcome:
     formula, lag_only, response = saved.terms, saved.lag_only, saved.response
     used = list(dict.fromkeys([*formula.variables, *lag_only.variables]))
     observed = [response] if all(similar_fields(name, study.layer.field_names) for name in response.fields) else []
-    where = (
-        parse(f"I({tool.change_where})", study.layer.field_names, response=False).variables if tool.change_where else []
-    )
+    where = _condition(tool.change_where, study.layer.field_names)
 
     # The layer may spell a field otherwise than the one that the model was fitted on.
     spelling = {name: study.names(name)[0] for variable in used + observed for name in variable.fields}
@@ -68,9 +68,9 @@ def predict(tool: Predict, study: Study) -> Outcome:
     values, causes = variables.evaluate(study, used)
     actual = variables.tie_breakers(design.evaluate(variable, study.fields) for variable in observed)
     study.keep(causes, variables.tie_breakers(values.values()) + actual, least=2 if settings else 1)
-    _check_levels(study, saved, values)
+    values = _with_saved_levels(study, saved, values)
 
-    weights = [neighbours.require_links(w) for w in neighbours.all_weights(settings, study)] if settings else []
+    weights = _weights(settings, [] if tool.weights else saved.divisors, study) if settings else []
     stage("Predicting", 0.5)
     multiplier = Multiplier(weights, saved.lags) if saved.lags else None
     if multiplier and not multiplier.stable:
@@ -99,8 +99,9 @@ def predict(tool: Predict, study: Study) -> Outcome:
     }
     if tool.change_field:
         changed, after = _changed(tool, study, used, where, spelling)
-        _check_levels(study, saved, after)
-        effect = reduced_form(after) - predicted
+        (own,) = study.names(tool.change_field)
+        _check_estimated(study, saved, [c for c in columns if own in {spelling[f] for f in c.fields}])
+        effect = reduced_form(_with_saved_levels(study, saved, after)) - predicted
         fields |= {"pred_new": predicted + effect, "effect": effect, "changed": changed.astype(int)}
         sums = {"total": effect.sum(), "at_changed": effect[changed].sum(), "elsewhere": effect[~changed].sum()}
         results["change"] = {"features": changed.sum(), **sums}
@@ -108,15 +109,37 @@ def predict(tool: Predict, study: Study) -> Outcome:
     return Outcome(results, lambda: fields, shown, lambda: Pictures(fields[shown], title))
 
 
-def _neighbour_settings(tool: Predict, saved: SavedModel) -> _SavedNeighbours:
+def _condition(text: str | None, fields: list[str]) -> list[Variable]:
+    try:
+        return list(filter(None, [parse(f"{text} ~ 1", fields).response])) if text else []
+    except SpilloverError as error:
+        raise SpilloverError(
+            f'CHANGE_WHERE takes a condition such as TOWN == "Salem" & RM > 6, with no quotes round a field. {error}'
+        ) from None
+
+
+def _weights(settings: _SavedNeighbours, divisors: list[float], study: Study) -> list[Weights]:
+    """A coefficient belongs to the scale of the weights that it was fitted with, so their divisors are kept."""
+    raw = map(neighbours.require_links, neighbours.raw_weights(settings, study))
+    return [w.divided(d) if d else neighbours.normalised(settings, w) for w, d in zip_longest(raw, divisors)]
+
+
+def _neighbour_settings(tool: Predict, saved: SavedModel, study: Study) -> _SavedNeighbours:
     values = {
         p.name: saved.parameters.get(p.key)
         for p in _SavedNeighbours.parameters()
         if p.name not in ("report", "results")
     }
     values |= {"input": tool.input, "id": tool.id or values["id"]}
+    if values["distance"]:
+        values["quartile"] = None  # the band stays as it was fitted
+    layer, located_by = study.layer, values["coordinates"]
     if tool.coordinates or tool.crs:
         values |= {"coordinates": tool.coordinates, "crs": tool.crs}
+    elif isinstance(located_by, list) and all(similar_fields(str(name), layer.field_names) for name in located_by):
+        study.notes.remark(f"As in the model, the features are located by the fields {listing(located_by)}.")
+    elif layer.crs:
+        values |= {"coordinates": None, "crs": None}
     if tool.weights:
         values |= {**dict.fromkeys(RULE_PARAMETERS.split()), "weights": tool.weights}
     settings = _SavedNeighbours.create(values)
@@ -133,17 +156,31 @@ def _neighbour_settings(tool: Predict, saved: SavedModel) -> _SavedNeighbours:
     return replace(settings, weights=tuple(map(found, settings.weights)))
 
 
-def _check_levels(study: Study, saved: SavedModel, values: Mapping[Variable, design.Values]) -> None:
+def _with_saved_levels(
+    study: Study, saved: SavedModel, values: Mapping[Variable, design.Values]
+) -> dict[Variable, design.Values]:
+    found = dict(values)
     for variable, value in values.items():
         if isinstance(value, Categories):
-            unseen = {value.levels[code] for code in np.unique(value.codes[study.rows])} - set(
-                saved.levels[variable.name]
-            )
+            known = saved.levels[variable.name]
+            codes = np.array([*(same_level(level, known) for level in value.levels), -1])[value.codes]
+            unseen = [value.levels[code] for code in np.unique(value.codes[study.rows][codes[study.rows] < 0])]
             if unseen:
                 raise SpilloverError(
-                    f"{variable.name} has values that the model never saw: {listing(sorted(unseen))}. Recode them, or"
-                    " fit the model again."
+                    f"{variable.name} has values that the model never saw: {listing(unseen)}. Recode them, or fit the"
+                    " model again."
                 )
+            found[variable] = Categories(codes, known)
+    return found
+
+
+def _check_estimated(study: Study, saved: SavedModel, changed: list[design.Column]) -> None:
+    dropped = [c.name for c in changed if c.name not in (*saved.coefficients, *saved.durbin.values())]
+    if dropped:
+        study.notes.warn(
+            f"The effect leaves out {listing(dropped)}, which the fit dropped as constant or collinear.",
+            "Fit the model on data in which that varies.",
+        )
 
 
 def _coefficients(saved: SavedModel, names: list[str], own: int) -> tuple[Array, Array]:

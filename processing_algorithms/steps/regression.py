@@ -12,7 +12,7 @@ from ...core.notes import Notes, listing
 from ...core.weights.matrix import Weights
 from ..definition.models import Model
 from ..definition.neighbours import RULE_PARAMETERS
-from . import model_fields, model_tests, neighbours, variables
+from . import link_files, model_fields, model_tests, neighbours, variables
 from .estimation import Estimate, estimate
 from .model_impacts import impacts_of
 from .outcome import Outcome
@@ -34,7 +34,10 @@ def _weights(tool: Model, study: Study, kind: str) -> tuple[list[Weights], Weigh
     """W (several for multilag; none for least squares on a bare table), and M where the model has one."""
     chosen = tool.given("weights", *RULE_PARAMETERS.split())
     path = getattr(tool, "error_weights", None)
-    m = neighbours.require_links(neighbours.from_file(tool, study, path)) if path else None
+    m = None
+    if path:
+        raw = neighbours.file_weights(tool, study, link_files.load(study, path))
+        m = neighbours.require_links(neighbours.normalised(tool, raw))
     if m is not None and kind == "error" and not tool.durbin:
         if chosen:
             study.notes.warn(
@@ -87,7 +90,7 @@ def conclude(tool: Model, study: Study, kind: str, model: Estimate, weights: lis
         **({"withheld": model.withheld} if model.withheld else {}),
         **errors.results,
         **({"neighbours": described[0]} if described else {}),
-        "design": model.data.design,
+        "design": {**model.data.design, "divisors": [matrix.divisor for matrix in weights if matrix.divisor]},
     }
     if model.m is not None and model.m is not w:
         results["error_neighbours"] = neighbours.describe(study, model.m, "ERROR_WEIGHTS")

@@ -27,6 +27,7 @@ class SavedModel:
     lag_only: Formula
     levels: dict[str, list[str]]
     durbin: dict[str, str]
+    divisors: list[float]
     parameters: dict[str, Any]
 
 
@@ -108,5 +109,9 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     response, terms, lag_only = formula("response", "{} ~ 1").response, formula("terms"), formula("lag_only")
     assert response
     require(not response.categorical, "response")
-    parameters = part(saved, "parameters", dict)
-    return SavedModel(saved["model"], coefficients, lags, response, terms, lag_only, levels, durbin, parameters)
+    divisors, parameters = part(design, "divisors", list), part(saved, "parameters", dict)
+    require(all(isinstance(d, (int, float)) and 1e-100 < d < 1e100 for d in divisors), "divisors")
+    require(len(divisors) in (0, max(len(lags), 1)), "divisors")
+    return SavedModel(
+        saved["model"], coefficients, lags, response, terms, lag_only, levels, durbin, divisors, parameters
+    )

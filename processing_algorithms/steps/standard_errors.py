@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.covariance import sandwich
-from ...core.covariance.hac import Listed, Measure, Nearby, hac, smooth
+from ...core.covariance.hac import Measure, Nearby, hac, smooth
 from ...core.errors import SpilloverError
 from ...core.progress import stage
 from ...core.space.index import Space
@@ -93,7 +93,9 @@ def _measures(tool: StandardErrors, study: Study, model: Estimate, results: dict
     more: list[dict[str, Any]] = []
     described: dict[str, Any] = {"kernel": tool.hac_kernel, "rule": "more", "k": None, "distance": None}
     if tool.hac_file:
-        measures.append(Listed(link_files.distances(study, tool.hac_file), tool.hac_distance or 0.0))
+        measures.append(
+            hac_bandwidth.listed(link_files.distances(study, tool.hac_file), tool.hac_distance, study.notes)
+        )
         described |= {"rule": "file", "distance": tool.hac_distance, "file": Path(tool.hac_file).name}
     elif (
         study.located or tool.given("hac_k", "hac_distance", "hac_rule") or not (tool.hac_fields or tool.hac_more_files)
@@ -116,9 +118,9 @@ def _measures(tool: StandardErrors, study: Study, model: Estimate, results: dict
         measures.append(in_fields)
         more.append({"fields": names, "distance": tool.hac_fields_distance})
     for path in tool.hac_more_files:
-        distances = link_files.distances(study, path)
-        measures.append(Listed(distances, float(distances.data.max(initial=0))))
-        more.append({"file": Path(path).name, "distance": distances.data.max(initial=0)})
+        links = link_files.distances(study, path)
+        measures.append(hac_bandwidth.listed(links, links.largest.max(), study.notes))
+        more.append({"file": Path(path).name, "distance": links.largest.max()})
     results["hac"] = described | ({"more": more} if more else {})
     return measures
 

@@ -221,7 +221,9 @@ class Study:
         on_globe = name in ("greatcircle", "geodesic")
         if on_globe and values.shape[1] != 2:
             raise SpilloverError(f"{name} distances in FIELDS need exactly two fields: longitude, then latitude.")
-        return Reference().measure(values, name, getattr(self.tool, "units", "m") if on_globe else "m", self.notes)
+        # Beside FIELDS, UNITS may be meant for a HAC bandwidth on the map.
+        for_map = not on_globe and self.geometry is not None and hasattr(self.tool, "hac_distance")
+        return Reference().measure(values, name, "m" if for_map else getattr(self.tool, "units", "m"), self.notes)
 
     @property
     def located(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -157,8 +158,16 @@ def build(study: Study, prepared: Prepared, w: Weights | None, spare: int = 0) -
         "lag_only": prepared.lag_only.right_side,
         "levels": levels,
         "durbin": lagged,
+        "entangled": _entangled([c for c in own if c.name in names]),
     }
     return Data(formula.response.name, y, x, names, count, formula.intercept, instruments, lagged, saved)
+
+
+def _entangled(columns: Sequence[design.Column]) -> list[str]:
+    """The columns that cannot change alone: products, and those that share a field with another term."""
+    terms = {c.name: tuple(variable for variable, _ in c.factors) for c in columns}
+    uses = Counter(name for term in set(terms.values()) for name in {f for variable in term for f in variable.fields})
+    return [c.name for c in columns if len(c.factors) > 1 or any(uses[name] > 1 for name in c.fields)]
 
 
 def _check_names(names: Sequence[str]) -> None:
