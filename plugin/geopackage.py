@@ -46,7 +46,7 @@ def _copy(path: str, layer: str, target: Path, name: str, new: Table) -> None:
         {"accessMode": "overwrite"} if target.exists() else {"datasetCreationOptions": ["VERSION=1.2"]}
     )
     how |= {"options": ["-preserve_fid"], "format": "GPKG", "layers": [layer], "layerName": name}
-    # The route through Arrow, in GDAL 3.8 and later, turns every time into UTC.
+    # The route through Arrow, from GDAL 3.8 on, turns every time into UTC, and in 3.10 crashes at random.
     before = gdal.GetThreadLocalConfigOption(_ARROW, None)
     gdal.SetThreadLocalConfigOption(_ARROW, "NO")
     try:

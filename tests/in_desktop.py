@@ -98,6 +98,7 @@ def explore():
     for row in (1, 2):
         panel.tblParameters.cellWidget(row, panel.parameter_to_column["RESULTS"]).setValue(f"{FOLDER}/batch{row}.json")
     batch.runButton().click()
+    until(lambda: (FOLDER / "batch2.json").exists() and batch.runButton().isEnabled())
 
     for title in ("Residual clusters", "Ripple effect"):
         menu_item(title).trigger()
