@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from ..core import blas
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint, stage
@@ -54,6 +55,7 @@ class Run:
         return render(self.tool, self.study, self.outcome, self.results)
 
 
+@blas.on_one_thread()
 def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
     """Either every output is written, or no file is touched."""
     wanted = {p.name: p for p in tool.parameters() if p.kind in OUTPUTS and getattr(tool, p.name)}

@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import splu, spsolve
 from scipy.spatial import cKDTree
+from spillover.core import blas
 from spillover.core.covariance.hac import Nearby, hac
 from spillover.core.diagnostics import impacts
 from spillover.core.space.boxes import tree_order
@@ -103,3 +104,16 @@ def test_sarar_recovers_the_truth_whatever_the_number_of_threads(run, tmp_path, 
         found.append([run("sarar", **given), run("ols", **given, HAC_DISTANCE=1_000)])
     assert found[0] == found[1]
     assert (np.abs(table_of(found[0][0]) - (1, 2, 0.4, 0.3)) < 3 * table_of(found[0][0], "se")).all()
+
+
+def test_a_run_gives_blas_its_threads_back():
+    before = [get() for get, _ in blas._controls()]
+    for _, set_to in blas._controls():
+        set_to(2)
+    with blas.on_one_thread():
+        with blas.on_one_thread():
+            pass
+        assert all(get() == 1 for get, _ in blas._controls())
+    assert all(get() == 2 for get, _ in blas._controls())
+    for (_, set_to), count in zip(blas._controls(), before):
+        set_to(count)

@@ -33,12 +33,12 @@ class Bench:
         data.make(max(int(n * self.scale), 500), layout, path)
         return path
 
-    def run(self, name, n, layout="uniform", **options):
-        """The best of three runs, for any contender, where a run is short enough for noise to matter."""
+    def run(self, name, n, layout="uniform", repeats=3, **options):
+        """The best of a few runs, for any contender, where a run is short enough for noise to matter."""
         command = [sys.executable, "-m", "benchmarks.speed.contenders", name, self.data(n, layout), json.dumps(options)]
         environment = {**os.environ, "TMPDIR": str(self.folder)}
         runs = []
-        while len(runs) < 3 and (not runs or runs[0]["seconds"] < 15):
+        while len(runs) < repeats and (not runs or runs[0]["seconds"] < 15):
             done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, cwd=ROOT, env=environment)
             runs.append(json.loads(done.stdout.splitlines()[-1]))
         return min(runs, key=lambda run: run["seconds"])
@@ -151,7 +151,7 @@ def scaling(bench):
     for tool in TOOLS:
         # A thousand draws on a million features would take most of an hour; the draws scale alike.
         extra = {"draws": 40} if tool == "simulate" else {}
-        small, large = (bench.run("default_run", n, tool=tool, **extra) for n in (MILLION // 10, MILLION))
+        small, large = (bench.run("default_run", n, repeats=1, tool=tool, **extra) for n in (MILLION // 10, MILLION))
         print(
             f"{tool}, default run: {small['seconds']:.2f} s, {small['megabytes']:,.0f} MB; with ten times the features "
             f"{large['seconds']:.2f} s ({large['seconds'] / small['seconds']:.1f}x), {large['megabytes']:,.0f} MB "

@@ -3,6 +3,7 @@
 Each function prepares its data and returns the work to time. The work returns numbers to compare.
 """
 
+import contextlib
 import json
 import sys
 import tempfile
@@ -11,9 +12,12 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from spillover.core.blas import on_one_thread
 
 from .data import REGRESSORS, table, voronoi
 
+# These call the core directly, so they lack what every run of a tool does for it.
+CORE_ONLY = ("spillover_hac", "semivariogram", "cross_validation")
 VARIABLES = {"dependent": "y", "explanatory": REGRESSORS}
 
 
@@ -191,6 +195,7 @@ if __name__ == "__main__":
     work = globals()[name](np.load(path), **json.loads(options))
     Path("/proc/self/clear_refs").write_text("5")  # the peak so far belongs to the preparation
     start = time.perf_counter()
-    answer = work()
+    with on_one_thread() if name in CORE_ONLY else contextlib.nullcontext():
+        answer = work()
     seconds = time.perf_counter() - start
     print(json.dumps({"seconds": seconds, "megabytes": _peak_megabytes(), "answer": [float(v) for v in answer]}))

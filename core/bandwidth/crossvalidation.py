@@ -14,6 +14,7 @@ from ..linalg import orthonormalise
 from ..progress import steps
 from ..space.boxes import tree_order
 from ..space.index import Space
+from ..threads import in_threads
 
 # Up to this many features all are left out in turn and every k may be tried. Past it a sample of
 # features is left out, and k stops here.
@@ -56,7 +57,7 @@ def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> Cro
     locations = sum(map(len, blocks))
 
     def scores(ks: list[int]) -> Array:
-        total = sum(_squared_errors(space, data, rows, ks, kernel) for rows in steps(blocks))
+        total = sum(in_threads(lambda rows: _squared_errors(space, data, rows, ks, kernel), blocks))
         return np.asarray(total) * space.n / locations
 
     small = locations * high * p**2 < 1e8
