@@ -161,6 +161,6 @@ def _column(cells: list[Any]) -> Array:
             return value
         if is_null(value):
             return None
-        return value.toString(Qt.DateFormat.ISODate) if hasattr(value, "toString") else str(value)
+        return value.toString(Qt.DateFormat.ISODate).rstrip("Z") if hasattr(value, "toString") else str(value)
 
     return np.fromiter(map(plain, cells), object)

@@ -153,7 +153,9 @@ def _from_arrow(field: Any, column: Any) -> Array:
     if holds_moments(field):
         # As QGIS spells them, so that a level has one name everywhere.
         texts = (v if v is None or isinstance(v, str) else v.isoformat() for v in column.to_pylist())
-        return np.fromiter((text and text.replace(".000", "").replace("+00:00", "Z") for text in texts), object)
+        return np.fromiter(
+            (text and text.replace(".000", "").removesuffix("+00:00").rstrip("Z") for text in texts), object
+        )
     if types.is_integer(column.type) and not column.null_count:
         return column.to_numpy()
     return np.fromiter((v if v is None or isinstance(v, (str, int)) else str(v) for v in column.to_pylist()), object)

@@ -89,7 +89,7 @@ def test_text_where_numbers_are_needed(run, tmp_path):
         ("TEXT", ["no", "yes"], "flag[yes]"),
         ("TEXT", ["EU", "NA"], "flag[NA]"),
         ("DATE", ["2020-01-31", "2021-06-01"], "flag[2021-06-01]"),
-        ("DATETIME", ["2020-01-31T10:00:00.000Z", "2020-01-31T11:30:00.000Z"], "flag[2020-01-31T11:30:00Z]"),
+        ("DATETIME", ["2020-01-31T10:00:00.000Z", "2020-01-31T11:30:00.000Z"], "flag[2020-01-31T11:30:00]"),
     ],
 )
 def test_two_valued_fields_give_one_dummy(kind, pair, term, run, tmp_path):
