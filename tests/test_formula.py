@@ -1,4 +1,4 @@
-"""What a formula means, against columns built by hand, and what it may not do."""
+"""What a formula means, against plain numpy columns, and what it may not do."""
 
 import contextlib
 
