@@ -42,10 +42,12 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture(scope="session", autouse=IN_QGIS)
 def qgis_plugin():
+    from qgis.analysis import QgsNativeAlgorithms
     from qgis.core import QgsApplication
 
     application = QgsApplication([], False)
     application.initQgis()
+    application.processingRegistry().addProvider(QgsNativeAlgorithms(application))
     sys.path.append(str(Path(QgsApplication.pkgDataPath(), "python", "plugins")))
     import spillover
 

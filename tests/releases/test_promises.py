@@ -1,0 +1,121 @@
+"""Scripts written against a release keep working, and the files that it stored keep opening.
+
+Each folder here is a release, as pin.py recorded it. A later version may add names, and lose none.
+"""
+
+import json
+import subprocess
+from pathlib import Path
+
+import interface
+import numpy as np
+import pytest
+import runs
+from fronts import TRACTS, columns, qgis_process
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/runs.json"))
+
+
+def pinned(release, name):
+    return json.loads((release / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def each(name):
+    cases = [(release, key) for release in RELEASES for key in pinned(release, name)]
+    return pytest.mark.parametrize("release, name", cases, ids=[f"{release.name}-{key}" for release, key in cases])
+
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+
+
+def broken(old, new, path=""):
+    """How an interface fails to keep an older one. It may gain names, and choices at the end of a list."""
+    if isinstance(old, dict):
+        for key in old.keys() - new.keys():
+            yield f"{path}/{key} is gone"
+        for key in old.keys() & new.keys():
+            yield from broken(old[key], new[key], f"{path}/{key}")
+        # Old scripts do not set a new parameter, and QGIS calls an old model invalid if it lacks a required one.
+        for key in new.keys() - old.keys():
+            if isinstance(new[key], dict) and new[key].get("required") is True:
+                yield f"{path}/{key} is new and required"
+    elif old != (new[: len(old)] if isinstance(old, list) else new):
+        yield f"{path} was {old}, and is {new}"
+
+
+def keys(value, path=""):
+    if isinstance(value, list):
+        return {found for item in value for found in keys(item, f"{path}[]")}
+    if isinstance(value, dict):
+        return {found for key, item in value.items() for found in {f"{path}/{key}", *keys(item, f"{path}/{key}")}}
+    return set()
+
+
+def test_names_may_be_added_and_not_lost_or_moved():
+    old = {"k": {"required": False}, "se": {"choices": ["a", "b"]}}
+    assert not list(broken(old, {**old, "se": {"choices": ["a", "b", "c"]}, "more": {"required": False}}))
+    assert list(broken(old, {"se": old["se"]})) == ["/k is gone"]
+    assert list(broken(old, {**old, "more": {"required": True}})) == ["/more is new and required"]
+    assert len(list(broken(old, {"k": {"required": True}, "se": {"choices": ["c", "a", "b"]}}))) == 2
+
+
+@each_release
+@pytest.mark.parametrize("front", interface.FRONTS)
+def test_every_name_default_and_choice_is_still_offered(front, release):
+    assert list(broken(pinned(release, f"offers_{front}"), interface.FRONTS[front]())) == []
+
+
+@each("runs")
+def test_a_run_keeps_its_result_keys_fields_and_estimates(release, name, run):
+    case, old = pinned(release, "runs")[name], pinned(release, name)
+    results, fields = runs.repeat(run, name, case["tool"], case["parameters"], case["outputs"], release)
+    assert keys(old) - keys(results) == set()
+    assert list(broken(case["fields"], fields)) == []
+    for term, entry in old.get("coefficients", {}).items():
+        assert results["coefficients"][term]["estimate"] == pytest.approx(entry["estimate"], rel=1e-6)
+
+
+@each_release
+def test_a_choice_given_by_its_position_means_what_it_did(release, run):
+    offered = pinned(release, "offers_qgis")["spillover:lag"]["parameters"]
+    names = {"NEIGHBOURS": "delaunay", "SE": "hac", "HAC_KERNEL": "tricube", "NORMALISE": "minmax", "UNITS": "mi"}
+    positions = {key: offered[key]["choices"].index(name) for key, name in names.items()}
+    got = run("lag", **runs.located(runs.TERMS, release), **positions)["parameters"]
+    assert {key: got[key] for key in names} == names
+
+
+@each("predictions")
+def test_a_stored_model_predicts_what_it_did(release, name, run):
+    got = runs.predictions(run, name, release)
+    for field, values in pinned(release, "predictions")[name].items():
+        np.testing.assert_allclose(got[field], values, rtol=1e-9, atol=1e-10)
+
+
+@each("links")
+def test_a_stored_weights_file_gives_the_links_that_it_did(release, name, run):
+    got, old = runs.links(run, name, release), pinned(release, "links")[name]
+    assert (got["origin"], got["target"]) == (old["origin"], old["target"])
+    np.testing.assert_allclose([got["weight"], got["distance"]], [old["weight"], old["distance"]], rtol=1e-12)
+
+
+@pytest.mark.qgis
+@each_release
+@pytest.mark.parametrize(
+    "name, layer, others, field",
+    [
+        ("residual_clusters", "clusters:Residual clusters", ["lag:Fitted layer", "lag:Report"], "lisa_class"),
+        ("ripple_effect", "predict:Ripple effect", ["fit:Report"], "effect"),
+    ],
+)
+def test_a_stored_qgis_model_is_valid_and_runs(name, layer, others, field, release, tmp_path):
+    from qgis.core import QgsProcessingModelAlgorithm
+
+    model, path = QgsProcessingModelAlgorithm(), release / f"{name}.model3"
+    assert model.fromFile(str(path)) and model.validate() == (True, [])
+    values = {p.name(): p.defaultValue() for p in model.parameterDefinitions() if not p.isDestination()}
+    values |= {"INPUT": TRACTS, layer: tmp_path / "out.gpkg"}
+    values |= {key: tmp_path / ("report.html" if key.endswith("Report") else "fit.gpkg") for key in others}
+    options = [f"--{key}={value}" for key, value in values.items()]
+    done = subprocess.run([qgis_process(), "run", path, *options], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert len(set(columns(tmp_path / "out.gpkg")[field])) > 1
