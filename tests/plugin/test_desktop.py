@@ -16,7 +16,7 @@ MODELS = ROOT / "resources" / "models"
 def test_from_the_menu_through_real_dialogs_to_styled_layers(tmp_path):
     qgis_process()  # enables the plugin in the profile
     environment = {**os.environ, "SPILLOVER_SEEN": str(tmp_path), "QT_QPA_PLATFORM": "xcb"}
-    command = ["xvfb-run", "-a", "qgis", "--nologo", "--noversioncheck", "--code", ROOT / "tests" / "in_desktop.py"]
+    command = ["xvfb-run", "-a", "qgis", "--nologo", "--noversioncheck", "--code", ROOT / "tests/plugin/in_desktop.py"]
     subprocess.run(command, env=environment, capture_output=True, timeout=240)
     seen = json.loads((tmp_path / "seen.json").read_text())
     assert "error" not in seen, seen["error"]
