@@ -50,7 +50,8 @@ def renderer(layer: Any, column: Column) -> Any:
         return QgsCategorizedSymbolRenderer(
             column.name, [*kinds, QgsRendererCategory(None, _symbol(layer, colours.LEFT_OUT), "left out")]
         )
-    breaks, palette, labels = colours.classes(column.role, column.values)
+    classes = colours.classes(column.role, column.values)
+    breaks = classes.breaks
     margin = 1 + 1e-6 * np.nanmax(np.abs(column.values))
     edges = [
         min(np.nanmin(column.values), breaks[0]) - margin,
@@ -59,7 +60,7 @@ def renderer(layer: Any, column: Column) -> Any:
     ]
     ranges = [
         QgsRendererRange(float(a), float(b), _symbol(layer, colour), label)
-        for a, b, colour, label in zip(edges, edges[1:], palette, labels)
+        for a, b, colour, label in zip(edges, edges[1:], classes.colours, classes.labels)
     ]
     if not np.isnan(column.values).any():
         return QgsGraduatedSymbolRenderer(column.name, ranges[::-1])

@@ -43,8 +43,8 @@ def value_map(study: Study, values: Array, role: str, title: str) -> str:
     if role == "lisa_class":
         breaks, palette, labels = np.arange(5) + 0.5, list(colours.CLUSTERS.values()), list(colours.CLUSTERS)
     else:
-        limits, palette, labels = colours.classes(role, values)
-        breaks = np.array(limits)
+        classes = colours.classes(role, values)
+        breaks, palette, labels = np.array(classes.breaks), classes.colours, classes.labels
     shade = np.digitize(values, breaks, right=True)
     fills = np.array(palette)
 
