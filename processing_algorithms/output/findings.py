@@ -96,11 +96,23 @@ def _what_is_left(r: Results) -> Iterator[str]:
             f"The variables account for about {fit['spatial_pseudo_r2']:.0%} of the variation, and"
             f" {fit['pseudo_r2']:.0%} with the neighbours' outcomes."
         )
+    elif "spatial_lag" in r["coefficients"]:
+        yield "Nor can it say how much of the variation the variables account for."
+    elif "r2" in fit and "const" not in r["coefficients"]:
+        yield (
+            f"The variables account for about {fit['r2']:.0%} of the variation around zero. With no intercept, this"
+            " cannot be compared with the usual share, which is around the mean."
+        )
     else:
         yield f"The variables account for about {fit['pseudo_r2']:.0%} of the variation."
     if _significant(r["tests"]["moran"]) or _significant(r["tests"]["anselin_kelejian"]):
         allowed = "; the HAC standard errors allow for that" if r["se"] == "hac" else ""
-        advice = "the automatic spatial regression" if r["model"] == "ols" else "the SARAR model"
+        if r["model"] != "ols":
+            advice = "the SARAR model"
+        elif "choice" in r:
+            advice = "the spatial error model"
+        else:
+            advice = "the automatic spatial regression"
         yield f"The residuals of neighbours are still correlated{allowed}. To model the correlation, try {advice}."
 
 

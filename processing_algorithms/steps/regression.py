@@ -100,7 +100,7 @@ def conclude(tool: Model, study: Study, kind: str, model: Estimate, weights: lis
             for path, d, m in zip(tool.weights_files, described, weights)
         ]
         _check_several_lags(model, study.notes)
-    _check_errors_fit_the_data(results, study.notes)
+    _check_errors_fit_the_data(results, model, w, study.notes)
     return Outcome(
         results,
         lambda: model_fields.local_fields(model, w, impacts, errors.fields()),
@@ -132,10 +132,16 @@ def _check_several_lags(model: Estimate, notes: Notes) -> None:
         )
 
 
-def _check_errors_fit_the_data(results: dict[str, Any], notes: Notes) -> None:
+def _check_errors_fit_the_data(results: dict[str, Any], model: Estimate, w: Weights | None, notes: Notes) -> None:
     p = [results["tests"][name]["p"] for name in ("moran", "anselin_kelejian")]
-    if results["se"] not in ("hac", "cluster") and any(value is not None and value < 0.01 for value in p):
-        notes.warn(
-            "The residuals are spatially correlated, so these standard errors are probably too small.",
-            "Use spatial HAC errors (SE=hac).",
+    if w is None or results["se"] in ("hac", "cluster") or not any(value is not None and value < 0.01 for value in p):
+        return
+    z, u = results["tests"]["moran"].get("z"), model.residuals
+    if (u @ (w @ u) if z is None else z) > 0:
+        problem = "The residuals are spatially correlated, so these standard errors are probably too small."
+    else:
+        problem = (
+            "The residuals of neighbours are negatively correlated, which these standard errors do not allow for: they"
+            " are too large for a variable that is alike among neighbours."
         )
+    notes.warn(problem, "Use spatial HAC errors (SE=hac).")

@@ -1,0 +1,53 @@
+"""Sentences that are true of an ordinary fit, and would be false of these."""
+
+import dense
+import numpy as np
+import pytest
+import town
+from samples import said
+from town import W, a, b, n, one, q
+
+
+def log_of(run):
+    return " ".join(run.log.split())
+
+
+def test_an_unstable_lag_model_claims_no_share_for_its_variables(run, tmp_path):
+    y = np.linalg.solve(np.eye(n) - 1.3 * W, a + 0.01 * b)
+    got = run("lag", INPUT=town.layer(tmp_path, y=y), FORMULA="y ~ a", K=5)
+    assert got["withheld"] and got["fit"]["pseudo_r2"] > 0.99 and np.corrcoef(y, a)[0, 1] ** 2 < 0.5
+    assert "account for about" not in log_of(run) and "Nor can it say how much of the variation" in log_of(run)
+
+
+def test_with_no_intercept_the_share_in_words_is_that_in_the_table(run, tmp_path):
+    x, y = 5 + a, 20 + a + q
+    run("ols", INPUT=town.layer(tmp_path, y=y, a=x), FORMULA="y ~ a - 1")
+    share = (x @ y) ** 2 / ((x @ x) * (y @ y))
+    assert share > np.corrcoef(x, y)[0, 1] ** 2 + 0.3
+    assert f"R² (uncentred: no intercept) {share:.4g}" in log_of(run)
+    assert f"account for about {share:.0%} of the variation around zero" in log_of(run)
+
+
+def test_auto_does_not_advise_itself(run, tmp_path):
+    """Moran's test is a little stronger than the LM tests, so some draws leave least squares with a correlation."""
+    for seed in range(40):
+        u = np.linalg.solve(np.eye(n) - 0.22 * W, np.random.default_rng(seed).normal(size=n))
+        given = {"INPUT": town.layer(tmp_path, f"draw{seed}", y=a + u), "FORMULA": "y ~ a + b + q + r + e", "K": 5}
+        got = run("auto", **given)
+        if got["model"] == "ols" and got["tests"]["moran"]["p"] < 0.05:
+            break
+    assert "To model the correlation, try the spatial error model." in log_of(run)
+    run("ols", **given)
+    assert "To model the correlation, try the automatic spatial regression." in log_of(run)
+
+
+@pytest.mark.parametrize("tool, lag", [("ols", 0), ("lag", 0.3)])
+@pytest.mark.parametrize("rho", [0.7, -0.9])
+def test_errors_are_called_too_small_or_too_large_as_they_truly_are(rho, tool, lag, run, tmp_path):
+    x, spread = np.linalg.solve(np.eye(n) - 0.8 * W, a), np.linalg.inv(np.eye(n) - rho * W)
+    y = np.linalg.solve(np.eye(n) - lag * W, 5 * x + spread @ q)
+    got = run(tool, INPUT=town.layer(tmp_path, y=y, a=x), FORMULA="y ~ a", K=5, SE="classic")
+    assert ("too small" in said(got)) == (rho > 0) and ("too large" in said(got)) == (rho < 0)
+    if tool == "ols":
+        truth = np.linalg.norm(dense.influence(np.column_stack([one, x]))[:, 1] @ spread)
+        assert (got["coefficients"]["a"]["se"] < truth) == (rho > 0)
