@@ -16,7 +16,7 @@ from osgeo import gdal, ogr
 from ..core.arrays import slices
 from ..core.errors import Cancelled, SpilloverError
 from ..core.progress import checkpoint, steps
-from ..processing_algorithms.output.tables import Table
+from ..files.tables import Table
 
 _ARROW = "OGR2OGR_USE_ARROW_API"
 _TYPES = {"real": ogr.OFTReal, "integer": ogr.OFTInteger, "text": ogr.OFTString}

@@ -23,9 +23,9 @@ from qgis.core import (
     QgsProperty,
 )
 
+from ..files.destinations import CSV_EXTENSIONS
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, LISTS, OUTPUTS, Parameter
 from ..processing_algorithms.definition.tool import Tool
-from ..processing_algorithms.steps import CSV_EXTENSIONS
 from .compat import is_null
 
 

@@ -24,9 +24,9 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint
 from ..core.space import geometry as shapes
-from ..processing_algorithms.steps import shapefile
-from ..processing_algorithms.steps.delimited import read_delimited
-from ..processing_algorithms.steps.layer import Content, Layer, Table
+from ..files import shapefile
+from ..files.delimited import read_delimited
+from ..files.layer import Content, Layer, Table
 from .compat import is_null
 from .parameters import crs_text, is_csv_path
 

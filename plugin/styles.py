@@ -18,8 +18,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
+from ..files.tables import Column, Table
 from ..processing_algorithms.output import colours
-from ..processing_algorithms.output.tables import Column, Table
 
 _LAYER_NAMES = {
     "resid_std": "Residuals of {}",

@@ -11,14 +11,14 @@ from ..core import blas
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint, stage
-from ..core.weights import formats
+from ..files import weights as weights_files
+from ..files.destinations import Destination, check_destinations
+from ..files.layer import Layer
+from ..files.staging import Staging
 from .definition.parameters import LAYER_OUTPUTS, OUTPUTS
 from .definition.tool import Tool
 from .output import results as results_file
 from .output import tables
-from .output.destinations import check_destinations
-from .output.staging import Staging
-from .steps.layer import Layer
 from .steps.outcome import Outcome
 from .steps.study import Study
 
@@ -59,7 +59,7 @@ class Run:
 def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
     """Either every output is written, or no file is touched."""
     wanted = {p.name: p for p in tool.parameters() if p.kind in OUTPUTS and getattr(tool, p.name)}
-    check_destinations(tool, layer)
+    _check_destinations(tool, layer)
     study = Study(tool, layer, notes)
     try:
         run = Run(tool, study, tool.run(study))
@@ -82,9 +82,24 @@ def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
     return run
 
 
+def _check_destinations(tool: Tool, layer: Layer) -> None:
+    inputs, layers, files = {}, {}, {}
+    for p in tool.parameters():
+        value = getattr(tool, p.name)
+        if p.kind == "layer" or not value:
+            continue
+        if p.kind in ("file", "files"):
+            inputs[p.key] = [value] if p.kind == "file" else value
+        elif p.kind == "file_out":
+            files[p.key] = Destination(value)
+        elif p.kind in LAYER_OUTPUTS and not value.startswith(("memory:", "TEMPORARY_OUTPUT")):
+            layers[p.key] = Destination.parse(value)
+    check_destinations([path for path, _ in layer.stored], inputs, layers, files)
+
+
 def _write_links(run: Run, path: Path) -> None:
     assert run.outcome.link_file
-    formats.write(run.outcome.link_file(), path)
+    weights_files.write(run.outcome.link_file(), path)
 
 
 _FILE_WRITERS: dict[str, Callable[[Run, Path], object]] = {

@@ -20,9 +20,10 @@ with atheris.instrument_imports(include=["spillover"]):
     from spillover.core.variables import design
     from spillover.core.variables.columns import Fields
     from spillover.core.variables.formula import parse
-    from spillover.core.weights import formats, matching
-    from spillover.processing_algorithms.steps.delimited import read_delimited
-    from spillover.processing_algorithms.steps.saved_model import parse_model
+    from spillover.files import weights as weights_files
+    from spillover.files.delimited import read_delimited
+    from spillover.files.saved_model import parse_model
+    from spillover.files.weights import matching
 
 FRAME = pd.DataFrame(np.random.default_rng(0).random((12, 4)), columns=["y", "a", "east", "north"])
 FRAME = FRAME.assign(id=range(1, 13), zone=["p", "q r", "s"] * 4)
@@ -31,7 +32,7 @@ FORMULA = "log(y) ~ a * C(zone) + I(-a^2 / 2 > 0.1 | zone == 'p') - 1"
 
 
 def weights_file(raw, extension):
-    file = formats.parse(raw, "file", extension)
+    file = weights_files.parse(raw, "file", extension)
     matching.check_whole(file, Notes())
     with contextlib.suppress(spillover.SpilloverError):
         matching.by_position(file, 12)
@@ -57,7 +58,7 @@ def main(kind, *options):
     seed.parent.mkdir()
     if kind == "results":
         spillover.lag(FRAME, formula="y ~ a + zone", durbin=["a"], results=seed, **LOCATED)
-    elif kind in formats.FORMATS:
+    elif kind in weights_files.FORMATS:
         spillover.weights(FRAME, id="id", output=seed, **LOCATED)
     else:
         seed.write_text(FORMULA if kind == "formula" else FRAME.round(2).to_csv(sep=";", decimal=","))

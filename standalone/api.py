@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..core.notes import Notes
+from ..files.limitations import Limitations
 from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, Parameter
 from ..processing_algorithms.output import tables
-from ..processing_algorithms.output.limitations import Limitations
 from ..processing_algorithms.output.summary import summary
 from ..processing_algorithms.running import Run, execute
 from .layers import FrameLayer, holds_moments, open_layer

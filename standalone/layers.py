@@ -20,8 +20,9 @@ from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, listing
 from ..core.space import geometry as shapes
-from ..processing_algorithms.steps import CSV_EXTENSIONS, delimited, shapefile
-from ..processing_algorithms.steps.layer import Content, Layer, Table
+from ..files import delimited, shapefile
+from ..files.destinations import CSV_EXTENSIONS
+from ..files.layer import Content, Layer, Table
 
 
 def open_layer(source: Any, notes: Notes) -> Layer:

@@ -12,12 +12,12 @@ from ..core.arrays import slices
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint
+from ..files import tables
+from ..files.destinations import Destination
+from ..files.layer import Layer, Table
+from ..files.limitations import Limitations, unique_names
+from ..files.staging import Staging
 from ..processing_algorithms.definition.tool import Tool
-from ..processing_algorithms.output import tables
-from ..processing_algorithms.output.destinations import Destination
-from ..processing_algorithms.output.limitations import Limitations, unique_names
-from ..processing_algorithms.output.staging import Staging
-from ..processing_algorithms.steps.layer import Layer, Table
 from .layers import FileLayer, FrameLayer, gdal_messages, holds_moments
 
 _DRIVERS = {

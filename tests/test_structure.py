@@ -11,10 +11,11 @@ import pytest
 import spillover
 from fronts import IN_QGIS, ROOT
 
-LAYERS = {"core": 0, "processing_algorithms": 1, "plugin": 2, "standalone": 2}
+LAYERS = {"core": 0, "files": 1, "processing_algorithms": 2, "plugin": 3, "standalone": 3}
 LIBRARIES = {"numpy", "scipy", "shapely", "pyproj"}
 ALLOWED = {
     "core": LIBRARIES,
+    "files": {"numpy"},
     "processing_algorithms": LIBRARIES | {"matplotlib", "jinja2"},
     "plugin": {"numpy", "qgis", "processing", "osgeo"},
     "standalone": {"numpy", "geopandas", "pandas", "pyogrio", "pyarrow"},

@@ -153,11 +153,11 @@ def cross_validation(data):
 
 
 def read_file(data, extension):
-    from spillover.core.weights import formats
+    from spillover.files import weights as weights_files
 
     (frame, located), path = table(data), Path(tempfile.mkdtemp(), f"w.{extension}")
     _tool("weights")(frame, **located, output=path)
-    return lambda: [len(formats.read(path).origin)]
+    return lambda: [len(weights_files.read(path).origin)]
 
 
 def default_run(data, tool, **extra):

@@ -11,7 +11,7 @@ from typing import NoReturn
 from .. import limits
 from ..errors import SpilloverError
 from ..notes import clipped
-from ..text import match_field
+from .names import match_field
 
 FUNCTIONS = ("I", "log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos")
 _CATEGORICAL = ("C", "factor", "as.factor")

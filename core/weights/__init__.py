@@ -1,1 +1,1 @@
-"""The weights matrix: its builders, normalisation and file formats."""
+"""The weights matrix: its builders, its normalisation and its inverse."""

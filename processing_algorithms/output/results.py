@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
+from ...files.saved_model import FORMAT
 from ..definition.parameters import LISTS, OUTPUTS
 from ..definition.tool import Tool
 from ..steps.outcome import Outcome
-from ..steps.saved_model import FORMAT
 from ..steps.study import Study
 
 

@@ -1,17 +1,15 @@
-"""The columns that a run writes, in a form that any front end can store."""
+"""The columns that a run writes."""
 
 from __future__ import annotations
 
-import math
-import struct
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, origins
 from ...core.errors import SpilloverError
+from ...files.tables import Column, Table
 from ..definition.tool import Tool
 from ..steps.outcome import Outcome
 from ..steps.study import Study
@@ -39,46 +37,6 @@ ALIASES = {
     "effect": "Effect of the change",
     "changed": "Changed here (1) or not (0)",
 }
-_WKB_LINE = np.dtype([("header", "S5"), ("count", "<u4"), ("xy", "<f8", 4)])
-
-
-@dataclass(frozen=True)
-class Column:
-    """`kind` is real, integer or text. Numbers are floats with NaN for NULL; text has None."""
-
-    name: str
-    kind: str
-    values: Array
-    alias: str = ""
-    role: str = ""  # the name before any prefix or renaming
-
-    def python_values(self, rows: slice) -> list[Any]:
-        part = self.values[rows]
-        if self.kind == "text":
-            return part.tolist()
-        null = np.isnan(part)
-        plain = np.where(null, 0, part).astype(int) if self.kind == "integer" else part
-        return np.where(null, None, plain.astype(object)).tolist() if null.any() else plain.tolist()  # type: ignore[call-overload]
-
-
-@dataclass(frozen=True)
-class Table:
-    """`lines` has x₁, y₁, x₂, y₂ for each row of a layer of lines. `points` has the x and y that COORDINATES gave."""
-
-    columns: list[Column]
-    lines: Array | None = None
-    points: Array | None = None
-
-    def wkb(self, rows: slice) -> list[bytes | None]:
-        if self.points is not None:
-            return [
-                struct.pack("<BIdd", 1, 1, x, y) if math.isfinite(x + y) else None
-                for x, y in self.points[rows].tolist()
-            ]
-        assert self.lines is not None
-        records = np.zeros(len(self.lines[rows]), _WKB_LINE)
-        records["header"], records["count"], records["xy"] = b"\x01\x02", 2, self.lines[rows]
-        return records.view(f"V{_WKB_LINE.itemsize}").tolist()
 
 
 def _column(name: str, values: Array, rows: Array | None = None, count: int = 0, prefix: str = "") -> Column:

@@ -1,3 +1,1 @@
 """What the tools do: from a layer and parameters, through the core, to an outcome."""
-
-CSV_EXTENSIONS = (".csv", ".tsv", ".txt")

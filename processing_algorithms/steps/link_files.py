@@ -9,9 +9,9 @@ import numpy as np
 from ...core.arrays import Array, Sparse, from_pairs, origins
 from ...core.errors import SpilloverError
 from ...core.notes import counted
-from ...core.weights import matching
-from ...core.weights.formats.linkfile import LinkFile
 from ...core.weights.values import agreement_with_distance, varies_within_rows
+from ...files.weights import matching
+from ...files.weights.linkfile import LinkFile
 from .study import Study
 
 # Above this agreement with the map, a file's values are distances; below its negative, weights.

@@ -12,14 +12,13 @@ import numpy as np
 from ...core.arrays import Array, Sparse, origins, row_maxima, values_at, with_values
 from ...core.errors import SpilloverError
 from ...core.progress import stage
-from ...core.weights import matching
-from ...core.weights.formats import format_of
-from ...core.weights.formats.linkfile import LinkFile
 from ...core.weights.links import lengths
 from ...core.weights.matrix import Weights
 from ...core.weights.values import varies_within_rows
+from ...files.layer import Table
+from ...files.weights import format_of, matching
+from ...files.weights.linkfile import LinkFile
 from . import link_files, neighbours
-from .layer import Table
 from .outcome import Outcome, Pictures
 from .study import Study
 

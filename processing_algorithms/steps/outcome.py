@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ...core.arrays import Array, Sparse
 
 if TYPE_CHECKING:
-    from ...core.weights.formats.linkfile import LinkFile
+    from ...files.weights.linkfile import LinkFile
 
 
 @dataclass(frozen=True)

@@ -15,17 +15,17 @@ from ...core.arrays import Array
 from ...core.errors import SpilloverError
 from ...core.notes import counted, listing
 from ...core.progress import stage
-from ...core.text import similar_fields
 from ...core.variables import design
 from ...core.variables.columns import Categories, Fields, same_level
 from ...core.variables.formula import Variable, parse
+from ...core.variables.names import similar_fields
 from ...core.weights.matrix import Weights
 from ...core.weights.multiplier import Multiplier
+from ...files.saved_model import SavedModel, read_model
 from ..definition.neighbours import RULE_PARAMETERS, Neighbours, Weighted
 from ..definition.parameters import parameter
 from . import neighbours, variables
 from .outcome import Outcome, Pictures
-from .saved_model import SavedModel, read_model
 from .study import Study
 
 if TYPE_CHECKING:

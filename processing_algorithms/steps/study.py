@@ -18,12 +18,12 @@ from ...core.space.geometry import Geometry
 from ...core.space.index import Space, coordinate_order
 from ...core.space.metrics import Metric
 from ...core.space.reference import Reference, looks_like_degrees
-from ...core.text import match_field, similar_fields
 from ...core.variables.columns import Fields, categories, label
-from ...core.weights import formats
-from ...core.weights.formats.linkfile import LinkFile
+from ...core.variables.names import match_field, similar_fields
+from ...files import weights as weights_files
+from ...files.layer import Layer
+from ...files.weights.linkfile import LinkFile
 from ..definition.tool import Tool
-from .layer import Layer
 
 _NUMERIC_PARAMETERS = ("coordinates", "fields", "hac_fields")
 _CATEGORY_PARAMETERS = ("group", "cluster")
@@ -67,7 +67,7 @@ class Study:
     def file(self, path: str) -> LinkFile:
         if path not in self._files:
             stage(f"Reading {Path(path).name}", 0.1)
-            self._files[path] = formats.read(Path(path))
+            self._files[path] = weights_files.read(Path(path))
         return self._files[path]
 
     def id_field(self, file: LinkFile | None = None) -> str | None:

@@ -12,7 +12,7 @@ from samples import (
     write_gpkg,
 )
 from spillover.core.errors import SpilloverError
-from spillover.processing_algorithms.steps.saved_model import parse_model
+from spillover.files.saved_model import parse_model
 
 ODD = [None, True, 0, -1, 2.5, 1e308, 10**400, float("nan"), "", "a", "zone", "C(", "\ud800", "\0", [], [[]], ["a"], {}]
 ODD += [{"a": 1}, {"a": ["1"]}, ["east", "east"], "0", "1 + C(b)", "C(y)"]

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import N, assert_same, said, taken, village, write_gpkg
 from spillover.core.errors import SpilloverError
-from spillover.core.weights import formats
-from spillover.core.weights.formats.linkfile import LinkFile
+from spillover.files import weights as weights_files
+from spillover.files.weights.linkfile import LinkFile
 
 GAL = "1 2\n2 3\n2 1\n1\n3 1\n1\n4 0\n\n"
 GWT = "1 2 0.5\n1 3 0.25\n2 1 1\n3 1 2\n"
@@ -23,7 +23,7 @@ def pairs_of(file):
 
 
 def parsed(text, extension):
-    return formats.parse(text if isinstance(text, bytes) else text.encode(), f"w.{extension}", extension)
+    return weights_files.parse(text if isinstance(text, bytes) else text.encode(), f"w.{extension}", extension)
 
 
 def swm(line="ID;Unknown", fixed=False, wide=False, shift=0):
@@ -103,7 +103,7 @@ def test_a_broken_file_names_its_line(text, extension, message):
         parsed(text, extension)
 
 
-@given(st.integers(0, 10**6), st.sampled_from(formats.FORMATS), st.sampled_from(["small", "huge", "text"]))
+@given(st.integers(0, 10**6), st.sampled_from(weights_files.FORMATS), st.sampled_from(["small", "huge", "text"]))
 def test_round_trip(tmp_path_factory, seed, extension, kind):
     random, n = np.random.default_rng(seed), 12
     ids = [str(i + 2**55 * (kind == "huge")) for i in random.permutation(100)[:n].tolist()]
@@ -111,13 +111,15 @@ def test_round_trip(tmp_path_factory, seed, extension, kind):
     origin, target = np.nonzero((random.random((n, n)) < 0.15) & ~np.eye(n, dtype=bool))
     values = None if extension == "gal" else 10 ** random.uniform(-30, 30, len(origin))
     file, path = LinkFile("my layer", ids, origin, target, values, n, "code", "weights"), tmp_path_factory.mktemp("w")
-    formats.write(file, path / f"w.{extension.upper()}")
-    back = formats.read(path / f"w.{extension.upper()}")
+    weights_files.write(file, path / f"w.{extension.upper()}")
+    back = weights_files.read(path / f"w.{extension.upper()}")
     assert (pairs_of(back), back.count, back.id_field) == (pairs_of(file), n, "code")
 
 
 @settings(max_examples=400)
-@given(st.sampled_from(formats.FORMATS), st.lists(st.tuples(st.integers(0, 150), st.binary(max_size=3)), max_size=4))
+@given(
+    st.sampled_from(weights_files.FORMATS), st.lists(st.tuples(st.integers(0, 150), st.binary(max_size=3)), max_size=4)
+)
 def test_damage_gives_a_sound_file_or_a_clear_error(extension, edits):
     raw = bytearray(swm() if extension == "swm" else f"0 4 a ID\n{GAL if extension == 'gal' else GWT}".encode())
     for at, new in edits:
@@ -140,7 +142,7 @@ def lag_of_a(run, layer, **given):
     return said(results), dict(zip(table["id"].tolist(), table["W_a"]))
 
 
-@pytest.mark.parametrize("extension", formats.FORMATS)
+@pytest.mark.parametrize("extension", weights_files.FORMATS)
 @pytest.mark.parametrize("values", ["binary", "inverse", "distance", "kernel"])
 def test_what_we_write_reads_back_as_what_it_is(extension, values, layer, run, tmp_path):
     path, rule = tmp_path / f"w.{extension}", {"DISTANCE": 130, "WEIGHT_VALUES": values}
@@ -212,7 +214,7 @@ def test_inspect_summarises_draws_and_converts(run, tmp_path):
     built = run("weights", INPUT=BOSTON, NEIGHBOURS="soi")
     assert_same(*({key: r[key] for key in ("neighbours", "distances", "matrix")} for r in (got, built)), rel=1e-6)
     table = columns(lines)
-    assert set(zip(table["origin"], table["target"])) == set(pairs_of(formats.read(SOI)))
+    assert set(zip(table["origin"], table["target"])) == set(pairs_of(weights_files.read(SOI)))
     assert table["distance"].max() == got["distances"]["max"] == got["distances"]["farthest"]["max"]
     assert got["neighbours"]["symmetric"] and got["matrix"]["stable_range"][1] == 1
     fits = [run("lag", INPUT=BOSTON, FORMULA=FORMULA, WEIGHTS=path) for path in (SOI, converted)]
@@ -222,7 +224,7 @@ def test_inspect_summarises_draws_and_converts(run, tmp_path):
 def test_inspect_needs_no_layer_and_keeps_distances(run, tmp_path):
     got = run("inspect", WEIGHTS=NN10, OUTPUT=tmp_path / "copy.gwt")
     assert got["neighbours"]["links"] == 5_060 and not got["neighbours"]["symmetric"]
-    assert pairs_of(formats.read(tmp_path / "copy.gwt")) == pairs_of(formats.read(NN10))
+    assert pairs_of(weights_files.read(tmp_path / "copy.gwt")) == pairs_of(weights_files.read(NN10))
     assert run("inspect", INPUT=DATA / "baltim.shp", WEIGHTS=DATA / "baltk4.GWT")["file"]["holds"] == "distances"
 
 
@@ -238,7 +240,7 @@ def test_distances_in_the_users_units_and_fields(layer, run, tmp_path):
 
 @pytest.mark.standalone
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("extension", formats.FORMATS)
+@pytest.mark.parametrize("extension", weights_files.FORMATS)
 def test_libpysal_reads_ours_and_we_read_its(extension, layer, run, tmp_path):
     import libpysal
 
@@ -247,7 +249,7 @@ def test_libpysal_reads_ours_and_we_read_its(extension, layer, run, tmp_path):
     run("weights", INPUT=layer, ID="id", K=4, WEIGHT_VALUES=values, NORMALISE="none", OUTPUT=ours)
     w = libpysal.io.open(str(ours)).read()
     found = {(str(i), str(j)): v for i in w.neighbors for j, v in zip(w.neighbors[i], w.weights[i]) if i != j}
-    assert found == pairs_of(formats.read(ours)) and len(found) == 4 * N
+    assert found == pairs_of(weights_files.read(ours)) and len(found) == 4 * N
 
     file = libpysal.io.open(str(theirs), "w")
     file.write(w)
@@ -261,5 +263,5 @@ def test_inspect_takes_a_files_own_ids_when_there_is_no_layer(run, tmp_path):
     (tmp_path / "w.gwt").write_text("10 20 1\n20 30 1\n30 10 1\n")
     for named, field in (({}, None), ({"ID": "code"}, "code")):
         run("inspect", WEIGHTS=tmp_path / "w.gwt", OUTPUT=tmp_path / "w.gal", **named)
-        back = formats.read(tmp_path / "w.gal")
+        back = weights_files.read(tmp_path / "w.gal")
         assert (set(pairs_of(back)), back.id_field) == ({("10", "20"), ("20", "30"), ("30", "10")}, field)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...core.errors import SpilloverError
-from ..definition.parameters import LAYER_OUTPUTS, OUTPUTS
-from ..definition.tool import Tool
-from ..steps.layer import Layer
+from ..core.errors import SpilloverError
 
+CSV_EXTENSIONS = (".csv", ".tsv", ".txt")
 SHAPEFILE_PARTS = (".shp", ".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
 
 
@@ -43,24 +42,24 @@ def same_file(a: str, b: str) -> bool:
     return os.path.samefile(first, second) if os.path.exists(first) and os.path.exists(second) else first == second
 
 
-def check_destinations(tool: Tool, layer: Layer) -> None:
-    """No output may land on an input or on another output. Layers may share a GeoPackage."""
-    taken = {"INPUT": [path for path, _ in layer.stored]}
-    for p in tool.parameters():
-        value = getattr(tool, p.name)
-        if p.kind in ("file", "files") and value:
-            taken[p.key] = [value] if p.kind == "file" else list(value)
-    shareable = {"INPUT", *(p.key for p in tool.parameters() if p.kind in LAYER_OUTPUTS)}
-    for p in tool.parameters():
-        text = getattr(tool, p.name) if p.kind in OUTPUTS else None
-        if not text or text.startswith(("memory:", "TEMPORARY_OUTPUT")):
-            continue
-        place = Destination.parse(text)
-        for key, others in taken.items():
-            shared = {key, p.key} <= shareable and place.suffix == ".gpkg"
-            if not shared and any(same_file(place.path, other) for other in others):
+def check_destinations(
+    source: Sequence[str],
+    inputs: Mapping[str, Sequence[str]],
+    layers: Mapping[str, Destination],
+    files: Mapping[str, Destination],
+) -> None:
+    """No output may land on the source layer, another input or another output. Layers may share a GeoPackage.
+
+    Each mapping is by the name of a parameter.
+    """
+    taken = {"INPUT": source, **inputs}
+    shareable = {"INPUT", *layers}
+    for key, place in {**layers, **files}.items():
+        for other, paths in taken.items():
+            shared = {key, other} <= shareable and place.suffix == ".gpkg"
+            if not shared and any(same_file(place.path, path) for path in paths):
                 raise SpilloverError(
-                    f"{p.key} is the same file as {key} ({Path(place.path).name}) and would overwrite it. Choose"
+                    f"{key} is the same file as {other} ({Path(place.path).name}) and would overwrite it. Choose"
                     " another name."
                 )
-        taken[p.key] = [place.path]
+        taken[key] = [place.path]

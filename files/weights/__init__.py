@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ...errors import SpilloverError
-from ...text import decode
+from ...core.errors import SpilloverError
+from ..text import decode
 from . import gal, gwt, swm
 from .linkfile import LinkFile
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.errors import SpilloverError
-from ...core.notes import Notes, listing
-from ..steps import CSV_EXTENSIONS
+from ..core.errors import SpilloverError
+from ..core.notes import Notes, listing
+from .destinations import CSV_EXTENSIONS
 from .tables import Table
 
 _SHAPEFILE_NAME = 10

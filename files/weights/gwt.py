@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Array, slices
-from ...notes import clipped
-from ...progress import checkpoint, steps
+from ...core.arrays import Array, slices
+from ...core.notes import clipped
+from ...core.progress import checkpoint, steps
 from . import header
 from .linkfile import IdKeys, LinkFile, broken
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...core import limits
-from ...core.errors import SpilloverError
-from ...core.notes import clipped
-from ...core.text import decode
-from ...core.variables.formula import Formula, Variable, parse
+from ..core import limits
+from ..core.errors import SpilloverError
+from ..core.notes import clipped
+from ..core.variables.formula import Formula, Variable, parse
+from .text import decode
 
 FORMAT = 1
 _KINDS = ("ols", "lag", "error", "sarar", "multilag")

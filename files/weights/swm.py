@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import slices
-from ...errors import SpilloverError
-from ...notes import clipped
-from ...progress import checkpoint, steps
-from ...text import decode
+from ...core.arrays import slices
+from ...core.errors import SpilloverError
+from ...core.notes import clipped
+from ...core.progress import checkpoint, steps
+from ..text import decode
 from .linkfile import IdKeys, LinkFile, broken
 
 

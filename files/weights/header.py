@@ -10,7 +10,7 @@ import re
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from ...notes import clipped
+from ...core.notes import clipped
 from .linkfile import LinkFile, broken
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')

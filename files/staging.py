@@ -10,9 +10,9 @@ from contextlib import closing
 from pathlib import Path
 from types import TracebackType
 
-from ...core.errors import SpilloverError
-from ..steps.layer import Layer
+from ..core.errors import SpilloverError
 from .destinations import SHAPEFILE_PARTS, Destination, same_file
+from .layer import Layer
 
 
 class Staging:

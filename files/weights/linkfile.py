@@ -8,9 +8,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import SpilloverError
-from ...notes import clipped
+from ...core.arrays import Array
+from ...core.errors import SpilloverError
+from ...core.notes import clipped
 
 _PLAIN = re.compile("0|[1-9][0-9]{0,17}")
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ...core.arrays import Array
-from ...core.space.geometry import Geometry
+from ..core.arrays import Array
+from ..core.space.geometry import Geometry
 
 
 @dataclass(frozen=True)

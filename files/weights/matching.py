@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import SpilloverError
-from ..notes import Notes, clipped, counted, listing
-from .formats.header import one_word
-from .formats.linkfile import LinkFile
+from ...core.arrays import Array
+from ...core.errors import SpilloverError
+from ...core.notes import Notes, clipped, counted, listing
+from .header import one_word
+from .linkfile import LinkFile
 
 _WHOLE = re.compile(r"\+?(-?)0*([0-9]+?)(?:\.0*)?")
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+?[0-9]{1,2}")

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.errors import SpilloverError
-from ...core.notes import Notes, counted
-from ...core.progress import checkpoint
-from ...core.text import GUESSED_ENCODING, decode
+from ..core.errors import SpilloverError
+from ..core.notes import Notes, counted
+from ..core.progress import checkpoint
 from .layer import Table
+from .text import GUESSED_ENCODING, decode
 
 _Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 _END = "\uffff"  # a last line, which a quote that is never closed swallows

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 from pathlib import Path
 
-from ...core.errors import SpilloverError
+from ..core.errors import SpilloverError
 
 
 def check_whole(path: str) -> None:

@@ -1,0 +1,1 @@
+"""Reading tables and weights files, checking destinations, and writing all or nothing."""

@@ -1,0 +1,53 @@
+"""New columns and tables, in a form that any front end can store."""
+
+from __future__ import annotations
+
+import math
+import struct
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+
+_WKB_LINE = np.dtype([("header", "S5"), ("count", "<u4"), ("xy", "<f8", 4)])
+
+
+@dataclass(frozen=True)
+class Column:
+    """`kind` is real, integer or text. Numbers are floats with NaN for NULL; text has None."""
+
+    name: str
+    kind: str
+    values: Array
+    alias: str = ""
+    role: str = ""  # the name before any prefix or renaming
+
+    def python_values(self, rows: slice) -> list[Any]:
+        part = self.values[rows]
+        if self.kind == "text":
+            return part.tolist()
+        null = np.isnan(part)
+        plain = np.where(null, 0, part).astype(int) if self.kind == "integer" else part
+        return np.where(null, None, plain.astype(object)).tolist() if null.any() else plain.tolist()  # type: ignore[call-overload]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`lines` has x₁, y₁, x₂, y₂ for each row of a layer of lines. `points` has the x and y that COORDINATES gave."""
+
+    columns: list[Column]
+    lines: Array | None = None
+    points: Array | None = None
+
+    def wkb(self, rows: slice) -> list[bytes | None]:
+        if self.points is not None:
+            return [
+                struct.pack("<BIdd", 1, 1, x, y) if math.isfinite(x + y) else None
+                for x, y in self.points[rows].tolist()
+            ]
+        assert self.lines is not None
+        records = np.zeros(len(self.lines[rows]), _WKB_LINE)
+        records["header"], records["count"], records["xy"] = b"\x01\x02", 2, self.lines[rows]
+        return records.view(f"V{_WKB_LINE.itemsize}").tolist()
