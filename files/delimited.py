@@ -13,7 +13,7 @@ import numpy as np
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, counted
 from ..core.progress import checkpoint
-from .layer import Table
+from .layer import MemoryLayer
 from .text import GUESSED_ENCODING, decode
 
 _Row = tuple[int, list[str]]  # the line on which it starts, and its cells
@@ -92,7 +92,7 @@ def _header_and_body(rows: list[_Row], name: str, notes: Notes) -> tuple[list[st
     return [cell.strip() for cell in header], [cells for _, cells in rows[top + 1 : end]]
 
 
-def read_delimited(path: Path, notes: Notes) -> Table:
+def read_delimited(path: Path, notes: Notes) -> MemoryLayer:
     try:
         text, encoding = decode(path.read_bytes(), path.name)
     except OSError as error:
@@ -109,4 +109,4 @@ def read_delimited(path: Path, notes: Notes) -> Table:
             raise SpilloverError(f"{path.name}: the header has two columns named '{name}'. Rename one.")
         if name or any(column):
             values[name or f"field_{position + 1}"] = column
-    return Table(path.stem, str(path), values)
+    return MemoryLayer(path.stem, str(path), values)

@@ -8,6 +8,7 @@ from typing import Protocol
 
 from ..core.arrays import Array
 from ..core.space.geometry import Geometry
+from .locations import Location
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Content:
 class Layer(Protocol):
     name: str
     source: str  # what to type to read it again
-    stored: list[tuple[str, str]]  # each file that it reads, and the name of the layer in it
+    stored: list[Location]  # all that it reads
     field_names: list[str]
     crs: str | None
 
@@ -31,18 +32,14 @@ class Layer(Protocol):
         ...
 
 
-@dataclass
-class Table:
-    """A layer with no geometry, held in memory."""
+class MemoryLayer:
+    """A layer with no geometry. By default it is empty, for a run that has no INPUT."""
 
-    name: str
-    source: str
-    values: dict[str, Array]
-    crs: str | None = None
-
-    def __post_init__(self) -> None:
+    def __init__(self, name: str = "", source: str = "", values: Mapping[str, Array] | None = None) -> None:
+        self.name, self.source, self.values = name, source, values or {}
         self.field_names = list(self.values)
-        self.stored = [(self.source, self.name)] if self.source else []
+        self.stored = [Location(source, name)] if source else []
+        self.crs: str | None = None
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         return Content(len(next(iter(self.values.values()), ())), self.values, None)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, listing
-from .destinations import CSV_EXTENSIONS
+from .locations import CSV_EXTENSIONS, Location
 from .tables import Table
 
 _SHAPEFILE_NAME = 10
@@ -40,13 +40,13 @@ def unique_names(wanted: Sequence[str], existing: Iterable[str], short: bool = F
 
 @dataclass(frozen=True)
 class Limitations:
-    """Of the format of the file at `path`. With no path there are none."""
+    """Of the format of the file at `place`. What is no file has none."""
 
-    path: str
+    place: Location | None
     notes: Notes
 
     def _is(self, *suffixes: str) -> bool:
-        return Path(self.path).suffix.lower() in suffixes
+        return self.place is not None and self.place.suffix in suffixes
 
     @property
     def shapefile(self) -> bool:
@@ -70,10 +70,10 @@ class Limitations:
         if renamed:
             self.notes.remark(f"Some new fields were renamed, to be unique or to fit the format: {listing(renamed)}.")
         # Two runs' fields must not look alike under their aliases.
-        columns = [
-            replace(c, name=name, alias=c.alias and c.alias + f" ({name})" * (name != c.role))
-            for c, name in zip(new.columns, names)
-        ]
+        columns = []
+        for column, name in zip(new.columns, names):
+            alias = f"{column.alias} ({name})" if column.alias and name != column.role else column.alias
+            columns.append(replace(column, name=name, alias=alias))
         return replace(new, columns=columns)
 
     def guarded(self, table: Table) -> Table:
@@ -113,7 +113,9 @@ class Limitations:
             self.notes.warn(f"Field {name} holds {holds}, for which a shapefile has no type.", _KEEPS_ALL)
 
     def check_shapes(self, curves: bool, measures: bool, crs: str | None) -> None:
-        geojson, name = self._is(".geojson", ".json"), Path(self.path).name
+        if self.place is None:
+            return
+        geojson, name = self._is(".geojson", ".json"), Path(self.place.path).name
         if curves and (geojson or self._is(".shp")):
             self.notes.warn(f"{name} cannot hold curves, which became straight segments.", _KEEPS_ALL)
         if measures and geojson:

@@ -11,8 +11,8 @@ from pathlib import Path
 from types import TracebackType
 
 from ..core.errors import SpilloverError
-from .destinations import SHAPEFILE_PARTS, Destination, same_file
 from .layer import Layer
+from .locations import SHAPEFILE_PARTS, Location, same_file
 
 
 class Staging:
@@ -33,13 +33,13 @@ class Staging:
                 _copy_database(final, self._staged[final])
         return self._staged[final]
 
-    def layer_name(self, place: Destination, key: str, source: Layer) -> str:
+    def layer_name(self, place: Location, key: str, source: Layer) -> str:
         """The file's stem, unless the user chose a name or another output of this run has taken it."""
         final = Path(os.path.realpath(place.path))
         name = place.layer or final.stem
         if (final, name.lower()) in self._layers:
             name = f"{name}_{key.lower()}"
-        if any(same_file(path, place.path) and own.lower() == name.lower() for path, own in source.stored):
+        if any(same_file(own.path, place.path) and str(own.layer).lower() == name.lower() for own in source.stored):
             raise SpilloverError(
                 f"{key} is the same as INPUT ({final.name}) and would overwrite it. Choose another name."
             )

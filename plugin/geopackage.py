@@ -16,6 +16,7 @@ from osgeo import gdal, ogr
 from ..core.arrays import slices
 from ..core.errors import Cancelled, SpilloverError
 from ..core.progress import checkpoint, steps
+from ..files.locations import Location
 from ..files.tables import Table
 
 _ARROW = "OGR2OGR_USE_ARROW_API"
@@ -24,17 +25,17 @@ _TYPES = {"real": ogr.OFTReal, "integer": ogr.OFTInteger, "text": ogr.OFTString}
 _TRIGGER_FUNCTIONS = ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY")
 
 
-def copy_with_fields(source: tuple[str, str], target: Path, name: str, keys: Sequence[int], new: Table) -> None:
-    """Copy the `source` file's layer to `target`, with the new columns. `keys` gives each row's key."""
+def copy_with_fields(source: Location, target: Path, name: str, keys: Sequence[int], new: Table) -> None:
+    """Copy the `source` layer to `target`, with the new columns. `keys` gives each row's key."""
     try:
-        for step in steps([lambda: _copy(*source, target, name, new), lambda: _fill(target, name, keys, new)]):
+        for step in steps([lambda: _copy(source, target, name, new), lambda: _fill(target, name, keys, new)]):
             step()
     except (RuntimeError, sqlite3.Error) as error:
         checkpoint()
         raise SpilloverError(f"{target.name} cannot be written: {error}") from None
 
 
-def _copy(path: str, layer: str, target: Path, name: str, new: Table) -> None:
+def _copy(source: Location, target: Path, name: str, new: Table) -> None:
     def carry_on(fraction: float, message: str, data: object) -> bool:
         try:
             checkpoint(fraction)
@@ -45,12 +46,12 @@ def _copy(path: str, layer: str, target: Path, name: str, new: Table) -> None:
     how: dict[str, object] = (
         {"accessMode": "overwrite"} if target.exists() else {"datasetCreationOptions": ["VERSION=1.2"]}
     )
-    how |= {"options": ["-preserve_fid"], "format": "GPKG", "layers": [layer], "layerName": name}
+    how |= {"options": ["-preserve_fid"], "format": "GPKG", "layers": [source.layer], "layerName": name}
     # The route through Arrow, from GDAL 3.8 on, turns every time into UTC, and in 3.10 crashes at random.
     before = gdal.GetThreadLocalConfigOption(_ARROW, None)
     gdal.SetThreadLocalConfigOption(_ARROW, "NO")
     try:
-        copy = gdal.VectorTranslate(str(target), path, callback=carry_on, **how)
+        copy = gdal.VectorTranslate(str(target), source.path, callback=carry_on, **how)
     finally:
         gdal.SetThreadLocalConfigOption(_ARROW, before)
     if copy is None:

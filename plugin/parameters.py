@@ -23,7 +23,7 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ..files.destinations import CSV_EXTENSIONS
+from ..files.locations import CSV_EXTENSIONS
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, LISTS, OUTPUTS, Parameter
 from ..processing_algorithms.definition.tool import Tool
 from .compat import is_null

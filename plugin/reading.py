@@ -26,7 +26,8 @@ from ..core.progress import checkpoint
 from ..core.space import geometry as shapes
 from ..files import shapefile
 from ..files.delimited import read_delimited
-from ..files.layer import Content, Layer, Table
+from ..files.layer import Content, Layer, MemoryLayer
+from ..files.locations import Location
 from .compat import is_null
 from .parameters import crs_text, is_csv_path
 
@@ -52,7 +53,7 @@ def open_layer(source: SourceLayer | Path | None, notes: Notes) -> Layer:
         return read_delimited(source, notes)
     if source is not None and source.selection:
         notes.remark("Only the selected features were used; the commands that repeat this run use the whole layer.")
-    return source or Table("", "", {})
+    return source or MemoryLayer()
 
 
 class SourceLayer:
@@ -70,7 +71,7 @@ class SourceLayer:
         # A database's address may hold a password, so only files are named in results and reports.
         self.source: str = self.name
         if own:
-            self.source = layer.source() if layer.providerType() == "ogr" else own[0][0]
+            self.source = layer.source() if layer.providerType() == "ogr" else own[0].path
         self.as_stored = bool(own) and not selection and _is_as_stored(layer, features)
         self.key = next((name for name in self.field_names if name.lower() == "fid"), None)
         self.feature_ids: list[int] = []
@@ -88,8 +89,8 @@ class SourceLayer:
             yield feature
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
-        for path, _ in self.stored:
-            shapefile.check_whole(path)
+        for place in self.stored:
+            shapefile.check_whole(place.path)
         keys = [self.key] if self.key else []
         names = list(dict.fromkeys([*fields, *keys]))
         indices = [self.field_names.index(name) for name in names]
@@ -111,11 +112,11 @@ class SourceLayer:
         return Content(len(self.feature_ids), values, shapes.from_wkb(blobs, degrees) if spatial else None)
 
 
-def _stored(layer: Any) -> list[tuple[str, str]]:
+def _stored(layer: Any) -> list[Location]:
     """The layer's file, if it has one, and its name in it. With no name given, GDAL opens the first."""
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()) if layer else {}
     path = str(parts.get("path") or "")
-    return [(path, str(parts.get("layerName") or layers_in(Path(path))[0]))] if path else []
+    return [Location(path, str(parts.get("layerName") or layers_in(Path(path))[0]))] if path else []
 
 
 def _is_as_stored(layer: Any, features: Any) -> bool:

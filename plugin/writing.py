@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -28,10 +28,11 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import steps
 from ..files import tables
-from ..files.destinations import Destination
-from ..files.layer import Layer, Table
+from ..files.layer import Layer, MemoryLayer
 from ..files.limitations import Limitations, unique_names
+from ..files.locations import Location
 from ..files.staging import Staging
+from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS
 from ..processing_algorithms.definition.tool import Tool
 from .compat import field_type, new_field
 from .reading import SourceLayer, layers_in
@@ -41,33 +42,38 @@ _RARE_TYPES = {field_type("moment"): "dates with times", field_type("binary"): "
 _PROVIDER = re.compile(r"TEMPORARY_OUTPUT$|[a-z_]{3,}:")
 
 
-class SinkWriter:
-    """`written` maps each output's name to where it went, and to the new columns under their final names."""
+class Written(NamedTuple):
+    uri: str
+    table: tables.Table  # the new columns, under their final names
 
+
+def _file_of(text: str, given: Any) -> Location | None:
+    """None for a destination that only QGIS can write: memory, a database, a layer to append to."""
+    if isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
+        return None
+    if text.startswith("ogr:"):
+        uri = QgsDataSourceUri(text[4:])
+        place = Location(uri.database(), uri.table() or None)
+        return place if place.suffix == ".gpkg" else None
+    if _PROVIDER.match(text):
+        return None
+    place = Location.parse(text)
+    return place if place.suffix else Location(f"{place.path}.gpkg", place.layer)
+
+
+class SinkWriter:
     def __init__(
         self, algorithm: Any, tool: Tool, layer: Layer, parameters: Mapping[str, Any], context: Any, notes: Notes
     ) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.tool, self.layer, self.notes = tool, layer, notes
-        self.written: dict[str, tuple[str, tables.Table]] = {}
-        self._files: list[str] = []
-
-    def _file(self, key: str) -> Destination:
-        """The path is empty if the destination is not a plain file."""
-        text, given = getattr(self.tool, key.lower()), self.parameters[key]
-        if isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
-            return Destination("")
-        if text.startswith("ogr:"):
-            uri = QgsDataSourceUri(text[4:])
-            place = Destination(uri.database(), uri.table() or None)
-            return place if place.suffix == ".gpkg" else Destination("")
-        if _PROVIDER.match(text):
-            return Destination("")
-        place = Destination.parse(text)
-        return place if place.suffix else Destination(f"{place.path}.gpkg", place.layer)
+        texts = {p.key: getattr(tool, p.name) for p in tool.parameters() if p.kind in LAYER_OUTPUTS}
+        found = {key: _file_of(text, parameters[key]) for key, text in texts.items() if text}
+        self.places = {key: place for key, place in found.items() if place}
+        self.written: dict[str, Written] = {}
 
     def _limitations(self, key: str) -> Limitations:
-        return Limitations(self._file(key).path, self.notes)
+        return Limitations(self.places.get(key), self.notes)
 
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
         layer, limitations = self.layer, self._limitations(key)
@@ -93,21 +99,20 @@ class SinkWriter:
         self._write(key, own, new, kind if new.points is None else QgsWkbTypes.Type.Point, features, staging)
 
     def _can_copy(self, layer: SourceLayer, key: str) -> bool:
-        between_geopackages = layer.as_stored and {Destination(layer.stored[0][0]).suffix, self._file(key).suffix} == {
-            ".gpkg"
-        }
-        return between_geopackages and not (self.tool.crs or self.tool.coordinates)
+        if not layer.as_stored or key not in self.places or self.tool.crs or self.tool.coordinates:
+            return False
+        return layer.stored[0].suffix == self.places[key].suffix == ".gpkg"
 
     def _copy(self, layer: SourceLayer, key: str, new: tables.Table, staging: Staging) -> None:
         from .geopackage import copy_with_fields
 
-        name = staging.layer_name(self._file(key), key, layer)
-        copy_with_fields(layer.stored[0], staging.path(self._file(key).path), name, layer.feature_ids, new)
+        name = staging.layer_name(self.places[key], key, layer)
+        copy_with_fields(layer.stored[0], staging.path(self.places[key].path), name, layer.feature_ids, new)
         self._stored(key, name, new, len(layer.feature_ids), True, staging)
 
     def _stored(self, key: str, name: str, new: tables.Table, rows: int, located: bool, staging: Staging) -> None:
         """Check a file that has been written, and note where it will be."""
-        place = self._file(key)
+        place = self.places[key]
         staged = staging.path(place.path)
         named = f"|layername={name}" if place.suffix == ".gpkg" and layers_in(staged) != [name] else ""
         # GDAL can drop a row, or a whole transaction, and still report success.
@@ -115,8 +120,7 @@ class SinkWriter:
             raise SpilloverError(
                 f"{staged.name} cannot be written with all {rows:,} rows. Check the free space, or use a GeoPackage."
             )
-        self.written[key] = place.written(located) + named, new
-        self._files.append(key)
+        self.written[key] = Written(place.written(located) + named, new)
 
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
         table = self._limitations(key).guarded(table)
@@ -138,15 +142,15 @@ class SinkWriter:
             crs = self.layer.native_crs
         if kind != QgsWkbTypes.Type.NoGeometry:
             self._limitations(key).check_shapes(QgsWkbTypes.isCurvedType(kind), QgsWkbTypes.hasM(kind), crs.authid())
-        place = self._file(key)
-        if place.path:
+        place = self.places.get(key)
+        if place:
             name = staging.layer_name(place, key, self.layer)
             sink = self._file_sink(staging.path(place.path), name, fields, kind, crs)
         else:
             sink, uri = self.algorithm.parameterAsSink(self.parameters, key, self.context, fields, kind, crs)
             if sink is None:
                 raise SpilloverError(self.algorithm.invalidSinkError(self.parameters, key))
-            self.written[key] = uri, new
+            self.written[key] = Written(uri, new)
         row = 0
         try:
             for row, feature in enumerate(features, 1):
@@ -156,7 +160,7 @@ class SinkWriter:
                 raise SpilloverError(f"{key} could not be written: {sink.lastError()}")
         finally:
             del sink  # closes the file
-        if place.path:
+        if place:
             self._stored(key, name, new, row, kind != QgsWkbTypes.Type.NoGeometry, staging)
 
     def _file_sink(self, staged: Path, name: str, fields: Any, kind: Any, crs: Any) -> Any:
@@ -187,12 +191,12 @@ class SinkWriter:
 
     def load_on_completion(self) -> None:
         """Ask for the files to be loaded where the user wants that, as a sink does for itself."""
-        for key in self._files:
+        for key in self.places:
             given = self.parameters[key]
             if isinstance(given, QgsProcessingOutputLayerDefinition) and given.destinationProject:
                 name = given.destinationName or self.algorithm.parameterDefinition(key).description()
                 self.context.addLayerToLoadOnCompletion(
-                    self.written[key][0], QgsProcessingContext.LayerDetails(name, given.destinationProject, key)
+                    self.written[key].uri, QgsProcessingContext.LayerDetails(name, given.destinationProject, key)
                 )
 
 
@@ -216,7 +220,7 @@ def _place(feature: Any, wkb: bytes | None) -> None:
 
 def _created(table: tables.Table, given: Layer | None = None) -> Iterator[Any]:
     """Features from the table, after the columns of a layer that is held in memory."""
-    before = list(given.values.values()) if isinstance(given, Table) else []
+    before = list(given.values.values()) if isinstance(given, MemoryLayer) else []
     for part in steps(slices(len(table.columns[0].values), _BATCH)):
         rows = _rows(table, part)
         shapes = [None] * len(rows) if table.lines is None and table.points is None else table.wkb(part)

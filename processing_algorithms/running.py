@@ -12,8 +12,9 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint, stage
 from ..files import weights as weights_files
-from ..files.destinations import Destination, check_destinations
+from ..files.destinations import check_destinations
 from ..files.layer import Layer
+from ..files.locations import Location
 from ..files.staging import Staging
 from .definition.parameters import LAYER_OUTPUTS, OUTPUTS
 from .definition.tool import Tool
@@ -25,6 +26,8 @@ from .steps.study import Study
 
 class Writer(Protocol):
     """Writes the outputs that are layers. `key` is the output parameter's name."""
+
+    places: dict[str, Location]  # of those that go to files
 
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
         """The input layer with new columns."""
@@ -59,7 +62,7 @@ class Run:
 def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
     """Either every output is written, or no file is touched."""
     wanted = {p.name: p for p in tool.parameters() if p.kind in OUTPUTS and getattr(tool, p.name)}
-    _check_destinations(tool, layer)
+    _check_destinations(tool, layer, writer)
     study = Study(tool, layer, notes)
     try:
         run = Run(tool, study, tool.run(study))
@@ -82,8 +85,8 @@ def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
     return run
 
 
-def _check_destinations(tool: Tool, layer: Layer) -> None:
-    inputs, layers, files = {}, {}, {}
+def _check_destinations(tool: Tool, layer: Layer, writer: Writer) -> None:
+    inputs, files = {}, {}
     for p in tool.parameters():
         value = getattr(tool, p.name)
         if p.kind == "layer" or not value:
@@ -91,10 +94,8 @@ def _check_destinations(tool: Tool, layer: Layer) -> None:
         if p.kind in ("file", "files"):
             inputs[p.key] = [value] if p.kind == "file" else value
         elif p.kind == "file_out":
-            files[p.key] = Destination(value)
-        elif p.kind in LAYER_OUTPUTS and not value.startswith(("memory:", "TEMPORARY_OUTPUT")):
-            layers[p.key] = Destination.parse(value)
-    check_destinations([path for path, _ in layer.stored], inputs, layers, files)
+            files[p.key] = Location(value)
+    check_destinations(layer.stored, inputs, writer.places, files)
 
 
 def _write_links(run: Run, path: Path) -> None:

@@ -20,7 +20,7 @@ from ..processing_algorithms.output import tables
 from ..processing_algorithms.output.summary import summary
 from ..processing_algorithms.running import Run, execute
 from .layers import FrameLayer, holds_moments, open_layer
-from .writing import FileWriter, arrow_column, check_format, input_table
+from .writing import FileWriter, arrow_column, destination, input_table
 
 _TYPES: dict[str, Any] = {
     "integer": int,
@@ -74,7 +74,7 @@ class Result:
             for field in filter(holds_moments, table.schema):
                 with suppress(ValueError):  # times in several zones have no common type, and stay text
                     frame[field.name] = pd.to_datetime(frame[field.name], format="ISO8601")
-        columns = Limitations("", Notes()).named(new, map(str, frame.columns)).columns
+        columns = Limitations(None, Notes()).named(new, map(str, frame.columns)).columns
         frame = frame.assign(**{column.name: series(arrow_column(column)) for column in columns})
         if wkb is not None:
             return self._located(frame, wkb.to_numpy(zero_copy_only=False))
@@ -124,11 +124,10 @@ class Result:
 
 def run_tool(name: str, values: Mapping[str, Any]) -> Result:
     tool, notes = TOOLS[name].create(values), Notes()
-    for p in tool.parameters():
-        if p.kind in LAYER_OUTPUTS and getattr(tool, p.name):
-            check_format(getattr(tool, p.name))
+    texts = {p.key: getattr(tool, p.name) for p in tool.parameters() if p.kind in LAYER_OUTPUTS}
+    places = {key: destination(text) for key, text in texts.items() if text}
     layer = open_layer(tool.input, notes)
-    return Result(execute(tool, layer, notes, FileWriter(tool, layer, notes)))
+    return Result(execute(tool, layer, notes, FileWriter(tool, places, layer, notes)))
 
 
 def _described(p: Parameter) -> str:

@@ -21,21 +21,21 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes, listing
 from ..core.space import geometry as shapes
 from ..files import delimited, shapefile
-from ..files.destinations import CSV_EXTENSIONS
-from ..files.layer import Content, Layer, Table
+from ..files.layer import Content, Layer, MemoryLayer
+from ..files.locations import CSV_EXTENSIONS, Location
 
 
 def open_layer(source: Any, notes: Notes) -> Layer:
     """From a path (with `|layername=` to pick one of a file's layers), a data frame, or nothing."""
     if source is None:
-        return Table("", "", {})
+        return MemoryLayer()
     if isinstance(source, (str, os.PathLike)):
-        path, _, layer = os.fspath(source).partition("|layername=")
-        if not os.path.exists(path):
-            raise SpilloverError(f"The input {path} does not exist.")
-        if path.lower().endswith(CSV_EXTENSIONS):
-            return delimited.read_delimited(Path(path).absolute(), notes)
-        return FileLayer(os.path.abspath(path), layer or None, notes)
+        place = Location.parse(os.fspath(source))
+        if not os.path.exists(place.path):
+            raise SpilloverError(f"The input {place.path} does not exist.")
+        if place.suffix in CSV_EXTENSIONS:
+            return delimited.read_delimited(Path(place.path).absolute(), notes)
+        return FileLayer(os.path.abspath(place.path), place.layer, notes)
     if not hasattr(source, "iloc") or not hasattr(source, "columns"):
         raise SpilloverError(f"The input should be a path, a GeoDataFrame or a DataFrame, not {type(source).__name__}.")
     return FrameLayer(source, notes)
@@ -80,13 +80,14 @@ class FileLayer:
                 f"{Path(path).name} has several layers; {self.name} was used. To pick another, add |layername=NAME to"
                 " the path."
             )
-        self.source = path + f"|layername={self.name}" * (len(names) > 1)
-        self.stored = [(path, self.name)]
+        self.source = f"{path}|layername={self.name}" if len(names) > 1 else path
+        self.stored = [Location(path, self.name)]
         self.crs: str | None = self.info["crs"]
         self.field_names = list(self.info["fields"])
         # As in QGIS, a GeoPackage's key is a field.
         self._key = self.info["fid_column"] if self.info["fid_column"] not in ("", *self.field_names) else None
-        self.field_names[:0] = [self._key] if self._key else []
+        if self._key:
+            self.field_names.insert(0, self._key)
 
     @cached_property
     def arrow(self) -> tuple[Any, Any]:
@@ -168,7 +169,7 @@ class FrameLayer:
     name, source = "layer", ""
 
     def __init__(self, frame: Any, notes: Notes) -> None:
-        self.frame, self._notes, self.stored = frame, notes, list[tuple[str, str]]()
+        self.frame, self._notes, self.stored = frame, notes, list[Location]()
         self.geometry = getattr(frame, "geometry", None) if hasattr(type(frame), "to_crs") else None
         own = None if self.geometry is None else self.geometry.name
         self._columns = {str(name): name for name in frame.columns if name != own}

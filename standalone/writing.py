@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint
 from ..files import tables
-from ..files.destinations import Destination
-from ..files.layer import Layer, Table
+from ..files.layer import Layer, MemoryLayer
 from ..files.limitations import Limitations, unique_names
+from ..files.locations import Location
 from ..files.staging import Staging
 from ..processing_algorithms.definition.tool import Tool
 from .layers import FileLayer, FrameLayer, gdal_messages, holds_moments
@@ -35,12 +35,13 @@ _NO_GEOMETRY = (".csv", ".xlsx", ".ods", ".dbf")
 _WKB_NAMES = {1: "Point", 2: "LineString", 3: "Polygon", 4: "MultiPoint", 5: "MultiLineString", 6: "MultiPolygon"}
 
 
-def check_format(text: str) -> None:
-    place = Destination.parse(text)
+def destination(text: str) -> Location:
+    place = Location.parse(text)
     if place.suffix not in _DRIVERS:
         raise SpilloverError(
             f"The format of {Path(place.path).name} is not known. End its name in one of {', '.join(_DRIVERS)}."
         )
+    return place
 
 
 def arrow_column(column: tables.Column) -> Any:
@@ -59,7 +60,7 @@ def input_table(layer: Layer) -> tuple[Any, Any]:
 
     if isinstance(layer, FileLayer):
         return layer.arrow
-    if isinstance(layer, Table):
+    if isinstance(layer, MemoryLayer):
         return pa.table({name: pa.array(values, pa.string()) for name, values in layer.values.items()}), None
     assert isinstance(layer, FrameLayer)
     frame = layer.frame if layer.geometry is None else layer.frame.drop(columns=layer.geometry.name)
@@ -74,17 +75,13 @@ def input_table(layer: Layer) -> tuple[Any, Any]:
 
 
 class FileWriter:
-    def __init__(self, tool: Tool, layer: Layer, notes: Notes) -> None:
-        self.tool, self.layer, self.notes = tool, layer, notes
-
-    def _destination(self, key: str) -> tuple[Destination, Limitations]:
-        place = Destination.parse(getattr(self.tool, key.lower()))
-        return place, Limitations(place.path, self.notes)
+    def __init__(self, tool: Tool, places: dict[str, Location], layer: Layer, notes: Notes) -> None:
+        self.tool, self.places, self.layer, self.notes = tool, places, layer, notes
 
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
         import pyarrow as pa
 
-        limitations = self._destination(key)[1]
+        limitations = Limitations(self.places[key], self.notes)
         table, wkb = input_table(self.layer)
         if wkb is None and new.points is not None:
             wkb = pa.array(new.wkb(slice(None)), pa.binary())
@@ -101,14 +98,14 @@ class FileWriter:
         import pyarrow as pa
 
         wkb = None if table.lines is None else pa.array(table.wkb(slice(None)), pa.binary())
-        self._write(key, [], [], self._destination(key)[1].guarded(table), wkb, staging)
+        self._write(key, [], [], Limitations(self.places[key], self.notes).guarded(table), wkb, staging)
 
     def _write(
         self, key: str, fields: list[Any], columns: list[Any], new: tables.Table, wkb: Any, staging: Staging
     ) -> None:
         import pyarrow as pa
 
-        place, limitations = self._destination(key)
+        place = self.places[key]
         for column in new.columns:
             columns = [*columns, arrow_column(column)]
             alias = {"GDAL:OGR:alternative_name": column.alias} if column.alias and place.suffix == ".gpkg" else None
@@ -119,16 +116,18 @@ class FileWriter:
             (name,), crs = unique_names(["geom"], table.column_names), self.tool.crs or self.layer.crs
             wkb = wkb if isinstance(wkb.type, pa.BaseExtensionType) else wkb.cast(pa.binary())
             table, kinds = table.append_column(pa.field(name, wkb.type), wkb), _shape_kinds(wkb)
-            limitations.check_shapes(any(kind > 7 for kind, _, _ in kinds), any(m for _, _, m in kinds), crs)
+            curves, measures = any(kind.code > 7 for kind in kinds), any(kind.measures for kind in kinds)
+            Limitations(place, self.notes).check_shapes(curves, measures, crs)
             options |= {"geometry_name": name, "geometry_type": _geometry_type(kinds), "crs": crs}
-            options["layer_options"] |= {"GEOMETRY_NAME": name} if place.suffix == ".gpkg" else {}
+            if place.suffix == ".gpkg":
+                options["layer_options"]["GEOMETRY_NAME"] = name
         if place.written("geometry_name" in options) != place.path:
             self.notes.remark(f"With no shapes, {Path(place.path).name} is only its table, the .dbf file.")
         options |= {"layer": staging.layer_name(place, key, self.layer), "driver": _DRIVERS[place.suffix]}
-        _store(table, Destination(str(staging.path(place.path))), options, self.notes)
+        _store(table, Location(str(staging.path(place.path))), options, self.notes)
 
 
-def _store(table: Any, place: Destination, options: dict[str, Any], notes: Notes) -> None:
+def _store(table: Any, place: Location, options: dict[str, Any], notes: Notes) -> None:
     import pyarrow as pa
     import pyogrio
 
@@ -155,24 +154,32 @@ def _store(table: Any, place: Destination, options: dict[str, Any], notes: Notes
         raise SpilloverError(f"{problem} with all {table.num_rows:,} rows. Check the free space, or use a GeoPackage.")
 
 
-def _shape_kinds(wkb: Any) -> set[tuple[int, bool, bool]]:
-    """The WKB types that occur, each with whether it has heights and measures."""
+class _ShapeKind(NamedTuple):
+    code: int  # WKB's, for a flat shape
+    heights: bool
+    measures: bool
+
+
+def _shape_kinds(wkb: Any) -> set[_ShapeKind]:
     kinds = set()
     for header in {blob[:5] for blob in wkb.to_numpy(zero_copy_only=False) if blob}:
         code = int.from_bytes(header[1:], "little" if header[0] else "big")
-        extra, kind = divmod(code & 0xFFFF, 1000)
-        kinds.add((kind, bool(extra & 1 or code >> 31), bool(extra & 2 or code >> 30 & 1)))
+        extra, flat = divmod(code & 0xFFFF, 1000)
+        kinds.add(_ShapeKind(flat, bool(extra & 1 or code >> 31), bool(extra & 2 or code >> 30 & 1)))
     return kinds
 
 
-def _geometry_type(kinds: set[tuple[int, bool, bool]]) -> str:
+def _geometry_type(kinds: set[_ShapeKind]) -> str:
     """As pyogrio spells it. It has no names for curves, so those are declared as any geometry."""
-    kind, heights, measures = next(iter(kinds)) if len(kinds) == 1 else (0, False, False)
-    if kind not in _WKB_NAMES:
+    kind = next(iter(kinds)) if len(kinds) == 1 else None
+    if kind is None or kind.code not in _WKB_NAMES:
         return "Unknown"
-    if measures:
-        return f"Measured {'3D ' * heights}{_WKB_NAMES[kind]}".replace("Measured Point", "PointM")
-    return _WKB_NAMES[kind] + " Z" * heights
+    name = _WKB_NAMES[kind.code]
+    if not kind.measures:
+        return f"{name} Z" if kind.heights else name
+    if kind.heights:
+        return f"Measured 3D {name}"
+    return "PointM" if name == "Point" else f"Measured {name}"
 
 
 def _format_options(suffix: str, table: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from ...core.progress import stage
 from ...core.weights.links import lengths
 from ...core.weights.matrix import Weights
 from ...core.weights.values import varies_within_rows
-from ...files.layer import Table
+from ...files.layer import MemoryLayer
 from ...files.weights import format_of, matching
 from ...files.weights.linkfile import LinkFile
 from . import link_files, neighbours
@@ -92,18 +92,18 @@ def inspect_file(tool: Inspect, study: Study) -> Outcome:
     return outcome
 
 
-def _layer_of(file: LinkFile, field: str | None) -> Table:
+def _layer_of(file: LinkFile, field: str | None) -> MemoryLayer:
     """A stand-in for the layer, from the file's own ids."""
     count = max(file.count or 0, len(file.ids))
     if count > len(file.ids) + 10_000_000:
         file.fail(1, f"the header counts {count:,} features, but the file has {len(file.ids):,} ids.")
     if field is None:
-        return Table(Path(file.name).stem, "", {"record": np.arange(count)})
+        return MemoryLayer(Path(file.name).stem, "", {"record": np.arange(count)})
     if count > len(file.ids):
         raise SpilloverError(
             f"{file.name} does not list the ids of its {count - len(file.ids):,} islands. Give the INPUT layer too."
         )
-    return Table(Path(file.name).stem, "", {field: np.array(file.ids, object)})
+    return MemoryLayer(Path(file.name).stem, "", {field: np.array(file.ids, object)})
 
 
 def _begin(study: Study, output: str | None) -> str | None:
