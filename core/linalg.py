@@ -12,26 +12,12 @@ from .progress import steps
 _COLLINEAR = 1e-9
 # The rounding error of a stored value, relative to its size, with room for a few operations.
 _ROUNDING = 1e-14
-# OpenBLAS keeps a product of up to this many multiplications on one thread.
-_SERIAL = 262_144
 
 
 def row_blocks(matrix: Array) -> list[slice]:
     """Runs of rows that fit the processor's cache."""
     n, k = matrix.shape
     return slices(n, max(65_536 // max(k, 1), 4 * k))
-
-
-def serial_product(a: Array, b: Array) -> Array:
-    """a @ b for a worker thread, in pieces too small for BLAS to start threads that would fight the workers."""
-    size = _SERIAL // max(b.size, 1)
-    if size >= len(a) or size < 2:
-        return a @ b
-    whole = len(a) - len(a) % size
-    product = np.empty((len(a), b.shape[1]))
-    np.matmul(a[:whole].reshape(-1, size, len(b)), b, out=product[:whole].reshape(-1, size, b.shape[1]))
-    np.matmul(a[whole:], b, out=product[whole:])
-    return product
 
 
 def small_factor(matrix: Array) -> Array:

@@ -38,20 +38,25 @@ class Writer(Protocol):
 
 @dataclass(frozen=True)
 class Run:
+    """What is worked out on demand, perhaps after the run, comes out as it would have during it."""
+
     tool: Tool
     study: Study
     outcome: Outcome
 
     @property
+    @blas.on_one_thread()
     def results(self) -> dict[str, Any]:
         return results_file.assemble(self.tool, self.study, self.outcome)
 
+    @blas.on_one_thread()
     def new_fields(self) -> tables.Table:
         return tables.new_fields(self.tool, self.study, self.outcome)
 
     def links(self) -> tables.Table:
         return tables.links(self.study, self.outcome)
 
+    @blas.on_one_thread()
     def report(self) -> str:
         from .output.report import render
 

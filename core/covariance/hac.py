@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Sparse, origins, slices, values_at, with_values
-from ..linalg import serial_product
 from ..progress import steps
 from ..space.index import Space
 from .kernels import INSIDE, KERNELS, ratios
@@ -99,7 +98,7 @@ def smooth(scores: Array, measures: Sequence[Measure], kernel: str) -> tuple[Arr
             for part, table in first.space.tiles(rows, columns):
                 z = first.ratios(table)
                 counts[rows[part]] = np.count_nonzero(z < INSIDE, axis=1) - 1
-                smoothed[rows[part]] = serial_product(weigh(z), near)
+                smoothed[rows[part]] = weigh(z) @ near
 
         list(first.space.around(visit, distance=first.distance, k=first.k))
         return smoothed, counts
@@ -130,7 +129,7 @@ def hac(scores: Array, measures: Sequence[Measure], kernel: str) -> Array:
         near, smoothed = scores.take(columns, 0), np.empty((len(rows), scores.shape[1]))
         near[: len(rows)] /= 2  # pairs inside the block are met from both ends
         for part, table in first.space.tiles(rows, columns):
-            smoothed[part] = serial_product(KERNELS[kernel](first.ratios(table)), near)
+            smoothed[part] = KERNELS[kernel](first.ratios(table)) @ near
         return 2 * near[: len(rows)].T @ smoothed
 
     half = np.asarray(sum(first.space.around(visit, distance=first.distance, onward=True)))

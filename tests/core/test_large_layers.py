@@ -3,7 +3,7 @@
 import dense
 import numpy as np
 import pytest
-from fronts import table_of
+from fronts import IN_QGIS, table_of
 from numpy.testing import assert_allclose
 from samples import write_csv
 from scipy import sparse
@@ -106,14 +106,16 @@ def test_sarar_recovers_the_truth_whatever_the_number_of_threads(run, tmp_path, 
     assert (np.abs(table_of(found[0][0]) - (1, 2, 0.4, 0.3)) < 3 * table_of(found[0][0], "se")).all()
 
 
-def test_a_run_gives_blas_its_threads_back():
-    before = [get() for get, _ in blas._controls()]
-    for _, set_to in blas._controls():
-        set_to(2)
-    with blas.on_one_thread():
+def test_a_run_holds_blas_to_one_thread_and_gives_its_threads_back():
+    def threads():
+        return {control.get() for control in blas._controls()}
+
+    with blas.on_one_thread():  # which restores the setting that the other tests run under
+        for control in blas._controls():
+            control.set(2)
         with blas.on_one_thread():
-            pass
-        assert all(get() == 1 for get, _ in blas._controls())
-    assert all(get() == 2 for get, _ in blas._controls())
-    for (_, set_to), count in zip(blas._controls(), before):
-        set_to(count)
+            with blas.on_one_thread():
+                pass
+            assert threads() <= {1}
+        # The wheels bring OpenBLAS; a system's numpy may have another BLAS.
+        assert threads() == {2} or (IN_QGIS and not threads())
