@@ -1,0 +1,138 @@
+"""What a run shows its user: the report's words and tables, the log, and the figures as they were drawn."""
+
+import html
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+import town
+from fronts import IN_QGIS
+
+MODEL = {"FORMULA": "y ~ a + b", "K": 5}
+ENDOGENOUS = {"ENDOGENOUS": ["e"], "INSTRUMENTS": ["q", "r"]}
+
+
+def town_with(run, **changes):
+    """A new layer of the town, with these fields changed or added."""
+    return town.layer(run.folder, f"town{len(list(run.folder.glob('town*.gpkg')))}", **changes)
+
+
+def process(lag=0.0, error=0.0, seed=0, signal=2 * town.a - town.b):
+    """An outcome on the town with this much dependence of each kind."""
+    noise = np.random.default_rng(seed).normal(size=town.n)
+    disturbance = np.linalg.solve(np.eye(town.n) - error * town.W, noise)
+    return np.linalg.solve(np.eye(town.n) - lag * town.W, signal + disturbance)
+
+
+def two_files(run):
+    return [town.gwt(run.folder / "w.gwt", town.W), town.gwt(run.folder / "m.gwt", town.M)]
+
+
+def digits(value, count=4):
+    """A number to so many significant digits. One with that many before the point is written whole."""
+    if value is None:
+        return ""
+    return f"{value:,.0f}" if abs(value) >= 10 ** (count - 1) else f"{value:.{count}g}"
+
+
+def p_cell(p):
+    if p is None:
+        return ""
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def p_words(p):
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+
+
+def problems(results, words):
+    """The warnings that contain these words."""
+    return [text for text in results["warnings"] if words in text]
+
+
+def remarks(results, words):
+    return [text for text in results["notes"] if words in text]
+
+
+def logged(log, title="Findings"):
+    """The items of one of the log's lists."""
+    block = re.search(rf"^{title}\n(.*?)(\n\n|\Z)", log, re.MULTILINE | re.DOTALL)
+    if not block:
+        return []
+    items = re.split(r"^• " if IN_QGIS else r"^  - ", block[1], flags=re.MULTILINE)[1:]
+    return [" ".join(item.split()) for item in items]
+
+
+def logged_table(log, title):
+    """The lines of one of the log's tables, each as its filled cells: (text, first column, last column)."""
+    block = re.search(rf"^{re.escape(title)}\n((?:  .*\n?)+)", log, re.MULTILINE)[1]
+    return [[(cell[0], *cell.span()) for cell in re.finditer(r"\S+( \S+)*", line)] for line in block.splitlines()]
+
+
+def _texts(tag, markup):
+    return [html.unescape(text) for text in re.findall(rf"<{tag}(?: [^>]*)?>(.*?)</{tag}>", markup, re.DOTALL)]
+
+
+@dataclass
+class Report:
+    """A run with a report. `charts` has the axes of each figure, under the heading that the page puts it below."""
+
+    results: dict
+    log: str
+    title: str
+    parts: dict
+    charts: dict
+
+    def items(self, heading):
+        return _texts("li", self.parts.get(heading, ""))
+
+    def table(self, heading):
+        """Rows of cells, the header first if there is one."""
+        return [_texts("t[hd]", row) for row in re.findall("<tr>(.*?)</tr>", self.parts[heading], re.DOTALL)]
+
+    def small_print(self, heading):
+        return _texts("p", self.parts[heading]) + _texts("figcaption", self.parts[heading])
+
+
+def report(run, tool, **parameters):
+    from matplotlib.figure import Figure
+
+    path, save, drawn = run.folder / "report.html", Figure.savefig, []
+
+    def record(figure, target, *arguments, **options):
+        figure.set_gid(f"recorded-{len(drawn)}")
+        drawn.append(figure)
+        return save(figure, target, *arguments, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", record)
+        results = run(tool, REPORT=path, **parameters)
+    top, *pieces = re.split("<h2>(.*?)</h2>", path.read_text(encoding="utf-8"))
+    parts = dict(zip(map(html.unescape, pieces[::2]), pieces[1::2]))
+    charts = {
+        heading: figure.axes[0]
+        for heading, markup in parts.items()
+        for figure in drawn
+        if f'id="{figure.get_gid()}"' in markup
+    }
+    return Report(results, run.log, _texts("h1", top)[0], parts, charts)
+
+
+def stated_range(label):
+    """The ends of a legend's class, such as 'below -2.5', '0.5 to 1.5' or 'above 2.5'."""
+    words = label.replace(",", "").split()
+    if words[0] == "below":
+        return -np.inf, float(words[1])
+    if words[0] == "above":
+        return float(words[1]), np.inf
+    assert words[1] == "to"
+    return float(words[0]), float(words[2])
+
+
+def assert_in_stated_ranges(values, labels):
+    """A label is rounded to four digits, so a value may lie that little outside it."""
+    assert len(values) == len(labels) > 0
+    for value, label in zip(values, labels):
+        low, high = stated_range(label)
+        assert low - 5e-4 * abs(low) <= value <= high + 5e-4 * abs(high), (value, label)
