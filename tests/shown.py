@@ -11,18 +11,13 @@ from fronts import IN_QGIS
 
 MODEL = {"FORMULA": "y ~ a + b", "K": 5}
 ENDOGENOUS = {"ENDOGENOUS": ["e"], "INSTRUMENTS": ["q", "r"]}
+# With dependence and unequal variance, the three kinds of standard error reject at rates that are far apart.
+SIMULATION = {"K": 5, "RHO": 0.7, "HETEROSKEDASTICITY": 1.5, "DRAWS": 200, "LEVEL": 0.1, "HAC_K": 30}
 
 
 def town_with(run, **changes):
     """A new layer of the town, with these fields changed or added."""
     return town.layer(run.folder, f"town{len(list(run.folder.glob('town*.gpkg')))}", **changes)
-
-
-def process(lag=0.0, error=0.0, seed=0, signal=2 * town.a - town.b):
-    """An outcome on the town with this much dependence of each kind."""
-    noise = np.random.default_rng(seed).normal(size=town.n)
-    disturbance = np.linalg.solve(np.eye(town.n) - error * town.W, noise)
-    return np.linalg.solve(np.eye(town.n) - lag * town.W, signal + disturbance)
 
 
 def two_files(run):
@@ -119,15 +114,34 @@ def report(run, tool, **parameters):
     return Report(results, run.log, _texts("h1", top)[0], parts, charts)
 
 
+def legend_of(axes):
+    """A map's legend from the top down, as (colour, label)."""
+    from matplotlib.colors import to_hex
+
+    legend = axes.get_legend()
+    return [(to_hex(patch.get_facecolor()), text.get_text()) for patch, text in zip(legend.get_patches(), legend.texts)]
+
+
+def dot_colours(axes):
+    """The colour of the dot at each of the town's places, or None where there is no dot."""
+    from matplotlib.colors import to_hex
+
+    dots = axes.collections[-1]
+    drawn = dict(zip(map(tuple, dots.get_offsets().tolist()), map(to_hex, dots.get_facecolors())))
+    return [drawn.get(tuple(place)) for place in town.xy.tolist()]
+
+
+def hue(colour):
+    """Whether a colour such as #b2182b leans to red or to blue."""
+    red, _, blue = bytes.fromhex(colour[1:])
+    return "grey" if red == blue else "red" if red > blue else "blue"
+
+
 def stated_range(label):
-    """The ends of a legend's class, such as 'below -2.5', '0.5 to 1.5' or 'above 2.5'."""
-    words = label.replace(",", "").split()
-    if words[0] == "below":
-        return -np.inf, float(words[1])
-    if words[0] == "above":
-        return float(words[1]), np.inf
-    assert words[1] == "to"
-    return float(words[0]), float(words[2])
+    """The ends of a legend's class, such as 'below -2.5', '0 or below', '0', '0.5 to 1.5' or 'above 2.5'."""
+    words = label.split()
+    numbers = [float(word) for word in words if word not in ("below", "or", "to", "above")]
+    return -np.inf if "below" in words else numbers[0], np.inf if "above" in words else numbers[-1]
 
 
 def assert_in_stated_ranges(values, labels):

@@ -5,16 +5,17 @@ import itertools
 import dense
 import numpy as np
 import pytest
+import textbook
 import town
 from fronts import table_of
 from numpy.linalg import inv
 from numpy.testing import assert_allclose
-from samples import least_squares, points, write_gpkg
+from samples import points, write_gpkg
 from scipy import optimize, stats
-from shown import ENDOGENOUS, MODEL, process, town_with, two_files
+from shown import ENDOGENOUS, MODEL, town_with, two_files
+from textbook import process, residuals
 from town import W, X, a, b, e, n, one, q, r, xy, y
 
-TRACE = np.trace(W.T @ W + W @ W)
 DESIGNS = {"y ~ a + b": np.column_stack([one, a, b]), "y ~ a + b - 1": X}
 
 
@@ -27,13 +28,8 @@ def chi_squared(statistic, df):
     return close({"statistic": statistic, "df": df, "p": stats.chi2.sf(statistic, df)})
 
 
-def normal(statistic, mean, variance):
-    z = (statistic - mean) / np.sqrt(variance)
+def normal(statistic, mean, z):
     return close({"statistic": statistic, "expected": mean, "z": z, "p": 2 * stats.norm.sf(abs(z))})
-
-
-def residuals(target, *regressors):
-    return target - np.column_stack(regressors) @ least_squares(target, *regressors)
 
 
 @pytest.mark.parametrize("formula", DESIGNS)
@@ -42,25 +38,17 @@ def test_morans_i_of_least_squares_residuals(formula, scale, run, tmp_path):
     x, w, outcome = DESIGNS[formula], W * np.linspace(1, scale, n)[:, None], process(error=0.2)
     file = town.gwt(tmp_path / "w.gwt", w)
     got = run("ols", INPUT=town_with(run, y=outcome), FORMULA=formula, WEIGHTS=file, NORMALISE="none")
-    m, df, ratio = np.eye(n) - x @ inv(x.T @ x) @ x.T, n - x.shape[1], n / w.sum()
-    u, mean = m @ outcome, ratio * np.trace(m @ w) / df
-    square = ratio**2 * (np.trace(m @ w @ m @ w.T) + np.trace(m @ w @ m @ w) + np.trace(m @ w) ** 2) / (df * (df + 2))
-    assert got["tests"]["moran"] == normal(ratio * (u @ w @ u) / (u @ u), mean, square - mean**2)
+    assert got["tests"]["moran"] == normal(*textbook.residual_moran(outcome, x, w))
 
 
 @pytest.mark.parametrize("formula", DESIGNS)
 def test_the_five_lagrange_multiplier_tests(formula, run):
     x, outcome = DESIGNS[formula], 3 + process(lag=0.1, error=0.2)
     tests = run("ols", INPUT=town_with(run, y=outcome), FORMULA=formula, K=5)["tests"]
-    u = residuals(outcome, x)
-    variance = u @ u / n
-    error, lag = u @ W @ u / variance, u @ W @ outcome / variance
-    j = np.sum(residuals(W @ (outcome - u), x) ** 2) / variance + TRACE
-    assert tests["lm_error"] == chi_squared(error**2 / TRACE, 1)
-    assert tests["lm_lag"] == chi_squared(lag**2 / j, 1)
-    assert tests["rlm_error"] == chi_squared((error - TRACE / j * lag) ** 2 / (TRACE - TRACE**2 / j), 1)
-    assert tests["rlm_lag"] == chi_squared((lag - error) ** 2 / (j - TRACE), 1)
-    assert tests["lm_sarma"] == chi_squared((lag - error) ** 2 / (j - TRACE) + error**2 / TRACE, 2)
+    roots = textbook.lagrange_multipliers(outcome, x)
+    for name, root in roots.items():
+        assert tests[name] == chi_squared(root**2, 1)
+    assert tests["lm_sarma"] == chi_squared(roots["rlm_lag"] ** 2 + roots["lm_error"] ** 2, 2)
     assert tests["anselin_kelejian"]["statistic"] is None
 
 
@@ -71,18 +59,11 @@ def test_the_tests_after_instruments(tool, run):
     outside = np.column_stack([a, b, q, r])
     h = dense.instruments(outside, W) if tool == "lag" else np.column_stack([one, outside])
     z, width = np.column_stack([one, a, b, *instrumented.values()]), h.shape[1]
-    t = dense.influence(z, h)
-    u = y - z @ (y @ t)
-    variance = u @ u / n
-
-    spread = TRACE + 4 * (u @ W @ z) @ (t.T @ t) @ (u @ W @ z) / variance
-    assert tests["anselin_kelejian"] == chi_squared((u @ W @ u / variance) ** 2 / spread, 1)
+    u = y - z @ (y @ dense.influence(z, h))
+    assert tests["anselin_kelejian"] == chi_squared(textbook.anselin_kelejian(y, z, h) ** 2, 1)
     assert tests["sargan"] == chi_squared(n * (1 - np.sum(residuals(u, h) ** 2) / (u @ u)), width - z.shape[1])
 
-    f = {}
-    for name, values in instrumented.items():
-        without, with_all = np.sum(residuals(values, one, a, b) ** 2), np.sum(residuals(values, h) ** 2)
-        f[name] = (without - with_all) / (width - 3) / (with_all / (n - width))
+    f = {name: textbook.first_stage_f(values, z[:, :3], h) for name, values in instrumented.items()}
     weakest = min(f.values())
     assert tests["first_stage_f"].pop("by_regressor") == close(f)
     assert tests["first_stage_f"] == close(
@@ -149,7 +130,8 @@ def test_global_moran_has_the_moments_of_all_shuffles(hamlet):
     z, w, got, _ = hamlet
     shuffled = np.array(list(itertools.permutations(z)))
     every = np.sum(shuffled @ w * shuffled, axis=1) / w.sum()
-    assert got["tests"]["moran"] == normal(z @ w @ z / w.sum(), every.mean(), every.var())
+    statistic = z @ w @ z / w.sum()
+    assert got["tests"]["moran"] == normal(statistic, every.mean(), (statistic - every.mean()) / every.std())
 
 
 def test_local_moran_has_the_moments_of_all_shuffles_of_the_others(hamlet):
