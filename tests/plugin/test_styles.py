@@ -1,0 +1,134 @@
+"""A loaded output layer draws each feature as its legend says, and as the report's map does."""
+
+import numpy as np
+import pytest
+import textbook
+import town
+from fronts import columns
+from shown import MODEL, assert_in_stated_ranges, dot_colours, hue, legend_of, report, town_with
+from town import W, a, n, y
+
+pytestmark = pytest.mark.qgis
+
+
+@pytest.fixture
+def loaded(run):
+    """Runs a tool as its dialog does: the report's map, the output's columns, and the layer that joins the project."""
+    from processing.gui.Postprocessing import handleAlgorithmResults
+    from qgis.core import QgsApplication, QgsProcessingFeedback, QgsProcessingOutputLayerDefinition, QgsProject
+
+    def load(tool, **parameters):
+        path, project = run.folder / "out.gpkg", QgsProject.instance()
+        page = report(run, tool, OUTPUT=QgsProcessingOutputLayerDefinition(str(path), project), **parameters)
+        algorithm = QgsApplication.processingRegistry().algorithmById(f"spillover:{tool}")
+        assert handleAlgorithmResults(algorithm, run.context, QgsProcessingFeedback(), showResults=False)
+        (layer,) = project.mapLayers().values()
+        return page.charts["Map"], columns(path), layer
+
+    yield load
+    QgsProject.instance().clear()
+
+
+def legend(layer):
+    return [(item.symbol().color().name(), item.label()) for item in layer.renderer().legendSymbolItems()]
+
+
+def drawn(layer):
+    """The colour of each feature, and the legend's label for that colour."""
+    from qgis.core import QgsRenderContext
+
+    renderer, context, colours = layer.renderer().clone(), QgsRenderContext(), []
+    context.setExpressionContext(layer.createExpressionContext())
+    renderer.startRender(context, layer.fields())
+    for feature in layer.getFeatures():
+        context.expressionContext().setFeature(feature)
+        colours.append(renderer.symbolForFeature(feature, context).color().name())
+    renderer.stopRender(context)
+    return colours, [dict(legend(layer))[colour] for colour in colours]
+
+
+def assert_as_in_the_report(layer, axes, values):
+    colours, labels = drawn(layer)
+    assert legend(layer) == legend_of(axes) and colours == dot_colours(axes)
+    assert_in_stated_ranges(values, labels)
+
+
+def test_a_model_shows_its_residuals_and_offers_their_clusters(loaded, run):
+    axes, table, layer = loaded("ols", INPUT=town_with(run, y=9 * textbook.PATCHES + a), **MODEL, PREFIX="m_")
+    assert_as_in_the_report(layer, axes, table["m_resid_std"])
+    assert layer.name() == "Residuals of y" and sorted(layer.styleManager().styles()) == [
+        "Residual clusters",
+        "Residuals",
+    ]
+    assert layer.styleManager().setCurrentStyle("Residual clusters")
+    assert drawn(layer)[1] == table["m_lisa_class"].tolist() and "high-high" in table["m_lisa_class"]
+    assert layer.styleManager().setCurrentStyle("Residuals") and drawn(layer)[0] == dot_colours(axes)
+
+
+def test_the_new_field_is_shown_and_not_an_older_one_of_its_name(loaded, run):
+    axes, table, layer = loaded("ols", INPUT=town_with(run, resid_std=-y), **MODEL)
+    assert_as_in_the_report(layer, axes, table["resid"] / table["resid"].std(ddof=1))
+
+
+def test_clusters(loaded, run):
+    axes, table, layer = loaded("moran", INPUT=town_with(run, y=textbook.PATCHES), FIELD="y", K=5)
+    assert layer.name() == "Clusters of y" and legend(layer)[:-1] == legend_of(axes)
+    assert drawn(layer) == (dot_colours(axes), table["lisa_class"].tolist())
+
+
+@pytest.mark.parametrize(
+    "values",
+    [a, 1.0 * (a > 1), -1.0 * (a > 1), np.round(a), 0.3 * (a > -1.2), 4_690_000 + a],
+    ids=["distinct", "mostly zero", "zero at the top", "tied about zero", "mostly the largest", "far from zero"],
+)
+def test_tied_values_and_exact_zeros_fall_in_the_reports_classes(values, loaded, run):
+    axes, table, layer = loaded("spatiallag", INPUT=town_with(run, a=values), FIELD="a", K=5)
+    assert_as_in_the_report(layer, axes, table["W_a"])
+    pairs = set(zip((W @ values).round(8), drawn(layer)[0]))
+    assert len(pairs) == len(dict(pairs)), "equal values have different colours"
+
+
+@pytest.mark.parametrize("tool, change", [("lag", 2), ("lag", -2), ("ols", 2), ("ols", -2)])
+def test_an_effect_and_the_features_that_it_does_not_reach(tool, change, loaded, run, tmp_path):
+    source, model = town_with(run), tmp_path / "model.json"
+    run(tool, INPUT=source, **MODEL, RESULTS=model)
+    axes, table, layer = loaded(
+        "predict", INPUT=source, MODEL=model, CHANGE_FIELD="a", CHANGE=change, CHANGE_WHERE="q > 2"
+    )
+    assert_as_in_the_report(layer, axes, table["effect"])
+    hues = np.array([hue(colour) for colour in drawn(layer)[0]])
+    assert set(hues[town.q > 2]) == {"red" if change > 0 else "blue"}
+    assert set(hues[np.abs(table["effect"]) < 1e-3]) == {"grey"}
+    assert layer.name() == "Effect on y"
+
+
+@pytest.mark.parametrize("tool, given", [("ols", MODEL), ("moran", {"FIELD": "y", "K": 5})])
+def test_rows_left_out_have_a_class_of_their_own(tool, given, loaded, run):
+    usable = np.arange(n) % 10 > 0
+    axes, _, layer = loaded(tool, INPUT=town_with(run, y=np.where(usable, y, None)), **given)
+    colours, labels = drawn(layer)
+    assert [label != "left out" for label in labels] == usable.tolist()
+    assert np.where(usable, colours, None).tolist() == dot_colours(axes)
+
+
+def test_each_new_field_has_its_own_alias(loaded, run):
+    layer = loaded("sarar", INPUT=town_with(run), **MODEL, METHOD="kp", SE="hac")[2]
+    assert {field.name(): field.alias() for field in layer.fields() if field.alias()} == {
+        "fitted": "Fitted value",
+        "resid": "Residual",
+        "resid_std": "Residual in standard deviations",
+        "predicted": "Prediction from the regressors alone",
+        "innov": "Residual without its spatial dependence",
+        "leverage": "Leverage",
+        "influence": "Influence (Cook's distance)",
+        "resid_lag": "Neighbours' residual",
+        "lisa_i": "Local Moran's I",
+        "lisa_z": "Local Moran z-value",
+        "lisa_p": "Local Moran p-value",
+        "lisa_class": "Cluster type",
+        "n_nbrs": "Number of neighbours",
+        "hac_nbrs": "Features under the HAC kernel",
+        "hac_share": "Share of the HAC variance",
+        "spill_in": "Multiplier received from others",
+        "spill_out": "Multiplier sent to others",
+    }
