@@ -12,7 +12,7 @@ from fronts import IN_QGIS
 MODEL = {"FORMULA": "y ~ a + b", "K": 5}
 ENDOGENOUS = {"ENDOGENOUS": ["e"], "INSTRUMENTS": ["q", "r"]}
 # With dependence and unequal variance, the three kinds of standard error reject at rates that are far apart.
-SIMULATION = {"K": 5, "RHO": 0.7, "HETEROSKEDASTICITY": 1.5, "DRAWS": 200, "LEVEL": 0.1, "HAC_K": 30}
+SIMULATION = {"K": 5, "RHO": 0.7, "HETEROSKEDASTICITY": 3, "DRAWS": 200, "LEVEL": 0.1, "HAC_K": 30}
 
 
 def town_with(run, **changes):
