@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -25,18 +24,16 @@ _CELLS = 4_000_000  # of a working array
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """The score is the sum of squared errors, scaled up to all features if only `locations` were used."""
+    """`k` is the best of those `tried`.
 
+    A score is the sum of squared errors, scaled up to all features if only `locations` were used.
+    """
+
+    k: int
+    score: float
     tried: Array
     scores: Array
     locations: int
-
-    @property
-    def k(self) -> int:
-        return int(self.tried[self.scores.argmin()])
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"k": self.k, "score": self.scores.min(), **vars(self)}
 
 
 def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> CrossValidation:
@@ -70,7 +67,8 @@ def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> Cro
         at = tried.index(min(tried, key=curve.__getitem__))
         span = 2 if small else 1
         low, high = tried[max(at - span, 0)], tried[min(at + span, len(tried) - 1)]
-    return CrossValidation(np.array(tried), np.array([curve[k] for k in tried]), locations)
+    best = tried[at]
+    return CrossValidation(best, float(curve[best]), np.array(tried), np.array([curve[k] for k in tried]), locations)
 
 
 def _left_out(space: Space, p: int) -> list[Array]:

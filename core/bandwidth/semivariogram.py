@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar, nnls
@@ -15,9 +15,20 @@ from ..space.index import Space
 _PAIRS = 20_000_000
 
 
+class _Curve(NamedTuple):
+    shape: str
+    range: float | None = None
+    nugget: float | None = None
+    sill: float | None = None
+    range_se: float | None = None
+
+
 @dataclass(frozen=True)
 class Semivariogram:
-    """`shape` is `levels off`, `flat` (no dependence to see) or `endless` (still rising at the end)."""
+    """`shape` is `levels off`, `flat` (no dependence to see) or `endless` (still rising at the end).
+
+    `bandwidth` is the range; where there is none, the nearest distance that the curve speaks for.
+    """
 
     pairs: Array
     distance: Array
@@ -25,22 +36,13 @@ class Semivariogram:
     max_distance: float
     sampled: bool
     shape: str
-    range: float | None = None
-    nugget: float | None = None
-    sill: float | None = None
-    range_se: float | None = None
-
-    @property
-    def bandwidth(self) -> float:
-        """The range; where there is none, the nearest distance that the curve speaks for."""
-        if self.shape == "flat" or self.range is None:
-            return float(self.distance[0]) if len(self.distance) else self.max_distance
-        return self.range if self.shape == "levels off" else self.max_distance
-
-    def to_dict(self) -> dict[str, Any]:
-        z = self.range / self.range_se if self.range and self.range_se else None
-        p = None if z is None else two_sided(z, len(self.pairs) - 3)
-        return {**vars(self), "range_z": z, "range_p": p, "bandwidth": self.bandwidth}
+    range: float | None
+    nugget: float | None
+    sill: float | None
+    range_se: float | None
+    range_z: float | None
+    range_p: float | None
+    bandwidth: float
 
 
 def semivariogram(space: Space, values: Array, max_distance: float | None = None, bins: int = 15) -> Semivariogram:
@@ -64,7 +66,13 @@ def semivariogram(space: Space, values: Array, max_distance: float | None = None
     pairs, distance, roots = pairs[filled], distance[filled] / pairs[filled], roots[filled] / pairs[filled]
     gamma = 0.5 * roots**4 / (0.457 + 0.494 / pairs)
     curve = _fit(pairs, distance, gamma, max_distance)
-    return Semivariogram(pairs.astype(int), distance, gamma, max_distance, expected > _PAIRS, *curve)
+    z = curve.range / curve.range_se if curve.range and curve.range_se else None
+    p = None if z is None else float(two_sided(z, len(pairs) - 3))
+    if curve.range is None:
+        bandwidth = float(distance[0]) if len(distance) else max_distance
+    else:
+        bandwidth = min(curve.range, max_distance)
+    return Semivariogram(pairs.astype(int), distance, gamma, max_distance, expected > _PAIRS, *curve, z, p, bandwidth)
 
 
 def _binned(space: Space, values: Array, limit: float, bins: int) -> Array:
@@ -84,13 +92,10 @@ def _binned(space: Space, values: Array, limit: float, bins: int) -> Array:
     return np.asarray(sum(space.around(visit, distance=limit, onward=True)))
 
 
-def _fit(pairs: Array, h: Array, gamma: Array, limit: float) -> tuple[Any, ...]:
-    """Shape, range, nugget, sill and the range's standard error.
-
-    At a given range the curve is linear in the nugget and the rise, so only the range is searched.
-    """
+def _fit(pairs: Array, h: Array, gamma: Array, limit: float) -> _Curve:
+    """At a given range the curve is linear in the nugget and the rise, so only the range is searched."""
     if len(h) < 4 or not gamma.any():
-        return ("flat",)
+        return _Curve("flat")
     size = gamma.max()
     root_weight = np.sqrt(pairs) / h
     root_weight /= root_weight.max()
@@ -112,7 +117,7 @@ def _fit(pairs: Array, h: Array, gamma: Array, limit: float) -> tuple[Any, ...]:
         nugget + rise * -np.expm1(-3 * limit / reach)
     ):
         level = size * float(target @ root_weight / (root_weight @ root_weight))
-        return "flat", None, level, level
+        return _Curve("flat", None, level, level)
     jacobian = np.column_stack([columns(reach), -root_weight * rise * 3 * h / reach * np.exp(-3 * h / reach)])
     se = reach * float(np.sqrt(np.linalg.pinv(jacobian.T @ jacobian)[2, 2] * best.fun / (len(h) - 3)))
-    return "endless" if reach > limit else "levels off", reach, size * nugget, size * (nugget + rise), se
+    return _Curve("endless" if reach > limit else "levels off", reach, size * nugget, size * (nugget + rise), se)

@@ -29,7 +29,7 @@ def residual_moran(fit: LinearFit, x: Array, w: Weights) -> Statistic:
         return not_applicable("With these neighbours Moran's I cannot vary.")
     statistic = scale * (u @ (w @ u)) / (u @ u)
     z = (statistic - mean) / np.sqrt(variance)
-    return Statistic(float(statistic), float(two_sided(z)), {"expected": float(mean), "z": float(z)})
+    return Statistic(float(statistic), float(two_sided(z)), expected=float(mean), z=float(z))
 
 
 def lagrange_multipliers(fit: LinearFit, y: Array, x: Array, w: Weights) -> dict[str, Statistic]:

@@ -47,7 +47,7 @@ def global_moran(values: Array, w: Weights) -> Statistic:
         return not_applicable("With these neighbours Moran's I cannot vary.")
     statistic = z @ (w @ z) / s0
     score = (statistic - mean) / np.sqrt(variance)
-    return Statistic(float(statistic), float(two_sided(score)), {"expected": mean, "z": float(score)})
+    return Statistic(float(statistic), float(two_sided(score)), expected=mean, z=float(score))
 
 
 def local_moran(values: Array, w: Weights) -> LocalMoran:

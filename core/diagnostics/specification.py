@@ -33,7 +33,7 @@ def jarque_bera(residuals: Array) -> Statistic:
 
 def condition_number(factor: Array) -> Statistic:
     """Of the regressors scaled to unit length and not centred (Belsley), from their triangular factor."""
-    return Statistic(float(np.linalg.cond(factor / np.linalg.norm(factor, axis=0))))
+    return Statistic(float(np.linalg.cond(factor / np.linalg.norm(factor, axis=0))), None)
 
 
 def sargan(residuals: Array, instruments: Array, k: int) -> Statistic:
@@ -53,5 +53,10 @@ def first_stage(endogenous: Array, names: list[str], instruments: Array, include
     left = np.maximum(np.einsum("ij,ij->j", endogenous, endogenous) - np.sum(parts**2, axis=0), 1e-300)
     with np.errstate(over="ignore"):
         values = np.minimum(np.sum(parts[included:] ** 2, axis=0) / (width - included) / (left / (n - width)), 1e300)
-    details = {"df": width - included, "df_residual": n - width, "by_regressor": dict(zip(names, values.tolist()))}
-    return Statistic(float(values.min()), float(special.fdtrc(width - included, n - width, values.min())), details)
+    return Statistic(
+        float(values.min()),
+        float(special.fdtrc(width - included, n - width, values.min())),
+        df=width - included,
+        df_residual=n - width,
+        by_regressor=dict(zip(names, values.tolist())),
+    )

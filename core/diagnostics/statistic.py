@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,20 +13,43 @@ from ..arrays import Array
 
 @dataclass(frozen=True)
 class Statistic:
-    statistic: float | None
-    p: float | None = None
-    details: dict[str, Any] = field(default_factory=dict)
+    """A test that does not apply has no `statistic`, and a `reason`. Each test fills in the details that it has."""
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"statistic": self.statistic, **self.details, "p": self.p}
+    statistic: float | None
+    p: float | None
+    reason: str | None = None
+    df: int | None = None
+    df_residual: int | None = None
+    expected: float | None = None
+    z: float | None = None
+    p_permutation: float | None = None
+    by_regressor: dict[str, float] | None = None
+
+    def rejects(self, level: float) -> bool:
+        return self.p is not None and self.p < level
+
+
+@dataclass(frozen=True)
+class Inference:
+    """An estimate with its standard error, test against 0 and 95% interval, where it has them."""
+
+    estimate: float
+    se: float | None
+    z: float | None
+    p: float | None
+    low: float | None
+    high: float | None
+
+    def rejects(self, level: float) -> bool:
+        return self.p is not None and self.p < level
 
 
 def chi_squared(value: float, df: int) -> Statistic:
-    return Statistic(float(value), float(special.chdtrc(df, max(value, 0))), {"df": df})
+    return Statistic(float(value), float(special.chdtrc(df, max(value, 0))), df=df)
 
 
 def not_applicable(reason: str) -> Statistic:
-    return Statistic(None, None, {"reason": reason})
+    return Statistic(None, None, reason)
 
 
 def two_sided(z: Any, df: int | None = None) -> Any:
@@ -34,22 +57,14 @@ def two_sided(z: Any, df: int | None = None) -> Any:
     return 2 * (special.ndtr(-np.abs(z)) if df is None else special.stdtr(df, -np.abs(z)))
 
 
-def inference(estimate: float, variance: float | None, df: int | None = None) -> dict[str, float | None]:
-    """An estimate with its standard error, test against 0 and 95% interval."""
+def inference(estimate: float, variance: float | None, df: int | None = None) -> Inference:
     if variance is None or not variance >= 0:
-        return {"estimate": float(estimate), **dict.fromkeys(("se", "z", "p", "low", "high"))}
+        return Inference(float(estimate), None, None, None, None, None)
     se = float(np.sqrt(variance))
     margin = se * float(special.ndtri(0.975) if df is None else special.stdtrit(df, 0.975))
     z = float(estimate / se) if se else None
     p = None if z is None else float(two_sided(z, df))
-    return {
-        "estimate": float(estimate),
-        "se": se,
-        "z": z,
-        "p": p,
-        "low": float(estimate - margin),
-        "high": float(estimate + margin),
-    }
+    return Inference(float(estimate), se, z, p, float(estimate - margin), float(estimate + margin))
 
 
 def wald(estimates: Array, covariance: Array) -> Statistic:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,18 @@ from . import spectrum
 
 _ROWS_PER_TASK = 32_768
 _WORTH_THREADS = 4_000_000  # multiplications
+
+
+@dataclass(frozen=True)
+class LinkCounts:
+    """`min`, `mean` and `max` are of the neighbours per feature."""
+
+    links: int
+    islands: int
+    components: int
+    min: int
+    mean: float
+    max: int
 
 
 class Weights:
@@ -146,12 +158,12 @@ class Weights:
     def divided(self, divisor: float) -> Weights:
         return Weights(with_values(self.matrix, self.matrix.data / divisor), divisor)
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "links": int(self.matrix.nnz),
-            "islands": int((self.counts == 0).sum()),
-            "components": int(connected_components(self.matrix, connection="weak", return_labels=False)),
-            "min": int(self.counts.min()),
-            "mean": float(self.counts.mean()),
-            "max": int(self.counts.max()),
-        }
+    def summary(self) -> LinkCounts:
+        return LinkCounts(
+            links=int(self.matrix.nnz),
+            islands=int((self.counts == 0).sum()),
+            components=int(connected_components(self.matrix, connection="weak", return_labels=False)),
+            min=int(self.counts.min()),
+            mean=float(self.counts.mean()),
+            max=int(self.counts.max()),
+        )

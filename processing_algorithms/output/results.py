@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import math
 import os
@@ -19,10 +20,18 @@ from ..steps.outcome import Outcome
 from ..steps.study import Study
 
 
+def entries(record: Any) -> dict[str, Any]:
+    """A dataclass's fields as keys of RESULTS. One whose default is None is left out while it is None."""
+    pairs = ((field, getattr(record, field.name)) for field in dataclasses.fields(record))
+    return {field.name: value for field, value in pairs if value is not None or field.default is not None}
+
+
 def plain(value: Any) -> Any:
     """Only what strict JSON holds: no numpy types, and null for NaN and infinity."""
     if callable(value):
         value = value()
+    if dataclasses.is_dataclass(value):
+        value = entries(value)
     if isinstance(value, (np.ndarray, np.generic)):
         value = value.tolist()
     if isinstance(value, Mapping):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -57,11 +57,11 @@ def moran(tool: Moran, study: Study) -> Outcome:
     if np.ptp(values) == 0:
         raise SpilloverError(f"{name} is constant, so it has no spatial pattern to test.")
     stage("Moran's I", 0.7)
-    test: dict[str, Any] = global_moran(values, w).to_dict()
+    test = global_moran(values, w)
     local = local_moran(values, w)
     if tool.permutations:
-        test["p_permutation"], p = permutation_p(values, w, tool.permutations, tool.seed)
-        local = replace(local, p=p)
+        overall, p = permutation_p(values, w, tool.permutations, tool.seed)
+        test, local = replace(test, p_permutation=overall), replace(local, p=p)
         if tool.permutations < 999:
             study.notes.warn(
                 f"With {tool.permutations} permutations no p-value can be below {2 / (tool.permutations + 1):.2g},"

@@ -47,7 +47,7 @@ def by_rule(
         from ...core.bandwidth.crossvalidation import cross_validate
 
         validated = cross_validate(space, x, residuals, kernel)
-        return Nearby(space, k=validated.k), {"cv": validated.to_dict()}
+        return Nearby(space, k=validated.k), {"cv": validated}
     from ...core.bandwidth.semivariogram import semivariogram
 
     curve = semivariogram(space, residuals, **semivariogram_options)
@@ -63,7 +63,7 @@ def by_rule(
             " a trend across the map.",
             "Add variables that explain the trend, such as the coordinates.",
         )
-    return Nearby(space, distance=curve.bandwidth), {"semivariogram": curve.to_dict()}
+    return Nearby(space, distance=curve.bandwidth), {"semivariogram": curve}
 
 
 def as_given(tool: HacBandwidth, space: Space) -> Nearby | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -144,7 +144,7 @@ def _outcome(
     spread = _spread(weights.counts)
     results: dict[str, Any] = {
         "neighbours": {
-            **neighbours.describe(study, weights),
+            **asdict(neighbours.describe(study, weights)),
             **{key: spread[key] for key in ("q1", "median", "q3")},
             "symmetric": not weights.one_way_links,
             "one_way": weights.one_way_links,

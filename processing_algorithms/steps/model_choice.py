@@ -44,7 +44,7 @@ def choose_and_fit(tool: Model, study: Study, order: int) -> Outcome:
     if not lags and tool.given("instrument_order"):
         study.notes.remark("INSTRUMENT_ORDER had no effect, as the chosen model has no spatial lag.")
     outcome = conclude(tool, study, kind, model, [w])
-    evidence = {name: test.to_dict() for name, test in tests.items() if test.statistic is not None}
+    evidence = {name: test for name, test in tests.items() if test.statistic is not None}
     outcome.results["choice"] = {
         "model": kind,
         "explanation": f"{reason} {_MEANING[kind]}",

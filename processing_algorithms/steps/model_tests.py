@@ -44,7 +44,7 @@ def spatial_tests(model: Estimate, w: Weights | None) -> dict[str, Statistic]:
     return tests
 
 
-def all_tests(model: Estimate, w: Weights | None, covariance: Array, notes: Notes) -> dict[str, Any]:
+def all_tests(model: Estimate, w: Weights | None, covariance: Array, notes: Notes) -> dict[str, Statistic]:
     stage("Tests", 0.25)
     data, k = model.data, len(model.data.names)
     tests = {}
@@ -65,13 +65,12 @@ def all_tests(model: Estimate, w: Weights | None, covariance: Array, notes: Note
     tests["condition_number"] = specification.condition_number(factor)
     tests |= _instrument_tests(model, notes)
 
-    unequal = tests["koenker"].p is not None and tests["koenker"].p < 0.01
-    if unequal and model.method in ("hom", "ml"):
+    if tests["koenker"].rejects(0.01) and model.method in ("hom", "ml"):
         notes.warn(
             f"The errors' variance is unequal (Koenker test), which METHOD={model.method} does not allow for.",
             "Use the default METHOD.",
         )
-    return {name: test.to_dict() for name, test in tests.items()}
+    return tests
 
 
 def _instrument_tests(model: Estimate, notes: Notes) -> dict[str, Statistic]:

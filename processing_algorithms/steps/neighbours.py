@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ...core.arrays import Sparse, origins, values_at, with_values
@@ -11,7 +9,7 @@ from ...core.errors import SpilloverError
 from ...core.notes import counted
 from ...core.progress import stage
 from ...core.weights import links as build
-from ...core.weights.matrix import Weights
+from ...core.weights.matrix import LinkCounts, Weights
 from ...core.weights.values import kernel_weights, varies_within_rows
 from ..definition.neighbours import Linked, Neighbours, Weighted
 from . import link_files
@@ -182,7 +180,7 @@ def require_links(weights: Weights) -> Weights:
     return weights
 
 
-def describe(study: Study, weights: Weights, name: str = "") -> dict[str, Any]:
+def describe(study: Study, weights: Weights, name: str = "") -> LinkCounts:
     """The counts for RESULTS, with a word to the user about islands and separate groups."""
     summary, under = weights.summary(), f" in {name}" if name else ""
     islands = np.flatnonzero(weights.counts == 0)
@@ -193,8 +191,6 @@ def describe(study: Study, weights: Weights, name: str = "") -> dict[str, Any]:
             "That can distort a spatial coefficient. To give them neighbours, tick 'Join islands' (JOIN_ISLANDS), or"
             " use the K nearest as neighbours.",
         )
-    if summary["components"] > len(islands) + 1:
-        study.notes.remark(
-            f"The neighbours{under} form {summary['components']:,} components, with no links between them."
-        )
+    if summary.components > len(islands) + 1:
+        study.notes.remark(f"The neighbours{under} form {summary.components:,} components, with no links between them.")
     return summary

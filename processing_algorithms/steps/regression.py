@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +97,7 @@ def conclude(tool: Model, study: Study, kind: str, model: Estimate, weights: lis
         results["error_neighbours"] = neighbours.describe(study, model.m, "ERROR_WEIGHTS")
     if kind == "multilag":
         results["lags"] = [
-            {"file": Path(path).name, **d, "largest_weight": np.abs(m.matrix.data).max()}
+            {"file": Path(path).name, **asdict(d), "largest_weight": np.abs(m.matrix.data).max()}
             for path, d, m in zip(tool.weights_files, described, weights)
         ]
         _check_several_lags(model, study.notes)
@@ -133,10 +134,10 @@ def _check_several_lags(model: Estimate, notes: Notes) -> None:
 
 
 def _check_errors_fit_the_data(results: dict[str, Any], model: Estimate, w: Weights | None, notes: Notes) -> None:
-    p = [results["tests"][name]["p"] for name in ("moran", "anselin_kelejian")]
+    p = [results["tests"][name].p for name in ("moran", "anselin_kelejian")]
     if w is None or results["se"] in ("hac", "cluster") or not any(value is not None and value < 0.01 for value in p):
         return
-    z, u = results["tests"]["moran"].get("z"), model.residuals
+    z, u = results["tests"]["moran"].z, model.residuals
     if (u @ (w @ u) if z is None else z) > 0:
         problem = "The residuals are spatially correlated, so these standard errors are probably too small."
     else:

@@ -78,7 +78,7 @@ def test_the_semivariogram_recovers_a_known_range_from_all_pairs_or_a_sample(mon
     whole = semivariogram.semivariogram(Space(points, Metric()), values, 25)
     monkeypatch.setattr(semivariogram, "_PAIRS", 150_000)
     part = semivariogram.semivariogram(Space(points, Metric()), values, 25)
-    assert (whole.sampled, part.sampled) == (False, True) and whole.to_dict()["range_p"] < 0.001
+    assert (whole.sampled, part.sampled) == (False, True) and whole.range_p < 0.001
     assert [whole.range, part.range, 8 * whole.sill] == pytest.approx([8] * 3, rel=0.25)
 
 
