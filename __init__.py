@@ -8,7 +8,9 @@ from __future__ import annotations
 
 from typing import Any
 
-__version__ = "0.1.0"
+from .core.version import VERSION
+
+__version__ = VERSION
 __all__ = [
     *("auto", "ols", "lag", "error", "sarar", "multilag", "predict"),
     *("weights", "distances", "inspect", "spatiallag", "bandwidth", "moran", "simulate"),

@@ -8,10 +8,14 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Notes:
-    """Warnings say what to do about them. Remarks record a decision made on the user's behalf."""
+    """Warnings say what to do about them. Remarks record a decision made on the user's behalf.
+
+    `settled` has the value that the run found for a parameter that was left open, by its key in RESULTS.
+    """
 
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    settled: dict[str, object] = field(default_factory=dict)
 
     def warn(self, problem: str, advice: str) -> None:
         text = f"{problem} {advice}"

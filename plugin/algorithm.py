@@ -98,7 +98,6 @@ class Algorithm(QgsProcessingAlgorithm):
         return True
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
-        from ..processing_algorithms.output.results import headlines
         from ..processing_algorithms.running import execute
         from .reading import open_layer
         from .styles import style_on_load
@@ -125,7 +124,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 layer = open_layer(self._source, notes)
                 writer = SinkWriter(self, tool, layer, parameters, context, notes)
                 run = execute(tool, layer, notes, writer)
-                results = run.results
+                results = run.results()
         except SpilloverError as error:
             failure = str(error)
         except Cancelled:
@@ -134,17 +133,16 @@ class Algorithm(QgsProcessingAlgorithm):
             _log(results, feedback)
             writer.load_on_completion()
             for key, (uri, table) in writer.written.items():
-                role, subject = (
-                    run.outcome.style if key == "OUTPUT" else "",
-                    results.get("dependent") or results.get("field"),
+                role = run.outcome.style if key == "OUTPUT" else ""
+                style_on_load(
+                    context, uri, table, role, self.parameterDefinition(key).description(), run.outcome.subject
                 )
-                style_on_load(context, uri, table, role, self.parameterDefinition(key).description(), subject)
             files = {
                 p.key: getattr(tool, p.name)
                 for p in tool.parameters()
                 if p.kind == "file_out" and getattr(tool, p.name)
             }
-            return {**{key: uri for key, (uri, _) in writer.written.items()}, **files, **headlines(tool, results)}
+            return {**{key: uri for key, (uri, _) in writer.written.items()}, **files, **tool.headline_values(results)}
         finally:
             self._source = None
         # Raised out here so that QGIS shows the message alone, with no chain of causes.
@@ -152,8 +150,8 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 def _log(results: dict[str, Any], feedback: Any) -> None:
-    from ..processing_algorithms.output.findings import findings
-    from ..processing_algorithms.output.summary import tables
+    from ..reporting.findings import findings
+    from ..reporting.summary import tables
 
     text = tables(results) + "\n"
     # The dialog's log is HTML, which would fold the spaces that line up the columns.

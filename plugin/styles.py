@@ -19,7 +19,7 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ..files.tables import Column, Table
-from ..processing_algorithms.output import colours
+from ..reporting import colours
 
 _LAYER_NAMES = {
     "resid_std": "Residuals of {}",
@@ -99,7 +99,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         layer.triggerRepaint()
 
 
-def style_on_load(context: Any, uri: str, table: Table, role: str, default_name: str, subject: str | None) -> None:
+def style_on_load(context: Any, uri: str, table: Table, role: str, default_name: str, subject: str) -> None:
     """`role` is the new field that the map should show, if any, and `subject` the variable that it is about."""
     if context.willLoadLayerOnCompletion(uri):
         _waiting[:] = [*(styler for styler in _waiting if styler.table is not None), _Styler(table, role)]

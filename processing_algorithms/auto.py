@@ -2,14 +2,54 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
+from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..core.errors import SpilloverError
+from ..reporting.outcome import Outcome
+from ..reporting.words import p_words
 from .definition.models import ERROR_HEADLINES, LAG_HEADLINES, Model, OneMatrixModel, instrument_order
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.estimation import Estimate
+    from ..analysis.reading import Source
+    from ..core.diagnostics.statistic import Statistic
+    from ..core.weights.matrix import Weights
+
+_LEVEL = 0.05
+
+
+class _Candidate(NamedTuple):
+    name: str
+    lag: bool
+    error: bool
+    meaning: str
+
+
+class _Choice(NamedTuple):
+    model: _Candidate
+    reason: str
+
+
+_NEITHER = _Candidate("ols", False, False, "So least squares is kept.")
+_LAG = _Candidate(
+    "lag", True, False, "So a spatial lag model was fitted: each feature's outcome depends on its neighbours' outcomes."
+)
+_ERROR = _Candidate(
+    "error",
+    False,
+    True,
+    "So a spatial error model was fitted: neighbours share influences that the variables leave out.",
+)
+_BOTH = _Candidate(
+    "sarar",
+    True,
+    True,
+    "So a model with both (SARAR) was fitted: outcomes depend on neighbouring outcomes, and neighbours also share"
+    " influences that the variables leave out.",
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +67,86 @@ class Auto(OneMatrixModel):
 
     instrument_order: int = instrument_order()
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.model_choice import choose_and_fit
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import estimation, model_tests, neighbours, regression, variables
+        from ..reporting import models
 
-        return choose_and_fit(self, study, self.instrument_order)
+        prepared = variables.prepare(source, self.settings(VariableSettings))
+        w = neighbours.weights(prepared.sample, self.settings(NeighbourSettings))
+        data = variables.build(prepared, w, spare=2)
+        model = first = estimation.estimate(data)
+        tests = model_tests.spatial_tests(first, w)
+        if first.ordinary:
+            choice = _by_lm_tests(tests)
+        else:
+            choice = _by_instrumented_fit(first, tests, w, self.instrument_order)
+
+        lags = [w] if choice.model.lag else []
+        if choice.model.error:
+            method = "het" if self.settings(ErrorSettings).se == "auto" else "kp"
+            model = estimation.estimate(data, method, lags, w, self.instrument_order)
+            if method == "kp":
+                source.notes.remark("The kp method was used, as it is the one that takes a choice of standard errors.")
+        elif lags:
+            model = estimation.estimate(data, "iv", lags, order=self.instrument_order)
+        if not lags and self.given("instrument_order"):
+            source.notes.remark("INSTRUMENT_ORDER had no effect, as the chosen model has no spatial lag.")
+        concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+
+        outcome = models.outcome(choice.model.name, concluded)
+        explanation = f"{choice.reason} {choice.model.meaning}"
+        evidence = {name: test for name, test in tests.items() if test.statistic is not None}
+        recorded = {"model": choice.model.name, "explanation": explanation, "level": _LEVEL, "tests": evidence}
+        return replace(outcome, results={**outcome.results, "choice": recorded})
+
+
+def _by_lm_tests(tests: Mapping[str, Statistic]) -> _Choice:
+    """The rule of Anselin and others (1996): the plain tests first, then their robust forms."""
+    lag, error, robust_lag, robust_error = (tests[name].p for name in ("lm_lag", "lm_error", "rlm_lag", "rlm_error"))
+    assert lag is not None and error is not None
+    opening = "After least squares, the LM tests find"
+    if min(lag, error) >= _LEVEL:
+        return _Choice(
+            _NEITHER, f"{opening} neither a spatial lag ({p_words(lag)}) nor a spatial error ({p_words(error)})."
+        )
+    if error >= _LEVEL:
+        return _Choice(_LAG, f"{opening} a spatial lag ({p_words(lag)}) but no spatial error ({p_words(error)}).")
+    if lag >= _LEVEL:
+        return _Choice(_ERROR, f"{opening} a spatial error ({p_words(error)}) but no spatial lag ({p_words(lag)}).")
+    both = "After least squares, the LM tests for a spatial lag and for a spatial error are both significant."
+    if robust_lag is None or robust_error is None:
+        return _Choice(_ERROR, f"{both} These variables cannot tell the two apart, and the error model assumes less.")
+    robust = (
+        f"{both} Their robust forms, which each allow for the other, give {p_words(robust_lag)} for the lag and"
+        f" {p_words(robust_error)} for the error"
+    )
+    if max(robust_lag, robust_error) < _LEVEL:
+        return _Choice(_BOTH, f"{robust}: both remain.")
+    stronger = _LAG if robust_lag < robust_error else _ERROR
+    if min(robust_lag, robust_error) < _LEVEL:
+        return _Choice(stronger, f"{robust}: only the {stronger.name} remains.")
+    return _Choice(stronger, f"{robust}: neither is clear, and the {stronger.name} has the stronger evidence.")
+
+
+def _by_instrumented_fit(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: int) -> _Choice:
+    """The LM tests do not hold with endogenous regressors, so fit both spatial terms and keep what is significant."""
+    from ..analysis.estimation import estimate
+    from ..core.diagnostics.statistic import two_sided
+
+    try:
+        full = estimate(first.data, "het", [w], w, order)
+    except SpilloverError:
+        p = tests["anselin_kelejian"].p
+        assert p is not None
+        return _Choice(
+            _ERROR if p < _LEVEL else _NEITHER,
+            f"A spatial lag is not identified here, and the Anselin-Kelejian test of the residuals gives {p_words(p)}.",
+        )
+    assert full.fit.covariance is not None
+    lag, error = two_sided(full.coefficients[-2:] / full.fit.covariance.diagonal()[-2:] ** 0.5)
+    if lag < _LEVEL:
+        model = _BOTH if error < _LEVEL else _LAG
+    else:
+        model = _ERROR if error < _LEVEL else _NEITHER
+    reason = "The LM tests do not hold with endogenous regressors, so a model with both spatial terms was tried"
+    return _Choice(model, f"{reason}: it gives {p_words(lag)} for the lag and {p_words(error)} for the error.")

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import ErrorSettings, VariableSettings
+from ..reporting.outcome import Outcome
 from .definition.models import HAC_RULES, Variables, hac_exponent, hac_kernel
 from .definition.neighbours import Measured
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,33 @@ class Bandwidth(Variables, Measured):
         if "plugin" not in self.rules:
             self.refuse("hac_exponent", "plugin is not among the RULES.")
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.bandwidth_study import compare_rules
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import bandwidth_study, estimation, variables
+        from ..reporting.results import entries
 
-        return compare_rules(self, study)
+        data = variables.build(variables.prepare(source, self.settings(VariableSettings)), None)
+        sample = data.sample
+        ruler = sample.require_ruler("a HAC bandwidth needs")
+        if sample.geometry is not None:
+            self.refuse("fields", "the bandwidth is measured on the layer's map.")
+        model = estimation.estimate(data)
+        compared = bandwidth_study.compare(
+            model, ruler, self.rules, self.settings(ErrorSettings), self.max_distance, self.bins
+        )
+        sensitivity = bandwidth_study.trace(model, ruler, self.settings(ErrorSettings).hac_kernel, compared)
+
+        estimates = dict(zip(model.names, model.coefficients))
+        rules = {rule: entries(bandwidth) for rule, bandwidth in compared.bandwidths.items()}
+        for rule, errors in compared.errors.items():
+            rules[rule]["se"] = errors
+        return Outcome(
+            sample,
+            {
+                "dependent": data.response,
+                "estimates": estimates,
+                "rules": rules,
+                **entries(compared.evidence),
+                "hac": compared.first,
+                "sensitivity": sensitivity,
+            },
+        )

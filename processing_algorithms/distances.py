@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import NeighbourSettings
 from ..core.errors import SpilloverError
+from ..reporting.outcome import Outcome
 from .definition.neighbours import LINK_HEADLINES, Neighbours, links_output
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,15 @@ class Distances(Neighbours):
         if self.output and not self.output.lower().endswith(".gwt"):
             raise SpilloverError("Distances are saved as GWT: the name of OUTPUT should end in .gwt.")
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.link_tools import build_distances
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import link_files, link_summary, neighbours
+        from ..core.weights.links import lengths
+        from ..core.weights.matrix import Weights
+        from ..reporting import links
 
-        return build_distances(self, study)
+        sample, field = link_files.sample_for_file(source, self.output), source.id_field()
+        found = neighbours.find_links(sample, self.settings(NeighbourSettings)).matrix
+        space, unit = sample.neighbour_ruler
+        distances = lengths(found, space)
+        summary = link_summary.summarise(sample, Weights(found).normalised("row"), "row", distances, unit)
+        return links.outcome(summary, field, lambda: link_files.as_file(sample, distances, "distances", field))

@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..core.notes import listing
+from ..reporting.outcome import Outcome
 from .definition.models import ERROR_HEADLINES, GM_METHODS, Model, OneMatrixModel, error_weights
+from .definition.neighbours import RULE_PARAMETERS
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,21 @@ class Error(OneMatrixModel):
     )
     error_weights: str | None = error_weights()
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.regression import regress
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import estimation, neighbours, regression, variables
+        from ..reporting import models
 
-        return regress(self, study, "error", self.method)
+        prepared = variables.prepare(source, self.settings(VariableSettings))
+        if self.settings(NeighbourSettings).error_weights and not self.settings(VariableSettings).durbin:
+            w = m = neighbours.error_weights(prepared.sample, self.settings(NeighbourSettings))
+            unused = self.given("weights", *RULE_PARAMETERS.split())
+            if unused:
+                source.notes.warn(
+                    f"{listing(unused)} had no effect: with no Durbin term, the error model uses only ERROR_WEIGHTS.",
+                    "Give one or the other.",
+                )
+        else:
+            w, m = neighbours.lag_and_error_weights(prepared.sample, self.settings(NeighbourSettings))
+        model = estimation.estimate(variables.build(prepared, w, spare=1), self.method, m=m)
+        concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+        return models.outcome(self.name, concluded)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import NeighbourSettings
+from ..reporting.outcome import Outcome
 from .definition.neighbours import LINK_HEADLINES, WEIGHTS_FILES, WEIGHTS_OUTPUT, Weighted, links_output
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,55 @@ class Inspect(Weighted):
     def weights_files(self) -> tuple[str, ...]:
         return (self.weights,)
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.link_tools import inspect_file
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import link_files, link_summary, neighbours
+        from ..analysis.reading import read, read_file
+        from ..analysis.sample import select
+        from ..files.weights import format_of, matching
+        from ..reporting import links
 
-        return inspect_file(self, study)
+        settings, notes = self.settings(NeighbourSettings), source.notes
+        (path,) = settings.files
+        file = read_file(path)
+        if self.input is None:
+            self.refuse("coordinates crs fields links", "there is no INPUT layer.")
+            field = source.settings.id or file.id_field or (None if matching.in_record_order(file) else "Unknown")
+            source = replace(
+                source, layer=link_files.layer_of(file, field), settings=replace(source.settings, id=field)
+            )
+        extension = format_of(Path(self.output)) if self.output else None
+        sample = select(read(source, [], opened={path: file}), {}, [], least=2)
+        found, as_found = link_files.load(sample, path), settings.weight_values == "auto"
+        if found.holds is None and as_found:
+            notes.warn(
+                f"The values in {file.name} could be weights or distances: {found.evidence}. Here its links count"
+                " equally.",
+                "Set WEIGHT_VALUES when you use it in a model.",
+            )
+            settings = replace(settings, weight_values="binary")
+        raw = neighbours.file_weights(sample, settings, found)
+        same_links = not (settings.mutual or settings.join_islands)
+
+        saved, kind = raw.matrix, "weights"
+        if extension and as_found and found.holds in ("distances", None):
+            if extension == "gwt" and same_links:
+                saved, kind = found.matrix, found.holds or "unknown"
+            else:
+                notes.warn(
+                    f"The converted file keeps the links of {file.name} but not its values.",
+                    "To keep distances, convert to GWT and add no links.",
+                )
+        link_files.warn_of_lost_values(extension, saved, notes)
+
+        distances = found.matrix if found.holds == "distances" and same_links else None
+        weights = neighbours.normalised(raw, settings)
+        summary = link_summary.summarise(sample, weights, settings.normalise, distances, "the file's units")
+        field, standardised = source.id_field(file), file.standardised and extension == "swm"
+        outcome = links.outcome(summary, field, lambda: link_files.as_file(sample, saved, kind, field, standardised))
+        described = {
+            "name": file.name,
+            "format": format_of(Path(path)),
+            "holds": found.holds,
+            "id_field": file.id_field,
+        }
+        return replace(outcome, results={**outcome.results, "file": described})

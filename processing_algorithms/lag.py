@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..reporting.outcome import Outcome
 from .definition.models import LAG_HEADLINES, Model, OneMatrixModel, instrument_order
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,13 @@ class Lag(OneMatrixModel):
     )
     instrument_order: int = instrument_order()
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.regression import regress
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import estimation, neighbours, regression, variables
+        from ..reporting import models
 
-        return regress(self, study, "lag", self.method, self.instrument_order)
+        prepared = variables.prepare(source, self.settings(VariableSettings))
+        w = neighbours.weights(prepared.sample, self.settings(NeighbourSettings))
+        data = variables.build(prepared, w, spare=1)
+        model = estimation.estimate(data, self.method, lags=[w], order=self.instrument_order)
+        concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+        return models.outcome(self.name, concluded)

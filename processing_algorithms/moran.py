@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import NeighbourSettings
+from ..core.errors import SpilloverError
+from ..core.progress import stage
+from ..reporting.outcome import Outcome, Pictures
 from .definition.models import MORAN_HEADLINES, AddsFields
 from .definition.neighbours import FileOrNeighbours
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,34 @@ class Moran(FileOrNeighbours, AddsFields):
         if not self.permutations:
             self.refuse("seed", "nothing is random unless PERMUTATIONS is above 0.")
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.field_tools import moran
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import local_fields, neighbours
+        from ..analysis.sample import read_sample
+        from ..core.diagnostics.moran import global_moran, local_moran, permutation_p
 
-        return moran(self, study)
+        name = source.name(self.field)
+        sample = read_sample(source, [name], least=4)
+        w, values = neighbours.weights(sample, self.settings(NeighbourSettings)), sample.numbers([name])[:, 0]
+        if values.min() == values.max():
+            raise SpilloverError(f"{name} is constant, so it has no spatial pattern to test.")
+        stage("Moran's I", 0.7)
+        test, local = global_moran(values, w), local_moran(values, w)
+        if self.permutations:
+            overall, each = permutation_p(values, w, self.permutations, self.seed)
+            test, local = replace(test, p_permutation=overall), replace(local, p=each)
+            if self.permutations < 999:
+                source.notes.warn(
+                    f"With {self.permutations} permutations no p-value can be below {2 / (self.permutations + 1):.2g},"
+                    " which hides clusters.",
+                    "Use 999 or more.",
+                )
+        counts, clusters = neighbours.describe(sample, w), local.counts()
+        z = (values - values.mean()) / values.std()
+        return Outcome(
+            sample,
+            {"field": name, "neighbours": counts, "tests": {"moran": test}, "clusters": clusters},
+            pictures=lambda: Pictures(local.classes(), "Clusters", (z, w @ z), name),
+            fields=lambda: {f"W_{name}": w @ values, **local_fields.of_clusters(local), "n_nbrs": w.counts},
+            style="lisa_class",
+            subject=name,
+        )

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..reporting.outcome import Outcome
 from .definition.models import LAG_HEADLINES, Model, instrument_order
 from .definition.neighbours import WEIGHTS_FILES
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,26 @@ class Multilag(Model):
         if self.method == "ols":
             self.refuse("endogenous instruments instrument_order", "least squares uses no instruments. Use METHOD=iv.")
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.regression import regress
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import estimation, neighbours, regression, variables
+        from ..reporting import models, results
 
-        return regress(self, study, "multilag", self.method, self.instrument_order)
+        prepared = variables.prepare(source, self.settings(VariableSettings))
+        lags = [
+            neighbours.require_links(w)
+            for w in neighbours.all_weights(prepared.sample, self.settings(NeighbourSettings))
+        ]
+        data = variables.build(prepared, lags[0], spare=len(lags))
+        model = estimation.estimate(data, self.method, lags, order=self.instrument_order)
+        files = [Path(path).name for path in self.settings(NeighbourSettings).files]
+        concluded = regression.conclude(
+            model, lags[0], self.settings(ErrorSettings), per_feature=bool(self.output), lag_names=files
+        )
+        regression.check_several_lags(model)
+
+        outcome = models.outcome(self.name, concluded)
+        described = [
+            {"file": file, **results.entries(counts), "largest_weight": abs(w.matrix.data).max()}
+            for file, counts, w in zip(files, concluded.neighbours, lags)
+        ]
+        return replace(outcome, results={**outcome.results, "lags": described})

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path, PureWindowsPath
+from typing import TYPE_CHECKING, Any
 
+from ..analysis.settings import NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
+from ..core.notes import counted, listing
+from ..core.variables.names import similar_fields
+from ..reporting.outcome import Outcome, Pictures
 from .definition.models import AddsFields
-from .definition.neighbours import WEIGHTS_FILES
+from .definition.neighbours import RULE_PARAMETERS, WEIGHTS_FILES, Neighbours, Weighted
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.prediction import Prediction
+    from ..analysis.reading import Source
+    from ..files.saved_model import SavedModel
 
 
 @dataclass(frozen=True)
@@ -71,7 +78,86 @@ class Predict(AddsFields):
         elif self.change is None:
             raise SpilloverError("CHANGE is missing: by how much should CHANGE_FIELD change?")
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.prediction import predict
+    def run(self, source: Source) -> Outcome:
+        from ..analysis.prediction import Change, predict
+        from ..files.saved_model import read_model
 
-        return predict(self, study)
+        saved, settings, change = read_model(Path(self.model)), None, None
+        if saved.lags or saved.durbin:
+            fitted = self._as_fitted(saved, source)
+            source, settings = (
+                replace(source, settings=fitted.settings(SampleSettings), needs=fitted.needs),
+                fitted.settings(NeighbourSettings),
+            )
+        else:
+            self.refuse("weights", "this model's predictions do not involve neighbours.")
+        if self.weights:
+            saved = replace(saved, divisors=[])  # they belong to the model's own weights
+        if self.change_field and self.change is not None:
+            change = Change(self.change_field, self.change, self.change_as, self.change_where)
+        return _outcome(saved, predict(source, saved, settings, change))
+
+    def _as_fitted(self, saved: SavedModel, source: Source) -> _Fitted:
+        """The saved parameters, but for those that this run gives anew."""
+        values: dict[str, Any] = {key.lower(): value for key, value in saved.parameters.items()}
+        own, layer, located_by = source.settings, source.layer, values.get("coordinates")
+        values |= {"input": self.input, "id": own.id or values.get("id"), "report": None, "results": None}
+        if values.get("distance"):
+            values["quartile"] = None  # the band stays as it was fitted
+        if own.coordinates or own.crs:
+            values |= {"coordinates": own.coordinates, "crs": own.crs}
+        elif isinstance(located_by, list) and all(similar_fields(str(name), layer.field_names) for name in located_by):
+            source.notes.remark(f"As in the model, the features are located by the fields {listing(located_by)}.")
+        elif layer.crs:
+            values |= {"coordinates": None, "crs": None}
+        if self.weights:
+            values |= {**dict.fromkeys(RULE_PARAMETERS.split()), "weights": self.weights}
+        else:
+            values["weights"] = [self._found(path) for path in _Fitted.create(values).weights]
+        fitted, needed = _Fitted.create(values), max(len(saved.lags), 1)
+        if max(len(fitted.weights), 1) != needed:
+            raise SpilloverError(f"The model needs {counted(needed, 'weights file')}: give WEIGHTS one for each lag.")
+        return fitted
+
+    def _found(self, path: str) -> str:
+        """A file that has moved together with the results file is looked for beside it."""
+        beside = Path(self.model).with_name(PureWindowsPath(path).name or "weights")
+        return str(beside) if not os.path.exists(path) and os.path.exists(beside) else path
+
+
+@dataclass(frozen=True)
+class _Fitted(Neighbours, Weighted):
+    """The parameters by which a saved model located its features and found their neighbours."""
+
+    weights: tuple[str, ...] = parameter("files", "Weights files", "")
+
+    @property
+    def weights_files(self) -> tuple[str, ...]:
+        return self.weights
+
+
+def _outcome(saved: SavedModel, prediction: Prediction) -> Outcome:
+    values, effect, dependent = prediction.values, prediction.effect, saved.response.name
+    results: dict[str, object] = {
+        "model": saved.kind,
+        "dependent": dependent,
+        "prediction": {"min": values.min(), "mean": values.mean(), "max": values.max()},
+    }
+    fields = {"predicted": values}
+    shown, title = "predicted", "Prediction"
+    if prediction.errors is not None:
+        fields["pred_error"] = prediction.errors
+    if prediction.neighbours:
+        results["neighbours"] = prediction.neighbours
+    if effect:
+        results["change"] = effect.totals
+        fields |= {"pred_new": values + effect.values, "effect": effect.values, "changed": effect.changed.astype(int)}
+        shown, title = "effect", "Effect of the change"
+    return Outcome(
+        prediction.sample,
+        results,
+        pictures=lambda: Pictures(fields[shown], title),
+        fields=lambda: fields,
+        style=shown,
+        subject=dependent,
+    )

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
+from ..analysis.reading import Source
+from ..analysis.settings import SampleSettings
 from ..core import blas
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint, stage
-from ..files import weights as weights_files
 from ..files.destinations import check_destinations
 from ..files.layer import Layer
 from ..files.locations import Location
 from ..files.staging import Staging
-from .definition.parameters import LAYER_OUTPUTS, OUTPUTS
+from ..files.tables import Table
+from ..reporting import results as results_file
+from ..reporting import tables
+from ..reporting.outcome import Outcome
+from .definition.commands import commands, recorded
+from .definition.parameters import LAYER_OUTPUTS, OUTPUTS, Parameter
 from .definition.tool import Tool
-from .output import results as results_file
-from .output import tables
-from .steps.outcome import Outcome
-from .steps.study import Study
 
 
 class Writer(Protocol):
@@ -29,10 +30,10 @@ class Writer(Protocol):
 
     places: dict[str, Location]  # of those that go to files
 
-    def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
+    def extend(self, key: str, new: Table, staging: Staging) -> None:
         """The input layer with new columns."""
 
-    def create(self, key: str, table: tables.Table, staging: Staging) -> None:
+    def create(self, key: str, table: Table, staging: Staging) -> None:
         """A table, or a layer of lines in the input's CRS."""
 
 
@@ -41,53 +42,58 @@ class Run:
     """What is worked out on demand, perhaps after the run, comes out as it would have during it."""
 
     tool: Tool
-    study: Study
+    layer: Layer
     outcome: Outcome
 
-    @property
     @blas.on_one_thread()
     def results(self) -> dict[str, Any]:
-        return results_file.assemble(self.tool, self.study, self.outcome)
+        keys = {p.key for p in self.tool.parameters()}
+        settled = {key: value for key, value in self.outcome.sample.notes.settled.items() if key in keys}
+        return results_file.assemble(self.tool.name, recorded(self.tool, self.layer.source) | settled, self.outcome)
 
     @blas.on_one_thread()
-    def new_fields(self) -> tables.Table:
-        return tables.new_fields(self.tool, self.study, self.outcome)
-
-    def links(self) -> tables.Table:
-        return tables.links(self.study, self.outcome)
+    def new_fields(self) -> Table:
+        return tables.new_fields(self.outcome.sample, self.outcome.fields(), getattr(self.tool, "prefix", ""))
 
     @blas.on_one_thread()
     def report(self) -> str:
-        from .output.report import render
+        from ..reporting.report import render
 
-        return render(self.tool, self.study, self.outcome, self.results)
+        return render(self.tool.title, self.outcome, self.results(), commands(self.tool, self.layer.source))
 
 
 @blas.on_one_thread()
 def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
     """Either every output is written, or no file is touched."""
-    wanted = {p.name: p for p in tool.parameters() if p.kind in OUTPUTS and getattr(tool, p.name)}
+    wanted = [p for p in tool.parameters() if p.kind in OUTPUTS and getattr(tool, p.name)]
     _check_destinations(tool, layer, writer)
-    study = Study(tool, layer, notes)
     try:
-        run = Run(tool, study, tool.run(study))
+        run = Run(tool, layer, tool.run(Source(layer, tool.settings(SampleSettings), tool.needs, notes)))
         with Staging() as staging:
-            for name, parameter in wanted.items():
-                share = 0.7 if name == "output" else 0.3
-                stage(f"Writing the {parameter.label.lower()}", 0.9 if name == list(wanted)[-1] else share)
-                if parameter.kind == "layer_out":
-                    writer.extend(parameter.key, run.new_fields(), staging)
-                elif parameter.kind in LAYER_OUTPUTS:
-                    table = run.links() if name == "links" else tables.coefficients(run.results)
-                    writer.create(parameter.key, table, staging)
+            for p in wanted:
+                share = 0.7 if p.name == "output" else 0.3
+                stage(f"Writing the {p.label.lower()}", 0.9 if p is wanted[-1] else share)
+                if p.kind == "layer_out":
+                    writer.extend(p.key, run.new_fields(), staging)
+                elif p.kind in LAYER_OUTPUTS:
+                    writer.create(p.key, run.outcome.tables[p.name](), staging)
                 else:
-                    _FILE_WRITERS[name](run, staging.path(getattr(tool, name)))
+                    _write_file(run, p, staging.path(getattr(tool, p.name)))
             checkpoint(1.0)
     except MemoryError:
         raise SpilloverError(
             "There is not enough memory for this run. Use fewer features, variables or neighbours."
         ) from None
     return run
+
+
+def _write_file(run: Run, p: Parameter, path: Path) -> None:
+    if p.name == "report":
+        path.write_text(run.report(), encoding="utf-8")
+    elif p.name == "results":
+        path.write_text(results_file.as_json(run.results()), encoding="utf-8")
+    else:
+        run.outcome.files[p.name](path)
 
 
 def _check_destinations(tool: Tool, layer: Layer, writer: Writer) -> None:
@@ -101,15 +107,3 @@ def _check_destinations(tool: Tool, layer: Layer, writer: Writer) -> None:
         elif p.kind == "file_out":
             files[p.key] = Location(value)
     check_destinations(layer.stored, inputs, writer.places, files)
-
-
-def _write_links(run: Run, path: Path) -> None:
-    assert run.outcome.link_file
-    weights_files.write(run.outcome.link_file(), path)
-
-
-_FILE_WRITERS: dict[str, Callable[[Run, Path], object]] = {
-    "output": _write_links,
-    "report": lambda run, path: path.write_text(run.report(), encoding="utf-8"),
-    "results": lambda run, path: path.write_text(results_file.as_json(run.results), encoding="utf-8"),
-}

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..reporting.outcome import Outcome
 from .definition.models import (
     ERROR_HEADLINES,
     GM_METHODS,
@@ -17,8 +19,7 @@ from .definition.models import (
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,13 @@ class Sarar(OneMatrixModel):
     instrument_order: int = instrument_order()
     error_weights: str | None = error_weights()
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.regression import regress
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import estimation, neighbours, regression, variables
+        from ..reporting import models
 
-        return regress(self, study, "sarar", self.method, self.instrument_order)
+        prepared = variables.prepare(source, self.settings(VariableSettings))
+        w, m = neighbours.lag_and_error_weights(prepared.sample, self.settings(NeighbourSettings))
+        data = variables.build(prepared, w, spare=2)
+        model = estimation.estimate(data, self.method, lags=[w], m=m, order=self.instrument_order)
+        concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+        return models.outcome(self.name, concluded)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import ErrorSettings, NeighbourSettings
+from ..reporting.outcome import Outcome
 from .definition.models import HacBandwidth
 from .definition.neighbours import FileOrNeighbours
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,35 @@ class Simulate(FileOrNeighbours, HacBandwidth):
     level: float = parameter("number", "Significance level", "The level of the tests.", 0.05, above=0, below=1)
     seed: int = parameter("integer", "Random seed", "The same seed gives the same draws.", 0, least=0)
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.placebo import simulate
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import neighbours
+        from ..analysis.placebo import false_alarms
+        from ..analysis.sample import read_sample
+        from ..core.simulation import Placebo
 
-        return simulate(self, study)
+        sample = read_sample(source, least=5)
+        ruler = sample.require_ruler("spatial HAC standard errors need")
+        w = neighbours.weights(sample, self.settings(NeighbourSettings))
+        rho_x = source.notes.settled["RHO_X"] = self.rho if self.rho_x is None else self.rho_x
+        placebo = Placebo(w, self.rho, rho_x, self.heteroskedasticity, self.distribution)
+        found = false_alarms(
+            placebo,
+            ruler,
+            self.settings(ErrorSettings),
+            source.notes,
+            draws=self.draws,
+            seed=self.seed,
+            level=self.level,
+        )
+        counts = neighbours.describe(sample, w)
+        return Outcome(
+            sample,
+            {
+                "rejection": found.rates,
+                "rejection_se": found.errors,
+                "level": found.level,
+                "draws": found.draws,
+                "hac": found.bandwidth,
+                "neighbours": counts,
+            },
+        )

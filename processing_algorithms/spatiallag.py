@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import NeighbourSettings
+from ..reporting.outcome import Outcome, Pictures
 from .definition.models import AddsFields
 from .definition.neighbours import FileOrNeighbours
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,19 @@ class SpatialLag(FileOrNeighbours, AddsFields):
         "fields", "Fields to lag", "Numeric fields. A row that lacks any of them is left out.", required=True
     )
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.field_tools import add_lags
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import neighbours
+        from ..analysis.sample import read_sample
 
-        return add_lags(self, study)
+        names = source.names(self.field)
+        sample = read_sample(source, names)
+        w = neighbours.weights(sample, self.settings(NeighbourSettings))
+        lags = {f"W_{name}": lag for name, lag in zip(names, (w @ sample.numbers(names)).T)}
+        first, counts = next(iter(lags)), neighbours.describe(sample, w)
+        return Outcome(
+            sample,
+            {"neighbours": counts, "lagged": names},
+            pictures=lambda: Pictures(lags[first], f"Spatial lag of {names[0]}"),
+            fields=lambda: lags,
+            style=first,
+        )

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..analysis.settings import NeighbourSettings
+from ..reporting.outcome import Outcome
 from .definition.neighbours import LINK_HEADLINES, WEIGHTS_OUTPUT, Neighbours, Weighted, links_output
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
-    from .steps.outcome import Outcome
-    from .steps.study import Study
+    from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,27 @@ class BuildWeights(Neighbours, Weighted):
     def kernel_by_default(self) -> bool:
         return self.weight_values == "auto" and (self.output or "").lower().endswith(".kwt")
 
-    def run(self, study: Study) -> Outcome:
-        from .steps.link_tools import build_weights
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import link_files, link_summary, neighbours
+        from ..files.weights import format_of
+        from ..reporting import links
 
-        return build_weights(self, study)
+        settings, output = self.settings(NeighbourSettings), self.output
+        extension = format_of(Path(output)) if output else None
+        if extension == "kwt" and settings.weight_values == "auto":
+            settings = replace(settings, weight_values="kernel")
+        sample = link_files.sample_for_file(source, output)
+        raw = neighbours.built_weights(sample, settings)
+        weights = neighbours.normalised(raw, settings)
+
+        # SWM records the row sums itself, and a kernel's weights only make sense beside its diagonal of 1.
+        by_row = settings.normalise == "row"
+        saved = raw if by_row and extension in ("swm", "kwt") else weights
+        if by_row and extension == "kwt":
+            source.notes.remark("A KWT file holds the kernel's own values; rows are normalised when it is read.")
+        link_files.warn_of_lost_values(extension, raw.matrix, source.notes)
+        field, standardised = source.id_field(), by_row and extension == "swm"
+        summary = link_summary.summarise(sample, weights, settings.normalise)
+        return links.outcome(
+            summary, field, lambda: link_files.as_file(sample, saved.matrix, "weights", field, standardised)
+        )

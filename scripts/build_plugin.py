@@ -8,7 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 FILES = ["__init__.py", "metadata.txt", "LICENSE", "README.md"]
-FOLDERS = ["core", "files", "processing_algorithms", "plugin", "standalone", "resources"]
+FOLDERS = ["core", "files", "analysis", "reporting", "processing_algorithms", "plugin", "standalone", "resources"]
 
 
 def build(target=None):

@@ -4,7 +4,7 @@
 from pathlib import Path
 
 from spillover.processing_algorithms import TOOLS
-from spillover.processing_algorithms.output.tables import ALIASES
+from spillover.reporting.tables import ALIASES
 
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 INTRODUCTION = """# Parameter reference

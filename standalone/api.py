@@ -14,11 +14,11 @@ import numpy as np
 
 from ..core.notes import Notes
 from ..files.limitations import Limitations
+from ..files.tables import Table
 from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, Parameter
-from ..processing_algorithms.output import tables
-from ..processing_algorithms.output.summary import summary
 from ..processing_algorithms.running import Run, execute
+from ..reporting.summary import summary
 from .layers import FrameLayer, holds_moments, open_layer
 from .writing import FileWriter, arrow_column, destination, input_table
 
@@ -42,11 +42,11 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the RESULTS file."""
-        return self._run.results
+        return self._run.results()
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._run.study.notes.warnings)
+        return list(self._run.outcome.sample.notes.warnings)
 
     @cached_property
     def layer(self) -> Any:
@@ -54,7 +54,7 @@ class Result:
         import pandas as pd
         import pyarrow as pa
 
-        study, new = self._run.study, self._run.new_fields()
+        layer, new = self._run.outcome.sample.source.layer, self._run.new_fields()
         nullable = {
             pa.int64(): pd.Int64Dtype(),
             pa.int32(): pd.Int32Dtype(),
@@ -65,10 +65,10 @@ class Result:
         def series(column: Any) -> Any:
             return column.to_pandas(types_mapper=nullable.get if column.null_count else None).array
 
-        if isinstance(study.layer, FrameLayer):
-            frame, wkb, located = study.layer.frame, None, study.layer.geometry is not None
+        if isinstance(layer, FrameLayer):
+            frame, wkb, located = layer.frame, None, layer.geometry is not None
         else:
-            table, wkb = input_table(study.layer)
+            table, wkb = input_table(layer)
             frame = pd.DataFrame({name: series(table.column(name)) for name in table.column_names})
             located = wkb is not None
             for field in filter(holds_moments, table.schema):
@@ -83,32 +83,25 @@ class Result:
     @cached_property
     def coefficients(self) -> Any:
         """A model's coefficient table, as a DataFrame indexed by term."""
-        import pandas as pd
-
-        if "coefficients" not in self._run.outcome.results:
-            raise AttributeError(f"{self._run.tool.name} has no coefficients")
-        return pd.DataFrame(
-            {column.name: column.values for column in tables.coefficients(self.to_dict()).columns}
-        ).set_index("term")
+        return _frame(self._table("coefficients")).set_index("term")
 
     @cached_property
     def links(self) -> Any:
         """The links of weights, distances or inspect, as a GeoDataFrame of lines."""
-        import pandas as pd
+        table = self._table("links")
+        return self._located(_frame(table), table.wkb(slice(None)))
 
-        if not hasattr(self._run.tool, "links"):
-            raise AttributeError(f"{self._run.tool.name} has no links")
-        table = self._run.links()
-        return self._located(
-            pd.DataFrame({column.name: column.values for column in table.columns}), table.wkb(slice(None))
-        )
+    def _table(self, name: str) -> Table:
+        if name not in self._run.outcome.tables:
+            raise AttributeError(f"{self._run.tool.name} has no {name}")
+        return self._run.outcome.tables[name]()
 
     def _located(self, frame: Any, wkb: Any) -> Any:
         import geopandas
 
-        study = self._run.study
+        source = self._run.outcome.sample.source
         shapes = geopandas.GeoSeries.from_wkb(
-            np.asarray(wkb, object), index=frame.index, crs=study.tool.crs or study.layer.crs
+            np.asarray(wkb, object), index=frame.index, crs=source.settings.crs or source.layer.crs
         )
         return geopandas.GeoDataFrame(frame, geometry=shapes)
 
@@ -120,6 +113,12 @@ class Result:
         return summary(self.to_dict())
 
     __repr__ = summary
+
+
+def _frame(table: Table) -> Any:
+    import pandas as pd
+
+    return pd.DataFrame({column.name: column.values for column in table.columns})
 
 
 def run_tool(name: str, values: Mapping[str, Any]) -> Result:

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .. import __version__
 from ..core.errors import Cancelled, SpilloverError
 from ..core.progress import watched
+from ..core.version import VERSION
 from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition.parameters import LISTS, OUTPUTS, Parameter
 
@@ -52,7 +52,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="spillover", description="Spatial regression with trustworthy standard errors.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=f"spillover {__version__}")
+    parser.add_argument("--version", action="version", version=f"spillover {VERSION}")
     commands = parser.add_subparsers(dest="tool", metavar="TOOL", required=True, title="tools")
     demo = commands.add_parser(
         "demo",

@@ -11,12 +11,22 @@ import pytest
 import spillover
 from fronts import IN_QGIS, ROOT
 
-LAYERS = {"core": 0, "files": 1, "processing_algorithms": 2, "plugin": 3, "standalone": 3}
+LAYERS = {
+    "core": 0,
+    "files": 1,
+    "analysis": 2,
+    "reporting": 3,
+    "processing_algorithms": 4,
+    "plugin": 5,
+    "standalone": 5,
+}
 LIBRARIES = {"numpy", "scipy", "shapely", "pyproj"}
 ALLOWED = {
     "core": LIBRARIES,
     "files": {"numpy"},
-    "processing_algorithms": LIBRARIES | {"matplotlib", "jinja2"},
+    "analysis": {"numpy"},
+    "reporting": {"numpy", "matplotlib", "jinja2"},
+    "processing_algorithms": set(),
     "plugin": {"numpy", "qgis", "processing", "osgeo"},
     "standalone": {"numpy", "geopandas", "pandas", "pyogrio", "pyarrow"},
 }

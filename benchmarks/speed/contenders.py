@@ -26,7 +26,7 @@ def _tool(name):
     import pyproj  # noqa: F401
     import spillover
     import spillover.core.space.contiguity
-    import spillover.processing_algorithms.steps.regression
+    import spillover.reporting.models
 
     return getattr(spillover, name)
 

@@ -11,8 +11,6 @@ from ..threads import in_threads
 from ..weights.matrix import Weights
 from ..weights.multiplier import EXACT, Multiplier, estimate_traces
 
-KINDS = ("direct", "indirect", "total")
-
 
 @dataclass(frozen=True)
 class Averages:
@@ -24,7 +22,7 @@ class Averages:
     diagonal: Array | None = None
 
     def impacts(self, beta: float, theta: float) -> tuple[Array, Array]:
-        """The three impacts, and their gradients in (β, θ, λ₁, λ₂, ...)."""
+        """The direct, indirect and total impacts, and their gradients in (β, θ, λ₁, λ₂, ...)."""
         tables = np.array([self.direct, self.total - self.direct, self.total])
         combined = beta * tables[:, 0] + theta * tables[:, 1]
         return combined[:, 0], np.hstack([tables[:, :, 0], combined[:, 1:]])

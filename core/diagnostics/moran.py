@@ -29,8 +29,12 @@ class LocalMoran:
         """Positions in CLASSES, with the false discovery rate held at `rate` (Benjamini and Hochberg)."""
         ranked = np.sort(self.p[~np.isnan(self.p)])
         passing = ranked[ranked <= rate * np.arange(1, len(ranked) + 1) / max(len(ranked), 1)]
-        quadrant = np.where(self.high == self.high_around, 0, 2) + ~self.high
+        quadrant = np.where(self.high, np.where(self.high_around, 0, 2), np.where(self.high_around, 3, 1))
         return np.where(self.island, 5, np.where(self.p <= passing.max(initial=-1), quadrant, 4))
+
+    def counts(self) -> dict[str, int]:
+        """The number of features in each class."""
+        return dict(zip(CLASSES, np.bincount(self.classes(), minlength=len(CLASSES)).tolist()))
 
 
 def global_moran(values: Array, w: Weights) -> Statistic:

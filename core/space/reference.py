@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,14 @@ def _on_own_thread(work: Callable[[], T]) -> T:
     """pyproj keeps its state per thread, and can crash on one that Python did not start, as QGIS's tasks are."""
     with ThreadPoolExecutor(1) as pool:
         return pool.submit(work).result()
+
+
+class Measured(NamedTuple):
+    """Index coordinates, their metric, and the unit that its distances come in."""
+
+    points: Array
+    metric: Metric
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -74,15 +82,14 @@ class Reference:
 
         return (_on_own_thread(unproject) if self.wkt and not self.degrees else xy) * self.degrees_per_unit
 
-    def measure(self, xy: Array, name: str, units: str, notes: Notes) -> tuple[Array, Metric, str]:
-        """Index coordinates, their metric, and the unit that its distances come in."""
+    def measure(self, xy: Array, name: str, units: str, notes: Notes) -> Measured:
         curved = self.degrees or self.web_mercator
         if name == "auto":
             name = "greatcircle" if curved else "euclidean"
         if name in ("greatcircle", "geodesic"):
             return self._on_globe(xy, name, units)
         if name in ("braycurtis", "canberra"):
-            return xy, Metric(name), ""
+            return Measured(xy, Metric(name), "")
         if curved:
             notes.warn(
                 f"The {name} metric treats this layer's {'degrees' if self.degrees else 'Web Mercator coordinates'} "
@@ -90,15 +97,15 @@ class Reference:
                 "Leave METRIC on auto for true distances.",
             )
         if self.wkt and not self.degrees:
-            return xy * (self.metres_per_unit / METRES[units]), Metric(name), units
+            return Measured(xy * (self.metres_per_unit / METRES[units]), Metric(name), units)
         if units != "m":
             notes.warn(
                 f"UNITS is {units}, but these coordinates have no known length, so distances are in their own units.",
                 "Give the layer a projected CRS, or leave UNITS alone.",
             )
-        return xy, Metric(name), "degrees" if self.degrees else ""
+        return Measured(xy, Metric(name), "degrees" if self.degrees else "")
 
-    def _on_globe(self, xy: Array, name: str, units: str) -> tuple[Array, Metric, str]:
+    def _on_globe(self, xy: Array, name: str, units: str) -> Measured:
         place = self.longitude_latitude(xy)
         if not looks_like_degrees(place):
             x, y = xy[(np.abs(place) / (360, 90)).max(axis=1).argmax()]
@@ -112,7 +119,7 @@ class Reference:
 
             ellipsoid = Geod(a=self.axes[0], b=self.axes[1])
         metric = Metric(name, METRES[units], ellipsoid)
-        return metric.embed(place), metric, units
+        return Measured(metric.embed(place), metric, units)
 
     def flattened(self, shapes: Array, distance: float, units: str) -> tuple[Array, float, float]:
         """Shapes in a plane that keeps angles, the distance in its units, and the radius of a Mercator map."""

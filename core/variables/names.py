@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ..errors import SpilloverError
 from ..notes import clipped, listing
@@ -37,3 +37,14 @@ def match_field(name: str, fields: Sequence[str]) -> str:
     else:
         hint = f"Its fields are {listing(fields, most=20)}." if fields else "It has no fields at all."
     raise SpilloverError(f"The layer has no field '{clipped(name)}'. {hint}")
+
+
+def match_fields(entries: Iterable[str], fields: Sequence[str]) -> list[str]:
+    """The fields that a list means, each once. One entry may name several, as a;b or a,b."""
+    names: list[str] = []
+    for entry in entries:
+        if similar_fields(entry, fields):
+            names.append(entry)
+        else:
+            names += map(str.strip, entry.replace(";", ",").split(","))
+    return list(dict.fromkeys(match_field(name, fields) for name in names))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ...core.errors import SpilloverError
+from ...reporting.words import STANDARD_ERRORS
 from .neighbours import KERNELS, WEIGHTS_FILES, FileOrNeighbours, Measured, Weighted
 from .parameters import parameter
 from .tool import Tool
@@ -15,16 +16,6 @@ HAC_RULES = {
     "plugin": "Plug-in: a power of the number of features",
     "semivariogram": "Range of the semivariogram",
     "cv": "Cross-validation",
-}
-STANDARD_ERRORS = {
-    "hac": "Spatial HAC (Conley)",
-    "classic": "Classic",
-    "hc0": "Robust, HC0",
-    "hc1": "Robust, HC1",
-    "hc2": "Robust, HC2",
-    "hc3": "Robust, HC3",
-    "cluster": "Clustered",
-    "auto": "Automatic: spatial HAC, or the method's own",
 }
 GM_METHODS = {
     "het": "Generalised moments, allowing unequal variances",
@@ -180,11 +171,15 @@ class StandardErrors(HacBandwidth, HacDistances):
         " spatial HAC, but classic for the kp methods and clustered if CLUSTER is set. The het, het-short, hom and ml"
         " methods bring their own.",
         "auto",
-        choices=STANDARD_ERRORS,
+        choices={**STANDARD_ERRORS, "auto": "Automatic: spatial HAC, or the method's own"},
     )
     cluster: str | None = parameter(
         "field", "Cluster field", "For clustered errors: errors may be correlated within each value of this field."
     )
+
+    def implied(self) -> dict[str, str]:
+        chosen = self.given("se", "cluster", *HAC_PARAMETERS.split())
+        return {**super().implied(), "se": self.errors_for("iv") if chosen else "auto"}
 
     def errors_for(self, method: str) -> str:
         """The kind of standard error that applies under a method: one of SE's, or the method's name."""

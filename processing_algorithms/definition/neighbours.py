@@ -139,6 +139,9 @@ class Neighbours(Linked):
         implied = [rule for rule, own in _OWN_PARAMETERS.items() if self.given(*own.split())]
         return implied[0] if implied else "knn" if self.fields else "auto"
 
+    def implied(self) -> dict[str, str]:
+        return {**super().implied(), "neighbours": self.rule}
+
     def check(self) -> None:
         super().check()
         others = set(RULE_PARAMETERS.split()[1:]) - set(_OWN_PARAMETERS.get(self.rule, "").split())

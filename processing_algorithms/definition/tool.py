@@ -8,15 +8,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
+from ...analysis.settings import ErrorSettings, Needs, NeighbourSettings
 from ...core.errors import SpilloverError
 from ...core.notes import listing
 from .parameters import OUTPUTS, Parameter, parameter
 
 if TYPE_CHECKING:
-    from ..steps.outcome import Outcome
-    from ..steps.study import Study
+    from ...analysis.reading import Source
+    from ...reporting.outcome import Outcome
 
 T = TypeVar("T", bound="Tool")
+S = TypeVar("S")
 _OUTPUT_ORDER = ("output", "links", "coefficients", "report", "results")
 
 
@@ -65,8 +67,31 @@ class Tool:
         file_types="JSON files (*.json)",
     )
 
-    def run(self, study: Study) -> Outcome:
+    def run(self, source: Source) -> Outcome:
         raise NotImplementedError
+
+    def settings(self, kind: type[S]) -> S:
+        """The parameters that belong to one group of settings, for a step."""
+        values = {p.name: getattr(self, p.name) for p in self.parameters()} | self.implied()
+        return kind(**{f.name: values[f.name] for f in dataclasses.fields(kind) if f.name in values})  # type: ignore[arg-type]
+
+    def implied(self) -> dict[str, str]:
+        """The choices that are settled by other parameters."""
+        return {}
+
+    @property
+    def needs(self) -> Needs:
+        needs = self.settings(NeighbourSettings).needs
+        return needs + self.settings(ErrorSettings).needs if hasattr(self, "hac_k") else needs
+
+    def headline_values(self, results: Mapping[str, Any]) -> dict[str, Any]:
+        found = {}
+        for name, (_, path) in self.headlines.items():
+            value: Any = results
+            for key in path.split("/"):
+                value = value.get(key) if isinstance(value, Mapping) else None
+            found[name] = value
+        return found
 
     def check(self) -> None:
         """Refuse parameters that contradict each other. Each group of parameters adds its own rules."""

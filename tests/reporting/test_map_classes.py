@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from spillover.processing_algorithms.output.colours import classes
+from spillover.reporting.colours import classes
 
 RANDOM = np.random.default_rng(0)
 

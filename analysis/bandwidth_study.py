@@ -1,0 +1,93 @@
+"""The bandwidth rules side by side, and how far the conclusions move with the bandwidth."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.covariance.hac import Nearby, hac
+from ..core.covariance.sandwich import independent
+from ..core.diagnostics.statistic import two_sided
+from ..core.notes import listing
+from ..core.progress import stage, steps
+from . import hac_bandwidth
+from .estimation import Estimate
+from .hac_bandwidth import Bandwidth, Evidence
+from .sample import Ruler
+from .settings import ErrorSettings
+
+_LEVEL = 0.05
+_WIDEST = 1_000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """By rule. A bandwidth that covers too many pairs has no `errors`."""
+
+    bandwidths: dict[str, Bandwidth]
+    errors: dict[str, dict[str, float]]
+    evidence: Evidence
+
+    @property
+    def first(self) -> Bandwidth:
+        """In neighbours, if any rule gives that."""
+        found = list(self.bandwidths.values())
+        return next((bandwidth for bandwidth in found if bandwidth.k), found[0])
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """By term: the error at each `k`, the robust one, and whether it is significant `always`, `never` or `depends`."""
+
+    k: list[int]
+    se: dict[str, list[float]]
+    hc0: dict[str, float]
+    conclusions: dict[str, str]
+
+
+def compare(
+    model: Estimate, ruler: Ruler, rules: Sequence[str], settings: ErrorSettings, max_distance: float | None, bins: int
+) -> Comparison:
+    stage("Bandwidth rules", 0.6)
+    space, fit, notes = ruler.space, model.fit.linear, model.data.sample.notes
+    bandwidths, errors, evidence = {}, {}, Evidence()
+    for rule in steps(rules):
+        measure, found = hac_bandwidth.by_rule(
+            replace(settings, hac_rule=rule), space, model.z, fit.residuals, notes, max_distance, bins
+        )
+        evidence |= found
+        bandwidths[rule] = hac_bandwidth.describe(measure, rule, settings.hac_kernel, ruler.unit)
+        if measure.k or space.pairs_within(measure.distance) <= max(5e9, 5 * _WIDEST * space.n):
+            errors[rule] = _errors(model, hac(fit.scores, [measure], settings.hac_kernel))
+        else:
+            notes.remark("The semivariogram's bandwidth covers too many pairs to work out its standard errors here.")
+    return Comparison(bandwidths, errors, evidence)
+
+
+def trace(model: Estimate, ruler: Ruler, kernel: str, comparison: Comparison) -> Sensitivity:
+    """The conclusions weigh the rules' own bandwidths too."""
+    stage("Standard errors across bandwidths", 0.9)
+    fit, widest = model.fit.linear, max(1, min(ruler.space.n // 2, _WIDEST))
+    ladder = np.unique(np.round(np.geomspace(min(4, widest), widest, 7)).astype(int)).tolist()
+    curve = [_errors(model, hac(fit.scores, [Nearby(ruler.space, k=k)], kernel)) for k in steps(ladder)]
+    conclusions = {}
+    for name, value in zip(model.names, model.coefficients):
+        tried = np.array([errors[name] for errors in (*curve, *comparison.errors.values())])
+        significant = two_sided(value / tried[~np.isnan(tried)]) < _LEVEL
+        conclusions[name] = "always" if significant.all() else "depends" if significant.any() else "never"
+    fragile = [name for name, verdict in conclusions.items() if verdict == "depends"]
+    if fragile:
+        model.data.sample.notes.warn(
+            f"Significance at 5% depends on the bandwidth for {listing(fragile, most=10)}.",
+            "Report the larger standard errors, or the range.",
+        )
+    by_term = {name: [errors[name] for errors in curve] for name in model.names}
+    return Sensitivity(ladder, by_term, _errors(model, independent(fit, "hc0")), conclusions)
+
+
+def _errors(model: Estimate, centred: Array) -> dict[str, float]:
+    variances = np.diag(model.basis @ centred @ model.basis.T)
+    return dict(zip(model.names, np.sqrt(np.where(variances > 0, variances, np.nan))))

@@ -1,0 +1,174 @@
+"""Setting a model's columns before the right estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core import limits
+from ..core.arrays import Array
+from ..core.errors import SpilloverError
+from ..core.estimators.gs2sls import SpatialFit, gm_fit, kp_fit
+from ..core.estimators.instruments import instrument_basis
+from ..core.estimators.linear import NotIdentified, linear_fit
+from ..core.linalg import centre
+from ..core.progress import stage
+from ..core.weights.matrix import Weights
+from ..core.weights.multiplier import Multiplier
+from .terms import ERROR_TERM, Term, lag_terms
+from .variables import Data
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted model. It is fitted on centred columns, which keeps large offsets from costing digits.
+
+    `z`, `fit` and any covariance are in those terms; `basis` turns them into the user's. Only the
+    intercept differs between the two.
+    """
+
+    data: Data
+    method: str
+    lags: Sequence[Weights]
+    m: Weights | None
+    z: Array
+    means: Array
+    instruments: Array | None
+    fit: SpatialFit
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        terms = self.data.terms + lag_terms(len(self.lags))
+        return terms if self.m is None else [*terms, ERROR_TERM]
+
+    @property
+    def names(self) -> list[str]:
+        return [term.name for term in self.terms]
+
+    @property
+    def ordinary(self) -> bool:
+        """Whether this is plain least squares."""
+        return not self.lags and self.m is None and self.instruments is None
+
+    @cached_property
+    def basis(self) -> Array:
+        basis = np.eye(len(self.terms))
+        basis[0, : len(self.means)] -= self.means
+        return basis
+
+    @cached_property
+    def coefficients(self) -> Array:
+        found = self.basis @ np.r_[self.fit.coefficients, [] if self.fit.rho is None else self.fit.rho]
+        if self.data.intercept:
+            found[0] += self.data.y.mean()
+        return found
+
+    @cached_property
+    def residuals(self) -> Array:
+        return _centred(self.data) - self.z @ self.fit.coefficients
+
+    @cached_property
+    def innovations(self) -> Array:
+        if self.m is None or self.fit.rho is None:
+            return self.residuals
+        return self.residuals - self.fit.rho * (self.m @ self.residuals)
+
+    @cached_property
+    def multiplier(self) -> Multiplier | None:
+        return Multiplier(self.lags, self.fit.coefficients[len(self.data.terms) :].tolist()) if self.lags else None
+
+    @cached_property
+    def withheld(self) -> str | None:
+        """Why impacts and predictions would mean nothing, if so."""
+        if self.multiplier and not self.multiplier.stable:
+            return "spatial_lag is outside its stable range, so effects would grow without end as they spread"
+        if self.fit.at_bound:
+            return f"{'spatial_lag' if self.m is None else 'spatial_error'} lies on the bound of its search range"
+        return None
+
+    @cached_property
+    def predicted(self) -> Array | None:
+        """From the regressors alone."""
+        if self.withheld:
+            return None
+        if self.multiplier is None:
+            return self.data.y - self.residuals
+        return self.data.y - self.multiplier.apply(self.residuals, tolerance=1e-8)
+
+
+def _centred(data: Data) -> Array:
+    return data.y - data.y.mean() if data.intercept else data.y
+
+
+def estimate(
+    data: Data, method: str = "iv", lags: Sequence[Weights] = (), m: Weights | None = None, order: int = 2
+) -> Estimate:
+    """With `iv` and nothing to instrument, the method is `ols`."""
+    stage("Fitting the model", 0.35)
+    if method == "iv" and not lags and data.exogenous == len(data.terms):
+        method = "ols"
+    z = np.column_stack([data.x, *(w @ data.y for w in lags)])
+    means, y = centre(z, data.intercept), _centred(data)
+    h = None
+    if data.exogenous < len(data.terms) or method in ("het-short", "hom") or (lags and method not in ("ols", "ml")):
+        exogenous = data.x[:, : data.exogenous]
+        if data.instruments.size:
+            exogenous = np.hstack([exogenous, data.instruments])
+        h = instrument_basis(exogenous, data.intercept, lags, order, m if lags and m is not lags[0] else None)
+    try:
+        if method == "ml" or m is not None:
+            _check_residuals(data, _rough_residuals(y, z))
+        fit = _fit(y, z, h, method, lags, m)
+    except NotIdentified as error:
+        name = (data.terms + lag_terms(len(lags)))[error.column].name
+        if error.column < len(data.terms):
+            advice = (
+                "Give at least one outside instrument for each endogenous regressor, and check that they are related"
+                " to it."
+            )
+        else:
+            advice = (
+                "It needs an explanatory variable that varies between neighbours, and weights unlike any other lag's"
+                " that do not link everyone."
+            )
+        raise SpilloverError(
+            f"The model is not identified: nothing tells {name} apart from the other terms. {advice}"
+        ) from None
+    _check_residuals(data, fit.linear.residuals)
+    return Estimate(data, method, lags, m, z, means, h, fit)
+
+
+def _rough_residuals(y: Array, z: Array) -> Array:
+    """From a fit to a sample of rows: enough to see an exact fit before an estimator trips on it."""
+    step = max(1, len(y) // (2_000 + 5 * z.shape[1]))
+    size = np.abs(z[::step]).max(axis=0)
+    size[size == 0] = 1
+    return y - z @ (np.linalg.lstsq(z[::step] / size, y[::step], rcond=None)[0] / size)
+
+
+def _check_residuals(data: Data, residuals: Array) -> None:
+    if residuals.std() <= 1e-12 * data.y.std():
+        raise SpilloverError(
+            f"The model's terms give {data.response} exactly, leaving no error to model. Remove any variable derived"
+            " from it; with a spatial lag, check that the features are not all each other's neighbours."
+        )
+
+
+def _fit(y: Array, z: Array, h: Array | None, method: str, lags: Sequence[Weights], m: Weights | None) -> SpatialFit:
+    if method == "ml":
+        from ..core.estimators.likelihood import ml_error, ml_lag
+
+        if len(y) > limits.LIKELIHOOD_FEATURES:
+            raise SpilloverError(
+                f"Maximum likelihood is limited to {limits.LIKELIHOOD_FEATURES:,} features. Use the default METHOD."
+            )
+        return ml_lag(y, z, lags[0]) if m is None else ml_error(y, z, m)
+    if m is None:
+        fit = linear_fit(y, z, h)
+        return SpatialFit(fit.coefficients, fit)
+    if method.startswith("kp"):
+        return kp_fit(y, z, h, m, linear=method == "kp-ols")
+    return gm_fit(y, z, h, m, method, has_lag=bool(lags))

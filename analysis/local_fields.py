@@ -1,0 +1,45 @@
+"""What a run says about each feature."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.diagnostics.impacts import spillovers
+from ..core.diagnostics.moran import CLASSES, LocalMoran, local_moran
+from .regression import Regression
+
+
+def of_clusters(local: LocalMoran) -> dict[str, Array]:
+    return {
+        "lisa_i": local.i,
+        "lisa_z": local.z,
+        "lisa_p": local.p,
+        "lisa_class": np.array(CLASSES, object)[local.classes()],
+    }
+
+
+def of_regression(regression: Regression) -> dict[str, Array]:
+    model, w, averages = regression.model, regression.w, regression.averages
+    u, fit = model.residuals, model.fit.linear
+    n, k = fit.influence.shape
+    nothing = np.full(n, np.nan)
+    fields = {"fitted": model.data.y - u, "resid": u, "resid_std": u / u.std(ddof=1)}
+    fields["predicted"] = nothing if model.predicted is None else model.predicted
+    if model.m is not None:
+        fields["innov"] = model.innovations
+    room = np.where(fit.leverage < 1 - 1e-9, 1 - fit.leverage, np.nan)
+    cook = (fit.residuals / room) ** 2 * fit.leverage / (k * (fit.residuals @ fit.residuals) / (n - k))
+    fields |= {"leverage": fit.leverage, "influence": cook}
+    if w is not None:
+        fields |= {
+            "resid_lag": w @ model.innovations,
+            **of_clusters(local_moran(model.innovations, w)),
+            "n_nbrs": w.counts,
+        }
+    fields |= regression.errors.fields()
+    if model.multiplier:
+        fields["spill_in"], fields["spill_out"] = (
+            spillovers(model.multiplier, averages) if averages else (nothing, nothing)
+        )
+    return fields

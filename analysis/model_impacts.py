@@ -1,0 +1,57 @@
+"""A model's impacts, term by term."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.diagnostics import impacts
+from ..core.diagnostics.statistic import Inference, inference
+from ..core.progress import stage
+from ..core.weights.matrix import Weights
+from .estimation import Estimate
+from .terms import Kind
+
+
+@dataclass(frozen=True)
+class Impact:
+    direct: Inference
+    indirect: Inference
+    total: Inference
+
+
+@dataclass(frozen=True)
+class Impacts:
+    """Three rows for each term, with their gradients in the model's coefficients."""
+
+    terms: list[str]
+    values: Array
+    gradients: Array
+    averages: impacts.Averages
+
+    def inferred(self, covariance: Array, df: int | None) -> dict[str, Impact]:
+        gradients = self.gradients[:, : len(covariance)]
+        variances = np.sum(gradients @ covariance * gradients, axis=1)
+        rows = [inference(value, variance, df) for value, variance in zip(self.values, variances)]
+        return {term: Impact(*rows[3 * t : 3 * t + 3]) for t, term in enumerate(self.terms)}
+
+
+def impacts_of(model: Estimate, w: Weights | None) -> Impacts | None:
+    """None for a model with neither a lag nor a Durbin term, or where they are withheld."""
+    data, place = model.data, {name: j for j, name in enumerate(model.names)}
+    durbin = {term.lag_of: term.name for term in data.terms if term.lag_of}
+    if w is None or model.withheld or not (model.lags or durbin):
+        return None
+    stage("Impacts", 0.3)
+    averages = impacts.with_lag(model.multiplier, bool(durbin)) if model.multiplier else impacts.without_lag(w)
+    terms = list(dict.fromkeys(term.lag_of or term.name for term in data.terms if term.kind is not Kind.INTERCEPT))
+    # A term that the model lacks points at a spare coefficient of 0.
+    coefficients = np.r_[model.coefficients, 0]
+    values, gradients = np.zeros((len(terms), 3)), np.zeros((len(terms), 3, len(coefficients)))
+    for t, term in enumerate(terms):
+        beta, theta = place.get(term, -1), place.get(durbin.get(term, ""), -1)
+        values[t], gradient = averages.impacts(coefficients[beta], coefficients[theta])
+        gradients[t][:, [beta, theta, *range(len(data.terms), len(data.terms) + len(model.lags))]] = gradient
+    return Impacts(terms, values.ravel(), gradients.reshape(-1, len(coefficients))[:, :-1], averages)

@@ -1,0 +1,215 @@
+"""A saved model on a layer, before and after a change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import SpilloverError
+from ..core.notes import Notes, listing
+from ..core.progress import stage
+from ..core.variables import design
+from ..core.variables.columns import Categories, Fields, same_level
+from ..core.variables.formula import Variable, parse
+from ..core.variables.names import similar_fields
+from ..core.weights.matrix import LinkCounts, Weights
+from ..core.weights.multiplier import Multiplier
+from ..files.saved_model import SavedModel
+from . import neighbours, variables
+from .reading import Source, read
+from .sample import Sample, select
+from .settings import NeighbourSettings
+
+
+@dataclass(frozen=True)
+class Change:
+    """`kind` is add, percent or set. With no condition `where`, it is made everywhere."""
+
+    field: str
+    amount: float
+    kind: str
+    where: str | None
+
+    def applied(self, old: Array) -> Array:
+        if self.kind == "add":
+            return old + self.amount
+        if self.kind == "percent":
+            return old * (1 + self.amount / 100)
+        return np.full(len(old), self.amount)
+
+
+@dataclass(frozen=True)
+class Totals:
+    """How many features were changed, and the effect summed over all, over those, and over the others."""
+
+    features: int
+    total: float
+    at_changed: float
+    elsewhere: float
+
+
+@dataclass(frozen=True)
+class Effect:
+    values: Array
+    changed: Array
+
+    @property
+    def totals(self) -> Totals:
+        values, changed = self.values, self.changed
+        return Totals(int(changed.sum()), values.sum(), values[changed].sum(), values[~changed].sum())
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """There are `errors` if the layer has the dependent variable."""
+
+    sample: Sample
+    values: Array
+    errors: Array | None
+    neighbours: LinkCounts | None
+    effect: Effect | None
+
+
+def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | None, change: Change | None) -> Prediction:
+    """`settings` are None for a model whose predictions do not involve neighbours."""
+    formula, lag_only, response = saved.terms, saved.lag_only, saved.response
+    used = list(dict.fromkeys([*formula.variables, *lag_only.variables]))
+    known = source.layer.field_names
+    observed = [response] if all(similar_fields(name, known) for name in response.fields) else []
+    where = _condition(change.where, known) if change and change.where else []
+
+    # The layer may spell a field otherwise than the one that the model was fitted on.
+    spelling = {name: source.name(name) for variable in used + observed for name in variable.fields}
+    reading = read(source, [*spelling.values(), *(name for variable in where for name in variable.fields)])
+    as_fitted = {name: reading.fields.values[own] for name, own in spelling.items()}
+    fields = Fields({**reading.fields.values, **as_fitted}, source.notes)
+    for variable in used + observed:
+        if len(variable.program) == 1 and not variable.categorical:
+            fields.numbers(variable.fields[0])
+    values, causes = variables.evaluate(fields, used)
+    actual = variables.tie_breakers(design.evaluate(variable, fields) for variable in observed)
+    tie_breakers = variables.tie_breakers(values.values()) + actual
+    sample = select(replace(reading, fields=fields), causes, tie_breakers, least=2 if settings else 1)
+    values = _with_saved_levels(sample, saved, values)
+
+    weights = _weights(sample, settings, saved.divisors) if settings else []
+    stage("Predicting", 0.5)
+    multiplier = Multiplier(weights, saved.lags) if saved.lags else None
+    if multiplier and not multiplier.stable:
+        raise SpilloverError(
+            "Predictions are withheld: with this layer's neighbours, spatial_lag is outside its stable range."
+        )
+    columns = (
+        design.columns(formula, saved.levels) + design.columns(replace(lag_only, intercept=True), saved.levels)[1:]
+    )
+    beta, theta = _coefficients(saved, [column.name for column in columns], len(design.columns(formula, saved.levels)))
+
+    def reduced_form(current: Mapping[Variable, design.Values]) -> Array:
+        x = design.matrix(columns, current, sample.rows)
+        direct = x @ beta + (weights[0] @ (x @ theta) if saved.durbin else 0)
+        return multiplier.apply(direct, tolerance=1e-13) if multiplier else direct
+
+    predicted, effect = reduced_form(values), None
+    counts = neighbours.describe(sample, weights[0]) if weights else None
+    if change:
+        name = _changed_field(source.name(change.field), used, spelling)
+        chosen = _chosen(sample, where)
+        after = _after(sample, used, name, np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name)))
+        _check_estimated(saved, [column for column in columns if name in column.fields], source.notes)
+        effect = Effect(reduced_form(_with_saved_levels(sample, saved, after)) - predicted, chosen[sample.rows])
+    return Prediction(sample, predicted, actual[0][sample.rows] - predicted if actual else None, counts, effect)
+
+
+def _condition(text: str, fields: list[str]) -> list[Variable]:
+    try:
+        return list(filter(None, [parse(f"{text} ~ 1", fields).response]))
+    except SpilloverError as error:
+        raise SpilloverError(
+            f'CHANGE_WHERE takes a condition such as TOWN == "Salem" & RM > 6, with no quotes round a field. {error}'
+        ) from None
+
+
+def _weights(sample: Sample, settings: NeighbourSettings, divisors: list[float]) -> list[Weights]:
+    """A coefficient belongs to the scale of the weights that it was fitted with, so their divisors are kept."""
+    raw = map(neighbours.require_links, neighbours.raw_weights(sample, settings))
+    return [w.divided(d) if d else neighbours.normalised(w, settings) for w, d in zip_longest(raw, divisors)]
+
+
+def _with_saved_levels(
+    sample: Sample, saved: SavedModel, values: Mapping[Variable, design.Values]
+) -> dict[Variable, design.Values]:
+    found = dict(values)
+    for variable, value in values.items():
+        if isinstance(value, Categories):
+            known = saved.levels[variable.name]
+            codes = np.array([*(same_level(level, known) for level in value.levels), -1])[value.codes]
+            unseen = [value.levels[code] for code in np.unique(value.codes[sample.rows][codes[sample.rows] < 0])]
+            if unseen:
+                raise SpilloverError(
+                    f"{variable.name} has values that the model never saw: {listing(unseen)}. Recode them, or fit the"
+                    " model again."
+                )
+            found[variable] = Categories(codes, known)
+    return found
+
+
+def _check_estimated(saved: SavedModel, changed: list[design.Column], notes: Notes) -> None:
+    estimated = {*saved.coefficients, *saved.durbin.values()}
+    dropped = [c.name for c in changed if c.name not in estimated]
+    if dropped:
+        notes.warn(
+            f"The effect leaves out {listing(dropped)}, which the fit dropped as constant or collinear.",
+            "Fit the model on data in which that varies.",
+        )
+
+
+def _coefficients(saved: SavedModel, names: list[str], own: int) -> tuple[Array, Array]:
+    """β and θ for the named columns, of which the first `own` are regressors. A term dropped from the fit has 0."""
+    beta = {name: value for name, value in saved.coefficients.items() if name not in saved.durbin}
+    theta = {base: saved.coefficients[name] for name, base in saved.durbin.items()}
+    stray = (set(beta) - set(names[:own])) | (set(theta) - set(names))
+    if stray:
+        raise SpilloverError(
+            f"The results file is damaged: its design does not give the term {listing(sorted(stray))}. Fit the model"
+            " again."
+        )
+    return np.array([beta.get(name, 0.0) for name in names]), np.array([theta.get(name, 0.0) for name in names])
+
+
+def _changed_field(own: str, used: list[Variable], spelling: Mapping[str, str]) -> str:
+    """The model's name for one of the layer's fields."""
+    inputs = {name for variable in used for name in variable.fields}
+    name = next((name for name in inputs if spelling[name] == own), None)
+    if name is None:
+        raise SpilloverError(
+            f"The model does not use {own} as a regressor, so changing it does nothing. It uses"
+            f" {listing(sorted(inputs), most=20)}."
+        )
+    return name
+
+
+def _chosen(sample: Sample, where: list[Variable]) -> Array:
+    """Which of the layer's rows change."""
+    chosen = np.ones(sample.reading.count, bool)
+    for condition in variables.tie_breakers(design.evaluate(variable, sample.reading.fields) for variable in where):
+        chosen &= np.nan_to_num(condition) != 0
+    if not chosen[sample.rows].any():
+        raise SpilloverError("No feature meets CHANGE_WHERE. Check the condition, and the spelling of any text in it.")
+    return chosen
+
+
+def _after(sample: Sample, used: list[Variable], name: str, new: Array) -> dict[Variable, design.Values]:
+    """The variables, once a field has these new values."""
+    fields = Fields({**sample.reading.fields.values, name: new}, sample.notes)
+    after = {variable: design.evaluate(variable, fields) for variable in used}
+    for variable, value in after.items():
+        lost = np.flatnonzero(design.missing(value)[sample.rows])
+        if len(lost):
+            raise SpilloverError(
+                f"After the change, {variable.name} is undefined at {sample.describe(lost)}. Use a smaller change."
+            )
+    return after

@@ -1,0 +1,164 @@
+"""The covariance of a fitted model, of the kind that the user chose."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.covariance import sandwich
+from ..core.covariance.hac import Measure, Nearby, hac, smooth
+from ..core.errors import SpilloverError
+from ..core.progress import stage
+from ..core.space.index import Space
+from ..core.space.metrics import Metric
+from . import hac_bandwidth, link_files
+from .estimation import Estimate
+from .hac_bandwidth import Bandwidth, Evidence, OtherDistance
+from .settings import ErrorSettings
+
+_FEW_CLUSTERS = 20
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`matrix` is of the user's coefficients; it lacks spatial_error where the method gives that no error."""
+
+    kind: str
+    matrix: Array
+    clusters: int | None = None
+    bandwidth: Bandwidth | None = None
+    evidence: Evidence = field(default_factory=Evidence)
+    fields: Callable[[], dict[str, Array]] = dict
+
+
+class _Reach(NamedTuple):
+    """The measures by which features count as close."""
+
+    measures: list[Measure]
+    bandwidth: Bandwidth
+    evidence: Evidence
+
+
+def covariance(model: Estimate, settings: ErrorSettings, reported: Array, per_feature: bool) -> Covariance:
+    """`reported` has a row for each further combination of coefficients whose variance will be shown.
+
+    `per_feature` says that `fields` will be asked for, so that one pass over the pairs should serve both.
+    """
+    kind = settings.kind(model.method)
+    if model.fit.covariance is not None:
+        return Covariance(kind, model.basis @ model.fit.covariance @ model.basis.T)
+    stage("Standard errors", 0.45)
+    model.data.sample.notes.settled["SE"] = kind
+    if kind == "hac":
+        return _hac(model, settings, reported, per_feature)
+    if settings.cluster:
+        return _clustered(model, settings.cluster)
+    return Covariance(kind, _as_given(model, sandwich.independent(model.fit.linear, kind)))
+
+
+def other_errors(model: Estimate, kind: str) -> dict[str, dict[str, float]]:
+    """Those that ignore space, to set beside errors of this kind."""
+    if kind == "ml" and model.lags:  # there is no filtered regression that could have them
+        return {}
+    matrices = {
+        other: _as_given(model, sandwich.independent(model.fit.linear, other))
+        for other in ("classic", "hc1")
+        if other != kind
+    }
+    return {other: dict(zip(model.names, np.sqrt(np.abs(np.diag(matrix))))) for other, matrix in matrices.items()}
+
+
+def _as_given(model: Estimate, centred: Array) -> Array:
+    """A covariance for the user's columns, from that for the centred ones."""
+    basis = model.basis[: len(centred), : len(centred)]
+    return basis @ centred @ basis.T
+
+
+def _clustered(model: Estimate, cluster: str) -> Covariance:
+    sample = model.data.sample
+    codes = sample.codes(cluster)
+    groups = int(codes.max()) + 1
+    if groups < 2:
+        raise SpilloverError(
+            f"The CLUSTER field {cluster} has only one value. Clustered errors need at least two groups."
+        )
+    if groups < _FEW_CLUSTERS:
+        sample.notes.warn(
+            f"With only {groups} clusters, clustered standard errors tend to be too small.",
+            "Use smaller groups, or spatial HAC errors.",
+        )
+    return Covariance("cluster", _as_given(model, sandwich.clustered(model.fit.linear, codes)), clusters=groups)
+
+
+def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature: bool) -> Covariance:
+    fit, k = model.fit.linear, len(model.fit.linear.coefficients)
+    measures, bandwidth, evidence = _with_other_distances(model, settings, _main_distance(model, settings))
+    smoothed = cache(lambda: smooth(fit.scores, measures, settings.hac_kernel))
+    if per_feature or not (isinstance(measures[0], Nearby) and measures[0].distance):
+        centred = fit.scores.T @ smoothed()[0]
+        centred = (centred + centred.T) / 2
+    else:
+        centred = hac(fit.scores, measures, settings.hac_kernel)
+
+    positive = sandwich.positive_part(centred, np.sqrt(np.diag(fit.unscaled)))
+    bandwidth = replace(bandwidth, positive_semidefinite=positive is None, repaired=False)
+    if positive is not None:
+        shown, effect = np.vstack([model.basis[:k, :k], reported[:, :k]]), "so joint tests may fail"
+        if (np.einsum("ij,jk,ik->i", shown, centred, shown) < 0).any():
+            centred, bandwidth = positive, replace(bandwidth, repaired=True)
+            effect = "and gave a negative variance, so it was repaired by setting its negative eigenvalues to 0"
+        model.data.sample.notes.warn(
+            f"The HAC covariance is not positive semi-definite, {effect}.",
+            "Use a smaller bandwidth, or HAC_KERNEL=triangular2 with a HAC_DISTANCE, which is always valid on the map.",
+        )
+
+    def fields() -> dict[str, Array]:
+        sums, counts = smoothed()
+        slopes = slice(1 if model.data.intercept and k > 1 else 0, k)
+        parts = fit.scores[:, slopes] * sums[:, slopes]
+        totals = parts.sum(axis=0)
+        return {"hac_nbrs": counts, "hac_share": parts @ (1 / np.where(totals, totals, np.inf)) / len(totals)}
+
+    return Covariance("hac", _as_given(model, centred), bandwidth=bandwidth, evidence=evidence, fields=fields)
+
+
+def _main_distance(model: Estimate, settings: ErrorSettings) -> _Reach:
+    """A file's or the map's. A table with other distances may have neither."""
+    sample, kernel, evidence = model.data.sample, settings.hac_kernel, Evidence()
+    if settings.hac_file:
+        links = link_files.distances(sample, settings.hac_file)
+        bandwidth = Bandwidth(kernel, "file", None, settings.hac_distance, file=Path(settings.hac_file).name)
+        return _Reach([hac_bandwidth.listed(links, settings.hac_distance, sample.notes)], bandwidth, evidence)
+    asks_for_map = settings.hac_k or settings.hac_distance or settings.hac_rule != "auto"
+    if sample.ruler is None and not asks_for_map and (settings.hac_fields or settings.hac_more_files):
+        return _Reach([], Bandwidth(kernel, "more", None, None), evidence)
+    space, unit = sample.require_ruler(
+        "spatial HAC standard errors need", " or a HAC_FILE of distances, or choose another SE"
+    )
+    measure, rule = hac_bandwidth.as_given(settings, space), "given"
+    if measure is None:
+        rule = settings.hac_rule
+        measure, evidence = hac_bandwidth.by_rule(settings, space, model.z, model.fit.linear.residuals, sample.notes)
+    hac_bandwidth.check_coverage(measure, sample.notes)
+    return _Reach([measure], hac_bandwidth.describe(measure, rule, kernel, unit), evidence)
+
+
+def _with_other_distances(model: Estimate, settings: ErrorSettings, main: _Reach) -> _Reach:
+    sample, measures, more = model.data.sample, list(main.measures), []
+    if settings.hac_fields_distance:
+        names = sample.source.names(settings.hac_fields)
+        in_fields = Nearby(Space(sample.numbers(names), Metric()), settings.hac_fields_distance)
+        hac_bandwidth.check_coverage(in_fields, sample.notes, "HAC_FIELDS_DISTANCE")
+        measures.append(in_fields)
+        more.append(OtherDistance(settings.hac_fields_distance, fields=names))
+    for path in settings.hac_more_files:
+        links = link_files.distances(sample, path)
+        measures.append(hac_bandwidth.listed(links, links.largest.max(), sample.notes))
+        more.append(OtherDistance(links.largest.max(), file=Path(path).name))
+    return _Reach(measures, replace(main.bandwidth, more=more or None), main.evidence)

@@ -1,0 +1,229 @@
+"""From variable settings to the columns of a regression."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import SpilloverError
+from ..core.linalg import centre, independent_columns, triangular_factor
+from ..core.notes import Notes, counted, listing
+from ..core.variables import design
+from ..core.variables.columns import Categories, Fields, categories
+from ..core.variables.formula import Formula, Variable, parse
+from ..core.weights.matrix import Weights
+from .reading import Source, read
+from .sample import Sample, select
+from .settings import VariableSettings
+from .terms import Kind, Term, is_reserved
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """The variables on every row of the layer, and the rows to use, before any weights are applied."""
+
+    sample: Sample
+    formula: Formula
+    outside: Formula
+    lag_only: Formula
+    endogenous_fields: set[str]
+    durbin_fields: set[str]
+    values: Mapping[Variable, design.Values]
+
+
+@dataclass(frozen=True)
+class Design:
+    """What RESULTS keeps, so that the predict tool can make a model's columns again."""
+
+    fields: list[str]
+    response: str
+    terms: str
+    lag_only: str
+    levels: dict[str, list[str]]
+    durbin: dict[str, str]
+    entangled: list[str]
+
+
+@dataclass(frozen=True)
+class Data:
+    """`x` has a column for each term, the `exogenous` ones first: the intercept, the regressors, their Durbin terms."""
+
+    sample: Sample
+    response: str
+    y: Array
+    x: Array
+    terms: list[Term]
+    exogenous: int
+    intercept: bool
+    instruments: Array
+    design: Design
+
+    @property
+    def names(self) -> list[str]:
+        return [term.name for term in self.terms]
+
+
+def evaluate(fields: Fields, variables: Iterable[Variable]) -> tuple[dict[Variable, design.Values], dict[str, Array]]:
+    """Each variable on every row, and the rows that are unusable, by cause."""
+    values = {variable: design.evaluate(variable, fields) for variable in variables}
+    causes = {}
+    for variable, value in values.items():
+        missing = design.missing(value)
+        if missing.any():
+            for name in variable.fields:
+                raw = fields.values[name]
+                numbers = None if variable.categorical else fields.numbers_or_none(name)
+                causes[f"{name} is missing"] = missing & (
+                    categories(raw).codes < 0 if numbers is None else ~np.isfinite(numbers)
+                )
+            causes[f"{variable.name} is undefined"] = missing
+    return values, causes
+
+
+def tie_breakers(values: Iterable[design.Values]) -> list[Array]:
+    return [value.codes if isinstance(value, Categories) else value for value in values]
+
+
+def _terms(names: Iterable[str]) -> tuple[tuple[Variable, ...], ...]:
+    return tuple((Variable.of_field(name),) for name in names)
+
+
+def prepare(source: Source, settings: VariableSettings) -> Prepared:
+    """Read the layer and settle which rows are used."""
+    if settings.formula:
+        formula = parse(settings.formula, source.layer.field_names)
+    else:
+        assert settings.dependent
+        formula = Formula(
+            Variable.of_field(source.name(settings.dependent)), _terms(source.names(settings.explanatory))
+        )
+    response = formula.response
+    assert response
+    used = {name for variable in formula.variables for name in variable.fields}
+    endogenous, instruments, durbin = map(source.names, (settings.endogenous, settings.instruments, settings.durbin))
+    formula = replace(formula, terms=formula.terms + _terms(name for name in endogenous if name not in used))
+    for clash, reason in (
+        (
+            {response.name} & {*(v.name for v in formula.variables), *instruments, *durbin},
+            "is the dependent variable, so it cannot also explain itself",
+        ),
+        (set(endogenous) & set(instruments), "is endogenous, so it cannot be its own instrument"),
+        (set(endogenous) & set(durbin), "is endogenous, so its Durbin term would be too"),
+        (
+            set(instruments) & {term[0].name for term in formula.terms if len(term) == 1},
+            "is already a regressor, so it is no outside instrument",
+        ),
+    ):
+        if clash:
+            raise SpilloverError(f"{min(clash)} {reason}.")
+    outside = Formula(None, _terms(instruments))
+    lag_only = Formula(None, _terms(name for name in durbin if name not in used))
+
+    variables = list(dict.fromkeys([*formula.variables, *lag_only.variables, *outside.variables, response]))
+    reading = read(source, (name for variable in variables for name in variable.fields))
+    if len(response.program) == 1 and not response.categorical:
+        reading.fields.numbers(response.fields[0])
+    values, causes = evaluate(reading.fields, variables)
+    if isinstance(values[response], Categories):
+        raise SpilloverError("The dependent variable must be numeric, not categories.")
+    sample = select(reading, causes, tie_breakers(values.values()), least=3)
+    return Prepared(sample, formula, outside, lag_only, set(endogenous), set(durbin), values)
+
+
+def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
+    """The columns, less the redundant ones. `spare` counts the spatial coefficients still to come."""
+    sample, formula, values, rows = prepared.sample, prepared.formula, prepared.values, prepared.sample.rows
+    assert formula.response
+    y = design.matrix([design.Column(formula.response.name, ((formula.response, None),))], values, rows)[:, 0]
+    if np.ptp(y) <= 1e-14 * np.abs(y).max():
+        raise SpilloverError(
+            f"The dependent variable {formula.response.name} is constant, so there is nothing to explain."
+        )
+    levels = design.levels_in_use(values, rows)
+    own = design.columns(formula, levels)
+    exogenous = [c for c in own if not c.fields & prepared.endogenous_fields]
+    endogenous = [c for c in own if c.fields & prepared.endogenous_fields]
+    to_lag = [c for c in exogenous if c.fields & prepared.durbin_fields] + design.columns(prepared.lag_only, levels)[1:]
+    lagged = {f"W_{c.name}": c.name for c in to_lag}
+    names = [*(c.name for c in exogenous), *lagged, *(c.name for c in endogenous)]
+    _check_names(names)
+    if len(rows) <= len(names) + spare:
+        raise SpilloverError(
+            f"Too few rows: {len(rows)} can be used, but the model has {len(names) + spare} terms. Use fewer variables."
+        )
+    if not names:
+        raise SpilloverError("The model has no terms at all. Name at least one explanatory variable.")
+
+    x = design.matrix(exogenous, values, rows)
+    if to_lag or endogenous:
+        lags = [w @ design.matrix(to_lag, values, rows)] if w is not None and to_lag else []
+        x = np.hstack([x, *lags, design.matrix(endogenous, values, rows)])
+    kept = _independent(sample.notes, x, names, formula.intercept)
+    count = sum(j < len(names) - len(endogenous) for j in kept)
+    if len(kept) < len(names):
+        x, names = x.take(kept, axis=1), [names[j] for j in kept]
+    instruments = design.matrix(design.columns(prepared.outside, levels)[1:], values, rows)
+    durbin = {name: base for name, base in lagged.items() if name in names}
+    entangled = _entangled([c for c in own if c.name in names])
+    kinds = {c.name: _kind(c) for c in own} | {name: _kind(c) for name, c in zip(lagged, to_lag)}
+    terms = [Term(name, kinds[name], name in entangled, durbin.get(name)) for name in names]
+    saved = Design(
+        fields=list(dict.fromkeys(name for variable in values for name in variable.fields)),
+        response=formula.response.source,
+        terms=formula.right_side,
+        lag_only=prepared.lag_only.right_side,
+        levels=levels,
+        durbin=durbin,
+        entangled=entangled,
+    )
+    return Data(sample, formula.response.name, y, x, terms, count, formula.intercept, instruments, saved)
+
+
+def _kind(column: design.Column) -> Kind:
+    if not column.factors:
+        return Kind.INTERCEPT
+    (_, level), *others = column.factors
+    return Kind.NUMBER if level is None or others else Kind.LEVEL
+
+
+def _entangled(columns: Sequence[design.Column]) -> list[str]:
+    """The columns that cannot change alone: products, and those that share a field with another term."""
+    terms = {c.name: tuple(variable for variable, _ in c.factors) for c in columns}
+    uses = Counter(name for term in set(terms.values()) for name in {f for variable in term for f in variable.fields})
+    return [c.name for c in columns if len(c.factors) > 1 or any(uses[name] > 1 for name in c.fields)]
+
+
+def _check_names(names: Sequence[str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen or is_reserved(name):
+            raise SpilloverError(
+                f"Two terms of the model would both be called {name}. Rename the field, or write it as I({name}) in a"
+                " formula."
+            )
+        seen.add(name)
+
+
+def _independent(notes: Notes, x: Array, names: Sequence[str], intercept: bool) -> list[int]:
+    centred = x.copy()
+    offsets = centre(centred, intercept) * np.sqrt(len(x))
+    kept = independent_columns(triangular_factor(centred), offsets)
+    if not kept:
+        raise SpilloverError("Every explanatory variable is zero in all the rows used.")
+    redundant = sorted(set(range(len(names))) - set(kept))
+    constant = [j for j in redundant if np.ptp(x[:, j]) <= 1e-13 * np.abs(x[:, j]).max()]
+    for dropped, reason in (
+        (constant, "constant"),
+        (sorted(set(redundant) - set(constant)), "collinear with the terms before"),
+    ):
+        if dropped:
+            notes.warn(
+                f"Dropped {counted(len(dropped), 'term')} as {reason}:"
+                f" {listing([names[j] for j in dropped], most=20)}.",
+                "The other results are unaffected; leave such variables out to silence this.",
+            )
+    return kept

@@ -1,0 +1,3 @@
+"""metadata.txt repeats the version for QGIS."""
+
+VERSION = "0.1.0"

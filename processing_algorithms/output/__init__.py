@@ -1,1 +1,0 @@
-"""What becomes of an outcome: files, tables, the summary and the report."""

@@ -1,0 +1,45 @@
+"""matplotlib figures as inline SVG, without pyplot, so that they can be drawn on any thread."""
+
+from __future__ import annotations
+
+import io
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ..core.notes import clipped
+
+INK, ACCENT, MUTED = "#1f2933", "#2166ac", "#9aa5b1"
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "spillover",
+    "svg.image_inline": True,
+    "text.usetex": False,
+    "font.size": 10,
+    "font.family": "sans-serif",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": MUTED,
+    "legend.frameon": False,
+}
+_STYLE_IS_GLOBAL = threading.Lock()
+
+
+def svg(draw: Callable[[Any], None], width: float = 8.0, height: float = 3.4) -> str:
+    """Call `draw` with fresh axes."""
+    with _STYLE_IS_GLOBAL, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser draws the text
+        figure = Figure(figsize=(width, height), constrained_layout=True)
+        draw(figure.subplots())
+        text = io.StringIO()
+        figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return text.getvalue()[text.getvalue().index("<svg") :]
+
+
+def literal(name: str) -> str:
+    """A user's text as a label that matplotlib will not read as mathematics."""
+    return clipped(name, 36).replace("$", r"\$")

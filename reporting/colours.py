@@ -1,0 +1,93 @@
+"""Map classes and their colours, the same in QGIS and in the report."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+
+# ColorBrewer's RdBu and YlGnBu (Brewer, Harrower and Pennsylvania State University), safe for colour-blind readers.
+DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
+SEQUENTIAL = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84")
+CLUSTERS = {
+    "high-high": "#d7191c",
+    "low-low": "#2c7bb6",
+    "high-low": "#fdae61",
+    "low-high": "#abd9e9",
+    "not significant": "#eeeeee",
+    "no neighbours": "#777777",
+}
+LEFT_OUT = "#bdbdbd"
+
+
+@dataclass(frozen=True)
+class Classes:
+    """From low to high. No value lies on a break, so it does not matter which side a renderer gives it to."""
+
+    breaks: list[float]
+    colours: list[str]
+    labels: list[str]
+
+
+def classes(role: str, values: Array) -> Classes:
+    """For a numeric field. A value that equals a class's upper limit belongs to that class."""
+    values = values[np.isfinite(values)]
+    noise = 1e-12 * np.abs(values).max(initial=0)
+    if role == "resid_std":
+        limits, colours = [-2.5, -1.5, -0.5, 0.5, 1.5, 2.5], list(DIVERGING)
+    elif role == "effect":
+        limits, colours = _by_magnitude(values)
+    else:
+        limits, colours = _by_quantile(values, noise)
+    return Classes(
+        [_clear_of(values, limit, limits, noise) for limit in limits], colours, _labels(values, limits, noise)
+    )
+
+
+def _by_magnitude(values: Array) -> tuple[list[float], list[str]]:
+    """Ripples fade by orders of magnitude. The side of the ramp that has no values is left off."""
+    top = np.abs(values).max(initial=0) or 1.0
+    limits = [float(f"{top * step:.2g}") for step in (-0.3, -0.03, -0.003, 0.003, 0.03, 0.3)]
+    falls, rises = values.min(initial=0) < limits[2], values.max(initial=0) > limits[3]
+    if rises and not falls:
+        return limits[3:], list(DIVERGING[3:])
+    if falls and not rises:
+        return limits[:3], list(DIVERGING[:4])
+    return limits, list(DIVERGING)
+
+
+def _by_quantile(values: Array, noise: float) -> tuple[list[float], list[str]]:
+    limits: list[float] = []
+    for quantile in np.quantile(values, np.arange(1, 7) / 7).tolist() if len(values) else [0.0]:
+        if not limits or quantile - limits[-1] > 2 * noise:
+            limits.append(quantile if abs(quantile) > noise else 0.0)
+    return limits, [SEQUENTIAL[round(i * 6 / len(limits))] for i in range(len(limits) + 1)]
+
+
+def _clear_of(values: Array, limit: float, limits: list[float], noise: float) -> float:
+    """The limit, moved a little up if values lie on it."""
+    if not (np.abs(values - limit) <= noise).any():
+        return limit
+    points = np.r_[values, limits]
+    following = points[points > limit + noise].min(initial=limit + 1 + abs(limit))
+    return float(limit + noise + (following - limit - noise) / 1_000)
+
+
+def _labels(values: Array, limits: list[float], noise: float) -> list[str]:
+    """With enough digits that rounding moves no limit by more than a twentieth of a class beside it."""
+    points = np.r_[limits, values.min(initial=limits[0]), values.max(initial=limits[-1])]
+    gaps = np.abs(np.array(limits)[:, None] - points)
+    allowed = np.where(gaps > noise, gaps, np.inf).min(axis=1) / 20
+    for digits in range(4, 16):
+        texts = [f"{limit:.{digits}g}" for limit in limits]
+        if (np.abs(np.array(texts, float) - limits) <= allowed).all():
+            break
+    if not (np.abs(values - limits[0]) <= noise).any():
+        lowest = f"below {texts[0]}"
+    elif (values < limits[0] - noise).any():
+        lowest = f"{texts[0]} or below"
+    else:
+        lowest = texts[0]
+    return [lowest, *(f"{a} to {b}" for a, b in zip(texts, texts[1:])), f"above {texts[-1]}"]

@@ -1,0 +1,58 @@
+"""The RESULTS file."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..core.version import VERSION
+from ..files.saved_model import FORMAT
+from .outcome import Outcome
+
+
+def entries(record: Any) -> dict[str, Any]:
+    """A dataclass's fields as keys of RESULTS. One whose default is None is left out while it is None."""
+    pairs = ((field, getattr(record, field.name)) for field in dataclasses.fields(record))
+    return {field.name: value for field, value in pairs if value is not None or field.default is not None}
+
+
+def plain(value: Any) -> Any:
+    """Only what strict JSON holds: no numpy types, and null for NaN and infinity."""
+    if callable(value):
+        value = value()
+    if dataclasses.is_dataclass(value):
+        value = entries(value)
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def assemble(tool: str, parameters: Mapping[str, object], outcome: Outcome) -> dict[str, Any]:
+    sample = outcome.sample
+    return plain(
+        {
+            "format": FORMAT,
+            "tool": tool,
+            "version": VERSION,
+            "parameters": parameters,
+            "n": sample.n,
+            "dropped": sample.dropped,
+            "dropped_by_cause": sample.left_out,
+            **outcome.results,
+            "warnings": sample.notes.warnings,
+            "notes": sample.notes.remarks,
+        }
+    )
+
+
+def as_json(results: Mapping[str, Any]) -> str:
+    return json.dumps(results, indent=1, allow_nan=False) + "\n"

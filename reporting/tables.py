@@ -1,0 +1,83 @@
+"""The columns that a run writes."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..analysis.link_summary import LinkSummary
+from ..analysis.sample import Sample
+from ..core.arrays import Array, origins, values_at
+from ..core.diagnostics.statistic import Inference
+from ..core.errors import SpilloverError
+from ..files.tables import Column, Table
+
+ALIASES = {
+    "fitted": "Fitted value",
+    "resid": "Residual",
+    "resid_std": "Residual in standard deviations",
+    "predicted": "Prediction from the regressors alone",
+    "innov": "Residual without its spatial dependence",
+    "leverage": "Leverage",
+    "influence": "Influence (Cook's distance)",
+    "resid_lag": "Neighbours' residual",
+    "lisa_i": "Local Moran's I",
+    "lisa_z": "Local Moran z-value",
+    "lisa_p": "Local Moran p-value",
+    "lisa_class": "Cluster type",
+    "n_nbrs": "Number of neighbours",
+    "hac_nbrs": "Features under the HAC kernel",
+    "hac_share": "Share of the HAC variance",
+    "spill_in": "Multiplier received from others",
+    "spill_out": "Multiplier sent to others",
+    "pred_error": "Observed minus predicted",
+    "pred_new": "Prediction after the change",
+    "effect": "Effect of the change",
+    "changed": "Changed here (1) or not (0)",
+}
+
+
+def _column(name: str, values: Array, rows: Array | None = None, count: int = 0, prefix: str = "") -> Column:
+    kind = {"f": "real", "O": "text"}.get(values.dtype.kind, "integer")
+    if rows is not None:
+        whole = np.full(count, None if kind == "text" else np.nan)
+        whole[rows] = values
+        values = whole
+    if kind != "text":
+        values = np.where(np.isfinite(values), values, np.nan)
+    alias = ALIASES.get(name, f"Spatial lag of {name[2:]}" if name.startswith("W_") else "")
+    return Column(prefix + name, kind, values, alias, name)
+
+
+def new_fields(sample: Sample, fields: Mapping[str, Array], prefix: str) -> Table:
+    """In the layer's own order, with NULL in the rows that were left out."""
+    columns = [_column(name, values, sample.rows, sample.reading.count, prefix) for name, values in fields.items()]
+    from_fields = sample.geometry if sample.source.settings.coordinates else None
+    return Table(columns, points=from_fields.centres if from_fields else None)
+
+
+def coefficients(by_term: Mapping[str, Inference]) -> Table:
+    rows = np.array([dataclasses.astuple(row) for row in by_term.values()], float)
+    numbers = [_column(field.name, values) for field, values in zip(dataclasses.fields(Inference), rows.T)]
+    return Table([_column("term", np.array(list(by_term), object)), *numbers])
+
+
+def links(summary: LinkSummary, id_field: str | None) -> Table:
+    sample, matrix = summary.sample, summary.weights.matrix
+    if sample.geometry is None:
+        raise SpilloverError("LINKS cannot be drawn: the layer has no geometry. Give its COORDINATES fields.")
+    values = {"weight": matrix.data}
+    if summary.distances is not None:  # a distance that gave no weight has no link
+        values["distance"] = values_at(summary.distances, origins(matrix), matrix.indices)
+    i, j = sample.rows[origins(matrix)], sample.rows[matrix.indices]
+    order = np.lexsort([j, i])
+    i, j = i[order], j[order]
+    ids = np.array(sample.reading.ids(id_field), object)
+    lines = np.hstack([sample.geometry.centres[i], sample.geometry.centres[j]])
+    if sample.reading.reference.degrees:
+        # Across 180°, run the short way, off the edge of the map.
+        lines[:, 2] -= 360 * np.round((lines[:, 2] - lines[:, 0]) / 360)
+    numbers = [_column(name, column[order]) for name, column in values.items()]
+    return Table([_column("origin", ids[i]), _column("target", ids[j]), *numbers], lines)
