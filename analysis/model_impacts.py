@@ -12,7 +12,6 @@ from ..core.diagnostics.statistic import Inference, inference
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from .estimation import Estimate
-from .terms import Kind
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ def impacts_of(model: Estimate, w: Weights | None) -> Impacts | None:
         return None
     stage("Impacts", 0.3)
     averages = impacts.with_lag(model.multiplier, bool(durbin)) if model.multiplier else impacts.without_lag(w)
-    terms = list(dict.fromkeys(term.lag_of or term.name for term in data.terms if term.kind is not Kind.INTERCEPT))
+    terms = list(data.regressors)
     # A term that the model lacks points at a spare coefficient of 0.
     coefficients = np.r_[model.coefficients, 0]
     values, gradients = np.zeros((len(terms), 3)), np.zeros((len(terms), 3, len(coefficients)))

@@ -26,16 +26,11 @@ class Links(NamedTuple):
     band: float | None  # its distance, where the rule is a band
 
 
-def rule_of(sample: Sample, settings: NeighbourSettings) -> str:
-    """NEIGHBOURS, with `auto` settled by the layer."""
-    if settings.neighbours != "auto":
-        return settings.neighbours
-    return "queen" if sample.geometry is not None and sample.geometry.dimension == 2 else "knn"
-
-
 def find_links(sample: Sample, settings: NeighbourSettings) -> Links:
     stage("Finding neighbours", 0.2)
-    rule, band, settled = rule_of(sample, settings), None, sample.notes.settled
+    rule, band, settled = settings.neighbours, None, sample.notes.settled
+    if rule == "auto":
+        rule = "queen" if sample.geometry is not None and sample.geometry.dimension == 2 else "knn"
     settled["NEIGHBOURS"] = rule
     if rule in ("queen", "rook"):
         links = build.higher_order(_contiguous(sample, settings, rule), settings.order)

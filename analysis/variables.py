@@ -66,6 +66,15 @@ class Data:
     def names(self) -> list[str]:
         return [term.name for term in self.terms]
 
+    @property
+    def regressors(self) -> dict[str, Term]:
+        """All that has an effect, by name. A Durbin term counts as the column that it lags."""
+        found: dict[str, Term] = {}
+        for term in self.terms:
+            if term.kind is not Kind.INTERCEPT:
+                found.setdefault(term.lag_of or term.name, term)
+        return found
+
 
 def evaluate(fields: Fields, variables: Iterable[Variable]) -> tuple[dict[Variable, design.Values], dict[str, Array]]:
     """Each variable on every row, and the rows that are unusable, by cause."""

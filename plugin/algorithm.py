@@ -20,6 +20,8 @@ from ..core.errors import Cancelled, SpilloverError
 from ..core.notes import Notes
 from ..core.progress import watched
 from ..processing_algorithms.definition.tool import Tool
+from ..reporting.outcome import Outcome
+from ..reporting.summary import tables
 from . import parameters as native
 from .compat import RESOURCES, icon, missing_packages
 
@@ -130,7 +132,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except Cancelled:
             return {}
         else:
-            _log(results, feedback)
+            _log(run.outcome, feedback)
             writer.load_on_completion()
             for key, (uri, table) in writer.written.items():
                 role = run.outcome.style if key == "OUTPUT" else ""
@@ -149,15 +151,12 @@ class Algorithm(QgsProcessingAlgorithm):
         raise QgsProcessingException(failure)
 
 
-def _log(results: dict[str, Any], feedback: Any) -> None:
-    from ..reporting.findings import findings
-    from ..reporting.summary import tables
-
-    text = tables(results) + "\n"
+def _log(outcome: Outcome, feedback: Any) -> None:
+    text, notes = "\n\n".join(tables(outcome)) + "\n", outcome.sample.notes
     # The dialog's log is HTML, which would fold the spaces that line up the columns.
     feedback.pushConsoleInfo(re.sub("  +", lambda gap: "\xa0" * len(gap[0]), text) if utils.iface else text)
-    for title, items in (("Findings", findings(results)), ("Notes", results["notes"])):
+    for title, items in (("Findings", outcome.findings), ("Notes", notes.remarks)):
         if items:
             feedback.pushInfo("\n• ".join([title, *items]) + "\n")
-    for warning in results["warnings"]:
+    for warning in notes.warnings:
         feedback.pushWarning(warning)

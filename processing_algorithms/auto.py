@@ -9,23 +9,24 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
 from ..core.errors import SpilloverError
 from ..reporting.outcome import Outcome
-from ..reporting.words import p_words
+from ..reporting.words import LEVEL, p_words
 from .definition.models import ERROR_HEADLINES, LAG_HEADLINES, Model, OneMatrixModel, instrument_order
 
 if TYPE_CHECKING:
     from ..analysis.estimation import Estimate
     from ..analysis.reading import Source
+    from ..analysis.regression import Regression
     from ..core.diagnostics.statistic import Statistic
     from ..core.weights.matrix import Weights
-
-_LEVEL = 0.05
 
 
 class _Candidate(NamedTuple):
     name: str
-    lag: bool
-    error: bool
+    title: str
     meaning: str
+    lag: bool = False
+    error: bool = False
+    next_model: str = "the SARAR model"
 
 
 class _Choice(NamedTuple):
@@ -33,22 +34,26 @@ class _Choice(NamedTuple):
     reason: str
 
 
-_NEITHER = _Candidate("ols", False, False, "So least squares is kept.")
+_NEITHER = _Candidate("ols", "Least squares", "So least squares is kept.", next_model="the spatial error model")
 _LAG = _Candidate(
-    "lag", True, False, "So a spatial lag model was fitted: each feature's outcome depends on its neighbours' outcomes."
+    "lag",
+    "Spatial lag model",
+    "So a spatial lag model was fitted: each feature's outcome depends on its neighbours' outcomes.",
+    lag=True,
 )
 _ERROR = _Candidate(
     "error",
-    False,
-    True,
+    "Spatial error model",
     "So a spatial error model was fitted: neighbours share influences that the variables leave out.",
+    error=True,
 )
 _BOTH = _Candidate(
     "sarar",
-    True,
-    True,
+    "Spatial lag and error model (SARAR)",
     "So a model with both (SARAR) was fitted: outcomes depend on neighbouring outcomes, and neighbours also share"
     " influences that the variables leave out.",
+    lag=True,
+    error=True,
 )
 
 
@@ -69,7 +74,6 @@ class Auto(OneMatrixModel):
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import estimation, model_tests, neighbours, regression, variables
-        from ..reporting import models
 
         prepared = variables.prepare(source, self.settings(VariableSettings))
         w = neighbours.weights(prepared.sample, self.settings(NeighbourSettings))
@@ -92,12 +96,25 @@ class Auto(OneMatrixModel):
         if not lags and self.given("instrument_order"):
             source.notes.remark("INSTRUMENT_ORDER had no effect, as the chosen model has no spatial lag.")
         concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+        return _outcome(choice, tests, concluded)
 
-        outcome = models.outcome(choice.model.name, concluded)
-        explanation = f"{choice.reason} {choice.model.meaning}"
-        evidence = {name: test for name, test in tests.items() if test.statistic is not None}
-        recorded = {"model": choice.model.name, "explanation": explanation, "level": _LEVEL, "tests": evidence}
-        return replace(outcome, results={**outcome.results, "choice": recorded})
+
+def _outcome(choice: _Choice, tests: Mapping[str, Statistic], concluded: Regression) -> Outcome:
+    from ..reporting import models, references, sections
+
+    model, explanation = choice.model, f"{choice.reason} {choice.model.meaning}"
+    evidence = {name: test for name, test in tests.items() if test.statistic is not None}
+    earlier = (
+        [] if model is _NEITHER else [sections.tests(evidence, "Tests after least squares, which chose the model")]
+    )
+    outcome = models.outcome(model.name, model.title, concluded, model.next_model, earlier)
+    recorded = {"model": model.name, "explanation": explanation, "level": LEVEL, "tests": evidence}
+    return replace(
+        outcome,
+        results={**outcome.results, "choice": recorded},
+        findings=[explanation, *outcome.findings],
+        references=[*outcome.references, references.LM_TESTS],
+    )
 
 
 def _by_lm_tests(tests: Mapping[str, Statistic]) -> _Choice:
@@ -105,13 +122,13 @@ def _by_lm_tests(tests: Mapping[str, Statistic]) -> _Choice:
     lag, error, robust_lag, robust_error = (tests[name].p for name in ("lm_lag", "lm_error", "rlm_lag", "rlm_error"))
     assert lag is not None and error is not None
     opening = "After least squares, the LM tests find"
-    if min(lag, error) >= _LEVEL:
+    if min(lag, error) >= LEVEL:
         return _Choice(
             _NEITHER, f"{opening} neither a spatial lag ({p_words(lag)}) nor a spatial error ({p_words(error)})."
         )
-    if error >= _LEVEL:
+    if error >= LEVEL:
         return _Choice(_LAG, f"{opening} a spatial lag ({p_words(lag)}) but no spatial error ({p_words(error)}).")
-    if lag >= _LEVEL:
+    if lag >= LEVEL:
         return _Choice(_ERROR, f"{opening} a spatial error ({p_words(error)}) but no spatial lag ({p_words(lag)}).")
     both = "After least squares, the LM tests for a spatial lag and for a spatial error are both significant."
     if robust_lag is None or robust_error is None:
@@ -120,10 +137,10 @@ def _by_lm_tests(tests: Mapping[str, Statistic]) -> _Choice:
         f"{both} Their robust forms, which each allow for the other, give {p_words(robust_lag)} for the lag and"
         f" {p_words(robust_error)} for the error"
     )
-    if max(robust_lag, robust_error) < _LEVEL:
+    if max(robust_lag, robust_error) < LEVEL:
         return _Choice(_BOTH, f"{robust}: both remain.")
     stronger = _LAG if robust_lag < robust_error else _ERROR
-    if min(robust_lag, robust_error) < _LEVEL:
+    if min(robust_lag, robust_error) < LEVEL:
         return _Choice(stronger, f"{robust}: only the {stronger.name} remains.")
     return _Choice(stronger, f"{robust}: neither is clear, and the {stronger.name} has the stronger evidence.")
 
@@ -139,14 +156,14 @@ def _by_instrumented_fit(first: Estimate, tests: Mapping[str, Statistic], w: Wei
         p = tests["anselin_kelejian"].p
         assert p is not None
         return _Choice(
-            _ERROR if p < _LEVEL else _NEITHER,
+            _ERROR if p < LEVEL else _NEITHER,
             f"A spatial lag is not identified here, and the Anselin-Kelejian test of the residuals gives {p_words(p)}.",
         )
     assert full.fit.covariance is not None
     lag, error = two_sided(full.coefficients[-2:] / full.fit.covariance.diagonal()[-2:] ** 0.5)
-    if lag < _LEVEL:
-        model = _BOTH if error < _LEVEL else _LAG
+    if lag < LEVEL:
+        model = _BOTH if error < LEVEL else _LAG
     else:
-        model = _ERROR if error < _LEVEL else _NEITHER
+        model = _ERROR if error < LEVEL else _NEITHER
     reason = "The LM tests do not hold with endogenous regressors, so a model with both spatial terms was tried"
     return _Choice(model, f"{reason}: it gives {p_words(lag)} for the lag and {p_words(error)} for the error.")

@@ -6,13 +6,22 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..analysis.settings import ErrorSettings, VariableSettings
-from ..reporting.outcome import Outcome
+from ..core.notes import listing
+from ..reporting.outcome import Outcome, Section
+from ..reporting.words import bandwidth_words, number
 from .definition.models import HAC_RULES, Variables, hac_exponent, hac_kernel
 from .definition.neighbours import Measured
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
+    from ..analysis.bandwidth_study import Comparison, Sensitivity
     from ..analysis.reading import Source
+
+_VERDICTS = {
+    "always": "Significant at 5% at every bandwidth tried",
+    "depends": "Significant at some bandwidths only",
+    "never": "Significant at none",
+}
 
 
 @dataclass(frozen=True)
@@ -60,6 +69,7 @@ class Bandwidth(Variables, Measured):
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import bandwidth_study, estimation, variables
+        from ..reporting import references, sections
         from ..reporting.results import entries
 
         data = variables.build(variables.prepare(source, self.settings(VariableSettings)), None)
@@ -77,6 +87,7 @@ class Bandwidth(Variables, Measured):
         rules = {rule: entries(bandwidth) for rule, bandwidth in compared.bandwidths.items()}
         for rule, errors in compared.errors.items():
             rules[rule]["se"] = errors
+        from_paper = compared.evidence.cv or compared.evidence.semivariogram
         return Outcome(
             sample,
             {
@@ -87,4 +98,44 @@ class Bandwidth(Variables, Measured):
                 "hac": compared.first,
                 "sensitivity": sensitivity,
             },
+            findings=_findings(compared, sensitivity),
+            sections=lambda: [
+                sections.overview(sample, dependent=data.response, bandwidth=compared.first),
+                *_sections(estimates, compared, sensitivity),
+                *sections.evidence(compared.evidence, ruler.unit),
+            ],
+            references=[references.HAC, references.BANDWIDTH_RULES] if from_paper else [references.HAC],
         )
+
+
+def _findings(compared: Comparison, sensitivity: Sensitivity) -> list[str]:
+    said = [f"The {compared.first.rule} rule gives a bandwidth of {bandwidth_words(compared.first)}."]
+    for verdict, phrase in _VERDICTS.items():
+        names = [name for name, own in sensitivity.conclusions.items() if own == verdict]
+        if names:
+            said.append(f"{phrase}: {listing(names, most=10)}.")
+    return said
+
+
+def _sections(estimates: dict[str, float], compared: Comparison, sensitivity: Sensitivity) -> list[Section]:
+    from ..reporting import plots
+
+    rules = [[rule, bandwidth_words(bandwidth)] for rule, bandwidth in compared.bandwidths.items()]
+    kinds = {"hc0": sensitivity.hc0, **compared.errors}
+    by_rule = [
+        [name, number(value), *(number(errors[name], 3) for errors in kinds.values()), sensitivity.conclusions[name]]
+        for name, value in estimates.items()
+    ]
+    by_k = [[name, *(number(se, 3) for se in errors)] for name, errors in sensitivity.se.items()]
+    return [
+        Section("Bandwidth by rule", ["Rule", "Bandwidth"], rules, (0, 1)),
+        Section(
+            "Standard errors by rule", ["Term", "Estimate", *kinds, "Significant at 5%"], by_rule, (0, 2 + len(kinds))
+        ),
+        Section(
+            "Standard errors by number of neighbours",
+            ["Term", *map(number, sensitivity.k)],
+            by_k,
+            chart=lambda: plots.sensitivity(sensitivity, compared.bandwidths),
+        ),
+    ]

@@ -55,4 +55,4 @@ class Error(OneMatrixModel):
             w, m = neighbours.lag_and_error_weights(prepared.sample, self.settings(NeighbourSettings))
         model = estimation.estimate(variables.build(prepared, w, spare=1), self.method, m=m)
         concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
-        return models.outcome(self.name, concluded)
+        return models.outcome(self.name, self.title, concluded)

@@ -90,7 +90,12 @@ class Inspect(Weighted):
         weights = neighbours.normalised(raw, settings)
         summary = link_summary.summarise(sample, weights, settings.normalise, distances, "the file's units")
         field, standardised = source.id_field(file), file.standardised and extension == "swm"
-        outcome = links.outcome(summary, field, lambda: link_files.as_file(sample, saved, kind, field, standardised))
+        outcome = links.outcome(
+            summary,
+            field,
+            lambda: link_files.as_file(sample, saved, kind, field, standardised),
+            found.holds or "weights or distances",
+        )
         described = {
             "name": file.name,
             "format": format_of(Path(path)),

@@ -46,4 +46,4 @@ class Lag(OneMatrixModel):
         data = variables.build(prepared, w, spare=1)
         model = estimation.estimate(data, self.method, lags=[w], order=self.instrument_order)
         concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
-        return models.outcome(self.name, concluded)
+        return models.outcome(self.name, self.title, concluded)

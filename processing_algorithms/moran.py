@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING
 
 from ..analysis.settings import NeighbourSettings
 from ..core.errors import SpilloverError
+from ..core.notes import counted
 from ..core.progress import stage
-from ..reporting.outcome import Outcome, Pictures
+from ..reporting.outcome import Outcome, Section
+from ..reporting.words import LEVEL, number, p_words
 from .definition.models import MORAN_HEADLINES, AddsFields
 from .definition.neighbours import FileOrNeighbours
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
+    from ..core.diagnostics.statistic import Statistic
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,7 @@ class Moran(FileOrNeighbours, AddsFields):
         from ..analysis import local_fields, neighbours
         from ..analysis.sample import read_sample
         from ..core.diagnostics.moran import global_moran, local_moran, permutation_p
+        from ..reporting import maps, plots, references, sections
 
         name = source.name(self.field)
         sample = read_sample(source, [name], least=4)
@@ -71,12 +75,37 @@ class Moran(FileOrNeighbours, AddsFields):
                     "Use 999 or more.",
                 )
         counts, clusters = neighbours.describe(sample, w), local.counts()
-        z = (values - values.mean()) / values.std()
         return Outcome(
             sample,
             {"field": name, "neighbours": counts, "tests": {"moran": test}, "clusters": clusters},
-            pictures=lambda: Pictures(local.classes(), "Clusters", (z, w @ z), name),
+            findings=_findings(name, test, clusters),
+            sections=lambda: [
+                sections.overview(sample, neighbours=counts),
+                sections.tests({"moran": test}),
+                Section("Clusters", ["Type", "Features"], [[kind, number(count)] for kind, count in clusters.items()]),
+            ],
+            figures=lambda: [
+                *maps.value_map(sample, local.classes(), "lisa_class", "Clusters"),
+                plots.moran_scatter(values, w, name),
+            ],
+            references=[references.LOCAL_MORAN],
             fields=lambda: {f"W_{name}": w @ values, **local_fields.of_clusters(local), "n_nbrs": w.counts},
             style="lisa_class",
             subject=name,
         )
+
+
+def _findings(name: str, test: Statistic, clusters: dict[str, int]) -> list[str]:
+    if test.best_p is None or test.z is None:
+        return [str(test.reason)]
+    if test.best_p >= LEVEL:
+        pattern = "shows no clear spatial pattern"
+    elif test.z > 0:
+        pattern = "is clustered: neighbours are alike"
+    else:
+        pattern = "is dispersed: neighbours differ"
+    return [
+        f"{name} {pattern} (Moran's I = {number(test.statistic, 3)}, {p_words(test.best_p)}).",
+        f"Clusters of high values hold {counted(clusters['high-high'], 'feature')} and clusters of low values"
+        f" {clusters['low-low']:,}. Unlike their surroundings: {clusters['high-low'] + clusters['low-high']:,}.",
+    ]

@@ -54,7 +54,7 @@ class Multilag(Model):
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import estimation, neighbours, regression, variables
-        from ..reporting import models, results
+        from ..reporting import models, references, results
 
         prepared = variables.prepare(source, self.settings(VariableSettings))
         lags = [
@@ -69,9 +69,13 @@ class Multilag(Model):
         )
         regression.check_several_lags(model)
 
-        outcome = models.outcome(self.name, concluded)
+        outcome = models.outcome(self.name, self.title, concluded)
         described = [
             {"file": file, **results.entries(counts), "largest_weight": abs(w.matrix.data).max()}
             for file, counts, w in zip(files, concluded.neighbours, lags)
         ]
-        return replace(outcome, results={**outcome.results, "lags": described})
+        return replace(
+            outcome,
+            results={**outcome.results, "lags": described},
+            references=[*outcome.references, references.SEVERAL_LAGS],
+        )

@@ -46,4 +46,4 @@ class Ols(OneMatrixModel):
             )
         model = estimation.estimate(variables.build(prepared, w))
         concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
-        return models.outcome(self.name, concluded)
+        return models.outcome(self.name, "Least squares", concluded, next_model="the automatic spatial regression")

@@ -11,7 +11,8 @@ from ..analysis.settings import NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
 from ..core.variables.names import similar_fields
-from ..reporting.outcome import Outcome, Pictures
+from ..reporting.outcome import Outcome
+from ..reporting.words import number
 from .definition.models import AddsFields
 from .definition.neighbours import RULE_PARAMETERS, WEIGHTS_FILES, Neighbours, Weighted
 from .definition.parameters import parameter
@@ -95,7 +96,7 @@ class Predict(AddsFields):
             saved = replace(saved, divisors=[])  # they belong to the model's own weights
         if self.change_field and self.change is not None:
             change = Change(self.change_field, self.change, self.change_as, self.change_where)
-        return _outcome(saved, predict(source, saved, settings, change))
+        return self._outcome(saved, predict(source, saved, settings, change))
 
     def _as_fitted(self, saved: SavedModel, source: Source) -> _Fitted:
         """The saved parameters, but for those that this run gives anew."""
@@ -124,6 +125,48 @@ class Predict(AddsFields):
         beside = Path(self.model).with_name(PureWindowsPath(path).name or "weights")
         return str(beside) if not os.path.exists(path) and os.path.exists(beside) else path
 
+    def _outcome(self, saved: SavedModel, prediction: Prediction) -> Outcome:
+        from ..reporting import maps, sections
+
+        sample, values, effect, dependent = prediction.sample, prediction.values, prediction.effect, saved.response.name
+        low, mean, high = values.min(), values.mean(), values.max()
+        results: dict[str, object] = {"model": saved.kind, "dependent": dependent}
+        results["prediction"] = {"min": low, "mean": mean, "max": high}
+        findings = [
+            f"The predicted {dependent} runs from {number(low)} to {number(high)}, with a mean of {number(mean)}."
+        ]
+        fields, shown, title = {"predicted": values}, "predicted", "Prediction"
+        if prediction.errors is not None:
+            fields["pred_error"] = prediction.errors
+        if prediction.neighbours:
+            results["neighbours"] = prediction.neighbours
+        if effect:
+            totals = results["change"] = effect.totals
+            findings.append(
+                f"Changing {self.change_field} at {counted(totals.features, 'feature')} moves the predictions by"
+                f" {number(totals.total)} in all: {number(totals.at_changed)} at those features and"
+                f" {number(totals.elsewhere)} at the others."
+            )
+            fields |= {
+                "pred_new": values + effect.values,
+                "effect": effect.values,
+                "changed": effect.changed.astype(int),
+            }
+            shown, title = "effect", "Effect of the change"
+        rule = "from a file" if self.weights else "as in the model"
+        return Outcome(
+            sample,
+            results,
+            findings=findings,
+            sections=lambda: [
+                sections.overview(sample, dependent=dependent, neighbours=prediction.neighbours, rule=rule)
+            ],
+            figures=lambda: maps.value_map(sample, fields[shown], shown, title),
+            fields=lambda: fields,
+            style=shown,
+            subject=dependent,
+        )
+
 
 @dataclass(frozen=True)
 class _Fitted(Neighbours, Weighted):
@@ -134,30 +177,3 @@ class _Fitted(Neighbours, Weighted):
     @property
     def weights_files(self) -> tuple[str, ...]:
         return self.weights
-
-
-def _outcome(saved: SavedModel, prediction: Prediction) -> Outcome:
-    values, effect, dependent = prediction.values, prediction.effect, saved.response.name
-    results: dict[str, object] = {
-        "model": saved.kind,
-        "dependent": dependent,
-        "prediction": {"min": values.min(), "mean": values.mean(), "max": values.max()},
-    }
-    fields = {"predicted": values}
-    shown, title = "predicted", "Prediction"
-    if prediction.errors is not None:
-        fields["pred_error"] = prediction.errors
-    if prediction.neighbours:
-        results["neighbours"] = prediction.neighbours
-    if effect:
-        results["change"] = effect.totals
-        fields |= {"pred_new": values + effect.values, "effect": effect.values, "changed": effect.changed.astype(int)}
-        shown, title = "effect", "Effect of the change"
-    return Outcome(
-        prediction.sample,
-        results,
-        pictures=lambda: Pictures(fields[shown], title),
-        fields=lambda: fields,
-        style=shown,
-        subject=dependent,
-    )

@@ -20,6 +20,7 @@ from ..files.tables import Table
 from ..reporting import results as results_file
 from ..reporting import tables
 from ..reporting.outcome import Outcome
+from ..reporting.summary import summary
 from .definition.commands import commands, recorded
 from .definition.parameters import LAYER_OUTPUTS, OUTPUTS, Parameter
 from .definition.tool import Tool
@@ -45,11 +46,18 @@ class Run:
     layer: Layer
     outcome: Outcome
 
-    @blas.on_one_thread()
-    def results(self) -> dict[str, Any]:
+    def _parameters(self) -> dict[str, Any]:
         keys = {p.key for p in self.tool.parameters()}
         settled = {key: value for key, value in self.outcome.sample.notes.settled.items() if key in keys}
-        return results_file.assemble(self.tool.name, recorded(self.tool, self.layer.source) | settled, self.outcome)
+        return recorded(self.tool, self.layer.source) | settled
+
+    @blas.on_one_thread()
+    def results(self) -> dict[str, Any]:
+        return results_file.assemble(self.tool.name, self._parameters(), self.outcome)
+
+    @blas.on_one_thread()
+    def summary(self) -> str:
+        return summary(self.outcome)
 
     @blas.on_one_thread()
     def new_fields(self) -> Table:
@@ -59,7 +67,7 @@ class Run:
     def report(self) -> str:
         from ..reporting.report import render
 
-        return render(self.tool.title, self.outcome, self.results(), commands(self.tool, self.layer.source))
+        return render(self.tool.title, self.outcome, self._parameters(), commands(self.tool, self.layer.source))
 
 
 @blas.on_one_thread()

@@ -55,4 +55,4 @@ class Sarar(OneMatrixModel):
         data = variables.build(prepared, w, spare=2)
         model = estimation.estimate(data, self.method, lags=[w], m=m, order=self.instrument_order)
         concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
-        return models.outcome(self.name, concluded)
+        return models.outcome(self.name, self.title, concluded)

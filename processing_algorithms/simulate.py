@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..analysis.settings import ErrorSettings, NeighbourSettings
-from ..reporting.outcome import Outcome
+from ..core.notes import counted
+from ..reporting.outcome import Outcome, Section
+from ..reporting.words import STANDARD_ERRORS
 from .definition.models import HacBandwidth
 from .definition.neighbours import FileOrNeighbours
 from .definition.parameters import parameter
 
 if TYPE_CHECKING:
+    from ..analysis.placebo import FalseAlarms
     from ..analysis.reading import Source
 
 
@@ -68,6 +71,7 @@ class Simulate(FileOrNeighbours, HacBandwidth):
         from ..analysis.placebo import false_alarms
         from ..analysis.sample import read_sample
         from ..core.simulation import Placebo
+        from ..reporting import references, sections
 
         sample = read_sample(source, least=5)
         ruler = sample.require_ruler("spatial HAC standard errors need")
@@ -94,4 +98,30 @@ class Simulate(FileOrNeighbours, HacBandwidth):
                 "hac": found.bandwidth,
                 "neighbours": counts,
             },
+            findings=_findings(found),
+            sections=lambda: [sections.overview(sample, neighbours=counts, bandwidth=found.bandwidth), _rates(found)],
+            references=[references.HAC],
         )
+
+
+def _findings(found: FalseAlarms) -> list[str]:
+    rates = found.rates
+    said = [
+        f"In {counted(found.draws, 'draw')} with no true effect, a {found.level * 100:g}% test found one"
+        f" {rates['classic']:.1%} of the time with classic standard errors, {rates['hc1']:.1%} with robust ones and"
+        f" {rates['hac']:.1%} with spatial HAC."
+    ]
+    if rates["hac"] - 2 * found.errors["hac"] > 1.5 * found.level:
+        said.append(
+            "With dependence this strong on this map even HAC errors are too small: treat borderline results with"
+            " caution, or fit a spatial error model."
+        )
+    return said
+
+
+def _rates(found: FalseAlarms) -> Section:
+    from ..reporting import plots
+
+    rows = [[STANDARD_ERRORS[kind], f"{rate:.1%}", f"{found.errors[kind]:.1%}"] for kind, rate in found.rates.items()]
+    header = ["Standard errors", "Rejection rate", "Monte Carlo error"]
+    return Section("False alarms", header, rows, chart=lambda: plots.false_alarms(found))

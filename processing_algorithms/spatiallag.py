@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..analysis.settings import NeighbourSettings
-from ..reporting.outcome import Outcome, Pictures
+from ..core.notes import listing
+from ..reporting.outcome import Outcome
 from .definition.models import AddsFields
 from .definition.neighbours import FileOrNeighbours
 from .definition.parameters import parameter
@@ -36,6 +37,7 @@ class SpatialLag(FileOrNeighbours, AddsFields):
     def run(self, source: Source) -> Outcome:
         from ..analysis import neighbours
         from ..analysis.sample import read_sample
+        from ..reporting import maps, sections
 
         names = source.names(self.field)
         sample = read_sample(source, names)
@@ -45,7 +47,9 @@ class SpatialLag(FileOrNeighbours, AddsFields):
         return Outcome(
             sample,
             {"neighbours": counts, "lagged": names},
-            pictures=lambda: Pictures(lags[first], f"Spatial lag of {names[0]}"),
+            findings=[f"Worked out the spatial lag of {listing(names)}."],
+            sections=lambda: [sections.overview(sample, neighbours=counts)],
+            figures=lambda: maps.value_map(sample, lags[first], first, f"Spatial lag of {names[0]}"),
             fields=lambda: lags,
             style=first,
         )

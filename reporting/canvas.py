@@ -1,4 +1,7 @@
-"""matplotlib figures as inline SVG, without pyplot, so that they can be drawn on any thread."""
+"""matplotlib figures as inline SVG, without pyplot, so that they can be drawn on any thread.
+
+matplotlib is slow to load, so it is imported only where something is drawn.
+"""
 
 from __future__ import annotations
 
@@ -7,9 +10,6 @@ import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
-
-import matplotlib
-from matplotlib.figure import Figure
 
 from ..core.notes import clipped
 
@@ -31,6 +31,9 @@ _STYLE_IS_GLOBAL = threading.Lock()
 
 def svg(draw: Callable[[Any], None], width: float = 8.0, height: float = 3.4) -> str:
     """Call `draw` with fresh axes."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
     with _STYLE_IS_GLOBAL, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser draws the text
         figure = Figure(figsize=(width, height), constrained_layout=True)

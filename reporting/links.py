@@ -4,19 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..analysis.link_summary import LinkSummary
+from ..analysis.link_summary import LinkSummary, Spread
+from ..core.notes import counted
 from ..files import weights as weights_files
 from ..files.weights.linkfile import LinkFile
-from . import tables
-from .outcome import Outcome, Pictures
+from . import maps, sections, tables
+from .outcome import Outcome, Section
 from .results import entries
+from .words import number, with_unit
 
 
-def outcome(summary: LinkSummary, id_field: str | None, as_file: Callable[[], LinkFile]) -> Outcome:
+def outcome(summary: LinkSummary, id_field: str | None, as_file: Callable[[], LinkFile], holds: str = "") -> Outcome:
+    """`holds` says what is in the file that the links were read from, if any."""
     return Outcome(
         summary.sample,
         _results(summary),
-        pictures=lambda: Pictures(links=summary.weights.matrix),
+        findings=[_finding(summary)],
+        sections=lambda: [
+            sections.overview(summary.sample, neighbours=summary.counts),
+            _facts(summary, holds),
+            _spreads(summary),
+        ],
+        figures=lambda: maps.link_map(summary.sample, summary.weights.matrix),
         tables={"links": lambda: tables.links(summary, id_field)},
         files={"output": lambda path: weights_files.write(as_file(), path)},
     )
@@ -33,3 +42,44 @@ def _results(summary: LinkSummary) -> dict[str, object]:
     if summary.counts.links:
         found["matrix"] = lambda: summary.norms
     return found
+
+
+def _finding(summary: LinkSummary) -> str:
+    counts = summary.counts
+    islands = "Each has at least one."
+    if counts.islands:
+        islands = f"There {'is' if counts.islands == 1 else 'are'} {counted(counts.islands, 'island')}."
+    return f"The {summary.sample.n:,} features have {number(counts.mean, 3)} neighbours on average. {islands}"
+
+
+def _facts(summary: LinkSummary, holds: str) -> Section:
+    one_way = summary.weights.one_way_links
+    rows = [
+        ["Islands", number(summary.counts.islands)],
+        ["Components", number(summary.counts.components)],
+        ["Symmetric", f"no: {one_way:,} links go one way only" if one_way else "yes"],
+    ]
+    if holds:
+        rows.append(["The file holds", holds])
+    if summary.counts.links:
+        norms = summary.norms
+        sizes = (norms.row_sum_norm, norms.column_sum_norm, norms.spectral_norm)
+        rows += [
+            ["Normalisation", norms.normalise],
+            ["Largest weight", number(norms.largest_weight)],
+            ["Norms: row, column, spectral", ", ".join(map(number, sizes))],
+            ["Stable range of λ", " to ".join(number(end) or "any" for end in norms.stable_range)],
+        ]
+    return Section("Links", [], rows, (0, 1))
+
+
+def _spreads(summary: LinkSummary) -> Section:
+    def row(name: str, s: Spread) -> list[str]:
+        return [name, *map(number, (s.min, s.q1, s.median, s.mean, s.q3, s.max))]
+
+    rows, lengths = [row("Neighbours per feature", summary.per_feature)], summary.lengths
+    if lengths:
+        rows.append(row(with_unit("Length of a link", lengths.units), lengths.every))
+        rows.append(row(with_unit("Farthest neighbour", lengths.units), lengths.farthest))
+    more = ("A fixed HAC bandwidth should reach well past most features' farthest neighbour.",)
+    return Section("Spread", ["", "Min", "Q1", "Median", "Mean", "Q3", "Max"], rows, more=more)

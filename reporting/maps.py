@@ -5,15 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
-from matplotlib.path import Path
 
 from ..analysis.sample import Sample
 from ..core.arrays import Array, Sparse, origins
 from . import colours
 from .canvas import ACCENT, INK, literal, svg
+from .outcome import Figure
 
 _MOST_SHAPES = 10_000
 _MOST_POINTS = 30_000
@@ -42,82 +39,90 @@ def _frame(axes: Any, sample: Sample, xy: Array) -> None:
     axes.set_axis_off()
 
 
-def value_map(sample: Sample, values: Array, role: str, title: str) -> str:
-    """`values` are numbers, or for the role lisa_class positions in the list of cluster types."""
-    geometry, xy = sample.geometry, _centres(sample)
-    assert geometry is not None
+def value_map(sample: Sample, values: Array, role: str, title: str, caption: str = "") -> list[Figure]:
+    """A table gets no map. `values` are numbers, or for the role lisa_class positions in the list of cluster types."""
+    geometry = sample.geometry
+    if geometry is None:
+        return []
+    xy = _centres(sample)
     if role == "lisa_class":
-        breaks, palette, labels = np.arange(5) + 0.5, list(colours.CLUSTERS.values()), list(colours.CLUSTERS)
+        shade, palette = values, list(colours.CLUSTERS.values())
+        legend = list(zip(palette, colours.CLUSTERS))
     else:
         classes = colours.classes(role, values)
-        breaks, palette, labels = np.array(classes.breaks), classes.colours, classes.labels
-    shade = np.digitize(values, breaks, right=True)
-    fills = np.array(palette)
+        shade, palette = np.digitize(values, classes.breaks, right=True), classes.colours
+        legend = list(zip(palette, classes.labels))[::-1]
 
     def draw(axes: Any) -> None:
-        n, legend = len(values), list(zip(palette, labels))[:: 1 if role == "lisa_class" else -1]
-        heading = title
-        if geometry.shapes is not None and geometry.dimension == 2 and sample.reading.count <= _MOST_SHAPES:
-            from ..core.space import geos
+        from matplotlib.patches import Patch
 
-            every = np.full(sample.reading.count, colours.LEFT_OUT)
-            every[sample.rows] = fills[shade]
-            # Large shapes first, so that one lying in another's hole is not painted over.
-            rows = np.flatnonzero(np.isfinite(geometry.centres[:, 0]))
-            boxes = geos.bounds(geometry.shapes[rows])
-            rows = rows[np.argsort(-np.prod(boxes[:, 2:] - boxes[:, :2], axis=1))]
-            paths = [Path.make_compound_path(*map(Path, geos.paths(shape))) for shape in geometry.shapes[rows]]
-            axes.add_collection(
-                PathCollection(
-                    paths,
-                    facecolors=every[rows],
-                    edgecolors="#7b8794",
-                    linewidths=0.25 if n < 3_000 else 0.05,
-                    rasterized=True,
-                )
-            )
-            legend += [(colours.LEFT_OUT, "left out")] * (n < sample.reading.count)
-        elif n <= _MOST_POINTS:
-            size = float(np.clip(14_000 / n, 2, 60))
-            axes.scatter(
-                *xy.T, s=size, c=fills[shade], edgecolors="#52606d", linewidths=0.3 if size > 6 else 0, rasterized=True
-            )
+        heading = title.replace(", ", ",\n").split("\n")
+        if geometry.shapes is not None and geometry.dimension == 2 and sample.reading.count <= _MOST_SHAPES:
+            _draw_shapes(axes, sample, np.array(palette)[shade])
+            if sample.dropped:
+                legend.append((colours.LEFT_OUT, "left out"))
+        elif sample.n <= _MOST_POINTS:
+            _draw_dots(axes, xy, np.array(palette)[shade])
         else:
-            heading += "\n(one feature for each cell)"
-            low, high = xy.min(axis=0), xy.max(axis=0)
-            cell = (high - low).max() / min(300, int(np.sqrt(n / 4))) or 1.0
-            column, row = ((xy - low) / cell).astype(int).T
-            image = np.full((row.max() + 1, column.max() + 1), np.nan)
-            image[row, column] = shade
-            extent = (low[0], low[0] + cell * image.shape[1], low[1], low[1] + cell * image.shape[0])
-            axes.imshow(
-                image,
-                ListedColormap(palette),
-                vmin=-0.5,
-                vmax=len(palette) - 0.5,
-                extent=extent,
-                origin="lower",
-                interpolation="none",
-            )
+            _draw_cells(axes, xy, shade, palette)
+            heading.append("(one feature for each cell)")
         _frame(axes, sample, xy)
         patches = [Patch(facecolor=colour, edgecolor="#7b8794", linewidth=0.4, label=text) for colour, text in legend]
-        axes.legend(
-            handles=patches,
-            title="\n".join(map(literal, heading.replace(", ", ",\n").split("\n"))),
-            loc="center left",
-            bbox_to_anchor=(1, 0.5),
-        )
+        axes.legend(handles=patches, title="\n".join(map(literal, heading)), loc="center left", bbox_to_anchor=(1, 0.5))
 
-    return svg(draw, 8, 5)
+    return [Figure("Map", svg(draw, 8, 5), caption)]
 
 
-def link_map(sample: Sample, links: Sparse) -> str:
+def _draw_shapes(axes: Any, sample: Sample, fills: Array) -> None:
+    from matplotlib.collections import PathCollection
+    from matplotlib.path import Path
+
+    from ..core.space import geos
+
+    geometry = sample.geometry
+    assert geometry is not None and geometry.shapes is not None
+    every = np.full(sample.reading.count, colours.LEFT_OUT)
+    every[sample.rows] = fills
+    # Large shapes first, so that one lying in another's hole is not painted over.
+    rows = np.flatnonzero(np.isfinite(geometry.centres[:, 0]))
+    boxes = geos.bounds(geometry.shapes[rows])
+    rows = rows[np.argsort(-np.prod(boxes[:, 2:] - boxes[:, :2], axis=1))]
+    paths = [Path.make_compound_path(*map(Path, geos.paths(shape))) for shape in geometry.shapes[rows]]
+    width = 0.25 if sample.n < 3_000 else 0.05
+    axes.add_collection(
+        PathCollection(paths, facecolors=every[rows], edgecolors="#7b8794", linewidths=width, rasterized=True)
+    )
+
+
+def _draw_dots(axes: Any, xy: Array, fills: Array) -> None:
+    size = float(np.clip(14_000 / len(xy), 2, 60))
+    axes.scatter(*xy.T, s=size, c=fills, edgecolors="#52606d", linewidths=0.3 if size > 6 else 0, rasterized=True)
+
+
+def _draw_cells(axes: Any, xy: Array, shade: Array, palette: list[str]) -> None:
+    from matplotlib.colors import ListedColormap
+
+    low, high = xy.min(axis=0), xy.max(axis=0)
+    cell = (high - low).max() / min(300, int(np.sqrt(len(xy) / 4))) or 1.0
+    column, row = ((xy - low) / cell).astype(int).T
+    image = np.full((row.max() + 1, column.max() + 1), np.nan)
+    image[row, column] = shade
+    extent = (low[0], low[0] + cell * image.shape[1], low[1], low[1] + cell * image.shape[0])
+    ramp, top = ListedColormap(palette), len(palette) - 0.5
+    axes.imshow(image, ramp, vmin=-0.5, vmax=top, extent=extent, origin="lower", interpolation="none")
+
+
+def link_map(sample: Sample, links: Sparse) -> list[Figure]:
     """Rows are in tree order, so the first links of a large layer make up one part of the map."""
+    if sample.geometry is None:
+        return []
     xy = _centres(sample)
     i, j = origins(links)[:_MOST_LINKS], links.indices[:_MOST_LINKS]
     shown = xy[: i[-1] + 1] if links.nnz > _MOST_LINKS else xy
 
     def draw(axes: Any) -> None:
+        from matplotlib.collections import LineCollection
+
         lines = np.stack([xy[i], xy[j]], axis=1)
         if sample.reading.reference.degrees:
             lines[:, 1, 0] -= 360 * np.round((lines[:, 1, 0] - lines[:, 0, 0]) / 360)
@@ -130,12 +135,8 @@ def link_map(sample: Sample, links: Sparse) -> str:
             linewidths=0,
             rasterized=True,
         )
-        axes.set_title(
-            "Links"
-            + (" in one part of the map" if len(shown) < len(xy) else "")
-            + ", with islands in red" * bool(islands.any()),
-            loc="left",
-        )
+        title = "Links in one part of the map" if len(shown) < len(xy) else "Links"
+        axes.set_title(f"{title}, with islands in red" if islands.any() else title, loc="left")
         _frame(axes, sample, shown)
 
-    return svg(draw, 8, 5)
+    return [Figure("Map", svg(draw, 8, 5))]

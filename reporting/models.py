@@ -2,22 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..analysis import local_fields
 from ..analysis.regression import Regression
-from . import tables
-from .outcome import Outcome, Pictures
+from . import maps, model_sections, plots, references, sections, tables
+from .findings import findings
+from .outcome import Figure, Outcome, Section
 from .results import entries
 
 
-def outcome(name: str, regression: Regression) -> Outcome:
-    """`name` is the model's in RESULTS."""
-    data = regression.model.data
+def outcome(
+    name: str,
+    title: str,
+    regression: Regression,
+    next_model: str = "the SARAR model",
+    earlier_tests: Sequence[Section] = (),
+) -> Outcome:
+    """`name` is the model's in RESULTS. `next_model` is what to try if the residuals are still correlated."""
+    data, errors = regression.model.data, regression.errors
     return Outcome(
         data.sample,
         _results(name, regression),
-        pictures=lambda: _pictures(regression),
+        findings=findings(regression, next_model),
+        sections=lambda: [
+            model_sections.overview(title, regression),
+            model_sections.coefficients(regression),
+            model_sections.impacts(regression.impacts or {}),
+            *earlier_tests,
+            sections.tests(regression.tests),
+            *sections.evidence(errors.evidence, errors.bandwidth.units if errors.bandwidth else None),
+        ],
+        figures=lambda: _figures(regression),
+        references=_references(regression),
+        title=title,
         fields=lambda: local_fields.of_regression(regression),
         style="resid_std",
         subject=data.response,
@@ -51,13 +71,32 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
     return {key: value for key, value in found.items() if value is not None}
 
 
-def _pictures(regression: Regression) -> Pictures:
-    model, w = regression.model, regression.w
-    data, u, e = model.data, model.residuals, model.innovations
-    z = (e - e.mean()) / e.std()
-    scales = dict(zip(data.names, model.z.std(axis=0) / data.y.std()))
-    if data.intercept:
-        del scales[data.names[0]]
-    scatter = (z, w @ z) if w is not None and w.matrix.nnz else None
-    name = "filtered residual" if model.m else "residual"
-    return Pictures(u / u.std(ddof=1), "Residuals, in standard deviations", scatter, name, scales)
+def _figures(regression: Regression) -> list[Figure]:
+    model, w, u = regression.model, regression.w, regression.model.residuals
+    caption = (
+        "Red is higher than the model expects, blue lower. Patches of one colour mean that neighbours share"
+        " something that the variables miss."
+    )
+    title = "Residuals, in standard deviations"
+    figures = maps.value_map(model.data.sample, u / u.std(ddof=1), "resid_std", title, caption)
+    if w is not None and w.matrix.nnz:
+        figures.append(plots.moran_scatter(model.innovations, w, "filtered residual" if model.m else "residual"))
+    return figures
+
+
+def _references(regression: Regression) -> list[str]:
+    model, errors = regression.model, regression.errors
+    found = [references.HAC] if errors.bandwidth else []
+    if model.method in ("het", "het-short", "hom"):
+        found += [references.MOMENTS, references.SPHET]
+    if model.method.startswith("kp"):
+        found.append(references.ORIGINAL_MOMENTS)
+    if model.lags and model.instruments is not None:
+        found.append(references.INSTRUMENTS)
+    if model.method == "ml":
+        found.append(references.LIKELIHOOD)
+    if model.ordinary:
+        found.append(references.LM_TESTS)
+    if errors.evidence.cv or errors.evidence.semivariogram:
+        found.append(references.BANDWIDTH_RULES)
+    return found

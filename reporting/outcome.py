@@ -2,27 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ..analysis.sample import Sample
-    from ..core.arrays import Array, Sparse
+    from ..core.arrays import Array
     from ..files.tables import Table
 
 
 @dataclass(frozen=True)
-class Pictures:
-    """What the report draws besides the results. Arrays follow the sample's rows."""
+class Section:
+    """A titled table of text, which both the log and the report lay out.
 
-    mapped: Array | None = None
-    map_title: str = ""
-    scatter: tuple[Array, Array] | None = None
-    scatter_title: str = ""
-    scales: Mapping[str, float] = field(default_factory=dict)
-    links: Sparse | None = None
+    `words` lists the columns that hold words; the others are numbers. The report adds the small
+    print in `more`, and the `chart`, which is SVG.
+    """
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    words: tuple[int, ...] = (0,)
+    more: tuple[str, ...] = ()
+    chart: Callable[[], str] = str
+
+
+@dataclass(frozen=True)
+class Figure:
+    heading: str
+    svg: str
+    caption: str = ""
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,12 @@ class Outcome:
     # What the run found, under its keys in RESULTS. A costly entry may be a function that gives it.
     results: Mapping[str, object]
 
-    pictures: Callable[[], Pictures] = Pictures
+    # For the log and the report. The title is the tool's, unless one is given.
+    findings: Sequence[str] = ()
+    sections: Callable[[], list[Section]] = list
+    figures: Callable[[], list[Figure]] = list
+    references: Sequence[str] = ()
+    title: str = ""
 
     # For the output layer. `fields` follow the sample's rows; a map shows the one named by `style`,
     # which is about the variable `subject`.
@@ -42,3 +58,6 @@ class Outcome:
     # The tool's other outputs, by the names of their parameters.
     tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
     files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
+
+    def filled_sections(self) -> list[Section]:
+        return [section for section in self.sections() if section.rows]

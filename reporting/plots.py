@@ -3,65 +3,71 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.ticker import NullFormatter, PercentFormatter, ScalarFormatter
 
+from ..analysis.estimation import Estimate
+from ..analysis.regression import Regression
+from ..analysis.terms import Kind
 from ..core.arrays import Array
+from ..core.weights.matrix import Weights
 from .canvas import ACCENT, INK, MUTED, literal, svg
-from .sections import Results
-from .words import STANDARD_ERRORS
+from .outcome import Figure
+from .words import STANDARD_ERRORS, with_unit
+
+if TYPE_CHECKING:
+    from ..analysis.bandwidth_study import Sensitivity
+    from ..analysis.hac_bandwidth import Bandwidth
+    from ..analysis.placebo import FalseAlarms
+    from ..core.bandwidth.crossvalidation import CrossValidation
+    from ..core.bandwidth.semivariogram import Semivariogram
 
 _MOST_TERMS = 30
 _MOST_CURVES = 10
 _MOST_DOTS = 3_000
 
 
-def intervals(r: Results, scales: Mapping[str, float]) -> str:
-    """Regressors are standardised so that they can share an axis."""
-    terms = [
-        (name, c, scales.get(name, 1.0))
-        for name, c in r["coefficients"].items()
-        if name in scales or name.startswith("spatial_")
-    ]
-    terms = [term for term in terms if term[0] in scales][:_MOST_TERMS] + [
-        term for term in terms if term[0] not in scales
-    ]
-    classic = r.get("other_se", {}).get("classic", {})
+def _standardised(model: Estimate) -> dict[str, float]:
+    """The factor that puts each regressor's coefficient in standard deviations, so that they can share an axis."""
+    z = model.z
+    spreads = np.sqrt(np.maximum(np.einsum("ij,ij->j", z, z) / len(z) - z.mean(axis=0) ** 2, 0)) / model.data.y.std()
+    terms = [(term.name, spread) for term, spread in zip(model.data.terms, spreads) if term.kind is not Kind.INTERCEPT]
+    return dict(terms[:_MOST_TERMS])
+
+
+def intervals(regression: Regression) -> str:
+    spatial = {term.name: 1.0 for term in regression.model.terms if term.kind in (Kind.LAG, Kind.ERROR)}
+    scales, classic = _standardised(regression.model) | spatial, regression.other_errors.get("classic", {})
 
     def draw(axes: Any) -> None:
         axes.axvline(0, color=MUTED, linewidth=0.8)
-        for row, (name, c, scale) in enumerate(terms):
-            middle = c["estimate"] * scale
-            if c["se"] is not None:
-                axes.plot(
-                    [c["low"] * scale, c["high"] * scale],
-                    [row, row],
-                    color=ACCENT,
-                    linewidth=2.5,
-                    label=None if row else "95% interval",
-                )
+        for row, (name, scale) in enumerate(scales.items()):
+            c = regression.coefficients[name]
+            middle = c.estimate * scale
+            if c.low is not None and c.high is not None:
+                label = None if row else "95% interval"
+                axes.plot([c.low * scale, c.high * scale], [row, row], color=ACCENT, linewidth=2.5, label=label)
             if classic.get(name):
                 span = middle + 1.96 * classic[name] * scale * np.array([-1, 1])
-                axes.plot(
-                    span, [row + 0.25] * 2, color=MUTED, linewidth=1.5, label=None if row else "with classic errors"
-                )
+                label = None if row else "with classic errors"
+                axes.plot(span, [row + 0.25] * 2, color=MUTED, linewidth=1.5, label=label)
             axes.plot(middle, row, "o", color=INK, markersize=4)
-        axes.set_yticks(range(len(terms)))
-        axes.set_yticklabels([literal(name) for name, _, _ in terms])
-        axes.set_ylim(len(terms) - 0.4, -0.6)
-        axes.set_xlabel(
-            "Standard deviations of the outcome per standard deviation of the term"
-            + "\n(spatial coefficients as they are)" * (terms[-1][0] not in scales)
-        )
+        axes.set_yticks(range(len(scales)))
+        axes.set_yticklabels([literal(name) for name in scales])
+        axes.set_ylim(len(scales) - 0.4, -0.6)
+        unit = "Standard deviations of the outcome per standard deviation of the term"
+        axes.set_xlabel(f"{unit}\n(spatial coefficients as they are)" if spatial else unit)
         if classic:
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2)
 
-    return svg(draw, 8, 1.3 + 0.3 * len(terms)) if terms else ""
+    return svg(draw, 8, 1.3 + 0.3 * len(scales)) if scales else ""
 
 
-def moran_scatter(z: Array, lag: Array, name: str) -> str:
+def moran_scatter(values: Array, w: Weights, name: str) -> Figure:
+    z = (values - values.mean()) / values.std()
+    lag = w @ z
+
     def draw(axes: Any) -> None:
         step = -(-len(z) // _MOST_DOTS)
         axes.axhline(0, color=MUTED, linewidth=0.8)
@@ -72,46 +78,42 @@ def moran_scatter(z: Array, lag: Array, name: str) -> str:
         axes.set(xlabel=f"Standardised {literal(name)}", ylabel="The same among its neighbours")
         axes.legend(loc="upper left")
 
-    return svg(draw, 8, 3.8)
+    caption = (
+        "Each dot is a feature. A flat line means that neighbours are unrelated; a rising one, that they are alike."
+    )
+    return Figure("Moran scatter plot", svg(draw, 8, 3.8), caption)
 
 
-def semivariogram(r: Results) -> str:
-    v = r["semivariogram"]
-
+def semivariogram(curve: Semivariogram, unit: str | None) -> str:
     def draw(axes: Any) -> None:
-        axes.plot(v["distance"], v["gamma"], "o", color=INK, markersize=4, label="residuals")
-        if v["range"]:
-            h = np.linspace(0, v["max_distance"], 200)
-            axes.plot(
-                h,
-                v["nugget"] - (v["sill"] - v["nugget"]) * np.expm1(-3 * h / v["range"]),
-                color=ACCENT,
-                label="exponential fit",
-            )
-        if v["shape"] == "levels off":
-            axes.axvline(v["range"], color=MUTED, linestyle="--", label="range")
-        unit = r.get("rules", {}).get("semivariogram", r["hac"])["units"]
-        axes.set(xlabel="Distance" + f" ({unit})" * bool(unit), ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
+        axes.plot(curve.distance, curve.gamma, "o", color=INK, markersize=4, label="residuals")
+        if curve.range and curve.nugget is not None and curve.sill is not None:
+            h = np.linspace(0, curve.max_distance, 200)
+            fitted = curve.nugget - (curve.sill - curve.nugget) * np.expm1(-3 * h / curve.range)
+            axes.plot(h, fitted, color=ACCENT, label="exponential fit")
+        if curve.shape == "levels off":
+            axes.axvline(curve.range, color=MUTED, linestyle="--", label="range")
+        axes.set(xlabel=with_unit("Distance", unit), ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
         axes.legend(loc="lower right")
 
     return svg(draw)
 
 
 def _neighbour_axis(axes: Any) -> None:
+    from matplotlib.ticker import NullFormatter, ScalarFormatter
+
     axes.set(xscale="log", xlabel="Bandwidth in neighbours")
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
-def cross_validation(r: Results) -> str:
-    cv = r["cv"]
-
+def cross_validation(cv: CrossValidation) -> str:
     def draw(axes: Any) -> None:
-        axes.plot(cv["tried"], cv["scores"], color=ACCENT)
-        axes.plot(cv["k"], cv["score"], "o", color=INK, label=f"best: {cv['k']:,}")
+        axes.plot(cv.tried, cv.scores, color=ACCENT)
+        axes.plot(cv.k, cv.score, "o", color=INK, label=f"best: {cv.k:,}")
         axes.set(
             ylabel="Sum of squared errors",
-            ylim=(0.95 * cv["score"], 1.05 * min(max(cv["scores"]), 2 * max(cv["scores"][-1], cv["score"]))),
+            ylim=(0.95 * cv.score, 1.05 * min(max(cv.scores), 2 * max(cv.scores[-1], cv.score))),
         )
         _neighbour_axis(axes)
         axes.legend()
@@ -119,20 +121,15 @@ def cross_validation(r: Results) -> str:
     return svg(draw)
 
 
-def sensitivity(r: Results) -> str:
-    s = r["sensitivity"]
-
+def sensitivity(s: Sensitivity, rules: Mapping[str, Bandwidth]) -> str:
     def draw(axes: Any) -> None:
-        names = list(s["se"])[:_MOST_CURVES]
-        lines = [
-            axes.plot(s["k"], np.array(s["se"][name], float) / (s["hc0"][name] or np.nan), marker=".")[0]
-            for name in names
-        ]
+        names = list(s.se)[:_MOST_CURVES]
+        lines = [axes.plot(s.k, np.array(s.se[name], float) / (s.hc0[name] or np.nan), marker=".")[0] for name in names]
         axes.axhline(1, color=MUTED, linewidth=0.8)
-        for rule, hac in r["rules"].items():
-            if hac["k"]:
-                axes.axvline(hac["k"], color=MUTED, linestyle="--", linewidth=0.8)
-                axes.annotate(rule, (hac["k"], 1), xycoords=("data", "axes fraction"), ha="center", va="bottom")
+        for rule, hac in rules.items():
+            if hac.k:
+                axes.axvline(hac.k, color=MUTED, linestyle="--", linewidth=0.8)
+                axes.annotate(rule, (hac.k, 1), xycoords=("data", "axes fraction"), ha="center", va="bottom")
         axes.set_ylabel("HAC standard error ÷ robust one")
         _neighbour_axis(axes)
         axes.legend(lines, [f" {literal(name)}" for name in names], loc="center left", bbox_to_anchor=(1, 0.5))
@@ -140,17 +137,19 @@ def sensitivity(r: Results) -> str:
     return svg(draw)
 
 
-def rejection(r: Results) -> str:
+def false_alarms(found: FalseAlarms) -> str:
     def draw(axes: Any) -> None:
-        names = [STANDARD_ERRORS[kind] for kind in r["rejection"]]
+        from matplotlib.ticker import PercentFormatter
+
+        names = [STANDARD_ERRORS[kind] for kind in found.rates]
         axes.barh(
             names,
-            list(r["rejection"].values()),
+            list(found.rates.values()),
             0.6,
-            xerr=[1.96 * se for se in r["rejection_se"].values()],
+            xerr=[1.96 * se for se in found.errors.values()],
             color=ACCENT,
         )
-        axes.axvline(r["level"], color="#b2182b", linestyle="--", label="what it should be")
+        axes.axvline(found.level, color="#b2182b", linestyle="--", label="what it should be")
         axes.invert_yaxis()
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.set_xlabel("False alarms")

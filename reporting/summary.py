@@ -4,37 +4,33 @@ from __future__ import annotations
 
 import textwrap
 
-from .findings import findings
-from .sections import Results, Section, sections
+from .outcome import Outcome, Section
 
 
-def _table(section: Section) -> list[str]:
-    rows = [[" ".join(cell.split()) for cell in row] for row in [section.header] * bool(section.header) + section.rows]
+def _table(section: Section) -> str:
+    rows = [section.header, *section.rows] if section.header else section.rows
+    rows = [[" ".join(cell.split()) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows)]
-    return [
-        "  "
-        + "  ".join(
-            (str.ljust if j in section.words else str.rjust)(cell, widths[j]) for j, cell in enumerate(row)
-        ).rstrip()
-        for row in rows
-    ]
+    lines = [section.title]
+    for row in rows:
+        cells = [cell.ljust(widths[j]) if j in section.words else cell.rjust(widths[j]) for j, cell in enumerate(row)]
+        lines.append("  " + "  ".join(cells).rstrip())
+    return "\n".join(lines)
 
 
-def _bullets(items: list[str]) -> list[str]:
-    return [
-        textwrap.fill(
-            item, 100, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False, break_long_words=False
-        )
-        for item in items
-    ]
-
-
-def tables(results: Results) -> str:
-    return "\n\n".join("\n".join([section.title, *_table(section)]) for section in sections(results))
-
-
-def summary(results: Results) -> str:
-    prose = {"Findings": findings(results), "Notes": results["notes"], "Warnings": results["warnings"]}
-    return "\n\n".join(
-        [tables(results), *("\n".join([title, *_bullets(items)]) for title, items in prose.items() if items)]
+def _bullet(text: str) -> str:
+    return textwrap.fill(
+        text, 100, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False, break_long_words=False
     )
+
+
+def tables(outcome: Outcome) -> list[str]:
+    return [_table(section) for section in outcome.filled_sections()]
+
+
+def summary(outcome: Outcome) -> str:
+    parts, notes = tables(outcome), outcome.sample.notes
+    for title, items in (("Findings", outcome.findings), ("Notes", notes.remarks), ("Warnings", notes.warnings)):
+        if items:
+            parts.append("\n".join([title, *map(_bullet, items)]))
+    return "\n\n".join(parts)

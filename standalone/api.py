@@ -18,7 +18,6 @@ from ..files.tables import Table
 from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, Parameter
 from ..processing_algorithms.running import Run, execute
-from ..reporting.summary import summary
 from .layers import FrameLayer, holds_moments, open_layer
 from .writing import FileWriter, arrow_column, destination, input_table
 
@@ -110,7 +109,7 @@ class Result:
         return self._run.report()
 
     def summary(self) -> str:
-        return summary(self.to_dict())
+        return self._run.summary()
 
     __repr__ = summary
 

@@ -25,6 +25,11 @@ class Statistic:
     p_permutation: float | None = None
     by_regressor: dict[str, float] | None = None
 
+    @property
+    def best_p(self) -> float | None:
+        """From permutations, where they were asked for."""
+        return self.p if self.p_permutation is None else self.p_permutation
+
     def rejects(self, level: float) -> bool:
         return self.p is not None and self.p < level
 

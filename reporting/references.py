@@ -1,0 +1,32 @@
+"""The papers that a report asks its user to cite."""
+
+HAC = "Kelejian and Prucha (2007). HAC estimation in a spatial framework. Journal of Econometrics 140, 131–154."
+MOMENTS = (
+    "Kelejian and Prucha (2010). Specification and estimation of spatial autoregressive models with autoregressive"
+    " and heteroskedastic disturbances. Journal of Econometrics 157, 53–67."
+)
+SPHET = (
+    "Piras (2010). sphet: Spatial models with heteroskedastic innovations in R. Journal of Statistical Software 35(1)."
+)
+ORIGINAL_MOMENTS = (
+    "Kelejian and Prucha (1999). A generalized moments estimator for the autoregressive parameter in a spatial model."
+    " International Economic Review 40, 509–533."
+)
+INSTRUMENTS = (
+    "Kelejian and Prucha (1998). A generalized spatial two-stage least squares procedure for estimating a spatial"
+    " autoregressive model with autoregressive disturbances. Journal of Real Estate Finance and Economics 17, 99–121."
+)
+LIKELIHOOD = "Anselin (1988). Spatial Econometrics: Methods and Models. Kluwer."
+LM_TESTS = (
+    "Anselin, Bera, Florax and Yoon (1996). Simple diagnostic tests for spatial dependence. Regional Science and"
+    " Urban Economics 26, 77–104."
+)
+SEVERAL_LAGS = (
+    "Gupta (2015). Estimation of spatial autoregressions with stochastic weight matrices. University of Essex,"
+    " Discussion Paper 772."
+)
+BANDWIDTH_RULES = (
+    "Lambert, Florax and Cho (2008). Bandwidth selection for spatial HAC and other robust covariance estimators."
+    " Purdue University, Working Paper 08-10."
+)
+LOCAL_MORAN = "Anselin (1995). Local indicators of spatial association: LISA. Geographical Analysis 27, 93–115."
