@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import town
 from samples import said
+from shown import report, town_with
 from town import W, a, b, n, one, q
 
 
@@ -51,3 +52,31 @@ def test_errors_are_called_too_small_or_too_large_as_they_truly_are(rho, tool, l
     if tool == "ols":
         truth = np.linalg.norm(dense.influence(np.column_stack([one, x]))[:, 1] @ spread)
         assert (got["coefficients"]["a"]["se"] < truth) == (rho > 0)
+
+
+@pytest.mark.parametrize("name", ["rooms [n]", "const", "spatial_lag2", "spatial_x"])
+@pytest.mark.parametrize("tool, more", [("ols", {}), ("lag", {}), ("ols", {"DURBIN": ["b"]})])
+def test_what_is_said_of_a_number_does_not_depend_on_its_name(name, tool, more, run):
+    def words_and_axis(field):
+        layer = town_with(run, **{field: a})
+        shown = report(run, tool, INPUT=layer, FORMULA=f"y ~ `{field}` + b - 1", K=5, **more)
+        axes = shown.charts["Coefficients"]
+        texts = [*shown.items("Findings"), *(row[0] for row in shown.table("Overview"))]
+        return texts + [label.get_text() for label in axes.get_yticklabels()] + [axes.get_xlabel()]
+
+    expected = [text.replace("plain", name) for text in words_and_axis("plain")]
+    assert any(text.startswith(f"A rise of 1 in {name} goes with a rise") for text in expected)
+    assert words_and_axis(name) == expected
+
+
+def test_a_level_is_described_as_a_level(run):
+    zone = np.array(["a", "b (east)"])[(a > 0).astype(int)]
+    run("lag", INPUT=town_with(run, zone=zone), FORMULA="y ~ b", DURBIN=["zone"], K=5)
+    assert "zone[b (east)]" in log_of(run) and "A rise of 1 in zone" not in log_of(run)
+    run("ols", INPUT=town_with(run, zone=zone), FORMULA="y ~ b + zone", K=5)
+    assert "Being zone[b (east)], against the base level, goes with a rise" in log_of(run)
+
+
+def test_an_error_model_on_its_own_file_says_where_its_neighbours_came_from(run):
+    run("error", INPUT=town_with(run), FORMULA="y ~ a + b", ERROR_WEIGHTS=town.gwt(run.folder / "m.gwt", town.M))
+    assert f"Neighbours from a file; {9 * n:,} links" in log_of(run)
