@@ -8,14 +8,12 @@ from __future__ import annotations
 
 from typing import Any
 
+from .core.errors import SpilloverError
 from .core.version import VERSION
+from .processing_algorithms import TOOLS
 
 __version__ = VERSION
-__all__ = [
-    *("auto", "ols", "lag", "error", "sarar", "multilag", "predict"),
-    *("weights", "distances", "inspect", "spatiallag", "bandwidth", "moran", "simulate"),
-    *("Result", "SpilloverError"),
-]
+__all__ = [*TOOLS, "Result", "SpilloverError"]
 
 
 def classFactory(iface: Any) -> Any:
@@ -25,10 +23,6 @@ def classFactory(iface: Any) -> Any:
 
 
 def __getattr__(name: str) -> Any:
-    if name == "SpilloverError":
-        from .core.errors import SpilloverError
-
-        return SpilloverError
     if name in __all__:
         from .standalone import api
 

@@ -93,6 +93,7 @@ class VariableSettings:
     formula: str | None = None
     endogenous: tuple[str, ...] = ()
     instruments: tuple[str, ...] = ()
+    instrument_order: int = 2
     durbin: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -47,7 +47,8 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.tool.section.lower()
 
     def tags(self) -> list[str]:
-        return ["spatial", *["regression"] * (self.tool.section == "Models"), *self.tool.tags]
+        shared = ["spatial", "regression"] if self.tool.section == "Models" else ["spatial"]
+        return [*shared, *self.tool.tags]
 
     def icon(self) -> Any:
         return icon(self.groupId())
@@ -75,8 +76,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         for p in self.tool.parameters():
             self.addParameter(native.definition(self.tool, p))
-        for name, (label, _) in self.tool.headlines.items():
-            self.addOutput((QgsProcessingOutputString if name == "MODEL" else QgsProcessingOutputNumber)(name, label))
+        for name, headline in self.tool.headlines.items():
+            kind = QgsProcessingOutputString if headline.text else QgsProcessingOutputNumber
+            self.addOutput(kind(name, headline.label))
 
     def _configured(self, parameters: dict[str, Any], context: Any) -> Tool:
         return self.tool.create({p.name: native.value_of(self, p, parameters, context) for p in self.tool.parameters()})
@@ -139,12 +141,9 @@ class Algorithm(QgsProcessingAlgorithm):
                 style_on_load(
                     context, uri, table, role, self.parameterDefinition(key).description(), run.outcome.subject
                 )
-            files = {
-                p.key: getattr(tool, p.name)
-                for p in tool.parameters()
-                if p.kind == "file_out" and getattr(tool, p.name)
-            }
-            return {**{key: uri for key, (uri, _) in writer.written.items()}, **files, **tool.headline_values(results)}
+            layers = {key: written.uri for key, written in writer.written.items()}
+            headlines = {name: headline.value(results) for name, headline in tool.headlines.items()}
+            return {**layers, **tool.destinations("file_out"), **headlines}
         finally:
             self._source = None
         # Raised out here so that QGIS shows the message alone, with no chain of causes.

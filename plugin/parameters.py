@@ -59,15 +59,15 @@ def is_csv_path(value: Any) -> bool:
 
 
 def definition(tool: type[Tool], p: Parameter) -> Any:
-    made = _native(p, made_by_default=p.name == "report" or (p.name == "output" and tool.name != "inspect"))
-    names = "<br>".join(f"<code>{name}</code>: {label}" for name, label in p.choices.items())
-    made.setHelp(p.help + f"<br>{names}" * bool(names))
+    made = _native(p)
+    names = [f"<code>{name}</code>: {label}" for name, label in p.choices.items()]
+    made.setHelp("<br>".join([p.help, *names]))
     if p.kind not in OUTPUTS and p.name not in ("input", *tool.up_front):
         made.setFlags(made.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return made
 
 
-def _native(p: Parameter, made_by_default: bool) -> Any:
+def _native(p: Parameter) -> Any:
     named, optional, types = (p.key, p.label), not p.required, QgsProcessing.SourceType
     if p.kind == "layer":
         return SourceOrCsv(*named, [types.TypeVector], optional=optional)
@@ -105,14 +105,14 @@ def _native(p: Parameter, made_by_default: bool) -> Any:
         return QgsProcessingParameterMultipleLayers(*named, types.TypeFile, optional=optional)
     if p.kind == "file_out":
         return QgsProcessingParameterFileDestination(
-            *named, p.file_types, optional=True, createByDefault=made_by_default
+            *named, p.file_types, optional=True, createByDefault=p.made_by_default
         )
     holds = {
         "layer_out": types.TypeVectorAnyGeometry,
         "lines_out": types.TypeVectorLine,
         "table_out": types.TypeVector,
     }[p.kind]
-    return QgsProcessingParameterFeatureSink(*named, holds, optional=True, createByDefault=made_by_default)
+    return QgsProcessingParameterFeatureSink(*named, holds, optional=True, createByDefault=p.made_by_default)
 
 
 def value_of(algorithm: Any, p: Parameter, parameters: Mapping[str, Any], context: Any) -> Any:

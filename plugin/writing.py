@@ -66,9 +66,8 @@ class SinkWriter:
         self, algorithm: Any, tool: Tool, layer: Layer, parameters: Mapping[str, Any], context: Any, notes: Notes
     ) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
-        self.tool, self.layer, self.notes = tool, layer, notes
-        texts = {p.key: getattr(tool, p.name) for p in tool.parameters() if p.kind in LAYER_OUTPUTS}
-        found = {key: _file_of(text, parameters[key]) for key, text in texts.items() if text}
+        self.settings, self.layer, self.notes = tool.sample, layer, notes
+        found = {key: _file_of(text, parameters[key]) for key, text in tool.destinations(*LAYER_OUTPUTS).items()}
         self.places = {key: place for key, place in found.items() if place}
         self.written: dict[str, Written] = {}
 
@@ -99,7 +98,7 @@ class SinkWriter:
         self._write(key, own, new, kind if new.points is None else QgsWkbTypes.Type.Point, features, staging)
 
     def _can_copy(self, layer: SourceLayer, key: str) -> bool:
-        if not layer.as_stored or key not in self.places or self.tool.crs or self.tool.coordinates:
+        if not layer.as_stored or key not in self.places or self.settings.crs or self.settings.coordinates:
             return False
         return layer.stored[0].suffix == self.places[key].suffix == ".gpkg"
 
@@ -137,8 +136,8 @@ class SinkWriter:
             field = new_field(column.name, column.kind)
             field.setAlias(column.alias)
             fields.append(field)
-        crs = QgsCoordinateReferenceSystem(self.tool.crs or "")
-        if isinstance(self.layer, SourceLayer) and not self.tool.crs:
+        crs = QgsCoordinateReferenceSystem(self.settings.crs or "")
+        if isinstance(self.layer, SourceLayer) and not self.settings.crs:
             crs = self.layer.native_crs
         if kind != QgsWkbTypes.Type.NoGeometry:
             self._limitations(key).check_shapes(QgsWkbTypes.isCurvedType(kind), QgsWkbTypes.hasM(kind), crs.authid())

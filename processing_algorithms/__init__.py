@@ -1,24 +1,31 @@
-"""The tools, each defined once. Importing them loads nothing heavy: a tool imports its steps when it runs."""
+"""The tools, each defined once, in a file named by its id. Importing them loads nothing heavy."""
 
-from .auto import Auto
-from .bandwidth import Bandwidth
+from importlib import import_module
+
 from .definition.tool import Tool
-from .distances import Distances
-from .error import Error
-from .inspect import Inspect
-from .lag import Lag
-from .moran import Moran
-from .multilag import Multilag
-from .ols import Ols
-from .predict import Predict
-from .sarar import Sarar
-from .simulate import Simulate
-from .spatiallag import SpatialLag
-from .weights import BuildWeights
 
-_ALL: list[type[Tool]] = [
-    *(Auto, Ols, Lag, Error, Sarar, Multilag, Predict),
-    *(BuildWeights, Distances, Inspect, SpatialLag),
-    *(Bandwidth, Moran, Simulate),
+_IDS = [
+    "auto",
+    "ols",
+    "lag",
+    "error",
+    "sarar",
+    "multilag",
+    "predict",
+    "weights",
+    "distances",
+    "inspect",
+    "spatiallag",
+    "bandwidth",
+    "moran",
+    "simulate",
 ]
-TOOLS = {tool.name: tool for tool in _ALL}
+
+
+def _load(name: str) -> type[Tool]:
+    classes = [item for item in vars(import_module(f".{name}", __name__)).values() if isinstance(item, type)]
+    (tool,) = (item for item in classes if issubclass(item, Tool) and vars(item).get("name") == name)
+    return tool
+
+
+TOOLS = {name: _load(name) for name in _IDS}

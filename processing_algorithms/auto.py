@@ -6,11 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..core.errors import SpilloverError
 from ..reporting.outcome import Outcome
 from ..reporting.words import LEVEL, p_words
-from .definition.models import ERROR_HEADLINES, LAG_HEADLINES, Model, OneMatrixModel, instrument_order
+from .definition.tool import Headline, Outputs, Tool, group
+from .groups.errors import STANDARD_ERRORS
+from .groups.neighbours import ONE_MATRIX, sample_for_rule
+from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
+from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
     from ..analysis.estimation import Estimate
@@ -58,7 +62,7 @@ _BOTH = _Candidate(
 
 
 @dataclass(frozen=True)
-class Auto(OneMatrixModel):
+class Auto(Tool):
     """Tests for spatial dependence, fits the model that the tests point to, and explains the choice.
 
     Start here if you are unsure. Pick the field to explain and the fields that explain it, then
@@ -67,35 +71,43 @@ class Auto(OneMatrixModel):
 
     name = "auto"
     title = "Automatic spatial regression (start here)"
+    section = "Models"
     tags = ("autoregression", "model selection", "Lagrange multiplier", "SAR", "SEM", "SAC")
-    headlines = Model.headlines | LAG_HEADLINES | ERROR_HEADLINES | {"MODEL": ("Model chosen", "model")}
+    up_front = ("dependent", "explanatory", "formula", "neighbours", "weights")
+    headlines = (
+        FIT_HEADLINES | LAG_HEADLINES | ERROR_HEADLINES | {"MODEL": Headline("Model chosen", "model", text=True)}
+    )
 
-    instrument_order: int = instrument_order()
+    variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED, INSTRUMENT_ORDER)
+    neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
+    errors: ErrorSettings = group(ErrorSettings, *STANDARD_ERRORS)
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import estimation, model_tests, neighbours, regression, variables
 
-        prepared = variables.prepare(source, self.settings(VariableSettings))
-        w = neighbours.weights(prepared.sample, self.settings(NeighbourSettings))
+        prepared = variables.prepare(source, self.variables)
+        w = neighbours.weights(prepared.sample, self.neighbours)
         data = variables.build(prepared, w, spare=2)
         model = first = estimation.estimate(data)
         tests = model_tests.spatial_tests(first, w)
         if first.ordinary:
             choice = _by_lm_tests(tests)
         else:
-            choice = _by_instrumented_fit(first, tests, w, self.instrument_order)
+            choice = _by_instrumented_fit(first, tests, w, self.variables.instrument_order)
 
         lags = [w] if choice.model.lag else []
         if choice.model.error:
-            method = "het" if self.settings(ErrorSettings).se == "auto" else "kp"
-            model = estimation.estimate(data, method, lags, w, self.instrument_order)
+            method = "het" if self.errors.se == "auto" else "kp"
+            model = estimation.estimate(data, method, lags, w, self.variables.instrument_order)
             if method == "kp":
                 source.notes.remark("The kp method was used, as it is the one that takes a choice of standard errors.")
         elif lags:
-            model = estimation.estimate(data, "iv", lags, order=self.instrument_order)
-        if not lags and self.given("instrument_order"):
+            model = estimation.estimate(data, "iv", lags, order=self.variables.instrument_order)
+        if not lags and self.given(INSTRUMENT_ORDER):
             source.notes.remark("INSTRUMENT_ORDER had no effect, as the chosen model has no spatial lag.")
-        concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
         return _outcome(choice, tests, concluded)
 
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, VariableSettings
+from ..analysis.settings import ErrorSettings, SampleSettings, VariableSettings
 from ..core.notes import listing
 from ..reporting.outcome import Outcome, Section
 from ..reporting.words import bandwidth_words, number
-from .definition.models import HAC_RULES, Variables, hac_exponent, hac_kernel
-from .definition.neighbours import Measured
-from .definition.parameters import parameter
+from .definition.conditions import includes, when
+from .definition.tool import Headline, Outputs, Tool, group, parameter
+from .groups.errors import HAC_EXPONENT, HAC_KERNEL, HAC_RULES
+from .groups.outputs import REPORTS
+from .groups.sample import FIELDS, LOCATION, MEASURE
+from .groups.variables import INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
     from ..analysis.bandwidth_study import Comparison, Sensitivity
@@ -22,10 +25,12 @@ _VERDICTS = {
     "depends": "Significant at some bandwidths only",
     "never": "Significant at none",
 }
+_SEMIVARIOGRAM = when(includes("rules", "semivariogram"), otherwise="the semivariogram is not among the RULES.")
+_PLUGIN = when(includes("rules", "plugin"), otherwise="plugin is not among the RULES.")
 
 
 @dataclass(frozen=True)
-class Bandwidth(Variables, Measured):
+class Bandwidth(Tool):
     """Chooses the HAC bandwidth by several rules, and shows which conclusions depend on it.
 
     It fits least squares, applies each rule to the residuals, and traces every standard error over
@@ -38,50 +43,50 @@ class Bandwidth(Variables, Measured):
     tags = ("Conley", "cutoff", "semivariogram", "cross-validation", "sensitivity")
     up_front = ("dependent", "explanatory", "formula", "rules")
     headlines = {
-        "HAC_K": ("Bandwidth in neighbours, by the first rule that gives one", "hac/k"),
-        "HAC_DISTANCE": ("Bandwidth as a distance, from the semivariogram", "rules/semivariogram/distance"),
-        "K_AUTO": ("Neighbours by the automatic rule", "rules/auto/k"),
-        "K_PLUGIN": ("Neighbours by the plug-in rule", "rules/plugin/k"),
-        "K_CV": ("Neighbours by cross-validation", "rules/cv/k"),
+        "HAC_K": Headline("Bandwidth in neighbours, by the first rule that gives one", "hac/k"),
+        "HAC_DISTANCE": Headline("Bandwidth as a distance, from the semivariogram", "rules/semivariogram/distance"),
+        "K_AUTO": Headline("Neighbours by the automatic rule", "rules/auto/k"),
+        "K_PLUGIN": Headline("Neighbours by the plug-in rule", "rules/plugin/k"),
+        "K_CV": Headline("Neighbours by cross-validation", "rules/cv/k"),
     }
 
     rules: tuple[str, ...] = parameter(
         "choices", "Rules", "The rules to run side by side.", tuple(HAC_RULES), choices=HAC_RULES
     )
-    hac_kernel: str = hac_kernel()
-    hac_exponent: float = hac_exponent()
     max_distance: float | None = parameter(
         "number",
         "Semivariogram: largest distance",
         "If not set, a third of the way across the map, or less on a large layer.",
         above=0,
+        applies=[_SEMIVARIOGRAM],
     )
     bins: int = parameter(
-        "integer", "Semivariogram: bins", "The number of equal distance classes.", 15, least=4, most=1_000
+        "integer",
+        "Semivariogram: bins",
+        "The number of equal distance classes.",
+        15,
+        least=4,
+        most=1_000,
+        applies=[_SEMIVARIOGRAM],
     )
-
-    def check(self) -> None:
-        super().check()
-        if "semivariogram" not in self.rules:
-            self.refuse("max_distance bins", "the semivariogram is not among the RULES.")
-        if "plugin" not in self.rules:
-            self.refuse("hac_exponent", "plugin is not among the RULES.")
+    variables: VariableSettings = group(VariableSettings, *TERMS, *INSTRUMENTED)
+    errors: ErrorSettings = group(ErrorSettings, HAC_KERNEL, replace(HAC_EXPONENT, applies=[_PLUGIN]))
+    sample: SampleSettings = group(SampleSettings, *LOCATION, *MEASURE, FIELDS)
+    outputs: Outputs = group(Outputs, *REPORTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import bandwidth_study, estimation, variables
         from ..reporting import references, sections
         from ..reporting.results import entries
 
-        data = variables.build(variables.prepare(source, self.settings(VariableSettings)), None)
+        data = variables.build(variables.prepare(source, self.variables), None)
         sample = data.sample
         ruler = sample.require_ruler("a HAC bandwidth needs")
         if sample.geometry is not None:
-            self.refuse("fields", "the bandwidth is measured on the layer's map.")
+            self.refuse(FIELDS, reason="the bandwidth is measured on the layer's map.")
         model = estimation.estimate(data)
-        compared = bandwidth_study.compare(
-            model, ruler, self.rules, self.settings(ErrorSettings), self.max_distance, self.bins
-        )
-        sensitivity = bandwidth_study.trace(model, ruler, self.settings(ErrorSettings).hac_kernel, compared)
+        compared = bandwidth_study.compare(model, ruler, self.rules, self.errors, self.max_distance, self.bins)
+        sensitivity = bandwidth_study.trace(model, ruler, self.errors.hac_kernel, compared)
 
         estimates = dict(zip(model.names, model.coefficients))
         rules = {rule: entries(bandwidth) for rule, bandwidth in compared.bandwidths.items()}

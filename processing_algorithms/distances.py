@@ -5,18 +5,29 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings
+from ..analysis.settings import NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
 from ..reporting.outcome import Outcome
-from .definition.neighbours import LINK_HEADLINES, Neighbours, links_output
-from .definition.parameters import parameter
+from .definition.parameters import Parameter
+from .definition.tool import Outputs, Tool, group
+from .groups.neighbours import MORE_LINKS, RULE, sample_for_rule
+from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
+_OUTPUT = Parameter(
+    "output",
+    "file_out",
+    "Distances file",
+    "A GWT file of origin, destination and distance.",
+    file_types="GWT files (*.gwt)",
+    made_by_default=True,
+)
+
 
 @dataclass(frozen=True)
-class Distances(Neighbours):
+class Distances(Tool):
     """Saves the distance from each feature to each of its neighbours as a GWT file.
 
     Models take such a file as HAC_FILE or HAC_MORE_FILES. Distances may be on the map, or in any
@@ -30,14 +41,12 @@ class Distances(Neighbours):
     up_front = ("id", "neighbours", "k", "distance", "units")
     headlines = LINK_HEADLINES
 
-    output: str | None = parameter(
-        "file_out", "Distances file", "A GWT file of origin, destination and distance.", file_types="GWT files (*.gwt)"
-    )
-    links: str | None = links_output()
+    neighbours: NeighbourSettings = group(NeighbourSettings, *RULE, *MORE_LINKS)
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule(weighed=False))
+    outputs: Outputs = group(Outputs, _OUTPUT, LINKS, *REPORTS)
 
-    def check(self) -> None:
-        super().check()
-        if self.output and not self.output.lower().endswith(".gwt"):
+    def __post_init__(self) -> None:
+        if self.outputs.output and not self.outputs.output.lower().endswith(".gwt"):
             raise SpilloverError("Distances are saved as GWT: the name of OUTPUT should end in .gwt.")
 
     def run(self, source: Source) -> Outcome:
@@ -46,8 +55,8 @@ class Distances(Neighbours):
         from ..core.weights.matrix import Weights
         from ..reporting import links
 
-        sample, field = link_files.sample_for_file(source, self.output), source.id_field()
-        found = neighbours.find_links(sample, self.settings(NeighbourSettings)).matrix
+        sample, field = link_files.sample_for_file(source, self.outputs.output), source.id_field()
+        found = neighbours.find_links(sample, self.neighbours).matrix
         space, unit = sample.neighbour_ruler
         distances = lengths(found, space)
         summary = link_summary.summarise(sample, Weights(found).normalised("row"), "row", distances, unit)

@@ -5,19 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..core.notes import listing
 from ..reporting.outcome import Outcome
-from .definition.models import ERROR_HEADLINES, GM_METHODS, Model, OneMatrixModel, error_weights
-from .definition.neighbours import RULE_PARAMETERS
-from .definition.parameters import parameter
+from .definition.parameters import only_if
+from .definition.tool import Outputs, Tool, group, parameter
+from .groups.errors import GM_METHODS, errors_under
+from .groups.neighbours import ERROR_WEIGHTS, FILE_OR_RULE, ONE_MATRIX, sample_for_rule
+from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, MODEL_OUTPUTS
+from .groups.variables import DURBIN, INSTRUMENTED, TERMS, not_likelihood
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
-class Error(OneMatrixModel):
+class Error(Tool):
     """Regression in which what the variables leave unexplained is shared between neighbours.
 
     Use it when something that you have not measured varies smoothly over the map: y = Xβ + u, with
@@ -26,8 +29,10 @@ class Error(OneMatrixModel):
 
     name = "error"
     title = "Spatial error model"
+    section = "Models"
     tags = ("SEM", "SDEM", "GMM", "Kelejian", "Prucha")
-    headlines = Model.headlines | ERROR_HEADLINES
+    up_front = ("dependent", "explanatory", "formula", "neighbours", "weights")
+    headlines = FIT_HEADLINES | ERROR_HEADLINES
 
     method: str = parameter(
         "choice",
@@ -36,23 +41,29 @@ class Error(OneMatrixModel):
         " standard errors.",
         choices={**GM_METHODS, "ml": "Maximum likelihood"},
     )
-    error_weights: str | None = error_weights()
+    variables: VariableSettings = group(
+        VariableSettings, *TERMS, DURBIN, *only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED)
+    )
+    neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)
+    errors: ErrorSettings = group(ErrorSettings, *errors_under("kp", "kp-ols"))
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import estimation, neighbours, regression, variables
         from ..reporting import models
 
-        prepared = variables.prepare(source, self.settings(VariableSettings))
-        if self.settings(NeighbourSettings).error_weights and not self.settings(VariableSettings).durbin:
-            w = m = neighbours.error_weights(prepared.sample, self.settings(NeighbourSettings))
-            unused = self.given("weights", *RULE_PARAMETERS.split())
+        prepared = variables.prepare(source, self.variables)
+        if self.neighbours.error_weights and not self.variables.durbin:
+            w = m = neighbours.error_weights(prepared.sample, self.neighbours)
+            unused = self.given(*FILE_OR_RULE)
             if unused:
                 source.notes.warn(
                     f"{listing(unused)} had no effect: with no Durbin term, the error model uses only ERROR_WEIGHTS.",
                     "Give one or the other.",
                 )
         else:
-            w, m = neighbours.lag_and_error_weights(prepared.sample, self.settings(NeighbourSettings))
+            w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
         model = estimation.estimate(variables.build(prepared, w, spare=1), self.method, m=m)
-        concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
         return models.outcome(self.name, self.title, concluded)

@@ -6,17 +6,33 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings
+from ..analysis.settings import NeighbourSettings, SampleSettings
 from ..reporting.outcome import Outcome
-from .definition.neighbours import LINK_HEADLINES, WEIGHTS_FILES, WEIGHTS_OUTPUT, Weighted, links_output
-from .definition.parameters import parameter
+from .definition.conditions import is_set, when
+from .definition.parameters import Parameter, only_if
+from .definition.tool import Outputs, Tool, group, parameter
+from .groups.neighbours import MORE_LINKS, WEIGHING, WEIGHTS_FILES
+from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS, WEIGHTS_OUTPUT
+from .groups.sample import COORDINATES, CRS, FIELDS, ID, MEASURE
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
+_WEIGHTS = Parameter(
+    "weights", "file", "Weights file", "A GAL, GWT, KWT or SWM file.", required=True, file_types=WEIGHTS_FILES
+)
+_OUTPUT = Parameter(
+    "output",
+    "file_out",
+    "Converted file",
+    "The same links and values, not normalised, in the format of this extension.",
+    file_types=WEIGHTS_OUTPUT,
+)
+_HAS_LAYER = when(is_set("input"), otherwise="there is no INPUT layer.")
+
 
 @dataclass(frozen=True)
-class Inspect(Weighted):
+class Inspect(Tool):
     """Summarises a weights file, draws its links, and converts it to another format.
 
     It reports counts, islands, separate groups, symmetry, distances, the matrix norms and the range
@@ -31,20 +47,9 @@ class Inspect(Weighted):
     headlines = LINK_HEADLINES
 
     input: object = parameter("layer", "Input layer", "The layer that the file describes.")
-    weights: str = parameter(
-        "file", "Weights file", "A GAL, GWT, KWT or SWM file.", required=True, file_types=WEIGHTS_FILES
-    )
-    output: str | None = parameter(
-        "file_out",
-        "Converted file",
-        "The same links and values, not normalised, in the format of this extension.",
-        file_types=WEIGHTS_OUTPUT,
-    )
-    links: str | None = links_output()
-
-    @property
-    def weights_files(self) -> tuple[str, ...]:
-        return (self.weights,)
+    neighbours: NeighbourSettings = group(NeighbourSettings, _WEIGHTS, *MORE_LINKS, *WEIGHING)
+    sample: SampleSettings = group(SampleSettings, ID, *only_if(_HAS_LAYER, COORDINATES, CRS, FIELDS), *MEASURE)
+    outputs: Outputs = group(Outputs, _OUTPUT, *only_if(_HAS_LAYER, LINKS), *REPORTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import link_files, link_summary, neighbours
@@ -53,16 +58,15 @@ class Inspect(Weighted):
         from ..files.weights import format_of, matching
         from ..reporting import links
 
-        settings, notes = self.settings(NeighbourSettings), source.notes
+        settings, notes = self.neighbours, source.notes
         (path,) = settings.files
         file = read_file(path)
         if self.input is None:
-            self.refuse("coordinates crs fields links", "there is no INPUT layer.")
             field = source.settings.id or file.id_field or (None if matching.in_record_order(file) else "Unknown")
             source = replace(
                 source, layer=link_files.layer_of(file, field), settings=replace(source.settings, id=field)
             )
-        extension = format_of(Path(self.output)) if self.output else None
+        extension = format_of(Path(self.outputs.output)) if self.outputs.output else None
         sample = select(read(source, [], opened={path: file}), {}, [], least=2)
         found, as_found = link_files.load(sample, path), settings.weight_values == "auto"
         if found.holds is None and as_found:

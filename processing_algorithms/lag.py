@@ -5,17 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.outcome import Outcome
-from .definition.models import LAG_HEADLINES, Model, OneMatrixModel, instrument_order
-from .definition.parameters import parameter
+from .definition.parameters import only_if
+from .definition.tool import Outputs, Tool, group, parameter
+from .groups.errors import errors_under
+from .groups.neighbours import ONE_MATRIX, sample_for_rule
+from .groups.outputs import FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
+from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
-class Lag(OneMatrixModel):
+class Lag(Tool):
     """Regression in which each feature's outcome depends on its neighbours' outcomes.
 
     Use it when effects spill over, as when house prices follow nearby prices: y = λWy + Xβ + u.
@@ -24,9 +28,10 @@ class Lag(OneMatrixModel):
 
     name = "lag"
     title = "Spatial lag model"
+    section = "Models"
     tags = ("SAR", "SLM", "SDM", "Durbin", "Conley", "HAC", "2SLS", "autoregression")
-    up_front = (*OneMatrixModel.up_front, "se")
-    headlines = Model.headlines | LAG_HEADLINES
+    up_front = ("dependent", "explanatory", "formula", "neighbours", "weights", "se")
+    headlines = FIT_HEADLINES | LAG_HEADLINES
 
     method: str = parameter(
         "choice",
@@ -35,15 +40,21 @@ class Lag(OneMatrixModel):
         " and of equal variance.",
         choices={"iv": "Instruments (spatial 2SLS)", "ml": "Maximum likelihood"},
     )
-    instrument_order: int = instrument_order()
+    variables: VariableSettings = group(
+        VariableSettings, *TERMS, DURBIN, *only_if(not_likelihood("iv"), *INSTRUMENTED, INSTRUMENT_ORDER)
+    )
+    neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
+    errors: ErrorSettings = group(ErrorSettings, *errors_under("iv"))
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import estimation, neighbours, regression, variables
         from ..reporting import models
 
-        prepared = variables.prepare(source, self.settings(VariableSettings))
-        w = neighbours.weights(prepared.sample, self.settings(NeighbourSettings))
+        prepared = variables.prepare(source, self.variables)
+        w = neighbours.weights(prepared.sample, self.neighbours)
         data = variables.build(prepared, w, spare=1)
-        model = estimation.estimate(data, self.method, lags=[w], order=self.instrument_order)
-        concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+        model = estimation.estimate(data, self.method, lags=[w], order=self.variables.instrument_order)
+        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
         return models.outcome(self.name, self.title, concluded)

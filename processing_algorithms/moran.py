@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings
+from ..analysis.settings import NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
 from ..core.notes import counted
 from ..core.progress import stage
 from ..reporting.outcome import Outcome, Section
 from ..reporting.words import LEVEL, number, p_words
-from .definition.models import MORAN_HEADLINES, AddsFields
-from .definition.neighbours import FileOrNeighbours
-from .definition.parameters import parameter
+from .definition.conditions import is_set, when
+from .definition.tool import Outputs, Tool, group, parameter
+from .groups.neighbours import ONE_MATRIX, sample_for_rule
+from .groups.outputs import MORAN_HEADLINES, NEW_FIELDS
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Moran(FileOrNeighbours, AddsFields):
+class Moran(Tool):
     """Tests whether neighbours have similar values, and maps where they do.
 
     The global Moran's I is about 0 when values are scattered at random, and rises towards 1 as
@@ -45,12 +46,17 @@ class Moran(FileOrNeighbours, AddsFields):
         least=0,
         most=1_000_000,
     )
-    seed: int = parameter("integer", "Random seed", "The same seed gives the same shuffles.", 0, least=0)
-
-    def check(self) -> None:
-        super().check()
-        if not self.permutations:
-            self.refuse("seed", "nothing is random unless PERMUTATIONS is above 0.")
+    seed: int = parameter(
+        "integer",
+        "Random seed",
+        "The same seed gives the same shuffles.",
+        0,
+        least=0,
+        applies=[when(is_set("permutations"), otherwise="nothing is random unless PERMUTATIONS is above 0.")],
+    )
+    neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, *NEW_FIELDS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import local_fields, neighbours
@@ -60,7 +66,7 @@ class Moran(FileOrNeighbours, AddsFields):
 
         name = source.name(self.field)
         sample = read_sample(source, [name], least=4)
-        w, values = neighbours.weights(sample, self.settings(NeighbourSettings)), sample.numbers([name])[:, 0]
+        w, values = neighbours.weights(sample, self.neighbours), sample.numbers([name])[:, 0]
         if values.min() == values.max():
             raise SpilloverError(f"{name} is constant, so it has no spatial pattern to test.")
         stage("Moran's I", 0.7)

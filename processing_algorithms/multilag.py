@@ -6,18 +6,33 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.outcome import Outcome
-from .definition.models import LAG_HEADLINES, Model, instrument_order
-from .definition.neighbours import WEIGHTS_FILES
-from .definition.parameters import parameter
+from .definition.conditions import is_, when
+from .definition.parameters import Parameter, only_if
+from .definition.tool import Headline, Outputs, Tool, group, parameter
+from .groups.errors import STANDARD_ERRORS
+from .groups.neighbours import MORE_LINKS, WEIGHING, WEIGHTS_FILES
+from .groups.outputs import FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
+from .groups.sample import FIELDS, LOCATION, MEASURE
+from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
+_WEIGHTS = Parameter(
+    "weights",
+    "files",
+    "Weights files",
+    "One GAL, GWT, KWT or SWM file for each lag.",
+    required=True,
+    file_types=WEIGHTS_FILES,
+)
+_BY_INSTRUMENTS = when(is_("method", "iv"), otherwise="least squares uses no instruments. Use METHOD=iv.")
+
 
 @dataclass(frozen=True)
-class Multilag(Model):
+class Multilag(Tool):
     """A spatial lag model with a separate lag for each of several weights files.
 
     Use it to tell channels apart, such as bordering regions and trading partners:
@@ -26,46 +41,40 @@ class Multilag(Model):
 
     name = "multilag"
     title = "Model with several spatial lags"
+    section = "Models"
     tags = ("higher order", "SAR", "Gupta", "Conley", "HAC")
     up_front = ("dependent", "explanatory", "formula", "weights", "se")
     headlines = (
-        Model.headlines | LAG_HEADLINES | {"WALD_P": ("p-value of the joint test of the lags", "tests/wald_lags/p")}
+        FIT_HEADLINES
+        | LAG_HEADLINES
+        | {"WALD_P": Headline("p-value of the joint test of the lags", "tests/wald_lags/p")}
     )
 
-    weights: tuple[str, ...] = parameter(
-        "files", "Weights files", "One GAL, GWT, KWT or SWM file for each lag.", required=True, file_types=WEIGHTS_FILES
-    )
     method: str = parameter(
         "choice",
         "Method",
         "Least squares is consistent only when every feature has many neighbours, each with a small weight.",
         choices={"iv": "Instruments (spatial 2SLS)", "ols": "Least squares"},
     )
-    instrument_order: int = instrument_order()
-
-    @property
-    def weights_files(self) -> tuple[str, ...]:
-        return self.weights
-
-    def check(self) -> None:
-        super().check()
-        if self.method == "ols":
-            self.refuse("endogenous instruments instrument_order", "least squares uses no instruments. Use METHOD=iv.")
+    variables: VariableSettings = group(
+        VariableSettings, *TERMS, DURBIN, *only_if(_BY_INSTRUMENTS, *INSTRUMENTED, INSTRUMENT_ORDER)
+    )
+    neighbours: NeighbourSettings = group(NeighbourSettings, _WEIGHTS, *MORE_LINKS, *WEIGHING)
+    errors: ErrorSettings = group(ErrorSettings, *STANDARD_ERRORS)
+    sample: SampleSettings = group(SampleSettings, *LOCATION, *MEASURE, FIELDS)
+    outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import estimation, neighbours, regression, variables
         from ..reporting import models, references, results
 
-        prepared = variables.prepare(source, self.settings(VariableSettings))
-        lags = [
-            neighbours.require_links(w)
-            for w in neighbours.all_weights(prepared.sample, self.settings(NeighbourSettings))
-        ]
+        prepared = variables.prepare(source, self.variables)
+        lags = [neighbours.require_links(w) for w in neighbours.all_weights(prepared.sample, self.neighbours)]
         data = variables.build(prepared, lags[0], spare=len(lags))
-        model = estimation.estimate(data, self.method, lags, order=self.instrument_order)
-        files = [Path(path).name for path in self.settings(NeighbourSettings).files]
+        model = estimation.estimate(data, self.method, lags, order=self.variables.instrument_order)
+        files = [Path(path).name for path in self.neighbours.files]
         concluded = regression.conclude(
-            model, lags[0], self.settings(ErrorSettings), per_feature=bool(self.output), lag_names=files
+            model, lags[0], self.errors, per_feature=bool(self.outputs.output), lag_names=files
         )
         regression.check_several_lags(model)
 

@@ -5,17 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.outcome import Outcome
-from .definition.models import MORAN_HEADLINES, Model, OneMatrixModel
-from .definition.neighbours import RULE_PARAMETERS
+from .definition.tool import Outputs, Tool, group
+from .groups.errors import STANDARD_ERRORS
+from .groups.neighbours import FILE_OR_RULE, MORE_LINKS, ONE_MATRIX, WEIGHING, sample_for_rule
+from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS, MORAN_HEADLINES
+from .groups.variables import DURBIN, INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
-class Ols(OneMatrixModel):
+class Ols(Tool):
     """Ordinary regression, with standard errors that stay valid when nearby errors are correlated.
 
     Use it when neighbours resemble each other but do not affect each other. The tests say whether
@@ -24,26 +27,31 @@ class Ols(OneMatrixModel):
 
     name = "ols"
     title = "Least squares with spatial HAC errors"
+    section = "Models"
     tags = ("OLS", "Conley", "HAC", "2SLS", "SLX", "Lagrange multiplier")
-    up_front = (*OneMatrixModel.up_front, "se")
-    headlines = Model.headlines | MORAN_HEADLINES
+    up_front = ("dependent", "explanatory", "formula", "neighbours", "weights", "se")
+    headlines = FIT_HEADLINES | MORAN_HEADLINES
+
+    variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED)
+    neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
+    errors: ErrorSettings = group(ErrorSettings, *STANDARD_ERRORS)
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import estimation, neighbours, regression, variables
         from ..reporting import models
 
-        prepared = variables.prepare(source, self.settings(VariableSettings))
-        if self.settings(VariableSettings).durbin:
-            w = neighbours.weights(prepared.sample, self.settings(NeighbourSettings))
-        elif prepared.sample.ruler or self.given("weights", *RULE_PARAMETERS.split()):
+        prepared = variables.prepare(source, self.variables)
+        if self.variables.durbin:
+            w = neighbours.weights(prepared.sample, self.neighbours)
+        elif prepared.sample.ruler or self.given(*FILE_OR_RULE):
             (w,) = neighbours.all_weights(
-                prepared.sample, self.settings(NeighbourSettings)
+                prepared.sample, self.neighbours
             )  # only for the tests, so it may have no links
         else:
             w = None
-            self.refuse(
-                "weight_values normalise mutual join_islands", "the layer has no geometry and no WEIGHTS file is given."
-            )
+            self.refuse(*WEIGHING, *MORE_LINKS, reason="the layer has no geometry and no WEIGHTS file is given.")
         model = estimation.estimate(variables.build(prepared, w))
-        concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
         return models.outcome(self.name, "Least squares", concluded, next_model="the automatic spatial regression")

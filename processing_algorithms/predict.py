@@ -13,18 +13,39 @@ from ..core.notes import counted, listing
 from ..core.variables.names import similar_fields
 from ..reporting.outcome import Outcome
 from ..reporting.words import number
-from .definition.models import AddsFields
-from .definition.neighbours import RULE_PARAMETERS, WEIGHTS_FILES, Neighbours, Weighted
-from .definition.parameters import parameter
+from .definition.conditions import is_set, when
+from .definition.parameters import Parameter, only_if
+from .definition.tool import Headline, Outputs, Tool, group, parameter
+from .groups.neighbours import MORE_LINKS, NO_FILE, RULE, WEIGHING, WEIGHTS_FILES, sample_for_rule
+from .groups.outputs import NEW_FIELDS
+from .groups.sample import LOCATION
 
 if TYPE_CHECKING:
     from ..analysis.prediction import Prediction
     from ..analysis.reading import Source
     from ..files.saved_model import SavedModel
 
+_WEIGHTS = Parameter(
+    "weights",
+    "files",
+    "Weights files for this layer",
+    "In place of the model's own neighbours: one file for each of its lags.",
+    file_types=WEIGHTS_FILES,
+)
+_WHAT_IF = when(is_set("change_field"), otherwise="no CHANGE_FIELD is named.")
+
 
 @dataclass(frozen=True)
-class Predict(AddsFields):
+class _Fitted(Tool):
+    """The parameters by which a saved model located its features and found their neighbours."""
+
+    neighbours: NeighbourSettings = group(NeighbourSettings, _WEIGHTS, *only_if(NO_FILE, *RULE), *MORE_LINKS, *WEIGHING)
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs)
+
+
+@dataclass(frozen=True)
+class Predict(Tool):
     """Applies a saved model to a layer, and maps how a change in some places ripples out to the rest.
 
     Give the results file of any model, and the same, an edited or a new layer with the same fields.
@@ -38,9 +59,9 @@ class Predict(AddsFields):
     tags = ("scenario", "what if", "spillover", "multiplier")
     up_front = ("model", "change_field", "change", "change_where")
     headlines = {
-        "N": ("Features predicted", "n"),
-        "EFFECT_TOTAL": ("Sum of the effect over all features", "change/total"),
-        "EFFECT_ELSEWHERE": ("Sum of the effect where nothing changed", "change/elsewhere"),
+        "N": Headline("Features predicted", "n"),
+        "EFFECT_TOTAL": Headline("Sum of the effect over all features", "change/total"),
+        "EFFECT_ELSEWHERE": Headline("Sum of the effect where nothing changed", "change/elsewhere"),
     }
 
     model: str = parameter(
@@ -52,31 +73,30 @@ class Predict(AddsFields):
     )
     change_field: str | None = parameter("field", "What if this field", "A numeric field that the model uses.")
     change: float | None = parameter(
-        "number", "Changes by", "The size of the change, in the field's own units unless CHANGE_AS says otherwise."
+        "number",
+        "Changes by",
+        "The size of the change, in the field's own units unless CHANGE_AS says otherwise.",
+        applies=[_WHAT_IF],
     )
     change_where: str | None = parameter(
         "text",
         "At features where",
         'A condition such as TOWN == "Cambridge" or RM > 6 & AGE < 50, or a field of 1 and 0. If empty, everywhere.',
+        applies=[_WHAT_IF],
     )
     change_as: str = parameter(
         "choice",
         "Kind of change",
         "Whether the change is added, is a percentage, or is the new value.",
         choices={"add": "Add it", "percent": "Per cent", "set": "Set the field to it"},
+        applies=[_WHAT_IF],
     )
-    weights: tuple[str, ...] = parameter(
-        "files",
-        "Weights files for this layer",
-        "In place of the model's own neighbours: one file for each of its lags.",
-        file_types=WEIGHTS_FILES,
-    )
+    neighbours: NeighbourSettings = group(NeighbourSettings, _WEIGHTS)
+    sample: SampleSettings = group(SampleSettings, *LOCATION)
+    outputs: Outputs = group(Outputs, *NEW_FIELDS)
 
-    def check(self) -> None:
-        super().check()
-        if not self.change_field:
-            self.refuse("change change_where change_as", "no CHANGE_FIELD is named.")
-        elif self.change is None:
+    def __post_init__(self) -> None:
+        if self.change_field and self.change is None:
             raise SpilloverError("CHANGE is missing: by how much should CHANGE_FIELD change?")
 
     def run(self, source: Source) -> Outcome:
@@ -86,13 +106,10 @@ class Predict(AddsFields):
         saved, settings, change = read_model(Path(self.model)), None, None
         if saved.lags or saved.durbin:
             fitted = self._as_fitted(saved, source)
-            source, settings = (
-                replace(source, settings=fitted.settings(SampleSettings), needs=fitted.needs),
-                fitted.settings(NeighbourSettings),
-            )
+            source, settings = replace(source, settings=fitted.sample, needs=fitted.needs), fitted.neighbours
         else:
-            self.refuse("weights", "this model's predictions do not involve neighbours.")
-        if self.weights:
+            self.refuse(_WEIGHTS, reason="this model's predictions do not involve neighbours.")
+        if self.neighbours.files:
             saved = replace(saved, divisors=[])  # they belong to the model's own weights
         if self.change_field and self.change is not None:
             change = Change(self.change_field, self.change, self.change_as, self.change_where)
@@ -102,7 +119,7 @@ class Predict(AddsFields):
         """The saved parameters, but for those that this run gives anew."""
         values: dict[str, Any] = {key.lower(): value for key, value in saved.parameters.items()}
         own, layer, located_by = source.settings, source.layer, values.get("coordinates")
-        values |= {"input": self.input, "id": own.id or values.get("id"), "report": None, "results": None}
+        values |= {"input": self.input, "id": own.id or values.get("id")}
         if values.get("distance"):
             values["quartile"] = None  # the band stays as it was fitted
         if own.coordinates or own.crs:
@@ -111,12 +128,12 @@ class Predict(AddsFields):
             source.notes.remark(f"As in the model, the features are located by the fields {listing(located_by)}.")
         elif layer.crs:
             values |= {"coordinates": None, "crs": None}
-        if self.weights:
-            values |= {**dict.fromkeys(RULE_PARAMETERS.split()), "weights": self.weights}
+        if self.neighbours.files:
+            values |= {**{p.name: None for p in RULE}, "weights": self.neighbours.files}
         else:
-            values["weights"] = [self._found(path) for path in _Fitted.create(values).weights]
+            values["weights"] = [self._found(path) for path in _WEIGHTS.clean(values.get("weights"))]
         fitted, needed = _Fitted.create(values), max(len(saved.lags), 1)
-        if max(len(fitted.weights), 1) != needed:
+        if max(len(fitted.neighbours.files), 1) != needed:
             raise SpilloverError(f"The model needs {counted(needed, 'weights file')}: give WEIGHTS one for each lag.")
         return fitted
 
@@ -153,7 +170,7 @@ class Predict(AddsFields):
                 "changed": effect.changed.astype(int),
             }
             shown, title = "effect", "Effect of the change"
-        rule = "from a file" if self.weights else "as in the model"
+        rule = "from a file" if self.neighbours.files else "as in the model"
         return Outcome(
             sample,
             results,
@@ -166,14 +183,3 @@ class Predict(AddsFields):
             style=shown,
             subject=dependent,
         )
-
-
-@dataclass(frozen=True)
-class _Fitted(Neighbours, Weighted):
-    """The parameters by which a saved model located its features and found their neighbours."""
-
-    weights: tuple[str, ...] = parameter("files", "Weights files", "")
-
-    @property
-    def weights_files(self) -> tuple[str, ...]:
-        return self.weights

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ..analysis.reading import Source
-from ..analysis.settings import SampleSettings
 from ..core import blas
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
@@ -61,7 +60,7 @@ class Run:
 
     @blas.on_one_thread()
     def new_fields(self) -> Table:
-        return tables.new_fields(self.outcome.sample, self.outcome.fields(), getattr(self.tool, "prefix", ""))
+        return tables.new_fields(self.outcome.sample, self.outcome.fields(), self.tool.outputs.prefix)
 
     @blas.on_one_thread()
     def report(self) -> str:
@@ -73,10 +72,10 @@ class Run:
 @blas.on_one_thread()
 def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
     """Either every output is written, or no file is touched."""
-    wanted = [p for p in tool.parameters() if p.kind in OUTPUTS and getattr(tool, p.name)]
+    wanted = [p for p in tool.parameters() if p.kind in OUTPUTS and tool.values[p.name]]
     _check_destinations(tool, layer, writer)
     try:
-        run = Run(tool, layer, tool.run(Source(layer, tool.settings(SampleSettings), tool.needs, notes)))
+        run = Run(tool, layer, tool.run(Source(layer, tool.sample, tool.needs, notes)))
         with Staging() as staging:
             for p in wanted:
                 share = 0.7 if p.name == "output" else 0.3
@@ -86,7 +85,7 @@ def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
                 elif p.kind in LAYER_OUTPUTS:
                     writer.create(p.key, run.outcome.tables[p.name](), staging)
                 else:
-                    _write_file(run, p, staging.path(getattr(tool, p.name)))
+                    _write_file(run, p, staging.path(tool.values[p.name]))
             checkpoint(1.0)
     except MemoryError:
         raise SpilloverError(
@@ -105,13 +104,11 @@ def _write_file(run: Run, p: Parameter, path: Path) -> None:
 
 
 def _check_destinations(tool: Tool, layer: Layer, writer: Writer) -> None:
-    inputs, files = {}, {}
+    inputs = {}
     for p in tool.parameters():
-        value = getattr(tool, p.name)
-        if p.kind == "layer" or not value:
-            continue
-        if p.kind in ("file", "files"):
-            inputs[p.key] = [value] if p.kind == "file" else value
-        elif p.kind == "file_out":
-            files[p.key] = Location(value)
+        if p.kind == "files":
+            inputs[p.key] = tool.values[p.name]
+        elif p.kind == "file" and tool.values[p.name]:
+            inputs[p.key] = [tool.values[p.name]]
+    files = {key: Location(path) for key, path in tool.destinations("file_out").items()}
     check_destinations(layer.stored, inputs, writer.places, files)

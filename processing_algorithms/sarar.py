@@ -5,25 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, VariableSettings
+from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.outcome import Outcome
-from .definition.models import (
-    ERROR_HEADLINES,
-    GM_METHODS,
-    LAG_HEADLINES,
-    Model,
-    OneMatrixModel,
-    error_weights,
-    instrument_order,
-)
-from .definition.parameters import parameter
+from .definition.tool import Outputs, Tool, group, parameter
+from .groups.errors import GM_METHODS, errors_under
+from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, sample_for_rule
+from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
+from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
-class Sarar(OneMatrixModel):
+class Sarar(Tool):
     """Regression with both a spatial lag and a spatial error.
 
     Outcomes depend on neighbouring outcomes, and neighbours share unmeasured influences too:
@@ -33,8 +28,10 @@ class Sarar(OneMatrixModel):
 
     name = "sarar"
     title = "Spatial lag and error model (SARAR)"
+    section = "Models"
     tags = ("SAC", "SARAR", "GS2SLS", "GMM", "combo", "Kelejian", "Prucha")
-    headlines = Model.headlines | LAG_HEADLINES | ERROR_HEADLINES
+    up_front = ("dependent", "explanatory", "formula", "neighbours", "weights")
+    headlines = FIT_HEADLINES | LAG_HEADLINES | ERROR_HEADLINES
 
     method: str = parameter(
         "choice",
@@ -43,16 +40,19 @@ class Sarar(OneMatrixModel):
         " standard errors.",
         choices=GM_METHODS,
     )
-    instrument_order: int = instrument_order()
-    error_weights: str | None = error_weights()
+    variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED, INSTRUMENT_ORDER)
+    neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)
+    errors: ErrorSettings = group(ErrorSettings, *errors_under("kp", "kp-ols"))
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import estimation, neighbours, regression, variables
         from ..reporting import models
 
-        prepared = variables.prepare(source, self.settings(VariableSettings))
-        w, m = neighbours.lag_and_error_weights(prepared.sample, self.settings(NeighbourSettings))
+        prepared = variables.prepare(source, self.variables)
+        w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
         data = variables.build(prepared, w, spare=2)
-        model = estimation.estimate(data, self.method, lags=[w], m=m, order=self.instrument_order)
-        concluded = regression.conclude(model, w, self.settings(ErrorSettings), per_feature=bool(self.output))
+        model = estimation.estimate(data, self.method, lags=[w], m=m, order=self.variables.instrument_order)
+        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
         return models.outcome(self.name, self.title, concluded)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings
+from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings
 from ..core.notes import counted
 from ..reporting.outcome import Outcome, Section
 from ..reporting.words import STANDARD_ERRORS
-from .definition.models import HacBandwidth
-from .definition.neighbours import FileOrNeighbours
-from .definition.parameters import parameter
+from .definition.tool import Headline, Outputs, Tool, group, parameter
+from .groups.errors import HAC_BANDWIDTH
+from .groups.neighbours import ONE_MATRIX, sample_for_rule
+from .groups.outputs import REPORTS
 
 if TYPE_CHECKING:
     from ..analysis.placebo import FalseAlarms
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Simulate(FileOrNeighbours, HacBandwidth):
+class Simulate(Tool):
     """Shows how often each kind of standard error finds an effect that is not there, on this very map.
 
     It draws two unrelated variables, each spatially dependent, regresses one on the other, and
@@ -32,9 +33,9 @@ class Simulate(FileOrNeighbours, HacBandwidth):
     tags = ("Monte Carlo", "placebo", "size", "Conley", "HAC")
     up_front = ("rho", "draws", "neighbours", "weights")
     headlines = {
-        "CLASSIC": ("Rejection rate with classic errors", "rejection/classic"),
-        "HC1": ("Rejection rate with robust errors", "rejection/hc1"),
-        "HAC": ("Rejection rate with HAC errors", "rejection/hac"),
+        "CLASSIC": Headline("Rejection rate with classic errors", "rejection/classic"),
+        "HC1": Headline("Rejection rate with robust errors", "rejection/hc1"),
+        "HAC": Headline("Rejection rate with HAC errors", "rejection/hac"),
     }
 
     rho: float = parameter(
@@ -65,6 +66,10 @@ class Simulate(FileOrNeighbours, HacBandwidth):
     )
     level: float = parameter("number", "Significance level", "The level of the tests.", 0.05, above=0, below=1)
     seed: int = parameter("integer", "Random seed", "The same seed gives the same draws.", 0, least=0)
+    neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
+    errors: ErrorSettings = group(ErrorSettings, *HAC_BANDWIDTH)
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, *REPORTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import neighbours
@@ -75,17 +80,11 @@ class Simulate(FileOrNeighbours, HacBandwidth):
 
         sample = read_sample(source, least=5)
         ruler = sample.require_ruler("spatial HAC standard errors need")
-        w = neighbours.weights(sample, self.settings(NeighbourSettings))
+        w = neighbours.weights(sample, self.neighbours)
         rho_x = source.notes.settled["RHO_X"] = self.rho if self.rho_x is None else self.rho_x
         placebo = Placebo(w, self.rho, rho_x, self.heteroskedasticity, self.distribution)
         found = false_alarms(
-            placebo,
-            ruler,
-            self.settings(ErrorSettings),
-            source.notes,
-            draws=self.draws,
-            seed=self.seed,
-            level=self.level,
+            placebo, ruler, self.errors, source.notes, draws=self.draws, seed=self.seed, level=self.level
         )
         counts = neighbours.describe(sample, w)
         return Outcome(

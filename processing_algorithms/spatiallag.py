@@ -5,19 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings
+from ..analysis.settings import NeighbourSettings, SampleSettings
 from ..core.notes import listing
 from ..reporting.outcome import Outcome
-from .definition.models import AddsFields
-from .definition.neighbours import FileOrNeighbours
-from .definition.parameters import parameter
+from .definition.tool import Headline, Outputs, Tool, group, parameter
+from .groups.neighbours import ONE_MATRIX, sample_for_rule
+from .groups.outputs import NEW_FIELDS
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
 
 @dataclass(frozen=True)
-class SpatialLag(FileOrNeighbours, AddsFields):
+class SpatialLag(Tool):
     """Adds the spatial lag of fields: by default, the average of each feature's neighbours.
 
     The lag of a field named a is called W_a. A feature with no neighbours has a lag of 0.
@@ -28,11 +28,14 @@ class SpatialLag(FileOrNeighbours, AddsFields):
     section = "Neighbours"
     tags = ("neighbour average", "smooth", "WX")
     up_front = ("field", "neighbours", "weights")
-    headlines = {"N": ("Features used", "n")}
+    headlines = {"N": Headline("Features used", "n")}
 
     field: tuple[str, ...] = parameter(
         "fields", "Fields to lag", "Numeric fields. A row that lacks any of them is left out.", required=True
     )
+    neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, *NEW_FIELDS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import neighbours
@@ -41,7 +44,7 @@ class SpatialLag(FileOrNeighbours, AddsFields):
 
         names = source.names(self.field)
         sample = read_sample(source, names)
-        w = neighbours.weights(sample, self.settings(NeighbourSettings))
+        w = neighbours.weights(sample, self.neighbours)
         lags = {f"W_{name}": lag for name, lag in zip(names, (w @ sample.numbers(names)).T)}
         first, counts = next(iter(lags)), neighbours.describe(sample, w)
         return Outcome(

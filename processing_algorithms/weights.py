@@ -6,17 +6,37 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings
+from ..analysis.settings import NeighbourSettings, SampleSettings
 from ..reporting.outcome import Outcome
-from .definition.neighbours import LINK_HEADLINES, WEIGHTS_OUTPUT, Neighbours, Weighted, links_output
-from .definition.parameters import parameter
+from .definition.conditions import ends_in, is_, when
+from .definition.parameters import Parameter
+from .definition.tool import Outputs, Tool, group
+from .groups.neighbours import KERNEL, MORE_LINKS, NO_KERNEL, NORMALISE, POWER, RULE, WEIGHT_VALUES, sample_for_rule
+from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS, WEIGHTS_OUTPUT
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
+_OUTPUT = Parameter(
+    "output",
+    "file_out",
+    "Weights file",
+    "The format follows the extension. GAL keeps only who is whose neighbour.",
+    file_types=WEIGHTS_OUTPUT,
+    made_by_default=True,
+)
+# A KWT file holds kernel weights unless it is told otherwise.
+_KERNEL = replace(
+    KERNEL,
+    applies=[
+        when(is_("weight_values", "auto", "kernel"), otherwise=NO_KERNEL),
+        when(is_("weight_values", "kernel"), ends_in("output", ".kwt"), otherwise=NO_KERNEL),
+    ],
+)
+
 
 @dataclass(frozen=True)
-class BuildWeights(Neighbours, Weighted):
+class BuildWeights(Tool):
     """Finds each feature's neighbours and saves them as a GAL, GWT, KWT or SWM file.
 
     The models can find neighbours themselves; make a file to reuse them, to look at them, or to
@@ -31,24 +51,18 @@ class BuildWeights(Neighbours, Weighted):
     up_front = ("id", "neighbours", "k", "distance", "units")
     headlines = LINK_HEADLINES
 
-    output: str | None = parameter(
-        "file_out",
-        "Weights file",
-        "The format follows the extension. GAL keeps only who is whose neighbour.",
-        file_types=WEIGHTS_OUTPUT,
+    neighbours: NeighbourSettings = group(
+        NeighbourSettings, *RULE, *MORE_LINKS, WEIGHT_VALUES, POWER, _KERNEL, NORMALISE
     )
-    links: str | None = links_output()
-
-    @property
-    def kernel_by_default(self) -> bool:
-        return self.weight_values == "auto" and (self.output or "").lower().endswith(".kwt")
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, _OUTPUT, LINKS, *REPORTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import link_files, link_summary, neighbours
         from ..files.weights import format_of
         from ..reporting import links
 
-        settings, output = self.settings(NeighbourSettings), self.output
+        settings, output = self.neighbours, self.outputs.output
         extension = format_of(Path(output)) if output else None
         if extension == "kwt" and settings.weight_values == "auto":
             settings = replace(settings, weight_values="kernel")

@@ -143,11 +143,7 @@ def false_alarms(found: FalseAlarms) -> str:
 
         names = [STANDARD_ERRORS[kind] for kind in found.rates]
         axes.barh(
-            names,
-            list(found.rates.values()),
-            0.6,
-            xerr=[1.96 * se for se in found.errors.values()],
-            color=ACCENT,
+            names, list(found.rates.values()), 0.6, xerr=[1.96 * se for se in found.errors.values()], color=ACCENT
         )
         axes.axvline(found.level, color="#b2182b", linestyle="--", label="what it should be")
         axes.invert_yaxis()

@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """Write docs/reference.md from the tools' definitions. Needs the package installed."""
 
+from itertools import groupby
 from pathlib import Path
 
 from spillover.processing_algorithms import TOOLS
@@ -13,19 +14,46 @@ INTRODUCTION = """# Parameter reference
 
 A parameter has one name, spelt three ways: `HAC_K` in QGIS, `--hac-k` on the command line and `hac_k` in
 Python. A choice takes its short name or its position, counted from 0. A list may be repeated. A parameter that
-cannot have any effect in a run is refused, with the reason."""
+[does not apply](#when-a-parameter-applies) in a run is refused, with the reason."""
 KINDS = {"layer_out": "layer", "lines_out": "layer", "table_out": "table", "file_out": "file", "crs": "CRS"}
 
 
 def row(p):
     default = " ".join(p.default) if isinstance(p.default, tuple) else p.default
     status = "required" if p.required else "" if default in (None, "") or p.kind == "flag" else f"`{default}`"
-    choices = f" Choices: {', '.join(f'`{name}`' for name in p.choices)}." if p.choices else ""
+    choices = f" Choices: {code(p.choices)}." if p.choices else ""
     return f"| `{p.key}` | {KINDS.get(p.kind, p.kind)} | {status} | **{p.label}.** {p.help}{choices} |"
 
 
 def table(rows):
     return "\n".join(["| Name | Type | Default | Meaning |", "|---|---|---|---|", *rows])
+
+
+def code(names, joint=", "):
+    return joint.join(f"`{name}`" for name in names)
+
+
+def conditions():
+    """A row for each condition, with the parameters that wait on it and the tools in which they do."""
+    tools_of = {}
+    for name, tool in TOOLS.items():
+        keys_of = {}
+        for p in tool.parameters():
+            for condition in p.applies:
+                clauses = [f"`{c.name.upper()}` {c.relation} {code(c.options, ' or ')}" for c in condition.clauses]
+                keys_of.setdefault(", or ".join(map(str.strip, clauses)), []).append(p.key)
+        for words, keys in keys_of.items():
+            tools_of.setdefault((code(sorted(keys)), words), []).append(name)
+    rows = [f"| {keys} | {words} | {', '.join(tools)} |" for (keys, words), tools in sorted(tools_of.items())]
+    return "\n".join(["| Parameters | Apply only when | In |", "|---|---|---|", *rows])
+
+
+def implications():
+    implied = {p.key: p for tool in TOOLS.values() for p in tool.parameters() if p.implied_by}
+    for key, p in implied.items():
+        steps = groupby(p.implied_by, p.implied_by.get)
+        cases = "; else ".join(f"`{choice}` if {code(map(str.upper, names), ' or ')} is set" for choice, names in steps)
+        yield f"Left at `{p.default}`, `{key}` counts as {cases}."
 
 
 def reference():
@@ -38,11 +66,15 @@ def reference():
     for name, tool in TOOLS.items():
         common = [p for p in tool.parameters() if row(p) == shared.get(p.key)]
         own = [row(p) for p in tool.parameters() if p not in common]
-        parts += [f"## {name}", f"**{tool.title}.** {tool.help()}", *[table(own)] * bool(own)]
-        parts.append(f"[Shared parameters](#shared-parameters): {', '.join(f'`{p.key}`' for p in common)}.")
-        outputs = "; ".join(f"`{key}`: {label}" for key, (label, _) in tool.headlines.items())
+        parts += [f"## {name}", f"**{tool.title}.** {tool.help()}"]
+        if own:
+            parts.append(table(own))
+        parts.append(f"[Shared parameters](#shared-parameters): {code(p.key for p in common)}.")
+        outputs = "; ".join(f"`{key}`: {headline.label}" for key, headline in tool.headlines.items())
         parts.append(f"Outputs for model chains. {outputs}.")
     parts += ["## Shared parameters", table(text for text in dict.fromkeys(everywhere) if text in shared.values())]
+    parts += ["## When a parameter applies", "A parameter is set when it is not at its default."]
+    parts += [*implications(), conditions()]
     fields = [f"| `{name}` | {alias} |" for name, alias in ALIASES.items()]
     parts += ["## Output fields", "[Choosing and reading a model](models.md#the-output-layer) explains them."]
     return "\n\n".join([*parts, "\n".join(["| Field | Alias in QGIS |", "|---|---|", *fields])]) + "\n"

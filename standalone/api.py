@@ -122,10 +122,9 @@ def _frame(table: Table) -> Any:
 
 def run_tool(name: str, values: Mapping[str, Any]) -> Result:
     tool, notes = TOOLS[name].create(values), Notes()
-    texts = {p.key: getattr(tool, p.name) for p in tool.parameters() if p.kind in LAYER_OUTPUTS}
-    places = {key: destination(text) for key, text in texts.items() if text}
+    places = {key: destination(text) for key, text in tool.destinations(*LAYER_OUTPUTS).items()}
     layer = open_layer(tool.input, notes)
-    return Result(execute(tool, layer, notes, FileWriter(tool, places, layer, notes)))
+    return Result(execute(tool, layer, notes, FileWriter(tool.sample.crs, places, layer, notes)))
 
 
 def _described(p: Parameter) -> str:

@@ -17,7 +17,6 @@ from ..files.layer import Layer, MemoryLayer
 from ..files.limitations import Limitations, unique_names
 from ..files.locations import Location
 from ..files.staging import Staging
-from ..processing_algorithms.definition.tool import Tool
 from .layers import FileLayer, FrameLayer, gdal_messages, holds_moments
 
 _DRIVERS = {
@@ -75,8 +74,9 @@ def input_table(layer: Layer) -> tuple[Any, Any]:
 
 
 class FileWriter:
-    def __init__(self, tool: Tool, places: dict[str, Location], layer: Layer, notes: Notes) -> None:
-        self.tool, self.places, self.layer, self.notes = tool, places, layer, notes
+    def __init__(self, crs: str | None, places: dict[str, Location], layer: Layer, notes: Notes) -> None:
+        """`crs` is the one that the user gave, if any."""
+        self.crs, self.places, self.layer, self.notes = crs, places, layer, notes
 
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
         import pyarrow as pa
@@ -113,7 +113,7 @@ class FileWriter:
         table = pa.Table.from_arrays(columns, schema=pa.schema(fields))
         options = _format_options(place.suffix, table)
         if wkb is not None and place.suffix not in _NO_GEOMETRY:
-            (name,), crs = unique_names(["geom"], table.column_names), self.tool.crs or self.layer.crs
+            (name,), crs = unique_names(["geom"], table.column_names), self.crs or self.layer.crs
             wkb = wkb if isinstance(wkb.type, pa.BaseExtensionType) else wkb.cast(pa.binary())
             table, kinds = table.append_column(pa.field(name, wkb.type), wkb), _shape_kinds(wkb)
             curves, measures = any(kind.code > 7 for kind in kinds), any(kind.measures for kind in kinds)

@@ -1,1 +1,1 @@
-"""How a tool declares its parameters, and the groups of them that tools share."""
+"""What a tool is made of, in a form that every front end reads."""

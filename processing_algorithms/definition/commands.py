@@ -14,7 +14,7 @@ def recorded(tool: Tool, layer: str) -> dict[str, Any]:
     """Every input parameter that has a value, with paths made absolute. `layer` is what to type for INPUT."""
     found: dict[str, Any] = {}
     for p in tool.parameters():
-        value = layer if p.kind == "layer" else getattr(tool, p.name)
+        value = layer if p.kind == "layer" else tool.values[p.name]
         if p.kind in ("file", "files") and value:
             value = os.path.abspath(value) if p.kind == "file" else tuple(map(os.path.abspath, value))
         if p.kind not in OUTPUTS and value not in (None, (), ""):
@@ -27,7 +27,7 @@ def commands(tool: Tool, layer: str) -> list[str]:
     values = recorded(tool, layer)
     own, qgis = ["spillover", tool.name], ["qgis_process", "run", f"spillover:{tool.name}"]
     for p in tool.parameters():
-        if p.key not in values or not (p.kind == "layer" or tool.given(p.name)):
+        if p.key not in values or not tool.given(p):
             continue
         if p.kind == "layer":
             own.append(layer)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import operator
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...core.errors import SpilloverError
 from ...core.notes import clipped
+from .conditions import Condition
 
 LISTS = ("fields", "choices", "files")
 LAYER_OUTPUTS = ("layer_out", "table_out", "lines_out")
@@ -22,8 +24,11 @@ class Parameter:
 
     `choices` maps short names to labels; their order is a contract, as QGIS stores positions.
     `above` and `below` exclude their bound, where `least` and `most` include it.
+    The parameter `applies` only while all its conditions are met. A choice that is left at its
+    default is `implied_by` other parameters: the first of them that is set says which choice it is.
     """
 
+    name: str
     kind: str
     label: str
     help: str
@@ -35,7 +40,15 @@ class Parameter:
     below: float | None = None
     required: bool = False
     file_types: str = ""
-    name: str = ""
+    made_by_default: bool = False  # an output that a dialog writes unless told not to
+    applies: Sequence[Condition] = ()
+    implied_by: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """A choice defaults to its first, a list to none, and a flag to off."""
+        if self.default is None:
+            blank = {**dict.fromkeys(LISTS, ()), "flag": False, "choice": next(iter(self.choices), None)}
+            object.__setattr__(self, "default", blank.get(self.kind))
 
     @property
     def key(self) -> str:
@@ -45,6 +58,10 @@ class Parameter:
     @property
     def option(self) -> str:
         return "--" + self.name.replace("_", "-")
+
+    def is_set(self, value: Any) -> bool:
+        """Whether a clean value is other than the default."""
+        return value is not None and (self.default is None or value != self.default)
 
     def clean(self, value: Any) -> Any:
         """The value in its proper type, or the default if there is none."""
@@ -92,23 +109,19 @@ class Parameter:
         except (TypeError, ValueError, OverflowError):
             number = math.nan
         if not abs(number) < 1e100 or (self.kind == "integer" and not number.is_integer()):
-            raise SpilloverError(
-                f"{self.key} should be a {'whole ' * (self.kind == 'integer')}number, not '{clipped(str(value))}'."
-            )
+            noun = "a whole number" if self.kind == "integer" else "a number"
+            raise SpilloverError(f"{self.key} should be {noun}, not '{clipped(str(value))}'.")
         for bound, words, holds in (
-            (self.least, "at least", float.__ge__),
-            (self.above, "more than", float.__gt__),
-            (self.most, "at most", float.__le__),
-            (self.below, "less than", float.__lt__),
+            (self.least, "at least", operator.ge),
+            (self.above, "more than", operator.gt),
+            (self.most, "at most", operator.le),
+            (self.below, "less than", operator.lt),
         ):
-            if bound is not None and not holds(number, float(bound)):
+            if bound is not None and not holds(number, bound):
                 raise SpilloverError(f"{self.key} should be {words} {bound:,}, not {number:g}.")
         return int(number) if self.kind == "integer" else number
 
 
-def parameter(kind: str, label: str, help: str, default: Any = None, **details: Any) -> Any:
-    """A dataclass field that carries its Parameter. A choice defaults to its first."""
-    if default is None:
-        blank = {**dict.fromkeys(LISTS, ()), "flag": False, "choice": next(iter(details.get("choices", ())), None)}
-        default = blank.get(kind)
-    return field(default=default, metadata={"parameter": Parameter(kind, label, help, default, **details)})
+def only_if(condition: Condition, *parameters: Parameter) -> list[Parameter]:
+    """The parameters with one more condition, which is tried before their own."""
+    return [replace(p, applies=[condition, *p.applies]) for p in parameters]

@@ -1,32 +1,67 @@
-"""The base of every tool: a frozen dataclass whose fields are its parameters."""
+"""The base of every tool: a frozen dataclass whose fields are its own parameters and its groups of settings."""
 
 from __future__ import annotations
 
 import dataclasses
 import inspect
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
-from ...analysis.settings import ErrorSettings, Needs, NeighbourSettings
+from ...analysis.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings
 from ...core.errors import SpilloverError
 from ...core.notes import listing
-from .parameters import OUTPUTS, Parameter, parameter
+from ...reporting.outcome import Outcome
+from .parameters import OUTPUTS, Parameter
 
 if TYPE_CHECKING:
     from ...analysis.reading import Source
-    from ...reporting.outcome import Outcome
 
 T = TypeVar("T", bound="Tool")
-S = TypeVar("S")
-_OUTPUT_ORDER = ("output", "links", "coefficients", "report", "results")
+
+
+def parameter(kind: str, label: str, help: str, default: Any = None, **details: Any) -> Any:
+    """A field that is one of the tool's own parameters."""
+    return dataclasses.field(metadata={"own": Parameter("", kind, label, help, default, **details)})
+
+
+def group(settings: type, *parameters: Parameter) -> Any:
+    """A field that gathers these parameters in an object of that type."""
+    return dataclasses.field(metadata={"settings": settings, "parameters": parameters})
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where the shared outputs go."""
+
+    prefix: str = ""
+    output: str | None = None
+    links: str | None = None
+    coefficients: str | None = None
+    report: str | None = None
+    results: str | None = None
+
+
+class Headline(NamedTuple):
+    """A value that is offered to model chains, with its path in RESULTS."""
+
+    label: str
+    path: str
+    text: bool = False
+
+    def value(self, results: Mapping[str, Any]) -> Any:
+        found: Any = results
+        for key in self.path.split("/"):
+            found = found.get(key) if isinstance(found, Mapping) else None
+        return found
 
 
 @dataclass(frozen=True)
 class Tool:
-    """A subclass's docstring is its help. `up_front` lists the parameters that a dialog shows first.
+    """A subclass's docstring is its help. `up_front` names the parameters that a dialog shows first.
 
-    `headlines` are the numbers offered to model chains, as name: (label, path in RESULTS).
+    Every tool declares the groups `sample` and `outputs`. `values` has each parameter's value by
+    its name, for the front ends.
     """
 
     name: ClassVar[str]
@@ -34,69 +69,18 @@ class Tool:
     section: ClassVar[str]
     tags: ClassVar[tuple[str, ...]] = ()
     up_front: ClassVar[tuple[str, ...]] = ()
-    headlines: ClassVar[dict[str, tuple[str, str]]] = {}
+    headlines: ClassVar[dict[str, Headline]] = {}
 
+    values: Mapping[str, Any]
+    sample: SampleSettings
+    outputs: Outputs
     input: Any = parameter(
         "layer", "Input layer", "The features to analyse: points, lines, polygons or a table.", required=True
     )
-    id: str | None = parameter(
-        "field",
-        "ID field",
-        "The field that weights files refer to. By default, the one that the file's header names, else record order.",
-    )
-    coordinates: tuple[str, ...] = parameter(
-        "fields",
-        "Coordinate fields, x then y",
-        "Two fields that locate the rows of a table: x and y, or longitude and latitude.",
-    )
-    crs: str | None = parameter(
-        "crs",
-        "CRS of the coordinates",
-        "The CRS of the coordinate fields, or of a layer that has none, such as EPSG:4326.",
-    )
-    report: str | None = parameter(
-        "file_out",
-        "Report",
-        "One self-contained web page with the findings, warnings and plots.",
-        file_types="HTML files (*.html)",
-    )
-    results: str | None = parameter(
-        "file_out",
-        "Results file",
-        "Every number of the run, as JSON. For a model, the predict tool reads it.",
-        file_types="JSON files (*.json)",
-    )
 
     def run(self, source: Source) -> Outcome:
+        """Imports its steps itself, so that loading the tool loads nothing heavy."""
         raise NotImplementedError
-
-    def settings(self, kind: type[S]) -> S:
-        """The parameters that belong to one group of settings, for a step."""
-        values = {p.name: getattr(self, p.name) for p in self.parameters()} | self.implied()
-        return kind(**{f.name: values[f.name] for f in dataclasses.fields(kind) if f.name in values})  # type: ignore[arg-type]
-
-    def implied(self) -> dict[str, str]:
-        """The choices that are settled by other parameters."""
-        return {}
-
-    @property
-    def needs(self) -> Needs:
-        needs = self.settings(NeighbourSettings).needs
-        return needs + self.settings(ErrorSettings).needs if hasattr(self, "hac_k") else needs
-
-    def headline_values(self, results: Mapping[str, Any]) -> dict[str, Any]:
-        found = {}
-        for name, (_, path) in self.headlines.items():
-            value: Any = results
-            for key in path.split("/"):
-                value = value.get(key) if isinstance(value, Mapping) else None
-            found[name] = value
-        return found
-
-    def check(self) -> None:
-        """Refuse parameters that contradict each other. Each group of parameters adds its own rules."""
-        if len(self.coordinates) not in (0, 2):
-            raise SpilloverError("COORDINATES takes two different fields: x, then y.")
 
     @classmethod
     def help(cls) -> str:
@@ -105,25 +89,70 @@ class Tool:
     @classmethod
     def parameters(cls) -> list[Parameter]:
         """The layer, those up front, the advanced ones group by group, and the outputs."""
-        found = {f.name: dataclasses.replace(f.metadata["parameter"], name=f.name) for f in dataclasses.fields(cls)}
-        names = dict.fromkeys(["input", *cls.up_front, *(name for group in cls.__mro__ for name in vars(group))])
-        inputs = [found[name] for name in names if name in found and found[name].kind not in OUTPUTS]
-        return inputs + [found[name] for name in _OUTPUT_ORDER if name in found]
+        found = {}
+        for field in sorted(dataclasses.fields(cls), key=lambda field: field.name in ("sample", "outputs")):
+            if "own" in field.metadata:
+                found[field.name] = dataclasses.replace(field.metadata["own"], name=field.name)
+            found |= {p.name: p for p in field.metadata.get("parameters", ())}
+        ordered = [found[name] for name in dict.fromkeys(["input", *cls.up_front, *found])]
+        return sorted(ordered, key=lambda p: p.kind in OUTPUTS)
 
     @classmethod
-    def create(cls: type[T], values: Mapping[str, Any]) -> T:
-        """The tool with these parameters, cleaned and checked."""
-        tool = cls(**{p.name: p.clean(values.get(p.name)) for p in cls.parameters()})
-        tool.check()
-        return tool
+    def create(cls: type[T], given: Mapping[str, Any]) -> T:
+        """The tool with these values, cleaned and checked. A parameter that cannot apply is refused, never ignored."""
+        values = {p.name: p.clean(given.get(p.name)) for p in cls.parameters()}
+        chosen = [p for p in cls.parameters() if p.is_set(values[p.name])]
+        reasons = {p.key: cls.obstacle(p, values) for p in chosen}
+        for reason in filter(None, reasons.values()):
+            raise _refusal([key for key in reasons if reasons[key] == reason], reason)
+        settled, fields = cls._settled(values, [p.name for p in chosen]), {}
+        for field in dataclasses.fields(cls):
+            if "own" in field.metadata:
+                fields[field.name] = settled[field.name]
+            elif "settings" in field.metadata:
+                own = {p.name: settled[p.name] for p in field.metadata["parameters"]}
+                fields[field.name] = field.metadata["settings"](**own)
+        return cls(values, **fields)
 
-    def given(self, *names: str) -> list[str]:
-        """Those of the named parameters that are not at their default, as QGIS spells them."""
-        defaults = {f.name: f.default for f in dataclasses.fields(self)}
-        return [name.upper() for name in names if name in defaults and getattr(self, name) != defaults[name]]
+    @classmethod
+    def obstacle(cls, p: Parameter, values: Mapping[str, Any]) -> str | None:
+        """Why a parameter would not apply beside these clean values, whether or not it is set yet."""
+        given = {p.name, *(other.name for other in cls.parameters() if other.is_set(values[other.name]))}
+        settled = cls._settled(values, given)
+        for condition in p.applies:
+            if not condition.met(settled, given):
+                return condition.otherwise.format_map(settled)
+        return None
 
-    def refuse(self, names: str, reason: str) -> None:
-        """Fail if any of the parameters, separated by spaces, is given: none is ever silently ignored."""
-        given = self.given(*names.split())
-        if given:
-            raise SpilloverError(f"{listing(given, most=9)} cannot be used here: {reason}")
+    @classmethod
+    def _settled(cls, values: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
+        """With the choices that other parameters imply."""
+        settled = dict(values)
+        for p in cls.parameters():
+            implied = [choice for name, choice in p.implied_by.items() if name in given]
+            if implied and not p.is_set(values[p.name]):
+                settled[p.name] = implied[0]
+        return settled
+
+    @property
+    def needs(self) -> Needs:
+        """What its groups of settings ask of the layer."""
+        groups = [group for group in vars(self).values() if isinstance(group, (NeighbourSettings, ErrorSettings))]
+        return sum((group.needs for group in groups), Needs())
+
+    def destinations(self, *kinds: str) -> dict[str, str]:
+        """Where the outputs of these kinds go, by key. Those that are not wanted are left out."""
+        return {p.key: self.values[p.name] for p in self.parameters() if p.kind in kinds and self.values[p.name]}
+
+    def given(self, *parameters: Parameter) -> list[str]:
+        """The keys of those that are set."""
+        return [p.key for p in parameters if p.is_set(self.values[p.name])]
+
+    def refuse(self, *parameters: Parameter, reason: str) -> None:
+        """Fail if any of them is set. This is for a reason that shows only in the data."""
+        if self.given(*parameters):
+            raise _refusal(self.given(*parameters), reason)
+
+
+def _refusal(keys: Sequence[str], reason: str) -> SpilloverError:
+    return SpilloverError(f"{listing(keys, most=9)} cannot be used here: {reason}")

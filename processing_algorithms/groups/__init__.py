@@ -1,0 +1,1 @@
+"""The parameters that tools share, a file for each group of settings."""

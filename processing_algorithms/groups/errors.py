@@ -1,0 +1,133 @@
+"""The parameters of ErrorSettings: the kind of standard error, and the HAC bandwidth."""
+
+from ...reporting.words import STANDARD_ERRORS as _KINDS
+from ..definition.conditions import is_, is_not_set, when
+from ..definition.parameters import Parameter, only_if
+from .neighbours import KERNELS
+
+HAC_RULES = {
+    "auto": "From the residuals' range (automatic)",
+    "plugin": "Plug-in: a power of the number of features",
+    "semivariogram": "Range of the semivariogram",
+    "cv": "Cross-validation",
+}
+GM_METHODS = {
+    "het": "Generalised moments, allowing unequal variances",
+    "het-short": "The same, without the extra efficiency step",
+    "hom": "Generalised moments, equal variances",
+    "kp": "Kelejian and Prucha (1999)",
+    "kp-ols": "Kelejian and Prucha (1999), linear version",
+}
+_DISTANCE_FILES = "GWT files (*.gwt *.GWT)"
+_NO_K = when(is_not_set("hac_k"), otherwise="HAC_K already sets the bandwidth.")
+_NO_DISTANCE = when(is_not_set("hac_distance"), otherwise="HAC_DISTANCE already sets the bandwidth.")
+_NO_FILE = when(
+    is_not_set("hac_file"),
+    otherwise="with a HAC_FILE the bandwidth is each feature's largest listed distance, or HAC_DISTANCE.",
+)
+
+HAC_KERNEL = Parameter(
+    "hac_kernel",
+    "choice",
+    "HAC kernel",
+    "How a pair's weight falls with distance, to 0 at the bandwidth.",
+    choices=KERNELS,
+)
+HAC_K = Parameter(
+    "hac_k",
+    "integer",
+    "HAC bandwidth in neighbours",
+    "Each feature's kernel reaches its k-th nearest feature.",
+    least=1,
+)
+HAC_DISTANCE = Parameter(
+    "hac_distance",
+    "number",
+    "HAC bandwidth as a distance",
+    "One bandwidth for all features, in the distance units, or in those of a distances file.",
+    above=0,
+    applies=[_NO_K],
+)
+HAC_RULE = Parameter(
+    "hac_rule",
+    "choice",
+    "HAC bandwidth rule",
+    "How to choose the bandwidth from the data when none is given.",
+    choices=HAC_RULES,
+    applies=[_NO_K, _NO_DISTANCE],
+)
+HAC_EXPONENT = Parameter(
+    "hac_exponent",
+    "number",
+    "Exponent of the plug-in rule",
+    "The plug-in bandwidth is n^exponent neighbours.",
+    0.35,
+    above=0,
+    below=1,
+    applies=[_NO_K, _NO_DISTANCE, when(is_("hac_rule", "plugin"), otherwise="it needs HAC_RULE=plugin.")],
+)
+HAC_FILE = Parameter(
+    "hac_file",
+    "file",
+    "HAC distances file",
+    "A GWT file of distances, in place of the map. Only its pairs count.",
+    file_types=_DISTANCE_FILES,
+)
+HAC_FIELDS = Parameter(
+    "hac_fields",
+    "fields",
+    "Second HAC distance: fields",
+    "Features that are close in these numeric fields may be correlated too, wherever they are.",
+)
+HAC_FIELDS_DISTANCE = Parameter(
+    "hac_fields_distance",
+    "number",
+    "Second HAC distance: bandwidth",
+    "The bandwidth for the straight-line distance in those fields.",
+    above=0,
+)
+HAC_MORE_FILES = Parameter(
+    "hac_more_files",
+    "files",
+    "More HAC distances files",
+    "Further GWT files of distances, each with its largest distance as bandwidth.",
+    file_types=_DISTANCE_FILES,
+)
+_HAC = only_if(
+    when(is_("se", "hac"), otherwise="the standard errors are '{se}'. Set SE to hac, or clear the HAC settings."),
+    HAC_KERNEL,
+    *only_if(_NO_FILE, HAC_K),
+    HAC_DISTANCE,
+    *only_if(_NO_FILE, HAC_RULE, HAC_EXPONENT),
+    HAC_FILE,
+    HAC_FIELDS,
+    HAC_FIELDS_DISTANCE,
+    HAC_MORE_FILES,
+)
+SE = Parameter(
+    "se",
+    "choice",
+    "Standard errors",
+    "Spatial HAC errors stay valid when nearby errors are correlated; classic and robust ones do not. Automatic is"
+    " spatial HAC, but classic for the kp methods and clustered if CLUSTER is set. The het, het-short, hom and ml"
+    " methods bring their own.",
+    "auto",
+    choices={**_KINDS, "auto": "Automatic: spatial HAC, or the method's own"},
+    implied_by={"cluster": "cluster", **{p.name: "hac" for p in _HAC}},
+)
+CLUSTER = Parameter(
+    "cluster",
+    "field",
+    "Cluster field",
+    "For clustered errors: errors may be correlated within each value of this field.",
+    applies=[when(is_("se", "cluster"), otherwise="the standard errors are '{se}'. Set SE to cluster.")],
+)
+
+HAC_BANDWIDTH = (HAC_KERNEL, HAC_K, HAC_DISTANCE, HAC_RULE, HAC_EXPONENT)
+STANDARD_ERRORS = (SE, CLUSTER, *_HAC)
+
+
+def errors_under(*methods: str) -> list[Parameter]:
+    """STANDARD_ERRORS, for a tool in which only these methods take a choice of them."""
+    reason = f"METHOD={{method}} brings its own standard errors. To choose them, use METHOD={methods[0]}."
+    return only_if(when(is_("method", *methods), otherwise=reason), *STANDARD_ERRORS)

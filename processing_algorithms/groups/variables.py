@@ -1,0 +1,67 @@
+"""The parameters of VariableSettings: what is explained, and by what."""
+
+from ..definition.conditions import Condition, is_, is_not_set, is_set, when
+from ..definition.parameters import Parameter
+
+_NO_FORMULA = when(is_not_set("formula"), otherwise="FORMULA already names the variables. Clear one or the other.")
+
+DEPENDENT = Parameter(
+    "dependent", "field", "Dependent variable", "The numeric field to explain.", applies=[_NO_FORMULA]
+)
+EXPLANATORY = Parameter(
+    "explanatory",
+    "fields",
+    "Explanatory variables",
+    "The fields that explain it. A text field becomes dummies.",
+    applies=[_NO_FORMULA],
+)
+FORMULA = Parameter(
+    "formula",
+    "text",
+    "Or a formula",
+    "In place of the dependent and explanatory fields, in R's notation: log(y) ~ a + I(b^2) + a:b + C(zone). Put"
+    " backticks round odd names.",
+)
+DURBIN = Parameter(
+    "durbin",
+    "fields",
+    "Durbin terms",
+    "Fields whose spatial lag is a regressor too. Every term that uses the field is lagged, as W_term.",
+)
+ENDOGENOUS = Parameter(
+    "endogenous",
+    "fields",
+    "Endogenous regressors",
+    "Regressors that are correlated with the error. Each needs at least one instrument.",
+)
+INSTRUMENTS = Parameter(
+    "instruments",
+    "fields",
+    "Outside instruments",
+    "Fields that affect the dependent variable only through the endogenous regressors.",
+    applies=[
+        when(
+            is_set("endogenous"),
+            otherwise="no regressor is ENDOGENOUS. Spatial lags get their instruments automatically.",
+        )
+    ],
+)
+INSTRUMENT_ORDER = Parameter(
+    "instrument_order",
+    "integer",
+    "Order of spatial instruments",
+    "The highest power of the weights in the instruments: 2 uses X, WX and W²X.",
+    2,
+    least=1,
+    most=6,
+)
+
+TERMS = (DEPENDENT, EXPLANATORY, FORMULA)
+INSTRUMENTED = (ENDOGENOUS, INSTRUMENTS)
+
+
+def not_likelihood(*methods: str) -> Condition:
+    """For instruments, in a tool whose methods are these and `ml`."""
+    return when(
+        is_("method", *methods), otherwise="maximum likelihood uses no instruments and needs exogenous regressors."
+    )
