@@ -56,7 +56,8 @@ def all_tests(model: Estimate, w: Weights | None, covariance: Array, notes: Note
     elif len(model.lags) > 1 or (model.lags and model.method == "ols"):
         tests["wald_lags"] = wald(model.coefficients[k:], covariance[k:, k:])
     tests |= spatial_tests(model, w)
-    tests |= specification.heteroskedasticity(model.innovations, data.x[:, int(data.intercept) : data.exogenous])
+    first = 1 if data.intercept else 0
+    tests |= specification.heteroskedasticity(model.innovations, data.x[:, first : data.exogenous])
     tests["jarque_bera"] = specification.jarque_bera(model.innovations)
     # The factor of the columns as given, from that of the centred ones.
     factor = triangular_factor(model.z)[:k, :k] @ np.linalg.inv(model.basis[:k, :k])

@@ -52,7 +52,7 @@ class SpilloverPlugin:
         self.menu.addAction("Load sample data (Boston tracts)").triggered.connect(lambda: self.load_sample())
         examples = self.menu.addMenu("Open example model")
         for path in sorted((RESOURCES / "models").glob("*.model3")):
-            action = examples.addAction(path.stem.replace("_", " ").capitalize().replace("hac", "HAC"))
+            action = examples.addAction(path.stem.replace("_", " ").capitalize())
             action.triggered.connect(partial(self.open_model, path))
 
     def unload(self) -> None:

@@ -160,7 +160,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         f"  {p.label}: {values[p.name]}" for p in TOOLS[name].parameters() if p.kind in OUTPUTS and values.get(p.name)
     ]
     try:
-        print("\n".join([summary, *["\nWritten"] * bool(written), *written]), flush=True)
+        print("\n".join([summary, "", "Written", *written]) if written else summary, flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -169,7 +169,7 @@ def default_run(data, tool, **extra):
     if tool in ("weights", "distances"):
         arguments = {"output": folder / "w.gwt"}
     if tool in ("inspect", "multilag"):
-        files = [folder / "a.gal", folder / "b.gal"][: 1 + (tool == "multilag")]
+        files = [folder / "a.gal", folder / "b.gal"] if tool == "multilag" else [folder / "a.gal"]
         for path, k in zip(files, (8, 3)):
             _tool("weights")(frame, **located, k=k, output=path)
         arguments = {"weights": files[0]} if tool == "inspect" else {**VARIABLES, "weights": files}

@@ -40,18 +40,19 @@ def from_wkb(blobs: Sequence[bytes | None], degrees: bool) -> Geometry:
 
 def _with_closed_rings(blob: bytes) -> bytes | None:
     """GEOS refuses a polygon whose ring does not end where it began."""
-    source, kinds = io.BytesIO(blob), (b"\x01\x03\x00\x00\x00", b"\x01\x06\x00\x00\x00")
+    source = io.BytesIO(blob)
+    polygon, multipolygon = b"\x01\x03\x00\x00\x00", b"\x01\x06\x00\x00\x00"
 
     def closed(header: bytes) -> bytes:
         (count,) = struct.unpack("<I", source.read(4))
-        if header not in kinds:
+        if header not in (polygon, multipolygon):
             points = source.read(16 * count)
             return struct.pack("<I", count + 1) + points + points[:16]
-        members = [closed(source.read(5 * (header == kinds[1]))) for _ in range(count)]
+        members = [closed(source.read(5) if header == multipolygon else b"") for _ in range(count)]
         return header + struct.pack("<I", count) + b"".join(members)
 
     try:
-        return closed(source.read(5)) if blob[:5] in kinds else None
+        return closed(source.read(5)) if blob[:5] in (polygon, multipolygon) else None
     except struct.error:
         return None
 

@@ -113,15 +113,18 @@ class Column:
 
 def columns(formula: Formula, levels: Mapping[str, Sequence[str]]) -> list[Column]:
     """As in R, a categorical variable loses its base level if the term without it is in the model."""
-    present = {frozenset(term) for term in (*formula.terms, *[()] * formula.intercept)}
-    found = [Column(INTERCEPT, ())] if formula.intercept else []
+    present, found = {frozenset(term) for term in formula.terms}, []
+    if formula.intercept:
+        present.add(frozenset())
+        found.append(Column(INTERCEPT, ()))
     for term in formula.terms:
         choices: list[Sequence[str | None]] = []
         count = 1
         for variable in term:
             own = levels.get(variable.name)
-            skip_base = own is not None and len(own) > 1 and frozenset(term) - {variable} in present
-            choices.append([None] if own is None else own[int(skip_base) :])
+            if own is not None and len(own) > 1 and frozenset(term) - {variable} in present:
+                own = own[1:]
+            choices.append([None] if own is None else own)
             count *= len(choices[-1])
         if len(found) + count > limits.TERMS:
             raise SpilloverError(
