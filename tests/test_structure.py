@@ -2,6 +2,7 @@
 
 import ast
 import configparser
+import graphlib
 import re
 import runpy
 import subprocess
@@ -9,7 +10,8 @@ import sys
 
 import pytest
 import spillover
-from fronts import IN_QGIS, ROOT
+from fronts import BOSTON, FORMULA, IN_QGIS, ROOT
+from spillover.processing_algorithms import TOOLS
 
 LAYERS = {
     "core": 0,
@@ -20,44 +22,89 @@ LAYERS = {
     "plugin": 5,
     "standalone": 5,
 }
-LIBRARIES = {"numpy", "scipy", "shapely", "pyproj"}
+LAYERS |= {"__init__.py": 6, "__main__.py": 6}
 ALLOWED = {
-    "core": LIBRARIES,
+    "core": {"numpy", "scipy", "shapely", "pyproj"},
     "files": {"numpy"},
     "analysis": {"numpy"},
     "reporting": {"numpy", "matplotlib", "jinja2"},
-    "processing_algorithms": set(),
     "plugin": {"numpy", "qgis", "processing", "osgeo"},
     "standalone": {"numpy", "geopandas", "pandas", "pyogrio", "pyarrow"},
 }
+SOURCE = [path for layer in LAYERS for path in [*ROOT.glob(f"{layer}/**/*.py"), ROOT / layer] if path.is_file()]
+
+
+def imports(path):
+    """The files and the libraries that a file imports, anywhere in it. It must parse as Python 3.9."""
+    files, libraries = set(), set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 9))):
+        if isinstance(node, ast.Import):
+            libraries |= {alias.name.split(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            libraries.add(node.module.split(".")[0])
+        elif isinstance(node, ast.ImportFrom):
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                modules = [base / alias.name, base]
+                candidates = [file for m in modules for file in (m / "__init__.py", m.with_name(f"{m.name}.py"))]
+                files.add(next(file for file in candidates if file.is_file()))
+    return files, libraries
+
+
+def layer_of(path):
+    return path.relative_to(ROOT).parts[0]
+
+
+def test_imports_for_types_and_inside_functions_are_counted(tmp_path):
+    (tmp_path / "inner").mkdir()
+    for name in ("a", "b", "inner/__init__", "inner/c"):
+        (tmp_path / f"{name}.py").touch()
+    text = "if TYPE_CHECKING:\n from .a import A\ndef f():\n import os.path\n from . import b\n from .inner import c, D"
+    (tmp_path / "main.py").write_text(text)
+    expected = {tmp_path / f"{name}.py" for name in ("a", "b", "inner/__init__", "inner/c")}
+    assert imports(tmp_path / "main.py") == (expected, {"os"})
 
 
 @pytest.mark.parametrize("layer", LAYERS)
-def test_imports_run_one_way_and_the_syntax_is_python_39(layer):
-    for path in (ROOT / layer).rglob("*.py"):
-        package = path.relative_to(ROOT).parts[:-1]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 9))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                target = [*package[: len(package) + 1 - node.level], *(node.module or layer).split(".")][0]
-                assert target == layer or LAYERS[target] < LAYERS[layer], path
-            elif isinstance(node, (ast.Import, ast.ImportFrom)):
-                names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
-                assert {name.split(".")[0] for name in names} <= ALLOWED[layer] | sys.stdlib_module_names, path
+def test_imports_run_downward_and_take_only_the_allowed_libraries(layer):
+    paths = [path for path in SOURCE if layer_of(path) == layer]
+    assert paths
+    for path in paths:
+        files, libraries = imports(path)
+        others = {layer_of(file) for file in files} - {layer}
+        assert [other for other in others if LAYERS[other] >= LAYERS[layer]] == [], path
+        assert libraries - sys.stdlib_module_names <= ALLOWED.get(layer, set()), path
+
+
+def test_no_files_import_each_other():
+    graph = {path: imports(path)[0] for path in SOURCE}
+    tools = {ROOT / "processing_algorithms" / f"{name}.py" for name in TOOLS}
+    assert not any(tools & graph[path] for path in graph), "a tool is known only to the list of tools"
+    graph[ROOT / "processing_algorithms" / "__init__.py"] |= tools
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCE)  # a circle raises CycleError
+
+
+def modules_loaded_by(code):
+    start = f"import os, sys; sys.path[:] = {sys.path!r}; before = set()"
+    end = "print(*set(sys.modules) - before, flush=True); os._exit(0)"
+    done = subprocess.run([sys.executable, "-c", f"{start}\n{code}\n{end}"], capture_output=True, text=True, check=True)
+    return set(done.stdout.split())
 
 
 def test_starting_up_imports_nothing_heavy():
-    start = (
+    loaded = modules_loaded_by(
         "from qgis.core import QgsApplication; app = QgsApplication([], False); before = set(sys.modules)\n"
         "import spillover; plugin = spillover.classFactory(None); plugin.initProcessing()"
         if IN_QGIS
-        else "before = set(); from spillover.standalone.cli import build_parser; build_parser().format_help()"
-    )
-    end = "print(*set(sys.modules) - before, flush=True); os._exit(0)"
-    code = f"import os, sys; sys.path[:] = {sys.path!r}\n{start}\n{end}"
-    loaded = set(
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+        else "from spillover.standalone.cli import build_parser; build_parser().format_help()"
     )
     assert "spillover" in loaded and not loaded & (set().union(*ALLOWED.values()) - {"qgis"})
+
+
+@pytest.mark.standalone
+def test_a_run_with_no_report_does_not_load_what_draws_one():
+    loaded = modules_loaded_by(f"import spillover; spillover.lag({str(BOSTON)!r}, formula={FORMULA!r}).summary()")
+    assert "scipy" in loaded and not loaded & {"matplotlib", "jinja2"}
 
 
 def test_the_plugin_and_the_package_have_one_version():
