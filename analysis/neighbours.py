@@ -34,7 +34,8 @@ def find_links(sample: Sample, settings: NeighbourSettings) -> Links:
     settled["NEIGHBOURS"] = rule
     if rule in ("queen", "rook"):
         links = build.higher_order(_contiguous(sample, settings, rule), settings.order)
-    elif settings.group:
+    elif rule == "group":
+        assert settings.group
         links = build.same_group(sample.codes(settings.group))
     else:
         space, unit = sample.neighbour_ruler
@@ -43,12 +44,10 @@ def find_links(sample: Sample, settings: NeighbourSettings) -> Links:
             k = settled["K"] = settings.k or min(_DEFAULT_K, space.n - 1)
             links = build.nearest(space, k)
         elif rule == "band":
-            band = settings.distance or (
-                build.distance_quantile(space, settings.quartile / 4)
-                if settings.quartile
-                else build.smallest_band(space)
-            )
-            if not settings.distance:
+            band = settings.distance
+            if not band:
+                quartile = settings.quartile
+                band = build.distance_quantile(space, quartile / 4) if quartile else build.smallest_band(space)
                 settled["DISTANCE"] = band or None
                 sample.notes.remark(f"The distance band is {band:.6g} {unit}".rstrip() + ".")
             links = build.band(space, band)
@@ -88,13 +87,8 @@ def built_weights(sample: Sample, settings: NeighbourSettings) -> Weights:
     values = settings.weight_values
     if values in ("auto", "binary", "weights"):
         return Weights(links)
-    return _of_distance(
-        sample,
-        settings,
-        build.lengths(links, sample.neighbour_ruler.space),
-        values,
-        None if settings.join_islands else band,
-    )
+    distances = build.lengths(links, sample.neighbour_ruler.space)
+    return _of_distance(sample, settings, distances, values, None if settings.join_islands else band)
 
 
 def file_weights(sample: Sample, settings: NeighbourSettings, links: FileLinks) -> Weights:
@@ -203,7 +197,9 @@ def error_weights(sample: Sample, settings: NeighbourSettings) -> Weights | None
 def lag_and_error_weights(sample: Sample, settings: NeighbourSettings) -> tuple[Weights, Weights]:
     """W and M. They are one object unless ERROR_WEIGHTS gives another matrix."""
     m, w = error_weights(sample, settings), weights(sample, settings)
-    return w, w if m is None or not (m.matrix != w.matrix).nnz else m
+    if m is None or not (m.matrix != w.matrix).nnz:
+        return w, w
+    return w, m
 
 
 def require_links(weights: Weights) -> Weights:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -68,6 +69,7 @@ class Inspect(Tool):
             )
         extension = format_of(Path(self.outputs.output)) if self.outputs.output else None
         sample = select(read(source, [], opened={path: file}), {}, [], least=2)
+
         found, as_found = link_files.load(sample, path), settings.weight_values == "auto"
         if found.holds is None and as_found:
             notes.warn(
@@ -94,12 +96,8 @@ class Inspect(Tool):
         weights = neighbours.normalised(raw, settings)
         summary = link_summary.summarise(sample, weights, settings.normalise, distances, "the file's units")
         field, standardised = source.id_field(file), file.standardised and extension == "swm"
-        outcome = links.outcome(
-            summary,
-            field,
-            lambda: link_files.as_file(sample, saved, kind, field, standardised),
-            found.holds or "weights or distances",
-        )
+        converted = partial(link_files.as_file, sample, saved, kind, field, standardised)
+        outcome = links.outcome(summary, field, converted, found.holds or "weights or distances")
         described = {
             "name": file.name,
             "format": format_of(Path(path)),

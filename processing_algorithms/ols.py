@@ -46,9 +46,8 @@ class Ols(Tool):
         if self.variables.durbin:
             w = neighbours.weights(prepared.sample, self.neighbours)
         elif prepared.sample.ruler or self.given(*FILE_OR_RULE):
-            (w,) = neighbours.all_weights(
-                prepared.sample, self.neighbours
-            )  # only for the tests, so it may have no links
+            # Only the tests use it, so it may have no links.
+            (w,) = neighbours.all_weights(prepared.sample, self.neighbours)
         else:
             w = None
             self.refuse(*WEIGHING, *MORE_LINKS, reason="the layer has no geometry and no WEIGHTS file is given.")

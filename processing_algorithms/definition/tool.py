@@ -103,8 +103,9 @@ class Tool:
         values = {p.name: p.clean(given.get(p.name)) for p in cls.parameters()}
         chosen = [p for p in cls.parameters() if p.is_set(values[p.name])]
         reasons = {p.key: cls.obstacle(p, values) for p in chosen}
-        for reason in filter(None, reasons.values()):
-            raise _refusal([key for key in reasons if reasons[key] == reason], reason)
+        first = next(filter(None, reasons.values()), None)
+        if first:
+            raise _refusal([key for key in reasons if reasons[key] == first], first)
         settled, fields = cls._settled(values, [p.name for p in chosen]), {}
         for field in dataclasses.fields(cls):
             if "own" in field.metadata:
