@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import town
 from fronts import BOSTON, table_of
-from samples import least_squares, said
+from samples import least_squares, points, said, write_gpkg
+from scipy import stats
 from spillover.core.bandwidth import crossvalidation, semivariogram
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
@@ -39,6 +40,31 @@ def test_simulate_follows_its_seed_and_its_settings(given, run):
     assert rates(LEVEL=0.5)["classic"] == pytest.approx(0.5, abs=0.08)
 
 
+@pytest.mark.parametrize("strength", [0.5, 1])
+def test_unequal_variance_misleads_classic_errors_by_the_known_factor(strength, run):
+    """With a variance of exp(hx) and a standard normal x, the slope's true variance is 1 + h² times the classic one."""
+    got = run("simulate", INPUT=BOSTON, RHO=0, HETEROSKEDASTICITY=strength, DRAWS=2_000, HAC_K=4)
+    expected = 2 * stats.norm.sf(1.96 / np.sqrt(1 + strength**2))
+    assert got["rejection"]["classic"] == pytest.approx(expected, abs=3 * np.sqrt(expected * (1 - expected) / 2_000))
+
+
+def test_a_regressor_with_no_dependence_raises_no_false_alarms(run):
+    got = run("simulate", INPUT=BOSTON, K=8, RHO=0.8, RHO_X=0, DRAWS=1_000, HAC_K=4)
+    assert got["rejection"]["classic"] == pytest.approx(0.05, abs=3 * stats.binom.std(1_000, 0.05) / 1_000)
+
+
+@pytest.mark.parametrize("size", [5, 9, 15])
+def test_the_automatic_bandwidth_is_eight_times_the_ring_at_which_likeness_ends(size, run, tmp_path):
+    """Far-apart hamlets whose houses share a value, so the likeness ends with a hamlet's other houses."""
+    random, hamlet = np.random.default_rng(0), np.arange(600 // size * size) // size
+    places = np.column_stack([hamlet * 1_000, 0 * hamlet]) + random.uniform(0, 10, (len(hamlet), 2))
+    # Hamlets side by side differ, so chance cannot carry the likeness farther.
+    fields = {"y": ((-1.0) ** hamlet).tolist(), "a": random.normal(size=len(hamlet)).tolist()}
+    got = run("ols", INPUT=write_gpkg(tmp_path / "in.gpkg", fields, points(places)), FORMULA="y ~ a")
+    ring = {5: 4, 9: 9, 15: 14}[size]
+    assert (got["residual_range"]["neighbours"], got["hac"]["k"]) == (ring, 8 * ring)
+
+
 def test_each_rule_gives_a_model_the_errors_that_the_bandwidth_tool_shows(given, run):
     got, t = run("bandwidth", **given), dense.influence(DESIGN)
     assert got["rules"]["plugin"]["k"] == int(n**0.35)
@@ -49,6 +75,16 @@ def test_each_rule_gives_a_model_the_errors_that_the_bandwidth_tool_shows(given,
         assert table_of(run("ols", **given, HAC_RULE=rule), "se") == pytest.approx(expected)
     curve = [dense.hac(t, RESIDUALS, dense.adaptive(xy, k))[1, 1] ** 0.5 for k in got["sensitivity"]["k"]]
     assert got["sensitivity"]["se"]["a"] == pytest.approx(curve) and got["sensitivity"]["conclusions"]["a"] == "always"
+
+
+def test_a_rules_bandwidth_can_overturn_what_all_the_others_conclude(run, tmp_path):
+    """The slope of b is significant at every bandwidth but the rule's, which is wider than the rest."""
+    t, ladder, k = dense.influence(DESIGN), [4, 7, 11, 17, 28, 46, 75], int(n**0.92)
+    *others, own = (dense.hac(t, RESIDUALS, dense.adaptive(xy, k))[2, 2] ** 0.5 for k in [*ladder, k])
+    assert own > 1.001 * max(others)
+    layer = town.layer(tmp_path, y=1.96 * (own + max(others)) / 2 * town.b + RESIDUALS)
+    got = run("bandwidth", INPUT=layer, FORMULA="y ~ a + b", RULES=["plugin"], HAC_EXPONENT=0.92)
+    assert got["sensitivity"]["k"] == ladder and got["sensitivity"]["conclusions"]["b"] == "depends"
 
 
 def test_cross_validation_against_local_fits_one_by_one(monkeypatch):

@@ -8,6 +8,8 @@ from fronts import table_of
 from numpy.testing import assert_allclose
 from samples import least_squares, said
 from scipy import stats
+from shown import MODEL, town_with, two_files
+from textbook import process
 from town import M, W, X, a, b, e, n, one, q, r, xy, y
 
 Z = np.column_stack([one, a, b, W @ y])
@@ -53,6 +55,25 @@ def test_the_original_gm_estimators_take_any_standard_error(tool, method, given,
         got = run(tool, **given, **choice)
         assert_allclose(table_of(got), [*delta, rho], rtol=1e-6)
         assert_allclose(table_of(got, "se"), [*np.diag(covariance) ** 0.5, np.nan], rtol=1e-6)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+@pytest.mark.parametrize(
+    "tool, model, error", [("lag", "lag", 0), ("sarar", "sarar", 0.7), ("auto", "lag", 0), ("auto", "sarar", 0.7)]
+)
+def test_the_instruments_go_up_to_the_order_that_is_asked(tool, model, error, order, run):
+    outcome = process(0.5, error)
+    z = np.column_stack([one, X, W @ outcome])
+    h = np.column_stack([one, *(np.linalg.matrix_power(W, power) @ X for power in range(order + 1))])
+    got = run(tool, INPUT=town_with(run, y=outcome), **MODEL, INSTRUMENT_ORDER=order)
+    expected = dense.sarar_het(outcome, z, h, W)[0] if model == "sarar" else outcome @ dense.influence(z, h)
+    assert_allclose(table_of(got), expected, rtol=1e-6)
+
+
+def test_several_lags_with_instruments_of_the_first_order(run):
+    got = run("multilag", INPUT=town_with(run), FORMULA="y ~ a + b", WEIGHTS=two_files(run), INSTRUMENT_ORDER=1)
+    t = dense.influence(np.column_stack([Z, M @ y]), np.column_stack([one, X, W @ X, M @ X]))
+    assert_allclose(table_of(got), y @ t, rtol=1e-7)
 
 
 def test_two_stage_least_squares_with_sargan_and_the_first_stage(given, run):

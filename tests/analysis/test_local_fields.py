@@ -5,6 +5,7 @@ import shutil
 import dense
 import numpy as np
 import pytest
+import textbook
 import town
 from fronts import table_of
 from numpy.testing import assert_allclose
@@ -54,20 +55,22 @@ def test_influence_is_how_far_the_fit_moves_without_the_feature(given, run):
 def test_local_moran_of_an_error_model_is_of_its_innovations(given, run, tmp_path):
     got, table = run.layer("sarar", **given, PREFIX="m_")
     assert_allclose(table["m_innov"], table["m_resid"] - table_of(got)[-1] * W @ table["m_resid"], atol=1e-12)
+    assert_allclose(table["m_resid_lag"], W @ table["m_innov"], atol=1e-12)
     shutil.copy(tmp_path / "out.gpkg", tmp_path / "fit.gpkg")
     again = run.layer("moran", INPUT=tmp_path / "fit.gpkg", FIELD="m_innov", K=5)[1]
     for name in LISA[:3]:
         assert_allclose(table[f"m_{name}"], again[name], rtol=1e-9)
 
 
-def test_clusters_hold_the_false_discovery_rate(run, tmp_path):
-    values = np.linalg.solve(np.eye(n) - 0.85 * W, a)
+@pytest.mark.parametrize("values, kinds", [(np.linalg.solve(np.eye(n) - 0.85 * W, a), 3), (textbook.PATCHES, 5)])
+def test_clusters_hold_the_false_discovery_rate(values, kinds, run, tmp_path):
     got, table = run.layer("moran", INPUT=town.layer(tmp_path, y=values), FIELD="y", K=5)
     z, p = values - values.mean(), table["lisa_p"]
     cut = max(value for rank, value in enumerate(sorted(p), 1) if value <= 0.05 * rank / n)
     level = np.where([z > 0, W @ z > 0], "high", "low")
     expected = [f"{own}-{around}" if value <= cut else "not significant" for own, around, value in zip(*level, p)]
-    assert table["lisa_class"].tolist() == expected and got["clusters"]["high-high"] == expected.count("high-high") > 0
+    assert table["lisa_class"].tolist() == expected and len(set(expected)) >= kinds
+    assert got["clusters"] == {kind: expected.count(kind) for kind in got["clusters"]}
 
 
 def test_permutations_follow_their_seed_and_a_plain_conditional_shuffle(given, run):
@@ -129,6 +132,22 @@ def test_far_away_features_do_not_change_a_models_weights(rule, given, run, tmp_
     wider = write_gpkg(tmp_path / "wider.gpkg", {"a": [*a.tolist(), *[0.0] * len(far)]}, points([*xy, *far]))
     predicted = run.layer("predict", INPUT=wider, MODEL=tmp_path / "model.json")[1]["predicted"]
     assert_allclose(predicted[:n], fit["predicted"], rtol=1e-8)
+
+
+def test_new_weights_are_scaled_by_their_own_size(given, run, tmp_path):
+    links, model = 1.0 * (W > 0), tmp_path / "model.json"
+    c = table_of(run("lag", **given, NORMALISE="spectral", RESULTS=model))
+    new = town.gwt(tmp_path / "new.gwt", 7 * links.T)
+    expected = np.linalg.solve(np.eye(n) - c[3] * links.T / np.linalg.norm(links, 2), c[0] + X @ c[1:3])
+    predicted = run.layer("predict", INPUT=given["INPUT"], MODEL=model, WEIGHTS=[new])[1]["predicted"]
+    assert_allclose(predicted, expected, rtol=1e-6)
+
+
+def test_an_unstable_model_predicts_nothing(run, tmp_path):
+    layer = town.layer(tmp_path, y=np.linalg.solve(np.eye(n) - 1.3 * W, a + 0.01 * b))
+    run("lag", INPUT=layer, FORMULA="y ~ a", K=5, RESULTS=tmp_path / "model.json")
+    message = "Predictions from model.json are withheld: spatial_lag is outside its stable range"
+    run.refuses(message, "predict", INPUT=layer, MODEL=tmp_path / "model.json")
 
 
 def test_a_model_moves_between_a_table_and_a_layer(run, tmp_path):
