@@ -102,6 +102,14 @@ def test_an_effect_and_the_features_that_it_does_not_reach(tool, change, loaded,
     assert layer.name() == "Effect on y"
 
 
+def test_with_no_change_the_prediction_is_shown(loaded, run, tmp_path):
+    source, model = town_with(run), tmp_path / "model.json"
+    run("lag", INPUT=source, **MODEL, RESULTS=model)
+    axes, table, layer = loaded("predict", INPUT=source, MODEL=model)
+    assert_as_in_the_report(layer, axes, table["predicted"])
+    assert layer.name() == "Predicted y"
+
+
 @pytest.mark.parametrize("tool, given", [("ols", MODEL), ("moran", {"FIELD": "y", "K": 5})])
 def test_rows_left_out_have_a_class_of_their_own(tool, given, loaded, run):
     usable = np.arange(n) % 10 > 0

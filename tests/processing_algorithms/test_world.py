@@ -1,11 +1,12 @@
 """Countries, with their gaps, islands and shapes across 180°, under default settings."""
 
 import html
+import struct
 
 import numpy as np
 import pytest
 from fronts import DATA, columns
-from samples import MODELS, shapes_in
+from samples import MODELS, points, shapes_in, write_gpkg
 
 WORLD = DATA / "world.gpkg"
 
@@ -33,3 +34,14 @@ def test_every_model_runs_and_explains_itself(tool, run, tmp_path):
 def test_the_advice_about_islands_works(run):
     got = run("sarar", INPUT=WORLD, FORMULA="lifeExp ~ log(gdpPercap)", JOIN_ISLANDS=True)
     assert got["neighbours"]["islands"] == 0 and not any("island" in warning for warning in got["warnings"])
+
+
+def test_a_link_across_the_date_line_is_drawn_the_short_way(run, tmp_path):
+    places, links = [(179, -17), (-179, -18), (10, 50), (11, 51)], tmp_path / "links.gpkg"
+    run("weights", INPUT=write_gpkg(tmp_path / "in.gpkg", {}, points(places), "EPSG:4326"), K=1, LINKS=links)
+    assert [struct.unpack("<4d", line[-32:]) for line in shapes_in(links, "links")] == [
+        (179, -17, 181, -18),
+        (-179, -18, -181, -17),
+        (10, 50, 11, 51),
+        (11, 51, 10, 50),
+    ]

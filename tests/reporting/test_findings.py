@@ -89,6 +89,15 @@ def test_an_effect_is_judged_and_signed_by_its_total(run):
     ]
 
 
+def test_an_effect_at_the_feature_itself_is_judged_by_the_direct_impact(run):
+    """Neither total is clear. Of a only the direct impact is, and of b only the indirect one."""
+    outcome = with_t_values(np.column_stack([one, a, b, W @ a, W @ b]), [0, 2.5, -1.5, -0.5, 2.2])[0]
+    assert findings(run, "ols", outcome, **MODEL, DURBIN=["a", "b"], SE="classic")[:2] == [
+        "A clear effect at the feature itself, but none overall: a.",
+        "No clear effect at the 5% level: b.",
+    ]
+
+
 @pytest.mark.parametrize(
     "lag, error, about_lag, about_error",
     [

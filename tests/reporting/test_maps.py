@@ -125,6 +125,7 @@ def test_a_large_layer_is_drawn_as_cells_with_north_at_the_top(run, tmp_path):
 
 def test_the_map_of_links_joins_neighbours_and_marks_islands_in_red(run, tmp_path):
     w = W * (np.arange(n) % 30 > 0)[:, None]
+    w[1] = np.eye(n)[2]  # one link is enough
     axes = report(run, "inspect", INPUT=town_with(run), WEIGHTS=town.gwt(tmp_path / "w.gwt", w)).charts["Map"]
     drawn = sorted(segment.tolist() for segment in axes.collections[0].get_segments())
     assert drawn == sorted(xy[np.argwhere(w)].tolist())

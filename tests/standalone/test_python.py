@@ -7,7 +7,9 @@ import sys
 import numpy as np
 import pytest
 import spillover
-from fronts import FORMULA, TRACTS
+import town
+from fronts import DATA, FORMULA, TRACTS, command
+from samples import UTM
 from spillover.core.errors import Cancelled
 from spillover.core.progress import watched
 from spillover.processing_algorithms import TOOLS
@@ -46,6 +48,14 @@ def test_a_frame_gives_what_its_file_does_and_is_left_alone(frame, run, tmp_path
         spillover.ols(frame, dependent="CMEDV", explanatory=["CRIME"])
 
 
+def test_a_table_comes_back_as_points_in_the_crs_that_was_given():
+    import pandas as pd
+
+    table = pd.DataFrame({"east": town.xy[:, 0], "north": town.xy[:, 1], "a": town.a})
+    layer = spillover.moran(table, field="a", coordinates=["east", "north"], crs=UTM).layer
+    assert layer.crs == UTM and layer.get_coordinates().to_numpy().tolist() == town.xy.tolist()
+
+
 def test_progress_only_advances_and_any_step_can_be_cancelled(frame, tmp_path):
     seen = []
     with watched(lambda fraction, label: seen.append(fraction)):
@@ -70,3 +80,11 @@ def test_progress_only_advances_and_any_step_can_be_cancelled(frame, tmp_path):
 def test_a_mistake_is_one_line_and_a_failing_exit(arguments, message):
     done = subprocess.run([sys.executable, "-m", "spillover", *arguments], capture_output=True, text=True)
     assert done.returncode and message in done.stderr and done.stderr.count("\n") == 1
+
+
+def test_a_quiet_run_prints_every_warning_and_nothing_else(run):
+    given = {"INPUT": DATA / "world.gpkg", "FORMULA": "lifeExp ~ log(gdpPercap)"}
+    warnings = run("ols", **given)["warnings"]
+    done = subprocess.run([*command("ols", given), "--quiet"], capture_output=True, text=True, check=True)
+    assert done.stderr.splitlines() == [f"spillover: warning: {text}" for text in warnings]
+    assert len(warnings) > 1 and not done.stdout
