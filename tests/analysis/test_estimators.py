@@ -6,7 +6,7 @@ import pytest
 import town
 from fronts import table_of
 from numpy.testing import assert_allclose
-from samples import least_squares, said
+from samples import least_squares, said, write_csv
 from scipy import stats
 from shown import MODEL, town_with, two_files
 from textbook import process
@@ -125,6 +125,16 @@ def test_hac_over_several_distances_counts_each_pair_once(given, run, tmp_path):
     for on_map, ratios in [({"HAC_K": 12}, dense.adaptive(xy, 12)), ({"HAC_DISTANCE": 900}, dense.distances(xy) / 900)]:
         got = run("lag", **given, **on_map, **more)
         assert_allclose(got["covariance"], dense.hac(t, y - Z @ (y @ t), np.minimum(ratios, others)), rtol=1e-7)
+
+
+def test_a_table_with_no_map_has_hac_errors_over_its_fields_alone(run, tmp_path):
+    table = write_csv(tmp_path / "table.csv", {name: values.tolist() for name, values in town.FIELDS.items()})
+    given = {"INPUT": table, "FORMULA": "y ~ a + b", "SE": "hac", "HAC_FIELDS": ["q", "r"], "HAC_FIELDS_DISTANCE": 0.6}
+    t = dense.influence(Z[:, :3])
+    expected = dense.hac(t, y - Z[:, :3] @ (y @ t), dense.distances(np.column_stack([q, r])) / 0.6)
+    assert_allclose(run("ols", **given)["covariance"], expected, rtol=1e-7)
+    for on_map in ({"HAC_RULE": "plugin"}, {"HAC_K": 12}, {"HAC_DISTANCE": 900}):
+        run.refuses("HAC_FILE of distances", "ols", **given, **on_map)
 
 
 def test_a_negative_hac_variance_is_repaired_and_said(given, run):

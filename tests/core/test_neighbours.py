@@ -73,6 +73,15 @@ def test_the_nearest_are_nearest_in_any_order_of_rows(layout, k, seed):
     assert [sorted(place[order][row]) for row in again] == [sorted(place[row]) for row in linked[order]]
 
 
+def test_the_nearest_on_the_ellipsoid_is_by_the_surface_not_by_the_chord():
+    # A meridian bends more than the equator, so the point to the north has the shorter chord.
+    east, north = WGS84.fwd(0, 0, 90, 3_000_000)[:2], WGS84.fwd(0, 0, 0, 3_000_100)[:2]
+    space = space_of(np.array([(0, 0), east, north, (120, -60)]), "geodesic")
+    chords = np.linalg.norm(space.points - space.points[0], axis=1)
+    assert chords[2] < chords[1]
+    assert links.nearest(space, 1).toarray()[0].tolist() == [0, 1, 0, 0]
+
+
 @given(layouts(), st.floats(0, 1))
 def test_a_band_includes_its_limit(layout, share):
     xy, metric, table, noise = layout

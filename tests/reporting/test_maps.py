@@ -119,6 +119,7 @@ def test_a_large_layer_is_drawn_as_cells_with_north_at_the_top(run, tmp_path):
     assert image.origin == "lower" and (left, bottom) == (0, 0) and not axes.yaxis_inverted()
     cell = (right - left) / cells.shape[1]
     assert cell == pytest.approx((top - bottom) / cells.shape[0])
+    assert (cells[..., 3] == 1).all(), "cells finer than the features' spacing leave holes"
     for x, y_ in [(10, 10), (190, 10), (10, 150), (190, 150), (100, 80)]:
         assert_in_stated_ranges([x + 3 * y_], labels_of(axes, [to_hex(cells[int(y_ / cell), int(x / cell)])]))
 
