@@ -145,6 +145,14 @@ def test_constant_and_collinear_regressors_are_dropped_by_name(tool, run, tmp_pa
     assert "as constant: same" in said(got) and "collinear with the terms before: mix" in said(got)
 
 
+def test_a_field_that_varies_only_by_rounding_is_constant(run, tmp_path):
+    """As when shares are added up: the sum is 1, give or take its last few digits."""
+    layer = write_gpkg(tmp_path / "in.gpkg", village() | {"whole": [1 + 2e-15 * (i % 5 - 2) for i in range(N)]})
+    got = run("ols", INPUT=layer, **settings(run, "ols", "y ~ a + b + whole"))
+    assert_same(got, run("ols", INPUT=layer, **settings(run, "ols")))
+    assert "as constant: whole" in said(got)
+
+
 def test_dummies_whose_lags_are_themselves(run, tmp_path):
     """Where the neighbours are the zones, W leaves a zone's dummy as it is."""
     fields = village()
