@@ -1,18 +1,22 @@
 """The Python functions, and the manners of the command line."""
 
 import inspect
+import itertools
+import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import spillover
 import town
-from fronts import DATA, FORMULA, TRACTS, command
+from fronts import DATA, FORMULA, TRACTS, cli_arguments, command
 from samples import UTM
 from spillover.core.errors import Cancelled
 from spillover.core.progress import watched
 from spillover.processing_algorithms import TOOLS
+from spillover.standalone import cli
 
 pytestmark = pytest.mark.standalone
 
@@ -88,3 +92,19 @@ def test_a_quiet_run_prints_every_warning_and_nothing_else(run):
     done = subprocess.run([*command("ols", given), "--quiet"], capture_output=True, text=True, check=True)
     assert done.stderr.splitlines() == [f"spillover: warning: {text}" for text in warnings]
     assert len(warnings) > 1 and not done.stdout
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_is_one_line_that_a_terminal_wipes_and_separate_lines_in_a_log(terminal, capsys, monkeypatch):
+    monkeypatch.setattr(cli, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    assert cli.main(cli_arguments("lag", {"INPUT": TRACTS, "FORMULA": FORMULA})) == 0
+    shown = capsys.readouterr().err
+    if terminal:
+        *lines, wipe = shown.strip("\r").split("\r")
+        assert "\n" not in shown and set(wipe) == {" "} and len(wipe) >= max(map(len, lines))
+    else:
+        lines = shown.splitlines()
+        assert "\r" not in shown
+    percents = [int(re.match(r" *(\d+)% ", line)[1]) for line in lines]
+    assert percents == sorted(percents) and percents[0] < 50 < percents[-1] <= 100
