@@ -13,10 +13,12 @@ def knn(xy, k):
     return (distances(xy).argsort(axis=1).argsort(axis=1) <= k) / k - np.eye(len(xy)) / k
 
 
-def instruments(x, *weights, m=None):
+def instruments(x, *weights, m=None, order=2):
     """x has no constant."""
-    once = [w @ x for w in weights]
-    h = np.hstack([x, *once, *(w @ lag for w in weights for lag in once)])
+    h, lags = x, [x]
+    for _ in range(order):
+        lags = [w @ lag for w in weights for lag in lags]
+        h = np.hstack([h, *lags])
     return np.column_stack([np.ones(len(x)), h, *([] if m is None else [m @ h])])
 
 

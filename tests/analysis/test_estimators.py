@@ -64,7 +64,7 @@ def test_the_original_gm_estimators_take_any_standard_error(tool, method, given,
 def test_the_instruments_go_up_to_the_order_that_is_asked(tool, model, error, order, run):
     outcome = process(0.5, error)
     z = np.column_stack([one, X, W @ outcome])
-    h = np.column_stack([one, *(np.linalg.matrix_power(W, power) @ X for power in range(order + 1))])
+    h = dense.instruments(X, W, order=order)
     got = run(tool, INPUT=town_with(run, y=outcome), **MODEL, INSTRUMENT_ORDER=order)
     expected = dense.sarar_het(outcome, z, h, W)[0] if model == "sarar" else outcome @ dense.influence(z, h)
     assert_allclose(table_of(got), expected, rtol=1e-6)
@@ -72,7 +72,7 @@ def test_the_instruments_go_up_to_the_order_that_is_asked(tool, model, error, or
 
 def test_several_lags_with_instruments_of_the_first_order(run):
     got = run("multilag", INPUT=town_with(run), FORMULA="y ~ a + b", WEIGHTS=two_files(run), INSTRUMENT_ORDER=1)
-    t = dense.influence(np.column_stack([Z, M @ y]), np.column_stack([one, X, W @ X, M @ X]))
+    t = dense.influence(np.column_stack([Z, M @ y]), dense.instruments(X, W, M, order=1))
     assert_allclose(table_of(got), y @ t, rtol=1e-7)
 
 

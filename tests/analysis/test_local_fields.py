@@ -62,7 +62,7 @@ def test_local_moran_of_an_error_model_is_of_its_innovations(given, run, tmp_pat
         assert_allclose(table[f"m_{name}"], again[name], rtol=1e-9)
 
 
-@pytest.mark.parametrize("values, kinds", [(np.linalg.solve(np.eye(n) - 0.85 * W, a), 3), (textbook.PATCHES, 5)])
+@pytest.mark.parametrize("values, kinds", [(textbook.process(0.85, signal=a, noise=0 * a), 3), (textbook.PATCHES, 5)])
 def test_clusters_hold_the_false_discovery_rate(values, kinds, run, tmp_path):
     got, table = run.layer("moran", INPUT=town.layer(tmp_path, y=values), FIELD="y", K=5)
     z, p = values - values.mean(), table["lisa_p"]
@@ -144,7 +144,7 @@ def test_new_weights_are_scaled_by_their_own_size(given, run, tmp_path):
 
 
 def test_an_unstable_model_predicts_nothing(run, tmp_path):
-    layer = town.layer(tmp_path, y=np.linalg.solve(np.eye(n) - 1.3 * W, a + 0.01 * b))
+    layer = town.layer(tmp_path, y=textbook.process(1.3, signal=a, noise=0.01 * b))
     run("lag", INPUT=layer, FORMULA="y ~ a", K=5, RESULTS=tmp_path / "model.json")
     message = "Predictions from model.json are withheld: spatial_lag is outside its stable range"
     run.refuses(message, "predict", INPUT=layer, MODEL=tmp_path / "model.json")
