@@ -119,6 +119,12 @@ def test_features_that_only_receive_links_may_mean_a_file_was_cut_off(run, tmp_p
     assert "149" in warning and "150" in warning and warning.endswith(f"cut off at line {1 + 5 * (n - 2)}.")
 
 
+def test_named_features_that_only_receive_links_are_warned_of(run, tmp_path):
+    path = tmp_path / "towns.gwt"
+    path.write_text("0 3 towns name\nAyr Bath 1\nBath Ayr 1\nBath Cork 1\n")
+    assert problems(run("inspect", WEIGHTS=path), "ids Cork are neighbours of others but have none of their own")
+
+
 @pytest.mark.parametrize("rising, holds", [(106, "distances"), (104, None), (46, None), (44, "weights")])
 def test_values_must_rise_or_fall_with_distance_for_seven_features_in_ten(rising, holds, run, tmp_path):
     apart = np.where(dense.knn(xy, 2) > 0, APART, np.inf)

@@ -208,12 +208,6 @@ def test_a_file_that_does_not_fit_the_layer(layer, run, tmp_path):
     )
 
 
-def test_named_features_that_only_receive_links_are_warned_of(run, tmp_path):
-    path = tmp_path / "towns.gwt"
-    path.write_text("0 3 towns name\nAyr Bath 1\nBath Ayr 1\nBath Cork 1\n")
-    assert "ids Cork are neighbours of others but have none of their own" in said(run("inspect", WEIGHTS=path))
-
-
 def test_inspect_summarises_draws_and_converts(run, tmp_path):
     lines, converted = tmp_path / "links.gpkg", tmp_path / "soi.swm"
     got = run("inspect", INPUT=BOSTON, WEIGHTS=SOI, LINKS=lines, OUTPUT=converted)
