@@ -1,0 +1,98 @@
+"""What the calibration knows of a map before it sees any data: cells, a kernel over them, and working models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..arrays import Array
+from ..covariance.kernels import KERNELS, ratios
+from ..space.index import Space
+from .cells import Cells
+
+_RANGES = 7
+# A plain exponential is rougher than an autoregression. It takes one for a field that reaches farther, and so gives
+# needlessly wide intervals for a regressor that marks an area.
+_SHAPE = 1.2
+_SHARES = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])  # of the variance that is spatial
+_UNLIKELY = 1e-3  # beside the likeliest model
+_FAINTEST_PATTERN = 0.03  # as a share of the kernel's largest eigenvalue
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Working models with their probabilities.
+
+    Under model i the cells' mean errors have the covariance Σⱼ parts[i, j] · Atlas.correlations[j], plus
+    the identity times the last part.
+    """
+
+    probabilities: Array
+    parts: Array
+
+
+class Atlas:
+    """The kernel is `patterns @ patterns.T`: Parzen's, less its faint and negative eigenvalues.
+
+    `correlations` are exp(−(distance / range)^1.2) for several ranges.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self.cells = Cells(space)
+        count = len(self.cells)
+        centres = self.cells.means(space.points - space.points.mean(axis=0))
+        distances = cdist(centres, centres)
+        distances[distances < 1e-9 * distances.max()] = 0
+
+        self.reach = np.sort(distances, axis=1)[:, count // 2]
+        kernel = KERNELS["parzen"](ratios(distances.copy(), self.reach[:, None]))
+        kernel = (kernel + kernel.T) / 2
+        self.under_kernel = (kernel > 1e-12) @ self.cells.counts - 1
+        sizes, patterns = np.linalg.eigh(kernel)
+        kept = sizes > _FAINTEST_PATTERN * sizes[-1]
+        self.patterns = patterns[:, kept] * np.sqrt(sizes[kept])
+
+        nearest = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
+        ranges = np.geomspace(nearest, distances.max(), _RANGES)
+        self.correlations = np.exp(-(distances**_SHAPE) / ranges[:, None, None] ** _SHAPE)
+        values, vectors = np.linalg.eigh(self.correlations)
+        self._rotations = np.hstack(list(vectors))
+        self._precisions = 1 / (_SHARES[:, None] * np.maximum(values, 0)[:, None] + 1 - _SHARES[:, None])
+        self._log_determinants = -np.log(self._precisions).sum(axis=2).ravel()
+        shares = np.tile(_SHARES, _RANGES)[:, None]
+        self._unit_parts = np.hstack([np.repeat(np.eye(_RANGES), len(_SHARES), axis=0) * shares, 1 - shares])
+
+    def weigh(self, regressors: Array, residuals: Array) -> Mixture:
+        """The working models in proportion to their restricted likelihoods, given the cells' means of each.
+
+        The regressors come in units that make 1 a large mean.
+        """
+        count, size = len(residuals), np.linalg.norm(residuals)
+        basis, lengths, _ = np.linalg.svd(regressors, full_matrices=False)
+        basis = basis[:, : min(int(np.sum(lengths > 1e-7)), count // 2)]
+        k = basis.shape[1]
+        rest = residuals - basis @ (residuals @ basis)
+        left = np.linalg.norm(rest)
+        if left <= 1e-9 * size:
+            return Mixture(np.ones(1), np.zeros((1, _RANGES + 1)))
+        rotated = (np.vstack([basis.T, rest / left]) @ self._rotations).reshape(k + 1, _RANGES, count)
+        rotated = np.ascontiguousarray(rotated.transpose(1, 0, 2))
+        weighted = (rotated[:, None] * self._precisions[:, :, None]).reshape(_RANGES, -1, count)
+        grams = weighted @ rotated.transpose(0, 2, 1)
+        pivots = np.einsum("ijj->ij", np.linalg.cholesky(grams.reshape(-1, k + 1, k + 1)))
+        logs = -self._log_determinants / 2 - np.log(pivots[:, :k]).sum(axis=1) - (count - k) * np.log(pivots[:, k])
+        odds = np.exp(logs - logs.max())
+        # Unlikely models are left out, which saves most of the work. Subtracting keeps the result continuous.
+        odds = np.maximum(odds - _UNLIKELY, 0)
+        parts = self._unit_parts * (left * pivots[:, k:]) ** 2 / (count - k)
+        return Mixture(odds[odds > 0] / odds.sum(), parts[odds > 0])
+
+    def covariance(self, mixture: Mixture, loadings: Array, within: Array) -> Array:
+        """Of sums over cells of loadings · field + within · noise, under the mixture's mean covariance of the field."""
+        *spatial, noise = mixture.probabilities @ mixture.parts
+        field = noise * loadings
+        for part in np.flatnonzero(spatial):
+            field += spatial[part] * (self.correlations[part] @ loadings)
+        return loadings.T @ field + within.T @ within

@@ -1,0 +1,76 @@
+"""A map cut into compact cells of equal count, and sums over them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, slices
+from ..space.index import Space
+from ..threads import in_threads
+
+MOST_CELLS = 256
+_BLOCK = 400_000  # numbers gathered at once
+
+
+def _halves(axes: Array, rows: Array, precedence: Array) -> tuple[Array, Array]:
+    """Cut across the widest coordinate. Ties go by precedence, and so never by the order of the rows."""
+    places = axes.take(rows, axis=1)
+    widths = np.ptp(places, axis=1)
+    keys, half = places[np.argmax(widths >= widths.max() * (1 - 1e-6))], len(rows) // 2
+    middle = np.partition(keys, half)[half]
+    # Points in a line of a grid are level but for rounding, which differs with the units.
+    slack = 1e-9 * widths.max()
+    first = keys < middle - slack
+    level = np.flatnonzero(~first & (keys <= middle + slack))
+    first[level[np.argsort(precedence[rows[level]])[: half - first.sum()]]] = True
+    return rows[first], rows[~first]
+
+
+class Cells:
+    """Counts differ by one at most. On a small layer each feature is a cell."""
+
+    def __init__(self, space: Space) -> None:
+        self.n = space.n
+        if self.n <= MOST_CELLS:
+            parts = list(np.argsort(space.precedence)[:, None])
+        else:
+            axes, parts = np.ascontiguousarray(space.points.T), [np.arange(self.n)]
+            while len(parts) < MOST_CELLS:
+                parts = [half for rows in parts for half in _halves(axes, rows, space.precedence)]
+        self.counts = np.array([len(rows) for rows in parts])
+        members = np.concatenate(parts)
+        self._summing = sparse.csr_array((np.ones(self.n), members, np.r_[0, np.cumsum(self.counts)]))
+        # A row for each cell. Short ones are padded, and `_real` marks what is no padding.
+        self._real = np.arange(self.counts.max()) < self.counts[:, None]
+        self._members = np.zeros(self._real.shape, int)
+        self._members[self._real] = members
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def sums(self, values: Array) -> Array:
+        return self._summing @ values
+
+    def means(self, values: Array) -> Array:
+        return (self.sums(values).T / self.counts).T
+
+    def spread(self, values: Array) -> Array:
+        """Each cell's value, or row of values, at each of its features."""
+        return self._summing.T @ values
+
+    def products(self, left: Sequence[Array], right: Sequence[Array]) -> Array:
+        """For each cell, A'B over its features, where A and B have these vectors and matrices side by side."""
+
+        def gather(blocks: Sequence[Array], rows: Array) -> Array:
+            return np.concatenate([np.atleast_3d(block[rows]) for block in blocks], axis=2)
+
+        def multiply(part: slice) -> Array:
+            a, b = gather(left, self._members[part]), gather(right, self._members[part])
+            a[~self._real[part]] = 0
+            return a.transpose(0, 2, 1) @ b
+
+        columns = sum(block.size for block in (*left, *right)) // self.n
+        return np.concatenate(list(in_threads(multiply, slices(len(self), _BLOCK // (columns * self.counts.max())))))
