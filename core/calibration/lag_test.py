@@ -1,0 +1,273 @@
+"""The test of a spatial lag that needs no strong instrument, and the lags that it accepts.
+
+If the lag is λ, then y − λWy follows the regressors Z alone. So the neighbours' fitted values, WẐβ, add nothing to
+that regression, and their calibrated t is the test. Every column involved is linear in λ: each is held as a pair
+(a, b) that stands for a − λb, and one pass over the features serves every λ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+from scipy import special
+from scipy.linalg import block_diag
+
+from ..arrays import Array
+from ..estimators.linear import linear_fit
+from ..progress import checkpoint
+from ..weights.matrix import Weights
+from .atlas import Atlas
+from .variance import Contrasts, Errors, Layout, correlation_of
+
+LEVEL = 0.05
+# The working models are rough, so this share of the bias that was taken out is not trusted to be gone.
+_DOUBT = 0.4
+_ROUNDS = 3  # of calibrating again at the ends of the interval
+
+
+class Fitted(NamedTuple):
+    """`values` are a pair. At each of two `lags`, `biases` has the mean of β̂'g over the residuals' sum of squares."""
+
+    values: Array
+    lags: Array
+    biases: Array
+
+
+class GivenLag:
+    """The regression of y − λ·lagged on z, for any λ. `instruments` are needed if some of z is endogenous."""
+
+    def __init__(self, atlas: Atlas, y: Array, lagged: Array, z: Array, instruments: Array | None) -> None:
+        self.atlas, self.z, self.instrumented = atlas, z, instruments is not None
+        self.fit = fit = linear_fit(y, z, instruments)
+        self.layout = Layout.of(atlas, fit, z)
+        self.coefficients = np.column_stack([fit.coefficients, lagged @ fit.influence])
+        self.residuals = np.column_stack([fit.residuals, lagged - z @ self.coefficients[:, 1]])
+        self.scores = atlas.cells.products([fit.influence], [self.residuals])
+        self.means, self.gram = atlas.cells.means(self.residuals), self.residuals.T @ self.residuals
+
+    def errors(self, lag: float) -> Errors:
+        v = np.array([1, -lag])
+        return Errors.of(self.atlas, self.layout, self.scores @ v, self.means @ v, v @ self.gram @ v)
+
+    def squares(self, lags: Array) -> Array:
+        """The residuals' sum of squares at each lag."""
+        return np.maximum(_quadratic(self.gram, lags), 1e-15 * self.gram[0, 0])
+
+    def fitted(self, intercept: bool, weights: Sequence[Weights]) -> Fitted:
+        """Ẑβ̃, without the intercept. β̃ is β̂ less what it shares with the evidence g = (WẐ)'u for a lag.
+
+        Dependent errors move β̂ and g together, so with several weak regressors β̂'g would be positive with no lag at
+        all. Taking out the part of β̂ that g predicts is Kleibergen's (2002) remedy. The working models give that part
+        at no lag and at a middling one, and it is carried along the line through the two.
+        """
+        fit, cells, columns = self.fit, self.atlas.cells, slice(int(intercept), None)
+        exogenous = fit.influence @ (fit.factor.T @ fit.factor)[:, columns] if self.instrumented else self.z[:, columns]
+        coefficients, k = self.coefficients[columns], exogenous.shape[1]
+        lags = np.array([0, 0.5 / (weights[0].spectral_radius or 1.0)])
+        if k < 2:  # its size cancels
+            return Fitted(exogenous @ coefficients, lags, np.zeros(2))
+        lagged = np.hstack([w @ exogenous for w in weights])
+        lengths, explained = np.sqrt(np.einsum("ij,ij->j", lagged, lagged)) + 1e-150, self.z.T @ lagged
+        loadings = (cells.sums(lagged) - self.layout.loadings @ explained) / lengths
+        scores = (cells.products([lagged], [self.residuals]) - explained.T @ self.scores) / lengths[:, None]
+
+        adjusted, biases = [], []
+        for lag, squares in zip(lags, self.squares(lags)):
+            v, errors = np.array([1, -lag]), self.errors(lag)
+            covariance = self.atlas.covariance(
+                errors.mixture,
+                np.hstack([self.layout.loadings[:, columns], loadings]),
+                np.hstack([errors.within[:, columns], scores @ v - loadings * (self.means @ v)[:, None]]),
+            )
+            # The floor is for a lagged column that is a regressor already, and so gives no evidence.
+            shared, own = covariance[:k, k:], covariance[k:, k:] + 1e-9 * squares / cells.n * np.eye(len(lengths))
+            adjusted.append(coefficients @ v - shared @ np.linalg.solve(own, scores.sum(axis=0) @ v))
+            biases.append(abs(np.diag(shared) @ lengths[:k]) / squares)
+        pair = np.column_stack([adjusted[0], (adjusted[0] - adjusted[1]) / lags[1]])
+        return Fitted(exogenous @ pair, lags, np.array(biases))
+
+
+@dataclass(frozen=True)
+class Accepted:
+    """`p` and `df` are of the test of no lag. `low` and `high` are None if every lag is rejected.
+
+    `lags` run over the whole range that was searched, closely in and near the interval, and `curve` has their p-values.
+    """
+
+    p: float
+    df: float
+    low: float | None
+    high: float | None
+    lags: Array
+    curve: Array
+
+    @property
+    def reaches_top(self) -> bool:
+        return self.high == self.lags[-1]
+
+    @property
+    def reaches_bottom(self) -> bool:
+        return self.low == self.lags[0]
+
+
+class LagTest:
+    def __init__(self, given: GivenLag, w: Weights, fitted: Fitted) -> None:
+        self.given, self.w = given, w
+        cells, fit, z = given.atlas.cells, given.fit, given.z
+        self._fitted, added = fitted, w @ fitted.values
+        self._whole = added.T @ added
+        # Less what z explains, it leaves the other coefficients as they are.
+        added -= fit.influence @ (z.T @ added)
+        self._sums, self._with_influence = cells.sums(added), cells.products([fit.influence], [added])
+        products = cells.products([added], [given.residuals, added, z])
+        self._with_residuals, self._with_itself, self._with_z = np.split(products, [2, 4], axis=2)
+        # By lag: the logarithm of the calibrated variance over the raw one, and the degrees of freedom.
+        self._calibrations: dict[float, tuple[float, float]] = {}
+
+    def _regression(self, lag: float) -> tuple[Layout, Errors, Contrasts]:
+        """With the added regressor, which comes last, and that one's coefficient as a contrast."""
+        given, atlas, v = self.given, self.given.atlas, np.array([1, -lag])
+        squares, products, means = (
+            self._with_itself @ v @ v,
+            self._with_residuals @ v @ v,
+            self._sums @ v / atlas.cells.counts,
+        )
+        scale = squares.sum()
+        slope = products.sum() / scale
+        layout = Layout(
+            np.column_stack([given.layout.loadings, self._sums @ v / scale]),
+            np.column_stack([given.layout.means, means]),
+            block_diag(given.layout.unscaled, 1 / scale),
+            np.column_stack([given.layout.exogenous, means / np.sqrt(scale / atlas.cells.n)]),
+        )
+        errors = Errors.of(
+            atlas,
+            layout,
+            np.column_stack([(given.scores - slope * self._with_influence) @ v, (products - slope * squares) / scale]),
+            given.means @ v - slope * means,
+            v @ given.gram @ v - slope**2 * scale,
+        )
+        jacobian, last = np.column_stack([v @ self._with_z, squares]) / scale, np.eye(len(layout.unscaled))[-1:]
+        return layout, errors, Contrasts(atlas, layout, last, jacobian[None], squares[None] / scale**2)
+
+    def _calibrate(self, lag: float) -> None:
+        if lag in self._calibrations or not self._informative(np.array([lag]))[0]:
+            return
+        checkpoint()
+        _, errors, contrast = self._regression(lag)
+        found = contrast.calibrate(errors)
+        raw = max(contrast.raw(errors)[0], 1e-30 * found.variances[0], 1e-300)
+        self._calibrations[lag] = float(np.log(max(found.variances[0], 1e-300) / raw)), float(found.df[0])
+
+    def _orientation(self, lags: Array) -> Array:
+        """The sign of the added regressor's bearing on the lagged outcome."""
+        total = self._with_residuals.sum(axis=0)
+        return np.sign(total[0, 1] - lags * total[1, 1])
+
+    def signs(self, lags: Array) -> Array:
+        """1 where the test points to a higher lag than this, and −1 where to a lower."""
+        return self._orientation(lags) * np.sign(_quadratic(self._with_residuals.sum(axis=0), lags))
+
+    def correlations(self, lag: float) -> Array:
+        """Of the test's statistic, signed as in `signs`, with each of the other coefficients given this lag."""
+        lags = np.array([lag])
+        if not self._informative(lags)[0]:
+            return np.zeros(len(self.given.coefficients))
+        layout, errors, _ = self._regression(lag)
+        return self._orientation(lags) * correlation_of(errors.covariance(self.given.atlas, layout))[-1, :-1]
+
+    def _informative(self, lags: Array) -> Array:
+        """Whether the added regressor is more than rounding error beside z."""
+        floor = 1e-13 * (self._whole[0, 0] + lags**2 * self._whole[1, 1])
+        return _quadratic(self._with_itself.sum(axis=0), lags) > floor
+
+    @cached_property
+    def _patterns(self) -> list[Array]:
+        patterns = self.given.atlas.patterns.T
+        return [np.tensordot(patterns, cells, 1) for cells in (self._with_residuals, self._with_itself)]
+
+    def _p_values(self, lags: Array) -> Array:
+        """The raw t is exact. Its calibration is exact where it has been made, and interpolated between."""
+        p, known = np.ones(len(lags)), sorted(self._calibrations)
+        usable = self._informative(lags)
+        if not known:
+            return p
+        lags = lags[usable]
+        top, scale = (_quadratic(cells.sum(axis=0), lags) for cells in (self._with_residuals, self._with_itself))
+        of_residuals, of_added = (_quadratic(table, lags) for table in self._patterns)
+        raw = np.sum((of_residuals - top / scale * of_added) ** 2, axis=0)
+        factors, df = np.array([self._calibrations[lag] for lag in known]).T
+        doubt = _DOUBT * np.interp(lags, self._fitted.lags, self._fitted.biases) * self.given.squares(lags)
+        t = np.maximum(np.abs(top) - doubt, 0) / np.sqrt(
+            np.maximum(raw * np.exp(np.interp(lags, known, factors)), 1e-300)
+        )
+        p[usable] = 2 * special.stdtr(1 / np.interp(lags, known, 1 / df), -t)
+        return p
+
+    def p(self, lag: float) -> float:
+        self._calibrate(lag)
+        return float(self._p_values(np.array([lag]))[0])
+
+    def accepted(self, estimate: float, bottom: float, top: float) -> Accepted:
+        """The run of accepted lags that holds the estimate or lies nearest to it, stretched to 0 if 0 is accepted."""
+        (a, b), (c, d) = self._with_residuals.sum(axis=0)
+        size = max(abs(a), abs(b + c), abs(d)) or 1
+        roots = polynomial.polyroots(polynomial.polytrim(np.array([a, -b - c, d]) / size, 1e-13))
+        # Here the added coefficient is 0, so even the narrowest run holds one of them.
+        centres = [float(root.real) for root in roots if not root.imag and bottom < root.real < top]
+        for lag in (0.0, *(centres or (bottom, top))):
+            self._calibrate(lag)
+        lags = np.unique([*np.linspace(bottom, top, 201), 0, *centres])
+        ends = self._run(lags, estimate)
+        for _ in range(_ROUNDS):
+            if ends is None:
+                break
+            for end in ends:
+                self._calibrate(end)
+            before = np.array(ends)
+            ends = self._run(lags, estimate)
+            if ends and np.abs(before - ends).max() <= 0.005 * (ends[1] - ends[0]):
+                break
+        p, df = self.p(0.0), self._calibrations.get(0.0, (0, np.inf))[1]
+        if ends is None:
+            return Accepted(p, df, None, None, lags, self._p_values(lags))
+        low, high = ends
+        beyond = (high - low) * np.geomspace(0.02, 4, 16)
+        close = np.r_[_chebyshev(low, high, 41), low - beyond, high + beyond]
+        lags = np.unique(np.r_[np.linspace(bottom, top, 41), 0, close[(close > bottom) & (close < top)]])
+        return Accepted(p, df, low, high, lags, self._p_values(lags))
+
+    def _run(self, lags: Array, estimate: float) -> tuple[float, float] | None:
+        passing = self._p_values(lags) >= LEVEL
+        if not passing.any():
+            return None
+        inside = [np.flatnonzero(passing)[np.abs(lags[passing] - estimate).argmin()]]
+        inside += np.flatnonzero(passing & (lags == 0)).tolist()
+        below, above = np.flatnonzero(~passing[: min(inside)]), max(inside) + np.flatnonzero(~passing[max(inside) :])
+        return (
+            self._edge(lags[below[-1] + 1], lags[below[-1]]) if len(below) else float(lags[0]),
+            self._edge(lags[above[0] - 1], lags[above[0]]) if len(above) else float(lags[-1]),
+        )
+
+    def _edge(self, accepted: float, rejected: float) -> float:
+        for _ in range(3):
+            between = np.linspace(accepted, rejected, 65)
+            first = np.argmin(np.r_[self._p_values(between[1:-1]) >= LEVEL, False])
+            accepted, rejected = between[first : first + 2]
+        return float(accepted)
+
+
+def _quadratic(tables: Array, lags: Array) -> Array:
+    """v'Tv for v = (1, −λ), for each 2 × 2 table and each lag."""
+    return tables.reshape(*tables.shape[:-2], 4) @ np.array([np.ones(len(lags)), -lags, -lags, lags**2])
+
+
+def _chebyshev(low: float, high: float, count: int) -> Array:
+    """Points from low to high that crowd towards the ends."""
+    points = (low + high) / 2 - (high - low) / 2 * np.cos(np.linspace(0, np.pi, count))
+    return np.r_[low, points[1:-1], high]
