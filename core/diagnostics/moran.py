@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, origins, slices
 from ..threads import in_threads
 from ..weights.matrix import Weights
+from . import neighbour_tails
 from .statistic import Statistic, not_applicable, two_sided
 
 CLASSES = ("high-high", "low-low", "high-low", "low-high", "not significant", "no neighbours")
@@ -55,7 +56,7 @@ def global_moran(values: Array, w: Weights) -> Statistic:
 
 
 def local_moran(values: Array, w: Weights) -> LocalMoran:
-    """With each feature's moments conditional on its own value."""
+    """z has each feature's moments conditional on its own value. p does not take it to be normal."""
     n, z = w.n, (values - values.mean()) / values.std()
     lag = w @ z
     statistic, mean = z * lag, -z * z * w.row_sums / (n - 1)
@@ -63,7 +64,8 @@ def local_moran(values: Array, w: Weights) -> LocalMoran:
     variance = z * z * n / max(n - 2, 1) * spread * (1 - z * z / (n - 1))
     varies = (spread > 1e-12 * w.row_squares) & (variance > 0)
     score = (statistic - mean) / np.sqrt(np.where(varies, variance, np.nan))
-    return LocalMoran(statistic, score, two_sided(score), z > 0, lag > 0, w.counts == 0)
+    p = neighbour_tails.p_values(z, w, two_sided(score))
+    return LocalMoran(statistic, score, p, z > 0, lag > 0, w.counts == 0)
 
 
 def permutation_p(values: Array, w: Weights, count: int, seed: int) -> tuple[float, Array]:
