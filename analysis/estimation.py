@@ -61,14 +61,27 @@ class Estimate:
 
     @cached_property
     def coefficients(self) -> Array:
-        found = self.basis @ np.r_[self.fit.coefficients, [] if self.fit.rho is None else self.fit.rho]
+        return np.r_[self.as_given(self.fit.coefficients), [] if self.fit.rho is None else self.fit.rho]
+
+    def as_given(self, centred: Array) -> Array:
+        """Coefficients of the user's columns, from those of `z`."""
+        found = self.basis[: len(centred), : len(centred)] @ centred
         if self.data.intercept:
             found[0] += self.data.y.mean()
         return found
 
+    def filtered(self, values: Array) -> Array:
+        """As in the regression `fit.linear`: less the part that a spatial error passes on from the neighbours."""
+        if self.m is None:
+            return values
+        found = self.m @ values
+        found *= -self.fit.filtered_at
+        found += values
+        return found
+
     @cached_property
     def residuals(self) -> Array:
-        return _centred(self.data) - self.z @ self.fit.coefficients
+        return self.data.centred_y - self.z @ self.fit.coefficients
 
     @cached_property
     def innovations(self) -> Array:
@@ -99,10 +112,6 @@ class Estimate:
         return self.data.y - self.multiplier.apply(self.residuals, tolerance=1e-8)
 
 
-def _centred(data: Data) -> Array:
-    return data.y - data.y.mean() if data.intercept else data.y
-
-
 def estimate(
     data: Data, method: str = "iv", lags: Sequence[Weights] = (), m: Weights | None = None, order: int = 2
 ) -> Estimate:
@@ -111,7 +120,7 @@ def estimate(
     if method == "iv" and not lags and data.exogenous == len(data.terms):
         method = "ols"
     z = np.column_stack([data.x, *(w @ data.y for w in lags)])
-    means, y = centre(z, data.intercept), _centred(data)
+    means, y = centre(z, data.intercept), data.centred_y
     h = None
     if data.exogenous < len(data.terms) or method in ("het-short", "hom") or (lags and method not in ("ols", "ml")):
         exogenous = data.x[:, : data.exogenous]

@@ -34,7 +34,7 @@ class OtherDistance:
 
 @dataclass(frozen=True)
 class Bandwidth:
-    """`rule` is one of HAC_RULE's, `given`, `file`, or `more` where only other distances are used."""
+    """`rule` is one of HAC_RULE's, `calibrated`, `given`, `file`, or `more` where only other distances are used."""
 
     kernel: str
     rule: str
@@ -50,7 +50,7 @@ class Bandwidth:
 
 @dataclass(frozen=True)
 class ResidualRange:
-    neighbours: int
+    neighbours: int | None
 
 
 @dataclass(frozen=True)

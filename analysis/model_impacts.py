@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.diagnostics import impacts
-from ..core.diagnostics.statistic import Inference, inference
+from ..core.diagnostics.statistic import Inference
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from .estimation import Estimate
@@ -23,17 +23,18 @@ class Impact:
 
 @dataclass(frozen=True)
 class Impacts:
-    """Three rows for each term, with their gradients in the model's coefficients."""
+    """Three rows for each term, with their gradients in the model's coefficients.
+
+    `places` has the positions of each term's β and θ among those, or −1 for one that it lacks.
+    """
 
     terms: list[str]
     values: Array
     gradients: Array
     averages: impacts.Averages
+    places: Array
 
-    def inferred(self, covariance: Array, df: int | None) -> dict[str, Impact]:
-        gradients = self.gradients[:, : len(covariance)]
-        variances = np.sum(gradients @ covariance * gradients, axis=1)
-        rows = [inference(value, variance, df) for value, variance in zip(self.values, variances)]
+    def by_term(self, rows: list[Inference]) -> dict[str, Impact]:
         return {term: Impact(*rows[3 * t : 3 * t + 3]) for t, term in enumerate(self.terms)}
 
 
@@ -49,8 +50,10 @@ def impacts_of(model: Estimate, w: Weights | None) -> Impacts | None:
     # A term that the model lacks points at a spare coefficient of 0.
     coefficients = np.r_[model.coefficients, 0]
     values, gradients = np.zeros((len(terms), 3)), np.zeros((len(terms), 3, len(coefficients)))
-    for t, term in enumerate(terms):
-        beta, theta = place.get(term, -1), place.get(durbin.get(term, ""), -1)
+    places = np.array([(place.get(term, -1), place.get(durbin.get(term, ""), -1)) for term in terms], int).reshape(
+        -1, 2
+    )
+    for t, (beta, theta) in enumerate(places):
         values[t], gradient = averages.impacts(coefficients[beta], coefficients[theta])
         gradients[t][:, [beta, theta, *range(len(data.terms), len(data.terms) + len(model.lags))]] = gradient
-    return Impacts(terms, values.ravel(), gradients.reshape(-1, len(coefficients))[:, :-1], averages)
+    return Impacts(terms, values.ravel(), gradients.reshape(-1, len(coefficients))[:, :-1], averages, places)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.arrays import Array
 from ..core.diagnostics import dependence, specification
 from ..core.diagnostics.statistic import Statistic, not_applicable, wald
 from ..core.linalg import triangular_factor
@@ -12,6 +11,8 @@ from ..core.notes import Notes
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from .estimation import Estimate
+from .lag_inference import Lags
+from .standard_errors import Covariance
 
 _AFTER_LEAST_SQUARES = ("moran", *dependence.LM_TESTS)
 _WEAK_INSTRUMENTS = 10
@@ -42,19 +43,23 @@ def spatial_tests(model: Estimate, w: Weights | None) -> dict[str, Statistic]:
     return tests
 
 
-def all_tests(model: Estimate, w: Weights | None, covariance: Array, notes: Notes) -> dict[str, Statistic]:
+def all_tests(
+    model: Estimate, w: Weights | None, errors: Covariance, lags: Lags | None, notes: Notes
+) -> dict[str, Statistic]:
     stage("Tests", 0.25)
     data, k = model.data, len(model.data.terms)
-    tests = {}
+    tests, covariance, df = {}, errors.matrix, errors.least_df(np.arange(len(errors.df)) >= k)
     if model.lags and model.m is not None:
         joint = len(covariance) == len(model.names)
         tests["wald_spatial"] = (
-            wald(model.coefficients[k:], covariance[k:, k:])
+            wald(model.coefficients[k:], covariance[k:, k:], df)
             if joint
             else not_applicable("This method gives spatial_error no standard error.")
         )
+    elif lags and lags.joint:
+        tests["wald_lags"] = lags.joint
     elif len(model.lags) > 1 or (model.lags and model.method == "ols"):
-        tests["wald_lags"] = wald(model.coefficients[k:], covariance[k:, k:])
+        tests["wald_lags"] = wald(model.coefficients[k:], covariance[k:, k:], df)
     tests |= spatial_tests(model, w)
     first = 1 if data.intercept else 0
     tests |= specification.heteroskedasticity(model.innovations, data.x[:, first : data.exogenous])

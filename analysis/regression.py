@@ -3,33 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.calibration.lag_test import LEVEL
 from ..core.diagnostics.impacts import Averages
-from ..core.diagnostics.statistic import Inference, Statistic, inference
-from ..core.notes import Notes
+from ..core.diagnostics.statistic import Inference, Statistic
+from ..core.notes import Notes, listing
 from ..core.weights.matrix import LinkCounts, Weights
-from . import neighbours
+from ..files.saved_uncertainty import Uncertainty
+from . import calibration, lag_inference, neighbours
 from .estimation import Estimate
 from .goodness import Goodness, goodness_of
-from .model_impacts import Impact, impacts_of
+from .lag_inference import Lags
+from .model_impacts import Impact, Impacts, impacts_of
 from .model_tests import all_tests
 from .settings import ErrorSettings
-from .standard_errors import Covariance, covariance, other_errors
+from .standard_errors import Covariance, calibrated, covariance, other_errors
+from .terms import Kind
+from .uncertainty import carry
 
 
 @dataclass(frozen=True)
 class Regression:
-    """`weights` are the lags' matrices, or else the one that the tests use, if any. `neighbours` counts their links."""
+    """`weights` are the lags' matrices, or else the one that the tests use, if any. `neighbours` counts their links.
+
+    Where `lags` have calibrated tests, `coefficients` and `impacts` take their p-values and intervals from those.
+    `other_effects` is what each of the `other_errors` would make of the `effects`.
+    """
 
     model: Estimate
     coefficients: dict[str, Inference]
     errors: Covariance
-    other_errors: dict[str, dict[str, float]]
+    other_errors: dict[str, Covariance]
+    other_effects: dict[str, dict[str, Inference]]
+    lags: Lags | None
     impacts: dict[str, Impact] | None
     averages: Averages | None
+    uncertainty: Uncertainty | None
     goodness: Goodness
     tests: dict[str, Statistic]
     weights: Sequence[Weights]
@@ -39,6 +51,30 @@ class Regression:
     @property
     def w(self) -> Weights | None:
         return self.weights[0] if self.weights else None
+
+    @property
+    def other_se(self) -> dict[str, dict[str, float]]:
+        names = self.model.names
+        return {kind: dict(zip(names, np.abs(np.diag(e.matrix)) ** 0.5)) for kind, e in self.other_errors.items()}
+
+    @property
+    def usual_lags(self) -> dict[str, Inference]:
+        """The lags that have calibrated tests, as their standard errors alone would have them."""
+        usual = self.errors.of_coefficients(self.model)
+        return {name: usual[name] for name in self.lags.each} if self.lags else {}
+
+    @property
+    def effects(self) -> dict[str, Inference]:
+        return _effects(self.model, self.coefficients, self.impacts)
+
+
+def _effects(
+    model: Estimate, coefficients: dict[str, Inference], impacts: dict[str, Impact] | None
+) -> dict[str, Inference]:
+    """A regressor's effect is its total impact, or else its coefficient."""
+    if model.withheld:
+        return {}
+    return {name: impacts[name].total if impacts else coefficients[name] for name in model.data.regressors}
 
 
 def conclude(
@@ -54,32 +90,74 @@ def conclude(
             f"Impacts and predictions are withheld: {model.withheld}.",
             "The model probably lacks a variable or a broad trend; add it, or try other neighbours or another model.",
         )
-    impacts = impacts_of(model, w)
-    errors = covariance(model, settings, impacts.gradients if impacts else np.empty((0, len(model.terms))), per_feature)
-    df = sample.n - len(model.terms) if model.ordinary and errors.kind == "classic" else None
-    variances = [*np.diag(errors.matrix), None]
-    coefficients = {
-        name: inference(value, variance, df)
-        for name, value, variance in zip(model.names, model.coefficients, variances)
-    }
+    plan, impacts, nothing = calibration.plan(model, settings), impacts_of(model, w), np.empty((0, len(model.terms)))
+    lags = lag_inference.of_model(model) if plan.calibrated and model.lags and model.method != "ols" else None
+    errors = covariance(model, plan.kind, settings, impacts.gradients if impacts and not lags else nothing, per_feature)
+    coefficients, uncertainty = errors.of_coefficients(model), errors.uncertainty
+    rows = errors.of_combinations(impacts.values, impacts.gradients) if impacts else []
+    if lags:
+        coefficients |= _with_lag_tests(coefficients, lags, notes)
+        uncertainty = None
+        if impacts:
+            carried = carry(model, lags.combined, impacts)
+            rows, uncertainty = carried.applied(rows), carried.uncertainty
+    if plan.calibrated and plan.kind != "calibrated":
+        _check_conclusions(model, coefficients, calibrated(model, nothing).of_coefficients(model))
+
     goodness = goodness_of(model)
-    tests = all_tests(model, w, errors.matrix, notes)
+    tests = all_tests(model, w, errors, lags, notes)
     error_counts = None if model.m is None or model.m is w else neighbours.describe(sample, model.m, "ERROR_WEIGHTS")
-    if w is not None and errors.kind not in ("hac", "cluster"):
+    if w is not None and errors.kind not in ("hac", "cluster", "calibrated"):
         _check_independence(model, w, tests, notes)
+    others = other_errors(model, errors.kind)
     return Regression(
         model=model,
         coefficients=coefficients,
         errors=errors,
-        other_errors=other_errors(model, errors.kind),
-        impacts=impacts.inferred(errors.matrix, df) if impacts else None,
+        other_errors=others,
+        other_effects={kind: _effects_under(other, model, impacts) for kind, other in others.items()},
+        lags=lags,
+        impacts=impacts.by_term(rows) if impacts else None,
         averages=impacts.averages if impacts else None,
+        uncertainty=uncertainty,
         goodness=goodness,
         tests=tests,
         weights=weights,
         neighbours=counts,
         error_neighbours=error_counts,
     )
+
+
+def _effects_under(errors: Covariance, model: Estimate, impacts: Impacts | None) -> dict[str, Inference]:
+    by_term = impacts.by_term(errors.of_combinations(impacts.values, impacts.gradients)) if impacts else None
+    return _effects(model, errors.of_coefficients(model), by_term)
+
+
+def _with_lag_tests(coefficients: dict[str, Inference], lags: Lags, notes: Notes) -> dict[str, Inference]:
+    found = {}
+    for name, lag in lags.each.items():
+        found[name] = replace(coefficients[name], p=lag.accepted.p, low=lag.accepted.low, high=lag.accepted.high)
+    if any(lag.accepted.low is None for lag in (*lags.each.values(), lags.combined)):
+        notes.warn(
+            "No stable value of the spatial lag fits these data, so it has no interval: the neighbours' variables"
+            " matter in a way that a lag cannot give.",
+            "Add them as DURBIN terms, or try the automatic spatial regression.",
+        )
+    return found
+
+
+def _check_conclusions(model: Estimate, published: dict[str, Inference], ours: dict[str, Inference]) -> None:
+    """For a method that keeps its published standard errors."""
+    slopes = [term.name for term in model.data.terms if term.kind is not Kind.INTERCEPT]
+    for significant, verdict in ((True, "would not be"), (False, "would be")):
+        changed = [n for n in slopes if published[n].rejects(LEVEL) == significant != ours[n].rejects(LEVEL)]
+        if changed:
+            model.data.sample.notes.warn(
+                "The table has the method's published standard errors, which take its model of the dependence to be"
+                f" exactly right. With calibrated errors, which do not, {listing(changed, most=10)} {verdict}"
+                " significant at 5%.",
+                "Set SE to calibrated before you report a result that depends on this.",
+            )
 
 
 def check_several_lags(model: Estimate) -> None:
@@ -118,4 +196,4 @@ def _check_independence(model: Estimate, w: Weights, tests: Mapping[str, Statist
             "The residuals of neighbours are negatively correlated, which these standard errors do not allow for: they"
             " are too large for a variable that is alike among neighbours."
         )
-    notes.warn(problem, "Use spatial HAC errors (SE=hac).")
+    notes.warn(problem, "Use calibrated errors (SE=calibrated).")

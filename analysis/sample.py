@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.calibration.atlas import Atlas
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import stage
@@ -80,6 +81,10 @@ class Sample:
         if self.ruler is None:
             raise SpilloverError(f"The layer has no geometry, which {purpose}. Give its COORDINATES fields{otherwise}.")
         return self.ruler
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        return Atlas(self.require_ruler("calibrated tests need").space)
 
     @cached_property
     def neighbour_ruler(self) -> Ruler:

@@ -107,7 +107,7 @@ class VariableSettings:
 
 @dataclass(frozen=True)
 class ErrorSettings:
-    """Standard errors. `se` is `auto` only where the kind depends on the method."""
+    """Standard errors. `se` is `auto` or `published` only where the kind depends on the method."""
 
     se: str = "auto"
     cluster: str | None = None
@@ -127,11 +127,11 @@ class ErrorSettings:
         if bool(self.hac_fields) != bool(self.hac_fields_distance):
             raise SpilloverError("HAC_FIELDS and HAC_FIELDS_DISTANCE go together: give both or neither.")
 
-    def kind(self, method: str) -> str:
-        """The kind of standard error that applies under a method: one of SE's, or the method's name."""
+    def published_kind(self, method: str) -> str:
+        """The kind of standard error under a method, calibration aside: one of SE's, or the method's name."""
         if method in METHODS_WITH_OWN_ERRORS:
             return method
-        if self.se != "auto":
+        if self.se not in ("auto", "published", "calibrated"):
             return self.se
         return "classic" if method.startswith("kp") else "hac"
 

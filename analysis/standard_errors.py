@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -11,15 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.calibration.variance import Calibrated, correlation_of
 from ..core.covariance import sandwich
 from ..core.covariance.hac import Measure, Nearby, hac, smooth
+from ..core.diagnostics.statistic import Inference, inference
 from ..core.errors import SpilloverError
 from ..core.progress import stage
 from ..core.space.index import Space
 from ..core.space.metrics import Metric
-from . import hac_bandwidth, link_files
+from ..files.saved_uncertainty import Slice, Uncertainty
+from . import calibration, hac_bandwidth, link_files
 from .estimation import Estimate
-from .hac_bandwidth import Bandwidth, Evidence, OtherDistance
+from .hac_bandwidth import Bandwidth, Evidence, OtherDistance, ResidualRange
 from .settings import ErrorSettings
 
 _FEW_CLUSTERS = 20
@@ -27,14 +30,38 @@ _FEW_CLUSTERS = 20
 
 @dataclass(frozen=True)
 class Covariance:
-    """`matrix` is of the user's coefficients; it lacks spatial_error where the method gives that no error."""
+    """`matrix` is of the user's coefficients; it lacks spatial_error where the method gives that no error.
+
+    `df` has each one's degrees of freedom, or None for a normal test. Calibrated errors come with the `reported`
+    combinations' own, and with the `uncertainty` of a prediction.
+    """
 
     kind: str
     matrix: Array
+    df: Sequence[float | None]
     clusters: int | None = None
     bandwidth: Bandwidth | None = None
     evidence: Evidence = field(default_factory=Evidence)
     fields: Callable[[], dict[str, Array]] = dict
+    reported: Calibrated | None = None
+    uncertainty: Uncertainty | None = None
+
+    def of_coefficients(self, model: Estimate) -> dict[str, Inference]:
+        rows = zip(model.names, model.coefficients, [*np.diag(self.matrix), None], [*self.df, None])
+        return {name: inference(value, variance, df) for name, value, variance, df in rows}
+
+    def of_combinations(self, values: Array, gradients: Array) -> list[Inference]:
+        """By the delta method, unless these are the `reported` ones and were calibrated in their own right."""
+        if self.reported is not None and len(self.reported.df):
+            return list(map(inference, values, self.reported.variances, self.reported.df.tolist()))
+        gradients = gradients[:, : len(self.matrix)]
+        variances = np.sum(gradients @ self.matrix * gradients, axis=1)
+        return [
+            inference(v, variance, self.least_df(row != 0)) for v, variance, row in zip(values, variances, gradients)
+        ]
+
+    def least_df(self, involved: Array) -> float | None:
+        return min((df for df, used in zip(self.df, involved) if used and df is not None), default=None)
 
 
 class _Reach(NamedTuple):
@@ -45,33 +72,66 @@ class _Reach(NamedTuple):
     evidence: Evidence
 
 
-def covariance(model: Estimate, settings: ErrorSettings, reported: Array, per_feature: bool) -> Covariance:
+def covariance(model: Estimate, kind: str, settings: ErrorSettings, reported: Array, per_feature: bool) -> Covariance:
     """`reported` has a row for each further combination of coefficients whose variance will be shown.
 
     `per_feature` says that `fields` will be asked for, so that one pass over the pairs should serve both.
     """
-    kind = settings.kind(model.method)
-    if model.fit.covariance is not None:
-        return Covariance(kind, model.basis @ model.fit.covariance @ model.basis.T)
+    if model.fit.covariance is not None and kind != "calibrated":
+        return Covariance(kind, _as_given(model, model.fit.covariance), [None] * len(model.terms))
     stage("Standard errors", 0.45)
     model.data.sample.notes.settled["SE"] = kind
+    if kind == "calibrated":
+        return calibrated(model, reported)
     if kind == "hac":
         return _hac(model, settings, reported, per_feature)
     if settings.cluster:
         return _clustered(model, settings.cluster)
-    return Covariance(kind, _as_given(model, sandwich.independent(model.fit.linear, kind)))
+    return independent(model, kind)
 
 
-def other_errors(model: Estimate, kind: str) -> dict[str, dict[str, float]]:
+def independent(model: Estimate, kind: str) -> Covariance:
+    """`classic`, or `hc0` to `hc3`."""
+    n, k = model.z.shape
+    df = n - k if model.ordinary and kind == "classic" else None
+    return Covariance(kind, _as_given(model, sandwich.independent(model.fit.linear, kind)), [df] * k)
+
+
+def calibrated(model: Estimate, reported: Array) -> Covariance:
+    """A spatial error keeps its method's own error. Correlations are that method's too, else the working models'."""
+    sample, k = model.data.sample, model.z.shape[1]
+    assert sample.ruler
+    made, atlas = calibration.of_model(model), sample.atlas
+    # The last is the intercept of the centred columns: the level at their means.
+    found = made.of(np.vstack([model.basis[:k, :k], reported[:, :k], np.eye(k)[0]]))
+    centred = made.covariance if model.fit.covariance is None else model.fit.covariance
+    se = np.sqrt(np.r_[found.variances[:k], np.diag(centred)[k:]])
+    only = Slice(model.coefficients[:k], found.margins[[-1, *range(1, k)]])
+    scores = made.errors.scores
+
+    def fields() -> dict[str, Array]:
+        sums = atlas.cells.spread(atlas.patterns @ (atlas.patterns.T @ scores))
+        return _kernel_fields(model, sums, atlas.cells.spread(atlas.under_kernel).round().astype(int))
+
+    reach = float(np.median(sample.ruler.space.metric.arcs(atlas.reach.copy())))
+    bandwidth = Bandwidth("parzen", "calibrated", sample.n // 2, None, sample.ruler.unit, reach)
+    return Covariance(
+        "calibrated",
+        correlation_of(_as_given(model, centred)) * np.outer(se, se),
+        [*found.df[:k].tolist(), *[None] * (len(se) - k)],
+        bandwidth=replace(bandwidth, positive_semidefinite=True, repaired=False),
+        evidence=Evidence(ResidualRange(None)),
+        fields=fields,
+        reported=Calibrated(found.variances[k:-1], found.df[k:-1]),
+        uncertainty=Uncertainty(model.means, correlation_of(centred[:k, :k]), [only], unbounded=False),
+    )
+
+
+def other_errors(model: Estimate, kind: str) -> dict[str, Covariance]:
     """Those that ignore space, to set beside errors of this kind."""
     if kind == "ml" and model.lags:  # there is no filtered regression that could have them
         return {}
-    matrices = {
-        other: _as_given(model, sandwich.independent(model.fit.linear, other))
-        for other in ("classic", "hc1")
-        if other != kind
-    }
-    return {other: dict(zip(model.names, np.sqrt(np.abs(np.diag(matrix))))) for other, matrix in matrices.items()}
+    return {other: independent(model, other) for other in ("classic", "hc1") if other != kind}
 
 
 def _as_given(model: Estimate, centred: Array) -> Array:
@@ -91,9 +151,10 @@ def _clustered(model: Estimate, cluster: str) -> Covariance:
     if groups < _FEW_CLUSTERS:
         sample.notes.warn(
             f"With only {groups} clusters, clustered standard errors tend to be too small.",
-            "Use smaller groups, or spatial HAC errors.",
+            "Use smaller groups, or calibrated errors.",
         )
-    return Covariance("cluster", _as_given(model, sandwich.clustered(model.fit.linear, codes)), clusters=groups)
+    matrix = _as_given(model, sandwich.clustered(model.fit.linear, codes))
+    return Covariance("cluster", matrix, [None] * len(matrix), clusters=groups)
 
 
 def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature: bool) -> Covariance:
@@ -119,13 +180,20 @@ def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature:
         )
 
     def fields() -> dict[str, Array]:
-        sums, counts = smoothed()
-        slopes = slice(1 if model.data.intercept and k > 1 else 0, k)
-        parts = fit.scores[:, slopes] * sums[:, slopes]
-        totals = parts.sum(axis=0)
-        return {"hac_nbrs": counts, "hac_share": parts @ (1 / np.where(totals, totals, np.inf)) / len(totals)}
+        return _kernel_fields(model, *smoothed())
 
-    return Covariance("hac", _as_given(model, centred), bandwidth=bandwidth, evidence=evidence, fields=fields)
+    return Covariance(
+        "hac", _as_given(model, centred), [None] * k, bandwidth=bandwidth, evidence=evidence, fields=fields
+    )
+
+
+def _kernel_fields(model: Estimate, sums: Array, counts: Array) -> dict[str, Array]:
+    """From each feature's kernel-weighted sum of scores, and the number of others in it."""
+    k = sums.shape[1]
+    slopes = slice(1 if model.data.intercept and k > 1 else 0, k)
+    parts = model.fit.linear.scores[:, slopes] * sums[:, slopes]
+    totals = parts.sum(axis=0)
+    return {"hac_nbrs": counts, "hac_share": parts @ (1 / np.where(totals, totals, np.inf)) / len(totals)}
 
 
 def _main_distance(model: Estimate, settings: ErrorSettings) -> _Reach:

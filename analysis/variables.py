@@ -67,6 +67,11 @@ class Data:
         return [term.name for term in self.terms]
 
     @property
+    def centred_y(self) -> Array:
+        """As a model is fitted to it."""
+        return self.y - self.y.mean() if self.intercept else self.y
+
+    @property
     def regressors(self) -> dict[str, Term]:
         """All that has an effect, by name. A Durbin term counts as the column that it lags."""
         found: dict[str, Term] = {}
@@ -190,6 +195,19 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
         entangled=entangled,
     )
     return Data(sample, formula.response.name, y, x, terms, count, formula.intercept, instruments, saved)
+
+
+def with_durbin(data: Data, names: Sequence[str], w: Weights) -> Data:
+    """With Durbin terms for these exogenous regressors, after the other exogenous terms."""
+    columns, at = [data.names.index(name) for name in names], data.exogenous
+    added = [Term(f"W_{name}", data.terms[j].kind, lag_of=name) for name, j in zip(names, columns)]
+    return replace(
+        data,
+        x=np.hstack([data.x[:, :at], w @ data.x.take(columns, axis=1), data.x[:, at:]]),
+        terms=[*data.terms[:at], *added, *data.terms[at:]],
+        exogenous=at + len(added),
+        design=replace(data.design, durbin=data.design.durbin | {f"W_{name}": name for name in names}),
+    )
 
 
 def _kind(column: design.Column) -> Kind:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import re
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 from qgis import utils
@@ -152,10 +153,16 @@ class Algorithm(QgsProcessingAlgorithm):
 
 def _log(outcome: Outcome, feedback: Any) -> None:
     text, notes = "\n\n".join(tables(outcome)) + "\n", outcome.sample.notes
+    if outcome.answer:
+        feedback.pushInfo(outcome.answer + "\n")
+    _log_list("Findings", outcome.findings, feedback)
     # The dialog's log is HTML, which would fold the spaces that line up the columns.
     feedback.pushConsoleInfo(re.sub("  +", lambda gap: "\xa0" * len(gap[0]), text) if utils.iface else text)
-    for title, items in (("Findings", outcome.findings), ("Notes", notes.remarks)):
-        if items:
-            feedback.pushInfo("\n• ".join([title, *items]) + "\n")
+    _log_list("Notes", notes.remarks, feedback)
     for warning in notes.warnings:
         feedback.pushWarning(warning)
+
+
+def _log_list(title: str, items: Sequence[str], feedback: Any) -> None:
+    if items:
+        feedback.pushInfo("\n• ".join([title, *items]) + "\n")

@@ -78,7 +78,7 @@ def _native(p: Parameter) -> Any:
     if p.kind in ("choice", "choices"):
         names = list(p.choices)
         default = names.index(p.default) if p.kind == "choice" else [names.index(name) for name in p.default]
-        return NamedEnum(*named, list(p.choices.values()), p.kind == "choices", default)
+        return NamedEnum(*named, list(p.choices.values()), p.kind == "choices", default, p.added_later)
     if p.kind in ("integer", "number"):
         kinds = QgsProcessingParameterNumber.Type
         made = QgsProcessingParameterNumber(

@@ -10,7 +10,7 @@ from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
 from ..reporting.outcome import Outcome
 from ..reporting.words import LEVEL, p_words
-from .definition.tool import Headline, Outputs, Tool, group
+from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import STANDARD_ERRORS
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..analysis.estimation import Estimate
     from ..analysis.reading import Source
     from ..analysis.regression import Regression
+    from ..analysis.spillover_search import Search
     from ..core.diagnostics.statistic import Statistic
     from ..core.weights.matrix import Weights
 
@@ -59,6 +60,14 @@ _BOTH = _Candidate(
     lag=True,
     error=True,
 )
+_DURBIN = _NEITHER._replace(
+    title="Least squares with Durbin terms",
+    meaning="So least squares was fitted with the neighbours' variables as further terms (Durbin terms).",
+)
+_ERROR_WITH_DURBIN = _ERROR._replace(
+    title="Spatial error model with Durbin terms",
+    meaning="So a spatial error model was fitted with the neighbours' variables as further terms (Durbin terms).",
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +75,8 @@ class Auto(Tool):
     """Tests for spatial dependence, fits the model that the tests point to, and explains the choice.
 
     Start here if you are unsure. Pick the field to explain and the fields that explain it, then
-    read the report. The result is least squares, a spatial lag model, a spatial error model or both.
+    read the report. The result is least squares, a spatial lag model, a spatial error model or both,
+    with the neighbours' variables as Durbin terms where they are needed.
     """
 
     name = "auto"
@@ -78,6 +88,14 @@ class Auto(Tool):
         FIT_HEADLINES | LAG_HEADLINES | ERROR_HEADLINES | {"MODEL": Headline("Model chosen", "model", text=True)}
     )
 
+    choose_by: str = parameter(
+        "choice",
+        "Choose the model by",
+        "The default finds a spillover only where outcomes follow the neighbours' variables. The LM tests are the"
+        " textbook's rule, and often take an influence that was left out for a spillover.",
+        choices={"spillovers": "Evidence of spillovers", "lm": "Lagrange multiplier (LM) tests"},
+        added_later=True,
+    )
     variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED, INSTRUMENT_ORDER)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
     errors: ErrorSettings = group(ErrorSettings, *STANDARD_ERRORS)
@@ -91,42 +109,106 @@ class Auto(Tool):
         w = neighbours.weights(prepared.sample, self.neighbours)
         data = variables.build(prepared, w, spare=2)
         model = first = estimation.estimate(data)
-        tests = model_tests.spatial_tests(first, w)
-        if first.ordinary:
+        tests, order, errors = model_tests.spatial_tests(first, w), self.variables.instrument_order, self.errors
+        if errors.se == "auto" and data.sample.geometry is not None:
+            errors = replace(errors, se="calibrated")
+        search = self._search(first, w)
+        if search:
+            choice, data = _by_spillovers(search), search.data
+        elif first.ordinary:
             choice = _by_lm_tests(tests)
         else:
-            choice = _by_instrumented_fit(first, tests, w, self.variables.instrument_order)
+            choice = _by_instrumented_fit(first, tests, w, order)
 
         lags = [w] if choice.model.lag else []
         if choice.model.error:
-            method = "het" if self.errors.se == "auto" else "kp"
-            model = estimation.estimate(data, method, lags, w, self.variables.instrument_order)
+            method = "het" if errors.se in ("auto", "calibrated", "published") else "kp"
+            model = estimation.estimate(data, method, lags, w, order)
             if method == "kp":
                 source.notes.remark("The kp method was used, as it is the one that takes a choice of standard errors.")
-        elif lags:
-            model = estimation.estimate(data, "iv", lags, order=self.variables.instrument_order)
+        elif lags or data is not first.data:
+            model = estimation.estimate(data, "iv", lags, order=order)
         if not lags and self.given(INSTRUMENT_ORDER):
             source.notes.remark("INSTRUMENT_ORDER had no effect, as the chosen model has no spatial lag.")
-        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
-        return _outcome(choice, tests, concluded)
+        concluded = regression.conclude(model, w, errors, per_feature=bool(self.outputs.output))
+        return _outcome(choice, tests, search, concluded)
+
+    def _search(self, first: Estimate, w: Weights) -> Search | None:
+        """None where the LM tests choose."""
+        from ..analysis import calibration, spillover_search
+
+        if self.choose_by == "lm":
+            return None
+        obstacle = calibration.obstacle(first.data.sample)
+        if obstacle:
+            first.data.sample.notes.warn(
+                f"The model was chosen by the LM tests, as {obstacle}. They often take an influence that was left out"
+                " for a spillover.",
+                "Do not read a spatial lag as proof of one.",
+            )
+            return None
+        return spillover_search.search(first, w, self.variables.instrument_order)
 
 
-def _outcome(choice: _Choice, tests: Mapping[str, Statistic], concluded: Regression) -> Outcome:
+def _outcome(choice: _Choice, tests: Mapping[str, Statistic], search: Search | None, concluded: Regression) -> Outcome:
     from ..reporting import models, references, sections
+    from ..reporting.findings import lag_range
 
     model, explanation = choice.model, f"{choice.reason} {choice.model.meaning}"
     evidence = {name: test for name, test in tests.items() if test.statistic is not None}
-    earlier = (
-        [] if model is _NEITHER else [sections.tests(evidence, "Tests after least squares, which chose the model")]
-    )
-    outcome = models.outcome(model.name, model.title, concluded, model.next_model, earlier)
-    recorded = {"model": model.name, "explanation": explanation, "level": LEVEL, "tests": evidence}
+    recorded = {"model": model.name, "explanation": explanation, "level": LEVEL, "tests": evidence, "rule": "lm"}
+    said, earlier, open_lag = [explanation], [], None
+    if search:
+        recorded |= {"rule": "spillovers", "steps": vars(search.steps)}
+        if not search.steps.spillover and (model.error or search.steps.lag < LEVEL):
+            open_lag = recorded["lag_test"] = search.accepted_lags()
+            said.append(f"A spatial lag cannot be ruled out: the data accept {lag_range(open_lag)}.")
+    elif model is not _NEITHER:
+        earlier = [sections.tests(evidence, "Tests after least squares, which chose the model")]
+    outcome = models.outcome(model.name, model.title, concluded, model.next_model, earlier, open_lag)
     return replace(
         outcome,
         results={**outcome.results, "choice": recorded},
-        findings=[explanation, *outcome.findings],
-        references=[*outcome.references, references.LM_TESTS],
+        findings=[*outcome.findings, *said],
+        references=[*outcome.references, references.CALIBRATION if search else references.LM_TESTS],
     )
+
+
+def _by_spillovers(search: Search) -> _Choice:
+    steps = search.steps
+    if search.lag:
+        model = _BOTH if search.error else _LAG
+    elif search.added:
+        model = _ERROR_WITH_DURBIN if search.error else _DURBIN
+    else:
+        model = _ERROR if search.error else _NEITHER
+
+    evidence = f"{p_words(steps.lag)} for a spatial lag"
+    if steps.neighbours is not None:
+        evidence += f", {p_words(steps.neighbours)} for their variables one by one"
+    said = [
+        "A spillover would make a feature's outcome follow its neighbours' variables, and"
+        f" {'it does' if steps.spillover else 'there is no clear sign of that'} ({evidence}; each needs p < 0.025)."
+    ]
+    for p, significant, otherwise in (
+        (steps.correlation, "The residuals of neighbours are correlated", "Nor are their residuals clearly correlated"),
+        (
+            steps.correlation_with_durbin,
+            "With those variables added, the residuals of neighbours are still correlated",
+            "With those variables added, no clear correlation is left in the residuals",
+        ),
+        (
+            steps.neighbours_beside_lag,
+            "A spatial lag cannot stand in for those variables",
+            "A spatial lag can stand in for those variables",
+        ),
+        (steps.correlation_with_lag, "The lag leaves the residuals correlated", "The lag leaves no clear correlation"),
+    ):
+        if p is not None:
+            said.append(f"{significant if p < LEVEL else otherwise} ({p_words(p)}).")
+    if steps.spillover and search.error and not search.lag and steps.neighbours_beside_lag is None:
+        said.append("No stable spatial lag is clear.")
+    return _Choice(model, " ".join(said))
 
 
 def _by_lm_tests(tests: Mapping[str, Statistic]) -> _Choice:

@@ -10,7 +10,7 @@ from ..core.notes import listing
 from ..reporting.outcome import Outcome
 from .definition.parameters import only_if
 from .definition.tool import Outputs, Tool, group, parameter
-from .groups.errors import GM_METHODS, errors_under
+from .groups.errors import GM_ERRORS, GM_METHODS
 from .groups.neighbours import ERROR_WEIGHTS, FILE_OR_RULE, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENTED, TERMS, not_likelihood
@@ -37,15 +37,15 @@ class Error(Tool):
     method: str = parameter(
         "choice",
         "Method",
-        "The default is valid when the errors' variance differs between features. Only the kp methods take a choice of"
-        " standard errors.",
+        "The default is valid when the errors' variance differs between features. Only the kp methods take standard"
+        " errors other than their own or calibrated ones.",
         choices={**GM_METHODS, "ml": "Maximum likelihood"},
     )
     variables: VariableSettings = group(
         VariableSettings, *TERMS, DURBIN, *only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED)
     )
     neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *errors_under("kp", "kp-ols"))
+    errors: ErrorSettings = group(ErrorSettings, *GM_ERRORS)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 

@@ -26,9 +26,9 @@ class Ols(Tool):
     """
 
     name = "ols"
-    title = "Least squares with spatial HAC errors"
+    title = "Least squares with spatial standard errors"
     section = "Models"
-    tags = ("OLS", "Conley", "HAC", "2SLS", "SLX", "Lagrange multiplier")
+    tags = ("OLS", "Conley", "HAC", "calibrated", "2SLS", "SLX", "Lagrange multiplier")
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights", "se")
     headlines = FIT_HEADLINES | MORAN_HEADLINES
 

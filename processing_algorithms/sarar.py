@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.outcome import Outcome
 from .definition.tool import Outputs, Tool, group, parameter
-from .groups.errors import GM_METHODS, errors_under
+from .groups.errors import GM_ERRORS, GM_METHODS
 from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
@@ -36,13 +36,13 @@ class Sarar(Tool):
     method: str = parameter(
         "choice",
         "Method",
-        "The default is valid when the errors' variance differs between features. Only the kp methods take a choice of"
-        " standard errors.",
+        "The default is valid when the errors' variance differs between features. Only the kp methods take standard"
+        " errors other than their own or calibrated ones.",
         choices=GM_METHODS,
     )
     variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED, INSTRUMENT_ORDER)
     neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *errors_under("kp", "kp-ols"))
+    errors: ErrorSettings = group(ErrorSettings, *GM_ERRORS)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 

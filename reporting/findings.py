@@ -6,35 +6,41 @@ from collections.abc import Iterator
 
 from ..analysis.regression import Regression
 from ..analysis.terms import Kind, Term
+from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Inference
 from ..core.notes import listing
-from .words import LEVEL, number, p_words
+from .words import LEVEL, number, p_words, range_words
 
 _MOST_EFFECTS = 5
+_MOST_UNCLEAR = 3
 _USE_PREDICT = " The predict tool shows what a change in a field does."
 
 
 def findings(regression: Regression, next_model: str) -> list[str]:
     """`next_model` is what to try if the residuals are still correlated."""
-    found = [*_spatial_terms(regression), *_effects(regression), _share(regression)]
-    if regression.tests["moran"].rejects(LEVEL) or regression.tests["anselin_kelejian"].rejects(LEVEL):
-        allowed = "; the HAC standard errors allow for that" if regression.errors.kind == "hac" else ""
+    found = [*_effects(regression), *_spatial_terms(regression), _share(regression)]
+    if _still_correlated(regression):
+        name = {"hac": "HAC", "calibrated": "calibrated"}.get(regression.errors.kind)
+        allowed = f"; the {name} standard errors allow for that" if name else ""
         found.append(
             f"The residuals of neighbours are still correlated{allowed}. To model the correlation, try {next_model}."
         )
     return found
 
 
+def _still_correlated(regression: Regression) -> bool:
+    return regression.tests["moran"].rejects(LEVEL) or regression.tests["anselin_kelejian"].rejects(LEVEL)
+
+
 def _spatial_terms(regression: Regression) -> Iterator[str]:
-    dependent = regression.model.data.response
+    dependent, lags = regression.model.data.response, regression.lags
     for term in regression.model.terms:
         c = regression.coefficients[term.name]
         said = f"{term.name} = {number(c.estimate, 3)}" + ("" if c.p is None else f", {p_words(c.p)}")
-        if term.kind is Kind.LAG and c.rejects(LEVEL):
-            yield (
-                f"Neighbours matter: where their {dependent} is higher, a feature's own is"
-                f" {'higher' if c.estimate > 0 else 'lower'} ({said})."
-            )
+        if term.kind is Kind.LAG and lags:
+            yield from _tested_lag(dependent, said, lags.each[term.name].accepted, regression.usual_lags[term.name])
+        elif term.kind is Kind.LAG and c.rejects(LEVEL):
+            yield _neighbours_matter(dependent, c.estimate > 0, said)
         elif term.kind is Kind.LAG:
             yield f"There is no clear sign that {dependent} depends on its neighbours' values ({said})."
         elif term.kind is Kind.ERROR and (c.p is None or c.rejects(LEVEL)):
@@ -44,35 +50,114 @@ def _spatial_terms(regression: Regression) -> Iterator[str]:
             )
         elif term.kind is Kind.ERROR:
             yield f"There is no clear sign that neighbours share unexplained influences ({said})."
+    if lags and len(lags.each) > 1 and lags.combined.accepted.low is not None:
+        both = lags.combined.accepted
+        yield (
+            f"The impacts depend on the lags together, which come to {number(lags.combined.estimate, 3)}"
+            f" ({p_words(both.p)}): the data accept {lag_range(both)}."
+        )
+
+
+def _neighbours_matter(dependent: str, positive: bool, said: str) -> str:
+    return (
+        f"Neighbours matter: where their {dependent} is higher, a feature's own is"
+        f" {'higher' if positive else 'lower'} ({said})."
+    )
+
+
+def lag_range(lag: Accepted) -> str:
+    if lag.low is None or lag.high is None:
+        return "no stable value"
+    ends = f"any value from {number(lag.low, 3)} to {number(lag.high, 3)}"
+    if lag.reaches_top and lag.reaches_bottom:
+        return f"{ends}, which is the whole range"
+    return f"{ends}, where effects would grow without end" if lag.reaches_top else ends
+
+
+def _tested_lag(dependent: str, said: str, lag: Accepted, usual: Inference) -> Iterator[str]:
+    if lag.low is None or lag.high is None:
+        yield f"Neighbours matter, but no value of the spatial lag describes how ({said}). See the warnings."
+        return
+    if lag.p < LEVEL:
+        yield f"{_neighbours_matter(dependent, lag.low > 0, said)} The data accept {lag_range(lag)}."
+    else:
+        yield (
+            f"These data cannot tell whether {dependent} depends on its neighbours' values ({said}). They accept"
+            f" {lag_range(lag)}."
+        )
+        if usual.rejects(LEVEL):
+            yield (
+                "The usual test would have called that lag significant, but it takes unmeasured influences that"
+                " neighbours share for a lag; a regressor with a strong effect that differs from one neighbour to the"
+                " next would sharpen it."
+            )
+    if not lag.low <= usual.estimate <= lag.high:
+        yield "The estimate of the lag lies outside that range, as it can when instruments are weak. Trust the range."
 
 
 def _effects(regression: Regression) -> Iterator[str]:
-    """A term's effect is its total impact, or else its coefficient."""
-    data, impacts = regression.model.data, regression.impacts
+    data, impacts, effects = regression.model.data, regression.impacts, regression.effects
     if regression.model.withheld:
         yield "The model did not settle, so the effects of the variables cannot be read from it. See the warnings."
         return
-    terms = data.regressors
-    entangled = [name for name, term in terms.items() if term.entangled]
-    baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not data.intercept]
-    yield from _listed(
-        "These terms share a field or multiply fields, so none is a variable's effect by itself",
-        entangled,
-        _USE_PREDICT,
-    )
-    yield from _listed("With no intercept there is no common base for these levels", baseless, _USE_PREDICT)
-
-    readable = [name for name in terms if name not in entangled + baseless]
-    effects = {name: impacts[name].total if impacts else regression.coefficients[name] for name in readable}
-    clear = [name for name in readable if effects[name].rejects(LEVEL)]
-    clear.sort(key=lambda name: -abs(effects[name].z or 0))
+    terms, (clear, unclear) = data.regressors, verdicts(regression)
     for name in clear[:_MOST_EFFECTS]:
         yield _effect(regression, name, terms[name], effects[name])
     yield from _listed("Also significant at 5%", clear[_MOST_EFFECTS:])
-    unclear = [name for name in readable if name not in clear]
     local = [name for name in unclear if impacts and impacts[name].direct.rejects(LEVEL)]
-    yield from _listed("A clear effect at the feature itself, but none overall", local)
-    yield from _listed("No clear effect at the 5% level", [name for name in unclear if name not in local])
+    yield from _listed("A clear effect at the feature itself, but the data cannot tell the overall one", local)
+    unknown = [name for name in unclear if name not in local]
+    for name in unknown[:_MOST_UNCLEAR]:
+        low, high = effects[name].low, effects[name].high
+        allowed = "" if low is None or high is None else f" (95% interval: {range_words(low, high)})"
+        yield f"These data cannot tell whether {name} has an effect{allowed}."
+    yield from _listed("Nor can they tell for", unknown[_MOST_UNCLEAR:])
+    yield from _lost(regression, unclear)
+    yield from _listed(
+        "These terms share a field or multiply fields, so none is a variable's effect by itself",
+        [name for name, term in terms.items() if term.entangled],
+        _USE_PREDICT,
+    )
+    baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not data.intercept]
+    yield from _listed("With no intercept there is no common base for these levels", baseless, _USE_PREDICT)
+
+
+def verdicts(regression: Regression) -> tuple[list[str], list[str]]:
+    """Of the terms that can be read alone: those with a clear effect, the clearest first, and the others."""
+    data, effects = regression.model.data, regression.effects
+    readable = [
+        name
+        for name, term in data.regressors.items()
+        if name in effects and not term.entangled and (data.intercept or term.kind is not Kind.LEVEL)
+    ]
+    clear = sorted((name for name in readable if effects[name].rejects(LEVEL)), key=lambda n: -abs(effects[n].z or 0))
+    return clear, [name for name in readable if name not in clear]
+
+
+def _lost(regression: Regression, unclear: list[str]) -> Iterator[str]:
+    """Why effects that ordinary errors would have called significant are not."""
+    if regression.errors.kind != "calibrated" and not regression.lags:
+        return
+    others, effects = regression.other_effects, regression.effects
+    robust = others.get("hc1", {})
+    lost = [
+        name for name in unclear if effects[name].p is not None and others.get("classic", effects)[name].rejects(LEVEL)
+    ]
+    if not lost:
+        return
+    if not any(robust[name].rejects(LEVEL) for name in lost):
+        why = "they take every feature to be equally reliable, and here a few features carry the result"
+        cure = "a transformation that tames outliers, such as a logarithm,"
+    elif _still_correlated(regression) or regression.model.m is not None or regression.lags:
+        why = "they count every feature as fresh evidence, and here nearby features largely repeat each other"
+        cure = "data from a wider area, or variables that explain the broad pattern,"
+    else:
+        why = "they leave no room for dependence over long distances, and the evidence is too slight to survive that"
+        cure = "more features, or variables that explain more,"
+    yield (
+        f"Ordinary standard errors would have called {listing(lost, most=10)} significant, but {why}; {cure} would"
+        " sharpen the answer."
+    )
 
 
 def _listed(opening: str, names: list[str], closing: str = "") -> Iterator[str]:
@@ -81,17 +166,19 @@ def _listed(opening: str, names: list[str], closing: str = "") -> Iterator[str]:
 
 
 def _effect(regression: Regression, name: str, term: Term, effect: Inference) -> str:
-    assert effect.p is not None
+    assert effect.p is not None and effect.low is not None and effect.high is not None
     cause = f"Being {name}, against the base level," if term.kind is Kind.LEVEL else f"A rise of 1 in {name}"
     change = f"{'rise' if effect.estimate > 0 else 'fall'} of {number(abs(effect.estimate), 3)}"
     text = f"{cause} goes with a {change} in {regression.model.data.response}"
-    if regression.impacts:
-        impact = regression.impacts[name]
-        text += (
-            f" overall: {number(impact.direct.estimate, 3)} at the feature itself and"
-            f" {number(impact.indirect.estimate, 3)} spilling over to others"
-        )
-    return f"{text} ({p_words(effect.p)})."
+    evidence = f"(95% interval: {range_words(effect.low, effect.high)}; {p_words(effect.p)})"
+    if not regression.impacts:
+        return f"{text} {evidence}."
+    impact = regression.impacts[name]
+    doubt = "" if impact.indirect.rejects(LEVEL) else ", though these data cannot tell that part from 0"
+    return (
+        f"{text} overall {evidence}: {number(impact.direct.estimate, 3)} at the feature itself and"
+        f" {number(impact.indirect.estimate, 3)} spilling over to others{doubt}."
+    )
 
 
 def _share(regression: Regression) -> str:

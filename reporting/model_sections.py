@@ -6,9 +6,11 @@ from collections.abc import Mapping
 
 from ..analysis.model_impacts import Impact
 from ..analysis.regression import Regression
+from ..core.calibration.lag_test import Accepted
+from ..core.diagnostics.statistic import Inference
 from . import plots, sections
 from .outcome import Section
-from .words import STANDARD_ERRORS, number, p_cell
+from .words import STANDARD_ERRORS, bound_cell, number, p_cell
 
 _METHODS = {"ols": "least squares", "iv": "instrumental variables (2SLS)", "ml": "maximum likelihood"}
 _OWN_ERRORS = {
@@ -49,25 +51,55 @@ def _goodness(regression: Regression) -> list[list[str]]:
 
 
 def coefficients(regression: Regression) -> Section:
-    others, rows = regression.other_errors, []
+    others, rows = regression.other_se, []
+    calibrated = regression.errors.kind == "calibrated"
     for name, c in regression.coefficients.items():
-        z = "" if c.z is None else f"{c.z:.2f}"
-        row = [name, number(c.estimate, 5), number(c.se), z, p_cell(c.p), number(c.low), number(c.high)]
+        test = ["" if c.z is None else f"{c.z:.2f}", *([number(c.df, 3)] if calibrated else []), p_cell(c.p)]
+        row = [name, number(c.estimate, 5), number(c.se), *test, number(c.low), number(c.high)]
         rows.append(row + [number(errors.get(name)) for errors in others.values()])
-    header = ["Term", "Estimate", "Std. error", "z", "p", "95% low", "95% high", *(f"{kind} s.e." for kind in others)]
-    return Section("Coefficients", header, rows, chart=lambda: plots.intervals(regression))
+    header = ["Term", "Estimate", "Std. error", *(["t", "df"] if calibrated else ["z"]), "p", "95% low", "95% high"]
+    more = []
+    if calibrated:
+        more.append(
+            "df is roughly the number of independent places that the evidence amounts to. The last columns ignore"
+            " space, and are only for comparison."
+        )
+    if regression.lags:
+        more.append("A spatial lag's p-value and interval are from its own test, below.")
+    header += [f"{kind} s.e." for kind in others]
+    return Section("Coefficients", header, rows, more=tuple(more), chart=lambda: plots.intervals(regression))
 
 
-def impacts(by_term: Mapping[str, Impact]) -> Section:
+def lag_tests(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) -> Section:
+    """`usual` is empty for a lag that was tested and not fitted."""
     rows = []
-    for name, impact in by_term.items():
-        row = [name]
-        for part in (impact.direct, impact.indirect, impact.total):
-            row += [number(part.estimate), number(part.se, 3)]
-        rows.append([*row, p_cell(impact.total.p)])
+    for name, lag in lags.items():
+        ends = ["none", "none"] if lag.low is None else [number(lag.low, 3), number(lag.high, 3)]
+        rows.append([name, "calibrated", p_cell(lag.p), *ends])
+        if name in usual:
+            own = usual[name]
+            rows.append([name, "usual, for comparison", p_cell(own.p), number(own.low, 3), number(own.high, 3)])
     help = (
+        "Each value of the lag is tested in turn, and those that the data do not reject make its interval. The usual"
+        " test, from the standard error, finds lags that are not there when neighbours share unmeasured influences."
+    )
+    header = ["Term", "Test", "p of no lag", "95% low", "95% high"]
+    return Section("Test of the spatial lag", header, rows, (0, 1), (help,), lambda: plots.accepted_lags(lags, usual))
+
+
+def impacts(by_term: Mapping[str, Impact], carried: bool) -> Section:
+    """`carried` says that the intervals carry a lag's calibrated one. Standard errors would then mislead."""
+    help = [
         "For a rise of one unit: direct is the average effect on the feature itself, indirect the summed effect on all"
         " the others, and total their sum."
-    )
-    header = ["Term", "Direct", "s.e.", "Indirect", "s.e.", "Total", "s.e.", "p of total"]
-    return Section("Impacts", header, rows, more=(help,))
+    ]
+    if carried:
+        help.append("The intervals and p-values allow for every value of the lag that the data accept.")
+    rows = []
+    for name, impact in by_term.items():
+        for kind, part in vars(impact).items():
+            se = [] if carried else [number(part.se, 3)]
+            ends = [bound_cell(part.low), bound_cell(part.high)]
+            rows.append([name, kind, number(part.estimate), *se, p_cell(part.p), *ends])
+    header = ["Term", "Impact", "Estimate", *([] if carried else ["Std. error"]), "p", "95% low", "95% high"]
+    return Section("Impacts", header, rows, (0, 1), tuple(help))

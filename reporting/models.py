@@ -8,7 +8,9 @@ import numpy as np
 
 from ..analysis import local_fields
 from ..analysis.regression import Regression
+from ..core.calibration.lag_test import Accepted
 from . import maps, model_sections, plots, references, sections, tables
+from .answer import answer
 from .findings import findings
 from .outcome import Figure, Outcome, Section
 from .results import entries
@@ -20,17 +22,26 @@ def outcome(
     regression: Regression,
     next_model: str = "the SARAR model",
     earlier_tests: Sequence[Section] = (),
+    left_out_lag: Accepted | None = None,
 ) -> Outcome:
-    """`name` is the model's in RESULTS. `next_model` is what to try if the residuals are still correlated."""
+    """`name` is the model's in RESULTS. `next_model` is what to try if the residuals are still correlated.
+
+    `left_out_lag` is the test of a lag that the model does not have, and that the data do not rule out.
+    """
     data, errors = regression.model.data, regression.errors
+    lags = {name: lag.accepted for name, lag in regression.lags.each.items()} if regression.lags else {}
+    if left_out_lag:
+        lags = {"spatial_lag": left_out_lag}
     return Outcome(
         data.sample,
         _results(name, regression),
+        answer=answer(regression, left_out_lag),
         findings=findings(regression, next_model),
         sections=lambda: [
             model_sections.overview(title, regression),
             model_sections.coefficients(regression),
-            model_sections.impacts(regression.impacts or {}),
+            model_sections.lag_tests(lags, regression.usual_lags),
+            model_sections.impacts(regression.impacts or {}, carried=bool(regression.lags)),
             *earlier_tests,
             sections.tests(regression.tests),
             *sections.evidence(errors.evidence, errors.bandwidth.units if errors.bandwidth else None),
@@ -58,17 +69,31 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
         "covariance": covariance,
         "fit": regression.goodness,
         "tests": regression.tests,
+        "lag_tests": _lag_tests(regression),
         "impacts": regression.impacts,
         "withheld": model.withheld,
-        "other_se": regression.other_errors,
+        "other_se": regression.other_se,
         "clusters_used": errors.clusters,
         **entries(errors.evidence),
         "hac": errors.bandwidth,
         "neighbours": regression.neighbours[0] if regression.neighbours else None,
         "design": {**entries(model.data.design), "divisors": [w.divisor for w in regression.weights if w.divisor]},
+        "uncertainty": regression.uncertainty,
         "error_neighbours": regression.error_neighbours,
     }
     return {key: value for key, value in found.items() if value is not None}
+
+
+def _lag_tests(regression: Regression) -> dict[str, object] | None:
+    lags, usual = regression.lags, regression.usual_lags
+    if lags is None:
+        return None
+    found: dict[str, object] = {
+        name: {**entries(lag.accepted), "usual": usual[name]} for name, lag in lags.each.items()
+    }
+    if len(found) > 1:
+        found["combined"] = {"estimate": lags.combined.estimate, **entries(lags.combined.accepted)}
+    return found
 
 
 def _figures(regression: Regression) -> list[Figure]:
@@ -87,6 +112,8 @@ def _figures(regression: Regression) -> list[Figure]:
 def _references(regression: Regression) -> list[str]:
     model, errors = regression.model, regression.errors
     found = [references.HAC] if errors.bandwidth else []
+    if errors.kind == "calibrated" or regression.lags:
+        found.append(references.CALIBRATION)
     if model.method in ("het", "het-short", "hom"):
         found += [references.MOMENTS, references.SPHET]
     if model.method.startswith("kp"):

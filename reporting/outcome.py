@@ -43,6 +43,7 @@ class Outcome:
     results: Mapping[str, object]
 
     # For the log and the report. The title is the tool's, unless one is given.
+    answer: str = ""  # in a sentence, to stand before all else
     findings: Sequence[str] = ()
     sections: Callable[[], list[Section]] = list
     figures: Callable[[], list[Figure]] = list

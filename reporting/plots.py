@@ -11,10 +11,12 @@ from ..analysis.estimation import Estimate
 from ..analysis.regression import Regression
 from ..analysis.terms import Kind
 from ..core.arrays import Array
+from ..core.calibration.lag_test import Accepted
+from ..core.diagnostics.statistic import Inference
 from ..core.weights.matrix import Weights
 from .canvas import ACCENT, INK, MUTED, literal, svg
 from .outcome import Figure
-from .words import STANDARD_ERRORS, with_unit
+from .words import LEVEL, STANDARD_ERRORS, with_unit
 
 if TYPE_CHECKING:
     from ..analysis.bandwidth_study import Sensitivity
@@ -38,7 +40,7 @@ def _standardised(model: Estimate) -> dict[str, float]:
 
 def intervals(regression: Regression) -> str:
     spatial = {term.name: 1.0 for term in regression.model.terms if term.kind in (Kind.LAG, Kind.ERROR)}
-    scales, classic = _standardised(regression.model) | spatial, regression.other_errors.get("classic", {})
+    scales, classic = _standardised(regression.model) | spatial, regression.other_se.get("classic", {})
 
     def draw(axes: Any) -> None:
         axes.axvline(0, color=MUTED, linewidth=0.8)
@@ -62,6 +64,33 @@ def intervals(regression: Regression) -> str:
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2)
 
     return svg(draw, 8, 1.3 + 0.3 * len(scales)) if scales else ""
+
+
+def accepted_lags(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) -> str:
+    """Each lag's p-value at every value that it might have. `usual` has the estimates, where there are any."""
+
+    def draw(axes: Any) -> None:
+        axes.axvline(0, color=MUTED, linewidth=0.8)
+        axes.axhline(LEVEL, color="#b2182b", linestyle="--", linewidth=1, label="rejected below this")
+        for row, (name, lag) in enumerate(lags.items()):
+            colour, whose = ACCENT if row == 0 else f"C{row}", f"{name}: " if len(lags) > 1 else ""
+            axes.plot(lag.lags, lag.curve, color=colour, linewidth=1.2)
+            if lag.low is not None:
+                inside = (lag.lags >= lag.low) & (lag.lags <= lag.high)
+                label = f"{whose}accepted, {lag.low:.3g} to {lag.high:.3g}"
+                axes.fill_between(lag.lags[inside], lag.curve[inside], color=colour, alpha=0.25, lw=0, label=label)
+            if name in usual:
+                own, height = usual[name], -0.06 * (row + 1)
+                label = "_" if row else "estimate, with the usual interval"
+                axes.plot([own.low, own.high], [height] * 2, color=MUTED, linewidth=2, label=label)
+                axes.plot(own.estimate, height, "o", color=INK, markersize=4)
+        ends = [end for lag in lags.values() for end in lag.lags[[0, -1]]] + [own.estimate for own in usual.values()]
+        axes.set(xlabel="Value of the spatial lag (0 is none)", ylabel="p-value", yticks=np.linspace(0, 1, 6))
+        axes.set(xlim=(min(ends) - 0.03 * np.ptp(ends), max(ends) + 0.03 * np.ptp(ends)))
+        axes.set_ylim(-0.06 * (len(usual) + 1), 1.03)
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=3, columnspacing=1.2)
+
+    return svg(draw, 8, 3)
 
 
 def moran_scatter(values: Array, w: Weights, name: str) -> Figure:
@@ -137,18 +166,35 @@ def sensitivity(s: Sensitivity, rules: Mapping[str, Bandwidth]) -> str:
     return svg(draw)
 
 
+def _alarm_axis(axes: Any, level: float, columns: int = 1) -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    axes.axvline(level, color="#b2182b", linestyle="--", label="what it should be")
+    axes.invert_yaxis()
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(xlabel="False alarms", xlim=(0, None))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=columns)
+
+
 def false_alarms(found: FalseAlarms) -> str:
+    rates, errors = found.worst.rejection, found.worst.rejection_se
+
     def draw(axes: Any) -> None:
-        from matplotlib.ticker import PercentFormatter
+        names = [STANDARD_ERRORS[kind] for kind in rates]
+        axes.barh(names, list(rates.values()), 0.6, xerr=[1.96 * se for se in errors.values()], color=ACCENT)
+        _alarm_axis(axes, found.level)
 
-        names = [STANDARD_ERRORS[kind] for kind in found.rates]
-        axes.barh(
-            names, list(found.rates.values()), 0.6, xerr=[1.96 * se for se in found.errors.values()], color=ACCENT
-        )
-        axes.axvline(found.level, color="#b2182b", linestyle="--", label="what it should be")
-        axes.invert_yaxis()
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.set_xlabel("False alarms")
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1))
+    return svg(draw, 8, 2.6)
 
-    return svg(draw, 8, 2.4)
+
+def false_alarms_by_design(found: FalseAlarms) -> str:
+    styles = {"classic": ("s", MUTED), "hc1": ("+", INK), "hac": ("^", "#c77700"), "calibrated": ("o", ACCENT)}
+
+    def draw(axes: Any) -> None:
+        for kind in found.worst.rejection:
+            rates, (marker, colour) = [each.rejection[kind] for each in found.by_design.values()], styles[kind]
+            axes.plot(rates, list(found.by_design), marker, color=colour, label=STANDARD_ERRORS[kind])
+        axes.grid(axis="y", color="#e4e7eb")
+        _alarm_axis(axes, found.level, 3)
+
+    return svg(draw, 8, 4.4)

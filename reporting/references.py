@@ -1,6 +1,12 @@
 """The papers that a report asks its user to cite."""
 
 HAC = "Kelejian and Prucha (2007). HAC estimation in a spatial framework. Journal of Econometrics 140, 131–154."
+CALIBRATION = (
+    "The calibration is Spillover's own, and its evidence is simulation. It builds on Bester, Conley, Hansen and"
+    " Vogelsang (2016), Fixed-b asymptotics for spatially dependent robust nonparametric covariance matrix estimators,"
+    " Econometric Theory 32, 154–186; and on Müller and Watson (2022), Spatial correlation robust inference,"
+    " Econometrica 90, 2901–2935."
+)
 MOMENTS = (
     "Kelejian and Prucha (2010). Specification and estimation of spatial autoregressive models with autoregressive"
     " and heteroskedastic disturbances. Journal of Econometrics 157, 53–67."

@@ -23,6 +23,7 @@ def render(title: str, outcome: Outcome, parameters: Mapping[str, object], comma
         layer=outcome.sample.source.layer.name,
         version=VERSION,
         notes=outcome.sample.notes,
+        answer=outcome.answer,
         findings=outcome.findings,
         sections=sections,
         figures=outcome.figures(),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 
 from .outcome import Outcome, Section
 
@@ -18,10 +19,15 @@ def _table(section: Section) -> str:
     return "\n".join(lines)
 
 
-def _bullet(text: str) -> str:
+def _wrapped(text: str, bullet: str = "") -> str:
+    hang = " " * len(bullet)
     return textwrap.fill(
-        text, 100, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False, break_long_words=False
+        text, 100, initial_indent=bullet, subsequent_indent=hang, break_on_hyphens=False, break_long_words=False
     )
+
+
+def _list(title: str, items: Sequence[str]) -> str:
+    return "\n".join([title, *(_wrapped(item, "  - ") for item in items)]) if items else ""
 
 
 def tables(outcome: Outcome) -> list[str]:
@@ -29,8 +35,8 @@ def tables(outcome: Outcome) -> list[str]:
 
 
 def summary(outcome: Outcome) -> str:
-    parts, notes = tables(outcome), outcome.sample.notes
-    for title, items in (("Findings", outcome.findings), ("Notes", notes.remarks), ("Warnings", notes.warnings)):
-        if items:
-            parts.append("\n".join([title, *map(_bullet, items)]))
-    return "\n\n".join(parts)
+    """The answer comes first, and the warnings last, where a terminal leaves them in view."""
+    notes = outcome.sample.notes
+    parts = [_wrapped(outcome.answer), _list("Findings", outcome.findings), *tables(outcome)]
+    parts += [_list("Notes", notes.remarks), _list("Warnings", notes.warnings)]
+    return "\n\n".join(filter(None, parts))

@@ -36,6 +36,10 @@ ALIASES = {
     "pred_new": "Prediction after the change",
     "effect": "Effect of the change",
     "changed": "Changed here (1) or not (0)",
+    "pred_low": "Expected value: low end of its 95% interval",
+    "pred_high": "Expected value: high end of its 95% interval",
+    "eff_low": "Effect: low end of its 95% interval",
+    "eff_high": "Effect: high end of its 95% interval",
 }
 
 

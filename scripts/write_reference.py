@@ -53,7 +53,7 @@ def implications():
     for key, p in implied.items():
         steps = groupby(p.implied_by, p.implied_by.get)
         cases = "; else ".join(f"`{choice}` if {code(map(str.upper, names), ' or ')} is set" for choice, names in steps)
-        yield f"Left at `{p.default}`, `{key}` counts as {cases}."
+        yield f"Left at {code(p.open_choices, ' or ')}, `{key}` counts as {cases}."
 
 
 def reference():

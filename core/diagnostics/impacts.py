@@ -21,6 +21,10 @@ class Averages:
     total: Array
     diagonal: Array | None = None
 
+    def table(self) -> Array:
+        """The direct and the total row, for A and for AW."""
+        return np.array([self.direct[:, 0], self.total[:, 0]])
+
     def impacts(self, beta: float, theta: float) -> tuple[Array, Array]:
         """The direct, indirect and total impacts, and their gradients in (β, θ, λ₁, λ₂, ...)."""
         tables = np.array([self.direct, self.total - self.direct, self.total])

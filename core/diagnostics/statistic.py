@@ -19,7 +19,7 @@ class Statistic:
     p: float | None
     reason: str | None = None
     df: int | None = None
-    df_residual: int | None = None
+    df_residual: float | None = None
     expected: float | None = None
     z: float | None = None
     p_permutation: float | None = None
@@ -36,7 +36,10 @@ class Statistic:
 
 @dataclass(frozen=True)
 class Inference:
-    """An estimate with its standard error, test against 0 and 95% interval, where it has them."""
+    """An estimate with its standard error, test against 0 and 95% interval, where it has them.
+
+    `df` is None where the test is normal, and not Student's t.
+    """
 
     estimate: float
     se: float | None
@@ -44,6 +47,7 @@ class Inference:
     p: float | None
     low: float | None
     high: float | None
+    df: float | None
 
     def rejects(self, level: float) -> bool:
         return self.p is not None and self.p < level
@@ -57,24 +61,27 @@ def not_applicable(reason: str) -> Statistic:
     return Statistic(None, None, reason)
 
 
-def two_sided(z: Any, df: int | None = None) -> Any:
+def two_sided(z: Any, df: Any = None) -> Any:
     """The p-value of a normal statistic, or of Student's t."""
     return 2 * (special.ndtr(-np.abs(z)) if df is None else special.stdtr(df, -np.abs(z)))
 
 
-def inference(estimate: float, variance: float | None, df: int | None = None) -> Inference:
+def inference(estimate: float, variance: float | None, df: float | None = None) -> Inference:
     if variance is None or not variance >= 0:
-        return Inference(float(estimate), None, None, None, None, None)
+        return Inference(float(estimate), None, None, None, None, None, None)
     se = float(np.sqrt(variance))
     margin = se * float(special.ndtri(0.975) if df is None else special.stdtrit(df, 0.975))
     z = float(estimate / se) if se else None
     p = None if z is None else float(two_sided(z, df))
-    return Inference(float(estimate), se, z, p, float(estimate - margin), float(estimate + margin))
+    return Inference(float(estimate), se, z, p, float(estimate - margin), float(estimate + margin), df)
 
 
-def wald(estimates: Array, covariance: Array) -> Statistic:
-    """The test that all the estimates are 0."""
+def wald(estimates: Array, covariance: Array, df: float | None = None) -> Statistic:
+    """The test that all the estimates are 0. Where the covariance has `df`, the p-value is from F."""
     se = np.sqrt(np.abs(np.diag(covariance)))
     if not se.all() or np.linalg.eigvalsh(covariance / np.outer(se, se))[0] <= 1e-12:
         return not_applicable("The covariance of these coefficients is not positive definite.")
-    return chi_squared(estimates / se @ np.linalg.solve(covariance / np.outer(se, se), estimates / se), len(estimates))
+    value, count = estimates / se @ np.linalg.solve(covariance / np.outer(se, se), estimates / se), len(estimates)
+    if df is None:
+        return chi_squared(value, count)
+    return Statistic(float(value), float(special.fdtrc(count, df, value / count)), df=count, df_residual=df)

@@ -16,7 +16,10 @@ from .moments import Moments, minimise_quartic, original_moments
 
 @dataclass(frozen=True)
 class SpatialFit:
-    """`linear` is the regression on filtered variables. `covariance` is of (δ, ρ), where the method gives one."""
+    """`linear` is the regression on variables `filtered_at` some ρ, which may be an earlier step's.
+
+    `covariance` is of (δ, ρ), where the method gives one.
+    """
 
     coefficients: Array
     linear: LinearFit
@@ -24,6 +27,7 @@ class SpatialFit:
     covariance: Array | None = None
     at_bound: bool = False
     log_likelihood: float | None = None
+    filtered_at: float = 0.0
 
 
 def search_bound(m: Weights) -> float:
@@ -35,7 +39,7 @@ def kp_fit(y: Array, z: Array, h: Array | None, m: Weights, linear: bool) -> Spa
     bound = search_bound(m)
     rho = float(np.clip(original_moments(m, linear_fit(y, z, h).residuals, bound, linear), -bound, bound))
     fit = linear_fit(y - rho * (m @ y), z - rho * (m @ z), h)
-    return SpatialFit(fit.coefficients, fit, rho, at_bound=abs(rho) >= bound)
+    return SpatialFit(fit.coefficients, fit, rho, at_bound=abs(rho) >= bound, filtered_at=rho)
 
 
 def gm_fit(y: Array, z: Array, h: Array | None, m: Weights, method: str, has_lag: bool) -> SpatialFit:
@@ -77,7 +81,7 @@ def gm_fit(y: Array, z: Array, h: Array | None, m: Weights, method: str, has_lag
         rho = minimise_quartic(terms, _inverse(psi), bound)
 
     del fit
-    fit = filtered_fit(rho)
+    fit, filtered_at = filtered_fit(rho), rho
     delta = fit.coefficients
     u = y - z @ delta
     terms = moments.terms(u)
@@ -85,14 +89,14 @@ def gm_fit(y: Array, z: Array, h: Array | None, m: Weights, method: str, has_lag
 
     if not (method == "het" and has_lag):
         del fit
-        fit = filtered_fit(rho)
+        fit, filtered_at = filtered_fit(rho), rho
     psi, cross, s = variances(rho, u, fit.influence)
     slope = -terms[:, 1:] @ (1, 2 * rho)
     direction = _inverse(psi) @ slope
     information = slope @ direction
     between = (cross @ direction / information)[:, None]
     covariance = np.block([[weighted_gram(fit.influence, np.sqrt(s)), between], [between.T, 1 / (n * information)]])
-    return SpatialFit(delta, fit, rho, covariance, abs(rho) >= bound)
+    return SpatialFit(delta, fit, rho, covariance, abs(rho) >= bound, filtered_at=filtered_at)
 
 
 def _inverse(psi: Array) -> Array:

@@ -133,4 +133,4 @@ def ml_error(y: Array, x: Array, m: Weights) -> SpatialFit:
     covariance = np.zeros((k + 1, k + 1))
     covariance[:k, :k] = fit.unscaled * squares(rho) / n
     covariance[k, k] = 1 / (second - 2 * trace**2 / n)
-    return SpatialFit(fit.coefficients, fit, rho, covariance, at_bound, likelihood)
+    return SpatialFit(fit.coefficients, fit, rho, covariance, at_bound, likelihood, filtered_at=rho)

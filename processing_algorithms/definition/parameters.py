@@ -24,8 +24,10 @@ class Parameter:
 
     `choices` maps short names to labels; their order is a contract, as QGIS stores positions.
     `above` and `below` exclude their bound, where `least` and `most` include it.
-    The parameter `applies` only while all its conditions are met. A choice that is left at its
-    default is `implied_by` other parameters: the first of them that is set says which choice it is.
+    The parameter `applies` only while all its conditions are met. A choice that is one of its
+    `open_choices` is `implied_by` other parameters: the first of them that is set says which choice it is.
+    One that was `added_later` to a released tool is optional in QGIS even if it has a default, so that saved models,
+    which lack it, stay valid.
     """
 
     name: str
@@ -43,6 +45,9 @@ class Parameter:
     made_by_default: bool = False  # an output that a dialog writes unless told not to
     applies: Sequence[Condition] = ()
     implied_by: Mapping[str, str] = field(default_factory=dict)
+    open_choices: Sequence[str] = ()
+    added_later: bool = False
+    former_labels: Mapping[str, str] = field(default_factory=dict)  # a label is accepted as a value, so old ones stay
 
     def __post_init__(self) -> None:
         """A choice defaults to its first, a list to none, and a flag to off."""
@@ -99,7 +104,7 @@ class Parameter:
     def _choice(self, value: Any) -> str:
         text = str(value).strip().lower()
         for position, (name, label) in enumerate(self.choices.items()):
-            if text in (name, label.lower(), str(position)):
+            if text in (name, label.lower(), self.former_labels.get(name, name).lower(), str(position)):
                 return name
         raise SpilloverError(f"{self.key} cannot be '{clipped(str(value))}'. Choose from {', '.join(self.choices)}.")
 

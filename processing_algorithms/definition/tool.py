@@ -131,7 +131,7 @@ class Tool:
         settled = dict(values)
         for p in cls.parameters():
             implied = [choice for name, choice in p.implied_by.items() if name in given]
-            if implied and not p.is_set(values[p.name]):
+            if implied and values[p.name] in p.open_choices:
                 settled[p.name] = implied[0]
         return settled
 

@@ -1,5 +1,8 @@
 """The parameters of ErrorSettings: the kind of standard error, and the HAC bandwidth."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from ...reporting.words import STANDARD_ERRORS as _KINDS
 from ..definition.conditions import is_, is_not_set, when
 from ..definition.parameters import Parameter, only_if
@@ -108,11 +111,19 @@ SE = Parameter(
     "se",
     "choice",
     "Standard errors",
-    "Spatial HAC errors stay valid when nearby errors are correlated; classic and robust ones do not. Automatic is"
-    " spatial HAC, but classic for the kp methods and clustered if CLUSTER is set. The het, het-short, hom and ml"
-    " methods bring their own.",
+    "Calibrated errors keep a 5% test near 5% when nearby errors are correlated. Spatial HAC errors do so if the"
+    " correlation is short; classic and robust ones do not. Automatic is calibrated, but the error and sarar tools and"
+    " maximum likelihood keep their method's own. Published gives the textbook's numbers: spatial HAC, or the method's"
+    " own.",
     "auto",
-    choices={**_KINDS, "auto": "Automatic: spatial HAC, or the method's own"},
+    choices={
+        **{kind: label for kind, label in _KINDS.items() if kind != "calibrated"},
+        "auto": "Automatic: calibrated, or the method's own",
+        "calibrated": _KINDS["calibrated"],
+        "published": "Published: spatial HAC, or the method's own",
+    },
+    former_labels={"auto": "Automatic: spatial HAC, or the method's own"},
+    open_choices=("auto", "published"),
     implied_by={"cluster": "cluster", **{p.name: "hac" for p in _HAC}},
 )
 CLUSTER = Parameter(
@@ -127,7 +138,14 @@ HAC_BANDWIDTH = (HAC_KERNEL, HAC_K, HAC_DISTANCE, HAC_RULE, HAC_EXPONENT)
 STANDARD_ERRORS = (SE, CLUSTER, *_HAC)
 
 
-def errors_under(*methods: str) -> list[Parameter]:
-    """STANDARD_ERRORS, for a tool in which only these methods take a choice of them."""
+def errors_under(*methods: str, own: Sequence[str] = ()) -> list[Parameter]:
+    """STANDARD_ERRORS, for a tool in which only these methods take any of them. `own` may be calibrated instead."""
     reason = f"METHOD={{method}} brings its own standard errors. To choose them, use METHOD={methods[0]}."
-    return only_if(when(is_("method", *methods), otherwise=reason), *STANDARD_ERRORS)
+    any_kind, its_own = is_("method", *methods), is_("se", "auto", "published")
+    conditions = [when(any_kind, is_("se", "auto", "published", "calibrated"), otherwise=reason)]
+    conditions.append(when(is_("method", *methods, *own), its_own, otherwise=reason))
+    se = replace(SE, applies=conditions if own else conditions[1:])
+    return [se, *only_if(when(any_kind, otherwise=reason), CLUSTER, *_HAC)]
+
+
+GM_ERRORS = errors_under("kp", "kp-ols", own=("het", "het-short", "hom"))

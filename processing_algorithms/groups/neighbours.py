@@ -41,6 +41,7 @@ NEIGHBOURS = Parameter(
     "Which features count as neighbours. Automatic follows K, DISTANCE, QUARTILE or GROUP if one is set; "
     "otherwise it is queen for polygons and the 8 nearest for anything else.",
     choices=_RULES,
+    open_choices=("auto",),
     implied_by={
         "k": "knn",
         "distance": "band",

@@ -1,0 +1,90 @@
+"""How sure a saved model's coefficients are, as far as its RESULTS file says."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The coefficients at one value of the lag, and the margins of their 95% intervals there."""
+
+    coefficients: Array
+    margins: Array
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Of all the coefficients but spatial_error, in the order of the covariance.
+
+    Margins and correlations are for columns less their `means`, so that the intercept's are those of the level at the
+    means. A quantity's interval is the union of its intervals in the slices. With no slice it has none. It is
+    `unbounded` if the lag's interval reaches the top of its stable range, which the last slice then lies close to.
+    """
+
+    means: Array
+    correlation: Array
+    slices: list[Slice]
+    unbounded: bool
+
+
+@dataclass(frozen=True)
+class SavedUncertainty:
+    """It is not `calibrated` where it comes from the covariance alone."""
+
+    terms: list[str]
+    uncertainty: Uncertainty
+    calibrated: bool
+
+
+def read_uncertainty(saved: dict[str, Any], lags: list[str]) -> SavedUncertainty | None:
+    """None if the file has no usable account of it. `lags` are the names of the terms that must come last."""
+    try:
+        entries = {name: entry for name, entry in saved["coefficients"].items() if name != "spatial_error"}
+        k = len(entries)
+        covariance = _numbers([row[:k] for row in saved["covariance"][:k]], k, k)
+        terms = _in_order(entries, np.diag(covariance))
+        if "uncertainty" in saved:
+            found = _as_stored(saved["uncertainty"], k)
+        else:
+            estimates, low, high = (
+                _numbers([entries[t][key] for t in terms], k) for key in ("estimate", "low", "high")
+            )
+            se = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+            found = Uncertainty(np.zeros(k), covariance / se / se[:, None], [Slice(estimates, (high - low) / 2)], False)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
+    if not found.slices or terms[k - len(lags) :] != lags or np.abs(found.correlation).max() > 10:
+        return None
+    return SavedUncertainty(terms, found, "uncertainty" in saved)
+
+
+def _numbers(values: Any, *shape: int) -> Array:
+    found = np.array(values, float)
+    if found.shape != shape or not (np.abs(found) < 1e100).all():
+        raise ValueError
+    return found
+
+
+def _in_order(entries: dict[str, Any], variances: Array) -> list[str]:
+    """An editor may have sorted the terms. Their standard errors tell which row of the covariance is whose."""
+    names = list(entries)
+    own = _numbers([entry["se"] for entry in entries.values()], len(names)) ** 2
+    if np.allclose(own, variances, rtol=1e-9, atol=0):
+        return names
+    order = np.argsort(own)[np.argsort(np.argsort(variances))]
+    if not np.allclose(own[order], variances, rtol=1e-9, atol=0):
+        raise ValueError
+    return [names[j] for j in order]
+
+
+def _as_stored(stored: dict[str, Any], k: int) -> Uncertainty:
+    slices = [Slice(_numbers(own["coefficients"], k), _numbers(own["margins"], k)) for own in stored["slices"]]
+    return Uncertainty(
+        _numbers(stored["means"], k), _numbers(stored["correlation"], k, k), slices, stored["unbounded"] is True
+    )
