@@ -7,6 +7,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.diagnostics.impacts import spillovers
 from ..core.diagnostics.moran import CLASSES, LocalMoran, local_moran
+from .prediction import Prediction
+from .prediction_intervals import Interval
 from .regression import Regression
 
 
@@ -43,3 +45,18 @@ def of_regression(regression: Regression) -> dict[str, Array]:
             spillovers(model.multiplier, averages) if averages else (nothing, nothing)
         )
     return fields
+
+
+def of_prediction(prediction: Prediction) -> dict[str, Array]:
+    values, effect, n = prediction.values, prediction.effect, prediction.sample.n
+
+    def ends(prefix: str, interval: Interval | None) -> dict[str, Array]:
+        low, high = interval or (np.full(n, np.nan),) * 2
+        return {f"{prefix}_low": low[:n], f"{prefix}_high": high[:n]}
+
+    fields = {"predicted": values}
+    if prediction.errors is not None:
+        fields["pred_error"] = prediction.errors
+    if effect:
+        fields |= {"pred_new": values + effect.values, "effect": effect.values, "changed": effect.changed.astype(int)}
+    return fields | ends("pred", prediction.interval()) | (ends("eff", effect.interval) if effect else {})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -20,6 +20,7 @@ from ..core.weights.matrix import LinkCounts, Weights
 from ..core.weights.multiplier import Multiplier
 from ..files.saved_model import SavedModel
 from . import neighbours, variables
+from .prediction_intervals import Interval, intervals
 from .reading import Source, read
 from .sample import Sample, select
 from .settings import NeighbourSettings
@@ -44,31 +45,46 @@ class Change:
 
 @dataclass(frozen=True)
 class Totals:
-    """How many features were changed, and the effect summed over all, over those, and over the others."""
+    """How many features were changed, and the effect summed over all, over those, and over the others.
+
+    Each sum has its mean per feature, and the total has a 95% interval.
+    """
 
     features: int
     total: float
     at_changed: float
     elsewhere: float
+    mean: float
+    mean_at_changed: float
+    mean_elsewhere: float | None
+    total_low: float | None
+    total_high: float | None
 
 
 @dataclass(frozen=True)
 class Effect:
+    """The `interval` has the features' own ends, and then the total's."""
+
     values: Array
     changed: Array
+    interval: Interval | None
 
     @property
     def totals(self) -> Totals:
         values, changed = self.values, self.changed
-        return Totals(int(changed.sum()), values.sum(), values[changed].sum(), values[~changed].sum())
+        here, others = values[changed], values[~changed]
+        ends = (self.interval.low[-1], self.interval.high[-1]) if self.interval else (None, None)
+        means = values.mean(), here.mean(), others.mean() if len(others) else None
+        return Totals(len(here), values.sum(), here.sum(), others.sum(), *means, *ends)
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """There are `errors` if the layer has the dependent variable."""
+    """There are `errors` if the layer has the dependent variable. The `interval` is worked out on demand."""
 
     sample: Sample
     values: Array
+    interval: Callable[[], Interval | None]
     errors: Array | None
     neighbours: LinkCounts | None
     effect: Effect | None
@@ -113,6 +129,17 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
         direct = x @ beta + (weights[0] @ (x @ theta) if saved.durbin else 0)
         return multiplier.apply(direct, tolerance=1e-13) if multiplier else direct
 
+    def interval(estimates: Array, after: Mapping[Variable, design.Values] | None = None) -> Interval | None:
+        """Of the predictions, or of their change."""
+        if saved.spread is None:
+            return None
+        x = design.matrix(columns, values, sample.rows)
+        if after is not None:
+            x = design.matrix(columns, after, sample.rows) - x
+        by_term = _by_term(saved, [column.name for column in columns], x, weights)
+        whole = None if after is None else np.ones((1, sample.n))
+        return intervals(saved.spread.uncertainty, by_term, weights if saved.lags else [], estimates, whole)
+
     predicted, effect = reduced_form(values), None
     counts = neighbours.describe(sample, weights[0]) if weights else None
     if change:
@@ -120,8 +147,22 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
         chosen = _chosen(sample, where)
         after = _after(sample, used, name, np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name)))
         _check_estimated(saved, [column for column in columns if name in column.fields], source.notes)
-        effect = Effect(reduced_form(_with_saved_levels(sample, saved, after)) - predicted, chosen[sample.rows])
-    return Prediction(sample, predicted, actual[0][sample.rows] - predicted if actual else None, counts, effect)
+        after = _with_saved_levels(sample, saved, after)
+        moved = reduced_form(after) - predicted
+        effect = Effect(moved, chosen[sample.rows], interval(moved, after))
+    errors = actual[0][sample.rows] - predicted if actual else None
+    return Prediction(sample, predicted, lambda: interval(predicted), errors, counts, effect)
+
+
+def _by_term(saved: SavedModel, names: list[str], x: Array, weights: list[Weights]) -> Array:
+    """From the named columns x, a column for each term of the saved covariance but the lags."""
+    assert saved.spread
+    terms = saved.spread.terms[: len(saved.coefficients)]
+    found = x.take([names.index(saved.durbin.get(term, term)) for term in terms], axis=1)
+    lagged = [j for j, term in enumerate(terms) if term in saved.durbin]
+    if lagged:
+        found[:, lagged] = weights[0] @ found[:, lagged]
+    return found
 
 
 def _condition(text: str, fields: list[str]) -> list[Variable]:

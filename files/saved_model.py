@@ -11,6 +11,7 @@ from ..core import limits
 from ..core.errors import SpilloverError
 from ..core.notes import clipped
 from ..core.variables.formula import Formula, Variable, parse
+from .saved_uncertainty import SavedUncertainty, read_uncertainty
 from .text import decode
 
 FORMAT = 1
@@ -29,6 +30,7 @@ class SavedModel:
     durbin: dict[str, str]
     divisors: list[float]
     parameters: dict[str, Any]
+    spread: SavedUncertainty | None
 
 
 def read_model(path: Path) -> SavedModel:
@@ -81,9 +83,9 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
         require(isinstance(value, (int, float)) and not isinstance(value, bool) and abs(value) < 1e150, term)
         coefficients[term] = float(value or 0)
     coefficients.pop("spatial_error", None)
-    lags: list[float] = []
+    lags: dict[str, float] = {}
     while (term := "spatial_lag" + (f"_{len(lags) + 1}" if lags else "")) in coefficients:
-        lags.append(coefficients.pop(term))
+        lags[term] = coefficients.pop(term)
     require(bool(lags) == (saved["model"] in ("lag", "sarar", "multilag")), "spatial_lag")
     design = part(saved, "design", dict)
     levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
@@ -112,6 +114,7 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     divisors, parameters = part(design, "divisors", list), part(saved, "parameters", dict)
     require(all(isinstance(d, (int, float)) and 1e-100 < d < 1e100 for d in divisors), "divisors")
     require(len(divisors) in (0, max(len(lags), 1)), "divisors")
+    values, spread = list(lags.values()), read_uncertainty(saved, list(lags))
     return SavedModel(
-        saved["model"], coefficients, lags, response, terms, lag_only, levels, durbin, divisors, parameters
+        saved["model"], coefficients, values, response, terms, lag_only, levels, durbin, divisors, parameters, spread
     )

@@ -12,7 +12,7 @@ from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
 from ..core.variables.names import similar_fields
 from ..reporting.outcome import Outcome
-from ..reporting.words import number
+from ..reporting.words import number, range_words
 from .definition.conditions import is_set, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
@@ -21,7 +21,7 @@ from .groups.outputs import NEW_FIELDS
 from .groups.sample import LOCATION
 
 if TYPE_CHECKING:
-    from ..analysis.prediction import Prediction
+    from ..analysis.prediction import Prediction, Totals
     from ..analysis.reading import Source
     from ..files.saved_model import SavedModel
 
@@ -50,7 +50,7 @@ class Predict(Tool):
 
     Give the results file of any model, and the same, an edited or a new layer with the same fields.
     For a what-if, name a field, an amount and where it changes: the effect field then shows how
-    much the prediction moves at every feature.
+    much the prediction moves at every feature. Predictions and effects come with 95% intervals.
     """
 
     name = "predict"
@@ -62,6 +62,7 @@ class Predict(Tool):
         "N": Headline("Features predicted", "n"),
         "EFFECT_TOTAL": Headline("Sum of the effect over all features", "change/total"),
         "EFFECT_ELSEWHERE": Headline("Sum of the effect where nothing changed", "change/elsewhere"),
+        "EFFECT_MEAN": Headline("Mean effect per feature", "change/mean"),
     }
 
     model: str = parameter(
@@ -143,6 +144,7 @@ class Predict(Tool):
         return str(beside) if not os.path.exists(path) and os.path.exists(beside) else path
 
     def _outcome(self, saved: SavedModel, prediction: Prediction) -> Outcome:
+        from ..analysis import local_fields
         from ..reporting import maps, sections
 
         sample, values, effect, dependent = prediction.sample, prediction.values, prediction.effect, saved.response.name
@@ -152,34 +154,57 @@ class Predict(Tool):
         findings = [
             f"The predicted {dependent} runs from {number(low)} to {number(high)}, with a mean of {number(mean)}."
         ]
-        fields, shown, title = {"predicted": values}, "predicted", "Prediction"
-        if prediction.errors is not None:
-            fields["pred_error"] = prediction.errors
+        shown, mapped, title = "predicted", values, "Prediction"
         if prediction.neighbours:
             results["neighbours"] = prediction.neighbours
         if effect:
-            totals = results["change"] = effect.totals
-            findings.append(
-                f"Changing {self.change_field} at {counted(totals.features, 'feature')} moves the predictions by"
-                f" {number(totals.total)} in all: {number(totals.at_changed)} at those features and"
-                f" {number(totals.elsewhere)} at the others."
-            )
-            fields |= {
-                "pred_new": values + effect.values,
-                "effect": effect.values,
-                "changed": effect.changed.astype(int),
-            }
-            shown, title = "effect", "Effect of the change"
+            results["change"] = effect.totals
+            findings += _of_change(str(self.change_field), effect.totals, saved)
+            shown, mapped, title = "effect", effect.values, "Effect of the change"
         rule = "from a file" if self.neighbours.files else "as in the model"
         return Outcome(
             sample,
             results,
-            findings=findings,
+            findings=[*findings, _of_intervals(saved)],
             sections=lambda: [
                 sections.overview(sample, dependent=dependent, neighbours=prediction.neighbours, rule=rule)
             ],
-            figures=lambda: maps.value_map(sample, fields[shown], shown, title),
-            fields=lambda: fields,
+            figures=lambda: maps.value_map(sample, mapped, shown, title),
+            fields=lambda: local_fields.of_prediction(prediction),
             style=shown,
             subject=dependent,
         )
+
+
+def _of_change(field: str, totals: Totals, saved: SavedModel) -> list[str]:
+    interval = ""
+    if totals.total_low is not None and totals.total_high is not None:
+        interval = f" (95% interval: {range_words(totals.total_low, totals.total_high)})"
+    others = "" if totals.mean_elsewhere is None else f" and {number(totals.mean_elsewhere)} at the others"
+    said = [
+        f"Changing {field} at {counted(totals.features, 'feature')} moves the predictions by"
+        f" {number(totals.total)} in all{interval}: {number(totals.at_changed)} at those features and"
+        f" {number(totals.elsewhere)} at the others.",
+        f"The mean effect per feature is {number(totals.mean)}: {number(totals.mean_at_changed)} where {field}"
+        f" changes{others}.",
+    ]
+    if not saved.lags and not saved.durbin and totals.mean_elsewhere is not None:
+        why = "it has neither a spatial lag nor a Durbin term"
+        if saved.kind == "error":
+            why = "in a spatial error model neighbours share unmeasured influences, but do not affect each other"
+        said.append(
+            f"There is no ripple because this model cannot have one: {why}. That does not show that there is none; a"
+            " SARAR model would allow for it."
+        )
+    return said
+
+
+def _of_intervals(saved: SavedModel) -> str:
+    if saved.spread is None:
+        return "There are no intervals, as the results file has no usable covariance, or accepts no value of its lag."
+    said = "The 95% intervals are for what the model expects on average; single features scatter more widely."
+    if saved.spread.uncertainty.unbounded:
+        return f"{said} An end that is left empty is unbounded, as the data accept a lag at which effects never fade."
+    if saved.spread.calibrated:
+        return said
+    return f"{said} They rest on the model's own covariance, which is not calibrated, and may be too narrow."

@@ -5,7 +5,7 @@ import pytest
 import town
 from fronts import table_of
 from numpy.testing import assert_allclose
-from shown import MODEL, digits, logged, two_files
+from shown import MODEL, digits, interval_words, logged, two_files
 from town import M, W, a, b, n, q
 
 CHOSEN = q > 0.5
@@ -23,7 +23,9 @@ CHOSEN = q > 0.5
 )
 def test_the_fields_sums_and_sentences_of_a_change(change, a_after, b_after, run, tmp_path):
     layer, model = town.layer(tmp_path), tmp_path / "model.json"
-    const, of_a, of_b, of_lagged_a, lag = table_of(run("lag", INPUT=layer, **MODEL, DURBIN=["a"], RESULTS=model))
+    const, of_a, of_b, of_lagged_a, lag = table_of(
+        run("lag", INPUT=layer, **MODEL, DURBIN=["a"], SE="hc1", RESULTS=model)
+    )
 
     def prediction(a, b):
         return np.linalg.solve(np.eye(n) - lag * W, const + of_a * a + of_b * b + of_lagged_a * W @ a)
@@ -35,14 +37,18 @@ def test_the_fields_sums_and_sentences_of_a_change(change, a_after, b_after, run
     assert_allclose([table["predicted"], table["pred_new"], table["effect"]], [before, after, effect], atol=1e-9)
     assert table["changed"].tolist() == CHOSEN.astype(int).tolist()
     assert got["prediction"] == pytest.approx({"min": before.min(), "mean": before.mean(), "max": before.max()})
+    ends = got["change"].pop("total_low"), got["change"].pop("total_high")
+    means = {"mean": total / n, "mean_at_changed": effect[CHOSEN].mean(), "mean_elsewhere": effect[~CHOSEN].mean()}
     assert got["change"] == pytest.approx(
-        {"features": CHOSEN.sum(), "total": total, "at_changed": there, "elsewhere": elsewhere}
+        {"features": CHOSEN.sum(), "total": total, "at_changed": there, "elsewhere": elsewhere, **means}
     )
-    assert logged(run.log) == [
+    assert logged(run.log)[:3] == [
         f"The predicted y runs from {digits(before.min())} to {digits(before.max())}, with a mean of"
         f" {digits(before.mean())}.",
-        f"Changing {change['CHANGE_FIELD']} at {CHOSEN.sum()} features moves the predictions by {digits(total)} in all:"
-        f" {digits(there)} at those features and {digits(elsewhere)} at the others.",
+        f"Changing {change['CHANGE_FIELD']} at {CHOSEN.sum()} features moves the predictions by {digits(total)} in all"
+        f" ({interval_words(*ends)}): {digits(there)} at those features and {digits(elsewhere)} at the others.",
+        f"The mean effect per feature is {digits(total / n)}: {digits(means['mean_at_changed'])} where"
+        f" {change['CHANGE_FIELD']} changes and {digits(means['mean_elsewhere'])} at the others.",
     ]
 
 
@@ -53,6 +59,8 @@ def test_without_a_lag_a_change_stays_where_it_is_made(tool, run, tmp_path):
     got, table = run.layer("predict", INPUT=layer, MODEL=model, CHANGE_FIELD="b", CHANGE=3, CHANGE_WHERE="q > 0.5")
     assert_allclose(table["effect"], 3 * slope * CHOSEN, atol=1e-12)
     assert got["change"]["elsewhere"] == 0
+    why = {"ols": "it has neither a spatial lag nor a Durbin term", "error": "neighbours share unmeasured influences"}
+    assert logged(run.log)[3].startswith("There is no ripple because") and why[tool] in logged(run.log)[3]
 
 
 def test_a_change_spreads_along_every_lag(run, tmp_path):
@@ -69,4 +77,5 @@ def test_a_rise_of_one_everywhere_is_on_average_the_total_impact(run, tmp_path):
     _, slope, _, lag, _ = table_of(run("sarar", INPUT=layer, **MODEL, RESULTS=model))
     change = run("predict", INPUT=layer, MODEL=model, CHANGE_FIELD="a", CHANGE=1)["change"]
     total = n * slope / (1 - lag)
-    assert change == pytest.approx({"features": n, "total": total, "at_changed": total, "elsewhere": 0})
+    expected = {"features": n, "total": total, "at_changed": total, "elsewhere": 0, "mean": total / n}
+    assert {key: change[key] for key in expected} == pytest.approx(expected) and change["mean_elsewhere"] is None
