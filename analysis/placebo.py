@@ -12,35 +12,56 @@ from ..core.bandwidth.automatic import AutomaticRule, plugin
 from ..core.covariance.hac import Measure, Nearby
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
+from ..core.placebos import Designs, dependence_of
 from ..core.progress import stage, steps
-from ..core.simulation import Placebo
-from . import hac_bandwidth
+from ..core.simulation import Placebo, design_batches, p_values
+from . import calibration, hac_bandwidth
 from .hac_bandwidth import Bandwidth
-from .sample import Ruler
+from .sample import Sample
 from .settings import ErrorSettings
 
 
 @dataclass(frozen=True)
-class FalseAlarms:
-    """By kind of standard error, each rate with its Monte Carlo error. `bandwidth` is the median draw's."""
+class Rates:
+    """By kind of standard error, each rate with its Monte Carlo error."""
 
-    rates: dict[str, float]
-    errors: dict[str, float]
+    rejection: dict[str, float]
+    rejection_se: dict[str, float]
+
+
+@dataclass(frozen=True)
+class FalseAlarms:
+    """`worst` has each kind's highest rate in any design. `bandwidth` is the median draw's."""
+
+    worst: Rates
+    by_design: dict[str, Rates]
     level: float
     draws: int
     bandwidth: Bandwidth
 
 
 def false_alarms(
-    placebo: Placebo, ruler: Ruler, settings: ErrorSettings, notes: Notes, *, draws: int, seed: int, level: float
+    sample: Sample,
+    placebo: Placebo,
+    designs: Sequence[str],
+    settings: ErrorSettings,
+    *,
+    draws: int,
+    seed: int,
+    level: float,
 ) -> FalseAlarms:
-    for rho in (placebo.rho, placebo.rho_x):
+    """The design `sar` is the `placebo` itself. The others take only its weights."""
+    ruler, notes = sample.require_ruler("spatial HAC standard errors need"), sample.notes
+    for rho in (placebo.rho, placebo.rho_x) if "sar" in designs else filter(None, map(dependence_of, designs)):
         if not placebo.w.is_stable(rho):
             low, high = placebo.w.stable_range
             raise SpilloverError(
                 f"A dependence of {rho:g} is outside the stable range of these weights, {low:.3g} to {high:.3g}. Use"
                 " NORMALISE=row."
             )
+    obstacle = calibration.obstacle(sample)
+    if obstacle:
+        notes.remark(f"The calibrated test is left out, as {obstacle}.")
 
     space = ruler.space
     fixed, rule = hac_bandwidth.as_given(settings, space), "given"
@@ -68,11 +89,20 @@ def false_alarms(
             chosen.extend([measure] * len(columns))
             yield columns, [measure]
 
+    def rates_in(name: str) -> Rates:
+        batches = placebo.batches(draws, seed) if name == "sar" else design_batches(named, name, draws, seed)
+        p = [p_values(x, u, bandwidths, settings.hac_kernel, None if obstacle else sample.atlas) for x, u in batches]
+        return _rates({kind: float(np.mean(np.hstack([each[kind] for each in p]) < level)) for kind in p[0]}, draws)
+
     stage("Drawing placebo data", 0.98)
-    p = placebo.p_values(draws, seed, bandwidths, settings.hac_kernel)
-    rates = {kind: float(np.mean(values < level)) for kind, values in p.items()}
-    errors = {kind: float(np.sqrt(rate * (1 - rate) / draws)) for kind, rate in rates.items()}
+    named = Designs(space, placebo.w)
+    by_design = {name: rates_in(name) for name in steps(designs)}
+    kinds = by_design[designs[0]].rejection
+    worst = _rates({kind: max(rates.rejection[kind] for rates in by_design.values()) for kind in kinds}, draws)
     typical = sorted(chosen, key=lambda measure: measure.k or measure.distance)[len(chosen) // 2]
-    return FalseAlarms(
-        rates, errors, level, draws, hac_bandwidth.describe(typical, rule, settings.hac_kernel, ruler.unit)
-    )
+    bandwidth = hac_bandwidth.describe(typical, rule, settings.hac_kernel, ruler.unit)
+    return FalseAlarms(worst, by_design, level, draws, bandwidth)
+
+
+def _rates(rejection: dict[str, float], draws: int) -> Rates:
+    return Rates(rejection, {kind: float(np.sqrt(rate * (1 - rate) / draws)) for kind, rate in rejection.items()})

@@ -8,9 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, slices
+from .calibration.atlas import Atlas
+from .calibration.variance import Calibration
 from .covariance.hac import Measure, smooth
 from .diagnostics.statistic import two_sided
-from .progress import steps
+from .errors import SpilloverError
+from .estimators.linear import LinearFit
+from .placebos import BATCH, Designs
+from .progress import checkpoint, steps
 from .weights.matrix import Weights
 from .weights.multiplier import Multiplier
 
@@ -38,27 +43,62 @@ class Placebo:
     heteroskedasticity: float = 0.0
     distribution: str = "normal"
 
-    def p_values(self, draws: int, seed: int, bandwidths: Bandwidths, kernel: str) -> dict[str, Array]:
-        """The p-value of the slope in each draw, by each kind of standard error."""
+    def batches(self, draws: int, seed: int) -> Iterator[tuple[Array, Array]]:
+        """x and u, with a column for each draw."""
         n = self.w.n
         of_x, of_u = Multiplier([self.w], [self.rho_x]), Multiplier([self.w], [self.rho])
-        found: dict[str, list[Array]] = {"classic": [], "hc1": [], "hac": []}
-        for part in steps(slices(draws, int(np.clip(20_000_000 // n, 20, 200)))):
+        for part in steps(slices(draws, _batch_size(n))):
             # A generator per draw, so that a longer run begins with the draws of a shorter one.
             generators = [np.random.default_rng([seed, draw]) for draw in range(part.start, part.stop)]
-            x = of_x.apply(np.column_stack([rng.standard_normal(n) for rng in generators]), tolerance=1e-5)
-            x = (x - x.mean(axis=0)) / x.std(axis=0)
+            x = _standardised(
+                of_x.apply(np.column_stack([rng.standard_normal(n) for rng in generators]), tolerance=1e-5)
+            )
             y = np.column_stack([innovations(rng, n, self.distribution) for rng in generators])
-            y = of_u.apply(y * np.exp(self.heteroskedasticity / 2 * x), tolerance=1e-5)
-            slope = np.mean(x * y, axis=0)
-            residuals = y - y.mean(axis=0) - slope * x
-            scores = x * residuals / n
-            variance = np.empty(len(slope))
-            for columns, measures in bandwidths(x, residuals):
-                chosen = scores[:, columns]
-                variance[columns] = np.sum(chosen * smooth(chosen, measures, kernel)[0], axis=0)
-            found["classic"].append(two_sided(slope / np.sqrt(np.mean(residuals**2, axis=0) / (n - 2)), n - 2))
-            found["hc1"].append(two_sided(slope / np.sqrt(np.sum(scores**2, axis=0) * n / (n - 2))))
-            # A negative variance would be repaired to about 0, and the test would reject.
-            found["hac"].append(two_sided(slope / np.sqrt(np.maximum(variance, 1e-300))))
-        return {kind: np.concatenate(parts) for kind, parts in found.items()}
+            yield x, of_u.apply(y * np.exp(self.heteroskedasticity / 2 * x), tolerance=1e-5)
+
+
+def design_batches(designs: Designs, name: str, draws: int, seed: int) -> Iterator[tuple[Array, Array]]:
+    """The same for one of the named designs."""
+    for part in steps(slices(draws, _batch_size(designs.n) // BATCH * BATCH)):
+        drawn = [designs.draw(name, np.random.default_rng([seed, at])) for at in range(part.start, part.stop, BATCH)]
+        x, u = np.hstack([x for (x,), _ in drawn]), np.hstack([u for _, u in drawn])
+        yield _standardised(x[:, : part.stop - part.start]), u[:, : part.stop - part.start]
+
+
+def _batch_size(n: int) -> int:
+    return int(np.clip(20_000_000 // n, 20, 200))
+
+
+def _standardised(x: Array) -> Array:
+    spread = x.std(axis=0)
+    if not spread.all():
+        raise SpilloverError("The features are at too few places for this DESIGN: its regressor came out constant.")
+    return (x - x.mean(axis=0)) / spread
+
+
+def p_values(x: Array, y: Array, bandwidths: Bandwidths, kernel: str, atlas: Atlas | None) -> dict[str, Array]:
+    """The p-value of the slope in each draw, by each kind of standard error. x is standardised."""
+    n, slope = len(x), np.mean(x * y, axis=0)
+    residuals = y - y.mean(axis=0) - slope * x
+    scores = x * residuals / n
+    variance = np.empty(len(slope))
+    for columns, measures in bandwidths(x, residuals):
+        chosen = scores[:, columns]
+        variance[columns] = np.sum(chosen * smooth(chosen, measures, kernel)[0], axis=0)
+    found = {
+        "classic": two_sided(slope / np.sqrt(np.mean(residuals**2, axis=0) / (n - 2)), n - 2),
+        "hc1": two_sided(slope / np.sqrt(np.sum(scores**2, axis=0) * n / (n - 2))),
+        # A negative variance would be repaired to about 0, and the test would reject.
+        "hac": two_sided(slope / np.sqrt(np.maximum(variance, 1e-300))),
+    }
+    if atlas:
+        found["calibrated"] = np.array([_calibrated_p(atlas, *draw) for draw in zip(x.T, residuals.T, slope)])
+    return found
+
+
+def _calibrated_p(atlas: Atlas, x: Array, residuals: Array, slope: float) -> float:
+    checkpoint()
+    z = np.column_stack([np.ones(len(x)), x])
+    fit = LinearFit(np.array([0, slope]), residuals.copy(), z / len(x), np.eye(2) * np.sqrt(len(x)))
+    found = Calibration(atlas, fit, z).of(np.array([[0.0, 1.0]]))
+    return float(two_sided(slope / np.sqrt(found.variances[0]), found.df[0]))

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings
-from ..core.notes import counted
+from ..core.notes import counted, listing
 from ..reporting.outcome import Outcome, Section
-from ..reporting.words import STANDARD_ERRORS
+from ..reporting.words import DESIGNS, STANDARD_ERRORS
+from .definition.conditions import is_, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import HAC_BANDWIDTH
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
@@ -17,6 +18,8 @@ from .groups.outputs import REPORTS
 if TYPE_CHECKING:
     from ..analysis.placebo import FalseAlarms
     from ..analysis.reading import Source
+
+_OWN_DESIGN = when(is_("design", "sar"), otherwise="DESIGN={design} has settings of its own. Use DESIGN=sar.")
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,21 @@ class Simulate(Tool):
     title = "Simulate false alarms"
     section = "Diagnostics"
     tags = ("Monte Carlo", "placebo", "size", "Conley", "HAC")
-    up_front = ("rho", "draws", "neighbours", "weights")
+    up_front = ("design", "rho", "draws", "neighbours", "weights")
     headlines = {
         "CLASSIC": Headline("Rejection rate with classic errors", "rejection/classic"),
         "HC1": Headline("Rejection rate with robust errors", "rejection/hc1"),
         "HAC": Headline("Rejection rate with HAC errors", "rejection/hac"),
+        "CALIBRATED": Headline("Rejection rate with calibrated errors", "rejection/calibrated"),
     }
 
+    design: str = parameter(
+        "choice",
+        "Kind of placebo data",
+        "How the two variables depend on place. With all of them, the headline rates are each test's worst.",
+        choices={"sar": "Autoregressions, as set below", **DESIGNS, "all": "Every design but the first, side by side"},
+        added_later=True,
+    )
     rho: float = parameter(
         "number",
         "Spatial dependence",
@@ -45,10 +56,16 @@ class Simulate(Tool):
         0.5,
         above=-1,
         below=1,
+        applies=[_OWN_DESIGN],
     )
     draws: int = parameter("integer", "Draws", "The number of placebo data sets.", 1_000, least=1, most=1_000_000)
     rho_x: float | None = parameter(
-        "number", "Spatial dependence of the regressor", "If not set, the same as the errors'.", above=-1, below=1
+        "number",
+        "Spatial dependence of the regressor",
+        "If not set, the same as the errors'.",
+        above=-1,
+        below=1,
+        applies=[_OWN_DESIGN],
     )
     heteroskedasticity: float = parameter(
         "number",
@@ -57,12 +74,14 @@ class Simulate(Tool):
         0.0,
         least=0,
         most=5,
+        applies=[_OWN_DESIGN],
     )
     distribution: str = parameter(
         "choice",
         "Error distribution",
         "The shape of the innovations.",
         choices={"normal": "Normal", "lognormal": "Skewed (log-normal)", "contaminated": "Normal with 5% outliers"},
+        applies=[_OWN_DESIGN],
     )
     level: float = parameter("number", "Significance level", "The level of the tests.", 0.05, above=0, below=1)
     seed: int = parameter("integer", "Random seed", "The same seed gives the same draws.", 0, least=0)
@@ -79,19 +98,20 @@ class Simulate(Tool):
         from ..reporting import references, sections
 
         sample = read_sample(source, least=5)
-        ruler = sample.require_ruler("spatial HAC standard errors need")
+        sample.require_ruler("spatial HAC standard errors need")
         w = neighbours.weights(sample, self.neighbours)
-        rho_x = source.notes.settled["RHO_X"] = self.rho if self.rho_x is None else self.rho_x
+        rho_x = self.rho if self.rho_x is None else self.rho_x
+        if self.design == "sar":
+            source.notes.settled["RHO_X"] = rho_x
         placebo = Placebo(w, self.rho, rho_x, self.heteroskedasticity, self.distribution)
-        found = false_alarms(
-            placebo, ruler, self.errors, source.notes, draws=self.draws, seed=self.seed, level=self.level
-        )
+        designs = list(DESIGNS) if self.design == "all" else [self.design]
+        found = false_alarms(sample, placebo, designs, self.errors, draws=self.draws, seed=self.seed, level=self.level)
         counts = neighbours.describe(sample, w)
         return Outcome(
             sample,
             {
-                "rejection": found.rates,
-                "rejection_se": found.errors,
+                **vars(found.worst),
+                "designs": found.by_design,
                 "level": found.level,
                 "draws": found.draws,
                 "hac": found.bandwidth,
@@ -99,28 +119,49 @@ class Simulate(Tool):
             },
             findings=_findings(found),
             sections=lambda: [sections.overview(sample, neighbours=counts, bandwidth=found.bandwidth), _rates(found)],
-            references=[references.HAC],
+            references=[references.HAC, references.CALIBRATION],
         )
 
 
 def _findings(found: FalseAlarms) -> list[str]:
-    rates = found.rates
+    rates, several = found.worst.rejection, len(found.by_design) > 1
+    names = {"hc1": "robust ones", "hac": "spatial HAC", "calibrated": "calibrated ones"}
+    parts = [f"{rates['classic']:.1%} of the time with classic standard errors"]
+    parts += [f"{rates[kind]:.1%} with {name}" for kind, name in names.items() if kind in rates]
     said = [
-        f"In {counted(found.draws, 'draw')} with no true effect, a {found.level * 100:g}% test found one"
-        f" {rates['classic']:.1%} of the time with classic standard errors, {rates['hc1']:.1%} with robust ones and"
-        f" {rates['hac']:.1%} with spatial HAC."
+        f"In {counted(found.draws, 'draw')}{' of each design' * several} with no true effect, a test at"
+        f" {found.level * 100:g}% found one {'up to ' * several}{listing(parts)}."
     ]
-    if rates["hac"] - 2 * found.errors["hac"] > 1.5 * found.level:
-        said.append(
-            "With dependence this strong on this map even HAC errors are too small: treat borderline results with"
-            " caution, or fit a spatial error model."
-        )
+
+    def failing(kind: str) -> list[str]:
+        by_design = found.by_design.items()
+        return [name for name, r in by_design if r.rejection[kind] - 2 * r.rejection_se[kind] > 1.5 * found.level]
+
+    if "calibrated" in rates and failing("calibrated"):
+        where = f"In {listing(failing('calibrated'), most=12)}" if several else "With such dependence on this map"
+        said.append(f"{where} even calibrated errors are too small: treat borderline results with caution.")
+    elif failing("hac"):
+        cure = "use calibrated ones" if "calibrated" in rates else "treat borderline results with caution"
+        said.append(f"With such dependence on this map, spatial HAC errors are too small: {cure}.")
     return said
 
 
 def _rates(found: FalseAlarms) -> Section:
     from ..reporting import plots
 
-    rows = [[STANDARD_ERRORS[kind], f"{rate:.1%}", f"{found.errors[kind]:.1%}"] for kind, rate in found.rates.items()]
-    header = ["Standard errors", "Rejection rate", "Monte Carlo error"]
-    return Section("False alarms", header, rows, chart=lambda: plots.false_alarms(found))
+    worst = found.worst
+    if len(found.by_design) == 1:
+        header = ["Standard errors", "Rejection rate", "Monte Carlo error"]
+        rows = [
+            [STANDARD_ERRORS[kind], f"{rate:.1%}", f"{worst.rejection_se[kind]:.1%}"]
+            for kind, rate in worst.rejection.items()
+        ]
+        return Section("False alarms", header, rows, chart=lambda: plots.false_alarms(found))
+    rows = [
+        [name, *(f"{rate:.1%}" for rate in r.rejection.values()), DESIGNS[name]] for name, r in found.by_design.items()
+    ]
+    header = ["Design", *worst.rejection, "Kind of data"]
+    error = f"The Monte Carlo error of a rate is at most {0.5 / found.draws**0.5:.1%}."
+    return Section(
+        "False alarms", header, rows, (0, len(header) - 1), (error,), lambda: plots.false_alarms_by_design(found)
+    )
