@@ -1,0 +1,107 @@
+"""Print the tables of docs/honesty.md, and say which targets are missed."""
+
+import argparse
+import json
+import multiprocessing
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from spillover.core import blas
+from spillover.reporting.words import DESIGNS
+
+from ..papers.comparison import markdown
+from . import choices, clusters, lags, maps, peer, predictions, slopes
+
+GRID = [(name, design, regressors) for design in DESIGNS for name in maps.NAMES for regressors in (1, 5)]
+# Each part's function, its cases, and the share of the draws that it makes.
+PARTS = {
+    "slopes": (slopes.measure, GRID, 1),
+    "spillovers": (choices.false_spillovers, GRID, 1),
+    "choices": (choices.true_models, [(name, truth) for name in maps.NAMES for truth in choices.TRUTHS], 1),
+    "clusters": (clusters.measure, [(name, noise, "binary") for name in maps.NAMES for noise in clusters.NOISE], 1),
+    "unequal": (clusters.measure, [("Baltimore", noise, "inverse") for noise in clusters.NOISE], 1),
+    "impacts": (lags.impacts, GRID, 1),
+    "predictions": (
+        predictions.measure,
+        [("Baltimore", d, tool) for d in ("none", "sar 0.8", "exponential") for tool in ("ols", "lag", "sarar")],
+        0.2,
+    ),
+    "peer": (peer.measure, [("Baltimore", design) for design in DESIGNS], 0.4),
+}
+
+
+def target(measure, case):
+    """The most that a rate may be, or None."""
+    if measure == "ols":
+        return 0.12 if case[1] == "regions" else 0.07
+    if measure in ("false lag", "impact, lag", "impact, sarar"):
+        return None if case[1] == "regions" else 0.07
+    return {"false spillover": 0.07, "any cluster": 0.06}.get(measure)
+
+
+def misses(found):
+    """Figures that are beyond their target by more than two Monte Carlo errors."""
+    for measure, cases in found.items():
+        for case, figures in cases.items():
+            most, rate, draws = target(measure, case), figures["rate"], figures["draws"]
+            if most and rate > most + 2 * np.sqrt(most * (1 - most) / draws):
+                yield f"{measure}, {case}: {rate:.1%} against at most {most:.0%}"
+            if measure == "right model" and case[0] == "Boston" and rate < 0.75 - 2 * np.sqrt(0.75 * 0.25 / draws):
+                yield f"{measure}, {case}: {rate:.1%} against at least 75%"
+            # The 95% point of the size of a normal error is known to a share of 0.95 / √draws.
+            widest = 1.12 if case[1] == "none" else 1.5
+            if measure == "ols" and figures["width"] > widest * (1 + 2 * 0.95 / draws**0.5):
+                yield f"{measure}, {case}: width {figures['width']:.2f} against at most {widest}"
+
+
+def table(measure, cases):
+    """A column for each map, and a row for each design. Figures for one regressor and for five share a cell."""
+    cells = defaultdict(list)
+    for (name, *rest), figures in cases.items():
+        text = f"{100 * figures['rate']:.1f}"
+        text += f" ({figures['width']:.2f})" if "width" in figures else ""
+        text += f" [{figures['withheld']:.0%} withheld]" if figures.get("withheld", 0) >= 0.05 else ""
+        cells[", ".join(part for part in rest if isinstance(part, str)), name].append(text)
+    rows, names = (list(dict.fromkeys(key[side] for key in cells)) for side in (0, 1))
+    return markdown([measure, *names], [[row, *(" · ".join(cells[row, name]) for name in names)] for row in rows])
+
+
+def work(job):
+    part, case, draws = job
+    with blas.on_one_thread():
+        return job, PARTS[part][0](*case, draws)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"Any of {', '.join(PARTS)}. Default: all.")
+    parser.add_argument("--draws", type=int, default=1_000)
+    parser.add_argument("--processes", type=int, default=multiprocessing.cpu_count())
+    parser.add_argument("--keep", type=Path, help="A file that collects the figures, so that a stopped run can go on.")
+    options = parser.parse_args()
+    jobs = [(p, case, round(options.draws * PARTS[p][2])) for p in options.parts or PARTS for case in PARTS[p][1]]
+    kept = options.keep.read_text().splitlines() if options.keep and options.keep.exists() else []
+    done = {(part, tuple(case), draws): figures for (part, case, draws), figures in map(json.loads, kept)}
+    with multiprocessing.Pool(options.processes) as pool:
+        for job, figures in pool.imap_unordered(work, [job for job in jobs if job not in done]):
+            done[job] = figures
+            print(f"{sum(job in done for job in jobs)} of {len(jobs)}", end="\r", file=sys.stderr)
+            if options.keep:
+                with options.keep.open("a") as file:
+                    print(json.dumps([job, figures]), file=file)
+
+    found = defaultdict(dict)
+    for job in jobs:
+        for measure, figures in done[job].items():
+            found[measure][job[1]] = {**figures, "draws": job[2]}
+    print("Per cent of draws, with one regressor · with five. In brackets, the interval's width.", end="\n\n")
+    print("\n\n".join(table(measure, cases) for measure, cases in found.items()), end="\n\n")
+    missed = list(misses(found))
+    print("\n".join(["Missed:", *missed]) if missed else "Every target holds.")
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,58 @@
+"""True impacts and slopes that lie outside their intervals, where there is a lag."""
+
+from dataclasses import replace
+
+import numpy as np
+from spillover.analysis import lag_inference, model_impacts, uncertainty
+from spillover.analysis.estimation import estimate
+from spillover.core.diagnostics.impacts import Averages
+from spillover.core.weights.multiplier import Multiplier
+
+from . import maps, slopes
+
+LAG = 0.4
+
+
+def true_slope(regressors):
+    return 1.0 if regressors == 1 else 0.4
+
+
+def tested_lag(model, known):
+    """Both tools make the same test, so an interval that is `known` serves again if it holds the estimate."""
+    value = model.fit.coefficients[-1]
+    if known and known.accepted.low is not None and known.accepted.low <= value <= known.accepted.high:
+        return replace(known, estimate=value)
+    return lag_inference.of_model(model).combined
+
+
+def total_impact(model, lag):
+    """The first regressor's interval. Rows of W sum to 1, so totals need none of the direct impacts' traces."""
+    gain = 1 / (1 - lag.estimate)
+    averages = Averages(np.array([[1.0, 0], [0, 0]]), np.array([[gain, gain**2]] * 2))
+    impacts = model_impacts.Impacts(
+        ["x1"], np.full(3, gain * model.coefficients[1]), np.zeros((3, 0)), averages, np.array([[1, -1]])
+    )
+    carried = uncertainty.carry(model, lag, impacts)
+    return carried.low[2], carried.high[2]
+
+
+def impacts(name, design, regressors, draws):
+    """With a true lag. A model that withholds its impacts claims nothing; one with no interval counts as a miss."""
+    place, beta = maps.load(name), true_slope(regressors)
+    spread, missed, pairs = Multiplier([place.w], [LAG]), {"lag": [], "sarar": []}, {"het": [], "calibrated": []}
+    for x, u in place.draws(design, regressors, draws, "lag"):
+        data = place.data(spread.apply(beta * x.sum(axis=1) + u), x)
+        models = {"lag": estimate(data, "iv", [place.w]), "sarar": estimate(data, "het", [place.w], place.w)}
+        lag = None
+        for tool, model in models.items():
+            if not model.withheld:
+                lag = tested_lag(model, lag)
+                low, high = total_impact(model, lag)
+                missed[tool].append(low is None or not low <= beta / (1 - LAG) <= high)
+        for kind, found in pairs.items():
+            found.append(slopes.slope(models["sarar"], kind))
+    found = {
+        f"impact, {t}": {"rate": sum(m) / max(len(m), 1), "withheld": 1 - len(m) / draws} for t, m in missed.items()
+    }
+    found["sarar"], found["sarar, calibrated"] = (slopes.summary(each, beta) for each in pairs.values())
+    return found

@@ -1,0 +1,65 @@
+"""The maps, and models on them. Each map is read once, and its draws then take the same steps as a tool's run."""
+
+import functools
+import zlib
+from dataclasses import replace
+from pathlib import Path
+
+import geopandas
+import numpy as np
+from spillover.analysis import neighbours, variables
+from spillover.analysis.reading import Source
+from spillover.analysis.settings import Needs, NeighbourSettings, SampleSettings, VariableSettings
+from spillover.analysis.terms import Kind, Term
+from spillover.core.notes import Notes
+from spillover.core.placebos import BATCH, Designs
+from spillover.standalone.layers import open_layer
+
+DATA = Path(__file__).resolve().parents[2] / "tests" / "data"
+FILES = {"Baltimore": "baltim.shp", "Boston": "boston.gpkg", "Earthquakes": "quakes.gpkg"}
+NAMES = (*FILES, "Uniform")
+
+
+def shapes(name):
+    if name in FILES:
+        return geopandas.read_file(DATA / FILES[name]).geometry
+    return geopandas.GeoSeries.from_xy(*np.random.default_rng(0).uniform(0, 10_000, (2, 3_000)), crs=32619)
+
+
+class Map:
+    """Arrays follow the sample's order of rows. `w` links each feature to its 8 nearest."""
+
+    def __init__(self, name):
+        self.name, self.shapes, notes = name, shapes(name), Notes()
+        filler = dict(zip("yx", np.random.default_rng(0).normal(size=(2, len(self.shapes)))))
+        layer = open_layer(geopandas.GeoDataFrame(filler, geometry=self.shapes), notes)
+        prepared = variables.prepare(Source(layer, SampleSettings(), Needs(), notes), VariableSettings("y", ("x",)))
+        self.sample, self._template = prepared.sample, variables.build(prepared, None)
+        self.n, self.w = self.sample.n, self.weights()
+        self.designs = Designs(self.sample.ruler.space, self.w)
+
+    def weights(self, **settings):
+        return neighbours.weights(self.sample, NeighbourSettings(**settings))
+
+    def data(self, y, x):
+        """For y on an intercept and the columns of x, which are called x1, x2 and so on."""
+        terms = [self._template.terms[0], *(Term(f"x{j + 1}", Kind.NUMBER) for j in range(x.shape[1]))]
+        return replace(self._template, y=y, x=np.column_stack([np.ones(self.n), x]), terms=terms, exogenous=len(terms))
+
+    def frame(self, **fields):
+        """A layer for the tools themselves."""
+        return geopandas.GeoDataFrame(fields, geometry=self.shapes.iloc[self.sample.rows].values)
+
+    def generator(self, *purpose):
+        return np.random.default_rng(zlib.crc32(repr((self.name, *purpose)).encode()))
+
+    def draws(self, design, regressors, count, purpose=""):
+        """Pairs of regressors and error."""
+        rng = self.generator(design, regressors, purpose)
+        for done in range(0, count, BATCH):
+            x, u = self.designs.draw(design, rng, regressors)
+            for d in range(min(BATCH, count - done)):
+                yield np.column_stack([each[:, d] for each in x]), u[:, d].copy()
+
+
+load = functools.cache(Map)

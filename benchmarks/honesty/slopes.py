@@ -1,0 +1,38 @@
+"""False slopes, and the width of their intervals."""
+
+import numpy as np
+from spillover.analysis import calibration, standard_errors
+from spillover.analysis.estimation import estimate
+from spillover.analysis.settings import ErrorSettings
+
+from . import maps
+
+
+def slope(model, kind):
+    """The first regressor's estimate, and the margin of its 95% interval."""
+    if kind == "calibrated":  # the others' errors are not needed
+        margins = calibration.of_model(model).of(np.eye(model.z.shape[1])[1:2]).margins
+        return model.coefficients[1], margins[0]
+    errors = standard_errors.covariance(model, kind, ErrorSettings(), np.empty((0, len(model.terms))), False)
+    found = errors.of_coefficients(model)["x1"]
+    return found.estimate, found.high - found.estimate
+
+
+def summary(pairs, truth=0.0):
+    """How often the truth is rejected, and the median margin over that of one who knows how the estimates spread."""
+    estimates, margins = np.transpose(pairs)
+    misses = np.abs(estimates - truth)
+    return {"rate": float(np.mean(misses > margins)), "width": float(np.median(margins) / np.quantile(misses, 0.95))}
+
+
+def measure(name, design, regressors, draws, models=("ols", "error")):
+    place, found = maps.load(name), {}
+    for x, u in place.draws(design, regressors, draws):
+        data = place.data(u, x)
+        if "ols" in models:
+            found.setdefault("ols", []).append(slope(estimate(data), "calibrated"))
+        if "error" in models:
+            model = estimate(data, "het", m=place.w)
+            found.setdefault("error", []).append(slope(model, "het"))
+            found.setdefault("error, calibrated", []).append(slope(model, "calibrated"))
+    return {model: summary(pairs) for model, pairs in found.items()}

@@ -1,0 +1,91 @@
+"""A small seeded version of scripts/honesty. docs/honesty.md has the full run."""
+
+import sys
+
+import numpy as np
+import pytest
+from fronts import ROOT
+
+pytestmark = pytest.mark.standalone
+sys.path.insert(0, str(ROOT))
+
+
+@pytest.fixture(scope="module")
+def bench():
+    from benchmarks.honesty import __main__ as parts
+
+    return parts
+
+
+def at_most(target, draws):
+    return target + 2 * np.sqrt(target * (1 - target) / draws)
+
+
+@pytest.mark.parametrize(
+    "name, design, regressors, widest",
+    [("Boston", "none", 5, 1.12), ("Baltimore", "random walk", 1, 1.5), ("Earthquakes", "smooth", 5, 1.5)],
+)
+def test_false_slopes_and_widths(name, design, regressors, widest, bench):
+    found = bench.slopes.measure(name, design, regressors, 300, models=["ols"])["ols"]
+    assert 0 < found["rate"] <= at_most(0.07, 300) and 0.85 < found["width"] < widest * (1 + 1.9 / 300**0.5)
+
+
+def test_false_lags_and_spillovers(bench):
+    found = bench.choices.false_spillovers("Boston", "sar 0.8", 5, 200)
+    assert found["false lag, robust errors"]["rate"] > 0.3
+    assert max(found["false lag"]["rate"], found["false spillover"]["rate"]) <= at_most(0.07, 200)
+
+
+def test_regressors_that_explain_nothing_do_not_make_a_lag(bench):
+    from spillover.analysis import estimation, lag_inference
+
+    place = bench.maps.load("Earthquakes")
+    models = (estimation.estimate(place.data(u, x)) for x, u in place.draws("sar 0.95", 15, 100))
+    assert np.mean([lag_inference.test_of_missing_lag(m, place.w).p(0.0) < 0.05 for m in models]) <= at_most(0.07, 100)
+
+
+def test_true_impacts_lie_inside_their_intervals(bench):
+    found = bench.lags.impacts("Baltimore", "sar 0.8", 1, 160)
+    assert max(found["impact, lag"]["rate"], found["impact, sarar"]["rate"]) <= 0.07
+
+
+@pytest.mark.parametrize("truth", ["ols", "error", "ols + Durbin", "error + Durbin", "lag", "sarar"])
+def test_auto_picks_the_true_model(truth, bench):
+    assert bench.choices.true_models("Boston", truth, 60)["right model"]["rate"] >= 1 - at_most(0.25, 60)
+
+
+@pytest.mark.parametrize("noise", ["normal", "lognormal", "counts"])
+def test_noise_has_no_clusters_and_a_hot_spot_is_found(noise, bench):
+    found = bench.clusters.measure("Boston", noise, "binary", 300)
+    assert found["any cluster"]["rate"] <= 0.06
+    assert found["hot spot found"]["rate"] > (0.25 if noise == "lognormal" else 0.8)
+
+
+def test_predictions_and_effects_lie_inside_their_intervals(bench):
+    found = bench.predictions.measure("Baltimore", "sar 0.5", "lag", 40)
+    assert 0 < found["prediction"]["rate"] <= at_most(0.05, 40) >= found["effect"]["rate"]
+
+
+def test_the_benchmark_measures_what_the_tools_report(bench):
+    import spillover
+    from spillover.analysis import estimation, lag_inference
+
+    place = bench.maps.load("Boston")
+    x, u = next(place.draws("sar 0.8", 2, 1))
+    y = x.sum(axis=1) + u
+    layer, given = place.frame(y=y, x1=x[:, 0], x2=x[:, 1]), {"formula": "y ~ x1 + x2"}
+    estimate, margin = bench.slopes.slope(estimation.estimate(place.data(y, x)), "calibrated")
+    assert spillover.ols(layer, **given).coefficients["high"]["x1"] == pytest.approx(estimate + margin)
+    for tool, model in {"lag": ("iv", [place.w]), "sarar": ("het", [place.w], place.w)}.items():
+        model = estimation.estimate(place.data(y, x), *model)
+        total = getattr(spillover, tool)(layer, **given).to_dict()["impacts"]["x1"]["total"]
+        ends = bench.lags.total_impact(model, lag_inference.of_model(model).combined)
+        assert ends == pytest.approx((total["low"], total["high"]))
+
+
+def test_a_missed_target_is_named(bench):
+    def figures(rate, width):
+        return {("Boston", "none", 1): {"rate": rate, "width": width, "draws": 1_000}}
+
+    assert not list(bench.misses({"ols": figures(0.086, 1.18)}))
+    assert len(list(bench.misses({"ols": figures(0.087, 1.19)}))) == 2
