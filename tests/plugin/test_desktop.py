@@ -25,7 +25,7 @@ def test_from_the_menu_through_real_dialogs_to_styled_layers(tmp_path):
     fit, clusters, links = seen["auto"], seen["moran"], seen["weights"]
     assert (fit["name"], fit["count"], fit["field"]) == ("Residuals of CMEDV", 506, "resid_std")
     assert (fit["colours"][0], fit["colours"][-1]) == ("#b2182b", "#2166ac") and "Residual clusters" in fit["styles"]
-    assert "Fitted value" in fit["aliases"] and "LM tests" in fit["log"] and fit["report"] > 10_000
+    assert "Fitted value" in fit["aliases"] and "these data cannot tell" in fit["log"] and fit["report"] > 10_000
     assert clusters["field"] == "lisa_class" and clusters["colours"][:2] == ["#d7191c", "#2c7bb6"]
     assert "Cluster type" in clusters["aliases"] and (links["count"], links["colours"]) == (2_910, ["#2166ac"])
     assert not (tmp_path / "never.json").exists()
@@ -43,21 +43,31 @@ def test_the_model_of_residual_clusters(run, tmp_path):
     found, fit = tmp_path / "clusters.gpkg", tmp_path / "fit.gpkg"
     outputs = {"clusters:Residual clusters": found, "lag:Fitted layer": fit, "lag:Report": tmp_path / "report.html"}
     run_model(MODELS / "residual_clusters.model3", outputs)
-    k = run("bandwidth", INPUT=TRACTS, FORMULA=FORMULA, RULES=["auto"])["hac"]["k"]
-    assert run.outputs["HAC_K"] == k
-    table = run.layer("lag", INPUT=TRACTS, FORMULA=FORMULA, HAC_K=k)[1]
+    table = run.layer("lag", INPUT=TRACTS, FORMULA=FORMULA)[1]
+    assert "Calibrated on this map" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert columns(fit)["hac_share"] == pytest.approx(table["hac_share"])
     expected = [own for own, kind in zip(table["ID"], table["lisa_class"]) if kind in ("high-high", "low-low")]
     assert columns(found)["ID"].tolist() == expected != []
 
 
+def test_a_number_from_one_step_feeds_the_next(run, tmp_path):
+    """The first release's example passes the bandwidth tool's HAC_K on to a model."""
+    outputs = {"clusters:Residual clusters": tmp_path / "a.gpkg", "lag:Fitted layer": tmp_path / "fit.gpkg"}
+    run_model(ROOT / "tests/releases/0.1.0/residual_clusters.model3", outputs | {"lag:Report": tmp_path / "r.html"})
+    k = run("bandwidth", INPUT=TRACTS, FORMULA=FORMULA, RULES=["auto"])["hac"]["k"]
+    assert run.outputs["HAC_K"] == k
+    table = run.layer("lag", INPUT=TRACTS, FORMULA=FORMULA, HAC_K=k)[1]
+    assert columns(tmp_path / "fit.gpkg")["hac_share"] == pytest.approx(table["hac_share"])
+
+
 def test_the_model_of_a_ripple_effect(tmp_path):
-    change = {"FIELD": "RM", "CHANGE": 1, "WHERE": 'TOWN == "Cambridge"'}
+    change = {"FIELD": "CRIM", "CHANGE": -1, "WHERE": 'TOWN == "Cambridge"'}
     outputs = {"predict:Ripple effect": tmp_path / "out.gpkg", "fit:Report": tmp_path / "report.html"}
     run_model(MODELS / "ripple_effect.model3", change | outputs)
     table = columns(tmp_path / "out.gpkg")
     there = table["TOWN"] == "Cambridge"
     assert table["effect"][there].min() > table["effect"][~there].max() > 0
+    assert (table["eff_low"][there] > 0).all()
 
 
 def test_a_choice_given_by_name_survives_saving_a_model(run, tmp_path):
