@@ -10,6 +10,8 @@ import town
 from fronts import IN_QGIS
 
 MODEL = {"FORMULA": "y ~ a + b", "K": 5}
+PUBLISHED = {"SE": "published"}
+BY_LM = {"CHOOSE_BY": "lm"}
 ENDOGENOUS = {"ENDOGENOUS": ["e"], "INSTRUMENTS": ["q", "r"]}
 # With dependence and unequal variance, the three kinds of standard error reject at rates that are far apart.
 SIMULATION = {"K": 5, "RHO": 0.7, "HETEROSKEDASTICITY": 3, "DRAWS": 200, "LEVEL": 0.1, "HAC_K": 30}
@@ -29,6 +31,10 @@ def digits(value, count=4):
     if value is None:
         return ""
     return f"{value:,.0f}" if abs(value) >= 10 ** (count - 1) else f"{value:.{count}g}"
+
+
+def interval_words(low, high):
+    return f"95% interval: {digits(low, 3)} to {digits(high, 3)}"
 
 
 def p_cell(p):

@@ -60,7 +60,7 @@ def test_the_automatic_bandwidth_is_eight_times_the_ring_at_which_likeness_ends(
     places = np.column_stack([hamlet * 1_000, 0 * hamlet]) + random.uniform(0, 10, (len(hamlet), 2))
     # Hamlets side by side differ, so chance cannot carry the likeness farther.
     fields = {"y": ((-1.0) ** hamlet).tolist(), "a": random.normal(size=len(hamlet)).tolist()}
-    got = run("ols", INPUT=write_gpkg(tmp_path / "in.gpkg", fields, points(places)), FORMULA="y ~ a")
+    got = run("ols", INPUT=write_gpkg(tmp_path / "in.gpkg", fields, points(places)), FORMULA="y ~ a", SE="hac")
     ring = {5: 4, 9: 9, 15: 14}[size]
     assert (got["residual_range"]["neighbours"], got["hac"]["k"]) == (ring, 8 * ring)
 
@@ -72,7 +72,7 @@ def test_each_rule_gives_a_model_the_errors_that_the_bandwidth_tool_shows(given,
         ratios = dense.adaptive(xy, found["k"]) if found["k"] else dense.distances(xy) / found["distance"]
         expected = np.diag(dense.hac(t, RESIDUALS, ratios)) ** 0.5
         assert list(found["se"].values()) == pytest.approx(expected)
-        assert table_of(run("ols", **given, HAC_RULE=rule), "se") == pytest.approx(expected)
+        assert table_of(run("ols", **given, SE="hac", HAC_RULE=rule), "se") == pytest.approx(expected)
     curve = [dense.hac(t, RESIDUALS, dense.adaptive(xy, k))[1, 1] ** 0.5 for k in got["sensitivity"]["k"]]
     assert got["sensitivity"]["se"]["a"] == pytest.approx(curve) and got["sensitivity"]["conclusions"]["a"] == "always"
 

@@ -8,7 +8,7 @@ from fronts import table_of
 from numpy.testing import assert_allclose
 from samples import least_squares, said, write_csv
 from scipy import stats
-from shown import MODEL, town_with, two_files
+from shown import BY_LM, MODEL, town_with, two_files
 from textbook import process
 from town import M, W, X, a, b, e, n, one, q, r, xy, y
 
@@ -65,7 +65,9 @@ def test_the_instruments_go_up_to_the_order_that_is_asked(tool, model, error, or
     outcome = process(0.5, error)
     z = np.column_stack([one, X, W @ outcome])
     h = dense.instruments(X, W, order=order)
-    got = run(tool, INPUT=town_with(run, y=outcome), **MODEL, INSTRUMENT_ORDER=order)
+    got = run(
+        tool, INPUT=town_with(run, y=outcome), **MODEL, INSTRUMENT_ORDER=order, **(BY_LM if tool == "auto" else {})
+    )
     expected = dense.sarar_het(outcome, z, h, W)[0] if model == "sarar" else outcome @ dense.influence(z, h)
     assert_allclose(table_of(got), expected, rtol=1e-6)
 
@@ -101,6 +103,7 @@ def test_impacts_and_their_errors(tool, given, run, tmp_path):
     weights = [w, M / 2] if tool == "multilag" else [w]
     files = [town.gwt(tmp_path / f"{i}.gwt", matrix) for i, matrix in enumerate(weights)]
     del given["K"]
+    given["SE"] = "published" if tool == "ols" else "auto"  # with no lag, impacts are calibrated one by one
     got = run(tool, **given, WEIGHTS=files if tool == "multilag" else files[0], NORMALISE="none", DURBIN=["a"])
     estimates, lags = table_of(got), len(weights) * (tool != "ols")
     for name, effect in {
@@ -165,13 +168,14 @@ def test_several_lags_with_their_joint_test(method, given, run, tmp_path):
 def test_auto_finds_the_model_that_made_the_data(model, lag, error, given, run, tmp_path):
     u = np.linalg.solve(np.eye(n) - error * W, q)
     given["INPUT"] = town.layer(tmp_path, "made", y=np.linalg.solve(np.eye(n) - lag * W, 2 * a - 2 * b + u))
-    got = run("auto", **given)
+    given["SE"] = "published"
+    got = run("auto", **given, **BY_LM)
     assert got["choice"]["model"] == model and "LM tests" in got["choice"]["explanation"]
     assert got["coefficients"] == run(model, **given)["coefficients"]
 
 
 def test_auto_with_an_endogenous_regressor(given, run):
-    got = run("auto", **given, ENDOGENOUS=["e"], INSTRUMENTS=["q", "r"])
+    got = run("auto", **given, **BY_LM, ENDOGENOUS=["e"], INSTRUMENTS=["q", "r"])
     assert got["model"] in ("lag", "sarar") and "do not hold with endogenous" in got["choice"]["explanation"]
 
 

@@ -8,7 +8,7 @@ from fronts import columns, table_of
 from numpy.testing import assert_allclose
 from samples import shapes_in, wkb
 from scipy import stats
-from shown import ENDOGENOUS, MODEL, two_files
+from shown import ENDOGENOUS, MODEL, PUBLISHED, two_files
 from town import W, X, a, b, n, one, xy, y
 
 # The unrelated r has a p-value that is far from 0.
@@ -25,7 +25,8 @@ def assert_inference(entry, distribution):
     low, high = estimate + se * distribution.ppf([0.025, 0.975])
     expected = {"estimate": estimate, "se": se, "z": estimate / se, "low": low, "high": high}
     expected["p"] = 2 * distribution.sf(abs(estimate / se))
-    assert entry == pytest.approx(expected, rel=1e-7, abs=0)
+    assert {key: entry[key] for key in expected} == pytest.approx(expected, rel=1e-7, abs=0)
+    assert entry["df"] == (None if distribution is stats.norm else distribution.args[0])
 
 
 @pytest.mark.parametrize(
@@ -34,12 +35,12 @@ def assert_inference(entry, distribution):
         *(("ols", {"SE": kind}) for kind in ("hac", "hc0", "hc1", "hc2", "hc3")),
         ("ols", {"CLUSTER": "g"}),
         ("ols", {"SE": "classic", "ENDOGENOUS": ["e"], "INSTRUMENTS": ["q"]}),
-        ("lag", {}),
+        ("lag", PUBLISHED),
         ("lag", {"SE": "classic"}),
         ("lag", {"METHOD": "ml"}),
         *(("error", {"METHOD": method}) for method in ("het", "het-short", "hom", "ml")),
-        ("sarar", {}),
-        ("auto", {}),
+        ("sarar", PUBLISHED),
+        ("auto", PUBLISHED),
     ],
 )
 def test_coefficients_are_judged_by_the_normal_distribution(tool, more, layer, run):
@@ -47,6 +48,16 @@ def test_coefficients_are_judged_by_the_normal_distribution(tool, more, layer, r
     assert_allclose(table_of(got, "se"), np.diag(got["covariance"]) ** 0.5)
     for entry in got["coefficients"].values():
         assert_inference(entry, stats.norm)
+
+
+@pytest.mark.parametrize("tool, more", [("ols", {}), ("auto", {}), ("error", {"SE": "calibrated"})])
+def test_calibrated_errors_use_students_t_on_each_ones_own_degrees_of_freedom(tool, more, layer, run):
+    got = run(tool, INPUT=town.layer(run.folder, "plain", y=2 * a + town.u), **WITH_NOISE, DURBIN=["a"], **more)
+    assert_allclose(table_of(got, "se"), np.diag(got["covariance"]) ** 0.5)
+    got["coefficients"].pop("spatial_error", None)
+    for entry in [*got["coefficients"].values(), *got["impacts"]["a"].values()]:
+        assert 3 <= entry["df"] < 20
+        assert_inference(entry, stats.t(entry["df"]))
 
 
 @pytest.mark.parametrize("formula, terms", [("y ~ a + b + r", 4), ("y ~ a + r - 1", 2), ("y ~ r + C(g)", 26)])
@@ -59,7 +70,7 @@ def test_classic_least_squares_uses_students_t(formula, terms, layer, run):
 
 @pytest.mark.parametrize("tool", ["error", "sarar"])
 def test_a_coefficient_with_no_standard_error_has_no_test(tool, layer, run):
-    found = run(tool, INPUT=layer, **WITH_NOISE, METHOD="kp")["coefficients"]
+    found = run(tool, INPUT=layer, **WITH_NOISE, METHOD="kp", **PUBLISHED)["coefficients"]
     rho = found.pop("spatial_error")
     assert [rho[key] for key in ("se", "z", "p", "low", "high")] == [None] * 5
     for entry in found.values():
@@ -70,10 +81,10 @@ def test_a_coefficient_with_no_standard_error_has_no_test(tool, layer, run):
     "tool, more, distribution",
     [
         ("ols", {"SE": "classic"}, stats.t(n - 7)),
-        ("ols", {}, stats.norm),
+        ("ols", PUBLISHED, stats.norm),
         ("lag", {"SE": "classic"}, stats.norm),
         ("error", {}, stats.norm),
-        ("sarar", {}, stats.norm),
+        ("sarar", PUBLISHED, stats.norm),
     ],
 )
 def test_impacts_are_judged_as_the_coefficients_are(tool, more, distribution, layer, run):
@@ -86,6 +97,7 @@ def test_impacts_are_judged_as_the_coefficients_are(tool, more, distribution, la
 
 def test_an_impact_that_is_zero_by_construction_has_no_test(layer, run):
     indirect = run("ols", INPUT=layer, **MODEL, DURBIN=["a"])["impacts"]["b"]["indirect"]
+    del indirect["df"]
     assert indirect == {"estimate": 0, "se": 0, "z": None, "p": None, "low": 0, "high": 0}
 
 
@@ -124,7 +136,7 @@ def test_the_coefficient_table_holds_each_number_under_its_name(layer, run, tmp_
     got = run("sarar", INPUT=layer, **MODEL, **ENDOGENOUS, METHOD="kp", COEFFICIENTS=tmp_path / "terms.gpkg")
     table = columns(tmp_path / "terms.gpkg")
     assert table["term"].tolist() == ["const", "a", "b", "e", "spatial_lag", "spatial_error"]
-    for key in ("estimate", "se", "z", "p", "low", "high"):
+    for key in ("estimate", "se", "z", "p", "low", "high", "df"):
         np.testing.assert_array_equal(table[key], table_of(got, key), err_msg=key)
 
 
@@ -151,7 +163,10 @@ def test_the_links_of_a_file_keep_the_files_distances(layer, run, tmp_path):
 
 def test_the_monte_carlo_error_of_a_rejection_rate_is_binomial(layer, run):
     got = run("simulate", INPUT=layer, K=5, RHO=0.7, DRAWS=80)
-    assert set(got["rejection"]) == {"classic", "hc1", "hac"} and (got["draws"], got["level"]) == (80, 0.05)
+    assert set(got["rejection"]) == {"classic", "hc1", "hac", "calibrated"} and (got["draws"], got["level"]) == (
+        80,
+        0.05,
+    )
     for kind, rate in got["rejection"].items():
         assert 0 < rate < 1 and rate * 80 == pytest.approx(round(rate * 80))
         assert got["rejection_se"][kind] == pytest.approx(stats.binom.std(80, rate) / 80)

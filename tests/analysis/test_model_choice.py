@@ -1,13 +1,15 @@
-"""The rule by which `auto` chooses a model, with p-values just on each side of 5%."""
+"""The rule by which `auto` chooses a model under CHOOSE_BY=lm, with p-values just on each side of 5%."""
 
 import dense
 import numpy as np
 import pytest
+import shown
 import textbook
-from shown import ENDOGENOUS, MODEL, p_words, remarks, town_with
+from shown import BY_LM, ENDOGENOUS, p_words, remarks, town_with
 from textbook import NOISE, p_of, process, tuned, tuned_pair, z_of
 from town import FIELDS, W, X, a, b, e, n, one, q, r
 
+MODEL = shown.MODEL | BY_LM
 DESIGN = np.column_stack([one, X])
 CONCLUSIONS = {
     "ols": "So least squares is kept.",
@@ -73,7 +75,7 @@ def test_then_the_robust_tests_decide(lag, error, model, verdict, run):
 
 
 def test_the_error_model_is_taken_where_a_lag_cannot_be_told_from_it(run):
-    got = run("auto", INPUT=town_with(run, y=process(lag=0.6)), FORMULA="y ~ 1", K=5)
+    got = run("auto", INPUT=town_with(run, y=process(lag=0.6)), FORMULA="y ~ 1", K=5, **BY_LM)
     assert_chosen(got, "error", "cannot tell the two apart, and the error model assumes less")
 
 
@@ -105,7 +107,7 @@ def test_where_no_lag_is_identified_the_residuals_decide(p, model, run):
 
     shared = tuned(lambda shared: textbook.anselin_kelejian(outcome(shared), z, h, w), z_of(p), 0, 2)
     layer = town_with(run, y=outcome(shared), e=regressor, q=instrument)
-    got = run("auto", INPUT=layer, FORMULA="y ~ e", ENDOGENOUS=["e"], INSTRUMENTS=["q"], GROUP="g")
+    got = run("auto", INPUT=layer, FORMULA="y ~ e", ENDOGENOUS=["e"], INSTRUMENTS=["q"], GROUP="g", **BY_LM)
     assert_chosen(got, model, f"the Anselin-Kelejian test of the residuals gives {p_words(p)}")
 
 

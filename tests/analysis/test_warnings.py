@@ -53,7 +53,7 @@ def test_errors_that_ignore_correlated_residuals_are_warned_of_below_one_per_cen
         error = tuned(lambda error: textbook.residual_z(tool, process(error=error)), sign * z_of(p), -0.95, 0.7)
         given = {"INPUT": town_with(run, y=process(error=error)), **MODEL}
         got = run(tool, **given, SE="hc1")
-        assert_warned(got, "Use spatial HAC errors", p < 0.01)
+        assert_warned(got, "Use calibrated errors", p < 0.01)
         assert_warned(got, words, p < 0.01)
     assert run(tool, **given, HAC_K=20)["warnings"] == run(tool, **given, CLUSTER="g")["warnings"] == []
 
@@ -123,7 +123,7 @@ def test_a_hac_covariance_is_repaired_only_if_it_gives_a_negative_variance(dista
 
 @pytest.mark.parametrize("trend", [True, False])
 def test_the_automatic_bandwidth_says_when_a_trend_outruns_it(trend, run):
-    got = run("ols", INPUT=town_with(run, y=process() + trend * xy[:, 0] / 500), **MODEL)
+    got = run("ols", INPUT=town_with(run, y=process() + trend * xy[:, 0] / 500), **MODEL, SE="hac")
     assert got["hac"]["k"] == (n // 4 if trend else int(n**0.5))
     assert_warned(got, f"farther than the widest automatic HAC bandwidth ({got['hac']['k']} neighbours)", trend)
 

@@ -186,6 +186,8 @@ def test_a_table_works_when_files_give_the_neighbours_and_distances(tool, run, t
     if tool in ("ols", "lag", "multilag", "auto"):
         run("distances", INPUT=located, ID="id", K=10, OUTPUT=tmp_path / "near.gwt")
         given["HAC_FILE"] = tmp_path / "near.gwt"
+    # What needs a map is turned off, so that the located layer gives what the table can.
+    given |= {"auto": {"CHOOSE_BY": "lm"}, "sarar": {"SE": "published"}}.get(tool, {})
     expected, fields = run.layer(tool, INPUT=located, **given)
     got, layer = run.layer(tool, INPUT=table, **given)
     assert_same(got, expected, rel=1e-7)

@@ -20,7 +20,8 @@ def test_conditions_speak_of_the_tools_own_parameters_and_choices(tool):
         for condition in p.applies:
             assert set(re.findall(r"{(\w+)}", condition.otherwise)) <= set(known)
             for clause in condition.clauses:
-                assert clause.name in known and clause.name != p.name
+                # Only some of a parameter's own choices may apply, but never none of them.
+                assert clause.name in known and (clause.name != p.name or p.default in clause.options)
                 if clause.relation in ("is", "includes"):
                     assert set(clause.options) <= set(known[clause.name].choices)
 

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import runs
 from fronts import TRACTS, columns, qgis_process
+from samples import numbers
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/runs.json"))
 
@@ -73,6 +74,19 @@ def test_a_run_keeps_its_result_keys_fields_and_estimates(release, name, run):
     assert list(broken(case["fields"], fields)) == []
     for term, entry in old.get("coefficients", {}).items():
         assert results["coefficients"][term]["estimate"] == pytest.approx(entry["estimate"], rel=1e-6)
+
+
+@each("runs")
+def test_the_published_settings_give_every_number_of_the_first_release(release, name, run):
+    """But for the counts of local clusters, whose p-values were wrong, and numbers drawn at random."""
+    case, old = pinned(release, "runs")[name], pinned(release, name)
+    parameters = case["parameters"]
+    if release.name == "0.1.0" and "coefficients" in old:
+        parameters = {"SE": "published", **({"CHOOSE_BY": "lm"} if name == "auto" else {}), **parameters}
+    got = numbers(runs.repeat(run, name, case["tool"], parameters, case["outputs"], release)[0])
+    drawn = ("/clusters/", "/rejection", "/tests/moran/p_permutation", *["/hac/"] * (name == "simulate"))
+    expected = {path: value for path, value in numbers(old).items() if not path.startswith(drawn)}
+    assert {path: got[path] for path in expected} == pytest.approx(expected, rel=1e-5, abs=1e-9, nan_ok=True)
 
 
 @each_release

@@ -4,15 +4,17 @@ import pytest
 from shown import report, town_with, two_files
 
 FORMULA = {"FORMULA": "y ~ a + b"}
+OURS = "The calibration is Spillover's own, and its evidence is simulation"
 
 
 @pytest.mark.parametrize(
     "tool, given, cited",
     [
-        ("ols", FORMULA, ["Kelejian and Prucha (2007)", "Anselin, Bera, Florax and Yoon (1996)"]),
+        ("ols", FORMULA, ["Kelejian and Prucha (2007)", OURS, "Anselin, Bera, Florax and Yoon (1996)"]),
+        ("ols", FORMULA | {"SE": "hac"}, ["Kelejian and Prucha (2007)", "Anselin, Bera, Florax and Yoon (1996)"]),
         ("lag", FORMULA | {"METHOD": "ml"}, ["Anselin (1988)"]),
         ("error", FORMULA | {"METHOD": "kp"}, ["Kelejian and Prucha (1999)"]),
-        ("sarar", FORMULA, ["Kelejian and Prucha (2010)", "Piras (2010)", "Kelejian and Prucha (1998)"]),
+        ("sarar", FORMULA, ["Kelejian and Prucha (2010)", "Piras (2010)", "Kelejian and Prucha (1998)", OURS]),
         ("multilag", FORMULA | {"METHOD": "ols", "SE": "hc1"}, ["Gupta (2015)"]),
         ("bandwidth", FORMULA | {"RULES": ["cv"]}, ["Kelejian and Prucha (2007)", "Lambert, Florax and Cho (2008)"]),
         ("moran", {"FIELD": "y"}, ["Anselin (1995)"]),

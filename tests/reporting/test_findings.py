@@ -1,12 +1,26 @@
 """The direction and the numbers of each finding. Those of predict are in analysis/test_what_if.py."""
 
+import json
+
 import dense
 import numpy as np
 import pytest
 import textbook
 import town
 from scipy import stats
-from shown import MODEL, SIMULATION, digits, logged, p_words, problems, report, town_with, two_files
+from shown import (
+    MODEL,
+    PUBLISHED,
+    SIMULATION,
+    digits,
+    interval_words,
+    logged,
+    p_words,
+    problems,
+    report,
+    town_with,
+    two_files,
+)
 from textbook import NOISE, p_of, process, residuals, tuned, with_t_values, z_of
 from town import M, W, X, a, b, n, one, q, r, xy, y
 
@@ -19,18 +33,28 @@ def findings(run, tool, outcome, **parameters):
     return logged(run.log)
 
 
+def evidence(run, *path):
+    """The interval and p-value of a coefficient or an impact of the last run. Other tests check their values."""
+    entry = json.loads((run.folder / "results.json").read_text(encoding="utf-8"))
+    for key in path:
+        entry = entry[key]
+    return f"({interval_words(entry['low'], entry['high'])}; {p_words(entry['p'])})"
+
+
 def share(outcome, fitted):
     return f"{np.corrcoef(outcome, fitted)[0, 1] ** 2:.0%}"
 
 
 def test_least_squares_gives_each_clear_effect_with_the_strongest_first(run):
     x, t = np.column_stack([one, a, b, q, r]), stats.t(n - 5)
-    outcome, slopes = with_t_values(x, [9, t.isf(0.049 / 2), t.ppf(0.0009 / 2), t.isf(0.051 / 2), t.isf(0.0011 / 2)])
+    values = np.array([9, t.isf(0.049 / 2), t.ppf(0.0009 / 2), t.isf(0.051 / 2), t.isf(0.0011 / 2)])
+    outcome, slopes = with_t_values(x, values)
+    ends = [interval_words(*pair) for pair in zip(*stats.t.interval(0.95, n - 5, slopes, slopes / values))]
     assert findings(run, "ols", outcome, FORMULA="y ~ a + b + q + r", K=5, SE="classic") == [
-        f"A rise of 1 in b goes with a fall of {-slopes[2]:.3g} in y (p < 0.001).",
-        f"A rise of 1 in r goes with a rise of {slopes[4]:.3g} in y (p = 0.001).",
-        f"A rise of 1 in a goes with a rise of {slopes[1]:.3g} in y (p = 0.049).",
-        "No clear effect at the 5% level: q.",
+        f"A rise of 1 in b goes with a fall of {-slopes[2]:.3g} in y ({ends[2]}; p < 0.001).",
+        f"A rise of 1 in r goes with a rise of {slopes[4]:.3g} in y ({ends[4]}; p = 0.001).",
+        f"A rise of 1 in a goes with a rise of {slopes[1]:.3g} in y ({ends[1]}; p = 0.049).",
+        f"These data cannot tell whether q has an effect ({ends[3]}).",
         f"The variables account for about {share(outcome, x @ slopes)} of the variation.",
     ]
 
@@ -50,9 +74,10 @@ def test_a_level_is_compared_with_the_base_level(run):
     outcome = NOISE + 4 * (zone == "north") - 2 * (zone == "west")
     east, north, west = (outcome[zone == name].mean() for name in ("east", "north", "west"))
     run("ols", INPUT=town_with(run, y=outcome, zone=zone), FORMULA="y ~ zone", SE="classic")
+    of_north, of_west = (evidence(run, "coefficients", f"zone[{name}]") for name in ("north", "west"))
     assert logged(run.log)[:2] == [
-        f"Being zone[north], against the base level, goes with a rise of {north - east:.3g} in y (p < 0.001).",
-        f"Being zone[west], against the base level, goes with a fall of {east - west:.3g} in y (p < 0.001).",
+        f"Being zone[north], against the base level, goes with a rise of {north - east:.3g} in y {of_north}.",
+        f"Being zone[west], against the base level, goes with a fall of {east - west:.3g} in y {of_west}.",
     ]
 
 
@@ -64,11 +89,11 @@ def test_a_lag_model_splits_each_effect_into_its_own_and_what_spills_over(lag, o
     of_a, of_b = (dense.impacts(slope, 0, c[3:], [W]) for slope in c[1:3])
     alone = np.linalg.solve(np.eye(n) - c[3] * W, DESIGN @ c[:3])
     assert findings(run, "lag", outcome, **MODEL, SE="classic") == [
+        f"A rise of 1 in a goes with a rise of {of_a[2]:.3g} in y overall {evidence(run, 'impacts', 'a', 'total')}:"
+        f" {of_a[0]:.3g} at the feature itself and {of_a[1]:.3g} spilling over to others.",
+        f"A rise of 1 in b goes with a fall of {-of_b[2]:.3g} in y overall {evidence(run, 'impacts', 'b', 'total')}:"
+        f" {of_b[0]:.3g} at the feature itself and {of_b[1]:.3g} spilling over to others.",
         f"Neighbours matter: where their y is higher, a feature's own is {own} (spatial_lag = {c[3]:.3g}, p < 0.001).",
-        f"A rise of 1 in a goes with a rise of {of_a[2]:.3g} in y overall: {of_a[0]:.3g} at the feature itself and"
-        f" {of_a[1]:.3g} spilling over to others (p < 0.001).",
-        f"A rise of 1 in b goes with a fall of {-of_b[2]:.3g} in y overall: {of_b[0]:.3g} at the feature itself and"
-        f" {of_b[1]:.3g} spilling over to others (p < 0.001).",
         f"The variables account for about {share(outcome, alone)} of the variation, and {share(outcome, z @ c)} with"
         " the neighbours' outcomes.",
     ]
@@ -81,21 +106,21 @@ def test_an_effect_is_judged_and_signed_by_its_total(run):
     outcome, summed = x @ [0, 2, 1, 0, -2, -1.6] + u, np.array([0, 0, 1, 0, 0, 1])
     se = np.sqrt(summed @ np.linalg.inv(x.T @ x) @ summed * (u @ u) / (n - 6))
     said = findings(run, "ols", outcome, FORMULA="y ~ a + b + r", K=5, DURBIN=["a", "b"], SE="classic")
-    assert said[:3] == [
-        "A rise of 1 in b goes with a fall of 0.6 in y overall: 1 at the feature itself and -1.6 spilling over to"
-        f" others ({p_words(2 * stats.t.sf(0.6 / se, n - 6))}).",
-        "A clear effect at the feature itself, but none overall: a.",
-        "No clear effect at the 5% level: r.",
+    ends, p = interval_words(*stats.t.interval(0.95, n - 6, -0.6, se)), p_words(2 * stats.t.sf(0.6 / se, n - 6))
+    assert said[:2] == [
+        f"A rise of 1 in b goes with a fall of 0.6 in y overall ({ends}; {p}): 1 at the feature itself and -1.6"
+        " spilling over to others.",
+        "A clear effect at the feature itself, but the data cannot tell the overall one: a.",
     ]
+    assert said[2].startswith("These data cannot tell whether r has an effect")
 
 
 def test_an_effect_at_the_feature_itself_is_judged_by_the_direct_impact(run):
     """Neither total is clear. Of a only the direct impact is, and of b only the indirect one."""
     outcome = with_t_values(np.column_stack([one, a, b, W @ a, W @ b]), [0, 2.5, -1.5, -0.5, 2.2])[0]
-    assert findings(run, "ols", outcome, **MODEL, DURBIN=["a", "b"], SE="classic")[:2] == [
-        "A clear effect at the feature itself, but none overall: a.",
-        "No clear effect at the 5% level: b.",
-    ]
+    said = findings(run, "ols", outcome, **MODEL, DURBIN=["a", "b"], SE="classic")
+    assert said[0] == "A clear effect at the feature itself, but the data cannot tell the overall one: a."
+    assert said[1].startswith("These data cannot tell whether b has an effect")
 
 
 @pytest.mark.parametrize(
@@ -118,7 +143,7 @@ def test_an_effect_at_the_feature_itself_is_judged_by_the_direct_impact(run):
 def test_a_spatial_term_is_clear_only_below_five_per_cent(lag, error, about_lag, about_error, run):
     pair = textbook.tuned_pair(lambda *pair: textbook.spatial_terms(process(*pair), DESIGN, H)[1], z_of([lag, error]))
     estimates = textbook.spatial_terms(process(*pair), DESIGN, H)[0]
-    assert findings(run, "sarar", process(*pair), **MODEL)[:2] == [
+    assert findings(run, "sarar", process(*pair), **MODEL, **PUBLISHED)[2:4] == [
         f"{about_lag} (spatial_lag = {estimates[0]:.3g}, p = {lag}).",
         f"{about_error} (spatial_error = {estimates[1]:.3g}, p = {error}).",
     ]
@@ -129,10 +154,10 @@ def test_an_error_model_says_whether_neighbours_are_alike_or_opposite(error, pat
     outcome = process(error=error)
     rho, _, c, _ = dense.kp(outcome, DESIGN, None, W, linear=False)
     assert findings(run, "error", outcome, **MODEL, METHOD="kp") == [
+        f"A rise of 1 in a goes with a rise of {c[1]:.3g} in y {evidence(run, 'coefficients', 'a')}.",
+        f"A rise of 1 in b goes with a fall of {-c[2]:.3g} in y {evidence(run, 'coefficients', 'b')}.",
         f"What the variables leave unexplained is {pattern} among neighbours, and the model allows for it"
         f" (spatial_error = {rho:.3g}).",
-        f"A rise of 1 in a goes with a rise of {c[1]:.3g} in y (p < 0.001).",
-        f"A rise of 1 in b goes with a fall of {-c[2]:.3g} in y (p < 0.001).",
         f"The variables account for about {share(outcome, DESIGN @ c)} of the variation.",
     ]
 
@@ -143,23 +168,31 @@ def test_each_of_several_lags_has_its_own_sentence(run):
     c = textbook.two_stage(outcome, z, dense.instruments(X, W, M))[0]
     direct, indirect, total = dense.impacts(c[1], 0, c[3:], [W, M])
     opening = "Neighbours matter: where their y is higher, a feature's own is"
-    assert findings(run, "multilag", outcome, FORMULA="y ~ a + b", WEIGHTS=two_files(run), SE="classic")[:3] == [
+    said = findings(run, "multilag", outcome, FORMULA="y ~ a + b", WEIGHTS=two_files(run), SE="classic")
+    assert [*said[2:4], said[0]] == [
         f"{opening} higher (spatial_lag = {c[3]:.3g}, p < 0.001).",
         f"{opening} lower (spatial_lag_2 = {c[4]:.3g}, p < 0.001).",
-        f"A rise of 1 in a goes with a rise of {total:.3g} in y overall: {direct:.3g} at the feature itself and"
-        f" {indirect:.3g} spilling over to others (p < 0.001).",
+        f"A rise of 1 in a goes with a rise of {total:.3g} in y overall {evidence(run, 'impacts', 'a', 'total')}:"
+        f" {direct:.3g} at the feature itself and {indirect:.3g} spilling over to others.",
     ]
 
 
-def test_auto_gives_its_reason_and_then_the_findings_of_its_model(run):
+def test_auto_gives_the_findings_of_its_model_and_then_its_reason(run):
     layer = town_with(run, y=process(lag=0.4))
     reason = run("auto", INPUT=layer, **MODEL)["choice"]["explanation"]
     said = logged(run.log)
     run("lag", INPUT=layer, **MODEL)
-    assert said == [reason, *logged(run.log)] and len(said) == 5
+    assert said == [*logged(run.log), reason] and len(said) == 5
 
 
-@pytest.mark.parametrize("se, allowed", [("hac", "; the HAC standard errors allow for that"), ("hc1", "")])
+@pytest.mark.parametrize(
+    "se, allowed",
+    [
+        ("hac", "; the HAC standard errors allow for that"),
+        ("auto", "; the calibrated standard errors allow for that"),
+        ("hc1", ""),
+    ],
+)
 @pytest.mark.parametrize("p", [0.049, 0.051])
 @pytest.mark.parametrize("tool, advice", [("ols", "the automatic spatial regression"), ("lag", "the SARAR model")])
 def test_correlation_left_in_the_residuals_is_told_below_five_per_cent(tool, advice, p, se, allowed, run):
@@ -222,10 +255,11 @@ def test_the_bandwidth_tool_sorts_the_terms_by_how_often_they_are_significant(ma
 
 def test_simulate_gives_each_rate_under_its_name(run):
     rates = run("simulate", INPUT=town_with(run), **SIMULATION)["rejection"]
-    assert len(set(rates.values())) == 3
+    assert len(set(rates.values())) == 4
     assert logged(run.log)[0] == (
-        f"In 200 draws with no true effect, a 10% test found one {rates['classic']:.1%} of the time with classic"
-        f" standard errors, {rates['hc1']:.1%} with robust ones and {rates['hac']:.1%} with spatial HAC."
+        f"In 200 draws with no true effect, a test at 10% found one {rates['classic']:.1%} of the time with classic"
+        f" standard errors, {rates['hc1']:.1%} with robust ones, {rates['hac']:.1%} with spatial HAC and"
+        f" {rates['calibrated']:.1%} with calibrated ones."
     )
 
 
@@ -236,7 +270,10 @@ def test_simulate_urges_caution_when_hac_surely_rejects_half_as_often_again_as_i
         level = (low + high) / 2
         rate = run("simulate", INPUT=layer, K=5, RHO=0.8, DRAWS=200, LEVEL=level, HAC_K=20)["rejection"]["hac"]
         too_often = rate - 2 * stats.binom.std(200, rate) / 200 > 1.5 * level
-        assert any("even HAC errors are too small" in text for text in logged(run.log)) == too_often
+        assert (
+            any("spatial HAC errors are too small: use calibrated ones" in text for text in logged(run.log))
+            == too_often
+        )
         low, high = (level, high) if too_often else (low, level)
     assert 0.05 < low < high < 0.7
 

@@ -6,6 +6,7 @@ import pytest
 import town
 from samples import said
 from shown import report, town_with
+from textbook import process
 from town import W, a, b, n, one, q
 
 
@@ -34,7 +35,7 @@ def test_auto_does_not_advise_itself(run, tmp_path):
     for seed in range(40):
         u = np.linalg.solve(np.eye(n) - 0.22 * W, np.random.default_rng(seed).normal(size=n))
         given = {"INPUT": town.layer(tmp_path, f"draw{seed}", y=a + u), "FORMULA": "y ~ a + b + q + r + e", "K": 5}
-        got = run("auto", **given)
+        got = run("auto", **given, CHOOSE_BY="lm")
         if got["model"] == "ols" and got["tests"]["moran"]["p"] < 0.05:
             break
     assert "To model the correlation, try the spatial error model." in log_of(run)
@@ -58,13 +59,13 @@ def test_errors_are_called_too_small_or_too_large_as_they_truly_are(rho, tool, l
 @pytest.mark.parametrize("tool, more", [("ols", {}), ("lag", {}), ("ols", {"DURBIN": ["b"]})])
 def test_what_is_said_of_a_number_does_not_depend_on_its_name(name, tool, more, run):
     def words_and_axis(field):
-        layer = town_with(run, **{field: a})
+        layer = town_with(run, y=process(lag=0.4), **{field: a})
         shown = report(run, tool, INPUT=layer, FORMULA=f"y ~ `{field}` + b - 1", K=5, **more)
         axes = shown.charts["Coefficients"]
         texts = [*shown.items("Findings"), *(row[0] for row in shown.table("Overview"))]
         return texts + [label.get_text() for label in axes.get_yticklabels()] + [axes.get_xlabel()]
 
-    expected = [text.replace("plain", name) for text in words_and_axis("plain")]
+    expected = [text.replace("usual_name", name) for text in words_and_axis("usual_name")]
     assert any(text.startswith(f"A rise of 1 in {name} goes with a rise") for text in expected)
     assert words_and_axis(name) == expected
 

@@ -38,7 +38,7 @@ def assert_moran_scatter(axes, values, name):
 
 @pytest.mark.parametrize("formula", ["y ~ a + b", "y ~ a + b - 1"])
 def test_the_intervals_are_standardised_and_stand_beside_their_names(formula, run):
-    page = report(run, "lag", INPUT=town_with(run, a=3 * a + 5), FORMULA=formula, K=5)
+    page = report(run, "lag", INPUT=town_with(run, a=3 * a + 5), FORMULA=formula, K=5, SE="hac")
     axes, got = page.charts["Coefficients"], page.results
     estimates, errors = table_of(got)[-3:], table_of(got, "se")[-3:]
     scales = np.array([3 * a.std() / y.std(), b.std() / y.std(), 1])
@@ -113,9 +113,9 @@ def test_the_bars_of_false_alarms(run):
     page = report(run, "simulate", INPUT=town_with(run), **SIMULATION)
     axes, rates = (
         page.charts["False alarms"],
-        np.array([page.results["rejection"][k] for k in ("classic", "hc1", "hac")]),
+        np.array([page.results["rejection"][k] for k in ("classic", "hc1", "hac", "calibrated")]),
     )
-    assert texts(axes.get_yticklabels()) == ["Classic", "Robust, HC1", "Spatial HAC (Conley)"]
+    assert texts(axes.get_yticklabels()) == ["Classic", "Robust, HC1", "Spatial HAC (Conley)", "Calibrated on this map"]
     assert_allclose([bar.get_y() + bar.get_height() / 2 for bar in axes.patches], axes.get_yticks(), atol=1e-12)
     assert_allclose([bar.get_width() for bar in axes.patches], rates)
     margins = 1.96 * stats.binom.std(200, rates) / 200

@@ -108,22 +108,25 @@ def test_the_tables_of_a_lag_model(run):
         ["Root mean squared residual", digits(got["fit"]["rmse"])],
     ]
     c = {name: entry["estimate"] for name, entry in got["coefficients"].items()}
-    rows = [["Term", "Direct", "s.e.", "Indirect", "s.e.", "Total", "s.e.", "p of total"]]
+    rows = [["Term", "Impact", "Estimate", "Std. error", "p", "95% low", "95% high"]]
     for name in "abe":
         sizes = dense.impacts(c[name], c.get(f"W_{name}", 0), [c["spatial_lag"]], [W])
-        errors = [got["impacts"][name][kind]["se"] for kind in ("direct", "indirect", "total")]
-        cells = [cell for size, se in zip(sizes, errors) for cell in (digits(size), digits(se, 3))]
-        rows.append([name, *cells, p_cell(textbook.p_of(sizes[2] / errors[2]))])
+        for kind, size in zip(("direct", "indirect", "total"), sizes):
+            se = got["impacts"][name][kind]["se"]
+            ends = map(digits, stats.norm.interval(0.95, size, se))
+            rows.append([name, kind, digits(size), digits(se, 3), p_cell(textbook.p_of(size / se)), *ends])
     assert_table(page, "Impacts", rows)
     assert "direct is the average effect on the feature itself, indirect the summed" in page.small_print("Impacts")[0]
     assert_table(page, "Tests", rows_of_tests(got["tests"]))
 
 
-def test_the_p_value_beside_the_impacts_is_that_of_the_total(run):
+def test_each_impact_has_its_own_p_value(run):
     outcome = process(signal=2 * a - 1.8 * W @ a)
     impacts = run("ols", INPUT=town_with(run, y=outcome), FORMULA="y ~ a", K=5, DURBIN=["a"])["impacts"]["a"]
     assert impacts["direct"]["p"] < 0.001 > impacts["indirect"]["p"]
-    assert logged_rows(run, "Impacts")["a"][-1] == p_cell(impacts["total"]["p"]) != "<0.001"
+    shown = {line[1][0]: line[4][0] for line in logged_table(run.log, "Impacts")[1:]}
+    assert shown == {"direct": "<0.001", "indirect": "<0.001", "total": p_cell(impacts["total"]["p"])}
+    assert shown["total"] != "<0.001"
 
 
 def test_a_coefficient_with_no_standard_error_has_empty_cells(run):
@@ -135,7 +138,7 @@ def test_a_coefficient_with_no_standard_error_has_empty_cells(run):
 def test_auto_shows_the_tests_that_chose_beside_those_of_its_model(run):
     layer = town_with(run, y=process(lag=0.5, error=0.6))
     first = run("ols", INPUT=layer, **MODEL)["tests"]
-    page = report(run, "auto", INPUT=layer, **MODEL)
+    page = report(run, "auto", INPUT=layer, **MODEL, CHOOSE_BY="lm")
     assert page.title == "Spatial lag and error model (SARAR)"
     spatial = {key: test for key, test in first.items() if key == "moran" or "lm_" in key}
     assert_table(page, "Tests after least squares, which chose the model", rows_of_tests(spatial))
@@ -278,7 +281,8 @@ def test_the_tables_of_the_bandwidth_tool(run):
 def test_the_table_of_false_alarms(run):
     page = report(run, "simulate", INPUT=town_with(run), **SIMULATION)
     rows = [["Standard errors", "Rejection rate", "Monte Carlo error"]]
-    for kind, name in {"classic": "Classic", "hc1": "Robust, HC1", "hac": "Spatial HAC (Conley)"}.items():
+    names = {"classic": "Classic", "hc1": "Robust, HC1", "hac": "Spatial HAC (Conley)"}
+    for kind, name in (names | {"calibrated": "Calibrated on this map"}).items():
         rate = page.results["rejection"][kind]
         rows.append([name, f"{rate:.1%}", f"{stats.binom.std(200, rate) / 200:.1%}"])
     assert_table(page, "False alarms", rows)
