@@ -19,9 +19,9 @@ def answer(regression: Regression, left_out_lag: Accepted | None) -> str:
         return f"This model of {dependent} did not settle, so no effect can be read from it."
     clear, unclear = verdicts(regression)
     rising = [name for name in clear if effects[name].estimate > 0]
-    groups = {"higher": rising, "lower": [name for name in clear if name not in rising]}
+    groups = {"rises": rising, "falls": [name for name in clear if name not in rising]}
     known = [f"{way} with {listing(names, most=_MOST_NAMES)}" for way, names in groups.items() if names]
-    said = [f"{dependent} is {', and '.join(known)}"] if known else []
+    said = [f"{dependent} {', and '.join(known)}"] if known else []
 
     unknown = [f"whether {listing(unclear, most=_MOST_NAMES)} matter{'s' * (len(unclear) == 1)}"] if unclear else []
     spills = _spills_over(regression)

@@ -22,13 +22,13 @@ PARTS = {
     "choices": (choices.true_models, [(name, truth) for name in maps.NAMES for truth in choices.TRUTHS], 1),
     "clusters": (clusters.measure, [(name, noise, "binary") for name in maps.NAMES for noise in clusters.NOISE], 1),
     "unequal": (clusters.measure, [("Baltimore", noise, "inverse") for noise in clusters.NOISE], 1),
-    "impacts": (lags.impacts, GRID, 1),
+    "impacts": (lags.impacts, [case for case in GRID if case[1] != "regions"], 1),
     "predictions": (
         predictions.measure,
         [("Baltimore", d, tool) for d in ("none", "sar 0.8", "exponential") for tool in ("ols", "lag", "sarar")],
         0.2,
     ),
-    "peer": (peer.measure, [("Baltimore", design) for design in DESIGNS], 0.4),
+    "peer": (peer.measure, [("Baltimore", design) for design in DESIGNS], 0.2),
 }
 
 

@@ -1,5 +1,6 @@
 """True impacts and slopes that lie outside their intervals, where there is a lag."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,9 @@ def tested_lag(model, known):
     value = model.fit.coefficients[-1]
     if known and known.accepted.low is not None and known.accepted.low <= value <= known.accepted.high:
         return replace(known, estimate=value)
-    return lag_inference.of_model(model).combined
+    lag = lag_inference.of_model(model).combined
+    lag.test.correlations = functools.cache(lag.test.correlations)
+    return lag
 
 
 def total_impact(model, lag):

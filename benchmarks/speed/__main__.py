@@ -81,6 +81,20 @@ def lag(bench):
     bench.other_layouts("spillover_lag", MILLION // 10, ours)
 
 
+def calibration(bench):
+    """Each model's default, against the same run with the cheapest errors that are not calibrated."""
+    plain = {"ols": {"se": "hc1"}, "lag": {"se": "hc1"}, "error": {"se": "published"}, "sarar": {"se": "published"}}
+    for tool, settings in (plain | {"auto": {"se": "published", "choose_by": "lm"}}).items():
+        for n in (500, MILLION):
+            without, default = (
+                bench.run("fit", n, repeats=2, tool=tool, **given)["seconds"] for given in (settings, {})
+            )
+            print(
+                f"Calibrating {tool}, n = {n:,}: {without:.2f} s to {default:.2f} s ({default / without:.2f}x)",
+                flush=True,
+            )
+
+
 def queen(bench):
     bench.against("Queen weights, Voronoi polygons", "spillover_queen", "pysal_queen", MILLION // 10, 0)
     bench.alone(
@@ -164,7 +178,9 @@ def huge(bench):
     bench.alone("Weights and SARAR het", "spillover_sarar", 10 * MILLION)
 
 
-PARTS = {part.__name__: part for part in (sarar, lag, queen, hac, rules, files, likelihood, qgis, scaling, huge)}
+PARTS = {
+    part.__name__: part for part in (sarar, lag, calibration, queen, hac, rules, files, likelihood, qgis, scaling, huge)
+}
 
 
 def main():

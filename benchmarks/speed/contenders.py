@@ -40,6 +40,11 @@ def spillover_sarar(data, method="het"):
     return lambda: _numbers(sarar(frame, **VARIABLES, **located, method=method))
 
 
+def fit(data, tool, **settings):
+    (frame, located), function = table(data), _tool(tool)
+    return lambda: _numbers(function(frame, **VARIABLES, **located, **settings))
+
+
 def pysal_sarar(data):
     import libpysal
     import spreg

@@ -13,22 +13,22 @@ from town import W, a, b, n, one, xy
 @pytest.mark.parametrize(
     "tool, outcome, more, answer",
     [
-        ("ols", process(), {}, "y is higher with a, and lower with b."),
-        ("ols", process(signal=2 * a), {}, "y is higher with a; these data cannot tell whether b matters."),
+        ("ols", process(), {}, "y rises with a, and falls with b."),
+        ("ols", process(signal=2 * a), {}, "y rises with a; these data cannot tell whether b matters."),
         ("ols", process(signal=0), {}, "For y, these data cannot tell whether a and b matter."),
-        ("lag", process(0.5), {}, "y is higher with a, and lower with b; effects spill over between neighbours."),
+        ("lag", process(0.5), {}, "y rises with a, and falls with b; effects spill over between neighbours."),
         (
             "lag",
             process(signal=-2 * a),
             {},
-            "y is lower with a; these data cannot tell whether b matters, or whether effects spill over between"
+            "y falls with a; these data cannot tell whether b matters, or whether effects spill over between"
             " neighbours.",
         ),
         (
             "ols",
             process(signal=a + 3 * b + 2 * W @ a),
             {"DURBIN": ["a"]},
-            "y is higher with b and a; effects spill over between neighbours.",
+            "y rises with b and a; effects spill over between neighbours.",
         ),
         (
             "lag",
