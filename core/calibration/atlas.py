@@ -15,7 +15,10 @@ from .cells import Cells
 _RANGES = 7
 # A plain exponential is rougher than an autoregression. It takes one for a field that reaches farther, and so gives
 # needlessly wide intervals for a regressor that marks an area.
-_SHAPE = 1.2
+_SHAPE = 1.5
+# By range, how much noisier than under normal errors the raw variance is taken to be. A pattern that reaches far may
+# be a few plateaus with sharp edges, which a smooth field flatters.
+_EXTRA_NOISE = np.array([0, 0, 0, 0.5, 1, 1, 1])
 _SHARES = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])  # of the variance that is spatial
 _UNLIKELY = 1e-3  # beside the likeliest model
 _FAINTEST_PATTERN = 0.03  # as a share of the kernel's largest eigenvalue
@@ -26,17 +29,20 @@ class Mixture:
     """Working models with their probabilities.
 
     Under model i the cells' mean errors have the covariance Σⱼ parts[i, j] · Atlas.correlations[j], plus
-    the identity times the last part.
+    the identity times the last part, with each cell's row and column multiplied by its `scale`. `noisiness` multiplies
+    the variance of the raw variance.
     """
 
     probabilities: Array
     parts: Array
+    noisiness: Array
+    scale: Array
 
 
 class Atlas:
     """The kernel is `patterns @ patterns.T`: Parzen's, less its faint and negative eigenvalues.
 
-    `correlations` are exp(−(distance / range)^1.2) for several ranges.
+    `correlations` are exp(−(distance / range)^1.5) for several ranges.
     """
 
     def __init__(self, space: Space) -> None:
@@ -46,9 +52,14 @@ class Atlas:
         distances = cdist(centres, centres)
         distances[distances < 1e-9 * distances.max()] = 0
 
-        self.reach = np.sort(distances, axis=1)[:, count // 2]
-        kernel = KERNELS["parzen"](ratios(distances.copy(), self.reach[:, None]))
-        kernel = (kernel + kernel.T) / 2
+        in_order = np.sort(distances, axis=1)
+        self.reach = in_order[:, count // 2]
+        wide, close = (
+            KERNELS["parzen"](ratios(distances.copy(), reach[:, None])) for reach in (self.reach, 1.5 * in_order[:, 4])
+        )
+        np.fill_diagonal(close, 0)
+        self._wide_mean, self._close_mean = (each / each.sum(axis=1, keepdims=True) for each in (wide, close))
+        kernel = (wide + wide.T) / 2
         self.under_kernel = (kernel > 1e-12) @ self.cells.counts - 1
         sizes, patterns = np.linalg.eigh(kernel)
         kept = sizes > _FAINTEST_PATTERN * sizes[-1]
@@ -64,11 +75,20 @@ class Atlas:
         shares = np.tile(_SHARES, _RANGES)[:, None]
         self._unit_parts = np.hstack([np.repeat(np.eye(_RANGES), len(_SHARES), axis=0) * shares, 1 - shares])
 
-    def weigh(self, regressors: Array, residuals: Array) -> Mixture:
+    def scale_of(self, means: Array, variances: Array) -> Array:
+        """How the errors' size varies over the map, from the residuals' means and variances in the cells.
+
+        It goes by their roughness. Their level would make a field's own hills pass for a change of scale.
+        """
+        roughness = self._wide_mean @ ((means - self._close_mean @ means) ** 2 + variances)
+        return np.sqrt(np.maximum(roughness / (roughness.mean() or 1), 0.01))
+
+    def weigh(self, regressors: Array, residuals: Array, scale: Array) -> Mixture:
         """The working models in proportion to their restricted likelihoods, given the cells' means of each.
 
         The regressors come in units that make 1 a large mean.
         """
+        regressors, residuals = regressors / scale[:, None], residuals / scale
         count, size = len(residuals), np.linalg.norm(residuals)
         basis, lengths, _ = np.linalg.svd(regressors, full_matrices=False)
         basis = basis[:, : min(int(np.sum(lengths > 1e-7)), count // 2)]
@@ -76,7 +96,7 @@ class Atlas:
         rest = residuals - basis @ (residuals @ basis)
         left = np.linalg.norm(rest)
         if left <= 1e-9 * size:
-            return Mixture(np.ones(1), np.zeros((1, _RANGES + 1)))
+            return Mixture(np.ones(1), np.zeros((1, _RANGES + 1)), np.ones(1), scale)
         rotated = (np.vstack([basis.T, rest / left]) @ self._rotations).reshape(k + 1, _RANGES, count)
         rotated = np.ascontiguousarray(rotated.transpose(1, 0, 2))
         weighted = (rotated[:, None] * self._precisions[:, :, None]).reshape(_RANGES, -1, count)
@@ -87,11 +107,13 @@ class Atlas:
         # Unlikely models are left out, which saves most of the work. Subtracting keeps the result continuous.
         odds = np.maximum(odds - _UNLIKELY, 0)
         parts = self._unit_parts * (left * pivots[:, k:]) ** 2 / (count - k)
-        return Mixture(odds[odds > 0] / odds.sum(), parts[odds > 0])
+        noisiness = 1 + self._unit_parts[:, :-1] @ _EXTRA_NOISE
+        return Mixture(odds[odds > 0] / odds.sum(), parts[odds > 0], noisiness[odds > 0], scale)
 
     def covariance(self, mixture: Mixture, loadings: Array, within: Array) -> Array:
         """Of sums over cells of loadings · field + within · noise, under the mixture's mean covariance of the field."""
         *spatial, noise = mixture.probabilities @ mixture.parts
+        loadings = loadings * mixture.scale[:, None]
         field = noise * loadings
         for part in np.flatnonzero(spatial):
             field += spatial[part] * (self.correlations[part] @ loadings)

@@ -55,8 +55,10 @@ class LagProfile:
         self.inside = (self.lags >= accepted.low) & (self.lags <= accepted.high)
         self.coefficients = given.coefficients[:, 0] - self.lags[:, None] * given.coefficients[:, 1]
         nodes = np.linspace(accepted.low, accepted.high, 3)
-        errors = [given.errors(lag) for lag in nodes]
-        self.covariance = errors[1].covariance(given.atlas, given.layout)
+        middle = given.errors(nodes[1])
+        # With one scale for all three, they share most of the work.
+        errors = [given.errors(nodes[0], middle.mixture.scale), middle, given.errors(nodes[2], middle.mixture.scale)]
+        self.covariance = middle.covariance(given.atlas, given.layout)
 
         sizes = np.abs(rows).max(axis=1, keepdims=True)
         distinct, back = np.unique(rows / np.where(sizes, sizes, 1), axis=0, return_inverse=True)

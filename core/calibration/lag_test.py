@@ -47,16 +47,17 @@ class GivenLag:
         self.layout = Layout.of(atlas, fit, z)
         self.coefficients = np.column_stack([fit.coefficients, lagged @ fit.influence])
         self.residuals = np.column_stack([fit.residuals, lagged - z @ self.coefficients[:, 1]])
-        self.scores = atlas.cells.products([fit.influence], [self.residuals])
-        self.means, self.gram = atlas.cells.means(self.residuals), self.residuals.T @ self.residuals
+        products = atlas.cells.products([self.residuals, fit.influence], [self.residuals])
+        self.grams, self.scores, self.means = products[:, :2], products[:, 2:], atlas.cells.means(self.residuals)
 
-    def errors(self, lag: float) -> Errors:
+    def errors(self, lag: float, scale: Array | None = None) -> Errors:
         v = np.array([1, -lag])
-        return Errors.of(self.atlas, self.layout, self.scores @ v, self.means @ v, v @ self.gram @ v)
+        return Errors.of(self.atlas, self.layout, self.scores @ v, self.means @ v, self.grams @ v @ v, scale)
 
     def squares(self, lags: Array) -> Array:
         """The residuals' sum of squares at each lag."""
-        return np.maximum(_quadratic(self.gram, lags), 1e-15 * self.gram[0, 0])
+        gram = self.grams.sum(axis=0)
+        return np.maximum(_quadratic(gram, lags), 1e-15 * gram[0, 0])
 
     def fitted(self, intercept: bool, weights: Sequence[Weights]) -> Fitted:
         """Ẑβ̃, without the intercept. β̃ is β̂ less what it shares with the evidence g = (WẐ)'u for a lag.
@@ -132,12 +133,8 @@ class LagTest:
     def _regression(self, lag: float) -> tuple[Layout, Errors, Contrasts]:
         """With the added regressor, which comes last, and that one's coefficient as a contrast."""
         given, atlas, v = self.given, self.given.atlas, np.array([1, -lag])
-        squares, products, means = (
-            self._with_itself @ v @ v,
-            self._with_residuals @ v @ v,
-            self._sums @ v / atlas.cells.counts,
-        )
-        scale = squares.sum()
+        squares, products = self._with_itself @ v @ v, self._with_residuals @ v @ v
+        scale, means = squares.sum(), self._sums @ v / atlas.cells.counts
         slope = products.sum() / scale
         layout = Layout(
             np.column_stack([given.layout.loadings, self._sums @ v / scale]),
@@ -150,7 +147,7 @@ class LagTest:
             layout,
             np.column_stack([(given.scores - slope * self._with_influence) @ v, (products - slope * squares) / scale]),
             given.means @ v - slope * means,
-            v @ given.gram @ v - slope**2 * scale,
+            given.grams @ v @ v - 2 * slope * products + slope**2 * squares,
         )
         jacobian, last = np.column_stack([v @ self._with_z, squares]) / scale, np.eye(len(layout.unscaled))[-1:]
         return layout, errors, Contrasts(atlas, layout, last, jacobian[None], squares[None] / scale**2)
@@ -203,9 +200,8 @@ class LagTest:
         raw = np.sum((of_residuals - top / scale * of_added) ** 2, axis=0)
         factors, df = np.array([self._calibrations[lag] for lag in known]).T
         doubt = _DOUBT * np.interp(lags, self._fitted.lags, self._fitted.biases) * self.given.squares(lags)
-        t = np.maximum(np.abs(top) - doubt, 0) / np.sqrt(
-            np.maximum(raw * np.exp(np.interp(lags, known, factors)), 1e-300)
-        )
+        variances = np.maximum(raw * np.exp(np.interp(lags, known, factors)), 1e-300)
+        t = np.maximum(np.abs(top) - doubt, 0) / np.sqrt(variances)
         p[usable] = 2 * special.stdtr(1 / np.interp(lags, known, 1 / df), -t)
         return p
 

@@ -55,11 +55,14 @@ class Errors:
     mixture: Mixture
 
     @classmethod
-    def of(cls, atlas: Atlas, layout: Layout, scores: Array, means: Array, squares: float) -> Errors:
-        """From the cells' summed scores and mean residuals, and the residuals' sum of squares."""
+    def of(
+        cls, atlas: Atlas, layout: Layout, scores: Array, means: Array, squares: Array, scale: Array | None = None
+    ) -> Errors:
+        """From the cells' summed scores, mean residuals and sums of squared residuals. The `scale` may be given."""
         cells = atlas.cells
-        noise = max(squares - cells.counts @ means**2, 0) / max(cells.n - len(cells), 1)
-        mixture = atlas.weigh(layout.exogenous, means)
+        variances = np.maximum(squares / cells.counts - means**2, 0) * (cells.counts > 1)
+        noise = float(cells.counts @ variances) / max(cells.n - len(cells), 1)
+        mixture = atlas.weigh(layout.exogenous, means, atlas.scale_of(means, variances) if scale is None else scale)
         return cls(scores, scores - layout.loadings * means[:, None], noise, mixture)
 
     def covariance(self, atlas: Atlas, layout: Layout) -> Array:
@@ -91,7 +94,7 @@ class Contrasts:
         self._pull = atlas.patterns.T @ jacobians
         own = rows @ layout.loadings.T
         self._response = np.concatenate([self._seen(layout.loadings), own[:, None]], axis=1)
-        self._moments: dict[int, Array] = {}
+        self._moments: dict[tuple[int, bytes], Array] = {}
 
         # A dummy whose features lie in one cell swallows their errors, so that W shows nothing of them.
         inside = jacobians - own[:, :, None] * layout.means
@@ -104,14 +107,15 @@ class Contrasts:
         """How a shock to each cell moves the patterns of the scores, once the coefficients are estimated."""
         return self.atlas.patterns.T * (self.rows @ loadings.T)[:, None] - _stacked(self._pull, loadings.T)
 
-    def _field_moments(self, part: int) -> Array:
+    def _field_moments(self, part: int, scale: Array) -> Array:
         """Under one part of the working models: the covariance of the scores' patterns and, last, of the estimate."""
-        if part not in self._moments:
-            spread_out = self._response
+        key = part, scale.tobytes()
+        if key not in self._moments:
+            spread_out = response = self._response * scale
             if part < len(self.atlas.correlations):
                 spread_out = _stacked(spread_out, self.atlas.correlations[part])
-            self._moments[part] = spread_out @ _turned(self._response)
-        return self._moments[part]
+            self._moments[key] = spread_out @ _turned(response)
+        return self._moments[key]
 
     def raw(self, errors: Errors) -> Array:
         """s'Ks"""
@@ -125,7 +129,10 @@ class Contrasts:
         """
         probabilities, parts = errors.mixture.probabilities, errors.mixture.parts
         used = np.union1d(np.flatnonzero(parts.any(axis=0)), [parts.shape[1] - 1])
-        parts, moments = parts[:, used], np.stack([self._field_moments(part) for part in used], axis=1)
+        parts, moments = (
+            parts[:, used],
+            np.stack([self._field_moments(part, errors.mixture.scale) for part in used], axis=1),
+        )
         response = self._seen(errors.within)
         seen = np.concatenate([moments[:, :, :-1, :-1], (response @ _turned(response))[:, None]], axis=1)
         true = moments[:, :, -1, -1] @ parts.T
@@ -135,7 +142,7 @@ class Contrasts:
         flat = seen.reshape(*seen.shape[:2], -1)
         means = np.einsum("cjaa->cj", seen) @ parts.T / true + _UNSEEN
         scaled = parts / true[:, :, None]
-        variances = 2 * np.sum(scaled @ (flat @ _turned(flat)) * scaled, axis=2)
+        variances = 2 * errors.mixture.noisiness * np.sum(scaled @ (flat @ _turned(flat)) * scaled, axis=2)
         mean = means @ probabilities
         variance = (variances + (means - mean[:, None]) ** 2) @ probabilities
         most = max(self.atlas.cells.n - self.rows.shape[1], 1)
@@ -173,7 +180,7 @@ class Calibration:
         self.atlas, self.fit, self.z = atlas, fit, z
         self.layout, cells, u = Layout.of(atlas, fit, z), atlas.cells, fit.residuals
         scores = cells.products([u], [fit.influence])[:, 0]
-        self.errors = Errors.of(atlas, self.layout, scores, cells.means(u), float(u @ u))
+        self.errors = Errors.of(atlas, self.layout, scores, cells.means(u), cells.sums(u * u))
 
     def of(self, rows: Array) -> Calibrated:
         """For these combinations of the coefficients."""

@@ -114,7 +114,7 @@ def test_the_released_keys_and_fields_describe_the_calibrated_kernel(run):
     ],
 )
 def test_what_each_choice_of_errors_means(tool, more, kind, lag_is_tested, run):
-    got = run(tool, INPUT=town_with(run, y=process(0.5, 0.7, signal=4 * a - 2 * b)), **MODEL, **more)
+    got = run(tool, INPUT=town_with(run, y=process(0.5, 0.7, signal=6 * a - 3 * b)), **MODEL, **more)
     assert (got["se"], "lag_tests" in got) == (kind, lag_is_tested)
 
 
