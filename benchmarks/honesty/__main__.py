@@ -12,23 +12,24 @@ from spillover.core import blas
 from spillover.reporting.words import DESIGNS
 
 from ..papers.comparison import markdown
-from . import choices, clusters, lags, maps, peer, predictions, slopes
+from . import choices, clusters, hard, lags, maps, peer, predictions, slopes
 
 GRID = [(name, design, regressors) for design in DESIGNS for name in maps.NAMES for regressors in (1, 5)]
 # Each part's function, its cases, and the share of the draws that it makes.
 PARTS = {
+    "hard": (hard.measure, [("False alarms", case) for case in hard.CASES], 0.4),
     "slopes": (slopes.measure, GRID, 1),
     "spillovers": (choices.false_spillovers, GRID, 1),
     "choices": (choices.true_models, [(name, truth) for name in maps.NAMES for truth in choices.TRUTHS], 1),
     "clusters": (clusters.measure, [(name, noise, "binary") for name in maps.NAMES for noise in clusters.NOISE], 1),
     "unequal": (clusters.measure, [("Baltimore", noise, "inverse") for noise in clusters.NOISE], 1),
-    "impacts": (lags.impacts, [case for case in GRID if case[1] != "regions"], 1),
     "predictions": (
         predictions.measure,
         [("Baltimore", d, tool) for d in ("none", "sar 0.8", "exponential") for tool in ("ols", "lag", "sarar")],
         0.2,
     ),
     "peer": (peer.measure, [("Baltimore", design) for design in DESIGNS], 0.2),
+    "impacts": (lags.impacts, [case for case in GRID if case[1] != "regions"], 1),
 }
 
 

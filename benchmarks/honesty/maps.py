@@ -16,14 +16,18 @@ from spillover.core.placebos import BATCH, Designs
 from spillover.standalone.layers import open_layer
 
 DATA = Path(__file__).resolve().parents[2] / "tests" / "data"
-FILES = {"Baltimore": "baltim.shp", "Boston": "boston.gpkg", "Earthquakes": "quakes.gpkg"}
-NAMES = (*FILES, "Uniform")
+FILES = {"Baltimore": "baltim.shp", "Boston": "boston.gpkg", "Earthquakes": "quakes.gpkg", "Columbus": "columbus.shp"}
+# Random maps: their features, and the places that those are at.
+RANDOM = {"Uniform": (3_000, 3_000), "Twenty": (20, 20), "Piles": (1_000, 40)}
+NAMES = ("Baltimore", "Boston", "Earthquakes", "Uniform")
 
 
 def shapes(name):
     if name in FILES:
-        return geopandas.read_file(DATA / FILES[name]).geometry
-    return geopandas.GeoSeries.from_xy(*np.random.default_rng(0).uniform(0, 10_000, (2, 3_000)), crs=32619)
+        return geopandas.read_file(DATA / FILES[name]).geometry.representative_point()
+    count, places = RANDOM[name]
+    xy = np.random.default_rng(0).uniform(0, 10_000, (2, places))[:, np.arange(count) % places]
+    return geopandas.GeoSeries.from_xy(*xy, crs=32619)
 
 
 class Map:
