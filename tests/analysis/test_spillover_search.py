@@ -18,7 +18,7 @@ DURBIN = 3 * (a + b - 0.8 * W @ a + 0.8 * W @ b)
         (process(signal=DURBIN), "ols", True, "no clear correlation is left in the residuals"),
         (process(error=0.6, signal=DURBIN), "error", True, "the residuals of neighbours are still correlated"),
         (process(lag=0.6), "lag", False, "The lag leaves no clear correlation"),
-        (process(0.5, 0.7, signal=4 * a - 2 * b), "sarar", False, "The lag leaves the residuals correlated"),
+        (process(0.5, 0.7, signal=6 * a - 3 * b), "sarar", False, "The lag leaves the residuals correlated"),
     ],
 )
 def test_each_true_model_is_chosen_and_fitted_as_its_own_tool_would(outcome, model, durbin, last_step, run, tmp_path):
