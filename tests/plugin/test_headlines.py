@@ -51,9 +51,15 @@ def test_both_spatial_terms(tool, more, run):
     y = process(lag=0.3, error=0.6)
     z = np.column_stack([DESIGN, W @ y])
     c, covariance = dense.sarar_het(y, z, H, W)
-    p = run(tool, INPUT=town_with(run, y=y), **MODEL)["coefficients"]["spatial_lag"]["p"]
+    given = {"SE": "published", **({"CHOOSE_BY": "lm"} if tool == "auto" else {})}
+    p = run(tool, INPUT=town_with(run, y=y), **MODEL, **given)["coefficients"]["spatial_lag"]["p"]
     assert p == pytest.approx(p_of(c[3] / covariance[3, 3] ** 0.5), rel=1e-4)
     assert_offers(run, **fit(y, z @ c[:4]), SPATIAL_LAG=c[3], SPATIAL_LAG_P=p, SPATIAL_ERROR=c[4], **more)
+
+
+def test_the_lags_p_value_is_that_of_its_calibrated_test(run):
+    test = run("sarar", INPUT=town_with(run, y=process(lag=0.3, error=0.6)), **MODEL)["lag_tests"]["spatial_lag"]
+    assert run.outputs["SPATIAL_LAG_P"] == test["p"] > 10 * test["usual"]["p"]
 
 
 def test_auto_offers_nothing_for_the_terms_that_its_model_lacks(run):
@@ -87,7 +93,7 @@ def test_predict(run, tmp_path):
     _, slope, _, lag = table_of(run("lag", INPUT=layer, **MODEL, RESULTS=model))
     run("predict", INPUT=layer, MODEL=model, CHANGE_FIELD="a", CHANGE=-2, CHANGE_WHERE="q > 1")
     effect = np.linalg.solve(np.eye(n) - lag * W, -2 * slope * (q > 1))
-    assert_offers(run, N=n, EFFECT_TOTAL=effect.sum(), EFFECT_ELSEWHERE=effect[q <= 1].sum())
+    assert_offers(run, N=n, EFFECT_TOTAL=effect.sum(), EFFECT_ELSEWHERE=effect[q <= 1].sum(), EFFECT_MEAN=effect.mean())
 
 
 @pytest.mark.parametrize("tool", ["weights", "distances", "inspect"])
@@ -103,7 +109,7 @@ def test_the_link_tools(tool, run, tmp_path):
 def test_bandwidth(run):
     layer = town_with(run)
     automatic, by_cv, by_range = (
-        run("ols", INPUT=layer, **MODEL, HAC_RULE=rule)["hac"] for rule in ("auto", "cv", "semivariogram")
+        run("ols", INPUT=layer, **MODEL, SE="hac", HAC_RULE=rule)["hac"] for rule in ("auto", "cv", "semivariogram")
     )
     run("bandwidth", INPUT=layer, FORMULA="y ~ a + b")
     others = {"K_AUTO": automatic["k"], "K_PLUGIN": int(n**0.35), "K_CV": by_cv["k"]}
@@ -115,5 +121,5 @@ def test_bandwidth(run):
 
 def test_simulate(run):
     rates = run("simulate", INPUT=town_with(run), **SIMULATION)["rejection"]
-    assert len(set(rates.values())) == 3
-    assert_offers(run, CLASSIC=rates["classic"], HC1=rates["hc1"], HAC=rates["hac"])
+    assert len(set(rates.values())) == 4
+    assert_offers(run, CLASSIC=rates["classic"], HC1=rates["hc1"], HAC=rates["hac"], CALIBRATED=rates["calibrated"])
