@@ -17,7 +17,7 @@ def scale(centres, means, variances):
     wide = dense.parzen(apart / np.sort(apart)[:, len(apart) // 2, None])
     close = dense.parzen(apart / np.sort(apart)[:, 4, None] / 1.5) - np.eye(len(apart))
     roughness = wide @ ((means - close @ means / close.sum(axis=1)) ** 2 + variances) / wide.sum(axis=1)
-    return np.sqrt(roughness / roughness.mean())
+    return (roughness / roughness.mean()) ** 0.25
 
 
 def working_models(centres, x, u, sizes):

@@ -78,10 +78,11 @@ class Atlas:
     def scale_of(self, means: Array, variances: Array) -> Array:
         """How the errors' size varies over the map, from the residuals' means and variances in the cells.
 
-        It goes by their roughness. Their level would make a field's own hills pass for a change of scale.
+        It goes by their roughness. Their level would make a field's own hills pass for a change of scale. Even
+        so it is a rough guide, and is followed only half way, in logarithms.
         """
         roughness = self._wide_mean @ ((means - self._close_mean @ means) ** 2 + variances)
-        return np.sqrt(np.maximum(roughness / (roughness.mean() or 1), 0.01))
+        return np.maximum(roughness / (roughness.mean() or 1), 1e-4) ** 0.25
 
     def weigh(self, regressors: Array, residuals: Array, scale: Array) -> Mixture:
         """The working models in proportion to their restricted likelihoods, given the cells' means of each.
