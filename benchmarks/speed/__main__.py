@@ -82,17 +82,19 @@ def lag(bench):
 
 
 def calibration(bench):
-    """Each model's default, against the same run with the cheapest errors that are not calibrated."""
-    plain = {"ols": {"se": "hc1"}, "lag": {"se": "hc1"}, "error": {"se": "published"}, "sarar": {"se": "published"}}
-    for tool, settings in (plain | {"auto": {"se": "published", "choose_by": "lm"}}).items():
+    """Each model with the cheapest errors that are not calibrated, and then with its default ones."""
+    published, by_lm = {"se": "published"}, {"choose_by": "lm"}
+    for label, tool, without, calibrated in (
+        ("Calibrating ols", "ols", {"se": "hc1"}, {}),
+        ("Calibrating lag", "lag", {"se": "hc1"}, {}),
+        ("Calibrating error", "error", published, {}),
+        ("Calibrating sarar", "sarar", published, {}),
+        ("Calibrating auto, chosen by LM tests", "auto", published | by_lm, by_lm),
+        ("    and with its search for spillovers", "auto", published | by_lm, {}),
+    ):
         for n in (500, MILLION):
-            without, default = (
-                bench.run("fit", n, repeats=2, tool=tool, **given)["seconds"] for given in (settings, {})
-            )
-            print(
-                f"Calibrating {tool}, n = {n:,}: {without:.2f} s to {default:.2f} s ({default / without:.2f}x)",
-                flush=True,
-            )
+            before, after = (bench.run("fit", n, tool=tool, **given)["seconds"] for given in (without, calibrated))
+            print(f"{label}, n = {n:,}: {before:.2f} s to {after:.2f} s ({after / before:.2f}x)", flush=True)
 
 
 def queen(bench):
