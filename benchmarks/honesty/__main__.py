@@ -29,7 +29,7 @@ PARTS = {
         0.2,
     ),
     "peer": (peer.measure, [("Baltimore", design) for design in DESIGNS], 0.2),
-    "impacts": (lags.impacts, [case for case in GRID if case[1] != "regions"], 1),
+    "impacts": (lags.impacts, GRID, 1),
 }
 
 
