@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from .arrays import Array, slices
 from .progress import steps
+from .threads import for_each
 
 # A column is redundant when the earlier ones leave less than this share of its length.
 _COLLINEAR = 1e-9
@@ -18,6 +21,17 @@ def row_blocks(matrix: Array) -> list[slice]:
     """Runs of rows that fit the processor's cache."""
     n, k = matrix.shape
     return slices(n, max(65_536 // max(k, 1), 4 * k))
+
+
+def tall_product(tall: Array, *small: Array, out: Array | None = None) -> Array:
+    """tall @ small[0] @ small[1] ..., from left to right, in threads. `out` may be a part of `tall`."""
+    result = np.empty((len(tall), small[-1].shape[1])) if out is None else out
+
+    def multiply(rows: slice) -> None:
+        result[rows] = reduce(np.matmul, small, tall[rows])
+
+    for_each(multiply, row_blocks(tall))
+    return result
 
 
 def small_factor(matrix: Array) -> Array:
@@ -83,9 +97,7 @@ def orthonormalise(matrix: Array, intercept: bool) -> tuple[Array, list[int]]:
     rotation = np.zeros((matrix.shape[1], len(kept)))
     if kept:
         rotation[kept] = solve_triangular(small_factor(factor[:, kept]), np.eye(len(kept)))
-    for rows in row_blocks(matrix):
-        matrix[rows, : len(kept)] = matrix[rows] @ rotation
-    return matrix[:, : len(kept)], kept
+    return tall_product(matrix, rotation, out=matrix[:, : len(kept)]), kept
 
 
 def weighted_gram(matrix: Array, weights: Array) -> Array:

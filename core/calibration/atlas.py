@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array
 from ..covariance.kernels import KERNELS, ratios
 from ..space.index import Space
+from ..threads import in_threads
 from .cells import Cells
 
 _RANGES = 7
@@ -68,8 +69,8 @@ class Atlas:
         nearest = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
         ranges = np.geomspace(nearest, distances.max(), _RANGES)
         self.correlations = np.exp(-(distances**_SHAPE) / ranges[:, None, None] ** _SHAPE)
-        values, vectors = np.linalg.eigh(self.correlations)
-        self._rotations = np.hstack(list(vectors))
+        values, vectors = zip(*in_threads(np.linalg.eigh, list(self.correlations)))
+        self._rotations = np.hstack(vectors)
         self._precisions = 1 / (_SHARES[:, None] * np.maximum(values, 0)[:, None] + 1 - _SHARES[:, None])
         self._log_determinants = -np.log(self._precisions).sum(axis=2).ravel()
         shares = np.tile(_SHARES, _RANGES)[:, None]

@@ -14,6 +14,7 @@ from scipy import special
 
 from ..arrays import Array, slices
 from ..estimators.linear import LinearFit
+from ..linalg import tall_product
 from ..progress import steps
 from .atlas import Atlas, Mixture
 
@@ -164,7 +165,7 @@ def contrasts_of(atlas: Atlas, layout: Layout, influence: Array, z: Array, rows:
     """In batches, which bounds the memory."""
     size = min(_BLOCK // layout.means.size, max(12, 4 * _BLOCK // len(z)))
     for part in steps(slices(len(rows), size)):
-        t = influence @ rows[part].T
+        t = tall_product(influence, rows[part].T)
         jacobians = atlas.cells.products([t], [z]).transpose(1, 0, 2)
         yield Contrasts(atlas, layout, rows[part], jacobians, atlas.cells.sums(np.square(t, out=t)).T)
 

@@ -10,7 +10,7 @@ from scipy.linalg import solve_triangular
 
 from ..arrays import Array
 from ..errors import SpilloverError
-from ..linalg import independent_columns, row_blocks, triangular_factor
+from ..linalg import independent_columns, row_blocks, tall_product, triangular_factor
 
 
 class NotIdentified(SpilloverError):
@@ -56,11 +56,9 @@ def linear_fit(y: Array, z: Array, instruments: Array | None = None) -> LinearFi
         raise NotIdentified(min(set(range(z.shape[1])) - set(kept)))
     inverse = solve_triangular(factor, np.eye(len(factor)))
     if instruments is None:
-        influence = np.empty(z.shape)
-        for rows in row_blocks(z):
-            influence[rows] = (z[rows] @ inverse) @ inverse.T
+        influence = tall_product(z, inverse, inverse.T)
     else:
-        influence = instruments @ ((projected @ inverse) @ inverse.T)
+        influence = tall_product(instruments, (projected @ inverse) @ inverse.T)
     coefficients = y @ influence
     # One round of refinement recovers the digits that nearly collinear columns cost.
     coefficients += (y - z @ coefficients) @ influence
