@@ -93,8 +93,15 @@ def calibration(bench):
         ("    and with its search for spillovers", "auto", published | by_lm, {}),
     ):
         for n in (500, MILLION):
-            before, after = (bench.run("fit", n, tool=tool, **given)["seconds"] for given in (without, calibrated))
-            print(f"{label}, n = {n:,}: {before:.2f} s to {after:.2f} s ({after / before:.2f}x)", flush=True)
+            # In turns, as the difference is smaller than the drift of a machine's speed.
+            turns = [
+                [bench.run("fit", n, repeats=1, tool=tool, **given)["seconds"] for given in (without, calibrated)]
+                for _ in range(5)
+            ]
+            before, after = np.min(turns, axis=0)
+            print(
+                f"{label}, n = {n:,}: adds {after - before:.2f} s to {before:.2f} s ({after / before:.2f}x)", flush=True
+            )
 
 
 def queen(bench):
