@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -61,16 +61,24 @@ class Cells:
         """Each cell's value, or row of values, at each of its features."""
         return self._summing.T @ values
 
-    def products(self, left: Sequence[Array], right: Sequence[Array]) -> Array:
-        """For each cell, A'B over its features, where A and B have these vectors and matrices side by side."""
+    def summarise(self, work: Callable[..., Sequence[Array]], *columns: Array) -> list[Array]:
+        """The tables that `work` makes of these vectors and matrices, with a row for each cell.
 
-        def gather(blocks: Sequence[Array], rows: Array) -> Array:
-            return np.concatenate([np.atleast_3d(block[rows]) for block in blocks], axis=2)
+        It is given a few cells at a time: each of `columns` as cells × features × columns, padded with zeros.
+        """
 
-        def multiply(part: slice) -> Array:
-            a, b = gather(left, self._members[part]), gather(right, self._members[part])
-            a[~self._real[part]] = 0
-            return a.transpose(0, 2, 1) @ b
+        def gather(values: Array, part: slice) -> Array:
+            rows = self._members[part]
+            # `take` is quicker, but would first copy the whole of an array that has gaps.
+            found = values.take(rows, axis=0) if values.flags.c_contiguous else values[rows]
+            found[~self._real[part]] = 0
+            return np.atleast_3d(found)
 
-        columns = sum(block.size for block in (*left, *right)) // self.n
-        return np.concatenate(list(in_threads(multiply, slices(len(self), _BLOCK // (columns * self.counts.max())))))
+        width = sum(values.size for values in columns) // self.n
+        parts = slices(len(self), _BLOCK // (width * self.counts.max()))
+        done = in_threads(lambda part: work(*(gather(values, part) for values in columns)), parts)
+        return [np.concatenate(tables) for tables in zip(*done)]
+
+    def products(self, left: Array, *right: Array) -> list[Array]:
+        """For each of `right`, the cells' left'right over their features."""
+        return self.summarise(lambda a, *others: [a.transpose(0, 2, 1) @ b for b in others], left, *right)

@@ -47,8 +47,8 @@ class GivenLag:
         self.layout = Layout.of(atlas, fit, z)
         self.coefficients = np.column_stack([fit.coefficients, lagged @ fit.influence])
         self.residuals = np.column_stack([fit.residuals, lagged - z @ self.coefficients[:, 1]])
-        products = atlas.cells.products([self.residuals, fit.influence], [self.residuals])
-        self.grams, self.scores, self.means = products[:, :2], products[:, 2:], atlas.cells.means(self.residuals)
+        self.grams, scores = atlas.cells.products(self.residuals, self.residuals, fit.influence)
+        self.scores, self.means = scores.transpose(0, 2, 1), atlas.cells.means(self.residuals)
 
     def errors(self, lag: float, scale: Array | None = None) -> Errors:
         v = np.array([1, -lag])
@@ -72,10 +72,10 @@ class GivenLag:
         lags = np.array([0, 0.5 / (weights[0].spectral_radius or 1.0)])
         if k < 2:  # its size cancels
             return Fitted(exogenous @ coefficients, lags, np.zeros(2))
-        lagged = np.hstack([w @ exogenous for w in weights])
+        lagged = np.hstack([w @ exogenous for w in weights]) if len(weights) > 1 else weights[0] @ exogenous
         lengths, explained = np.sqrt(np.einsum("ij,ij->j", lagged, lagged)) + 1e-150, self.z.T @ lagged
         loadings = (cells.sums(lagged) - self.layout.loadings @ explained) / lengths
-        scores = (cells.products([lagged], [self.residuals]) - explained.T @ self.scores) / lengths[:, None]
+        scores = (cells.products(lagged, self.residuals)[0] - explained.T @ self.scores) / lengths[:, None]
 
         adjusted, biases = [], []
         for lag, squares in zip(lags, self.squares(lags)):
@@ -124,9 +124,10 @@ class LagTest:
         self._whole = added.T @ added
         # Less what z explains, it leaves the other coefficients as they are.
         added -= fit.influence @ (z.T @ added)
-        self._sums, self._with_influence = cells.sums(added), cells.products([fit.influence], [added])
-        products = cells.products([added], [given.residuals, added, z])
-        self._with_residuals, self._with_itself, self._with_z = np.split(products, [2, 4], axis=2)
+        self._sums = cells.sums(added)
+        self._with_influence, self._with_residuals, self._with_itself, self._with_z = cells.products(
+            added, fit.influence, given.residuals, added, z
+        )
         # By lag: the logarithm of the calibrated variance over the raw one, and the degrees of freedom.
         self._calibrations: dict[float, tuple[float, float]] = {}
 
@@ -136,6 +137,7 @@ class LagTest:
         squares, products = self._with_itself @ v @ v, self._with_residuals @ v @ v
         scale, means = squares.sum(), self._sums @ v / atlas.cells.counts
         slope = products.sum() / scale
+        scores = given.scores @ v - slope * (v @ self._with_influence)
         layout = Layout(
             np.column_stack([given.layout.loadings, self._sums @ v / scale]),
             np.column_stack([given.layout.means, means]),
@@ -145,7 +147,7 @@ class LagTest:
         errors = Errors.of(
             atlas,
             layout,
-            np.column_stack([(given.scores - slope * self._with_influence) @ v, (products - slope * squares) / scale]),
+            np.column_stack([scores, (products - slope * squares) / scale]),
             given.means @ v - slope * means,
             given.grams @ v @ v - 2 * slope * products + slope**2 * squares,
         )

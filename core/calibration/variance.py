@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Array, slices
 from ..estimators.linear import LinearFit
-from ..linalg import tall_product
 from ..progress import steps
 from .atlas import Atlas, Mixture
 
@@ -163,11 +163,14 @@ def _stacked(stack: Array, matrix: Array) -> Array:
 
 def contrasts_of(atlas: Atlas, layout: Layout, influence: Array, z: Array, rows: Array) -> Iterator[Contrasts]:
     """In batches, which bounds the memory."""
-    size = min(_BLOCK // layout.means.size, max(12, 4 * _BLOCK // len(z)))
-    for part in steps(slices(len(rows), size)):
-        t = tall_product(influence, rows[part].T)
-        jacobians = atlas.cells.products([t], [z]).transpose(1, 0, 2)
-        yield Contrasts(atlas, layout, rows[part], jacobians, atlas.cells.sums(np.square(t, out=t)).T)
+    for part in steps(slices(len(rows), _BLOCK // layout.means.size)):
+        jacobians, squares = atlas.cells.summarise(partial(_jacobians_and_squares, rows[part]), influence, z)
+        yield Contrasts(atlas, layout, rows[part], jacobians.transpose(1, 0, 2), squares.T)
+
+
+def _jacobians_and_squares(rows: Array, influence: Array, z: Array) -> tuple[Array, Array]:
+    t = rows @ _turned(influence)
+    return t @ z, np.einsum("ijk,ijk->ij", t, t)
 
 
 def joined(batches: list[Calibrated]) -> Calibrated:
@@ -180,7 +183,7 @@ class Calibration:
     def __init__(self, atlas: Atlas, fit: LinearFit, z: Array) -> None:
         self.atlas, self.fit, self.z = atlas, fit, z
         self.layout, cells, u = Layout.of(atlas, fit, z), atlas.cells, fit.residuals
-        scores = cells.products([u], [fit.influence])[:, 0]
+        scores = cells.products(u, fit.influence)[0][:, 0]
         self.errors = Errors.of(atlas, self.layout, scores, cells.means(u), cells.sums(u * u))
 
     def of(self, rows: Array) -> Calibrated:
