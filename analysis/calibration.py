@@ -66,7 +66,7 @@ def plan(model: Estimate, settings: ErrorSettings) -> Plan:
 
 def of_model(model: Estimate) -> Calibration:
     """With a spatial error, of the filtered regression."""
-    return Calibration(model.data.sample.atlas, model.fit.linear, model.filtered(model.z))
+    return Calibration(model.data.sample.atlas, model.fit.linear, model.filtered_z)
 
 
 def new_columns(z: Array, added: Array, intercept: bool) -> list[int]:

@@ -80,6 +80,10 @@ class Estimate:
         return found
 
     @cached_property
+    def filtered_z(self) -> Array:
+        return self.filtered(self.z)
+
+    @cached_property
     def residuals(self) -> Array:
         return self.data.centred_y - self.z @ self.fit.coefficients
 

@@ -94,10 +94,9 @@ def _several(model: Estimate, fitted: Fitted, instruments: Array | None) -> Lags
 
 
 def filtered(model: Estimate, lag: Lag) -> GivenLag:
-    """The regression of the lag's test on filtered variables, for a model with a spatial error."""
-    given = lag.test.given
-    y, lagged, z = map(model.filtered, (model.data.centred_y, model.z @ lag.direction, given.z))
-    return GivenLag(given.atlas, y, lagged, z, model.instruments if given.instrumented else None)
+    """The regression of the lag's test on filtered variables, for a model with a spatial error and one lag."""
+    given, y, z = lag.test.given, model.filtered(model.data.centred_y), model.filtered_z
+    return GivenLag(given.atlas, y, z[:, -1], z[:, :-1], model.instruments if given.instrumented else None)
 
 
 def _joint_test(model: Estimate, added: Array, instruments: Array | None) -> Statistic:
