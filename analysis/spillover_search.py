@@ -6,12 +6,14 @@ outcome follow the neighbours' regressors.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.calibration.lag_test import LEVEL, Accepted, LagTest
+from ..core.diagnostics.statistic import Statistic
 from ..core.errors import SpilloverError
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
@@ -59,8 +61,8 @@ class Search:
         return self.test.accepted(0.0, -limit, limit)
 
 
-def search(first: Estimate, w: Weights, order: int) -> Search:
-    """`first` has no spatial term."""
+def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: int) -> Search:
+    """`first` has no spatial term, and `tests` are its spatial tests."""
     stage("Looking for spillovers", 0.35)
     data, test = first.data, lag_inference.test_of_missing_lag(first, w)
     names, lagged = _candidates(first, w)
@@ -71,14 +73,17 @@ def search(first: Estimate, w: Weights, order: int) -> Search:
         found = calibration.with_added(data.sample, y, first.z, lagged, first.instruments)
         return min(float(found.p.min()) * len(names), 1.0)
 
+    def correlation_left_by(model: Estimate) -> float | None:
+        return _correlation(model, model_tests.spatial_tests(model, w))
+
     steps = Steps(test.p(0.0), neighbours_p(data.centred_y))
     if not steps.spillover:
-        steps = replace(steps, correlation=_correlation(first, w))
+        steps = replace(steps, correlation=_correlation(first, tests))
         return Search(data, False, _rejects(steps.correlation), False, steps, test)
 
     wider = variables.with_durbin(data, names, w)
     if names:
-        steps = replace(steps, correlation_with_durbin=_correlation(estimate(wider), w))
+        steps = replace(steps, correlation_with_durbin=correlation_left_by(estimate(wider)))
     durbin_suffices = bool(names) and not _rejects(steps.correlation_with_durbin)
 
     # Where both would do, one lag is simpler than several Durbin terms.
@@ -88,7 +93,7 @@ def search(first: Estimate, w: Weights, order: int) -> Search:
         rest = data.centred_y - lag.fit.coefficients[-1] * lag.z[:, -1]
         steps = replace(steps, neighbours_beside_lag=neighbours_p(rest))
     if lag and not _rejects(steps.neighbours_beside_lag):
-        steps = replace(steps, correlation_with_lag=_correlation(lag, w))
+        steps = replace(steps, correlation_with_lag=correlation_left_by(lag))
         if not (durbin_suffices and _rejects(steps.correlation_with_lag)):
             return Search(data, True, _rejects(steps.correlation_with_lag), False, steps, test)
     return Search(wider, False, not durbin_suffices, bool(names), steps, test)
@@ -121,8 +126,7 @@ def _fitted_lag(data: Data, w: Weights, order: int) -> Estimate | None:
     return None if model.withheld else model
 
 
-def _correlation(model: Estimate, w: Weights) -> float | None:
-    tests = model_tests.spatial_tests(model, w)
+def _correlation(model: Estimate, tests: Mapping[str, Statistic]) -> float | None:
     return tests["moran" if model.ordinary else "anselin_kelejian"].p
 
 

@@ -112,7 +112,7 @@ class Auto(Tool):
         tests, order, errors = model_tests.spatial_tests(first, w), self.variables.instrument_order, self.errors
         if errors.se == "auto" and data.sample.geometry is not None:
             errors = replace(errors, se="calibrated")
-        search = self._search(first, w)
+        search = self._search(first, tests, w)
         if search:
             choice, data = _by_spillovers(search), search.data
         elif first.ordinary:
@@ -133,7 +133,7 @@ class Auto(Tool):
         concluded = regression.conclude(model, w, errors, per_feature=bool(self.outputs.output))
         return _outcome(choice, tests, search, concluded)
 
-    def _search(self, first: Estimate, w: Weights) -> Search | None:
+    def _search(self, first: Estimate, tests: Mapping[str, Statistic], w: Weights) -> Search | None:
         """None where the LM tests choose."""
         from ..analysis import calibration, spillover_search
 
@@ -147,7 +147,7 @@ class Auto(Tool):
                 "Do not read a spatial lag as proof of one.",
             )
             return None
-        return spillover_search.search(first, w, self.variables.instrument_order)
+        return spillover_search.search(first, tests, w, self.variables.instrument_order)
 
 
 def _outcome(choice: _Choice, tests: Mapping[str, Statistic], search: Search | None, concluded: Regression) -> Outcome:

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 from spillover.analysis.estimation import estimate
+from spillover.analysis.model_tests import spatial_tests
 from spillover.analysis.spillover_search import search
 from spillover.core.weights.multiplier import Multiplier
 
@@ -20,6 +21,11 @@ TRUTHS = {
 }
 
 
+def searched(data, w):
+    first = estimate(data)
+    return search(first, spatial_tests(first, w), w, 2)
+
+
 def chosen(found):
     name = ("sarar" if found.error else "lag") if found.lag else ("error" if found.error else "ols")
     return name + " + Durbin" * found.added
@@ -30,7 +36,7 @@ def false_spillovers(name, design, regressors, draws):
     place, beta, wrong = maps.load(name), lags.true_slope(regressors), Counter()
     for x, u in place.draws(design, regressors, draws, "no lag"):
         data = place.data(beta * x.sum(axis=1) + u, x)
-        found, usual = search(estimate(data), place.w, 2), estimate(data, "iv", [place.w]).fit.linear
+        found, usual = searched(data, place.w), estimate(data, "iv", [place.w]).fit.linear
         wrong["false spillover"] += chosen(found) not in ("ols", "error")
         wrong["false lag"] += found.steps.lag < 0.05
         wrong["false lag, robust errors"] += abs(usual.coefficients[-1]) > 1.96 * np.linalg.norm(usual.scores[:, -1])
@@ -44,5 +50,5 @@ def true_models(name, truth, draws):
     for (b, _), (_, u) in zip(place.draws("sar 0.5", 1, draws, truth), place.draws(design, 1, draws, "errors")):
         x = np.column_stack([rng.normal(size=place.n), b])
         y = spread.apply(np.hstack([x, place.w @ x]) @ coefficients + u)
-        picks[chosen(search(estimate(place.data(y, x)), place.w, 2))] += 1
+        picks[chosen(searched(place.data(y, x), place.w))] += 1
     return {"right model": {"rate": picks[truth] / draws}}
