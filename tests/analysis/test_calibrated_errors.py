@@ -79,6 +79,21 @@ def test_a_large_layer_is_summed_into_cells(run, tmp_path):
     assert got["coefficients"]["pair"]["se"] > 0.3  # the mean of two errors of variance 1 has 0.71
 
 
+def test_cells_of_unequal_counts_sum_their_own_features_alone():
+    from spillover.core.calibration.cells import Cells
+    from spillover.core.space.index import Space
+    from spillover.core.space.metrics import Metric
+
+    random = np.random.default_rng(2)
+    cells, values = Cells(Space(random.uniform(size=(700, 2)), Metric())), random.normal(size=(700, 3))
+    own = cells.spread(np.arange(256)) == np.arange(256)[:, None]
+    assert set(own.sum(axis=1)) == {2, 3}
+    whole, with_gaps = cells.products(values, values, values[:, :2])
+    expected = np.array([values[rows].T @ values[rows] for rows in own])
+    assert_allclose(whole, expected)
+    assert_allclose(with_gaps, expected[:, :, :2])
+
+
 def test_the_released_keys_and_fields_describe_the_calibrated_kernel(run):
     got, table = run.layer("ols", INPUT=town_with(run), FORMULA="y ~ a", K=5)
     apart = dense.distances(xy)

@@ -1,10 +1,12 @@
 """The calibrated test and interval of a lag, and the impacts that carry it."""
 
 import dense
+import dense_calibration
 import numpy as np
 import pytest
 import town
 from numpy.testing import assert_allclose
+from scipy import stats
 from shown import MODEL, digits, logged, p_cell, problems, report, town_with, two_files
 from textbook import NOISE, p_of, process
 from town import M, W, a, b, n, xy
@@ -61,6 +63,18 @@ def test_with_a_strong_instrument_the_impacts_intervals_are_near_the_delta_metho
     for entry, delta in ((ours[term][kind], usual[term][kind]) for term in "ab" for kind in KINDS):
         assert entry["low"] < entry["estimate"] < entry["high"]
         assert 0.7 < (entry["high"] - entry["low"]) / (delta["high"] - delta["low"]) < 1.7
+
+
+def test_at_a_given_lag_sarars_slopes_are_those_of_its_filtered_regression(run):
+    """In the middle of the lag's range, where its own test takes almost nothing from their margins."""
+    outcome = process(0.4, 0.9, noise=NOISE / 30)
+    got = run("sarar", INPUT=town_with(run, y=outcome), **MODEL, METHOD="kp")
+    middle = got["uncertainty"]["slices"][4]
+    filtering = np.eye(n) - got["coefficients"]["spatial_error"]["estimate"] * W
+    rest, z = filtering @ (outcome - middle["coefficients"][-1] * W @ outcome), filtering @ np.c_[town.one, a, b]
+    se, df = dense_calibration.calibrated(xy, rest, z, np.eye(3)[1:])
+    assert_allclose(middle["margins"][1:3], se * stats.t.ppf(0.975, df), rtol=0.05)
+    assert_allclose(middle["coefficients"][1:3], (rest @ dense.influence(z))[1:], atol=se.min() / 20)
 
 
 def test_no_spillover_is_significant_when_the_lag_is_not(run):
