@@ -21,7 +21,7 @@ def loaded(run):
         path, project = run.folder / "out.gpkg", QgsProject.instance()
         page = report(run, tool, OUTPUT=QgsProcessingOutputLayerDefinition(str(path), project), **parameters)
         algorithm = QgsApplication.processingRegistry().algorithmById(f"spillover:{tool}")
-        assert handleAlgorithmResults(algorithm, run.context, QgsProcessingFeedback(), showResults=False)
+        assert handleAlgorithmResults(algorithm, run.context, QgsProcessingFeedback())
         (layer,) = project.mapLayers().values()
         return page.charts["Map"], columns(path), layer
 
