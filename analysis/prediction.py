@@ -13,7 +13,7 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes, listing
 from ..core.progress import stage
 from ..core.variables import design
-from ..core.variables.columns import Categories, Fields, same_level
+from ..core.variables.columns import Categories, same_level
 from ..core.variables.formula import Variable, parse
 from ..core.variables.names import similar_fields
 from ..core.weights.matrix import LinkCounts, Weights
@@ -102,7 +102,7 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
     spelling = {name: source.name(name) for variable in used + observed for name in variable.fields}
     reading = read(source, [*spelling.values(), *(name for variable in where for name in variable.fields)])
     as_fitted = {name: reading.fields.values[own] for name, own in spelling.items()}
-    fields = Fields({**reading.fields.values, **as_fitted}, source.notes)
+    fields = reading.fields.with_values(as_fitted)
     for variable in used + observed:
         if len(variable.program) == 1 and not variable.categorical:
             fields.numbers(variable.fields[0])
@@ -245,7 +245,7 @@ def _chosen(sample: Sample, where: list[Variable]) -> Array:
 
 def _after(sample: Sample, used: list[Variable], name: str, new: Array) -> dict[Variable, design.Values]:
     """The variables, once a field has these new values."""
-    fields = Fields({**sample.reading.fields.values, name: new}, sample.notes)
+    fields = sample.reading.fields.with_values({name: new})
     after = {variable: design.evaluate(variable, fields) for variable in used}
     for variable, value in after.items():
         lost = np.flatnonzero(design.missing(value)[sample.rows])

@@ -14,7 +14,8 @@ from ..core.notes import Notes, counted, listing
 from ..core.progress import stage
 from ..core.space.geometry import Geometry
 from ..core.space.reference import Reference
-from ..core.variables.columns import Fields, label
+from ..core.variables.columns import label
+from ..core.variables.fields import Fields
 from ..core.variables.names import match_field, match_fields, similar_fields
 from ..files import weights as weights_files
 from ..files.layer import Layer
@@ -114,7 +115,7 @@ def read(source: Source, wanted: Iterable[str], opened: Mapping[str, LinkFile] |
     content = source.layer.read([name for name in dict.fromkeys(names) if name is not None], reference.degrees)
     if not content.count:
         raise SpilloverError("The layer is empty: it has no features, or none is selected.")
-    fields, geometry = Fields(content.values, source.notes), content.geometry
+    fields, geometry = Fields(content.values, source.notes, source.settings.no_data), content.geometry
     if source.settings.coordinates:
         geometry = Geometry(
             np.column_stack([fields.numbers(name) for name in source.names(source.settings.coordinates)])

@@ -74,7 +74,7 @@ class Sample:
 
     def codes(self, field: str) -> Array:
         """The groups of a field, numbered from 0."""
-        codes = categories(self.reading.fields.values[self.source.name(field)]).codes
+        codes = self.reading.fields.categories(self.source.name(field)).codes
         return np.unique(codes[self.rows], return_inverse=True)[1]
 
     def require_ruler(self, purpose: str, otherwise: str = "") -> Ruler:
@@ -138,7 +138,7 @@ def _lacking(reading: Reading) -> dict[str, Array]:
     for name in reading.source.number_fields:
         causes[f"{name} is missing"] = ~np.isfinite(reading.fields.numbers(name))
     for name in reading.source.group_fields:
-        causes[f"{name} is missing"] = categories(reading.fields.values[name]).codes < 0
+        causes[f"{name} is missing"] = reading.fields.categories(name).codes < 0
     if reading.geometry is not None:
         centres = reading.geometry.centres
         causes["there is no geometry"] = ~np.isfinite(centres[:, 0] + centres[:, 1])

@@ -36,7 +36,7 @@ def _present(*values: str | None) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class SampleSettings:
-    """How rows are named and located, and how the distance between them is measured."""
+    """How a layer is read, how its rows are named and located, and how the distance between them is measured."""
 
     id: str | None = None
     coordinates: tuple[str, ...] = ()
@@ -44,9 +44,13 @@ class SampleSettings:
     metric: str = "auto"
     units: str = "m"
     fields: tuple[str, ...] = ()
+    no_data: tuple[float, ...] = ()
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
-        if len(self.coordinates) not in (0, 2):
+        # One entry may name both, which only the layer can settle.
+        both = len(self.coordinates) == 1 and any(sign in self.coordinates[0] for sign in ";,")
+        if len(self.coordinates) not in (0, 2) and not both:
             raise SpilloverError("COORDINATES takes two different fields: x, then y.")
 
 

@@ -13,7 +13,8 @@ from ..core.errors import SpilloverError
 from ..core.linalg import centre, independent_columns, triangular_factor
 from ..core.notes import Notes, counted, listing
 from ..core.variables import design
-from ..core.variables.columns import Categories, Fields, categories
+from ..core.variables.columns import Categories
+from ..core.variables.fields import Fields
 from ..core.variables.formula import Formula, Variable, parse
 from ..core.weights.matrix import Weights
 from .reading import Source, read
@@ -89,10 +90,9 @@ def evaluate(fields: Fields, variables: Iterable[Variable]) -> tuple[dict[Variab
         missing = design.missing(value)
         if missing.any():
             for name in variable.fields:
-                raw = fields.values[name]
                 numbers = None if variable.categorical else fields.numbers_or_none(name)
                 causes[f"{name} is missing"] = missing & (
-                    categories(raw).codes < 0 if numbers is None else ~np.isfinite(numbers)
+                    fields.categories(name).codes < 0 if numbers is None else ~np.isfinite(numbers)
                 )
             causes[f"{variable.name} is undefined"] = missing
     return values, causes

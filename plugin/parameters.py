@@ -95,7 +95,7 @@ def _native(p: Parameter) -> Any:
         return made
     if p.kind == "flag":
         return QgsProcessingParameterBoolean(*named, False)
-    if p.kind == "text":
+    if p.kind in ("text", "numbers"):
         return QgsProcessingParameterString(*named, optional=optional)
     if p.kind == "crs":
         return QgsProcessingParameterCrs(*named, optional=optional)

@@ -14,7 +14,7 @@ from .definition.parameters import Parameter, only_if
 from .definition.tool import Outputs, Tool, group, parameter
 from .groups.neighbours import MORE_LINKS, WEIGHING, WEIGHTS_FILES
 from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS, WEIGHTS_OUTPUT
-from .groups.sample import COORDINATES, CRS, FIELDS, ID, MEASURE
+from .groups.sample import COORDINATES, CRS, FIELDS, ID, MEASURE, READING
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
@@ -49,7 +49,7 @@ class Inspect(Tool):
 
     input: object = parameter("layer", "Input layer", "The layer that the file describes.")
     neighbours: NeighbourSettings = group(NeighbourSettings, _WEIGHTS, *MORE_LINKS, *WEIGHING)
-    sample: SampleSettings = group(SampleSettings, ID, *only_if(_HAS_LAYER, COORDINATES, CRS, FIELDS), *MEASURE)
+    sample: SampleSettings = group(SampleSettings, ID, *only_if(_HAS_LAYER, COORDINATES, CRS, FIELDS, *READING), *MEASURE)
     outputs: Outputs = group(Outputs, _OUTPUT, *only_if(_HAS_LAYER, LINKS), *REPORTS)
 
     def run(self, source: Source) -> Outcome:

@@ -18,7 +18,7 @@ from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.neighbours import MORE_LINKS, NO_FILE, RULE, WEIGHING, WEIGHTS_FILES, sample_for_rule
 from .groups.outputs import NEW_FIELDS
-from .groups.sample import LOCATION
+from .groups.sample import LOCATION, NO_DATA
 
 if TYPE_CHECKING:
     from ..analysis.prediction import Prediction, Totals
@@ -105,6 +105,8 @@ class Predict(Tool):
         from ..files.saved_model import read_model
 
         saved, settings, change = read_model(Path(self.model)), None, None
+        no_data = self.sample.no_data or NO_DATA.clean(saved.parameters.get(NO_DATA.key))
+        source = replace(source, settings=replace(source.settings, no_data=no_data))
         if saved.lags or saved.durbin:
             fitted = self._as_fitted(saved, source)
             source, settings = replace(source, settings=fitted.sample, needs=fitted.needs), fitted.neighbours
@@ -120,7 +122,7 @@ class Predict(Tool):
         """The saved parameters, but for those that this run gives anew."""
         values: dict[str, Any] = {key.lower(): value for key, value in saved.parameters.items()}
         own, layer, located_by = source.settings, source.layer, values.get("coordinates")
-        values |= {"input": self.input, "id": own.id or values.get("id")}
+        values |= {"input": self.input, "id": own.id or values.get("id"), "no_data": own.no_data}
         if values.get("distance"):
             values["quartile"] = None  # the band stays as it was fitted
         if own.coordinates or own.crs:

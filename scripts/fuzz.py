@@ -18,7 +18,7 @@ with atheris.instrument_imports(include=["spillover"]):
     import spillover
     from spillover.core.notes import Notes
     from spillover.core.variables import design
-    from spillover.core.variables.columns import Fields
+    from spillover.core.variables.fields import Fields
     from spillover.core.variables.formula import parse
     from spillover.files import weights as weights_files
     from spillover.files.delimited import read_delimited

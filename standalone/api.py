@@ -31,6 +31,7 @@ _TYPES: dict[str, Any] = {
     "crs": str,
 }
 _TYPES |= {"fields": Sequence[str], "choices": Sequence[str], "files": Sequence[os.PathLike[str]], "layer": Any}
+_TYPES["numbers"] = Sequence[float]
 
 
 class Result:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import io
 import os
+import re
 import signal
 import sys
 import time
@@ -19,11 +20,16 @@ from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition.parameters import LISTS, OUTPUTS, Parameter
 
 SAMPLE = Path(__file__).parents[1] / "resources" / "data" / "boston_tracts.gpkg"
-_VALUE_NAMES = {"integer": "N", "choice": "NAME", "choices": "NAME", "fields": "FIELD", "files": "FILE"}
+_VALUE_NAMES = {"integer": "N", "choice": "NAME", "choices": "NAME", "fields": "FIELD", "files": "FILE", "numbers": "N"}
 _DEMO_FORMULA = "log(CMEDV) ~ CRIM + RM + log(LSTAT)"
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Before Python 3.14, -999,-998 and -1e30 would be taken for options.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"spillover: {message}. See {self.prog} --help.\n")
 

@@ -14,7 +14,8 @@ from ..arrays import Array
 from ..errors import SpilloverError
 from ..notes import clipped, listing
 from ..progress import steps
-from .columns import Categories, Fields, categories, composed
+from .columns import Categories, categories, composed
+from .fields import Fields
 from .formula import Formula, Variable
 
 Values = Union[Array, Categories]
@@ -39,7 +40,7 @@ def evaluate(variable: Variable, fields: Fields) -> Values:
     if len(variable.program) == 1:
         name = variable.fields[0]
         numbers = None if variable.categorical else fields.numbers_or_none(name)
-        return categories(fields.values[name]) if numbers is None else numbers
+        return fields.categories(name) if numbers is None else numbers
 
     stack: list[Any] = []
 
@@ -74,7 +75,7 @@ def evaluate(variable: Variable, fields: Fields) -> Values:
 
 
 def _equals_text(fields: Fields, name: str, text: str, equal: bool) -> Array:
-    found, text = categories(fields.values[name]), composed(text)
+    found, text = fields.categories(name), composed(text)
     code = found.levels.index(text) if text in found.levels else -2
     return np.where(found.codes < 0, np.nan, (found.codes == code) == equal)
 

@@ -10,7 +10,7 @@ from ..errors import SpilloverError
 from ..notes import clipped, listing
 
 
-def _loose(name: str) -> str:
+def loose(name: str) -> str:
     """The name without its case, accents, spaces and underscores."""
     letters = unicodedata.normalize("NFKD", name).casefold()
     return "".join(c for c in letters if not (unicodedata.combining(c) or c.isspace() or c == "_"))
@@ -20,7 +20,7 @@ def similar_fields(name: str, fields: Sequence[str]) -> list[str]:
     """The fields that `name` could mean, by the strictest comparison that finds any."""
     if name in fields:
         return [name]
-    return [f for f in fields if f.casefold() == name.casefold()] or [f for f in fields if _loose(f) == _loose(name)]
+    return [f for f in fields if f.casefold() == name.casefold()] or [f for f in fields if loose(f) == loose(name)]
 
 
 def match_field(name: str, fields: Sequence[str]) -> str:
@@ -30,8 +30,8 @@ def match_field(name: str, fields: Sequence[str]) -> str:
         return found[0]
     if found:
         raise SpilloverError(f"'{clipped(name)}' could be any of the fields {listing(found)}. Spell it exactly.")
-    by_loose = {_loose(f): f for f in fields}
-    near = [by_loose[f] for f in difflib.get_close_matches(_loose(name), by_loose, 3, 0.5)]
+    by_loose = {loose(f): f for f in fields}
+    near = [by_loose[f] for f in difflib.get_close_matches(loose(name), by_loose, 3, 0.5)]
     if near:
         hint = f"Did you mean {' or '.join(near)}?"
     else:

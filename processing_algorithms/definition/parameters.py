@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +14,7 @@ from ...core.errors import SpilloverError
 from ...core.notes import clipped
 from .conditions import Condition
 
-LISTS = ("fields", "choices", "files")
+LISTS = ("fields", "choices", "files", "numbers")
 LAYER_OUTPUTS = ("layer_out", "table_out", "lines_out")
 OUTPUTS = (*LAYER_OUTPUTS, "file_out")
 
@@ -74,7 +75,10 @@ class Parameter:
             return value
         if self.kind in LISTS and value is not None:
             several = isinstance(value, Iterable) and not isinstance(value, (str, Mapping))
-            items = [self._single(item) for item in (value if several else [value]) if item is not None and item != ""]
+            entries = [item for item in (value if several else [value]) if item is not None and item != ""]
+            if self.kind == "numbers":
+                entries = [number for entry in entries for number in _listed_numbers(entry)]
+            items = [self._single(item) for item in entries]
             value = tuple(items if self.kind == "files" else dict.fromkeys(items)) or None
         elif value is not None:
             value = None if isinstance(value, str) and not value.strip() else self._single(value)
@@ -85,7 +89,7 @@ class Parameter:
     def _single(self, value: Any) -> Any:
         if self.kind in ("choice", "choices"):
             return self._choice(value)
-        if self.kind in ("integer", "number"):
+        if self.kind in ("integer", "number", "numbers"):
             return self._number(value)
         if self.kind == "flag":
             text = str(value).lower()
@@ -113,7 +117,8 @@ class Parameter:
             number = float(value)
         except (TypeError, ValueError, OverflowError):
             number = math.nan
-        if not abs(number) < 1e100 or (self.kind == "integer" and not number.is_integer()):
+        largest = math.inf if self.kind == "numbers" else 1e100
+        if not abs(number) < largest or (self.kind == "integer" and not number.is_integer()):
             noun = "a whole number" if self.kind == "integer" else "a number"
             raise SpilloverError(f"{self.key} should be {noun}, not '{clipped(str(value))}'.")
         for bound, words, holds in (
@@ -125,6 +130,16 @@ class Parameter:
             if bound is not None and not holds(number, bound):
                 raise SpilloverError(f"{self.key} should be {words} {bound:,}, not {number:g}.")
         return int(number) if self.kind == "integer" else number
+
+
+def _listed_numbers(entry: Any) -> list[Any]:
+    """Commas and spaces part the numbers in a text. Beside semicolons, a comma is a decimal mark."""
+    if not isinstance(entry, str):
+        return [entry]
+    text = entry.replace("\u2212", "-").strip("[]() ")
+    if ";" in text:
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text)
+    return re.findall(r"[^\s,;]+", text)
 
 
 def only_if(condition: Condition, *parameters: Parameter) -> list[Parameter]:

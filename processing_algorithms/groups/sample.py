@@ -18,13 +18,14 @@ CRS = Parameter(
     "crs",
     "crs",
     "CRS of the coordinates",
-    "The CRS of the coordinate fields, or of a layer that has none, such as EPSG:4326.",
+    "The CRS of the coordinate fields, or of a layer whose own is missing or wrong, such as EPSG:4326.",
 )
 METRIC = Parameter(
     "metric",
     "choice",
     "Distance metric",
-    "How distance is measured. Automatic is great-circle for degrees and Web Mercator, else a straight line.",
+    "How distance is measured. Automatic is great-circle for degrees and for a projection that distorts distances,"
+    " else a straight line.",
     choices={
         "auto": "Automatic",
         "euclidean": "Straight line (Euclidean)",
@@ -50,5 +51,19 @@ FIELDS = Parameter(
     "Numeric fields that take the place of the map when finding neighbours (economic distance). They are not rescaled.",
 )
 
-LOCATION = (ID, COORDINATES, CRS)
+NO_DATA = Parameter(
+    "no_data",
+    "numbers",
+    "Values that mean no data",
+    "Numbers that stand for a missing value in any field, such as -9999, -8888. Rows that have one are left out.",
+)
+ENCODING = Parameter(
+    "encoding",
+    "text",
+    "Encoding of the input's text",
+    "For a shapefile or CSV file that does not say, or says wrongly: cp1251, gbk or utf-8, for example.",
+)
+
+READING = (NO_DATA, ENCODING)
+LOCATION = (ID, COORDINATES, CRS, *READING)
 MEASURE = (METRIC, UNITS)

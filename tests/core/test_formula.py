@@ -11,7 +11,7 @@ from samples import N, least_squares, village, write_gpkg
 from spillover.core.errors import SpilloverError
 from spillover.core.notes import Notes
 from spillover.core.variables import design
-from spillover.core.variables.columns import Fields
+from spillover.core.variables.fields import Fields
 from spillover.core.variables.formula import parse
 
 FIELDS = village() | {"c": np.cos(np.arange(N)).tolist(), "k": [2, 10, 9] * (N // 3), "odd `name": [*range(N)]}
