@@ -106,8 +106,8 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
     for variable in used + observed:
         if len(variable.program) == 1 and not variable.categorical:
             fields.numbers(variable.fields[0])
-    values, causes = variables.evaluate(fields, used)
-    actual = variables.tie_breakers(design.evaluate(variable, fields) for variable in observed)
+    values, causes = variables.evaluate(fields, used, saved.constants)
+    actual = variables.tie_breakers(design.evaluate(variable, fields, saved.constants) for variable in observed)
     tie_breakers = variables.tie_breakers(values.values()) + actual
     sample = select(replace(reading, fields=fields), causes, tie_breakers, least=2 if settings else 1)
     values = _with_saved_levels(sample, saved, values)
@@ -145,7 +145,8 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
     if change:
         name = _changed_field(source.name(change.field), used, spelling)
         chosen = _chosen(sample, where)
-        after = _after(sample, used, name, np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name)))
+        new = np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name))
+        after = _after(sample, used, saved.constants, name, new)
         _check_estimated(saved, [column for column in columns if name in column.fields], source.notes)
         after = _with_saved_levels(sample, saved, after)
         moved = reduced_form(after) - predicted
@@ -236,17 +237,19 @@ def _changed_field(own: str, used: list[Variable], spelling: Mapping[str, str]) 
 def _chosen(sample: Sample, where: list[Variable]) -> Array:
     """Which of the layer's rows change."""
     chosen = np.ones(sample.reading.count, bool)
-    for condition in variables.tie_breakers(design.evaluate(variable, sample.reading.fields) for variable in where):
+    for condition in variables.tie_breakers(design.evaluate(variable, sample.reading.fields, {}) for variable in where):
         chosen &= np.nan_to_num(condition) != 0
     if not chosen[sample.rows].any():
         raise SpilloverError("No feature meets CHANGE_WHERE. Check the condition, and the spelling of any text in it.")
     return chosen
 
 
-def _after(sample: Sample, used: list[Variable], name: str, new: Array) -> dict[Variable, design.Values]:
+def _after(
+    sample: Sample, used: list[Variable], constants: design.Constants, name: str, new: Array
+) -> dict[Variable, design.Values]:
     """The variables, once a field has these new values."""
     fields = sample.reading.fields.with_values({name: new})
-    after = {variable: design.evaluate(variable, fields) for variable in used}
+    after = {variable: design.evaluate(variable, fields, constants) for variable in used}
     for variable, value in after.items():
         lost = np.flatnonzero(design.missing(value)[sample.rows])
         if len(lost):

@@ -17,6 +17,7 @@ from ..core.variables.columns import Categories
 from ..core.variables.fields import Fields
 from ..core.variables.formula import Formula, Variable, parse
 from ..core.weights.matrix import Weights
+from . import few_rows
 from .reading import Source, read
 from .sample import Sample, select
 from .settings import VariableSettings
@@ -34,6 +35,7 @@ class Prepared:
     endogenous_fields: set[str]
     durbin_fields: set[str]
     values: Mapping[Variable, design.Values]
+    constants: design.Constants
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Design:
     levels: dict[str, list[str]]
     durbin: dict[str, str]
     entangled: list[str]
+    constants: design.Constants | None = None
 
 
 @dataclass(frozen=True)
@@ -82,9 +85,11 @@ class Data:
         return found
 
 
-def evaluate(fields: Fields, variables: Iterable[Variable]) -> tuple[dict[Variable, design.Values], dict[str, Array]]:
+def evaluate(
+    fields: Fields, variables: Iterable[Variable], constants: design.Constants
+) -> tuple[dict[Variable, design.Values], dict[str, Array]]:
     """Each variable on every row, and the rows that are unusable, by cause."""
-    values = {variable: design.evaluate(variable, fields) for variable in variables}
+    values = {variable: design.evaluate(variable, fields, constants) for variable in variables}
     causes = {}
     for variable, value in values.items():
         missing = design.missing(value)
@@ -109,7 +114,12 @@ def _terms(names: Iterable[str]) -> tuple[tuple[Variable, ...], ...]:
 def prepare(source: Source, settings: VariableSettings) -> Prepared:
     """Read the layer and settle which rows are used."""
     if settings.formula:
-        formula = parse(settings.formula, source.layer.field_names)
+        aside = [*source.placing_fields, *source.names(settings.instruments)]
+        formula = parse(settings.formula, source.layer.field_names, aside=aside)
+        if formula.dotted:
+            source.notes.remark(
+                f"With its dot written out, the formula has {listing([v.name for v in formula.variables], most=30)}."
+            )
     else:
         assert settings.dependent
         formula = Formula(
@@ -141,11 +151,12 @@ def prepare(source: Source, settings: VariableSettings) -> Prepared:
     reading = read(source, (name for variable in variables for name in variable.fields))
     if len(response.program) == 1 and not response.categorical:
         reading.fields.numbers(response.fields[0])
-    values, causes = evaluate(reading.fields, variables)
+    constants: design.Constants = {}
+    values, causes = evaluate(reading.fields, variables, constants)
     if isinstance(values[response], Categories):
         raise SpilloverError("The dependent variable must be numeric, not categories.")
     sample = select(reading, causes, tie_breakers(values.values()), least=3)
-    return Prepared(sample, formula, outside, lag_only, set(endogenous), set(durbin), values)
+    return Prepared(sample, formula, outside, lag_only, set(endogenous), set(durbin), values, constants)
 
 
 def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
@@ -157,7 +168,7 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
         raise SpilloverError(
             f"The dependent variable {formula.response.name} is constant, so there is nothing to explain."
         )
-    levels = design.levels_in_use(values, rows)
+    levels = design.levels_in_use(values, rows, sample.notes)
     own = design.columns(formula, levels)
     exogenous = [c for c in own if not c.fields & prepared.endogenous_fields]
     endogenous = [c for c in own if c.fields & prepared.endogenous_fields]
@@ -184,7 +195,11 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
     durbin = {name: base for name, base in lagged.items() if name in names}
     entangled = _entangled([c for c in own if c.name in names])
     kinds = {c.name: _kind(c) for c in own} | {name: _kind(c) for name, c in zip(lagged, to_lag)}
-    terms = [Term(name, kinds[name], name in entangled, durbin.get(name)) for name in names]
+    untestable = _check_few_rows(prepared, x, y, names, {c.name: c for c in own}, levels)
+    terms = [
+        Term(name, kinds[name], name in entangled, durbin.get(name), durbin.get(name, name) not in untestable)
+        for name in names
+    ]
     saved = Design(
         fields=list(dict.fromkeys(name for variable in values for name in variable.fields)),
         response=formula.response.source,
@@ -193,8 +208,27 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
         levels=levels,
         durbin=durbin,
         entangled=entangled,
+        constants=prepared.constants or None,
     )
     return Data(sample, formula.response.name, y, x, terms, count, formula.intercept, instruments, saved)
+
+
+def _check_few_rows(
+    prepared: Prepared,
+    x: Array,
+    y: Array,
+    names: list[str],
+    own: dict[str, design.Column],
+    levels: dict[str, list[str]],
+) -> set[str]:
+    """The untestable columns. Durbin terms are set aside, as they spread one odd row over its neighbours."""
+    places = [j for j, name in enumerate(names) if name in own]
+    if not places:
+        return set()
+    if len(places) < len(names):
+        x, names = x.take(places, axis=1), [names[j] for j in places]
+    few_rows.check_influence(prepared.sample, x, y, names, prepared.formula.intercept)
+    return few_rows.untestable(prepared.sample, x, [own[name] for name in names], prepared.values, levels)
 
 
 def with_durbin(data: Data, names: Sequence[str], w: Weights) -> Data:

@@ -10,6 +10,7 @@ from typing import Any
 from ..core import limits
 from ..core.errors import SpilloverError
 from ..core.notes import clipped
+from ..core.variables import constants
 from ..core.variables.formula import Formula, Variable, parse
 from .saved_uncertainty import SavedUncertainty, read_uncertainty
 from .text import decode
@@ -31,6 +32,7 @@ class SavedModel:
     divisors: list[float]
     parameters: dict[str, Any]
     spread: SavedUncertainty | None
+    constants: dict[str, list[float]]
 
 
 def read_model(path: Path) -> SavedModel:
@@ -111,10 +113,26 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     response, terms, lag_only = formula("response", "{} ~ 1").response, formula("terms"), formula("lag_only")
     assert response
     require(not response.categorical, "response")
+    known = part(design, "constants", dict) if "constants" in design else {}
+    require(all(_has_constants(variable, known) for variable in (response, *terms.variables)), "constants")
     divisors, parameters = part(design, "divisors", list), part(saved, "parameters", dict)
     require(all(isinstance(d, (int, float)) and 1e-100 < d < 1e100 for d in divisors), "divisors")
     require(len(divisors) in (0, max(len(lags), 1)), "divisors")
     values, spread = list(lags.values()), read_uncertainty(saved, list(lags))
+    kind = saved["model"]
     return SavedModel(
-        saved["model"], coefficients, values, response, terms, lag_only, levels, durbin, divisors, parameters, spread
+        kind, coefficients, values, response, terms, lag_only, levels, durbin, divisors, parameters, spread, known
     )
+
+
+def _has_constants(variable: Variable, known: dict[str, Any]) -> bool:
+    for (_, before), (step, name) in zip(variable.program, variable.program[1:]):
+        if step in constants.STEPS:
+            own, count = known.get(name), constants.count(step, int(before) if step == "poly" else 1)
+            if not (
+                isinstance(own, list)
+                and len(own) == count
+                and all(isinstance(c, (int, float)) and abs(c) < 1e300 for c in own)
+            ):
+                return False
+    return True

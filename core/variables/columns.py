@@ -23,6 +23,10 @@ class Categories:
     codes: Array
     levels: list[str]
 
+    def sizes(self, rows: Array) -> dict[str, int]:
+        """How many of these rows have each level that any of them has."""
+        return {level: int(size) for level, size in zip(self.levels, np.bincount(self.codes[rows])) if size}
+
     def arranged(self, levels: list[str]) -> Categories:
         """With only these levels, in this order."""
         position = {level: i for i, level in enumerate(levels)}

@@ -12,14 +12,17 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..errors import SpilloverError
-from ..notes import clipped, listing
+from ..notes import Notes, clipped, listing
 from ..progress import steps
-from .columns import Categories, categories, composed
+from . import constants
+from .columns import Categories, categories, composed, same_level
 from .fields import Fields
 from .formula import Formula, Variable
 
 Values = Union[Array, Categories]
+Constants = dict[str, list[float]]
 INTERCEPT = "const"
+FEW_ROWS = 2  # too few to test a level by
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {"I": np.positive, "negative": np.negative}
 _ARITHMETIC: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
@@ -35,8 +38,11 @@ _LOGIC: dict[str, Any] = {
 }
 
 
-def evaluate(variable: Variable, fields: Fields) -> Values:
-    """Numbers that are not finite where the variable is missing or undefined, or else categories."""
+def evaluate(variable: Variable, fields: Fields, known: Constants) -> Values:
+    """Numbers that are not finite where the variable is missing or undefined, or else categories.
+
+    Constants that are not `known` yet are taken from these fields, and added to it.
+    """
     if len(variable.program) == 1:
         name = variable.fields[0]
         numbers = None if variable.categorical else fields.numbers_or_none(name)
@@ -57,6 +63,12 @@ def evaluate(variable: Variable, fields: Fields) -> Values:
                 stack.append((operation, argument))
             elif operation == "number":
                 stack.append(np.float64(argument))
+            elif operation in constants.STEPS:
+                degree = int(stack.pop()) if operation == "poly" else 1
+                inner = np.atleast_1d(number(stack.pop()))
+                if argument not in known:
+                    known[argument] = constants.learn(operation, argument, inner, degree)
+                stack.append(constants.applied(operation, known[argument], inner, degree))
             elif operation == "function":
                 inner = number(stack.pop())
                 result = (_FUNCTIONS.get(argument) or getattr(np, argument))(inner)
@@ -84,20 +96,41 @@ def missing(values: Values) -> Array:
     return values.codes < 0 if isinstance(values, Categories) else ~np.isfinite(values)
 
 
-def levels_in_use(values: Mapping[Variable, Values], rows: Array) -> dict[str, list[str]]:
+def levels_in_use(values: Mapping[Variable, Values], rows: Array, notes: Notes) -> dict[str, list[str]]:
     """Each categorical variable's levels among the rows. The first is the base."""
     found = {}
     for variable, value in values.items():
         if isinstance(value, Categories):
-            levels = [value.levels[code] for code in np.flatnonzero(np.bincount(value.codes[rows]))]
+            sizes = value.sizes(rows)
+            levels = list(sizes)
             if len(levels) > limits.LEVELS or (len(levels) > 10 and len(levels) > 0.7 * len(rows)):
                 reason = f"the limit is {limits.LEVELS:,}" if len(levels) > limits.LEVELS else "nearly one for each row"
                 raise SpilloverError(
                     f"{clipped(variable.name)} has {len(levels):,} different values in {len(rows):,} rows ({reason}),"
                     f" such as {listing(levels[:3])}. It cannot become dummies: leave it out, or group its values."
                 )
-            found[variable.name] = levels
+            base = _base(variable, sizes, notes)
+            found[variable.name] = [base, *(level for level in levels if level != base)]
     return found
+
+
+def _base(variable: Variable, sizes: Mapping[str, int], notes: Notes) -> str:
+    """The user's choice, or else the first level with enough rows to compare the others with."""
+    levels = list(sizes)
+    if variable.base is not None:
+        at = same_level(composed(variable.base), levels)
+        if at < 0:
+            raise SpilloverError(
+                f"{clipped(variable.name)} has no level '{clipped(variable.base)}' to be its base. In the rows used its"
+                f" levels are {listing(levels, most=20)}."
+            )
+        return levels[at]
+    base = next((level for level in levels if sizes[level] > FEW_ROWS), levels[0])
+    if base != levels[0]:
+        notes.remark(
+            f"The base of {clipped(variable.name)} is {clipped(base)}, as {clipped(levels[0])} has too few rows."
+        )
+    return base
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ class Fields:
 
     def _note_codes(self, name: str, found: Array) -> None:
         codes = listing([no_data.spelt(code) for code in np.unique(found)])
-        self.notes.remark(f"Field {clipped(name)}: {codes} means no data, so {counted(len(found), 'row')} had no value.")
+        self.notes.remark(f"Field {clipped(name)}: {codes} counted as no data, in {counted(len(found), 'row')}.")
 
     def _checked(self, name: str, values: Array) -> Array:
         finite = np.isfinite(values)

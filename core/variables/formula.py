@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 from .. import limits
@@ -14,31 +14,41 @@ from ..notes import clipped
 from .names import match_field
 
 FUNCTIONS = ("I", "log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos")
-_CATEGORICAL = ("C", "factor", "as.factor")
+_NUMPY_NAMES = {f"{module}.{name}": name for module in ("np", "numpy") for name in FUNCTIONS[1:]}
+_SCALINGS = {"scale": True, "standardize": True, "center": False}  # whether each divides by the standard deviation
+_CATEGORICAL = ("C", "factor", "as.factor", "relevel")
+_TREATMENTS = ("Treatment", "contr.treatment")
+_TRUTHS = {"TRUE": True, "True": True, "T": True, "FALSE": False, "False": False, "F": False}
+_HIGHEST_DEGREE = 9
 _PRECEDENCE = (("|",), ("&",), ("==", "!=", "<", "<=", ">", ">="), ("+", "-"), ("*", "/"))
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<name>[^\W\d][\w.\u0300-\u036f\u0900-\u0e7f]*)|`(?P<quoted>(?:[^`\\]|\\.)*)`|(?P<text>"[^"]*"|'[^']*')
-    |(?P<sign>\*\*|[<>=!]=|[-+*/^:~()<>&|]))""",
+    |(?P<sign>\*\*|[<>=!]=|[-+*/^:~()<>&|,=.\[\]]))""",
     re.VERBOSE | re.DOTALL,
 )
 _MOST_FACTORS = 100 * limits.TERMS
 _HINTS = {
-    ".": "List the variables one by one.",
+    ".": "A dot stands only for all the other fields, as in y ~ .",
     "=": "Write ~ between the dependent variable and the others, and == to compare.",
-    ",": "Join variables with +, write decimals with a point, and give a function one argument.",
+    ",": "Join variables with +, write decimals with a point, and check the function's arguments.",
+    "[": "Put backticks round an odd field name.",
     "`": "A backtick is not closed.",
 }
 
 
 @dataclass(frozen=True)
 class Variable:
-    """One field, or an expression of fields as (operation, argument) steps for a stack."""
+    """One field, or an expression of fields as (operation, argument) steps for a stack.
+
+    The steps `scale`, `center` and `poly` need constants from the data, which their argument names.
+    """
 
     name: str
     program: tuple[tuple[str, str], ...]
     categorical: bool = False
     source: str = field(default="", compare=False)
+    base: str | None = field(default=None, compare=False)  # the level that the user chose
 
     @property
     def fields(self) -> list[str]:
@@ -57,6 +67,7 @@ class Formula:
     response: Variable | None
     terms: tuple[Term, ...]
     intercept: bool = True
+    dotted: bool = field(default=False, compare=False)  # whether a dot stood for some of the terms
 
     @property
     def variables(self) -> list[Variable]:
@@ -74,18 +85,18 @@ def quoted(name: str) -> str:
     return "`" + name.replace("\\", "\\\\").replace("`", "\\`") + "`"
 
 
-def parse(text: str, fields: Sequence[str], response: bool = True) -> Formula:
-    """`y ~ terms`, or just the terms, with each name matched to one of the fields."""
+def parse(text: str, fields: Sequence[str], response: bool = True, aside: Sequence[str] = ()) -> Formula:
+    """`y ~ terms`, or just the terms, with each name matched to one of the fields. A dot leaves out those `aside`."""
     if len(text) > limits.FORMULA_LENGTH:
         raise SpilloverError(
             f"The formula has {len(text):,} characters, more than the limit of {limits.FORMULA_LENGTH:,}."
         )
-    return _Parser(text, fields).formula(response)
+    return _Parser(text, fields, aside).formula(response)
 
 
 class _Parser:
-    def __init__(self, text: str, fields: Sequence[str]) -> None:
-        self.text, self.fields = text.rstrip(), fields
+    def __init__(self, text: str, fields: Sequence[str], aside: Sequence[str]) -> None:
+        self.text, self.fields, self.aside, self.dotted = text.rstrip(), fields, list(aside), False
         self.tokens: list[tuple[str, str, int]] = []
         self.at, self.depth, self.work, self.intercept = 0, 0, 0, True
         self.program: list[tuple[str, str]] = []
@@ -106,7 +117,11 @@ class _Parser:
         self.tokens.append(("end", "", position))
 
     def fail(self, problem: str, position: int | None = None) -> NoReturn:
-        position = self.tokens[self.at][2] if position is None else position
+        if position is None:
+            kind, value, position = self.tokens[self.at]
+            problem = (
+                f"'{value}' is not allowed here. {_HINTS[value]}" if kind == "sign" and value in _HINTS else problem
+            )
         place = (
             f"at character {position + 1} ('{clipped(self.text[position:], 20)}')"
             if position < len(self.text)
@@ -136,9 +151,11 @@ class _Parser:
         if with_response:
             if not any(token[:2] == ("sign", "~") for token in self.tokens) or self.take("~"):
                 raise SpilloverError(
-                    "A formula has the dependent variable, then ~, then the others: log(price) ~ rooms + age."
+                    "A formula has the dependent variable, then ~, then the others. Write ~ as in log(price) ~ rooms +"
+                    " age."
                 )
             response = self.variable(lambda: self.arithmetic(0))
+            self.aside += response.fields
             if not self.take("~"):
                 self.fail("~ should follow the dependent variable. Put backticks round a name with spaces.")
         terms = self.sum()
@@ -146,7 +163,7 @@ class _Parser:
             self.fail(
                 "terms are joined by +, : or *. Put arithmetic inside I( ), and backticks round a name with spaces."
             )
-        formula = Formula(response, tuple(terms), self.intercept)
+        formula = Formula(response, tuple(terms), self.intercept, self.dotted)
         categorical = {variable.name for variable in formula.variables if variable.categorical}
         for variable in formula.variables:
             if variable.name in categorical and not variable.categorical:
@@ -166,7 +183,7 @@ class _Parser:
                 for term in self.product():
                     if sign == "+":
                         terms.setdefault(frozenset(term), term)
-                    elif terms.pop(frozenset(term), None) is None:
+                    elif terms.pop(frozenset(term), None) is None and not (self.dotted and term[0].name in self.aside):
                         self.fail("- removes a term, and this one is not in the model. To subtract, write I(a - b).")
             self.check_size(len(terms))
             sign = self.take("+", "-") or ""
@@ -205,6 +222,10 @@ class _Parser:
                 terms = self.sum()
                 if not terms:
                     self.fail("a bracket needs a field in it.")
+        elif self.take("."):
+            self.dotted, terms = True, [(Variable.of_field(name),) for name in self.fields if name not in self.aside]
+        elif self.call("poly"):
+            return self.polynomial()
         else:
             if self.tokens[self.at][0] not in ("name", "quoted"):
                 self.fail("a field name is expected.")
@@ -221,21 +242,86 @@ class _Parser:
         return expanded
 
     def variable(self, read: Callable[[], None]) -> Variable:
-        kind, value, _ = self.tokens[self.at]
-        categorical = kind == "name" and value in _CATEGORICAL and self.tokens[self.at + 1][:2] == ("sign", "(")
-        self.program, start = [], self.at
-        if categorical:
-            self.at += 2
+        start = self.at
+        if self.call(*_CATEGORICAL):
             with self.nested():
-                self.arithmetic(0)
-        else:
-            read()
+                inner = self.variable(lambda: self.arithmetic(0))
+                base = self.base_level() if self.take(",") else inner.base
+            return replace(inner, categorical=True, source=self.source(start), base=base)
+        self.program = []
+        read()
         if not any(operation == "field" for operation, _ in self.program):
             self.fail("this term uses no field.", self.tokens[start][2])
-        used = self.tokens[start : self.at]
-        name = "".join(value for _, value, _ in (used[2:-1] if categorical else used))
-        source = "".join(quoted(value) if kind == "field" else value for kind, value, _ in used)
-        return Variable(name, tuple(self.program), categorical, source)
+        name = self.program[0][1] if len(self.program) == 1 and self.tokens[start][1] == "Q" else self.spelt(start)
+        return Variable(name, tuple(self.program), source=self.source(start))
+
+    def spelt(self, start: int) -> str:
+        """The tokens that were read since `start`, as a name."""
+        return "".join(value for _, value, _ in self.tokens[start : self.at])
+
+    def source(self, start: int) -> str:
+        """The same, so that they parse again."""
+        return "".join(quoted(value) if kind == "field" else value for kind, value, _ in self.tokens[start : self.at])
+
+    def named(self, names: Sequence[str], sign: str) -> str | None:
+        """Take one of the names, if that sign follows it."""
+        kind, value, _ = self.tokens[self.at]
+        if kind != "name" or value not in names or self.tokens[self.at + 1][:2] != ("sign", sign):
+            return None
+        self.at += 2
+        return value
+
+    def call(self, *functions: str) -> str | None:
+        return self.named(functions, "(")
+
+    def base_level(self) -> str:
+        """The second argument of relevel( ) or C( ): a level, bare or inside Treatment( )."""
+        self.named(("ref", "reference", "base"), "=")
+        if self.call(*_TREATMENTS):
+            with self.nested():
+                return self.base_level()
+        sign = self.take("-") or ""
+        kind, value, position = self.tokens[self.at]
+        if kind not in ("text", "number"):
+            self.fail(
+                "the base level is expected, as in relevel(zone, 'north') or C(zone, Treatment('north')).", position
+            )
+        self.at += 1
+        return value[1:-1] if kind == "text" else sign + value
+
+    def whole_number(self, most: int, meaning: str) -> int:
+        kind, value, position = self.tokens[self.at]
+        if kind != "number" or value not in map(str, range(1, most + 1)):
+            self.fail(f"{meaning} should be a whole number from 1 to {most}.", position)
+        self.at += 1
+        return int(value)
+
+    def polynomial(self) -> list[Term]:
+        """poly(x, 2) is the two terms poly(x,2)[1] and poly(x,2)[2], each of which can also be written alone."""
+        start, degree, raw = self.at - 2, 1, False
+        with self.nested():
+            inner = self.variable(lambda: self.arithmetic(0))
+            if inner.categorical:
+                self.fail("poly( ) needs numbers, not categories.", self.tokens[start][2])
+            while self.take(","):
+                if self.named(("raw",), "="):
+                    if self.tokens[self.at][1] not in _TRUTHS:
+                        self.fail("raw is TRUE or FALSE.")
+                    raw, self.at = _TRUTHS[self.tokens[self.at][1]], self.at + 1
+                else:
+                    self.named(("degree",), "=")
+                    degree = self.whole_number(_HIGHEST_DEGREE, "the degree of poly( )")
+        name, source, powers = self.spelt(start), self.source(start), list(range(1, degree + 1))
+        if self.take("["):
+            powers = [self.whole_number(degree, "the part of poly( )")]
+            if not self.take("]"):
+                self.fail("a closing ] is missing.")
+        terms: list[Term] = []
+        for power in powers:
+            last = ("operator", "^") if raw else ("poly", f"{name}[{power}]")
+            program = (*inner.program, ("number", str(power)), last)
+            terms.append((Variable(f"{name}[{power}]", program, source=f"{source}[{power}]"),))
+        return terms
 
     def arithmetic(self, level: int) -> None:
         if level == len(_PRECEDENCE):
@@ -260,20 +346,27 @@ class _Parser:
             self.program.append(("operator", "^"))
 
     def operand(self) -> None:
-        kind, value, position = self.tokens[self.at]
+        (kind, value, position), start = self.tokens[self.at], self.at
         if self.take("("):
             with self.nested():
                 self.arithmetic(0)
-        elif kind == "name" and self.tokens[self.at + 1][:2] == ("sign", "("):
-            if value not in FUNCTIONS:
-                self.fail(
-                    f"{clipped(value)}( ) is not allowed here. The functions are {', '.join(FUNCTIONS)}, and C round a"
-                    " whole term."
-                )
-            self.at += 2
+        elif self.call(*FUNCTIONS, *_NUMPY_NAMES, *_SCALINGS):
             with self.nested():
                 self.arithmetic(0)
-            self.program.append(("function", value))
+            if value in _SCALINGS:
+                self.program.append(("scale" if _SCALINGS[value] else "center", self.spelt(start)))
+            else:
+                self.program.append(("function", _NUMPY_NAMES.get(value, value)))
+        elif self.call("Q"):  # formulaic's way of quoting a name
+            with self.nested():
+                if self.tokens[self.at][0] == "text":
+                    self.tokens[self.at] = ("quoted", self.tokens[self.at][1][1:-1], position)
+                self.operand()
+        elif kind == "name" and self.tokens[self.at + 1][:2] == ("sign", "("):
+            self.fail(
+                f"{clipped(value)}( ) is not allowed here. The functions are {', '.join(FUNCTIONS)}, scale and center,"
+                " and round a whole term C, relevel and poly."
+            )
         elif kind in ("name", "quoted"):
             name = match_field(value, self.fields)
             self.tokens[self.at] = ("field", name, position)

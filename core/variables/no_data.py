@@ -84,13 +84,13 @@ def _is_far(code: float, cut: int, inward: Array, counts: Array) -> bool:
     """The more likely a value is to be a code, the less far it needs to be."""
     rest = inward[cut:]
     gap, span = abs(code - rest[0]), abs(rest[-1] - rest[0])
-    wide = gap > _STEPS * np.abs(np.diff(rest[:6])).sum() / max(len(rest[:6]) - 1, 1)
+    step, repeated = abs(rest[:6][-1] - rest[0]) / max(len(rest[:6]) - 1, 1), counts[cut - 1] > 1
     if _is_long_code(code):
-        return bool(wide or gap > span)
+        return bool(gap > min(_STEPS * step, span))
     if len(rest) < 2:
         return False
     if code in (8, 9):  # "no answer", beyond the well-used end of a short scale
         return bool(code - rest[0] >= 3 and (rest == rest.round()).all() and counts[cut] >= 0.08 * counts.sum())
-    if (code < 0 <= rest.min()) or (abs(code) > 10 and counts[cut - 1] > 1):
-        return bool(wide or gap > span + 2)
+    if (code < 0 <= rest.min()) or (abs(code) > 10 and repeated):
+        return bool(gap > min(_STEPS * step * (1.5 if repeated else 3), span + 2))
     return bool(abs(code) > 10 and gap > span)

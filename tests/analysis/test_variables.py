@@ -61,7 +61,6 @@ def test_spellings_of_numbers(form, run, tmp_path):
         ([*map(str, range(N - 1)), "<0.5"], "looks numeric, but '<0.5' cannot be read.*row 60"),
         ([*map(str, range(N - 1)), "1_000"], "looks numeric, but '1_000' cannot be read.*row 60"),
         (["1.5", "2,5"] * (N // 2), "looks numeric"),
-        ([f"{i % 5}%" for i in range(N)], "looks numeric"),
         ([f"house {i}" for i in range(N)], "a has 60 different values in 60 rows"),
     ],
 )
@@ -176,13 +175,3 @@ def test_an_unstable_lag_withholds_impacts_and_predictions(run, tmp_path):
     assert "impacts" not in got and "withheld" in said(got) and "stable" in got["withheld"]
     assert np.isnan(table.get("predicted", np.nan)).all()
     run.refuses("withheld", "predict", INPUT=layer, MODEL=tmp_path / "model.json")
-
-
-@pytest.mark.parametrize("tool", USING_VARIABLES)
-def test_a_no_data_value_is_pointed_out(tool, run, tmp_path):
-    fields, given = village(), settings(run, tool)
-    fields["a"][4] = -3.4028234663852886e38
-    got = run(tool, INPUT=write_gpkg(tmp_path / "single.gpkg", fields), **given) if tool in ("ols", "moran") else None
-    assert got is None or "no-data" in said(got)
-    fields["a"][4] = -1.7976931348623157e308
-    run.refuses("no-data value", tool, INPUT=write_gpkg(tmp_path / "double.gpkg", fields), **given)

@@ -1,13 +1,14 @@
 """What a formula means, against plain numpy columns, and what it may not do."""
 
 import contextlib
+import json
 
 import numpy as np
 import pytest
 from fronts import table_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import N, least_squares, village, write_gpkg
+from samples import N, least_squares, taken, village, write_csv, write_gpkg
 from spillover.core.errors import SpilloverError
 from spillover.core.notes import Notes
 from spillover.core.variables import design
@@ -18,6 +19,14 @@ FIELDS = village() | {"c": np.cos(np.arange(N)).tolist(), "k": [2, 10, 9] * (N /
 y, a, b, c, k, zone = (np.array(FIELDS[name]) for name in ("y", "a", "b", "c", "k", "zone"))
 one, east, north, west = np.ones(N), zone == "east", zone == "north", zone == "west"
 ZONES = {"zone[north]": north, "zone[west]": west}
+
+
+def orthogonal(x):
+    """R's poly( ), by its definition: the QR factors of the centred powers."""
+    q, r = np.linalg.qr(np.vander(x - x.mean(), 4, increasing=True))
+    return (q * np.sign(np.diag(r))).T
+
+
 MEANINGS = {
     "1": {"const": one},
     "a + a + b": {"const": one, "a": a, "b": b},
@@ -42,6 +51,15 @@ MEANINGS = {
     "b*zone": {"const": one, "b": b, **ZONES, "b:zone[north]": b * north, "b:zone[west]": b * west},
     "b:zone": {"const": one, "b:zone[east]": b * east, "b:zone[north]": b * north, "b:zone[west]": b * west},
     "C(b > 0)": {"const": one, "b>0[1]": b > 0},
+    "np.log(a) + Q('b')": {"const": one, "np.log(a)": np.log(a), "b": b},
+    "scale(a) + center(c)": {"const": one, "scale(a)": (a - a.mean()) / a.std(ddof=1), "center(c)": c - c.mean()},
+    "I(scale(b)^2)": {"const": one, "I(scale(b)^2)": (b - b.mean()) ** 2 / b.var(ddof=1)},
+    "poly(a, 3)": {"const": one, **{f"poly(a,3)[{j}]": orthogonal(a)[j] for j in (1, 2, 3)}},
+    "poly(b, degree=2, raw=TRUE)": {"const": one, **{f"poly(b,degree=2,raw=TRUE)[{j}]": b**j for j in (1, 2)}},
+    "C(zone, Treatment('north'))": {"const": one, "zone[east]": east, "zone[west]": west},
+    'relevel(factor(zone), ref = "west")': {"const": one, "zone[east]": east, "zone[north]": north},
+    "C(k, Treatment(reference=9))": {"const": one, "k[2]": k == 2, "k[10]": k == 10},
+    r". - id - east - north - k - `odd \`name`": {"const": one, "a": a, "b": b, **ZONES, "c": c},
     r"`odd \`name`": {"const": one, "odd `name": np.arange(N)},
 }
 
@@ -62,13 +80,41 @@ def test_meaning_in_the_fit_and_in_the_saved_model(terms, layer, run, tmp_path):
     np.testing.assert_allclose(predicted, np.column_stack(list(columns.values())) @ expected, rtol=1e-9)
 
 
+def test_predict_repeats_a_formula_with_the_constants_of_the_fit(layer, run, tmp_path):
+    model, formula = tmp_path / "model.json", "scale(y) ~ poly(a, 2):C(zone, Treatment('west')) + scale(b) + center(c)"
+    fitted = run.layer("ols", INPUT=layer, FORMULA=formula, SE="classic", RESULTS=model)[1]
+    few = write_gpkg(tmp_path / "few.gpkg", taken(FIELDS, range(7)))
+    got = run.layer("predict", INPUT=few, MODEL=model)[1]
+    np.testing.assert_allclose(
+        [got["predicted"], got["pred_error"]], [fitted["fitted"][:7], fitted["resid"][:7]], atol=1e-12
+    )
+    slope = json.loads(model.read_text())["coefficients"]["scale(b)"]["estimate"]
+    change = run("predict", INPUT=few, MODEL=model, CHANGE_FIELD="b", CHANGE=2)["change"]
+    assert change["mean"] == pytest.approx(2 * slope / b.std(ddof=1))
+    model.write_text(model.read_text().replace('"constants"', '"lost"'))
+    run.refuses("damaged: 'constants'", "predict", INPUT=few, MODEL=model)
+
+
+def test_a_dot_leaves_out_the_fields_that_name_and_place_the_rows(run, tmp_path):
+    table = write_csv(tmp_path / "in.csv", village())
+    got = run("ols", INPUT=table, FORMULA="y ~ . - zone - id", ID="id", COORDINATES="east;north", SE="hc1")
+    assert list(got["coefficients"]) == ["const", "a", "b"]
+    assert "With its dot written out, the formula has a and b." in got["notes"]
+
+
 @pytest.mark.parametrize(
     "formula, message",
     [
         ("y = a", "Write ~"),
         ("a + b", "dependent variable, then ~"),
         ("y ~", "at its end"),
-        ("y ~ .", "one by one"),
+        ("y ~ log(.)", "all the other fields"),
+        ("y ~ log(a, 2)", "check the function's arguments"),
+        ("y ~ poly(a, 1.5)", "whole number from 1 to 9"),
+        ("y ~ poly(k, 3)", "at least 4 different values"),
+        ("y ~ poly(a, 2)[3]", "from 1 to 2"),
+        ("y ~ relevel(zone, 'south')", "no level 'south'.*east, north and west"),
+        ("y ~ C(zone, Sum)", "base level is expected"),
         ("y ~ a b", "character 7"),
         ("y ~ log(a", "closing bracket"),
         ("y ~ a^2", r"I\(x\^2\)"),
@@ -78,7 +124,7 @@ def test_meaning_in_the_fit_and_in_the_saved_model(terms, layer, run, tmp_path):
         ("y ~ 0", "no terms"),
         ("y ~ y + a", "cannot also explain itself"),
         ("y ~ k + C(k):b", "k is used both as numbers and as categories"),
-        ("y ~ poly(a)", "poly.* is not allowed"),
+        ("y ~ log(poly(a, 2))", "poly.* is not allowed"),
         ("y ~ a.__class__", "no field"),
         ("y ~ I(__import__('os').getcwd())", "not allowed"),
         ("y ~ eval('1')", "not allowed"),
@@ -100,7 +146,7 @@ ARITHMETIC = st.recursive(
     max_leaves=4,
 )
 TERMS = st.recursive(
-    NAMES | st.builds("{}({})".format, st.sampled_from(["I", "C", "sqrt"]), ARITHMETIC),
+    NAMES | st.builds("{}({})".format, st.sampled_from(["I", "C", "sqrt", "scale", "poly", "np.log"]), ARITHMETIC),
     lambda inner: (
         st.builds("{} {} {}".format, inner, st.sampled_from("+:*-"), inner)
         | st.builds(str.format, st.sampled_from(["({})", "({})^2", "{} - 1"]), inner)
@@ -111,7 +157,7 @@ TERMS = st.recursive(
 
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=250)
-@given(TERMS, st.integers(0, 60), st.just("") | st.sampled_from("()`'\\~^-.,1\n\0é") | st.text(max_size=2))
+@given(TERMS, st.integers(0, 60), st.just("") | st.sampled_from("()[=`'\\~^-.,1\n\0é") | st.text(max_size=2))
 def test_any_text_is_refused_or_reads_back_as_itself(terms, at, noise):
     fields = Fields({name: np.array(v, object if name == "zone" else None) for name, v in FIELDS.items()}, Notes())
     try:
@@ -123,4 +169,4 @@ def test_any_text_is_refused_or_reads_back_as_itself(terms, at, noise):
     assert (again.terms, again.intercept) == (formula.terms, formula.intercept)
     for variable in formula.variables:
         with contextlib.suppress(SpilloverError):
-            assert design.missing(design.evaluate(variable, fields)).shape == (N,)
+            assert design.missing(design.evaluate(variable, fields, {})).shape == (N,)
