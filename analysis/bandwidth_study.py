@@ -40,7 +40,10 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """By term: the error at each `k`, the robust one, and whether it is significant `always`, `never` or `depends`."""
+    """By term: the error at each `k`, the robust one, and whether it is significant.
+
+    That is `always`, `never`, `depends` or `withheld`.
+    """
 
     k: list[int]
     se: dict[str, list[float]]
@@ -78,6 +81,7 @@ def trace(model: Estimate, ruler: Ruler, kernel: str, comparison: Comparison) ->
         tried = np.array([errors[name] for errors in (*curve, *comparison.errors.values())])
         significant = two_sided(value / tried[~np.isnan(tried)]) < _LEVEL
         conclusions[name] = "always" if significant.all() else "depends" if significant.any() else "never"
+    conclusions |= {term.name: "withheld" for term in model.terms if not term.testable}
     fragile = [name for name, verdict in conclusions.items() if verdict == "depends"]
     if fragile:
         model.data.sample.notes.warn(

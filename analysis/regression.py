@@ -101,6 +101,12 @@ def conclude(
         if impacts:
             carried = carry(model, lags.combined, impacts)
             rows, uncertainty = carried.applied(rows), carried.uncertainty
+    by_term = impacts.by_term(rows) if impacts else None
+    for term in model.terms:
+        if not term.testable:
+            coefficients[term.name] = coefficients[term.name].untested()
+            if by_term and term.name in by_term:
+                by_term[term.name] = Impact(*(part.untested() for part in vars(by_term[term.name]).values()))
     if plan.calibrated and plan.kind != "calibrated":
         _check_conclusions(model, coefficients, calibrated(model, nothing).of_coefficients(model))
 
@@ -117,7 +123,7 @@ def conclude(
         other_errors=others,
         other_effects={kind: _effects_under(other, model, impacts) for kind, other in others.items()},
         lags=lags,
-        impacts=impacts.by_term(rows) if impacts else None,
+        impacts=by_term,
         averages=impacts.averages if impacts else None,
         uncertainty=uncertainty,
         goodness=goodness,
@@ -148,7 +154,7 @@ def _with_lag_tests(coefficients: dict[str, Inference], lags: Lags, notes: Notes
 
 def _check_conclusions(model: Estimate, published: dict[str, Inference], ours: dict[str, Inference]) -> None:
     """For a method that keeps its published standard errors."""
-    slopes = [term.name for term in model.data.terms if term.kind is not Kind.INTERCEPT]
+    slopes = [term.name for term in model.data.terms if term.kind is not Kind.INTERCEPT and term.testable]
     for significant, verdict in ((True, "would not be"), (False, "would be")):
         changed = [n for n in slopes if published[n].rejects(LEVEL) == significant != ours[n].rejects(LEVEL)]
         if changed:

@@ -105,7 +105,7 @@ def _candidates(first: Estimate, w: Weights) -> tuple[list[str], Array]:
     columns = [
         j
         for j, term in enumerate(data.terms[: data.exogenous])
-        if term.kind is not Kind.INTERCEPT and not term.lag_of and f"W_{term.name}" not in data.names
+        if term.kind is not Kind.INTERCEPT and term.testable and not term.lag_of and f"W_{term.name}" not in data.names
     ]
     if not columns or len(data.y) <= len(data.terms) + len(columns) + 2:
         return [], np.empty((len(data.y), 0))

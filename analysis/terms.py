@@ -17,12 +17,16 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Term:
-    """An `entangled` term cannot change alone. A Durbin term is the `lag_of` a column, and has that column's kind."""
+    """An `entangled` term cannot change alone. A Durbin term is the `lag_of` a column, and has that column's kind.
+
+    One that is not `testable` rests on too few rows.
+    """
 
     name: str
     kind: Kind
     entangled: bool = False
     lag_of: str | None = None
+    testable: bool = True
 
 
 ERROR_TERM = Term("spatial_error", Kind.ERROR)

@@ -52,16 +52,20 @@ def read_uncertainty(saved: dict[str, Any], lags: list[str]) -> SavedUncertainty
         if "uncertainty" in saved:
             found = _as_stored(saved["uncertainty"], k)
         else:
-            estimates, low, high = (
-                _numbers([entries[t][key] for t in terms], k) for key in ("estimate", "low", "high")
-            )
+            estimates = _numbers([entries[term]["estimate"] for term in terms], k)
+            margins = _numbers([_margin(entries[term]) for term in terms], k)
             se = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-            found = Uncertainty(np.zeros(k), covariance / se / se[:, None], [Slice(estimates, (high - low) / 2)], False)
+            found = Uncertainty(np.zeros(k), covariance / se / se[:, None], [Slice(estimates, margins)], False)
     except (KeyError, TypeError, ValueError, OverflowError):
         return None
     if not found.slices or terms[k - len(lags) :] != lags or np.abs(found.correlation).max() > 10:
         return None
     return SavedUncertainty(terms, found, "uncertainty" in saved)
+
+
+def _margin(entry: dict[str, Any]) -> float:
+    """A term whose test is withheld has no interval of its own."""
+    return 1.96 * entry["se"] if entry["low"] is None else (entry["high"] - entry["low"]) / 2
 
 
 def _numbers(values: Any, *shape: int) -> Array:

@@ -128,7 +128,7 @@ def verdicts(regression: Regression) -> tuple[list[str], list[str]]:
     readable = [
         name
         for name, term in data.regressors.items()
-        if name in effects and not term.entangled and (data.intercept or term.kind is not Kind.LEVEL)
+        if name in effects and term.testable and not term.entangled and (data.intercept or term.kind is not Kind.LEVEL)
     ]
     clear = sorted((name for name in readable if effects[name].rejects(LEVEL)), key=lambda n: -abs(effects[n].z or 0))
     return clear, [name for name in readable if name not in clear]

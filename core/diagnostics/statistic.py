@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,9 @@ class Inference:
 
     def rejects(self, level: float) -> bool:
         return self.p is not None and self.p < level
+
+    def untested(self) -> Inference:
+        return replace(self, z=None, p=None, low=None, high=None)
 
 
 def chi_squared(value: float, df: int) -> Statistic:
