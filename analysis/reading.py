@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,8 @@ from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, counted, listing
 from ..core.progress import stage
-from ..core.space.geometry import Geometry
+from ..core.space import wkt
+from ..core.space.geometry import Geometry, from_wkb
 from ..core.space.reference import Reference
 from ..core.variables.columns import label
 from ..core.variables.fields import Fields
@@ -25,12 +26,16 @@ from .settings import Needs, SampleSettings
 
 @dataclass(frozen=True)
 class Source:
-    """What a run starts from: a layer that is not yet read, how to read it, and where to leave word for the user."""
+    """What a run starts from: a layer that is not yet read, how to read it, and where to leave word for the user.
+
+    `opened` has the weights that need no reading, by the path or name that the settings know them by.
+    """
 
     layer: Layer
     settings: SampleSettings
     needs: Needs
     notes: Notes
+    opened: Mapping[str, LinkFile] = field(default_factory=dict)
 
     def name(self, given: str) -> str:
         """The layer's own name for a field."""
@@ -38,6 +43,28 @@ class Source:
 
     def names(self, given: Iterable[str]) -> list[str]:
         return match_fields(given, self.layer.field_names)
+
+    @property
+    def coordinate_fields(self) -> list[str]:
+        names = self.names(self.settings.coordinates)
+        if len(names) not in (0, 2):
+            raise SpilloverError("COORDINATES takes two different fields: x, then y.")
+        return names
+
+    @property
+    def shape_fields(self) -> list[str]:
+        """Those that, by their names, may hold shapes as text."""
+        return list(filter(wkt.may_hold_shapes, self.layer.field_names))
+
+    @property
+    def placing_fields(self) -> list[str]:
+        """Those that say which feature a row is, or where, and so are no variables unless they are named."""
+        keys = [
+            name
+            for name in self.layer.field_names
+            if name.lower() in ("fid", "ogc_fid", "objectid", "wkt", "geometry", "geom")
+        ]
+        return [*keys, *self.coordinate_fields, *filter(None, [self.id_field()])]
 
     @property
     def number_fields(self) -> list[str]:
@@ -55,6 +82,8 @@ class Source:
     def id_field(self, file: LinkFile | None = None) -> str | None:
         if self.settings.id:
             return self.name(self.settings.id)
+        if file and file.likely_field and similar_fields(file.likely_field, self.layer.field_names):
+            return self.name(file.likely_field)
         if file is None or not file.id_field:
             return None
         if not similar_fields(file.id_field, self.layer.field_names):
@@ -68,7 +97,10 @@ class Source:
 
 @dataclass(frozen=True)
 class Reading:
-    """Arrays follow the layer's own order. `files` are by their paths."""
+    """Arrays follow the layer's own order. `files` are by their paths.
+
+    `text_shapes` is there if a table's geometry came from a field of text.
+    """
 
     source: Source
     count: int
@@ -76,6 +108,12 @@ class Reading:
     geometry: Geometry | None
     reference: Reference
     files: Mapping[str, LinkFile]
+    text_shapes: wkt.TextShapes | None
+
+    @property
+    def crs(self) -> str | None:
+        """The one that an output takes in place of the layer's own, if any."""
+        return self.source.settings.crs or (self.text_shapes.crs if self.text_shapes else None)
 
     def ids(self, field: str | None) -> list[str]:
         """Every row's id, or its record number."""
@@ -88,41 +126,46 @@ class Reading:
         """The fields as columns."""
         return np.column_stack([self.fields.numbers(name) for name in names])
 
-    def describe(self, rows: Array) -> str:
+    def describe(self, rows: Array, most: int = 5) -> str:
         """Some rows, named for a message."""
-        first, field = np.sort(rows)[:5], self.source.id_field() or self.source.naming_field
+        first, field = np.sort(rows)[:most], self.source.id_field() or self.source.naming_field
         if field:
-            names = listing([label(value) for value in self.fields.values[field][first]], len(rows))
+            names = listing([label(value) for value in self.fields.values[field][first]], len(rows), most)
             return names if field == self.source.naming_field else f"{field} {names}"
-        return f"{'rows' if len(rows) > 1 else 'row'} {listing((first + 1).tolist(), len(rows))}"
+        return f"{'rows' if len(rows) > 1 else 'row'} {listing((first + 1).tolist(), len(rows), most)}"
 
 
-def read_file(path: str) -> LinkFile:
+def read_file(source: Source, path: str) -> LinkFile:
+    if path in source.opened:
+        return source.opened[path]
     stage(f"Reading {Path(path).name}", 0.1)
-    return weights_files.read(Path(path))
+    return weights_files.read(Path(path), source.settings.encoding)
 
 
-def read(source: Source, wanted: Iterable[str], opened: Mapping[str, LinkFile] | None = None) -> Reading:
-    """These fields, and all that the source needs. `opened` has the files that are read already."""
+def read(source: Source, wanted: Iterable[str]) -> Reading:
+    """These fields, and all that the source needs."""
     names = [*wanted, source.naming_field, source.id_field(), *source.number_fields, *source.group_fields]
-    files = dict(opened or {})
-    for path in source.needs.files:
-        if path not in files:
-            files[path] = read_file(path)
-        names.append(source.id_field(files[path]))
+    files = {path: read_file(source, path) for path in dict.fromkeys(source.needs.files)}
+    names += [*map(source.id_field, files.values()), *source.shape_fields]
     stage("Reading the layer", 0.15)
     reference = _reference(source)
     content = source.layer.read([name for name in dict.fromkeys(names) if name is not None], reference.degrees)
     if not content.count:
         raise SpilloverError("The layer is empty: it has no features, or none is selected.")
-    fields, geometry = Fields(content.values, source.notes, source.settings.no_data), content.geometry
-    if source.settings.coordinates:
-        geometry = Geometry(
-            np.column_stack([fields.numbers(name) for name in source.names(source.settings.coordinates)])
-        )
-    elif geometry is not None and np.isnan(geometry.centres).all():
-        geometry = None
-    reading = Reading(source, content.count, fields, geometry, reference, files)
+    fields = Fields(content.values, source.notes, source.settings.no_data, content.orders, content.semicolons)
+    geometry, text_shapes = content.geometry, None
+    if len(source.settings.coordinates) == 1:
+        source.notes.settled["COORDINATES"] = source.coordinate_fields
+    if source.coordinate_fields:
+        geometry = Geometry(np.column_stack([fields.numbers(name) for name in source.coordinate_fields]))
+    elif geometry is None:
+        text_shapes = _text_shapes(source, fields)
+    if text_shapes:
+        reference = Reference.parse(source.settings.crs or text_shapes.crs)
+        geometry = from_wkb(text_shapes.wkb, reference.degrees)
+    if geometry is not None and not source.coordinate_fields and np.isnan(geometry.centres).all():
+        geometry, text_shapes = None, None
+    reading = Reading(source, content.count, fields, geometry, reference, files, text_shapes)
     if geometry is not None and len(geometry.repaired):
         source.notes.warn(
             f"{counted(len(geometry.repaired), 'invalid shape')} ({reading.describe(geometry.repaired)}) had to be"
@@ -132,13 +175,23 @@ def read(source: Source, wanted: Iterable[str], opened: Mapping[str, LinkFile] |
     return reading
 
 
+def _text_shapes(source: Source, fields: Fields) -> wkt.TextShapes | None:
+    for name in source.shape_fields:
+        found = wkt.shapes_in(fields.values[name].tolist())
+        if found:
+            source.notes.remark(f"The shapes were read from the text in field {name}.")
+            return found
+    return None
+
+
 def _reference(source: Source) -> Reference:
     own, settings = Reference.parse(source.layer.crs), source.settings
     if not settings.crs:
         return Reference() if settings.coordinates else own
     given = Reference.parse(settings.crs)
     if own.wkt and not settings.coordinates and own.name != given.name:
-        raise SpilloverError(
-            f"CRS cannot be used here: the layer has its own ({own.name}). It is for COORDINATES, or a layer with none."
+        source.notes.remark(
+            f"CRS ({given.name}) was used in place of the layer's own ({own.name}). The coordinates were relabelled,"
+            " not transformed."
         )
     return given

@@ -17,8 +17,9 @@ from ..core.progress import stage
 from ..core.space.boxes import tree_order
 from ..core.space.geometry import Geometry
 from ..core.space.index import Space, coordinate_order
-from ..core.space.reference import Measured, Reference, looks_like_degrees
+from ..core.space.reference import Measured, Reference
 from ..core.variables.columns import categories
+from . import places
 from .reading import Reading, Source, read
 
 
@@ -64,9 +65,9 @@ class Sample:
         """Of all the layer's rows."""
         return self.reading.geometry
 
-    def describe(self, positions: Array) -> str:
+    def describe(self, positions: Array, most: int = 5) -> str:
         """Some of the rows, named for a message."""
-        return self.reading.describe(self.rows[positions])
+        return self.reading.describe(self.rows[positions], most)
 
     def numbers(self, names: Sequence[str]) -> Array:
         """The fields as columns."""
@@ -127,6 +128,8 @@ def select(reading: Reading, missing: Mapping[str, Array], tie_breakers: Sequenc
     points, metric, unit = _in_fields(reading, rows) if reading.geometry is None else _on_map(reading, rows)
     order = _by_place(reading, rows, points, tie_breakers)
     points = points.take(order, 0)
+    if reading.geometry is not None:
+        places.check_stacking(reading, rows[order], points)
     precedence = tree_order(points)
     space = Space(points.take(precedence, 0), metric, precedence, ordered=True)
     return Sample(reading, rows[order[precedence]], left_out, Ruler(space, unit))
@@ -154,25 +157,20 @@ def _by_place(reading: Reading, rows: Array, points: Array, tie_breakers: Sequen
     if len(same):
         # Coincident points go by a scramble of their values' ranks: it ignores the order of
         # rows and the units of variables, and does not favour high or low values.
-        places = np.union1d(same, same + 1)
-        tied, field = order[places], reading.source.id_field()
+        shared = np.union1d(same, same + 1)
+        tied, field = order[shared], reading.source.id_field()
         ids = [categories(reading.fields.values[field]).codes] if field else []
         ranks = [np.unique(values[rows[tied]], return_inverse=True)[1] for values in (*tie_breakers, *ids)]
-        keys = [(rank + 1) * 2_654_435_761 % 2**32 for rank in ranks[::-1]]
-        order[places] = tied[np.lexsort([*keys, *points[tied].T[::-1]])]
+        keys = [(rank.astype(np.int64) + 1) * 2_654_435_761 % 2**32 for rank in ranks[::-1]]
+        order[shared] = tied[np.lexsort([*keys, *points[tied].T[::-1]])]
     return order
 
 
 def _on_map(reading: Reading, rows: Array) -> Measured:
     assert reading.geometry is not None
     xy, settings, notes = reading.geometry.centres.take(rows, 0), reading.source.settings, reading.source.notes
-    name = "auto" if settings.fields else settings.metric
-    if not reading.reference.wkt and name == "auto" and looks_like_degrees(xy):
-        notes.warn(
-            "The layer has no CRS, so distances are planar, but its coordinates could be degrees.",
-            "If they are longitude and latitude, set CRS to EPSG:4326.",
-        )
-    return reading.reference.measure(xy, name, settings.units, notes)
+    places.check_coordinates(reading, rows, xy)
+    return reading.reference.measure(xy, "auto" if settings.fields else settings.metric, settings.units, notes)
 
 
 def _in_fields(reading: Reading, rows: Array) -> Measured:

@@ -35,13 +35,25 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`lines` has x₁, y₁, x₂, y₂ for each row of a layer of lines. `points` has the x and y that COORDINATES gave."""
+    """`lines` has x₁, y₁, x₂, y₂ for each row of a layer of lines.
+
+    For an input with no geometry, `points` has the x and y that COORDINATES gave, or `shapes` the WKB of a text field.
+    A `crs` takes the place of the input's.
+    """
 
     columns: list[Column]
     lines: Array | None = None
     points: Array | None = None
+    shapes: list[bytes | None] | None = None
+    crs: str | None = None
+
+    @property
+    def located(self) -> bool:
+        return not (self.lines is None and self.points is None and self.shapes is None)
 
     def wkb(self, rows: slice) -> list[bytes | None]:
+        if self.shapes is not None:
+            return self.shapes[rows]
         if self.points is not None:
             return [
                 struct.pack("<BIdd", 1, 1, x, y) if math.isfinite(x + y) else None

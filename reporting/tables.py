@@ -58,8 +58,9 @@ def _column(name: str, values: Array, rows: Array | None = None, count: int = 0,
 def new_fields(sample: Sample, fields: Mapping[str, Array], prefix: str) -> Table:
     """In the layer's own order, with NULL in the rows that were left out."""
     columns = [_column(name, values, sample.rows, sample.reading.count, prefix) for name, values in fields.items()]
-    from_fields = sample.geometry if sample.source.settings.coordinates else None
-    return Table(columns, points=from_fields.centres if from_fields else None)
+    points = sample.geometry.centres if sample.geometry and sample.source.settings.coordinates else None
+    shapes = sample.reading.text_shapes
+    return Table(columns, points=points, shapes=shapes.wkb if shapes else None, crs=sample.reading.crs)
 
 
 def coefficients(by_term: Mapping[str, Inference]) -> Table:
@@ -84,4 +85,4 @@ def links(summary: LinkSummary, id_field: str | None) -> Table:
         # Across 180°, run the short way, off the edge of the map.
         lines[:, 2] -= 360 * np.round((lines[:, 2] - lines[:, 0]) / 360)
     numbers = [_column(name, column[order]) for name, column in values.items()]
-    return Table([_column("origin", ids[i]), _column("target", ids[j]), *numbers], lines)
+    return Table([_column("origin", ids[i]), _column("target", ids[j]), *numbers], lines, crs=sample.reading.crs)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from shapely import ops, wkb
+from shapely import ops, wkb, wkt
 from shapely.strtree import STRtree
 from shapely.validation import make_valid
 
@@ -54,6 +54,23 @@ def from_wkb(blobs: Iterable[bytes | None]) -> Array:
     return _mapped(many, one, object, _objects(blobs))
 
 
+def text_to_wkb(texts: Iterable[str]) -> list[bytes | None]:
+    """From well-known text, with None for one that is empty or unreadable."""
+
+    def many(part: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return shapely.to_wkb(shapely.from_wkt(part, on_invalid="ignore"))
+
+    def one(text: str | None) -> bytes | None:
+        try:
+            shape = wkt.loads(text) if text else None
+        except shapely.errors.ShapelyError:
+            return None
+        return None if shape is None or shape.is_empty else shape.wkb
+
+    return _mapped(many, one, object, _objects(text or None for text in texts)).tolist()
+
+
 def present(shapes: Array) -> Array:
     if VECTORISED:
         return ~(shapely.is_missing(shapes) | shapely.is_empty(shapes))
@@ -95,6 +112,15 @@ def moved(shapes: Array, move: Callable[[Array], Array]) -> Array:
     if VECTORISED:
         return shapely.transform(shapes, move)
     return _objects(ops.transform(lambda x, y, z=None: tuple(move(np.column_stack([x, y])).T), s) for s in shapes)
+
+
+def moved_at_once(shapes: Array, move: Callable[[Array], Array]) -> Array:
+    """The same, for a `move` that is too slow to start for each ring, as shapely 1.8 would."""
+    if VECTORISED:
+        return moved(shapes, move)
+    points = vertices(shapes)[0]
+    places = dict(zip(map(tuple, points.tolist()), move(points)))
+    return moved(shapes, lambda xy: np.array([places[tuple(point)] for point in xy.tolist()]))
 
 
 def paths(shape: Any) -> list[Array]:

@@ -17,6 +17,8 @@ from .metrics import EARTH_RADIUS, Metric
 T = TypeVar("T")
 
 METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
+_DISTORTED = 0.03  # by which a projection's scale may be off
+_DIRECTIONS = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])
 
 
 def _on_own_thread(work: Callable[[], T]) -> T:
@@ -82,18 +84,49 @@ class Reference:
 
         return (_on_own_thread(unproject) if self.wkt and not self.degrees else xy) * self.degrees_per_unit
 
+    def distortion(self, xy: Array) -> float:
+        """The most by which a projection's scale differs from 1, in any direction, at the edges and middle of the data.
+
+        It is 0 for degrees, with no CRS, and where the points lie off the projection's map.
+        """
+        if not self.wkt or self.degrees:
+            return 0.0
+        from pyproj import Geod
+
+        probes, metres = np.vstack([outermost(xy), (xy.min(axis=0) + xy.max(axis=0)) / 2]), 10.0
+        steps = metres / self.metres_per_unit * np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
+        start, *ends = self.longitude_latitude((steps[:, None] + probes).reshape(-1, 2)).reshape(4, -1, 2)
+        if not np.isfinite(start[:-1]).all():
+            return 0.0
+        globe = Geod(a=self.axes[0], b=self.axes[1])
+        east, north, both = (np.square(np.asarray(globe.inv(*start.T, *end.T)[2]) / metres) for end in ends)
+        # The eigenvalues of the metric that these three lengths give.
+        middle, spread = (east + north) / 2, np.hypot(east - north, both - east - north) / 2
+        with np.errstate(all="ignore"):
+            errors = np.abs(np.r_[middle + spread, middle - spread] ** -0.5 - 1)
+        return float(errors[np.isfinite(errors)].max(initial=0))
+
     def measure(self, xy: Array, name: str, units: str, notes: Notes) -> Measured:
-        curved = self.degrees or self.web_mercator
-        if name == "auto":
-            name = "greatcircle" if curved else "euclidean"
         if name in ("greatcircle", "geodesic"):
             return self._on_globe(xy, name, units)
         if name in ("braycurtis", "canberra"):
             return Measured(xy, Metric(name), "")
+        error = self.distortion(xy)
+        curved = self.degrees or self.web_mercator or error > _DISTORTED
+        if name == "auto" and curved:
+            if error > _DISTORTED:
+                notes.remark(
+                    f"The projection ({clipped(self.name)}) distorts distances here by up to {error:.0%}, so true"
+                    " distances on the globe were used."
+                )
+            on_earth = abs(self.axes[0] / EARTH_RADIUS - 1) < 0.01
+            return self._on_globe(xy, "greatcircle" if on_earth else "geodesic", units)
+        if name == "auto":
+            name = "euclidean"
         if curved:
+            what = "degrees" if self.degrees else f"{'Web Mercator' if self.web_mercator else 'projected'} coordinates"
             notes.warn(
-                f"The {name} metric treats this layer's {'degrees' if self.degrees else 'Web Mercator coordinates'} "
-                "as flat, which distorts distances.",
+                f"The {name} metric treats this layer's {what} as flat, which distorts distances.",
                 "Leave METRIC on auto for true distances.",
             )
         if self.wkt and not self.degrees:
@@ -110,8 +143,8 @@ class Reference:
         if not looks_like_degrees(place):
             x, y = xy[(np.abs(place) / (360, 90)).max(axis=1).argmax()]
             raise SpilloverError(
-                f"The point ({x:g}, {y:g}) is not a longitude and latitude, which {name} distances need. "
-                "Check the layer's CRS, and that longitude comes first."
+                f"The point ({x:g}, {y:g}) is not a longitude and latitude, which {name} distances need."
+                f" {self._why_not_degrees(place)}"
             )
         ellipsoid = None
         if name == "geodesic":
@@ -121,6 +154,18 @@ class Reference:
         metric = Metric(name, METRES[units], ellipsoid)
         return Measured(metric.embed(place), metric, units)
 
+    def _why_not_degrees(self, place: Array) -> str:
+        if self.wkt and not self.degrees:
+            return f"It lies off the map of {clipped(self.name)}: set CRS to the right one."
+        if looks_like_degrees(place[:, ::-1]):
+            return "The latitude seems to come first: swap the two, so that longitude does."
+        if looks_like_degrees(np.median(place, axis=0)):
+            return "Correct it, or give it as NO_DATA if it is a code."
+        return (
+            "These coordinates look like metres or feet, not degrees; a GeoJSON file that names no CRS counts as"
+            " degrees. Set CRS to the projection that they are in."
+        )
+
     def flattened(self, shapes: Array, distance: float, units: str) -> tuple[Array, float, float]:
         """Shapes in a plane that keeps angles, the distance in its units, and the radius of a Mercator map."""
         if not self.wkt:
@@ -128,15 +173,24 @@ class Reference:
         metres = distance * METRES[units]
         if self.web_mercator:
             return shapes, metres, 6_378_137.0
-        if not self.degrees:
-            return shapes, metres / self.metres_per_unit, 0.0
         from . import geos
+
+        if not self.degrees:
+            if self.distortion(geos.bounds(shapes).reshape(-1, 2)) <= _DISTORTED:
+                return shapes, metres / self.metres_per_unit, 0.0
+            shapes = geos.moved_at_once(shapes, self.longitude_latitude)
 
         def mercator(xy: Array) -> Array:
             x, y = np.radians(np.clip(xy, (-360, -89.9), (360, 89.9))).T
             return EARTH_RADIUS * np.column_stack([x, np.arcsinh(np.tan(y))])
 
         return geos.moved(shapes, mercator), metres, EARTH_RADIUS
+
+
+def outermost(xy: Array) -> Array:
+    """The points that lie farthest in each of eight directions."""
+    along = (xy @ direction for direction in _DIRECTIONS.astype(float))
+    return xy[[row for reach in along for row in (reach.argmin(), reach.argmax())]]
 
 
 def looks_like_degrees(xy: Array) -> bool:

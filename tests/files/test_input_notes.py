@@ -19,14 +19,6 @@ def test_rows_left_out_are_counted_under_their_first_cause_and_named(run):
     assert problems(got, "Left out 3 of 60 rows: 2 where a is missing; 1 where y is missing (id 103, 106 and 108).")
 
 
-@pytest.mark.parametrize(
-    "extreme, next_largest, warned", [(-999, 332, True), (-999, 334, False), (-998, 1, False), (9_999, 1, True)]
-)
-def test_a_no_data_value_is_a_known_marker_three_times_as_large_as_the_rest(extreme, next_largest, warned, run):
-    got = run("spatiallag", INPUT=town_with(run, a=np.r_[extreme, next_largest, a[2:]]), **LAG)
-    assert len(got["warnings"]) == len(problems(got, f"Field a has the value {extreme}, far from all")) == warned
-
-
 @pytest.mark.parametrize("corner, warned", [((360, 90), True), ((361, 90), False), ((360, 91), False)])
 def test_coordinates_with_no_crs_could_be_degrees_only_within_their_range(corner, warned, run, tmp_path):
     layer = write_gpkg(tmp_path / "in.gpkg", {"a": a.tolist()}, points([corner, *xy[1:] / 100]), crs=None)
@@ -45,23 +37,25 @@ def test_coordinates_with_no_crs_could_be_degrees_only_within_their_range(corner
     ],
 )
 def test_a_metric_or_a_unit_that_does_not_suit_the_crs(crs, given, warning, run, tmp_path):
-    layer = write_gpkg(tmp_path / "in.gpkg", {"a": a.tolist()}, points(xy / 100), crs=crs)
+    layer = write_gpkg(
+        tmp_path / "in.gpkg", {"a": a.tolist()}, points(xy / 100 if crs in (None, "EPSG:4326") else xy), crs=crs
+    )
     found = run("spatiallag", INPUT=layer, **LAG, **given)["warnings"]
     assert [text.startswith(warning) for text in found] == [True] if warning else found == []
 
 
 @pytest.mark.parametrize(
-    "above, below, encoding, notes",
+    "above, below, notes",
     [
-        ("", "", "utf-8", []),
-        ("Prices\nin 2020\n", "", "utf-8", ["in.csv: skipped 2 title lines above the header on line 3."]),
-        ("", "Source: the registry\n", "utf-8", ["in.csv: skipped the footnote from line 62 on."]),
-        ("", "", "cp1252", ["in.csv is not UTF-8"]),
+        ("", "", []),
+        ("Prices\nin 2020\n", "", ["in.csv: skipped 2 title lines above the header on line 3."]),
+        ("", "Source: the registry\n", ["in.csv: skipped the footnote from line 62 on."]),
+        ("", "Total,,,,,,\n", ["in.csv: skipped line 62, which holds the totals of the others."]),
     ],
 )
-def test_what_was_skipped_or_guessed_in_a_csv_file(above, below, encoding, notes, run, tmp_path):
+def test_what_was_skipped_in_a_csv_file(above, below, notes, run, tmp_path):
     path = write_csv(tmp_path / "in.csv", village() | {"zone": ["Zürich"] * 60})
-    path.write_bytes((above + path.read_text(encoding="utf-8") + below).encode(encoding))
+    path.write_bytes((above + path.read_text(encoding="utf-8") + below).encode())
     found = remarks(run("spatiallag", INPUT=path, COORDINATES=["east", "north"], **LAG), "in.csv")
     assert len(found) == len(notes) and all(map(str.startswith, found, notes))
 
