@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from ..core.arrays import Array
+from ..core.notes import Notes
 from ..core.space.geometry import Geometry
 from .locations import Location
 
 
 @dataclass(frozen=True)
 class Content:
-    """`values` holds floats (NaN for NULL), integers, or objects (None for NULL)."""
+    """`values` holds floats (NaN for NULL), integers, or objects (None for NULL).
+
+    `orders` has the levels of fields that keep their own order. `semicolons` says that they separated the values.
+    """
 
     count: int
     values: Mapping[str, Array]
     geometry: Geometry | None
+    orders: Mapping[str, list[str]] = field(default_factory=dict)
+    semicolons: bool = False
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a reader knows of the run: the user's ENCODING, and the names that may be those of fields."""
+
+    notes: Notes
+    encoding: str | None = None
+    mentioned: Callable[[], Sequence[str]] = tuple
 
 
 class Layer(Protocol):
@@ -35,11 +50,19 @@ class Layer(Protocol):
 class MemoryLayer:
     """A layer with no geometry. By default it is empty, for a run that has no INPUT."""
 
-    def __init__(self, name: str = "", source: str = "", values: Mapping[str, Array] | None = None) -> None:
-        self.name, self.source, self.values = name, source, values or {}
+    def __init__(
+        self, name: str = "", source: str = "", values: Mapping[str, Array] | None = None, semicolons: bool = False
+    ) -> None:
+        self.name, self.source, self.values, self._semicolons = name, source, values or {}, semicolons
         self.field_names = list(self.values)
-        self.stored = [Location(source, name)] if source else []
+        self.stored = [Location(Location.parse(source).path, name)] if source else []
         self.crs: str | None = None
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
-        return Content(len(next(iter(self.values.values()), ())), self.values, None)
+        return Content(len(next(iter(self.values.values()), ())), self.values, None, {}, self._semicolons)
+
+    def kind(self, name: str) -> str:
+        """Whether a field is real, long or text."""
+        values = self.values[name]
+        first = next((value for value in values if value is not None), "")
+        return "text" if isinstance(first, str) else "long" if isinstance(first, int) else "real"

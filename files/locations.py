@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import os
+import sys
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 CSV_EXTENSIONS = (".csv", ".tsv", ".txt")
+WORKBOOK_EXTENSIONS = (".xlsx", ".xlsm", ".xls", ".ods")
+GEOJSON_EXTENSIONS = (".geojson", ".json")
+ARCHIVE_EXTENSIONS = (".zip", ".gz", ".shz")
 SHAPEFILE_PARTS = (".shp", ".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
 
 
@@ -24,6 +29,9 @@ class Location:
         path, _, layer = text.partition("|layername=")
         return cls(path, layer or None)
 
+    def __str__(self) -> str:
+        return f"{self.path}|layername={self.layer}" if self.layer else self.path
+
     @cached_property
     def suffix(self) -> str:
         return Path(self.path).suffix.lower()
@@ -33,9 +41,39 @@ class Location:
         return str(Path(self.path).with_suffix(".dbf")) if self.suffix == ".shp" and not located else self.path
 
 
+def in_memory(name: str) -> str:
+    """What stands for a path, where an input is a Python object."""
+    return f"<{name} in Python>"
+
+
+def is_in_memory(path: str) -> bool:
+    return path.endswith(" in Python>")
+
+
+def _ignores_case(folder: Path) -> bool:
+    """As the file system shows for a name that is there, or else as is usual on this system."""
+    try:
+        with os.scandir(folder) as entries:
+            names = (entry.name for entry in entries if entry.name.isascii() and not entry.is_symlink())
+            name = next((name for name in names if name != name.swapcase()), None)
+        if name:
+            return os.path.exists(folder / name.swapcase()) and os.path.samefile(
+                folder / name, folder / name.swapcase()
+            )
+    except OSError:
+        pass
+    return sys.platform in ("win32", "darwin")
+
+
 def same_file(a: str, b: str) -> bool:
-    """The parts of a shapefile count as one file."""
+    """Whether or not they exist yet. The parts of a shapefile count as one file."""
     first, second = (Path(os.path.realpath(path)) for path in (a, b))
-    if {first.suffix.lower(), second.suffix.lower()} <= set(SHAPEFILE_PARTS) and first.stem == second.stem:
-        first, second = first.parent, second.parent
-    return os.path.samefile(first, second) if os.path.exists(first) and os.path.exists(second) else first == second
+    if os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second):
+        return True
+    parts = {first.suffix.lower(), second.suffix.lower()} <= set(SHAPEFILE_PARTS)
+    one, other = (path.stem if parts else path.name for path in (first, second))
+    if len({unicodedata.normalize("NFC", name).casefold() for name in (one, other)}) > 1:
+        return False
+    if not (os.path.exists(first.parent) and os.path.exists(second.parent)):
+        return first == second
+    return os.path.samefile(first.parent, second.parent) and (one == other or _ignores_case(first.parent))

@@ -100,6 +100,12 @@ class Predict(Tool):
         if self.change_field and self.change is None:
             raise SpilloverError("CHANGE is missing: by how much should CHANGE_FIELD change?")
 
+    def mentioned(self) -> list[str]:
+        from ..files.saved_model import read_model
+
+        saved = read_model(Path(self.model))
+        return [*super().mentioned(), *(name for variable in saved.terms.variables for name in variable.fields)]
+
     def run(self, source: Source) -> Outcome:
         from ..analysis.prediction import Change, predict
         from ..files.saved_model import read_model
@@ -123,13 +129,14 @@ class Predict(Tool):
         values: dict[str, Any] = {key.lower(): value for key, value in saved.parameters.items()}
         own, layer, located_by = source.settings, source.layer, values.get("coordinates")
         values |= {"input": self.input, "id": own.id or values.get("id"), "no_data": own.no_data}
+        values["encoding"] = own.encoding
         if values.get("distance"):
             values["quartile"] = None  # the band stays as it was fitted
         if own.coordinates or own.crs:
             values |= {"coordinates": own.coordinates, "crs": own.crs}
         elif isinstance(located_by, list) and all(similar_fields(str(name), layer.field_names) for name in located_by):
             source.notes.remark(f"As in the model, the features are located by the fields {listing(located_by)}.")
-        elif layer.crs:
+        elif layer.crs and layer.source != saved.parameters.get("INPUT"):
             values |= {"coordinates": None, "crs": None}
         if self.neighbours.files:
             values |= {**{p.name: None for p in RULE}, "weights": self.neighbours.files}

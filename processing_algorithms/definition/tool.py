@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import inspect
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
@@ -140,6 +141,18 @@ class Tool:
         """What its groups of settings ask of the layer."""
         groups = [group for group in vars(self).values() if isinstance(group, (NeighbourSettings, ErrorSettings))]
         return sum((group.needs for group in groups), Needs())
+
+    def mentioned(self) -> list[str]:
+        """What may be names of fields among the values, by which a reader can tell a table from what surrounds it."""
+        found = []
+        for p in self.parameters():
+            value = self.values[p.name]
+            if value and p.name == "formula":
+                found += [quoted or word for quoted, word in re.findall(r"`([^`]*)`|([^\W\d][\w.]*)", value)]
+            elif value and p.kind in ("field", "fields"):
+                for entry in [value] if p.kind == "field" else value:
+                    found += [entry, *re.split("[;,]", entry)]
+        return found
 
     def destinations(self, *kinds: str) -> dict[str, str]:
         """Where the outputs of these kinds go, by key. Those that are not wanted are left out."""

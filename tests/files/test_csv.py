@@ -1,5 +1,7 @@
 """CSV files as Windows, spreadsheets and people in other locales save them."""
 
+import csv
+
 import pytest
 from samples import (
     TOOLS,
@@ -9,9 +11,11 @@ from samples import (
     places,
     points,
     query,
+    said,
     settings,
     shapes_in,
     village,
+    wkb,
     write_csv,
     write_gpkg,
 )
@@ -53,6 +57,18 @@ SAVED = {
     "footnote": text() + "\nSource: the land registry\n",
     "trailing separators": text().replace("\n", ",\n"),
     "spaces": text(";").replace(";", "; "),
+    "spaces between values": text(" ").replace("\n", "  \n "),
+    "spaces and decimal commas": text(" ", ","),
+    "R's write.table": "".join(
+        f'"{i}" {line}\n' if i else f"{line}\n" for i, line in enumerate(text(" ").splitlines())
+    ),
+    "labels below the header": with_line(1, lambda line: line + "\n" + ",".join(f"Label of {name}" for name in FIELDS)),
+    "units below the header": with_line(1, lambda line: line + "\n,m,m,,kg,,"),
+    "groups above the header": "Key,Place,Place,Value,Value,Value,Class\n" + text(),
+    "a name that spans two rows": ",Place,,y,Causes,,zone\n" + with_line(1, lambda line: "id,east,north,,a,b,"),
+    "totals by name": text() + "Total,,,1234.5,,,\n",
+    "totals with no name": text() + ",".join(str(sum(FIELDS[name])) for name in list(FIELDS)[:-1]) + ",all\n",
+    "padded footnote": text() + "Source: the land registry,,,,,,\n",
     "no last line end": text().rstrip(),
     "row names": "".join(f"{i or ''},{line}\n" for i, line in enumerate(text().splitlines())),
 }
@@ -103,6 +119,38 @@ def test_the_output_keeps_each_cell_as_it_was_typed(run, tmp_path):
         assert table[name].tolist() == list(map(str, values))
     *located, nowhere = shapes_in(tmp_path / "out.gpkg")
     assert located == places(FIELDS)[:-1] and nowhere in (None, *points([(float("nan"),) * 2]))
+    assert query(tmp_path / "out.gpkg", "select srs_id from gpkg_contents") == [(32619,)]
+
+
+@pytest.mark.parametrize("name", ["2019", "A", 'a "b", c'])
+def test_a_csv_output_has_every_column_under_its_own_name(name, run, tmp_path):
+    layer, out = write_csv(tmp_path / "in.csv", FIELDS | {name: list(range(N))}), tmp_path / "out.csv"
+    got = run("ols", INPUT=layer, OUTPUT=out, SE="hc1", **GIVEN)
+    rows = list(csv.DictReader(out.read_text(encoding="utf-8-sig").splitlines()))
+    assert list(rows[0])[: len(FIELDS) + 2] == [*FIELDS, name, "fitted"] and "were changed" not in said(got)
+    assert [(row[name], row["a"]) for row in rows] == [(str(i), str(a)) for i, a in enumerate(FIELDS["a"])]
+
+
+@pytest.mark.parametrize("both", ["east;north", "East, North"])
+def test_coordinates_in_one_entry(both, run, tmp_path):
+    given = {"INPUT": saved(tmp_path, text()), "SE": "hc1", **GIVEN}
+    got = run("ols", **given | {"COORDINATES": both})
+    assert got == run("ols", **given)
+    run.refuses("two different fields", "ols", **given | {"COORDINATES": "east;north;a"})
+
+
+@pytest.mark.parametrize("prefix, given", [("", {"CRS": UTM}), ("SRID=32619;", {})])
+def test_shapes_as_text(prefix, given, run, tmp_path):
+    corners = [(330_000 + 10 * (i % 6), 4_690_000 + 10 * (i // 6)) for i in range(N)]
+    rings = [[(x, y), (x + 10, y), (x + 10, y + 10), (x, y + 10), (x, y)] for x, y in corners]
+    shapes = [wkb(3, ring) for ring in rings[:-1]] + [None]
+    texts = [f"{prefix}POLYGON (({', '.join(f'{x} {y}' for x, y in ring)}))" for ring in rings[:-1]] + ["POLYGON ((1"]
+    model = {"FORMULA": "y ~ a + b", "SE": "hc1"}
+    expected = run("lag", INPUT=write_gpkg(tmp_path / "clean.gpkg", FIELDS, shapes), **model)
+    got, table = run.layer("lag", INPUT=write_csv(tmp_path / "in.csv", FIELDS | {"the_geom": texts}), **model, **given)
+    assert_same(got, expected)
+    assert got["parameters"]["NEIGHBOURS"] == "queen" and table["the_geom"].tolist() == texts
+    assert shapes_in(tmp_path / "out.gpkg")[:-1] == shapes[:-1]
     assert query(tmp_path / "out.gpkg", "select srs_id from gpkg_contents") == [(32619,)]
 
 

@@ -1,0 +1,151 @@
+"""Finding the table among the rows of a CSV file or a sheet, without its titles, labels, totals or footnotes."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..core.errors import SpilloverError
+from ..core.notes import Notes, counted
+from ..core.variables import spelling
+from ..core.variables.columns import label
+from ..core.variables.names import loose
+
+Row = tuple[int, list[Any]]  # the line on which it starts, and its cells: text, or in a sheet also numbers
+_TOTAL = re.compile(
+    r"((grand |sub)?totals?|totale|totaal|sum|summe|summa|gesamt|insgesamt|итого|всего|合計|合计|总计)\W*", re.I
+)
+_MOST_HEADERS = 4
+_LOOKED_AT = 200
+
+
+def filled(cells: Sequence[Any]) -> int:
+    return sum(bool(label(cell)) for cell in cells)
+
+
+@dataclass(frozen=True)
+class Found:
+    """The rows of the `body` may be longer or shorter than the header."""
+
+    header: list[str]
+    body: list[Row]
+
+    def columns(self, name: str) -> dict[str, list[Any]]:
+        """With None for an empty cell. One with no name gets one, unless it is empty too."""
+        width, found = len(self.header), {}
+        for _, cells in self.body:
+            if len(cells) < width:
+                cells += [""] * (width - len(cells))
+        for position, field in enumerate(self.header):
+            column = [None if cells[position] == "" else cells[position] for _, cells in self.body]
+            if field in found:
+                raise SpilloverError(f"{name}: the header has two columns named '{field}'. Rename one.")
+            if field or any(cell is not None for cell in column):
+                found[field or f"field_{position + 1}"] = column
+        return found
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows that are not blank. `mentioned` are names that the header may have. `unit` is line or row."""
+
+    rows: list[Row]
+    name: str
+    mentioned: Sequence[str]
+    unit: str
+
+    @cached_property
+    def _wanted(self) -> set[str]:
+        return set(map(loose, self.mentioned)) - {""}
+
+    def matches(self, at: int) -> int:
+        return len(self._wanted & {loose(label(cell)) for cell in self.rows[at][1]})
+
+    @cached_property
+    def _first(self) -> int:
+        """The first row that is about as full as most."""
+        usual = Counter(filled(cells) for _, cells in self.rows[:_LOOKED_AT]).most_common(1)[0][0]
+        return next(i for i, (_, cells) in enumerate(self.rows) if filled(cells) >= max(usual - 1, min(usual, 2)))
+
+    @cached_property
+    def top(self) -> int:
+        """The header: that row, unless another has more of the names that the run asks for."""
+        best = max(range(min(self._first + 30, len(self.rows))), key=self.matches)
+        sure = self.matches(best) > 1 or (best > self._first and self._is_labels(best))
+        return best if sure and self.matches(best) > self.matches(self._first) else self._first
+
+    @cached_property
+    def _numeric(self) -> list[int]:
+        """The columns that mostly hold numbers."""
+        given, numbers = Counter[int](), Counter[int]()
+        for _, cells in self.rows[self._first + 1 : self._first + 50]:
+            for position, text in enumerate(map(label, cells)):
+                given[position] += not spelling.is_missing(text)
+                numbers[position] += spelling.is_numeric(text)
+        return [position for position, count in numbers.items() if count > max(2, 0.7 * given[position])]
+
+    def _is_labels(self, at: int) -> bool:
+        """Whether a row has words, and nothing else, where the others have numbers."""
+        cells = self.rows[at][1]
+        texts = [label(cells[position]) for position in self._numeric if position < len(cells)]
+        words = [text for text in texts if not spelling.is_missing(text)]
+        return len(words) >= max(1, min(2, len(texts))) and not any(map(spelling.is_numeric, words))
+
+    def table(self, notes: Notes) -> Found:
+        rows, top, name, unit = self.rows, self.top, self.name, self.unit
+        if top:
+            notes.remark(f"{name}: skipped {counted(top, f'title {unit}')} above the header on {unit} {rows[top][0]}.")
+        header, start, end = list(map(label, rows[top][1])), top + 1, len(rows)
+        if top and filled(rows[top - 1][1]) > 1:
+            header = _completed(header, rows[top - 1][1])
+        while start < min(top + _MOST_HEADERS, end) and rows[start][1] != rows[top][1] and self._is_labels(start):
+            notes.remark(f"{name}: skipped {unit} {rows[start][0]}, which holds labels or units for the columns.")
+            header, start = _completed(header, rows[start][1]), start + 1
+        while len(header) > 1 and end > start and _is_footnote(rows[end - 1][1]):
+            end -= 1
+        if end < len(rows):
+            notes.remark(f"{name}: skipped the footnote from {unit} {rows[end][0]} on.")
+        body = rows[start:end]
+        for at in (-1, 0):
+            if len(body) > 3 and self._is_total(body, at):
+                notes.remark(f"{name}: skipped {unit} {body.pop(at)[0]}, which holds the totals of the others.")
+        for line, cells in body:
+            if cells == rows[top][1]:
+                raise SpilloverError(f"{name}, {unit} {line}: this repeats the header. Delete the {unit}.")
+        return Found(header, body)
+
+    def _is_total(self, body: list[Row], at: int) -> bool:
+        """By a word that no other row begins with, or because most of its numbers are the others' sums."""
+        cells = body[at][1]
+        position, first = next((j, label(cell)) for j, cell in enumerate(cells) if label(cell))
+        if _TOTAL.fullmatch(first):
+            return sum(own[position : position + 1] == [cells[position]] for _, own in body) == 1
+        given = [j for j in self._numeric if j < len(cells) and _value(cells, j)]
+        large = [
+            j for j in given if abs(_value(cells, j)) > max(abs(_value(own, j)) for _, own in body[1:-1][:_LOOKED_AT])
+        ]
+        sums = [j for j in large if abs(sum(_value(own, j) for _, own in body) / _value(cells, j) - 2) < 1e-4]
+        return len(sums) >= max(2, len(given) / 2)
+
+
+def _completed(header: list[str], beside: list[Any]) -> list[str]:
+    """Of a header in two rows, each may have names that the other lacks."""
+    texts = [label(cell) for cell in beside] + [""] * len(header)
+    return [own or ("" if text in header or texts.count(text) > 1 else text) for own, text in zip(header, texts)]
+
+
+def _value(cells: list[Any], position: int) -> float:
+    with suppress(IndexError, ValueError):
+        return float(label(cells[position]).replace(",", "."))
+    return 0.0
+
+
+def _is_footnote(cells: list[Any]) -> bool:
+    """Words alone in their row. Among empty cells, a name such as New York could be a row that lacks its values."""
+    text = "".join(map(label, cells))
+    return filled(cells) == 1 and " " in text and (len(cells) == 1 or ":" in text or text.count(" ") > 3)

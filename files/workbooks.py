@@ -1,0 +1,98 @@
+"""Excel and OpenDocument workbooks. A front end reads the cells; the sheet and its table are found here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import SpilloverError
+from ..core.notes import listing
+from ..core.progress import checkpoint
+from ..core.variables.columns import label
+from .delimited import read_delimited
+from .layer import MemoryLayer, Request
+from .locations import Location
+from .table_finder import Found, Grid, Row, filled
+from .workbook_limits import check_workbook
+
+# Each sheet's name, and its rows from the first on. A cell is a number or text, which is empty if the cell is.
+Sheets = Callable[[Path], Iterable[tuple[str, Iterable[list[Any]]]]]
+_ZIP, _OLD_EXCEL = b"PK", b"\xd0\xcf\x11\xe0"
+
+
+def read_workbook(place: Location, request: Request, sheets_of: Sheets) -> MemoryLayer:
+    path, notes = Path(place.path), request.notes
+    try:
+        with path.open("rb") as file:
+            start = file.read(200)
+    except OSError as error:
+        raise SpilloverError(f"{path} cannot be read: {error.strerror}.") from None
+    if start.startswith(_ZIP):
+        check_workbook(path, notes)
+    elif start.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<"):
+        raise SpilloverError(
+            f"{path.name} is a web page or XML, not a workbook. Open it in a spreadsheet and save it as XLSX."
+        )
+    elif not start.startswith(_OLD_EXCEL):
+        return read_delimited(path, request)  # as many programs export "for Excel"
+
+    grids, names, mentioned = {}, [], request.mentioned()
+    for name, cells in sheets_of(path):
+        names.append(name)
+        rows = _rows(cells) if place.layer in (None, name) else []
+        if rows:
+            grids[name] = Grid(rows, path.name, mentioned, "row")
+    if place.layer not in (None, *names):
+        raise SpilloverError(f"{path.name} has no sheet {place.layer}. Its sheets: {listing(names, most=20)}.")
+    if not grids:
+        raise SpilloverError(f"{path.name} is empty.")
+    sheet = _sheet(grids, path.name, request)
+    found = grids[sheet].table(notes)
+    width = max(len(cells) for _, cells in grids[sheet].rows)
+    columns = Found(found.header + [""] * (width - len(found.header)), found.body).columns(path.name)
+    source = Location(place.path, sheet if len(names) > 1 else None)
+    return MemoryLayer(
+        sheet if len(names) > 1 else path.stem, str(source), {name: _column(cells) for name, cells in columns.items()}
+    )
+
+
+def _rows(sheet: Iterable[list[Any]]) -> list[Row]:
+    rows = []
+    for number, cells in enumerate(sheet, 1):
+        if any(cell != "" for cell in cells) and (label(cells[0]) or filled(cells)):
+            rows.append((number, cells))
+        if not number % 20_000:
+            checkpoint()
+    return rows
+
+
+def _sheet(grids: dict[str, Grid], name: str, request: Request) -> str:
+    """Of those whose headers have most of the fields that the run asks for, the first that is not far smaller."""
+    matches = {sheet: grid.matches(grid.top) for sheet, grid in grids.items()}
+    sizes = {
+        sheet: sum(len(cells) for _, cells in grids[sheet].rows)
+        for sheet in grids
+        if matches[sheet] == max(matches.values())
+    }
+    chosen, *others = [sheet for sheet, size in sizes.items() if 4 * size >= max(sizes.values())]
+    advice = "To pick another, add |layername=NAME to the path."
+    if others:
+        request.notes.warn(
+            f"{name} has several sheets that would do; {chosen} was used, and not {listing(others)}.", advice
+        )
+    elif len(grids) > 1:
+        request.notes.remark(f"{name} has several sheets; {chosen} was used. {advice}")
+    return chosen
+
+
+def _column(cells: list[Any]) -> Array:
+    """Whole numbers, real numbers, or else all text."""
+    given = [cell for cell in cells if cell is not None]
+    if any(isinstance(cell, str) for cell in given):
+        return np.array([cell if cell is None or isinstance(cell, str) else label(cell) for cell in cells], object)
+    kind = int if all(abs(cell) < 2**53 and cell == int(cell) for cell in given) else float
+    return np.array([None if cell is None else kind(cell) for cell in cells], object)
