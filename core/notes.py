@@ -11,11 +11,13 @@ class Notes:
     """Warnings say what to do about them. Remarks record a decision made on the user's behalf.
 
     `settled` has the value that the run found for a parameter that was left open, by its key in RESULTS.
+    `unrepeated` names what shaped the input, but cannot be put in the commands that repeat the run.
     """
 
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     settled: dict[str, object] = field(default_factory=dict)
+    unrepeated: list[str] = field(default_factory=list)
 
     def warn(self, problem: str, advice: str) -> None:
         text = f"{problem} {advice}"

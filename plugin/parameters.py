@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -23,7 +24,7 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ..files.locations import CSV_EXTENSIONS
+from ..files.locations import Location
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, LISTS, OUTPUTS, Parameter
 from ..processing_algorithms.definition.tool import Tool
 from .compat import is_null
@@ -42,20 +43,24 @@ class NamedEnum(QgsProcessingParameterEnum):
         return copy
 
 
-class SourceOrCsv(QgsProcessingParameterFeatureSource):
-    """Also takes a CSV file that GDAL cannot make sense of, as Spillover reads those itself."""
+class SourceOrPath(QgsProcessingParameterFeatureSource):
+    """Also takes a file that GDAL cannot make sense of: Spillover may read it, and otherwise says why not."""
 
     def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
-        return is_csv_path(value) or super().checkValueIsAcceptable(value, context)
+        return as_file(value) is not None or super().checkValueIsAcceptable(value, context)
 
     def clone(self) -> Any:
-        copy = SourceOrCsv(self.name())
+        copy = SourceOrPath(self.name())
         copy.fromVariantMap(self.toVariantMap())
         return copy
 
 
-def is_csv_path(value: Any) -> bool:
-    return isinstance(value, str) and value.lower().endswith(CSV_EXTENSIONS)
+def as_file(value: Any) -> Location | None:
+    """The file that a value names, if it is the path of one with no options but a layer's name."""
+    if not isinstance(value, str) or "|" in value.replace("|layername=", "", 1):
+        return None
+    place = Location.parse(value)
+    return place if os.path.isfile(place.path) else None
 
 
 def definition(tool: type[Tool], p: Parameter) -> Any:
@@ -70,7 +75,7 @@ def definition(tool: type[Tool], p: Parameter) -> Any:
 def _native(p: Parameter) -> Any:
     named, optional, types = (p.key, p.label), not p.required, QgsProcessing.SourceType
     if p.kind == "layer":
-        return SourceOrCsv(*named, [types.TypeVector], optional=optional)
+        return SourceOrPath(*named, [types.TypeVector], optional=optional)
     if p.kind in ("field", "fields"):
         return QgsProcessingParameterField(
             *named, parentLayerParameterName="INPUT", allowMultiple=p.kind == "fields", optional=optional

@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 from qgis.core import (
     QgsFeatureRequest,
-    QgsProcessingException,
     QgsProcessingFeatureSource,
-    QgsProcessingFeatureSourceDefinition,
     QgsProviderRegistry,
     QgsWkbTypes,
 )
@@ -21,39 +19,15 @@ from qgis.PyQt.QtCore import Qt
 
 from ..core.arrays import Array
 from ..core.errors import SpilloverError
-from ..core.notes import Notes
 from ..core.progress import checkpoint
 from ..core.space import geometry as shapes
-from ..files import shapefile
-from ..files.delimited import read_delimited
-from ..files.layer import Content, Layer, MemoryLayer
-from ..files.locations import Location
+from ..files import geojson, shapefile
+from ..files.layer import Content
+from ..files.locations import GEOJSON_EXTENSIONS, Location
 from .compat import is_null
-from .parameters import crs_text, is_csv_path
+from .parameters import crs_text
 
 _PLAIN_WKB = {bytes([1, kind, 0, 0, 0]) for kind in range(1, 7)}
-
-
-def open_source(algorithm: Any, parameters: dict[str, Any], context: Any) -> SourceLayer | Path | None:
-    value: Any = parameters.get("INPUT")
-    if is_null(value) or value == "":
-        return None
-    if is_csv_path(value) and Path(value).is_file():
-        return Path(value).absolute()
-    source = algorithm.parameterAsSource(parameters, "INPUT", context)
-    if source is None:
-        raise QgsProcessingException(algorithm.invalidSourceError(parameters, "INPUT"))
-    chosen = isinstance(value, QgsProcessingFeatureSourceDefinition)
-    layer = algorithm.parameterAsVectorLayer({"INPUT": value.source if chosen else value}, "INPUT", context)
-    return SourceLayer(source, layer, chosen and value.selectedFeaturesOnly)
-
-
-def open_layer(source: SourceLayer | Path | None, notes: Notes) -> Layer:
-    if isinstance(source, Path):
-        return read_delimited(source, notes)
-    if source is not None and source.selection:
-        notes.remark("Only the selected features were used; the commands that repeat this run use the whole layer.")
-    return source or MemoryLayer()
 
 
 class SourceLayer:
@@ -65,17 +39,20 @@ class SourceLayer:
         # QGIS forgets the CRS of a layer whose shapes it cannot draw, such as collections.
         self.native_crs = layer.dataProvider().crs() if layer and not layer.isSpatial() else features.sourceCrs()
         self.crs = crs_text(self.native_crs)
-        own = _stored(layer)
+        own = stored(layer)
         joins = [join.joinLayer() for join in layer.vectorJoins()] if layer else []
-        self.stored = own + [place for joined in joins for place in _stored(joined)]
+        self.stored = own + [place for joined in joins for place in stored(joined)]
         # A database's address may hold a password, so only files are named in results and reports.
         self.source: str = self.name
         if own:
-            self.source = layer.source() if layer.providerType() == "ogr" else own[0].path
+            self.source = str(own[0]) if "|layername=" in layer.source() else own[0].path
         self.as_stored = bool(own) and not selection and _is_as_stored(layer, features)
         self.key = next((name for name in self.field_names if name.lower() == "fid"), None)
         self.feature_ids: list[int] = []
         self.key_is_ordered = True
+        if self.as_stored:
+            geojson.check_count(own[0], self.count)
+        self.mixed = _mixed_fields(own[0], features.fields()) if own and layer.providerType() == "ogr" else {}
 
     def iterate(self, request: Any) -> Iterator[Any]:
         if self.selection:
@@ -86,6 +63,8 @@ class SourceLayer:
         ):
             if not i % 2_000:
                 checkpoint(min(i / max(self.count, 1), 1))
+            for index, texts in self.mixed.items():
+                feature.setAttribute(index, texts.get(feature.id()))
             yield feature
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
@@ -112,11 +91,33 @@ class SourceLayer:
         return Content(len(self.feature_ids), values, shapes.from_wkb(blobs, degrees) if spatial else None)
 
 
-def _stored(layer: Any) -> list[Location]:
+def stored(layer: Any) -> list[Location]:
     """The layer's file, if it has one, and its name in it. With no name given, GDAL opens the first."""
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()) if layer else {}
     path = str(parts.get("path") or "")
     return [Location(path, str(parts.get("layerName") or layers_in(Path(path))[0]))] if path else []
+
+
+def _mixed_fields(place: Location, fields: Any) -> dict[int, dict[int, str]]:
+    """GeoJSON properties that mix numbers and words, such as NA, which QGIS takes for JSON and reads as NULL.
+
+    Each is given by its position, with its text by feature id.
+    """
+    names = [field.name() for field in fields if field.typeName() == "JSON"]
+    if not names or place.suffix not in GEOJSON_EXTENSIONS:
+        return {}
+    from osgeo import ogr
+
+    file, found = ogr.Open(place.path), {name: dict[int, str]() for name in names}
+    for feature in file.GetLayer(0):
+        for name, texts in found.items():
+            if feature.GetFieldIndex(name) >= 0 and feature.IsFieldSetAndNotNull(name):
+                texts[feature.GetFID()] = feature.GetFieldAsString(name)
+    return {
+        fields.indexOf(name): texts
+        for name, texts in found.items()
+        if any(text[:1] not in "[{" for text in texts.values())
+    }
 
 
 def _is_as_stored(layer: Any, features: Any) -> bool:

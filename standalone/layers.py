@@ -1,12 +1,11 @@
-"""Layers from files and from data frames.
+"""Layers from the files that GDAL reads.
 
-Files go through GDAL's Arrow interface (geopandas' pyogrio engine), because a pandas column
+They go through GDAL's Arrow interface (geopandas' pyogrio engine), because a pandas column
 would turn integers with NULLs into floats and lose the difference between dates and times.
 """
 
 from __future__ import annotations
 
-import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,25 +19,12 @@ from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, listing
 from ..core.space import geometry as shapes
-from ..files import delimited, shapefile
-from ..files.layer import Content, Layer, MemoryLayer
-from ..files.locations import CSV_EXTENSIONS, Location
+from ..files import geojson, shapefile
+from ..files.layer import Content, Request
+from ..files.locations import Location
 
-
-def open_layer(source: Any, notes: Notes) -> Layer:
-    """From a path (with `|layername=` to pick one of a file's layers), a data frame, or nothing."""
-    if source is None:
-        return MemoryLayer()
-    if isinstance(source, (str, os.PathLike)):
-        place = Location.parse(os.fspath(source))
-        if not os.path.exists(place.path):
-            raise SpilloverError(f"The input {place.path} does not exist.")
-        if place.suffix in CSV_EXTENSIONS:
-            return delimited.read_delimited(Path(place.path).absolute(), notes)
-        return FileLayer(os.path.abspath(place.path), place.layer, notes)
-    if not hasattr(source, "iloc") or not hasattr(source, "columns"):
-        raise SpilloverError(f"The input should be a path, a GeoDataFrame or a DataFrame, not {type(source).__name__}.")
-    return FrameLayer(source, notes)
+_BYTES = "ISO-8859-1"  # the encoding in which GDAL hands a shapefile's text over byte for byte
+_MOMENTS = {b"GDAL:OGR:type": b"DateTime"}
 
 
 @contextmanager
@@ -61,33 +47,71 @@ def gdal_messages(action: str, notes: Notes | None = None) -> Iterator[None]:
 
 
 class FileLayer:
-    def __init__(self, path: str, layer: str | None, notes: Notes) -> None:
+    def __init__(self, place: Location, request: Request) -> None:
         import pyogrio
 
+        path, layer, notes = place.path, place.layer, request.notes
         self.path, self._problem = path, f"{Path(path).name} cannot be read as a layer"
         with gdal_messages(self._problem):
             shapefile.check_whole(path)
-            names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
+            self._encoding = shapefile.encoding(path, request.encoding, notes)
+            try:
+                names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
+            except pyogrio.errors.DataSourceError:
+                geojson.explain_failure(place)
+                raise
             if (layer and layer not in names) or not names:
                 raise SpilloverError(
                     f"{Path(path).name} has no layer {layer or 'at all'}. Its layers:"
                     f" {listing(names, most=20) or 'none'}."
                 )
             self.name = layer or (Path(path).stem if Path(path).stem in names else names[0])
-            self.info = pyogrio.read_info(path, layer=self.name)
+            self.info = pyogrio.read_info(path, layer=self.name, encoding=self._encoding and _BYTES)
+        geojson.check_count(place, self.info["features"])
         if len(names) > 1 and not layer:
             notes.remark(
                 f"{Path(path).name} has several layers; {self.name} was used. To pick another, add |layername=NAME to"
                 " the path."
             )
-        self.source = f"{path}|layername={self.name}" if len(names) > 1 else path
+        self.source = str(Location(path, self.name if len(names) > 1 else None))
         self.stored = [Location(path, self.name)]
         self.crs: str | None = self.info["crs"]
-        self.field_names = list(self.info["fields"])
+        self.field_names = list(map(self._decoded, self.info["fields"]))
         # As in QGIS, a GeoPackage's key is a field.
         self._key = self.info["fid_column"] if self.info["fid_column"] not in ("", *self.field_names) else None
         if self._key:
             self.field_names.insert(0, self._key)
+
+    def _decoded(self, text: str) -> str:
+        if not self._encoding or not text or text.isascii():
+            return text
+        return shapefile.decoded(text.encode(_BYTES), self._encoding)
+
+    def _recoded(self, table: Any) -> Any:
+        import pyarrow as pa
+        import pyarrow.compute
+
+        for position, (field, column) in enumerate(zip(table.schema, table.columns)):
+            if pa.types.is_string(field.type) and pa.compute.all(pa.compute.string_is_ascii(column)).as_py() is False:
+                column = pa.array(map(self._decoded, column.to_pylist()), pa.string())
+                field = field.remove_metadata()  # its width, which counts the bytes of another encoding
+            table = table.set_column(position, field.with_name(self._decoded(field.name)), column)
+        return table
+
+    def _with_times_as_text(self, table: Any) -> Any:
+        """Before GDAL 3.11, its Arrow interface turns every time into UTC."""
+        import pyarrow as pa
+        import pyogrio.raw
+
+        names = [field.name for field in table.schema if pa.types.is_timestamp(field.type)]
+        if names:
+            columns = pyogrio.raw.read(
+                self.path, self.name, columns=names, read_geometry=False, datetime_as_string=True
+            )[3]
+            for name, texts in zip(names, columns):
+                field = pa.field(name, pa.string(), metadata=_MOMENTS)
+                table = table.set_column(table.column_names.index(name), field, pa.array(texts, pa.string()))
+        return table
 
     @cached_property
     def arrow(self) -> tuple[Any, Any]:
@@ -95,14 +119,10 @@ class FileLayer:
         import pyogrio
 
         # As text, a time keeps its own zone, or its lack of one.
-        recent = tuple(map(int, pyogrio.__version__.split(".")[:2])) >= (0, 12)
-        options = {"return_fids": bool(self._key), **({"datetime_as_string": True} if recent else {})}
+        options = {"return_fids": bool(self._key), **({"datetime_as_string": True} if types_times() else {})}
         with gdal_messages(self._problem):
-            # A shapefile that names no encoding may be in either; GDAL passes its bytes through.
-            for encoding in (None, "cp1252") if self.info["driver"] == "ESRI Shapefile" else (None,):
-                meta, table = pyogrio.read_arrow(self.path, layer=self.name, encoding=encoding, **options)
-                if encoding or _is_sound(table):
-                    break
+            meta, table = pyogrio.read_arrow(self.path, layer=self.name, encoding=self._encoding and _BYTES, **options)
+            table = self._with_times_as_text(self._recoded(table) if self._encoding else table)
             table.validate(full=True)
         if self.info["features"] > table.num_rows and self.info["driver"] != "ESRI Shapefile":
             raise SpilloverError(
@@ -136,15 +156,14 @@ def holds_moments(field: Any) -> bool:
     """Whether an Arrow field has dates with times, as such or as text."""
     from pyarrow import types
 
-    return bool(types.is_timestamp(field.type) or (field.metadata or {}).get(b"GDAL:OGR:type") == b"DateTime")
+    return bool(types.is_timestamp(field.type) or _MOMENTS.items() <= (field.metadata or {}).items())
 
 
-def _is_sound(table: Any) -> bool:
-    try:
-        table.validate(full=True)
-        return all(isinstance(name, str) for name in table.column_names)
-    except ValueError:
-        return False
+def types_times() -> bool:
+    """Whether times can pass to and from GDAL as text, and still be stored as times."""
+    import pyogrio
+
+    return tuple(map(int, pyogrio.__version__.split(".")[:2])) >= (0, 12) and pyogrio.__gdal_version__ >= (3, 11)
 
 
 def _from_arrow(field: Any, column: Any) -> Array:
@@ -161,49 +180,3 @@ def _from_arrow(field: Any, column: Any) -> Array:
     if types.is_integer(column.type) and not column.null_count:
         return column.to_numpy()
     return np.fromiter((v if v is None or isinstance(v, (str, int)) else str(v) for v in column.to_pylist()), object)
-
-
-class FrameLayer:
-    """A GeoDataFrame, or a DataFrame with no geometry. A named index counts as a field."""
-
-    name, source = "layer", ""
-
-    def __init__(self, frame: Any, notes: Notes) -> None:
-        self.frame, self._notes, self.stored = frame, notes, list[Location]()
-        self.geometry = getattr(frame, "geometry", None) if hasattr(type(frame), "to_crs") else None
-        own = None if self.geometry is None else self.geometry.name
-        self._columns = {str(name): name for name in frame.columns if name != own}
-        if len(self._columns) < len(frame.columns) - (own is not None):
-            raise SpilloverError("The data frame has two columns of the same name. Rename one.")
-        self.field_names = list(self._columns)
-        if isinstance(frame.index.name, str) and frame.index.name not in self._columns:
-            self.field_names.append(frame.index.name)
-        self.crs: str | None = (
-            None if self.geometry is None or self.geometry.crs is None else self.geometry.crs.to_string()
-        )
-
-    def read(self, fields: Sequence[str], degrees: bool) -> Content:
-        values = {}
-        for name in fields:
-            series = self.frame[self._columns[name]] if name in self._columns else self.frame.index
-            if series.dtype.name == "category" and series.dtype.categories.dtype.kind in "iuf":
-                self._notes.remark(f"{name} is a categorical of numbers. It becomes dummies only as C({name}).")
-            values[name] = _from_pandas(series)
-        return Content(
-            len(self.frame),
-            values,
-            None if self.geometry is None else shapes.from_shapes(np.asarray(self.geometry.array), degrees),
-        )
-
-
-def _from_pandas(series: Any) -> Array:
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub":
-        return series.to_numpy({"f": float, "b": int}.get(series.dtype.kind))
-    known = (str, int, float, np.integer, np.floating)
-    return np.fromiter(
-        (
-            None if null else v if isinstance(v, known) else str(v)
-            for v, null in zip(series.astype(object), series.isna())
-        ),
-        object,
-    )

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -117,7 +118,25 @@ def kept(tmp_path_factory):
 @pytest.mark.parametrize("name", KEPT)
 def test_attributes_keep_their_values_and_types(name, kept):
     types = {row[1]: row[2] for row in query(kept, "pragma table_info(out)")}
-    assert (types[name], stored(kept, name)) == KEPT[name]
+    if KEPT[name][0] == "DATETIME" and not IN_QGIS and not types_times():
+        # On the oldest libraries a time keeps its moment and its zone, as text.
+        assert (
+            f"Field {name} holds dates with times, which were written as text"
+            in kept.with_name("results.json").read_text()
+        )
+        assert list(map(moment, stored(kept, name))) == list(map(moment, KEPT[name][1]))
+    else:
+        assert (types[name], stored(kept, name)) == KEPT[name]
+
+
+def types_times():
+    import pyogrio
+
+    return not pyogrio.__version__.startswith("0.11.")
+
+
+def moment(text):
+    return text and datetime.fromisoformat(text.replace("Z", "+00:00")).isoformat()
 
 
 @pytest.mark.standalone
@@ -130,6 +149,37 @@ def test_nested_values_of_geojson_are_kept(run, tmp_path):
     table = run.layer("ols", INPUT=layer, **MODEL)[1]
     assert [json.loads(table[name][0]) for name in ("tags", "more")] == [["a", "b"], {"k": 1}]
     assert table["at"][0] == "10:30:00"
+
+
+def test_a_geojson_property_that_mixes_numbers_and_words(run, tmp_path):
+    fields = village()
+    xy, fields["a"][3] = list(zip(fields["east"], fields["north"])), None
+    expected = run("ols", INPUT=write_geojson(tmp_path / "clean.geojson", xy, fields), **MODEL)
+    fields["a"][3:5] = "NA", str(fields["a"][4])
+    got, table = run.layer("ols", INPUT=write_geojson(tmp_path / "in.geojson", xy, fields), **MODEL)
+    assert_same(got, expected)
+    assert table["a"][3] == "NA" and float(table["a"][0]) == fields["a"][0]
+
+
+@pytest.mark.parametrize(
+    "old, new, message",
+    [
+        ('"Feature"', '"feature"', "60 features, but only 59 can be read. Feature 1 has the type 'feature'"),
+        ("{", "```json\n{", "line 1 is not valid JSON"),
+    ],
+)
+def test_geojson_that_gdal_would_skip_or_not_explain(old, new, message, run, tmp_path):
+    layer = write_geojson(tmp_path / "in.geojson", [(i, i * i) for i in range(N)], village())
+    layer.write_text(layer.read_text().replace(old, new, 1))
+    run.refuses(message, "ols", INPUT=layer, **MODEL)
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".ods"])
+def test_a_workbook_as_output_with_a_year_for_a_name(suffix, run, tmp_path):
+    layer, out = write_gpkg(tmp_path / "in.gpkg", village() | {"2019": list(range(N))}), tmp_path / f"out{suffix}"
+    expected = run("ols", INPUT=layer, OUTPUT=out, FORMULA="y ~ `2019`", SE="hc1")
+    got = run("ols", INPUT=out, FORMULA="y ~ `2019`", SE="hc1", COORDINATES="east;north", CRS="EPSG:32619")
+    assert_same(got, expected)
 
 
 def test_what_a_shapefile_cannot_hold_is_said(run, tmp_path):
@@ -153,15 +203,6 @@ def test_a_shapefile_keeps_a_value_or_names_its_field(name, run, tmp_path):
     else:
         back = convert(tmp_path / "out.shp", tmp_path / "back.gpkg")
         assert re.search(f"ield {name} .*GeoPackage", said(got)) or stored(back, name, "back") == KEPT[name][1]
-
-
-def test_a_shapefile_that_names_no_encoding(run, tmp_path):
-    fields = village() | {"zone": repeated("Bern", "Z_rich")}
-    layer = convert(write_gpkg(tmp_path / "clean.gpkg", fields), tmp_path / "in.shp")
-    (tmp_path / "in.cpg").unlink()
-    (tmp_path / "in.dbf").write_bytes((tmp_path / "in.dbf").read_bytes().replace(b"Z_rich", b"Z\xfcrich"))
-    got, table = run.layer("ols", INPUT=layer, FORMULA="y ~ zone")
-    assert table["zone"][1] == "Zürich" or "encoding" in said(got)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,79 @@
+"""What GDAL does not tell of a GeoJSON file: where it is broken, that it skipped features, and that it is not UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import SpilloverError
+from ..core.notes import clipped, counted
+from .layer import Request
+from .locations import GEOJSON_EXTENSIONS, Location
+from .text import GUESSED_ENCODING, decode, warn_of_guess
+
+
+def _pieces(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while piece := file.read(1 << 22):
+            yield piece
+
+
+def as_utf8(path: Path, request: Request, folder: Path) -> Location | None:
+    """A copy in the folder, unless the file is UTF-8 already."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        if not request.encoding and all("\0" not in decoder.decode(piece) for piece in _pieces(path)):
+            return None
+    except UnicodeDecodeError:
+        pass
+    except OSError as error:
+        raise SpilloverError(f"{path} cannot be read: {error.strerror}.") from None
+    text, encoding = decode(path.read_bytes(), path.name, request.encoding)
+    if encoding == GUESSED_ENCODING:
+        warn_of_guess(path.name, text, request.notes)
+    (folder / path.name).write_bytes(text.encode())
+    return Location(str(folder / path.name))
+
+
+def _parsed(path: Path) -> Any:
+    text = decode(path.read_bytes(), path.name)[0]
+    if not text.strip():
+        raise SpilloverError(f"{path.name} is empty.")
+    try:
+        return json.loads(text, strict=False)
+    except json.JSONDecodeError as error:
+        raise SpilloverError(
+            f"{path.name} cannot be read: line {error.lineno:,} is not valid JSON ({error.msg}). Correct it, or check"
+            " that the file is not cut off."
+        ) from None
+    except (RecursionError, ValueError):
+        return None
+
+
+def explain_failure(place: Location) -> None:
+    """For a file that GDAL would not open: fail with the line, if it is GeoJSON with broken syntax."""
+    if place.suffix in GEOJSON_EXTENSIONS:
+        _parsed(Path(place.path))
+
+
+def check_count(place: Location, count: int) -> None:
+    """Fail if the file has more features than the `count` that GDAL gave. Other formats pass."""
+    path = Path(place.path)
+    if place.suffix not in GEOJSON_EXTENSIONS or not path.is_file() or count < 0:
+        return
+    if sum(piece.count(b'"geometry"') for piece in _pieces(path)) <= count:
+        return
+    try:
+        features = list(_parsed(path)["features"])
+    except (ValueError, LookupError, TypeError):  # a kind of JSON that only GDAL knows
+        return
+    if len(features) > count:
+        kinds = (feature.get("type") if isinstance(feature, dict) else feature for feature in features)
+        odd = next(((at, kind) for at, kind in enumerate(kinds, 1) if kind != "Feature"), None)
+        cause = f"Feature {odd[0]:,} has the type '{clipped(str(odd[1]))}', not 'Feature'" if odd else "Ids may repeat"
+        raise SpilloverError(
+            f"{path.name} has {counted(len(features), 'feature')}, but only {count:,} can be read. {cause}."
+        )
