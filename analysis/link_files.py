@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Array, Sparse, from_pairs, origins
+from ..core.arrays import Array, Sparse, from_pairs, origins, with_values
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, counted
-from ..core.weights.values import agreement_with_distance, varies_within_rows
+from ..core.weights.values import agreement_with_distance, shortness, varies_within_rows
 from ..files.layer import MemoryLayer
 from ..files.weights import matching
 from ..files.weights.linkfile import LinkFile
@@ -19,6 +19,7 @@ from .sample import Sample, read_sample
 
 # Above this agreement with the map, a file's values are distances; below its negative, weights.
 _CLEAR = 0.4
+_SHORT = 0.3  # the shortness below which links do not follow the map
 
 
 @dataclass(frozen=True)
@@ -37,19 +38,8 @@ class FileLinks:
 
 def load(sample: Sample, path: str) -> FileLinks:
     file, notes = sample.reading.files[path], sample.notes
-    field = sample.source.id_field(file)
-    if field:
-        rows = matching.by_id(file, sample.reading.ids(field), field, sample.rows, notes)
-    else:
-        rows = matching.by_position(file, sample.reading.count)
-        notes.remark(
-            f"{file.name} names no id field, so it was matched by record order. If the layer was sorted since, set ID."
-        )
+    i, j = _ends(sample, file, _rows(sample, file))
     matching.check_whole(file, notes)
-    place = np.full(sample.reading.count + 1, -1, np.int32)
-    place[sample.rows] = np.arange(sample.n)
-    place = place[rows]
-    i, j = place[file.origin], place[file.target]
     own = file.origin == file.target
     if own.any():
         notes.remark(
@@ -60,7 +50,57 @@ def load(sample: Sample, path: str) -> FileLinks:
     largest = np.zeros(sample.n + 1)
     np.maximum.at(largest, i, 0 if file.values is None else file.values * ~own)
     holds, evidence = _holds(sample, file, matrix)
+    if _shortness(sample, with_values(matrix, np.ones(matrix.nnz)) if holds == "distances" else matrix) < _SHORT:
+        notes.warn(
+            f"{file.name} does not seem to fit this layer: its links are hardly shorter than those between random pairs"
+            " of features.",
+            "Unless it is meant to ignore distance, as trade weights do, it was made for another order of rows or"
+            " another ID, and the results are wrong. Make it again from this layer, with an ID field.",
+        )
+        if holds is None:
+            evidence += ", and the links are hardly shorter than random pairs, as if made for another order of rows"
     return FileLinks(file, matrix, largest[:-1], holds, evidence)
+
+
+def _rows(sample: Sample, file: LinkFile) -> Array:
+    """The layer's row for each of the file's ids."""
+    reading, notes, field = sample.reading, sample.notes, sample.source.id_field(file)
+    ids = reading.ids(field) if field else file.labels
+    could_be_positions = file.ids_are == "ids or positions"
+    if ids is None or file.ids_are == "positions" or (could_be_positions and not set(ids) <= {"", *file.ids}):
+        rows = matching.by_position(file, reading.count)
+        advice = "" if field else " If the layer was sorted since, set ID."
+        notes.remark(f"{file.name} names no id field, so it was matched by record order.{advice}")
+        return rows
+    rows, in_order = matching.by_id(file, ids, field or "index", sample.rows, notes), np.arange(reading.count)
+    if field or not could_be_positions or len(rows) != reading.count or (rows == in_order).all():
+        return rows
+
+    def fit(candidate: Array) -> float:
+        i, j = _ends(sample, file, candidate)
+        kept = (i >= 0) & (j >= 0) & (i != j)
+        return _shortness(sample, from_pairs(sample.n, i[kept], j[kept]))
+
+    by_order = fit(in_order) > fit(rows) + _SHORT
+    notes.remark(
+        f"The ids of {file.name} could be the frame's index or its row numbers. They were taken as"
+        f" {'row numbers, which fit the map better' if by_order else 'the index'}."
+    )
+    return in_order if by_order else rows
+
+
+def _ends(sample: Sample, file: LinkFile, rows: Array) -> tuple[Array, Array]:
+    """Each link's origin and target as positions in the sample, or -1."""
+    place = np.full(sample.reading.count + 1, -1, np.int32)
+    place[sample.rows] = np.arange(sample.n)
+    place = place[rows]
+    return place[file.origin], place[file.target]
+
+
+def _shortness(sample: Sample, links: Sparse) -> float:
+    """1 where it cannot be told."""
+    found = shortness(links, sample.neighbour_ruler.space) if sample.ruler else None
+    return 1.0 if found is None else found
 
 
 def _holds(sample: Sample, file: LinkFile, matrix: Sparse) -> tuple[str | None, str]:

@@ -13,6 +13,7 @@ from ..core.progress import stage
 from ..core.weights import links as build
 from ..core.weights.matrix import LinkCounts, Weights
 from ..core.weights.values import kernel_weights, varies_within_rows
+from ..files.weights.matching import lists_pairs_once
 from . import link_files
 from .link_files import FileLinks
 from .sample import Sample
@@ -94,6 +95,11 @@ def built_weights(sample: Sample, settings: NeighbourSettings) -> Weights:
 def file_weights(sample: Sample, settings: NeighbourSettings, links: FileLinks) -> Weights:
     """Not yet normalised."""
     values, matrix = _use_of_values(sample, settings, links), links.matrix
+    if not settings.mutual and lists_pairs_once(links.file):
+        sample.notes.warn(
+            f"No link in {links.file.name} has its reverse, so each was taken to go one way only.",
+            "If the file lists each pair of neighbours once, set MUTUAL.",
+        )
     pattern = _adjusted(sample, settings, with_values(matrix, np.ones(matrix.nnz)))
     if values == "binary":
         return Weights(pattern)

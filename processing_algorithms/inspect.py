@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..analysis.reading import Source
 
 _WEIGHTS = Parameter(
-    "weights", "file", "Weights file", "A GAL, GWT, KWT or SWM file.", required=True, file_types=WEIGHTS_FILES
+    "weights", "file", "Weights file", "A GAL, GWT, KWT, SWM or CSV file.", required=True, file_types=WEIGHTS_FILES
 )
 _OUTPUT = Parameter(
     "output",
@@ -49,7 +49,9 @@ class Inspect(Tool):
 
     input: object = parameter("layer", "Input layer", "The layer that the file describes.")
     neighbours: NeighbourSettings = group(NeighbourSettings, _WEIGHTS, *MORE_LINKS, *WEIGHING)
-    sample: SampleSettings = group(SampleSettings, ID, *only_if(_HAS_LAYER, COORDINATES, CRS, FIELDS, *READING), *MEASURE)
+    sample: SampleSettings = group(
+        SampleSettings, ID, *only_if(_HAS_LAYER, COORDINATES, CRS, FIELDS, *READING), *MEASURE
+    )
     outputs: Outputs = group(Outputs, _OUTPUT, *only_if(_HAS_LAYER, LINKS), *REPORTS)
 
     def run(self, source: Source) -> Outcome:
@@ -61,14 +63,15 @@ class Inspect(Tool):
 
         settings, notes = self.neighbours, source.notes
         (path,) = settings.files
-        file = read_file(path)
+        file = read_file(source, path)
+        source = replace(source, opened={path: file})
         if self.input is None:
             field = source.settings.id or file.id_field or (None if matching.in_record_order(file) else "Unknown")
             source = replace(
                 source, layer=link_files.layer_of(file, field), settings=replace(source.settings, id=field)
             )
         extension = format_of(Path(self.outputs.output)) if self.outputs.output else None
-        sample = select(read(source, [], opened={path: file}), {}, [], least=2)
+        sample = select(read(source, []), {}, [], least=2)
 
         found, as_found = link_files.load(sample, path), settings.weight_values == "auto"
         if found.holds is None and as_found:
@@ -100,7 +103,7 @@ class Inspect(Tool):
         outcome = links.outcome(summary, field, converted, found.holds or "weights or distances")
         described = {
             "name": file.name,
-            "format": format_of(Path(path)),
+            "format": Path(path).suffix[1:].lower() or "python",
             "holds": found.holds,
             "id_field": file.id_field,
         }

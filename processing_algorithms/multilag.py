@@ -24,7 +24,7 @@ _WEIGHTS = Parameter(
     "weights",
     "files",
     "Weights files",
-    "One GAL, GWT, KWT or SWM file for each lag.",
+    "One GAL, GWT, KWT, SWM or CSV file for each lag.",
     required=True,
     file_types=WEIGHTS_FILES,
 )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -13,12 +13,18 @@ from typing import Any
 import numpy as np
 
 from ..core.notes import Notes
+from ..files.layer import Request
 from ..files.limitations import Limitations
+from ..files.locations import in_memory
 from ..files.tables import Table
+from ..files.weights.linkfile import LinkFile
 from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, Parameter
 from ..processing_algorithms.running import Run, execute
-from .layers import FrameLayer, holds_moments, open_layer
+from . import given_weights
+from .frames import FrameLayer
+from .layers import holds_moments
+from .opening import open_layer
 from .writing import FileWriter, arrow_column, destination, input_table
 
 _TYPES: dict[str, Any] = {
@@ -78,7 +84,9 @@ class Result:
         frame = frame.assign(**{column.name: series(arrow_column(column)) for column in columns})
         if wkb is not None:
             return self._located(frame, wkb.to_numpy(zero_copy_only=False))
-        return frame if located or new.points is None else self._located(frame, new.wkb(slice(None)))
+        if located:
+            return frame.set_crs(new.crs, allow_override=True) if new.crs else frame
+        return self._located(frame, new.wkb(slice(None))) if new.located else frame
 
     @cached_property
     def coefficients(self) -> Any:
@@ -99,10 +107,9 @@ class Result:
     def _located(self, frame: Any, wkb: Any) -> Any:
         import geopandas
 
-        source = self._run.outcome.sample.source
-        shapes = geopandas.GeoSeries.from_wkb(
-            np.asarray(wkb, object), index=frame.index, crs=source.settings.crs or source.layer.crs
-        )
+        reading = self._run.outcome.sample.reading
+        crs = reading.crs or reading.source.layer.crs
+        shapes = geopandas.GeoSeries.from_wkb(np.asarray(wkb, object), index=frame.index, crs=crs)
         return geopandas.GeoDataFrame(frame, geometry=shapes)
 
     def report(self) -> str:
@@ -122,15 +129,44 @@ def _frame(table: Table) -> Any:
 
 
 def run_tool(name: str, values: Mapping[str, Any]) -> Result:
+    values, objects = _without_objects(TOOLS[name].parameters(), values)
     tool, notes = TOOLS[name].create(values), Notes()
     places = {key: destination(text) for key, text in tool.destinations(*LAYER_OUTPUTS).items()}
-    layer = open_layer(tool.input, notes)
-    return Result(execute(tool, layer, notes, FileWriter(tool.sample.crs, places, layer, notes)))
+    layer = open_layer(tool.input, Request(notes, tool.sample.encoding, tool.mentioned))
+    opened = {key: given_weights.for_layer(links, layer) for key, links in objects.items()}
+    if not layer.source and tool.input is not None:
+        notes.unrepeated.append("the input, which was a data frame")
+    if opened:
+        notes.unrepeated.append("the weights, which were given in Python")
+    return Result(execute(tool, layer, notes, FileWriter(places, layer, notes), opened))
+
+
+def _without_objects(
+    parameters: list[Parameter], given: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, LinkFile]]:
+    """The values with a name in place of any weights that are not a path, and those weights by that name."""
+    values, objects = dict(given), {}
+    for p in parameters:
+        if not p.takes_links or values.get(p.name) is None:
+            continue
+        several = isinstance(values[p.name], (list, tuple, set, Iterator))
+        items = list(values[p.name]) if several else [values[p.name]]
+        for position, item in enumerate(items):
+            if item is not None and not isinstance(item, (str, os.PathLike)):
+                label = f"{p.key} {position + 1}" if several else p.key
+                items[position] = in_memory(label)
+                objects[items[position]] = given_weights.as_links(
+                    item._run if isinstance(item, Result) else item, label
+                )
+        values[p.name] = items if several else items[0]
+    return values, objects
 
 
 def _described(p: Parameter) -> str:
     choices = f" One of {', '.join(map(repr, p.choices))}." if p.choices else ""
-    text = "A GeoDataFrame, a DataFrame, or the path of a layer or CSV file." if p.kind == "layer" else p.help + choices
+    text = "A GeoDataFrame, a DataFrame, or the path of a layer or table." if p.kind == "layer" else p.help + choices
+    if p.takes_links:
+        text += " Or a libpysal W or Graph, a square matrix, or the result of weights or distances."
     return f"{p.name}\n{textwrap.fill(text, 88, initial_indent='    ', subsequent_indent='    ')}"
 
 

@@ -8,6 +8,8 @@ from ..arrays import Array, Sparse, origins, row_maxima, with_values
 from ..covariance.kernels import KERNELS, ratios
 from ..space.index import Space
 
+_SAMPLE = 2_000  # links
+
 
 def kernel_weights(distances: Sparse, kernel: str, band: float | None) -> Sparse:
     """The bandwidth is the band or each feature's farthest link, widened a hair so that link keeps a weight."""
@@ -18,6 +20,31 @@ def kernel_weights(distances: Sparse, kernel: str, band: float | None) -> Sparse
 def varies_within_rows(values: Sparse) -> bool:
     largest = row_maxima(values)[origins(values)]
     return bool((np.abs(largest - values.data) > 1e-9 * np.abs(largest)).any())
+
+
+def shortness(links: Sparse, space: Space) -> float | None:
+    """From 0, where the links are no shorter than random pairs, to 1, where they are as short as so many can be.
+
+    A link counts by the size of its value. None if there are too few to tell, or they join most pairs.
+    """
+    sizes, n = np.abs(links.data), space.n
+    if np.count_nonzero(sizes) < 30:
+        return None
+    sizes /= sizes.max()
+    weaker = len(sizes) - n * (n - 1) // 4
+    if weaker > 0:  # of a dense matrix, the strongest quarter shows the pattern
+        sizes[sizes < np.partition(sizes, weaker)[weaker]] = 0
+    density = sizes.sum() ** 2 / (sizes @ sizes) / (n * (n - 1))
+    if density > 0.5:
+        return None
+    random, total = np.random.default_rng(0), np.cumsum(sizes, out=sizes)
+    chosen = np.searchsorted(total, (np.arange(_SAMPLE) + 0.5) / _SAMPLE * total[-1])
+    rows = np.searchsorted(links.indptr, chosen, side="right") - 1
+    linked = space.between(rows, links.indices[chosen])
+    # From the same features, so that one that lies far from all the others is not held against its links.
+    others = space.between(np.tile(rows, 4), (np.tile(rows, 4) + random.integers(1, n, 4 * _SAMPLE)) % n)
+    shorter = np.sign(others - np.tile(linked, 4)).mean()
+    return float(shorter / (1 - density))
 
 
 def agreement_with_distance(values: Sparse, space: Space) -> float:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from ...core.errors import SpilloverError
-from ..text import decode
-from . import gal, gwt, swm
+from ..locations import CSV_EXTENSIONS, is_in_memory
+from ..text import GUESSED_ENCODING, decode
+from . import gal, gwt, swm, table
 from .linkfile import LinkFile
 
 FORMATS = ("gal", "gwt", "kwt", "swm")
@@ -19,23 +20,37 @@ def format_of(path: Path) -> str:
     return extension
 
 
-def read(path: Path) -> LinkFile:
-    extension = format_of(path)
+def read(path: Path, encoding: str | None = None) -> LinkFile:
+    """`encoding` is the layer's, which is tried for a file that is not UTF-8."""
+    if is_in_memory(str(path)):
+        raise SpilloverError(
+            "The model's weights were a Python object, which its results file lacks. Give WEIGHTS again."
+        )
+    extension = path.suffix[1:].lower()
+    if extension not in FORMATS and f".{extension}" not in CSV_EXTENSIONS:
+        raise SpilloverError(
+            f"{path.name} is not a weights file: its name should end in .gal, .gwt, .kwt, .swm or .csv."
+        )
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise SpilloverError(f"The weights file {path} cannot be read: {error.strerror}.") from None
-    return parse(raw, path.name, extension)
+    return parse(raw, path.name, extension, encoding)
 
 
-def parse(raw: bytes, name: str, extension: str) -> LinkFile:
+def parse(raw: bytes, name: str, extension: str, encoding: str | None = None) -> LinkFile:
     if extension == "swm":
         found = swm.parse(raw, name)
     else:
-        text = decode(raw, name)[0]
+        text, used = decode(raw, name)
+        if encoding and used == GUESSED_ENCODING:
+            text = decode(raw, name, encoding)[0]
         if not text.strip():
             raise SpilloverError(f"{name} is empty: line 1 should be a header such as '0 49 layer ID'.")
-        found = gal.parse(text, name) if extension == "gal" else gwt.parse(text, name, extension == "kwt")
+        if extension not in FORMATS:
+            found = table.parse(text, name)
+        else:
+            found = gal.parse(text, name) if extension == "gal" else gwt.parse(text, name, extension == "kwt")
     found.check()
     return found
 

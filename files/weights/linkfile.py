@@ -22,6 +22,10 @@ class LinkFile:
     `count` is the header's number of features. `holds` is `weights`, `distances`, or None where the
     file does not say. `complete` means that islands are listed too. `places` gives each link's line
     or record, and `declared` that of each id, for messages.
+
+    A matrix may have no ids, or only 0, 1, 2 and so on: `ids_are` says `positions`, or `ids or positions`. Where no
+    field is named, ids are matched with the `likely_field` if the layer has it, or else with the `labels` of a data
+    frame's rows.
     """
 
     name: str
@@ -37,6 +41,9 @@ class LinkFile:
     places: Array = field(default_factory=lambda: np.empty(0, int))
     declared: Array | None = None
     unit: str = "line"
+    ids_are: str = "ids"
+    labels: list[str] | None = None
+    likely_field: str | None = None
 
     def fail(self, place: int, problem: str) -> NoReturn:
         raise broken(self.name, place, problem, self.unit)
@@ -62,6 +69,29 @@ class LinkFile:
             )
 
 
+def of_matrix(name: str, ids: list[str] | None, count: int, origin: Array, target: Array, values: Array) -> LinkFile:
+    """From the entries of a square matrix, whose rows may have no ids."""
+    positions, rows = list(map(str, range(count))), np.arange(1, count + 1)
+    ids_are = "positions" if ids is None else "ids or positions" if ids == positions else "ids"
+    found = LinkFile(
+        name,
+        ids or positions,
+        origin,
+        target,
+        values,
+        count,
+        places=origin + 1,
+        declared=rows,
+        unit="row",
+        ids_are=ids_are,
+    )
+    first: dict[str, int] = {}
+    for row, own in enumerate(found.ids, 1):
+        if first.setdefault(own, row) != row:
+            found.fail(row, f"id {clipped(own)} is repeated (first in row {first[own]}).")
+    return found
+
+
 def broken(name: str, place: int, problem: str, unit: str = "line") -> SpilloverError:
     return SpilloverError(f"{name}, {unit} {place}: {problem}")
 
@@ -80,7 +110,7 @@ class IdKeys(dict[str, int]):
         joined = " ".join(ids)
         if joined.isascii() and joined.replace(" ", "").isdigit():
             keys = np.fromstring(joined, np.int64, sep=" ")
-            digits = np.searchsorted(10 ** np.arange(1, 18), keys, side="right") + 1
+            digits = np.searchsorted(10 ** np.arange(1, 18, dtype=np.int64), keys, side="right") + 1
             if digits.sum() + len(ids) - 1 == len(joined):  # so there are no leading zeros, and none overflowed
                 return keys
         return np.fromiter(map(self.__getitem__, ids), np.int64, len(ids))

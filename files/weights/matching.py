@@ -17,7 +17,7 @@ _WHOLE = re.compile(r"\+?(-?)0*([0-9]+?)(?:\.0*)?")
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+?[0-9]{1,2}")
 
 
-def _plain(text: str) -> str:
+def plain_id(text: str) -> str:
     """7, 7.0, 007 and R's 1e+05 as plain integers; other ids as one word with no quotes."""
     text = one_word(text)
     if len(text) > 40:
@@ -52,10 +52,10 @@ def by_id(file: LinkFile, ids: Sequence[str], field: str, needed: Array, notes: 
     if (rows < 0).any():
         loose: dict[str, list[int]] = {}
         for row in np.setdiff1d(np.arange(len(ids)), rows).tolist():
-            loose.setdefault(_plain(ids[row]), []).append(row)
+            loose.setdefault(plain_id(ids[row]), []).append(row)
         claimed: dict[int, int] = {}
         for position in np.flatnonzero(rows < 0).tolist() if loose else ():
-            found = loose.get(_plain(file.ids[position]), [-1])
+            found = loose.get(plain_id(file.ids[position]), [-1])
             if len(found) > 1 or (found[0] >= 0 and claimed.setdefault(found[0], position) != position):
                 file.fail(
                     file.place_of(position),
@@ -100,12 +100,14 @@ def by_id(file: LinkFile, ids: Sequence[str], field: str, needed: Array, notes: 
 def by_position(file: LinkFile, n: int) -> Array:
     """Rows for a file that names no id field, whose ids must be 1 to n or 0 to n − 1."""
     advice = "Set ID to the field that holds the file's ids."
+    if file.ids_are == "positions":
+        advice = "Without ids it needs a row for each of the layer's, in the same order."
     if file.count is not None and file.count != n:
         file.fail(
             1, f"the file counts {file.count:,} features and names no id field, but the layer has {n:,}. {advice}"
         )
-    plain = [text if text.isdigit() else _plain(text) for text in file.ids]
-    numbers = np.array([int(text) if text.isdecimal() and len(text) < 12 else -1 for text in plain], int)
+    plain = [text if text.isdigit() else plain_id(text) for text in file.ids]
+    numbers = np.array([int(text) if text.isdecimal() and len(text) < 12 else -1 for text in plain], np.int64)
     rows = numbers - (0 if (numbers == 0).any() else 1)
     wrong = np.flatnonzero((rows < 0) | (rows >= n))
     if not len(wrong):
@@ -127,10 +129,19 @@ def in_record_order(file: LinkFile) -> bool:
     return True
 
 
+def lists_pairs_once(file: LinkFile) -> bool:
+    """Whether this is a table of links in which none has its reverse, as when a symmetric one is listed by halves."""
+    if file.unit != "row" or len(file.origin) < 10:
+        return False
+    origin, target = (ends[file.origin != file.target].astype(np.int64) for ends in (file.origin, file.target))
+    forth, back = origin * len(file.ids) + target, target * len(file.ids) + origin
+    return not np.isin(back[:: max(1, len(back) // 1_000)], forth).any()
+
+
 def check_whole(file: LinkFile, notes: Notes) -> None:
     """A GWT file cut off between two lines is well formed, but its last features only receive links."""
     silent = np.flatnonzero(np.bincount(file.origin, minlength=len(file.ids)) == 0)
-    if file.complete or not len(silent):
+    if file.complete or not len(silent) or lists_pairs_once(file):
         return
     names = listing([file.ids[i] for i in silent[:5]], len(silent))
     numbers = np.array([float(text) if _WHOLE.fullmatch(text[:40]) and len(text) < 40 else np.nan for text in file.ids])

@@ -65,6 +65,11 @@ class Parameter:
     def option(self) -> str:
         return "--" + self.name.replace("_", "-")
 
+    @property
+    def takes_links(self) -> bool:
+        """Whether it is a weights or distances file to read."""
+        return self.kind in ("file", "files") and "*.gwt" in self.file_types
+
     def is_set(self, value: Any) -> bool:
         """Whether a clean value is other than the default."""
         return value is not None and (self.default is None or value != self.default)

@@ -4,7 +4,7 @@ from ..definition.conditions import Clause, Condition, is_, is_not_set, is_set, 
 from ..definition.parameters import Parameter, only_if
 from .sample import FIELDS, LOCATION, MEASURE
 
-WEIGHTS_FILES = "Weights files (*.gal *.gwt *.kwt *.swm *.GAL *.GWT *.KWT *.SWM)"
+WEIGHTS_FILES = "Weights files (*.gal *.gwt *.kwt *.swm *.csv *.GAL *.GWT *.KWT *.SWM *.CSV)"
 KERNELS = {
     "parzen": "Parzen",
     "rectangular": "Rectangular",
@@ -107,7 +107,7 @@ WEIGHTS = Parameter(
     "weights",
     "file",
     "Or a weights file",
-    "A GAL, GWT, KWT or SWM file, in place of finding neighbours.",
+    "A GAL, GWT, KWT or SWM file, or a matrix or list of links in CSV, in place of finding neighbours.",
     file_types=WEIGHTS_FILES,
 )
 ERROR_WEIGHTS = Parameter(
