@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, listing
-from .locations import CSV_EXTENSIONS, Location
+from .locations import CSV_EXTENSIONS, GEOJSON_EXTENSIONS, Location
 from .tables import Table
 
 _SHAPEFILE_NAME = 10
@@ -54,12 +54,12 @@ class Limitations:
 
     def kept_names(self, names: Sequence[str]) -> list[str]:
         """The input's field names, changed only where the format cannot hold them."""
-        found = unique_names(names, (), self.shapefile) if self.shapefile or self._is(".gpkg") else list(names)
+        found = list(names) if self.place is None or self._is(".csv") else unique_names(names, (), self.shapefile)
         changed = [f"{old} to {new}" for old, new in zip(names, found) if old != new]
         if changed:
             self.notes.warn(
                 f"The output format cannot hold some field names, which were changed: {listing(changed)}.",
-                "A GeoPackage keeps long names.",
+                "A GeoPackage keeps long names, and a CSV file also those that differ only in case.",
             )
         return found
 
@@ -115,7 +115,7 @@ class Limitations:
     def check_shapes(self, curves: bool, measures: bool, crs: str | None) -> None:
         if self.place is None:
             return
-        geojson, name = self._is(".geojson", ".json"), Path(self.place.path).name
+        geojson, name = self._is(*GEOJSON_EXTENSIONS), Path(self.place.path).name
         if curves and (geojson or self._is(".shp")):
             self.notes.warn(f"{name} cannot hold curves, which became straight segments.", _KEEPS_ALL)
         if measures and geojson:

@@ -12,12 +12,13 @@ from ..core.arrays import slices
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint
-from ..files import tables
+from ..files import delimited, tables
 from ..files.layer import Layer, MemoryLayer
 from ..files.limitations import Limitations, unique_names
 from ..files.locations import Location
-from ..files.staging import Staging
-from .layers import FileLayer, FrameLayer, gdal_messages, holds_moments
+from ..files.staging import Staging, incomplete
+from .frames import FrameLayer
+from .layers import FileLayer, gdal_messages, holds_moments, types_times
 
 _DRIVERS = {
     ".gpkg": "GPKG",
@@ -60,34 +61,33 @@ def input_table(layer: Layer) -> tuple[Any, Any]:
     if isinstance(layer, FileLayer):
         return layer.arrow
     if isinstance(layer, MemoryLayer):
-        return pa.table({name: pa.array(values, pa.string()) for name, values in layer.values.items()}), None
+        types = {"text": pa.string(), "long": pa.int64(), "real": pa.float64()}
+        return pa.table(
+            {name: pa.array(values, types[layer.kind(name)]) for name, values in layer.values.items()}
+        ), None
     assert isinstance(layer, FrameLayer)
-    frame = layer.frame if layer.geometry is None else layer.frame.drop(columns=layer.geometry.name)
-    with gdal_messages("The data frame cannot be written"):
-        table = pa.Table.from_pandas(frame, preserve_index=frame.index.name not in (None, *frame.columns))
-    plain = [
-        column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
-        for column in table.columns
-    ]
-    wkb = None if layer.geometry is None else pa.array(layer.geometry.to_wkb(), pa.binary())
-    return pa.table(plain, table.column_names), wkb
+    return layer.attributes(), None if layer.geometry is None else pa.array(layer.geometry.to_wkb(), pa.binary())
 
 
 class FileWriter:
-    def __init__(self, crs: str | None, places: dict[str, Location], layer: Layer, notes: Notes) -> None:
-        """`crs` is the one that the user gave, if any."""
-        self.crs, self.places, self.layer, self.notes = crs, places, layer, notes
+    def __init__(self, places: dict[str, Location], layer: Layer, notes: Notes) -> None:
+        self.places, self.layer, self.notes = places, layer, notes
 
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
         import pyarrow as pa
 
         limitations = Limitations(self.places[key], self.notes)
         table, wkb = input_table(self.layer)
-        if wkb is None and new.points is not None:
+        if wkb is None and new.located:
             wkb = pa.array(new.wkb(slice(None)), pa.binary())
         for field, column in zip(table.schema, table.columns):
             if holds_moments(field) or pa.types.is_binary(field.type):
                 limitations.check_type(field.name, "dates with times" if holds_moments(field) else "binary data")
+            if holds_moments(field) and pa.types.is_string(field.type) and not types_times():
+                self.notes.warn(
+                    f"Field {field.name} holds dates with times, which were written as text to keep their zones.",
+                    "With pyogrio 0.12 or later they keep their type too.",
+                )
             for value in column.to_pylist() if limitations.depend_on_values else ():
                 limitations.check_value(field.name, value)
         names = limitations.kept_names(table.column_names)
@@ -113,7 +113,7 @@ class FileWriter:
         table = pa.Table.from_arrays(columns, schema=pa.schema(fields))
         options = _format_options(place.suffix, table)
         if wkb is not None and place.suffix not in _NO_GEOMETRY:
-            (name,), crs = unique_names(["geom"], table.column_names), self.crs or self.layer.crs
+            (name,), crs = unique_names(["geom"], table.column_names), new.crs or self.layer.crs
             wkb = wkb if isinstance(wkb.type, pa.BaseExtensionType) else wkb.cast(pa.binary())
             table, kinds = table.append_column(pa.field(name, wkb.type), wkb), _shape_kinds(wkb)
             curves, measures = any(kind.code > 7 for kind in kinds), any(kind.measures for kind in kinds)
@@ -124,7 +124,12 @@ class FileWriter:
         if place.written("geometry_name" in options) != place.path:
             self.notes.remark(f"With no shapes, {Path(place.path).name} is only its table, the .dbf file.")
         options |= {"layer": staging.layer_name(place, key, self.layer), "driver": _DRIVERS[place.suffix]}
-        _store(table, Location(str(staging.path(place.path))), options, self.notes)
+        staged, names = staging.path(place.path), table.column_names
+        if place.suffix == ".csv":
+            table = table.rename_columns(delimited.stand_in_names(len(names)))
+        _store(table, Location(str(staged)), options, self.notes)
+        if place.suffix == ".csv":
+            delimited.restore_names(staged, names)
 
 
 def _store(table: Any, place: Location, options: dict[str, Any], notes: Notes) -> None:
@@ -149,9 +154,10 @@ def _store(table: Any, place: Location, options: dict[str, Any], notes: Notes) -
         raise stopped[0]
     with gdal_messages(problem):
         layer = options["layer"] if place.suffix == ".gpkg" else None
-        info = pyogrio.read_info(place.written("geometry_name" in options), layer, force_feature_count=True)
+        headed = {"HEADERS": "FORCE"} if place.suffix in (".xlsx", ".ods") else {}  # even if a name is a number
+        info = pyogrio.read_info(place.written("geometry_name" in options), layer, force_feature_count=True, **headed)
     if info["features"] != table.num_rows:
-        raise SpilloverError(f"{problem} with all {table.num_rows:,} rows. Check the free space, or use a GeoPackage.")
+        raise incomplete(Path(place.path), table.num_rows)
 
 
 class _ShapeKind(NamedTuple):

@@ -13,7 +13,7 @@ from spillover.analysis.settings import Needs, NeighbourSettings, SampleSettings
 from spillover.analysis.terms import Kind, Term
 from spillover.core.notes import Notes
 from spillover.core.placebos import BATCH, Designs
-from spillover.standalone.layers import open_layer
+from spillover.standalone.frames import FrameLayer
 
 DATA = Path(__file__).resolve().parents[2] / "tests" / "data"
 FILES = {"Baltimore": "baltim.shp", "Boston": "boston.gpkg", "Earthquakes": "quakes.gpkg", "Columbus": "columbus.shp"}
@@ -36,7 +36,7 @@ class Map:
     def __init__(self, name):
         self.name, self.shapes, notes = name, shapes(name), Notes()
         filler = dict(zip("yx", np.random.default_rng(0).normal(size=(2, len(self.shapes)))))
-        layer = open_layer(geopandas.GeoDataFrame(filler, geometry=self.shapes), notes)
+        layer = FrameLayer(geopandas.GeoDataFrame(filler, geometry=self.shapes), notes)
         prepared = variables.prepare(Source(layer, SampleSettings(), Needs(), notes), VariableSettings("y", ("x",)))
         self.sample, self._template = prepared.sample, variables.build(prepared, None)
         self.n, self.w = self.sample.n, self.weights()

@@ -1,0 +1,153 @@
+"""Layers from data frames, and from the files that pandas reads: Stata and Parquet."""
+
+from __future__ import annotations
+
+import json
+import struct
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import SpilloverError
+from ..core.notes import Notes, clipped
+from ..core.space import geometry as shapes
+from ..core.variables.columns import label
+from ..files.layer import Content
+from ..files.locations import Location
+
+FRAME_EXTENSIONS = (".dta", ".parquet", ".geoparquet", ".pq")
+
+
+def read_frame(path: Path, notes: Notes) -> FrameLayer:
+    from pyarrow import ArrowException
+
+    try:
+        frame = _stata(path, notes) if path.suffix.lower() == ".dta" else _parquet(path)
+    except (ArrowException, OSError, ValueError, LookupError, TypeError, StopIteration, struct.error) as error:
+        raise SpilloverError(f"{path.name} cannot be read: {clipped(str(error), 200)}") from None
+    return FrameLayer(frame, notes, path)
+
+
+def _stata(path: Path, notes: Notes) -> Any:
+    """Values become their labels, but only in a field where all have one: 99 alone may be labelled "refused"."""
+    import pandas as pd
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        frame = pd.read_stata(path, convert_categoricals=False)
+        try:
+            labelled = pd.read_stata(path).select_dtypes("category")
+        except ValueError:
+            labelled = pd.DataFrame()
+            notes.remark(f"{path.name}: two values share a label, so its fields keep their numbers.")
+    for name, named in labelled.items():
+        if all(isinstance(level, str) for level in named.cat.categories):
+            frame[name] = named
+    if any(warning.category is UnicodeWarning for warning in caught):
+        notes.warn(f"{path.name} is not UTF-8, so it was read as Latin-1.", "Check the text in the outputs.")
+    return frame
+
+
+def _parquet(path: Path) -> Any:
+    import geopandas
+    import pandas as pd
+    import pyarrow.parquet
+
+    frame = pd.read_parquet(path, dtype_backend="numpy_nullable")  # which keeps whole numbers beside NULLs
+    described = (pyarrow.parquet.read_schema(path).metadata or {}).get(b"geo")
+    if not described:
+        return frame
+    geo = json.loads(described)
+    located = geopandas.read_parquet(path, columns=list(geo["columns"]))
+    frame = frame.assign(**{name: located[name].array for name in geo["columns"]})
+    return geopandas.GeoDataFrame(frame, geometry=geo["primary_column"])
+
+
+class FrameLayer:
+    """A GeoDataFrame, or a DataFrame with no geometry. A named index counts as a field."""
+
+    def __init__(self, frame: Any, notes: Notes, path: Path | None = None) -> None:
+        self.frame, self._notes = frame, notes
+        self.name, self.source = (path.stem, str(path)) if path else ("layer", "")
+        self.stored = [Location(self.source, self.name)] if path else []
+        self.geometry = getattr(frame, "geometry", None) if hasattr(type(frame), "to_crs") else None
+        own = None if self.geometry is None else self.geometry.name
+        self._columns = {str(name): name for name in frame.columns if name != own}
+        if len(self._columns) < len(frame.columns) - (own is not None):
+            raise SpilloverError("The data frame has two columns of the same name. Rename one.")
+        self.field_names = list(self._columns)
+        if isinstance(frame.index.name, str) and frame.index.name not in self._columns:
+            self.field_names.append(frame.index.name)
+        self.crs: str | None = (
+            None if self.geometry is None or self.geometry.crs is None else self.geometry.crs.to_string()
+        )
+
+    def read(self, fields: Sequence[str], degrees: bool) -> Content:
+        values, orders = {}, {}
+        for name in fields:
+            series = self.frame[self._columns[name]] if name in self._columns else self.frame.index
+            if series.dtype.name == "category" and series.dtype.categories.dtype.kind in "iuf":
+                self._notes.remark(f"{name} is a categorical of numbers. It becomes dummies only as C({name}).")
+            if series.dtype.name == "category":
+                orders[name] = list(map(label, _from_pandas(series.dtype.categories)))
+            values[name] = _from_pandas(series)
+        return Content(
+            len(self.frame),
+            values,
+            None if self.geometry is None else shapes.from_shapes(np.asarray(self.geometry.array), degrees),
+            orders,
+        )
+
+    def attributes(self) -> Any:
+        """As an Arrow table, in types that files have. What has no such type becomes text."""
+        import pyarrow as pa
+
+        columns = [
+            self.frame[self._columns[name]] if name in self._columns else self.frame.index for name in self.field_names
+        ]
+        return pa.table(list(map(_to_arrow, columns)), self.field_names)
+
+
+def _to_arrow(series: Any) -> Any:
+    import pyarrow as pa
+
+    if series.dtype.name == "category":
+        series = series.astype(object)
+    try:
+        column = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, TypeError, ValueError, OverflowError):
+        column = None
+    plain = [pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal, pa.types.is_binary]
+    plain += [pa.types.is_timestamp, pa.types.is_date, pa.types.is_time, pa.types.is_string, pa.types.is_large_string]
+    if column is not None and any(fits(column.type) for fits in plain):
+        return column
+    return pa.array(
+        [None if null else _as_text(v) for v, null in zip(series.astype(object), series.isna())], pa.string()
+    )
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, (list, tuple, dict)):
+        return json.dumps(
+            value, ensure_ascii=False, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item)
+        )
+    return str(value)
+
+
+def _from_pandas(series: Any) -> Array:
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub":
+        return series.to_numpy({"f": float, "b": np.int64}.get(series.dtype.kind))
+    known = (str, int, float, np.integer, np.floating)
+    return np.fromiter(
+        (
+            None if null else v if isinstance(v, known) else _as_text(v)
+            for v, null in zip(series.astype(object), series.isna())
+        ),
+        object,
+    )
