@@ -1,18 +1,89 @@
-"""Outputs are written beside their destinations, and moved into place once all are complete."""
+"""Outputs are written beside their destinations, and delivered together once all are complete."""
 
 from __future__ import annotations
 
+import errno
 import os
+import secrets
 import shutil
-import sqlite3
-import tempfile
-from contextlib import closing
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 
 from ..core.errors import SpilloverError
+from . import databases
 from .layer import Layer
 from .locations import SHAPEFILE_PARTS, Location, same_file
+
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
+_IN_USE = (32, 33)  # Windows's numbers for a file that another program holds
+
+
+def _failure(error: OSError, path: Path) -> SpilloverError:
+    if error.errno in _NO_ROOM:
+        advice = "Free some space, or choose another folder."
+    elif getattr(error, "winerror", 0) in _IN_USE or (isinstance(error, PermissionError) and os.access(path, os.W_OK)):
+        advice = "If another program has it open, close it there, or in QGIS remove its layer; or choose another name."
+    elif isinstance(error, PermissionError) or error.errno == errno.EROFS:
+        advice = "Choose a folder and a name that you have the right to write to."
+    else:
+        advice = "Choose another name or folder."
+    return SpilloverError(f"{path.name} cannot be written in {path.parent} ({error.strerror or error}). {advice}")
+
+
+def incomplete(staged: Path, rows: int) -> SpilloverError:
+    """For a file from which GDAL has dropped rows without a word."""
+    try:
+        _check_room(staged.parent)
+    except OSError as error:
+        return _failure(error, staged.parent.with_name(staged.name))
+    return SpilloverError(f"{staged.name} cannot be written with all {rows:,} rows in this format. Use a GeoPackage.")
+
+
+def _final(destination: str) -> Path:
+    final = Path(os.path.realpath(destination))
+    if os.path.exists(final) and not os.path.isfile(final):
+        raise SpilloverError(f"{destination} is a folder or a device. Give the name of a file.")
+    if not os.path.isdir(final.parent):
+        raise SpilloverError(f"{destination} cannot be written: the folder {final.parent} does not exist.")
+    return final
+
+
+def _folder_beside(final: Path) -> Path:
+    """Not by tempfile, which on Windows retries without end where it may not write, and keeps its files from others."""
+    folder = final.with_name(f".spillover-{secrets.token_hex(4)}")
+    folder.mkdir()
+    return folder
+
+
+def _earlier_files(final: Path) -> list[Path]:
+    """What a new file replaces. Parts of an earlier shapefile would misdescribe a new one of the same name."""
+    if final.suffix.lower() != ".shp":
+        return [final] if final.is_file() else []
+    parts = (path for path in final.parent.iterdir() if path.suffix.lower() in SHAPEFILE_PARTS and path.is_file())
+    return [
+        path for path in parts if path.stem.casefold() == final.stem.casefold() and same_file(str(path), str(final))
+    ]
+
+
+def check_writable(destination: str) -> None:
+    """So that a run fails before it computes. Nothing is changed."""
+    at = final = _final(destination)
+    try:
+        folder = _folder_beside(final)
+        try:
+            (folder / final.name).touch()
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+        if databases.is_database(final):
+            return databases.check_updatable(final)
+        for at in _earlier_files(final):
+            at.open("r+b").close()
+            os.rename(at, at)  # which Windows refuses while any program has the file open
+    except OSError as error:
+        raise _failure(error, at) from None
+    return None
 
 
 class Staging:
@@ -20,22 +91,23 @@ class Staging:
         self._staged: dict[Path, Path] = {}
         self._layers: set[tuple[Path, str]] = set()
 
+    def _known(self, destination: str) -> Path:
+        """As an earlier output of this run spelt it, where it is the same file."""
+        final = _final(destination)
+        return next((other for other in self._staged if same_file(str(other), str(final))), final)
+
     def path(self, destination: str) -> Path:
         """Where to write. For a GeoPackage that exists, this is a copy of it, so its other layers stay."""
-        final = Path(os.path.realpath(destination))
+        final = self._known(destination)
         if final not in self._staged:
-            if final.exists() and not final.is_file():
-                raise SpilloverError(f"{destination} is a folder or a device. Give the name of a file.")
-            if not final.parent.is_dir():
-                raise SpilloverError(f"{destination} cannot be written: the folder {final.parent} does not exist.")
-            self._staged[final] = Path(tempfile.mkdtemp(prefix=".spillover-", dir=final.parent), final.name)
-            if final.suffix.lower() == ".gpkg" and final.exists() and final.stat().st_size:
-                _copy_database(final, self._staged[final])
+            self._staged[final] = _folder_beside(final) / final.name
+            if databases.is_database(final):
+                databases.copy(final, self._staged[final])
         return self._staged[final]
 
     def layer_name(self, place: Location, key: str, source: Layer) -> str:
         """The file's stem, unless the user chose a name or another output of this run has taken it."""
-        final = Path(os.path.realpath(place.path))
+        final = self._known(place.path)
         name = place.layer or final.stem
         if (final, name.lower()) in self._layers:
             name = f"{name}_{key.lower()}"
@@ -54,21 +126,41 @@ class Staging:
     ) -> None:
         try:
             if isinstance(error, OSError):
-                raise error
+                raise _failure(error, next(reversed(self._staged), Path(error.filename or "An output"))) from None
             if error is None:
-                for staged in self._staged.values():
-                    _check_room(staged.parent)
-                for final, staged in self._staged.items():
-                    _move(staged, final)
-        except OSError as failure:
-            raise SpilloverError(
-                f"An output cannot be written ({failure.strerror or failure}:"
-                f" {failure.filename or ', '.join(p.name for p in self._staged)}). Check the free space and"
-                " permissions, and that no other program has the file open."
-            ) from None
+                self._deliver()
         finally:
             for staged in self._staged.values():
                 shutil.rmtree(staged.parent, ignore_errors=True)
+
+    def _deliver(self) -> None:
+        """All, or none: each step leaves a way to undo it. Databases come last, as undoing one takes a copy."""
+        undoing: list[Callable[[], object]] = []
+        order = sorted(self._staged, key=databases.is_database)
+        try:
+            for final in order:
+                _check_room(self._staged[final].parent)
+            for final in order:
+                _deliver_one(self._staged[final], final, undoing, last=final is order[-1])
+        except BaseException as error:
+            self._undo(undoing)
+            if isinstance(error, OSError):
+                raise _failure(error, final) from None
+            raise
+
+    def _undo(self, steps: list[Callable[[], object]]) -> None:
+        failed = False
+        for step in reversed(steps):
+            try:
+                step()
+            except (OSError, SpilloverError):
+                failed = True
+        if failed:
+            folders = ", ".join(str(staged.parent) for staged in self._staged.values())
+            self._staged = {}  # so that they are kept
+            raise SpilloverError(
+                f"The outputs could neither be delivered nor taken back. Earlier files are in {folders}."
+            )
 
 
 def _check_room(folder: Path) -> None:
@@ -80,36 +172,23 @@ def _check_room(folder: Path) -> None:
         os.truncate(path, size)
 
 
-def _copy_database(source: Path, target: Path) -> None:
-    """Through SQLite, which sees changes still in a journal and writes the target in one transaction."""
-    try:
-        with closing(sqlite3.connect(source)) as reader, closing(sqlite3.connect(target)) as writer:
-            writer.execute("select count(*) from sqlite_master")
-            reader.backup(writer, progress=_stop_if_locked)
-    except sqlite3.Error as error:
-        raise SpilloverError(
-            f"{source.name} cannot be updated ({error}). Close it in other programs, or choose another name."
-        ) from None
-
-
-def _stop_if_locked(status: int, remaining: int, total: int) -> None:
-    # Python would otherwise retry for ever. 5 and 6 are SQLite's "busy" and "locked".
-    if status in (5, 6):
-        raise sqlite3.OperationalError("it is locked")
-
-
-def _move(staged: Path, final: Path) -> None:
-    if any(Path(f"{final}{journal}").exists() for journal in ("-wal", "-journal")) and final.exists():
-        # Another program has the database open, and would go on writing to a replaced file.
-        return _copy_database(staged, final)
+def _deliver_one(staged: Path, final: Path, undoing: list[Callable[[], object]], last: bool) -> None:
     written = sorted(staged.parent.iterdir(), key=lambda path: path == staged)
+    earlier = staged.parent / ".earlier"
+    earlier.mkdir()
+    if databases.is_database(final):
+        if not last:
+            databases.copy(final, earlier / final.name)
+        databases.copy(staged, final)
+        undoing.append(partial(databases.copy, earlier / final.name, final))
+        return
     for path in written:
-        target = final.with_name(path.name)
-        if target.exists():
-            shutil.copymode(target, path)
-        os.replace(path, target)
-    if final.suffix.lower() == ".shp":
-        # Left over from an earlier shapefile of the same name, these would misdescribe the new one.
-        for part in set(SHAPEFILE_PARTS) - {path.suffix.lower() for path in written}:
-            final.with_suffix(part).unlink(missing_ok=True)
-    return None
+        if final.with_name(path.name).is_file():
+            shutil.copymode(final.with_name(path.name), path)
+    for old in [*_earlier_files(final), *(final.with_name(path.name) for path in written)]:
+        if old.is_file():
+            os.replace(old, earlier / old.name)
+            undoing.append(partial(os.replace, earlier / old.name, old))
+    for path in written:
+        os.replace(path, final.with_name(path.name))
+        undoing.append(final.with_name(path.name).unlink)

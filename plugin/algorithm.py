@@ -24,13 +24,15 @@ from ..processing_algorithms.definition.tool import Tool
 from ..reporting.outcome import Outcome
 from ..reporting.summary import tables
 from . import parameters as native
-from .compat import RESOURCES, icon, missing_packages
+from . import requirements
+from .compat import RESOURCES, icon
 
 
 class Algorithm(QgsProcessingAlgorithm):
     def __init__(self, tool: type[Tool]) -> None:
         super().__init__()
         self.tool = tool
+        self._files: list[str] = []  # the layers' files that the run wrote
 
     def createInstance(self) -> Algorithm:
         return Algorithm(self.tool)
@@ -94,17 +96,23 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """Runs on the main thread, the only one that may touch a project's layers."""
-        missing = missing_packages()
+        missing = requirements.shortfall(requirements.installed(), requirements.system())
         if missing:
             raise QgsProcessingException(missing)
-        from .reading import open_source
+        from ..files.layer import Request
+        from .opening import prepare
 
-        self._source = open_source(self, parameters, context)
-        return True
+        try:
+            self._tool, self._notes = self._configured(parameters, context), Notes()
+            request = Request(self._notes, self._tool.sample.encoding, self._tool.mentioned)
+            self._open: Any = prepare(self, parameters.get("INPUT"), context, request)
+            return True
+        except SpilloverError as error:
+            failure = str(error)
+        raise QgsProcessingException(failure)
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         from ..processing_algorithms.running import execute
-        from .reading import open_layer
         from .styles import style_on_load
         from .writing import SinkWriter
 
@@ -124,9 +132,9 @@ class Algorithm(QgsProcessingAlgorithm):
             return bool(feedback.isCanceled())
 
         try:
-            tool, notes = self._configured(parameters, context), Notes()
+            tool, notes = self._tool, self._notes
             with watched(report, cancelled):
-                layer = open_layer(self._source, notes)
+                layer = self._open()
                 writer = SinkWriter(self, tool, layer, parameters, context, notes)
                 run = execute(tool, layer, notes, writer)
                 results = run.results()
@@ -137,6 +145,7 @@ class Algorithm(QgsProcessingAlgorithm):
         else:
             _log(run.outcome, feedback)
             writer.load_on_completion()
+            self._files = [place.path for place in writer.places.values()]
             for key, (uri, table) in writer.written.items():
                 role = run.outcome.style if key == "OUTPUT" else ""
                 style_on_load(
@@ -146,9 +155,17 @@ class Algorithm(QgsProcessingAlgorithm):
             headlines = {name: headline.value(results) for name, headline in tool.headlines.items()}
             return {**layers, **tool.destinations("file_out"), **headlines}
         finally:
-            self._source = None
+            self._open = None
         # Raised out here so that QGIS shows the message alone, with no chain of causes.
         raise QgsProcessingException(failure)
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        """Runs on the main thread, before the outputs are loaded. An empty result keeps the run's own."""
+        if self._files and context.project():
+            from .writing import reload_layers
+
+            reload_layers(context.project(), self._files)
+        return {}
 
 
 def _log(outcome: Outcome, feedback: Any) -> None:

@@ -79,5 +79,7 @@ def _fill(target: Path, name: str, keys: Sequence[int], new: Table) -> None:
                 f"update {quoted(name)} set {settings} where {quoted(key)} = ?", rows
             ).rowcount
         if {filled, database.execute(f"select count(*) from {quoted(name)}").fetchone()[0]} != {len(keys)}:
-            raise SpilloverError(f"{target.name} cannot be written: the input changed, or the disk is full.")
+            raise SpilloverError(
+                f"{target.name} cannot be written: the input changed while the tool ran. Run it again."
+            )
         database.commit()

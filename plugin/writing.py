@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,15 +27,15 @@ from ..core.arrays import slices
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import steps
-from ..files import tables
+from ..files import delimited, tables
 from ..files.layer import Layer, MemoryLayer
 from ..files.limitations import Limitations, unique_names
-from ..files.locations import Location
-from ..files.staging import Staging
+from ..files.locations import Location, same_file
+from ..files.staging import Staging, incomplete
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS
 from ..processing_algorithms.definition.tool import Tool
 from .compat import field_type, new_field
-from .reading import SourceLayer, layers_in
+from .reading import SourceLayer, layers_in, stored
 
 _BATCH = 5_000
 _RARE_TYPES = {field_type("moment"): "dates with times", field_type("binary"): "binary data"}
@@ -66,7 +66,7 @@ class SinkWriter:
         self, algorithm: Any, tool: Tool, layer: Layer, parameters: Mapping[str, Any], context: Any, notes: Notes
     ) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
-        self.settings, self.layer, self.notes = tool.sample, layer, notes
+        self.layer, self.notes = layer, notes
         found = {key: _file_of(text, parameters[key]) for key, text in tool.destinations(*LAYER_OUTPUTS).items()}
         self.places = {key: place for key, place in found.items() if place}
         self.written: dict[str, Written] = {}
@@ -77,12 +77,15 @@ class SinkWriter:
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
         layer, limitations = self.layer, self._limitations(key)
         names = limitations.kept_names(layer.field_names)
-        if isinstance(layer, SourceLayer) and self._can_copy(layer, key):
+        if isinstance(layer, SourceLayer) and not (new.crs or new.located) and self._can_copy(layer, key):
             return self._copy(layer, key, limitations.named(tables.Table(new.columns), names), staging)
         if isinstance(layer, SourceLayer):
             own, kind = [QgsField(field) for field in layer.features.fields()], layer.features.wkbType()
+            for index in layer.mixed:
+                own[index] = new_field(layer.field_names[index], "text")
         else:
-            own, kind = [new_field(name, "text") for name in names], QgsWkbTypes.Type.NoGeometry
+            assert isinstance(layer, MemoryLayer)
+            own, kind = [new_field(name, layer.kind(name)) for name in layer.field_names], QgsWkbTypes.Type.NoGeometry
         for field, name in zip(own, names):
             if field.type() in _RARE_TYPES:
                 limitations.check_type(field.name(), _RARE_TYPES[field.type()])
@@ -90,15 +93,15 @@ class SinkWriter:
                 field.setLength(18)  # any wider, and it would be read back as a real number
             field.setName(name)
         if kind != QgsWkbTypes.Type.NoGeometry:
-            new = tables.Table(new.columns)
+            new = tables.Table(new.columns, crs=new.crs)
         new = limitations.named(new, names)
         features = _extended(layer, new) if isinstance(layer, SourceLayer) else _created(new, layer)
         if limitations.depend_on_values:
             features = _checked(features, layer.field_names, limitations)
-        self._write(key, own, new, kind if new.points is None else QgsWkbTypes.Type.Point, features, staging)
+        self._write(key, own, new, _kind_of(new) if new.located else kind, features, staging)
 
     def _can_copy(self, layer: SourceLayer, key: str) -> bool:
-        if not layer.as_stored or key not in self.places or self.settings.crs or self.settings.coordinates:
+        if not layer.as_stored or key not in self.places:
             return False
         return layer.stored[0].suffix == self.places[key].suffix == ".gpkg"
 
@@ -116,32 +119,29 @@ class SinkWriter:
         named = f"|layername={name}" if place.suffix == ".gpkg" and layers_in(staged) != [name] else ""
         # GDAL can drop a row, or a whole transaction, and still report success.
         if place.suffix in (".gpkg", ".fgb") and QgsVectorLayer(f"{staged}{named}", name, "ogr").featureCount() != rows:
-            raise SpilloverError(
-                f"{staged.name} cannot be written with all {rows:,} rows. Check the free space, or use a GeoPackage."
-            )
+            raise incomplete(staged, rows)
         self.written[key] = Written(place.written(located) + named, new)
 
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
         table = self._limitations(key).guarded(table)
-        kind = QgsWkbTypes.Type.NoGeometry if table.lines is None else QgsWkbTypes.Type.LineString
-        self._write(key, [], table, kind, _created(table), staging)
+        self._write(key, [], table, _kind_of(table), _created(table), staging)
 
     def _write(
         self, key: str, own: list[Any], new: tables.Table, kind: Any, features: Iterable[Any], staging: Staging
     ) -> None:
-        fields = QgsFields()
-        for field in own:
-            fields.append(field)
+        fields, place, every = QgsFields(), self.places.get(key), list(own)
         for column in new.columns:
-            field = new_field(column.name, column.kind)
-            field.setAlias(column.alias)
+            every.append(new_field(column.name, column.kind))
+            every[-1].setAlias(column.alias)
+        names, as_csv = [field.name() for field in every], place is not None and place.suffix == ".csv"
+        for field, stand_in in zip(every, delimited.stand_in_names(len(names)) if as_csv else names):
+            field.setName(stand_in)
             fields.append(field)
-        crs = QgsCoordinateReferenceSystem(self.settings.crs or "")
-        if isinstance(self.layer, SourceLayer) and not self.settings.crs:
+        crs = QgsCoordinateReferenceSystem(new.crs or "")
+        if isinstance(self.layer, SourceLayer) and not new.crs:
             crs = self.layer.native_crs
         if kind != QgsWkbTypes.Type.NoGeometry:
             self._limitations(key).check_shapes(QgsWkbTypes.isCurvedType(kind), QgsWkbTypes.hasM(kind), crs.authid())
-        place = self.places.get(key)
         if place:
             name = staging.layer_name(place, key, self.layer)
             sink = self._file_sink(staging.path(place.path), name, fields, kind, crs)
@@ -150,6 +150,9 @@ class SinkWriter:
             if sink is None:
                 raise SpilloverError(self.algorithm.invalidSinkError(self.parameters, key))
             self.written[key] = Written(uri, new)
+            temporary = self.context.temporaryLayerStore().mapLayer(uri)
+            if temporary and not crs.isValid():
+                temporary.setCrs(crs)  # a layer in memory that is given no CRS takes EPSG:4326
         row = 0
         try:
             for row, feature in enumerate(features, 1):
@@ -159,6 +162,8 @@ class SinkWriter:
                 raise SpilloverError(f"{key} could not be written: {sink.lastError()}")
         finally:
             del sink  # closes the file
+        if place and as_csv:
+            delimited.restore_names(staging.path(place.path), names)
         if place:
             self._stored(key, name, new, row, kind != QgsWkbTypes.Type.NoGeometry, staging)
 
@@ -199,6 +204,31 @@ class SinkWriter:
                 )
 
 
+def reload_layers(project: Any, files: Sequence[str]) -> None:
+    """QGIS shares one connection among a file's layers, which would go on showing the fields of an earlier run."""
+    for layer in project.mapLayers().values():
+        places = stored(layer) if layer.providerType() == "ogr" else []
+        if any(same_file(place.path, file) for place in places for file in files) and not layer.isEditable():
+            layer.reload()
+            layer.updateExtents()
+            layer.triggerRepaint()
+
+
+def _kind_of(table: tables.Table) -> Any:
+    """Of the shapes that the table brings. Single and multiple ones together count as multiple."""
+    if table.shapes is None:
+        kind = QgsWkbTypes.Type.NoGeometry if table.lines is None else QgsWkbTypes.Type.LineString
+        return kind if table.points is None else QgsWkbTypes.Type.Point
+    kinds = set()
+    for example in {wkb[:5]: wkb for wkb in table.shapes if wkb}.values():
+        feature = QgsFeature()
+        _place(feature, example)
+        kinds.add(feature.geometry().wkbType())
+    if len(kinds) > 1:
+        kinds = set(map(QgsWkbTypes.multiType, kinds))
+    return kinds.pop() if len(kinds) == 1 else QgsWkbTypes.Type.Unknown
+
+
 def _checked(features: Iterable[Any], names: list[str], limitations: Limitations) -> Iterator[Any]:
     for feature in features:
         for name, value in zip(names, feature.attributes()):
@@ -222,7 +252,7 @@ def _created(table: tables.Table, given: Layer | None = None) -> Iterator[Any]:
     before = list(given.values.values()) if isinstance(given, MemoryLayer) else []
     for part in steps(slices(len(table.columns[0].values), _BATCH)):
         rows = _rows(table, part)
-        shapes = [None] * len(rows) if table.lines is None and table.points is None else table.wkb(part)
+        shapes = table.wkb(part) if table.located else [None] * len(rows)
         for i, (row, wkb) in enumerate(zip(rows, shapes), part.start):
             feature = QgsFeature()
             feature.setAttributes([column[i] for column in before] + row)
@@ -253,7 +283,7 @@ def _extended(layer: SourceLayer, new: tables.Table) -> Iterator[Any]:
         if key is not None and not isinstance(values[key], (int, float)):
             values[key] = None  # a feature that is not saved yet has a placeholder for its key
         feature.setAttributes(values + rows[at - start])
-        if new.points is not None:
+        if new.located:
             _place(feature, new.wkb(slice(at, at + 1))[0])
         yield feature
     if count != len(ids):

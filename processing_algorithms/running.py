@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -14,8 +15,9 @@ from ..core.progress import checkpoint, stage
 from ..files.destinations import check_destinations
 from ..files.layer import Layer
 from ..files.locations import Location
-from ..files.staging import Staging
+from ..files.staging import Staging, check_writable
 from ..files.tables import Table
+from ..files.weights.linkfile import LinkFile
 from ..reporting import results as results_file
 from ..reporting import tables
 from ..reporting.outcome import Outcome
@@ -70,12 +72,14 @@ class Run:
 
 
 @blas.on_one_thread()
-def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
-    """Either every output is written, or no file is touched."""
+def execute(
+    tool: Tool, layer: Layer, notes: Notes, writer: Writer, opened: Mapping[str, LinkFile] | None = None
+) -> Run:
+    """Either every output is written, or no file is touched. `opened` has the weights that are no files."""
     wanted = [p for p in tool.parameters() if p.kind in OUTPUTS and tool.values[p.name]]
     _check_destinations(tool, layer, writer)
     try:
-        run = Run(tool, layer, tool.run(Source(layer, tool.sample, tool.needs, notes)))
+        run = Run(tool, layer, _outcome(tool, Source(layer, tool.sample, tool.needs, notes, opened or {})))
         with Staging() as staging:
             for p in wanted:
                 share = 0.7 if p.name == "output" else 0.3
@@ -92,6 +96,17 @@ def execute(tool: Tool, layer: Layer, notes: Notes, writer: Writer) -> Run:
             "There is not enough memory for this run. Use fewer features, variables or neighbours."
         ) from None
     return run
+
+
+def _outcome(tool: Tool, source: Source) -> Outcome:
+    """What was doubtful in opening the file, such as its encoding, may be why the run is refused."""
+    doubts = list(source.notes.warnings)
+    try:
+        return tool.run(source)
+    except SpilloverError as error:
+        if not doubts:
+            raise
+        raise SpilloverError(" ".join([str(error), *doubts])) from None
 
 
 def _write_file(run: Run, p: Parameter, path: Path) -> None:
@@ -112,3 +127,5 @@ def _check_destinations(tool: Tool, layer: Layer, writer: Writer) -> None:
             inputs[p.key] = [tool.values[p.name]]
     files = {key: Location(path) for key, path in tool.destinations("file_out").items()}
     check_destinations(layer.stored, inputs, writer.places, files)
+    for place in (*writer.places.values(), *files.values()):
+        check_writable(place.path)

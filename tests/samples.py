@@ -125,6 +125,10 @@ def write_csv(path, fields, encoding="utf-8", **dialect):
     return path
 
 
+def contents(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
 def query(geopackage, sql):
     with contextlib.closing(sqlite3.connect(f"file:{geopackage}?mode=ro", uri=True)) as database:
         return database.execute(sql).fetchall()

@@ -1,8 +1,10 @@
 """Writing never loses a row, an input, an earlier output or another layer."""
 
+import contextlib
 import csv
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 from fronts import IN_QGIS, command, table_of, write_geojson
 from samples import (
     N,
+    contents,
     convert,
     query,
     read_back,
@@ -27,10 +30,6 @@ MODEL = {"FORMULA": "y ~ a + b"}
 @pytest.fixture
 def layer(tmp_path):
     return write_gpkg(tmp_path / "in.gpkg", village())
-
-
-def contents(folder):
-    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
@@ -89,7 +88,10 @@ def test_names_that_differ_only_in_case(run, tmp_path):
 )
 def test_no_output_lands_on_the_input(source, key, target, layer, run, tmp_path):
     convert(layer, tmp_path / "in.shp"), write_csv(tmp_path / "in.csv", village())
-    (tmp_path / "link").symlink_to(tmp_path)
+    if target.startswith("link"):
+        if sys.platform == "win32":
+            pytest.skip("Windows lets few users make a link")
+        (tmp_path / "link").symlink_to(tmp_path)
     before = contents(tmp_path)
     run.refuses("would overwrite", "ols", INPUT=tmp_path / source, SE="hc1", **MODEL, **{key: tmp_path / target})
     assert contents(tmp_path) == before
@@ -171,22 +173,33 @@ def test_a_full_disk_is_noticed(suffix, run, tmp_path):
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=["killed", "cancelled"])
+def size_of(path):
+    with contextlib.suppress(OSError):
+        return path.stat().st_size
+    return 0
+
+
+@pytest.mark.parametrize("stop", ["killed", "cancelled"])
 def test_a_run_stopped_while_it_writes(stop, run, tmp_path):
+    if stop == "cancelled" and sys.platform == "win32":
+        pytest.skip("Windows cannot send Ctrl+C to one process")
     layer = write_gpkg(tmp_path / "in.gpkg", village(40_000))
     out = write_gpkg(tmp_path / "out.gpkg", village())
     (tmp_path / "results.json").write_text("earlier")
     before = contents(tmp_path)
     given = {"INPUT": layer, "FIELD": "a", "K": 1, "OUTPUT": out, "RESULTS": tmp_path / "results.json"}
     with subprocess.Popen(command("spatiallag", given), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-        while not list(tmp_path.glob(".spillover-*/out.gpkg")):
+        while not any(map(size_of, tmp_path.glob(".spillover-*/out.gpkg"))):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.002)
-        process.send_signal(stop)
+        if stop == "killed":
+            process.kill()
+        else:
+            process.send_signal(signal.SIGINT)
         assert b"Traceback" not in process.communicate(timeout=60)[1]
     after = contents(tmp_path)
     assert {name: after[name] for name in before} == before
-    assert stop == signal.SIGKILL or after == before
+    assert stop == "killed" or after == before
     assert len(run.layer("moran", INPUT=write_gpkg(tmp_path / "next.gpkg", village()), FIELD="a")[1]["id"]) == N
 
 

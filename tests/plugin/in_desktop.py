@@ -81,6 +81,18 @@ def explore():
         dialog.close()
     seen["in background"] = bool(threads) and threading.main_thread().name not in threads
 
+    # A second run, from a file that Spillover unpacks itself, into the GeoPackage that the first one loaded.
+    again = {
+        "INPUT": str(FOLDER / "in.zip"),
+        "FIELD": "CRIME",
+        "NO_DATA": "-999",
+        "OUTPUT": str(FOLDER / "clusters.gpkg"),
+    }
+    dialog, new = run_dialog("moran", again)
+    until(lambda: dialog.wasExecuted() and dialog.runButton().isEnabled())
+    seen["again"] = [(layer.featureCount(), "CRIME" in layer.fields().names()) for layer in new()]
+    dialog.close()
+
     dialog, new = run_dialog("simulate", {"INPUT": sample, "DRAWS": 1_000_000, "RESULTS": str(FOLDER / "never.json")})
     until(lambda: any("Drawing" in box.toPlainText() for box in dialog.findChildren(QTextEdit)))
     dialog.cancelButton().click()

@@ -4,9 +4,10 @@ import json
 import os
 import re
 import subprocess
+import zipfile
 
 import pytest
-from fronts import FORMULA, ROOT, TRACTS, columns, qgis_process
+from fronts import DATA, FORMULA, ROOT, TRACTS, columns, qgis_process
 from spillover.processing_algorithms import TOOLS
 
 pytestmark = pytest.mark.qgis
@@ -15,6 +16,9 @@ MODELS = ROOT / "resources" / "models"
 
 def test_from_the_menu_through_real_dialogs_to_styled_layers(tmp_path):
     qgis_process()  # enables the plugin in the profile
+    with zipfile.ZipFile(tmp_path / "in.zip", "w") as archive:
+        for part in DATA.glob("columbus.*"):
+            archive.write(part, f"city/{part.name}")
     environment = {**os.environ, "SPILLOVER_SEEN": str(tmp_path), "QT_QPA_PLATFORM": "xcb"}
     command = ["xvfb-run", "-a", "qgis", "--nologo", "--noversioncheck", "--code", ROOT / "tests/plugin/in_desktop.py"]
     subprocess.run(command, env=environment, capture_output=True, timeout=240)
@@ -28,6 +32,7 @@ def test_from_the_menu_through_real_dialogs_to_styled_layers(tmp_path):
     assert "Fitted value" in fit["aliases"] and "these data cannot tell" in fit["log"] and fit["report"] > 10_000
     assert clusters["field"] == "lisa_class" and clusters["colours"][:2] == ["#d7191c", "#2c7bb6"]
     assert "Cluster type" in clusters["aliases"] and (links["count"], links["colours"]) == (2_910, ["#2166ac"])
+    assert seen["again"] == [[49, True]]
     assert not (tmp_path / "never.json").exists()
     assert [json.loads((tmp_path / f"batch{row}.json").read_text())["field"] for row in (1, 2)] == ["RM", "CRIM"]
     assert seen["models"] == [True, True] and seen["unloaded"]

@@ -1,10 +1,12 @@
 """Layers that exist only in QGIS: in memory, filtered, selected, joined or being edited."""
 
+import html
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from fronts import columns
+from fronts import DATA, columns
 from samples import (
     UTM,
     N,
@@ -157,3 +159,45 @@ def test_cancel_while_writing(run, tmp_path):
     )
     assert feedback.isCanceled() and not outputs
     assert out.read_bytes() == before and sorted(tmp_path.iterdir()) == [layer, out]
+
+
+@pytest.mark.parametrize("destination", ["TEMPORARY_OUTPUT", "memory:", "out.gpkg", "out.shp", "out.fgb"])
+def test_an_output_of_a_layer_with_no_crs_has_none(destination, opened, run, tmp_path):
+    model, temporary = {"FORMULA": "CRIME ~ INC + HOVAL", "K": 4, "SE": "hc1"}, "." not in destination
+    first = run(
+        "lag", INPUT=DATA / "columbus.shp", OUTPUT=destination if temporary else tmp_path / destination, **model
+    )
+    out = opened(run.context.takeResultLayer(run.outputs["OUTPUT"]) if temporary else run.outputs["OUTPUT"])
+    second = run("lag", INPUT=out, OUTPUT="TEMPORARY_OUTPUT", **model)
+    assert_same(second, first)
+    assert "has no CRS" in said(second)
+    assert_same(run("lag", INPUT=opened(run.context.takeResultLayer(run.outputs["OUTPUT"])), **model), first)
+
+
+def test_a_second_run_into_a_geopackage_that_is_loaded(opened, run, tmp_path):
+    layer, out = write_gpkg(tmp_path / "in.gpkg", village()), tmp_path / "out.gpkg"
+    run("spatiallag", INPUT=layer, FIELD="a", OUTPUT=out)
+    loaded, file = opened(out), out.stat().st_ino
+    assert len(list(loaded.getFeatures())) == N
+    run("spatiallag", INPUT=write_gpkg(tmp_path / "fewer.gpkg", village(40)), FIELD=["b", "y"], OUTPUT=out)
+    assert out.stat().st_ino == file, "Windows cannot replace a file that is open"
+    assert [feature["W_y"] for feature in opened(run.outputs["OUTPUT"]).getFeatures()] == stored(out, "W_y")
+    assert [feature["W_y"] for feature in loaded.getFeatures()] == stored(out, "W_y")
+
+
+@pytest.mark.parametrize(
+    "subset, limit, words",
+    [("", -1, None), ("id > 110", -1, "the filter id > 110"), ("", 40, "the feature limit of 40")],
+)
+def test_the_report_says_what_its_commands_lack(subset, limit, words, opened, run, tmp_path):
+    from qgis.core import QgsProcessingFeatureSourceDefinition
+
+    layer = opened(write_gpkg(tmp_path / "in.gpkg", village()))
+    layer.setSubsetString(subset)
+    source = QgsProcessingFeatureSourceDefinition(layer.id(), False, limit)
+    got = run("spatiallag", INPUT=source, FIELD="a", REPORT=tmp_path / "r.html")
+    page = html.unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
+    assert re.findall("These commands lack (.*?), so", page) == [words] * bool(words)
+    assert got["n"] == (50 if subset else 40 if words else N) and got["parameters"]["INPUT"] == str(
+        tmp_path / "in.gpkg"
+    )
