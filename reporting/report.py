@@ -7,6 +7,7 @@ from pathlib import Path
 
 import jinja2
 
+from ..core.notes import listing
 from ..core.progress import checkpoint
 from ..core.version import VERSION
 from .outcome import Outcome
@@ -14,7 +15,7 @@ from .outcome import Outcome
 _TEMPLATE = Path(__file__).parents[1] / "resources" / "report.html"
 
 
-def render(title: str, outcome: Outcome, parameters: Mapping[str, object], commands: Sequence[str]) -> str:
+def render(title: str, outcome: Outcome, parameters: Mapping[str, object], commands: Sequence[tuple[str, str]]) -> str:
     sections = [(section, section.chart()) for section in outcome.filled_sections()]
     checkpoint(0.4)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
@@ -28,6 +29,7 @@ def render(title: str, outcome: Outcome, parameters: Mapping[str, object], comma
         sections=sections,
         figures=outcome.figures(),
         commands=commands,
+        unrepeated=listing(outcome.sample.notes.unrepeated, most=9),
         parameters=parameters,
         references=list(dict.fromkeys(outcome.references)),
     )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-import shlex
 from typing import Any
 
+from ...files.locations import is_in_memory
+from . import shells
 from .parameters import LISTS, OUTPUTS
 from .tool import Tool
 
@@ -16,16 +17,20 @@ def recorded(tool: Tool, layer: str) -> dict[str, Any]:
     for p in tool.parameters():
         value = layer if p.kind == "layer" else tool.values[p.name]
         if p.kind in ("file", "files") and value:
-            value = os.path.abspath(value) if p.kind == "file" else tuple(map(os.path.abspath, value))
+            value = _absolute(value) if p.kind == "file" else tuple(map(_absolute, value))
         if p.kind not in OUTPUTS and value not in (None, (), ""):
             found[p.key] = value
     return found
 
 
-def commands(tool: Tool, layer: str) -> list[str]:
-    """For each headless front end."""
+def _absolute(path: str) -> str:
+    return path if is_in_memory(path) else os.path.abspath(path)
+
+
+def commands(tool: Tool, layer: str) -> list[tuple[str, str]]:
+    """For each headless front end, in each of this system's shells: the shell's name, and the command."""
     values = recorded(tool, layer)
-    own, qgis = ["spillover", tool.name], ["qgis_process", "run", f"spillover:{tool.name}"]
+    own, qgis = ["spillover", tool.name], [shells.qgis_process(), "run", f"spillover:{tool.name}"]
     for p in tool.parameters():
         if p.key not in values or not tool.given(p):
             continue
@@ -39,4 +44,8 @@ def commands(tool: Tool, layer: str) -> list[str]:
             for item in values[p.key] if p.kind in LISTS else [values[p.key]]:
                 own.append(f"{p.option}={item}")
                 qgis.append(f"--{p.key}={item}")
-    return [shlex.join([*qgis, "--REPORT=report.html"]), shlex.join([*own, "--report=report.html"])]
+    both = [
+        *shells.lines([*qgis, "--REPORT=report.html"]).items(),
+        *shells.lines([*own, "--report=report.html"]).items(),
+    ]
+    return sorted(both, key=lambda pair: pair[0])

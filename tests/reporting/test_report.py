@@ -3,7 +3,6 @@
 import html
 import json
 import re
-import shlex
 import subprocess
 import sys
 
@@ -28,10 +27,13 @@ def test_a_models_report_has_every_part_and_its_command_repeats_the_run(run, tmp
     assert set(parts) <= set(re.findall("<h2>(.*?)</h2>", page)) and page.count("<svg") == 3
     assert f"{got['other_se']['classic']['RM']:.4g}" in page and "Kelejian and Prucha (2007)" in page
 
-    words = shlex.split(re.findall("<pre>(.*?)</pre>", page)[0 if IN_QGIS else 1])[1:]
-    program = [qgis_process()] if IN_QGIS else [sys.executable, "-m", "spillover"]
-    results = f"--{'RESULTS' if IN_QGIS else 'results'}={tmp_path / 'again.json'}"
-    subprocess.run([*program, *words, results], check=True, capture_output=True, cwd=tmp_path)
+    line = re.findall("<pre>(.*?)</pre>", page)[0 if IN_QGIS else 1]
+    if IN_QGIS:
+        assert qgis_process().endswith(line.split()[0])
+        line += f" --RESULTS={tmp_path / 'again.json'}"
+    else:
+        line = f'"{sys.executable}" -m {line} --results=again.json'
+    subprocess.run(line, shell=True, check=True, capture_output=True, cwd=tmp_path)
     assert table_of(json.loads((tmp_path / "again.json").read_text()), "z") == pytest.approx(table_of(got, "z"))
 
 

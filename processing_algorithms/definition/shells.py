@@ -1,0 +1,64 @@
+"""Commands as each system's shells read them."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+
+def qgis_process(system: str = sys.platform) -> str:
+    """What it is called here: the installed one where that can be found, and else the usual name."""
+    if system == "win32":
+        launchers = ("qgis_process-qgis-ltr.bat", "qgis_process-qgis.bat", "qgis_process-qgis-dev.bat")
+        own = f"qgis_process-{Path(os.environ.get('QGIS_PREFIX_PATH', 'qgis')).name}.bat"
+        root = os.environ.get("OSGEO4W_ROOT")
+        for name in (own, *launchers):
+            if root and Path(root, "bin", name).is_file():
+                return str(Path(root, "bin", name))
+        return next(filter(shutil.which, (*launchers, "qgis_process.exe")), "qgis_process-qgis.bat")
+    if system == "darwin" and not shutil.which("qgis_process"):
+        own_bundle = [folder for folder in Path(sys.executable).parents if folder.suffix == ".app"]
+        for bundle in (*own_bundle, *sorted(Path("/Applications").glob("QGIS*.app"))):
+            for inside in ("qgis_process", "bin/qgis_process", "qgis_process.app/Contents/MacOS/qgis_process"):
+                if (bundle / "Contents/MacOS" / inside).is_file():
+                    return str(bundle / "Contents/MacOS" / inside)
+        return "/Applications/QGIS.app/Contents/MacOS/bin/qgis_process"
+    # Debian 12's wrapper script is broken, and the program behind it is not.
+    return "qgis_process.bin" if shutil.which("qgis_process.bin") else "qgis_process"
+
+
+def lines(words: Sequence[str], system: str = sys.platform) -> dict[str, str]:
+    """The command by the name of the shell, which is empty where there is only one way to write it."""
+    if system != "win32":
+        return {"": shlex.join(words)}
+    program, *arguments = words
+    named = program if re.fullmatch(r"[\w.:\\-]+", program) else f'"{program}"'
+    quoted = " ".join(map(_quoted, arguments))
+    return {
+        "Command Prompt or OSGeo4W Shell": f"{named} {_for_cmd(quoted)}",
+        # After --% PowerShell passes the rest of the line on as it is.
+        "PowerShell": f"& '{program.replace(chr(39), 2 * chr(39))}' --% {quoted}",
+    }
+
+
+def _quoted(word: str) -> str:
+    """As a Windows program splits its command line. A line break, as in a formula, would end the command."""
+    if re.fullmatch(r"[\w.:\\/=-]+", word):
+        return word
+    # The space forces the quotes, and is taken out again.
+    return '"' + subprocess.list2cmdline([" " + " ".join(word.splitlines())])[2:]
+
+
+def _for_cmd(text: str) -> str:
+    """cmd.exe takes an escaped quote for a real one, and expands %NAME% even inside quotes."""
+    parts = text.split('"')
+    parts[::2] = [re.sub(r"[&|<>^()%]", r"^\g<0>", part) for part in parts[::2]]
+    if text.count("%") > 1:
+        parts[1::2] = [re.sub(r"(\\*)%", r'\1\1"^%"', part) for part in parts[1::2]]
+    return '"'.join(parts)
