@@ -1,9 +1,7 @@
-"""What differs between QGIS 3.22 and 4, and between installations."""
+"""What differs between QGIS 3.22 and 4."""
 
 from __future__ import annotations
 
-import importlib.util
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +18,6 @@ _TYPES = {
     "moment": "QDateTime",
     "binary": "QByteArray",
 }
-_PACKAGES = ("numpy", "scipy", "shapely", "pyproj", "matplotlib", "jinja2")
 
 
 def icon(name: str) -> Any:
@@ -41,17 +38,3 @@ def new_field(name: str, kind: str) -> Any:
 def is_null(value: Any) -> bool:
     """NULL is a QVariant under Qt 5 and None under Qt 6. A null date is a type of its own."""
     return value is None or (hasattr(value, "isNull") and value.isNull())
-
-
-def missing_packages() -> str | None:
-    """A message with the command that installs what this QGIS lacks, if anything."""
-    missing = [name for name in _PACKAGES if importlib.util.find_spec(name) is None]
-    if not missing:
-        return None
-    if sys.platform == "win32":
-        how = f"in the OSGeo4W Shell, run: python -m pip install {' '.join(missing)}"
-    elif Path("/etc/debian_version").exists():
-        how = f"run: sudo apt install {' '.join(f'python3-{name}' for name in missing)}"
-    else:
-        how = f"with the Python that QGIS uses, run: python3 -m pip install {' '.join(missing)}"
-    return f"Spillover needs {', '.join(missing)}, which this QGIS lacks. To install, {how}. Then restart QGIS."
