@@ -1,5 +1,6 @@
 """Each way of installing gives a working product outside the checkout."""
 
+import configparser
 import json
 import os
 import runpy
@@ -29,6 +30,8 @@ def test_the_demo_runs_from_an_installed_copy(way, tmp_path):
         shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for name in SOURCES:
         shutil.copy(ROOT / name, source)
+    if way == "git" and not shutil.which("git"):
+        pytest.skip("git is not installed")
     if way == "wheel":
         call(sys.executable, "-m", "build", "--wheel", "--no-isolation", source)
         (what,) = (source / "dist").glob("*.whl")
@@ -52,3 +55,22 @@ def test_the_plugin_zip_has_one_folder_and_no_tests_or_binaries(tmp_path):
     assert {"spillover/metadata.txt", "spillover/LICENSE"} <= set(names) and path.stat().st_size < 25e6
     assert all(name.startswith("spillover/") and "tests/" not in name for name in names)
     assert not [name for name in names if name.endswith((".pyc", ".so", ".pyd", ".dll"))]
+
+
+def test_the_plugin_zip_takes_its_addresses_as_arguments_and_names_those_it_lacks(tmp_path):
+    def build(*options):
+        script = [sys.executable, ROOT / "scripts" / "build_plugin.py", tmp_path / "plugin.zip", *options]
+        done, metadata = subprocess.run(script, capture_output=True, text=True), configparser.ConfigParser()
+        metadata.read_string(zipfile.ZipFile(tmp_path / "plugin.zip").read("spillover/metadata.txt").decode())
+        return done, {key: metadata["general"][key] for key in given if key in metadata["general"]}
+
+    given = {
+        "email": "a@example.org",
+        **{key: f"https://example.org/{key}%20page" for key in ("repository", "tracker", "homepage")},
+    }
+    done, found = build()
+    assert not done.returncode and not found and "Missing: --email, --repository, --tracker, --homepage." in done.stderr
+    assert "Missing: --repository, --tracker, --homepage." in build("--email=a@example.org")[0].stderr
+    done, found = build(*(f"--{key}={value}" for key, value in given.items()))
+    assert found == given and not done.stderr
+    assert "--tracker should be" in build("--tracker=somewhere")[0].stderr
