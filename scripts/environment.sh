@@ -26,3 +26,22 @@ use_environment() {
         echo "$wanted" >"$stamp"
     fi
 }
+
+# Usage: conda_python FOLDER VERSION [micromamba's options]
+conda_python() {
+    command -v micromamba >/dev/null || { echo "This needs micromamba, to fetch Python from conda-forge." >&2; exit 1; }
+    micromamba create --quiet --yes --prefix "$1" --channel conda-forge "python=$2" "${@:3}"
+}
+
+# The oldest Python and libraries that pyproject.toml allows.
+use_floors() {
+    local wanted
+    wanted="$PWD $(cksum <pyproject.toml)"
+    export PATH="$envs/floors/bin:$PATH"
+    [ "$(cat "$envs/floors/installed" 2>/dev/null)" != "$wanted" ] || return 0
+    [ -x "$envs/floors/bin/pip" ] ||
+        conda_python "$envs/floors" "$(sed -n 's/^requires-python = ">=\(.*\)"/\1/p' pyproject.toml)" pip
+    # shellcheck disable=SC2046
+    "$envs/floors/bin/pip" install --quiet --only-binary :all: $(scripts/floors.py) --editable '.[test]'
+    echo "$wanted" >"$envs/floors/installed"
+}

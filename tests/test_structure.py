@@ -3,6 +3,7 @@
 import ast
 import configparser
 import graphlib
+import importlib.util
 import re
 import runpy
 import subprocess
@@ -29,7 +30,7 @@ ALLOWED = {
     "analysis": {"numpy"},
     "reporting": {"numpy", "matplotlib", "jinja2"},
     "plugin": {"numpy", "qgis", "processing", "osgeo"},
-    "standalone": {"numpy", "geopandas", "pandas", "pyogrio", "pyarrow"},
+    "standalone": {"numpy", "scipy", "geopandas", "pandas", "pyogrio", "pyarrow", "python_calamine"},
 }
 SOURCE = [path for layer in LAYERS for path in [*ROOT.glob(f"{layer}/**/*.py"), ROOT / layer] if path.is_file()]
 
@@ -49,6 +50,13 @@ def imports(path):
                 candidates = [file for m in modules for file in (m / "__init__.py", m.with_name(f"{m.name}.py"))]
                 files.add(next(file for file in candidates if file.is_file()))
     return files, libraries
+
+
+def is_standard(name):
+    if hasattr(sys, "stdlib_module_names"):
+        return name in sys.stdlib_module_names
+    spec = importlib.util.find_spec(name)  # Python 3.9 has no list
+    return spec is not None and "-packages" not in (spec.origin or "-packages")
 
 
 def layer_of(path):
@@ -73,7 +81,7 @@ def test_imports_run_downward_and_take_only_the_allowed_libraries(layer):
         files, libraries = imports(path)
         others = {layer_of(file) for file in files} - {layer}
         assert [other for other in others if LAYERS[other] >= LAYERS[layer]] == [], path
-        assert libraries - sys.stdlib_module_names <= ALLOWED.get(layer, set()), path
+        assert {name for name in libraries if not is_standard(name)} <= ALLOWED.get(layer, set()), path
 
 
 def test_no_files_import_each_other():
