@@ -34,6 +34,13 @@ class Request:
     encoding: str | None = None
     mentioned: Callable[[], Sequence[str]] = tuple
 
+    def encoding_is_fixed(self, name: str) -> None:
+        """For a layer whose text cannot be read in another way."""
+        if self.encoding:
+            self.notes.remark(
+                f"ENCODING was not applied to {name}: it is for a shapefile, or a text file given by its path."
+            )
+
 
 class Layer(Protocol):
     name: str

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import tempfile
 import weakref
@@ -22,9 +23,12 @@ Reader = Callable[[Location], Layer]
 
 def open_file(place: Location, request: Request, sheets_of: Sheets, other: Reader) -> Layer:
     place = Location(os.path.abspath(place.path), place.layer)
+    if place.suffix not in (*CSV_EXTENSIONS, *ARCHIVE_EXTENSIONS, *GEOJSON_EXTENSIONS, ".shp", ".dbf"):
+        request.encoding_is_fixed(Path(place.path).name)
     if place.suffix in CSV_EXTENSIONS:
         return read_delimited(Path(place.path), request)
-    if place.suffix in WORKBOOK_EXTENSIONS:
+    # Field1, Field2 and so on are GDAL's names for the columns of a sheet with no header.
+    if place.suffix in WORKBOOK_EXTENSIONS and not any(re.fullmatch(r"Field\d+", name) for name in request.mentioned()):
         return read_workbook(place, request, sheets_of)
     if place.suffix in ARCHIVE_EXTENSIONS:
         inside = partial(open_file, request=request, sheets_of=sheets_of, other=other)

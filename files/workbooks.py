@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import SpilloverError
-from ..core.notes import listing
+from ..core.notes import clipped, listing
 from ..core.progress import checkpoint
 from ..core.variables.columns import label
 from .delimited import read_delimited
@@ -22,6 +22,13 @@ from .workbook_limits import check_workbook
 # Each sheet's name, and its rows from the first on. A cell is a number or text, which is empty if the cell is.
 Sheets = Callable[[Path], Iterable[tuple[str, Iterable[list[Any]]]]]
 _ZIP, _OLD_EXCEL = b"PK", b"\xd0\xcf\x11\xe0"
+
+
+def unreadable(path: Path, error: BaseException) -> SpilloverError:
+    return SpilloverError(
+        f"{path.name} cannot be read as a workbook ({clipped(str(error), 200)}). Open it in a spreadsheet, and save it"
+        " as XLSX with no password."
+    )
 
 
 def read_workbook(place: Location, request: Request, sheets_of: Sheets) -> MemoryLayer:

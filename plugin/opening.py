@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-import re
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -12,22 +12,15 @@ from typing import Any
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProperty, QgsVectorDataProvider, QgsVectorLayer
 
 from ..core.errors import SpilloverError
-from ..core.notes import clipped, listing
-from ..files import geojson, shapefile
+from ..core.notes import Notes, clipped, listing
+from ..files import archives, geojson, shapefile, text
 from ..files.layer import Layer, MemoryLayer, Request
 from ..files.locations import WORKBOOK_EXTENSIONS, Location
 from ..files.opening import OWN_EXTENSIONS, open_file
 from .compat import is_null
 from .parameters import as_file
-from .reading import SourceLayer, stored
-
-_AS_CELLS = {
-    f"OGR_{driver}_{key}": value
-    for driver in ("XLSX", "XLS", "ODS")
-    for key, value in (("HEADERS", "DISABLE"), ("FIELD_TYPES", "STRING"))
-}
-_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?([eE][-+]\d{1,3})?")
-_DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d)( \d\d:\d\d:\d\d(\.\d+)?)?")
+from .reading import SourceLayer, in_zip, is_shapefile, stored
+from .sheets import sheets_of
 
 
 def prepare(algorithm: Any, value: Any, context: Any, request: Request) -> Callable[[], Layer]:
@@ -37,7 +30,7 @@ def prepare(algorithm: Any, value: Any, context: Any, request: Request) -> Calla
         return _source(algorithm, str(place), context, request)
 
     def by_path(place: Location) -> Callable[[], Layer]:
-        return lambda: open_file(place, request, _sheets, as_source)
+        return lambda: open_file(place, request, sheets_of, as_source)
 
     if is_null(value) or value == "":
         return MemoryLayer
@@ -45,6 +38,8 @@ def prepare(algorithm: Any, value: Any, context: Any, request: Request) -> Calla
     if place and place.suffix in OWN_EXTENSIONS:
         return by_path(place)
     layer = _source(algorithm, value, context, request)
+    if not layer.is_shapefile:
+        request.encoding_is_fixed(layer.name)
     # GDAL found no header in this sheet, and the run asks for fields by their true names.
     headless = layer.as_stored and layer.stored[0].suffix in WORKBOOK_EXTENSIONS and layer.field_names[:1] == ["Field1"]
     if headless and not set(request.mentioned()) & set(layer.field_names):
@@ -105,13 +100,12 @@ def _unrepeated(layer: Any, chosen: Any) -> Iterator[str]:
 
 def _recoded(layer: Any, request: Request) -> Any:
     """A copy of a shapefile's layer that reads its text in the right encoding, if the layer itself does not."""
-    places = stored(layer)
-    if not places or layer.providerType() != "ogr" or places[0].suffix not in (".shp", ".dbf"):
+    if not is_shapefile(layer):
         return None
-    current, fresh = _codec(layer.dataProvider().encoding()), QgsVectorLayer(places[0].path)
+    current, fresh = _codec(layer.dataProvider().encoding()), QgsVectorLayer(layer.source())
     if not request.encoding and current != _codec(fresh.dataProvider().encoding()):
         return None  # the user has set it in the layer's properties
-    wanted = _codec(shapefile.encoding(places[0].path, request.encoding, request.notes))
+    wanted = _codec(_shapefile_encoding(layer, request))
     if wanted in (None, current):
         return None
     name = next((name for name in QgsVectorDataProvider.availableEncodings() if _codec(name) == wanted), None)
@@ -124,42 +118,18 @@ def _recoded(layer: Any, request: Request) -> Any:
     return copy
 
 
+def _shapefile_encoding(layer: Any, request: Request) -> str | None:
+    if request.encoding:
+        return text.codec(request.encoding)
+    packed = in_zip(layer)
+    if packed is None:
+        return shapefile.encoding(next((place.path for place in stored(layer)), ""), None, request.notes)
+    with tempfile.TemporaryDirectory() as folder:
+        unpacked = archives.unpack(packed, Notes(), Path(folder))
+        return shapefile.encoding(unpacked.path, None, request.notes) if unpacked else None
+
+
 def _codec(name: str | None) -> str | None:
     with suppress(LookupError):
         return codecs.lookup(name).name if name else None
     return None
-
-
-def _sheets(path: Path) -> list[tuple[str, list[list[Any]]]]:
-    from osgeo import gdal
-
-    before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in _AS_CELLS}
-    gdal.PushErrorHandler("CPLQuietErrorHandler")
-    try:
-        for key, value in _AS_CELLS.items():
-            gdal.SetThreadLocalConfigOption(key, value)
-        workbook = gdal.OpenEx(str(path), gdal.OF_VECTOR, allowed_drivers=["XLSX", "XLS", "ODS"])
-        if workbook is None:
-            raise RuntimeError(gdal.GetLastErrorMsg() or "GDAL does not know its format")
-        sheets = map(workbook.GetLayer, range(workbook.GetLayerCount()))
-        return [(sheet.GetName(), [_cells(row) for row in sheet]) for sheet in sheets]
-    except RuntimeError as error:
-        raise SpilloverError(
-            f"{path.name} cannot be read as a workbook ({clipped(str(error), 200)}). Open it in a spreadsheet, and save"
-            " it as XLSX with no password."
-        ) from None
-    finally:
-        gdal.PopErrorHandler()
-        for key, old in before.items():
-            gdal.SetThreadLocalConfigOption(key, old)
-
-
-def _cells(row: Any) -> list[Any]:
-    """GDAL gives every cell as text. One that is written just as a spreadsheet stores numbers counts as a number."""
-    cells: list[Any] = []
-    for text in map(row.GetFieldAsString, range(row.GetFieldCount())):
-        if _NUMBER.fullmatch(text):
-            cells.append(float(text))
-        else:
-            cells.append(text.replace("/", "-").replace(" ", "T") if _DATE.fullmatch(text) else text)
-    return cells

@@ -44,8 +44,13 @@ class SourceLayer:
         self.stored = own + [place for joined in joins for place in stored(joined)]
         # A database's address may hold a password, so only files are named in results and reports.
         self.source: str = self.name
-        if own:
-            self.source = str(own[0]) if "|layername=" in layer.source() else own[0].path
+        if own and layer.providerType() == "ogr":
+            path, *options = layer.source().split("|")
+            self.source = "|".join([path, *(option for option in options if option.startswith("layername="))])
+            self.source = str(in_zip(layer) or self.source)
+        elif own:
+            self.source = own[0].path
+        self.is_shapefile = is_shapefile(layer)
         self.as_stored = bool(own) and not selection and _is_as_stored(layer, features)
         self.key = next((name for name in self.field_names if name.lower() == "fid"), None)
         self.feature_ids: list[int] = []
@@ -89,6 +94,18 @@ class SourceLayer:
             values[key].dtype.kind == "i" and (np.diff(values[key], prepend=-1) > 0).all() for key in keys
         )
         return Content(len(self.feature_ids), values, shapes.from_wkb(blobs, degrees) if spatial else None)
+
+
+def is_shapefile(layer: Any) -> bool:
+    return bool(layer and layer.storageType() == "ESRI Shapefile")
+
+
+def in_zip(layer: Any) -> Location | None:
+    """The ZIP file that QGIS reads a shapefile in, and the shapefile's name if the layer gives one."""
+    archive, inside = next(iter(stored(layer)), None), Location.parse(layer.source().partition("|subset=")[0])
+    if not (is_shapefile(layer) and archive and archive.suffix == ".zip" and Path(archive.path).is_file()):
+        return None
+    return Location(archive.path, inside.layer or (Path(inside.path).stem if inside.suffix == ".shp" else None))
 
 
 def stored(layer: Any) -> list[Location]:

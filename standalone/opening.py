@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import SpilloverError
-from ..core.notes import clipped
 from ..files.layer import Layer, MemoryLayer, Request
 from ..files.locations import Location
 from ..files.opening import open_file
+from ..files.workbooks import unreadable
 from .frames import FRAME_EXTENSIONS, FrameLayer, read_frame
 from .layers import FileLayer
 
@@ -50,10 +50,7 @@ def _sheets(path: Path) -> Iterator[tuple[str, Iterator[list[Any]]]]:
     except (KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # a panic in the reader's Rust code is no Exception
-        raise SpilloverError(
-            f"{path.name} cannot be read as a workbook ({clipped(str(error), 200)}). Open it in a spreadsheet, and save"
-            " it again with no password."
-        ) from None
+        raise unreadable(path, error) from None
     for name, rows in sheets.items():
         yield name, ([cell if type(cell) in (str, float, int) else _as_text(cell) for cell in row] for row in rows)
 

@@ -1,9 +1,10 @@
 """Text that does not say how it is encoded, or says so wrongly."""
 
 import json
+import zipfile
 
 import pytest
-from fronts import write_geojson
+from fronts import IN_QGIS, write_geojson
 from samples import UTM, N, convert, said, village, write_csv, write_gpkg
 from shown import problems
 
@@ -108,3 +109,24 @@ def test_a_projects_layer_is_read_anew_and_left_as_it_is(run, tmp_path):
         assert table["zone"][0] == "Север" and not problems(got, "ENCODING")
     finally:
         QgsProject.instance().clear()
+
+
+def test_a_shapefile_in_a_zip_file(run, tmp_path):
+    shapefile(tmp_path, "cp1251")
+    source = tmp_path / "maps.zip"
+    with zipfile.ZipFile(source, "w") as archive:
+        for part in tmp_path.glob("in.*"):
+            archive.write(part, f"folder/{part.name}")
+    layers = [source]
+    if IN_QGIS:
+        from qgis.core import QgsVectorLayer
+
+        layers.append(QgsVectorLayer(f"/vsizip/{source}/folder/in.shp"))
+    for layer in layers:
+        assert problems(run("ols", INPUT=layer, **MODEL), "set ENCODING")
+        assert run.layer("ols", INPUT=layer, ENCODING="cp1251", **MODEL)[1]["zone"][0] == "Север"
+
+
+def test_an_encoding_that_cannot_apply_is_noted(run, tmp_path):
+    got = run("ols", INPUT=write_gpkg(tmp_path / "in.gpkg", village()), ENCODING="gbk", **MODEL)
+    assert "ENCODING was not applied to" in said(got)

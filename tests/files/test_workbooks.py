@@ -116,6 +116,11 @@ def test_the_output_has_numbers_as_numbers_and_text_as_text(run, tmp_path):
     assert (table["a"].tolist(), table["zip"][7], table["tract"][7]) == (FIELDS["a"], "00007", 36_061_000_107)
 
 
+def test_a_sheet_with_no_header_has_gdals_names(run, tmp_path):
+    given = {"FIELD": "Field5", "COORDINATES": "Field2;Field3"}
+    assert run("moran", INPUT=write_xlsx(tmp_path / "in.xlsx", Data=BODY), **given)["n"] == N
+
+
 def test_several_sheets_that_would_do(run, tmp_path):
     path = write_xlsx(tmp_path / "in.xlsx", Notes=NOTES, First=[HEAD, *BODY], Second=[HEAD, *BODY[:40]])
     got = run("ols", INPUT=path, RESULTS=tmp_path / "model.json", **GIVEN)

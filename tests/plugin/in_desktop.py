@@ -81,7 +81,7 @@ def explore():
         dialog.close()
     seen["in background"] = bool(threads) and threading.main_thread().name not in threads
 
-    # A second run, from a file that Spillover unpacks itself, into the GeoPackage that the first one loaded.
+    # A second run, from a ZIP file, into the GeoPackage that the first one loaded.
     again = {
         "INPUT": str(FOLDER / "in.zip"),
         "FIELD": "CRIME",
@@ -90,7 +90,8 @@ def explore():
     }
     dialog, new = run_dialog("moran", again)
     until(lambda: dialog.wasExecuted() and dialog.runButton().isEnabled())
-    seen["again"] = [(layer.featureCount(), "CRIME" in layer.fields().names()) for layer in new()]
+    shown = [layer for layer in layers().values() if "clusters.gpkg" in layer.source()]
+    seen["again"] = [(layer.featureCount(), "CRIME" in layer.fields().names(), look(layer)["field"]) for layer in shown]
     dialog.close()
 
     dialog, new = run_dialog("simulate", {"INPUT": sample, "DRAWS": 1_000_000, "RESULTS": str(FOLDER / "never.json")})

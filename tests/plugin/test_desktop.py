@@ -18,7 +18,7 @@ def test_from_the_menu_through_real_dialogs_to_styled_layers(tmp_path):
     qgis_process()  # enables the plugin in the profile
     with zipfile.ZipFile(tmp_path / "in.zip", "w") as archive:
         for part in DATA.glob("columbus.*"):
-            archive.write(part, f"city/{part.name}")
+            archive.write(part, part.name)
     environment = {**os.environ, "SPILLOVER_SEEN": str(tmp_path), "QT_QPA_PLATFORM": "xcb"}
     command = ["xvfb-run", "-a", "qgis", "--nologo", "--noversioncheck", "--code", ROOT / "tests/plugin/in_desktop.py"]
     subprocess.run(command, env=environment, capture_output=True, timeout=240)
@@ -32,7 +32,7 @@ def test_from_the_menu_through_real_dialogs_to_styled_layers(tmp_path):
     assert "Fitted value" in fit["aliases"] and "these data cannot tell" in fit["log"] and fit["report"] > 10_000
     assert clusters["field"] == "lisa_class" and clusters["colours"][:2] == ["#d7191c", "#2c7bb6"]
     assert "Cluster type" in clusters["aliases"] and (links["count"], links["colours"]) == (2_910, ["#2166ac"])
-    assert seen["again"] == [[49, True]]
+    assert seen["again"] == [[49, True, "lisa_class"]]
     assert not (tmp_path / "never.json").exists()
     assert [json.loads((tmp_path / f"batch{row}.json").read_text())["field"] for row in (1, 2)] == ["RM", "CRIM"]
     assert seen["models"] == [True, True] and seen["unloaded"]
@@ -99,13 +99,6 @@ def test_each_algorithm_is_native(name):
     assert algorithm.flags() & algorithm.Flag.FlagSupportsBatch
     declared = {output.name() for output in algorithm.outputDefinitions()}
     assert declared == {*TOOLS[name].headlines, *(p.name() for p in definitions if p.isDestination())}
-
-
-def test_a_missing_package_gets_the_command_that_installs_it(run, monkeypatch):
-    from spillover.plugin import compat
-
-    monkeypatch.setattr(compat, "_PACKAGES", ("numpy", "absent"))
-    run.refuses("needs absent.*install .*absent", "moran", INPUT=TRACTS, FIELD="RM")
 
 
 def test_what_qgis_4_needs_as_far_as_it_can_be_seen():

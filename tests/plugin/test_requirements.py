@@ -1,6 +1,7 @@
 """A QGIS whose libraries are missing or too old is told what to install."""
 
 import re
+import sys
 
 import pytest
 from fronts import BOSTON, ROOT
@@ -34,6 +35,20 @@ def test_the_advice_suits_the_system(changes, system, words):
 def test_a_run_gives_the_advice_and_no_import_error(run, monkeypatch):
     monkeypatch.setattr("scipy.__version__", "1.5.1")
     run.refuses(r"needs scipy 1.10 or later \(this QGIS has 1.5.1\)", "moran", INPUT=BOSTON, FIELD="RM")
+
+
+def test_a_library_that_is_missing_or_not_loaded_yet(run, monkeypatch):
+    from spillover.plugin.requirements import FLOORS
+
+    monkeypatch.delitem(sys.modules, "jinja2", raising=False)
+    monkeypatch.setitem(FLOORS, "jinja2", "99")
+    monkeypatch.setitem(FLOORS, "absent", "1")
+    run.refuses(
+        r"jinja2 99 or later \(this QGIS has 3.*absent 1 or later \(this QGIS has none",
+        "moran",
+        INPUT=BOSTON,
+        FIELD="RM",
+    )
 
 
 def test_the_floors_are_those_of_the_package_but_for_shapely():
