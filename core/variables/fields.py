@@ -104,6 +104,13 @@ class Fields:
                 " others and like a no-data code.",
                 f"If that is so, the results are wrong: set NO_DATA to {', '.join(codes)}.",
             )
+        misread = spelling.misread_thousands(values)
+        if misread:
+            self.notes.warn(
+                f"Field {clipped(name)} has small values such as {misread[0]:.3f} beside whole ones such as"
+                f" {misread[1]:.0f}, as if separators between thousands had been taken for decimal points.",
+                "If so, the results are wrong: correct the field, or give the path of the original CSV file.",
+            )
         return values
 
     @cached_property
@@ -116,17 +123,9 @@ class Fields:
         if values.dtype == object and any(isinstance(v, str) for v in values):
             return self._from_text(name)
         try:
-            found = values.astype(float, copy=False)
+            return values.astype(float, copy=False)
         except (TypeError, ValueError):
             return None
-        misread = values.dtype.kind not in "iu" and spelling.misread_thousands(found)
-        if misread:
-            self.notes.warn(
-                f"Field {clipped(name)} has small values such as {misread[0]:.3f} beside whole ones such as"
-                f" {misread[1]:.0f}, as if separators between thousands had been taken for decimal points.",
-                "If so, the results are wrong: import the field again as text, or give the path of the original file.",
-            )
-        return found
 
     def _from_text(self, name: str) -> Array | None:
         texts, codes = distinct_texts(self.values[name])

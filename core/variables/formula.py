@@ -15,7 +15,6 @@ from .names import match_field
 
 FUNCTIONS = ("I", "log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos")
 _NUMPY_NAMES = {f"{module}.{name}": name for module in ("np", "numpy") for name in FUNCTIONS[1:]}
-_SCALINGS = {"scale": True, "standardize": True, "center": False}  # whether each divides by the standard deviation
 _CATEGORICAL = ("C", "factor", "as.factor", "relevel")
 _TREATMENTS = ("Treatment", "contr.treatment")
 _TRUTHS = {"TRUE": True, "True": True, "T": True, "FALSE": False, "False": False, "F": False}
@@ -289,6 +288,13 @@ class _Parser:
         self.at += 1
         return value[1:-1] if kind == "text" else sign + value
 
+    def truth(self) -> bool:
+        value = self.tokens[self.at][1]
+        if value not in _TRUTHS:
+            self.fail("TRUE or FALSE is expected.")
+        self.at += 1
+        return _TRUTHS[value]
+
     def whole_number(self, most: int, meaning: str) -> int:
         kind, value, position = self.tokens[self.at]
         if kind != "number" or value not in map(str, range(1, most + 1)):
@@ -305,9 +311,7 @@ class _Parser:
                 self.fail("poly( ) needs numbers, not categories.", self.tokens[start][2])
             while self.take(","):
                 if self.named(("raw",), "="):
-                    if self.tokens[self.at][1] not in _TRUTHS:
-                        self.fail("raw is TRUE or FALSE.")
-                    raw, self.at = _TRUTHS[self.tokens[self.at][1]], self.at + 1
+                    raw = self.truth()
                 else:
                     self.named(("degree",), "=")
                     degree = self.whole_number(_HIGHEST_DEGREE, "the degree of poly( )")
@@ -350,13 +354,19 @@ class _Parser:
         if self.take("("):
             with self.nested():
                 self.arithmetic(0)
-        elif self.call(*FUNCTIONS, *_NUMPY_NAMES, *_SCALINGS):
+        elif self.call(*FUNCTIONS, *_NUMPY_NAMES):
             with self.nested():
                 self.arithmetic(0)
-            if value in _SCALINGS:
-                self.program.append(("scale" if _SCALINGS[value] else "center", self.spelt(start)))
-            else:
-                self.program.append(("function", _NUMPY_NAMES.get(value, value)))
+            self.program.append(("function", _NUMPY_NAMES.get(value, value)))
+        elif self.call("scale", "center"):
+            with self.nested():
+                self.arithmetic(0)
+                while self.take(","):
+                    if self.named(("scale",), "="):
+                        value = "scale" if self.truth() else "center"
+                    elif not (self.named(("center",), "=") and self.truth()):
+                        self.fail("scale( ) always centres, and its one option is scale=FALSE.", position)
+            self.program.append((value, self.spelt(start)))
         elif self.call("Q"):  # formulaic's way of quoting a name
             with self.nested():
                 if self.tokens[self.at][0] == "text":

@@ -56,6 +56,7 @@ def looks_like_a_code(value: float) -> bool:
         or _SHORT_CODE.fullmatch(digits)
         or (value < 0 and _NEGATIVE_CODE.fullmatch(digits))
         or re.fullmatch(r"-?(1|9\.9+)e\+\d+", spelt(value))
+        or abs(value) == 2**63
     )
 
 

@@ -234,8 +234,11 @@ def strays(texts: list[str]) -> list[str]:
 
 def misread_thousands(values: Array) -> tuple[float, float] | None:
     """Two examples, if a program seems to have taken 1.234 for a decimal and left 987 as it was."""
-    size = np.abs(values[np.isfinite(values)])
-    if not 100 <= size.max(initial=0) < 1_000 or (np.abs(size * 1_000 - (size * 1_000).round()) > 0.05).any():
+    for part in (values[:1_000], values):  # the first rows settle it for nearly every field
+        size = np.abs(part[np.isfinite(part)])
+        if size.max(initial=0) >= 1_000 or (np.abs(size * 1_000 - (size * 1_000).round()) > 0.05).any():
+            return None
+    if size.max(initial=0) < 100:
         return None
     distinct = np.unique(size)
     whole, broken = distinct[distinct == distinct.round()], distinct[distinct != distinct.round()]

@@ -98,7 +98,7 @@ def test_what_cannot_be_a_code_or_a_number_is_refused(run, tmp_path):
         (NORMAL, [float(np.float32(-999.99))]),
         (NORMAL, [-999.25, 996, 997, 998]),
         (NORMAL, [-32768, 255]),
-        (NORMAL, [1e20]),
+        (NORMAL, [1e20, -(2.0**63)]),
         (NORMAL, [-9999] * 500),
         (INCOME, [-9999]),
         (INCOME, [-1, -1]),

@@ -116,7 +116,10 @@ def test_thousands_points_beside_decimal_points(form, words, run, tmp_path):
     assert f"Field rent is stored as text and was read as numbers {words}" in said(got)
 
 
-@pytest.mark.parametrize("values, warned", [(np.where(RENT < 1_000, RENT, RENT / 1_000), True), (RENT / 8, False)])
+MISREAD = np.where(RENT < 1_000, RENT, RENT / 1_000)
+
+
+@pytest.mark.parametrize("values, warned", [(MISREAD, True), (MISREAD.astype(str), True), (RENT / 8, False)])
 def test_thousands_that_another_program_took_for_decimals(values, warned, run, tmp_path):
     got = run("moran", INPUT=write_gpkg(tmp_path / "in.gpkg", village() | {"a": values.tolist()}), FIELD="a")
     assert bool(problems(got, "as if separators between thousands had been taken for decimal points")) == warned
