@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.notes import clipped, counted
+from ..core.notes import Notes, clipped, counted
 from ..core.space.reference import looks_like_degrees, outermost
 from ..core.variables.columns import categories
 from ..core.variables.names import loose
@@ -19,21 +20,19 @@ _EAST = re.compile(
 )
 _TIME_NAME = re.compile(r"year|^yr|yr$|date|time|period|month|quarter|week|wave|day|season|jahr|ann?[oe]e?$|^t$")
 _TIME_VALUE = re.compile(r"(?<![\d.])(1[6-9]|2[01])\d\d(?!\d|\.\d{3})")
+_SWAPPED = "so the latitude or northing seems to come first."
+_SWAP_THEM = "Give x or longitude first, or the map is mirrored and distances on the globe are wrong."
 _MOST_FIELDS = 50  # that are read to find the time
 
 
 def check_coordinates(reading: Reading, rows: Array, xy: Array) -> None:
     """`xy` has the centres of these rows."""
     source, reference, notes = reading.source, reading.reference, reading.source.notes
-    first, second = source.coordinate_fields or ("", "")
     degrees = looks_like_degrees(xy)
-    by_name = _NORTH.search(loose(first)) and _EAST.search(loose(second))
-    if by_name or (not reference.wkt and _only_swapped_are_degrees(xy)):
-        which = f"COORDINATES gives {clipped(first)} before {clipped(second)}" if first else "Only y passes 90"
-        notes.warn(
-            f"{which}, so the latitude or northing seems to come first.",
-            "Give x or longitude first, or the map is mirrored and distances on the globe are wrong.",
-        )
+    if source.coordinate_fields:
+        check_order(source.coordinate_fields, notes)
+    if not reference.wkt and _only_swapped_are_degrees(xy):
+        notes.warn(f"Only the second coordinate passes 90, {_SWAPPED}", _SWAP_THEM)
     if degrees and not reference.wkt and (source.settings.fields or source.settings.metric == "auto"):
         notes.warn(
             "The layer has no CRS, so distances are planar, but its coordinates could be degrees.",
@@ -54,8 +53,15 @@ def check_coordinates(reading: Reading, rows: Array, xy: Array) -> None:
         )
 
 
+def check_order(names: Sequence[str], notes: Notes) -> None:
+    """Of the two fields that locate the rows."""
+    first, second = names
+    if _NORTH.search(loose(first)) and _EAST.search(loose(second)):
+        notes.warn(f"Field {clipped(first)} is given before {clipped(second)}, {_SWAPPED}", _SWAP_THEM)
+
+
 def _only_swapped_are_degrees(xy: Array) -> bool:
-    """Local coordinates often fit the same ranges, but they start near 0, or pass 90 by degrees."""
+    """Local coordinates often fit the same ranges, but they start near 0."""
     x, y = np.abs(xy).T
     return bool(x.max() <= 90 and y.max() <= 180 and y.min() > 60 and np.median(y) > 90)
 

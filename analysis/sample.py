@@ -181,6 +181,8 @@ def _in_fields(reading: Reading, rows: Array) -> Measured:
         raise SpilloverError(
             f"{settings.metric} distances in FIELDS need exactly two fields: longitude, then latitude."
         )
+    if on_globe:
+        places.check_order(source.names(settings.fields), source.notes)
     # Beside FIELDS, UNITS may be meant for a HAC bandwidth on the map.
     for_map = not on_globe and reading.geometry is not None and source.needs.map_distances
     return Reference().measure(values, settings.metric, "m" if for_map else settings.units, source.notes)

@@ -46,6 +46,7 @@ class Reference:
     metres_per_unit: float = 1.0
     degrees_per_unit: float = 1.0
     axes: tuple[float, float] = (6_378_137.0, 6_356_752.314245179)
+    area: tuple[float, float, float, float] = (-180, -90, 180, 90)  # that it is meant for: west, south, east, north
 
     @classmethod
     def parse(cls, text: str | None) -> Reference:
@@ -71,7 +72,8 @@ class Reference:
             axes[1] == 6_378_137 and method.startswith("mercator")
         )
         angle = round(float(np.degrees(crs.geodetic_crs.axis_info[0].unit_conversion_factor)), 12)
-        return cls(crs.to_wkt(), crs.name, crs.is_geographic, web, crs.axis_info[0].unit_conversion_factor, angle, axes)
+        unit, area = crs.axis_info[0].unit_conversion_factor, crs.area_of_use.bounds if crs.area_of_use else cls.area
+        return cls(crs.to_wkt(), crs.name, crs.is_geographic, web, unit, angle, axes, area)
 
     def longitude_latitude(self, xy: Array) -> Array:
         def unproject() -> Array:
@@ -115,10 +117,7 @@ class Reference:
         curved = self.degrees or self.web_mercator or error > _DISTORTED
         if name == "auto" and curved:
             if error > _DISTORTED:
-                notes.remark(
-                    f"The projection ({clipped(self.name)}) distorts distances here by up to {error:.0%}, so true"
-                    " distances on the globe were used."
-                )
+                self._tell_of_distortion(xy, error, notes)
             on_earth = abs(self.axes[0] / EARTH_RADIUS - 1) < 0.01
             return self._on_globe(xy, "greatcircle" if on_earth else "geodesic", units)
         if name == "auto":
@@ -137,6 +136,23 @@ class Reference:
                 "Give the layer a projected CRS, or leave UNITS alone.",
             )
         return Measured(xy, Metric(name), "degrees" if self.degrees else "")
+
+    def _tell_of_distortion(self, xy: Array, error: float, notes: Notes) -> None:
+        said = (
+            f"The projection ({clipped(self.name)}) distorts distances here by up to {error:.0%}, so true distances on"
+            " the globe were used."
+        )
+        longitude, latitude = self.longitude_latitude(np.median(xy, axis=0)[None])[0]
+        west, south, east, north = self.area
+        # An area that crosses 180° has its east before its west.
+        if south - 5 <= latitude <= north + 5 and (longitude - west + 10) % 360 <= ((east - west) % 360 or 360) + 20:
+            notes.remark(said)
+        else:
+            notes.warn(
+                f"{said} But the data lie near longitude {longitude:.0f}, latitude {latitude:.0f}, outside the area"
+                " that it is meant for.",
+                "If that is not where they are, set CRS to the right one, and check that x comes before y.",
+            )
 
     def _on_globe(self, xy: Array, name: str, units: str) -> Measured:
         place = self.longitude_latitude(xy)

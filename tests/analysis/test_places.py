@@ -37,7 +37,8 @@ def test_a_projection_that_distorts_gives_true_distances(crs, run, tmp_path):
     layer = layer_in(tmp_path, crs, projected(crs))
     got = run("weights", INPUT=layer, DISTANCE=20_000)
     assert got["neighbours"]["links"] == (haversines(DEGREES) <= 20_000).sum() - N
-    assert got["parameters"]["METRIC"] == "greatcircle" and remarks(got, "distorts distances here by up to")
+    assert got["parameters"]["METRIC"] == "greatcircle" and "distorts distances here by up to" in said(got)
+    assert bool(problems(got, "outside the area that it is meant for")) == (crs == "EPSG:32639")
     assert problems(run("weights", INPUT=layer, METRIC="euclidean"), "as flat, which distorts distances")
 
 
@@ -89,6 +90,7 @@ def test_metres_labelled_as_degrees(run, tmp_path):
 def test_latitude_first_by_name(names, warned, run, tmp_path):
     table = write_csv(tmp_path / "in.csv", {"a": FIELDS["a"], **dict(zip(names, DEGREES.T))})
     assert bool(problems(run("moran", INPUT=table, COORDINATES=names, CRS="EPSG:4326", **LAG), "come first")) == warned
+    assert bool(problems(run("moran", INPUT=table, FIELDS=names, METRIC="greatcircle", **LAG), "come first")) == warned
 
 
 def test_latitude_first_by_range(run, tmp_path):
