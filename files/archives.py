@@ -31,7 +31,7 @@ _LAYERS = (
     ".dbf",
     ".txt",
 )
-_FOR_GDAL = (".gdbtable", ".tab", ".mif", ".gml", ".kml", ".json", ".sqlite")
+_FOR_GDAL = (".tab", ".mif", ".gml", ".kml", ".json", ".sqlite")
 _SMALL = 100_000_000  # bytes, below which no ratio is suspect
 _ADVICE = "Unpack it yourself if you trust it, and give the file inside."
 
@@ -110,7 +110,7 @@ def _unzip(path: Path, layer: str | None, folder: Path, notes: Notes) -> Locatio
         files = {_path(member): member for member in members(archive, path.name)}
         kinds = {file.suffix.lower() for file in files}
         kind = next((kind for kind in _LAYERS if kind in kinds), None)
-        if kind in (None, ".dbf", ".txt") and kinds & set(_FOR_GDAL):
+        if (kind in (None, ".dbf", ".txt") and kinds & set(_FOR_GDAL)) or (".gdbtable" in kinds and kind != ".shp"):
             check_size(
                 path.name, sum(m.file_size for m in files.values()), path.stat().st_size, limits.ARCHIVE_BYTES, _ADVICE
             )
@@ -119,8 +119,10 @@ def _unzip(path: Path, layer: str | None, folder: Path, notes: Notes) -> Locatio
             raise SpilloverError(
                 f"{path.name} holds no layer or table: {listing(list(files)) or 'it is empty'}. {_ADVICE}"
             )
-        # The largest is the likeliest to be the data, and not their description.
-        found = sorted((file for file in files if file.suffix.lower() == kind), key=lambda file: -files[file].file_size)
+        found = [file for file in files if file.suffix.lower() == kind]
+        if kind != ".shp":  # the largest is the likeliest to be the data, and not their description
+            found.sort(key=lambda file: -files[file].file_size)
+        found.sort(key=lambda file: file.stem != path.stem)
         chosen = next((file for file in found if layer in (file.stem, str(file.with_suffix("")))), None)
         if chosen:
             layer = None

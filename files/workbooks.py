@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,15 @@ from .workbook_limits import check_workbook
 # Each sheet's name, and its rows from the first on. A cell is a number or text, which is empty if the cell is.
 Sheets = Callable[[Path], Iterable[tuple[str, Iterable[list[Any]]]]]
 _ZIP, _OLD_EXCEL = b"PK", b"\xd0\xcf\x11\xe0"
+_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.0|\.\d{10,}|\.\d*[1-9])?([eE][-+]\d{1,3})?")
+_DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d)( \d\d:\d\d:\d\d(\.\d+)?)?")
+
+
+def from_text(cell: str) -> Any:
+    """GDAL gives every cell as text. One that is written just as spreadsheets store numbers counts as a number."""
+    if _NUMBER.fullmatch(cell):
+        return float(cell)
+    return cell.replace("/", "-").replace(" ", "T") if _DATE.fullmatch(cell) else cell
 
 
 def unreadable(path: Path, error: BaseException) -> SpilloverError:

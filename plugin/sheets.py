@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import Any
 
-from ..files.workbooks import unreadable
+from ..files.workbooks import from_text, unreadable
 
 _AS_CELLS = {
     f"OGR_{driver}_{key}": value
     for driver in ("XLSX", "XLS", "ODS")
     for key, value in (("HEADERS", "DISABLE"), ("FIELD_TYPES", "STRING"))
 }
-_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?([eE][-+]\d{1,3})?")
-_DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d)( \d\d:\d\d:\d\d(\.\d+)?)?")
 
 
 def sheets_of(path: Path) -> list[tuple[str, list[list[Any]]]]:
@@ -29,7 +26,7 @@ def sheets_of(path: Path) -> list[tuple[str, list[list[Any]]]]:
         if workbook is None:
             raise RuntimeError(gdal.GetLastErrorMsg() or "GDAL does not know its format")
         sheets = map(workbook.GetLayer, range(workbook.GetLayerCount()))
-        return [(sheet.GetName(), [_cells(row) for row in sheet]) for sheet in sheets]
+        return [(sheet.GetName(), list(map(_cells, sheet))) for sheet in sheets]
     except RuntimeError as error:
         raise unreadable(path, error) from None
     finally:
@@ -39,11 +36,4 @@ def sheets_of(path: Path) -> list[tuple[str, list[list[Any]]]]:
 
 
 def _cells(row: Any) -> list[Any]:
-    """GDAL gives every cell as text. One that is written just as a spreadsheet stores numbers counts as a number."""
-    cells: list[Any] = []
-    for cell in map(row.GetFieldAsString, range(row.GetFieldCount())):
-        if _NUMBER.fullmatch(cell):
-            cells.append(float(cell))
-        else:
-            cells.append(cell.replace("/", "-").replace(" ", "T") if _DATE.fullmatch(cell) else cell)
-    return cells
+    return [from_text(row.GetFieldAsString(position)) for position in range(row.GetFieldCount())]

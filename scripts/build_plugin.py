@@ -9,7 +9,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-FILES = ["__init__.py", "LICENSE", "README.md"]
+FILES = ["__init__.py", "__main__.py", "LICENSE", "README.md"]
 FOLDERS = ["core", "files", "analysis", "reporting", "processing_algorithms", "plugin", "standalone", "resources"]
 DETAILS = {
     "email": "the address at which users reach the author",

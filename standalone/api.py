@@ -135,9 +135,9 @@ def run_tool(name: str, values: Mapping[str, Any]) -> Result:
     layer = open_layer(tool.input, Request(notes, tool.sample.encoding, tool.mentioned))
     opened = {key: given_weights.for_layer(links, layer) for key, links in objects.items()}
     if not layer.source and tool.input is not None:
-        notes.unrepeated.append("the input, which was a data frame")
+        notes.unrepeated.append("the input (a data frame)")
     if opened:
-        notes.unrepeated.append("the weights, which were given in Python")
+        notes.unrepeated.append("the weights (given in Python)")
     return Result(execute(tool, layer, notes, FileWriter(places, layer, notes), opened))
 
 

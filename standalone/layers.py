@@ -6,6 +6,7 @@ would turn integers with NULLs into floats and lose the difference between dates
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -105,12 +106,13 @@ class FileLayer:
 
         names = [field.name for field in table.schema if pa.types.is_timestamp(field.type)]
         if names:
-            columns = pyogrio.raw.read(
-                self.path, self.name, columns=names, read_geometry=False, datetime_as_string=True
-            )[3]
-            for name, texts in zip(names, columns):
+            options = {"columns": names, "read_geometry": False, "datetime_as_string": True}
+            meta, _, _, columns = pyogrio.raw.read(self.path, self.name, **options)
+            for name, texts in zip(meta["fields"], columns):
                 field = pa.field(name, pa.string(), metadata=_MOMENTS)
-                table = table.set_column(table.column_names.index(name), field, pa.array(texts, pa.string()))
+                table = table.set_column(
+                    table.column_names.index(name), field, pa.array(map(_as_iso, texts), pa.string())
+                )
         return table
 
     @cached_property
@@ -157,6 +159,14 @@ def holds_moments(field: Any) -> bool:
     from pyarrow import types
 
     return bool(types.is_timestamp(field.type) or _MOMENTS.items() <= (field.metadata or {}).items())
+
+
+def _as_iso(time: str | None) -> str | None:
+    """GDAL writes 2020/06/01 12:00:00+0530, or +00."""
+    if not time or "/" not in time:
+        return time
+    iso = time.replace("/", "-").replace(" ", "T")
+    return re.sub(r"(?<=:\d\d|\d{3})([-+]\d\d)(\d\d)?$", lambda zone: f"{zone[1]}:{zone[2] or '00'}", iso)
 
 
 def types_times() -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,9 @@ from ..core.errors import SpilloverError
 from ..files.layer import Layer, MemoryLayer, Request
 from ..files.locations import Location
 from ..files.opening import open_file
-from ..files.workbooks import unreadable
+from ..files.workbooks import from_text, unreadable
 from .frames import FRAME_EXTENSIONS, FrameLayer, read_frame
-from .layers import FileLayer
+from .layers import FileLayer, gdal_messages
 
 
 def open_layer(source: Any, request: Request) -> Layer:
@@ -38,21 +38,37 @@ def _other_file(request: Request, place: Location) -> Layer:
     return FileLayer(place, request)
 
 
-def _sheets(path: Path) -> Iterator[tuple[str, Iterator[list[Any]]]]:
-    from python_calamine import CalamineWorkbook
+def _sheets(path: Path) -> Iterable[tuple[str, Iterable[list[Any]]]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
         with path.open("rb") as file:
             workbook = CalamineWorkbook.from_filelike(file)
-        sheets = {
-            name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in workbook.sheet_names
-        }
+        names = [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+        sheets = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except (KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # a panic in the reader's Rust code is no Exception
+        if path.suffix.lower() == ".ods":
+            return _sheets_by_gdal(path)
         raise unreadable(path, error) from None
-    for name, rows in sheets.items():
-        yield name, ([cell if type(cell) in (str, float, int) else _as_text(cell) for cell in row] for row in rows)
+    return [(name, map(_cells, rows)) for name, rows in sheets.items()]
+
+
+def _sheets_by_gdal(path: Path) -> list[tuple[str, Iterable[list[Any]]]]:
+    """The oldest calamine cannot read the ODS files that GDAL and QGIS write."""
+    import pyogrio.raw
+
+    sheets: list[tuple[str, Iterable[list[Any]]]] = []
+    with gdal_messages(f"{path.name} cannot be read as a workbook"):
+        for name, _ in pyogrio.list_layers(path):
+            columns = pyogrio.raw.read(path, name, HEADERS="DISABLE", FIELD_TYPES="STRING")[3]
+            sheets.append((name, [[from_text(cell or "") for cell in row] for row in zip(*columns)]))
+    return sheets
+
+
+def _cells(row: list[Any]) -> list[Any]:
+    return [cell if type(cell) in (str, float, int) else _as_text(cell) for cell in row]
 
 
 def _as_text(cell: Any) -> str:

@@ -117,7 +117,7 @@ def columns(geopackage, table=None):
         for (name, *_), values in zip(cursor.description, zip(*cursor.fetchall())):
             kinds = set(map(type, values))
             real = kinds <= {float, type(None)}
-            found[name] = np.array(values, float if real else int if kinds == {int} else object)
+            found[name] = np.array(values, float if real else np.int64 if kinds == {int} else object)
         return found
 
 

@@ -58,7 +58,7 @@ def _quoted(word: str) -> str:
 def _for_cmd(text: str) -> str:
     """cmd.exe takes an escaped quote for a real one, and expands %NAME% even inside quotes."""
     parts = text.split('"')
-    parts[::2] = [re.sub(r"[&|<>^()%]", r"^\g<0>", part) for part in parts[::2]]
-    if text.count("%") > 1:
-        parts[1::2] = [re.sub(r"(\\*)%", r'\1\1"^%"', part) for part in parts[1::2]]
-    return '"'.join(parts)
+    parts[::2] = [re.sub(r"[&|<>^()]", r"^\g<0>", part) for part in parts[::2]]
+    line = '"'.join(parts)
+    # An empty piece of a variable after each per cent sign keeps two of them from enclosing a name.
+    return line.replace("%", "%%cd:~,%") if line.count("%") > 1 else line

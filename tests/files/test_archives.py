@@ -43,7 +43,7 @@ def test_as_the_clean_layer(run, tmp_path):
 
 
 def test_one_of_several(run, tmp_path):
-    files = shapefile(tmp_path, "wells", taken(village(), range(40))) | shapefile(tmp_path, "houses", village())
+    files = shapefile(tmp_path, "houses", village()) | shapefile(tmp_path, "wells", taken(village(), range(40)))
     path = zipped(tmp_path / "in.zip", files)
     assert "several layers; houses was used" in said(run("ols", INPUT=path, **MODEL))
     assert run("ols", INPUT=f"{path}|layername=wells", **MODEL)["n"] == 40

@@ -34,8 +34,8 @@ def call(tmp_path):
     town.layer(tmp_path)
 
     def call(*command):
-        environment = {**os.environ, "HOME": str(tmp_path), "PYTHONPATH": str(plugins)}
-        done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=environment)
+        environment = {**os.environ, "HOME": str(tmp_path), "PYTHONPATH": str(plugins), "PYTHONUTF8": "1"}
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=tmp_path, env=environment)
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
@@ -68,7 +68,7 @@ def test_in_python(call, tmp_path):
 @pytest.mark.standalone
 def test_on_the_reference_page(call):
     code = f"import runpy; print(runpy.run_path({str(ROOT / 'scripts/write_reference.py')!r})['reference']())"
-    page = call(sys.executable, "-X", "utf8", "-c", code)
+    page = call(sys.executable, "-c", code)
     assert "## isolation" in page and "| `FEW` | integer | `2` | **Few neighbours.**" in page
     assert re.search(r"\| `K` \| `NEIGHBOURS` is `knn` \|.* isolation \|", page)
 

@@ -135,7 +135,7 @@ def test_objects_in_every_place_of_a_file(frame, tmp_path):
     ]:
         assert_same(*(tool(frame, formula="y ~ a + b", **given).to_dict() for given in (objects, files)))
     fit = spillover.lag(frame, weights=W, results=tmp_path / "model.json", **MODEL)
-    assert "lack the input, which was a data frame and the weights" in fit.report()
+    assert "lack the input (a data frame) and the weights" in fit.report()
     with pytest.raises(spillover.SpilloverError, match="Python object.*Give WEIGHTS again"):
         spillover.predict(frame, model=tmp_path / "model.json")
     again = spillover.predict(frame, model=tmp_path / "model.json", weights=W)
