@@ -26,6 +26,7 @@ from ..files.locations import Location
 
 _BYTES = "ISO-8859-1"  # the encoding in which GDAL hands a shapefile's text over byte for byte
 _MOMENTS = {b"GDAL:OGR:type": b"DateTime"}
+_ONE_THREAD = "OGR_GPKG_STREAM_BASE_IMPL"
 
 
 @contextmanager
@@ -45,6 +46,20 @@ def gdal_messages(action: str, notes: Notes | None = None) -> Iterator[None]:
     said = [str(warning.message) for warning in caught if warning.category is RuntimeWarning]
     if said and notes:
         notes.warn(f"GDAL warned while writing: {said[0].rstrip('.')}.", "A GeoPackage keeps every value as it is.")
+
+
+def read_arrow(path: str | Path, **options: Any) -> tuple[Any, Any]:
+    """As pyogrio's. Before 3.11.4, the thread in which GDAL reads a GeoPackage with a deleted row crashes at random."""
+    import pyogrio
+
+    before = pyogrio.get_gdal_config_option(_ONE_THREAD)
+    if pyogrio.__gdal_version__ < (3, 11, 4):
+        pyogrio.set_gdal_config_options({_ONE_THREAD: True})
+    try:
+        meta, table = pyogrio.read_arrow(path, **options)
+    finally:
+        pyogrio.set_gdal_config_options({_ONE_THREAD: before})
+    return meta, table
 
 
 class FileLayer:
@@ -118,12 +133,10 @@ class FileLayer:
     @cached_property
     def arrow(self) -> tuple[Any, Any]:
         """All the attributes as an Arrow table, and the geometry as a column of WKB or None."""
-        import pyogrio
-
         # As text, a time keeps its own zone, or its lack of one.
         options = {"return_fids": bool(self._key), **({"datetime_as_string": True} if types_times() else {})}
         with gdal_messages(self._problem):
-            meta, table = pyogrio.read_arrow(self.path, layer=self.name, encoding=self._encoding and _BYTES, **options)
+            meta, table = read_arrow(self.path, layer=self.name, encoding=self._encoding and _BYTES, **options)
             table = self._with_times_as_text(self._recoded(table) if self._encoding else table)
             table.validate(full=True)
         if self.info["features"] > table.num_rows and self.info["driver"] != "ESRI Shapefile":

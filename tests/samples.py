@@ -160,8 +160,9 @@ def convert(source, target):
         )
     else:
         import pyogrio
+        from spillover.standalone.layers import read_arrow
 
-        meta, table = pyogrio.read_arrow(source)
+        meta, table = read_arrow(source)
         located = {key: meta[key] for key in ("geometry_type", "crs")} if meta["geometry_type"] else {}
         located |= {"geometry_name": table.column_names[-1]} if located else {}
         pyogrio.write_arrow(table, target, layer=target.stem, driver=driver, layer_options=options, **located)

@@ -1,8 +1,10 @@
 """Every format in and out, and what an output keeps of its input."""
 
+import contextlib
 import csv
 import json
 import re
+import sqlite3
 from datetime import datetime
 
 import numpy as np
@@ -218,6 +220,19 @@ def test_a_file_that_is_cut_off_is_not_taken_for_whole(suffix, part, run, tmp_pa
         assert re.search(r"cannot be read|Could not load|Incorrect parameter value", str(refusal))
     else:
         assert got["n"] + got["dropped"] == N and "Left out" in said(got)
+
+
+@pytest.mark.standalone
+def test_a_geopackage_with_a_deleted_row_is_read_whole_every_time(tmp_path):
+    """GDAL 3.10 reads such a file in a second thread, and one read in some dozens kills the process."""
+    from spillover.standalone.layers import read_arrow
+
+    values = np.random.default_rng(0).normal(size=(100, 600))
+    path = write_gpkg(tmp_path / "in.gpkg", {f"x{j}": column.tolist() for j, column in enumerate(values)}, None)
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.execute('delete from "in" where fid = 5')
+    for _ in range(150):
+        assert read_arrow(path)[1]["x99"].to_pylist() == np.delete(values[99], 4).tolist()
 
 
 @pytest.mark.parametrize("tool", [*MODELS, "moran", "spatiallag"])
