@@ -13,7 +13,7 @@ from ...core.notes import Notes, clipped, counted, listing
 from .header import one_word
 from .linkfile import LinkFile
 
-_WHOLE = re.compile(r"\+?(-?)0*([0-9]+?)(?:\.0*)?")
+_WHOLE = re.compile(r"([-+]?)0*([0-9]+?)(?:\.0*)?")
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+?[0-9]{1,2}")
 
 
@@ -24,7 +24,7 @@ def plain_id(text: str) -> str:
         return text
     whole = _WHOLE.fullmatch(text)
     if whole:
-        return whole[1] + whole[2]
+        return whole[1].strip("+") + whole[2]
     return str(int(float(text))) if _SCIENTIFIC.fullmatch(text) and float(text).is_integer() else text
 
 

@@ -259,6 +259,11 @@ def test_libpysal_reads_ours_and_we_read_its(extension, layer, run, tmp_path):
     assert lag_of_a(run, layer, ID="id", WEIGHTS=theirs)[1] == pytest.approx(expected, rel=1e-5)
 
 
+def test_an_id_with_two_signs_is_text(run, tmp_path):
+    (tmp_path / "w.gwt").write_text("1 2 1\n2 1 1\n1 +-7 1\n")
+    assert "ids +-7 are neighbours of others" in said(run("inspect", WEIGHTS=tmp_path / "w.gwt"))
+
+
 def test_inspect_takes_a_files_own_ids_when_there_is_no_layer(run, tmp_path):
     (tmp_path / "w.gwt").write_text("10 20 1\n20 30 1\n30 10 1\n")
     for named, field in (({}, None), ({"ID": "code"}, "code")):
