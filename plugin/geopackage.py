@@ -18,8 +18,8 @@ from ..core.errors import Cancelled, SpilloverError
 from ..core.progress import checkpoint, steps
 from ..files.locations import Location
 from ..files.tables import Table
+from .gdal_options import gdal_options
 
-_ARROW = "OGR2OGR_USE_ARROW_API"
 _TYPES = {"real": ogr.OFTReal, "integer": ogr.OFTInteger, "text": ogr.OFTString}
 # The spatial index's triggers name these. They are never called, as no shape or key changes.
 _TRIGGER_FUNCTIONS = ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY")
@@ -48,12 +48,8 @@ def _copy(source: Location, target: Path, name: str, new: Table) -> None:
     )
     how |= {"options": ["-preserve_fid"], "format": "GPKG", "layers": [source.layer], "layerName": name}
     # The route through Arrow, from GDAL 3.8 on, turns every time into UTC, and in 3.10 crashes at random.
-    before = gdal.GetThreadLocalConfigOption(_ARROW, None)
-    gdal.SetThreadLocalConfigOption(_ARROW, "NO")
-    try:
+    with gdal_options({"OGR2OGR_USE_ARROW_API": "NO"}):
         copy = gdal.VectorTranslate(str(target), source.path, callback=carry_on, **how)
-    finally:
-        gdal.SetThreadLocalConfigOption(_ARROW, before)
     if copy is None:
         raise RuntimeError(gdal.GetLastErrorMsg())
     for column in new.columns:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..files.workbooks import from_text, unreadable
+from .gdal_options import gdal_options
 
 _AS_CELLS = {
     f"OGR_{driver}_{key}": value
@@ -17,22 +18,18 @@ _AS_CELLS = {
 def sheets_of(path: Path) -> list[tuple[str, list[list[Any]]]]:
     from osgeo import gdal
 
-    before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in _AS_CELLS}
     gdal.PushErrorHandler("CPLQuietErrorHandler")
     try:
-        for key, value in _AS_CELLS.items():
-            gdal.SetThreadLocalConfigOption(key, value)
-        workbook = gdal.OpenEx(str(path), gdal.OF_VECTOR, allowed_drivers=["XLSX", "XLS", "ODS"])
-        if workbook is None:
-            raise RuntimeError(gdal.GetLastErrorMsg() or "GDAL does not know its format")
-        sheets = map(workbook.GetLayer, range(workbook.GetLayerCount()))
-        return [(sheet.GetName(), list(map(_cells, sheet))) for sheet in sheets]
+        with gdal_options(_AS_CELLS):
+            workbook = gdal.OpenEx(str(path), gdal.OF_VECTOR, allowed_drivers=["XLSX", "XLS", "ODS"])
+            if workbook is None:
+                raise RuntimeError(gdal.GetLastErrorMsg() or "GDAL does not know its format")
+            sheets = map(workbook.GetLayer, range(workbook.GetLayerCount()))
+            return [(sheet.GetName(), list(map(_cells, sheet))) for sheet in sheets]
     except RuntimeError as error:
         raise unreadable(path, error) from None
     finally:
         gdal.PopErrorHandler()
-        for key, old in before.items():
-            gdal.SetThreadLocalConfigOption(key, old)
 
 
 def _cells(row: Any) -> list[Any]:
