@@ -18,7 +18,7 @@ from ..core.errors import SpilloverError
 from ..core.progress import checkpoint
 from .layer import MemoryLayer, Request
 from .table_finder import Found, Grid, Row, filled
-from .text import GUESSED_ENCODING, decode, warn_of_guess
+from .text import read_text
 
 _END = "\uffff"  # a last line, which a quote that is never closed swallows
 _OPEN_QUOTE = "a quote opens here and is not closed. Close it, or remove it."
@@ -101,13 +101,7 @@ def _check_widths(found: Found, name: str) -> None:
 
 
 def read_delimited(path: Path, request: Request) -> MemoryLayer:
-    try:
-        text, encoding = decode(path.read_bytes(), path.name, request.encoding)
-    except OSError as error:
-        raise SpilloverError(f"{path} cannot be read: {error.strerror}.") from None
-    if encoding == GUESSED_ENCODING:
-        warn_of_guess(path.name, text, request.notes)
-    rows, delimiter = split_rows(text, path.name)
+    rows, delimiter = split_rows(read_text(path, request.encoding, request.notes), path.name)
     found = Grid(rows, path.name, request.mentioned(), "line").table(request.notes)
     if delimiter in " \t" and _has_row_names(found):
         found = Found(["", *found.header], found.body)

@@ -12,7 +12,7 @@ from ..core.errors import SpilloverError
 from ..core.notes import clipped, counted
 from .layer import Request
 from .locations import GEOJSON_EXTENSIONS, Location
-from .text import GUESSED_ENCODING, decode, warn_of_guess
+from .text import decode, read_text
 
 
 def _pieces(path: Path) -> Iterator[bytes]:
@@ -27,14 +27,9 @@ def as_utf8(path: Path, request: Request, folder: Path) -> Location | None:
     try:
         if not request.encoding and all("\0" not in decoder.decode(piece) for piece in _pieces(path)):
             return None
-    except UnicodeDecodeError:
-        pass
-    except OSError as error:
-        raise SpilloverError(f"{path} cannot be read: {error.strerror}.") from None
-    text, encoding = decode(path.read_bytes(), path.name, request.encoding)
-    if encoding == GUESSED_ENCODING:
-        warn_of_guess(path.name, text, request.notes)
-    (folder / path.name).write_bytes(text.encode())
+    except (UnicodeDecodeError, OSError):
+        pass  # reading it whole tells the cause
+    (folder / path.name).write_bytes(read_text(path, request.encoding, request.notes).encode())
     return Location(str(folder / path.name))
 
 

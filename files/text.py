@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+from pathlib import Path
 
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, clipped
@@ -46,6 +47,17 @@ def warn_of_guess(name: str, text: str, notes: Notes) -> None:
         f" '{clipped(before + after)}'.",
         "If that is garbled, so is the text in the outputs: set ENCODING, such as cp1251 or gbk.",
     )
+
+
+def read_text(path: Path, given: str | None, notes: Notes) -> str:
+    """An input file's text, with a warning if its encoding is a guess."""
+    try:
+        text, encoding = decode(path.read_bytes(), path.name, given)
+    except OSError as error:
+        raise SpilloverError(f"{path} cannot be read: {error.strerror}.") from None
+    if encoding == GUESSED_ENCODING:
+        warn_of_guess(path.name, text, notes)
+    return text
 
 
 def decode(raw: bytes, name: str, given: str | None = None) -> tuple[str, str]:
