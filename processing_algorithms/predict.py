@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
@@ -100,17 +101,19 @@ class Predict(Tool):
         if self.change_field and self.change is None:
             raise SpilloverError("CHANGE is missing: by how much should CHANGE_FIELD change?")
 
-    def mentioned(self) -> list[str]:
+    @cached_property
+    def _saved(self) -> SavedModel:
         from ..files.saved_model import read_model
 
-        saved = read_model(Path(self.model))
-        return [*super().mentioned(), *(name for variable in saved.terms.variables for name in variable.fields)]
+        return read_model(Path(self.model))
+
+    def mentioned(self) -> list[str]:
+        return [*super().mentioned(), *(name for variable in self._saved.terms.variables for name in variable.fields)]
 
     def run(self, source: Source) -> Outcome:
         from ..analysis.prediction import Change, predict
-        from ..files.saved_model import read_model
 
-        saved, settings, change = read_model(Path(self.model)), None, None
+        saved, settings, change = self._saved, None, None
         no_data = self.sample.no_data or NO_DATA.clean(saved.parameters.get(NO_DATA.key))
         source = replace(source, settings=replace(source.settings, no_data=no_data))
         if saved.lags or saved.durbin:
