@@ -38,15 +38,15 @@ def parse(text: str, name: str) -> LinkFile:
             )
     header = [""] * (width - len(header)) + header  # R leaves out the cell above the rows' names
     rows[0] = rows[0][0], header
-    named = [
+    origin, target, value = (
         next((j for j, cell in enumerate(header) if form.search(cell)), None) for form in (_ORIGIN, _TARGET, _VALUE)
-    ]
+    )
     square = width > 3 and abs(len(rows) - width) <= 1
-    if named[0] is not None and named[1] not in (None, named[0]) and not (square and width > 6):
-        ends = [named[0], named[1] or 0]
-        others = [j for j, cell in enumerate(header) if cell and j not in ends]
-        value = others if named[2] is None and len(others) == 1 and width == 3 else [named[2]]
-        return _links(rows[1:], name, ends, value[0], header)
+    if origin is not None and target is not None and origin != target and not (square and width > 6):
+        others = [j for j, cell in enumerate(header) if cell and j not in (origin, target)]
+        if value is None and width == 3 and others:
+            value = others[0]
+        return _links(rows[1:], name, [origin, target], value, header)
     if square:
         return _matrix(rows, name)
     first = 1 if width > 2 and not header[0] else 0  # past the row numbers of pandas or R
@@ -57,11 +57,10 @@ def parse(text: str, name: str) -> LinkFile:
         )
     ids = {cell for _, cells in rows[1:] for cell in cells[first : first + 2]}
     if width - first == 3:
-        headed = not _is_number(header[-1])
+        headed, value = not _is_number(header[-1]), width - 1
     else:
-        headed = not any(cell in ids or _is_number(cell) for cell in header[first:])
-    value = [width - 1 if width - first == 3 else None]
-    return _links(rows[headed:], name, [first, first + 1], value[0], header)
+        headed, value = not any(cell in ids or _is_number(cell) for cell in header[first:]), None
+    return _links(rows[headed:], name, [first, first + 1], value, header)
 
 
 def _is_number(text: str) -> bool:
