@@ -86,10 +86,13 @@ class FrameLayer:
             None if self.geometry is None or self.geometry.crs is None else self.geometry.crs.to_string()
         )
 
+    def _series(self, name: str) -> Any:
+        return self.frame[self._columns[name]] if name in self._columns else self.frame.index
+
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         values, orders = {}, {}
         for name in fields:
-            series = self.frame[self._columns[name]] if name in self._columns else self.frame.index
+            series = self._series(name)
             if series.dtype.name == "category" and series.dtype.categories.dtype.kind in "iuf":
                 self._notes.remark(f"{name} is a categorical of numbers. It becomes dummies only as C({name}).")
             if series.dtype.name == "category":
@@ -106,10 +109,7 @@ class FrameLayer:
         """As an Arrow table, in types that files have. What has no such type becomes text."""
         import pyarrow as pa
 
-        columns = [
-            self.frame[self._columns[name]] if name in self._columns else self.frame.index for name in self.field_names
-        ]
-        return pa.table(list(map(_to_arrow, columns)), self.field_names)
+        return pa.table([_to_arrow(self._series(name)) for name in self.field_names], self.field_names)
 
 
 def _to_arrow(series: Any) -> Any:

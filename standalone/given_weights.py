@@ -63,8 +63,9 @@ def _of_object(given: Any, name: str) -> LinkFile:
 
 def _index(layer: Layer) -> list[str] | None:
     """A data frame's index, if it can serve as ids."""
-    unique = isinstance(layer, FrameLayer) and layer.frame.index.is_unique
-    return list(map(label, layer.frame.index)) if isinstance(layer, FrameLayer) and unique else None
+    if isinstance(layer, FrameLayer) and layer.frame.index.is_unique:
+        return list(map(label, layer.frame.index))
+    return None
 
 
 def for_layer(links: LinkFile, layer: Layer) -> LinkFile:
