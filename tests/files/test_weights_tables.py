@@ -53,6 +53,7 @@ TABLES = {
         VALUES,
     ),
     "columns in any order": ([["note", "w", "to", "from"], *(["x", w, j, i] for i, j, w in LINKS)], BY_ID, VALUES),
+    "values under any name": ([["from", "to", "trade"], *LINKS], BY_ID, VALUES),
     "QGIS's distances": ([["InputID", "TargetID", "Distance"], *((i, j, 1 / w) for i, j, w in LINKS)], BY_ID, NEAR),
 }
 
