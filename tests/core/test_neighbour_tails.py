@@ -22,8 +22,10 @@ def test_yes_or_no_values_have_hypergeometric_tails_with_ties_counted(k, sign):
     values = 1.0 * (np.random.default_rng(0).random(20_000) < 0.07)
     values[100 : 100 + k // 2 + 3] = 1
     hits = (ring(20_000, np.ones(k)) @ values).round()
-    exact = stats.hypergeom(19_999, values.sum() - values, k)
-    expected = np.clip(2 * np.minimum(exact.sf(hits - 1), exact.cdf(hits)), 1e-10, 1)
+    # Each case once, as scipy 1.10 takes a millisecond for a tail.
+    (own, count), case = np.unique([values, hits], axis=1, return_inverse=True)
+    exact = stats.hypergeom(19_999, values.sum() - own, k)
+    expected = np.clip(2 * np.minimum(exact.sf(count - 1), exact.cdf(count)), 1e-10, 1)[case.ravel()]
     assert expected.min() < 1e-6
     assert_allclose(local_moran(sign * values, ring(20_000, np.ones(k) / k)).p, expected, rtol=0.12)
 
