@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -10,30 +10,34 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import SpilloverError
-from ..core.notes import Notes, listing
+from ..core.notes import SELECTION, Notes, counted, listing
 from ..core.progress import stage
 from ..core.variables import design
 from ..core.variables.columns import Categories, same_level
-from ..core.variables.formula import Variable, parse
+from ..core.variables.condition import Condition, parse_condition
+from ..core.variables.formula import Variable
 from ..core.variables.names import similar_fields
 from ..core.weights.matrix import LinkCounts, Weights
 from ..core.weights.multiplier import Multiplier
+from ..files.layer import Layer
 from ..files.saved_model import SavedModel
 from . import neighbours, variables
+from .marking import marked
 from .prediction_intervals import Interval, intervals
-from .reading import Source, read
+from .reading import Reading, Source, read
 from .sample import Sample, select
 from .settings import NeighbourSettings
 
 
 @dataclass(frozen=True)
 class Change:
-    """`kind` is add, percent or set. With no condition `where`, it is made everywhere."""
+    """`kind` is add, percent or set. It is made where the condition holds and the `features` mark, of those given."""
 
     field: str
     amount: float
     kind: str
     where: str | None
+    features: Layer | None
 
     def applied(self, old: Array) -> Array:
         if self.kind == "add":
@@ -96,11 +100,11 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
     used = list(dict.fromkeys([*formula.variables, *lag_only.variables]))
     known = source.layer.field_names
     observed = [response] if all(similar_fields(name, known) for name in response.fields) else []
-    where = _condition(change.where, known) if change and change.where else []
+    where = condition(change.where, known) if change and change.where else None
 
     # The layer may spell a field otherwise than the one that the model was fitted on.
     spelling = {name: source.name(name) for variable in used + observed for name in variable.fields}
-    reading = read(source, [*spelling.values(), *(name for variable in where for name in variable.fields)])
+    reading = read(source, [*spelling.values(), *(where.fields if where else ())])
     as_fitted = {name: reading.fields.values[own] for name, own in spelling.items()}
     fields = reading.fields.with_values(as_fitted)
     for variable in used + observed:
@@ -142,9 +146,11 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
 
     predicted, effect = reduced_form(values), None
     counts = neighbours.describe(sample, weights[0]) if weights else None
+    if weights:
+        _check_whole(reading, saved)
     if change:
         name = _changed_field(source.name(change.field), used, spelling)
-        chosen = _chosen(sample, where)
+        chosen = _chosen(sample, where, change.features)
         new = np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name))
         after = _after(sample, used, saved.constants, name, new)
         _check_estimated(saved, [column for column in columns if name in column.fields], source.notes)
@@ -166,13 +172,26 @@ def _by_term(saved: SavedModel, names: list[str], x: Array, weights: list[Weight
     return found
 
 
-def _condition(text: str, fields: list[str]) -> list[Variable]:
+def condition(text: str, fields: Sequence[str]) -> Condition:
     try:
-        return list(filter(None, [parse(f"{text} ~ 1", fields).response]))
+        return parse_condition(text, fields)
     except SpilloverError as error:
         raise SpilloverError(
-            f'CHANGE_WHERE takes a condition such as TOWN == "Salem" & RM > 6, with no quotes round a field. {error}'
+            f"""CHANGE_WHERE takes a condition such as "TOWN" = 'Salem' AND "RM" > 6. {error}"""
         ) from None
+
+
+def _check_whole(reading: Reading, saved: SavedModel) -> None:
+    """A feature that is not in the input is nobody's neighbour."""
+    source = reading.source
+    same_file = source.layer.source and source.layer.source == saved.parameters.get("INPUT")
+    if SELECTION in source.notes.unrepeated or (same_file and reading.count < saved.rows):
+        source.notes.warn(
+            f"Only {counted(reading.count, 'feature')} of the layer went into this run. The others neither pass effects"
+            " on nor receive any, so the predictions and the ripple are not those of the whole map.",
+            "To change some features and see the effect on all, give the whole layer as INPUT, and those features as"
+            " CHANGE_FEATURES.",
+        )
 
 
 def _weights(sample: Sample, settings: NeighbourSettings, divisors: list[float]) -> list[Weights]:
@@ -234,13 +253,18 @@ def _changed_field(own: str, used: list[Variable], spelling: Mapping[str, str]) 
     return name
 
 
-def _chosen(sample: Sample, where: list[Variable]) -> Array:
+def _chosen(sample: Sample, where: Condition | None, features: Layer | None) -> Array:
     """Which of the layer's rows change."""
-    chosen = np.ones(sample.reading.count, bool)
-    for condition in variables.tie_breakers(design.evaluate(variable, sample.reading.fields, {}) for variable in where):
-        chosen &= np.nan_to_num(condition) != 0
+    chosen = marked(sample.reading, features) if features else np.ones(sample.reading.count, bool)
     if not chosen[sample.rows].any():
-        raise SpilloverError("No feature meets CHANGE_WHERE. Check the condition, and the spelling of any text in it.")
+        raise SpilloverError("Every feature that CHANGE_FEATURES marks was left out, as it lacks a value.")
+    if where:
+        chosen &= where.holds(sample.reading.fields)
+    if not chosen[sample.rows].any():
+        raise SpilloverError(
+            f"No feature{' of CHANGE_FEATURES' if features else ''} meets CHANGE_WHERE. Check the condition, and the"
+            " spelling of any text in it."
+        )
     return chosen
 
 

@@ -23,12 +23,15 @@ from ..files.layer import Layer
 from ..files.weights.linkfile import LinkFile
 from .settings import Needs, SampleSettings
 
+RECORD_KEYS = ("fid", "ogc_fid", "objectid", "wkt", "geometry", "geom")  # fields that a format adds
+
 
 @dataclass(frozen=True)
 class Source:
     """What a run starts from: a layer that is not yet read, how to read it, and where to leave word for the user.
 
-    `opened` has the weights that need no reading, by the path or name that the settings know them by.
+    `opened` has the weights that need no reading, by the path or name that the settings know them by. `layers` has
+    all the run's layers, by the names of their parameters.
     """
 
     layer: Layer
@@ -36,6 +39,7 @@ class Source:
     needs: Needs
     notes: Notes
     opened: Mapping[str, LinkFile] = field(default_factory=dict)
+    layers: Mapping[str, Layer] = field(default_factory=dict)
 
     def name(self, given: str) -> str:
         """The layer's own name for a field."""
@@ -59,11 +63,7 @@ class Source:
     @property
     def placing_fields(self) -> list[str]:
         """Those that say which feature a row is, or where, and so are no variables unless they are named."""
-        keys = [
-            name
-            for name in self.layer.field_names
-            if name.lower() in ("fid", "ogc_fid", "objectid", "wkt", "geometry", "geom")
-        ]
+        keys = [name for name in self.layer.field_names if name.lower() in RECORD_KEYS]
         return [*keys, *self.coordinate_fields, *filter(None, [self.id_field()])]
 
     @property

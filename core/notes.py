@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+SELECTION = "the selection"  # among what is `unrepeated`, where only the input's selected features are read
+
 
 @dataclass
 class Notes:

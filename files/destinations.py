@@ -10,17 +10,17 @@ from .locations import Location, same_file
 
 
 def check_destinations(
-    source: Sequence[Location],
+    sources: Mapping[str, Sequence[Location]],
     inputs: Mapping[str, Sequence[str]],
     layers: Mapping[str, Location],
     files: Mapping[str, Location],
 ) -> None:
-    """No output may land on the source layer, another input or another output. Layers may share a GeoPackage.
+    """No output may land on a source layer, another input or another output. Layers may share a GeoPackage.
 
     Each mapping is by the name of a parameter.
     """
-    taken = {"INPUT": [place.path for place in source], **inputs}
-    shareable = {"INPUT", *layers}
+    taken = {**{key: [place.path for place in stored] for key, stored in sources.items()}, **inputs}
+    shareable = {*sources, *layers}
     for key, place in {**layers, **files}.items():
         for other, paths in taken.items():
             shared = {key, other} <= shareable and place.suffix == ".gpkg"

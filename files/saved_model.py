@@ -33,6 +33,7 @@ class SavedModel:
     parameters: dict[str, Any]
     spread: SavedUncertainty | None
     constants: dict[str, list[float]]
+    rows: int  # of the layer that it was fitted on
 
 
 def read_model(path: Path) -> SavedModel:
@@ -119,9 +120,9 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     require(all(isinstance(d, (int, float)) and 1e-100 < d < 1e100 for d in divisors), "divisors")
     require(len(divisors) in (0, max(len(lags), 1)), "divisors")
     values, spread = list(lags.values()), read_uncertainty(saved, list(lags))
-    kind = saved["model"]
+    kind, rows = saved["model"], sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int))
     return SavedModel(
-        kind, coefficients, values, response, terms, lag_only, levels, durbin, divisors, parameters, spread, known
+        kind, coefficients, values, response, terms, lag_only, levels, durbin, divisors, parameters, spread, known, rows
     )
 
 

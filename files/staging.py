@@ -6,14 +6,13 @@ import errno
 import os
 import secrets
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from types import TracebackType
 
 from ..core.errors import SpilloverError
 from . import databases
-from .layer import Layer
 from .locations import SHAPEFILE_PARTS, Location, same_file
 
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
@@ -87,7 +86,9 @@ def check_writable(destination: str) -> None:
 
 
 class Staging:
-    def __init__(self) -> None:
+    def __init__(self, sources: Mapping[str, Sequence[Location]]) -> None:
+        """`sources` are the layers that the run reads, by their parameters."""
+        self._sources = sources
         self._staged: dict[Path, Path] = {}
         self._layers: set[tuple[Path, str]] = set()
 
@@ -105,16 +106,17 @@ class Staging:
                 databases.copy(final, self._staged[final])
         return self._staged[final]
 
-    def layer_name(self, place: Location, key: str, source: Layer) -> str:
+    def layer_name(self, place: Location, key: str) -> str:
         """The file's stem, unless the user chose a name or another output of this run has taken it."""
         final = self._known(place.path)
         name = place.layer or final.stem
         if (final, name.lower()) in self._layers:
             name = f"{name}_{key.lower()}"
-        if any(same_file(own.path, place.path) and str(own.layer).lower() == name.lower() for own in source.stored):
-            raise SpilloverError(
-                f"{key} is the same as INPUT ({final.name}) and would overwrite it. Choose another name."
-            )
+        for source, stored in self._sources.items():
+            if any(same_file(own.path, place.path) and str(own.layer).lower() == name.lower() for own in stored):
+                raise SpilloverError(
+                    f"{key} is the same as {source} ({final.name}) and would overwrite it. Choose another name."
+                )
         self._layers.add((final, name.lower()))
         return name
 

@@ -100,12 +100,14 @@ class Algorithm(QgsProcessingAlgorithm):
         if missing:
             raise QgsProcessingException(missing)
         from ..files.layer import Request
-        from .opening import prepare
+        from .opening import prepare, prepare_other
 
         try:
             self._tool, self._notes = self._configured(parameters, context), Notes()
             request = Request(self._notes, self._tool.sample.encoding, self._tool.mentioned)
-            self._open: Any = prepare(self, parameters.get("INPUT"), context, request)
+            self._openers = {"input": prepare(self, parameters.get("INPUT"), context, request)}
+            for p in self._tool.other_layers():
+                self._openers[p.name] = prepare_other(self, p.key, parameters[p.key], context, self._notes)
             return True
         except SpilloverError as error:
             failure = str(error)
@@ -134,9 +136,9 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             tool, notes = self._tool, self._notes
             with watched(report, cancelled):
-                layer = self._open()
-                writer = SinkWriter(self, tool, layer, parameters, context, notes)
-                run = execute(tool, layer, notes, writer)
+                layers = {name: opener() for name, opener in self._openers.items()}
+                writer = SinkWriter(self, tool, layers["input"], parameters, context, notes)
+                run = execute(tool, layers, notes, writer)
                 results = run.results()
         except SpilloverError as error:
             failure = str(error)
@@ -151,11 +153,11 @@ class Algorithm(QgsProcessingAlgorithm):
                 style_on_load(
                     context, uri, table, role, self.parameterDefinition(key).description(), run.outcome.subject
                 )
-            layers = {key: written.uri for key, written in writer.written.items()}
+            uris = {key: written.uri for key, written in writer.written.items()}
             headlines = {name: headline.value(results) for name, headline in tool.headlines.items()}
-            return {**layers, **tool.destinations("file_out"), **headlines}
+            return {**uris, **tool.destinations("file_out"), **headlines}
         finally:
-            self._open = None
+            self._openers = {}
         # Raised out here so that QGIS shows the message alone, with no chain of causes.
         raise QgsProcessingException(failure)
 

@@ -1,4 +1,4 @@
-"""From the value of INPUT to a layer: one of QGIS's, or a file that Spillover opens itself."""
+"""From a parameter's value to a layer: one of QGIS's, or a file that Spillover opens itself."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProperty, QgsVectorDataProvider, QgsVectorLayer
 
 from ..core.errors import SpilloverError
-from ..core.notes import Notes, clipped, listing
+from ..core.notes import SELECTION, Notes, clipped, listing
 from ..files import archives, geojson, shapefile, text
 from ..files.layer import Layer, MemoryLayer, Request
 from ..files.locations import WORKBOOK_EXTENSIONS, Location
@@ -47,6 +47,14 @@ def prepare(algorithm: Any, value: Any, context: Any, request: Request) -> Calla
     return lambda: layer
 
 
+def prepare_other(algorithm: Any, key: str, value: Any, context: Any, notes: Notes) -> Callable[[], Layer]:
+    """The same for a layer beside the input. Its selection is what the user means, and needs no remark."""
+    own = Notes()
+    opener = prepare(algorithm, value, context, Request(own))
+    notes.unrepeated.extend(f"{what} ({key})" for what in own.unrepeated)
+    return opener
+
+
 def _source(algorithm: Any, value: Any, context: Any, request: Request) -> SourceLayer:
     chosen = value if isinstance(value, QgsProcessingFeatureSourceDefinition) else None
     layer = algorithm.parameterAsVectorLayer({"INPUT": chosen.source if chosen else value}, "INPUT", context)
@@ -79,7 +87,7 @@ def _source(algorithm: Any, value: Any, context: Any, request: Request) -> Sourc
 def _unrepeated(layer: Any, chosen: Any) -> Iterator[str]:
     """What shaped the input, but is not in its file."""
     if chosen and chosen.selectedFeaturesOnly:
-        yield "the selection"
+        yield SELECTION
     if chosen and chosen.featureLimit >= 0:
         yield f"the feature limit of {chosen.featureLimit:,}"
     for condition in (getattr(chosen, "filterExpression", ""), layer.subsetString() if layer else ""):

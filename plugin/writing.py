@@ -108,7 +108,7 @@ class SinkWriter:
     def _copy(self, layer: SourceLayer, key: str, new: tables.Table, staging: Staging) -> None:
         from .geopackage import copy_with_fields
 
-        name = staging.layer_name(self.places[key], key, layer)
+        name = staging.layer_name(self.places[key], key)
         copy_with_fields(layer.stored[0], staging.path(self.places[key].path), name, layer.feature_ids, new)
         self._stored(key, name, new, len(layer.feature_ids), True, staging)
 
@@ -143,7 +143,7 @@ class SinkWriter:
         if kind != QgsWkbTypes.Type.NoGeometry:
             self._limitations(key).check_shapes(QgsWkbTypes.isCurvedType(kind), QgsWkbTypes.hasM(kind), crs.authid())
         if place:
-            name = staging.layer_name(place, key, self.layer)
+            name = staging.layer_name(place, key)
             sink = self._file_sink(staging.path(place.path), name, fields, kind, crs)
         else:
             sink, uri = self.algorithm.parameterAsSink(self.parameters, key, self.context, fields, kind, crs)

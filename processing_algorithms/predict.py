@@ -58,7 +58,7 @@ class Predict(Tool):
     title = "Predict and map ripple effects"
     section = "Models"
     tags = ("scenario", "what if", "spillover", "multiplier")
-    up_front = ("model", "change_field", "change", "change_where")
+    up_front = ("model", "change_field", "change", "change_features", "change_where")
     headlines = {
         "N": Headline("Features predicted", "n"),
         "EFFECT_TOTAL": Headline("Sum of the effect over all features", "change/total"),
@@ -69,7 +69,7 @@ class Predict(Tool):
     model: str = parameter(
         "file",
         "Results file of a model",
-        "The RESULTS file that a model wrote.",
+        "The results file that a model wrote.",
         required=True,
         file_types="JSON files (*.json)",
     )
@@ -77,13 +77,21 @@ class Predict(Tool):
     change: float | None = parameter(
         "number",
         "Changes by",
-        "The size of the change, in the field's own units unless CHANGE_AS says otherwise.",
+        "The size of the change, in the field's own units unless it is a percentage.",
+        applies=[_WHAT_IF],
+    )
+    change_features: Any = parameter(
+        "layer",
+        "At the features of",
+        "A layer, or its selection, that marks the features to change: some of the input's own, polygons round them, or"
+        " points on them.",
         applies=[_WHAT_IF],
     )
     change_where: str | None = parameter(
         "text",
         "At features where",
-        'A condition such as TOWN == "Cambridge" or RM > 6 & AGE < 50, or a field of 1 and 0. If empty, everywhere.',
+        """A condition as in QGIS ("TOWN" = 'Cambridge' AND "RM" > 6) or as in R (TOWN == "Cambridge" & RM > 6), or a"""
+        " field of 1 and 0. With neither this nor features, the change is made everywhere.",
         applies=[_WHAT_IF],
     )
     change_as: str = parameter(
@@ -124,7 +132,8 @@ class Predict(Tool):
         if self.neighbours.files:
             saved = replace(saved, divisors=[])  # they belong to the model's own weights
         if self.change_field and self.change is not None:
-            change = Change(self.change_field, self.change, self.change_as, self.change_where)
+            marks = source.layers.get("change_features")
+            change = Change(self.change_field, self.change, self.change_as, self.change_where, marks)
         return self._outcome(saved, predict(source, saved, settings, change))
 
     def _as_fitted(self, saved: SavedModel, source: Source) -> _Fitted:
@@ -193,10 +202,12 @@ def _of_change(field: str, totals: Totals, saved: SavedModel) -> list[str]:
     if totals.total_low is not None and totals.total_high is not None:
         interval = f" (95% interval: {range_words(totals.total_low, totals.total_high)})"
     others = "" if totals.mean_elsewhere is None else f" and {number(totals.mean_elsewhere)} at the others"
+    split = f": {number(totals.at_changed)} at those features and {number(totals.elsewhere)} at the others."
+    if totals.mean_elsewhere is None:
+        split = ". The input has no other features."
     said = [
         f"Changing {field} at {counted(totals.features, 'feature')} moves the predictions by"
-        f" {number(totals.total)} in all{interval}: {number(totals.at_changed)} at those features and"
-        f" {number(totals.elsewhere)} at the others.",
+        f" {number(totals.total)} in all{interval}{split}",
         f"The mean effect per feature is {number(totals.mean)}: {number(totals.mean_at_changed)} where {field}"
         f" changes{others}.",
     ]

@@ -44,13 +44,17 @@ class Run:
     """What is worked out on demand, perhaps after the run, comes out as it would have during it."""
 
     tool: Tool
-    layer: Layer
+    layers: Mapping[str, Layer]
     outcome: Outcome
+
+    @property
+    def _sources(self) -> dict[str, str]:
+        return {name: layer.source for name, layer in self.layers.items()}
 
     def _parameters(self) -> dict[str, Any]:
         keys = {p.key for p in self.tool.parameters()}
         settled = {key: value for key, value in self.outcome.sample.notes.settled.items() if key in keys}
-        return recorded(self.tool, self.layer.source) | settled
+        return recorded(self.tool, self._sources) | settled
 
     @blas.on_one_thread()
     def results(self) -> dict[str, Any]:
@@ -68,19 +72,24 @@ class Run:
     def report(self) -> str:
         from ..reporting.report import render
 
-        return render(self.tool.title, self.outcome, self._parameters(), commands(self.tool, self.layer.source))
+        return render(self.tool.title, self.outcome, self._parameters(), commands(self.tool, self._sources))
 
 
 @blas.on_one_thread()
 def execute(
-    tool: Tool, layer: Layer, notes: Notes, writer: Writer, opened: Mapping[str, LinkFile] | None = None
+    tool: Tool, layers: Mapping[str, Layer], notes: Notes, writer: Writer, opened: Mapping[str, LinkFile] | None = None
 ) -> Run:
-    """Either every output is written, or no file is touched. `opened` has the weights that are no files."""
+    """Either every output is written, or no file is touched.
+
+    `layers` are by the names of their parameters, and `opened` has the weights that are no files.
+    """
     wanted = [p for p in tool.parameters() if p.kind in OUTPUTS and tool.values[p.name]]
-    _check_destinations(tool, layer, writer)
+    stored = {name.upper(): layer.stored for name, layer in layers.items()}
+    _check_destinations(tool, stored, writer)
     try:
-        run = Run(tool, layer, _outcome(tool, Source(layer, tool.sample, tool.needs, notes, opened or {})))
-        with Staging() as staging:
+        source = Source(layers["input"], tool.sample, tool.needs, notes, opened or {}, layers)
+        run = Run(tool, layers, _outcome(tool, source))
+        with Staging(stored) as staging:
             for p in wanted:
                 share = 0.7 if p.name == "output" else 0.3
                 stage(f"Writing the {p.label.lower()}", 0.9 if p is wanted[-1] else share)
@@ -118,7 +127,7 @@ def _write_file(run: Run, p: Parameter, path: Path) -> None:
         run.outcome.files[p.name](path)
 
 
-def _check_destinations(tool: Tool, layer: Layer, writer: Writer) -> None:
+def _check_destinations(tool: Tool, stored: Mapping[str, list[Location]], writer: Writer) -> None:
     inputs = {}
     for p in tool.parameters():
         if p.kind == "files":
@@ -126,6 +135,6 @@ def _check_destinations(tool: Tool, layer: Layer, writer: Writer) -> None:
         elif p.kind == "file" and tool.values[p.name]:
             inputs[p.key] = [tool.values[p.name]]
     files = {key: Location(path) for key, path in tool.destinations("file_out").items()}
-    check_destinations(layer.stored, inputs, writer.places, files)
+    check_destinations(stored, inputs, writer.places, files)
     for place in (*writer.places.values(), *files.values()):
         check_writable(place.path)

@@ -136,9 +136,14 @@ def run_tool(name: str, values: Mapping[str, Any]) -> Result:
     opened = {key: given_weights.for_layer(links, layer) for key, links in objects.items()}
     if not layer.source and tool.input is not None:
         notes.unrepeated.append("the input (a data frame)")
+    layers = {"input": layer}
+    for p in tool.other_layers():
+        layers[p.name] = open_layer(tool.values[p.name], Request(notes))
+        if not layers[p.name].source:
+            notes.unrepeated.append(f"{p.key} (a data frame)")
     if opened:
         notes.unrepeated.append("the weights (given in Python)")
-    return Result(execute(tool, layer, notes, FileWriter(places, layer, notes), opened))
+    return Result(execute(tool, layers, notes, FileWriter(places, layer, notes), opened))
 
 
 def _without_objects(
@@ -164,7 +169,9 @@ def _without_objects(
 
 def _described(p: Parameter) -> str:
     choices = f" One of {', '.join(map(repr, p.choices))}." if p.choices else ""
-    text = "A GeoDataFrame, a DataFrame, or the path of a layer or table." if p.kind == "layer" else p.help + choices
+    text = p.help + choices
+    if p.kind == "layer":
+        text += " A GeoDataFrame, a DataFrame, or the path of a layer or table."
     if p.takes_links:
         text += " Or a libpysal W or Graph, a square matrix, or the result of weights or distances."
     return f"{p.name}\n{textwrap.fill(text, 88, initial_indent='    ', subsequent_indent='    ')}"
@@ -176,7 +183,7 @@ def function(name: str) -> Callable[..., Result]:
     arguments = [
         inspect.Parameter(
             p.name,
-            inspect.Parameter.POSITIONAL_OR_KEYWORD if p.kind == "layer" else inspect.Parameter.KEYWORD_ONLY,
+            inspect.Parameter.POSITIONAL_OR_KEYWORD if p.name == "input" else inspect.Parameter.KEYWORD_ONLY,
             default=inspect.Parameter.empty if p.required else p.default,
             annotation=_TYPES.get(p.kind, os.PathLike),
         )

@@ -40,7 +40,7 @@ def _add(parser: Any, p: Parameter) -> None:
         text += f" One of: {', '.join(p.choices)}."
     if p.default not in (None, (), "") and p.kind != "flag":
         text += f" Default: {' '.join(p.default) if p.kind in LISTS else p.default}."
-    if p.kind == "layer":
+    if p.name == "input":
         parser.add_argument(
             "input",
             nargs=None if p.required else "?",

@@ -29,7 +29,7 @@ def _of_run(run: Run, name: str) -> LinkFile:
         )
     links = run.outcome.links()
     assert links.values is not None
-    ids = links.ids if links.id_field else _index(run.layer)
+    ids = links.ids if links.id_field else _index(run.layers["input"])
     found = of_matrix(name, ids, len(links.ids), links.origin, links.target, links.values)
     holds = links.holds if links.holds in ("weights", "distances") else None
     return replace(found, id_field=links.id_field, holds=holds, ids_are="ids" if links.id_field else found.ids_are)

@@ -1,4 +1,4 @@
-"""From what the user gave as INPUT to a layer, by whichever reader suits it."""
+"""From what the user gave for a layer to a layer, by whichever reader suits it."""
 
 from __future__ import annotations
 

@@ -123,7 +123,7 @@ class FileWriter:
                 options["layer_options"]["GEOMETRY_NAME"] = name
         if place.written("geometry_name" in options) != place.path:
             self.notes.remark(f"With no shapes, {Path(place.path).name} is only its table, the .dbf file.")
-        options |= {"layer": staging.layer_name(place, key, self.layer), "driver": _DRIVERS[place.suffix]}
+        options |= {"layer": staging.layer_name(place, key), "driver": _DRIVERS[place.suffix]}
         staged, names = staging.path(place.path), table.column_names
         if place.suffix == ".csv":
             table = table.rename_columns(delimited.stand_in_names(len(names)))

@@ -107,6 +107,15 @@ def centroids(shapes: Array) -> Array:
     return _mapped(many, lambda shape: shape.centroid.coords[0][:2], float, shapes).reshape(-1, 2)
 
 
+def inner_points(shapes: Array) -> Array:
+    """A point of each shape. Its centroid may lie outside it."""
+    return _mapped(lambda part: shapely.point_on_surface(part), lambda s: s.representative_point(), object, shapes)
+
+
+def points(xy: Array) -> Array:
+    return shapely.points(xy) if VECTORISED else _objects(map(shapely.geometry.Point, xy.tolist()))
+
+
 def moved(shapes: Array, move: Callable[[Array], Array]) -> Array:
     """The shapes with `move` applied to their vertices, given as rows of x and y."""
     if VECTORISED:
@@ -178,6 +187,11 @@ def overlapping_boxes(shapes: Array, margin: Array) -> tuple[Array, Array]:
 
         i, j = np.hstack(list(in_threads(query, slices(len(shapes), _CHUNK))))
         return i, j
+    return _box_hits(boxes, shapes)
+
+
+def _box_hits(boxes: Array, shapes: Array) -> tuple[Array, Array]:
+    """In shapely 1.8, the pairs of a box and a shape whose own box meets it."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # shapely 1.8 announces the interface of 2.0
         tree = STRtree(list(shapes))
@@ -187,6 +201,16 @@ def overlapping_boxes(shapes: Array, margin: Array) -> tuple[Array, Array]:
         for box in boxes[part]
     ]
     return np.repeat(np.arange(len(hits)), [len(h) for h in hits]), np.array([j for h in hits for j in h], int)
+
+
+def meeting(a: Array, b: Array) -> tuple[Array, Array]:
+    """The pairs of a shape of `a` and one of `b` that intersect."""
+    if VECTORISED:
+        i, j = STRtree(b).query(a, "intersects")
+        return i, j
+    i, j = _box_hits(bounds(a), b)
+    meet = intersects(a[i], b[j])
+    return i[meet], j[meet]
 
 
 def intersects(a: Array, b: Array) -> Array:

@@ -86,6 +86,16 @@ class Reference:
 
         return (_on_own_thread(unproject) if self.wkt and not self.degrees else xy) * self.degrees_per_unit
 
+    def moved_to(self, other: Reference, xy: Array) -> Array:
+        """The points in another CRS. Where either is not known, they are taken to be the same."""
+
+        def transform() -> Array:
+            from pyproj import Transformer
+
+            return np.column_stack(Transformer.from_crs(self.wkt, other.wkt, always_xy=True).transform(*xy.T))
+
+        return _on_own_thread(transform) if self.wkt and other.wkt and self.wkt != other.wkt else xy
+
     def distortion(self, xy: Array) -> float:
         """The most by which a projection's scale differs from 1, in any direction, at the edges and middle of the data.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from ...files.locations import is_in_memory
@@ -11,11 +12,11 @@ from .parameters import LISTS, OUTPUTS
 from .tool import Tool
 
 
-def recorded(tool: Tool, layer: str) -> dict[str, Any]:
-    """Every input parameter that has a value, with paths made absolute. `layer` is what to type for INPUT."""
+def recorded(tool: Tool, layers: Mapping[str, str]) -> dict[str, Any]:
+    """Every input parameter that has a value, with paths made absolute. `layers` has what to type for each layer."""
     found: dict[str, Any] = {}
     for p in tool.parameters():
-        value = layer if p.kind == "layer" else tool.values[p.name]
+        value = layers.get(p.name) if p.kind == "layer" else tool.values[p.name]
         if p.kind in ("file", "files") and value:
             value = _absolute(value) if p.kind == "file" else tuple(map(_absolute, value))
         if p.kind not in OUTPUTS and value not in (None, (), ""):
@@ -27,16 +28,16 @@ def _absolute(path: str) -> str:
     return path if is_in_memory(path) else os.path.abspath(path)
 
 
-def commands(tool: Tool, layer: str) -> list[tuple[str, str]]:
+def commands(tool: Tool, layers: Mapping[str, str]) -> list[tuple[str, str]]:
     """For each headless front end, in each of this system's shells: the shell's name, and the command."""
-    values = recorded(tool, layer)
+    values = recorded(tool, layers)
     own, qgis = ["spillover", tool.name], [shells.qgis_process(), "run", f"spillover:{tool.name}"]
     for p in tool.parameters():
         if p.key not in values or not tool.given(p):
             continue
-        if p.kind == "layer":
-            own.append(layer)
-            qgis.append(f"--{p.key}={layer}")
+        if p.name == "input":
+            own.append(values[p.key])
+            qgis.append(f"--{p.key}={values[p.key]}")
         elif p.kind == "flag":
             own.append(p.option)
             qgis.append(f"--{p.key}=true")

@@ -77,7 +77,7 @@ class Parameter:
     def clean(self, value: Any) -> Any:
         """The value in its proper type, or the default if there is none."""
         if self.kind == "layer":
-            return value
+            return None if isinstance(value, str) and not value else value
         if self.kind in LISTS and value is not None:
             several = isinstance(value, Iterable) and not isinstance(value, (str, Mapping))
             entries = [item for item in (value if several else [value]) if item is not None and item != ""]

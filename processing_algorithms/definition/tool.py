@@ -147,12 +147,17 @@ class Tool:
         found = []
         for p in self.parameters():
             value = self.values[p.name]
-            if value and p.name == "formula":
+            if p.name == "formula" and value:
                 found += [quoted or word for quoted, word in re.findall(r"`([^`]*)`|([^\W\d][\w.]*)", value)]
-            elif value and p.kind in ("field", "fields"):
+            elif p.kind in ("field", "fields") and value:
                 for entry in [value] if p.kind == "field" else value:
                     found += [entry, *re.split("[;,]", entry)]
         return found
+
+    def other_layers(self) -> list[Parameter]:
+        """The layers that are given beside the input."""
+        layers = [p for p in self.parameters() if p.kind == "layer" and p.name != "input"]
+        return [p for p in layers if self.values[p.name] is not None]
 
     def destinations(self, *kinds: str) -> dict[str, str]:
         """Where the outputs of these kinds go, by key. Those that are not wanted are left out."""
