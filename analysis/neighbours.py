@@ -63,8 +63,8 @@ def _contiguous(sample: Sample, settings: NeighbourSettings, rule: str) -> Spars
     geometry, rook = sample.geometry, rule == "rook"
     if geometry is None or geometry.shapes is None or geometry.dimension < (2 if rook else 1):
         raise SpilloverError(
-            f"{rule.capitalize()} neighbours need polygons, which this layer lacks. Use knn, band or delaunay"
-            " neighbours."
+            f"{rule.capitalize()} neighbours need polygons, which this layer lacks. Use NEIGHBOURS=knn, band or"
+            " delaunay."
         )
     shapes = geometry.shapes[sample.rows]
     links = contiguity(shapes, rook, sample.reading.reference.degrees)
@@ -127,8 +127,9 @@ def _use_of_values(sample: Sample, settings: NeighbourSettings, links: FileLinks
         return values
     if links.holds is None:
         raise SpilloverError(
-            f"The values in {name} could be weights or distances: {links.evidence}. Set WEIGHT_VALUES to weights to "
-            "use them as they are, to inverse if they are distances, or to binary to count the links equally."
+            f"The values in {name} could be weights or distances: {links.evidence}. Use WEIGHT_VALUES=weights to "
+            "take them as they are, WEIGHT_VALUES=inverse if they are distances, or WEIGHT_VALUES=binary to count the "
+            "links equally."
         )
     use = "They were used as they are" if links.holds == "weights" else "Its links count equally"
     sample.notes.remark(f"{name} holds {links.holds} ({links.evidence}). {use}; WEIGHT_VALUES changes that.")
@@ -211,7 +212,7 @@ def lag_and_error_weights(sample: Sample, settings: NeighbourSettings) -> tuple[
 def require_links(weights: Weights) -> Weights:
     if not weights.matrix.nnz:
         raise SpilloverError(
-            "No feature has a neighbour. Use knn neighbours, a wider DISTANCE, or a TOLERANCE for polygons with gaps."
+            "No feature has a neighbour. Use NEIGHBOURS=knn, a wider DISTANCE, or a TOLERANCE for polygons with gaps."
         )
     return weights
 
@@ -224,8 +225,7 @@ def describe(sample: Sample, weights: Weights, name: str = "") -> LinkCounts:
         sample.notes.warn(
             f"{counted(len(islands), 'island')}{under}, with no neighbours and so a spatial lag of 0:"
             f" {sample.describe(islands)}.",
-            "That can distort a spatial coefficient. To give them neighbours, tick 'Join islands' (JOIN_ISLANDS), or"
-            " use the K nearest as neighbours.",
+            "That can distort a spatial coefficient. To give them neighbours, set JOIN_ISLANDS, or use NEIGHBOURS=knn.",
         )
     if summary.components > len(islands) + 1:
         sample.notes.remark(

@@ -25,8 +25,8 @@ _VERDICTS = {
     "depends": "Significant at some bandwidths only",
     "never": "Significant at none",
 }
-_SEMIVARIOGRAM = when(includes("rules", "semivariogram"), otherwise="the semivariogram is not among the RULES.")
-_PLUGIN = when(includes("rules", "plugin"), otherwise="plugin is not among the RULES.")
+_SEMIVARIOGRAM = when(includes("rules", "semivariogram"), otherwise="it needs RULES=semivariogram.")
+_PLUGIN = when(includes("rules", "plugin"), otherwise="it needs RULES=plugin.")
 
 
 @dataclass(frozen=True)

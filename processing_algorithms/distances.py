@@ -30,7 +30,7 @@ _OUTPUT = Parameter(
 class Distances(Tool):
     """Saves the distance from each feature to each of its neighbours as a GWT file.
 
-    Models take such a file as HAC_FILE or HAC_MORE_FILES. Distances may be on the map, or in any
+    Models take such a file for their HAC standard errors. Distances may be on the map, or in any
     numeric fields (economic distance).
     """
 

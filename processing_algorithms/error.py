@@ -37,8 +37,8 @@ class Error(Tool):
     method: str = parameter(
         "choice",
         "Method",
-        "The default is valid when the errors' variance differs between features. Only the kp methods take standard"
-        " errors other than their own or calibrated ones.",
+        "The default is valid when the errors' variance differs between features. Only the methods of 1999 take"
+        " standard errors other than their own or calibrated ones.",
         choices={**GM_METHODS, "ml": "Maximum likelihood"},
     )
     variables: VariableSettings = group(

@@ -36,8 +36,8 @@ class Sarar(Tool):
     method: str = parameter(
         "choice",
         "Method",
-        "The default is valid when the errors' variance differs between features. Only the kp methods take standard"
-        " errors other than their own or calibrated ones.",
+        "The default is valid when the errors' variance differs between features. Only the methods of 1999 take"
+        " standard errors other than their own or calibrated ones.",
         choices=GM_METHODS,
     )
     variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED, INSTRUMENT_ORDER)

@@ -20,7 +20,7 @@ def site_edges(space: Space, influence: bool) -> tuple[Array, Array, Array]:
     if space.metric.power != 2 or space.points.shape[1] > 3:
         raise SpilloverError(
             "Delaunay and sphere-of-influence neighbours need straight-line or great-circle distances "
-            "in at most three dimensions. Use knn or band neighbours instead."
+            "in at most three dimensions. Use NEIGHBOURS=knn or band."
         )
     order = coordinate_order(space.points)
     ranked = space.points[order]
@@ -74,7 +74,7 @@ def _edges(points: Array) -> tuple[Array, Array, Array]:
         else:
             cells = Delaunay(centred / np.abs(centred).max())
     except QhullError:
-        raise SpilloverError("These points cannot be triangulated. Use knn or band neighbours instead.") from None
+        raise SpilloverError("These points cannot be triangulated. Use NEIGHBOURS=knn or band.") from None
     twins[cells.coplanar[:, 0]] = cells.coplanar[:, 2]
     corners = np.sort(cells.simplices.astype(np.int64), axis=1).T
     keys = np.sort(np.concatenate([a * n + b for a, b in combinations(corners, 2)]))

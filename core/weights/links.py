@@ -12,7 +12,7 @@ from ..progress import checkpoint, steps
 from ..space.index import Space
 from ..space.triangulation import site_edges
 
-_NARROW_THE_BAND = "Use a smaller DISTANCE (check UNITS), or knn neighbours."
+_NARROW_THE_BAND = "Use a smaller DISTANCE (check UNITS), or NEIGHBOURS=knn."
 
 
 def check_link_count(count: float, advice: str) -> None:
@@ -65,7 +65,7 @@ def distance_quantile(space: Space, share: float) -> float:
     A histogram finds the bins that hold the two order statistics; a second pass keeps only those.
     """
     pairs = space.n * (space.n - 1) // 2
-    check_link_count(2 * pairs * share, "Use a DISTANCE, or knn neighbours, in place of QUARTILE.")
+    check_link_count(2 * pairs * share, "Use a DISTANCE, or NEIGHBOURS=knn, in place of QUARTILE.")
     bins = 2**14
     scale = bins / (min(space.extent, 1e6 if space.metric.power is None else np.inf) or 1.0)
 
@@ -95,7 +95,7 @@ def triangulated(space: Space, influence: bool) -> Sparse:
     site, i, j = site_edges(space, influence)
     own = np.arange(site.max() + 1)
     return _between_groups(
-        site, np.r_[i, j, own], np.r_[j, i, own], "Merge the coincident points, or use knn neighbours."
+        site, np.r_[i, j, own], np.r_[j, i, own], "Merge the coincident points, or use NEIGHBOURS=knn."
     )
 
 

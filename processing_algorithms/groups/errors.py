@@ -97,7 +97,7 @@ HAC_MORE_FILES = Parameter(
     file_types=_DISTANCE_FILES,
 )
 _HAC = only_if(
-    when(is_("se", "hac"), otherwise="the standard errors are '{se}'. Set SE to hac, or clear the HAC settings."),
+    when(is_("se", "hac"), otherwise="SE is {se}. Set SE to hac, or clear the HAC settings."),
     HAC_KERNEL,
     *only_if(_NO_FILE, HAC_K),
     HAC_DISTANCE,
@@ -131,7 +131,7 @@ CLUSTER = Parameter(
     "field",
     "Cluster field",
     "For clustered errors: errors may be correlated within each value of this field.",
-    applies=[when(is_("se", "cluster"), otherwise="the standard errors are '{se}'. Set SE to cluster.")],
+    applies=[when(is_("se", "cluster"), otherwise="SE is {se}. Set SE to cluster.")],
 )
 
 HAC_BANDWIDTH = (HAC_KERNEL, HAC_K, HAC_DISTANCE, HAC_RULE, HAC_EXPONENT)

@@ -30,7 +30,7 @@ _RULES = {
 
 def _rule_is(*rules: str, or_else: tuple[Clause, ...] = ()) -> Condition:
     return when(
-        is_("neighbours", *rules), *or_else, otherwise="the neighbours are '{neighbours}', which takes no such setting."
+        is_("neighbours", *rules), *or_else, otherwise="NEIGHBOURS is {neighbours}, which takes no such setting."
     )
 
 
@@ -106,7 +106,7 @@ GROUP = Parameter(
 WEIGHTS = Parameter(
     "weights",
     "file",
-    "Or a weights file",
+    "Weights file",
     "A GAL, GWT, KWT or SWM file, or a matrix or list of links in CSV, in place of finding neighbours.",
     file_types=WEIGHTS_FILES,
 )

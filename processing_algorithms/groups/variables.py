@@ -18,7 +18,7 @@ EXPLANATORY = Parameter(
 FORMULA = Parameter(
     "formula",
     "text",
-    "Or a formula",
+    "Formula",
     "In place of the dependent and explanatory fields, in R's notation: log(y) ~ a + I(b^2) + a:b + C(zone). Put"
     " backticks round odd names.",
 )

@@ -136,7 +136,7 @@ def test_what_each_choice_of_errors_means(tool, more, kind, lag_is_tested, run):
 @pytest.mark.parametrize(
     "tool, more, message",
     [
-        ("ols", {"HAC_K": 9}, "HAC_K cannot be used here: the standard errors are 'calibrated'"),
+        ("ols", {"HAC_K": 9}, "HAC_K cannot be used here: SE is calibrated"),
         ("lag", {"HAC_KERNEL": "bisquare"}, "HAC_KERNEL cannot be used"),
         ("lag", {"METHOD": "ml"}, "METHOD=ml brings its own"),
         ("error", {"METHOD": "ml"}, "METHOD=ml brings its own"),

@@ -57,7 +57,7 @@ def test_a_form_can_tell_which_parameters_are_still_open(given, open_to):
 MODEL = {"INPUT": BOSTON, "FORMULA": FORMULA}
 IV = {"ENDOGENOUS": ["RM"], "INSTRUMENTS": ["AGE", "DIS"]}
 FIELD = {"INPUT": TRACTS, "FIELD": "CMEDV"}
-BY_RULE = "the neighbours are '{}', which takes no such setting"
+BY_RULE = "NEIGHBOURS is {}, which takes no such setting"
 
 
 @pytest.mark.parametrize(
@@ -77,9 +77,9 @@ BY_RULE = "the neighbours are '{}', which takes no such setting"
         ("inspect", {"WEIGHTS": SOI}, {"CRS": "EPSG:4326"}, "there is no INPUT layer"),
         ("ols", MODEL, {"DEPENDENT": "RM", "EXPLANATORY": ["AGE"]}, "FORMULA already names"),
         ("ols", MODEL, {"INSTRUMENTS": ["AGE"]}, "no regressor is ENDOGENOUS"),
-        ("ols", MODEL | {"SE": "hc1"}, {"HAC_K": 9}, "the standard errors are 'hc1'. Set SE to hac"),
-        ("ols", MODEL | {"CLUSTER": "TOWN"}, {"HAC_K": 9}, "the standard errors are 'cluster'. Set SE to hac"),
-        ("ols", MODEL | {"SE": "hac"}, {"CLUSTER": "TOWN"}, "the standard errors are 'hac'. Set SE to cluster"),
+        ("ols", MODEL | {"SE": "hc1"}, {"HAC_K": 9}, "SE is hc1. Set SE to hac"),
+        ("ols", MODEL | {"CLUSTER": "TOWN"}, {"HAC_K": 9}, "SE is cluster. Set SE to hac"),
+        ("ols", MODEL | {"SE": "hac"}, {"CLUSTER": "TOWN"}, "SE is hac. Set SE to cluster"),
         ("ols", MODEL | {"HAC_K": 9}, {"HAC_DISTANCE": 900, "HAC_RULE": "cv"}, "HAC_K already sets"),
         ("ols", MODEL | {"HAC_DISTANCE": 900}, {"HAC_RULE": "cv"}, "HAC_DISTANCE already sets"),
         ("ols", MODEL, {"HAC_EXPONENT": 0.5}, "it needs HAC_RULE=plugin"),
@@ -90,8 +90,8 @@ BY_RULE = "the neighbours are '{}', which takes no such setting"
         ("error", MODEL, {"HAC_K": 9}, "METHOD=het brings its own .* use METHOD=kp"),
         ("sarar", MODEL | {"METHOD": "hom"}, {"CLUSTER": "TOWN"}, "METHOD=hom brings its own .* use METHOD=kp"),
         ("multilag", MODEL | {"WEIGHTS": [SOI], "METHOD": "ols"}, IV, "least squares uses no instruments"),
-        ("bandwidth", MODEL | {"RULES": ["plugin"]}, {"MAX_DISTANCE": 9, "BINS": 9}, "the semivariogram is not among"),
-        ("bandwidth", MODEL | {"RULES": ["auto"]}, {"HAC_EXPONENT": 0.5}, "plugin is not among"),
+        ("bandwidth", MODEL | {"RULES": ["plugin"]}, {"MAX_DISTANCE": 9, "BINS": 9}, "it needs RULES=semivariogram"),
+        ("bandwidth", MODEL | {"RULES": ["auto"]}, {"HAC_EXPONENT": 0.5}, "it needs RULES=plugin"),
     ],
 )
 def test_a_parameter_that_would_be_ignored_is_refused_by_name(tool, sound, idle, reason, run):

@@ -26,7 +26,7 @@ def test_every_model_runs_and_explains_itself(tool, run, tmp_path):
     assert 0 < slope["low"] < slope["estimate"] < slope["high"]
     assert all(table["n_nbrs"][source["name_long"] == name] == 0 for name in ("Fiji", "Japan", "Australia"))
     warnings, page = "\n".join(got["warnings"]), html.unescape(given["REPORT"].read_text(encoding="utf-8"))
-    for words in ("gdpPercap is missing", "Western Sahara", "Fill in the values", "islands", "Fiji", "Join islands"):
+    for words in ("gdpPercap is missing", "Western Sahara", "Fill in the values", "islands", "Fiji", "JOIN_ISLANDS"):
         assert words in warnings
     assert all(warning in page for warning in got["warnings"])
 
