@@ -55,7 +55,7 @@ class BuildWeights(Tool):
         NeighbourSettings, *RULE, *MORE_LINKS, WEIGHT_VALUES, POWER, _KERNEL, NORMALISE
     )
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
-    outputs: Outputs = group(Outputs, _OUTPUT, LINKS, *REPORTS)
+    outputs: Outputs = group(Outputs, _OUTPUT, replace(LINKS, made_by_default=True), *REPORTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import link_files, link_summary, neighbours

@@ -36,6 +36,7 @@ RESULTS = Parameter(
     "Results file",
     "Every number of the run, as JSON. For a model, the predict tool reads it.",
     file_types="JSON files (*.json)",
+    made_by_default=True,
 )
 
 REPORTS = (REPORT, RESULTS)
