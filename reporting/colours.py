@@ -8,8 +8,9 @@ import numpy as np
 
 from ..core.arrays import Array
 
-# ColorBrewer's RdBu and YlGnBu (Brewer, Harrower and Pennsylvania State University), safe for colour-blind readers.
+# ColorBrewer's RdBu, PRGn and YlGnBu (Brewer, Harrower and Pennsylvania State University), safe for the colour-blind.
 DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
+EFFECTS = ("#762a83", "#af8dc3", "#e7d4e8", "#f7f7f7", "#d9f0d3", "#7fbf7b", "#1b7837")
 SEQUENTIAL = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84")
 CLUSTERS = {
     "high-high": "#d7191c",
@@ -41,9 +42,8 @@ def classes(role: str, values: Array) -> Classes:
         limits, colours = _by_magnitude(values)
     else:
         limits, colours = _by_quantile(values, noise)
-    return Classes(
-        [_clear_of(values, limit, limits, noise) for limit in limits], colours, _labels(values, limits, noise)
-    )
+    labels = [f"{label} std. dev." if role == "resid_std" else label for label in _labels(values, limits, noise)]
+    return Classes([_clear_of(values, limit, limits, noise) for limit in limits], colours, labels)
 
 
 def _by_magnitude(values: Array) -> tuple[list[float], list[str]]:
@@ -52,10 +52,10 @@ def _by_magnitude(values: Array) -> tuple[list[float], list[str]]:
     limits = [float(f"{top * step:.2g}") for step in (-0.3, -0.03, -0.003, 0.003, 0.03, 0.3)]
     falls, rises = values.min(initial=0) < limits[2], values.max(initial=0) > limits[3]
     if rises and not falls:
-        return limits[3:], list(DIVERGING[3:])
+        return limits[3:], list(EFFECTS[3:])
     if falls and not rises:
-        return limits[:3], list(DIVERGING[:4])
-    return limits, list(DIVERGING)
+        return limits[:3], list(EFFECTS[:4])
+    return limits, list(EFFECTS)
 
 
 def _by_quantile(values: Array, noise: float) -> tuple[list[float], list[str]]:

@@ -138,14 +138,16 @@ def dot_colours(axes):
 
 
 def hue(colour):
-    """Whether a colour such as #b2182b leans to red or to blue."""
-    red, _, blue = bytes.fromhex(colour[1:])
+    """Whether a colour such as #b2182b leans to red, blue, green or purple."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    if green > max(red, blue) or green < min(red, blue) - 10 and blue >= red:
+        return "green" if green > red else "purple"
     return "grey" if red == blue else "red" if red > blue else "blue"
 
 
 def stated_range(label):
     """The ends of a legend's class, such as 'below -2.5', '0 or below', '0', '0.5 to 1.5' or 'above 2.5'."""
-    words = label.split()
+    words = label.removesuffix(" std. dev.").split()
     numbers = [float(word) for word in words if word not in ("below", "or", "to", "above")]
     return -np.inf if "below" in words else numbers[0], np.inf if "above" in words else numbers[-1]
 

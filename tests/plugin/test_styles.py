@@ -97,7 +97,7 @@ def test_an_effect_and_the_features_that_it_does_not_reach(tool, change, loaded,
     )
     assert_as_in_the_report(layer, axes, table["effect"])
     hues = np.array([hue(colour) for colour in drawn(layer)[0]])
-    assert set(hues[town.q > 2]) == {"red" if change > 0 else "blue"}
+    assert set(hues[town.q > 2]) == {"green" if change > 0 else "purple"}
     assert set(hues[np.abs(table["effect"]) < 1e-3]) == {"grey"}
     assert layer.name() == "Effect on y"
 

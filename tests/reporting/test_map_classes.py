@@ -11,7 +11,7 @@ RANDOM = np.random.default_rng(0)
 
 def limits(label):
     """Of the values that a label admits, as (low, high, whether high is included)."""
-    words = label.split()
+    words = label.removesuffix(" std. dev.").split()
     if words[0] == "below":
         return -np.inf, float(words[1]), False
     if words[0] == "above":

@@ -22,10 +22,10 @@ def title_of(axes):
     return " ".join(axes.get_legend().get_title().get_text().split())
 
 
-def assert_red_above_and_blue_below_zero(axes):
+def assert_hues_follow_the_sign(axes, above, below):
     for colour, label in legend_of(axes):
         low, high = stated_range(label)
-        assert hue(colour) == ("red" if low > 0 else "blue" if high < 0 else "grey"), label
+        assert hue(colour) == (above if low > 0 else below if high < 0 else "grey"), label
 
 
 def test_residuals_are_red_where_they_are_high(run):
@@ -33,10 +33,19 @@ def test_residuals_are_red_where_they_are_high(run):
     axes = page.charts["Map"]
     assert title_of(axes) == "Residuals, in standard deviations"
     assert [label for _, label in legend_of(axes)] == [
-        *("above 2.5", "1.5 to 2.5", "0.5 to 1.5", "-0.5 to 0.5", "-1.5 to -0.5", "-2.5 to -1.5", "below -2.5")
+        f"{ends} std. dev."
+        for ends in (
+            "above 2.5",
+            "1.5 to 2.5",
+            "0.5 to 1.5",
+            "-0.5 to 0.5",
+            "-1.5 to -0.5",
+            "-2.5 to -1.5",
+            "below -2.5",
+        )
     ]
     assert_in_stated_ranges(u / u.std(ddof=1), labels_of(axes, dot_colours(axes)))
-    assert_red_above_and_blue_below_zero(axes)
+    assert_hues_follow_the_sign(axes, "red", "blue")
     assert page.small_print("Map")[0].startswith("Red is higher than the model expects, blue lower.")
 
 
@@ -64,12 +73,12 @@ def test_clusters_have_the_colours_of_their_kinds(run, tmp_path):
 @pytest.mark.parametrize(
     "change, hues",
     [
-        ({"CHANGE": 2}, {"red", "grey"}),
-        ({"CHANGE": -2}, {"blue", "grey"}),
-        ({"CHANGE": 0, "CHANGE_AS": "set"}, {"red", "blue", "grey"}),
+        ({"CHANGE": 2}, {"green", "grey"}),
+        ({"CHANGE": -2}, {"purple", "grey"}),
+        ({"CHANGE": 0, "CHANGE_AS": "set"}, {"green", "purple", "grey"}),
     ],
 )
-def test_an_effect_is_red_where_the_prediction_rises(change, hues, run, tmp_path):
+def test_an_effect_is_green_where_the_prediction_rises(change, hues, run, tmp_path):
     layer, model, out = town_with(run), tmp_path / "model.json", tmp_path / "out.gpkg"
     run("lag", INPUT=layer, **MODEL, RESULTS=model)
     page = report(
@@ -78,7 +87,7 @@ def test_an_effect_is_red_where_the_prediction_rises(change, hues, run, tmp_path
     axes = page.charts["Map"]
     assert title_of(axes) == "Effect of the change" and set(map(hue, dot_colours(axes))) == hues
     assert_in_stated_ranges(columns(out)["effect"], labels_of(axes, dot_colours(axes)))
-    assert_red_above_and_blue_below_zero(axes)
+    assert_hues_follow_the_sign(axes, "green", "purple")
 
 
 def test_with_no_change_the_prediction_is_mapped(run, tmp_path):
