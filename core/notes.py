@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 SELECTION = "the selection"  # among what is `unrepeated`, where only the input's selected features are read
@@ -14,12 +14,14 @@ class Notes:
 
     `settled` has the value that the run found for a parameter that was left open, by its key in RESULTS.
     `unrepeated` names what shaped the input, but cannot be put in the commands that repeat the run.
+    `wording` puts a message in the front end's own terms, for the log and the report.
     """
 
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     settled: dict[str, object] = field(default_factory=dict)
     unrepeated: list[str] = field(default_factory=list)
+    wording: Callable[[str], str] = str
 
     def warn(self, problem: str, advice: str) -> None:
         text = f"{problem} {advice}"

@@ -125,7 +125,9 @@ class Auto(Tool):
             method = "het" if errors.se in ("auto", "calibrated", "published") else "kp"
             model = estimation.estimate(data, method, lags, w, order)
             if method == "kp":
-                source.notes.remark("The kp method was used, as it is the one that takes a choice of standard errors.")
+                source.notes.remark(
+                    "Kelejian and Prucha's method of 1999 was used, as it takes a choice of standard errors."
+                )
         elif lags or data is not first.data:
             model = estimation.estimate(data, "iv", lags, order=order)
         if not lags and self.given(INSTRUMENT_ORDER):
@@ -151,20 +153,20 @@ class Auto(Tool):
 
 
 def _outcome(choice: _Choice, tests: Mapping[str, Statistic], search: Search | None, concluded: Regression) -> Outcome:
-    from ..reporting import models, references, sections
+    from ..reporting import models, references
     from ..reporting.findings import lag_range
 
     model, explanation = choice.model, f"{choice.reason} {choice.model.meaning}"
     evidence = {name: test for name, test in tests.items() if test.statistic is not None}
     recorded = {"model": model.name, "explanation": explanation, "level": LEVEL, "tests": evidence, "rule": "lm"}
-    said, earlier, open_lag = [explanation], [], None
+    said, earlier, open_lag = [explanation], None, None
     if search:
         recorded |= {"rule": "spillovers", "steps": vars(search.steps)}
         if not search.steps.spillover and (model.error or search.steps.lag < LEVEL):
             open_lag = recorded["lag_test"] = search.accepted_lags()
             said.append(f"A spatial lag cannot be ruled out: the data accept {lag_range(open_lag)}.")
     elif model is not _NEITHER:
-        earlier = [sections.tests(evidence, "Tests after least squares, which chose the model")]
+        earlier = evidence
     outcome = models.outcome(model.name, model.title, concluded, model.next_model, earlier, open_lag)
     return replace(
         outcome,

@@ -62,7 +62,7 @@ class Moran(Tool):
         from ..analysis import local_fields, neighbours
         from ..analysis.sample import read_sample
         from ..core.diagnostics.moran import global_moran, local_moran, permutation_p
-        from ..reporting import maps, plots, references, sections
+        from ..reporting import maps, plots, references, scatters, sections
 
         name = source.name(self.field)
         sample = read_sample(source, [name], least=4)
@@ -92,9 +92,12 @@ class Moran(Tool):
             ],
             figures=lambda: [
                 *maps.value_map(sample, local.classes(), "lisa_class", "Clusters"),
-                plots.moran_scatter(values, w, name),
+                plots.moran_scatter(scatters.moran(values, w, name)),
             ],
             references=[references.LOCAL_MORAN],
+            about=name,
+            scatters=lambda: [scatters.moran(values, w, name)],
+            neighbours=w.matrix,
             fields=lambda: {f"W_{name}": w @ values, **local_fields.of_clusters(local), "n_nbrs": w.counts},
             style="lisa_class",
             subject=name,

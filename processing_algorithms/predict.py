@@ -176,12 +176,15 @@ class Predict(Tool):
             f"The predicted {dependent} runs from {number(low)} to {number(high)}, with a mean of {number(mean)}."
         ]
         shown, mapped, title = "predicted", values, "Prediction"
+        about = dependent
         if prediction.neighbours:
             results["neighbours"] = prediction.neighbours
         if effect:
             results["change"] = effect.totals
             findings += _of_change(str(self.change_field), effect.totals, saved)
             shown, mapped, title = "effect", effect.values, "Effect of the change"
+            how = {"add": "{:+g}", "percent": "{:+g}%", "set": "set to {:g}"}[self.change_as].format(self.change)
+            about = f"{self.change_field} {how} at {counted(effect.totals.features, 'feature')}"
         rule = "from a file" if self.neighbours.files else "as in the model"
         return Outcome(
             sample,
@@ -191,6 +194,7 @@ class Predict(Tool):
                 sections.overview(sample, dependent=dependent, neighbours=prediction.neighbours, rule=rule)
             ],
             figures=lambda: maps.value_map(sample, mapped, shown, title),
+            about=about,
             fields=lambda: local_fields.of_prediction(prediction),
             style=shown,
             subject=dependent,

@@ -53,6 +53,7 @@ class SpatialLag(Tool):
             findings=[f"Worked out the spatial lag of {listing(names)}."],
             sections=lambda: [sections.overview(sample, neighbours=counts)],
             figures=lambda: maps.value_map(sample, lags[first], first, f"Spatial lag of {names[0]}"),
+            about=listing(names),
             fields=lambda: lags,
             style=first,
         )

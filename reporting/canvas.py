@@ -43,6 +43,6 @@ def svg(draw: Callable[[Any], None], width: float = 8.0, height: float = 3.4) ->
     return text.getvalue()[text.getvalue().index("<svg") :]
 
 
-def literal(name: str) -> str:
+def literal(name: str, most: int = 36) -> str:
     """A user's text as a label that matplotlib will not read as mathematics."""
-    return clipped(name, 36).replace("$", r"\$")
+    return clipped(name, most).replace("$", r"\$")

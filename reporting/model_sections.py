@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 
-from ..analysis.model_impacts import Impact
 from ..analysis.regression import Regression
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Inference
@@ -67,7 +67,8 @@ def coefficients(regression: Regression) -> Section:
     if regression.lags:
         more.append("A spatial lag's p-value and interval are from its own test, below.")
     header += [f"{kind} s.e." for kind in others]
-    return Section("Coefficients", header, rows, more=tuple(more), chart=lambda: plots.intervals(regression))
+    chart, intervals = partial(plots.intervals, regression), partial(plots.coefficient_intervals, regression)
+    return Section("Coefficients", header, rows, more=tuple(more), chart=chart, intervals=intervals)
 
 
 def lag_tests(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) -> Section:
@@ -87,8 +88,9 @@ def lag_tests(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) -> S
     return Section("Test of the spatial lag", header, rows, (0, 1), (help,), lambda: plots.accepted_lags(lags, usual))
 
 
-def impacts(by_term: Mapping[str, Impact], carried: bool) -> Section:
-    """`carried` says that the intervals carry a lag's calibrated one. Standard errors would then mislead."""
+def impacts(regression: Regression) -> Section:
+    """Where the intervals carry a lag's calibrated one, standard errors would mislead."""
+    by_term, carried = regression.impacts or {}, bool(regression.lags)
     help = [
         "For a rise of one unit: direct is the average effect on the feature itself, indirect the summed effect on all"
         " the others, and total their sum."
@@ -102,4 +104,4 @@ def impacts(by_term: Mapping[str, Impact], carried: bool) -> Section:
             ends = [bound_cell(part.low), bound_cell(part.high)]
             rows.append([name, kind, number(part.estimate), *se, p_cell(part.p), *ends])
     header = ["Term", "Impact", "Estimate", *([] if carried else ["Std. error"]), "p", "95% low", "95% high"]
-    return Section("Impacts", header, rows, (0, 1), tuple(help))
+    return Section("Impacts", header, rows, (0, 1), tuple(help), intervals=partial(plots.impact_intervals, regression))

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..analysis import local_fields
 from ..analysis.regression import Regression
 from ..core.calibration.lag_test import Accepted
-from . import maps, model_sections, plots, references, sections, tables
+from ..core.diagnostics.statistic import Statistic
+from . import maps, model_sections, plots, references, scatters, sections, tables
 from .answer import answer
 from .findings import findings
-from .outcome import Figure, Outcome, Section
+from .outcome import Figure, Outcome, Scatter
 from .results import entries
 
 
@@ -21,17 +22,20 @@ def outcome(
     title: str,
     regression: Regression,
     next_model: str = "the SARAR model",
-    earlier_tests: Sequence[Section] = (),
+    earlier_tests: Mapping[str, Statistic] | None = None,
     left_out_lag: Accepted | None = None,
 ) -> Outcome:
     """`name` is the model's in RESULTS. `next_model` is what to try if the residuals are still correlated.
 
-    `left_out_lag` is the test of a lag that the model does not have, and that the data do not rule out.
+    `earlier_tests` are those of least squares that chose the model. `left_out_lag` is the test of a lag that the
+    model does not have, and that the data do not rule out.
     """
     data, errors = regression.model.data, regression.errors
     lags = {name: lag.accepted for name, lag in regression.lags.each.items()} if regression.lags else {}
     if left_out_lag:
         lags = {"spatial_lag": left_out_lag}
+    earlier = earlier_tests or {}
+    own_tests = {name: t for name, t in regression.tests.items() if t.statistic is not None or name not in earlier}
     return Outcome(
         data.sample,
         _results(name, regression),
@@ -41,14 +45,20 @@ def outcome(
             model_sections.overview(title, regression),
             model_sections.coefficients(regression),
             model_sections.lag_tests(lags, regression.usual_lags),
-            model_sections.impacts(regression.impacts or {}, carried=bool(regression.lags)),
-            *earlier_tests,
-            sections.tests(regression.tests),
+            model_sections.impacts(regression),
+            sections.tests(earlier, "Tests after least squares, which chose the model"),
+            sections.tests(own_tests, "Tests of the chosen model" if earlier else "Tests"),
             *sections.evidence(errors.evidence, errors.bandwidth.units if errors.bandwidth else None),
         ],
         figures=lambda: _figures(regression),
         references=_references(regression),
         title=title,
+        about=f"{data.response} ~ {' + '.join(data.regressors) or 1}",
+        scatters=lambda: [
+            *_moran_scatter(regression),
+            scatters.residuals(data.y - regression.model.residuals, regression.model.residuals, data.response),
+        ],
+        neighbours=regression.w.matrix if regression.w else None,
         fields=lambda: local_fields.of_regression(regression),
         style="resid_std",
         subject=data.response,
@@ -97,16 +107,29 @@ def _lag_tests(regression: Regression) -> dict[str, object] | None:
 
 
 def _figures(regression: Regression) -> list[Figure]:
-    model, w, u = regression.model, regression.w, regression.model.residuals
+    model, u = regression.model, regression.model.residuals
     caption = (
         "Red is higher than the model expects, blue lower. Patches of one colour mean that neighbours share"
         " something that the variables miss."
     )
+    if model.m:
+        caption += " This model expects such patches, and allows for them as its spatial error."
     title = "Residuals, in standard deviations"
     figures = maps.value_map(model.data.sample, u / u.std(ddof=1), "resid_std", title, caption)
-    if w is not None and w.matrix.nnz:
-        figures.append(plots.moran_scatter(model.innovations, w, "filtered residual" if model.m else "residual"))
-    return figures
+    return [*figures, *map(plots.moran_scatter, _moran_scatter(regression))]
+
+
+def _moran_scatter(regression: Regression) -> list[Scatter]:
+    model, w = regression.model, regression.w
+    if w is None or not w.matrix.nnz:
+        return []
+    if not model.m:
+        return [scatters.moran(model.innovations, w, "residual")]
+    filtered = (
+        "These are filtered residuals: what is left of the mapped ones once the spatial error is taken out. So the map"
+        " may show patches while this line is flat, which means that the model has dealt with them."
+    )
+    return [scatters.moran(model.innovations, w, "filtered residual", filtered)]
 
 
 def _references(regression: Regression) -> list[str]:

@@ -5,13 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from ..analysis.sample import Sample
-    from ..core.arrays import Array
+    from ..core.arrays import Array, Sparse
     from ..files.tables import Table
     from ..files.weights.linkfile import LinkFile
+
+
+class Intervals(NamedTuple):
+    """Estimates on one axis. A row has a name, the estimate, and the ends of its 95% interval, if it has one."""
+
+    axis: str
+    rows: list[tuple[str, float, float | None, float | None]]
 
 
 @dataclass(frozen=True)
@@ -19,7 +26,7 @@ class Section:
     """A titled table of text, which both the log and the report lay out.
 
     `words` lists the columns that hold words; the others are numbers. The report adds the small
-    print in `more`, and the `chart`, which is SVG.
+    print in `more`, and the `chart`, which is SVG. QGIS's panel draws the `intervals`.
     """
 
     title: str
@@ -28,6 +35,7 @@ class Section:
     words: tuple[int, ...] = (0,)
     more: tuple[str, ...] = ()
     chart: Callable[[], str] = str
+    intervals: Callable[[], Intervals] | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,18 @@ class Figure:
     heading: str
     svg: str
     caption: str = ""
+
+
+class Scatter(NamedTuple):
+    """A dot for each of the sample's rows. With a `slope`, a line goes through their mean."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Array
+    y: Array
+    caption: str
+    slope: float | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +70,11 @@ class Outcome:
     figures: Callable[[], list[Figure]] = list
     references: Sequence[str] = ()
     title: str = ""
+    about: str = ""  # in a few words, what tells this run from others of its tool
+
+    # For plots that are linked to the map, on which a feature shows its neighbours.
+    scatters: Callable[[], list[Scatter]] = list
+    neighbours: Sparse | None = None
 
     # For the output layer. `fields` follow the sample's rows; a map shows the one named by `style`,
     # which is about the variable `subject`.

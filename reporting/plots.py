@@ -10,12 +10,10 @@ import numpy as np
 from ..analysis.estimation import Estimate
 from ..analysis.regression import Regression
 from ..analysis.terms import Kind
-from ..core.arrays import Array
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Inference
-from ..core.weights.matrix import Weights
 from .canvas import ACCENT, INK, MUTED, literal, svg
-from .outcome import Figure
+from .outcome import Figure, Intervals, Scatter
 from .words import LEVEL, STANDARD_ERRORS, with_unit
 
 if TYPE_CHECKING:
@@ -28,6 +26,7 @@ if TYPE_CHECKING:
 _MOST_TERMS = 30
 _MOST_CURVES = 10
 _MOST_DOTS = 3_000
+_UNIT = "Standard deviations of the outcome per standard deviation of the term"
 
 
 def _standardised(model: Estimate) -> dict[str, float]:
@@ -38,9 +37,35 @@ def _standardised(model: Estimate) -> dict[str, float]:
     return dict(terms[:_MOST_TERMS])
 
 
+def _scales(model: Estimate) -> tuple[dict[str, float], str]:
+    """The same with the spatial coefficients, and the name of the axis."""
+    spatial = {term.name: 1.0 for term in model.terms if term.kind in (Kind.LAG, Kind.ERROR)}
+    return _standardised(model) | spatial, f"{_UNIT}\n(spatial coefficients as they are)" if spatial else _UNIT
+
+
+def _scaled(name: str, c: Inference, scale: float) -> tuple[str, float, float | None, float | None]:
+    low, high = (None if end is None else float(end * scale) for end in (c.low, c.high))
+    return name, float(c.estimate * scale), low, high
+
+
+def coefficient_intervals(regression: Regression) -> Intervals:
+    scales, axis = _scales(regression.model)
+    return Intervals(axis, [_scaled(name, regression.coefficients[name], scale) for name, scale in scales.items()])
+
+
+def impact_intervals(regression: Regression) -> Intervals:
+    scales, terms = _standardised(regression.model), regression.model.data.regressors
+    rows = [
+        _scaled(f"{name}, {kind}", part, scales[terms[name].name])
+        for name, impact in (regression.impacts or {}).items()
+        for kind, part in vars(impact).items()
+        if terms[name].name in scales
+    ]
+    return Intervals(_UNIT, rows)
+
+
 def intervals(regression: Regression) -> str:
-    spatial = {term.name: 1.0 for term in regression.model.terms if term.kind in (Kind.LAG, Kind.ERROR)}
-    scales, classic = _standardised(regression.model) | spatial, regression.other_se.get("classic", {})
+    (scales, axis), classic = _scales(regression.model), regression.other_se.get("classic", {})
 
     def draw(axes: Any) -> None:
         axes.axvline(0, color=MUTED, linewidth=0.8)
@@ -58,8 +83,7 @@ def intervals(regression: Regression) -> str:
         axes.set_yticks(range(len(scales)))
         axes.set_yticklabels([literal(name) for name in scales])
         axes.set_ylim(len(scales) - 0.4, -0.6)
-        unit = "Standard deviations of the outcome per standard deviation of the term"
-        axes.set_xlabel(f"{unit}\n(spatial coefficients as they are)" if spatial else unit)
+        axes.set_xlabel(axis)
         if classic:
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2)
 
@@ -93,24 +117,20 @@ def accepted_lags(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) 
     return svg(draw, 8, 3)
 
 
-def moran_scatter(values: Array, w: Weights, name: str) -> Figure:
-    z = (values - values.mean()) / values.std()
-    lag = w @ z
+def moran_scatter(dots: Scatter) -> Figure:
+    z, lag, slope = dots.x, dots.y, dots.slope
 
     def draw(axes: Any) -> None:
         step = -(-len(z) // _MOST_DOTS)
         axes.axhline(0, color=MUTED, linewidth=0.8)
         axes.axvline(0, color=MUTED, linewidth=0.8)
         axes.scatter(z[::step], lag[::step], s=10, color=ACCENT, alpha=0.45, linewidths=0, rasterized=True)
-        ends, slope = np.array([z[::step].min(), z[::step].max()]), z @ lag / (z @ z)
+        ends = np.array([z[::step].min(), z[::step].max()])
         axes.plot(ends, lag.mean() + slope * ends, color="#b2182b", label=f"slope {slope:.3f}")
-        axes.set(xlabel=f"Standardised {literal(name)}", ylabel="The same among its neighbours")
+        axes.set(xlabel=literal(dots.x_label, 50), ylabel=dots.y_label)
         axes.legend(loc="upper left")
 
-    caption = (
-        "Each dot is a feature. A flat line means that neighbours are unrelated; a rising one, that they are alike."
-    )
-    return Figure("Moran scatter plot", svg(draw, 8, 3.8), caption)
+    return Figure(dots.title, svg(draw, 8, 3.8), dots.caption)
 
 
 def semivariogram(curve: Semivariogram, unit: str | None) -> str:

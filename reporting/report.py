@@ -18,18 +18,21 @@ _TEMPLATE = Path(__file__).parents[1] / "resources" / "report.html"
 def render(title: str, outcome: Outcome, parameters: Mapping[str, object], commands: Sequence[tuple[str, str]]) -> str:
     sections = [(section, section.chart()) for section in outcome.filled_sections()]
     checkpoint(0.4)
+    notes = outcome.sample.notes
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
         title=outcome.title or title,
+        about=outcome.about,
         layer=outcome.sample.source.layer.name,
         version=VERSION,
-        notes=outcome.sample.notes,
+        warnings=list(map(notes.wording, notes.warnings)),
+        remarks=list(map(notes.wording, notes.remarks)),
         answer=outcome.answer,
-        findings=outcome.findings,
+        findings=list(map(notes.wording, outcome.findings)),
         sections=sections,
         figures=outcome.figures(),
         commands=commands,
-        unrepeated=listing(outcome.sample.notes.unrepeated, most=9),
+        unrepeated=listing(notes.unrepeated, most=9),
         parameters=parameters,
         references=list(dict.fromkeys(outcome.references)),
     )

@@ -72,7 +72,7 @@ def coefficients(by_term: Mapping[str, Inference]) -> Table:
 def links(summary: LinkSummary, id_field: str | None) -> Table:
     sample, matrix = summary.sample, summary.weights.matrix
     if sample.geometry is None:
-        raise SpilloverError("LINKS cannot be drawn: the layer has no geometry. Give its COORDINATES fields.")
+        raise SpilloverError("LINKS cannot be drawn: the layer has no geometry. Give its COORDINATES, or skip them.")
     values = {"weight": matrix.data}
     if summary.distances is not None:  # a distance that gave no weight has no link
         values["distance"] = values_at(summary.distances, origins(matrix), matrix.indices)

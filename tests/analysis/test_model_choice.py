@@ -119,7 +119,7 @@ def test_a_choice_of_standard_errors_takes_an_error_model_to_kp(dependence, more
     outcome = outcome_with(**{"rlm_lag": 0.9, "rlm_error": 0.9, f"rlm_{dependence}": 0.001})
     got = run("auto", INPUT=town_with(run, y=outcome), **MODEL, **more)
     assert (got["model"], got["method"]) == (dependence, method)
-    assert bool(remarks(got, "The kp method was used")) == (method == "kp")
+    assert bool(remarks(got, "method of 1999 was used")) == (method == "kp")
 
 
 @pytest.mark.parametrize("lag, order, noted", [(0, 3, True), (0, 2, False), (0.5, 3, False)])

@@ -142,7 +142,9 @@ def test_auto_shows_the_tests_that_chose_beside_those_of_its_model(run):
     assert page.title == "Spatial lag and error model (SARAR)"
     spatial = {key: test for key, test in first.items() if key == "moran" or "lm_" in key}
     assert_table(page, "Tests after least squares, which chose the model", rows_of_tests(spatial))
-    assert_table(page, "Tests", rows_of_tests(page.results["tests"]))
+    assert_table(page, "Tests of the chosen model", rows_of_tests(page.results["tests"]))
+    skipped = " ".join(page.small_print("Tests of the chosen model"))
+    assert "Not computed: Anselin-Kelejian" in skipped and "Moran" not in skipped and "LM" not in skipped
 
 
 @pytest.mark.parametrize("tool", ["ols", "lag", "multilag"])
