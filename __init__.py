@@ -6,11 +6,16 @@ Each tool is a function that takes a GeoDataFrame or a path, for example
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
-from .core.errors import SpilloverError
-from .core.version import VERSION
-from .processing_algorithms import TOOLS
+# QGIS forgets only some of a plugin's modules when it unloads it. The rest must not mix with the new ones.
+for _stale in [name for name in list(sys.modules) if name.startswith(f"{__name__}.")]:
+    del sys.modules[_stale]
+
+from .core.errors import SpilloverError  # noqa: E402
+from .core.version import VERSION  # noqa: E402
+from .processing_algorithms import TOOLS  # noqa: E402
 
 __version__ = VERSION
 __all__ = [*TOOLS, "Result", "SpilloverError"]
