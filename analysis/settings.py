@@ -102,7 +102,12 @@ class VariableSettings:
 
     def __post_init__(self) -> None:
         if not self.formula and not (self.dependent and (self.explanatory or self.endogenous)):
-            raise SpilloverError("Choose a DEPENDENT field and at least one EXPLANATORY field, or write a FORMULA.")
+            raise SpilloverError("Choose the DEPENDENT field and the EXPLANATORY fields, or write a FORMULA.")
+        if self.dependent in self.explanatory:
+            raise SpilloverError(
+                f"{self.dependent} is the dependent variable, so it cannot also explain itself. Take it out of"
+                " EXPLANATORY."
+            )
         if self.endogenous and not self.instruments:
             raise SpilloverError(
                 "ENDOGENOUS regressors need outside INSTRUMENTS: without them the model is not identified."

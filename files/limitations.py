@@ -20,6 +20,11 @@ _SPREADSHEET_FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.,]*(?:[eE][-+]?\d+)?$)")
 _KEEPS_ALL = "A GeoPackage keeps everything."
 
 
+def inert(text: str) -> str:
+    """So that a spreadsheet does not run it as a formula."""
+    return f"'{text}" if _SPREADSHEET_FORMULA.match(text) else text
+
+
 def unique_names(wanted: Sequence[str], existing: Iterable[str], short: bool = False) -> list[str]:
     """A name that fits a shapefile still does after it is numbered. Case does not make names differ."""
 
@@ -81,10 +86,10 @@ class Limitations:
         if not self._is(*CSV_EXTENSIONS):
             return table
 
-        def inert(texts: Iterable[str | None]) -> np.ndarray:
-            return np.array([f"'{t}" if t and _SPREADSHEET_FORMULA.match(t) else t for t in texts], object)
+        def guard(texts: Iterable[str | None]) -> np.ndarray:
+            return np.array([text and inert(text) for text in texts], object)
 
-        columns = [replace(c, values=inert(c.values)) if c.kind == "text" else c for c in table.columns]
+        columns = [replace(c, values=guard(c.values)) if c.kind == "text" else c for c in table.columns]
         return replace(table, columns=columns)
 
     @property

@@ -95,6 +95,7 @@ class Auto(Tool):
         " textbook's rule, and often take an influence that was left out for a spillover.",
         choices={"spillovers": "Evidence of spillovers", "lm": "Lagrange multiplier (LM) tests"},
         added_later=True,
+        prominent=True,
     )
     variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED, INSTRUMENT_ORDER)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)

@@ -59,6 +59,7 @@ class Bandwidth(Tool):
         "If not set, a third of the way across the map, or less on a large layer.",
         above=0,
         applies=[_SEMIVARIOGRAM],
+        measured_in=("units",),
     )
     bins: int = parameter(
         "integer",
@@ -104,6 +105,7 @@ class Bandwidth(Tool):
                 "sensitivity": sensitivity,
             },
             findings=_findings(compared, sensitivity),
+            about=data.response,
             sections=lambda: [
                 sections.overview(sample, dependent=data.response, bandwidth=compared.first),
                 *_sections(estimates, compared, sensitivity),

@@ -23,6 +23,7 @@ _OUTPUT = Parameter(
     "A GWT file of origin, destination and distance.",
     file_types="GWT files (*.gwt)",
     made_by_default=True,
+    prominent=True,
 )
 
 

@@ -40,6 +40,7 @@ class Error(Tool):
         "The default is valid when the errors' variance differs between features. Only the methods of 1999 take"
         " standard errors other than their own or calibrated ones.",
         choices={**GM_METHODS, "ml": "Maximum likelihood"},
+        prominent=True,
     )
     variables: VariableSettings = group(
         VariableSettings, *TERMS, DURBIN, *only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED)

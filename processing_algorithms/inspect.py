@@ -28,6 +28,7 @@ _OUTPUT = Parameter(
     "Converted file",
     "The same links and values, not normalised, in the format of this extension.",
     file_types=WEIGHTS_OUTPUT,
+    prominent=True,
 )
 _HAS_LAYER = when(is_set("input"), otherwise="there is no INPUT layer.")
 

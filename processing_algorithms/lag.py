@@ -39,6 +39,7 @@ class Lag(Tool):
         "Instruments allow any standard error. Maximum likelihood is more precise if the errors are normal, independent"
         " and of equal variance.",
         choices={"iv": "Instruments (spatial 2SLS)", "ml": "Maximum likelihood"},
+        prominent=True,
     )
     variables: VariableSettings = group(
         VariableSettings, *TERMS, DURBIN, *only_if(not_likelihood("iv"), *INSTRUMENTED, INSTRUMENT_ORDER)

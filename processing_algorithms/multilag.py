@@ -55,6 +55,7 @@ class Multilag(Tool):
         "Method",
         "Least squares is consistent only when every feature has many neighbours, each with a small weight.",
         choices={"iv": "Instruments (spatial 2SLS)", "ols": "Least squares"},
+        prominent=True,
     )
     variables: VariableSettings = group(
         VariableSettings, *TERMS, DURBIN, *only_if(_BY_INSTRUMENTS, *INSTRUMENTED, INSTRUMENT_ORDER)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PureWindowsPath
@@ -34,6 +35,12 @@ _WEIGHTS = Parameter(
     file_types=WEIGHTS_FILES,
 )
 _WHAT_IF = when(is_set("change_field"), otherwise="no CHANGE_FIELD is named.")
+
+
+def _parsed(text: str, fields: Sequence[str]) -> object:
+    from ..analysis.prediction import condition
+
+    return condition(text, fields)
 
 
 @dataclass(frozen=True)
@@ -93,6 +100,8 @@ class Predict(Tool):
         """A condition as in QGIS ("TOWN" = 'Cambridge' AND "RM" > 6) or as in R (TOWN == "Cambridge" & RM > 6), or a"""
         " field of 1 and 0. With neither this nor features, the change is made everywhere.",
         applies=[_WHAT_IF],
+        hint='"TOWN" = \'Salem\' AND "RM" > 6',
+        check=_parsed,
     )
     change_as: str = parameter(
         "choice",
@@ -100,6 +109,7 @@ class Predict(Tool):
         "Whether the change is added, is a percentage, or is the new value.",
         choices={"add": "Add it", "percent": "Per cent", "set": "Set the field to it"},
         applies=[_WHAT_IF],
+        prominent=True,
     )
     neighbours: NeighbourSettings = group(NeighbourSettings, _WEIGHTS)
     sample: SampleSettings = group(SampleSettings, *LOCATION)
@@ -181,7 +191,7 @@ class Predict(Tool):
             results["neighbours"] = prediction.neighbours
         if effect:
             results["change"] = effect.totals
-            findings += _of_change(str(self.change_field), effect.totals, saved)
+            findings = [*_of_change(str(self.change_field), effect.totals, saved), *findings]
             shown, mapped, title = "effect", effect.values, "Effect of the change"
             how = {"add": "{:+g}", "percent": "{:+g}%", "set": "set to {:g}"}[self.change_as].format(self.change)
             about = f"{self.change_field} {how} at {counted(effect.totals.features, 'feature')}"
@@ -194,6 +204,7 @@ class Predict(Tool):
                 sections.overview(sample, dependent=dependent, neighbours=prediction.neighbours, rule=rule)
             ],
             figures=lambda: maps.value_map(sample, mapped, shown, title),
+            title="What if" if effect else "Prediction",
             about=about,
             fields=lambda: local_fields.of_prediction(prediction),
             style=shown,

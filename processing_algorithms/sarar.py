@@ -39,6 +39,7 @@ class Sarar(Tool):
         "The default is valid when the errors' variance differs between features. Only the methods of 1999 take"
         " standard errors other than their own or calibrated ones.",
         choices=GM_METHODS,
+        prominent=True,
     )
     variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED, INSTRUMENT_ORDER)
     neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)

@@ -118,6 +118,7 @@ class Simulate(Tool):
                 "neighbours": counts,
             },
             findings=_findings(found),
+            about=f"{source.layer.name}, {found.draws:,} draws",
             sections=lambda: [sections.overview(sample, neighbours=counts, bandwidth=found.bandwidth), _rates(found)],
             references=[references.HAC, references.CALIBRATION],
         )

@@ -54,6 +54,7 @@ class SpatialLag(Tool):
             sections=lambda: [sections.overview(sample, neighbours=counts)],
             figures=lambda: maps.value_map(sample, lags[first], first, f"Spatial lag of {names[0]}"),
             about=listing(names),
+            neighbours=w.matrix,
             fields=lambda: lags,
             style=first,
         )

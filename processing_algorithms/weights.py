@@ -24,6 +24,7 @@ _OUTPUT = Parameter(
     "The format follows the extension. GAL keeps only who is whose neighbour.",
     file_types=WEIGHTS_OUTPUT,
     made_by_default=True,
+    prominent=True,
 )
 # A KWT file holds kernel weights unless it is told otherwise.
 _KERNEL = replace(
@@ -55,7 +56,7 @@ class BuildWeights(Tool):
         NeighbourSettings, *RULE, *MORE_LINKS, WEIGHT_VALUES, POWER, _KERNEL, NORMALISE
     )
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
-    outputs: Outputs = group(Outputs, _OUTPUT, replace(LINKS, made_by_default=True), *REPORTS)
+    outputs: Outputs = group(Outputs, _OUTPUT, replace(LINKS, made_by_default=True, prominent=True), *REPORTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import link_files, link_summary, neighbours

@@ -21,6 +21,7 @@ CLUSTERS = {
     "no neighbours": "#777777",
 }
 LEFT_OUT = "#bdbdbd"
+_DEVIATIONS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ def classes(role: str, values: Array) -> Classes:
     values = values[np.isfinite(values)]
     noise = 1e-12 * np.abs(values).max(initial=0)
     if role == "resid_std":
-        limits, colours = [-2.5, -1.5, -0.5, 0.5, 1.5, 2.5], list(DIVERGING)
+        limits, colours = list(_DEVIATIONS), list(DIVERGING)
+    elif role in ("innov", "pred_error"):
+        limits, colours = [float(f"{step * (values.std() or 1):.2g}") for step in _DEVIATIONS], list(DIVERGING)
     elif role == "effect":
         limits, colours = _by_magnitude(values)
     else:
@@ -84,6 +87,7 @@ def _labels(values: Array, limits: list[float], noise: float) -> list[str]:
         texts = [f"{limit:.{digits}g}" for limit in limits]
         if (np.abs(np.array(texts, float) - limits) <= allowed).all():
             break
+    texts = [np.format_float_positional(float(text)) if 1e-8 < abs(float(text)) < 1e-4 else text for text in texts]
     if not (np.abs(values - limits[0]) <= noise).any():
         lowest = f"below {texts[0]}"
     elif (values < limits[0] - noise).any():

@@ -27,6 +27,7 @@ def outcome(summary: LinkSummary, id_field: str | None, as_file: Callable[[], Li
         ],
         figures=lambda: maps.link_map(summary.sample, summary.weights.matrix),
         about=f"{summary.sample.source.layer.name}, {summary.counts.links:,} links",
+        neighbours=summary.weights.matrix,
         tables={"links": lambda: tables.links(summary, id_field)},
         files={"output": lambda path: weights_files.write(as_file(), path)},
         links=as_file,

@@ -6,7 +6,7 @@ import math
 import operator
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -29,6 +29,10 @@ class Parameter:
     `open_choices` is `implied_by` other parameters: the first of them that is set says which choice it is.
     One that was `added_later` to a released tool is optional in QGIS even if it has a default, so that saved models,
     which lack it, stay valid.
+
+    The rest is for a dialog. It shows a `prominent` parameter whenever that applies, and the `hint` in its empty box.
+    A distance is `measured_in` the first of these parameters that is set, and else in UNITS. `check` tries a value
+    against the names of the layer's fields.
     """
 
     name: str
@@ -49,6 +53,10 @@ class Parameter:
     open_choices: Sequence[str] = ()
     added_later: bool = False
     former_labels: Mapping[str, str] = field(default_factory=dict)  # a label is accepted as a value, so old ones stay
+    prominent: bool = False
+    hint: str = ""
+    measured_in: Sequence[str] = ()
+    check: Callable[[Any, Sequence[str]], object] | None = None
 
     def __post_init__(self) -> None:
         """A choice defaults to its first, a list to none, and a flag to off."""

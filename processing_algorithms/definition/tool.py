@@ -107,29 +107,44 @@ class Tool:
         first = next(filter(None, reasons.values()), None)
         if first:
             raise _refusal([key for key in reasons if reasons[key] == first], first)
-        settled, fields = cls._settled(values, [p.name for p in chosen]), {}
+        settled, fields = cls.settled(values), {}
         for field in dataclasses.fields(cls):
             if "own" in field.metadata:
                 fields[field.name] = settled[field.name]
             elif "settings" in field.metadata:
-                own = {p.name: settled[p.name] for p in field.metadata["parameters"]}
-                fields[field.name] = field.metadata["settings"](**own)
+                fields[field.name] = cls.settings(field.metadata["settings"], values)
         return cls(values, **fields)
+
+    @classmethod
+    def groups(cls) -> dict[type, Sequence[Parameter]]:
+        """The shared parameters, by the type of settings that gathers them."""
+        found = [field.metadata for field in dataclasses.fields(cls) if "settings" in field.metadata]
+        return {group["settings"]: group["parameters"] for group in found}
+
+    @classmethod
+    def settings(cls, kind: type, values: Mapping[str, Any]) -> Any:
+        """One group of these clean values. It fails if they contradict each other."""
+        settled = cls.settled(values)
+        return kind(**{p.name: settled[p.name] for p in cls.groups()[kind]})
 
     @classmethod
     def obstacle(cls, p: Parameter, values: Mapping[str, Any]) -> str | None:
         """Why a parameter would not apply beside these clean values, whether or not it is set yet."""
-        given = {p.name, *(other.name for other in cls.parameters() if other.is_set(values[other.name]))}
-        settled = cls._settled(values, given)
+        given, settled = {p.name, *cls.set_in(values)}, cls.settled(values, [p.name])
         for condition in p.applies:
             if not condition.met(settled, given):
                 return condition.otherwise.format_map(settled)
         return None
 
     @classmethod
-    def _settled(cls, values: Mapping[str, Any], given: Collection[str]) -> dict[str, Any]:
-        """With the choices that other parameters imply."""
-        settled = dict(values)
+    def set_in(cls, values: Mapping[str, Any]) -> set[str]:
+        """The names of the parameters that are not at their defaults."""
+        return {p.name for p in cls.parameters() if p.is_set(values[p.name])}
+
+    @classmethod
+    def settled(cls, values: Mapping[str, Any], given: Collection[str] = ()) -> dict[str, Any]:
+        """With the choices that other parameters imply. Those `given` count as set."""
+        settled, given = dict(values), {*given, *cls.set_in(values)}
         for p in cls.parameters():
             implied = [choice for name, choice in p.implied_by.items() if name in given]
             if implied and values[p.name] in p.open_choices:

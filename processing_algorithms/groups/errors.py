@@ -35,6 +35,7 @@ HAC_KERNEL = Parameter(
     "HAC kernel",
     "How a pair's weight falls with distance, to 0 at the bandwidth.",
     choices=KERNELS,
+    prominent=True,
 )
 HAC_K = Parameter(
     "hac_k",
@@ -42,6 +43,8 @@ HAC_K = Parameter(
     "HAC bandwidth in neighbours",
     "Each feature's kernel reaches its k-th nearest feature.",
     least=1,
+    prominent=True,
+    hint="By the rule",
 )
 HAC_DISTANCE = Parameter(
     "hac_distance",
@@ -50,6 +53,9 @@ HAC_DISTANCE = Parameter(
     "One bandwidth for all features, in the distance units, or in those of a distances file.",
     above=0,
     applies=[_NO_K],
+    prominent=True,
+    hint="By the rule",
+    measured_in=("hac_file", "units"),
 )
 HAC_RULE = Parameter(
     "hac_rule",
@@ -58,6 +64,7 @@ HAC_RULE = Parameter(
     "How to choose the bandwidth from the data when none is given.",
     choices=HAC_RULES,
     applies=[_NO_K, _NO_DISTANCE],
+    prominent=True,
 )
 HAC_EXPONENT = Parameter(
     "hac_exponent",
@@ -88,6 +95,7 @@ HAC_FIELDS_DISTANCE = Parameter(
     "Second HAC distance: bandwidth",
     "The bandwidth for the straight-line distance in those fields.",
     above=0,
+    measured_in=("hac_fields",),
 )
 HAC_MORE_FILES = Parameter(
     "hac_more_files",
@@ -125,6 +133,7 @@ SE = Parameter(
     former_labels={"auto": "Automatic: spatial HAC, or the method's own"},
     open_choices=("auto", "published"),
     implied_by={"cluster": "cluster", **{p.name: "hac" for p in _HAC}},
+    prominent=True,
 )
 CLUSTER = Parameter(
     "cluster",
@@ -132,6 +141,7 @@ CLUSTER = Parameter(
     "Cluster field",
     "For clustered errors: errors may be correlated within each value of this field.",
     applies=[when(is_("se", "cluster"), otherwise="SE is {se}. Set SE to cluster.")],
+    prominent=True,
 )
 
 HAC_BANDWIDTH = (HAC_KERNEL, HAC_K, HAC_DISTANCE, HAC_RULE, HAC_EXPONENT)

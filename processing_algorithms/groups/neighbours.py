@@ -59,6 +59,8 @@ K = Parameter(
     "For the K nearest. 8 if not set.",
     least=1,
     applies=[_rule_is("knn")],
+    prominent=True,
+    hint="8",
 )
 DISTANCE = Parameter(
     "distance",
@@ -67,6 +69,9 @@ DISTANCE = Parameter(
     "Features this far apart or closer are neighbours. If not set, the smallest band that leaves no island.",
     above=0,
     applies=[_rule_is("band")],
+    prominent=True,
+    hint="The smallest that leaves no island",
+    measured_in=("fields", "units"),
 )
 QUARTILE = Parameter(
     "quartile",
@@ -95,6 +100,7 @@ TOLERANCE = Parameter(
     0.0,
     least=0,
     applies=[_rule_is("queen", "rook")],
+    measured_in=("units",),
 )
 GROUP = Parameter(
     "group",
@@ -102,6 +108,7 @@ GROUP = Parameter(
     "Group field",
     "For same group: features with the same value are neighbours.",
     applies=[_rule_is("group")],
+    prominent=True,
 )
 WEIGHTS = Parameter(
     "weights",
@@ -150,6 +157,7 @@ POWER = Parameter(
     above=0,
     most=10,
     applies=[when(is_("weight_values", "inverse"), otherwise="it needs WEIGHT_VALUES=inverse.")],
+    prominent=True,
 )
 NO_KERNEL = "it needs WEIGHT_VALUES=kernel. The kernel of HAC standard errors is HAC_KERNEL."
 KERNEL = Parameter(
@@ -159,6 +167,7 @@ KERNEL = Parameter(
     "For kernel weights. The bandwidth is the band, or else each feature's farthest link.",
     choices=KERNELS,
     applies=[when(is_("weight_values", "kernel"), otherwise=NO_KERNEL)],
+    prominent=True,
 )
 NORMALISE = Parameter(
     "normalise",

@@ -14,6 +14,7 @@ OUTPUT = Parameter(
     "Output layer",
     "Every input feature, unchanged, with the new fields added.",
     made_by_default=True,
+    prominent=True,
 )
 COEFFICIENTS = Parameter(
     "coefficients",

@@ -1,9 +1,18 @@
 """The parameters of VariableSettings: what is explained, and by what."""
 
+from collections.abc import Sequence
+
 from ..definition.conditions import Condition, is_, is_not_set, is_set, when
 from ..definition.parameters import Parameter
 
 _NO_FORMULA = when(is_not_set("formula"), otherwise="FORMULA already names the variables. Clear one or the other.")
+
+
+def _parsed(formula: str, fields: Sequence[str]) -> object:
+    from ...core.variables.formula import parse
+
+    return parse(formula, fields)
+
 
 DEPENDENT = Parameter(
     "dependent", "field", "Dependent variable", "The numeric field to explain.", applies=[_NO_FORMULA]
@@ -21,6 +30,8 @@ FORMULA = Parameter(
     "Formula",
     "In place of the dependent and explanatory fields, in R's notation: log(y) ~ a + I(b^2) + a:b + C(zone). Put"
     " backticks round odd names.",
+    hint="In place of the fields: log(y) ~ a + b",
+    check=_parsed,
 )
 DURBIN = Parameter(
     "durbin",
@@ -45,6 +56,7 @@ INSTRUMENTS = Parameter(
             otherwise="no regressor is ENDOGENOUS. Spatial lags get their instruments automatically.",
         )
     ],
+    prominent=True,
 )
 INSTRUMENT_ORDER = Parameter(
     "instrument_order",

@@ -76,7 +76,7 @@ def test_progress_only_advances_and_any_step_can_be_cancelled(frame, tmp_path):
     "arguments, message",
     [
         (["lag", "absent.gpkg", "--formula", "y ~ x"], "absent.gpkg does not exist"),
-        (["lag", TRACTS], "Choose a DEPENDENT field"),
+        (["lag", TRACTS], "Choose the DEPENDENT field"),
         (["lag", TRACTS, "--formula", FORMULA, "--k", "many"], "K should be a whole number"),
         (["lag", TRACTS, "--colour"], "unrecognized arguments"),
     ],
