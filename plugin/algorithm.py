@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import html
-import re
 import threading
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from qgis import utils
 from qgis.core import (
@@ -21,21 +21,27 @@ from ..core.errors import Cancelled, SpilloverError
 from ..core.notes import Notes
 from ..core.progress import watched
 from ..processing_algorithms.definition.tool import Tool
-from ..reporting.outcome import Outcome
-from ..reporting.summary import tables
 from . import parameters as native
 from . import requirements
 from .compat import RESOURCES, icon
+from .errands import Errand, Job
+from .wording import in_labels
+
+if TYPE_CHECKING:
+    from ..processing_algorithms.running import Run
+    from .writing import Written
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    def __init__(self, tool: type[Tool]) -> None:
+    """`desktop` is there where QGIS has a window. Whoever wants word of a run gives the algorithm an `errand`."""
+
+    def __init__(self, tool: type[Tool], desktop: Any = None, errand: Errand | None = None) -> None:
         super().__init__()
-        self.tool = tool
+        self.tool, self.desktop, self.errand = tool, desktop, errand
         self._files: list[str] = []  # the layers' files that the run wrote
 
     def createInstance(self) -> Algorithm:
-        return Algorithm(self.tool)
+        return Algorithm(self.tool, self.desktop, self.errand)
 
     def name(self) -> str:
         return self.tool.name
@@ -64,7 +70,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         main = [
-            f"<b>{html.escape(p.label)}</b>: {html.escape(p.help)}"
+            f"<b>{html.escape(p.label)}</b>: {html.escape(self._worded(p.help))}"
             for p in self.tool.parameters()
             if p.name in self.tool.up_front
         ]
@@ -83,83 +89,108 @@ class Algorithm(QgsProcessingAlgorithm):
             kind = QgsProcessingOutputString if headline.text else QgsProcessingOutputNumber
             self.addOutput(kind(name, headline.label))
 
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        """With None, QGIS shows its standard dialog."""
+        return self.desktop.dialog(self.create()) if self.desktop else None
+
     def _configured(self, parameters: dict[str, Any], context: Any) -> Tool:
         return self.tool.create({p.name: native.value_of(self, p, parameters, context) for p in self.tool.parameters()})
+
+    def _worded(self, text: str, fields: Collection[str] = ()) -> str:
+        """Where there is no window, a parameter's name is what the user typed."""
+        return in_labels(text, self.tool, fields) if utils.iface else text
+
+    def _failed(self, message: str) -> Exception:
+        if self.errand:
+            self.errand.failure = message
+        return QgsProcessingException(message)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         """Contradictions are reported before the run starts, while the dialog is still there to fix them."""
         try:
             self._configured(parameters, context)
         except SpilloverError as error:
-            return False, str(error)
+            return False, self._worded(str(error))
         return super().checkParameterValues(parameters, context)
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """Runs on the main thread, the only one that may touch a project's layers."""
         missing = requirements.shortfall(requirements.installed(), requirements.system())
         if missing:
-            raise QgsProcessingException(missing)
+            raise self._failed(missing)
         from ..files.layer import Request
-        from .opening import prepare, prepare_other
+        from .opening import prepare, prepare_other, whereabouts
 
         try:
-            self._tool, self._notes = self._configured(parameters, context), Notes()
+            self._tool, self._notes = self._configured(parameters, context), Notes(wording=self._worded)
             request = Request(self._notes, self._tool.sample.encoding, self._tool.mentioned)
             self._openers = {"input": prepare(self, parameters.get("INPUT"), context, request)}
             for p in self._tool.other_layers():
                 self._openers[p.name] = prepare_other(self, p.key, parameters[p.key], context, self._notes)
+            self._layers = {name.upper(): whereabouts(parameters.get(name.upper()), context) for name in self._openers}
+            self._job = Job([layer["id"] for layer in self._layers.values()])
             return True
         except SpilloverError as error:
-            failure = str(error)
-        raise QgsProcessingException(failure)
+            failure = self._worded(str(error))
+        raise self._failed(failure)
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
-        from ..processing_algorithms.running import execute
-        from .styles import style_on_load
-        from .writing import SinkWriter
-
-        last = ["", -1]
-
-        def report(fraction: float, label: str) -> None:
-            if label != last[0]:
-                feedback.setProgressText(label)
-            if int(100 * fraction) != last[1]:
-                feedback.setProgress(100 * fraction)
-            last[:] = label, int(100 * fraction)
-
-        def cancelled() -> bool:
-            # qgis_process hears Ctrl+C only when its events are handled, which it does every two seconds at best.
-            if not utils.iface and threading.current_thread() is threading.main_thread():
-                QCoreApplication.processEvents()
-            return bool(feedback.isCanceled())
-
         try:
-            tool, notes = self._tool, self._notes
-            with watched(report, cancelled):
-                layers = {name: opener() for name, opener in self._openers.items()}
-                writer = SinkWriter(self, tool, layers["input"], parameters, context, notes)
-                run = execute(tool, layers, notes, writer)
-                results = run.results()
+            with self._job.running(), watched(_reporter(feedback), lambda: self._cancelled(feedback)):
+                return self._run(parameters, context, feedback)
         except SpilloverError as error:
-            failure = str(error)
+            failure = self._notes.wording(str(error))
         except Cancelled:
-            return {}
-        else:
-            _log(run.outcome, feedback)
-            writer.load_on_completion()
-            self._files = [place.path for place in writer.places.values()]
-            for key, (uri, table) in writer.written.items():
-                role = run.outcome.style if key == "OUTPUT" else ""
-                style_on_load(
-                    context, uri, table, role, self.parameterDefinition(key).description(), run.outcome.subject
-                )
-            uris = {key: written.uri for key, written in writer.written.items()}
-            headlines = {name: headline.value(results) for name, headline in tool.headlines.items()}
-            return {**uris, **tool.destinations("file_out"), **headlines}
+            if not self._job.stopped:
+                return {}
+            failure = "The run was stopped, as its layer was removed or the plugin unloaded. Nothing was written."
         finally:
             self._openers = {}
         # Raised out here so that QGIS shows the message alone, with no chain of causes.
-        raise QgsProcessingException(failure)
+        raise self._failed(failure)
+
+    def _cancelled(self, feedback: Any) -> bool:
+        # qgis_process hears Ctrl+C only when its events are handled, which it does every two seconds at best.
+        if not utils.iface and threading.current_thread() is threading.main_thread():
+            QCoreApplication.processEvents()
+        return self._job.stopped or bool(feedback.isCanceled())
+
+    def _run(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        from ..processing_algorithms.running import execute
+        from .log import log
+        from .writing import SinkWriter
+
+        tool, notes = self._tool, self._notes
+        layers = {name: opener() for name, opener in self._openers.items()}
+        notes.wording = partial(self._worded, fields=layers["input"].field_names)
+        writer = SinkWriter(self, tool, layers["input"], parameters, context, notes)
+        run = execute(tool, layers, notes, writer)
+        with watched(lambda fraction, label: None):  # the outputs are written, so it is too late to cancel
+            results = run.results()
+            writer.load_on_completion()
+            self._hand_over(run, results, writer.written, context)
+        log(run.outcome, feedback)
+        self._files = [place.path for place in writer.places.values()]
+        uris = {key: written.uri for key, written in writer.written.items()}
+        headlines = {name: headline.value(results) for name, headline in tool.headlines.items()}
+        return {**uris, **tool.destinations("file_out"), **headlines}
+
+    def _hand_over(self, run: Run, results: dict[str, Any], written: Mapping[str, Written], context: Any) -> None:
+        """The project keeps a run that has an errand, or whose layers join it."""
+        from . import styles
+        from .drafts import draft
+
+        loading = {key: own for key, own in written.items() if context.willLoadLayerOnCompletion(own.uri)}
+        kept = draft(run, results, self._layers) if self.desktop and (self.errand or loading) else None
+        if self.errand:
+            self.errand.draft = kept
+        for key, (uri, table) in loading.items():
+            details, role = context.layerToLoadOnCompletionDetails(uri), run.outcome.style if key == "OUTPUT" else ""
+            name = None  # unless it is the user's own
+            if details.name == self.parameterDefinition(key).description():
+                name = details.name = styles.title(role, run.outcome.subject) if role else details.name
+            then = partial(self.desktop.receive, kept, key, name) if kept else None
+            styles.style_on_load(details, table, role, then)
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         """Runs on the main thread, before the outputs are loaded. An empty result keeps the run's own."""
@@ -170,18 +201,15 @@ class Algorithm(QgsProcessingAlgorithm):
         return {}
 
 
-def _log(outcome: Outcome, feedback: Any) -> None:
-    text, notes = "\n\n".join(tables(outcome)) + "\n", outcome.sample.notes
-    if outcome.answer:
-        feedback.pushInfo(outcome.answer + "\n")
-    _log_list("Findings", outcome.findings, feedback)
-    # The dialog's log is HTML, which would fold the spaces that line up the columns.
-    feedback.pushConsoleInfo(re.sub("  +", lambda gap: "\xa0" * len(gap[0]), text) if utils.iface else text)
-    _log_list("Notes", notes.remarks, feedback)
-    for warning in notes.warnings:
-        feedback.pushWarning(warning)
+def _reporter(feedback: Any) -> Callable[[float, str], None]:
+    """It passes on only what has changed."""
+    last = ["", -1]
 
+    def report(fraction: float, label: str) -> None:
+        if label != last[0]:
+            feedback.setProgressText(label)
+        if int(100 * fraction) != last[1]:
+            feedback.setProgress(100 * fraction)
+        last[:] = label, int(100 * fraction)
 
-def _log_list(title: str, items: Sequence[str], feedback: Any) -> None:
-    if items:
-        feedback.pushInfo("\n• ".join([title, *items]) + "\n")
+    return report

@@ -9,7 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProperty, QgsVectorDataProvider, QgsVectorLayer
+from qgis.core import (
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsProperty,
+    QgsVectorDataProvider,
+    QgsVectorLayer,
+)
 
 from ..core.errors import SpilloverError
 from ..core.notes import SELECTION, Notes, clipped, listing
@@ -53,6 +59,20 @@ def prepare_other(algorithm: Any, key: str, value: Any, context: Any, notes: Not
     opener = prepare(algorithm, value, context, Request(own))
     notes.unrepeated.extend(f"{what} ({key})" for what in own.unrepeated)
     return opener
+
+
+def whereabouts(value: Any, context: Any) -> dict[str, Any]:
+    """The id of the layer that a value names, if the project has it, and which of its features the value takes."""
+    found: dict[str, Any] = {"id": "", "selected": False, "limit": -1, "filter": ""}
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        found |= {"selected": value.selectedFeaturesOnly, "limit": value.featureLimit}
+        found["filter"] = getattr(value, "filterExpression", "")
+        value = value.source.staticValue()
+    if isinstance(value, str):
+        value = QgsProcessingUtils.mapLayerFromString(value, context, False)
+    if isinstance(value, QgsVectorLayer) and context.project() and context.project().mapLayer(value.id()):
+        found["id"] = value.id()
+    return found
 
 
 def _source(algorithm: Any, value: Any, context: Any, request: Request) -> SourceLayer:

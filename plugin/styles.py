@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
+    QgsExpression,
     QgsGraduatedSymbolRenderer,
     QgsLineSymbol,
     QgsProcessingLayerPostProcessorInterface,
+    QgsProperty,
+    QgsRenderContext,
     QgsRendererCategory,
     QgsRendererRange,
     QgsSingleSymbolRenderer,
     QgsSymbol,
+    QgsSymbolLayer,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
@@ -21,12 +26,34 @@ from qgis.PyQt.QtGui import QColor
 from ..files.tables import Column, Table
 from ..reporting import colours
 
-_LAYER_NAMES = {
-    "resid_std": "Residuals of {}",
-    "lisa_class": "Clusters of {}",
-    "predicted": "Predicted {}",
-    "effect": "Effect on {}",
+
+class Map(NamedTuple):
+    """A style of an output layer: the new field that it shows, its name, and the layer's name while it is shown."""
+
+    role: str
+    name: str
+    title: str
+
+
+_PREDICTED = Map("predicted", "Prediction", "Predicted {}")
+_MAPS = {
+    "resid_std": [
+        Map("resid_std", "Residuals", "Residuals of {}"),
+        Map("lisa_class", "Residual clusters", "Residual clusters of {}"),
+        Map("innov", "Filtered residuals", "Filtered residuals of {}"),
+        Map("fitted", "Fitted values", "Fitted {}"),
+        Map("influence", "Influence", "Influence on the fit of {}"),
+        Map("spill_out", "Multiplier sent to others", "Multiplier sent, in {}"),
+    ],
+    "lisa_class": [Map("lisa_class", "Clusters", "Clusters of {}")],
+    "predicted": [_PREDICTED, Map("pred_error", "Observed minus predicted", "Observed minus predicted {}")],
+    "effect": [
+        Map("effect", "Effect", "Effect on {}"),
+        _PREDICTED,
+        Map("pred_new", "Prediction after the change", "Predicted {} after the change"),
+    ],
 }
+MAPS = {own.name: own for maps in _MAPS.values() for own in maps}
 # QGIS does not keep the Python half of a post-processor alive.
 _waiting: list[_Styler] = []
 
@@ -71,17 +98,53 @@ def renderer(layer: Any, column: Column) -> Any:
     return QgsGraduatedSymbolRenderer(f'coalesce("{quoted}", {spare})', [*ranges[::-1], left_out])
 
 
+def _outline(drawn: Any, changed: Column) -> None:
+    """The features where a what-if made its change stand out."""
+    there, keys = f"{QgsExpression.quotedColumnRef(changed.name)} = 1", QgsSymbolLayer.Property
+    for symbol in drawn.symbols(QgsRenderContext()):
+        own = symbol.symbolLayer(0)
+        if symbol.type() == QgsSymbol.SymbolType.Line:
+            own.setDataDefinedProperty(keys.PropertyStrokeWidth, QgsProperty.fromExpression(f"if({there}, 1.6, NULL)"))
+        else:
+            own.setDataDefinedProperty(keys.PropertyStrokeWidth, QgsProperty.fromExpression(f"if({there}, 0.4, NULL)"))
+            own.setDataDefinedProperty(
+                keys.PropertyStrokeColor, QgsProperty.fromExpression(f"if({there}, 'black', NULL)")
+            )
+
+
+def _maps(role: str) -> list[Map]:
+    return _MAPS.get(role, [Map(role, "Spatial lags", "Spatial lags")])
+
+
+def _add_styles(layer: Any, table: Table, role: str) -> None:
+    """One for each map, of which the first is shown."""
+    by_role, styles = {column.role: column for column in table.columns}, layer.styleManager()
+    first, *others = _maps(role)
+    for name in set(styles.styles()) - {styles.currentStyle()}:  # of an earlier run into the same file
+        styles.removeStyle(name)
+    styles.renameStyle(styles.currentStyle(), first.name)
+    for own in [*others, first]:
+        column = by_role.get(own.role)
+        if column is None or (own is not first and column.kind != "text" and np.isnan(column.values).all()):
+            continue
+        drawn = renderer(layer, column)
+        if "changed" in by_role:
+            _outline(drawn, by_role["changed"])
+        layer.setRenderer(drawn)
+        if own is not first:
+            styles.addStyleFromLayer(own.name)
+
+
 class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, table: Table, role: str) -> None:
+    def __init__(self, table: Table, role: str, then: Callable[[Any], None] | None) -> None:
         super().__init__()
         self.table: Table | None = table
-        self.role = role
+        self.role, self.then = role, then
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        table, self.table = self.table, None
+        table, then, self.table, self.then = self.table, self.then, None, None
         if table is None:
             return
-        by_role = {column.role: column for column in table.columns}
         for column in table.columns:
             if column.alias:
                 layer.setFieldAlias(layer.fields().lookupField(column.name), column.alias)
@@ -90,20 +153,18 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
                 QgsSingleSymbolRenderer(QgsLineSymbol.createSimple({"color": "33,102,172,190", "width": "0.12"}))
             )
         elif self.role and layer.isSpatial():
-            if self.role == "resid_std" and "lisa_class" in by_role:
-                layer.setRenderer(renderer(layer, by_role["lisa_class"]))
-                styles = layer.styleManager()
-                styles.addStyleFromLayer("Residual clusters")
-                styles.renameStyle(styles.currentStyle(), "Residuals")
-            layer.setRenderer(renderer(layer, by_role[self.role]))
+            _add_styles(layer, table, self.role)
         layer.triggerRepaint()
+        if then:
+            then(layer)
 
 
-def style_on_load(context: Any, uri: str, table: Table, role: str, default_name: str, subject: str) -> None:
-    """`role` is the new field that the map should show, if any, and `subject` the variable that it is about."""
-    if context.willLoadLayerOnCompletion(uri):
-        _waiting[:] = [*(styler for styler in _waiting if styler.table is not None), _Styler(table, role)]
-        details = context.layerToLoadOnCompletionDetails(uri)
-        details.setPostProcessor(_waiting[-1])
-        if role and details.name == default_name:
-            details.name = _LAYER_NAMES.get(role, "Spatial lags").format(subject)
+def title(role: str, subject: str) -> str:
+    """Of a layer that shows the new field `role`, which is about the variable `subject`."""
+    return _maps(role)[0].title.format(subject)
+
+
+def style_on_load(details: Any, table: Table, role: str, then: Callable[[Any], None] | None) -> None:
+    """`details` are of a layer that QGIS is to load, and `role` is the new field that its map shows, if any."""
+    _waiting[:] = [*(styler for styler in _waiting if styler.table is not None), _Styler(table, role, then)]
+    details.setPostProcessor(_waiting[-1])

@@ -57,12 +57,25 @@ def test_a_model_shows_its_residuals_and_offers_their_clusters(loaded, run):
     axes, table, layer = loaded("ols", INPUT=town_with(run, y=9 * textbook.PATCHES + a), **MODEL, PREFIX="m_")
     assert_as_in_the_report(layer, axes, table["m_resid_std"])
     assert layer.name() == "Residuals of y" and sorted(layer.styleManager().styles()) == [
+        "Fitted values",
+        "Influence",
         "Residual clusters",
         "Residuals",
     ]
     assert layer.styleManager().setCurrentStyle("Residual clusters")
     assert drawn(layer)[1] == table["m_lisa_class"].tolist() and "high-high" in table["m_lisa_class"]
     assert layer.styleManager().setCurrentStyle("Residuals") and drawn(layer)[0] == dot_colours(axes)
+
+
+def test_each_further_map_of_a_model_draws_its_own_field(loaded, run):
+    _, table, layer = loaded("sarar", INPUT=town_with(run), **MODEL)
+    fields = {"Filtered residuals": "innov", "Fitted values": "fitted", "Influence": "influence"}
+    for style, field in {**fields, "Multiplier sent to others": "spill_out"}.items():
+        assert layer.styleManager().setCurrentStyle(style)
+        assert_in_stated_ranges(table[field], drawn(layer)[1])
+    layer.styleManager().setCurrentStyle("Filtered residuals")
+    hues = np.array([hue(colour) for colour in drawn(layer)[0]])
+    assert table["innov"][hues == "red"].min() > 0 > table["innov"][hues == "blue"].max()
 
 
 def test_the_new_field_is_shown_and_not_an_older_one_of_its_name(loaded, run):

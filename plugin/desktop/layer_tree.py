@@ -1,0 +1,40 @@
+"""Making sure that the map on the screen is the one whose legend is open."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProject, QgsSettings
+
+from .runs import Runs
+
+
+def put_on_top(layer: Any) -> None:
+    """Of all layers, or of the group for results if Processing's options name one."""
+    root = QgsProject.instance().layerTreeRoot()
+    node = root.findLayer(layer.id())
+    if node is None:
+        return
+    grouped = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME")
+    parent = node.parent() if grouped else root
+    if parent.children()[0] is not node:
+        parent.insertChildNode(0, node.clone())
+        node.parent().removeChildNode(node)
+
+
+def reveal(layer: Any, runs: Runs) -> None:
+    """Other runs' legends are folded, and their maps are switched off where they would cover this one."""
+    nodes = QgsProject.instance().layerTreeRoot().findLayers()
+    own, above = runs.of_layer(layer), True
+    if layer.id() not in [node.layerId() for node in nodes]:
+        return
+    for node in nodes:
+        if node.layerId() == layer.id():
+            node.setItemVisibilityCheckedParentRecursive(True)
+            node.setExpanded(False)  # a new layer counts as expanded before the view shows it so
+            node.setExpanded(True)
+            above = False
+        elif runs.of_layer(node.layer()) not in (None, own):
+            node.setExpanded(False)
+            if above:
+                node.setItemVisibilityChecked(False)

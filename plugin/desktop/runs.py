@@ -1,0 +1,163 @@
+"""A project's runs. Their files are attached to the project, so QGIS saves, moves and opens them with it."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import Qgis, QgsMessageLog, QgsProject
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ...core.notes import clipped
+
+if TYPE_CHECKING:
+    from ..drafts import Draft
+
+SCOPE = "Spillover"
+FORMAT = 1
+_FILE = re.compile(r"spillover-(\d+)-([\w.]+)$")
+
+
+@dataclass
+class Record:
+    """What the panel shows of a run. `layers` says where its input layers are, and `outputs` has its own, by key.
+
+    `parameters` are as RESULTS records them, but for the layers. A what-if has the number of its `model`. `spots`
+    has, by key, what shows that a layer still has the features that the run knew.
+    """
+
+    number: int
+    tool: str
+    title: str
+    about: str
+    subject: str
+    is_model: bool
+    parameters: dict[str, Any]
+    layers: dict[str, dict[str, Any]]
+    answer: str
+    findings: list[str]
+    warnings: list[str]
+    remarks: list[str]
+    tables: list[dict[str, Any]]
+    scatters: list[dict[str, Any]]
+    has_neighbours: bool
+    count: int
+    model: int | None = None
+    outputs: dict[str, str] = field(default_factory=dict)
+    spots: dict[str, dict[str, str]] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return f"{self.number}. {self.title}" + (f": {clipped(self.about, 90)}" if self.about else "")
+
+    def layer(self, key: str) -> Any:
+        """One of its inputs or outputs, if the project still has it."""
+        return QgsProject.instance().mapLayer(self.outputs.get(key) or self.layers.get(key, {}).get("id") or "")
+
+
+class Runs(QObject):
+    changed = pyqtSignal()
+    arrived = pyqtSignal(int)  # with the number of a new run
+
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        self._project = QgsProject.instance()
+        self._records: dict[int, Record] = {}
+        self._project.readProject.connect(self._load)
+        self._project.cleared.connect(self._load)
+        self._load()
+
+    def all(self) -> list[Record]:
+        return sorted(self._records.values(), key=lambda run: run.number)
+
+    def get(self, number: int | None) -> Record | None:
+        return self._records.get(number or 0)
+
+    def of_layer(self, layer: Any) -> Record | None:
+        """The run that made it."""
+        return next((run for run in self._records.values() if layer and layer.id() in run.outputs.values()), None)
+
+    def path(self, run: Record, name: str) -> str:
+        return self._files().get((run.number, name), "")
+
+    def _files(self) -> dict[tuple[int, str], str]:
+        found = {path: _FILE.search(path) for path in self._project.attachedFiles()}
+        return {(int(match[1]), match[2]): path for path, match in found.items() if match}
+
+    def _load(self) -> None:
+        self._records = {}
+        for (number, name), path in self._files().items():
+            if name != "run.json":
+                continue
+            try:
+                saved = json.loads(Path(path).read_text(encoding="utf-8"))
+                if saved.pop("format") != FORMAT:
+                    raise ValueError("it was saved by a later version of Spillover")
+                self._records[number] = Record(**saved)
+            except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
+                QgsMessageLog.logMessage(f"Run {number} cannot be shown: {error}", SCOPE, Qgis.MessageLevel.Warning)
+        self.changed.emit()
+
+    def _write(self, run: Record, name: str, content: bytes) -> None:
+        path = self.path(run, name) or self._project.createAttachedFile(f"spillover-{run.number}-{name}")
+        Path(path).write_bytes(content)
+        self._project.setDirty(True)
+
+    def _save(self, run: Record) -> None:
+        self._write(run, "run.json", json.dumps({"format": FORMAT, **dataclasses.asdict(run)}).encode())
+
+    def keep(self, draft: Draft) -> Record:
+        """A draft is kept once, however often it is offered."""
+        if draft.number in self._records:
+            return self._records[draft.number]
+        # A number is not used twice, as the layers of a run that was removed still bear it.
+        used = [self._project.readNumEntry(SCOPE, "runs")[0], *(number for number, _ in self._files())]
+        draft.number = max(used) + 1
+        self._project.writeEntry(SCOPE, "runs", draft.number)
+        run = Record(draft.number, **draft.record)
+        model = _FILE.search(str(run.parameters.get("MODEL")))
+        if model and run.parameters["MODEL"] in self._project.attachedFiles():
+            run.model = int(model[1])
+        for name, content in draft.files.items():
+            self._write(run, name, content)
+        self._records[run.number] = run
+        if draft.input_ids and run.layer("INPUT"):
+            self._tie(run, "INPUT", draft.input_ids)
+        self._save(run)
+        self.changed.emit()
+        self.arrived.emit(run.number)
+        return run
+
+    def attach(self, run: Record, key: str, layer: Any, by_row: bool) -> None:
+        """Note one of a run's outputs. `by_row` says that it has the input's features, in their order."""
+        from .ties import ids_in_order
+
+        for other in self._records.values():  # whose file this run has overwritten
+            if layer.id() in other.outputs.values():
+                other.outputs = {name: own for name, own in other.outputs.items() if own != layer.id()}
+                self._save(other)
+        run.outputs[key] = layer.id()
+        ids = ids_in_order(layer) if by_row else []
+        if len(ids) == run.count:
+            self._tie(run, key, ids)
+        self._save(run)
+
+    def _tie(self, run: Record, key: str, ids: list[int]) -> None:
+        from ..drafts import packed
+        from .ties import spots
+
+        self._write(run, f"{key}.npz", packed({"ids": ids}))
+        run.spots[key] = spots(run.layer(key), ids[:: max(len(ids) // 20, 1)] + ids[-1:])
+
+    def remove(self, run: Record) -> None:
+        """Its layers stay."""
+        for (number, _), path in self._files().items():
+            if number == run.number:
+                self._project.removeAttachedFile(path)
+        del self._records[run.number]
+        self._project.setDirty(True)
+        self.changed.emit()

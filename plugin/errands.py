@@ -1,0 +1,58 @@
+"""What passes between QGIS's window and a run that is under way in another thread."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ..core.errors import Cancelled
+
+if TYPE_CHECKING:
+    from .drafts import Draft
+
+_jobs: weakref.WeakSet[Job] = weakref.WeakSet()
+_listing = threading.Lock()
+
+
+@dataclass
+class Errand:
+    """QGIS runs a copy of an algorithm. The copy leaves word here for whoever started it."""
+
+    draft: Draft | None = None
+    failure: str = ""
+
+
+class Job:
+    """Work that reads a project's layers, given by their ids. QGIS would crash if one were deleted under it."""
+
+    def __init__(self, layers: Collection[str]) -> None:
+        self.layers, self.stopped = set(layers), False
+        self._busy = threading.RLock()
+        with _listing:
+            _jobs.add(self)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with self._busy:
+            if self.stopped:
+                raise Cancelled
+            yield
+
+    def stop(self) -> None:
+        """Returns once the work has let go."""
+        self.stopped = True
+        with self._busy:
+            pass
+
+
+def stop_jobs(layers: Collection[str] | None = None) -> None:
+    """Those that read any of these layers, or all."""
+    with _listing:
+        jobs = list(_jobs)
+    for job in jobs:
+        if layers is None or job.layers & set(layers):
+            job.stop()

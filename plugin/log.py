@@ -1,0 +1,44 @@
+"""What a run writes in Processing's log."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis import utils
+
+from ..reporting.outcome import Outcome, Section
+from ..reporting.summary import tables
+
+
+def log(outcome: Outcome, feedback: Any) -> None:
+    notes = outcome.sample.notes
+    if outcome.answer:
+        feedback.pushInfo(outcome.answer + "\n")
+    _list("Findings", map(notes.wording, outcome.findings), feedback)
+    if utils.iface:
+        for section in outcome.filled_sections():
+            _list(section.title, (_in_words(section, row) for row in section.rows), feedback)
+    else:
+        feedback.pushConsoleInfo("\n\n".join(tables(outcome)) + "\n")
+    _list("Notes", map(notes.wording, notes.remarks), feedback)
+    for warning in notes.warnings:
+        feedback.pushWarning(notes.wording(warning))
+
+
+def _in_words(section: Section, row: list[str]) -> str:
+    """A dialog's log wraps its lines, which would tear a table apart."""
+    if not section.header:
+        return ": ".join(row)
+    cells = [
+        cell if j in section.words else f"{title} {cell}"
+        for j, (title, cell) in enumerate(zip(section.header, row))
+        if j and cell
+    ]
+    return f"{row[0]}: {'; '.join(cells)}"
+
+
+def _list(title: str, items: Iterable[str], feedback: Any) -> None:
+    lines = [title, *items]
+    if len(lines) > 1:
+        feedback.pushInfo("\n• ".join(lines) + "\n")
