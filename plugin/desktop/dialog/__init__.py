@@ -1,0 +1,1 @@
+"""A tool's dialog, built from its definition."""

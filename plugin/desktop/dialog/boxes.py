@@ -1,0 +1,110 @@
+"""How a form looks: a row for each parameter, and a box for each group of them."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import (
+    QComboBox,
+    QGridLayout,
+    QGroupBox,
+    QHBoxLayout,
+    QLabel,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ....processing_algorithms.definition.parameters import Parameter
+from ....processing_algorithms.definition.tool import Tool
+from ....processing_algorithms.groups.sample import UNITS
+from ...wording import in_labels
+from ..widgets import Message
+from .controls import Control
+from .rules import is_main
+
+_LABEL_LETTERS = 23
+
+
+class Row(QWidget):
+    """A `pinned` row stays in view while its box is folded."""
+
+    def __init__(self, p: Parameter, control: Control) -> None:
+        super().__init__()
+        self.p, self.control = p, control
+        self.applies, self.pinned = True, False
+        self.label = QLabel("" if p.kind == "flag" else p.label)
+        self.label.setWordWrap(True)
+        self.label.setFixedWidth(_LABEL_LETTERS * self.fontMetrics().horizontalAdvance("n"))
+        self.label.setMinimumHeight(self.fontMetrics().height() + 8)
+        self.label.setBuddy(control.widget)
+        self.mistake = Message()
+        self.units = QComboBox() if p.measured_in else None
+        control.widget.setAccessibleName(p.label)
+
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(1)
+        grid.setColumnStretch(1, 1)
+        grid.addWidget(self.label, 0, 0, Qt.AlignmentFlag.AlignTop)
+        grid.addWidget(control.widget, 0, 1)
+        if self.units is not None:
+            self.units.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+            self.units.setToolTip(UNITS.help)
+            grid.addWidget(self.units, 0, 2)
+        grid.addWidget(self.mistake, 1, 1, 1, -1)
+
+    def show_units(self, fixed: str | None, chosen: str | None) -> None:
+        """Either the words for a measure that is not open to choice, or the choice of UNITS."""
+        assert self.units is not None
+        entries = [fixed] if fixed else list(UNITS.choices.values())
+        if entries[0] != self.units.itemText(0):
+            self.units.clear()
+            self.units.addItems(entries)
+        self.units.setEnabled(not fixed)
+        self.units.setCurrentText(fixed or UNITS.choices[str(chosen)])
+
+
+class Box(QGroupBox):
+    def __init__(self, heading: str, rows: Sequence[Row], tool: type[Tool]) -> None:
+        super().__init__(heading)
+        main = [row for row in rows if is_main(tool, row.p)]
+        # What a choice calls up comes straight after it, before a file that could replace the choice.
+        self._main = sorted(main, key=lambda row: row.p.name == "weights" and not row.p.required)
+        self._rest = [row for row in rows if row not in main]
+        self.rows = [*self._main, *self._rest]
+        self.more = QToolButton()
+        self.more.setCheckable(True)
+        self.more.setAutoRaise(True)
+        self.more.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self._foot = QHBoxLayout()
+        self._foot.addWidget(self.more)
+        self._foot.addStretch()
+
+        column = QVBoxLayout(self)
+        column.setContentsMargins(8, 4, 8, 2)
+        column.setSpacing(3)
+        for row in self.rows:
+            column.addWidget(row)
+            help = f"<p>{html.escape(in_labels(row.p.help, tool))}</p><p>In commands: <code>{row.p.key}</code></p>"
+            row.label.setToolTip(help)
+            row.control.widget.setToolTip(help)
+        column.insertLayout(len(self._main), self._foot)
+
+    def add_button(self, button: QWidget, message: QWidget) -> None:
+        self._foot.addWidget(button)
+        self.layout().insertWidget(len(self._main) + 1, message)
+
+    def refresh(self) -> None:
+        is_open = self.more.isChecked()
+        for row in self.rows:
+            typing = row.isAncestorOf(self.window().focusWidget()) and row.isVisible()
+            row.setVisible(row.applies and (row in self._main or is_open or row.pinned or typing))
+        folded = [row.p.label for row in self._rest if row.applies and not row.pinned]
+        self.more.setVisible(bool(folded))
+        self.more.setText("Fewer options" if is_open else f"More options ({len(folded)})")
+        self.more.setToolTip("\n".join(folded))
+        self.more.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
+        self.setVisible(any(row.applies for row in self.rows))

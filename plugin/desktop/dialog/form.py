@@ -1,0 +1,214 @@
+"""A tool's controls, in boxes. Only those that apply are shown, each with its mistake."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from processing.tools.dataobjects import createContext
+from qgis.core import QgsProcessingOutputLayerDefinition, QgsProcessingParameters, QgsProject
+from qgis.gui import QgsPanelWidget, QgsProcessingContextGenerator, QgsProcessingParameterWidgetContext, QgsScrollArea
+from qgis.PyQt.QtCore import QTimer, pyqtSignal
+from qgis.PyQt.QtWidgets import QFrame, QVBoxLayout, QWidget
+
+from ....processing_algorithms.definition.parameters import OUTPUTS, Parameter
+from ... import parameters as native
+from ...wording import in_labels, mentioned
+from ..widgets import Message
+from . import rules
+from .boxes import Box, Row
+from .controls import Checklist, control
+
+
+class _Contexts(QgsProcessingContextGenerator):
+    def __init__(self) -> None:
+        super().__init__()
+        self.context = createContext()
+
+    def processingContext(self) -> Any:
+        return self.context
+
+
+class Form(QgsPanelWidget):
+    """The methods with QGIS's names are those that its dialog calls on its own panel."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, algorithm: Any, iface: Any, message_bar: Any) -> None:
+        super().__init__()
+        self.algorithm, self.tool = algorithm, algorithm.tool
+        self._contexts = _Contexts()
+        self.context = self._contexts.context
+        self._surroundings = QgsProcessingParameterWidgetContext()
+        self._surroundings.setProject(QgsProject.instance())
+        self._surroundings.setMapCanvas(iface.mapCanvas())
+        self._surroundings.setBrowserModel(iface.browserModel())
+        self._surroundings.setMessageBar(message_bar)
+        self._insisting = False  # until Run is pressed, what is not filled in yet is no mistake
+        self._blamed: dict[str, str] = {}  # why the last run failed, under the parameter that it named
+        self.failure = Message()  # the same, where it named none
+        self._soon = QTimer(self, singleShot=True, interval=0, timeout=self.refresh)
+
+        self.rows = {p.name: self._row(p) for p in self.tool.parameters()}
+        self.wrappers = {row.p.key: row.control.wrapper for row in self.rows.values() if row.control.wrapper}
+        self.boxes = {
+            heading: Box(heading, [self.rows[p.name] for p in parameters], self.tool)
+            for heading, parameters in rules.boxes(self.tool).items()
+        }
+        self._lay_out()
+        for wrapper in self.wrappers.values():
+            wrapper.postInitialize(list(self.wrappers.values()))
+        for row in self.rows.values():
+            row.control.changed.connect(self._edited)
+            if row.units is not None and "units" in self.rows:
+                row.units.activated.connect(self.rows["units"].control.widget.setCurrentIndex)
+        self.rows["input"].control.changed.connect(self._offer_fields)
+        self._offer_fields()
+
+    def _row(self, p: Parameter) -> Row:
+        def prepare(wrapper: Any) -> None:
+            wrapper.setParent(self)
+            wrapper.setWidgetContext(self._surroundings)
+            wrapper.registerProcessingContextGenerator(self._contexts)
+
+        return Row(p, control(self.tool, p, self.algorithm.parameterDefinition(p.key), prepare, self.context))
+
+    def _lay_out(self) -> None:
+        page = QWidget()
+        column = QVBoxLayout(page)
+        column.setContentsMargins(0, 0, 4, 0)
+        for box in self.boxes.values():
+            column.addWidget(box)
+            box.more.toggled.connect(self.refresh)
+        column.addStretch()
+        self._scroll = QgsScrollArea()
+        self._scroll.setWidgetResizable(True)
+        self._scroll.setFrameShape(QFrame.Shape.NoFrame)
+        self._scroll.setWidget(page)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.failure)
+        layout.addWidget(self._scroll)
+
+    def layer(self) -> Any:
+        """The input, if QGIS can open it."""
+        value = self.rows["input"].control.get()
+        value = getattr(value, "source", value) if hasattr(value, "selectedFeaturesOnly") else value
+        definition = self.algorithm.parameterDefinition("INPUT")
+        return QgsProcessingParameters.parameterAsVectorLayer(definition, value, self.context) if value else None
+
+    def _fields(self) -> list[str] | None:
+        """None where the run may see other fields than QGIS does, as in a file that Spillover reads itself."""
+        layer = self.layer()
+        if not layer or not QgsProject.instance().mapLayer(layer.id()) or layer.fields().names()[:1] == ["Field1"]:
+            return None
+        return list(layer.fields().names())
+
+    def _offer_fields(self) -> None:
+        layer = self.layer()
+        for row in self.rows.values():
+            if row.p.kind == "fields" and isinstance(row.control.widget, Checklist):
+                row.control.widget.offer(layer.fields().names() if layer else [])
+
+    def _plain(self, row: Row) -> Any:
+        value = row.control.get()
+        if row.p.kind == "file_out" and value == "TEMPORARY_OUTPUT":  # asking QGIS for its name would make a folder
+            return f"temporary.{row.control.definition.defaultFileExtension()}"
+        return native.value_of(self.algorithm, row.p, {row.p.key: value}, self.context)
+
+    def given(self) -> dict[str, Any]:
+        """The values of the parameters that apply, by name."""
+        every = {name: self._plain(row) for name, row in self.rows.items()}
+        shown = rules.applying(self.tool, every)
+        return {name: value for name, value in every.items() if name in shown}
+
+    def _mistakes(self, given: Mapping[str, Any]) -> dict[str, str]:
+        found = rules.mistakes(self.tool, given, self._fields())
+        for name, row in self.rows.items():
+            if row.p.kind in OUTPUTS and given.get(name) and self._insisting:
+                usable, reason = row.control.definition.isSupportedOutputValue(row.control.get(), self.context)
+                if not usable:
+                    found.setdefault(name, reason)
+        return found
+
+    def _edited(self) -> None:
+        self._blamed = {}
+        self._soon.start()
+
+    def refresh(self) -> None:
+        self._soon.stop()
+        given, layer = self.given(), self.layer()
+        values, fields = rules.cleaned(self.tool, given), self._fields() or ()
+        found = self._mistakes(given) | self._blamed
+        has_crs = bool(values.get("crs") or (layer and layer.crs().isValid() and not values.get("coordinates")))
+        for name, row in self.rows.items():
+            filled = given.get(name) not in (None, [], "")
+            said = found.get(name, "") if filled or self._insisting else ""
+            row.mistake.say(in_labels(said, self.tool, fields), alarm=True)
+            in_use = row.p.kind not in OUTPUTS and row.p.is_set(values[name])
+            if row.p.kind in OUTPUTS and filled:
+                in_use = "TEMPORARY_OUTPUT" not in str(given[name]) and not str(given[name]).startswith("temporary.")
+            for_table = name in ("coordinates", "crs") and bool(layer) and not layer.isSpatial()
+            row.applies, row.pinned = name in given, bool(said or in_use or for_table)
+            if row.units is not None:
+                row.show_units(rules.measure(self.tool, row.p, values, has_crs), values.get("units"))
+        for box in self.boxes.values():
+            box.refresh()
+        self.changed.emit()
+
+    def is_ready(self) -> bool:
+        """If not, the first mistake is brought into view."""
+        self._insisting, self._blamed = True, {}
+        self.failure.say("")
+        return not self._point_out()
+
+    def show_failure(self, message: str) -> None:
+        """Says why a run failed: at the control that the message names, or else above them all."""
+        named = [p.name for p in mentioned(message, self.tool) if p.name in self.given()]
+        self._blamed = dict.fromkeys(named[:1], message)
+        if not self._point_out():
+            self.failure.say(message, alarm=True)
+
+    def _point_out(self) -> bool:
+        self.refresh()
+        wrong = [row for box in self.boxes.values() for row in box.rows if row.mistake.text()]
+        if wrong:
+            wrong[0].control.widget.setFocus()
+            # The layout makes room for the message first.
+            timer = QTimer(self, singleShot=True, timeout=lambda: self._scroll.ensureWidgetVisible(wrong[0].mistake))
+            timer.start(50)
+        return bool(wrong)
+
+    def createProcessingParameters(self, *options: Any) -> dict[str, Any]:
+        """A parameter that does not apply is given its default."""
+        shown, parameters = self.given(), {}
+        for name, row in self.rows.items():
+            value, key = row.control.get(), row.p.key
+            if isinstance(value, QgsProcessingOutputLayerDefinition):
+                opened = row.control.wrapper.customProperties().get("OPEN_AFTER_RUNNING")
+                value.destinationProject = QgsProject.instance() if opened else None
+            if row.p.kind not in OUTPUTS:
+                parameters[key] = value if name in shown else self.algorithm.parameterDefinition(key).defaultValue()
+            elif value and name in shown:
+                parameters[key] = value
+        return parameters
+
+    def setParameters(self, parameters: Mapping[str, Any]) -> None:
+        """What they leave out returns to its default, but for the outputs and what a run cannot do without."""
+        if not parameters:
+            return
+        plain = {
+            name: native.value_of(self.algorithm, row.p, parameters, self.context)
+            for name, row in self.rows.items()
+            if row.p.kind not in OUTPUTS
+        }
+        settled = self.tool.settled(rules.cleaned(self.tool, plain))
+        for name, row in self.rows.items():
+            p = row.p
+            if p.implied_by:
+                row.control.set(settled[name])
+            elif p.key in parameters:
+                row.control.set(parameters[p.key] if row.control.wrapper else plain[name])
+            elif p.kind not in OUTPUTS and name != "input" and not p.required:
+                row.control.set(None)
+        self.refresh()

@@ -1,0 +1,62 @@
+"""What a new dialog starts from: the input and the variables that the project's last run had."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from qgis.core import QgsProject, QgsVectorLayer
+
+from ....processing_algorithms.definition.parameters import Parameter
+from ....processing_algorithms.definition.tool import Tool
+from ..runs import SCOPE, Runs
+
+_REMEMBERED = ("dependent", "explanatory", "formula", "field", "id", "coordinates", "crs", "no_data", "encoding")
+
+
+def _slot(p: Parameter) -> str:
+    return f"{p.name} {p.kind}"
+
+
+def _last() -> dict[str, Any]:
+    try:
+        found = json.loads(QgsProject.instance().readEntry(SCOPE, "last")[0])
+    except ValueError:
+        return {}
+    return found if isinstance(found, dict) else {}
+
+
+def remember(tool: type[Tool], parameters: Mapping[str, Any], layer: Any) -> None:
+    """What another tool left stays, as long as the input is the same."""
+    if not layer:
+        return
+    project, given = QgsProject.instance(), parameters["INPUT"]
+    source = (
+        {"layer": layer.id()} if project.mapLayer(layer.id()) else {"file": given if isinstance(given, str) else ""}
+    )
+    last = _last()
+    if not source.items() <= last.items():
+        last = source
+    for p in tool.parameters():
+        if p.name in _REMEMBERED:
+            value = parameters[p.key]
+            value = value.authid() if hasattr(value, "authid") else value
+            last[_slot(p)] = value if isinstance(value, (str, list)) else None
+    project.writeEntry(SCOPE, "last", json.dumps(last))
+
+
+def recall(tool: type[Tool], runs: Runs, active: Any) -> dict[str, Any]:
+    """By the parameters' keys. With no last input, it is the active layer or else the top one, but never a result."""
+    project, last = QgsProject.instance(), _last()
+    found = {"INPUT": project.mapLayer(str(last.get("layer"))) or last.get("file")}
+    if found["INPUT"]:
+        found |= {p.key: last[_slot(p)] for p in tool.parameters() if last.get(_slot(p))}
+    else:
+        layers = [active, *(node.layer() for node in project.layerTreeRoot().findLayers())]
+        inputs = [layer for layer in layers if isinstance(layer, QgsVectorLayer) and not runs.of_layer(layer)]
+        found = {"INPUT": inputs[0]} if inputs else {}
+    models = [run for run in runs.all() if run.is_model]
+    if models and "model" in [p.name for p in tool.parameters()]:
+        found["MODEL"] = runs.path(models[-1], "results.json")
+    return found

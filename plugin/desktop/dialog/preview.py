@@ -1,0 +1,175 @@
+"""The neighbours that a form describes, drawn on the map before any run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from processing.tools.dataobjects import createContext
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsTask
+from qgis.PyQt.QtCore import QObject, QTimer
+from qgis.PyQt.QtWidgets import QPushButton
+
+from ....analysis import neighbours
+from ....analysis.reading import Source
+from ....analysis.sample import read_sample
+from ....analysis.settings import NeighbourSettings, SampleSettings
+from ....core.arrays import Array, origins
+from ....core.errors import Cancelled, SpilloverError
+from ....core.notes import Notes, counted
+from ....core.progress import watched
+from ....files.layer import Layer, Request
+from ....processing_algorithms.definition.tool import Tool
+from ....reporting.words import number
+from ...errands import Job
+from ...opening import prepare
+from ...wording import in_labels
+from ..overlay import Overlay
+from ..widgets import Message
+from . import rules
+from .form import Form
+
+MOST_LINES = 20_000
+_tasks: set[_Search] = set()  # QGIS does not keep the Python half of a task alive
+
+
+def can_preview(tool: type[Tool]) -> bool:
+    """Not where a saved model says who the neighbours are."""
+    return any(p.name == "neighbours" or p.required for p in tool.groups().get(NeighbourSettings, ()))
+
+
+class _Web(NamedTuple):
+    lines: Array  # x and y of both ends, one line for each pair of neighbours
+    islands: Array
+    crs: str
+    words: str
+
+
+def _web(layer: Layer, sample_settings: SampleSettings, settings: NeighbourSettings) -> _Web:
+    sample = read_sample(Source(layer, sample_settings, settings.needs, Notes()))
+    if sample.geometry is None:
+        raise SpilloverError("The layer has no geometry to draw links on. Give its COORDINATES.")
+    matrix = neighbours.raw_weights(sample, settings)[0].matrix
+    counts, centres = np.diff(matrix.indptr), sample.geometry.centres[sample.rows]
+    pairs = (abs(matrix) + abs(matrix).T).tocsr()
+    i, j = origins(pairs), pairs.indices
+    lines = np.hstack([centres[i[i < j]], centres[j[i < j]]])
+    if sample.reading.reference.degrees:
+        lines[:, 2] -= 360 * np.round((lines[:, 2] - lines[:, 0]) / 360)
+    islands = centres[counts == 0]
+    words = f"{counted(matrix.nnz, 'link')}: {number(counts.mean(), 3)} for each feature on average"
+    words += f", from {counts.min():,} to {counts.max():,}."
+    if len(islands):
+        words += f" The red dots mark {counted(len(islands), 'feature')} with none."
+    return _Web(lines, islands, sample.reading.crs or layer.crs or "", words)
+
+
+class _Search(QgsTask):
+    def __init__(self, job: Job, work: Callable[[], _Web], context: Any) -> None:
+        super().__init__("Finding neighbours", QgsTask.Flag.CanCancel)
+        self.job, self._work = job, work
+        self._context = context  # it owns a layer that was opened from a path
+        self.found: _Web | str = ""
+
+    def run(self) -> bool:
+        def cancelled() -> bool:
+            return self.job.stopped or self.isCanceled()
+
+        try:
+            with self.job.running(), watched(lambda done, stage: self.setProgress(100 * done), cancelled):
+                self.found = self._work()
+        except SpilloverError as error:
+            self.found = str(error)
+        except MemoryError:
+            self.found = "There is not enough memory for so many links."
+        except Cancelled:
+            pass
+        return True
+
+    def finished(self, result: bool) -> None:
+        _tasks.discard(self)
+
+
+class Preview(QObject):
+    """While its button is down, it follows the form."""
+
+    def __init__(self, form: Form, canvas: Any) -> None:
+        super().__init__(form)
+        self.form, self.canvas = form, canvas
+        self.button = QPushButton("Preview on the map", checkable=True, autoDefault=False)
+        self.button.setToolTip("Draws the links of all features. A run leaves out those that lack a value.")
+        self.message = Message()
+        self.overlay = Overlay(canvas)
+        self._web: _Web | None = None
+        self._search: _Search | None = None
+        self._asked: object = None
+        self._soon = QTimer(self, singleShot=True, interval=250, timeout=self._update)
+        self.button.toggled.connect(self._update)
+        form.changed.connect(self._soon.start)
+        canvas.extentsChanged.connect(self._draw)
+        canvas.destinationCrsChanged.connect(self._draw)
+
+    def _update(self) -> None:
+        if not self.button.isChecked():
+            self._reset(None)
+            return
+        tool, given = self.form.tool, self.form.given()
+        values, layer = rules.cleaned(tool, given), self.form.layer()
+        own = [p.name for kind in (SampleSettings, NeighbourSettings) for p in tool.groups()[kind]]
+        try:
+            if not given.get("input") or {"input", *own} & set(rules.mistakes(tool, given, None)):
+                raise SpilloverError("There is nothing to draw until the input and these settings are complete.")
+            reading, settings = tool.settings(SampleSettings, values), tool.settings(NeighbourSettings, values)
+            asked = layer and layer.id(), getattr(given["input"], "selectedFeaturesOnly", False), reading, settings
+            if asked != self._asked:
+                self._reset(asked)
+                self._start(given["input"], layer, reading, settings)
+        except SpilloverError as error:
+            self._reset(None)
+            self.message.say(in_labels(str(error), tool))
+
+    def _reset(self, asked: object) -> None:
+        if self._search is not None:
+            self._search.job.stopped = True
+        self._asked, self._search, self._web = asked, None, None
+        self.overlay.clear()
+        self.message.say("")
+
+    def _start(self, value: Any, layer: Any, reading: SampleSettings, settings: NeighbourSettings) -> None:
+        context = createContext()
+        opener = prepare(self.form.algorithm, value, context, Request(Notes(), reading.encoding))
+        search = _Search(Job([layer.id()] if layer else []), lambda: _web(opener(), reading, settings), context)
+        search.taskCompleted.connect(self._show)
+        self._search = search
+        _tasks.add(search)
+        self.message.say("Finding neighbours…")
+        QgsApplication.taskManager().addTask(search)
+
+    def _show(self) -> None:
+        if self._search is None or self.sender() is not self._search:
+            return
+        found, self._search = self._search.found, None
+        if isinstance(found, str):
+            self.message.say(in_labels(found, self.form.tool), alarm=True)
+        else:
+            self._web = found
+            self._draw()
+
+    def _draw(self) -> None:
+        web = self._web
+        if web is None:
+            return
+        crs = QgsCoordinateReferenceSystem(web.crs)
+        left, bottom, right, top = self.overlay.view(crs)
+        x, y = web.lines[:, ::2], web.lines[:, 1::2]
+        seen = np.flatnonzero((x.max(1) >= left) & (x.min(1) <= right) & (y.max(1) >= bottom) & (y.min(1) <= top))
+        more = ""
+        if len(seen) > MOST_LINES:
+            away = np.hypot(x[seen, 0] - (left + right) / 2, y[seen, 0] - (bottom + top) / 2)
+            seen = seen[np.argpartition(away, MOST_LINES)[:MOST_LINES]]
+            more = " Only those in the middle of the view are drawn; pan or zoom to see the others."
+        self.overlay.clear()
+        self.overlay.add_lines(web.lines[seen], crs)
+        self.overlay.add_dots(web.islands[:MOST_LINES], crs)
+        self.message.say(web.words + more)
