@@ -1,0 +1,1 @@
+"""The docked panel of a project's runs."""

@@ -1,0 +1,72 @@
+"""The choice among a run's maps, which are the styles of its layer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLabel, QWidget
+
+from ...styles import MAPS
+from .. import layer_tree
+from ..runs import Record, Runs
+from ..widgets import narrow
+
+
+class MapSwitch(QWidget):
+    """The layer's name follows the style, also when that is switched in the layer's own menu."""
+
+    def __init__(self, runs: Runs) -> None:
+        super().__init__()
+        self.runs = runs
+        self._run: Record | None = None
+        self._layer: Any = None
+        self._style = ""
+        self.choice = narrow(QComboBox())
+        self.choice.setAccessibleName("Map")
+        self.choice.activated.connect(self._chosen)
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(QLabel("Map"))
+        row.addWidget(self.choice, 1)
+
+    def show_run(self, run: Record | None) -> None:
+        if self._layer is not None:
+            self._layer.styleManager().currentStyleChanged.disconnect(self._switched)
+        layers = [run.layer(key) for key in run.outputs] if run else []
+        self._run, self._layer = run, next((layer for layer in layers if layer and layer.isSpatial()), None)
+        self.choice.clear()
+        self.setVisible(bool(run and run.outputs))
+        self.choice.setEnabled(False)
+        if self._layer is None:
+            self.choice.addItem("None in the project")
+            return
+        styles = self._layer.styleManager()
+        styles.currentStyleChanged.connect(self._switched)
+        self._style, names = styles.currentStyle(), styles.styles()
+        if self._layer.providerType() == "memory" and not self._layer.featureCount():
+            self.choice.addItem("Temporary, and not saved. Run again.")
+        elif len(names) == 1 and names[0] not in MAPS:
+            self.choice.addItem(self._layer.name())
+        else:
+            self.choice.addItems(
+                [name for name in MAPS if name in names] + [name for name in names if name not in MAPS]
+            )
+            self.choice.setCurrentText(self._style)
+            self.choice.setEnabled(True)
+
+    def reveal(self) -> Any:
+        """The layer, if there is one, now in view."""
+        if self._layer is not None:
+            layer_tree.reveal(self._layer, self.runs)
+        return self._layer
+
+    def _chosen(self) -> None:
+        self._layer.styleManager().setCurrentStyle(self.choice.currentText())
+        self.reveal()
+
+    def _switched(self, style: str) -> None:
+        old, new, self._style = MAPS.get(self._style), MAPS.get(style), style
+        self.choice.setCurrentText(style)
+        if old and new and self._run:
+            titles = (own.title.format(self._run.subject) for own in (old, new))
+            self._layer.setName(self._layer.name().replace(*titles, 1))

@@ -1,0 +1,206 @@
+"""A change at the selected features, run through the predict tool."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from processing.gui.Postprocessing import handleAlgorithmResults
+from processing.tools.dataobjects import createContext
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QProgressBar, QPushButton
+
+from ....core.errors import SpilloverError
+from ....core.notes import clipped, counted
+from ....files.saved_model import read_model
+from ....processing_algorithms import TOOLS
+from ...errands import Errand
+from ...wording import in_labels
+from ..runs import Record, Runs
+from ..widgets import Message, NumberBox, Page, narrow
+from .again import is_part, source_of
+from .pointing import select_button
+
+_PREDICT = TOOLS["predict"]
+_PARAMETERS = {p.name: p for p in _PREDICT.parameters()}
+_NO_RIPPLE = "This model has no spatial lag or Durbin term, so a change stays where it is made."
+_running: set[_Ripple] = set()  # a task uses its context and feedback until it ends, even if the panel is gone
+
+
+class _Ripple:
+    def __init__(self, parameters: dict[str, Any]) -> None:
+        self.algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"spillover:{_PREDICT.name}")
+        self.errand = self.algorithm.errand = Errand()
+        self.feedback = QgsProcessingFeedback()
+        self.context = createContext(self.feedback)
+        self.task = QgsProcessingAlgRunnerTask(self.algorithm, parameters, self.context, self.feedback)
+
+
+class WhatIf(Page):
+    """It stays with the model while the panel shows one of that model's ripples."""
+
+    def __init__(self, iface: Any, runs: Runs) -> None:
+        super().__init__()
+        self.iface, self.runs = iface, runs
+        self._run: Record | None = None
+        self._model: Record | None = None
+        self._ripple: _Ripple | None = None
+        self._last_marks = ""
+        self.select = select_button(iface, self._on_top)
+        self.about, self.where, self.failure, self.warnings, self.result = (Message() for _ in range(5))
+        self.variable, self.kind = narrow(QComboBox()), narrow(QComboBox())
+        self.kind.addItems(list(_PARAMETERS["change_as"].choices.values()))
+        self.amount = NumberBox(_PARAMETERS["change"])
+        self.go, self.progress = QPushButton("Show the ripple"), QProgressBar()
+        self.progress.hide()
+
+        form = QFormLayout(self.widget())
+        form.setContentsMargins(4, 4, 4, 4)
+        for widget in (self.about, self.select, self.where):
+            form.addRow(widget)
+        for name, widget in (("change_field", self.variable), ("change", self.amount), ("change_as", self.kind)):
+            form.addRow(_PARAMETERS[name].label, widget)
+            widget.setToolTip(_PARAMETERS[name].help)
+        for widget in (self.go, self.progress, self.failure, self.warnings, self.result):
+            form.addRow(widget)
+
+        self.go.clicked.connect(self._start_or_stop)
+        self.amount.lineEdit().returnPressed.connect(self.go.click)
+        iface.mapCanvas().selectionChanged.connect(self._count)
+        iface.currentLayerChanged.connect(self._count)
+
+    def show_run(self, run: Record | None) -> bool:
+        """Whether it is a model, or was made from one that the project keeps."""
+        self._run, model = run, run if run is None or run.is_model else self.runs.get(run.model)
+        if model is not self._model:
+            self._model = model
+            self._offer_variables()
+        ripple = run if run is not model else None
+        self.warnings.say("\n\n".join(ripple.warnings) if ripple else "", alarm=True)
+        self.result.say("\n\n".join(ripple.findings) if ripple else "")
+        self._count()
+        return model is not None
+
+    def _offer_variables(self) -> None:
+        chosen = self.variable.currentText()
+        self.variable.clear()
+        self.failure.say("")
+        if self._model is None:
+            return
+        try:
+            saved = read_model(Path(self.runs.path(self._model, "results.json")))
+        except SpilloverError as error:
+            self.about.say(str(error).replace(Path(self.runs.path(self._model, "results.json")).name, "this model"))
+            return
+        numeric = [v for v in (*saved.terms.variables, *saved.lag_only.variables) if v.name not in saved.levels]
+        self.variable.addItems(list(dict.fromkeys(name for variable in numeric for name in variable.fields)))
+        self.variable.setCurrentText(chosen)
+        said = f"By the model of run {self._model.number}."
+        if not numeric:
+            said = "This model has no numeric variable to change."
+        elif not (saved.lags or saved.durbin):
+            said = _NO_RIPPLE
+        self.about.say(said)
+
+    def _layers(self) -> list[Any]:
+        """Those of the run in view and of its model, outputs first."""
+        runs = [run for run in (self._run, self._model) if run]
+        layers = [run.layer(key) for key in ("OUTPUT", "INPUT") for run in runs]
+        return [layer for layer in layers if layer and layer.featureCount()]
+
+    def _on_top(self) -> Any:
+        return next(iter(self._layers()), None)
+
+    def _marks(self) -> Any:
+        """The layer whose selection says where: the active one, or else the one that last did."""
+        layers = [self.iface.activeLayer(), QgsProject.instance().mapLayer(self._last_marks), *self._layers()]
+        return next((own for own in layers if isinstance(own, QgsVectorLayer) and own.selectedFeatureCount()), None)
+
+    def _count(self) -> None:
+        marks = self._marks() if self._model else None
+        if marks:
+            self.where.say(
+                f"At {counted(marks.selectedFeatureCount(), 'selected feature')} of “{clipped(marks.name(), 40)}”"
+            )
+        else:
+            self.where.say("Select the features at which to make a change.")
+        self.go.setEnabled(bool(self._ripple or (marks and self.variable.count())))
+
+    def _features(self, model: Record) -> Any:
+        """Those that the model was fitted on. Its output has them all, whatever is selected by now."""
+        output = model.layer("OUTPUT")
+        has_output = bool(output and output.featureCount())
+        if has_output and (is_part(model, "INPUT") or not model.layer("INPUT")):
+            return output.id()
+        if model.layers["INPUT"]["selected"]:
+            raise SpilloverError("The model was fitted on a selection, and its output layer is gone. Run it again.")
+        return source_of(model, "INPUT")
+
+    def _start_or_stop(self) -> None:
+        model, marks = self._model, self._marks()
+        if self._ripple:
+            self._ripple.task.cancel()
+            return
+        if not (model and marks):
+            return
+        try:
+            if self.amount.value() is None:
+                raise SpilloverError("Fill in CHANGE.")
+            parameters = {"INPUT": self._features(model), "CHANGE": _PARAMETERS["change"].clean(self.amount.value())}
+        except SpilloverError as error:
+            self.failure.say(in_labels(str(error), _PREDICT), alarm=True)
+            return
+        self._last_marks = marks.id()
+        parameters |= {
+            "MODEL": self.runs.path(model, "results.json"),
+            "CHANGE_FIELD": self.variable.currentText(),
+            "CHANGE_AS": self.kind.currentIndex(),
+            "CHANGE_FEATURES": QgsProcessingFeatureSourceDefinition(marks.id(), True),
+            "OUTPUT": QgsProcessingOutputLayerDefinition("memory:", QgsProject.instance()),
+        }
+        self._start(_Ripple(parameters))
+
+    def _start(self, ripple: _Ripple) -> None:
+        self.failure.say(ripple.errand.failure, alarm=True)
+        self.warnings.say("")
+        self.result.say("")
+        if ripple.task.isCanceled():
+            return
+        _running.add(ripple)
+        ripple.task.executed.connect(lambda: self._finish(ripple))
+        ripple.task.progressChanged.connect(self._advance)
+        self._busy(ripple)
+        QgsApplication.taskManager().addTask(ripple.task)
+
+    def _advance(self, percent: float) -> None:
+        self.progress.setValue(round(percent))
+
+    def _busy(self, ripple: _Ripple | None) -> None:
+        self._ripple = ripple
+        self.go.setText("Cancel" if ripple else "Show the ripple")
+        self.progress.reset()
+        self.progress.setVisible(bool(ripple))
+        self._count()
+
+    def _finish(self, ripple: _Ripple) -> None:
+        _running.discard(ripple)
+        if ripple is not self._ripple:
+            return
+        self._busy(None)
+        if ripple.errand.draft:
+            handleAlgorithmResults(ripple.algorithm, ripple.context, ripple.feedback)
+        elif ripple.errand.failure or not ripple.feedback.isCanceled():
+            self.failure.say(ripple.errand.failure or ripple.feedback.textLog(), alarm=True)
+
+    def shut(self) -> None:
+        self._ripple = None
+        self.iface.mapCanvas().selectionChanged.disconnect(self._count)
+        self.iface.currentLayerChanged.disconnect(self._count)
