@@ -1,0 +1,58 @@
+"""The menu under Plugins."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject, QgsVectorLayer
+from qgis.PyQt.QtWidgets import QMenu
+
+from ...processing_algorithms import TOOLS
+from ..compat import RESOURCES, icon
+from .window import Desktop
+
+
+class Menu(QMenu):
+    def __init__(self, desktop: Desktop, parent: Any) -> None:
+        super().__init__("Spillover", parent)
+        self.designers: list[Any] = []
+        self.setIcon(icon("spillover"))
+        _add(self, "Automatic spatial regression…", partial(desktop.open_tool, "auto")).setIcon(icon("models"))
+        sections: dict[str, Any] = {}
+        for tool in TOOLS.values():
+            if tool.section not in sections:
+                sections[tool.section] = self.addMenu(icon(tool.section.lower()), tool.section)
+            _add(sections[tool.section], f"{tool.title}…", partial(desktop.open_tool, tool.name))
+        self.addSeparator()
+        _add(self, "Results panel", desktop.show_panel)
+        self.addSeparator()
+        _add(self, "Load sample data (Boston tracts)", _load_sample)
+        examples = self.addMenu("Open example model")
+        for path in sorted((RESOURCES / "models").glob("*.model3")):
+            _add(examples, path.stem.replace("_", " ").capitalize(), partial(self._open_model, path))
+        _add(self, "Manual", desktop.show_manual).setIcon(QgsApplication.getThemeIcon("/mActionHelpContents.svg"))
+
+    def _open_model(self, path: Path) -> None:
+        from processing.modeler.ModelerDialog import ModelerDialog
+
+        model = QgsProcessingModelAlgorithm()
+        model.fromFile(str(path))
+        # With no provider, the designer's Run would crash QGIS.
+        model.setProvider(QgsApplication.processingRegistry().providerById("model"))
+        self.designers.append(ModelerDialog.create(model))
+        self.designers[-1].show()
+
+
+def _add(menu: Any, text: str, act: Callable[[], object]) -> Any:
+    action = menu.addAction(text)
+    action.triggered.connect(lambda: act())
+    return action
+
+
+def _load_sample() -> None:
+    layer = QgsVectorLayer(str(RESOURCES / "data" / "boston_tracts.gpkg"), "Boston tracts", "ogr")
+    layer.setReadOnly(True)
+    QgsProject.instance().addMapLayer(layer)

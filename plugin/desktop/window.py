@@ -1,0 +1,141 @@
+"""Spillover's share of QGIS's window. Its parts are loaded when first used, so that QGIS starts no slower."""
+
+from __future__ import annotations
+
+import threading
+import traceback
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsProject, QgsSettings
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QEventLoop, QObject, Qt
+
+from ...processing_algorithms import TOOLS
+from .. import requirements
+from ..errands import stop_jobs
+from . import layer_tree
+from .runs import SCOPE, Runs
+
+if TYPE_CHECKING:
+    from ..drafts import Draft
+
+_PANEL_WANTED = f"{SCOPE}/panel"
+
+
+def _shortfall() -> str | None:
+    return requirements.shortfall(requirements.installed(), requirements.system())
+
+
+class Desktop(QObject):
+    def __init__(self, iface: Any) -> None:
+        super().__init__(iface.mainWindow())
+        self.iface, self.is_open = iface, True
+        self.runs = Runs(self)
+        self.panel: Any = None
+        self.manual: Any = None
+        self.dialogs: list[Any] = []
+        self.runs.arrived.connect(self.show_panel)
+        QgsProject.instance().layersWillBeRemoved["QStringList"].connect(self._let_go)
+        iface.projectRead.connect(self._reopen_panel)
+
+    def _let_go(self, layers: list[str]) -> None:
+        stop_jobs(layers)
+
+    def _reopen_panel(self) -> None:
+        if self.runs.all() and QgsSettings().value(_PANEL_WANTED, True, bool):
+            self.show_panel()
+
+    def dialog(self, algorithm: Any) -> Any:
+        """None calls for QGIS's standard one, in which a run says which libraries are missing."""
+        if not self.is_open or _shortfall():
+            return None
+        try:
+            from .dialog import dialog
+
+            if not dialog.fits():
+                return None
+            made = dialog.Dialog(algorithm, self.iface, self.runs)
+        except (ImportError, AttributeError, TypeError):
+            reason = f"This QGIS's classes differ, so its standard dialog is used.\n{traceback.format_exc()}"
+            QgsMessageLog.logMessage(reason, SCOPE, Qgis.MessageLevel.Info)
+            return None
+        made.help_wanted.connect(self._show_help)
+        self.dialogs = [*(own for own in self.dialogs if not sip.isdeleted(own)), made]
+        return made
+
+    def open_tool(self, name: str, parameters: Mapping[str, Any] | None = None) -> None:
+        import processing
+
+        dialog = processing.createAlgorithmDialog(f"spillover:{name}", dict(parameters or {}))
+        if dialog not in self.dialogs:
+            self.dialogs.append(dialog)
+        dialog.show()
+
+    def receive(self, draft: Draft, key: str, name: str | None, layer: Any) -> None:
+        """A run's output has been loaded. `name` is what Spillover called it, unless the user did."""
+        in_project = QgsProject.instance().mapLayer(layer.id())
+        if not (self.is_open and in_project and threading.current_thread() is threading.main_thread()):
+            return
+        run = self.runs.keep(draft)
+        kind = next(p.kind for p in TOOLS[run.tool].parameters() if p.key == key)
+        self.runs.attach(run, key, layer, by_row=kind == "layer_out")
+        if layer.name() == name:
+            detail = run.title if run.is_model else run.about
+            layer.setName(f"{run.number}. {name}" + (f": {detail}" if detail not in ("", run.subject) else ""))
+        if layer.isSpatial():
+            layer_tree.put_on_top(layer)
+            layer_tree.reveal(layer, self.runs)
+            self.iface.setActiveLayer(layer)
+        self.show_panel(run.number)
+
+    def show_panel(self, number: int | None = None) -> None:
+        if not self.is_open:
+            return
+        if self.panel is None:
+            missing = _shortfall()
+            if missing:
+                self.iface.messageBar().pushWarning(SCOPE, missing)
+                return
+            from .panel.dock import Panel
+
+            self.panel = Panel(self.iface, self.runs)
+            self.panel.again_wanted.connect(self.open_tool)
+            self.panel.closed.connect(lambda: QgsSettings().setValue(_PANEL_WANTED, False))
+            self.iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel, raiseTab=True)
+            self.panel.make_room()
+        QgsSettings().setValue(_PANEL_WANTED, True)
+        self.panel.setUserVisible(True)
+        if number:
+            self.panel.show_run(number)
+
+    def show_manual(self, page: str = "tutorial.md") -> None:
+        if self.manual is None:
+            from .manual import Manual
+
+            self.manual = Manual(self.iface.mainWindow())
+        self.manual.show()
+        self.manual.raise_()
+        self.manual.open_page(page)
+
+    def _show_help(self, tool: str) -> None:
+        self.show_manual(f"reference.md#{tool}")
+
+    def close(self) -> None:
+        """Leaves nothing that could call the plugin, or the provider that is about to be deleted."""
+        self.is_open = False
+        stop_jobs()
+        QgsProject.instance().layersWillBeRemoved["QStringList"].disconnect(self._let_go)
+        self.iface.projectRead.disconnect(self._reopen_panel)
+        for dialog in self.dialogs:
+            while not sip.isdeleted(dialog) and dialog.cancelButton().isEnabled():  # until it hears that its run ended
+                QgsApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents, 50)
+            if not sip.isdeleted(dialog):
+                dialog.close()
+        if self.panel is not None:
+            self.panel.shut()
+            self.iface.removeDockWidget(self.panel)
+            self.panel.deleteLater()
+        if self.manual is not None:
+            self.manual.deleteLater()
+        self.deleteLater()
