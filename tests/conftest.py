@@ -21,6 +21,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+collect_ignore = ["plugin/in_desktop"]  # they run inside QGIS Desktop, started by plugin/test_desktop.py
+
 if IN_QGIS:
     HOME = Path(tempfile.mkdtemp(prefix="spillover-home-"))
     atexit.register(shutil.rmtree, HOME, ignore_errors=True)

@@ -1,41 +1,25 @@
 """The plugin in QGIS Desktop on a virtual screen, and its example models."""
 
 import json
-import os
 import re
 import subprocess
-import zipfile
 
 import pytest
-from fronts import DATA, FORMULA, ROOT, TRACTS, columns, qgis_process
+from fronts import FORMULA, ROOT, TRACTS, columns, qgis_process
 from spillover.processing_algorithms import TOOLS
+from virtual_screen import run_in_desktop
 
 pytestmark = pytest.mark.qgis
-MODELS = ROOT / "resources" / "models"
+MODELS, IN_DESKTOP = ROOT / "resources" / "models", ROOT / "tests" / "plugin" / "in_desktop"
 
 
-def test_from_the_menu_through_real_dialogs_to_styled_layers(tmp_path):
+@pytest.mark.parametrize("part", sorted(path.name for path in IN_DESKTOP.glob("test_*.py")))
+def test_in_a_real_window(part):
+    """Each file runs in a QGIS of its own, on a small laptop's screen."""
     qgis_process()  # enables the plugin in the profile
-    with zipfile.ZipFile(tmp_path / "in.zip", "w") as archive:
-        for part in DATA.glob("columbus.*"):
-            archive.write(part, part.name)
-    environment = {**os.environ, "SPILLOVER_SEEN": str(tmp_path), "QT_QPA_PLATFORM": "xcb"}
-    command = ["xvfb-run", "-a", "qgis", "--nologo", "--noversioncheck", "--code", ROOT / "tests/plugin/in_desktop.py"]
-    subprocess.run(command, env=environment, capture_output=True, timeout=240)
-    seen = json.loads((tmp_path / "seen.json").read_text())
-    assert "error" not in seen, seen["error"]
-    assert sorted(seen["dialogs"]) == sorted(TOOLS) and seen["in background"]
-
-    fit, clusters, links = seen["auto"], seen["moran"], seen["weights"]
-    assert (fit["name"], fit["count"], fit["field"]) == ("Residuals of CMEDV", 506, "resid_std")
-    assert (fit["colours"][0], fit["colours"][-1]) == ("#b2182b", "#2166ac") and "Residual clusters" in fit["styles"]
-    assert "Fitted value" in fit["aliases"] and "these data cannot tell" in fit["log"] and fit["report"] > 10_000
-    assert clusters["field"] == "lisa_class" and clusters["colours"][:2] == ["#d7191c", "#2c7bb6"]
-    assert "Cluster type" in clusters["aliases"] and (links["count"], links["colours"]) == (2_910, ["#2166ac"])
-    assert seen["again"] == [[49, True, "lisa_class"]]
-    assert not (tmp_path / "never.json").exists()
-    assert [json.loads((tmp_path / f"batch{row}.json").read_text())["field"] for row in (1, 2)] == ["RM", "CRIM"]
-    assert seen["models"] == [True, True] and seen["unloaded"]
+    options = [f"--confcutdir={IN_DESKTOP}", "-pno:cacheprovider", "-opythonpath=tests", "-ofaulthandler_timeout=90"]
+    done = run_in_desktop(IN_DESKTOP / "start.py", SPILLOVER_PYTEST=json.dumps([str(IN_DESKTOP / part), *options]))
+    assert done.returncode == 0 and re.search(r"^\d+ passed", done.stdout, re.MULTILINE), done.stdout
 
 
 def run_model(path, parameters):
@@ -103,12 +87,13 @@ def test_each_algorithm_is_native(name):
 
 def test_what_qgis_4_needs_as_far_as_it_can_be_seen():
     """Qt comes through qgis.PyQt, and every enum value is reached through its enum."""
-    import qgis.core
-    from qgis.PyQt import QtCore
+    from qgis import core, gui
+    from qgis.PyQt import QtCore, QtGui, QtWidgets
 
-    for path in (ROOT / "plugin").glob("*.py"):
+    classes = {name: own for module in (core, gui, QtCore, QtGui, QtWidgets) for name, own in vars(module).items()}
+    for path in (ROOT / "plugin").rglob("*.py"):
         source = path.read_text(encoding="utf-8")
         assert "PyQt5" not in source and "exec_(" not in source
         for owner, member in re.findall(r"\b(Q\w+)\.([A-Z]\w+)\b(?![.(])", source):
-            value = getattr(getattr(qgis.core, owner, None) or getattr(QtCore, owner, None), member, None)
+            value = getattr(classes.get(owner), member, None)
             assert type(value) is int or not isinstance(value, int), f"{path.name}: {owner}.{member}"

@@ -1,0 +1,46 @@
+"""These tests run inside QGIS Desktop, started by test_desktop.py."""
+
+import os
+import sys
+import traceback
+
+import pytest
+from fronts import TRACTS
+from hands import dialogs, wait
+from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
+from qgis.PyQt.QtWidgets import QApplication
+from qgis.utils import iface
+
+
+@pytest.fixture(scope="session", autouse=True)
+def window():
+    if os.environ.get("SPILLOVER_THEME"):
+        QgsApplication.setUITheme(os.environ["SPILLOVER_THEME"])
+    iface.mainWindow().setGeometry(QApplication.primaryScreen().geometry())
+    iface.newProject(False)
+    iface.messageBar().clearWidgets()
+    wait(100)
+
+
+@pytest.fixture(autouse=True)
+def no_python_error(monkeypatch):
+    """An exception in a slot fails the test. Each test starts from an empty project."""
+    raised = []
+    monkeypatch.setattr(sys, "excepthook", lambda *error: raised.append("".join(traceback.format_exception(*error))))
+    yield
+    while QApplication.activePopupWidget():
+        QApplication.activePopupWidget().close()
+    for dialog in dialogs():
+        dialog.close()
+    iface.newProject(False)
+    wait()
+    assert not raised, raised[0]
+
+
+@pytest.fixture
+def tracts():
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(str(TRACTS), "Boston tracts", "ogr"))
+    wait()
+    iface.setActiveLayer(layer)
+    iface.zoomToActiveLayer()
+    return layer

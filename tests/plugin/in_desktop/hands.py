@@ -1,0 +1,213 @@
+"""A user's hands. Events go to a window, as the system's do, so a widget that is hidden or covered gets none."""
+
+import json
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+from qgis.core import QgsApplication, QgsPointXY, QgsProject
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, QEventLoop, QPoint, Qt, QTimer
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QApplication, QComboBox, QDialog, QScrollArea, QTextEdit
+from qgis.utils import iface, plugins
+
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+SHIFT, CONTROL = Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.ControlModifier
+clicks = []
+
+
+def wait(milliseconds=15):
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        wait(25)
+    return found
+
+
+def picture(name):
+    """Saves the screen, if SPILLOVER_PICTURES names a folder."""
+    if os.environ.get("SPILLOVER_PICTURES"):
+        wait(400)
+        until(lambda: not iface.mapCanvas().isDrawing())
+        wait(200)
+        QApplication.primaryScreen().grabWindow(0).save(str(Path(os.environ["SPILLOVER_PICTURES"], f"{name}.png")))
+
+
+def _aim(widget, at):
+    for _ in range(6):  # a change of layout moves outwards, by one parent in each turn of the event loop
+        QCoreApplication.processEvents()
+    assert widget.isVisible() and widget.isEnabled()
+    at, window, parent = widget.rect().center() if at is None else at, widget.window(), widget.parentWidget()
+    while parent:
+        if isinstance(parent, QScrollArea) and parent.widget().isAncestorOf(widget):
+            place = widget.mapTo(parent.widget(), at)
+            parent.ensureVisible(place.x(), place.y(), 10, 10)
+        parent = parent.parentWidget()
+    if not QApplication.activePopupWidget() and not window.isActiveWindow():
+        window.activateWindow()
+        until(window.isActiveWindow)
+    place = widget.mapTo(window, at)
+    under = window.childAt(place) or window
+    assert under is widget or widget.isAncestorOf(under), f"{widget} is covered by {under}"
+    return window.windowHandle(), place
+
+
+def click(widget, at=None, keys=PLAIN):
+    window, place = _aim(widget, at)
+    clicks.append(widget)
+    QTest.mouseMove(window, place)
+    QTest.mouseClick(window, LEFT, keys, place)
+    wait()
+
+
+def drag(widget, start, end, keys=PLAIN, midway=lambda: None):
+    window, first = _aim(widget, start)
+    clicks.append(widget)
+    QTest.mousePress(window, LEFT, keys, first)
+    for step in (0.5, 1):
+        QTest.mouseMove(window, first + (end - start) * step)
+        wait()
+    midway()
+    QTest.mouseRelease(window, LEFT, keys, first + end - start)
+    wait()
+
+
+def press(key, keys=PLAIN):
+    QTest.keyClick(QApplication.focusWindow(), key, keys)
+    wait()
+
+
+def write(widget, text):
+    """In place of what is there."""
+    click(widget, QPoint(12, widget.height() // 2))
+    press(Qt.Key.Key_A, CONTROL)
+    press(Qt.Key.Key_Delete)
+    for letter in text:
+        QTest.keyClick(QApplication.focusWindow(), letter)
+    wait()
+
+
+def choose(widget, text):
+    """The first entry of a combo box that starts so."""
+    box = widget if isinstance(widget, QComboBox) else widget.findChild(QComboBox)
+    row = next(i for i in range(box.count()) if box.itemText(i).startswith(text))
+    click(box)
+    view, entry = box.view(), box.model().index(row, box.modelColumn())
+    until(view.isVisible)
+    view.scrollTo(entry)
+    at = QPoint(20, view.visualRect(entry).center().y())
+    QTest.mouseMove(*_aim(view.viewport(), at + QPoint(30, 0)))  # a list ignores a click from a pointer at rest
+    click(view.viewport(), at)
+    until(lambda: not view.isVisible())
+
+
+def tick(checklist, *names):
+    for name in names:
+        (item,) = checklist.findItems(name, Qt.MatchFlag.MatchCaseSensitive)
+        checklist.scrollToItem(item)
+        click(checklist.viewport(), checklist.visualItemRect(item).center())
+
+
+def tab(tabs, title):
+    bar = tabs.tabBar()
+    click(bar, bar.tabRect([bar.tabText(i) for i in range(bar.count())].index(title)).center())
+
+
+def menu(*path):
+    """Each step is the start of an entry, from Plugins ▸ Spillover on."""
+    bar, shown = iface.mainWindow().menuBar(), iface.pluginMenu()
+    click(bar, bar.actionGeometry(shown.menuAction()).center())
+    for text in ("Spillover", *path):
+        until(shown.isVisible)
+        action = next(action for action in shown.actions() if action.text().startswith(text))
+        click(shown, shown.actionGeometry(action).center())
+        shown = action.menu()
+
+
+def on_map(layer, x, y):
+    """Where a point of the layer is on the canvas."""
+    settings = iface.mapCanvas().mapSettings()
+    return (
+        settings.mapToPixel().transform(settings.layerToMapCoordinates(layer, QgsPointXY(x, y))).toQPointF().toPoint()
+    )
+
+
+def desktop():
+    return plugins["spillover"].desktop
+
+
+def dialogs():
+    return [own for own in iface.mainWindow().findChildren(QDialog) if own.isVisible() and hasattr(own, "runButton")]
+
+
+def open_tool(name, **parameters):
+    desktop().open_tool(name, parameters)
+    wait()
+    return dialogs()[-1]
+
+
+def control(dialog, name):
+    return dialog.form.rows[name].control.widget
+
+
+def in_view(dialog):
+    wait()
+    return {name for name, row in dialog.form.rows.items() if row.isVisible()}
+
+
+def mistakes(dialog):
+    wait()
+    return {name: row.mistake.text() for name, row in dialog.form.rows.items() if row.mistake.isVisible()}
+
+
+def run(dialog):
+    """Presses Run, and gives the log once the run has ended."""
+    click(dialog.runButton())
+    until(lambda: dialog.cancelButton().isEnabled() is False and not QgsApplication.taskManager().countActiveTasks())
+    wait()
+    return log(dialog)
+
+
+def log(dialog):
+    return dialog.findChild(QTextEdit, "txtLog").toPlainText()
+
+
+def fit(tool, **parameters):
+    """A run from the dialog, which is closed again. Gives what the project keeps of it."""
+    dialog, before = open_tool(tool, **parameters), len(desktop().runs.all())
+    said = run(dialog)
+    assert len(desktop().runs.all()) == before + 1, (said, mistakes(dialog))
+    dialog.close()
+    return desktop().runs.all()[-1]
+
+
+def legend():
+    """From the top: each layer's name, whether it is on, and whether its legend is open."""
+    wait()
+    view, nodes = iface.layerTreeView(), QgsProject.instance().layerTreeRoot().findLayers()
+    return [(node.name(), node.isVisible(), view.isExpanded(view.node2index(node))) for node in nodes]
+
+
+def results(record):
+    return json.loads(Path(desktop().runs.path(record, "results.json")).read_text())
+
+
+def column(layer, name):
+    """NaN for NULL. The name $id gives the features' ids."""
+    values = [feature.id() if name == "$id" else feature[name] for feature in layer.getFeatures()]
+    return np.array([value if isinstance(value, (int, float, str)) else np.nan for value in values])
+
+
+def touching(layer):
+    """A matrix with 1 for each pair of features that meet, by QGIS's own geometry."""
+    shapes = [feature.geometry() for feature in layer.getFeatures()]
+    lower = np.array([[i > j and a.intersects(b) for j, b in enumerate(shapes)] for i, a in enumerate(shapes)], int)
+    return lower + lower.T

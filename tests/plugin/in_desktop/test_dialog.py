@@ -1,0 +1,286 @@
+"""A tool's dialog: what it shows, what it objects to, and what it remembers."""
+
+import json
+import re
+import threading
+import zipfile
+from pathlib import Path
+
+import processing
+import pytest
+from fronts import DATA, FORMULA
+from hands import (
+    choose,
+    click,
+    control,
+    desktop,
+    dialogs,
+    fit,
+    in_view,
+    legend,
+    log,
+    mistakes,
+    open_tool,
+    picture,
+    press,
+    results,
+    run,
+    tick,
+    touching,
+    until,
+    write,
+)
+from processing.core.ProcessingResults import resultsList
+from processing.gui.AlgorithmDialog import AlgorithmDialog
+from qgis.core import QgsProject, QgsVectorLayer
+from qgis.PyQt.QtCore import QLocale, QPoint, Qt
+from qgis.PyQt.QtWidgets import QCheckBox, QLabel
+from qgis.utils import iface
+from spillover.processing_algorithms import TOOLS, running
+
+NEIGHBOURS = {"neighbours", "weights", "k", "distance", "quartile", "order", "tolerance", "group"}
+
+
+@pytest.mark.parametrize("name", TOOLS)
+def test_each_tool_opens_with_few_controls_and_no_complaint(name, tracts):
+    dialog = open_tool(name)
+    picture(f"tool_{name}")
+    assert set(dialog.form.rows) == {p.name for p in TOOLS[name].parameters()}
+    assert "input" in in_view(dialog) and len(in_view(dialog)) <= 10 and not mistakes(dialog)
+    assert not any("optional" in label.text() for label in dialog.findChildren(QLabel))
+    assert dialog.height() <= 768 - 40 and dialog.form.layer() is tracts
+
+
+def test_controls_come_and_go_with_the_choices(tracts):
+    dialog = open_tool("ols")
+    assert list(dialog.form.boxes) == ["Variables", "Neighbours", "Standard errors", "Layer and distances", "Outputs"]
+    assert in_view(dialog) & NEIGHBOURS == {"neighbours", "weights"}
+    choose(control(dialog, "neighbours"), "The K nearest")
+    assert in_view(dialog) & NEIGHBOURS == {"neighbours", "weights", "k"}
+    write(control(dialog, "k"), "5")
+    choose(control(dialog, "neighbours"), "Rook")
+    click(dialog.form.boxes["Neighbours"].more)
+    assert in_view(dialog) & NEIGHBOURS == {"neighbours", "weights", "order", "tolerance"}
+    choose(control(dialog, "se"), "Spatial HAC")
+    assert {"hac_k", "hac_distance", "hac_rule"} <= in_view(dialog)
+    write(control(dialog, "hac_k"), "12")
+    assert not {"hac_distance", "hac_rule", "cluster"} & in_view(dialog)
+    choose(control(dialog, "dependent"), "CMEDV")
+    tick(control(dialog, "explanatory"), "RM", "AGE", "CRIM", "AGE")
+    picture("dialog_full")
+
+    run(dialog)
+    found = results(*desktop().runs.all())
+    assert "K" not in found["parameters"] and found["parameters"]["NEIGHBOURS"] == "rook" and found["hac"]["k"] == 12
+    assert list(found["coefficients"])[1:] == ["RM", "CRIM"] and found["dependent"] == "CMEDV"
+
+
+def test_a_distance_has_its_unit_beside_it(tracts):
+    dialog = open_tool("weights")
+    choose(control(dialog, "neighbours"), "All within")
+    units = dialog.form.rows["distance"].units
+    assert units.currentText() == "Metres"
+    write(control(dialog, "distance"), "2.5")
+    choose(units, "Kilometres")
+    run(dialog)
+    lengths = results(*desktop().runs.all())["distances"]
+    assert lengths["units"] == "km" and 2.49 < lengths["max"] <= 2.5
+    assert re.fullmatch(r"1\. Links: Boston tracts, [\d,]+ links", legend()[0][0])
+
+    dialog.setParameters({"NEIGHBOURS": "band", "FIELDS": ["RM", "AGE"]})
+    assert (units.currentText(), units.isEnabled()) == ("the fields' units", False)
+
+
+def test_mistakes_show_at_their_controls_before_the_run(tracts):
+    dialog = open_tool("sarar")
+    choose(control(dialog, "se"), "Spatial HAC")
+    said = mistakes(dialog)
+    assert list(said) == ["se"] and "use “Kelejian and Prucha (1999)” under “Method”" in said["se"]
+    assert "METHOD" not in said["se"] and "hac_k" not in in_view(dialog)
+    click(dialog.runButton())
+    picture("mistakes")
+    assert set(mistakes(dialog)) == {"se", "dependent"} and not log(dialog)
+
+    choose(control(dialog, "method"), "Kelejian and Prucha (1999)")
+    choose(control(dialog, "dependent"), "CMEDV")
+    assert list(mistakes(dialog)) == ["explanatory"]
+    tick(control(dialog, "explanatory"), "CMEDV")
+    assert "cannot also explain itself" in mistakes(dialog)["explanatory"]
+    write(control(dialog, "formula"), "CMEDV ~ CRIME")
+    write(control(dialog, "hac_k"), "0")
+    said = mistakes(dialog)
+    assert "Did you mean CRIM" in said.pop("formula")
+    assert said == {"hac_k": "“HAC bandwidth in neighbours” should be at least 1, not 0."}
+
+
+def test_a_failed_run_returns_to_the_control_that_it_names(tracts):
+    dialog = open_tool("ols", FORMULA=FORMULA, NEIGHBOURS="band", DISTANCE=1, DURBIN=["RM"])
+    said = run(dialog)
+    assert "Use “The K nearest” under “Neighbours”" in mistakes(dialog)["neighbours"]
+    assert "“The K nearest”" in said and "HTML output" not in said and "Traceback" not in said
+    assert not desktop().runs.all() and len(legend()) == 1
+
+    dialog.setParameters({"FORMULA": "TOWN ~ RM"})
+    run(dialog)
+    picture("failure")
+    assert dialog.form.failure.isVisible() and "TOWN" in dialog.form.failure.text()
+
+
+def test_the_log_and_the_report_speak_in_labels_and_keep_numbers_whole(tracts):
+    dialog = open_tool("lag", FORMULA=FORMULA, NEIGHBOURS="band", DISTANCE=3_000)
+    said = run(dialog)
+    (record,) = desktop().runs.all()
+    advice = "set “Join islands to their nearest feature”"
+    assert advice in said and advice in Path(dialog.results()["REPORT"]).read_text() and "\xa0" not in said
+    assert advice in desktop().panel.findings.toPlainText() and "JOIN_ISLANDS" in str(results(record)["warnings"])
+    estimate = results(record)["coefficients"]["RM"]["estimate"]
+    assert f"RM: Estimate {estimate:.5g}; Std. error" in said
+    assert resultsList.getResults()[-1].name == f"1. Spatial lag model: {FORMULA}"
+
+
+def test_numbers_start_from_zero_and_take_a_decimal_comma(tracts):
+    dialog = open_tool("predict")
+    choose(control(dialog, "change_field"), "CRIM")
+    box = control(dialog, "change")
+    click(box, QPoint(box.width() - 6, 5))
+    assert box.text() == "1"
+    for _ in range(2):
+        press(Qt.Key.Key_Down)
+    assert box.text() == "-1"
+    usual = QLocale()
+    QLocale.setDefault(QLocale("de_DE"))
+    try:
+        write(box, "-0,25")
+        assert dialog.createProcessingParameters()["CHANGE"] == -0.25
+    finally:
+        QLocale.setDefault(usual)
+    write(box, "a lot")
+    assert mistakes(dialog) == {"change": "“Changes by” should be a number, not 'a lot'."}
+
+
+def test_it_remembers_the_input_and_variables_and_never_starts_from_a_result(tracts):
+    fit("ols", DEPENDENT="CMEDV", EXPLANATORY=["RM", "CRIM"], K=4)
+    assert iface.activeLayer() is not tracts
+    given = open_tool("lag").createProcessingParameters()
+    assert (given["INPUT"], given["DEPENDENT"], given["EXPLANATORY"]) == (tracts.id(), "CMEDV", ["RM", "CRIM"])
+    assert given["K"] is None
+    assert open_tool("lag", FORMULA=FORMULA).form.given()["formula"] == FORMULA
+
+    given = open_tool("predict").createProcessingParameters()
+    assert given["INPUT"] == tracts.id() and json.loads(Path(given["MODEL"]).read_text())["tool"] == "ols"
+    other = QgsProject.instance().addMapLayer(QgsVectorLayer(str(DATA / "columbus.shp"), "Columbus"))
+    QgsProject.instance().removeMapLayer(tracts)
+    iface.setActiveLayer(desktop().runs.all()[0].layer("OUTPUT"))
+    given = open_tool("lag").createProcessingParameters()
+    assert given["INPUT"] == other.id() and not given["DEPENDENT"] and not given["EXPLANATORY"]
+
+
+def test_a_command_from_the_history_fills_the_dialog_and_its_implied_choices(tracts):
+    dialog = open_tool("lag", INPUT=tracts.source(), FORMULA=FORMULA, K=5, HAC_DISTANCE=2.5, UNITS="km", MUTUAL=True)
+    assert {"k", "hac_distance", "units", "mutual"} <= in_view(dialog) and not mistakes(dialog)
+    command = dialog.algorithm().asPythonCommand(dialog.createProcessingParameters(), dialog.form.context)
+    repeated = eval(command, {"processing": processing})
+    run(dialog)
+    assert repeated["SPATIAL_LAG"] == dialog.results()["SPATIAL_LAG"]
+    found = results(*desktop().runs.all())
+    assert (found["parameters"]["K"], found["hac"]["distance"], found["parameters"]["MUTUAL"]) == (5, 2.5, True)
+
+
+def test_neighbours_are_previewed_on_the_map(tracts):
+    links, dialog = touching(tracts).sum(), open_tool("auto")
+    preview = dialog.preview
+    click(preview.button)
+    (lines,) = until(lambda: preview.overlay.bands)
+    picture("preview")
+    assert lines.asGeometry().constGet().numGeometries() == links / 2
+    assert preview.message.text().startswith(f"{links:,} links")
+
+    choose(control(dialog, "neighbours"), "All within")
+    write(control(dialog, "distance"), "2000")
+    until(lambda: "with none" in preview.message.text())
+    picture("preview_islands")
+    assert len(preview.overlay.bands) == 2
+    write(control(dialog, "distance"), "-1")
+    until(lambda: "nothing to draw" in preview.message.text())
+    choose(control(dialog, "neighbours"), "The K nearest")
+    until(lambda: preview.message.text().startswith("4,048 links"))
+    marks = len(iface.mapCanvas().scene().items())
+    dialog.close()
+    assert len(iface.mapCanvas().scene().items()) == marks - 1 and len(legend()) == 1
+
+
+def test_a_run_is_kept_even_with_every_output_skipped(tracts):
+    dialog = open_tool("moran")
+    choose(control(dialog, "field"), "CMEDV")
+    click(dialog.form.boxes["Outputs"].more)
+    for name in ("output", "report", "results"):
+        dialog.form.rows[name].control.set(None)
+    assert not {"OUTPUT", "REPORT", "RESULTS"} & set(dialog.createProcessingParameters())
+    run(dialog)
+    (record,) = desktop().runs.all()
+    assert results(record)["field"] == "CMEDV" and len(legend()) == 1
+    assert "Moran scatter plot" in Path(desktop().runs.path(record, "report.html")).read_text()
+    assert [tie.layer for tie in desktop().panel.plots.ties] == [tracts]
+
+
+def test_only_the_selected_features(tracts):
+    tracts.selectByExpression("CMEDV > 20")
+    dialog = open_tool("ols", FORMULA=FORMULA)
+    click(control(dialog, "input").findChild(QCheckBox), QPoint(8, 8))
+    run(dialog)
+    assert dialog.results()["N"] == tracts.selectedFeatureCount() < 506
+    assert dialog.form.layer() is tracts
+
+
+def test_a_table_is_asked_for_its_coordinates(tmp_path):
+    (tmp_path / "towns.csv").write_text("x,y,v\n" + "".join(f"{i % 5},{i // 5},{i * i % 7}\n" for i in range(30)))
+    QgsProject.instance().addMapLayer(QgsVectorLayer(str(tmp_path / "towns.csv"), "towns"))
+    dialog = open_tool("moran", FIELD="v", DISTANCE=1)
+    assert {"coordinates", "crs"} <= in_view(dialog)
+    assert dialog.form.rows["distance"].units.currentText() == "map units"
+    run(dialog)
+    assert "Give its “Coordinate fields, x then y”" in mistakes(dialog)["coordinates"]
+    dialog.form.rows["coordinates"].control.set(["x", "y"])
+    run(dialog)
+    assert legend()[0][0] == "1. Clusters of v" and len(desktop().panel.plots.ties) == 2
+
+
+def test_a_second_run_into_the_file_that_the_first_one_loaded(tracts, tmp_path):
+    with zipfile.ZipFile(tmp_path / "in.zip", "w") as archive:
+        for part in DATA.glob("columbus.*"):
+            archive.write(part, part.name)
+    output = str(tmp_path / "clusters.gpkg")
+    first = fit("ols", FORMULA=FORMULA, OUTPUT=output)
+    second = fit("moran", INPUT=str(tmp_path / "in.zip"), FIELD="CRIME", NO_DATA="-999", OUTPUT=output)
+    layer = second.layer("OUTPUT")
+    assert len(legend()) == 2 and first.layer("OUTPUT") is None
+    assert (layer.featureCount(), layer.renderer().classAttribute()) == (49, "lisa_class")
+    assert layer.styleManager().styles() == ["Clusters"] and "Cluster type" in layer.attributeAliases().values()
+
+
+def test_a_run_is_in_the_background_and_can_be_cancelled(tracts, tmp_path, monkeypatch):
+    threads, stage = set(), running.stage
+    monkeypatch.setattr(running, "stage", lambda *given: (threads.add(threading.current_thread()), stage(*given)))
+    fit("spatiallag", FIELD=["RM"])
+    assert threads and threading.main_thread() not in threads
+
+    dialog = open_tool("simulate", DRAWS=1_000_000, RESULTS=str(tmp_path / "never.json"))
+    click(dialog.runButton())
+    until(lambda: "Drawing" in log(dialog))
+    click(dialog.cancelButton())
+    until(dialog.runButton().isEnabled)
+    assert not (tmp_path / "never.json").exists() and len(desktop().runs.all()) == 1
+    assert "HTML output" not in log(dialog)
+
+
+@pytest.mark.parametrize("change", ["a signature", "a missing method"])
+def test_where_qgis_differs_the_standard_dialog_serves(change, tracts, monkeypatch):
+    if change == "a signature":
+        finish = AlgorithmDialog.finish
+        monkeypatch.setattr(AlgorithmDialog, "finish", lambda *given, **more: finish(*given, **more))
+    else:
+        monkeypatch.setattr("spillover.plugin.desktop.dialog.controls.QgsGui", object)
+    dialog = open_tool("moran", INPUT=tracts, FIELD="RM", OUTPUT="TEMPORARY_OUTPUT")
+    assert type(dialog) is AlgorithmDialog and dialogs() == [dialog]
+    run(dialog)
+    assert legend()[0][0] == "1. Clusters of RM"
