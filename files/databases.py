@@ -19,7 +19,7 @@ def is_database(path: Path) -> bool:
 @contextmanager
 def _opened(path: Path, name: str) -> Iterator[sqlite3.Connection]:
     try:
-        with closing(sqlite3.connect(path, _PATIENCE, isolation_level=None)) as database:
+        with closing(sqlite3.connect(path, timeout=_PATIENCE, isolation_level=None)) as database:
             yield database
     except sqlite3.Error as error:
         advice = " Save any edits and close it in other programs, or choose" if "locked" in str(error) else " Choose"
