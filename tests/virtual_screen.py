@@ -12,7 +12,7 @@ def run_in_desktop(script, size="1366x768", timeout=300, **variables):
             display = f":{screen.stdout.readline().strip()}"
             return subprocess.run(
                 ["qgis", "--nologo", "--noversioncheck", "--code", script],
-                env={**os.environ, "DISPLAY": display, "QT_QPA_PLATFORM": "xcb", **variables},
+                env={**os.environ, **variables, "DISPLAY": display, "QT_QPA_PLATFORM": "xcb"},
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
                 text=True,

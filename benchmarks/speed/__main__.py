@@ -20,6 +20,8 @@ from . import data
 
 ROOT = Path(__file__).resolve().parents[2]
 MILLION = 1_000_000
+FORMULA = f"y ~ {' + '.join(data.REGRESSORS)}"
+QGIS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
 
 
 class Bench:
@@ -132,30 +134,35 @@ def likelihood(bench):
         bench.alone(f"{tool} by maximum likelihood", "default_run", MILLION // 10, tool=tool, method="ml")
 
 
-def qgis(bench):
+def in_qgis(bench, n):
+    """A layer of n points, and the variables under which QGIS has the plugin."""
     import geopandas
 
-    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
-    if not program:
-        return print("qgis_process: LEFT OUT, as QGIS is not installed")
-    home = bench.folder / "home"
+    home, path = bench.folder / "home", bench.folder / f"points{n}.gpkg"
     with zipfile.ZipFile(
         runpy.run_path(str(ROOT / "scripts/build_plugin.py"))["build"](home / "plugin.zip")
     ) as archive:
         archive.extractall(home / ".local/share/QGIS/QGIS3/profiles/default/python/plugins")
-    frame, located = data.table(np.load(bench.data(MILLION // 4)))
+    frame, located = data.table(np.load(bench.data(n)))
     points = geopandas.points_from_xy(frame.pop("east"), frame.pop("north"), crs=located["crs"])
-    geopandas.GeoDataFrame(frame, geometry=points).to_file(bench.folder / "in.gpkg", VERSION="1.2")
+    geopandas.GeoDataFrame(frame, geometry=points).to_file(path, VERSION="1.2")
+    environment = {"HOME": str(home), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath}
+    subprocess.run([QGIS, "plugins", "enable", "spillover"], check=True, capture_output=True, env=environment)
+    return path, environment
+
+
+def qgis(bench):
+    if not QGIS:
+        return print("qgis_process: LEFT OUT, as QGIS is not installed")
+    path, environment = in_qgis(bench, MILLION // 4)
 
     def seconds(*arguments):
-        environment = {"HOME": str(home), "QT_QPA_PLATFORM": "offscreen", "PATH": os.defpath}
         start = time.perf_counter()
-        subprocess.run([program, *arguments], check=True, capture_output=True, cwd=bench.folder, env=environment)
+        subprocess.run([QGIS, *arguments], check=True, capture_output=True, cwd=bench.folder, env=environment)
         return time.perf_counter() - start
 
-    seconds("plugins", "enable", "spillover")
-    source, formula = f"--INPUT={bench.folder}/in.gpkg", f"--FORMULA=y ~ {' + '.join(data.REGRESSORS)}"
-    ours = seconds("run", "spillover:sarar", source, formula, f"--OUTPUT={bench.folder}/ours.gpkg")
+    source = f"--INPUT={path}"
+    ours = seconds("run", "spillover:sarar", source, f"--FORMULA={FORMULA}", f"--OUTPUT={bench.folder}/ours.gpkg")
     theirs = seconds(
         "run",
         "native:fieldcalculator",
@@ -165,9 +172,21 @@ def qgis(bench):
         f"--OUTPUT={bench.folder}/theirs.gpkg",
     )
     print(
-        f"qgis_process SARAR, n = {len(frame):,}: {ours:.2f} s, {ours / theirs:.2f}x native:fieldcalculator's"
-        f" {theirs:.2f} s"
+        f"qgis_process SARAR, n = {int(MILLION // 4 * bench.scale):,}: {ours:.2f} s,"
+        f" {ours / theirs:.2f}x native:fieldcalculator's {theirs:.2f} s"
     )
+
+
+def panel(bench):
+    if not QGIS:
+        return print("Linked plots: LEFT OUT, as QGIS is not installed")
+    path, environment = in_qgis(bench, MILLION // 10)
+    tests = ROOT / "tests"
+    environment |= {"SPILLOVER_INPUT": str(path), "SPILLOVER_FORMULA": FORMULA}
+    environment["PYTHONPATH"] = str(tests / "plugin" / "in_desktop")
+    run_in_desktop = runpy.run_path(str(tests / "virtual_screen.py"))["run_in_desktop"]
+    done = run_in_desktop(Path(__file__).with_name("linked_plots.py"), **environment)
+    print(done.stdout if done.returncode else done.stdout.splitlines()[-1])
 
 
 def scaling(bench):
@@ -188,7 +207,8 @@ def huge(bench):
 
 
 PARTS = {
-    part.__name__: part for part in (sarar, lag, calibration, queen, hac, rules, files, likelihood, qgis, scaling, huge)
+    part.__name__: part
+    for part in (sarar, lag, calibration, queen, hac, rules, files, likelihood, qgis, panel, scaling, huge)
 }
 
 
