@@ -11,6 +11,7 @@ from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QTextBrowser
 
 from ...errands import Errand
 from ..runs import Runs
+from ..widgets import is_dark
 from . import memory, rules
 from .form import Form
 from .preview import Preview, can_preview
@@ -44,6 +45,11 @@ class Dialog(AlgorithmDialog):
         self.help.setAutoDefault(False)
         self.help.clicked.connect(self._ask_for_help)
         self.updateRunButtonVisibility()
+        self._help_pane = self.findChild(QTextBrowser, "textShortHelp")
+        if self._help_pane is not None and is_dark(self):  # QGIS writes it in dark grey, whatever the theme
+            self._help_pane.document().setDefaultStyleSheet("")
+            paragraphs = algorithm.shortHelpString().replace("\n", "</p><p>")
+            self._help_pane.setHtml(f"<h2>{algorithm.displayName()}</h2><p>{paragraphs}</p>")
         self._back = QTimer(self, singleShot=True, interval=0, timeout=self.showParameters)
         self._place: Any = None  # from which it has stepped aside
         self.preview = None
@@ -65,7 +71,7 @@ class Dialog(AlgorithmDialog):
 
     def _step_aside(self, previewing: bool) -> None:
         """It would cover the map. So it drops its help, and moves to the edge of the main window."""
-        help = self.findChild(QTextBrowser, "textShortHelp")
+        help = self._help_pane
         if help is None:
             return
         if previewing:

@@ -8,7 +8,7 @@ import pytest
 from fronts import TRACTS
 from hands import dialogs, wait
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtWidgets import QApplication
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 from qgis.utils import iface
 
 
@@ -33,6 +33,7 @@ def no_python_error(monkeypatch):
     for dialog in dialogs():
         dialog.close()
     iface.newProject(False)
+    iface.mainWindow().findChild(QDockWidget, "ResultsViewer").hide()
     wait()
     assert not raised, raised[0]
 

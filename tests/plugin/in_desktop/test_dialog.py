@@ -25,6 +25,7 @@ from hands import (
     press,
     results,
     run,
+    tab,
     tick,
     touching,
     until,
@@ -34,7 +35,7 @@ from processing.core.ProcessingResults import resultsList
 from processing.gui.AlgorithmDialog import AlgorithmDialog
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QLocale, QPoint, Qt
-from qgis.PyQt.QtWidgets import QCheckBox, QLabel
+from qgis.PyQt.QtWidgets import QCheckBox, QLabel, QTabWidget
 from qgis.utils import iface
 from spillover.processing_algorithms import TOOLS, running
 
@@ -230,6 +231,32 @@ def test_only_the_selected_features(tracts):
     run(dialog)
     assert dialog.results()["N"] == tracts.selectedFeatureCount() < 506
     assert dialog.form.layer() is tracts
+
+
+def test_a_what_if_takes_a_selection_and_warns_of_one_in_its_input(tracts):
+    fit("lag", FORMULA=FORMULA)
+    tracts.selectByExpression("TOWN = 'Cambridge'")
+    dialog = open_tool("predict")
+    choose(control(dialog, "change_field"), "RM")
+    write(control(dialog, "change"), "1")
+    assert not dialog.createProcessingParameters()["CHANGE_FEATURES"]
+    write(control(dialog, "change_where"), '"TOWN" = \'Cambridge')
+    assert list(mistakes(dialog)) == ["change_where"]
+    write(control(dialog, "change_where"), "\"TOWN\" = 'Cambridge'")
+    picture("predict")
+    run(dialog)
+    by_condition = dialog.results()["EFFECT_ELSEWHERE"]
+
+    tab(dialog.findChild(QTabWidget), "Parameters")
+    write(control(dialog, "change_where"), "")
+    choose(control(dialog, "change_features"), "Boston")
+    click(control(dialog, "change_features").findChild(QCheckBox), QPoint(8, 8))
+    run(dialog)
+    assert dialog.results()["EFFECT_ELSEWHERE"] == by_condition > 0 and not desktop().panel.run.warnings
+
+    tab(dialog.findChild(QTabWidget), "Parameters")
+    click(control(dialog, "input").findChild(QCheckBox), QPoint(8, 8))
+    assert "give the whole layer as “Input layer”, and those features as “At the features of”" in run(dialog)
 
 
 def test_a_table_is_asked_for_its_coordinates(tmp_path):
