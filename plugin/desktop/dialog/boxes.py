@@ -54,7 +54,10 @@ class Row(QWidget):
             self.units.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
             self.units.setToolTip(UNITS.help)
             grid.addWidget(self.units, 0, 2)
-        grid.addWidget(self.mistake, 1, 1, 1, -1)
+        grid.addWidget(self.mistake, 2, 1, 1, -1)
+
+    def add_below(self, widget: QWidget) -> None:
+        self.layout().addWidget(widget, 1, 1, 1, -1)
 
     def show_units(self, fixed: str | None, chosen: str | None) -> None:
         """Either the words for a measure that is not open to choice, or the choice of UNITS."""

@@ -35,7 +35,7 @@ from processing.core.ProcessingResults import resultsList
 from processing.gui.AlgorithmDialog import AlgorithmDialog
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QLocale, QPoint, Qt
-from qgis.PyQt.QtWidgets import QCheckBox, QLabel, QTabWidget
+from qgis.PyQt.QtWidgets import QAction, QCheckBox, QLabel, QTabWidget
 from qgis.utils import iface
 from spillover.processing_algorithms import TOOLS, running
 
@@ -180,6 +180,11 @@ def test_a_command_from_the_history_fills_the_dialog_and_its_implied_choices(tra
     dialog = open_tool("lag", INPUT=tracts.source(), FORMULA=FORMULA, K=5, HAC_DISTANCE=2.5, UNITS="km", MUTUAL=True)
     assert {"k", "hac_distance", "units", "mutual"} <= in_view(dialog) and not mistakes(dialog)
     command = dialog.algorithm().asPythonCommand(dialog.createProcessingParameters(), dialog.form.context)
+    if hasattr(dialog.algorithm(), "asMap"):  # later versions copy and paste settings, under Advanced
+        actions = {action.text(): action for action in dialog.findChildren(QAction)}
+        actions["Copy as JSON"].trigger()
+        dialog.setParameters({"FORMULA": "RM ~ AGE"})
+        actions["Paste Settings"].trigger()
     repeated = eval(command, {"processing": processing})
     run(dialog)
     assert repeated["SPATIAL_LAG"] == dialog.results()["SPATIAL_LAG"]
@@ -235,8 +240,11 @@ def test_only_the_selected_features(tracts):
 
 def test_a_what_if_takes_a_selection_and_warns_of_one_in_its_input(tracts):
     fit("lag", FORMULA=FORMULA)
+    fit("ols", FORMULA=FORMULA)
     tracts.selectByExpression("TOWN = 'Cambridge'")
     dialog = open_tool("predict")
+    assert dialog.models.currentText().startswith("2. Least squares")
+    choose(dialog.models, "1. Spatial lag")
     choose(control(dialog, "change_field"), "RM")
     write(control(dialog, "change"), "1")
     assert not dialog.createProcessingParameters()["CHANGE_FEATURES"]

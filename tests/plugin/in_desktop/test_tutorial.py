@@ -2,6 +2,7 @@
 
 import hands
 from hands import click, column, control, desktop, dialogs, drag, legend, menu, on_map, picture, run, tab, until, write
+from qgis.core import QgsPointXY
 from qgis.utils import iface
 
 
@@ -24,7 +25,8 @@ def test_from_the_menu_to_a_ripple_map_in_under_ten_clicks():
     tab(panel.tabs, "What if")
     click(panel.what_if.select)
     fitted = iface.activeLayer()
-    drag(iface.mapCanvas().viewport(), on_map(fitted, -71.15, 42.39), on_map(fitted, -71.09, 42.36))
+    iface.mapCanvas().zoomByFactor(0.35, QgsPointXY(-71.11, 42.37))
+    drag(iface.mapCanvas().viewport(), on_map(fitted, -71.14, 42.385), on_map(fitted, -71.11, 42.365))
     assert panel.what_if.variable.currentText() == "CRIM"
     write(panel.what_if.amount, "-1")
     picture("what_if")
