@@ -148,6 +148,11 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
     counts = neighbours.describe(sample, weights[0]) if weights else None
     if weights:
         _check_whole(reading, saved)
+    if counts and settings and settings.files and sample.n == saved.rows and saved.links not in (None, counts.links):
+        source.notes.warn(
+            f"The model's weights file has changed: it has {counts.links:,} links, where the fit had {saved.links:,}.",
+            "The coefficients belong to the old neighbours, so fit the model again.",
+        )
     if change:
         name = _changed_field(source.name(change.field), used, spelling)
         chosen = _chosen(sample, where, change.features)

@@ -34,6 +34,7 @@ class SavedModel:
     spread: SavedUncertainty | None
     constants: dict[str, list[float]]
     rows: int  # of the layer that it was fitted on
+    links: int | None  # among them, if none was left out
 
 
 def read_model(path: Path) -> SavedModel:
@@ -121,9 +122,10 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     require(len(divisors) in (0, max(len(lags), 1)), "divisors")
     values, spread = list(lags.values()), read_uncertainty(saved, list(lags))
     kind, rows = saved["model"], sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int))
-    return SavedModel(
-        kind, coefficients, values, response, terms, lag_only, levels, durbin, divisors, parameters, spread, known, rows
-    )
+    counts = saved.get("neighbours")
+    links = counts.get("links") if isinstance(counts, dict) and not saved.get("dropped") else None
+    equation = kind, coefficients, values, response, terms, lag_only, levels, durbin, divisors
+    return SavedModel(*equation, parameters, spread, known, rows, links if isinstance(links, int) else None)
 
 
 def _has_constants(variable: Variable, known: dict[str, Any]) -> bool:

@@ -140,7 +140,7 @@ class Predict(Tool):
         else:
             self.refuse(_WEIGHTS, reason="this model's predictions do not involve neighbours.")
         if self.neighbours.files:
-            saved = replace(saved, divisors=[])  # they belong to the model's own weights
+            saved = replace(saved, divisors=[], links=None)  # they belong to the model's own weights
         if self.change_field and self.change is not None:
             marks = source.layers.get("change_features")
             change = Change(self.change_field, self.change, self.change_as, self.change_where, marks)

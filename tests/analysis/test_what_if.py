@@ -43,13 +43,24 @@ def test_the_fields_sums_and_sentences_of_a_change(change, a_after, b_after, run
         {"features": CHOSEN.sum(), "total": total, "at_changed": there, "elsewhere": elsewhere, **means}
     )
     assert logged(run.log)[:3] == [
-        f"The predicted y runs from {digits(before.min())} to {digits(before.max())}, with a mean of"
-        f" {digits(before.mean())}.",
         f"Changing {change['CHANGE_FIELD']} at {CHOSEN.sum()} features moves the predictions by {digits(total)} in all"
         f" ({interval_words(*ends)}): {digits(there)} at those features and {digits(elsewhere)} at the others.",
         f"The mean effect per feature is {digits(total / n)}: {digits(means['mean_at_changed'])} where"
         f" {change['CHANGE_FIELD']} changes and {digits(means['mean_elsewhere'])} at the others.",
+        f"The predicted y runs from {digits(before.min())} to {digits(before.max())}, with a mean of"
+        f" {digits(before.mean())}.",
     ]
+
+
+def test_a_weights_file_that_has_changed_since_the_fit_is_warned_of(run, tmp_path):
+    layer, model, file = town.layer(tmp_path), tmp_path / "model.json", tmp_path / "w.gal"
+    run("weights", INPUT=layer, K=5, OUTPUT=file)
+    run("lag", INPUT=layer, FORMULA="y ~ a + b", WEIGHTS=file, RESULTS=model)
+    assert not run("predict", INPUT=layer, MODEL=model)["warnings"]
+    run("weights", INPUT=layer, K=7, OUTPUT=file)
+    (warning,) = run("predict", INPUT=layer, MODEL=model)["warnings"]
+    assert f"it has {7 * n:,} links, where the fit had {5 * n:,}" in warning
+    assert not run("predict", INPUT=layer, MODEL=model, WEIGHTS=[file])["warnings"]
 
 
 @pytest.mark.parametrize("tool", ["ols", "error"])
@@ -60,7 +71,7 @@ def test_without_a_lag_a_change_stays_where_it_is_made(tool, run, tmp_path):
     assert_allclose(table["effect"], 3 * slope * CHOSEN, atol=1e-12)
     assert got["change"]["elsewhere"] == 0
     why = {"ols": "it has neither a spatial lag nor a Durbin term", "error": "neighbours share unmeasured influences"}
-    assert logged(run.log)[3].startswith("There is no ripple because") and why[tool] in logged(run.log)[3]
+    assert logged(run.log)[2].startswith("There is no ripple because") and why[tool] in logged(run.log)[2]
 
 
 def test_a_change_spreads_along_every_lag(run, tmp_path):
