@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -71,14 +72,15 @@ class NumberBox(QAbstractSpinBox):
         self.set_value(p.default)
 
     def value(self) -> Any:
-        """Text that is no number is passed on as it is, for the parameter to refuse."""
+        """A point or a comma is the decimal mark. What is no clear number stays text, for the parameter to refuse."""
         text = self.text().strip().replace("\u2212", "-")
-        number, read = QLocale().toDouble(text)
-        if not read:
-            try:
-                number = float(text)
-            except ValueError:
-                return text or None
+        grouped = re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", text)
+        if grouped and grouped[1] != QLocale().decimalPoint():
+            return f"{text} (thousands, or decimals?)"
+        try:
+            number = float(text.replace(",", "."))
+        except ValueError:
+            return text or None
         return int(number) if self._p.kind == "integer" and number.is_integer() else number
 
     def set_value(self, value: Any) -> None:
