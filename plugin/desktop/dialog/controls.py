@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from qgis.gui import QgsGui, QgsProcessingGui
-from qgis.PyQt.QtCore import QEvent, QSize, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QListView, QListWidget, QListWidgetItem
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit
 
 from ....core.errors import SpilloverError
 from ....processing_algorithms.definition.parameters import Parameter
 from ....processing_algorithms.definition.tool import Tool
 from ... import parameters as native
 from ..widgets import NumberBox, narrow
+from .lists import Checklist, FileList
 
 
 class Control(NamedTuple):
@@ -47,9 +46,10 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
         return _choices(p)
     if p.kind == "fields" and p.name in tool.up_front:
         fields = Checklist()
-        return Control(
-            fields, fields.ticked, lambda value: fields.tick(_clean(replace(p, required=False), value)), fields.changed
-        )
+        return Control(fields, fields.ticked, lambda value: fields.tick(_clean(p, value)), fields.changed)
+    if p.kind == "files":
+        files = FileList(p)
+        return Control(files, files.paths, lambda value: files.set_paths(_clean(p, value)), files.changed)
     if p.kind == "field":
         definition = native.definition(tool, replace(p, required=False))  # so that it starts empty
     wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(
@@ -98,73 +98,3 @@ def _choices(p: Parameter) -> Control:
 
     put(p.default)
     return Control(box, lambda: [labels.index(label) for label in box.ticked()], put, box.changed)
-
-
-class Checklist(QListWidget):
-    """Names to tick, in columns. It keeps the order in which they were ticked."""
-
-    changed = pyqtSignal()
-    _MOST_ROWS = 6
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._ticked: list[str] = []
-        self._offered: list[str] = []
-        self.setFlow(QListView.Flow.LeftToRight)
-        self.setWrapping(True)
-        self.setResizeMode(QListView.ResizeMode.Adjust)
-        self.setSelectionMode(QListView.SelectionMode.NoSelection)
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.itemChanged.connect(self._toggled)
-
-    def ticked(self) -> list[str]:
-        return list(self._ticked)
-
-    def offer(self, names: Sequence[str]) -> None:
-        """The ticks stay on the names that are still there."""
-        if list(names) != self._offered:
-            self._offered = list(names)
-            self.tick([name for name in self._ticked if name in names])
-
-    def tick(self, names: Sequence[str]) -> None:
-        """A name that is not on offer is listed too, so that it is not dropped unseen."""
-        self._ticked = list(names)
-        self.clear()
-        listed, metrics = list(dict.fromkeys([*self._offered, *names])), self.fontMetrics()
-        width = min(max(map(metrics.horizontalAdvance, listed), default=0), 45 * metrics.averageCharWidth())
-        cell = QSize(width + 2 * metrics.height(), metrics.height() + 4)
-        for name in listed:
-            item = QListWidgetItem(name)
-            item.setCheckState(Qt.CheckState.Checked if name in names else Qt.CheckState.Unchecked)
-            item.setSizeHint(cell)
-            item.setToolTip(name)
-            self.addItem(item)
-        self.setGridSize(cell)
-        self._fit()
-        self.changed.emit()
-
-    def _toggled(self, item: Any) -> None:
-        self._ticked = [name for name in self._ticked if name != item.text()]
-        if item.checkState() == Qt.CheckState.Checked:
-            self._ticked.append(item.text())
-        self.changed.emit()
-
-    def _fit(self) -> None:
-        cell = self.gridSize()
-        if cell.isValid():
-            room = self.width() - self.verticalScrollBar().sizeHint().width() - 2 * self.frameWidth() - 2
-            rows = math.ceil(self.count() / max(room // cell.width(), 1))
-            self.setFixedHeight(min(max(rows, 1), self._MOST_ROWS) * cell.height() + 2 * self.frameWidth() + 2)
-
-    def resizeEvent(self, event: Any) -> None:
-        super().resizeEvent(event)
-        self._fit()
-
-    def viewportEvent(self, event: Any) -> bool:
-        """A click on a name ticks it, as one on its box does."""
-        if event.type() in (QEvent.Type.MouseButtonRelease, QEvent.Type.MouseButtonDblClick):
-            item = self.itemAt(event.pos())
-            if item and event.type() == QEvent.Type.MouseButtonRelease and event.button() == Qt.MouseButton.LeftButton:
-                item.setCheckState(Qt.CheckState.Unchecked if item.text() in self._ticked else Qt.CheckState.Checked)
-            return True
-        return bool(super().viewportEvent(event))

@@ -7,7 +7,13 @@ from typing import Any
 
 from processing.tools.dataobjects import createContext
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProcessingParameters, QgsProject
-from qgis.gui import QgsPanelWidget, QgsProcessingContextGenerator, QgsProcessingParameterWidgetContext, QgsScrollArea
+from qgis.gui import (
+    QgsPanelWidget,
+    QgsPanelWidgetStack,
+    QgsProcessingContextGenerator,
+    QgsProcessingParameterWidgetContext,
+    QgsScrollArea,
+)
 from qgis.PyQt.QtCore import QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QFrame, QVBoxLayout, QWidget
 
@@ -17,7 +23,8 @@ from ...wording import in_labels, mentioned
 from ..widgets import Message
 from . import rules
 from .boxes import Box, Row
-from .controls import Checklist, control
+from .controls import control
+from .lists import Checklist
 
 
 class _Contexts(QgsProcessingContextGenerator):
@@ -46,7 +53,7 @@ class Form(QgsPanelWidget):
         self._surroundings.setMessageBar(message_bar)
         self._insisting = False  # until Run is pressed, what is not filled in yet is no mistake
         self._blamed: dict[str, str] = {}  # why the last run failed, under the parameter that it named
-        self.failure = Message()  # the same, where it named none
+        self.failure = Message()  # the same where it named none, or what else must be read first
         self._soon = QTimer(self, singleShot=True, interval=0, timeout=self.refresh)
 
         self.rows = {p.name: self._row(p) for p in self.tool.parameters()}
@@ -62,8 +69,10 @@ class Form(QgsPanelWidget):
             row.control.changed.connect(self._edited)
             if row.units is not None and "units" in self.rows:
                 row.units.activated.connect(self.rows["units"].control.widget.setCurrentIndex)
-        self.rows["input"].control.changed.connect(self._offer_fields)
-        self._offer_fields()
+        self._input = ""  # the layer's id
+        self._watched: set[str] = set()
+        self.rows["input"].control.changed.connect(self._follow_input)
+        self._follow_input()
 
     def _row(self, p: Parameter) -> Row:
         def prepare(wrapper: Any) -> None:
@@ -104,21 +113,32 @@ class Form(QgsPanelWidget):
             return None
         return list(layer.fields().names())
 
-    def _offer_fields(self) -> None:
+    def _follow_input(self) -> None:
         layer = self.layer()
+        if layer and layer.id() != self._input:
+            self._input = layer.id()
+            for name in rules.OF_ONE_LAYER & set(self.rows):
+                self.rows[name].control.set(None)
+        if layer and layer.id() not in self._watched:
+            self._watched.add(layer.id())
+            for signal in (layer.updatedFields, layer.subsetStringChanged, layer.selectionChanged):
+                signal.connect(self._follow_input)
+        self._soon.start()
         for row in self.rows.values():
             if row.p.kind == "fields" and isinstance(row.control.widget, Checklist):
                 row.control.widget.offer(layer.fields().names() if layer else [])
 
-    def _plain(self, row: Row) -> Any:
-        value = row.control.get()
-        if row.p.kind == "file_out" and value == "TEMPORARY_OUTPUT":  # asking QGIS for its name would make a folder
+    def _plain(self, row: Row, value: Any) -> Any:
+        """Without QGIS's side effects: it would try to open each file as a layer, and make a temporary folder."""
+        if row.p.kind == "files":
+            return value
+        if row.p.kind == "file_out" and value == "TEMPORARY_OUTPUT":
             return f"temporary.{row.control.definition.defaultFileExtension()}"
         return native.value_of(self.algorithm, row.p, {row.p.key: value}, self.context)
 
     def given(self) -> dict[str, Any]:
         """The values of the parameters that apply, by name."""
-        every = {name: self._plain(row) for name, row in self.rows.items()}
+        every = {name: self._plain(row, row.control.get()) for name, row in self.rows.items()}
         shown = rules.applying(self.tool, every)
         return {name: value for name, value in every.items() if name in shown}
 
@@ -145,9 +165,7 @@ class Form(QgsPanelWidget):
             filled = given.get(name) not in (None, [], "")
             said = found.get(name, "") if filled or self._insisting else ""
             row.mistake.say(in_labels(said, self.tool, fields), alarm=True)
-            in_use = row.p.kind not in OUTPUTS and row.p.is_set(values[name])
-            if row.p.kind in OUTPUTS and filled:
-                in_use = "TEMPORARY_OUTPUT" not in str(given[name]) and not str(given[name]).startswith("temporary.")
+            in_use = row.p.is_set(values[name]) and not (row.p.made_by_default and _is_temporary(row.control.get()))
             for_table = name in ("coordinates", "crs") and bool(layer) and not layer.isSpatial()
             row.applies, row.pinned = name in given, bool(said or in_use or for_table)
             if row.units is not None:
@@ -160,6 +178,8 @@ class Form(QgsPanelWidget):
         """If not, the first mistake is brought into view."""
         self._insisting, self._blamed = True, {}
         self.failure.say("")
+        for stack in self.window().findChildren(QgsPanelWidgetStack):
+            stack.acceptAllPanels()  # a list of fields may be open over the form
         return not self._point_out()
 
     def show_failure(self, message: str) -> None:
@@ -197,18 +217,20 @@ class Form(QgsPanelWidget):
         """What they leave out returns to its default, but for the outputs and what a run cannot do without."""
         if not parameters:
             return
-        plain = {
-            name: native.value_of(self.algorithm, row.p, parameters, self.context)
-            for name, row in self.rows.items()
-            if row.p.kind not in OUTPUTS
-        }
+        plain = {name: self._plain(row, parameters.get(row.p.key)) for name, row in self.rows.items()}
         settled = self.tool.settled(rules.cleaned(self.tool, plain))
         for name, row in self.rows.items():
             p = row.p
             if p.implied_by:
                 row.control.set(settled[name])
-            elif p.key in parameters:
+            elif p.key in parameters and (parameters[p.key] is not None or not p.required):
                 row.control.set(parameters[p.key] if row.control.wrapper else plain[name])
             elif p.kind not in OUTPUTS and name != "input" and not p.required:
                 row.control.set(None)
         self.refresh()
+
+
+def _is_temporary(destination: Any) -> bool:
+    if isinstance(destination, QgsProcessingOutputLayerDefinition):
+        destination = destination.sink.staticValue()
+    return bool(destination == "TEMPORARY_OUTPUT")

@@ -65,6 +65,14 @@ def _web(layer: Layer, sample_settings: SampleSettings, settings: NeighbourSetti
     return _Web(lines, islands, sample.reading.crs or layer.crs or "", words)
 
 
+def _features(layer: Any, value: Any) -> object:
+    """What changes when the input has other features."""
+    if layer is None:
+        return value
+    selected = layer.selectedFeatureIds() if getattr(value, "selectedFeaturesOnly", False) else None
+    return layer.id(), layer.subsetString(), getattr(value, "featureLimit", -1), selected
+
+
 class _Search(QgsTask):
     def __init__(self, job: Job, work: Callable[[], _Web], context: Any) -> None:
         super().__init__("Finding neighbours", QgsTask.Flag.CanCancel)
@@ -121,7 +129,7 @@ class Preview(QObject):
             if not given.get("input") or {"input", *own} & set(rules.mistakes(tool, given, None)):
                 raise SpilloverError("There is nothing to draw until the input and these settings are complete.")
             reading, settings = tool.settings(SampleSettings, values), tool.settings(NeighbourSettings, values)
-            asked = layer and layer.id(), getattr(given["input"], "selectedFeaturesOnly", False), reading, settings
+            asked = _features(layer, given["input"]), reading, settings
             if asked != self._asked:
                 self._reset(asked)
                 self._start(given["input"], layer, reading, settings)

@@ -23,6 +23,7 @@ _HEADINGS: dict[type | None, str] = {
     Outputs: "Outputs",
 }
 NEIGHBOURS = _HEADINGS[NeighbourSettings]
+OF_ONE_LAYER = {"crs", "no_data", "encoding"}  # which would do harm if they were left over for another
 
 
 def boxes(tool: type[Tool]) -> dict[str, list[Parameter]]:

@@ -26,7 +26,13 @@ def window():
 def no_python_error(monkeypatch):
     """An exception in a slot fails the test. Each test starts from an empty project."""
     raised = []
-    monkeypatch.setattr(sys, "excepthook", lambda *error: raised.append("".join(traceback.format_exception(*error))))
+
+    def note(*error):
+        raised.append("".join(traceback.format_exception(*error)))
+        if QApplication.activeModalWidget():  # which would wait for ever
+            QApplication.activeModalWidget().close()
+
+    monkeypatch.setattr(sys, "excepthook", note)
     yield
     while QApplication.activePopupWidget():
         QApplication.activePopupWidget().close()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import processing
 import pytest
-from fronts import DATA, FORMULA
+from fronts import DATA, FORMULA, NN10, SOI
 from hands import (
     choose,
     click,
@@ -33,23 +33,35 @@ from hands import (
 )
 from processing.core.ProcessingResults import resultsList
 from processing.gui.AlgorithmDialog import AlgorithmDialog
-from qgis.core import QgsProject, QgsVectorLayer
-from qgis.PyQt.QtCore import QLocale, QPoint, Qt
-from qgis.PyQt.QtWidgets import QAction, QCheckBox, QLabel, QTabWidget
+from qgis.core import QgsField, QgsProject, QgsVectorLayer
+from qgis.PyQt.QtCore import QLocale, QPoint, Qt, QTimer
+from qgis.PyQt.QtWidgets import QAction, QApplication, QCheckBox, QDialogButtonBox, QLabel, QLineEdit, QTabWidget
 from qgis.utils import iface
+from spillover.plugin.parameters import value_of
 from spillover.processing_algorithms import TOOLS, running
+from spillover.processing_algorithms.definition.parameters import OUTPUTS
 
+EXAMPLES = {"field": "RM", "fields": ["LSTAT", "AGE"], "text": "a ~ b", "crs": "EPSG:32619", "flag": True}
+EXAMPLES |= {"integer": 4, "number": 1e-7, "numbers": "-9999, 0.5", "file": str(SOI), "files": [str(SOI), str(NN10)]}
 NEIGHBOURS = {"neighbours", "weights", "k", "distance", "quartile", "order", "tolerance", "group"}
 
 
 @pytest.mark.parametrize("name", TOOLS)
-def test_each_tool_opens_with_few_controls_and_no_complaint(name, tracts):
+def test_each_tool_opens_with_few_controls_and_keeps_what_it_is_given(name, tracts):
     dialog = open_tool(name)
     picture(f"tool_{name}")
     assert set(dialog.form.rows) == {p.name for p in TOOLS[name].parameters()}
     assert "input" in in_view(dialog) and len(in_view(dialog)) <= 10 and not mistakes(dialog)
     assert not any("optional" in label.text() for label in dialog.findChildren(QLabel))
     assert dialog.height() <= 768 - 40 and dialog.form.layer() is tracts
+
+    inputs = [p for p in TOOLS[name].parameters() if p.kind != "layer" and p.kind not in OUTPUTS]
+    given = {p.key: list(p.choices)[1] if p.choices else EXAMPLES[p.kind] for p in inputs}
+    given |= {p.key: p.most for p in inputs if p.most}
+    dialog.setParameters(given)
+    for p in inputs:
+        held = value_of(dialog.algorithm(), p, {p.key: dialog.form.rows[p.name].control.get()}, dialog.form.context)
+        assert p.clean(held) == p.clean(given[p.key]), p.key
 
 
 def test_controls_come_and_go_with_the_choices(tracts):
@@ -136,7 +148,10 @@ def test_the_log_and_the_report_speak_in_labels_and_keep_numbers_whole(tracts):
     assert advice in desktop().panel.findings.toPlainText() and "JOIN_ISLANDS" in str(results(record)["warnings"])
     estimate = results(record)["coefficients"]["RM"]["estimate"]
     assert f"RM: Estimate {estimate:.5g}; Std. error" in said
-    assert resultsList.getResults()[-1].name == f"1. Spatial lag model: {FORMULA}"
+    assert (
+        resultsList.getResults()[-1].name
+        == f"1. Spatial lag model: {FORMULA} [All within a distance; Distance band 3000]"
+    )
 
 
 def test_numbers_start_from_zero_and_take_a_decimal_comma(tracts):
@@ -153,6 +168,10 @@ def test_numbers_start_from_zero_and_take_a_decimal_comma(tracts):
     try:
         write(box, "-0,25")
         assert dialog.createProcessingParameters()["CHANGE"] == -0.25
+        write(box, "0.125")
+        assert box.value() == 0.125
+        write(box, "1.500")
+        assert "thousands, or decimals?" in mistakes(dialog)["change"]
     finally:
         QLocale.setDefault(usual)
     write(box, "a lot")
@@ -174,6 +193,33 @@ def test_it_remembers_the_input_and_variables_and_never_starts_from_a_result(tra
     iface.setActiveLayer(desktop().runs.all()[0].layer("OUTPUT"))
     given = open_tool("lag").createProcessingParameters()
     assert given["INPUT"] == other.id() and not given["DEPENDENT"] and not given["EXPLANATORY"]
+
+
+def test_the_form_follows_its_layer(tracts):
+    dialog = open_tool("lag", DEPENDENT="CMEDV", EXPLANATORY=["RM"], NO_DATA="50", CRS="EPSG:32619")
+    tracts.addExpressionField("RM * RM", QgsField("RM2", tracts.fields().field("RM").type()))
+    tick(control(dialog, "explanatory"), "RM2")
+    assert dialog.form.given()["explanatory"] == ["RM", "RM2"] and dialog.form.given()["no_data"] == "50"
+    QgsProject.instance().addMapLayer(QgsVectorLayer(str(DATA / "columbus.shp"), "Columbus"))
+    choose(control(dialog, "input"), "Columbus")
+    assert not any(dialog.form.given()[name] for name in ("dependent", "explanatory", "no_data", "crs"))
+
+
+def test_several_files_are_added_and_removed(tracts):
+    dialog = open_tool("multilag", WEIGHTS=[str(SOI), str(SOI)])
+    files = control(dialog, "weights")
+    click(files.remove)
+
+    def pick():
+        chooser = until(QApplication.activeModalWidget)
+        chooser.findChild(QLineEdit, "fileNameEdit").setText(str(NN10))
+        buttons = chooser.findChild(QDialogButtonBox)
+        click(buttons.button(buttons.StandardButton.Open))
+
+    QTimer.singleShot(100, pick)
+    click(files.add)
+    picture("files")
+    assert dialog.createProcessingParameters()["WEIGHTS"] == [str(SOI), str(NN10)]
 
 
 def test_a_command_from_the_history_fills_the_dialog_and_its_implied_choices(tracts):
@@ -210,6 +256,8 @@ def test_neighbours_are_previewed_on_the_map(tracts):
     until(lambda: "nothing to draw" in preview.message.text())
     choose(control(dialog, "neighbours"), "The K nearest")
     until(lambda: preview.message.text().startswith("4,048 links"))
+    tracts.setSubsetString("TOWN = 'Cambridge'")
+    until(lambda: preview.message.text().startswith("240 links"))
     marks = len(iface.mapCanvas().scene().items())
     dialog.close()
     assert len(iface.mapCanvas().scene().items()) == marks - 1 and len(legend()) == 1

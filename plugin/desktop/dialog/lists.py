@@ -1,0 +1,120 @@
+"""Controls that hold several values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.PyQt.QtCore import QEvent, QSize, Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import QFileDialog, QGridLayout, QListView, QListWidget, QListWidgetItem, QPushButton, QWidget
+
+from ....processing_algorithms.definition.parameters import Parameter
+
+
+class FileList(QWidget):
+    """QGIS's own widget for several files forgets those that it is given."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, p: Parameter) -> None:
+        super().__init__()
+        self._p = p
+        self.list = QListWidget()
+        self.list.setTextElideMode(Qt.TextElideMode.ElideLeft)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setFixedHeight(4 * self.fontMetrics().height())
+        self.add, self.remove = QPushButton("Add…", autoDefault=False), QPushButton("Remove", autoDefault=False)
+        self.add.clicked.connect(self._add)
+        self.remove.clicked.connect(self._remove)
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.addWidget(self.list, 0, 0, 2, 1)
+        grid.addWidget(self.add, 0, 1)
+        grid.addWidget(self.remove, 1, 1)
+
+    def paths(self) -> list[str]:
+        return [self.list.item(row).text() for row in range(self.list.count())]
+
+    def set_paths(self, paths: Sequence[str]) -> None:
+        self.list.clear()
+        self.list.addItems(paths)
+        self.list.setCurrentRow(len(paths) - 1)
+        self.changed.emit()
+
+    def _add(self) -> None:
+        chosen, _ = QFileDialog.getOpenFileNames(self, self._p.label, "", f"{self._p.file_types};;All files (*)")
+        self.set_paths([*self.paths(), *chosen])
+
+    def _remove(self) -> None:
+        self.set_paths([path for row, path in enumerate(self.paths()) if row != self.list.currentRow()])
+
+
+class Checklist(QListWidget):
+    """Names to tick, in columns. It keeps the order in which they were ticked."""
+
+    changed = pyqtSignal()
+    _MOST_ROWS = 6
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._ticked: list[str] = []
+        self._offered: list[str] = []
+        self.setFlow(QListView.Flow.LeftToRight)
+        self.setWrapping(True)
+        self.setResizeMode(QListView.ResizeMode.Adjust)
+        self.setSelectionMode(QListView.SelectionMode.NoSelection)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.itemChanged.connect(self._toggled)
+
+    def ticked(self) -> list[str]:
+        return list(self._ticked)
+
+    def offer(self, names: Sequence[str]) -> None:
+        """The ticks stay on the names that are still there."""
+        if list(names) != self._offered:
+            self._offered = list(names)
+            self.tick([name for name in self._ticked if name in names])
+
+    def tick(self, names: Sequence[str]) -> None:
+        """A name that is not on offer is listed too, so that it is not dropped unseen."""
+        self._ticked = list(names)
+        self.clear()
+        listed, metrics = list(dict.fromkeys([*self._offered, *names])), self.fontMetrics()
+        width = min(max(map(metrics.horizontalAdvance, listed), default=0), 45 * metrics.averageCharWidth())
+        cell = QSize(width + 2 * metrics.height(), metrics.height() + 4)
+        for name in listed:
+            item = QListWidgetItem(name)
+            item.setCheckState(Qt.CheckState.Checked if name in names else Qt.CheckState.Unchecked)
+            item.setSizeHint(cell)
+            item.setToolTip(name)
+            self.addItem(item)
+        self.setGridSize(cell)
+        self._fit()
+        self.changed.emit()
+
+    def _toggled(self, item: Any) -> None:
+        self._ticked = [name for name in self._ticked if name != item.text()]
+        if item.checkState() == Qt.CheckState.Checked:
+            self._ticked.append(item.text())
+        self.changed.emit()
+
+    def _fit(self) -> None:
+        cell = self.gridSize()
+        if cell.isValid():
+            room = self.width() - self.verticalScrollBar().sizeHint().width() - 2 * self.frameWidth() - 2
+            rows = math.ceil(self.count() / max(room // cell.width(), 1))
+            self.setFixedHeight(min(max(rows, 1), self._MOST_ROWS) * cell.height() + 2 * self.frameWidth() + 2)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._fit()
+
+    def viewportEvent(self, event: Any) -> bool:
+        """A click on a name ticks it, as one on its box does."""
+        if event.type() in (QEvent.Type.MouseButtonRelease, QEvent.Type.MouseButtonDblClick):
+            item = self.itemAt(event.pos())
+            if item and event.type() == QEvent.Type.MouseButtonRelease and event.button() == Qt.MouseButton.LeftButton:
+                item.setCheckState(Qt.CheckState.Unchecked if item.text() in self._ticked else Qt.CheckState.Checked)
+            return True
+        return bool(super().viewportEvent(event))
