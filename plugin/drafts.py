@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import io
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..analysis.settings import ErrorSettings, NeighbourSettings
+from ..files.layer import Layer
 from ..processing_algorithms.definition.commands import recorded
+from ..processing_algorithms.definition.tool import Tool
 from ..processing_algorithms.running import Run
 from ..reporting.outcome import Section
 from ..reporting.results import as_json
@@ -25,7 +28,7 @@ class Draft:
 
     record: dict[str, Any]
     files: dict[str, bytes]
-    input_ids: list[int] = field(default_factory=list)
+    ids: dict[str, list[int]]  # of the features that it read, by the layer's key
     number: int = 0
 
 
@@ -37,10 +40,11 @@ def draft(run: Run, results: Mapping[str, Any], layers: Mapping[str, Mapping[str
         "tool": tool.name,
         "title": outcome.title or tool.title,
         "about": outcome.about,
+        "settings": _settings(tool),
         "subject": outcome.subject,
         "is_model": "design" in results,
         "parameters": recorded(tool, {}),
-        "layers": {key: {**layer, "source": run.layers[key.lower()].source} for key, layer in layers.items()},
+        "layers": {key: {**layer, **_as_read(run.layers[key.lower()])} for key, layer in layers.items()},
         "answer": outcome.answer,
         "findings": list(map(notes.wording, outcome.findings)),
         "warnings": list(map(notes.wording, notes.warnings)),
@@ -57,8 +61,34 @@ def draft(run: Run, results: Mapping[str, Any], layers: Mapping[str, Mapping[str
     record["has_neighbours"] = "starts" in arrays
     report = Path(tool.outputs.report).read_bytes() if tool.outputs.report else run.report().encode()
     files = {"results.json": as_json(results).encode(), "report.html": report, "dots.npz": packed(arrays)}
-    layer = run.layers["input"]
-    return Draft(record, files, layer.feature_ids if isinstance(layer, SourceLayer) else [])
+    ids = {name.upper(): layer.feature_ids for name, layer in run.layers.items() if isinstance(layer, SourceLayer)}
+    return Draft(record, files, ids)
+
+
+def _as_read(layer: Layer) -> dict[str, Any]:
+    """It is `whole` if its file alone would give the same."""
+    if isinstance(layer, SourceLayer):
+        return {"file": layer.source if layer.stored else "", "whole": layer.as_stored, "count": len(layer.feature_ids)}
+    return {"file": layer.source, "whole": True, "count": None}
+
+
+def _settings(tool: Tool) -> str:
+    """The method, neighbours and standard errors, where they are not the defaults."""
+    groups, said = tool.groups(), []
+    shared = [*groups.get(NeighbourSettings, ()), *groups.get(ErrorSettings, ())]
+    for p in [p for p in tool.parameters() if p.name == "method" or p in shared]:
+        value, label = tool.values[p.name], p.label.partition(":")[0]
+        if not p.is_set(value):
+            continue
+        if p.kind == "choice":
+            said.append(p.choices[value].partition(":")[0])
+        elif p.kind == "flag":
+            said.append(label)
+        elif p.kind in ("integer", "number"):
+            said.append(f"{label} {value:g}")
+        else:
+            said += [Path(item).name for item in (value if isinstance(value, tuple) else [value])]
+    return "; ".join(said)
 
 
 def packed(arrays: Mapping[str, Any]) -> bytes:

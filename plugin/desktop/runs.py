@@ -34,6 +34,7 @@ class Record:
     tool: str
     title: str
     about: str
+    settings: str
     subject: str
     is_model: bool
     parameters: dict[str, Any]
@@ -52,7 +53,8 @@ class Record:
 
     @property
     def name(self) -> str:
-        return f"{self.number}. {self.title}" + (f": {clipped(self.about, 90)}" if self.about else "")
+        about = f": {clipped(self.about, 90)}" if self.about else ""
+        return f"{self.number}. {self.title}{about}" + (f" [{clipped(self.settings, 90)}]" if self.settings else "")
 
     def layer(self, key: str) -> Any:
         """One of its inputs or outputs, if the project still has it."""
@@ -118,15 +120,16 @@ class Runs(QObject):
         used = [self._project.readNumEntry(SCOPE, "runs")[0], *(number for number, _ in self._files())]
         draft.number = max(used) + 1
         self._project.writeEntry(SCOPE, "runs", draft.number)
-        run = Record(draft.number, **draft.record)
+        run = Record(draft.number, **json.loads(json.dumps(draft.record)))  # as it will be when it is read back
         model = _FILE.search(str(run.parameters.get("MODEL")))
         if model and run.parameters["MODEL"] in self._project.attachedFiles():
             run.model = int(model[1])
         for name, content in draft.files.items():
             self._write(run, name, content)
         self._records[run.number] = run
-        if draft.input_ids and run.layer("INPUT"):
-            self._tie(run, "INPUT", draft.input_ids)
+        for key, ids in draft.ids.items():
+            if ids and run.layer(key):
+                self._tie(run, key, ids)
         self._save(run)
         self.changed.emit()
         self.arrived.emit(run.number)

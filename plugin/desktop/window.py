@@ -64,13 +64,17 @@ class Desktop(QObject):
         self.dialogs = [*(own for own in self.dialogs if not sip.isdeleted(own)), made]
         return made
 
-    def open_tool(self, name: str, parameters: Mapping[str, Any] | None = None) -> None:
+    def open_tool(self, name: str, parameters: Mapping[str, Any] | None = None, warning: str = "") -> None:
         import processing
 
         dialog = processing.createAlgorithmDialog(f"spillover:{name}", dict(parameters or {}))
         if dialog not in self.dialogs:
             self.dialogs.append(dialog)
         dialog.show()
+        if warning and hasattr(dialog, "form"):
+            dialog.form.failure.say(warning, alarm=True)
+        elif warning:
+            dialog.messageBar().pushMessage(warning, Qgis.MessageLevel.Warning, 0)
 
     def receive(self, draft: Draft, key: str, name: str | None, layer: Any) -> None:
         """A run's output has been loaded. `name` is what Spillover called it, unless the user did."""

@@ -6,7 +6,12 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeatureSourceDefinition
 
+from ....core.notes import counted
+from ....processing_algorithms import TOOLS
+from ...drafts import unpacked
+from ...wording import in_labels
 from ..runs import Record, Runs
+from ..ties import still_holds
 
 
 def is_part(run: Record, key: str) -> bool:
@@ -15,21 +20,41 @@ def is_part(run: Record, key: str) -> bool:
     return bool(given["selected"] or given["limit"] >= 0 or given["filter"])
 
 
-def source_of(run: Record, key: str) -> Any:
-    """The project's layer, or else the file that it was read from."""
+def _source(run: Record, key: str) -> Any:
+    """The project's layer, or else the file that it was read from, if any."""
     given, layer = run.layers[key], run.layer(key)
-    if not is_part(run, key):
-        return layer.id() if layer else given["source"]
-    source = QgsProcessingFeatureSourceDefinition(layer.id() if layer else given["source"])
+    where = layer.id() if layer else given["file"]
+    if not (where and is_part(run, key)):
+        return where
+    source = QgsProcessingFeatureSourceDefinition(where)
     source.selectedFeaturesOnly, source.featureLimit = bool(given["selected"] and layer), given["limit"]
     source.filterExpression = given["filter"]
     return source
 
 
-def parameters_of(run: Record, runs: Runs) -> dict[str, Any]:
-    """Without the outputs, so that nothing is overwritten."""
-    parameters = run.parameters | {key: source_of(run, key) for key in run.layers}
+def _restore(run: Record, key: str, runs: Runs) -> bool:
+    """Selects what the run had selected, and says whether the layer then gives the same features."""
+    given, layer = run.layers[key], run.layer(key)
+    if layer is None:
+        return bool(given["whole"])
+    if not given["selected"]:
+        return is_part(run, key) or given["count"] in (None, layer.featureCount())
+    if key not in run.spots or not still_holds(layer, run.spots[key]):
+        return False
+    layer.selectByIds(unpacked(runs.path(run, f"{key}.npz"))["ids"].tolist())
+    return True
+
+
+def parameters_of(run: Record, runs: Runs) -> tuple[dict[str, Any], str]:
+    """Without the outputs, so that nothing is overwritten. The words say what could not be repeated."""
+    parameters = run.parameters | {key: _source(run, key) or None for key in run.layers}
     model = runs.get(run.model)
     if model:
         parameters["MODEL"] = runs.path(model, "results.json")  # which moves each time the project is opened
-    return parameters
+    doubts = [
+        f"Run {run.number} had {counted(given['count'] or 0, 'feature')} under {key}, but that layer has changed or is"
+        " gone. Check it before you run."
+        for key, given in run.layers.items()
+        if not _restore(run, key, runs)
+    ]
+    return parameters, in_labels(" ".join(doubts), TOOLS[run.tool])

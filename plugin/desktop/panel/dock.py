@@ -37,7 +37,7 @@ _NO_RUNS = (
 
 
 class Panel(QgsDockWidget):
-    again_wanted = pyqtSignal(str, object)  # with a tool's name and its parameters
+    again_wanted = pyqtSignal(str, object, str)  # with a tool's name, its parameters, and a warning
 
     def __init__(self, iface: Any, runs: Runs) -> None:
         super().__init__("Spillover results", iface.mainWindow())
@@ -155,7 +155,7 @@ class Panel(QgsDockWidget):
 
     def _run_again(self) -> None:
         if self.run and self.run.tool in TOOLS:
-            self.again_wanted.emit(self.run.tool, parameters_of(self.run, self.runs))
+            self.again_wanted.emit(self.run.tool, *parameters_of(self.run, self.runs))
 
     def shut(self) -> None:
         """Before it is deleted."""

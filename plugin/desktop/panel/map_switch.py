@@ -20,7 +20,6 @@ class MapSwitch(QWidget):
         self.runs = runs
         self._run: Record | None = None
         self._layer: Any = None
-        self._style = ""
         self.choice = narrow(QComboBox())
         self.choice.setAccessibleName("Map")
         self.choice.activated.connect(self._chosen)
@@ -29,30 +28,47 @@ class MapSwitch(QWidget):
         row.addWidget(QLabel("Map"))
         row.addWidget(self.choice, 1)
 
+    def _signals(self) -> list[Any]:
+        if self._layer is None:
+            return []
+        styles = self._layer.styleManager()
+        return [styles.currentStyleChanged, styles.styleAdded, styles.styleRemoved, styles.styleRenamed]
+
     def show_run(self, run: Record | None) -> None:
-        if self._layer is not None:
-            self._layer.styleManager().currentStyleChanged.disconnect(self._switched)
+        for signal in self._signals():
+            signal.disconnect(self._list)
         layers = [run.layer(key) for key in run.outputs] if run else []
         self._run, self._layer = run, next((layer for layer in layers if layer and layer.isSpatial()), None)
-        self.choice.clear()
+        for signal in self._signals():
+            signal.connect(self._list)
         self.setVisible(bool(run and run.outputs))
+        self._list()
+
+    def _list(self) -> None:
+        self.choice.clear()
         self.choice.setEnabled(False)
         if self._layer is None:
             self.choice.addItem("None in the project")
             return
-        styles = self._layer.styleManager()
-        styles.currentStyleChanged.connect(self._switched)
-        self._style, names = styles.currentStyle(), styles.styles()
+        style, names = self._layer.styleManager().currentStyle(), self._layer.styleManager().styles()
         if self._layer.providerType() == "memory" and not self._layer.featureCount():
             self.choice.addItem("Temporary, and not saved. Run again.")
-        elif len(names) == 1 and names[0] not in MAPS:
+        elif len(names) == 1 and style not in MAPS:
             self.choice.addItem(self._layer.name())
         else:
             self.choice.addItems(
                 [name for name in MAPS if name in names] + [name for name in names if name not in MAPS]
             )
-            self.choice.setCurrentText(self._style)
+            self.choice.setCurrentText(style)
             self.choice.setEnabled(True)
+            self._rename(style)
+
+    def _rename(self, style: str) -> None:
+        if self._run and style in MAPS:
+            titles = {name: own.title.format(self._run.subject) for name, own in MAPS.items()}
+            old = max((title for title in titles.values() if title in self._layer.name()), key=len, default=None)
+            if old:
+                self._layer.setName(self._layer.name().replace(old, titles[style], 1))
 
     def reveal(self) -> Any:
         """The layer, if there is one, now in view."""
@@ -63,10 +79,3 @@ class MapSwitch(QWidget):
     def _chosen(self) -> None:
         self._layer.styleManager().setCurrentStyle(self.choice.currentText())
         self.reveal()
-
-    def _switched(self, style: str) -> None:
-        old, new, self._style = MAPS.get(self._style), MAPS.get(style), style
-        self.choice.setCurrentText(style)
-        if old and new and self._run:
-            titles = (own.title.format(self._run.subject) for own in (old, new))
-            self._layer.setName(self._layer.name().replace(*titles, 1))

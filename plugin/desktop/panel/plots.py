@@ -80,10 +80,11 @@ class Plots(Page):
             self.plots.append(
                 ScatterPlot(Scatter(**scatter)._replace(x=self._arrays[f"x{i}"], y=self._arrays[f"y{i}"]))
             )
-        for key in sorted(run.spots, key=lambda key: key == "INPUT"):
-            if run.layer(key) and still_holds(run.layer(key), run.spots[key]):
+        for key in ("OUTPUT", "INPUT"):
+            if key in run.spots and run.layer(key) and still_holds(run.layer(key), run.spots[key]):
                 ids = unpacked(self.runs.path(run, f"{key}.npz"))["ids"]
                 self.ties.append(Tie(run.layer(key), ids[self._arrays["rows"]]))
+        self.ties.sort(key=lambda tie: not tie.layer.isSpatial())
 
     def _heard_from_layers(self) -> Iterator[tuple[Any, Any]]:
         for layer, _ in self.ties:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ from ...errands import Errand
 from ...wording import in_labels
 from ..runs import Record, Runs
 from ..widgets import Message, NumberBox, Page, narrow
-from .again import is_part, source_of
+from .again import is_part
 from .pointing import select_button
 
 _PREDICT = TOOLS["predict"]
@@ -74,8 +75,14 @@ class WhatIf(Page):
 
         self.go.clicked.connect(self._start_or_stop)
         self.amount.lineEdit().returnPressed.connect(self.go.click)
-        iface.mapCanvas().selectionChanged.connect(self._count)
         iface.currentLayerChanged.connect(self._count)
+        QgsProject.instance().layersAdded.connect(self._watch)
+        self._watch(QgsProject.instance().mapLayers().values())
+
+    def _watch(self, layers: Iterable[Any]) -> None:
+        for layer in layers:
+            if isinstance(layer, QgsVectorLayer):
+                layer.selectionChanged.connect(self._count)
 
     def show_run(self, run: Record | None) -> bool:
         """Whether it is a model, or was made from one that the project keeps."""
@@ -117,7 +124,7 @@ class WhatIf(Page):
         return [layer for layer in layers if layer and layer.featureCount()]
 
     def _on_top(self) -> Any:
-        return next(iter(self._layers()), None)
+        return next((layer for layer in self._layers() if layer.isSpatial()), None)
 
     def _marks(self) -> Any:
         """The layer whose selection says where: the active one, or else the one that last did."""
@@ -135,14 +142,15 @@ class WhatIf(Page):
         self.go.setEnabled(bool(self._ripple or (marks and self.variable.count())))
 
     def _features(self, model: Record) -> Any:
-        """Those that the model was fitted on. Its output has them all, whatever is selected by now."""
-        output = model.layer("OUTPUT")
-        has_output = bool(output and output.featureCount())
-        if has_output and (is_part(model, "INPUT") or not model.layer("INPUT")):
-            return output.id()
-        if model.layers["INPUT"]["selected"]:
-            raise SpilloverError("The model was fitted on a selection, and its output layer is gone. Run it again.")
-        return source_of(model, "INPUT")
+        """Those that the model was fitted on. Its output has them, whatever is selected or filtered by now."""
+        for key in ["OUTPUT"] if is_part(model, "INPUT") else ["INPUT", "OUTPUT"]:
+            if model.layer(key) and model.layer(key).featureCount() == model.count:
+                return model.layer(key).id()
+        if model.layers["INPUT"]["whole"]:
+            return model.layers["INPUT"]["file"]
+        raise SpilloverError(
+            f"No layer has just the {model.count:,} features that the model was fitted on. Run it again."
+        )
 
     def _start_or_stop(self) -> None:
         model, marks = self._model, self._marks()
@@ -201,6 +209,6 @@ class WhatIf(Page):
             self.failure.say(ripple.errand.failure or ripple.feedback.textLog(), alarm=True)
 
     def shut(self) -> None:
-        self._ripple = None
-        self.iface.mapCanvas().selectionChanged.disconnect(self._count)
+        self._ripple = self._model = None
+        QgsProject.instance().layersAdded.disconnect(self._watch)
         self.iface.currentLayerChanged.disconnect(self._count)

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import processing
 import pytest
 from fronts import FORMULA
 from hands import (
@@ -26,7 +27,7 @@ from hands import (
     wait,
     write,
 )
-from qgis.core import QgsFeatureRequest, QgsProject
+from qgis.core import QgsFeatureRequest, QgsProcessingFeatureSourceDefinition, QgsProject
 from qgis.PyQt.QtCore import QLocale, QObject, Qt, QTimer, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QApplication, QMessageBox
@@ -74,8 +75,12 @@ def test_runs_and_layers_have_names_of_their_own_and_the_newest_is_on_top(tracts
         picture(f"map_{field}")
         assert (layer.name(), layer.renderer().classAttribute()) == (f"1. {title}: Least squares", field)
 
-    iface.setActiveLayer(desktop().runs.get(2).layer("OUTPUT"))
+    later = desktop().runs.get(2).layer("OUTPUT")
+    later.styleManager().setCurrentStyle("Influence")
+    iface.setActiveLayer(later)
     wait()
+    later.styleManager().removeStyle("Residuals")
+    assert later.name().startswith("2. Influence on the fit") and "Residuals" not in entries(panel.maps.choice)
     assert panel.choice.currentText().startswith("2.") and "Multiplier sent to others" in entries(panel.maps.choice)
 
 
@@ -143,6 +148,8 @@ def browser():
 
 def test_change_and_run_again(tracts, tmp_path):
     given = {"FORMULA": FORMULA, "K": 6, "METHOD": "kp", "HAC_K": 15, "NO_DATA": "-9999, 0.5"}
+    given["HAC_MORE_FILES"] = [str(tmp_path / "near.gwt")]
+    processing.run("spillover:distances", {"INPUT": tracts, "K": 4, "OUTPUT": str(tmp_path / "near.gwt")})
     first = results(fit("sarar", **given, RESULTS=str(tmp_path / "first.json")))
     fit("moran", FIELD="RM")
     panel = desktop().panel
@@ -153,6 +160,28 @@ def test_change_and_run_again(tracts, tmp_path):
     run(dialog)
     assert results(desktop().runs.get(3))["parameters"] == first["parameters"] | {"HAC_K": 30}
     assert json.loads((tmp_path / "first.json").read_text()) == first
+    assert "K 6; Spatial HAC (Conley); HAC bandwidth in neighbours 30" in panel.run.settings
+
+
+def test_running_again_selects_the_same_features_or_says_that_it_cannot(tracts):
+    tracts.selectByExpression("CMEDV > 20")
+    first = results(fit("ols", INPUT=QgsProcessingFeatureSourceDefinition(tracts.id(), True), FORMULA=FORMULA))
+    tracts.removeSelection()
+    click(desktop().panel.again)
+    (dialog,) = dialogs()
+    assert not dialog.form.failure.isVisible()
+    run(dialog)
+    assert results(desktop().runs.get(2))["coefficients"] == first["coefficients"] and first["n"] < 506
+    dialog.close()
+
+    tracts.setSubsetString("CMEDV > 20")
+    fit("ols", INPUT=tracts, FORMULA=FORMULA)
+    for change in (lambda: tracts.setSubsetString(""), lambda: QgsProject.instance().removeMapLayer(tracts)):
+        change()
+        click(desktop().panel.again)
+        (dialog,) = dialogs()
+        assert f"Run 3 had {first['n']} features under “Input layer”" in dialog.form.failure.text()
+        dialog.close()
 
 
 @pytest.mark.parametrize("extension", ["qgz", "qgs"])

@@ -22,7 +22,7 @@ from hands import (
     wait,
     write,
 )
-from qgis.core import QgsProcessingFeatureSourceDefinition
+from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.utils import iface
 
@@ -163,11 +163,17 @@ def test_a_change_at_the_features_pointed_at_ripples_out(tracts):
     assert "log(LSTAT) is undefined" in what_if.failure.text() and len(legend()) == 5
 
 
-def test_a_model_of_a_selection_ripples_over_that_selection(tracts):
-    tracts.selectByExpression("y(centroid($geometry)) > 42.3")
+@pytest.mark.parametrize("by_filter", [False, True])
+def test_a_model_of_some_features_ripples_over_those(by_filter, tracts):
+    tracts.selectByExpression("TRACT < 4100")
     count = tracts.selectedFeatureCount()
-    model = fit("lag", INPUT=QgsProcessingFeatureSourceDefinition(tracts.id(), True), FORMULA=FORMULA)
+    tracts.setSubsetString("TRACT < 4100" if by_filter else "")
+    model = fit("lag", INPUT=QgsProcessingFeatureSourceDefinition(tracts.id(), not by_filter), FORMULA=FORMULA)
     panel, found = desktop().panel, results(model)
+    tracts.setSubsetString("")
+    tracts.removeSelection()
+    QgsProject.instance().layerTreeRoot().findLayer(tracts.id()).setItemVisibilityChecked(False)
+    iface.setActiveLayer(tracts)
     tracts.selectByExpression("TOWN = 'Cambridge'")
     tab(panel.tabs, "What if")
     layer = ripple(panel, "RM", "1")
