@@ -22,6 +22,7 @@ def given(tmp_path):
 
 
 @pytest.mark.parametrize("rho, most", [(0, 0.07), (0.5, 0.09), (0.8, 0.16)])
+@pytest.mark.standalone  # thousands of draws, which the front end does not touch
 def test_false_alarms_of_the_automatic_rule_on_boston(rho, most, run):
     got = run("simulate", INPUT=BOSTON, K=8, RHO=rho, DRAWS=2_000)
     assert 0.035 < got["rejection"]["hac"] <= most
@@ -41,6 +42,7 @@ def test_simulate_follows_its_seed_and_its_settings(given, run):
 
 
 @pytest.mark.parametrize("strength", [0.5, 1])
+@pytest.mark.standalone  # thousands of draws, which the front end does not touch
 def test_unequal_variance_misleads_classic_errors_by_the_known_factor(strength, run):
     """With a variance of exp(hx) and a standard normal x, the slope's true variance is 1 + h² times the classic one."""
     got = run("simulate", INPUT=BOSTON, RHO=0, HETEROSKEDASTICITY=strength, DRAWS=2_000, HAC_K=4)
