@@ -1,11 +1,12 @@
 """These tests run inside QGIS Desktop, started by test_desktop.py."""
 
 import os
+import shutil
 import sys
 import traceback
 
 import pytest
-from fronts import TRACTS
+from fronts import DATA, TRACTS
 from hands import dialogs, wait
 from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
@@ -45,8 +46,15 @@ def no_python_error(monkeypatch):
 
 
 @pytest.fixture
-def tracts():
-    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(str(TRACTS), "Boston tracts", "ogr"))
+def columbus():
+    return QgsVectorLayer(str(DATA / "columbus.shp"), "Columbus")
+
+
+@pytest.fixture
+def tracts(tmp_path):
+    """A copy, as QGIS Desktop writes to a GeoPackage that it merely shows."""
+    path = shutil.copy(TRACTS, tmp_path)
+    layer = QgsProject.instance().addMapLayer(QgsVectorLayer(path, "Boston tracts", "ogr"))
     wait()
     iface.setActiveLayer(layer)
     iface.zoomToActiveLayer()

@@ -178,7 +178,7 @@ def test_numbers_start_from_zero_and_take_a_decimal_comma(tracts):
     assert mistakes(dialog) == {"change": "“Changes by” should be a number, not 'a lot'."}
 
 
-def test_it_remembers_the_input_and_variables_and_never_starts_from_a_result(tracts):
+def test_it_remembers_the_input_and_variables_and_never_starts_from_a_result(tracts, columbus):
     fit("ols", DEPENDENT="CMEDV", EXPLANATORY=["RM", "CRIM"], K=4)
     assert iface.activeLayer() is not tracts
     given = open_tool("lag").createProcessingParameters()
@@ -188,19 +188,19 @@ def test_it_remembers_the_input_and_variables_and_never_starts_from_a_result(tra
 
     given = open_tool("predict").createProcessingParameters()
     assert given["INPUT"] == tracts.id() and json.loads(Path(given["MODEL"]).read_text())["tool"] == "ols"
-    other = QgsProject.instance().addMapLayer(QgsVectorLayer(str(DATA / "columbus.shp"), "Columbus"))
+    other = QgsProject.instance().addMapLayer(columbus)
     QgsProject.instance().removeMapLayer(tracts)
     iface.setActiveLayer(desktop().runs.all()[0].layer("OUTPUT"))
     given = open_tool("lag").createProcessingParameters()
     assert given["INPUT"] == other.id() and not given["DEPENDENT"] and not given["EXPLANATORY"]
 
 
-def test_the_form_follows_its_layer(tracts):
+def test_the_form_follows_its_layer(tracts, columbus):
     dialog = open_tool("lag", DEPENDENT="CMEDV", EXPLANATORY=["RM"], NO_DATA="50", CRS="EPSG:32619")
     tracts.addExpressionField("RM * RM", QgsField("RM2", tracts.fields().field("RM").type()))
     tick(control(dialog, "explanatory"), "RM2")
     assert dialog.form.given()["explanatory"] == ["RM", "RM2"] and dialog.form.given()["no_data"] == "50"
-    QgsProject.instance().addMapLayer(QgsVectorLayer(str(DATA / "columbus.shp"), "Columbus"))
+    QgsProject.instance().addMapLayer(columbus)
     choose(control(dialog, "input"), "Columbus")
     assert not any(dialog.form.given()[name] for name in ("dependent", "explanatory", "no_data", "crs"))
 
