@@ -111,6 +111,7 @@ class Dialog(AlgorithmDialog):
         super().finish(successful, result, context, feedback, in_place)
         if was_hidden:
             viewer.hide()
+        self._runs.arrived.emit(run.number)  # again, as the viewer may share a place with the panel
         self.setInfo(f"The panel “Spillover results” has this as run {run.number}, with its report.")
 
     def _fail(self, failure: str) -> None:
