@@ -138,7 +138,7 @@ def in_qgis(bench, n):
     """A layer of n points, and the variables under which QGIS has the plugin."""
     import geopandas
 
-    home, path = bench.folder / "home", bench.folder / f"points{n}.gpkg"
+    home, path = bench.folder / f"home{n}", bench.folder / f"points{n}.gpkg"
     with zipfile.ZipFile(
         runpy.run_path(str(ROOT / "scripts/build_plugin.py"))["build"](home / "plugin.zip")
     ) as archive:
