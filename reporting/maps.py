@@ -8,6 +8,7 @@ import numpy as np
 
 from ..analysis.sample import Sample
 from ..core.arrays import Array, Sparse, origins
+from ..core.space.geometry import link_ends
 from . import colours
 from .canvas import ACCENT, INK, literal, svg
 from .outcome import Figure
@@ -123,9 +124,7 @@ def link_map(sample: Sample, links: Sparse) -> list[Figure]:
     def draw(axes: Any) -> None:
         from matplotlib.collections import LineCollection
 
-        lines = np.stack([xy[i], xy[j]], axis=1)
-        if sample.reading.reference.degrees:
-            lines[:, 1, 0] -= 360 * np.round((lines[:, 1, 0] - lines[:, 0, 0]) / 360)
+        lines = link_ends(xy[i], xy[j], sample.reading.reference.degrees).reshape(-1, 2, 2)
         axes.add_collection(LineCollection(list(lines), colors=ACCENT, linewidths=0.3, rasterized=True))
         islands = np.diff(links.indptr)[: len(shown)] == 0
         axes.scatter(

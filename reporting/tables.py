@@ -12,6 +12,7 @@ from ..analysis.sample import Sample
 from ..core.arrays import Array, origins, values_at
 from ..core.diagnostics.statistic import Inference
 from ..core.errors import SpilloverError
+from ..core.space.geometry import link_ends
 from ..files.tables import Column, Table
 
 ALIASES = {
@@ -80,9 +81,6 @@ def links(summary: LinkSummary, id_field: str | None) -> Table:
     order = np.lexsort([j, i])
     i, j = i[order], j[order]
     ids = np.array(sample.reading.ids(id_field), object)
-    lines = np.hstack([sample.geometry.centres[i], sample.geometry.centres[j]])
-    if sample.reading.reference.degrees:
-        # Across 180°, run the short way, off the edge of the map.
-        lines[:, 2] -= 360 * np.round((lines[:, 2] - lines[:, 0]) / 360)
+    lines = link_ends(sample.geometry.centres[i], sample.geometry.centres[j], sample.reading.reference.degrees)
     numbers = [_column(name, column[order]) for name, column in values.items()]
     return Table([_column("origin", ids[i]), _column("target", ids[j]), *numbers], lines, crs=sample.reading.crs)

@@ -57,6 +57,14 @@ def _with_closed_rings(blob: bytes) -> bytes | None:
         return None
 
 
+def link_ends(starts: Array, ends: Array, degrees: bool) -> Array:
+    """Rows of x and y at both ends. Across 180°, a link runs the short way, off the edge of the map."""
+    lines = np.hstack([starts, ends])
+    if degrees:
+        lines[:, 2] -= 360 * np.round((lines[:, 2] - lines[:, 0]) / 360)
+    return lines
+
+
 def from_shapes(shapes: Array, degrees: bool) -> Geometry:
     from . import geos
 

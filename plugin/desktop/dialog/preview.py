@@ -19,6 +19,7 @@ from ....core.arrays import Array, origins
 from ....core.errors import Cancelled, SpilloverError
 from ....core.notes import Notes, counted
 from ....core.progress import watched
+from ....core.space.geometry import link_ends
 from ....files.layer import Layer, Request
 from ....processing_algorithms.definition.tool import Tool
 from ....reporting.words import number
@@ -50,13 +51,11 @@ def _web(layer: Layer, sample_settings: SampleSettings, settings: NeighbourSetti
     sample = read_sample(Source(layer, sample_settings, settings.needs, Notes()))
     if sample.geometry is None:
         raise SpilloverError("The layer has no geometry to draw links on. Give its COORDINATES.")
-    matrix = neighbours.raw_weights(sample, settings)[0].matrix
-    counts, centres = np.diff(matrix.indptr), sample.geometry.centres[sample.rows]
+    weights = neighbours.raw_weights(sample, settings)[0]
+    matrix, counts, centres = weights.matrix, weights.counts, sample.geometry.centres[sample.rows]
     pairs = (abs(matrix) + abs(matrix).T).tocsr()
     i, j = origins(pairs), pairs.indices
-    lines = np.hstack([centres[i[i < j]], centres[j[i < j]]])
-    if sample.reading.reference.degrees:
-        lines[:, 2] -= 360 * np.round((lines[:, 2] - lines[:, 0]) / 360)
+    lines = link_ends(centres[i[i < j]], centres[j[i < j]], sample.reading.reference.degrees)
     islands = centres[counts == 0]
     words = f"{counted(matrix.nnz, 'link')}: {number(counts.mean(), 3)} for each feature on average"
     words += f", from {counts.min():,} to {counts.max():,}."
