@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from qgis.gui import QgsGui, QgsProcessingGui
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit
 
-from ....core.errors import SpilloverError
 from ....processing_algorithms.definition.parameters import Parameter
 from ....processing_algorithms.definition.tool import Tool
 from ... import parameters as native
 from ..widgets import NumberBox, narrow
 from .lists import Checklist, FileList
+from .rules import clean_or_default
 
 
 class Control(NamedTuple):
@@ -37,7 +37,7 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
         return Control(box, box.value, box.set_value, box.changed)
     if p.kind == "flag":
         tick = QCheckBox(p.label)
-        return Control(tick, tick.isChecked, lambda value: tick.setChecked(_clean(p, value)), tick.toggled)
+        return Control(tick, tick.isChecked, lambda value: tick.setChecked(clean_or_default(p, value)), tick.toggled)
     if p.kind in ("text", "numbers"):
         line = QLineEdit()
         line.setPlaceholderText(p.hint)
@@ -46,10 +46,10 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
         return _choices(p)
     if p.kind == "fields" and p.name in tool.up_front:
         fields = Checklist()
-        return Control(fields, fields.ticked, lambda value: fields.tick(_clean(p, value)), fields.changed)
+        return Control(fields, fields.ticked, lambda value: fields.tick(clean_or_default(p, value)), fields.changed)
     if p.kind == "files":
         files = FileList(p)
-        return Control(files, files.paths, lambda value: files.set_paths(_clean(p, value)), files.changed)
+        return Control(files, files.paths, lambda value: files.set_paths(clean_or_default(p, value)), files.changed)
     if p.kind == "field":
         definition = native.definition(tool, replace(p, required=False))  # so that it starts empty
     wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(
@@ -64,13 +64,6 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
     return Control(widget, wrapper.parameterValue, put, wrapper.widgetValueHasChanged, wrapper, definition)
 
 
-def _clean(p: Parameter, value: Any) -> Any:
-    try:
-        return p.clean(value)
-    except SpilloverError:
-        return p.default
-
-
 def _as_text(value: Any) -> str:
     if isinstance(value, (list, tuple)):
         return ", ".join(str(item).removesuffix(".0") for item in value)
@@ -83,7 +76,7 @@ def _choice(p: Parameter) -> Control:
     box.setMaxVisibleItems(len(names))
 
     def put(value: Any) -> None:
-        box.setCurrentIndex(names.index(_clean(p, value)))
+        box.setCurrentIndex(names.index(clean_or_default(p, value)))
 
     put(p.default)
     return Control(box, box.currentIndex, put, box.currentIndexChanged)
@@ -94,7 +87,7 @@ def _choices(p: Parameter) -> Control:
     box.offer(labels)
 
     def put(value: Any) -> None:
-        box.tick([p.choices[name] for name in _clean(p, value)])
+        box.tick([p.choices[name] for name in clean_or_default(p, value)])
 
     put(p.default)
     return Control(box, lambda: [labels.index(label) for label in box.ticked()], put, box.changed)

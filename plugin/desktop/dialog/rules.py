@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 from ....analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
@@ -45,13 +44,16 @@ def is_main(tool: type[Tool], p: Parameter) -> bool:
     return p.prominent or p.required or p.name in ("input", *tool.up_front)
 
 
-def cleaned(tool: type[Tool], given: Mapping[str, Any]) -> dict[str, Any]:
+def clean_or_default(p: Parameter, value: Any) -> Any:
     """A value that makes no sense gives way to the default."""
-    values = {p.name: p.default for p in tool.parameters()}
-    for p in tool.parameters():
-        with suppress(SpilloverError):
-            values[p.name] = p.clean(given.get(p.name))
-    return values
+    try:
+        return p.clean(value)
+    except SpilloverError:
+        return p.default
+
+
+def cleaned(tool: type[Tool], given: Mapping[str, Any]) -> dict[str, Any]:
+    return {p.name: clean_or_default(p, given.get(p.name)) for p in tool.parameters()}
 
 
 def applying(tool: type[Tool], given: Mapping[str, Any]) -> set[str]:
