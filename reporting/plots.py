@@ -70,11 +70,10 @@ def intervals(regression: Regression) -> str:
     def draw(axes: Any) -> None:
         axes.axvline(0, color=MUTED, linewidth=0.8)
         for row, (name, scale) in enumerate(scales.items()):
-            c = regression.coefficients[name]
-            middle = c.estimate * scale
-            if c.low is not None and c.high is not None:
+            _, middle, low, high = _scaled(name, regression.coefficients[name], scale)
+            if low is not None and high is not None:
                 label = None if row else "95% interval"
-                axes.plot([c.low * scale, c.high * scale], [row, row], color=ACCENT, linewidth=2.5, label=label)
+                axes.plot([low, high], [row, row], color=ACCENT, linewidth=2.5, label=label)
             if classic.get(name):
                 span = middle + 1.96 * classic[name] * scale * np.array([-1, 1])
                 label = None if row else "with classic errors"
