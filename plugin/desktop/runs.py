@@ -63,7 +63,7 @@ class Record:
 
 class Runs(QObject):
     changed = pyqtSignal()
-    arrived = pyqtSignal(int)  # with the number of a new run
+    arrived = pyqtSignal(int)  # with the number of a run that should be brought into view
 
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
@@ -148,6 +148,7 @@ class Runs(QObject):
         if len(ids) == run.count:
             self._tie(run, key, ids)
         self._save(run)
+        self.changed.emit()
 
     def _tie(self, run: Record, key: str, ids: list[int]) -> None:
         from ..drafts import packed

@@ -105,8 +105,9 @@ class Panel(QgsDockWidget):
         self._show()
 
     def show_run(self, number: int) -> None:
-        self.run = self.runs.get(number)
-        self._show()
+        if self.runs.get(number) is not self.run:
+            self.run = self.runs.get(number)
+            self._show()
 
     def _chosen(self) -> None:
         self.show_run(self.choice.currentData())
