@@ -21,7 +21,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QProgressBar, QPushButto
 
 from ....core.errors import SpilloverError
 from ....core.notes import clipped, counted
-from ....files.saved_model import read_model
+from ....files.saved_model import parse_model
 from ....processing_algorithms import TOOLS
 from ...errands import Errand
 from ...wording import in_labels
@@ -103,9 +103,12 @@ class WhatIf(Page):
         if self._model is None:
             return
         try:
-            saved = read_model(Path(self.runs.path(self._model, "results.json")))
+            saved = parse_model(Path(self.runs.path(self._model, "results.json")).read_bytes(), "this model")
+        except OSError:
+            self.about.say("This model's results are missing from the project. Run it again.")
+            return
         except SpilloverError as error:
-            self.about.say(str(error).replace(Path(self.runs.path(self._model, "results.json")).name, "this model"))
+            self.about.say(str(error))
             return
         numeric = [v for v in (*saved.terms.variables, *saved.lag_only.variables) if v.name not in saved.levels]
         self.variable.addItems(list(dict.fromkeys(name for variable in numeric for name in variable.fields)))

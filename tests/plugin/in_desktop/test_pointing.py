@@ -182,6 +182,15 @@ def test_a_model_of_some_features_ripples_over_those(by_filter, tracts):
     assert column(layer, "effect") == pytest.approx(spread(found, layer, direct), abs=1e-10)
 
 
+def test_a_model_whose_results_are_missing_says_so(tracts):
+    model, panel = fit("lag", FORMULA=FORMULA), desktop().panel
+    fit("moran", FIELD="RM")
+    QgsProject.instance().removeAttachedFile(desktop().runs.path(model, "results.json"))
+    choose(panel.choice, "1.")
+    assert panel.what_if.about.text() == "This model's results are missing from the project. Run it again."
+    assert not panel.what_if.variable.count()
+
+
 def test_a_model_with_no_ripple_says_so_beforehand(tracts):
     fit("error", FORMULA=FORMULA)
     panel = desktop().panel
