@@ -51,7 +51,7 @@ def test_with_no_runs_it_says_how_to_begin():
 
 def test_runs_and_layers_have_names_of_their_own_and_the_newest_is_on_top(tracts):
     fit("ols", FORMULA="CMEDV ~ RM")
-    assert legend()[0][1:] == (True, True)
+    assert legend()[0][1:] == (True, True) and desktop().panel.maps.choice.currentText() == "Residuals"
     iface.setActiveLayer(tracts)  # QGIS would load the next layer just above this one
     fit("lag", FORMULA="CMEDV ~ RM + CRIM")
     panel = desktop().panel
