@@ -70,6 +70,11 @@ def ranges(starts: Array, counts: Array) -> Array:
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - counts), counts)
 
 
+def renumbered(codes: Array) -> Array:
+    """Codes from 0 on, in the same order, with none unused."""
+    return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+
+
 def slices(n: int, size: int) -> list[slice]:
     """Consecutive slices of at most `size` that cover 0 to n."""
     size = max(1, size)

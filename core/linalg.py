@@ -13,6 +13,8 @@ from .threads import for_each
 
 # A column is redundant when the earlier ones leave less than this share of its length.
 _COLLINEAR = 1e-9
+# The same where effects were cleared from it, which is less exact.
+_ABSORBED = 1e-7
 # The rounding error of a stored value, relative to its size, with room for a few operations.
 _ROUNDING = 1e-14
 
@@ -46,26 +48,29 @@ def triangular_factor(matrix: Array) -> Array:
     columns are far from collinear. Otherwise Householder factors of row blocks are merged.
     """
     gram = matrix.T @ matrix
-    lengths = np.sqrt(np.diag(gram))
-    if len(gram) and lengths.all():
-        scaled = gram / np.outer(lengths, lengths)
+    sizes = np.sqrt(np.diag(gram))
+    if len(gram) and sizes.all():
+        scaled = gram / np.outer(sizes, sizes)
         if np.linalg.eigvalsh(scaled)[0] > 1e-4:
-            return np.linalg.cholesky(scaled).T * lengths
+            return np.linalg.cholesky(scaled).T * sizes
     factor = matrix[:0]
     for rows in steps(row_blocks(matrix)):
         factor = small_factor(np.vstack([factor, matrix[rows]]))
     return factor
 
 
-def independent_columns(factor: Array, offsets: Array | None = None) -> list[int]:
+def independent_columns(factor: Array, offsets: Array | None = None, before: Array | None = None) -> list[int]:
     """The columns that earlier ones do not explain, from the triangular factor.
 
     `offsets` is the length that centring took from each column: variation smaller than the
-    rounding error of that offset is no variation.
+    rounding error of that offset is no variation. `before` is each one's length before effects were
+    cleared from it.
     """
     floors = _COLLINEAR * np.linalg.norm(factor, axis=0)
     if offsets is not None:
         floors = floors + _ROUNDING * np.abs(offsets)
+    if before is not None:
+        floors = floors + _ABSORBED * before
     basis = np.zeros((factor.shape[1], len(factor)))
     kept: list[int] = []
     for j, column in enumerate(factor.T):
@@ -89,11 +94,15 @@ def centre(matrix: Array, intercept: bool) -> Array:
     return means
 
 
-def orthonormalise(matrix: Array, intercept: bool) -> tuple[Array, list[int]]:
+def lengths(matrix: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+
+
+def orthonormalise(matrix: Array, intercept: bool, before: Array | None = None) -> tuple[Array, list[int]]:
     """An orthonormal basis of the columns, and which columns gave it. Overwrites `matrix`."""
     means = centre(matrix, intercept)
     factor = triangular_factor(matrix)
-    kept = independent_columns(factor, means * np.sqrt(len(matrix)))
+    kept = independent_columns(factor, means * np.sqrt(len(matrix)), before)
     rotation = np.zeros((matrix.shape[1], len(kept)))
     if kept:
         rotation[kept] = solve_triangular(small_factor(factor[:, kept]), np.eye(len(kept)))

@@ -33,12 +33,21 @@ class Weights:
     """A square sparse matrix with an empty diagonal, and the quantities that estimators share.
 
     `w @ x` is the spatial lag of a vector or of a matrix's columns. `divisor` is the one number, if
-    any, that normalised it.
+    any, that normalised it. A panel's matrix is stacked from the weights `among` its units, and `repeats` them
+    along its diagonal if no unit is ever missing.
     """
 
-    def __init__(self, matrix: Sparse, divisor: float | None = None) -> None:
+    def __init__(
+        self, matrix: Sparse, divisor: float | None = None, among: Weights | None = None, repeats: bool = False
+    ) -> None:
         self.matrix, self.divisor = sparse.csr_array(matrix), divisor
+        self.among, self.repeats = among, repeats
         self.n: int = matrix.shape[0]
+
+    @property
+    def block(self) -> Weights:
+        """The smallest matrix that has this one's eigenvalues, and the same averages of its powers."""
+        return self.among if self.among and self.repeats else self
 
     def __matmul__(self, x: Array) -> Array:
         if self.matrix.nnz * (x.size // self.n) < _WORTH_THREADS:
@@ -129,11 +138,15 @@ class Weights:
 
     @cached_property
     def spectral_radius(self) -> float:
+        if self.repeats:
+            return self.block.spectral_radius
         return self._common_sum or abs(spectrum.extreme_eigenvalue(self.matrix, "LM", min(self.norms)))
 
     @cached_property
     def stable_range(self) -> tuple[float, float]:
         """The interval round 0 in which I − λW can be inverted: one over the extreme eigenvalues."""
+        if self.repeats:
+            return self.block.stable_range
         bound = min(self.norms)
         low = spectrum.extreme_eigenvalue(self.matrix, "SR", -bound)
         high = self._common_sum or spectrum.extreme_eigenvalue(self.matrix, "LR", bound)

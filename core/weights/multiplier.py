@@ -38,6 +38,11 @@ class Multiplier:
         return sum(terms[1:], terms[0])
 
     @cached_property
+    def block(self) -> Multiplier:
+        """That of one period, where it is the same in each."""
+        return Multiplier([w.block for w in self.weights], self.coefficients) if self.weights[0].repeats else self
+
+    @cached_property
     def stable(self) -> bool:
         """Whether effects die out as they spread."""
         if len(self.weights) == 1:
@@ -63,11 +68,15 @@ class Multiplier:
 
     def apply(self, x: Array, transpose: bool = False, tolerance: float = 1e-10) -> Array:
         """The multiplier, or its transpose, times a vector or a matrix's columns."""
+        if self.weights[0].repeats:
+            periods = x.reshape(-1, self.block.n, x.size // self.n)
+            found = self.block.apply(np.hstack(list(periods)), transpose, tolerance)
+            return np.vstack(np.hsplit(found, len(periods))).reshape(x.shape)
         if self.n > _FACTORISE:
             strength = sum(abs(c) * min(w.norms) for c, w in zip(self.coefficients, self.weights))
-            found = (self._series if strength < 0.7 else self._krylov)(x, transpose, tolerance)
-            if found is not None:
-                return found
+            solved = (self._series if strength < 0.7 else self._krylov)(x, transpose, tolerance)
+            if solved is not None:
+                return solved
         checkpoint()
         return self._factors.solve(np.asarray(x, float), "T" if transpose else "N")
 

@@ -1,0 +1,1 @@
+"""Fixed and random effects, case weights, and the rows of a panel."""

@@ -1,0 +1,94 @@
+"""The normal equations of several sets of effects, once the largest set is eliminated."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from ..arrays import Array, Sparse, origins, with_values
+from ..errors import SpilloverError
+from ..progress import checkpoint
+
+_DENSE = 300  # levels, up to which the matrix is always factored
+_PATIENCE = 40  # rounds, after which it is factored if the factors would be small
+_SMALL_FACTORS = 100_000_000
+_MOST_ROUNDS = 20_000
+_RIDGE = 1e-11
+
+
+class Equations:
+    """(own − cross' diag(1 / mass) cross)·a = b. The matrix is singular, and any solution serves.
+
+    Conjugate gradients take a few rounds where rows link the levels well. Where they link them only in chains, as two
+    sets of areas do, the matrix has small factors, which then precondition the rounds.
+    """
+
+    def __init__(self, own: Sparse, cross: Sparse, mass: Array) -> None:
+        self._own, self._cross = own, cross
+        self._back = with_values(cross, cross.data / mass[origins(cross)]).T
+        self._sizes = own.diagonal()
+        left = self._sizes - cross.multiply(self._back.T).T @ np.ones(len(mass))
+        self._diagonal = np.where(left > 1e-12 * self._sizes, left, np.inf)
+        self._factored = len(self._sizes) <= _DENSE
+
+    @cached_property
+    def _matrix(self) -> Sparse:
+        return sparse.csr_array(self._own - self._back @ self._cross)
+
+    @cached_property
+    def _factors(self) -> Any:
+        ridged = sparse.csc_matrix(self._matrix) + sparse.diags(_RIDGE * self._sizes)
+        return splu(ridged.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+    @cached_property
+    def _has_small_factors(self) -> bool:
+        """They fit in the band that an ordering by distance in the graph leaves."""
+        if np.sum(np.diff(self._cross.indptr).astype(float) ** 2) > 10 * _SMALL_FACTORS:
+            return False
+        matrix = self._matrix
+        place = np.argsort(reverse_cuthill_mckee(sparse.csr_matrix(matrix), symmetric_mode=True))
+        first = place.copy()
+        np.minimum.at(first, origins(matrix), place[matrix.indices])
+        return bool(np.sum(place - first, dtype=float) <= _SMALL_FACTORS)
+
+    def solve(self, b: Array, allowed: Array) -> Array:
+        """For each column of b, until the squared length of what its rows could still lose is within `allowed`."""
+        found = np.zeros(b.shape)
+        if not self._factored and not self._iterate(found, b, allowed, _PATIENCE, factored=False):
+            self._factored = self._has_small_factors
+        if not self._iterate(found, b, allowed, _MOST_ROUNDS, self._factored):
+            raise SpilloverError(
+                "The effects could not be told apart to enough digits: few rows link their levels, or the case weights"
+                " are extreme. Absorb fewer fields."
+            )
+        return found
+
+    def _iterate(self, found: Array, b: Array, allowed: Array, rounds: int, factored: bool) -> bool:
+        """Improve `found` in place. Whether that was enough."""
+
+        def times(a: Array) -> Array:
+            return self._matrix @ a if factored else self._own @ a - self._back @ (self._cross @ a)
+
+        rest = b - times(found) if found.any() else b.copy()
+        direction, before = np.zeros(b.shape), np.ones(b.shape[1])
+        for _ in range(rounds):
+            active = np.einsum("ij,ij,i->j", rest, rest, 1 / self._sizes) > allowed
+            if not active.any():
+                return True
+            checkpoint()
+            hint = self._factors.solve(rest) if factored else rest / self._diagonal[:, None]
+            now = np.where(active, np.einsum("ij,ij->j", rest, hint), 1)
+            direction = hint + direction * (now / before)
+            direction[:, ~active] = 0
+            image = times(direction)
+            curvature = np.einsum("ij,ij->j", direction, image)
+            step = now / np.where(curvature > 0, curvature, np.inf)
+            found += direction * step
+            rest -= image * step
+            before = now
+        return False

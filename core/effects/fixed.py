@@ -1,0 +1,109 @@
+"""Fixed effects: a dummy for each level of some fields. The dummies are never formed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array, Sparse, slices
+from ..threads import for_each
+from .equations import Equations
+
+_TOLERANCE = 1e-12  # of a column's length
+_COLUMNS = 6  # that are cleared together
+
+
+class Effects:
+    """Each of `fields` numbers its levels from 0, with none empty. Every fit is weighted by `weights`.
+
+    A table of effects has a row for each level of each field, and `spans` says which rows are whose.
+    """
+
+    def __init__(self, fields: Sequence[Array], weights: Array | None = None) -> None:
+        self.fields, self.n = list(fields), len(fields[0])
+        self.weights = np.ones(self.n) if weights is None else weights
+        self.levels = [int(codes.max()) + 1 for codes in fields]
+        # The field with the most levels comes first in a table.
+        order = np.argsort([-count for count in self.levels], kind="stable")
+        starts = dict(zip(order.tolist(), np.cumsum([0, *(self.levels[j] for j in order)]).tolist()))
+        self.spans = [slice(starts[j], starts[j] + count) for j, count in enumerate(self.levels)]
+        self._first = max(self.levels)
+        rows = np.column_stack([codes + span.start for codes, span in zip(fields, self.spans)]).astype(np.int32)
+        self.dummies = sparse.csr_array(
+            (np.ones(rows.size), rows.ravel(), np.arange(0, rows.size + 1, len(fields), dtype=np.int32)),
+            shape=(self.n, sum(self.levels)),
+        )
+        self._summing = sparse.csr_array(
+            (np.repeat(self.weights, len(fields)), self.dummies.indices, self.dummies.indptr), shape=self.dummies.shape
+        ).T
+        self._mass = np.bincount(fields[order[0]], self.weights)
+        self._cross: Sparse = None
+        if len(fields) > 1:
+            others = self.dummies[:, self._first :]
+            products = sparse.csr_array(self._summing @ others)
+            self._cross = products[: self._first]
+            self._equations = Equations(products[self._first :], self._cross, self._mass)
+
+    def from_sums(self, sums: Array, lengths: Array, tolerance: float = _TOLERANCE) -> Array:
+        """The effects of some columns, from their weighted sums by level and their weighted lengths."""
+        found = sums[: self._first] / self._mass[:, None]
+        if self._cross is None:
+            return found
+        others = self._equations.solve(sums[self._first :] - self._cross.T @ found, (tolerance * lengths) ** 2)
+        found -= self._cross @ others / self._mass[:, None]
+        return np.vstack([found, others])
+
+    def of(self, columns: Array) -> Array:
+        """The effects that fit these columns best. They should be centred, or an offset costs digits."""
+        lengths = np.sqrt(np.einsum("ij,ij,i->j", columns, columns, self.weights))
+        return self.from_sums(self._summing @ columns, lengths)
+
+    def clear(self, columns: Array) -> None:
+        """Replace the columns by their residuals."""
+
+        def some(part: slice) -> None:
+            block = columns[:, part] - self.weights @ columns[:, part] / self.weights.sum()
+            block -= self.dummies @ self.of(block)
+            columns[:, part] = block
+
+        count = columns.shape[1]
+        for_each(some, slices(count, min(_COLUMNS, (count + 1) // 2)))
+
+    @cached_property
+    def rank(self) -> int:
+        return _rank(self.fields)
+
+    def rank_beside(self, clusters: Array) -> int:
+        """Without the fields whose every level lies in one cluster, but at least 1."""
+        return max(_rank([codes for codes in self.fields if not _is_nested(codes, clusters)]), 1)
+
+    @property
+    def singletons(self) -> Array:
+        """Which rows are alone in a level."""
+        return np.any([np.bincount(codes)[codes] == 1 for codes in self.fields], axis=0)
+
+
+def _rank(fields: Sequence[Array]) -> int:
+    """Of the dummies. It is exact for two fields, and may be a little too high for more."""
+    return sum(
+        int(codes.max()) + 1 - max((_components(earlier, codes) for earlier in fields[:j]), default=0)
+        for j, codes in enumerate(fields)
+    )
+
+
+def _components(first: Array, second: Array) -> int:
+    """The groups of levels that rows link. Each level of `first` ties its rows' levels to those of one of them."""
+    one, count = np.empty(first.max() + 1, np.int32), int(second.max()) + 1
+    one[first] = second
+    links = sparse.csr_matrix((np.ones(len(first), np.float32), (one[first], second)), shape=(count, count))
+    return int(connected_components(links, directed=False, return_labels=False))
+
+
+def _is_nested(codes: Array, clusters: Array) -> bool:
+    cluster_of = np.empty(codes.max() + 1, clusters.dtype)
+    cluster_of[codes] = clusters
+    return bool((cluster_of[codes] == clusters).all())

@@ -1,0 +1,102 @@
+"""From a model's columns to the working columns on which it is fitted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..linalg import row_blocks
+from ..weights.matrix import Weights
+from .fixed import Effects
+
+
+@dataclass(frozen=True)
+class Transform:
+    """Columns are cleared of the `effects`, and multiplied by the root of the case `weights`, whose mean is 1.
+
+    Random effects are cleared only in part: each row loses the share `theta` of them.
+    """
+
+    effects: Effects | None = None
+    weights: Array | None = None
+    theta: Array | None = None
+
+    @property
+    def plain(self) -> bool:
+        return self.effects is None and self.weights is None
+
+    @property
+    def fixed(self) -> Effects | None:
+        """The effects that are absorbed in full, and take the intercept's place."""
+        return self.effects if self.theta is None else None
+
+    @property
+    def rank(self) -> int:
+        """The degrees of freedom that they cost."""
+        return self.fixed.rank if self.fixed else 0
+
+    def absorbs(self, codes: Array) -> bool:
+        """Whether this very array is one of the fixed effects' fields."""
+        return self.fixed is not None and any(codes is own for own in self.fixed.fields)
+
+    @cached_property
+    def roots(self) -> Array | None:
+        return None if self.weights is None else np.sqrt(self.weights)
+
+    @property
+    def effective_rows(self) -> float:
+        """Kish's: the number of equal rows whose mean would be as precise as the weighted one."""
+        assert self.weights is not None
+        return float(len(self.weights) / np.mean(self.weights**2))
+
+    def mean(self, values: Array) -> Array:
+        return values.mean(axis=0) if self.weights is None else self.weights @ values / len(values)
+
+    def spreads(self, columns: Array) -> Array:
+        """Each column's weighted length about its mean, with room for the rounding of that mean."""
+        means, squares = self.mean(columns), np.zeros(columns.shape[1])
+        for rows in row_blocks(columns):
+            block = (columns[rows] - means) ** 2
+            squares += block.sum(axis=0) if self.weights is None else self.weights[rows] @ block
+        return np.sqrt(squares) + 1e-7 * np.abs(means) * np.sqrt(len(columns))
+
+    def apply(self, values: Array, intercept: bool = False) -> Array:
+        """Turn a vector or a matrix into working columns, in place, and return the means that were taken out.
+
+        With an `intercept`, which is a matrix's first column, the others are centred first.
+        """
+        columns = values.reshape(len(values), -1)
+        means = np.zeros(columns.shape[1])
+        if intercept:
+            means = (np.ones(len(values)) if self.weights is None else self.weights) @ columns / len(values)
+            if values.ndim == 2:
+                means[0] = 0
+            columns -= means
+        if self.fixed:
+            self.fixed.clear(columns)
+        elif self.effects and self.theta is not None:
+            columns -= self.theta[:, None] * (self.effects.dummies @ self.effects.of(columns))
+        if self.roots is not None:
+            columns *= self.roots[:, None]
+        return means
+
+    def lag(self, w: Weights, working: Array) -> Array:
+        """The spatial lag of working columns, as working columns."""
+        lagged = w @ self._unweighted(working)
+        if self.theta is None:
+            self.apply(lagged)
+        return lagged
+
+    def residuals(self, working: Array) -> Array:
+        """In the outcome's units, and without the effects. A random one is taken at its best linear prediction."""
+        if self.theta is None:
+            return self._unweighted(working)
+        found = working.copy()
+        self.apply(found)
+        return found
+
+    def _unweighted(self, working: Array) -> Array:
+        return working if self.roots is None else (working.T / self.roots).T
