@@ -100,7 +100,8 @@ def check_stacking(reading: Reading, rows: Array, points: Array) -> None:
     reading.source.notes.warn(
         f"The {len(rows):,} rows repeat {len(sizes):,} places, {cause}. A place then counts as its own neighbour, which"
         " overstates every spatial effect.",
-        f"Filter the layer to one {'period' if time else 'row for each place'}; several periods need a panel model.",
+        f"Filter the layer to one {'period' if time else 'row for each place'}, or for several periods use the panel"
+        " tool.",
     )
 
 

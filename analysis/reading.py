@@ -31,7 +31,7 @@ class Source:
     """What a run starts from: a layer that is not yet read, how to read it, and where to leave word for the user.
 
     `opened` has the weights that need no reading, by the path or name that the settings know them by. `layers` has
-    all the run's layers, by the names of their parameters.
+    all the run's layers, by the names of their parameters. `named_by` is a field that is known to name the rows.
     """
 
     layer: Layer
@@ -40,6 +40,7 @@ class Source:
     notes: Notes
     opened: Mapping[str, LinkFile] = field(default_factory=dict)
     layers: Mapping[str, Layer] = field(default_factory=dict)
+    named_by: str | None = None
 
     def name(self, given: str) -> str:
         """The layer's own name for a field."""
@@ -77,7 +78,8 @@ class Source:
     @property
     def naming_field(self) -> str | None:
         """A field that helps a person to find a feature, where no ID is set."""
-        return next((name for name in self.layer.field_names if name.lower() in ("name", "name_long", "name_en")), None)
+        likely = (name for name in self.layer.field_names if name.lower() in ("name", "name_long", "name_en"))
+        return self.named_by or next(likely, None)
 
     def id_field(self, file: LinkFile | None = None) -> str | None:
         if self.settings.id:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, renumbered
 from ..core.calibration.atlas import Atlas
+from ..core.effects.panel import PanelIndex
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import stage
@@ -18,7 +19,7 @@ from ..core.space.boxes import tree_order
 from ..core.space.geometry import Geometry
 from ..core.space.index import Space, coordinate_order
 from ..core.space.reference import Measured, Reference
-from ..core.variables.columns import categories
+from ..core.variables.columns import categories, label
 from . import places
 from .reading import Reading, Source, read
 
@@ -31,18 +32,39 @@ class Ruler(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Panel:
+    """How a sample's rows repeat its `units` in its `periods`. `unit` and `time` are the fields that say so."""
+
+    index: PanelIndex
+    units: Sample
+    periods: list[str]
+    unit: str
+    time: str
+
+    def names(self, units: Array) -> list[str]:
+        return [label(value) for value in self.units.reading.fields.values[self.unit][self.units.rows[units]]]
+
+
+@dataclass(frozen=True)
 class Sample:
     """Every array of a run follows `rows`.
 
     They are the layer's usable rows in an order that depends only on their places and values, so
     that shuffling a layer changes nothing, and neighbours lie close together in memory. `left_out`
     counts the others by cause. `ruler` measures on the map; for a table with no geometry, in FIELDS.
+    The rows of a `panel` have no ruler, and come period after period in the order of their units.
     """
 
     reading: Reading
     rows: Array
     left_out: Mapping[str, int]
     ruler: Ruler | None
+    panel: Panel | None = None
+
+    @property
+    def places(self) -> Sample:
+        """What has the neighbours and distances: the rows themselves, or a panel's units."""
+        return self.panel.units if self.panel else self
 
     @property
     def n(self) -> int:
@@ -75,8 +97,7 @@ class Sample:
 
     def codes(self, field: str) -> Array:
         """The groups of a field, numbered from 0."""
-        codes = self.reading.fields.categories(self.source.name(field)).codes
-        return np.unique(codes[self.rows], return_inverse=True)[1]
+        return renumbered(self.reading.fields.groups(self.source.name(field))[self.rows])
 
     def require_ruler(self, purpose: str, otherwise: str = "") -> Ruler:
         if self.ruler is None:
@@ -85,7 +106,8 @@ class Sample:
 
     @cached_property
     def atlas(self) -> Atlas:
-        return Atlas(self.require_ruler("calibrated tests need").space)
+        space = self.places.require_ruler("calibrated tests need").space
+        return Atlas(space, self.panel.index.unit if self.panel else None)
 
     @cached_property
     def neighbour_ruler(self) -> Ruler:
@@ -106,6 +128,11 @@ def read_sample(source: Source, names: Sequence[str] = (), least: int = 2) -> Sa
 
 def select(reading: Reading, missing: Mapping[str, Array], tie_breakers: Sequence[Array], least: int) -> Sample:
     """Leave out the rows that are marked under any cause, and put the rest in order."""
+    return arrange(reading, *usable(reading, missing, least), tie_breakers)
+
+
+def usable(reading: Reading, missing: Mapping[str, Array], least: int) -> tuple[Array, dict[str, int]]:
+    """The rows that no cause marks, and how many each cause leaves out."""
     dropped, left_out = np.zeros(reading.count, bool), {}
     for cause, marked in {**missing, **_lacking(reading)}.items():
         if (marked & ~dropped).any():
@@ -122,6 +149,10 @@ def select(reading: Reading, missing: Mapping[str, Array], tie_breakers: Sequenc
             f" ({reading.describe(np.flatnonzero(dropped))}).",
             "They stay in the output with empty results. Fill in the values to include them.",
         )
+    return rows, left_out
+
+
+def arrange(reading: Reading, rows: Array, left_out: Mapping[str, int], tie_breakers: Sequence[Array]) -> Sample:
     if reading.geometry is None and not reading.source.settings.fields:
         return Sample(reading, rows, left_out, None)
     stage("Indexing", 0.08)
@@ -141,7 +172,7 @@ def _lacking(reading: Reading) -> dict[str, Array]:
     for name in reading.source.number_fields:
         causes[f"{name} is missing"] = ~np.isfinite(reading.fields.numbers(name))
     for name in reading.source.group_fields:
-        causes[f"{name} is missing"] = reading.fields.categories(name).codes < 0
+        causes[f"{name} is missing"] = reading.fields.groups(name) < 0
     if reading.geometry is not None:
         centres = reading.geometry.centres
         causes["there is no geometry"] = ~np.isfinite(centres[:, 0] + centres[:, 1])

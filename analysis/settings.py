@@ -99,6 +99,8 @@ class VariableSettings:
     instruments: tuple[str, ...] = ()
     instrument_order: int = 2
     durbin: tuple[str, ...] = ()
+    absorb: tuple[str, ...] = ()
+    case_weights: str | None = None
 
     def __post_init__(self) -> None:
         if not self.formula and not (self.dependent and (self.explanatory or self.endogenous)):
@@ -115,8 +117,25 @@ class VariableSettings:
 
 
 @dataclass(frozen=True)
+class PanelSettings:
+    """Which unit and period a row is of, and what effects they have. The layer MAP comes with the run's others."""
+
+    unit: str = ""
+    time: str = ""
+    effects: str = "twoway"
+    map_id: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit and self.unit == self.time:
+            raise SpilloverError(f"UNIT and TIME are both {self.unit}. One names the place, and the other the period.")
+
+
+@dataclass(frozen=True)
 class ErrorSettings:
-    """Standard errors. `se` is `auto` or `published` only where the kind depends on the method."""
+    """Standard errors. `se` is `auto` or `published` only where the kind depends on the method.
+
+    A panel's `unit` is the cluster, unless another is given.
+    """
 
     se: str = "auto"
     cluster: str | None = None
@@ -129,9 +148,11 @@ class ErrorSettings:
     hac_fields: tuple[str, ...] = ()
     hac_fields_distance: float | None = None
     hac_more_files: tuple[str, ...] = ()
+    hac_lags: int | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
-        if self.se == "cluster" and not self.cluster:
+        if self.se == "cluster" and not (self.cluster or self.unit):
             raise SpilloverError("Clustered standard errors need a CLUSTER field.")
         if bool(self.hac_fields) != bool(self.hac_fields_distance):
             raise SpilloverError("HAC_FIELDS and HAC_FIELDS_DISTANCE go together: give both or neither.")
@@ -142,7 +163,7 @@ class ErrorSettings:
             return method
         if self.se not in ("auto", "published", "calibrated"):
             return self.se
-        return "classic" if method.startswith("kp") else "hac"
+        return "classic" if method in ("kp", "kp-ols", "kkp") else "hac"
 
     @property
     def needs(self) -> Needs:

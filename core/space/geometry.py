@@ -24,6 +24,9 @@ class Geometry:
     dimension: int = 0
     repaired: Array = field(default_factory=lambda: np.empty(0, int))
 
+    def of_rows(self, rows: Array) -> Geometry:
+        return Geometry(self.centres[rows], None if self.shapes is None else self.shapes[rows], self.dimension)
+
 
 def from_wkb(blobs: Sequence[bytes | None], degrees: bool) -> Geometry:
     blank = _POINT_HEADER + np.full(2, np.nan).tobytes()

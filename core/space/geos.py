@@ -54,6 +54,10 @@ def from_wkb(blobs: Iterable[bytes | None]) -> Array:
     return _mapped(many, one, object, _objects(blobs))
 
 
+def to_wkb(shapes: Array) -> list[bytes | None]:
+    return _mapped(lambda part: shapely.to_wkb(part), lambda shape: shape.wkb, object, shapes).tolist()
+
+
 def text_to_wkb(texts: Iterable[str]) -> list[bytes | None]:
     """From well-known text, with None for one that is empty or unreadable."""
 

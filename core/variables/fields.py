@@ -31,6 +31,7 @@ class Fields:
     semicolons: bool = False
     _numbers: dict[str, Array | None] = field(default_factory=dict, init=False)
     _categories: dict[str, Categories] = field(default_factory=dict, init=False)
+    _groups: dict[str, Array] = field(default_factory=dict, init=False)
 
     def with_values(self, more: Mapping[str, Array]) -> Fields:
         return replace(self, values={**self.values, **more})
@@ -63,6 +64,20 @@ class Fields:
             self._check_spellings(name, kept)
             self._categories[name] = found.arranged(kept)
         return self._categories[name]
+
+    def groups(self, name: str) -> Array:
+        """The codes of its categories, or -1. Numbers need no names for that, which is quicker where they are many."""
+        values = self.values[name]
+        if values.dtype == object or name in self.orders:
+            return self.categories(name).codes
+        if name not in self._groups:
+            distinct, codes = np.unique(values, return_inverse=True)
+            lacking = ~np.isfinite(distinct)
+            coded = no_data.missing_codes(distinct.astype(float), self.no_data)
+            if coded.any():
+                self._note_codes(name, values[coded[codes]])
+            self._groups[name] = np.where((lacking | coded)[codes], -1, codes)
+        return self._groups[name]
 
     def _check_spellings(self, name: str, levels: list[str]) -> None:
         alike: dict[str, list[str]] = {}
