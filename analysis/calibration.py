@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.calibration.shocks import Shocks
 from ..core.calibration.variance import Calibrated, Calibration, correlation_of
 from ..core.diagnostics.statistic import Statistic, two_sided, wald
 from ..core.estimators.linear import linear_fit
@@ -40,33 +41,40 @@ def obstacle(sample: Sample) -> str | None:
 
 
 def plan(model: Estimate, settings: ErrorSettings) -> Plan:
-    sample, published = model.data.sample, settings.published_kind(model.method)
+    sample, published = model.data.sample.places, settings.published_kind(model.method)
+    in_panel = model.data.sample.panel is not None
     if sample.n < _SMALL_LAYER:
         sample.notes.warn(
-            f"With only {sample.n} features, no test can be trusted if the spatial dependence is strong: the map then"
-            " holds too few independent places.",
+            f"With only {sample.n} {'units' if in_panel else 'features'}, no test can be trusted if the spatial"
+            " dependence is strong: the map then holds too few independent places.",
             "Treat the p-values as rough, and run the simulate tool to see how often each test errs on this map.",
         )
     if settings.se not in ("auto", "calibrated") or model.method == "ml":
         return Plan(published, False)
-    if settings.se == "auto" and sample.geometry is None:
+    if settings.se == "auto" and sample.geometry is None and not (in_panel and published == "hac"):
         sample.notes.remark("The tests are the published ones, and not calibrated, as the layer has no geometry.")
         return Plan(published, False)
     reason = obstacle(sample)
     if reason is None:
         return Plan("calibrated" if settings.se == "calibrated" or published == "hac" else published, True)
-    kind = "hc1" if published == "hac" and sample.ruler is None else published
+    kind, remedy = published, "Treat the p-values as rough."
+    if published == "hac" and in_panel:
+        kind = "cluster"
+    elif published == "hac" and sample.ruler is None:
+        kind = "hc1"
+    if sample.ruler is None:
+        remedy = f"Give the layer's COORDINATES fields{', or a MAP' if in_panel else ''}."
     sample.notes.warn(
         f"The tests could not be calibrated, as {reason}. The standard errors are of the kind '{kind}' instead, which"
         " can find effects that are not there.",
-        "Give the layer's COORDINATES fields." if sample.ruler is None else "Treat the p-values as rough.",
+        remedy,
     )
     return Plan(kind, False)
 
 
 def of_model(model: Estimate) -> Calibration:
     """With a spatial error, of the filtered regression."""
-    return Calibration(model.data.sample.atlas, model.fit.linear, model.filtered_z)
+    return Calibration(model.shocks, model.fit.linear, model.filtered_z)
 
 
 def new_columns(z: Array, added: Array, intercept: bool) -> list[int]:
@@ -94,11 +102,11 @@ class Added:
         return wald(self.estimates, covariance, float(self.errors.df.min()))
 
 
-def with_added(sample: Sample, y: Array, z: Array, added: Array, instruments: Array | None) -> Added:
+def with_added(shocks: Shocks, y: Array, z: Array, added: Array, instruments: Array | None) -> Added:
     """Regress y on z and on exogenous columns that are new to it. `instruments` are z's, if it needs any."""
     both = np.hstack([z, added])
     if instruments is not None:
         instruments = orthonormalise(np.hstack([instruments, added]), intercept=False)[0]
     fit, k = linear_fit(y, both, instruments), z.shape[1]
-    calibration = Calibration(sample.atlas, fit, both)
+    calibration = Calibration(shocks, fit, both)
     return Added(fit.coefficients[k:], calibration.of(np.eye(both.shape[1])[k:]), calibration)

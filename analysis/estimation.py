@@ -10,11 +10,11 @@ import numpy as np
 
 from ..core import limits
 from ..core.arrays import Array
+from ..core.calibration.shocks import Shocks
 from ..core.errors import SpilloverError
-from ..core.estimators.gs2sls import SpatialFit, gm_fit, kp_fit
+from ..core.estimators.gs2sls import ErrorProcess, SpatialFit, error_process, gm_fit, kkp_fit, kp_fit
 from ..core.estimators.instruments import instrument_basis
 from ..core.estimators.linear import NotIdentified, linear_fit
-from ..core.linalg import centre
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from ..core.weights.multiplier import Multiplier
@@ -24,7 +24,7 @@ from .variables import Data
 
 @dataclass(frozen=True)
 class Estimate:
-    """A fitted model. It is fitted on centred columns, which keeps large offsets from costing digits.
+    """A fitted model. It is fitted on working columns, whose centring keeps large offsets from costing digits.
 
     `z`, `fit` and any covariance are in those terms; `basis` turns them into the user's. Only the
     intercept differs between the two.
@@ -67,14 +67,14 @@ class Estimate:
         """Coefficients of the user's columns, from those of `z`."""
         found = self.basis[: len(centred), : len(centred)] @ centred
         if self.data.intercept:
-            found[0] += self.data.y.mean()
+            found[0] += self.data.transform.mean(self.data.y)
         return found
 
     def filtered(self, values: Array) -> Array:
         """As in the regression `fit.linear`: less the part that a spatial error passes on from the neighbours."""
         if self.m is None:
             return values
-        found = self.m @ values
+        found = self.data.transform.lag(self.m, values)
         found *= -self.fit.filtered_at
         found += values
         return found
@@ -84,14 +84,30 @@ class Estimate:
         return self.filtered(self.z)
 
     @cached_property
+    def working_residuals(self) -> Array:
+        return self.data.working_y - self.z @ self.fit.coefficients
+
+    @cached_property
     def residuals(self) -> Array:
-        return self.data.centred_y - self.z @ self.fit.coefficients
+        """In the outcome's units. Any effects count as fitted."""
+        return self.data.transform.residuals(self.working_residuals)
+
+    @property
+    def residual_df(self) -> int:
+        return len(self.z) - self.z.shape[1] - self.data.transform.rank
+
+    @cached_property
+    def shocks(self) -> Shocks:
+        """What calibrated tests of this model share."""
+        sample = self.data.sample
+        period = sample.panel.index.period if sample.panel else None
+        return Shocks(sample.atlas, self.data.transform, period, self.fit.linear.residuals)
 
     @cached_property
     def innovations(self) -> Array:
         if self.m is None or self.fit.rho is None:
             return self.residuals
-        return self.residuals - self.fit.rho * (self.m @ self.residuals)
+        return self.residuals - self.fit.rho * self.data.transform.lag(self.m, self.residuals)
 
     @cached_property
     def multiplier(self) -> Multiplier | None:
@@ -116,25 +132,49 @@ class Estimate:
         return self.data.y - self.multiplier.apply(self.residuals, tolerance=1e-8)
 
 
+def regressors(data: Data, lags: Sequence[Weights]) -> tuple[Array, Array]:
+    """The working columns of Z, and the means that were taken out of them."""
+    if data.cleared is None:
+        z = np.column_stack([data.x, *(w @ data.y for w in lags)])
+        return z, data.transform.apply(z, data.intercept)
+    lagged = [w @ data.y for w in lags]
+    for column in lagged:
+        data.transform.apply(column)
+    z = np.column_stack([data.working_x, *lagged])
+    return z, np.zeros(z.shape[1])
+
+
+def instruments(data: Data, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> Array | None:
+    """An orthonormal basis of working columns, where the method needs any."""
+    if not (
+        data.exogenous < len(data.terms) or method in ("het-short", "hom") or (lags and method not in ("ols", "ml"))
+    ):
+        return None
+    exogenous = data.x[:, : data.exogenous]
+    if data.instruments.size:
+        exogenous = np.hstack([exogenous, data.instruments])
+    return instrument_basis(
+        exogenous, data.intercept, lags, order, m if lags and m is not lags[0] else None, data.transform
+    )
+
+
 def estimate(
-    data: Data, method: str = "iv", lags: Sequence[Weights] = (), m: Weights | None = None, order: int = 2
+    data: Data,
+    method: str = "iv",
+    lags: Sequence[Weights] = (),
+    m: Weights | None = None,
+    order: int = 2,
+    process: ErrorProcess | None = None,
 ) -> Estimate:
-    """With `iv` and nothing to instrument, the method is `ols`."""
+    """With `iv` and nothing to instrument, the method is `ols`. For `kkp` the error `process` may be known already."""
     stage("Fitting the model", 0.35)
     if method == "iv" and not lags and data.exogenous == len(data.terms):
         method = "ols"
-    z = np.column_stack([data.x, *(w @ data.y for w in lags)])
-    means, y = centre(z, data.intercept), data.centred_y
-    h = None
-    if data.exogenous < len(data.terms) or method in ("het-short", "hom") or (lags and method not in ("ols", "ml")):
-        exogenous = data.x[:, : data.exogenous]
-        if data.instruments.size:
-            exogenous = np.hstack([exogenous, data.instruments])
-        h = instrument_basis(exogenous, data.intercept, lags, order, m if lags and m is not lags[0] else None)
+    (z, means), h = regressors(data, lags), instruments(data, method, lags, m, order)
     try:
         if method == "ml" or m is not None:
-            _check_residuals(data, _rough_residuals(y, z))
-        fit = _fit(y, z, h, method, lags, m)
+            _check_residuals(data, _rough_residuals(data.working_y, z))
+        fit = _fit(data, z, h, method, lags, m, process)
     except NotIdentified as error:
         name = (data.terms + lag_terms(len(lags)))[error.column].name
         if error.column < len(data.terms):
@@ -170,18 +210,42 @@ def _check_residuals(data: Data, residuals: Array) -> None:
         )
 
 
-def _fit(y: Array, z: Array, h: Array | None, method: str, lags: Sequence[Weights], m: Weights | None) -> SpatialFit:
+def _fit(
+    data: Data,
+    z: Array,
+    h: Array | None,
+    method: str,
+    lags: Sequence[Weights],
+    m: Weights | None,
+    process: ErrorProcess | None,
+) -> SpatialFit:
+    y = data.working_y
     if method == "ml":
-        from ..core.estimators.likelihood import ml_error, ml_lag
-
-        if len(y) > limits.LIKELIHOOD_FEATURES:
-            raise SpilloverError(
-                f"Maximum likelihood is limited to {limits.LIKELIHOOD_FEATURES:,} features. Use the default METHOD."
-            )
-        return ml_lag(y, z, lags[0]) if m is None else ml_error(y, z, m)
+        return _by_likelihood(data, z, lags[0] if lags else None, m)
     if m is None:
         fit = linear_fit(y, z, h)
         return SpatialFit(fit.coefficients, fit)
+    if method == "kkp":
+        process = process or error_process(m, linear_fit(y, z, h).residuals, _copies(data) * data.sample.places.n)
+        return kkp_fit(y, z, h, m, data.transform, process)
     if method.startswith("kp"):
         return kp_fit(y, z, h, m, linear=method == "kp-ols")
     return gm_fit(y, z, h, m, method, has_lag=bool(lags))
+
+
+def _copies(data: Data) -> int:
+    """Of the map, in the rows of a balanced panel. Unit effects cost one."""
+    panel = data.sample.panel
+    return panel.index.periods - data.transform.absorbs(panel.index.unit) if panel else 1
+
+
+def _by_likelihood(data: Data, z: Array, w: Weights | None, m: Weights | None) -> SpatialFit:
+    from ..core.estimators.likelihood import ml_fit
+
+    panel = data.sample.panel
+    if data.sample.places.n > limits.LIKELIHOOD_FEATURES:
+        raise SpilloverError(
+            f"Maximum likelihood is limited to {limits.LIKELIHOOD_FEATURES:,} features. Use the default METHOD."
+        )
+    centred = panel is not None and data.transform.absorbs(panel.index.period)
+    return ml_fit(data.working_y, z, w, m, data.transform, _copies(data), centred)

@@ -12,7 +12,10 @@ from .estimation import Estimate
 
 @dataclass(frozen=True)
 class Goodness:
-    """Only least squares has an R². `spatial_pseudo_r2` is of a lag model's prediction from the regressors alone."""
+    """Only least squares has an R². `spatial_pseudo_r2` is of a lag model's prediction from the regressors alone.
+
+    Effects count as fitted, but for `within_r2`, which is of what fixed ones leave. Case weights have a mean of 1.
+    """
 
     pseudo_r2: float
     rmse: float
@@ -23,28 +26,39 @@ class Goodness:
     log_likelihood: float | None = None
     aic: float | None = None
     bic: float | None = None
+    within_r2: float | None = None
 
 
 def goodness_of(model: Estimate) -> Goodness:
-    y, u, e = model.data.y, model.residuals, model.innovations
-    n, k = model.z.shape
-    found = Goodness(_squared_correlation(y, y - u), np.sqrt(u @ u / n), e @ e / (n if model.method == "ml" else n - k))
+    data, transform, fit = model.data, model.data.transform, model.fit
+    y, u, e, n = data.y, model.residuals, model.innovations, len(data.y)
+    weights = np.ones(n) if transform.weights is None else transform.weights
+    squares, sigma2 = float((weights * u) @ u), float((weights * e) @ e) / model.residual_df
+    if transform.theta is not None:
+        sigma2 = float(fit.linear.residuals @ fit.linear.residuals) / model.residual_df
+    found = Goodness(_squared_correlation(y, y - u, weights), np.sqrt(squares / n), fit.variance or sigma2)
     if model.lags and model.predicted is not None:
-        found = replace(found, spatial_pseudo_r2=_squared_correlation(y, model.predicted))
-    likelihood = model.fit.log_likelihood
-    if model.ordinary:
-        centre, df = (y.mean(), n - 1) if model.data.intercept else (0, n)
-        r2 = 1 - u @ u / np.sum((y - centre) ** 2)
-        found = replace(found, r2=r2, adjusted_r2=1 - (1 - r2) * df / (n - k))
-        likelihood = -n / 2 * (np.log(2 * np.pi * (u @ u) / n) + 1)
-    if likelihood is None:
-        return found
+        found = replace(found, spatial_pseudo_r2=_squared_correlation(y, model.predicted, weights))
+    if transform.fixed:
+        within = transform.residuals(data.working_y)
+        found = replace(found, within_r2=_squared_correlation(within, within - u, weights))
     count = len(model.terms) + 1
-    return replace(
-        found, log_likelihood=likelihood, aic=2 * count - 2 * likelihood, bic=np.log(n) * count - 2 * likelihood
-    )
+    if fit.likelihood:
+        return _with_likelihood(found, fit.likelihood.value, count, fit.likelihood.n)
+    if not model.ordinary or transform.theta is not None:
+        return found
+    centre, df = (transform.mean(y), n - 1) if data.has_level else (0, n)
+    r2 = 1 - squares / float(weights @ (y - centre) ** 2)
+    likelihood = -n / 2 * (np.log(2 * np.pi * squares / n) + 1) + np.log(weights).sum() / 2
+    found = replace(found, r2=r2, adjusted_r2=1 - (1 - r2) * df / model.residual_df)
+    return _with_likelihood(found, likelihood, count + transform.rank, n)
 
 
-def _squared_correlation(y: Array, other: Array) -> float:
-    a, b = y - y.mean(), other - other.mean()
-    return float((a @ b) ** 2 / ((a @ a) * (b @ b))) if b @ b > 1e-24 * (a @ a) else 0.0
+def _with_likelihood(found: Goodness, value: float, count: int, n: int) -> Goodness:
+    return replace(found, log_likelihood=value, aic=2 * count - 2 * value, bic=np.log(n) * count - 2 * value)
+
+
+def _squared_correlation(y: Array, other: Array, weights: Array) -> float:
+    a, b = (values - weights @ values / len(y) for values in (y, other))
+    ab, aa, bb = (weights * a) @ b, (weights * a) @ a, (weights * b) @ b
+    return float(ab**2 / (aa * bb)) if bb > 1e-24 * aa else 0.0

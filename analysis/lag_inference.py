@@ -46,7 +46,7 @@ def of_model(model: Estimate) -> Lags:
     stage("Testing the spatial lag", 0.3)
     data, k = model.data, len(model.data.terms)
     instruments = model.instruments if k > data.exogenous else None
-    alone = GivenLag(data.sample.atlas, data.centred_y, model.z[:, k], model.z[:, :k], instruments)
+    alone = GivenLag(model.shocks, data.working_y, model.z[:, k], model.z[:, :k], instruments)
     fitted = alone.fitted(data.intercept, model.lags)
     if len(model.lags) > 1:
         return _several(model, fitted, instruments)
@@ -70,11 +70,11 @@ def _several(model: Estimate, fitted: Fitted, instruments: Array | None) -> Lags
     fixed = Fitted(fitted.values * (1, 0), fitted.lags, np.zeros(2))
 
     def tested(value: float, w: Weights, radius: float, top: float, direction: Array, others: Array) -> Lag:
-        columns = data.centred_y, model.z @ direction, model.z @ others
+        columns = data.working_y, model.z @ direction, model.z @ others
         try:
-            given = GivenLag(data.sample.atlas, *columns, own)
+            given = GivenLag(model.shocks, *columns, own)
         except NotIdentified:
-            given = GivenLag(data.sample.atlas, *columns, model.instruments)
+            given = GivenLag(model.shocks, *columns, model.instruments)
         test = LagTest(given, w, fixed)
         return Lag(value, test.accepted(value, min(-1 / radius, 1.5 * value), top), radius, direction, others, test)
 
@@ -95,8 +95,8 @@ def _several(model: Estimate, fitted: Fitted, instruments: Array | None) -> Lags
 
 def filtered(model: Estimate, lag: Lag) -> GivenLag:
     """The regression of the lag's test on filtered variables, for a model with a spatial error and one lag."""
-    given, y, z = lag.test.given, model.filtered(model.data.centred_y), model.filtered_z
-    return GivenLag(given.atlas, y, z[:, -1], z[:, :-1], model.instruments if given.instrumented else None)
+    given, y, z = lag.test.given, model.filtered(model.data.working_y), model.filtered_z
+    return GivenLag(given.shocks, y, z[:, -1], z[:, :-1], model.instruments if given.instrumented else None)
 
 
 def _joint_test(model: Estimate, added: Array, instruments: Array | None) -> Statistic:
@@ -105,7 +105,7 @@ def _joint_test(model: Estimate, added: Array, instruments: Array | None) -> Sta
     new = calibration.new_columns(z, added, data.intercept)
     if not new:
         return not_applicable("The neighbours' fitted values are among the regressors.")
-    return calibration.with_added(data.sample, data.centred_y, z, added[:, new], instruments).joint()
+    return calibration.with_added(model.shocks, data.working_y, z, added[:, new], instruments).joint()
 
 
 def test_of_missing_lag(model: Estimate, w: Weights) -> LagTest:
@@ -113,5 +113,5 @@ def test_of_missing_lag(model: Estimate, w: Weights) -> LagTest:
     lagged = w @ model.data.y
     if model.data.intercept:
         lagged -= lagged.mean()
-    given = GivenLag(model.data.sample.atlas, model.data.centred_y, lagged, model.z, model.instruments)
+    given = GivenLag(model.shocks, model.data.working_y, lagged, model.z, model.instruments)
     return LagTest(given, w, given.fitted(model.data.intercept, [w]))

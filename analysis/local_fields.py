@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.diagnostics.impacts import spillovers
 from ..core.diagnostics.moran import CLASSES, LocalMoran, local_moran
+from ..core.estimators.linear import LinearFit
 from .prediction import Prediction
 from .prediction_intervals import Interval
 from .regression import Regression
@@ -23,28 +24,31 @@ def of_clusters(local: LocalMoran) -> dict[str, Array]:
 
 def of_regression(regression: Regression) -> dict[str, Array]:
     model, w, averages = regression.model, regression.w, regression.averages
-    u, fit = model.residuals, model.fit.linear
-    n, k = fit.influence.shape
-    nothing = np.full(n, np.nan)
+    u, data = model.residuals, model.data
+    nothing = np.full(len(u), np.nan)
     fields = {"fitted": model.data.y - u, "resid": u, "resid_std": u / u.std(ddof=1)}
     fields["predicted"] = nothing if model.predicted is None else model.predicted
     if model.m is not None:
         fields["innov"] = model.innovations
-    room = np.where(fit.leverage < 1 - 1e-9, 1 - fit.leverage, np.nan)
-    cook = (fit.residuals / room) ** 2 * fit.leverage / (k * (fit.residuals @ fit.residuals) / (n - k))
-    fields |= {"leverage": fit.leverage, "influence": cook}
+    if not data.transform.fixed:  # whose own leverage is not known
+        fields |= _influence(model.fit.linear)
     if w is not None:
-        fields |= {
-            "resid_lag": w @ model.innovations,
-            **of_clusters(local_moran(model.innovations, w)),
-            "n_nbrs": w.counts,
-        }
+        fields["resid_lag"] = w @ model.innovations
+        if data.exchangeable:
+            fields |= of_clusters(local_moran(model.innovations, w))
+        fields["n_nbrs"] = w.counts
     fields |= regression.errors.fields()
     if model.multiplier:
-        fields["spill_in"], fields["spill_out"] = (
-            spillovers(model.multiplier, averages) if averages else (nothing, nothing)
-        )
+        both = spillovers(model.multiplier.block, averages) if averages else (nothing, nothing)
+        fields["spill_in"], fields["spill_out"] = (np.resize(values, len(u)) for values in both)
     return fields
+
+
+def _influence(fit: LinearFit) -> dict[str, Array]:
+    n, k = fit.influence.shape
+    room = np.where(fit.leverage < 1 - 1e-9, 1 - fit.leverage, np.nan)
+    cook = (fit.residuals / room) ** 2 * fit.leverage / (k * (fit.residuals @ fit.residuals) / (n - k))
+    return {"leverage": fit.leverage, "influence": cook}
 
 
 def of_prediction(prediction: Prediction) -> dict[str, Array]:

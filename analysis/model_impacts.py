@@ -45,7 +45,7 @@ def impacts_of(model: Estimate, w: Weights | None) -> Impacts | None:
     if w is None or model.withheld or not (model.lags or durbin):
         return None
     stage("Impacts", 0.3)
-    averages = impacts.with_lag(model.multiplier, bool(durbin)) if model.multiplier else impacts.without_lag(w)
+    averages = impacts.with_lag(model.multiplier.block, bool(durbin)) if model.multiplier else impacts.without_lag(w)
     terms = list(data.regressors)
     # A term that the model lacks points at a spare coefficient of 0.
     coefficients = np.r_[model.coefficients, 0]

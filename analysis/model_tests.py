@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..core.diagnostics import dependence, specification
-from ..core.diagnostics.statistic import Statistic, not_applicable, wald
+from ..core.diagnostics.statistic import Statistic, chi_squared, not_applicable, wald
 from ..core.linalg import triangular_factor
 from ..core.notes import Notes
 from ..core.progress import stage
@@ -24,6 +26,9 @@ def spatial_tests(model: Estimate, w: Weights | None) -> dict[str, Statistic]:
     if w is None or not w.matrix.nnz:
         reason = "There are no neighbours: the layer needs geometry that gives some, or a WEIGHTS file."
         return dict.fromkeys((*_AFTER_LEAST_SQUARES, "anselin_kelejian"), not_applicable(reason))
+    if not model.data.exchangeable:
+        tests = dict.fromkeys((*_AFTER_LEAST_SQUARES, "anselin_kelejian"), _withheld(model))
+        return {"robust_moran": _robust_moran(model, w), **tests}
     if model.ordinary:
         return {
             "moran": dependence.residual_moran(fit, model.z, w),
@@ -43,6 +48,26 @@ def spatial_tests(model: Estimate, w: Weights | None) -> dict[str, Statistic]:
     return tests
 
 
+def correlated(tests: Mapping[str, Statistic], level: float) -> bool:
+    """Whether the residuals of neighbours are, by whichever test applies."""
+    return any(tests[name].rejects(level) for name in ("moran", "anselin_kelejian", "robust_moran") if name in tests)
+
+
+def _withheld(model: Estimate) -> Statistic:
+    data = model.data
+    has = "several periods" if data.sample.panel else "absorbed effects" if data.transform.fixed else "case weights"
+    return not_applicable(f"Such a test takes the residuals to be alike, which they are not in a model with {has}.")
+
+
+def _robust_moran(model: Estimate, w: Weights) -> Statistic:
+    panel = model.data.sample.panel
+    if model.m is not None:
+        return not_applicable("The model already allows for dependence in the error.")
+    if model.method == "ml":
+        return not_applicable("It is for fits by least squares or instruments.")
+    return dependence.robust_moran(model.fit.linear, model.z, w, panel.index.unit if panel else None)
+
+
 def all_tests(
     model: Estimate, w: Weights | None, errors: Covariance, lags: Lags | None, notes: Notes
 ) -> dict[str, Statistic]:
@@ -60,10 +85,15 @@ def all_tests(
         tests["wald_lags"] = lags.joint
     elif len(model.lags) > 1 or (model.lags and model.method == "ols"):
         tests["wald_lags"] = wald(model.coefficients[k:], covariance[k:, k:], df)
+    likelihood = model.fit.likelihood
+    if likelihood:
+        tests["lr"] = chi_squared(2 * (likelihood.value - likelihood.null), len(model.terms) - k)
     tests |= spatial_tests(model, w)
-    first = 1 if data.intercept else 0
-    tests |= specification.heteroskedasticity(model.innovations, data.x[:, first : data.exogenous])
-    tests["jarque_bera"] = specification.jarque_bera(model.innovations)
+    if data.exchangeable:
+        tests |= specification.heteroskedasticity(model.innovations, data.x[:, int(data.intercept) : data.exogenous])
+        tests["jarque_bera"] = specification.jarque_bera(model.innovations)
+    else:
+        tests |= dict.fromkeys(("breusch_pagan", "koenker", "jarque_bera"), _withheld(model))
     # The factor of the columns as given, from that of the centred ones.
     factor = triangular_factor(model.z)[:k, :k] @ np.linalg.inv(model.basis[:k, :k])
     tests["condition_number"] = specification.condition_number(factor)
@@ -81,11 +111,14 @@ def _instrument_tests(model: Estimate, notes: Notes) -> dict[str, Statistic]:
     h, first = model.instruments, model.data.exogenous
     if h is None or first == model.z.shape[1]:
         return dict.fromkeys(("sargan", "first_stage_f"), not_applicable("No regressor is instrumented."))
-    strength = specification.first_stage(model.z[:, first:], model.names[first : model.z.shape[1]], h, first)
+    names = model.names[first : model.z.shape[1]]
+    strength = specification.first_stage(model.z[:, first:], names, h, model.z[:, :first], model.data.transform.rank)
     if strength.statistic is not None and strength.statistic < _WEAK_INSTRUMENTS:
         notes.warn(
             f"The instruments are weak (first-stage F = {strength.statistic:.1f}, below {_WEAK_INSTRUMENTS}), so"
             " estimates may be biased.",
             "Add explanatory variables or instruments that matter more.",
         )
+    if not model.data.exchangeable:
+        return {"sargan": _withheld(model), "first_stage_f": strength}
     return {"sargan": specification.sargan(model.fit.linear.residuals, h, model.z.shape[1]), "first_stage_f": strength}

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.bandwidth.automatic import AutomaticRule, plugin
+from ..core.calibration.shocks import Shocks
 from ..core.covariance.hac import Measure, Nearby
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
@@ -91,11 +92,11 @@ def false_alarms(
 
     def rates_in(name: str) -> Rates:
         batches = placebo.batches(draws, seed) if name == "sar" else design_batches(named, name, draws, seed)
-        p = [p_values(x, u, bandwidths, settings.hac_kernel, None if obstacle else sample.atlas) for x, u in batches]
+        p = [p_values(x, u, bandwidths, settings.hac_kernel, shocks) for x, u in batches]
         return _rates({kind: float(np.mean(np.hstack([each[kind] for each in p]) < level)) for kind in p[0]}, draws)
 
     stage("Drawing placebo data", 0.98)
-    named = Designs(space, placebo.w)
+    named, shocks = Designs(space, placebo.w), None if obstacle else Shocks(sample.atlas)
     by_design = {name: rates_in(name) for name in steps(designs)}
     kinds = by_design[designs[0]].rejection
     worst = _rates({kind: max(rates.rejection[kind] for rates in by_design.values()) for kind in kinds}, draws)

@@ -18,7 +18,7 @@ from .estimation import Estimate
 from .goodness import Goodness, goodness_of
 from .lag_inference import Lags
 from .model_impacts import Impact, Impacts, impacts_of
-from .model_tests import all_tests
+from .model_tests import all_tests, correlated
 from .settings import ErrorSettings
 from .standard_errors import Covariance, calibrated, covariance, other_errors
 from .terms import Kind
@@ -78,13 +78,21 @@ def _effects(
 
 
 def conclude(
-    model: Estimate, w: Weights | None, settings: ErrorSettings, per_feature: bool, lag_names: Sequence[str] = ()
+    model: Estimate,
+    w: Weights | None,
+    settings: ErrorSettings,
+    per_feature: bool,
+    lag_names: Sequence[str] = (),
+    more_tests: Mapping[str, Statistic] | None = None,
 ) -> Regression:
-    """`per_feature` says that the local fields will be asked for. `lag_names` tell several lags apart in messages."""
+    """`per_feature` says that the local fields will be asked for. `lag_names` tell several lags apart in messages.
+
+    `more_tests` were made on the way to the model.
+    """
     sample, notes = model.data.sample, model.data.sample.notes
     weights = model.lags or ([] if w is None else [w])
     names = lag_names if len(weights) > 1 else [""]
-    counts = [neighbours.describe(sample, matrix, name) for matrix, name in zip(weights, names)]
+    counts = [neighbours.describe(sample.places, matrix.among or matrix, name) for matrix, name in zip(weights, names)]
     if model.withheld:
         notes.warn(
             f"Impacts and predictions are withheld: {model.withheld}.",
@@ -111,9 +119,12 @@ def conclude(
         _check_conclusions(model, coefficients, calibrated(model, nothing).of_coefficients(model))
 
     goodness = goodness_of(model)
-    tests = all_tests(model, w, errors, lags, notes)
-    error_counts = None if model.m is None or model.m is w else neighbours.describe(sample, model.m, "ERROR_WEIGHTS")
-    if w is not None and errors.kind not in ("hac", "cluster", "calibrated"):
+    tests = {**(more_tests or {}), **all_tests(model, w, errors, lags, notes)}
+    error_counts = None
+    if model.m is not None and model.m is not w:
+        error_counts = neighbours.describe(sample.places, model.m.among or model.m, "ERROR_WEIGHTS")
+    by_unit = sample.panel is not None and errors.clusters == sample.places.n
+    if w is not None and (by_unit or errors.kind not in ("hac", "cluster", "calibrated", "driscoll-kraay")):
         _check_independence(model, w, tests, notes)
     others = other_errors(model, errors.kind)
     return Regression(
@@ -192,9 +203,9 @@ def check_several_lags(model: Estimate) -> None:
 
 def _check_independence(model: Estimate, w: Weights, tests: Mapping[str, Statistic], notes: Notes) -> None:
     """For standard errors that assume it."""
-    if not (tests["moran"].rejects(0.01) or tests["anselin_kelejian"].rejects(0.01)):
+    if not correlated(tests, 0.01):
         return
-    z, u = tests["moran"].z, model.residuals
+    z, u = tests.get("robust_moran", tests["moran"]).z, model.residuals
     if (u @ (w @ u) if z is None else z) > 0:
         problem = "The residuals are spatially correlated, so these standard errors are probably too small."
     else:

@@ -70,13 +70,13 @@ def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: i
     def neighbours_p(y: Array) -> float | None:
         if not names:
             return None
-        found = calibration.with_added(data.sample, y, first.z, lagged, first.instruments)
+        found = calibration.with_added(first.shocks, y, first.z, lagged, first.instruments)
         return min(float(found.p.min()) * len(names), 1.0)
 
     def correlation_left_by(model: Estimate) -> float | None:
         return _correlation(model, model_tests.spatial_tests(model, w))
 
-    steps = Steps(test.p(0.0), neighbours_p(data.centred_y))
+    steps = Steps(test.p(0.0), neighbours_p(data.working_y))
     if not steps.spillover:
         steps = replace(steps, correlation=_correlation(first, tests))
         return Search(data, False, _rejects(steps.correlation), False, steps, test)
@@ -90,7 +90,7 @@ def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: i
     worth_trying = steps.lag < LEVEL and not (durbin_suffices and len(names) == 1)
     lag = _fitted_lag(data, w, order) if worth_trying else None
     if lag:
-        rest = data.centred_y - lag.fit.coefficients[-1] * lag.z[:, -1]
+        rest = data.working_y - lag.fit.coefficients[-1] * lag.z[:, -1]
         steps = replace(steps, neighbours_beside_lag=neighbours_p(rest))
     if lag and not _rejects(steps.neighbours_beside_lag):
         steps = replace(steps, correlation_with_lag=correlation_left_by(lag))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.calibration.variance import Calibrated, correlation_of
-from ..core.covariance import sandwich
+from ..core.covariance import over_time, sandwich
 from ..core.covariance.hac import Measure, Nearby, hac, smooth
 from ..core.diagnostics.statistic import Inference, inference
 from ..core.errors import SpilloverError
@@ -26,6 +26,7 @@ from .hac_bandwidth import Bandwidth, Evidence, OtherDistance, ResidualRange
 from .settings import ErrorSettings
 
 _FEW_CLUSTERS = 20
+_FEW_PERIODS = 20
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Covariance:
     fields: Callable[[], dict[str, Array]] = dict
     reported: Calibrated | None = None
     uncertainty: Uncertainty | None = None
+    lags: int | None = None  # in time
 
     def of_coefficients(self, model: Estimate) -> dict[str, Inference]:
         rows = zip(model.names, model.coefficients, [*np.diag(self.matrix), None], [*self.df, None])
@@ -85,22 +87,27 @@ def covariance(model: Estimate, kind: str, settings: ErrorSettings, reported: Ar
         return calibrated(model, reported)
     if kind == "hac":
         return _hac(model, settings, reported, per_feature)
-    if settings.cluster:
+    if kind == "cluster":
         return _clustered(model, settings.cluster)
+    if kind == "driscoll-kraay":
+        return _driscoll_kraay(model, settings.hac_lags)
     return independent(model, kind)
 
 
 def independent(model: Estimate, kind: str) -> Covariance:
     """`classic`, or `hc0` to `hc3`."""
-    n, k = model.z.shape
-    df = n - k if model.ordinary and kind == "classic" else None
-    return Covariance(kind, _as_given(model, sandwich.independent(model.fit.linear, kind)), [df] * k)
+    fit, df = model.fit, model.residual_df if model.ordinary and kind == "classic" else None
+    if kind == "classic" and model.method == "kkp":
+        centred = fit.linear.unscaled * fit.variance
+    else:
+        centred = sandwich.independent(fit.linear, kind, model.data.transform.rank)
+    return Covariance(kind, _as_given(model, centred), [df] * len(centred))
 
 
 def calibrated(model: Estimate, reported: Array) -> Covariance:
     """A spatial error keeps its method's own error. Correlations are that method's too, else the working models'."""
     sample, k = model.data.sample, model.z.shape[1]
-    assert sample.ruler
+    ruler = sample.places.require_ruler("calibrated tests need")
     made, atlas = calibration.of_model(model), sample.atlas
     # The last is the intercept of the centred columns: the level at their means.
     found = made.of(np.vstack([model.basis[:k, :k], reported[:, :k], np.eye(k)[0]]))
@@ -113,8 +120,8 @@ def calibrated(model: Estimate, reported: Array) -> Covariance:
         sums = atlas.cells.spread(atlas.patterns @ (atlas.patterns.T @ scores))
         return _kernel_fields(model, sums, atlas.cells.spread(atlas.under_kernel).round().astype(int))
 
-    reach = float(np.median(sample.ruler.space.metric.arcs(atlas.reach.copy())))
-    bandwidth = Bandwidth("parzen", "calibrated", sample.n // 2, None, sample.ruler.unit, reach)
+    reach = float(np.median(ruler.space.metric.arcs(atlas.reach.copy())))
+    bandwidth = Bandwidth("parzen", "calibrated", ruler.space.n // 2, None, ruler.unit, reach)
     return Covariance(
         "calibrated",
         correlation_of(_as_given(model, centred)) * np.outer(se, se),
@@ -140,9 +147,14 @@ def _as_given(model: Estimate, centred: Array) -> Array:
     return basis @ centred @ basis.T
 
 
-def _clustered(model: Estimate, cluster: str) -> Covariance:
-    sample = model.data.sample
-    codes = sample.codes(cluster)
+def _clustered(model: Estimate, cluster: str | None) -> Covariance:
+    """With no field, by a panel's units."""
+    sample, effects = model.data.sample, model.data.transform.fixed
+    if cluster:
+        codes = sample.codes(cluster)
+    else:
+        assert sample.panel
+        codes, sample.notes.settled["CLUSTER"] = sample.panel.index.unit, sample.panel.unit
     groups = int(codes.max()) + 1
     if groups < 2:
         raise SpilloverError(
@@ -153,15 +165,38 @@ def _clustered(model: Estimate, cluster: str) -> Covariance:
             f"With only {groups} clusters, clustered standard errors tend to be too small.",
             "Use smaller groups, or calibrated errors.",
         )
-    matrix = _as_given(model, sandwich.clustered(model.fit.linear, codes))
+    matrix = _as_given(model, sandwich.clustered(model.fit.linear, codes, effects.rank_beside(codes) if effects else 0))
     return Covariance("cluster", matrix, [None] * len(matrix), clusters=groups)
+
+
+def _driscoll_kraay(model: Estimate, lags: int | None) -> Covariance:
+    sample = model.data.sample
+    assert sample.panel
+    index = sample.panel.index
+    if index.periods < 3:
+        raise SpilloverError("Driscoll-Kraay errors need many periods, and from two they are 0. Use calibrated errors.")
+    if index.periods < _FEW_PERIODS:
+        sample.notes.warn(
+            f"With only {index.periods} periods, Driscoll-Kraay standard errors tend to be too small.",
+            "Use calibrated errors (SE=calibrated).",
+        )
+    lags = sample.notes.settled["HAC_LAGS"] = int(index.periods**0.25) if lags is None else lags
+    matrix = _as_given(model, over_time.driscoll_kraay(model.fit.linear.scores, index, lags))
+    return Covariance("driscoll-kraay", matrix, [None] * len(matrix), lags=lags)
 
 
 def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature: bool) -> Covariance:
     fit, k = model.fit.linear, len(model.fit.linear.coefficients)
     measures, bandwidth, evidence = _with_other_distances(model, settings, _main_distance(model, settings))
-    smoothed = cache(lambda: smooth(fit.scores, measures, settings.hac_kernel))
-    if per_feature or not (isinstance(measures[0], Nearby) and measures[0].distance):
+    panel = model.data.sample.panel
+
+    @cache
+    def smoothed() -> tuple[Array, Array]:
+        if panel:
+            return over_time.smooth_panel(fit.scores, panel.index, measures, settings.hac_kernel, settings.hac_lags)
+        return smooth(fit.scores, measures, settings.hac_kernel)
+
+    if per_feature or panel or not (isinstance(measures[0], Nearby) and measures[0].distance):
         centred = fit.scores.T @ smoothed()[0]
         centred = (centred + centred.T) / 2
     else:
@@ -183,7 +218,13 @@ def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature:
         return _kernel_fields(model, *smoothed())
 
     return Covariance(
-        "hac", _as_given(model, centred), [None] * k, bandwidth=bandwidth, evidence=evidence, fields=fields
+        "hac",
+        _as_given(model, centred),
+        [None] * k,
+        bandwidth=bandwidth,
+        evidence=evidence,
+        fields=fields,
+        lags=settings.hac_lags,
     )
 
 
@@ -198,7 +239,7 @@ def _kernel_fields(model: Estimate, sums: Array, counts: Array) -> dict[str, Arr
 
 def _main_distance(model: Estimate, settings: ErrorSettings) -> _Reach:
     """A file's or the map's. A table with other distances may have neither."""
-    sample, kernel, evidence = model.data.sample, settings.hac_kernel, Evidence()
+    sample, kernel, evidence = model.data.sample.places, settings.hac_kernel, Evidence()
     if settings.hac_file:
         links = link_files.distances(sample, settings.hac_file)
         bandwidth = Bandwidth(kernel, "file", None, settings.hac_distance, file=Path(settings.hac_file).name)
@@ -212,13 +253,21 @@ def _main_distance(model: Estimate, settings: ErrorSettings) -> _Reach:
     measure, rule = hac_bandwidth.as_given(settings, space), "given"
     if measure is None:
         rule = settings.hac_rule
-        measure, evidence = hac_bandwidth.by_rule(settings, space, model.z, model.fit.linear.residuals, sample.notes)
+        measure, evidence = hac_bandwidth.by_rule(settings, space, *_by_place(model), sample.notes)
     hac_bandwidth.check_coverage(measure, sample.notes)
     return _Reach([measure], hac_bandwidth.describe(measure, rule, kernel, unit), evidence)
 
 
+def _by_place(model: Estimate) -> tuple[Array, Array]:
+    """Regressors and residuals for a bandwidth rule. A panel's residuals are weighed by their main pattern in time."""
+    panel, u = model.data.sample.panel, model.fit.linear.residuals
+    if panel is None:
+        return model.z, u
+    return np.ones((panel.index.units, 1)), over_time.main_pattern(u, panel.index)
+
+
 def _with_other_distances(model: Estimate, settings: ErrorSettings, main: _Reach) -> _Reach:
-    sample, measures, more = model.data.sample, list(main.measures), []
+    sample, measures, more = model.data.sample.places, list(main.measures), []
     if settings.hac_fields_distance:
         names = sample.source.names(settings.hac_fields)
         in_fields = Nearby(Space(sample.numbers(names), Metric()), settings.hac_fields_distance)

@@ -82,11 +82,12 @@ def _kinds(tables: Array) -> Array:
 
 def _averages(model: Estimate, lag: Lag, impacts: Impacts) -> Array:
     """At each lag of the grid. The series is bent to pass through the exact averages at the estimate."""
-    accepted, ruler = lag.accepted, model.data.sample.ruler
+    accepted, ruler, w = lag.accepted, model.data.sample.places.ruler, lag.test.w.block
     assert ruler and accepted.low is not None and accepted.high is not None
     farthest = max(abs(accepted.low), abs(accepted.high), abs(lag.estimate))
     lags = np.r_[accepted.lags, lag.estimate]
-    series = averages_at(lags, lag.test.w, model.lags[0], lag.radius, ruler.space.precedence, farthest)
+    order = ruler.space.precedence if w.n == ruler.space.n else np.arange(w.n)
+    series = averages_at(lags, w, model.lags[0].block, lag.radius, order, farthest)
     bend = np.minimum(np.abs(accepted.lags) / max(abs(lag.estimate), 1e-9), 1) ** 2
     return series[:-1] + bend[:, None, None] * (impacts.averages.table() - series[-1])
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, slices
-from .calibration.atlas import Atlas
+from .calibration.shocks import Shocks
 from .calibration.variance import Calibration
 from .covariance.hac import Measure, smooth
 from .diagnostics.statistic import two_sided
@@ -76,7 +76,7 @@ def _standardised(x: Array) -> Array:
     return (x - x.mean(axis=0)) / spread
 
 
-def p_values(x: Array, y: Array, bandwidths: Bandwidths, kernel: str, atlas: Atlas | None) -> dict[str, Array]:
+def p_values(x: Array, y: Array, bandwidths: Bandwidths, kernel: str, shocks: Shocks | None) -> dict[str, Array]:
     """The p-value of the slope in each draw, by each kind of standard error. x is standardised."""
     n, slope = len(x), np.mean(x * y, axis=0)
     residuals = y - y.mean(axis=0) - slope * x
@@ -91,14 +91,14 @@ def p_values(x: Array, y: Array, bandwidths: Bandwidths, kernel: str, atlas: Atl
         # A negative variance would be repaired to about 0, and the test would reject.
         "hac": two_sided(slope / np.sqrt(np.maximum(variance, 1e-300))),
     }
-    if atlas:
-        found["calibrated"] = np.array([_calibrated_p(atlas, *draw) for draw in zip(x.T, residuals.T, slope)])
+    if shocks:
+        found["calibrated"] = np.array([_calibrated_p(shocks, *draw) for draw in zip(x.T, residuals.T, slope)])
     return found
 
 
-def _calibrated_p(atlas: Atlas, x: Array, residuals: Array, slope: float) -> float:
+def _calibrated_p(shocks: Shocks, x: Array, residuals: Array, slope: float) -> float:
     checkpoint()
     z = np.column_stack([np.ones(len(x)), x])
     fit = LinearFit(np.array([0, slope]), residuals.copy(), z / len(x), np.eye(2) * np.sqrt(len(x)))
-    found = Calibration(atlas, fit, z).of(np.array([[0.0, 1.0]]))
+    found = Calibration(shocks, fit, z).of(np.array([[0.0, 1.0]]))
     return float(two_sided(slope / np.sqrt(found.variances[0]), found.df[0]))

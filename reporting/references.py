@@ -23,6 +23,18 @@ INSTRUMENTS = (
     " autoregressive model with autoregressive disturbances. Journal of Real Estate Finance and Economics 17, 99–121."
 )
 LIKELIHOOD = "Anselin (1988). Spatial Econometrics: Methods and Models. Kluwer."
+PANEL_MOMENTS = (
+    "Kapoor, Kelejian and Prucha (2007). Panel data models with spatially correlated error components. Journal of"
+    " Econometrics 140, 97–130."
+)
+LEE_YU = (
+    "Lee and Yu (2010). Estimation of spatial autoregressive panel data models with fixed effects. Journal of"
+    " Econometrics 154, 165–185."
+)
+DRISCOLL_KRAAY = (
+    "Driscoll and Kraay (1998). Consistent covariance matrix estimation with spatially dependent panel data. Review of"
+    " Economics and Statistics 80, 549–560."
+)
 LM_TESTS = (
     "Anselin, Bera, Florax and Yoon (1996). Simple diagnostic tests for spatial dependence. Regional Science and"
     " Urban Economics 26, 77–104."

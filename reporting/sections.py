@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from ..analysis.hac_bandwidth import Bandwidth, Evidence
-from ..analysis.sample import Sample
+from ..analysis.sample import Panel, Sample
 from ..core.diagnostics.statistic import Statistic
 from ..core.weights.matrix import LinkCounts
 from . import plots
@@ -17,6 +17,9 @@ from .words import LEVEL, bandwidth_words, number, p_cell
 _TESTS = {
     "wald_spatial": ("Wald test of both spatial terms", "there is spatial dependence"),
     "wald_lags": ("Wald test of all the lags", "at least one lag matters"),
+    "lr": ("Likelihood ratio", "there is spatial dependence"),
+    "hausman": ("Hausman", "random effects give other coefficients than fixed ones"),
+    "robust_moran": ("Robust Moran's I", "the residuals of neighbours are alike"),
     "moran": ("Moran's I", "neighbours are not independent"),
     "lm_error": ("LM error", "a spatial error may be missing"),
     "lm_lag": ("LM lag", "a spatial lag may be missing"),
@@ -47,15 +50,23 @@ def overview(
 ) -> Section:
     """`rule` says where the neighbours come from, if not from this run's own rule or file."""
     rule = rule or str(sample.notes.settled.get("NEIGHBOURS", "from a file"))
+    left_out = f" ({sample.dropped:,} more left out)" if sample.dropped else ""
     rows = [
         ["Model", model],
         ["Dependent variable", dependent],
-        ["Features", f"{sample.n:,} ({sample.dropped:,} more left out)" if sample.dropped else f"{sample.n:,}"],
+        ["Rows" if sample.panel else "Features", f"{sample.n:,}{left_out}"],
+        ["Units and periods", _extent(sample.panel) if sample.panel else ""],
         ["Neighbours", f"{rule}; {_links(neighbours)}" if neighbours else ""],
         ["Standard errors", errors],
         ["HAC bandwidth", _bandwidth(bandwidth) if bandwidth else ""],
     ]
     return Section("Overview", [], [*(row for row in rows if row[1]), *more], (0, 1))
+
+
+def _extent(panel: Panel) -> str:
+    index = panel.index
+    span = f"{index.periods:,} of {panel.time}, from {panel.periods[0]} to {panel.periods[-1]}"
+    return f"{index.units:,} of {panel.unit}; {span}; {'balanced' if index.balanced else 'unbalanced'}"
 
 
 def _links(counts: LinkCounts) -> str:

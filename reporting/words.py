@@ -18,6 +18,14 @@ STANDARD_ERRORS = {
     "hc3": "Robust, HC3",
     "cluster": "Clustered",
     "calibrated": "Calibrated on this map",
+    "driscoll-kraay": "Driscoll-Kraay",
+}
+PANEL_EFFECTS = {
+    "twoway": "Fixed, for units and periods",
+    "unit": "Fixed, for units",
+    "time": "Fixed, for periods",
+    "random": "Random, for units",
+    "none": "None: pool all rows",
 }
 DESIGNS = {
     "none": "No dependence",

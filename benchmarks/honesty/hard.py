@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from spillover.analysis import calibration, lag_inference
 from spillover.analysis.estimation import estimate
+from spillover.core.calibration.shocks import Shocks
 
 from . import maps, slopes
 
@@ -45,7 +46,12 @@ def area_dummies(draws):
 def joint_test(draws):
     place = maps.load("Boston")
     for x, u in place.draws("sar 0.8", 5, draws):
-        yield calibration.with_added(place.sample, u, np.ones((place.n, 1)), x - x.mean(axis=0), None).joint().p < 0.05
+        yield (
+            calibration.with_added(Shocks(place.sample.atlas), u, np.ones((place.n, 1)), x - x.mean(axis=0), None)
+            .joint()
+            .p
+            < 0.05
+        )
 
 
 def useless(regressors):

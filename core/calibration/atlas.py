@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ _FAINTEST_PATTERN = 0.03  # as a share of the kernel's largest eigenvalue
 class Mixture:
     """Working models with their probabilities.
 
-    Under model i the cells' mean errors have the covariance Σⱼ parts[i, j] · Atlas.correlations[j], plus
+    Under model i, field f of the cells' mean errors has the covariance Σⱼ parts[i, f, j] · Atlas.correlations[j], plus
     the identity times the last part, with each cell's row and column multiplied by its `scale`. `noisiness` multiplies
     the variance of the raw variance.
     """
@@ -46,11 +47,10 @@ class Atlas:
     `correlations` are exp(−(distance / range)^1.5) for several ranges.
     """
 
-    def __init__(self, space: Space) -> None:
-        self.cells = Cells(space)
+    def __init__(self, space: Space, place: Array | None = None) -> None:
+        self.cells = Cells(space, place)
         count = len(self.cells)
-        centres = self.cells.means(space.points - space.points.mean(axis=0))
-        distances = cdist(centres, centres)
+        distances = cdist(self.cells.centres, self.cells.centres)
         distances[distances < 1e-9 * distances.max()] = 0
 
         in_order = np.sort(distances, axis=1)
@@ -77,20 +77,34 @@ class Atlas:
         self._unit_parts = np.hstack([np.repeat(np.eye(_RANGES), len(_SHARES), axis=0) * shares, 1 - shares])
 
     def scale_of(self, means: Array, variances: Array) -> Array:
-        """How the errors' size varies over the map, from the residuals' means and variances in the cells.
+        """How the errors' size varies over the map, from the residuals' fields of means and their variances.
 
         It goes by their roughness. Their level would make a field's own hills pass for a change of scale. Even
         so it is a rough guide, and is followed only half way, in logarithms.
         """
-        roughness = self._wide_mean @ ((means - self._close_mean @ means) ** 2 + variances)
+        roughness = self._wide_mean @ (np.mean((means - means @ self._close_mean.T) ** 2, axis=0) + variances)
         return np.maximum(roughness / (roughness.mean() or 1), 1e-4) ** 0.25
 
-    def weigh(self, regressors: Array, residuals: Array, scale: Array) -> Mixture:
+    def weigh(self, regressors: Sequence[Array], residuals: Array, scale: Array) -> Mixture:
         """The working models in proportion to their restricted likelihoods, given the cells' means of each.
 
-        The regressors come in units that make 1 a large mean.
+        Both come field by field, and the regressors in units that make 1 a large mean. The fields share one model, but
+        each has its own variance.
         """
-        regressors, residuals = regressors / scale[:, None], residuals / scale
+        fits = [self._fits(own / scale[:, None], means / scale) for own, means in zip(regressors, residuals)]
+        logs, variances = np.transpose(fits, (1, 2, 0))
+        if not variances.any():
+            return Mixture(np.ones(1), np.zeros((1, len(fits), _RANGES + 1)), np.ones(1), scale)
+        logs = logs.sum(axis=1)
+        odds = np.exp(logs - logs.max())
+        # Unlikely models are left out, which saves most of the work. Subtracting keeps the result continuous.
+        odds = np.maximum(odds - _UNLIKELY, 0)
+        parts = self._unit_parts[:, None] * variances[:, :, None]
+        noisiness = 1 + self._unit_parts[:, :-1] @ _EXTRA_NOISE
+        return Mixture(odds[odds > 0] / odds.sum(), parts[odds > 0], noisiness[odds > 0], scale)
+
+    def _fits(self, regressors: Array, residuals: Array) -> Array:
+        """Each working model's log-likelihood for one field, and its variance."""
         count, size = len(residuals), np.linalg.norm(residuals)
         basis, lengths, _ = np.linalg.svd(regressors, full_matrices=False)
         basis = basis[:, : min(int(np.sum(lengths > 1e-7)), count // 2)]
@@ -98,25 +112,22 @@ class Atlas:
         rest = residuals - basis @ (residuals @ basis)
         left = np.linalg.norm(rest)
         if left <= 1e-9 * size:
-            return Mixture(np.ones(1), np.zeros((1, _RANGES + 1)), np.ones(1), scale)
+            return np.zeros((2, len(self._unit_parts)))
         rotated = (np.vstack([basis.T, rest / left]) @ self._rotations).reshape(k + 1, _RANGES, count)
         rotated = np.ascontiguousarray(rotated.transpose(1, 0, 2))
         weighted = (rotated[:, None] * self._precisions[:, :, None]).reshape(_RANGES, -1, count)
         grams = weighted @ rotated.transpose(0, 2, 1)
         pivots = np.einsum("ijj->ij", np.linalg.cholesky(grams.reshape(-1, k + 1, k + 1)))
         logs = -self._log_determinants / 2 - np.log(pivots[:, :k]).sum(axis=1) - (count - k) * np.log(pivots[:, k])
-        odds = np.exp(logs - logs.max())
-        # Unlikely models are left out, which saves most of the work. Subtracting keeps the result continuous.
-        odds = np.maximum(odds - _UNLIKELY, 0)
-        parts = self._unit_parts * (left * pivots[:, k:]) ** 2 / (count - k)
-        noisiness = 1 + self._unit_parts[:, :-1] @ _EXTRA_NOISE
-        return Mixture(odds[odds > 0] / odds.sum(), parts[odds > 0], noisiness[odds > 0], scale)
+        return np.array([logs, (left * pivots[:, k]) ** 2 / (count - k)])
 
     def covariance(self, mixture: Mixture, loadings: Array, within: Array) -> Array:
-        """Of sums over cells of loadings · field + within · noise, under the mixture's mean covariance of the field."""
-        *spatial, noise = mixture.probabilities @ mixture.parts
-        loadings = loadings * mixture.scale[:, None]
-        field = noise * loadings
-        for part in np.flatnonzero(spatial):
-            field += spatial[part] * (self.correlations[part] @ loadings)
-        return loadings.T @ field + within.T @ within
+        """Of sums over cells of loadings · fields + within · noise, under the mixture's mean covariances."""
+        found = within.T @ within
+        for own, (*spatial, noise) in zip(loadings, np.tensordot(mixture.probabilities, mixture.parts, 1)):
+            own = own * mixture.scale[:, None]
+            field = noise * own
+            for part in np.flatnonzero(spatial):
+                field += spatial[part] * (self.correlations[part] @ own)
+            found += own.T @ field
+        return found

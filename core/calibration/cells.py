@@ -30,19 +30,29 @@ def _halves(axes: Array, rows: Array, precedence: Array) -> tuple[Array, Array]:
 
 
 class Cells:
-    """Counts differ by one at most. On a small layer each feature is a cell."""
+    """Counts of features differ by one at most. On a small layer each feature is a cell.
 
-    def __init__(self, space: Space) -> None:
-        self.n = space.n
-        if self.n <= MOST_CELLS:
+    The rows that are summed are the features, unless each row's feature is given as its `place`.
+    """
+
+    def __init__(self, space: Space, place: Array | None = None) -> None:
+        if space.n <= MOST_CELLS:
             parts = list(np.argsort(space.precedence)[:, None])
         else:
-            axes, parts = np.ascontiguousarray(space.points.T), [np.arange(self.n)]
+            axes, parts = np.ascontiguousarray(space.points.T), [np.arange(space.n)]
             while len(parts) < MOST_CELLS:
                 parts = [half for rows in parts for half in _halves(axes, rows, space.precedence)]
         self.counts = np.array([len(rows) for rows in parts])
         members = np.concatenate(parts)
-        self._summing = sparse.csr_array((np.ones(self.n), members, np.r_[0, np.cumsum(self.counts)]))
+        self.of_row = np.empty(space.n, np.int32)
+        self.of_row[members] = np.repeat(np.arange(len(parts)), self.counts)
+        sums = [np.bincount(self.of_row, axis - axis.mean()) for axis in space.points.T]
+        self.centres = np.column_stack(sums) / self.counts[:, None]
+        if place is not None:
+            self.of_row = self.of_row[place]
+            members, self.counts = np.argsort(self.of_row, kind="stable"), np.bincount(self.of_row)
+        self.n = len(members)
+        self.summing = sparse.csr_array((np.ones(self.n), members, np.r_[0, np.cumsum(self.counts)]))
         # A row for each cell. Short ones are padded, and `_real` marks what is no padding.
         self._real = np.arange(self.counts.max()) < self.counts[:, None]
         self._members = np.zeros(self._real.shape, int)
@@ -52,14 +62,11 @@ class Cells:
         return len(self.counts)
 
     def sums(self, values: Array) -> Array:
-        return self._summing @ values
-
-    def means(self, values: Array) -> Array:
-        return (self.sums(values).T / self.counts).T
+        return self.summing @ values
 
     def spread(self, values: Array) -> Array:
         """Each cell's value, or row of values, at each of its features."""
-        return self._summing.T @ values
+        return values[self.of_row]
 
     def summarise(self, work: Callable[..., Sequence[Array]], *columns: Array) -> list[Array]:
         """The tables that `work` makes of these vectors and matrices, with a row for each cell.

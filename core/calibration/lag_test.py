@@ -21,8 +21,8 @@ from ..arrays import Array
 from ..estimators.linear import linear_fit
 from ..progress import checkpoint
 from ..weights.matrix import Weights
-from .atlas import Atlas
-from .variance import Contrasts, Errors, Layout, correlation_of
+from .shocks import Shocks
+from .variance import Contrasts, Errors, Layout, correlation_of, of_fields
 
 LEVEL = 0.05
 # The working models are rough, so this share of the bias that was taken out is not trusted to be gone.
@@ -41,18 +41,20 @@ class Fitted(NamedTuple):
 class GivenLag:
     """The regression of y − λ·lagged on z, for any λ. `instruments` are needed if some of z is endogenous."""
 
-    def __init__(self, atlas: Atlas, y: Array, lagged: Array, z: Array, instruments: Array | None) -> None:
-        self.atlas, self.z, self.instrumented = atlas, z, instruments is not None
+    def __init__(self, shocks: Shocks, y: Array, lagged: Array, z: Array, instruments: Array | None) -> None:
+        self.shocks, self.atlas, self.z, self.instrumented = shocks, shocks.atlas, z, instruments is not None
         self.fit = fit = linear_fit(y, z, instruments)
-        self.layout = Layout.of(atlas, fit, z)
         self.coefficients = np.column_stack([fit.coefficients, lagged @ fit.influence])
         self.residuals = np.column_stack([fit.residuals, lagged - z @ self.coefficients[:, 1]])
-        self.grams, scores = atlas.cells.products(self.residuals, self.residuals, fit.influence)
-        self.scores, self.means = scores.transpose(0, 2, 1), atlas.cells.means(self.residuals)
+        self.grams, scores = shocks.cells.products(self.residuals, self.residuals, fit.influence)
+        self.scores, self.means = scores.transpose(0, 2, 1), shocks.means(self.residuals)
+        self._taken = shocks.taken(fit.influence, *self.residuals.T)
+        self.layout = Layout.of(shocks, fit, z, self._taken)
 
     def errors(self, lag: float, scale: Array | None = None) -> Errors:
         v = np.array([1, -lag])
-        return Errors.of(self.atlas, self.layout, self.scores @ v, self.means @ v, self.grams @ v @ v, scale)
+        taken = None if self._taken is None else v @ self._taken[:, :, -2:]
+        return Errors.of(self.shocks, self.layout, self.scores @ v, self.means @ v, self.grams @ v @ v, taken, scale)
 
     def squares(self, lags: Array) -> Array:
         """The residuals' sum of squares at each lag."""
@@ -72,9 +74,10 @@ class GivenLag:
         lags = np.array([0, 0.5 / (weights[0].spectral_radius or 1.0)])
         if k < 2:  # its size cancels
             return Fitted(exogenous @ coefficients, lags, np.zeros(2))
-        lagged = np.hstack([w @ exogenous for w in weights]) if len(weights) > 1 else weights[0] @ exogenous
+        each = [self.shocks.transform.lag(w, exogenous) for w in weights]
+        lagged = np.hstack(each) if len(each) > 1 else each[0]
         lengths, explained = np.sqrt(np.einsum("ij,ij->j", lagged, lagged)) + 1e-150, self.z.T @ lagged
-        loadings = (cells.sums(lagged) - self.layout.loadings @ explained) / lengths
+        loadings = (self.shocks.sums_and_means(lagged)[0] - self.layout.loadings @ explained) / lengths
         scores = (cells.products(lagged, self.residuals)[0] - explained.T @ self.scores) / lengths[:, None]
 
         adjusted, biases = [], []
@@ -82,8 +85,8 @@ class GivenLag:
             v, errors = np.array([1, -lag]), self.errors(lag)
             covariance = self.atlas.covariance(
                 errors.mixture,
-                np.hstack([self.layout.loadings[:, columns], loadings]),
-                np.hstack([errors.within[:, columns], scores @ v - loadings * (self.means @ v)[:, None]]),
+                np.dstack([self.layout.loadings[:, :, columns], loadings]),
+                np.hstack([errors.within[:, columns], scores @ v - of_fields(loadings, self.means @ v)]),
             )
             # The floor is for a lagged column that is a regressor already, and so gives no evidence.
             shared, own = covariance[:k, k:], covariance[k:, k:] + 1e-9 * squares / cells.n * np.eye(len(lengths))
@@ -119,12 +122,13 @@ class Accepted:
 class LagTest:
     def __init__(self, given: GivenLag, w: Weights, fitted: Fitted) -> None:
         self.given, self.w = given, w
-        cells, fit, z = given.atlas.cells, given.fit, given.z
-        self._fitted, added = fitted, w @ fitted.values
+        shocks, cells, fit, z = given.shocks, given.atlas.cells, given.fit, given.z
+        self._fitted, added = fitted, shocks.transform.lag(w, fitted.values)
         self._whole = added.T @ added
         # Less what z explains, it leaves the other coefficients as they are.
         added -= fit.influence @ (z.T @ added)
-        self._sums = cells.sums(added)
+        self._sums, self._means = shocks.sums_and_means(added)
+        self._taken = shocks.taken(added, *given.residuals.T, *added.T)
         self._with_influence, self._with_residuals, self._with_itself, self._with_z = cells.products(
             added, fit.influence, given.residuals, added, z
         )
@@ -133,26 +137,32 @@ class LagTest:
 
     def _regression(self, lag: float) -> tuple[Layout, Errors, Contrasts]:
         """With the added regressor, which comes last, and that one's coefficient as a contrast."""
-        given, atlas, v = self.given, self.given.atlas, np.array([1, -lag])
+        given, shocks, v = self.given, self.given.shocks, np.array([1, -lag])
         squares, products = self._with_itself @ v @ v, self._with_residuals @ v @ v
-        scale, means = squares.sum(), self._sums @ v / atlas.cells.counts
+        scale, means = squares.sum(), self._means @ v
         slope = products.sum() / scale
         scores = given.scores @ v - slope * (v @ self._with_influence)
+        from_fields = from_residuals = None
+        if self._taken is not None:
+            taken = np.tensordot(v / scale, self._taken, 1)[None]
+            from_fields, from_residuals = taken[:, :, :-4], np.r_[v, -slope * v] @ taken[:, :, -4:]
         layout = Layout(
-            np.column_stack([given.layout.loadings, self._sums @ v / scale]),
-            np.column_stack([given.layout.means, means]),
+            np.dstack([given.layout.loadings, self._sums @ v / scale]),
+            np.dstack([given.layout.means, means]),
             block_diag(given.layout.unscaled, 1 / scale),
-            np.column_stack([given.layout.exogenous, means / np.sqrt(scale / atlas.cells.n)]),
+            np.dstack([given.layout.exogenous, means / np.sqrt(scale * shocks.periods / shocks.cells.n)]),
+            from_fields,
         )
         errors = Errors.of(
-            atlas,
+            shocks,
             layout,
             np.column_stack([scores, (products - slope * squares) / scale]),
             given.means @ v - slope * means,
             given.grams @ v @ v - 2 * slope * products + slope**2 * squares,
+            from_residuals,
         )
         jacobian, last = np.column_stack([v @ self._with_z, squares]) / scale, np.eye(len(layout.unscaled))[-1:]
-        return layout, errors, Contrasts(atlas, layout, last, jacobian[None], squares[None] / scale**2)
+        return layout, errors, Contrasts(shocks, layout, last, jacobian[None], squares[None] / scale**2)
 
     def _calibrate(self, lag: float) -> None:
         if lag in self._calibrations or not self._informative(np.array([lag]))[0]:

@@ -1,7 +1,7 @@
 """Calibrated standard errors: a wide kernel's variance, corrected for its bias and noise on this map.
 
 A cell's scores are modelled as L·f + W·ε: its summed influence L times its mean error f, which follows a working
-model, and what remains of its observed scores, W, times a standard normal ε.
+model, and what remains of its observed scores, W, times a standard normal ε. A panel has several such fields f.
 """
 
 from __future__ import annotations
@@ -17,58 +17,86 @@ from ..arrays import Array, slices
 from ..estimators.linear import LinearFit
 from ..progress import steps
 from .atlas import Atlas, Mixture
+from .shocks import Shocks
 
 # Where the scores show less than this share of a variance, the working models supply it.
 _UNSEEN = 1e-6
 # Below this, matching two moments gives t far heavier tails than the statistic has.
 _LEAST_DF = 3
-_BLOCK = 4_000_000  # numbers in the Jacobians of one batch of contrasts
+_BLOCK = 4_000_000  # numbers in the Jacobians or responses of one batch of contrasts
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A regression's columns, cell by cell: the sums of the influence rows T and the means of the regressors Z.
+    """A regression's columns, by field and cell: the sums of the influence rows T and the means of the regressors Z.
 
     `unscaled` is T'T. `exogenous` has the means of Ẑ, over its root mean squares: an endogenous regressor's own would
-    hold the errors' pattern, and hide it from the working models.
+    hold the errors' pattern, and hide it from the working models. Where there are fixed effects, `taken` is what they
+    take from the fields, for the last columns of T or all of them.
     """
 
     loadings: Array
     means: Array
     unscaled: Array
     exogenous: Array
+    taken: Array | None
 
     @classmethod
-    def of(cls, atlas: Atlas, fit: LinearFit, z: Array) -> Layout:
-        cells, gram = atlas.cells, fit.factor.T @ fit.factor
-        loadings = cells.sums(fit.influence)
-        exogenous = loadings @ gram / cells.counts[:, None] / np.sqrt(np.diag(gram) / cells.n)
-        return cls(loadings, cells.means(z), fit.unscaled, exogenous)
+    def of(cls, shocks: Shocks, fit: LinearFit, z: Array, taken: Array | None) -> Layout:
+        gram = fit.factor.T @ fit.factor
+        loadings, means = shocks.sums_and_means(fit.influence)
+        exogenous = means @ gram / np.sqrt(np.diag(gram) * shocks.periods / len(z))
+        taken = None if taken is None else taken[:, :, : len(means)]
+        return cls(loadings, shocks.means(z), fit.unscaled, exogenous, taken)
 
 
 @dataclass(frozen=True)
 class Errors:
-    """What the residuals show. `within` is W, and `noise` the residuals' variance inside cells."""
+    """What the residuals show. `within` is W, and `noise` the residuals' variance inside cells.
+
+    `taken` is what fixed effects take from the part of the residuals that makes W.
+    """
 
     scores: Array
     within: Array
     noise: float
     mixture: Mixture
+    taken: Array | None
 
     @classmethod
     def of(
-        cls, atlas: Atlas, layout: Layout, scores: Array, means: Array, squares: Array, scale: Array | None = None
+        cls,
+        shocks: Shocks,
+        layout: Layout,
+        scores: Array,
+        means: Array,
+        squares: Array,
+        taken: Array | None,
+        scale: Array | None = None,
     ) -> Errors:
-        """From the cells' summed scores, mean residuals and sums of squared residuals. The `scale` may be given."""
-        cells = atlas.cells
-        variances = np.maximum(squares / cells.counts - means**2, 0) * (cells.counts > 1)
-        noise = float(cells.counts @ variances) / max(cells.n - len(cells), 1)
-        mixture = atlas.weigh(layout.exogenous, means, atlas.scale_of(means, variances) if scale is None else scale)
-        return cls(scores, scores - layout.loadings * means[:, None], noise, mixture)
+        """From the cells' summed scores, mean residuals and sums of squared residuals. The `scale` may be given.
+
+        `taken` is what fixed effects take from the whole of the residuals.
+        """
+        atlas = shocks.atlas
+        inside = np.maximum(squares - np.sum(shocks.masses * means**2, axis=0), 0) * (shocks.spare > 0)
+        noise = float(inside.sum()) / max(shocks.spare.sum(), 1)
+        if scale is None:
+            scale = atlas.scale_of(means, inside / shocks.whole_mass)
+        regressors = [np.hstack([own, shocks.regressors]) for own in layout.exogenous]
+        if taken is not None and layout.taken is not None:
+            taken = taken - np.einsum("kpfc,fc->kpc", layout.taken, means)
+        within = scores - of_fields(layout.loadings, means)
+        return cls(scores, within, noise, atlas.weigh(regressors, means, scale), taken)
 
     def covariance(self, atlas: Atlas, layout: Layout) -> Array:
         """Of the coefficients, if the working models were true. Unlike the kernel's, it has full rank."""
         return atlas.covariance(self.mixture, layout.loadings, self.within)
+
+
+def of_fields(loadings: Array, means: Array) -> Array:
+    """The part of the cells' scores that their mean residuals make."""
+    return np.einsum("fck,fc->ck", loadings, means)
 
 
 @dataclass(frozen=True)
@@ -90,26 +118,34 @@ class Contrasts:
     For t = Tc, `jacobians` has each cell's t'Z, by contrast, and `squares` its t't.
     """
 
-    def __init__(self, atlas: Atlas, layout: Layout, rows: Array, jacobians: Array, squares: Array) -> None:
-        self.atlas, self.rows = atlas, rows
-        self._pull = atlas.patterns.T @ jacobians
-        own = rows @ layout.loadings.T
-        self._response = np.concatenate([self._seen(layout.loadings), own[:, None]], axis=1)
+    def __init__(self, shocks: Shocks, layout: Layout, rows: Array, jacobians: Array, squares: Array) -> None:
+        self.atlas, self.rows = shocks.atlas, rows
+        self._pull = self.atlas.patterns.T @ jacobians
+        own = layout.loadings @ rows.T
+        responses = []
+        for field, loadings in enumerate(layout.loadings):
+            seen = self._seen(loadings, None if layout.taken is None else layout.taken[:, :, field])
+            responses.append(np.concatenate([seen, own[field].T[:, None]], axis=1))
+        self._response = np.stack(responses, axis=1)
         self._moments: dict[tuple[int, bytes], Array] = {}
 
         # A dummy whose features lie in one cell swallows their errors, so that W shows nothing of them.
-        inside = jacobians - own[:, :, None] * layout.means
+        inside = jacobians - (own.transpose(1, 2, 0) @ layout.means.transpose(1, 0, 2)).transpose(1, 0, 2)
         swallowed = np.sum(_stacked(inside, layout.unscaled) * inside, axis=2)
-        spread = np.maximum(squares - own**2 / atlas.cells.counts, 0)
+        spread = np.maximum(squares - np.sum(own.T**2 / shocks.masses.T, axis=2), 0)
         swallowed = np.minimum(swallowed, spread)
         self._hidden = np.sum(swallowed**2 / np.where(spread > 0, spread, 1), axis=1)
 
-    def _seen(self, loadings: Array) -> Array:
-        """How a shock to each cell moves the patterns of the scores, once the coefficients are estimated."""
-        return self.atlas.patterns.T * (self.rows @ loadings.T)[:, None] - _stacked(self._pull, loadings.T)
+    def _seen(self, loadings: Array, taken: Array | None) -> Array:
+        """How a shock to each cell moves the patterns of the scores, once coefficients and effects are estimated."""
+        seen = self.atlas.patterns.T * (self.rows @ loadings.T)[:, None] - _stacked(self._pull, loadings.T)
+        if taken is not None:
+            seen -= np.tensordot(self.rows[:, -len(taken) :], taken, 1)
+        return seen
 
     def _field_moments(self, part: int, scale: Array) -> Array:
-        """Under one part of the working models: the covariance of the scores' patterns and, last, of the estimate."""
+        """For each field under one part of the working models: the covariance of the scores' patterns and, last, of
+        the estimate."""
         key = part, scale.tobytes()
         if key not in self._moments:
             spread_out = response = self._response * scale
@@ -129,12 +165,10 @@ class Contrasts:
         variance 2 tr Ω².
         """
         probabilities, parts = errors.mixture.probabilities, errors.mixture.parts
-        used = np.union1d(np.flatnonzero(parts.any(axis=0)), [parts.shape[1] - 1])
-        parts, moments = (
-            parts[:, used],
-            np.stack([self._field_moments(part, errors.mixture.scale) for part in used], axis=1),
-        )
-        response = self._seen(errors.within)
+        used = np.union1d(np.flatnonzero(parts.any(axis=(0, 1))), [parts.shape[2] - 1])
+        moments = np.concatenate([self._field_moments(part, errors.mixture.scale) for part in used], axis=1)
+        parts = _turned(parts[:, :, used]).reshape(len(parts), -1)
+        response = self._seen(errors.within, errors.taken)
         seen = np.concatenate([moments[:, :, :-1, :-1], (response @ _turned(response))[:, None]], axis=1)
         true = moments[:, :, -1, -1] @ parts.T
         true += (np.sum((self.rows @ errors.within.T) ** 2, axis=1) + errors.noise * self._hidden)[:, None]
@@ -142,8 +176,8 @@ class Contrasts:
         parts = np.column_stack([parts, np.ones(len(parts))])
         flat = seen.reshape(*seen.shape[:2], -1)
         means = np.einsum("cjaa->cj", seen) @ parts.T / true + _UNSEEN
-        scaled = parts / true[:, :, None]
-        variances = 2 * errors.mixture.noisiness * np.sum(scaled @ (flat @ _turned(flat)) * scaled, axis=2)
+        forms = (parts / true[:, :, None]) @ flat
+        variances = 2 * errors.mixture.noisiness * np.einsum("cma,cma->cm", forms, forms)
         mean = means @ probabilities
         variance = (variances + (means - mean[:, None]) ** 2) @ probabilities
         most = max(self.atlas.cells.n - self.rows.shape[1], 1)
@@ -153,19 +187,20 @@ class Contrasts:
 
 
 def _turned(stack: Array) -> Array:
-    return stack.transpose(0, 2, 1)
+    return stack.swapaxes(-1, -2)
 
 
 def _stacked(stack: Array, matrix: Array) -> Array:
     """stack @ matrix, as one product."""
-    return (stack.reshape(-1, stack.shape[2]) @ matrix).reshape(*stack.shape[:2], -1)
+    return (stack.reshape(-1, stack.shape[-1]) @ matrix).reshape(*stack.shape[:-1], -1)
 
 
-def contrasts_of(atlas: Atlas, layout: Layout, influence: Array, z: Array, rows: Array) -> Iterator[Contrasts]:
+def contrasts_of(shocks: Shocks, layout: Layout, influence: Array, z: Array, rows: Array) -> Iterator[Contrasts]:
     """In batches, which bounds the memory."""
-    for part in steps(slices(len(rows), _BLOCK // layout.means.size)):
-        jacobians, squares = atlas.cells.summarise(partial(_jacobians_and_squares, rows[part]), influence, z)
-        yield Contrasts(atlas, layout, rows[part], jacobians.transpose(1, 0, 2), squares.T)
+    fields, cells, k = layout.means.shape
+    for part in steps(slices(len(rows), _BLOCK // (cells * max(k, fields * shocks.atlas.patterns.shape[1])))):
+        jacobians, squares = shocks.cells.summarise(partial(_jacobians_and_squares, rows[part]), influence, z)
+        yield Contrasts(shocks, layout, rows[part], jacobians.transpose(1, 0, 2), squares.T)
 
 
 def _jacobians_and_squares(rows: Array, influence: Array, z: Array) -> tuple[Array, Array]:
@@ -180,21 +215,22 @@ def joined(batches: list[Calibrated]) -> Calibrated:
 class Calibration:
     """Of one regression, whose regressors are z."""
 
-    def __init__(self, atlas: Atlas, fit: LinearFit, z: Array) -> None:
-        self.atlas, self.fit, self.z = atlas, fit, z
-        self.layout, cells, u = Layout.of(atlas, fit, z), atlas.cells, fit.residuals
-        scores = cells.products(u, fit.influence)[0][:, 0]
-        self.errors = Errors.of(atlas, self.layout, scores, cells.means(u), cells.sums(u * u))
+    def __init__(self, shocks: Shocks, fit: LinearFit, z: Array) -> None:
+        self.shocks, self.fit, self.z = shocks, fit, z
+        cells, u = shocks.cells, fit.residuals
+        taken, scores = shocks.taken(fit.influence, u), cells.products(u, fit.influence)[0][:, 0]
+        self.layout, of_u = Layout.of(shocks, fit, z, taken), None if taken is None else taken[:, :, -1]
+        self.errors = Errors.of(shocks, self.layout, scores, shocks.means(u), cells.sums(u * u), of_u)
 
     def of(self, rows: Array) -> Calibrated:
         """For these combinations of the coefficients."""
-        batches = contrasts_of(self.atlas, self.layout, self.fit.influence, self.z, rows)
+        batches = contrasts_of(self.shocks, self.layout, self.fit.influence, self.z, rows)
         return joined([batch.calibrate(self.errors) for batch in batches])
 
     @property
     def covariance(self) -> Array:
         """The working models'. Only its correlations are used."""
-        return self.errors.covariance(self.atlas, self.layout)
+        return self.errors.covariance(self.shocks.atlas, self.layout)
 
 
 def correlation_of(covariance: Array) -> Array:

@@ -10,10 +10,9 @@ from ..estimators.linear import LinearFit
 from ..linalg import weighted_gram
 
 
-def independent(fit: LinearFit, kind: str) -> Array:
-    """`classic`, or `hc0` to `hc3`."""
-    n, k = fit.influence.shape
-    residuals = fit.residuals
+def independent(fit: LinearFit, kind: str, absorbed: int = 0) -> Array:
+    """`classic`, or `hc0` to `hc3`. `absorbed` effects count as coefficients."""
+    residuals, n, k = fit.residuals, len(fit.residuals), len(fit.factor) + absorbed
     if kind == "classic":
         return fit.unscaled * (residuals @ residuals) / (n - k)
     if kind in ("hc2", "hc3"):
@@ -23,11 +22,11 @@ def independent(fit: LinearFit, kind: str) -> Array:
     return weighted_gram(fit.influence, residuals) * (n / (n - k) if kind == "hc1" else 1)
 
 
-def clustered(fit: LinearFit, codes: Array) -> Array:
+def clustered(fit: LinearFit, codes: Array, absorbed: int = 0) -> Array:
     """`codes` numbers the groups from 0, with none empty."""
     (n, k), groups = fit.influence.shape, int(codes.max()) + 1
     sums = sparse.csr_array((fit.residuals, (codes, np.arange(n))), shape=(groups, n)) @ fit.influence
-    return sums.T @ sums * (groups / (groups - 1) * (n - 1) / (n - k))
+    return sums.T @ sums * (groups / (groups - 1) * (n - 1) / (n - k - absorbed))
 
 
 def positive_part(covariance: Array, scale: Array) -> Array | None:

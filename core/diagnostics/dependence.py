@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse, special
 
 from ..arrays import Array
 from ..estimators.linear import LinearFit
@@ -52,6 +53,24 @@ def lagrange_multipliers(fit: LinearFit, y: Array, x: Array, w: Weights) -> dict
         "rlm_lag": chi_squared(robust_lag, 1),
         "lm_sarma": chi_squared(robust_lag + error**2 / t, 2),
     }
+
+
+def robust_moran(fit: LinearFit, z: Array, w: Weights, unit: Array | None) -> Statistic:
+    """Whether neighbours' residuals are alike, whatever their variances, and however a `unit`'s rows are related.
+
+    u'Wu is a sum over units of their products with earlier ones, and those terms are uncorrelated if the units are
+    independent. The test is one-sided, as fixed effects make the residuals of neighbours differ.
+    """
+    u, lower, upper = fit.residuals, sparse.tril(w.matrix), sparse.triu(w.matrix)
+    earlier = lower @ u + upper.T @ u
+    terms = u * earlier
+    both = earlier + upper @ u + lower.T @ u
+    linear = terms - u * (fit.influence @ (both @ z))  # allows for the estimation of the coefficients
+    spread = np.linalg.norm(linear if unit is None else np.bincount(unit, linear))
+    if not spread:
+        return not_applicable("No two neighbours both have a residual.")
+    score, statistic = float(terms.sum() / spread), len(u) / w.row_sums.sum() * terms.sum() / (u @ u)
+    return Statistic(float(statistic), float(special.ndtr(-score)), z=score)
 
 
 def anselin_kelejian(fit: LinearFit, z: Array, w: Weights) -> Statistic:

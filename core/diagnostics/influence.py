@@ -47,14 +47,14 @@ class _Fit:
 
 
 def deciding_rows(x: Array, y: Array, intercept: bool) -> Deciding | None:
-    """The columns of x are independent. With an intercept, the first is constant."""
+    """The columns of x are independent. With an intercept, the first is that: a constant, unless rows are weighted."""
     n, k = x.shape
     most = min(_MOST_ROWS, max(1, n // 12), (n - k - 5) // 2)
     if most < 1:
         return None
     table = np.column_stack([x, y])
     sampled = table[:: max(1, n // 200)]
-    if intercept:
+    if intercept and np.ptp(x[:, 0]) == 0:
         table -= np.r_[0, np.median(sampled[:, 1:], axis=0)]
     whole = _Fit.of(triangular_factor(table), n)
     measured = np.array([len(np.unique(column)) > 2 for column in sampled[:, :k].T])

@@ -44,19 +44,20 @@ def sargan(residuals: Array, instruments: Array, k: int) -> Statistic:
     return chi_squared(len(residuals) * np.sum((residuals @ instruments) ** 2) / (residuals @ residuals), surplus)
 
 
-def first_stage(endogenous: Array, names: list[str], instruments: Array, included: int) -> Statistic:
-    """The smallest F of the excluded instruments. The basis must begin with the `included` regressors."""
-    n, width = instruments.shape
+def first_stage(endogenous: Array, names: list[str], instruments: Array, included: Array, absorbed: int) -> Statistic:
+    """The smallest F of the instruments beyond the `included` regressors. `absorbed` effects count as such."""
+    n, width, k = len(instruments) - absorbed, instruments.shape[1], included.shape[1]
     if n <= width:
         return not_applicable("There are as many instruments as features.")
     parts = instruments.T @ endogenous
     left = np.maximum(np.einsum("ij,ij->j", endogenous, endogenous) - np.sum(parts**2, axis=0), 1e-300)
+    beyond = np.linalg.qr(instruments.T @ included, mode="complete")[0][:, k:].T @ parts
     with np.errstate(over="ignore"):
-        values = np.minimum(np.sum(parts[included:] ** 2, axis=0) / (width - included) / (left / (n - width)), 1e300)
+        values = np.minimum(np.sum(beyond**2, axis=0) / (width - k) / (left / (n - width)), 1e300)
     return Statistic(
         float(values.min()),
-        float(special.fdtrc(width - included, n - width, values.min())),
-        df=width - included,
+        float(special.fdtrc(width - k, n - width, values.min())),
+        df=width - k,
         df_residual=n - width,
         by_regressor=dict(zip(names, values.tolist())),
     )

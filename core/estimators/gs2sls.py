@@ -3,22 +3,39 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..effects.transform import Transform
 from ..linalg import weighted_gram
 from ..weights.matrix import Weights
 from ..weights.multiplier import Multiplier
 from .linear import LinearFit, linear_fit
-from .moments import Moments, minimise_quartic, original_moments
+from .moments import Moments, innovation_variance, minimise_quartic, original_moments
+
+
+class Likelihood(NamedTuple):
+    """The maximum, that with no spatial term, and the number of observations that both count."""
+
+    value: float
+    null: float
+    n: int
+
+
+class ErrorProcess(NamedTuple):
+    """ρ, and the variance of the innovations."""
+
+    rho: float
+    variance: float
 
 
 @dataclass(frozen=True)
 class SpatialFit:
     """`linear` is the regression on variables `filtered_at` some ρ, which may be an earlier step's.
 
-    `covariance` is of (δ, ρ), where the method gives one.
+    `covariance` is of (δ, ρ), and `variance` of the innovations, where the method gives its own.
     """
 
     coefficients: Array
@@ -26,8 +43,9 @@ class SpatialFit:
     rho: float | None = None
     covariance: Array | None = None
     at_bound: bool = False
-    log_likelihood: float | None = None
+    likelihood: Likelihood | None = None
     filtered_at: float = 0.0
+    variance: float | None = None
 
 
 def search_bound(m: Weights) -> float:
@@ -40,6 +58,22 @@ def kp_fit(y: Array, z: Array, h: Array | None, m: Weights, linear: bool) -> Spa
     rho = float(np.clip(original_moments(m, linear_fit(y, z, h).residuals, bound, linear), -bound, bound))
     fit = linear_fit(y - rho * (m @ y), z - rho * (m @ z), h)
     return SpatialFit(fit.coefficients, fit, rho, at_bound=abs(rho) >= bound, filtered_at=rho)
+
+
+def error_process(m: Weights, u: Array, n: int) -> ErrorProcess:
+    """By the moments of Kelejian and Prucha (1999), for residuals that amount to n observations."""
+    rho = original_moments(m, u, search_bound(m))
+    return ErrorProcess(rho, innovation_variance(m, u, rho) * len(u) / n)
+
+
+def kkp_fit(y: Array, z: Array, h: Array | None, m: Weights, transform: Transform, process: ErrorProcess) -> SpatialFit:
+    """Kapoor, Kelejian and Prucha (2007): the filtered regression of a panel's working columns."""
+    rho, filtered = process.rho, transform.lag(m, z)
+    filtered *= -rho
+    filtered += z
+    fit = linear_fit(y - rho * transform.lag(m, y), filtered, h)
+    at_bound = abs(rho) >= search_bound(m)
+    return SpatialFit(fit.coefficients, fit, rho, at_bound=at_bound, filtered_at=rho, variance=process.variance)
 
 
 def gm_fit(y: Array, z: Array, h: Array | None, m: Weights, method: str, has_lag: bool) -> SpatialFit:

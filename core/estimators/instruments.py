@@ -8,8 +8,10 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
+from ..effects.fixed import Effects
+from ..effects.transform import Transform
 from ..errors import SpilloverError
-from ..linalg import orthonormalise
+from ..linalg import orthonormalise, row_blocks
 from ..weights.matrix import Weights
 
 
@@ -19,8 +21,9 @@ def instrument_basis(
     weights: Sequence[Weights] = (),
     order: int = 2,
     error_weights: Weights | None = None,
+    transform: Transform | None = None,
 ) -> Array:
-    """An orthonormal basis of the exogenous columns and their lags.
+    """An orthonormal basis of the exogenous columns and their lags, as working columns.
 
     The lags are by every product of up to `order` of the weights, and then by `error_weights` once
     more. The intercept, if it is the first column, is never lagged.
@@ -50,4 +53,23 @@ def instrument_basis(
             descend(w @ block, depth + 1)
 
     descend(np.ascontiguousarray(exogenous[:, first:]), 0)
-    return orthonormalise(h, intercept)[0]
+    if transform is None or transform.plain:
+        return orthonormalise(h, intercept)[0]
+    if transform.effects and not transform.fixed:
+        return _within_and_between(orthonormalise(h, intercept)[0], transform.effects)
+    before = transform.spreads(h)
+    transform.apply(h, intercept)
+    return orthonormalise(h, False, before)[0]
+
+
+def _within_and_between(basis: Array, units: Effects) -> Array:
+    """For random effects, each instrument is split into its units' means and the rest."""
+    means, roots = units.of(basis), np.sqrt(np.bincount(units.fields[0]))[:, None]
+    ones = np.ones(basis.shape[1])
+    for rows in row_blocks(basis):
+        basis[rows] -= means[units.fields[0][rows]]
+    within, between = orthonormalise(basis, False, ones)[0], orthonormalise(means * roots, False, ones)[0] / roots
+    found = np.empty((len(basis), within.shape[1] + between.shape[1]))
+    for rows in row_blocks(found):
+        found[rows] = np.hstack([within[rows], between[units.fields[0][rows]]])
+    return found

@@ -1,136 +1,119 @@
-"""Maximum likelihood for the lag and error models, with sparse log-determinants."""
+"""Maximum likelihood for a spatial lag, a spatial error, or both."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.interpolate import BarycentricInterpolator
-from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
+from ..effects.transform import Transform
 from ..linalg import small_factor, triangular_factor
-from ..progress import checkpoint
 from ..weights.matrix import Weights
-from ..weights.multiplier import EXACT, Multiplier, estimate_traces, factorise
-from .gs2sls import SpatialFit
-from .linear import LinearFit, linear_fit
+from ..weights.multiplier import Multiplier, estimate_traces
+from .gs2sls import Likelihood, SpatialFit
+from .likelihood_search import maximise, maximise_both, normal_log_likelihood
+from .linear import linear_fit
 
 
-def log_determinant(w: Weights, coefficient: float) -> float:
-    """log |I − λW|"""
-    checkpoint()
-    try:
-        return float(np.log(np.abs(factorise(coefficient * w.matrix).U.diagonal())).sum())
-    except RuntimeError:
-        return -1e300
+def ml_fit(
+    y: Array,
+    z: Array,
+    w: Weights | None,
+    m: Weights | None,
+    transform: Transform,
+    copies: int = 1,
+    centred: bool = False,
+) -> SpatialFit:
+    """With a lag, the last column of z is Wy. It and y may be centred, if z has an intercept.
 
-
-def maximise(
-    w: Weights, squares: Callable[[float], float], bounds: tuple[float, float] | None = None
-) -> tuple[float, float, bool]:
-    """The coefficient that maximises the concentrated likelihood, that maximum, and whether it is on a bound.
-
-    `squares` gives the sum of squared innovations at a coefficient.
+    A balanced panel that is cleared of its effects counts as so many `copies` of its map, each `centred` if there are
+    time effects (Lee and Yu 2010).
     """
-    n, unit = w.n, 1 / (w.spectral_radius or 1.0)
+    some, k = w or m, z.shape[1] - (w is not None)
+    assert some
+    n, width = copies * (some.block.n - centred), z.shape[1] + 1
+    both = np.column_stack([z, y])
+    lagged = None if m is None else transform.lag(m, both)
+    factor = triangular_factor(both if lagged is None else np.hstack([both, lagged]))
 
-    def search(determinant: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
-        def loss(c: float) -> float:
-            return n / 2 * (np.log(2 * np.pi * squares(c) / n) + 1) - determinant(c)
+    def gram(rho: float) -> Array:
+        """Of what X leaves of y and then of Wy, in one copy."""
+        rest = small_factor(factor if m is None else factor[:, :width] - rho * factor[:, width:])[k:, k:][:, ::-1]
+        return rest.T @ rest / copies
 
-        best = minimize_scalar(loss, bounds=(low, high), method="bounded", options={"xatol": 1e-9 * unit})
-        return float(best.x), -float(best.fun)
+    lam = rho = 0.0
+    plain = gram(0.0)
+    if w and m:
+        lam, rho, likelihood, at_bound = maximise_both(w.block, m.block, gram, centred)
+    elif w:
+        lam, likelihood, at_bound = maximise(w.block, lambda c: float((1, -c) @ plain @ (1, -c)), centred=centred)
+    else:
+        rho, likelihood, at_bound = maximise(some.block, lambda c: float(gram(c)[0, 0]), centred=centred)
 
-    low, high = bounds or (-unit, unit)
-    exact = partial(log_determinant, w)
-    found = _by_interpolation(w, search, low, high) if n > EXACT else search(exact, low, high)
-    if bounds is None and found[0] < low + 1e-3 * unit and w.stable_range[0] < low - 1e-3 * unit:
-        # Rarely needed, and the smallest eigenvalue is dear on a large map.
-        low = max(w.stable_range[0], -100 * unit)
-        found = search(exact, low, high)
-    return *found, min(found[0] - low, high - found[0]) < 1e-5 * unit
+    filtered = both if lagged is None else both - rho * lagged
+    fit = linear_fit(filtered[:, -1] - lam * filtered[:, k], filtered[:, :k])
+    delta, variance = fit.coefficients, fit.residuals @ fit.residuals / n
+    expected = filtered[:, :k]
+    if w:
+        delta = np.r_[delta, lam]
+        # E[Wy] = Wy − W(I − λW)⁻¹u takes the place of Wy in the information matrix.
+        mean = z[:, -1] - transform.lag(w, Multiplier([w], [lam]).apply(y - z @ delta))
+        expected = np.column_stack([expected, mean - rho * transform.lag(m, mean) if m else mean])
+    traces, products = _information_traces([Multiplier([a.block], [c]) for a, c in ((w, lam), (m, rho)) if a], centred)
+    sizes, vectors = np.linalg.eigh(copies * products - 2 * copies**2 * np.outer(traces, traces) / n)
+    root = np.zeros((len(delta) + len(traces), k + len(traces)))
+    root[: len(delta), : len(delta)] = triangular_factor(expected)
+    root[len(delta) :, k:] = np.sqrt(np.maximum(sizes, 0) * variance)[:, None] * vectors.T
+    inverse = np.linalg.inv(small_factor(root))
+    return SpatialFit(
+        delta,
+        fit,
+        None if m is None else rho,
+        variance * inverse @ inverse.T,
+        at_bound,
+        Likelihood(copies * likelihood, copies * float(normal_log_likelihood(plain[0, 0], n / copies)), n),
+        rho,
+        variance,
+    )
 
 
-def _by_interpolation(
-    w: Weights, search: Callable[..., tuple[float, float]], low: float, high: float
-) -> tuple[float, float]:
-    """Spend each factorisation at the best coefficient so far, and interpolate between them.
+def _information_traces(multipliers: list[Multiplier], centred: bool) -> tuple[Array, Array]:
+    """Each tr(Gᵣ), and the table of tr(GᵣGₛ + Gᵣ'Gₛ).
 
-    The log-determinant is tr(W²)·(log(1 − c) + c) times a smooth factor that is 1 at 0, with
-    c in units of the upper bound. Interpolating that factor settles in about five factorisations.
+    G is W(I − λW)⁻¹ for a lag or an error. Beside an error's filter B = I − ρM, the lag's is BGB⁻¹.
     """
+    count, error = len(multipliers), multipliers[-1]
+    pairs = list(combinations_with_replacement(range(count), 2))
 
-    def shape(c: float) -> float:
-        return w.trace_square * high**2 * (np.log1p(-c / high) + c / high)
+    def times(r: int, values: Array, transpose: bool) -> Array:
+        own, w = multipliers[r], multipliers[r].weights[0]
+        filtered = w is not error.weights[0]  # or else B and G commute
+        if transpose:
+            values = values - error.step(values, True) if filtered else values
+            values = own.apply(w.T @ values, transpose=True, tolerance=1e-6)
+            return error.apply(values, transpose=True, tolerance=1e-6) if filtered else values
+        values = w @ own.apply(error.apply(values, tolerance=1e-6) if filtered else values, tolerance=1e-6)
+        return values - error.step(values) if filtered else values
 
-    nodes, factors = [0.0], [1.0]
-    for _ in range(12 if w.trace_square > 0 else 0):
-        near = np.argsort(np.abs(np.array(nodes) - nodes[-1]))[:4]
-        factor = (
-            BarycentricInterpolator(np.array(nodes)[near], np.array(factors)[near]) if len(near) > 1 else np.ones_like
-        )
-        c, value = search(lambda c, factor=factor: shape(c) * float(factor(c)), low, high)
-        gap = np.abs(np.array(nodes) - c).min()
-        if gap < 2e-6 * high:
-            return c, value
-        nodes.append(c)
-        factors.append(log_determinant(w, c) / shape(c))
-    return search(lambda c: log_determinant(w, c), low, high)
-
-
-def _information_traces(multiplier: Multiplier) -> tuple[float, float]:
-    """tr(G) and tr(GG + G'G), for G = W(I − λW)⁻¹."""
-    w = multiplier.weights[0]
+    def less_mean(values: Array) -> Array:
+        return values - values.mean(axis=0) if centred else values
 
     def products(probes: Array) -> Array:
-        forward = w @ multiplier.apply(probes, tolerance=1e-6)
-        back = multiplier.apply(w.T @ probes, transpose=True, tolerance=1e-6)
-        return np.array([(probes * forward).sum(axis=1), ((forward + back) * forward).sum(axis=1)])
+        forward = [less_mean(times(r, probes, False)) for r in range(count)]
+        back = [times(r, less_mean(probes), True) for r in range(count)]
+        first = [(probes * own).sum(axis=1) for own in forward]
+        return np.array(first + [((forward[r] + back[r]) * forward[s]).sum(axis=1) for r, s in pairs])
 
-    def allowed(traces: Array) -> Array:
-        return np.array([0.01 * np.sqrt(abs(traces[1])), 0.002 * abs(traces[1])])
+    def table(values: Array) -> Array:
+        found = np.empty((count, count))
+        for (r, s), value in zip(pairs, values[count:]):
+            found[r, s] = found[s, r] = value
+        return found
 
-    first, second = estimate_traces(w.n, products, allowed)[0]
-    return w.n * first, w.n * second
+    def allowed(values: Array) -> Array:
+        sizes = np.sqrt(np.abs(np.diag(table(values))))
+        return np.r_[0.01 * sizes, [0.002 * sizes[r] * sizes[s] for r, s in pairs]]
 
-
-def ml_lag(y: Array, z: Array, w: Weights) -> SpatialFit:
-    """The last column of z is Wy. It and y may be centred, if z has an intercept."""
-    n, x = w.n, z[:, :-1]
-    plain = linear_fit(y, x)
-    of_y, of_lag = plain.residuals, linear_fit(z[:, -1], x).residuals
-    gram = np.array([[of_y @ of_y, of_y @ of_lag], [of_y @ of_lag, of_lag @ of_lag]])
-    lam, likelihood, at_bound = maximise(w, lambda c: float(np.array([1, -c]) @ gram @ np.array([1, -c])))
-    delta = np.r_[(y - lam * z[:, -1]) @ plain.influence, lam]
-    residuals = y - z @ delta
-    variance = residuals @ residuals / n
-    multiplier = Multiplier([w], [lam])
-    # E[Wy] = Wy − W(I − λW)⁻¹u takes the place of Wy in the information matrix.
-    expected = np.column_stack([x, z[:, -1] - w @ multiplier.apply(residuals)])
-    trace, squares = _information_traces(multiplier)
-    extra = np.zeros((1, len(delta)))
-    extra[0, -1] = np.sqrt(max(squares - 2 * trace**2 / n, 0) * variance)
-    inverse = np.linalg.inv(small_factor(np.vstack([triangular_factor(expected), extra])))
-    fit = LinearFit(delta[:-1], residuals, plain.influence, plain.factor)
-    return SpatialFit(delta, fit, None, variance * inverse @ inverse.T, at_bound, likelihood)
-
-
-def ml_error(y: Array, x: Array, m: Weights) -> SpatialFit:
-    n, k = x.shape
-    both = np.column_stack([x, y])
-    lagged = m @ both
-    factor = triangular_factor(np.hstack([both, lagged]))
-
-    def squares(rho: float) -> float:
-        return float(small_factor(factor[:, : k + 1] - rho * factor[:, k + 1 :])[k, k] ** 2)
-
-    rho, likelihood, at_bound = maximise(m, squares)
-    filtered = both - rho * lagged
-    fit = linear_fit(filtered[:, k], filtered[:, :k])
-    trace, second = _information_traces(Multiplier([m], [rho]))
-    covariance = np.zeros((k + 1, k + 1))
-    covariance[:k, :k] = fit.unscaled * squares(rho) / n
-    covariance[k, k] = 1 / (second - 2 * trace**2 / n)
-    return SpatialFit(fit.coefficients, fit, rho, covariance, at_bound, likelihood, filtered_at=rho)
+    found = error.n * estimate_traces(error.n, products, allowed)[0]
+    return found[:count], table(found)

@@ -36,6 +36,13 @@ def original_moments(m: Weights, u: Array, bound: float, linear: bool = False) -
     return minimise_quartic(np.column_stack([left, -right]), without_variance, bound)
 
 
+def innovation_variance(m: Weights, u: Array, rho: float) -> float:
+    """The σ² that fits the same three equations best at this ρ."""
+    e = u - rho * (m @ u)
+    lagged, share = m @ e, m.trace_gram / m.n
+    return float((e @ e + share * (lagged @ lagged)) / (1 + share**2) / m.n)
+
+
 class Moments:
     """The two conditions E[ε'Aᵣε] = 0 of Kelejian and Prucha (2010), through Bᵣ = Aᵣ + Aᵣ'.
 

@@ -1,0 +1,57 @@
+"""What fixed effects take from a shock to a cell, as their dummies would, though those are never formed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Sparse, origins, slices, with_values
+from ..effects.fixed import Effects
+from ..threads import in_threads
+from .atlas import Atlas
+
+_TOLERANCE = 1e-5
+# A pattern over the cells counts as a regressor if the effects take more than this share of it.
+_TAKEN = 0.05
+
+
+class Absorbed:
+    """With C the cells' dummies and P the projection on the effects', both in a regression's working columns."""
+
+    def __init__(self, atlas: Atlas, effects: Effects) -> None:
+        self._atlas, self._effects, self._roots = atlas, effects, np.sqrt(effects.weights)
+        count, dummies = len(atlas.cells), effects.dummies
+        # A row adds to one entry, in a table of levels by cells, for each of its fields.
+        keys = dummies.indices.astype(np.int64) * count + atlas.cells.of_row[origins(dummies)]
+        entries, slots = np.unique(keys, return_inverse=True)
+        self._adding = sparse.csr_array((dummies.data, slots, dummies.indptr), shape=(effects.n, len(entries))).T
+        starts = np.searchsorted(entries, np.arange(dummies.shape[1] + 1) * count)
+        self._table = sparse.csr_array((np.ones(len(entries)), entries % count, starts), shape=(len(starts) - 1, count))
+
+    def sums(self, values: Array) -> Sparse:
+        """Of a working column, by level and cell."""
+        return with_values(self._table, self._adding @ (self._roots * values))
+
+    def _between(self, left: Array, patterns: Array, right: Sequence[Sparse]) -> Array:
+        squares = self._atlas.cells.sums(left * left)
+        effects = self._effects.from_sums(self.sums(left) @ patterns, np.sqrt(squares @ patterns**2), _TOLERANCE)
+        return np.stack([(sums.T @ effects).T for sums in right], axis=1)
+
+    def taken(self, columns: Array, right: Sequence[Sparse]) -> Array:
+        """patterns'C'·diag(column)·P·diag(e)·C, as columns × patterns × e × cells. `right` has each e's `sums`."""
+        patterns = self._atlas.patterns
+        return np.array(list(in_threads(lambda column: self._between(column, patterns, right), list(columns.T))))
+
+    @cached_property
+    def regressors(self) -> Array:
+        """Columns that stand for the dummies' means in the cells, in units that make 1 a large mean."""
+        cells = self._atlas.cells
+        units, own = np.diag(cells.sums(self._effects.weights) ** -0.5), [self.sums(self._roots)]
+        parts = in_threads(lambda part: self._between(self._roots, units[:, part], own)[:, 0], slices(len(cells), 32))
+        shares, vectors = np.linalg.eigh(np.vstack(list(parts)) @ units)
+        kept = shares > _TAKEN
+        found = units @ vectors[:, kept]
+        return found / np.linalg.norm(found, axis=0) * np.sqrt(len(cells) * shares[kept])

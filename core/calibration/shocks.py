@@ -1,0 +1,84 @@
+"""How the working models' fields reach the rows of a regression."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Sparse
+from ..effects.transform import Transform
+from .absorbed import Absorbed
+from .atlas import Atlas
+
+_FAINT = 1e-4  # of the strongest pattern in time
+
+
+class Shocks:
+    """A field has a value in each cell, and moves a working row by that value times the root of its case weight.
+
+    A cross-section has one field. A panel has one for each singular vector in time of its mean residuals by cell and
+    period, and a row is moved in proportion to that vector. Every table here has an axis of fields, and then one of
+    cells. `masses` has the sum of the squared moves.
+    """
+
+    def __init__(
+        self,
+        atlas: Atlas,
+        transform: Transform | None = None,
+        period: Array | None = None,
+        residuals: Array | None = None,
+    ) -> None:
+        self.atlas, self.cells, self.transform = atlas, atlas.cells, transform or Transform()
+        self._period, n, count = period, self.cells.n, len(self.cells)
+        self.periods = 1 if period is None else int(period.max()) + 1
+        self._summing, roots = self.cells.summing, self.transform.roots
+        self._roots = np.ones(n) if roots is None else roots
+        if period is not None or roots is not None:
+            places = self.cells.of_row if period is None else period * count + self.cells.of_row
+            self._summing = sparse.csr_array((self._roots, (places, np.arange(n))), shape=(self.periods * count, n))
+        mass = (self._summing @ self._roots).reshape(self.periods, count)
+        self._mass = np.where(mass > 0, mass, np.inf)
+        self._rotation = np.ones((1, 1))
+        if period is not None and residuals is not None:
+            vectors, sizes, _ = np.linalg.svd(self._by_period(residuals) / self._mass, full_matrices=False)
+            self._rotation = vectors.T[sizes >= _FAINT * sizes[0]]
+        self.masses, self.whole_mass = np.maximum(self._rotation**2 @ mass, 1e-100), mass.sum(axis=0)
+        self.spare = self.cells.counts - np.count_nonzero(mass, axis=0)  # rows beyond those that the means use up
+        self._absorbed = Absorbed(atlas, self.transform.fixed) if self.transform.fixed else None
+
+    def _by_period(self, values: Array) -> Array:
+        return (self._summing @ values).reshape(self.periods, len(self.cells), *values.shape[1:])
+
+    def sums_and_means(self, values: Array) -> tuple[Array, Array]:
+        """A vector or matrix summed against each field's moves, and the fields' values that fit it best."""
+        table = self._by_period(values)
+        return np.tensordot(self._rotation, table, 1), np.tensordot(self._rotation, (table.T / self._mass.T).T, 1)
+
+    def means(self, values: Array) -> Array:
+        return self.sums_and_means(values)[1]
+
+    @cached_property
+    def regressors(self) -> Array:
+        """The patterns over the cells that the effects hide from each field. In a panel only time effects hide one."""
+        if self._period is not None:
+            return np.ones((len(self.cells), int(self.transform.absorbs(self._period))))
+        return self._absorbed.regressors if self._absorbed else np.empty((len(self.cells), 0))
+
+    @cached_property
+    def _field_sums(self) -> list[Sparse]:
+        assert self._absorbed
+        if self._period is None:
+            return [self._absorbed.sums(self._roots)]
+        return [self._absorbed.sums(vector[self._period]) for vector in self._rotation]
+
+    def taken(self, columns: Array, *noises: Array) -> Array | None:
+        """What fixed effects take from the patterns of the scores of these columns, if there are any effects.
+
+        It is given for a shock to each cell: from each field, and then from each of the `noises`, which are working
+        columns. The axes are columns, patterns, fields and noises, and cells.
+        """
+        if self._absorbed is None:
+            return None
+        return self._absorbed.taken(columns, [*self._field_sums, *map(self._absorbed.sums, noises)])
