@@ -65,6 +65,12 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
             f"{name} has format {clipped(str(saved['format']))}, and this version reads format {FORMAT}. Update"
             " Spillover."
         )
+    if saved.get("tool") == "panel":
+        raise SpilloverError(
+            f"{name} holds a panel model, from which nothing can be predicted: a prediction needs the effects of its"
+            " unit and period, and the results file keeps no units. The panel tool's OUTPUT has each row's prediction,"
+            " and its coefficients or impacts say what a change does."
+        )
     if saved.get("tool") not in (*_KINDS, "auto"):
         raise SpilloverError(f"{name} holds the results of '{clipped(str(saved.get('tool')))}', not of a model.")
     if saved.get("withheld"):
@@ -92,6 +98,12 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
         lags[term] = coefficients.pop(term)
     require(bool(lags) == (saved["model"] in ("lag", "sarar", "multilag")), "spatial_lag")
     design = part(saved, "design", dict)
+    if design.get("absorbed"):
+        raise SpilloverError(
+            f"{name} holds a model with absorbed effects, which a prediction needs and the results file does not keep."
+            " The model's OUTPUT has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place"
+            " of ABSORB."
+        )
     levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
     for own in levels.values():
         require(isinstance(own, list) and all(isinstance(level, str) for level in own), "levels")

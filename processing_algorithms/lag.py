@@ -7,15 +7,20 @@ from typing import TYPE_CHECKING
 
 from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.outcome import Outcome
+from .definition.conditions import is_, when
 from .definition.parameters import only_if
 from .definition.tool import Outputs, Tool, group, parameter
-from .groups.errors import errors_under
+from .groups.errors import beside_absorb, errors_under
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
-from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
+from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
+
+_BY_INSTRUMENTS = when(
+    is_("method", "iv"), otherwise="they need METHOD=iv. For units and periods, the panel tool has ml."
+)
 
 
 @dataclass(frozen=True)
@@ -42,10 +47,14 @@ class Lag(Tool):
         prominent=True,
     )
     variables: VariableSettings = group(
-        VariableSettings, *TERMS, DURBIN, *only_if(not_likelihood("iv"), *INSTRUMENTED, INSTRUMENT_ORDER)
+        VariableSettings,
+        *TERMS,
+        *only_if(_BY_INSTRUMENTS, *EFFECTS_AND_WEIGHTS),
+        DURBIN,
+        *only_if(not_likelihood("iv"), *INSTRUMENTED, INSTRUMENT_ORDER),
     )
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *errors_under("iv"))
+    errors: ErrorSettings = group(ErrorSettings, *beside_absorb(*errors_under("iv")))
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
@@ -58,4 +67,4 @@ class Lag(Tool):
         data = variables.build(prepared, w, spare=1)
         model = estimation.estimate(data, self.method, lags=[w], order=self.variables.instrument_order)
         concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
-        return models.outcome(self.name, self.title, concluded)
+        return models.outcome(self.name, self.title, concluded, "the SARAR model" if data.transform.plain else "")

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.outcome import Outcome
 from .definition.tool import Outputs, Tool, group
-from .groups.errors import STANDARD_ERRORS
+from .groups.errors import STANDARD_ERRORS, beside_absorb
 from .groups.neighbours import FILE_OR_RULE, MORE_LINKS, ONE_MATRIX, WEIGHING, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS, MORAN_HEADLINES
-from .groups.variables import DURBIN, INSTRUMENTED, TERMS
+from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
@@ -28,13 +28,13 @@ class Ols(Tool):
     name = "ols"
     title = "Least squares with spatial standard errors"
     section = "Models"
-    tags = ("OLS", "Conley", "HAC", "calibrated", "2SLS", "SLX", "Lagrange multiplier")
+    tags = ("OLS", "Conley", "HAC", "calibrated", "2SLS", "SLX", "Lagrange multiplier", "fixed effects", "weighted")
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights", "se")
     headlines = FIT_HEADLINES | MORAN_HEADLINES
 
-    variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED)
+    variables: VariableSettings = group(VariableSettings, *TERMS, *EFFECTS_AND_WEIGHTS, DURBIN, *INSTRUMENTED)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *STANDARD_ERRORS)
+    errors: ErrorSettings = group(ErrorSettings, *beside_absorb(*STANDARD_ERRORS))
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
@@ -53,4 +53,5 @@ class Ols(Tool):
             self.refuse(*WEIGHING, *MORE_LINKS, reason="the layer has no geometry and no WEIGHTS file is given.")
         model = estimation.estimate(variables.build(prepared, w))
         concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
-        return models.outcome(self.name, "Least squares", concluded, next_model="the automatic spatial regression")
+        next_model = "the automatic spatial regression" if model.data.transform.plain else ""
+        return models.outcome(self.name, "Least squares", concluded, next_model)

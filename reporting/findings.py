@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ..analysis.model_tests import correlated
 from ..analysis.regression import Regression
 from ..analysis.terms import Kind, Term
 from ..core.calibration.lag_test import Accepted
@@ -22,14 +23,13 @@ def findings(regression: Regression, next_model: str) -> list[str]:
     if _still_correlated(regression):
         name = {"hac": "HAC", "calibrated": "calibrated"}.get(regression.errors.kind)
         allowed = f"; the {name} standard errors allow for that" if name else ""
-        found.append(
-            f"The residuals of neighbours are still correlated{allowed}. To model the correlation, try {next_model}."
-        )
+        advice = f" To model the correlation, try {next_model}." if next_model else ""
+        found.append(f"The residuals of neighbours are still correlated{allowed}.{advice}")
     return found
 
 
 def _still_correlated(regression: Regression) -> bool:
-    return regression.tests["moran"].rejects(LEVEL) or regression.tests["anselin_kelejian"].rejects(LEVEL)
+    return correlated(regression.tests, LEVEL)
 
 
 def _spatial_terms(regression: Regression) -> Iterator[str]:
@@ -118,7 +118,7 @@ def _effects(regression: Regression) -> Iterator[str]:
         [name for name, term in terms.items() if term.entangled],
         _USE_PREDICT,
     )
-    baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not data.intercept]
+    baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not data.has_level]
     yield from _listed("With no intercept there is no common base for these levels", baseless, _USE_PREDICT)
 
 
@@ -128,7 +128,7 @@ def verdicts(regression: Regression) -> tuple[list[str], list[str]]:
     readable = [
         name
         for name, term in data.regressors.items()
-        if name in effects and term.testable and not term.entangled and (data.intercept or term.kind is not Kind.LEVEL)
+        if name in effects and term.testable and not term.entangled and (data.has_level or term.kind is not Kind.LEVEL)
     ]
     clear = sorted((name for name in readable if effects[name].rejects(LEVEL)), key=lambda n: -abs(effects[n].z or 0))
     return clear, [name for name in readable if name not in clear]
@@ -148,6 +148,9 @@ def _lost(regression: Regression, unclear: list[str]) -> Iterator[str]:
     if not any(robust[name].rejects(LEVEL) for name in lost):
         why = "they take every feature to be equally reliable, and here a few features carry the result"
         cure = "a transformation that tames outliers, such as a logarithm,"
+    elif regression.model.data.sample.panel:
+        why = "they count every row as fresh evidence, and leave no room for shocks that last or that neighbours share"
+        cure = "more units, or variables that change more within them,"
     elif _still_correlated(regression) or regression.model.m is not None or regression.lags:
         why = "they count every feature as fresh evidence, and here nearby features largely repeat each other"
         cure = "data from a wider area, or variables that explain the broad pattern,"
@@ -182,7 +185,13 @@ def _effect(regression: Regression, name: str, term: Term, effect: Inference) ->
 
 
 def _share(regression: Regression) -> str:
-    fit = regression.goodness
+    fit, model = regression.goodness, regression.model
+    if fit.within_r2 is not None:
+        effects, lagged = listing(model.data.design.absorbed or ()), " and the neighbours' outcomes" * bool(model.lags)
+        share = f"about {fit.within_r2:.0%} of the variation that the effects of {effects} leave"
+        return f"The variables{lagged} account for {share}."
+    if model.data.transform.effects:
+        return f"With the units' effects, the model accounts for about {fit.pseudo_r2:.0%} of the variation."
     if fit.spatial_pseudo_r2 is not None:
         return (
             f"The variables account for about {fit.spatial_pseudo_r2:.0%} of the variation, and"

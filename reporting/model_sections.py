@@ -6,13 +6,20 @@ from collections.abc import Mapping
 from functools import partial
 
 from ..analysis.regression import Regression
+from ..analysis.variables import Data
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Inference
+from ..core.notes import counted
 from . import plots, sections
 from .outcome import Section
 from .words import STANDARD_ERRORS, bound_cell, number, p_cell
 
-_METHODS = {"ols": "least squares", "iv": "instrumental variables (2SLS)", "ml": "maximum likelihood"}
+_METHODS = {
+    "ols": "least squares",
+    "iv": "instrumental variables (2SLS)",
+    "ml": "maximum likelihood",
+    "kkp": "generalised moments",
+}
 _OWN_ERRORS = {
     "het": "Robust to unequal variance",
     "het-short": "Robust to unequal variance",
@@ -29,17 +36,37 @@ def overview(title: str, regression: Regression) -> Section:
         model=title if model.ordinary else f"{title}, by {method}",
         dependent=model.data.response,
         neighbours=regression.neighbours[0] if regression.neighbours else None,
-        errors={**STANDARD_ERRORS, **_OWN_ERRORS}[regression.errors.kind],
+        errors=_errors(regression),
         bandwidth=regression.errors.bandwidth,
-        more=_goodness(regression),
+        more=[*_effects_and_weights(model.data), *_goodness(regression)],
     )
 
 
+def _errors(regression: Regression) -> str:
+    errors = regression.errors
+    name = {**STANDARD_ERRORS, **_OWN_ERRORS}[errors.kind]
+    return name if errors.lags is None else f"{name}, reaching {counted(errors.lags, 'period')}"
+
+
+def _effects_and_weights(data: Data) -> list[list[str]]:
+    rows, transform, panel = [], data.transform, data.sample.panel
+    if transform.fixed:
+        levels = zip(data.design.absorbed or (), transform.fixed.levels)
+        rows.append(["Fixed effects", ", ".join(f"{name} ({count:,})" for name, count in levels)])
+    elif transform.effects and panel:
+        rows.append(["Random effects", panel.unit])
+    if transform.weights is not None:
+        worth = f"as precise as {transform.effective_rows:,.0f} equal rows, if rows are equally noisy"
+        rows.append(["Case weights", f"{data.design.case_weights}; {worth}"])
+    return rows
+
+
 def _goodness(regression: Regression) -> list[list[str]]:
-    fit, caveat = regression.goodness, "" if regression.model.data.intercept else " (uncentred: no intercept)"
+    fit, caveat = regression.goodness, "" if regression.model.data.has_level else " (uncentred: no intercept)"
     measures = {
         f"R²{caveat}": fit.r2,
         f"Adjusted R²{caveat}": fit.adjusted_r2,
+        "R² within the effects": fit.within_r2,
         "Pseudo-R²": fit.pseudo_r2 if fit.r2 is None else None,
         "Pseudo-R² from the regressors alone": fit.spatial_pseudo_r2,
         "Root mean squared residual": fit.rmse,

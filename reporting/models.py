@@ -8,6 +8,7 @@ import numpy as np
 
 from ..analysis import local_fields
 from ..analysis.regression import Regression
+from ..analysis.variables import Data
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Statistic
 from . import maps, model_sections, plots, references, scatters, sections, tables
@@ -25,7 +26,7 @@ def outcome(
     earlier_tests: Mapping[str, Statistic] | None = None,
     left_out_lag: Accepted | None = None,
 ) -> Outcome:
-    """`name` is the model's in RESULTS. `next_model` is what to try if the residuals are still correlated.
+    """`name` is the model's in RESULTS. `next_model` is what to try if the residuals are still correlated, if any.
 
     `earlier_tests` are those of least squares that chose the model. `left_out_lag` is the test of a lag that the
     model does not have, and that the data do not rule out.
@@ -84,6 +85,7 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
         "withheld": model.withheld,
         "other_se": regression.other_se,
         "clusters_used": errors.clusters,
+        "absorbed": _absorbed(model.data),
         **entries(errors.evidence),
         "hac": errors.bandwidth,
         "neighbours": regression.neighbours[0] if regression.neighbours else None,
@@ -92,6 +94,14 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
         "error_neighbours": regression.error_neighbours,
     }
     return {key: value for key, value in found.items() if value is not None}
+
+
+def _absorbed(data: Data) -> dict[str, object] | None:
+    effects = data.transform.fixed
+    if effects is None:
+        return None
+    levels = dict(zip(data.design.absorbed or (), effects.levels))
+    return {"levels": levels, "df": effects.rank, "singletons": int(effects.singletons.sum())}
 
 
 def _lag_tests(regression: Regression) -> dict[str, object] | None:
@@ -115,7 +125,8 @@ def _figures(regression: Regression) -> list[Figure]:
     if model.m:
         caption += " This model expects such patches, and allows for them as its spatial error."
     title = "Residuals, in standard deviations"
-    figures = maps.value_map(model.data.sample, u / u.std(ddof=1), "resid_std", title, caption)
+    sample = model.data.sample
+    figures = [] if sample.panel else maps.value_map(sample, u / u.std(ddof=1), "resid_std", title, caption)
     return [*figures, *map(plots.moran_scatter, _moran_scatter(regression))]
 
 
@@ -145,7 +156,9 @@ def _references(regression: Regression) -> list[str]:
         found.append(references.INSTRUMENTS)
     if model.method == "ml":
         found.append(references.LIKELIHOOD)
-    if model.ordinary:
+    if errors.kind == "driscoll-kraay":
+        found.append(references.DRISCOLL_KRAAY)
+    if model.ordinary and model.data.exchangeable:
         found.append(references.LM_TESTS)
     if errors.evidence.cv or errors.evidence.semivariogram:
         found.append(references.BANDWIDTH_RULES)

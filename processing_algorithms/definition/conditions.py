@@ -19,6 +19,8 @@ class Clause:
         value = values[self.name]
         if self.relation == "is":
             return value in self.options
+        if self.relation == "is not":
+            return value not in self.options
         if self.relation == "includes":
             return any(option in value for option in self.options)
         if self.relation == "ends in":
@@ -30,6 +32,10 @@ class Clause:
 
 def is_(name: str, *choices: str) -> Clause:
     return Clause(name, "is", choices)
+
+
+def is_not(name: str, *choices: str) -> Clause:
+    return Clause(name, "is not", choices)
 
 
 def includes(name: str, choice: str) -> Clause:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...reporting.words import STANDARD_ERRORS as _KINDS
-from ..definition.conditions import is_, is_not_set, when
+from ..definition.conditions import Clause, Condition, is_, is_not, is_not_set, when
 from ..definition.parameters import Parameter, only_if
 from .neighbours import KERNELS
 
@@ -125,7 +125,7 @@ SE = Parameter(
     " own.",
     "auto",
     choices={
-        **{kind: label for kind, label in _KINDS.items() if kind != "calibrated"},
+        **{kind: label for kind, label in _KINDS.items() if kind not in ("calibrated", "driscoll-kraay")},
         "auto": "Automatic: calibrated, or the method's own",
         "calibrated": _KINDS["calibrated"],
         "published": "Published: spatial HAC, or the method's own",
@@ -148,6 +148,16 @@ HAC_BANDWIDTH = (HAC_KERNEL, HAC_K, HAC_DISTANCE, HAC_RULE, HAC_EXPONENT)
 STANDARD_ERRORS = (SE, CLUSTER, *_HAC)
 
 
+def _no_leverage(no_effects: Clause) -> Condition:
+    reason = "SE={se} needs each row's leverage, which is not known beside fixed effects. Use SE=hc1."
+    return when(no_effects, is_not("se", "hc2", "hc3"), otherwise=reason)
+
+
+def beside_absorb(se: Parameter, *others: Parameter) -> list[Parameter]:
+    """The standard errors of a tool that has ABSORB."""
+    return [replace(se, applies=[*se.applies, _no_leverage(is_not_set("absorb"))]), *others]
+
+
 def errors_under(*methods: str, own: Sequence[str] = ()) -> list[Parameter]:
     """STANDARD_ERRORS, for a tool in which only these methods take any of them. `own` may be calibrated instead."""
     reason = f"METHOD={{method}} brings its own standard errors. To choose them, use METHOD={methods[0]}."
@@ -156,6 +166,31 @@ def errors_under(*methods: str, own: Sequence[str] = ()) -> list[Parameter]:
     conditions.append(when(is_("method", *methods, *own), its_own, otherwise=reason))
     se = replace(SE, applies=conditions if own else conditions[1:])
     return [se, *only_if(when(any_kind, otherwise=reason), CLUSTER, *_HAC)]
+
+
+def panel_errors(method: str) -> list[Parameter]:
+    """Those of `errors_under` that method, and errors that follow time."""
+    se, cluster, *hac = errors_under(method)
+    se = replace(
+        se,
+        help="Calibrated errors allow for shocks that spread over the map and last. Clustered ones allow only for"
+        " lasting, and Driscoll-Kraay ones need many periods. Automatic is calibrated, but a spatial error and maximum"
+        " likelihood keep their method's own. Published is spatial HAC, or the method's own.",
+        choices={**se.choices, "driscoll-kraay": _KINDS["driscoll-kraay"]},
+        implied_by={**se.implied_by, "hac_lags": "hac"},
+        applies=[*se.applies, _no_leverage(is_("effects", "random", "none"))],
+    )
+    lags = Parameter(
+        "hac_lags",
+        "integer",
+        "HAC reach in periods",
+        "How many periods apart errors may be correlated. If it is not set, spatial HAC errors allow for any number,"
+        " and Driscoll-Kraay ones for the fourth root of the periods.",
+        least=0,
+        applies=[cluster.applies[0], when(is_("se", "hac", "driscoll-kraay"), otherwise="SE is {se}. Set SE to hac.")],
+        prominent=True,
+    )
+    return [se, replace(cluster, help=f"{cluster.help} The unit, if not set."), *hac, lags]
 
 
 GM_ERRORS = errors_under("kp", "kp-ols", own=("het", "het-short", "hom"))

@@ -68,6 +68,21 @@ INSTRUMENT_ORDER = Parameter(
     most=6,
 )
 
+ABSORB = Parameter(
+    "absorb",
+    "fields",
+    "Fixed effects",
+    "Fields whose every value gets an effect of its own, in place of the intercept. Coefficients then come from"
+    " differences within those groups. There may be a million values.",
+)
+CASE_WEIGHTS = Parameter(
+    "case_weights",
+    "field",
+    "Case weights",
+    "A numeric field that says how much each row counts, such as its population. A row with 0 is left out.",
+)
+
+EFFECTS_AND_WEIGHTS = (ABSORB, CASE_WEIGHTS)
 TERMS = (DEPENDENT, EXPLANATORY, FORMULA)
 INSTRUMENTED = (ENDOGENOUS, INSTRUMENTS)
 
