@@ -81,8 +81,15 @@ class Limitations:
             columns.append(replace(column, name=name, alias=alias))
         return replace(new, columns=columns)
 
-    def guarded(self, table: Table) -> Table:
-        """A spreadsheet would run a CSV cell that begins like a formula, so such text gets an apostrophe."""
+    def created(self, table: Table) -> Table:
+        """A table of the run's own, under names that fit.
+
+        A spreadsheet would run a CSV cell that begins like a formula, so such text gets an apostrophe.
+        """
+        table = self.named(table, ())
+        for column in table.columns:
+            for value in column.values if self.shapefile and column.kind == "text" else ():
+                self.check_value(column.name, value)
         if not self._is(*CSV_EXTENSIONS):
             return table
 

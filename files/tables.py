@@ -38,7 +38,7 @@ class Table:
     """`lines` has x₁, y₁, x₂, y₂ for each row of a layer of lines.
 
     For an input with no geometry, `points` has the x and y that COORDINATES gave, or `shapes` the WKB of a text field.
-    A `crs` takes the place of the input's.
+    A `crs` takes the place of the input's. A layer of its own is mapped by the column whose role is its `style`.
     """
 
     columns: list[Column]
@@ -46,6 +46,7 @@ class Table:
     points: Array | None = None
     shapes: list[bytes | None] | None = None
     crs: str | None = None
+    style: str = ""
 
     @property
     def located(self) -> bool:

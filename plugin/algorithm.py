@@ -185,7 +185,8 @@ class Algorithm(QgsProcessingAlgorithm):
         if self.errand:
             self.errand.draft = kept
         for key, (uri, table) in loading.items():
-            details, role = context.layerToLoadOnCompletionDetails(uri), run.outcome.style if key == "OUTPUT" else ""
+            details = context.layerToLoadOnCompletionDetails(uri)
+            role = run.outcome.style if key == "OUTPUT" else table.style
             name = None  # unless it is the user's own
             if details.name == self.parameterDefinition(key).description():
                 name = details.name = styles.title(role, run.outcome.subject) if role else details.name

@@ -78,7 +78,7 @@ def _native(p: Parameter) -> Any:
         return SourceOrPath(*named, [types.TypeVector], optional=optional)
     if p.kind in ("field", "fields"):
         return QgsProcessingParameterField(
-            *named, parentLayerParameterName="INPUT", allowMultiple=p.kind == "fields", optional=optional
+            *named, parentLayerParameterName=p.of_layer.upper(), allowMultiple=p.kind == "fields", optional=optional
         )
     if p.kind in ("choice", "choices"):
         names = list(p.choices)
@@ -114,6 +114,7 @@ def _native(p: Parameter) -> Any:
         )
     holds = {
         "layer_out": types.TypeVectorAnyGeometry,
+        "shapes_out": types.TypeVectorAnyGeometry,
         "lines_out": types.TypeVectorLine,
         "table_out": types.TypeVector,
     }[p.kind]

@@ -36,6 +36,7 @@ class Map(NamedTuple):
 
 
 _PREDICTED = Map("predicted", "Prediction", "Predicted {}")
+_UNIT_SPREAD = Map("resid_rms", "Size of the residuals", "Size of the residuals of {}")
 _MAPS = {
     "resid_std": [
         Map("resid_std", "Residuals", "Residuals of {}"),
@@ -45,6 +46,8 @@ _MAPS = {
         Map("influence", "Influence", "Influence on the fit of {}"),
         Map("spill_out", "Multiplier sent to others", "Multiplier sent, in {}"),
     ],
+    "unit_eff": [Map("unit_eff", "Unit effects", "Unit effects on {}"), _UNIT_SPREAD],
+    "resid_mean": [Map("resid_mean", "Mean residuals", "Mean residuals of {}"), _UNIT_SPREAD],
     "lisa_class": [Map("lisa_class", "Clusters", "Clusters of {}")],
     "predicted": [_PREDICTED, Map("pred_error", "Observed minus predicted", "Observed minus predicted {}")],
     "effect": [

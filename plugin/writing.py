@@ -123,7 +123,7 @@ class SinkWriter:
         self.written[key] = Written(place.written(located) + named, new)
 
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
-        table = self._limitations(key).guarded(table)
+        table = self._limitations(key).created(table)
         self._write(key, [], table, _kind_of(table), _created(table), staging)
 
     def _write(

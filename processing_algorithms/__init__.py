@@ -11,6 +11,7 @@ _IDS = [
     "error",
     "sarar",
     "multilag",
+    "panel",
     "predict",
     "weights",
     "distances",

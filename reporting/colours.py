@@ -39,7 +39,7 @@ def classes(role: str, values: Array) -> Classes:
     noise = 1e-12 * np.abs(values).max(initial=0)
     if role == "resid_std":
         limits, colours = list(_DEVIATIONS), list(DIVERGING)
-    elif role in ("innov", "pred_error"):
+    elif role in ("innov", "pred_error", "unit_eff", "resid_mean"):
         limits, colours = [float(f"{step * (values.std() or 1):.2g}") for step in _DEVIATIONS], list(DIVERGING)
     elif role == "effect":
         limits, colours = _by_magnitude(values)

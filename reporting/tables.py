@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..analysis.link_summary import LinkSummary
-from ..analysis.sample import Sample
+from ..analysis.sample import Panel, Sample
 from ..core.arrays import Array, origins, values_at
 from ..core.diagnostics.statistic import Inference
 from ..core.errors import SpilloverError
@@ -33,6 +33,10 @@ ALIASES = {
     "hac_share": "Share of the HAC variance",
     "spill_in": "Multiplier received from others",
     "spill_out": "Multiplier sent to others",
+    "unit_eff": "Unit effect",
+    "resid_mean": "Mean residual",
+    "resid_rms": "Root mean squared residual",
+    "periods": "Number of periods",
     "pred_error": "Observed minus predicted",
     "pred_new": "Prediction after the change",
     "effect": "Effect of the change",
@@ -62,6 +66,27 @@ def new_fields(sample: Sample, fields: Mapping[str, Array], prefix: str) -> Tabl
     points = sample.geometry.centres if sample.geometry and sample.source.settings.coordinates else None
     shapes = sample.reading.text_shapes
     return Table(columns, points=points, shapes=shapes.wkb if shapes else None, crs=sample.reading.crs)
+
+
+def of_units(panel: Panel, fields: Mapping[str, Array], prefix: str) -> Table:
+    """A feature for each unit, in the order of the MAP, or else of their first rows."""
+    reading, order = panel.units.reading, np.argsort(panel.units.rows)
+    rows, geometry = panel.units.rows[order], reading.geometry
+    ids = reading.fields.values[panel.unit][rows]
+    if all(isinstance(value, (int, float)) and abs(value) < 2**53 for value in ids):
+        whole = all(abs(value) < 2**31 and value == int(value) for value in ids)
+        key = Column(panel.unit, "integer" if whole else "real", ids.astype(float))
+    else:
+        key = Column(panel.unit, "text", np.array(panel.names(order), object))
+    table = Table([key, *(_column(name, values[order], prefix=prefix) for name, values in fields.items())])
+    if geometry is None:
+        return table
+    table = dataclasses.replace(table, crs=reading.crs or reading.source.layer.crs)
+    if geometry.shapes is None:
+        return dataclasses.replace(table, points=geometry.centres[rows])
+    from ..core.space import geos
+
+    return dataclasses.replace(table, shapes=geos.to_wkb(geometry.shapes[rows]))
 
 
 def coefficients(by_term: Mapping[str, Inference]) -> Table:

@@ -99,16 +99,22 @@ class Result:
         table = self._table("links")
         return self._located(_frame(table), table.wkb(slice(None)))
 
+    @cached_property
+    def units(self) -> Any:
+        """A panel's units, with their effects: a GeoDataFrame, or a DataFrame if they have no geometry."""
+        table = self._table("unit_output")
+        return self._located(_frame(table), table.wkb(slice(None)), table.crs) if table.located else _frame(table)
+
     def _table(self, name: str) -> Table:
         if name not in self._run.outcome.tables:
             raise AttributeError(f"{self._run.tool.name} has no {name}")
         return self._run.outcome.tables[name]()
 
-    def _located(self, frame: Any, wkb: Any) -> Any:
+    def _located(self, frame: Any, wkb: Any, crs: str | None = None) -> Any:
         import geopandas
 
         reading = self._run.outcome.sample.reading
-        crs = reading.crs or reading.source.layer.crs
+        crs = crs or reading.crs or reading.source.layer.crs
         shapes = geopandas.GeoSeries.from_wkb(np.asarray(wkb, object), index=frame.index, crs=crs)
         return geopandas.GeoDataFrame(frame, geometry=shapes)
 

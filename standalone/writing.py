@@ -97,8 +97,8 @@ class FileWriter:
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
         import pyarrow as pa
 
-        wkb = None if table.lines is None else pa.array(table.wkb(slice(None)), pa.binary())
-        self._write(key, [], [], Limitations(self.places[key], self.notes).guarded(table), wkb, staging)
+        wkb = pa.array(table.wkb(slice(None)), pa.binary()) if table.located else None
+        self._write(key, [], [], Limitations(self.places[key], self.notes).created(table), wkb, staging)
 
     def _write(
         self, key: str, fields: list[Any], columns: list[Any], new: tables.Table, wkb: Any, staging: Staging

@@ -15,7 +15,7 @@ from ...core.notes import clipped
 from .conditions import Condition
 
 LISTS = ("fields", "choices", "files", "numbers")
-LAYER_OUTPUTS = ("layer_out", "table_out", "lines_out")
+LAYER_OUTPUTS = ("layer_out", "table_out", "lines_out", "shapes_out")
 OUTPUTS = (*LAYER_OUTPUTS, "file_out")
 
 
@@ -57,6 +57,7 @@ class Parameter:
     hint: str = ""
     measured_in: Sequence[str] = ()
     check: Callable[[Any, Sequence[str]], object] | None = None
+    of_layer: str = "input"  # whose field it is
 
     def __post_init__(self) -> None:
         """A choice defaults to its first, a list to none, and a flag to off."""

@@ -37,6 +37,7 @@ class Outputs:
 
     prefix: str = ""
     output: str | None = None
+    unit_output: str | None = None
     links: str | None = None
     coefficients: str | None = None
     report: str | None = None

@@ -1,0 +1,178 @@
+"""A panel's weights, its fit, and what the fit says of each unit and period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.diagnostics.statistic import not_applicable
+from ..core.effects.panel import PanelIndex
+from ..core.errors import SpilloverError
+from ..core.notes import counted
+from ..core.weights.matrix import Weights
+from . import link_files, neighbours, panel_sample, random_effects
+from .estimation import Estimate, estimate
+from .random_effects import Variances
+from .regression import Regression, conclude
+from .sample import Panel, Sample
+from .settings import ErrorSettings, NeighbourSettings
+from .variables import Data
+
+_PERSISTENT = 0.15  # correlation from one period to the next, beyond which errors that ignore it are too small
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The tool's choices EFFECTS, SPATIAL, METHOD and INSTRUMENT_ORDER."""
+
+    effects: str
+    spatial: str
+    method: str
+    order: int
+
+    @property
+    def has_lag(self) -> bool:
+        return self.spatial in ("lag", "both")
+
+    @property
+    def has_error(self) -> bool:
+        return self.spatial in ("error", "both")
+
+    @property
+    def strict(self) -> str | None:
+        """The choice that needs a balanced panel, if any."""
+        return f"SPATIAL={self.spatial}" if self.has_error else "METHOD=ml" if self.method == "ml" else None
+
+
+@dataclass(frozen=True)
+class PanelFit:
+    """Fixed effects are centred on 0. `persistence` is the residuals' correlation from one period to the next."""
+
+    regression: Regression
+    panel: Panel
+    specification: Specification
+    unit_effects: Array | None
+    time_effects: Array | None
+    variances: Variances | None
+    persistence: float | None
+
+
+def check_balance(sample: Sample, specification: Specification) -> None:
+    panel = sample.panel
+    assert panel
+    if panel.index.balanced:
+        return
+    if specification.strict:
+        raise SpilloverError(
+            f"{specification.strict} needs every unit in every period, but {panel_sample.gaps(panel)}. Fill those in,"
+            " leave out those units or periods, or use SPATIAL=lag or SPATIAL=none with METHOD=gm. A row that lacks a"
+            " value counts as missing."
+        )
+    sample.notes.remark(f"The panel is unbalanced: {panel_sample.gaps(panel)}.")
+
+
+def weights(sample: Sample, settings: NeighbourSettings, modelled: bool) -> Weights:
+    """For all the rows. Unless the weights are `modelled`, only the tests use them, and they may have no links."""
+    (raw,) = neighbours.raw_weights(sample.places, settings)
+    return _stacked(sample, raw, settings, modelled)
+
+
+def error_weights(sample: Sample, settings: NeighbourSettings, w: Weights) -> Weights:
+    """The same object as W, unless ERROR_WEIGHTS gives another matrix."""
+    if not settings.error_weights:
+        return w
+    raw = neighbours.file_weights(sample.places, settings, link_files.load(sample.places, settings.error_weights))
+    m = _stacked(sample, raw, settings, modelled=True)
+    return m if (m.block.matrix != w.block.matrix).nnz else w
+
+
+def _stacked(sample: Sample, raw: Weights, settings: NeighbourSettings, modelled: bool) -> Weights:
+    assert sample.panel
+    index, whole = sample.panel.index, neighbours.normalised(raw, settings)
+    w = index.stacked(raw, whole, settings.normalise)
+    if modelled:
+        neighbours.require_links(w)
+    if modelled and not index.balanced:
+        alone = int(np.sum((w.counts == 0) & (whole.counts > 0)[index.unit]))
+        none = f", which leaves {counted(alone, 'row')} with none and a spatial lag of 0" if alone else ""
+        sample.notes.warn(
+            f"Where a unit is missing from a period, the others' neighbours were cut to those that are there{none}.",
+            "If the missing units still affected their neighbours, spillovers are understated; fill in their rows.",
+        )
+    return w
+
+
+def fit(
+    data: Data, specification: Specification, w: Weights | None, m: Weights | None, errors: ErrorSettings, per_row: bool
+) -> PanelFit:
+    """`per_row` says that the local fields will be asked for."""
+    panel, order = data.sample.panel, specification.order
+    assert panel
+    lags = [w] if w and specification.has_lag else []
+    if specification.strict and data.transform.absorbs(panel.index.period):
+        for matrix in filter(None, [*lags, m]):
+            _check_row_sums(panel, matrix.block, specification.strict)
+    variances, hausman = (
+        None,
+        not_applicable("It compares random effects with fixed ones, and so needs EFFECTS=random."),
+    )
+    if specification.effects == "random":
+        random = random_effects.fit(data, lags, m, order)
+        model, variances, hausman = random.model, random.variances, random.hausman
+    else:
+        model = estimate(data, "ml" if specification.method == "ml" else "iv" if m is None else "kkp", lags, m, order)
+    regression = conclude(model, w, errors, per_row, more_tests={"hausman": hausman})
+    persistence = _persistence(model.innovations, panel.index, cleared=data.transform.absorbs(panel.index.unit))
+    if persistence is not None:
+        _check_persistence(regression, persistence)
+    return PanelFit(regression, panel, specification, *_effects(model, panel.index), variances, persistence)
+
+
+def _check_row_sums(panel: Panel, w: Weights, choice: str) -> None:
+    odd = np.flatnonzero(np.abs(w.row_sums - 1) > 1e-6)
+    if not len(odd):
+        return
+    remedy = "Set JOIN_ISLANDS" if not w.counts[odd].any() else "Set NORMALISE=row"
+    raise SpilloverError(
+        f"With time effects, {choice} needs each unit's weights to sum to 1, and those of"
+        f" {panel.units.describe(odd)} do not. {remedy}, or use EFFECTS=unit."
+    )
+
+
+def _effects(model: Estimate, index: PanelIndex) -> tuple[Array | None, Array | None]:
+    """Of the units and of the periods, where the model has them."""
+    data, effects, k = model.data, model.data.transform.effects, len(model.data.terms)
+    if effects is None:
+        return None, None
+    left = data.y - data.x @ model.coefficients[:k] - model.residuals
+    for w, coefficient in zip(model.lags, model.coefficients[k:]):
+        left -= coefficient * (w @ data.y)
+    if not data.transform.fixed:
+        return index.unit_means(left), None
+    table = effects.of((left - left.mean())[:, None])[:, 0]
+    found = {id(codes): table[span] - table[span].mean() for codes, span in zip(effects.fields, effects.spans)}
+    return found.get(id(index.unit)), found.get(id(index.period))
+
+
+def _persistence(u: Array, index: PanelIndex, cleared: bool) -> float | None:
+    """Where units' means were `cleared`, the negative correlation that this leaves by itself is added back."""
+    earlier, later = index.pairs(1)
+    periods = index.lengths[index.unit[earlier]]
+    a, b = u[earlier], u[later]
+    squares = (a * a + b * b) / 2
+    if len(a) < 30 or not squares.any() or (cleared and periods.max() < 3):
+        return None
+    return float((a @ b + (squares @ (1 / (periods - 1)) if cleared else 0)) / squares.sum())
+
+
+def _check_persistence(regression: Regression, persistence: float) -> None:
+    errors, model = regression.errors, regression.model
+    ignored = errors.kind in ("classic", "hc0", "hc1", "hc2", "hc3", "ml") or errors.lags == 0
+    if ignored and persistence > max(_PERSISTENT, 3 / np.sqrt(len(model.z))):
+        model.data.sample.notes.warn(
+            f"A unit's residuals persist from one period to the next (correlation {persistence:.2f}), which these"
+            " standard errors do not allow for, so they are probably too small.",
+            "Use METHOD=gm with SE=calibrated." if errors.kind == "ml" else "Use calibrated errors (SE=calibrated).",
+        )

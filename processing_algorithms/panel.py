@@ -1,0 +1,142 @@
+"""Places over time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ..analysis.settings import ErrorSettings, NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
+from ..reporting.outcome import Outcome
+from ..reporting.words import PANEL_EFFECTS
+from .definition.conditions import is_, is_not_set, is_set, when
+from .definition.parameters import Parameter, only_if
+from .definition.tool import Headline, Outputs, Tool, group, parameter
+from .groups.errors import panel_errors
+from .groups.neighbours import ERROR_WEIGHTS, FILE_OR_RULE, MORE_LINKS, ONE_MATRIX, WEIGHING, sample_for_rule
+from .groups.outputs import COEFFICIENTS, ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, OUTPUT, PREFIX, REPORTS
+from .groups.sample import COORDINATES
+from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
+
+if TYPE_CHECKING:
+    from ..analysis.reading import Source
+
+_UNIT = Parameter("unit", "field", "Unit field", "The field that names each row's place.", required=True)
+_TIME = Parameter(
+    "time",
+    "field",
+    "Time field",
+    "The field with each row's period: years or other numbers, dates, or text such as 2019Q3 and Jan 2020.",
+    required=True,
+)
+_EFFECTS = Parameter(
+    "effects",
+    "choice",
+    "Effects",
+    "Unit effects allow for all that is lasting about a place, and time effects for all that a period brings"
+    " everywhere. Random effects are more precise, but only right if what is lasting is unrelated to the variables.",
+    choices=PANEL_EFFECTS,
+    prominent=True,
+)
+_MAP_ID = Parameter(
+    "map_id",
+    "field",
+    "Unit field of the map",
+    "The map's field with the values of the unit field. By default, the one of the same name.",
+    applies=[when(is_set("map"), otherwise="no MAP is given.")],
+    prominent=True,
+    of_layer="map",
+)
+_UNIT_OUTPUT = Parameter(
+    "unit_output",
+    "shapes_out",
+    "Map of the units",
+    "One feature for each unit, with its effect and its mean residual.",
+    made_by_default=True,
+    prominent=True,
+)
+_HAS_LAG = when(is_("spatial", "lag", "both"), otherwise="SPATIAL={spatial} has no spatial lag to instrument.")
+_HAS_ERROR = when(is_("spatial", "error", "both"), otherwise="SPATIAL={spatial} has no spatial error.")
+_NO_MAP = when(is_not_set("map"), otherwise="the MAP already says where the units are.")
+
+
+@dataclass(frozen=True)
+class Panel(Tool):
+    """Regression on places that are observed in several periods.
+
+    Give one row for each unit and period: a layer that repeats its shapes, or a plain table and a map of its units.
+    With effects for units and periods, a coefficient says what happens when a variable changes in one place. The
+    default standard errors allow for shocks that spread among neighbours and last for years.
+    """
+
+    name = "panel"
+    title = "Panel: places over time"
+    section = "Models"
+    tags = ("fixed effects", "random effects", "Hausman", "Conley", "Driscoll-Kraay", "splm", "years", "longitudinal")
+    up_front = ("unit", "time", "dependent", "explanatory", "formula", "map")
+    headlines = {
+        **FIT_HEADLINES,
+        "N": Headline("Rows used", "n"),
+        **LAG_HEADLINES,
+        **ERROR_HEADLINES,
+        "HAUSMAN_P": Headline("p-value of the Hausman test", "tests/hausman/p"),
+    }
+
+    map: Any = parameter(
+        "layer", "Map of the units", "For a table with no shapes: a layer with one feature for each unit."
+    )
+    panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID, _EFFECTS)
+    spatial: str = parameter(
+        "choice",
+        "Spatial terms",
+        "With a lag, a unit's outcome depends on its neighbours' in the same period. With an error, neighbours share"
+        " unmeasured shocks, and every unit must be there in every period.",
+        choices={"none": "None", "lag": "Spatial lag", "error": "Spatial error", "both": "Lag and error"},
+        prominent=True,
+    )
+    method: str = parameter(
+        "choice",
+        "Method",
+        "Moments allow any standard error. Maximum likelihood needs a balanced panel, and errors that are independent"
+        " from one period to the next.",
+        choices={"gm": "Instruments and moments", "ml": "Maximum likelihood"},
+        applies=[
+            when(is_("spatial", "lag", "error", "both"), otherwise="SPATIAL=none is fitted by least squares."),
+            when(is_("effects", "twoway", "unit", "time", "none"), otherwise="EFFECTS=random is fitted by moments."),
+        ],
+        prominent=True,
+    )
+    variables: VariableSettings = group(
+        VariableSettings,
+        *TERMS,
+        DURBIN,
+        *only_if(not_likelihood("gm"), *INSTRUMENTED, *only_if(_HAS_LAG, INSTRUMENT_ORDER)),
+    )
+    neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX, *only_if(_HAS_ERROR, ERROR_WEIGHTS))
+    errors: ErrorSettings = group(ErrorSettings, *panel_errors("gm"), _UNIT)
+    sample: SampleSettings = group(
+        SampleSettings, *(replace(p, applies=[_NO_MAP]) if p is COORDINATES else p for p in sample_for_rule())
+    )
+    outputs: Outputs = group(Outputs, PREFIX, OUTPUT, _UNIT_OUTPUT, COEFFICIENTS, *REPORTS)
+
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import panel_model, panel_units, variables
+        from ..reporting import panels
+
+        wanted = panel_model.Specification(
+            self.panel.effects, self.spatial, self.method, self.variables.instrument_order
+        )
+        prepared = variables.prepare(source, self.variables, self.panel)
+        sample, modelled = prepared.sample, self.spatial != "none" or bool(self.variables.durbin)
+        panel_model.check_balance(sample, wanted)
+        panel_units.check_constant(
+            sample, [*self.sample.fields, *self.errors.hac_fields, *self.neighbours.needs.groups]
+        )
+        if modelled or sample.places.ruler or self.given(*FILE_OR_RULE):
+            w = panel_model.weights(sample, self.neighbours, modelled)
+        else:
+            w = None
+            self.refuse(*WEIGHING, *MORE_LINKS, reason="the units have no geometry and no WEIGHTS file is given.")
+        m = panel_model.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
+        data = variables.build(prepared, w, spare=wanted.has_lag + wanted.has_error)
+        fit = panel_model.fit(data, wanted, w, m, self.errors, per_row=bool(self.outputs.output))
+        return panels.outcome(self.name, fit, self.outputs.prefix)
