@@ -12,9 +12,10 @@ from spillover.core import blas
 from spillover.reporting.words import DESIGNS
 
 from ..papers.comparison import markdown
-from . import choices, clusters, hard, lags, maps, peer, predictions, slopes
+from . import choices, clusters, effects, hard, lags, maps, panels, peer, predictions, slopes
 
-GRID = [(name, design, regressors) for design in DESIGNS for name in maps.NAMES for regressors in (1, 5)]
+PLACES = [(name, design) for design in DESIGNS for name in maps.NAMES]
+GRID = [(*case, regressors) for case in PLACES for regressors in (1, 5)]
 # Each part's function, its cases, and the share of the draws that it makes.
 PARTS = {
     "hard": (hard.measure, [("False alarms", case) for case in hard.CASES], 0.4),
@@ -30,6 +31,11 @@ PARTS = {
     ),
     "peer": (peer.measure, [("Baltimore", design) for design in DESIGNS], 0.2),
     "impacts": (lags.impacts, GRID, 1),
+    "areas": (effects.measure, [(*case, kind) for kind in effects.AREAS for case in PLACES], 1),
+    "weights": (effects.measure, [(*case, kind) for kind in effects.WEIGHTS for case in PLACES], 1),
+    "panels": (panels.measure, PLACES, 1),
+    "panel-lags": (panels.true_lag, [("Boston", design) for design in DESIGNS], 0.4),
+    "other-panels": (panels.hard, [("False alarms", case) for case in panels.CASES], 0.4),
 }
 
 
@@ -39,6 +45,9 @@ def target(measure, case):
         return 0.12 if case[1] == "regions" else 0.07
     if measure in ("false lag", "impact, lag", "impact, sarar"):
         return None if case[1] == "regions" else 0.07
+    if measure in (*effects.AREAS, *effects.WEIGHTS, "two-way panel", "lag in a panel"):
+        is_open = case[1] == "regions" or (case[1] == "smooth" and measure in effects.AREAS)
+        return None if is_open else 0.08
     return {"false spillover": 0.07, "any cluster": 0.06}.get(measure)
 
 
@@ -64,7 +73,7 @@ def table(measure, cases):
         text = f"{100 * figures['rate']:.1f}"
         text += f" ({figures['width']:.2f})" if "width" in figures else ""
         text += f" [{figures['withheld']:.0%} withheld]" if figures.get("withheld", 0) >= 0.05 else ""
-        cells[", ".join(part for part in rest if isinstance(part, str)), name].append(text)
+        cells[", ".join(part for part in rest if isinstance(part, str) and part != measure), name].append(text)
     rows, names = (list(dict.fromkeys(key[side] for key in cells)) for side in (0, 1))
     return markdown([measure, *names], [[row, *(" · ".join(cells[row, name]) for name in names)] for row in rows])
 

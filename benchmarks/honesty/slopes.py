@@ -10,9 +10,10 @@ from . import maps
 
 def slope(model, kind):
     """The first regressor's estimate, and the margin of its 95% interval."""
+    first = model.names.index("x1")
     if kind == "calibrated":  # the others' errors are not needed
-        margins = calibration.of_model(model).of(np.eye(model.z.shape[1])[1:2]).margins
-        return model.coefficients[1], margins[0]
+        margins = calibration.of_model(model).of(np.eye(model.z.shape[1])[[first]]).margins
+        return model.coefficients[first], margins[0]
     errors = standard_errors.covariance(model, kind, ErrorSettings(), np.empty((0, len(model.terms))), False)
     found = errors.of_coefficients(model)["x1"]
     return found.estimate, found.high - found.estimate

@@ -58,7 +58,7 @@ class LagProfile:
         middle = given.errors(nodes[1])
         # With one scale for all three, they share most of the work.
         errors = [given.errors(nodes[0], middle.mixture.scale), middle, given.errors(nodes[2], middle.mixture.scale)]
-        self.covariance = middle.covariance(given.atlas, given.layout)
+        self.covariance = middle.covariance(given.shocks, given.layout)
 
         sizes = np.abs(rows).max(axis=1, keepdims=True)
         distinct, back = np.unique(rows / np.where(sizes, sizes, 1), axis=0, return_inverse=True)

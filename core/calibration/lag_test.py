@@ -83,7 +83,7 @@ class GivenLag:
         adjusted, biases = [], []
         for lag, squares in zip(lags, self.squares(lags)):
             v, errors = np.array([1, -lag]), self.errors(lag)
-            covariance = self.atlas.covariance(
+            covariance = self.shocks.models.covariance(
                 errors.mixture,
                 np.dstack([self.layout.loadings[:, :, columns], loadings]),
                 np.hstack([errors.within[:, columns], scores @ v - of_fields(loadings, self.means @ v)]),
@@ -188,7 +188,7 @@ class LagTest:
         if not self._informative(lags)[0]:
             return np.zeros(len(self.given.coefficients))
         layout, errors, _ = self._regression(lag)
-        return self._orientation(lags) * correlation_of(errors.covariance(self.given.atlas, layout))[-1, :-1]
+        return self._orientation(lags) * correlation_of(errors.covariance(self.given.shocks, layout))[-1, :-1]
 
     def _informative(self, lags: Array) -> Array:
         """Whether the added regressor is more than rounding error beside z."""

@@ -11,6 +11,7 @@ from ..arrays import Array, Sparse
 from ..effects.transform import Transform
 from .absorbed import Absorbed
 from .atlas import Atlas
+from .working_models import WorkingModels
 
 _FAINT = 1e-4  # of the strongest pattern in time
 
@@ -58,6 +59,16 @@ class Shocks:
 
     def means(self, values: Array) -> Array:
         return self.sums_and_means(values)[1]
+
+    @cached_property
+    def models(self) -> WorkingModels:
+        """Under case weights, rows may be equally noisy or else the noisier the less they weigh."""
+        weights = self.transform.weights
+        if weights is None:
+            return self.atlas.models
+        noises = np.array([self.cells.sums(weights**2) / self.whole_mass**2, 1 / self.whole_mass])
+        noises /= (noises @ self.whole_mass / self.cells.n)[:, None]
+        return WorkingModels(self.atlas.correlations, np.clip(noises, 1e-4, 1e4))
 
     @cached_property
     def regressors(self) -> Array:

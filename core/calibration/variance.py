@@ -16,8 +16,8 @@ from scipy import special
 from ..arrays import Array, slices
 from ..estimators.linear import LinearFit
 from ..progress import steps
-from .atlas import Atlas, Mixture
 from .shocks import Shocks
+from .working_models import Mixture
 
 # Where the scores show less than this share of a variance, the working models supply it.
 _UNSEEN = 1e-6
@@ -78,20 +78,19 @@ class Errors:
 
         `taken` is what fixed effects take from the whole of the residuals.
         """
-        atlas = shocks.atlas
         inside = np.maximum(squares - np.sum(shocks.masses * means**2, axis=0), 0) * (shocks.spare > 0)
         noise = float(inside.sum()) / max(shocks.spare.sum(), 1)
         if scale is None:
-            scale = atlas.scale_of(means, inside / shocks.whole_mass)
+            scale = shocks.atlas.scale_of(means, inside / shocks.whole_mass)
         regressors = [np.hstack([own, shocks.regressors]) for own in layout.exogenous]
         if taken is not None and layout.taken is not None:
             taken = taken - np.einsum("kpfc,fc->kpc", layout.taken, means)
         within = scores - of_fields(layout.loadings, means)
-        return cls(scores, within, noise, atlas.weigh(regressors, means, scale), taken)
+        return cls(scores, within, noise, shocks.models.weigh(regressors, means, scale), taken)
 
-    def covariance(self, atlas: Atlas, layout: Layout) -> Array:
+    def covariance(self, shocks: Shocks, layout: Layout) -> Array:
         """Of the coefficients, if the working models were true. Unlike the kernel's, it has full rank."""
-        return atlas.covariance(self.mixture, layout.loadings, self.within)
+        return shocks.models.covariance(self.mixture, layout.loadings, self.within)
 
 
 def of_fields(loadings: Array, means: Array) -> Array:
@@ -119,7 +118,7 @@ class Contrasts:
     """
 
     def __init__(self, shocks: Shocks, layout: Layout, rows: Array, jacobians: Array, squares: Array) -> None:
-        self.atlas, self.rows = shocks.atlas, rows
+        self.atlas, self._models, self.rows = shocks.atlas, shocks.models, rows
         self._pull = self.atlas.patterns.T @ jacobians
         own = layout.loadings @ rows.T
         responses = []
@@ -148,10 +147,8 @@ class Contrasts:
         the estimate."""
         key = part, scale.tobytes()
         if key not in self._moments:
-            spread_out = response = self._response * scale
-            if part < len(self.atlas.correlations):
-                spread_out = _stacked(spread_out, self.atlas.correlations[part])
-            self._moments[key] = spread_out @ _turned(response)
+            response = self._response * scale
+            self._moments[key] = self._models.times(response, part) @ _turned(response)
         return self._moments[key]
 
     def raw(self, errors: Errors) -> Array:
@@ -230,7 +227,7 @@ class Calibration:
     @property
     def covariance(self) -> Array:
         """The working models'. Only its correlations are used."""
-        return self.errors.covariance(self.shocks.atlas, self.layout)
+        return self.errors.covariance(self.shocks, self.layout)
 
 
 def correlation_of(covariance: Array) -> Array:

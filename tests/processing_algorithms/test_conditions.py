@@ -21,7 +21,7 @@ def test_conditions_speak_of_the_tools_own_parameters_and_choices(tool):
             assert set(re.findall(r"{(\w+)}", condition.otherwise)) <= set(known)
             for clause in condition.clauses:
                 # Only some of a parameter's own choices may apply, but never none of them.
-                assert clause.name in known and (clause.name != p.name or p.default in clause.options)
+                assert clause.name in known and (clause.name != p.name or clause.holds({p.name: p.default}, ()))
                 if clause.relation in ("is", "includes"):
                     assert set(clause.options) <= set(known[clause.name].choices)
 

@@ -1,0 +1,154 @@
+"""False slopes and lags in panels whose shocks persist in space and in time."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+from spillover.analysis import lag_inference, random_effects
+from spillover.analysis.estimation import estimate
+from spillover.analysis.sample import Panel, Sample
+from spillover.core.effects.fixed import Effects
+from spillover.core.effects.panel import PanelIndex
+from spillover.core.effects.transform import Transform
+from spillover.core.placebos import BATCH
+from spillover.core.weights.multiplier import Multiplier
+
+from . import maps, slopes
+
+PERSISTENCE = 0.8
+LAG = 0.4
+
+
+class Years:
+    """A map in each of several periods, less a share of its rows."""
+
+    def __init__(self, name, periods=10, missing=0.0):
+        self.place, self.periods = maps.load(name), periods
+        n, units = self.place.n, self.place.sample
+        self.kept = self.place.generator("gaps").uniform(size=n * periods) >= missing
+        self.kept[np.arange(n) % periods * n + np.arange(n)] = True
+        self.index = PanelIndex(np.tile(np.arange(n), periods)[self.kept], np.repeat(np.arange(periods), n)[self.kept])
+        panel = Panel(self.index, units, list(map(str, range(periods))), "unit", "period")
+        self.sample = Sample(units.reading, units.rows[self.index.unit], {}, None, panel)
+        self.w = self.index.stacked(self.place.w, self.place.w, "row")
+        self.effects = {
+            "twoway": Transform(Effects([self.index.unit, self.index.period])),
+            "unit": Transform(Effects([self.index.unit])),
+        }
+
+    def data(self, y, x, effects="twoway"):
+        data = replace(self.place.data(y, x), sample=self.sample)
+        return data.under(self.effects[effects]) if effects in self.effects else data
+
+    def draws(self, design, count, persistence=PERSISTENCE, regressors=1):
+        """Each period adds a new draw of the design to what is left of the last. A treated area is so from halfway."""
+        rng, designs = self.place.generator(design, self.periods, persistence), self.place.designs
+        for done in range(0, count, BATCH):
+            new = np.array([[*x, u] for x, u in (designs.draw(design, rng, regressors) for _ in range(self.periods))])
+            series = new.copy()
+            for t in range(1, self.periods):
+                series[t] = persistence * series[t - 1] + np.sqrt(1 - persistence**2) * new[t]
+            if design == "treated area":
+                series[:, :-1] = new[0, :-1] * (np.arange(self.periods) >= self.periods // 2)[:, None, None, None]
+            for d in range(min(BATCH, count - done)):
+                *x, u = (np.ravel(series[:, j, :, d])[self.kept] for j in range(regressors + 1))
+                yield np.column_stack(x), u
+
+
+load = functools.cache(Years)
+
+
+def rejects(model, kind):
+    value, margin = slopes.slope(model, kind)
+    return abs(value) > margin
+
+
+def measure(name, design, draws):
+    years, pairs, clustered = load(name), [], []
+    for x, u in years.draws(design, draws):
+        model = estimate(years.data(u, x))
+        pairs.append(slopes.slope(model, "calibrated"))
+        clustered.append(rejects(model, "cluster"))
+    return {"two-way panel": slopes.summary(pairs), "two-way panel, clustered": {"rate": float(np.mean(clustered))}}
+
+
+def true_lag(name, design, draws):
+    years, wrong = load(name), []
+    spread = Multiplier([years.w], [LAG])
+    for x, u in years.draws(design, draws):
+        model = estimate(years.data(spread.apply(x[:, 0] + u), x), "iv", [years.w])
+        lag = lag_inference.of_model(model).combined.accepted
+        wrong.append(lag.low is None or not lag.low <= LAG <= lag.high)
+    return {"lag in a panel": {"rate": float(np.mean(wrong))}}
+
+
+def varied(name, design, periods=10, missing=0.0, persistence=PERSISTENCE, regressors=1):
+    def wrong(draws):
+        years = load(name, periods, missing)
+        for x, u in years.draws(design, draws, persistence, regressors):
+            yield rejects(estimate(years.data(u, x)), "calibrated")
+
+    return wrong
+
+
+def trends_under_noise(draws):
+    """Units drift apart in a smooth pattern, and each period adds noise of its own."""
+    years, rng = load("Boston"), np.random.default_rng(0)
+    time = years.index.period / 3
+    for x, u in years.place.draws("smooth", 1, draws):
+        x, u = (values[years.index.unit] * time + rng.standard_normal(len(time)) for values in (x[:, 0], u))
+        yield rejects(estimate(years.data(u, x[:, None])), "calibrated")
+
+
+def shared_shocks(draws):
+    """Each period moves all units alike, and the model has no time effects."""
+    years, rng = load("Boston"), np.random.default_rng(0)
+    for x, u in years.draws("sar 0.5", draws):
+        of_x, of_u = rng.standard_normal((2, years.periods)).cumsum(axis=1)[:, years.index.period] / 2
+        yield rejects(estimate(years.data(u + of_u, x + of_x[:, None], "unit")), "calibrated")
+
+
+def one_treated_unit(draws):
+    years, rng = load("Columbus"), np.random.default_rng(0)
+    for _, u in years.draws("sar 0.5", draws):
+        x = 1.0 * ((years.index.unit == rng.integers(years.place.n)) & (years.index.period >= 5))
+        yield rejects(estimate(years.data(u, x[:, None])), "calibrated")
+
+
+def with_random_effects(wrong):
+    def measured(draws):
+        years = load("Boston")
+        for (x, u), (of_x, of_u) in zip(years.draws("sar 0.8", draws), years.place.draws("sar 0.8", 1, draws)):
+            data = years.data(u + of_u[years.index.unit], x + of_x[years.index.unit], "none")
+            yield wrong(random_effects.fit(data, [], None, 2))
+
+    return measured
+
+
+def with_spatial_error(kind):
+    def wrong(draws):
+        years = load("Boston")
+        return (rejects(estimate(years.data(u, x), "kkp", m=years.w), kind) for x, u in years.draws("sar 0.8", draws))
+
+    return wrong
+
+
+CASES = {
+    "2 periods; sar 0.8": varied("Boston", "sar 0.8", periods=2),
+    "60 periods on Columbus's 49 units; sar 0.8": varied("Columbus", "sar 0.8", periods=60),
+    "17 periods on Columbus's 49 units; sar 0.95": varied("Columbus", "sar 0.95", periods=17),
+    "shocks that do not last; sar 0.8": varied("Boston", "sar 0.8", persistence=0),
+    "30% of the rows missing; sar 0.8": varied("Baltimore", "sar 0.8", missing=0.3),
+    "five regressors; sar 0.8": varied("Boston", "sar 0.8", regressors=5),
+    "smooth trends under noise": trends_under_noise,
+    "one treated unit of 49; sar 0.5": one_treated_unit,
+    "shocks that all units share, with no time effects": shared_shocks,
+    "random effects; sar 0.8": with_random_effects(lambda fit: rejects(fit.model, "calibrated")),
+    "the Hausman test; sar 0.8": with_random_effects(lambda fit: fit.hausman.rejects(0.05)),
+    "a spatial error, with its own errors; sar 0.8": with_spatial_error("classic"),
+    "a spatial error, calibrated; sar 0.8": with_spatial_error("calibrated"),
+}
+
+
+def hard(_, case, draws):
+    return {"other panels": {"rate": float(np.mean(list(CASES[case](draws))))}}

@@ -1,0 +1,102 @@
+"""The working models of the cells' mean errors, and how likely the residuals make each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..threads import in_threads
+
+RANGES = 7
+# By range, how much noisier than under normal errors the raw variance is taken to be. A pattern that reaches far may
+# be a few plateaus with sharp edges, which a smooth field flatters.
+_EXTRA_NOISE = np.array([0, 0, 0, 0.5, 1, 1, 1])
+_SHARES = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99])  # of the variance that is spatial
+_UNLIKELY = 1e-3  # beside the likeliest model
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Working models with their probabilities.
+
+    Under model i, field f has the covariance Σⱼ parts[i, f, j] times part j of the `WorkingModels`, with each cell's
+    row and column multiplied by its `scale`. `noisiness` multiplies the variance of the raw variance.
+    """
+
+    probabilities: Array
+    parts: Array
+    noisiness: Array
+    scale: Array
+
+
+class WorkingModels:
+    """Each mixes one of the `correlations` with independent noise, whose variances by cell are one of the `noises`.
+
+    Those, in that order, are the parts of a covariance.
+    """
+
+    def __init__(self, correlations: Array, noises: Array) -> None:
+        self.correlations, self.noises = correlations, noises
+        roots = np.repeat(noises**-0.5, RANGES, axis=0)
+        whitened = [root[:, None] * each * root for root, each in zip(roots, [*correlations] * len(noises))]
+        values, vectors = zip(*in_threads(np.linalg.eigh, whitened))
+        self._rotations = np.hstack([root[:, None] * each for root, each in zip(roots, vectors)])
+        self._precisions = 1 / (_SHARES[:, None] * np.maximum(values, 0)[:, None] + 1 - _SHARES[:, None])
+        self._log_determinants = -np.log(self._precisions * roots[:, None] ** 2).sum(axis=2).ravel()
+        noise, reach, share = np.indices((len(noises), RANGES, len(_SHARES))).reshape(3, -1)
+        shares = _SHARES[share, None]
+        self._unit_parts = np.hstack([np.eye(RANGES)[reach] * shares, np.eye(len(noises))[noise] * (1 - shares)])
+
+    def times(self, values: Array, part: int) -> Array:
+        """Values, whose last axis is of cells, times one part."""
+        if part >= RANGES:
+            return values * self.noises[part - RANGES]
+        return (values.reshape(-1, values.shape[-1]) @ self.correlations[part]).reshape(values.shape)
+
+    def weigh(self, regressors: Sequence[Array], residuals: Array, scale: Array) -> Mixture:
+        """The working models in proportion to their restricted likelihoods, given the cells' means of each.
+
+        Both come field by field, and the regressors in units that make 1 a large mean. The fields share one model, but
+        each has its own variance.
+        """
+        fits = [self._fits(own / scale[:, None], means / scale) for own, means in zip(regressors, residuals)]
+        logs, variances = np.transpose(fits, (1, 2, 0))
+        if not variances.any():
+            return Mixture(np.ones(1), np.zeros((1, len(fits), self._unit_parts.shape[1])), np.ones(1), scale)
+        logs = logs.sum(axis=1)
+        odds = np.exp(logs - logs.max())
+        # Unlikely models are left out, which saves most of the work. Subtracting keeps the result continuous.
+        odds = np.maximum(odds - _UNLIKELY, 0)
+        parts = self._unit_parts[:, None] * variances[:, :, None]
+        noisiness = 1 + self._unit_parts[:, :RANGES] @ _EXTRA_NOISE
+        return Mixture(odds[odds > 0] / odds.sum(), parts[odds > 0], noisiness[odds > 0], scale)
+
+    def _fits(self, regressors: Array, residuals: Array) -> Array:
+        """Each working model's log-likelihood for one field, and its variance."""
+        count, size = len(residuals), np.linalg.norm(residuals)
+        basis, lengths, _ = np.linalg.svd(regressors, full_matrices=False)
+        basis = basis[:, : min(int(np.sum(lengths > 1e-7)), count // 2)]
+        k = basis.shape[1]
+        rest = residuals - basis @ (residuals @ basis)
+        left = np.linalg.norm(rest)
+        if left <= 1e-9 * size:
+            return np.zeros((2, len(self._unit_parts)))
+        rotated = (np.vstack([basis.T, rest / left]) @ self._rotations).reshape(k + 1, -1, count)
+        rotated = np.ascontiguousarray(rotated.transpose(1, 0, 2))
+        weighted = (rotated[:, None] * self._precisions[:, :, None]).reshape(len(rotated), -1, count)
+        grams = weighted @ rotated.transpose(0, 2, 1)
+        pivots = np.einsum("ijj->ij", np.linalg.cholesky(grams.reshape(-1, k + 1, k + 1)))
+        logs = -self._log_determinants / 2 - np.log(pivots[:, :k]).sum(axis=1) - (count - k) * np.log(pivots[:, k])
+        return np.array([logs, (left * pivots[:, k]) ** 2 / (count - k)])
+
+    def covariance(self, mixture: Mixture, loadings: Array, within: Array) -> Array:
+        """Of sums over cells of loadings · fields + within · noise, under the mixture's mean covariances."""
+        found = within.T @ within
+        for own, sizes in zip(loadings, np.tensordot(mixture.probabilities, mixture.parts, 1)):
+            own = own.T * mixture.scale
+            for part in np.flatnonzero(sizes).tolist():
+                found += sizes[part] * self.times(own, part) @ own.T
+        return found
