@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.diagnostics.statistic import not_applicable
 from ..core.effects.panel import PanelIndex
 from ..core.errors import SpilloverError
-from ..core.notes import counted
+from ..core.notes import counted, listing
 from ..core.weights.matrix import Weights
 from . import link_files, neighbours, panel_sample, random_effects
 from .estimation import Estimate, estimate
@@ -21,6 +21,7 @@ from .settings import ErrorSettings, NeighbourSettings
 from .variables import Data
 
 _PERSISTENT = 0.15  # correlation from one period to the next, beyond which errors that ignore it are too small
+_SHARED = 0.05  # of a variable's changes, beyond which it counts as moving alike in all units
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,8 @@ def fit(
     persistence = _persistence(model.innovations, panel.index, cleared=data.transform.absorbs(panel.index.unit))
     if persistence is not None:
         _check_persistence(regression, persistence)
+    if not data.transform.absorbs(panel.index.period):
+        _check_shared_shocks(model, panel.index)
     return PanelFit(regression, panel, specification, *_effects(model, panel.index), variances, persistence)
 
 
@@ -165,6 +168,30 @@ def _persistence(u: Array, index: PanelIndex, cleared: bool) -> float | None:
     if len(a) < 30 or not squares.any() or (cleared and periods.max() < 3):
         return None
     return float((a @ b + (squares @ (1 / (periods - 1)) if cleared else 0)) / squares.sum())
+
+
+def _check_shared_shocks(model: Estimate, index: PanelIndex) -> None:
+    """A shock that hits every unit is one piece of evidence, and no comparison of places can show that."""
+
+    sizes = np.bincount(index.period)
+
+    def is_shared(values: Array) -> bool:
+        changes = values - index.unit_means(values)[index.unit]
+        between, whole = index.period_sums(changes) ** 2 @ (1 / sizes), changes @ changes
+        return bool(whole > 1e-20 * (values @ values) and between > max(_SHARED, 4 / sizes.mean()) * whole)
+
+    data = model.data
+    means = index.period_sums(model.residuals) / sizes
+    if np.ptp(means) <= 1e-6 * model.residuals.std() and len(data.terms) >= index.periods:
+        return  # the periods have dummies
+    names = [name for name, x in zip(data.names, data.x.T) if is_shared(x)]
+    if names and is_shared(data.y):
+        data.sample.notes.warn(
+            f"Over time {data.response} moves alike in all units, and so {'do' if len(names) > 1 else 'does'}"
+            f" {listing(names)}. With no time effects, anything else that changed in those periods passes for their"
+            " effect, and no standard error allows for that.",
+            "Compare with EFFECTS=twoway, or add the period as C(field) to a FORMULA.",
+        )
 
 
 def _check_persistence(regression: Regression, persistence: float) -> None:

@@ -16,6 +16,7 @@ from . import choices, clusters, effects, hard, lags, maps, panels, peer, predic
 
 PLACES = [(name, design) for design in DESIGNS for name in maps.NAMES]
 GRID = [(*case, regressors) for case in PLACES for regressors in (1, 5)]
+LAG_DESIGNS = ("none", "sar 0.8", "sar 0.95", "exponential", "random walk", "skewed")
 # Each part's function, its cases, and the share of the draws that it makes.
 PARTS = {
     "hard": (hard.measure, [("False alarms", case) for case in hard.CASES], 0.4),
@@ -33,8 +34,13 @@ PARTS = {
     "impacts": (lags.impacts, GRID, 1),
     "areas": (effects.measure, [(*case, kind) for kind in effects.AREAS for case in PLACES], 1),
     "weights": (effects.measure, [(*case, kind) for kind in effects.WEIGHTS for case in PLACES], 1),
-    "panels": (panels.measure, PLACES, 1),
-    "panel-lags": (panels.true_lag, [("Boston", design) for design in DESIGNS], 0.4),
+    "panels": (panels.measure, PLACES, 0.5),
+    "panel-lags": (panels.true_lag, [("Boston", design) for design in LAG_DESIGNS], 0.4),
+    "effect-lags": (
+        effects.true_lag,
+        [(kind, d) for d in LAG_DESIGNS for kind in (*effects.AREAS, *effects.WEIGHTS)],
+        0.2,
+    ),
     "other-panels": (panels.hard, [("False alarms", case) for case in panels.CASES], 0.4),
 }
 
@@ -45,7 +51,7 @@ def target(measure, case):
         return 0.12 if case[1] == "regions" else 0.07
     if measure in ("false lag", "impact, lag", "impact, sarar"):
         return None if case[1] == "regions" else 0.07
-    if measure in (*effects.AREAS, *effects.WEIGHTS, "two-way panel", "lag in a panel"):
+    if measure in (*effects.AREAS, *effects.WEIGHTS, "two-way panel", "lag in a panel", "a lag beside"):
         is_open = case[1] == "regions" or (case[1] == "smooth" and measure in effects.AREAS)
         return None if is_open else 0.08
     return {"false spillover": 0.07, "any cluster": 0.06}.get(measure)

@@ -1,12 +1,16 @@
-"""False slopes beside absorbed areas, and under skewed case weights."""
+"""False slopes and lags beside absorbed areas, and under skewed case weights."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from spillover.analysis.estimation import estimate
+from spillover.core.calibration.shocks import Shocks
+from spillover.core.calibration.variance import Calibration
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.transform import Transform
+from spillover.core.placebos import BATCH
+from spillover.core.weights.multiplier import Multiplier
 
-from . import maps, slopes
+from . import lags, maps, slopes
 
 AREAS = {"15 areas": lambda n: 15, "areas of 8": lambda n: n // 8}
 WEIGHTS = ("unrelated weights", "weights of precision")
@@ -26,17 +30,34 @@ def lognormal(place, rng):
     return weights / weights.mean()
 
 
+def settings(place, design, kind, draws):
+    """Regressors and errors, with the effects or weights of their regression. Those are drawn anew for each batch."""
+    rng = place.generator(design, kind)
+    for done, (x, u) in enumerate(place.draws(design, 1, draws, kind)):
+        if done % BATCH == 0 and kind in AREAS:
+            shocks = Shocks(place.sample.atlas, Transform(Effects([areas(place, AREAS[kind](place.n), rng)])))
+        elif done % BATCH == 0:
+            shocks = Shocks(place.sample.atlas, Transform(None, lognormal(place, rng)))
+        if kind == "weights of precision":  # as for a rate: the smaller its population, the noisier
+            u = u + u.std() * rng.standard_normal(place.n) / shocks.transform.roots
+        yield x, u, shocks
+
+
 def measure(name, design, kind, draws):
     place, pairs = maps.load(name), []
-    rng = place.generator(design, kind)
-    for x, u in place.draws(design, 1, draws, kind):
-        if kind in AREAS:
-            transform = Transform(Effects([areas(place, AREAS[kind](place.n), rng)]))
-        else:
-            transform = Transform(None, lognormal(place, rng))
-        if kind == "weights of precision":  # as for a rate: the smaller its population, the noisier
-            u = u + u.std() * rng.standard_normal(place.n) / np.sqrt(transform.weights)
-        data = place.data(u, x).under(transform)
+    for x, u, shocks in settings(place, design, kind, draws):
+        data = place.data(u, x).under(shocks.transform)
         if np.abs(data.working_x[:, -1]).max() > 1e-6:  # or else a treated area is just some of the absorbed ones
-            pairs.append(slopes.slope(estimate(data), "calibrated"))
+            model = estimate(data)
+            margins = Calibration(shocks, model.fit.linear, model.z).of(np.eye(model.z.shape[1])[-1:]).margins
+            pairs.append((model.coefficients[-1], margins[0]))
     return {kind: slopes.summary(pairs)}
+
+
+def true_lag(kind, design, draws):
+    place, wrong = maps.load("Boston"), []
+    spread = Multiplier([place.w], [lags.LAG])
+    for x, u, shocks in settings(place, design, kind, draws):
+        model = estimate(place.data(spread.apply(x[:, 0] + u), x).under(shocks.transform), "iv", [place.w])
+        wrong.append(lags.is_rejected(model))
+    return {"a lag beside": {"rate": float(np.mean(wrong))}}

@@ -18,6 +18,12 @@ def true_slope(regressors):
     return 1.0 if regressors == 1 else 0.4
 
 
+def is_rejected(model):
+    """Whether the true lag lies outside its interval."""
+    lag = lag_inference.of_model(model).combined.accepted
+    return lag.low is None or not lag.low <= LAG <= lag.high
+
+
 def tested_lag(model, known):
     """Both tools make the same test, so an interval that is `known` serves again if it holds the estimate."""
     value = model.fit.coefficients[-1]

@@ -4,7 +4,7 @@ import functools
 from dataclasses import replace
 
 import numpy as np
-from spillover.analysis import lag_inference, random_effects
+from spillover.analysis import random_effects
 from spillover.analysis.estimation import estimate
 from spillover.analysis.sample import Panel, Sample
 from spillover.core.effects.fixed import Effects
@@ -13,10 +13,9 @@ from spillover.core.effects.transform import Transform
 from spillover.core.placebos import BATCH
 from spillover.core.weights.multiplier import Multiplier
 
-from . import maps, slopes
+from . import lags, maps, slopes
 
 PERSISTENCE = 0.8
-LAG = 0.4
 
 
 class Years:
@@ -74,11 +73,10 @@ def measure(name, design, draws):
 
 def true_lag(name, design, draws):
     years, wrong = load(name), []
-    spread = Multiplier([years.w], [LAG])
+    spread = Multiplier([years.w], [lags.LAG])
     for x, u in years.draws(design, draws):
         model = estimate(years.data(spread.apply(x[:, 0] + u), x), "iv", [years.w])
-        lag = lag_inference.of_model(model).combined.accepted
-        wrong.append(lag.low is None or not lag.low <= LAG <= lag.high)
+        wrong.append(lags.is_rejected(model))
     return {"lag in a panel": {"rate": float(np.mean(wrong))}}
 
 

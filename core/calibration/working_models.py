@@ -59,14 +59,16 @@ class WorkingModels:
     def weigh(self, regressors: Sequence[Array], residuals: Array, scale: Array) -> Mixture:
         """The working models in proportion to their restricted likelihoods, given the cells' means of each.
 
-        Both come field by field, and the regressors in units that make 1 a large mean. The fields share one model, but
-        each has its own variance.
+        Both come field by field, and the regressors in units that make 1 a large mean. The fields share one model, in
+        which each has a say by its strength, and each has its own variance.
         """
         fits = [self._fits(own / scale[:, None], means / scale) for own, means in zip(regressors, residuals)]
         logs, variances = np.transpose(fits, (1, 2, 0))
         if not variances.any():
             return Mixture(np.ones(1), np.zeros((1, len(fits), self._unit_parts.shape[1])), np.ones(1), scale)
-        logs = logs.sum(axis=1)
+        # A panel's weak fields look like noise whatever the truth, as the strong ones were picked for their patterns.
+        strengths = np.sum((residuals / scale) ** 2, axis=1)
+        logs = logs @ (strengths / strengths.max())
         odds = np.exp(logs - logs.max())
         # Unlikely models are left out, which saves most of the work. Subtracting keeps the result continuous.
         odds = np.maximum(odds - _UNLIKELY, 0)
