@@ -56,7 +56,7 @@ def correlated(tests: Mapping[str, Statistic], level: float) -> bool:
 def _withheld(model: Estimate) -> Statistic:
     data = model.data
     has = "several periods" if data.sample.panel else "absorbed effects" if data.transform.fixed else "case weights"
-    return not_applicable(f"Such a test takes the residuals to be alike, which they are not in a model with {has}.")
+    return not_applicable(f"Such a test does not hold its level in a model with {has}.")
 
 
 def _robust_moran(model: Estimate, w: Weights) -> Statistic:

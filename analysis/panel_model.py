@@ -96,13 +96,25 @@ def _stacked(sample: Sample, raw: Weights, settings: NeighbourSettings, modelled
     if modelled:
         neighbours.require_links(w)
     if modelled and not index.balanced:
-        alone = int(np.sum((w.counts == 0) & (whole.counts > 0)[index.unit]))
-        none = f", which leaves {counted(alone, 'row')} with none and a spatial lag of 0" if alone else ""
-        sample.notes.warn(
-            f"Where a unit is missing from a period, the others' neighbours were cut to those that are there{none}.",
-            "If the missing units still affected their neighbours, spillovers are understated; fill in their rows.",
-        )
+        _warn_of_cuts(sample.panel, np.flatnonzero((w.counts == 0) & (whole.counts > 0)[index.unit]))
     return w
+
+
+def _warn_of_cuts(panel: Panel, alone: Array) -> None:
+    """`alone` are the rows that lost all their neighbours."""
+    notes, index = panel.units.notes, panel.index
+    notes.warn(
+        "Where a unit is missing from a period, the others' neighbours were cut to those that are there.",
+        "If the missing units still affected their neighbours, spillovers are understated; fill in their rows.",
+    )
+    if len(alone):
+        names = zip(panel.names(index.unit[alone[:5]]), index.period[alone[:5]])
+        rows = listing([f"{name} in {panel.periods[at]}" for name, at in names], len(alone))
+        notes.warn(
+            f"That leaves {counted(len(alone), 'row')} with no neighbour, and so a spatial lag of 0: {rows}. Unless 0"
+            " is a usual value of what is lagged, those rows decide the lag's coefficient.",
+            "Filter them out, or use more neighbours.",
+        )
 
 
 def fit(

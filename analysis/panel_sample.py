@@ -30,6 +30,12 @@ def read_rows(source: Source, wanted: Sequence[str]) -> Reading:
     return replace(reading, source=replace(source, settings=settings), files=files)
 
 
+def read_units(source: Source, settings: PanelSettings) -> Sample:
+    """All of them, whatever values they lack."""
+    reading = read_rows(source, [source.name(settings.unit), source.name(settings.time)])
+    return select(reading, {}, settings, source.settings).places
+
+
 def select(reading: Reading, missing: Mapping[str, Array], settings: PanelSettings, given: SampleSettings) -> Sample:
     """Leave out the rows that are marked under any cause or have no place, and put the rest in order."""
     unit_field, time_field = reading.source.name(settings.unit), reading.source.name(settings.time)

@@ -41,6 +41,11 @@ class Panel:
     unit: str
     time: str
 
+    @property
+    def listed(self) -> Array:
+        """The units in the order in which they are written: that of the MAP, or else of their first rows."""
+        return np.argsort(self.units.rows)
+
     def names(self, units: Array) -> list[str]:
         return [label(value) for value in self.units.reading.fields.values[self.unit][self.units.rows[units]]]
 

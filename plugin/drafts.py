@@ -20,6 +20,7 @@ from ..reporting.results import as_json
 from .reading import SourceLayer
 
 MOST_LINKS = 10_000_000  # 40 MB in the project
+_OF_THE_MODEL = ("method", "effects", "absorb", "case_weights")
 
 
 @dataclass
@@ -54,6 +55,9 @@ def draft(run: Run, results: Mapping[str, Any], layers: Mapping[str, Mapping[str
         "count": sample.reading.count,
     }
     arrays = {"rows": sample.rows.astype(np.int32)}
+    if sample.panel:
+        record["units"] = sample.places.n
+        arrays["units"] = np.argsort(sample.panel.listed).astype(np.int32)[sample.panel.index.unit]
     for i, scatter in enumerate(scatters):
         arrays |= {f"x{i}": scatter.x, f"y{i}": scatter.y}
     if outcome.neighbours is not None and outcome.neighbours.nnz <= MOST_LINKS:
@@ -73,10 +77,10 @@ def _as_read(layer: Layer) -> dict[str, Any]:
 
 
 def _settings(tool: Tool) -> str:
-    """The method, neighbours and standard errors, where they are not the defaults."""
+    """The kind of model, the neighbours and the standard errors, where they are not the defaults."""
     groups, said = tool.groups(), []
     shared = [*groups.get(NeighbourSettings, ()), *groups.get(ErrorSettings, ())]
-    for p in [p for p in tool.parameters() if p.name == "method" or p in shared]:
+    for p in [p for p in tool.parameters() if p.name in _OF_THE_MODEL or (p in shared and not p.required)]:
         value, label = tool.values[p.name], p.label.partition(":")[0]
         if not p.is_set(value):
             continue

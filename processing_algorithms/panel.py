@@ -40,8 +40,8 @@ _EFFECTS = Parameter(
 _MAP_ID = Parameter(
     "map_id",
     "field",
-    "Unit field of the map",
-    "The map's field with the values of the unit field. By default, the one of the same name.",
+    "Unit field of those shapes",
+    "The map layer's field with the values of the unit field. By default, the one of the same name.",
     applies=[when(is_set("map"), otherwise="no MAP is given.")],
     prominent=True,
     of_layer="map",
@@ -82,7 +82,7 @@ class Panel(Tool):
     }
 
     map: Any = parameter(
-        "layer", "Map of the units", "For a table with no shapes: a layer with one feature for each unit."
+        "layer", "Shapes of the units", "For a table with no shapes: a map layer with one feature for each unit."
     )
     panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID, _EFFECTS)
     spatial: str = parameter(

@@ -19,7 +19,9 @@ _USE_PREDICT = " The predict tool shows what a change in a field does."
 
 def findings(regression: Regression, next_model: str) -> list[str]:
     """`next_model` is what to try if the residuals are still correlated."""
-    found = [*_effects(regression), *_spatial_terms(regression), _share(regression)]
+    found = [*_effects(regression), *_spatial_terms(regression)]
+    if regression.model.data.transform.theta is None:  # random effects would count as explained
+        found.append(_share(regression))
     if _still_correlated(regression):
         name = {"hac": "HAC", "calibrated": "calibrated"}.get(regression.errors.kind)
         allowed = f"; the {name} standard errors allow for that" if name else ""
@@ -190,8 +192,6 @@ def _share(regression: Regression) -> str:
         effects, lagged = listing(model.data.design.absorbed or ()), " and the neighbours' outcomes" * bool(model.lags)
         share = f"about {fit.within_r2:.0%} of the variation that the effects of {effects} leave"
         return f"The variables{lagged} account for {share}."
-    if model.data.transform.effects:
-        return f"With the units' effects, the model accounts for about {fit.pseudo_r2:.0%} of the variation."
     if fit.spatial_pseudo_r2 is not None:
         return (
             f"The variables account for about {fit.spatial_pseudo_r2:.0%} of the variation, and"

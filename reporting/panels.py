@@ -67,7 +67,7 @@ def outcome(name: str, fit: PanelFit, prefix: str) -> Outcome:
     return replace(
         plain,
         results={**plain.results, "panel": results},
-        findings=[_compared(fit), *plain.findings, *_hausman(fit)],
+        findings=[_compared(fit), *plain.findings, *_of_random_effects(fit)],
         sections=sections,
         figures=lambda: [*_unit_map(fit, style), *plain.figures()],
         references=[*plain.references, *cited],
@@ -94,7 +94,10 @@ def _compared(fit: PanelFit) -> str:
     }[fit.specification.effects]
 
 
-def _hausman(fit: PanelFit) -> Iterator[str]:
+def _of_random_effects(fit: PanelFit) -> Iterator[str]:
+    if fit.variances:
+        share = fit.variances.unit / (fit.variances.unit + fit.variances.rest)
+        yield f"Lasting differences between units make up about {share:.0%} of what the variables leave unexplained."
     p = fit.regression.tests["hausman"].p
     if p is not None and p < LEVEL:
         yield (
@@ -133,7 +136,7 @@ def _by_period(periods: list[Period], time: str) -> Section:
         "Time effect": [number(p.effect, 3) for p in shown],
         "Mean": [number(p.mean, 3) if p.effect is None else "" for p in shown],
         "Root mean square": [number(p.rmse, 3) for p in shown],
-        "Moran's I": ["" if p.moran is None else f"{p.moran:.2f}" for p in shown],
+        "Moran's I": ["" if p.moran is None else f"{round(p.moran, 2) + 0:.2f}" for p in shown],
     }
     columns = {time: [p.period for p in shown]} | {name: cells for name, cells in columns.items() if any(cells)}
     more = [

@@ -69,8 +69,8 @@ def new_fields(sample: Sample, fields: Mapping[str, Array], prefix: str) -> Tabl
 
 
 def of_units(panel: Panel, fields: Mapping[str, Array], prefix: str) -> Table:
-    """A feature for each unit, in the order of the MAP, or else of their first rows."""
-    reading, order = panel.units.reading, np.argsort(panel.units.rows)
+    """A feature for each unit."""
+    reading, order = panel.units.reading, panel.listed
     rows, geometry = panel.units.rows[order], reading.geometry
     ids = reading.fields.values[panel.unit][rows]
     if all(isinstance(value, (int, float)) and abs(value) < 2**53 for value in ids):

@@ -15,7 +15,14 @@ INTRODUCTION = """# Parameter reference
 A parameter has one name, spelt three ways: `HAC_K` in QGIS, `--hac-k` on the command line and `hac_k` in
 Python. A choice takes its short name or its position, counted from 0. A list may be repeated. A parameter that
 [does not apply](#when-a-parameter-applies) in a run is refused, with the reason."""
-KINDS = {"layer_out": "layer", "lines_out": "layer", "table_out": "table", "file_out": "file", "crs": "CRS"}
+KINDS = {
+    "layer_out": "layer",
+    "lines_out": "layer",
+    "shapes_out": "layer",
+    "table_out": "table",
+    "file_out": "file",
+    "crs": "CRS",
+}
 
 
 def row(p):

@@ -19,6 +19,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"
 BOSTON, SOI, NN10 = DATA / "boston.gpkg", DATA / "boston_soi.gal", DATA / "boston_nn10_km.gwt"
 TRACTS = ROOT / "resources" / "data" / "boston_tracts.gpkg"
+STATES, BORDERS = TRACTS.with_name("produc.gpkg"), TRACTS.with_name("produc.gal")
 FORMULA = "log(CMEDV) ~ CRIM + RM + log(LSTAT)"
 
 

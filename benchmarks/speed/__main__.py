@@ -134,6 +134,20 @@ def likelihood(bench):
         bench.alone(f"{tool} by maximum likelihood", "default_run", MILLION // 10, tool=tool, method="ml")
 
 
+def effects(bench):
+    bench.against("Two absorbed effects, clustered", "spillover_effects", "pyfixest_effects", MILLION, 1e-6)
+    bench.alone("    the same on a map, with neighbours and calibrated errors", "effects_on_map", MILLION)
+
+
+def periods(bench):
+    likelihood = {"effects": "unit", "spatial": "lag", "method": "ml"}
+    bench.against("Lag panel by likelihood, 10 periods", "spillover_panel", "pysal_panel", 3_000, 2e-3, **likelihood)
+    for kind in ("twoway", "random"):
+        for spatial in ("none", "lag", "error", "both"):
+            label = f"Panel by moments, 10 periods, {kind}, {spatial}"
+            bench.alone(label, "spillover_panel", MILLION // 10, repeats=1, effects=kind, spatial=spatial)
+
+
 def in_qgis(bench, n):
     """A layer of n points, and the variables under which QGIS has the plugin."""
     import geopandas
@@ -208,7 +222,22 @@ def huge(bench):
 
 PARTS = {
     part.__name__: part
-    for part in (sarar, lag, calibration, queen, hac, rules, files, likelihood, qgis, panel, scaling, huge)
+    for part in (
+        sarar,
+        lag,
+        calibration,
+        queen,
+        hac,
+        rules,
+        files,
+        likelihood,
+        effects,
+        periods,
+        qgis,
+        panel,
+        scaling,
+        huge,
+    )
 }
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from spillover.core.blas import on_one_thread
 
-from .data import REGRESSORS, table, voronoi
+from .data import REGRESSORS, over_time, table, voronoi, with_groups
 
 # These call the core directly, so they lack what every run of a tool does for it.
 CORE_ONLY = ("spillover_hac", "semivariogram", "cross_validation")
@@ -25,14 +25,15 @@ def _tool(name):
     """With its imports done, as the peers' are before their clocks start."""
     import pyproj  # noqa: F401
     import spillover
+    import spillover.core.estimators.likelihood
     import spillover.core.space.contiguity
-    import spillover.reporting.models
+    import spillover.reporting.panels
 
     return getattr(spillover, name)
 
 
 def _numbers(result):
-    return [c[key] for key in ("estimate", "se") for c in result.to_dict()["coefficients"].values()]
+    return [c[key] for key in ("estimate", "se") for c in result.to_dict()["coefficients"].values() if c[key] is not None]
 
 
 def spillover_sarar(data, method="het"):
@@ -77,6 +78,51 @@ def pysal_lag(data):
         kernel = libpysal.weights.Kernel(xy, k=100, fixed=False, function="triangular", diagonal=True)
         fit = spreg.GM_Lag(y, x, w=w, w_lags=2, robust="hac", gwk=kernel, spat_diag=False, spat_impacts=None)
         return [*fit.betas.ravel(), *np.sqrt(np.diag(fit.vm))]
+
+    return work
+
+
+def spillover_effects(data):
+    frame, ols = with_groups(data), _tool("ols")
+    return lambda: _numbers(ols(frame, **VARIABLES, absorb=["many", "few"], cluster="many"))
+
+
+def pyfixest_effects(data):
+    import pyfixest
+
+    def fit(frame):
+        found = pyfixest.feols(f"y ~ {' + '.join(REGRESSORS)} | many + few", frame, vcov={"CRV1": "many"})
+        return [*found.coef(), *found.se()]
+
+    frame = with_groups(data)
+    fit(frame[frame["many"] < 2_000])  # so that whatever it compiles or loads is not timed
+    return lambda: fit(frame)
+
+
+def effects_on_map(data):
+    (frame, located), ols = table(data), _tool("ols")
+    frame = with_groups(data).assign(east=frame["east"], north=frame["north"])
+    return lambda: _numbers(ols(frame, **VARIABLES, **located, absorb=["many", "few"]))
+
+
+def spillover_panel(data, **settings):
+    (frame, located), panel = over_time(data), _tool("panel")
+    return lambda: _numbers(panel(frame, **VARIABLES, **located, **settings))
+
+
+def pysal_panel(data, **_):
+    import libpysal
+    import spreg
+
+    frame, xy = over_time(data)[0], data["xy"]
+    y, x, periods = frame[["y"]].to_numpy(), frame[REGRESSORS].to_numpy(), len(frame) // len(xy)
+
+    def work():
+        w = libpysal.weights.KNN(xy, k=8, silence_warnings=True)
+        w.transform = "r"
+        fit = spreg.ML_LagFE(y, x, w, spat_impacts=None)
+        # Its variances lack Lee and Yu's correction.
+        return [*fit.betas.ravel(), *np.sqrt(np.diag(fit.vm) * periods / (periods - 1))]
 
     return work
 
@@ -178,6 +224,8 @@ def default_run(data, tool, **extra):
         for path, k in zip(files, (8, 3)):
             _tool("weights")(frame, **located, k=k, output=path)
         arguments = {"weights": files[0]} if tool == "inspect" else {**VARIABLES, "weights": files}
+    if tool == "panel":  # as many rows as the others have features
+        frame, located = over_time({"xy": data["xy"][: len(frame) // 10], "crs": data["crs"]})
     if tool == "predict":
         _tool("lag")(frame, **VARIABLES, **located, se="classic", results=folder / "model.json")
         arguments = {"model": folder / "model.json"}

@@ -24,6 +24,18 @@ def points(n, layout, rng):
     return xy
 
 
+def nearest(points):
+    n, found = len(points), cKDTree(points, balanced_tree=False).query(points, 9, workers=-1)[1][:, 1:]
+    return sparse.csr_array((np.full(8 * n, 1 / 8), found.ravel(), np.arange(n + 1) * 8), shape=(n, n))
+
+
+def spread(w, values, coefficient):
+    total = values
+    for _ in range(25):
+        total = values + coefficient * (w @ total)
+    return total
+
+
 def make(n, layout, path):
     rng = np.random.default_rng(0)
     xy = where = points(n, layout, rng)
@@ -31,17 +43,8 @@ def make(n, layout, path):
         lon, lat = np.radians(xy).T
         where = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     order = cKDTree(where, balanced_tree=False).indices
-    found = cKDTree(where[order], balanced_tree=False).query(where[order], 9, workers=-1)[1][:, 1:]
-    w = sparse.csr_array((np.full(8 * n, 1 / 8), found.ravel(), np.arange(n + 1) * 8), shape=(n, n))
-
-    def spread(values, coefficient):
-        total = values
-        for _ in range(25):
-            total = values + coefficient * (w @ total)
-        return total
-
-    x, y = rng.standard_normal((n, 10)), np.empty(n)
-    y[order] = spread(1 + x.sum(axis=1)[order] + spread(rng.standard_normal(n), 0.3), 0.4)
+    w, x, y = nearest(where[order]), rng.standard_normal((n, 10)), np.empty(n)
+    y[order] = spread(w, 1 + x.sum(axis=1)[order] + spread(w, rng.standard_normal(n), 0.3), 0.4)
     np.savez(path, xy=xy, x=x, y=y, crs=CRS[layout])
 
 
@@ -53,6 +56,29 @@ def table(data):
         y=data["y"], east=data["xy"][:, 0], north=data["xy"][:, 1]
     )
     return frame, {"coordinates": ["east", "north"], "crs": str(data["crs"])}
+
+
+def with_groups(data):
+    """A table with no places. Its rows fall into a level for every ten of them, and into 1,000 others, at random."""
+    frame, rng = table(data)[0].drop(columns=["east", "north"]), np.random.default_rng(1)
+    for name, count in (("many", len(frame) // 10), ("few", 1_000)):
+        frame[name] = rng.permutation(len(frame)) % count
+        frame[["y", "x0"]] += rng.standard_normal((count, 2))[frame[name]]
+    return frame
+
+
+def over_time(data, periods=10):
+    """The same places in each period, with effects of their own and new draws of the same process."""
+    import pandas as pd
+
+    xy, rng, frames = data["xy"], np.random.default_rng(1), []
+    w, lasting = nearest(xy), rng.standard_normal(len(xy))
+    for period in range(periods):
+        x = rng.standard_normal((len(xy), 10)) + lasting[:, None] / 2
+        y = spread(w, x.sum(axis=1) + lasting + spread(w, rng.standard_normal(len(xy)), 0.3), 0.4)
+        frame, located = table({"xy": xy, "x": x, "y": y, "crs": data["crs"]})
+        frames.append(frame.assign(place=np.arange(len(xy)), year=2000 + period))
+    return pd.concat(frames, ignore_index=True), {**located, "unit": "place", "time": "year"}
 
 
 def voronoi(data):

@@ -23,9 +23,9 @@ def put_on_top(layer: Any) -> None:
 
 
 def reveal(layer: Any, runs: Runs) -> None:
-    """Other runs' legends are folded, and their maps are switched off where they would cover this one."""
+    """The legends of runs' other maps are folded, and those are switched off where they would cover this one."""
     nodes = QgsProject.instance().layerTreeRoot().findLayers()
-    own, above = runs.of_layer(layer), True
+    above = True
     if layer.id() not in [node.layerId() for node in nodes]:
         return
     for node in nodes:
@@ -34,7 +34,7 @@ def reveal(layer: Any, runs: Runs) -> None:
             node.setExpanded(False)  # a new layer counts as expanded before the view shows it so
             node.setExpanded(True)
             above = False
-        elif runs.of_layer(node.layer()) not in (None, own):
+        elif runs.of_layer(node.layer()) and node.layer().isSpatial():
             node.setExpanded(False)
             if above:
                 node.setItemVisibilityChecked(False)

@@ -47,6 +47,7 @@ class Record:
     scatters: list[dict[str, Any]]
     has_neighbours: bool
     count: int
+    units: int = 0  # of a panel
     model: int | None = None
     outputs: dict[str, str] = field(default_factory=dict)
     spots: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -59,6 +60,11 @@ class Record:
     def layer(self, key: str) -> Any:
         """One of its inputs or outputs, if the project still has it."""
         return QgsProject.instance().mapLayer(self.outputs.get(key) or self.layers.get(key, {}).get("id") or "")
+
+    def maps(self) -> list[Any]:
+        """Its outputs that have shapes. A panel's units come first, as its rows lie on top of each other."""
+        layers = [self.layer(key) for key in sorted(self.outputs, key=lambda key: key != "UNIT_OUTPUT")]
+        return [layer for layer in layers if layer and layer.isSpatial()]
 
 
 class Runs(QObject):
@@ -135,8 +141,8 @@ class Runs(QObject):
         self.arrived.emit(run.number)
         return run
 
-    def attach(self, run: Record, key: str, layer: Any, by_row: bool) -> None:
-        """Note one of a run's outputs. `by_row` says that it has the input's features, in their order."""
+    def attach(self, run: Record, key: str, layer: Any, count: int | None) -> None:
+        """Note one of a run's outputs. With a `count`, it should have so many features that the run knew, in order."""
         from .ties import ids_in_order
 
         for other in self._records.values():  # whose file this run has overwritten
@@ -144,8 +150,8 @@ class Runs(QObject):
                 other.outputs = {name: own for name, own in other.outputs.items() if own != layer.id()}
                 self._save(other)
         run.outputs[key] = layer.id()
-        ids = ids_in_order(layer) if by_row else []
-        if len(ids) == run.count:
+        ids = ids_in_order(layer) if count else []
+        if len(ids) == count:
             self._tie(run, key, ids)
         self._save(run)
         self.changed.emit()

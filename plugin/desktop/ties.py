@@ -13,7 +13,7 @@ from ...core.arrays import Array
 
 
 class Tie(NamedTuple):
-    """`ids` follow the run's rows."""
+    """`ids` follow the run's rows, several of which may be of one feature."""
 
     layer: Any
     ids: Array

@@ -83,14 +83,15 @@ class Desktop(QObject):
             return
         run = self.runs.keep(draft)
         kind = next(p.kind for p in TOOLS[run.tool].parameters() if p.key == key)
-        self.runs.attach(run, key, layer, by_row=kind == "layer_out")
+        self.runs.attach(run, key, layer, {"layer_out": run.count, "shapes_out": run.units}.get(kind))
         if layer.name() == name:
             detail = run.title if run.is_model else run.about
             layer.setName(f"{run.number}. {name}" + (f": {detail}" if detail not in ("", run.subject) else ""))
         if layer.isSpatial():
-            layer_tree.put_on_top(layer)
-            layer_tree.reveal(layer, self.runs)
-            self.iface.setActiveLayer(layer)
+            for shown in run.maps()[::-1]:
+                layer_tree.put_on_top(shown)
+            layer_tree.reveal(shown, self.runs)
+            self.iface.setActiveLayer(shown)
         self.show_panel(run.number)
 
     def show_panel(self, number: int | None = None) -> None:

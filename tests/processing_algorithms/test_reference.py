@@ -13,7 +13,8 @@ FILES = {"INPUT", "WEIGHTS", "ERROR_WEIGHTS", "HAC_FILE", "HAC_MORE_FILES"}
 def located(name):
     if isinstance(name, list):
         return [located(item) for item in name]
-    return TRACTS if name.endswith(TRACTS.name) else DATA / name.rpartition("/")[2]
+    bundled = TRACTS.with_name(name.rpartition("/")[2])
+    return bundled if bundled.exists() else DATA / bundled.name
 
 
 def parameters_of(case, folder):
@@ -52,7 +53,18 @@ def test_case(case, run, tmp_path):
 
 # Starting a process takes seconds, so these cover each way of passing a parameter, not each number.
 AS_PROCESS = {"boston-sarar", "boston-lag-hac", "quakes-great-circle", "boston-multilag-iv"}
-AS_PROCESS |= {"boston-lag-hac-file", "boston-distances", "boston-semivariogram", "boston-moran"} if IN_QGIS else set()
+AS_PROCESS |= (
+    {
+        "boston-lag-hac-file",
+        "boston-distances",
+        "boston-semivariogram",
+        "boston-moran",
+        "produc-hac-lags",
+        "boston-absorb-weighted-endogenous",
+    }
+    if IN_QGIS
+    else set()
+)
 
 
 @pytest.mark.parametrize("case", [c for c in CASES if c["name"] in AS_PROCESS], ids=lambda case: case["name"])

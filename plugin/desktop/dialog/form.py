@@ -99,11 +99,11 @@ class Form(QgsPanelWidget):
         layout.addWidget(self.failure)
         layout.addWidget(self._scroll)
 
-    def layer(self) -> Any:
-        """The input, if QGIS can open it."""
-        value = self.rows["input"].control.get()
+    def layer(self, name: str = "input") -> Any:
+        """The input or another, if QGIS can open it."""
+        value = self.rows[name].control.get()
         value = getattr(value, "source", value) if hasattr(value, "selectedFeaturesOnly") else value
-        definition = self.algorithm.parameterDefinition("INPUT")
+        definition = self.algorithm.parameterDefinition(name.upper())
         return QgsProcessingParameters.parameterAsVectorLayer(definition, value, self.context) if value else None
 
     def _fields(self) -> list[str] | None:

@@ -12,7 +12,8 @@ from ....processing_algorithms.definition.parameters import Parameter
 from ....processing_algorithms.definition.tool import Tool
 from ..runs import SCOPE, Runs
 
-_REMEMBERED = ("dependent", "explanatory", "formula", "field", "id", "coordinates", "crs", "no_data", "encoding")
+_REMEMBERED = ["dependent", "explanatory", "formula", "field", "id", "coordinates", "crs", "no_data", "encoding"]
+_REMEMBERED += ["unit", "time", "map", "map_id"]
 
 
 def _slot(p: Parameter) -> str:

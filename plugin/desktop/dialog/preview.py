@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +11,10 @@ from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsTask
 from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtWidgets import QPushButton
 
-from ....analysis import neighbours
+from ....analysis import neighbours, panel_sample
 from ....analysis.reading import Source
 from ....analysis.sample import read_sample
-from ....analysis.settings import NeighbourSettings, SampleSettings
+from ....analysis.settings import NeighbourSettings, PanelSettings, SampleSettings
 from ....core.arrays import Array, origins
 from ....core.errors import Cancelled, SpilloverError
 from ....core.notes import Notes, counted
@@ -47,8 +47,16 @@ class _Web(NamedTuple):
     words: str
 
 
-def _web(layer: Layer, sample_settings: SampleSettings, settings: NeighbourSettings) -> _Web:
-    sample = read_sample(Source(layer, sample_settings, settings.needs, Notes()))
+class _Asked(NamedTuple):
+    reading: SampleSettings
+    neighbours: NeighbourSettings
+    panel: PanelSettings | None
+
+
+def _web(layers: Mapping[str, Layer], asked: _Asked) -> _Web:
+    settings = asked.neighbours
+    source = Source(layers["input"], asked.reading, settings.needs, Notes(), layers=layers)
+    sample = panel_sample.read_units(source, asked.panel) if asked.panel else read_sample(source)
     if sample.geometry is None:
         raise SpilloverError("The layer has no geometry to draw links on. Give its COORDINATES.")
     weights = neighbours.raw_weights(sample, settings)[0]
@@ -61,7 +69,7 @@ def _web(layer: Layer, sample_settings: SampleSettings, settings: NeighbourSetti
     words += f", from {counts.min():,} to {counts.max():,}."
     if len(islands):
         words += f" The red dots mark {counted(len(islands), 'feature')} with none."
-    return _Web(lines, islands, sample.reading.crs or layer.crs or "", words)
+    return _Web(lines, islands, sample.reading.crs or sample.source.layer.crs or "", words)
 
 
 def _features(layer: Any, value: Any) -> object:
@@ -122,16 +130,18 @@ class Preview(QObject):
             self._reset(None)
             return
         tool, given = self.form.tool, self.form.given()
-        values, layer = rules.cleaned(tool, given), self.form.layer()
-        own = [p.name for kind in (SampleSettings, NeighbourSettings) for p in tool.groups()[kind]]
+        values, kinds = rules.cleaned(tool, given), (SampleSettings, NeighbourSettings, PanelSettings)
+        own = [p.name for kind in kinds for p in tool.groups().get(kind, ())]
         try:
             if not given.get("input") or {"input", *own} & set(rules.mistakes(tool, given, None)):
                 raise SpilloverError("There is nothing to draw until the input and these settings are complete.")
-            reading, settings = tool.settings(SampleSettings, values), tool.settings(NeighbourSettings, values)
-            asked = _features(layer, given["input"]), reading, settings
-            if asked != self._asked:
-                self._reset(asked)
-                self._start(given["input"], layer, reading, settings)
+            panel = tool.settings(PanelSettings, values) if PanelSettings in tool.groups() else None
+            asked = _Asked(tool.settings(SampleSettings, values), tool.settings(NeighbourSettings, values), panel)
+            layers = {name: given[name] for name in ("input", "map") if given.get(name)}
+            state = asked, [_features(self.form.layer(name), value) for name, value in layers.items()]
+            if state != self._asked:
+                self._reset(state)
+                self._start(layers, asked)
         except SpilloverError as error:
             self._reset(None)
             self.message.say(in_labels(str(error), tool))
@@ -143,10 +153,13 @@ class Preview(QObject):
         self.overlay.clear()
         self.message.say("")
 
-    def _start(self, value: Any, layer: Any, reading: SampleSettings, settings: NeighbourSettings) -> None:
-        context = createContext()
-        opener = prepare(self.form.algorithm, value, context, Request(Notes(), reading.encoding))
-        search = _Search(Job([layer.id()] if layer else []), lambda: _web(opener(), reading, settings), context)
+    def _start(self, layers: Mapping[str, Any], asked: _Asked) -> None:
+        context, openers = createContext(), {}
+        for name, value in layers.items():
+            request = Request(Notes(), asked.reading.encoding if name == "input" else None)
+            openers[name] = prepare(self.form.algorithm, value, context, request)
+        job = Job([layer.id() for layer in map(self.form.layer, layers) if layer])
+        search = _Search(job, lambda: _web({name: opener() for name, opener in openers.items()}, asked), context)
         search.taskCompleted.connect(self._show)
         self._search = search
         _tasks.add(search)

@@ -1,4 +1,4 @@
-"""The choice among a run's maps, which are the styles of its layer."""
+"""The choice among a run's maps, which are the styles of its layers."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ class MapSwitch(QWidget):
         super().__init__()
         self.runs = runs
         self._run: Record | None = None
-        self._layer: Any = None
+        self._layers: list[Any] = []
+        self._layer: Any = None  # the one in view
         self.choice = narrow(QComboBox())
         self.choice.setAccessibleName("Map")
         self.choice.activated.connect(self._chosen)
@@ -29,16 +30,16 @@ class MapSwitch(QWidget):
         row.addWidget(self.choice, 1)
 
     def _signals(self) -> list[Any]:
-        if self._layer is None:
-            return []
-        styles = self._layer.styleManager()
-        return [styles.currentStyleChanged, styles.styleAdded, styles.styleRemoved, styles.styleRenamed]
+        managers = [layer.styleManager() for layer in self._layers]
+        return [
+            signal for m in managers for signal in (m.currentStyleChanged, m.styleAdded, m.styleRemoved, m.styleRenamed)
+        ]
 
     def show_run(self, run: Record | None) -> None:
         for signal in self._signals():
             signal.disconnect(self._list)
-        layers = [run.layer(key) for key in run.outputs] if run else []
-        self._run, self._layer = run, next((layer for layer in layers if layer and layer.isSpatial()), None)
+        self._run, self._layers = run, run.maps() if run else []
+        self._layer = self._layers[0] if self._layers else None
         for signal in self._signals():
             signal.connect(self._list)
         self.setVisible(bool(run and run.outputs))
@@ -56,9 +57,10 @@ class MapSwitch(QWidget):
         elif len(names) == 1 and style not in MAPS:
             self.choice.addItem(self._layer.name())
         else:
-            self.choice.addItems(
-                [name for name in MAPS if name in names] + [name for name in names if name not in MAPS]
-            )
+            for position, layer in enumerate(self._layers):
+                names = layer.styleManager().styles()
+                for name in [name for name in MAPS if name in names] + [name for name in names if name not in MAPS]:
+                    self.choice.addItem(name, position)
             self.choice.setCurrentText(style)
             self.choice.setEnabled(True)
             self._rename(style)
@@ -77,5 +79,6 @@ class MapSwitch(QWidget):
         return self._layer
 
     def _chosen(self) -> None:
+        self._layer = self._layers[self.choice.currentData()]
         self._layer.styleManager().setCurrentStyle(self.choice.currentText())
         self.reveal()

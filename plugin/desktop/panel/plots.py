@@ -28,7 +28,10 @@ _NOBODY = np.zeros(0, int)
 
 
 class Plots(Page):
-    """Brushing selects in the run's own layer, or else in its input. A selection in either lights the dots."""
+    """Brushing selects in the run's own layer, or else in its input. A selection in either lights the dots.
+
+    A dot of a panel selects its unit on their map, and its row as well.
+    """
 
     def __init__(self, iface: Any, runs: Runs) -> None:
         super().__init__()
@@ -80,10 +83,10 @@ class Plots(Page):
             self.plots.append(
                 ScatterPlot(Scatter(**scatter)._replace(x=self._arrays[f"x{i}"], y=self._arrays[f"y{i}"]))
             )
-        for key in ("OUTPUT", "INPUT"):
+        for key, rows in (("UNIT_OUTPUT", "units"), ("OUTPUT", "rows"), ("INPUT", "rows")):
             if key in run.spots and run.layer(key) and still_holds(run.layer(key), run.spots[key]):
                 ids = unpacked(self.runs.path(run, f"{key}.npz"))["ids"]
-                self.ties.append(Tie(run.layer(key), ids[self._arrays["rows"]]))
+                self.ties.append(Tie(run.layer(key), ids[self._arrays[rows]]))
         self.ties.sort(key=lambda tie: not tie.layer.isSpatial())
 
     def _heard_from_layers(self) -> Iterator[tuple[Any, Any]]:
@@ -121,10 +124,11 @@ class Plots(Page):
 
     def _select(self) -> None:
         self._soon.stop()
-        if self.ties:
-            self._selecting = True
-            self.ties[0].select(self._chosen)
-            self._selecting = False
+        by_unit = self._run and self.ties and self.ties[0].layer is self._run.layer("UNIT_OUTPUT")
+        self._selecting = True
+        for tie in self.ties[: 2 if by_unit else 1]:
+            tie.select(self._chosen)
+        self._selecting = False
 
     def _heard(self) -> None:
         tie = next((tie for tie in self.ties if tie.layer is self.sender()), None)
@@ -135,7 +139,8 @@ class Plots(Page):
         self._chosen, count, near = chosen, int(chosen.sum()), _NOBODY
         said = f"{count:,} of {len(chosen):,} selected." if count else self._advice()
         self.overlay.clear()
-        if count == 1 and "starts" in self._arrays:
+        is_one = count == 1 or (count and "units" in self._arrays and np.ptp(self._arrays["units"][chosen]) == 0)
+        if is_one and "starts" in self._arrays:
             row = int(chosen.argmax())
             near = self._arrays["neighbours"][slice(*self._arrays["starts"][row : row + 2])]
             said = f"One selected. In purple: its {counted(len(near), 'neighbour')}."
