@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
-from ..arrays import Array
+from ..arrays import Array, origins, with_values
 from ..estimators.linear import LinearFit
 from ..weights.matrix import Weights
 from .statistic import Statistic, chi_squared, not_applicable, two_sided
@@ -61,10 +61,10 @@ def robust_moran(fit: LinearFit, z: Array, w: Weights, unit: Array | None) -> St
     u'Wu is a sum over units of their products with earlier ones, and those terms are uncorrelated if the units are
     independent. The test is one-sided, as fixed effects make the residuals of neighbours differ.
     """
-    u, lower, upper = fit.residuals, sparse.tril(w.matrix), sparse.triu(w.matrix)
-    earlier = lower @ u + upper.T @ u
-    terms = u * earlier
-    both = earlier + upper @ u + lower.T @ u
+    u, matrix = fit.residuals, w.matrix
+    lower = with_values(matrix, matrix.data * (matrix.indices < origins(matrix)))
+    turned = matrix.T @ u
+    terms, both = u * (lower @ u + turned - lower.T @ u), w @ u + turned
     linear = terms - u * (fit.influence @ (both @ z))  # allows for the estimation of the coefficients
     spread = np.linalg.norm(linear if unit is None else np.bincount(unit, linear))
     if not spread:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -39,20 +39,9 @@ def instrument_basis(
         )
     h = np.empty((n, columns))
     h[:, :first] = 1
-    filled = first
-
-    def add(block: Array) -> None:
-        nonlocal filled
-        for part in [block, error_weights @ block] if error_weights else [block]:
-            h[:, filled : filled + width] = part
-            filled += width
-
-    def descend(block: Array, depth: int) -> None:
-        add(block)
-        for w in weights if depth < order else ():
-            descend(w @ block, depth + 1)
-
-    descend(np.ascontiguousarray(exogenous[:, first:]), 0)
+    for count, block in enumerate(_lags(np.ascontiguousarray(exogenous[:, first:]), weights, order, error_weights)):
+        h[:, first + count * width : first + (count + 1) * width] = block
+    del block
     if transform is None or transform.plain:
         return orthonormalise(h, intercept)[0]
     if transform.effects and not transform.fixed:
@@ -60,6 +49,14 @@ def instrument_basis(
     before = transform.spreads(h)
     transform.apply(h, intercept)
     return orthonormalise(h, False, before)[0]
+
+
+def _lags(block: Array, weights: Sequence[Weights], order: int, error_weights: Weights | None) -> Iterator[Array]:
+    yield block
+    if error_weights:
+        yield error_weights @ block
+    for w in weights if order else ():
+        yield from _lags(w @ block, weights, order - 1, error_weights)
 
 
 def _within_and_between(basis: Array, units: Effects) -> Array:
