@@ -25,7 +25,7 @@ class Equations:
     """(own − cross' diag(1 / mass) cross)·a = b. The matrix is singular, and any solution serves.
 
     Conjugate gradients take a few rounds where rows link the levels well. Where they link them only in chains, as two
-    sets of areas do, the matrix has small factors, which then precondition the rounds.
+    sets of areas do, the matrix has small factors, and a slight ridge lets those solve it.
     """
 
     def __init__(self, own: Sparse, cross: Sparse, mass: Array) -> None:
@@ -58,34 +58,43 @@ class Equations:
 
     def solve(self, b: Array, allowed: Array) -> Array:
         """For each column of b, until the squared length of what its rows could still lose is within `allowed`."""
-        found = np.zeros(b.shape)
-        if not self._factored and not self._iterate(found, b, allowed, _PATIENCE, factored=False):
+        found, rest = np.zeros(b.shape), b.copy()
+        if not self._factored and not self._iterate(found, rest, allowed, _PATIENCE):
             self._factored = self._has_small_factors
-        if not self._iterate(found, b, allowed, _MOST_ROUNDS, self._factored):
+        if not (self._refine if self._factored else self._iterate)(found, rest, allowed, _MOST_ROUNDS):
             raise SpilloverError(
                 "The effects could not be told apart to enough digits: few rows link their levels, or the case weights"
                 " are extreme. Absorb fewer fields."
             )
         return found
 
-    def _iterate(self, found: Array, b: Array, allowed: Array, rounds: int, factored: bool) -> bool:
-        """Improve `found` in place. Whether that was enough."""
+    def _unsettled(self, rest: Array, allowed: Array) -> Array:
+        return ~(np.einsum("ij,ij,i->j", rest, rest, 1 / self._sizes) <= allowed)
 
-        def times(a: Array) -> Array:
-            return self._matrix @ a if factored else self._own @ a - self._back @ (self._cross @ a)
-
-        rest = b - times(found) if found.any() else b.copy()
-        direction, before = np.zeros(b.shape), np.ones(b.shape[1])
+    def _refine(self, found: Array, rest: Array, allowed: Array, rounds: int) -> bool:
+        """Improve `found` and what it leaves of b, in place, and say whether that was enough."""
         for _ in range(rounds):
-            active = np.einsum("ij,ij,i->j", rest, rest, 1 / self._sizes) > allowed
+            if not self._unsettled(rest, allowed).any():
+                return True
+            checkpoint()
+            step = self._factors.solve(rest)
+            found += step
+            rest -= self._matrix @ step
+        return False
+
+    def _iterate(self, found: Array, rest: Array, allowed: Array, rounds: int) -> bool:
+        """The same by conjugate gradients."""
+        direction, before = np.zeros(rest.shape), np.ones(rest.shape[1])
+        for _ in range(rounds):
+            active = self._unsettled(rest, allowed)
             if not active.any():
                 return True
             checkpoint()
-            hint = self._factors.solve(rest) if factored else rest / self._diagonal[:, None]
+            hint = rest / self._diagonal[:, None]
             now = np.where(active, np.einsum("ij,ij->j", rest, hint), 1)
             direction = hint + direction * (now / before)
             direction[:, ~active] = 0
-            image = times(direction)
+            image = self._own @ direction - self._back @ (self._cross @ direction)
             curvature = np.einsum("ij,ij->j", direction, image)
             step = now / np.where(curvature > 0, curvature, np.inf)
             found += direction * step
