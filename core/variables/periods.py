@@ -31,6 +31,7 @@ _PARTS = {
     "w|wk|kw|week": 53,
 }
 _YEAR = r"(?:1[0-9]|2[01])\d\d"
+_BACKWARDS = {"bc", "bce", "bp", "ago", "before", "prior", "pre", "lag", "minus", "chr"}
 _CLOCK = r"(?:[ T](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(Z|[-+]\d\d(?::?\d\d)?)?)?"
 
 
@@ -67,9 +68,16 @@ def _keys(read: Callable[[str], Key], names: Sequence[str]) -> list[tuple[Any, .
     last = sorted({key[-1] for key in keys})
     if keys[0][0] == "month or day" and len({b - a for a, b in zip(last, last[1:])}) > 1:
         return None  # Jan-20 is a month only in an even series of them
-    if len(keys[0]) == 2 and last[0] == 0 and last[-1] == 99 and len(last) < 50:
-        return None  # years of two digits, across the turn of a century
+    if len(keys[0]) == 2 and keys[0][0] != "date" and _spans_a_century(last):
+        return None
     return keys
+
+
+def _spans_a_century(numbers: list[Any]) -> bool:
+    """Whether these sorted numbers look like years of two digits from both sides of 2000."""
+    if not (0 <= numbers[0] <= numbers[-1] - 80 and numbers[-1] <= 99):
+        return False
+    return max(b - a for a, b in zip(numbers, numbers[1:])) > 50
 
 
 def _ranked(keys: list[tuple[Any, ...]]) -> list[int]:
@@ -85,6 +93,12 @@ def _month_and_year(name: str) -> Key:
     """As a number, 10.2020 has lost its last 0."""
     found = re.fullmatch(r"(0?[1-9]|1[0-2])(?:[-/., ]((?:19|20)\d\d)|\.(19\d|20\d))", name)
     return ("month", int(found[2] or found[3] + "0"), int(found[1])) if found else None
+
+
+def _year_and_month(name: str) -> Key:
+    """As a number, 2019.10 would come before 2019.9."""
+    found = re.fullmatch(rf"({_YEAR})\.([1-9]|1[0-2])", name)
+    return ("month", int(found[1]), int(found[2])) if found else None
 
 
 def _run_together(name: str) -> Key:
@@ -155,7 +169,7 @@ def _counted(name: str) -> Key:
     numbers = re.findall(r"\d+", name)
     if not numbers or (len(numbers) > 1 and not re.fullmatch(_YEAR, numbers[0])):
         return None
-    if len(numbers) == 1 and re.search(r"[-−<>≤≥+]", name):  # t-1 may count backwards
+    if (len(numbers) == 1 and re.search(r"[-−<>≤≥+]", name)) or _BACKWARDS & set(_words(name)):  # as t-1 may count
         return None
     return " ".join(re.sub(r"\d+", "0", word) for word in _words(name)), *map(int, numbers)
 
@@ -164,7 +178,7 @@ def _counted(name: str) -> Key:
 _PIVOTS = (30, 70)
 _READINGS: list[list[Callable[[str], Key]]] = [
     [_month_and_year],
-    [_number, _run_together],
+    [_number, _year_and_month, _run_together],
     [partial(_date, order, pivot) for order in ("ymd", "dmy", "mdy") for pivot in _PIVOTS],
     [partial(_named_month, pivot) for pivot in _PIVOTS],
     [partial(_part_of_year, pivot) for pivot in _PIVOTS],
