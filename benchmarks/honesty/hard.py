@@ -5,6 +5,8 @@ from scipy.spatial.distance import cdist
 from spillover.analysis import calibration, lag_inference
 from spillover.analysis.estimation import estimate
 from spillover.core.calibration.shocks import Shocks
+from spillover.core.effects.fixed import Effects
+from spillover.core.effects.transform import Transform
 
 from . import maps, slopes
 
@@ -43,6 +45,14 @@ def area_dummies(draws):
     return (false_slope(place, np.hstack([x, dummies]), u) for x, u in place.draws("smooth", 1, draws))
 
 
+def scattered_pairs(draws):
+    place = maps.load("Boston")
+    pairs = Transform(Effects([place.generator().permutation(place.n) // 2]))
+    for x, u in place.draws("sar 0.8", 1, draws):
+        value, margin = slopes.slope(estimate(place.data(u, x).under(pairs)), "calibrated")
+        yield abs(value) > margin
+
+
 def joint_test(draws):
     place = maps.load("Boston")
     for x, u in place.draws("sar 0.8", 5, draws):
@@ -78,6 +88,7 @@ CASES = {
     "a slope: 1,000 features in 40 piles that share shocks": piles,
     "a slope: beside 99 other regressors; sar 0.8": plain("Boston", "sar 0.8", 100),
     "a slope: beside dummies for 15 areas; smooth": area_dummies,
+    "a slope: beside effects for pairs of features that lie anywhere; sar 0.8": scattered_pairs,
     "a slope: of the easting; random walk": trend,
     "five slopes jointly; sar 0.8": joint_test,
     "a lag: 5 regressors that explain nothing; sar 0.95": useless(5),

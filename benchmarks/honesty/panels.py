@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from spillover.analysis import random_effects
 from spillover.analysis.estimation import estimate
+from spillover.analysis.model_tests import spatial_tests
 from spillover.analysis.sample import Panel, Sample
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.panel import PanelIndex
@@ -131,6 +132,14 @@ def with_spatial_error(kind):
     return wrong
 
 
+def robust_moran(draws):
+    """Units are independent, but their errors last, are skewed, and differ in size."""
+    years = load("Baltimore", 10, 0.3)
+    sizes = np.exp(years.place.generator().standard_normal(years.place.n))[years.index.unit]
+    for x, u in years.draws("skewed", draws):
+        yield spatial_tests(estimate(years.data(sizes * u, x)), years.w)["robust_moran"].rejects(0.05)
+
+
 CASES = {
     "2 periods; sar 0.8": varied("Boston", "sar 0.8", periods=2),
     "60 periods on Columbus's 49 units; sar 0.8": varied("Columbus", "sar 0.8", periods=60),
@@ -143,6 +152,7 @@ CASES = {
     "shocks that all units share, with no time effects": shared_shocks,
     "random effects; sar 0.8": with_random_effects(lambda fit: rejects(fit.model, "calibrated")),
     "the Hausman test; sar 0.8": with_random_effects(lambda fit: fit.hausman.rejects(0.05)),
+    "robust Moran's I, where units are independent; skewed": robust_moran,
     "a spatial error, with its own errors; sar 0.8": with_spatial_error("classic"),
     "a spatial error, calibrated; sar 0.8": with_spatial_error("calibrated"),
 }

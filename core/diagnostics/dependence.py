@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, origins, with_values
+from ..arrays import Array, from_pairs, origins, slices
 from ..estimators.linear import LinearFit
 from ..weights.matrix import Weights
 from .statistic import Statistic, chi_squared, not_applicable, two_sided
@@ -58,18 +58,23 @@ def lagrange_multipliers(fit: LinearFit, y: Array, x: Array, w: Weights) -> dict
 def robust_moran(fit: LinearFit, z: Array, w: Weights, unit: Array | None) -> Statistic:
     """Whether neighbours' residuals are alike, whatever their variances, and however a `unit`'s rows are related.
 
-    u'Wu is a sum over units of their products with earlier ones, and those terms are uncorrelated if the units are
-    independent. The test is one-sided, as fixed effects make the residuals of neighbours differ.
+    u'Wu is a sum over pairs of units, whose terms are uncorrelated if the units are independent. The test is
+    one-sided, as fixed effects make the residuals of neighbours differ.
     """
-    u, matrix = fit.residuals, w.matrix
-    lower = with_values(matrix, matrix.data * (matrix.indices < origins(matrix)))
-    turned = matrix.T @ u
-    terms, both = u * (lower @ u + turned - lower.T @ u), w @ u + turned
-    linear = terms - u * (fit.influence @ (both @ z))  # allows for the estimation of the coefficients
-    spread = np.linalg.norm(linear if unit is None else np.bincount(unit, linear))
-    if not spread:
+    u = fit.residuals
+    unit = np.arange(len(u)) if unit is None else unit
+    count, lagged = int(unit.max()) + 1, w @ u
+    by_pair = from_pairs(count, unit[:0], unit[:0])
+    for rows in slices(len(u), max(count, 100_000)):
+        links = w.matrix[rows]
+        i, j = origins(links) + rows.start, links.indices
+        by_pair = by_pair + from_pairs(count, unit[i], unit[j], links.data * u[i] * u[j])
+    estimated = np.bincount(unit, u * (fit.influence @ ((lagged + w.matrix.T @ u) @ z)))
+    pairs = Weights(by_pair)
+    variance = pairs.trace_gram + pairs.trace_square + estimated @ estimated
+    if variance <= 0:
         return not_applicable("No two neighbours both have a residual.")
-    score, statistic = float(terms.sum() / spread), len(u) / w.row_sums.sum() * terms.sum() / (u @ u)
+    score, statistic = float(u @ lagged / np.sqrt(variance)), len(u) / w.row_sums.sum() * (u @ lagged) / (u @ u)
     return Statistic(float(statistic), float(special.ndtr(-score)), z=score)
 
 
