@@ -2,9 +2,11 @@
 
 import dense
 import dense_calibration
+import dense_panel
 import numpy as np
 import pytest
 import town
+import years
 from fronts import DATA, FORMULA, TRACTS, table_of
 from numpy.testing import assert_allclose
 from samples import assert_same, points, said, taken, write_gpkg
@@ -66,17 +68,69 @@ def test_an_impact_is_calibrated_as_a_contrast_of_its_own(run):
     assert_calibrated(impact.values(), xy, y, np.column_stack([DESIGN, W @ a]), contrasts)
 
 
+def hamlets(size):
+    """256 hamlets on a square grid, which are then the cells: each house's hamlet, a regressor and an outcome."""
+    random, hamlet = np.random.default_rng(1), np.arange(256 * size) // size
+    places = np.column_stack([hamlet % 16, 0.97 * (hamlet // 16)]) * 1_000 + random.uniform(0, 9, (len(hamlet), 2))
+    x, outcome = random.normal(size=(2, len(hamlet))) + 2 * np.sin(places.T / [[3e3], [2e3]])
+    return places, hamlet, x, outcome, random
+
+
 def test_a_large_layer_is_summed_into_cells(run, tmp_path):
-    """256 hamlets of four houses on a square grid, which are then the cells. One dummy lies inside a hamlet."""
-    random, hamlet = np.random.default_rng(1), np.arange(1_024) // 4
-    places = np.column_stack([hamlet % 16, 0.97 * (hamlet // 16)]) * 1_000 + random.uniform(0, 9, (1_024, 2))
+    """One dummy lies inside a hamlet."""
+    places, hamlet, _, _, random = hamlets(4)
     x = np.column_stack([np.ones(1_024), random.normal(size=1_024) + np.sin(places[:, 0] / 3e3), np.arange(1_024) < 2])
     outcome = random.normal(size=1_024) + np.cos(places[:, 1] / 2e3)
     fields = {"y": outcome.tolist(), "a": x[:, 1].tolist(), "pair": x[:, 2].tolist()}
     got = run("ols", INPUT=write_gpkg(tmp_path / "in.gpkg", fields, points(places)), FORMULA="y ~ a + pair")
-    cells = 1.0 * (np.arange(256)[:, None] == hamlet)
-    assert_calibrated(got["coefficients"].values(), places, outcome, x, np.eye(3), cells=cells)
+    assert_calibrated(got["coefficients"].values(), places, outcome, x, np.eye(3), cell=hamlet)
     assert got["coefficients"]["pair"]["se"] > 0.3  # the mean of two errors of variance 1 has 0.71
+
+
+@pytest.mark.standalone
+@pytest.mark.parametrize(
+    "absorb, weighted", [(["area"], False), (["area", "pair"], False), ([], True), (["area"], True)]
+)
+def test_effects_enter_as_dummies_would_and_weights_as_moves_of_the_rows(absorb, weighted, run, tmp_path):
+    """The borders of the areas cut through cells, and the rows of a pair lie anywhere."""
+    places, hamlet, x, outcome, random = hamlets(3)
+    groups = {"area": (places // [5_005, 4_000]) @ [1, 10], "pair": random.permutation(len(x)) // 2}
+    weights = np.exp(random.normal(size=len(x))) if weighted else None
+    fields = {"y": outcome, "a": x, **groups, "w": np.ones(len(x)) if weights is None else weights}
+    layer = write_gpkg(tmp_path / "in.gpkg", {name: own.tolist() for name, own in fields.items()}, points(places))
+    got = run("ols", INPUT=layer, FORMULA="y ~ a", ABSORB=absorb, **({"CASE_WEIGHTS": "w"} if weighted else {}))
+    d = dense_panel.dummies(*(groups[name] for name in absorb)) if absorb else None
+    working = dense_panel.clearing(np.zeros((len(x), 1)) if d is None else d, fields["w"] / fields["w"].mean())
+    z = working @ np.column_stack([np.ones(len(x)), x])[:, bool(absorb) :]
+    entries, contrasts = got["coefficients"].values(), np.eye(z.shape[1])
+    assert_calibrated(entries, places, working @ outcome, z, contrasts, cell=hamlet, d=d, weights=weights)
+
+
+@pytest.mark.parametrize("rows", [years.ALL, years.GAPS], ids=["balanced", "gaps"])
+@pytest.mark.parametrize("effects", ["twoway", "unit", "time"])
+def test_a_panel_has_a_field_for_each_pattern_in_time(effects, rows, run):
+    got = run("panel", INPUT=years.layer(run.folder, rows), **years.MODEL, EFFECTS=effects)
+    unit, period = years.unit[rows], years.period[rows]
+    d = dense_panel.dummies(*{"twoway": [unit, period], "unit": [unit], "time": [period]}[effects])
+    outcome, z = (dense_panel.clearing(d) @ values[rows] for values in (years.y, years.X))
+    assert got["se"] == "calibrated"
+    assert_calibrated(
+        got["coefficients"].values(), years.xy[unit], outcome, z, np.eye(2), cell=unit, d=d, period=period
+    )
+
+
+@pytest.mark.standalone
+def test_a_large_panel_is_summed_into_cells_of_units(run, tmp_path):
+    places, hamlet, x, outcome, random = hamlets(2)
+    unit, period = np.tile(np.arange(512), 3), np.repeat(np.arange(3), 512)
+    x, outcome = (values[unit] * period**2 + random.normal(size=len(unit)) for values in (x, outcome))
+    fields = {"y": outcome.tolist(), "a": x.tolist(), "house": unit.tolist(), "year": period.tolist()}
+    layer = write_gpkg(tmp_path / "in.gpkg", fields, points(places[unit]))
+    got = run("panel", INPUT=layer, FORMULA="y ~ a", UNIT="house", TIME="year")
+    d = dense_panel.dummies(unit, period)
+    outcome, z = (dense_panel.clearing(d) @ np.column_stack([outcome, x])).T
+    options = {"cell": hamlet[unit], "d": d, "period": period}
+    assert_calibrated(got["coefficients"].values(), places[unit], outcome, z[:, None], np.eye(1), **options)
 
 
 def test_cells_of_unequal_counts_sum_their_own_features_alone():
