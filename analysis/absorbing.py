@@ -14,6 +14,8 @@ from ..core.notes import clipped, counted, listing
 from .reading import Reading
 from .sample import Sample
 
+_FEW_ROWS = 30
+
 
 def unusable(reading: Reading, absorbed: Sequence[str], weights: str | None) -> dict[str, Array]:
     """The rows that lack a level or a weight, by cause."""
@@ -35,6 +37,7 @@ def transform_of(sample: Sample, absorbed: Sequence[str], weights: str | None) -
     if weights:
         values = sample.numbers([weights])[:, 0]
         values /= values.mean()
+        _check_weights(sample, Transform(None, values), weights)
     if not absorbed:
         return Transform(None, values)
     effects = Effects([_codes(sample, name) for name in absorbed], values)
@@ -51,6 +54,17 @@ def transform_of(sample: Sample, absorbed: Sequence[str], weights: str | None) -
             "They stay in the count of rows, where fixest drops them. Filter them out to match it.",
         )
     return Transform(effects, values)
+
+
+def _check_weights(sample: Sample, transform: Transform, name: str) -> None:
+    assert transform.weights is not None
+    if transform.effective_rows < min(_FEW_ROWS, sample.n / 3):
+        heaviest = sample.describe(np.array([transform.weights.argmax()]))
+        sample.notes.warn(
+            f"The weights in {clipped(name)} are so unequal that the {sample.n:,} rows count as only"
+            f" {transform.effective_rows:.0f} equal ones. The heaviest is {heaviest}.",
+            "Check that those weights are meant, and compare the fit without them.",
+        )
 
 
 def _codes(sample: Sample, name: str) -> Array:

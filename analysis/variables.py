@@ -115,12 +115,15 @@ class Data:
         return replace(data, intercept=False, transform=transform, cleared=cleared)
 
     def with_columns(self, kept: Sequence[int]) -> Data:
-        """Only these of x."""
+        """Only these of x. Fixed effects take a regressor's place but not its lags', so it stays an instrument."""
         if len(kept) == len(self.terms):
             return self
         terms, exogenous = [self.terms[j] for j in kept], sum(j < self.exogenous for j in kept)
         cleared = None if self.cleared is None else self.cleared.take([*kept, -1], axis=1)
-        return replace(self, x=self.x.take(kept, axis=1), terms=terms, exogenous=exogenous, cleared=cleared)
+        lost = [j for j in range(self.exogenous) if self.transform.fixed and j not in kept and np.ptp(self.x[:, j])]
+        instruments = np.hstack([self.instruments, self.x[:, lost]])
+        x = self.x.take(kept, axis=1)
+        return replace(self, x=x, terms=terms, exogenous=exogenous, instruments=instruments, cleared=cleared)
 
     @property
     def regressors(self) -> dict[str, Term]:
@@ -373,9 +376,14 @@ def _independent(data: Data) -> list[int]:
             reason = f"collinear with the terms before{' and the effects' if absorbed else ''}"
         reasons.setdefault(reason, []).append(data.names[j])
     for reason, dropped in reasons.items():
+        advice = "The other results are unaffected; leave such variables out to silence this."
+        if absorbed and reason != "constant":
+            advice = (
+                "The effects allow for it already. Its neighbours' values can still be instruments of a spatial lag."
+            )
         data.sample.notes.warn(
             f"Dropped {counted(len(dropped), 'term')} as {reason}: {listing(dropped, most=20)}.",
-            "The other results are unaffected; leave such variables out to silence this.",
+            advice,
         )
     return kept
 

@@ -67,9 +67,9 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
         )
     if saved.get("tool") == "panel":
         raise SpilloverError(
-            f"{name} holds a panel model, from which nothing can be predicted: a prediction needs the effects of its"
-            " unit and period, and the results file keeps no units. The panel tool's OUTPUT has each row's prediction,"
-            " and its coefficients or impacts say what a change does."
+            f"Nothing can be predicted from {name}: a panel model needs the effects of each unit and period, and its"
+            " results file keeps no units. The fit's output layer has each row's prediction, and its coefficients or"
+            " impacts say what a change does."
         )
     if saved.get("tool") not in (*_KINDS, "auto"):
         raise SpilloverError(f"{name} holds the results of '{clipped(str(saved.get('tool')))}', not of a model.")
@@ -100,9 +100,8 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     design = part(saved, "design", dict)
     if design.get("absorbed"):
         raise SpilloverError(
-            f"{name} holds a model with absorbed effects, which a prediction needs and the results file does not keep."
-            " The model's OUTPUT has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place"
-            " of ABSORB."
+            f"Nothing can be predicted from {name}: its results file does not keep the absorbed effects. The fit's output"
+            " layer has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place of ABSORB."
         )
     levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
     for own in levels.values():

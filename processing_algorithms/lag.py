@@ -18,9 +18,7 @@ from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENT_ORDER, INS
 if TYPE_CHECKING:
     from ..analysis.reading import Source
 
-_BY_INSTRUMENTS = when(
-    is_("method", "iv"), otherwise="they need METHOD=iv. For units and periods, the panel tool has ml."
-)
+_BY_INSTRUMENTS = when(is_("method", "iv"), otherwise="maximum likelihood takes no effects or weights. Use METHOD=iv.")
 
 
 @dataclass(frozen=True)
