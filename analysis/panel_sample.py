@@ -52,7 +52,7 @@ def select(reading: Reading, missing: Mapping[str, Array], settings: PanelSettin
                 " used. For one period, use the other regression tools."
             )
 
-    units, position = panel_units.arranged(places, reading, rows)
+    units, position = panel_units.arranged(places, reading, rows, period[rows])
     order = np.lexsort([position, period[rows]])
     rows, used = rows[order], np.unique(period[rows])
     index = PanelIndex(position[order], renumbered(period[rows]))

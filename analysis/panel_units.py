@@ -138,13 +138,13 @@ def _on_map(
 
 def _matched(names: list[str], ids: list[str], field: str, found: Reading) -> Array:
     """Exactly where that can be, and else without regard to case, accents, spaces and leading zeros."""
-    features, free = np.full(len(names), -1), [row for row, own in enumerate(ids) if own]
+    features, claimed = np.full(len(names), -1), dict[int, str]()
     for spelt in (composed, lambda text: loose(plain_id(text))):
         rows: dict[str, list[int]] = {}
-        for row in free:
-            rows.setdefault(spelt(ids[row]), []).append(row)
-        claimed: dict[int, str] = {}
-        for unit in np.flatnonzero(features < 0).tolist():
+        left = np.flatnonzero(features < 0)
+        for row, own in enumerate(ids if len(left) else ()):
+            rows.setdefault(spelt(own), []).append(row)
+        for unit in left.tolist():
             name, (row, *more) = names[unit], rows.get(spelt(names[unit]), [-1])
             if more:
                 raise SpilloverError(
@@ -158,18 +158,18 @@ def _matched(names: list[str], ids: list[str], field: str, found: Reading) -> Ar
                     " the MAP. Spell them alike."
                 )
             features[unit] = row
-        free = [row for row in free if row not in claimed]
-        if claimed and spelt is not composed:
-            row, name = next(iter(claimed.items()))
-            found.source.notes.remark(
-                f"The MAP spells {counted(len(claimed), 'unit')} otherwise, such as '{clipped(ids[row])}' for"
-                f" '{clipped(name)}'. They were taken to be the same."
-            )
+    respelt = left[features[left] >= 0]
+    if len(respelt):
+        found.source.notes.remark(
+            f"The MAP spells {counted(len(respelt), 'unit')} otherwise, such as"
+            f" '{clipped(ids[features[respelt[0]]])}' for '{clipped(names[respelt[0]])}'. They were taken to be"
+            " the same."
+        )
     return features
 
 
-def arranged(places: Places, panel: Reading, rows: Array) -> tuple[Sample, Array]:
-    """The units of these rows, which come in the order of time, and each row's position among them.
+def arranged(places: Places, panel: Reading, rows: Array, period: Array) -> tuple[Sample, Array]:
+    """The units of these rows, which come in the order of each one's `period`, and each row's position among them.
 
     A field by which units are compared takes the value of the last of those rows.
     """
@@ -192,10 +192,22 @@ def arranged(places: Places, panel: Reading, rows: Array) -> tuple[Sample, Array
         fields=replace(panel.fields, values=values),
         files=panel.files,
     )
+    if "map" not in source.layers and ((np.diff(of_row) < 0) & (np.diff(period) == 0)).any():
+        _refuse_record_order(reading)
     units = arrange(reading, np.flatnonzero(last >= 0), {}, [panel.fields.groups(places.unit_field)[last]])
     position = np.empty(reading.count, np.int32)
     position[units.rows] = np.arange(units.n)
     return units, position[of_row]
+
+
+def _refuse_record_order(units: Reading) -> None:
+    for file in units.files.values():
+        if units.source.id_field(file) is None or file.ids_are == "positions":
+            raise SpilloverError(
+                f"{file.name} refers to the units by their order, which is not certain: the periods list them in"
+                " different orders, or the first lacks some. Make the file with an ID field, give a MAP in the file's"
+                " order, or sort the rows by unit in that order."
+            )
 
 
 def _matching_field(places: Places, files: Collection[LinkFile], layer: MemoryLayer) -> str | None:

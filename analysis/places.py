@@ -93,6 +93,13 @@ def check_stacking(reading: Reading, rows: Array, points: Array) -> None:
     sizes = np.bincount(place)
     if sizes[sizes > 1].sum() < len(rows) / 2 or len(sizes) < 3:
         return
+    if reading.source.named_by:
+        reading.source.notes.warn(
+            f"The {len(rows):,} units lie at only {len(sizes):,} places, so they count others at their place as"
+            " neighbours.",
+            "If one place goes by several names, spell them alike.",
+        )
+        return
     time, usual = _time_field(reading, rows, place, int(sizes.max())), np.bincount(sizes, sizes).argmax()
     if not time and (usual == 1 or usual * np.count_nonzero(sizes == usual) < 0.9 * len(rows)):
         return  # as with flats in one building

@@ -83,7 +83,10 @@ class Fields:
         alike: dict[str, list[str]] = {}
         for level in levels:
             # A hyphen between words is a way of spelling; before a digit, or at the end, it may mean something.
-            key = level if spelling.is_plain_number(level) else loose(re.sub(r"-(?=[^\W\d])", "", level.rstrip(".,;")))
+            if spelling.is_plain_number(level):
+                key = level.lstrip("0")  # which a spreadsheet drops from a code
+            else:
+                key = loose(re.sub(r"-(?=[^\W\d])", "", level.rstrip(".,;")))
             alike.setdefault(key, []).append(f"'{level}'")
         twins = [" beside ".join(same[:3]) for same in alike.values() if len(same) > 1]
         if twins:

@@ -40,7 +40,8 @@ def check_ids(ids: Sequence[str], field: str, needed: Array) -> dict[str, int]:
         row = next(i for i, text in enumerate(ids) if text and rows[text] != i)
         raise SpilloverError(
             f"The id field {field} is not unique: '{clipped(ids[row])}' is repeated in rows {row + 1:,} and"
-            f" {rows[ids[row]] + 1:,}. Set ID to a field with a different value for each feature."
+            f" {rows[ids[row]] + 1:,}. Set ID to a field with a different value for each feature, or for places in"
+            " several periods use the panel tool."
         )
     return rows
 
