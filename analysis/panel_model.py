@@ -12,16 +12,13 @@ from ..core.effects.panel import PanelIndex
 from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
 from ..core.weights.matrix import Weights
-from . import link_files, neighbours, panel_sample, random_effects
+from . import link_files, neighbours, panel_checks, panel_sample, random_effects
 from .estimation import Estimate, estimate
 from .random_effects import Variances
 from .regression import Regression, conclude
 from .sample import Panel, Sample
 from .settings import ErrorSettings, NeighbourSettings
 from .variables import Data
-
-_PERSISTENT = 0.15  # correlation from one period to the next, beyond which errors that ignore it are too small
-_SHARED = 0.05  # of a variable's changes, beyond which it counts as moving alike in all units
 
 
 @dataclass(frozen=True)
@@ -137,11 +134,8 @@ def fit(
     else:
         model = estimate(data, "ml" if specification.method == "ml" else "iv" if m is None else "kkp", lags, m, order)
     regression = conclude(model, w, errors, per_row, more_tests={"hausman": hausman})
-    persistence = _persistence(model.innovations, panel.index, cleared=data.transform.absorbs(panel.index.unit))
-    if persistence is not None:
-        _check_persistence(regression, persistence)
-    if not data.transform.absorbs(panel.index.period):
-        _check_shared_shocks(model, panel.index)
+    persistence = panel_checks.persistence(model, panel.index)
+    panel_checks.warn(regression, panel.index, persistence)
     return PanelFit(regression, panel, specification, *_effects(model, panel.index), variances, persistence)
 
 
@@ -169,49 +163,3 @@ def _effects(model: Estimate, index: PanelIndex) -> tuple[Array | None, Array | 
     table = effects.of((left - left.mean())[:, None])[:, 0]
     found = {id(codes): table[span] - table[span].mean() for codes, span in zip(effects.fields, effects.spans)}
     return found.get(id(index.unit)), found.get(id(index.period))
-
-
-def _persistence(u: Array, index: PanelIndex, cleared: bool) -> float | None:
-    """Where units' means were `cleared`, the negative correlation that this leaves by itself is added back."""
-    earlier, later = index.pairs(1)
-    periods = index.lengths[index.unit[earlier]]
-    a, b = u[earlier], u[later]
-    squares = (a * a + b * b) / 2
-    if len(a) < 30 or not squares.any() or (cleared and periods.max() < 3):
-        return None
-    return float((a @ b + (squares @ (1 / (periods - 1)) if cleared else 0)) / squares.sum())
-
-
-def _check_shared_shocks(model: Estimate, index: PanelIndex) -> None:
-    """A shock that hits every unit is one piece of evidence, and no comparison of places can show that."""
-
-    sizes = np.bincount(index.period)
-
-    def is_shared(values: Array) -> bool:
-        changes = values - index.unit_means(values)[index.unit]
-        between, whole = index.period_sums(changes) ** 2 @ (1 / sizes), changes @ changes
-        return bool(whole > 1e-20 * (values @ values) and between > max(_SHARED, 4 / sizes.mean()) * whole)
-
-    data = model.data
-    means = index.period_sums(model.residuals) / sizes
-    if np.ptp(means) <= 1e-6 * model.residuals.std() and len(data.terms) >= index.periods:
-        return  # the periods have dummies
-    names = [name for name, x in zip(data.names, data.x.T) if is_shared(x)]
-    if names and is_shared(data.y):
-        data.sample.notes.warn(
-            f"Over time {data.response} moves alike in all units, and so {'do' if len(names) > 1 else 'does'}"
-            f" {listing(names)}. With no time effects, anything else that changed in those periods passes for their"
-            " effect, and no standard error allows for that.",
-            "Compare with EFFECTS=twoway, or add the period as C(field) to a FORMULA.",
-        )
-
-
-def _check_persistence(regression: Regression, persistence: float) -> None:
-    errors, model = regression.errors, regression.model
-    ignored = errors.kind in ("classic", "hc0", "hc1", "hc2", "hc3", "ml") or errors.lags == 0
-    if ignored and persistence > max(_PERSISTENT, 3 / np.sqrt(len(model.z))):
-        model.data.sample.notes.warn(
-            f"A unit's residuals persist from one period to the next (correlation {persistence:.2f}), which these"
-            " standard errors do not allow for, so they are probably too small.",
-            "Use METHOD=gm with SE=calibrated." if errors.kind == "ml" else "Use calibrated errors (SE=calibrated).",
-        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -134,12 +134,12 @@ def _hausman(within: _Within, model: Estimate) -> Statistic:
     spread = (within.covariance - independent(model, "classic").matrix[np.ix_(places, places)]) / np.outer(scale, scale)
     sizes, vectors = np.linalg.eigh(spread)
     value = float(np.sum((gap @ vectors) ** 2 / np.where(np.abs(sizes) > 1e-12, sizes, np.inf)))
-    if sizes[0] <= 1e-12:
+    doubt = "the difference between its two covariances is not positive definite" if sizes[0] <= 1e-12 else None
+    if doubt:
         notes.warn(
-            "The Hausman test is unreliable here, as the difference between its two covariances is not positive"
-            " definite.",
+            f"The Hausman test is unreliable here, as {doubt}.",
             "Compare the coefficients with those of EFFECTS=unit, and prefer those if they differ.",
         )
     if value < 0:
         return not_applicable("Its statistic is negative, which happens when the random effects model is wrong.")
-    return chi_squared(value, len(places))
+    return replace(chi_squared(value, len(places)), reason=doubt)

@@ -95,11 +95,15 @@ def _compared(fit: PanelFit) -> str:
 
 
 def _of_random_effects(fit: PanelFit) -> Iterator[str]:
-    if fit.variances:
-        share = fit.variances.unit / (fit.variances.unit + fit.variances.rest)
-        yield f"Lasting differences between units make up about {share:.0%} of what the variables leave unexplained."
-    p = fit.regression.tests["hausman"].p
-    if p is not None and p < LEVEL:
+    if fit.variances is None:
+        return
+    share = fit.variances.unit / (fit.variances.unit + fit.variances.rest)
+    yield f"Lasting differences between units make up about {share:.0%} of what the variables leave unexplained."
+    test = fit.regression.tests["hausman"]
+    p = test.p
+    if test.reason:
+        yield "The Hausman test cannot be trusted here to choose, and EFFECTS=unit is safer than random effects."
+    elif p is not None and p < LEVEL:
         yield (
             f"Fixed effects give other coefficients (Hausman test, {p_words(p)}), so prefer EFFECTS=unit. The test"
             " rejects too often when shocks last or spread, but fixed effects are safe either way."
