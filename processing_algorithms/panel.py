@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..analysis.settings import ErrorSettings, NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
 from ..reporting.outcome import Outcome
 from ..reporting.words import PANEL_EFFECTS
-from .definition.conditions import is_, is_not_set, is_set, when
+from .definition.conditions import is_, is_not, is_not_set, is_set, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import panel_errors
@@ -56,6 +56,9 @@ _UNIT_OUTPUT = Parameter(
 )
 _HAS_LAG = when(is_("spatial", "lag", "both"), otherwise="SPATIAL={spatial} has no spatial lag to instrument.")
 _HAS_ERROR = when(is_("spatial", "error", "both"), otherwise="SPATIAL={spatial} has no spatial error.")
+_MATRIX = [
+    replace(p, prominent_if=is_not("spatial", "none")) if p.name in ("neighbours", "weights") else p for p in ONE_MATRIX
+]
 _NO_MAP = when(is_not_set("map"), otherwise="the MAP already says where the units are.")
 
 
@@ -72,7 +75,7 @@ class Panel(Tool):
     title = "Panel: places over time"
     section = "Models"
     tags = ("fixed effects", "random effects", "Hausman", "Conley", "Driscoll-Kraay", "splm", "years", "longitudinal")
-    up_front = ("unit", "time", "dependent", "explanatory", "formula", "map")
+    up_front = ("unit", "time", "dependent", "explanatory", "formula", "effects")
     headlines = {
         **FIT_HEADLINES,
         "N": Headline("Rows used", "n"),
@@ -81,10 +84,6 @@ class Panel(Tool):
         "HAUSMAN_P": Headline("p-value of the Hausman test", "tests/hausman/p"),
     }
 
-    map: Any = parameter(
-        "layer", "Shapes of the units", "For a table with no shapes: a map layer with one feature for each unit."
-    )
-    panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID, _EFFECTS)
     spatial: str = parameter(
         "choice",
         "Spatial terms",
@@ -105,18 +104,25 @@ class Panel(Tool):
         ],
         prominent=True,
     )
+    map: Any = parameter(
+        "layer",
+        "Shapes of the units",
+        "For a table with no shapes: a map layer with one feature for each unit.",
+        prominent_if=is_set("map"),
+    )
+    panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID, _EFFECTS)
     variables: VariableSettings = group(
         VariableSettings,
         *TERMS,
         DURBIN,
         *only_if(not_likelihood("gm"), *INSTRUMENTED, *only_if(_HAS_LAG, INSTRUMENT_ORDER)),
     )
-    neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX, *only_if(_HAS_ERROR, ERROR_WEIGHTS))
+    neighbours: NeighbourSettings = group(NeighbourSettings, *_MATRIX, *only_if(_HAS_ERROR, ERROR_WEIGHTS))
     errors: ErrorSettings = group(ErrorSettings, *panel_errors("gm"), _UNIT)
     sample: SampleSettings = group(
         SampleSettings, *(replace(p, applies=[_NO_MAP]) if p is COORDINATES else p for p in sample_for_rule())
     )
-    outputs: Outputs = group(Outputs, PREFIX, OUTPUT, _UNIT_OUTPUT, COEFFICIENTS, *REPORTS)
+    outputs: Outputs = group(Outputs, PREFIX, replace(OUTPUT, prominent=False), _UNIT_OUTPUT, COEFFICIENTS, *REPORTS)
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import panel_model, panel_units, variables
@@ -128,6 +134,8 @@ class Panel(Tool):
         prepared = variables.prepare(source, self.variables, self.panel)
         sample, modelled = prepared.sample, self.spatial != "none" or bool(self.variables.durbin)
         panel_model.check_balance(sample, wanted)
+        if self.outputs.output and sample.geometry is None and sample.places.geometry is not None:
+            source.notes.remark("OUTPUT is a table, as the input is. The shapes are in UNIT_OUTPUT.")
         panel_units.check_constant(
             sample, [*self.sample.fields, *self.errors.hac_fields, *self.neighbours.needs.groups]
         )

@@ -87,11 +87,12 @@ class Desktop(QObject):
         if layer.name() == name:
             detail = run.title if run.is_model else run.about
             layer.setName(f"{run.number}. {name}" + (f": {detail}" if detail not in ("", run.subject) else ""))
-        if layer.isSpatial():
-            for shown in run.maps()[::-1]:
-                layer_tree.put_on_top(shown)
-            layer_tree.reveal(shown, self.runs)
-            self.iface.setActiveLayer(shown)
+        maps = run.maps()
+        for own in maps[::-1]:
+            layer_tree.put_on_top(own)
+        if maps:
+            layer_tree.reveal(maps[0], self.runs)
+            self.iface.setActiveLayer(maps[0])
         self.show_panel(run.number)
 
     def show_panel(self, number: int | None = None) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...core.errors import SpilloverError
 from ...core.notes import clipped
-from .conditions import Condition
+from .conditions import Clause, Condition
 
 LISTS = ("fields", "choices", "files", "numbers")
 LAYER_OUTPUTS = ("layer_out", "table_out", "lines_out", "shapes_out")
@@ -30,7 +30,8 @@ class Parameter:
     One that was `added_later` to a released tool is optional in QGIS even if it has a default, so that saved models,
     which lack it, stay valid.
 
-    The rest is for a dialog. It shows a `prominent` parameter whenever that applies, and the `hint` in its empty box.
+    The rest is for a dialog. It shows a `prominent` parameter whenever that applies, another only while it is
+    `prominent_if` a clause holds, and the `hint` in its empty box.
     A distance is `measured_in` the first of these parameters that is set, and else in UNITS. `check` tries a value
     against the names of the layer's fields.
     """
@@ -54,6 +55,7 @@ class Parameter:
     added_later: bool = False
     former_labels: Mapping[str, str] = field(default_factory=dict)  # a label is accepted as a value, so old ones stay
     prominent: bool = False
+    prominent_if: Clause | None = None
     hint: str = ""
     measured_in: Sequence[str] = ()
     check: Callable[[Any, Sequence[str]], object] | None = None

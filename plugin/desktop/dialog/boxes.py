@@ -73,11 +73,11 @@ class Row(QWidget):
 class Box(QGroupBox):
     def __init__(self, heading: str, rows: Sequence[Row], tool: type[Tool]) -> None:
         super().__init__(heading)
-        main = [row for row in rows if is_main(tool, row.p)]
+        self._always = [row for row in rows if is_main(tool, row.p)]
+        main = [row for row in rows if row in self._always or row.p.prominent_if]
         # What a choice calls up comes straight after it, before a file that could replace the choice.
         self._main = sorted(main, key=lambda row: row.p.name == "weights" and not row.p.required)
-        self._rest = [row for row in rows if row not in main]
-        self.rows = [*self._main, *self._rest]
+        self.rows = [*self._main, *(row for row in rows if row not in main)]
         self.more = QToolButton()
         self.more.setCheckable(True)
         self.more.setAutoRaise(True)
@@ -104,8 +104,8 @@ class Box(QGroupBox):
         is_open = self.more.isChecked()
         for row in self.rows:
             typing = row.isAncestorOf(self.window().focusWidget()) and row.isVisible()
-            row.setVisible(row.applies and (row in self._main or is_open or row.pinned or typing))
-        folded = [row.p.label for row in self._rest if row.applies and not row.pinned]
+            row.setVisible(row.applies and (row in self._always or is_open or row.pinned or typing))
+        folded = [row.p.label for row in self.rows if row.applies and not (row.pinned or row in self._always)]
         self.more.setVisible(bool(folded))
         self.more.setText("Fewer options" if is_open else f"More options ({len(folded)})")
         self.more.setToolTip("\n".join(folded))

@@ -166,8 +166,9 @@ class Form(QgsPanelWidget):
             said = found.get(name, "") if filled or self._insisting else ""
             row.mistake.say(in_labels(said, self.tool, fields), alarm=True)
             in_use = row.p.is_set(values[name]) and not (row.p.made_by_default and _is_temporary(row.control.get()))
-            for_table = name in ("coordinates", "crs") and bool(layer) and not layer.isSpatial()
-            row.applies, row.pinned = name in given, bool(said or in_use or for_table)
+            for_table = name in ("coordinates", "crs", "map") and bool(layer) and not layer.isSpatial()
+            called_for = row.p.prominent_if and row.p.prominent_if.holds(values, ())
+            row.applies, row.pinned = name in given, bool(said or in_use or for_table or called_for)
             if row.units is not None:
                 row.show_units(rules.measure(self.tool, row.p, values, has_crs), values.get("units"))
         for box in self.boxes.values():

@@ -108,7 +108,7 @@ class WhatIf(Page):
             self.about.say("This model's results are missing from the project. Run it again.")
             return
         except SpilloverError as error:
-            self.about.say(str(error))
+            self.about.say(in_labels(str(error), _PREDICT))
             return
         numeric = [v for v in (*saved.terms.variables, *saved.lag_only.variables) if v.name not in saved.levels]
         self.variable.addItems(list(dict.fromkeys(name for variable in numeric for name in variable.fields)))

@@ -96,9 +96,9 @@ def write(widget, text):
 
 
 def choose(widget, text):
-    """The first entry of a combo box that starts so."""
+    """That entry of a combo box, or else the first that starts so."""
     box = widget if isinstance(widget, QComboBox) else widget.findChild(QComboBox)
-    row = next(i for i in range(box.count()) if box.itemText(i).startswith(text))
+    row = max(box.findText(text), 0) or next(i for i in range(box.count()) if box.itemText(i).startswith(text))
     click(box)
     view, entry = box.view(), box.model().index(row, box.modelColumn())
     until(view.isVisible)
