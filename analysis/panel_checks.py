@@ -40,7 +40,7 @@ def persistence(model: Estimate, index: PanelIndex) -> float | None:
 
 
 def _check_shared_shocks(model: Estimate, index: PanelIndex) -> None:
-    """A shock that hits every unit is one piece of evidence, and no comparison of places can show that."""
+    """Two things that grow everywhere look related, whether or not they are."""
 
     sizes = np.bincount(index.period)
 
@@ -58,7 +58,7 @@ def _check_shared_shocks(model: Estimate, index: PanelIndex) -> None:
         data.sample.notes.warn(
             f"Over time {data.response} moves alike in all units, and so {'do' if len(names) > 1 else 'does'}"
             f" {listing(names)}. With no time effects, anything else that changed in those periods passes for their"
-            " effect, and no standard error allows for that.",
+            " effect.",
             "Compare with EFFECTS=twoway, or add the period as C(field) to a FORMULA.",
         )
 

@@ -100,8 +100,9 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     design = part(saved, "design", dict)
     if design.get("absorbed"):
         raise SpilloverError(
-            f"Nothing can be predicted from {name}: its results file does not keep the absorbed effects. The fit's output"
-            " layer has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place of ABSORB."
+            f"Nothing can be predicted from {name}: its results file does not keep the absorbed effects. The fit's"
+            " output layer has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place of"
+            " ABSORB."
         )
     levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
     for own in levels.values():

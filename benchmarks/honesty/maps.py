@@ -48,7 +48,8 @@ class Map:
     def data(self, y, x):
         """For y on an intercept and the columns of x, which are called x1, x2 and so on."""
         terms = [self._template.terms[0], *(Term(f"x{j + 1}", Kind.NUMBER) for j in range(x.shape[1]))]
-        return replace(self._template, y=y, x=np.column_stack([np.ones(len(y)), x]), terms=terms, exogenous=len(terms))
+        x = np.column_stack([np.ones(len(y)), x])
+        return replace(self._template, y=y, x=x, terms=terms, exogenous=len(terms), instruments=x[:, :0])
 
     def frame(self, **fields):
         """A layer for the tools themselves."""

@@ -61,8 +61,8 @@ REFUSED = {
 @pytest.mark.parametrize("written", IN_ORDER)
 def test_the_true_order(written):
     names = written.split("|")
-    for given in (names, names[::-1], sorted(names)):
-        assert ranks(given, "when") == [names.index(name) for name in given]
+    for listed in (names, names[::-1], sorted(names)):
+        assert ranks(listed, "when") == [names.index(name) for name in listed]
 
 
 @pytest.mark.parametrize("written", REFUSED)
