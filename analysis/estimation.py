@@ -18,8 +18,8 @@ from ..core.estimators.linear import NotIdentified, linear_fit
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from ..core.weights.multiplier import Multiplier
+from .model_data import Data
 from .terms import ERROR_TERM, Term, lag_terms
-from .variables import Data
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from ..core.notes import counted, listing
 from ..core.weights.matrix import Weights
 from . import link_files, neighbours, panel_checks, panel_sample, random_effects
 from .estimation import Estimate, estimate
+from .model_data import Data
 from .random_effects import Variances
 from .regression import Regression, conclude
 from .sample import Panel, Sample
 from .settings import ErrorSettings, NeighbourSettings
-from .variables import Data
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,8 @@ def _from_rows(reading: Reading, of_row: Array, period: Array, first: Array, uni
         chosen[of_row[rows]] = rows
         centres = geometry.centres[rows]
         away = np.abs(centres - geometry.centres[chosen[of_row[rows]]]).max(axis=1)
-        moved = np.unique(of_row[rows[away > _MOVED * np.ptp(centres, axis=0).max()]])
+        width = np.ptp(centres, axis=0).max() if len(rows) else 0
+        moved = np.unique(of_row[rows[away > _MOVED * width]])
         if len(moved):
             names = [label(value) for value in reading.fields.values[unit_field][first[moved[:5]]]]
             reading.source.notes.warn(

@@ -17,10 +17,10 @@ from ..core.estimators.gs2sls import error_process
 from ..core.estimators.linear import NotIdentified, linear_fit
 from ..core.linalg import lengths, orthonormalise
 from ..core.weights.matrix import Weights
-from . import estimation, variables
+from . import estimation, redundancy
 from .estimation import Estimate
+from .model_data import Data
 from .standard_errors import independent
-from .variables import Data
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def fit(data: Data, lags: Sequence[Weights], m: Weights | None, order: int) -> R
 
 def _within(data: Data, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> _Within:
     """Its residuals are those before any spatial error is allowed for."""
-    data, units = data.with_columns(variables.varying(data)), data.transform.rank
+    data, units = data.with_columns(redundancy.varying(data)), data.transform.rank
     if len(data.y) <= units + len(data.terms) + len(lags) or np.ptp(data.working_y) <= 1e-12 * np.ptp(data.y):
         raise SpilloverError(
             f"Random effects need {data.response} to vary within units, in more rows than the model has terms."

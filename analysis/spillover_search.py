@@ -19,8 +19,8 @@ from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from . import calibration, lag_inference, model_tests, variables
 from .estimation import Estimate, estimate
+from .model_data import Data
 from .terms import Kind
-from .variables import Data
 
 # Two tests look for a spillover, so each gets half the level.
 EACH = LEVEL / 2

@@ -15,20 +15,14 @@ from ..core.calibration.variance import Calibrated, correlation_of
 from ..core.covariance import over_time, sandwich
 from ..core.covariance.hac import Measure, Nearby, hac, smooth
 from ..core.diagnostics.statistic import Inference, inference
-from ..core.errors import SpilloverError
-from ..core.notes import counted, listing
 from ..core.progress import stage
 from ..core.space.index import Space
 from ..core.space.metrics import Metric
 from ..files.saved_uncertainty import Slice, Uncertainty
-from . import calibration, hac_bandwidth, link_files
+from . import calibration, grouped_errors, hac_bandwidth, link_files
 from .estimation import Estimate
 from .hac_bandwidth import Bandwidth, Evidence, OtherDistance, ResidualRange
 from .settings import ErrorSettings
-
-_FEW_CLUSTERS = 20
-_FEW_PERIODS = 20
-_FEW_DECIDING = 5  # groups, counted by their shares of what decides a coefficient
 
 
 @dataclass(frozen=True)
@@ -90,9 +84,11 @@ def covariance(model: Estimate, kind: str, settings: ErrorSettings, reported: Ar
     if kind == "hac":
         return _hac(model, settings, reported, per_feature)
     if kind == "cluster":
-        return _clustered(model, settings.cluster)
+        centred, count = grouped_errors.clustered(model, settings.cluster)
+        return Covariance(kind, _as_given(model, centred), [None] * len(centred), clusters=count)
     if kind == "driscoll-kraay":
-        return _driscoll_kraay(model, settings.hac_lags)
+        centred, lags = grouped_errors.driscoll_kraay(model, settings.hac_lags)
+        return Covariance(kind, _as_given(model, centred), [None] * len(centred), lags=lags)
     return independent(model, kind)
 
 
@@ -149,81 +145,12 @@ def _as_given(model: Estimate, centred: Array) -> Array:
     return basis @ centred @ basis.T
 
 
-def _clustered(model: Estimate, cluster: str | None) -> Covariance:
-    """With no field, by a panel's units."""
-    sample, effects = model.data.sample, model.data.transform.fixed
-    if cluster:
-        codes = sample.codes(cluster)
-    else:
-        assert sample.panel
-        codes, sample.notes.settled["CLUSTER"] = sample.panel.index.unit, sample.panel.unit
-    groups = int(codes.max()) + 1
-    if groups < 2:
-        raise SpilloverError(
-            f"The CLUSTER field {cluster} has only one value. Clustered errors need at least two groups."
-        )
-    if groups < _FEW_CLUSTERS:
-        sample.notes.warn(
-            f"With only {groups} clusters, clustered standard errors tend to be too small.",
-            "Use smaller groups, or calibrated errors.",
-        )
-    _check_groups(model, codes, "cluster" if cluster else "unit")
-    matrix = _as_given(model, sandwich.clustered(model.fit.linear, codes, effects.rank_beside(codes) if effects else 0))
-    return Covariance("cluster", matrix, [None] * len(matrix), clusters=groups)
-
-
-def _check_groups(model: Estimate, codes: Array, noun: str) -> None:
-    """For errors that sum the scores by group. Effects make those sums cancel where few groups differ from the rest."""
-    fit, groups = model.fit.linear, int(codes.max()) + 1
-    if model.data.exchangeable:
-        return
-    few, cancelled = [], True
-    for name, influence in zip(model.names, fit.influence.T):
-        scores, shares = influence * fit.residuals, np.bincount(codes, influence**2)
-        cancelled = cancelled and np.sum(np.bincount(codes, scores) ** 2) < 1e-16 * (scores @ scores)
-        if shares.sum() ** 2 / (shares @ shares) < _FEW_DECIDING < groups / 2:
-            few.append(name)
-    if cancelled:
-        raise SpilloverError(
-            f"With only {counted(groups, noun)} beside these effects, the standard errors would be exactly 0. Use more"
-            f" {noun}s, or SE=hc1."
-        )
-    if few:
-        model.data.sample.notes.warn(
-            f"Fewer than {_FEW_DECIDING} {noun}s in effect decide the coefficient of {listing(few)}, so these standard"
-            " errors are probably far too small for it.",
-            "Use calibrated errors (SE=calibrated).",
-        )
-
-
-def _driscoll_kraay(model: Estimate, lags: int | None) -> Covariance:
-    sample = model.data.sample
-    assert sample.panel
-    index = sample.panel.index
-    if index.periods < 3:
-        raise SpilloverError("Driscoll-Kraay errors need many periods, and from two they are 0. Use calibrated errors.")
-    lags = sample.notes.settled["HAC_LAGS"] = int(index.periods**0.25) if lags is None else lags
-    if lags >= index.periods:
-        raise SpilloverError(
-            f"HAC_LAGS is {lags:,}, but there are only {index.periods:,} periods. Driscoll-Kraay errors shrink to 0"
-            " as it grows, so keep it to a few."
-        )
-    if index.periods < max(_FEW_PERIODS, 5 * lags):
-        sample.notes.warn(
-            f"With only {index.periods} periods and a reach of {lags}, Driscoll-Kraay standard errors tend to be"
-            " too small.",
-            "Use calibrated errors (SE=calibrated).",
-        )
-    matrix = _as_given(model, over_time.driscoll_kraay(model.fit.linear.scores, index, lags))
-    return Covariance("driscoll-kraay", matrix, [None] * len(matrix), lags=lags)
-
-
 def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature: bool) -> Covariance:
     fit, k = model.fit.linear, len(model.fit.linear.coefficients)
     measures, bandwidth, evidence = _with_other_distances(model, settings, _main_distance(model, settings))
     panel = model.data.sample.panel
     if panel and settings.hac_lags is None:
-        _check_groups(model, panel.index.unit, "unit")
+        grouped_errors.check_groups(model, panel.index.unit, "unit")
 
     @cache
     def smoothed() -> tuple[Array, Array]:

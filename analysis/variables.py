@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.effects.transform import Transform
 from ..core.errors import SpilloverError
-from ..core.linalg import centre, independent_columns, triangular_factor
-from ..core.notes import counted, listing
+from ..core.notes import listing
 from ..core.variables import design
 from ..core.variables.columns import Categories
 from ..core.variables.fields import Fields
 from ..core.variables.formula import Formula, Variable, parse
 from ..core.weights.matrix import Weights
-from . import absorbing, few_rows, panel_sample
+from . import absorbing, few_rows, panel_sample, redundancy
+from .model_data import Data, Design
 from .reading import Source, read
 from .sample import Sample, select
 from .settings import PanelSettings, VariableSettings
@@ -41,98 +40,6 @@ class Prepared:
     transform: Transform
     absorbed: list[str]
     case_weights: str | None
-
-
-@dataclass(frozen=True)
-class Design:
-    """What RESULTS keeps, so that the predict tool can make a model's columns again."""
-
-    fields: list[str]
-    response: str
-    terms: str
-    lag_only: str
-    levels: dict[str, list[str]]
-    durbin: dict[str, str]
-    entangled: list[str]
-    constants: design.Constants | None = None
-    absorbed: list[str] | None = None
-    case_weights: str | None = None
-
-
-@dataclass(frozen=True)
-class Data:
-    """`x` has a column for each term, the `exogenous` ones first: the intercept, the regressors, their Durbin terms.
-
-    A model is fitted to the working columns that the `transform` makes. Fixed effects leave no `intercept`.
-    """
-
-    sample: Sample
-    response: str
-    y: Array
-    x: Array
-    terms: list[Term]
-    exogenous: int
-    intercept: bool
-    instruments: Array
-    design: Design
-    transform: Transform = field(default_factory=Transform)
-    cleared: Array | None = None  # x and then y, without the fixed effects, which are too dear to clear twice
-
-    @property
-    def names(self) -> list[str]:
-        return [term.name for term in self.terms]
-
-    @property
-    def has_level(self) -> bool:
-        """Whether an intercept or fixed effects take up the outcome's mean."""
-        return self.intercept or self.transform.fixed is not None
-
-    @property
-    def exchangeable(self) -> bool:
-        """Whether independent errors would leave residuals that are alike, as the textbook's tests take them to be."""
-        return self.transform.plain and self.sample.panel is None
-
-    @cached_property
-    def working_y(self) -> Array:
-        return self._working(self.y) if self.cleared is None else self.cleared[:, -1].copy()
-
-    @property
-    def working_x(self) -> Array:
-        return self._working(self.x) if self.cleared is None else self.cleared[:, :-1]
-
-    def _working(self, values: Array) -> Array:
-        found = values.copy()
-        self.transform.apply(found, self.intercept)
-        return found
-
-    def under(self, transform: Transform) -> Data:
-        """The same variables for a fit with other effects or weights."""
-        if not transform.fixed:
-            return replace(self, transform=transform, cleared=None)
-        data = self.with_columns(range(int(self.intercept), len(self.terms)))
-        cleared = np.column_stack([data.x, data.y])
-        transform.apply(cleared)
-        return replace(data, intercept=False, transform=transform, cleared=cleared)
-
-    def with_columns(self, kept: Sequence[int]) -> Data:
-        """Only these of x. Fixed effects take a regressor's place but not its lags', so it stays an instrument."""
-        if len(kept) == len(self.terms):
-            return self
-        terms, exogenous = [self.terms[j] for j in kept], sum(j < self.exogenous for j in kept)
-        cleared = None if self.cleared is None else self.cleared.take([*kept, -1], axis=1)
-        lost = [j for j in range(self.exogenous) if self.transform.fixed and j not in kept and np.ptp(self.x[:, j])]
-        instruments = np.hstack([self.instruments, self.x[:, lost]])
-        x = self.x.take(kept, axis=1)
-        return replace(self, x=x, terms=terms, exogenous=exogenous, instruments=instruments, cleared=cleared)
-
-    @property
-    def regressors(self) -> dict[str, Term]:
-        """All that has an effect, by name. A Durbin term counts as the column that it lags."""
-        found: dict[str, Term] = {}
-        for term in self.terms:
-            if term.kind is not Kind.INTERCEPT:
-                found.setdefault(term.lag_of or term.name, term)
-        return found
 
 
 def evaluate(
@@ -163,10 +70,8 @@ def _terms(names: Iterable[str]) -> tuple[tuple[Variable, ...], ...]:
 
 def prepare(source: Source, settings: VariableSettings, panel: PanelSettings | None = None) -> Prepared:
     """Read the layer and settle which rows are used."""
-    absorbed, weights = (
-        source.names(settings.absorb),
-        source.name(settings.case_weights) if settings.case_weights else None,
-    )
+    absorbed = source.names(settings.absorb)
+    weights = source.name(settings.case_weights) if settings.case_weights else None
     keys = [*absorbed, *filter(None, [weights])]
     if panel:
         keys = [source.name(panel.unit), source.name(panel.time)]
@@ -220,9 +125,7 @@ def prepare(source: Source, settings: VariableSettings, panel: PanelSettings | N
         sample = panel_sample.select(reading, causes, panel, source.settings)
     else:
         causes |= absorbing.unusable(reading, absorbed, weights)
-        sample = select(
-            reading, causes, [*tie_breakers(values.values()), *map(reading.fields.groups, absorbed)], least=3
-        )
+        sample = select(reading, causes, tie_breakers([*values.values(), *map(reading.fields.groups, keys)]), least=3)
     transform = absorbing.transform_of(sample, absorbed, weights)
     special = set(endogenous), set(durbin)
     return Prepared(sample, formula, outside, lag_only, *special, values, constants, transform, absorbed, weights)
@@ -277,9 +180,8 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
     count, intercept = len(names) - len(endogenous), formula.intercept and not transform.fixed
     data = Data(sample, formula.response.name, y, x, terms, count, intercept, instruments, saved).under(transform)
     if transform.fixed:
-        _check_variation(data, [c.name for c in outside])
-    data = data.with_columns(_independent(data))
-    return _annotated(data, prepared, {c.name: c for c in own})
+        redundancy.check_variation(data, [c.name for c in outside])
+    return _annotated(redundancy.reduced(data), prepared, {c.name: c for c in own})
 
 
 def _annotated(data: Data, prepared: Prepared, own: dict[str, design.Column]) -> Data:
@@ -346,66 +248,3 @@ def _check_names(names: Sequence[str]) -> None:
                 " formula."
             )
         seen.add(name)
-
-
-def varying(data: Data) -> list[int]:
-    """The columns that neither the earlier ones nor fixed effects explain."""
-    if data.transform.fixed:
-        return independent_columns(triangular_factor(data.working_x), before=data.transform.spreads(data.x))
-    centred = data.x.copy()
-    offsets = centre(centred, data.intercept) * np.sqrt(len(centred))
-    return independent_columns(triangular_factor(centred), offsets)
-
-
-def _independent(data: Data) -> list[int]:
-    kept, x, absorbed = varying(data), data.x, listing(data.design.absorbed or ())
-    if not kept and absorbed:
-        raise SpilloverError(
-            f"The effects of {absorbed} explain all of {listing(data.names)}, so no coefficient is left to estimate. A"
-            " variable must vary within their levels."
-        )
-    if not kept:
-        raise SpilloverError("Every explanatory variable is zero in all the rows used.")
-    reasons: dict[str, list[str]] = {}
-    for j in sorted(set(range(len(data.terms))) - set(kept)):
-        if np.ptp(x[:, j]) <= 1e-13 * np.abs(x[:, j]).max():
-            reason = "constant"
-        elif absorbed and _is_absorbed(x[:, j], data.working_x[:, j], data.transform):
-            reason = f"collinear with the effects of {absorbed}"
-        else:
-            reason = f"collinear with the terms before{' and the effects' if absorbed else ''}"
-        reasons.setdefault(reason, []).append(data.names[j])
-    for reason, dropped in reasons.items():
-        advice = "The other results are unaffected; leave such variables out to silence this."
-        if absorbed and reason != "constant":
-            advice = (
-                "The effects allow for it already. Its neighbours' values can still be instruments of a spatial lag."
-            )
-        data.sample.notes.warn(
-            f"Dropped {counted(len(dropped), 'term')} as {reason}: {listing(dropped, most=20)}.",
-            advice,
-        )
-    return kept
-
-
-def _is_absorbed(raw: Array, working: Array, transform: Transform) -> bool:
-    return not independent_columns(np.linalg.norm(working).reshape(1, 1), before=transform.spreads(raw[:, None]))
-
-
-def _check_variation(data: Data, outside: Sequence[str]) -> None:
-    """Of the outcome and the `outside` instruments, beside fixed effects."""
-    absorbed, cleared = listing(data.design.absorbed or ()), data.instruments.copy()
-    if _is_absorbed(data.y, data.working_y, data.transform):
-        raise SpilloverError(f"The effects of {absorbed} give {data.response} exactly, so there is nothing to explain.")
-    if outside:
-        data.transform.apply(cleared)
-    lost = [
-        name for j, name in enumerate(outside) if _is_absorbed(data.instruments[:, j], cleared[:, j], data.transform)
-    ]
-    if lost:
-        problem = (
-            f"Dropped {counted(len(lost), 'instrument')} as collinear with the effects of {absorbed}: {listing(lost)}."
-        )
-        if len(outside) - len(lost) < len(data.terms) - data.exogenous:
-            raise SpilloverError(f"{problem} That leaves too few, so the model is not identified.")
-        data.sample.notes.warn(problem, "An instrument must vary within their levels.")

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import partial
 
+from ..analysis.model_data import Data
 from ..analysis.regression import Regression
-from ..analysis.variables import Data
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Inference
 from ..core.notes import counted

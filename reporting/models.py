@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..analysis import local_fields
+from ..analysis.model_data import Data
 from ..analysis.regression import Regression
-from ..analysis.variables import Data
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Statistic
 from . import maps, model_sections, plots, references, scatters, sections, tables

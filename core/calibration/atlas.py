@@ -39,7 +39,7 @@ class Atlas:
         np.fill_diagonal(close, 0)
         self._wide_mean, self._close_mean = (each / each.sum(axis=1, keepdims=True) for each in (wide, close))
         kernel = (wide + wide.T) / 2
-        self.under_kernel = (kernel > 1e-12) @ self.cells.counts - 1
+        self.under_kernel = (kernel > 1e-12) @ self.cells.features - 1
         sizes, patterns = np.linalg.eigh(kernel)
         kept = sizes > _FAINTEST_PATTERN * sizes[-1]
         self.patterns = patterns[:, kept] * np.sqrt(sizes[kept])

@@ -30,9 +30,9 @@ def _halves(axes: Array, rows: Array, precedence: Array) -> tuple[Array, Array]:
 
 
 class Cells:
-    """Counts of features differ by one at most. On a small layer each feature is a cell.
+    """Their numbers of `features` differ by one at most. On a small layer each feature is a cell.
 
-    The rows that are summed are the features, unless each row's feature is given as its `place`.
+    The rows that are summed and counted are the features, unless each row's feature is given as its `place`.
     """
 
     def __init__(self, space: Space, place: Array | None = None) -> None:
@@ -42,7 +42,7 @@ class Cells:
             axes, parts = np.ascontiguousarray(space.points.T), [np.arange(space.n)]
             while len(parts) < MOST_CELLS:
                 parts = [half for rows in parts for half in _halves(axes, rows, space.precedence)]
-        self.counts = np.array([len(rows) for rows in parts])
+        self.counts = self.features = np.array([len(rows) for rows in parts])
         members = np.concatenate(parts)
         self.of_row = np.empty(space.n, np.int32)
         self.of_row[members] = np.repeat(np.arange(len(parts)), self.counts)

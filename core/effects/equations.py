@@ -34,7 +34,6 @@ class Equations:
         self._sizes = own.diagonal()
         left = self._sizes - cross.multiply(self._back.T).T @ np.ones(len(mass))
         self._diagonal = np.where(left > 1e-12 * self._sizes, left, np.inf)
-        self._factored = len(self._sizes) <= _DENSE
 
     @cached_property
     def _matrix(self) -> Sparse:
@@ -59,9 +58,8 @@ class Equations:
     def solve(self, b: Array, allowed: Array) -> Array:
         """For each column of b, until the squared length of what its rows could still lose is within `allowed`."""
         found, rest = np.zeros(b.shape), b.copy()
-        if not self._factored and not self._iterate(found, rest, allowed, _PATIENCE):
-            self._factored = self._has_small_factors
-        if not (self._refine if self._factored else self._iterate)(found, rest, allowed, _MOST_ROUNDS):
+        factored = len(b) <= _DENSE or (not self._iterate(found, rest, allowed, _PATIENCE) and self._has_small_factors)
+        if not (self._refine if factored else self._iterate)(found, rest, allowed, _MOST_ROUNDS):
             raise SpilloverError(
                 "The effects could not be told apart to enough digits: few rows link their levels, or the case weights"
                 " are extreme. Absorb fewer fields."

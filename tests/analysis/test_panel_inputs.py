@@ -152,6 +152,8 @@ def test_a_unit_has_one_place(run):
     got = run("panel", INPUT=write_gpkg(run.folder / "moved.gpkg", years.fields(), shapes), **LAG)
     assert got["n"] == 150 and problems(got, "The place of 1 unit (d01) differs between periods")
     assert_same_fit(got, run("panel", INPUT=years.layer(run.folder), **LAG))
+    nowhere = years.table(run.folder, east=[None] * 150, north=[None] * 150)
+    run.refuses("0 can be used", "panel", INPUT=nowhere, **MODEL, COORDINATES=["east", "north"])
 
 
 def test_fields_that_compare_units_take_their_last_values(run):

@@ -1,0 +1,86 @@
+"""Covariances that sum the scores by cluster or by period, and the checks that there are enough of those.
+
+Each is of the working columns' coefficients.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.covariance import over_time, sandwich
+from ..core.errors import SpilloverError
+from ..core.notes import counted, listing
+from .estimation import Estimate
+
+_FEW_CLUSTERS = 20
+_FEW_PERIODS = 20
+_FEW_DECIDING = 5  # groups, counted by their shares of what decides a coefficient
+
+
+def clustered(model: Estimate, cluster: str | None) -> tuple[Array, int]:
+    """And the number of clusters. With no field, they are a panel's units."""
+    sample, effects = model.data.sample, model.data.transform.fixed
+    if cluster:
+        codes = sample.codes(cluster)
+    else:
+        assert sample.panel
+        codes, sample.notes.settled["CLUSTER"] = sample.panel.index.unit, sample.panel.unit
+    groups = int(codes.max()) + 1
+    if groups < 2:
+        raise SpilloverError(
+            f"The CLUSTER field {cluster} has only one value. Clustered errors need at least two groups."
+        )
+    if groups < _FEW_CLUSTERS:
+        sample.notes.warn(
+            f"With only {groups} clusters, clustered standard errors tend to be too small.",
+            "Use smaller groups, or calibrated errors.",
+        )
+    check_groups(model, codes, "cluster" if cluster else "unit")
+    return sandwich.clustered(model.fit.linear, codes, effects.rank_beside(codes) if effects else 0), groups
+
+
+def check_groups(model: Estimate, codes: Array, noun: str) -> None:
+    """For errors that sum the scores by group. Effects make those sums cancel where few groups differ from the rest."""
+    fit, groups = model.fit.linear, int(codes.max()) + 1
+    if model.data.exchangeable:
+        return
+    few, cancelled = [], True
+    for name, influence in zip(model.names, fit.influence.T):
+        scores, shares = influence * fit.residuals, np.bincount(codes, influence**2)
+        cancelled = cancelled and np.sum(np.bincount(codes, scores) ** 2) < 1e-16 * (scores @ scores)
+        if shares.sum() ** 2 / (shares @ shares) < _FEW_DECIDING < groups / 2:
+            few.append(name)
+    if cancelled:
+        raise SpilloverError(
+            f"With only {counted(groups, noun)} beside these effects, the standard errors would be exactly 0. Use more"
+            f" {noun}s, or SE=hc1."
+        )
+    if few:
+        model.data.sample.notes.warn(
+            f"Fewer than {_FEW_DECIDING} {noun}s in effect decide the coefficient of {listing(few)}, so these standard"
+            " errors are probably far too small for it.",
+            "Use calibrated errors (SE=calibrated).",
+        )
+
+
+def driscoll_kraay(model: Estimate, lags: int | None) -> tuple[Array, int]:
+    """And its reach in periods."""
+    sample = model.data.sample
+    assert sample.panel
+    index = sample.panel.index
+    if index.periods < 3:
+        raise SpilloverError("Driscoll-Kraay errors need many periods, and from two they are 0. Use calibrated errors.")
+    lags = sample.notes.settled["HAC_LAGS"] = int(index.periods**0.25) if lags is None else lags
+    if lags >= index.periods:
+        raise SpilloverError(
+            f"HAC_LAGS is {lags:,}, but there are only {index.periods:,} periods. Driscoll-Kraay errors shrink to 0"
+            " as it grows, so keep it to a few."
+        )
+    if index.periods < max(_FEW_PERIODS, 5 * lags):
+        sample.notes.warn(
+            f"With only {index.periods} periods and a reach of {lags}, Driscoll-Kraay standard errors tend to be"
+            " too small.",
+            "Use calibrated errors (SE=calibrated).",
+        )
+    return over_time.driscoll_kraay(model.fit.linear.scores, index, lags), lags

@@ -1,0 +1,107 @@
+"""A model's columns, as they were read and as they are fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.effects.transform import Transform
+from ..core.variables import design
+from .sample import Sample
+from .terms import Kind, Term
+
+
+@dataclass(frozen=True)
+class Design:
+    """What RESULTS keeps, so that the predict tool can make a model's columns again."""
+
+    fields: list[str]
+    response: str
+    terms: str
+    lag_only: str
+    levels: dict[str, list[str]]
+    durbin: dict[str, str]
+    entangled: list[str]
+    constants: design.Constants | None = None
+    absorbed: list[str] | None = None
+    case_weights: str | None = None
+
+
+@dataclass(frozen=True)
+class Data:
+    """`x` has a column for each term, the `exogenous` ones first: the intercept, the regressors, their Durbin terms.
+
+    A model is fitted to the working columns that the `transform` makes. Fixed effects leave no `intercept`.
+    """
+
+    sample: Sample
+    response: str
+    y: Array
+    x: Array
+    terms: list[Term]
+    exogenous: int
+    intercept: bool
+    instruments: Array
+    design: Design
+    transform: Transform = field(default_factory=Transform)
+    cleared: Array | None = None  # x and then y, without the fixed effects, which are too dear to clear twice
+
+    @property
+    def names(self) -> list[str]:
+        return [term.name for term in self.terms]
+
+    @property
+    def has_level(self) -> bool:
+        """Whether an intercept or fixed effects take up the outcome's mean."""
+        return self.intercept or self.transform.fixed is not None
+
+    @property
+    def exchangeable(self) -> bool:
+        """Whether independent errors would leave residuals that are alike, as the textbook's tests take them to be."""
+        return self.transform.plain and self.sample.panel is None
+
+    @cached_property
+    def working_y(self) -> Array:
+        return self._working(self.y) if self.cleared is None else self.cleared[:, -1].copy()
+
+    @property
+    def working_x(self) -> Array:
+        return self._working(self.x) if self.cleared is None else self.cleared[:, :-1]
+
+    def _working(self, values: Array) -> Array:
+        found = values.copy()
+        self.transform.apply(found, self.intercept)
+        return found
+
+    def under(self, transform: Transform) -> Data:
+        """The same variables for a fit with other effects or weights."""
+        if not transform.fixed:
+            return replace(self, transform=transform, cleared=None)
+        data = self.with_columns(range(int(self.intercept), len(self.terms)))
+        cleared = np.column_stack([data.x, data.y])
+        transform.apply(cleared)
+        return replace(data, intercept=False, transform=transform, cleared=cleared)
+
+    def with_columns(self, kept: Sequence[int]) -> Data:
+        """Only these of x. Fixed effects take a regressor's place but not its lags', so it stays an instrument."""
+        if len(kept) == len(self.terms):
+            return self
+        terms, exogenous = [self.terms[j] for j in kept], sum(j < self.exogenous for j in kept)
+        cleared = None if self.cleared is None else self.cleared.take([*kept, -1], axis=1)
+        lost = [j for j in range(self.exogenous) if self.transform.fixed and j not in kept and np.ptp(self.x[:, j])]
+        instruments = np.hstack([self.instruments, self.x[:, lost]])
+        x = self.x.take(kept, axis=1)
+        return replace(self, x=x, terms=terms, exogenous=exogenous, instruments=instruments, cleared=cleared)
+
+    @property
+    def regressors(self) -> dict[str, Term]:
+        """All that has an effect, by name. A Durbin term counts as the column that it lags."""
+        found: dict[str, Term] = {}
+        for term in self.terms:
+            if term.kind is not Kind.INTERCEPT:
+                found.setdefault(term.lag_of or term.name, term)
+        return found
