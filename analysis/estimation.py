@@ -118,6 +118,8 @@ class Estimate:
         """Why impacts and predictions would mean nothing, if so."""
         if self.multiplier and not self.multiplier.stable:
             return "spatial_lag is outside its stable range, so effects would grow without end as they spread"
+        if self.fit.at_bound and self.method == "ml" and self.lags and self.m is not None:
+            return "spatial_lag or spatial_error lies on the bound of its search range"
         if self.fit.at_bound:
             return f"{'spatial_lag' if self.m is None else 'spatial_error'} lies on the bound of its search range"
         return None

@@ -106,6 +106,18 @@ def test_effects_enter_as_dummies_would_and_weights_as_moves_of_the_rows(absorb,
     assert_calibrated(entries, places, working @ outcome, z, contrasts, cell=hamlet, d=d, weights=weights)
 
 
+def test_beside_effects_and_weights_a_lag_is_tested_by_the_lag_of_the_cleared_regressor(run, tmp_path):
+    places, _, x, outcome, random = hamlets(3)
+    area, weights = (places // [5_005, 4_000]) @ [1, 10], np.exp(random.normal(size=len(x)))
+    cleared = dense_panel.clearing(dense_panel.dummies(area), weights) @ x / np.sqrt(weights)
+    fields = {"y": outcome + x / 4, "a": x, "cleared": cleared, "area": area, "w": weights}
+    layer = write_gpkg(tmp_path / "in.gpkg", {name: own.tolist() for name, own in fields.items()}, points(places))
+    given = {"INPUT": layer, "FORMULA": "y ~ a", "ABSORB": ["area"], "CASE_WEIGHTS": "w"}
+    added = run("ols", **given, DURBIN=["cleared"])["coefficients"]["W_cleared"]
+    test = run("lag", **given)["lag_tests"]["spatial_lag"]
+    assert (test["p"], test["df"]) == pytest.approx((added["p"], added["df"]), rel=1e-4)
+
+
 @pytest.mark.parametrize("rows", [years.ALL, years.GAPS], ids=["balanced", "gaps"])
 @pytest.mark.parametrize("effects", ["twoway", "unit", "time"])
 def test_a_panel_has_a_field_for_each_pattern_in_time(effects, rows, run):

@@ -197,6 +197,15 @@ def test_likelihood_is_that_of_lee_and_yus_transformation(effects, spatial, sepa
     assert got["tests"]["lr"]["df"] == 1 + (spatial == "both")
 
 
+@pytest.mark.parametrize("lag, error", [(-1.3, 0.5), (0.9, -1.2)])
+def test_likelihood_looks_below_minus_one_where_the_weights_allow(lag, error, run):
+    outcome = inv(np.eye(N * P) - lag * W2) @ (3 * a + inv(np.eye(N * P) - error * W2) @ years.shock)
+    given = {"EFFECTS": "unit", "SPATIAL": "both", "METHOD": "ml"}
+    got = table_of(run("panel", INPUT=years.layer(run.folder, y=outcome), **MODEL, **given))
+    assert_allclose(got, dense_panel.lee_yu(outcome, X, W, W, P, True, False)[0], atol=2e-5)
+    assert got.min() < -1
+
+
 @pytest.mark.standalone
 @pytest.mark.parametrize("method, effects", [("ml", "twoway"), ("gm", "twoway"), ("gm", "random")])
 def test_a_large_panel_finds_the_truth(method, effects, run):
