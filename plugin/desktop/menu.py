@@ -29,7 +29,8 @@ class Menu(QMenu):
         self.addSeparator()
         _add(self, "Results panel", desktop.show_panel)
         self.addSeparator()
-        _add(self, "Load sample data (Boston tracts)", _load_sample)
+        _add(self, "Load sample data (Boston tracts)", partial(_load_sample, "boston_tracts.gpkg", "Boston tracts"))
+        _add(self, "Load a sample panel (US states)", partial(_load_sample, "produc.gpkg", "US states"))
         examples = self.addMenu("Open example model")
         for path in sorted((RESOURCES / "models").glob("*.model3")):
             _add(examples, path.stem.replace("_", " ").capitalize(), partial(self._open_model, path))
@@ -52,7 +53,7 @@ def _add(menu: Any, text: str, act: Callable[[], object]) -> Any:
     return action
 
 
-def _load_sample() -> None:
-    layer = QgsVectorLayer(str(RESOURCES / "data" / "boston_tracts.gpkg"), "Boston tracts", "ogr")
+def _load_sample(file: str, name: str) -> None:
+    layer = QgsVectorLayer(str(RESOURCES / "data" / file), name, "ogr")
     layer.setReadOnly(True)
     QgsProject.instance().addMapLayer(layer)

@@ -12,6 +12,7 @@ from hands import (
     fit,
     in_view,
     legend,
+    menu,
     mistakes,
     open_tool,
     picture,
@@ -93,3 +94,11 @@ def test_the_units_lie_over_the_rows_and_are_linked_to_the_plots(tmp_path):
     assert rows.renderer().classAttribute() == "fitted" and [on for _, on, _ in legend()[:2]] == [False, True]
     choose(panel.maps.choice, "Size of the residuals")
     assert units.renderer().classAttribute() == "resid_rms" and legend()[0][1]
+
+
+def test_the_sample_of_us_states():
+    menu("Load a sample panel")
+    record = fit("panel", UNIT="state", TIME="year", FORMULA="log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp")
+    assert record.answer.startswith("log(gsp) rises with log(emp)") and record.layer("UNIT_OUTPUT").featureCount() == 48
+    tab(desktop().panel.tabs, "Tables")
+    picture("panel_states")
