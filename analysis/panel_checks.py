@@ -41,7 +41,6 @@ def persistence(model: Estimate, index: PanelIndex) -> float | None:
 
 def _check_shared_shocks(model: Estimate, index: PanelIndex) -> None:
     """Two things that grow everywhere look related, whether or not they are."""
-
     sizes = np.bincount(index.period)
 
     def is_shared(values: Array) -> bool:

@@ -101,12 +101,15 @@ def _year_and_month(name: str) -> Key:
     return ("month", int(found[1]), int(found[2])) if found else None
 
 
-def _run_together(name: str) -> Key:
-    """A number that ends in its year: 32020, or 15032020 with the day first."""
-    found = re.fullmatch(r"(0?[1-9]|1[0-2])((?:19|20)\d\d)", name) or re.fullmatch(r"(\d\d?\d\d)((?:19|20)\d\d)", name)
-    if not found or not 1 <= int(found[1]) % 100 <= 12:
+def _run_together(month_first: bool, name: str) -> Key:
+    """A number that ends in its year, such as 32020 or 15032020."""
+    found = re.fullmatch(r"(\d{1,4})((?:19|20)\d\d)", name)
+    if not found:
         return None
-    return "month", int(found[2]), int(found[1]) % 100, int(found[1]) // 100
+    day, month = divmod(int(found[1]), 100)
+    if month_first and day:
+        day, month = month, day
+    return ("month", int(found[2]), month, day) if 1 <= month <= 12 and day <= 31 else None
 
 
 def _year(text: str, pivot: int) -> int:
@@ -178,7 +181,7 @@ def _counted(name: str) -> Key:
 _PIVOTS = (30, 70)
 _READINGS: list[list[Callable[[str], Key]]] = [
     [_month_and_year],
-    [_number, _year_and_month, _run_together],
+    [_number, _year_and_month, partial(_run_together, False), partial(_run_together, True)],
     [partial(_date, order, pivot) for order in ("ymd", "dmy", "mdy") for pivot in _PIVOTS],
     [partial(_named_month, pivot) for pivot in _PIVOTS],
     [partial(_part_of_year, pivot) for pivot in _PIVOTS],

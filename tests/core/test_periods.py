@@ -43,6 +43,7 @@ IN_ORDER = [
 REFUSED = {
     "01/02/2020|02/01/2020|03/01/2020": "two ways",
     "122019|12020|22020": "two ways",
+    "1312020|2152020|1152021": "two ways",
     "before|during|after": "'before'",
     "Spring 2020|Autumn 2020|Winter 2020": "cannot be told",
     "Nov|Dec|Jan": "cannot be told",
