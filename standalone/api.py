@@ -153,7 +153,7 @@ def run_tool(name: str, values: Mapping[str, Any]) -> Result:
 
 
 def _without_objects(
-    parameters: list[Parameter], given: Mapping[str, Any]
+    parameters: Sequence[Parameter], given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, LinkFile]]:
     """The values with a name in place of any weights that are not a path, and those weights by that name."""
     values, objects = dict(given), {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import io
 import os
 import re
@@ -54,6 +55,7 @@ def _add(parser: Any, p: Parameter) -> None:
         parser.add_argument(p.option, metavar=value, help=text, **repeats)
 
 
+@functools.cache
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="spillover", description="Spatial regression with trustworthy standard errors.", allow_abbrev=False

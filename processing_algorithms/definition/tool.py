@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import inspect
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -89,7 +90,8 @@ class Tool:
         return "\n\n".join(" ".join(part.split()) for part in inspect.cleandoc(cls.__doc__ or "").split("\n\n"))
 
     @classmethod
-    def parameters(cls) -> list[Parameter]:
+    @functools.cache
+    def parameters(cls) -> tuple[Parameter, ...]:
         """The layer, those up front, the advanced ones group by group, and the outputs."""
         found = {}
         for field in sorted(dataclasses.fields(cls), key=lambda field: field.name in ("sample", "outputs")):
@@ -97,7 +99,7 @@ class Tool:
                 found[field.name] = dataclasses.replace(field.metadata["own"], name=field.name)
             found |= {p.name: p for p in field.metadata.get("parameters", ())}
         ordered = [found[name] for name in dict.fromkeys(["input", *cls.up_front, *found])]
-        return sorted(ordered, key=lambda p: p.kind in OUTPUTS)
+        return tuple(sorted(ordered, key=lambda p: p.kind in OUTPUTS))
 
     @classmethod
     def create(cls: type[T], given: Mapping[str, Any]) -> T:
