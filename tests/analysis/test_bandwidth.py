@@ -7,6 +7,7 @@ import town
 from fronts import BOSTON, table_of
 from samples import least_squares, points, said, write_gpkg
 from scipy import stats
+from spillover.analysis import calibration
 from spillover.core.bandwidth import crossvalidation, semivariogram
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
@@ -21,9 +22,15 @@ def given(tmp_path):
     return {"INPUT": town.layer(tmp_path), "FORMULA": "y ~ a + b"}
 
 
+@pytest.fixture
+def uncalibrated(monkeypatch):
+    """Leaves out the calibrated test, which takes most of a simulation's time and changes no other rate."""
+    monkeypatch.setattr(calibration, "obstacle", lambda sample: "this test does not look at it")
+
+
 @pytest.mark.parametrize("rho, most", [(0, 0.07), (0.5, 0.09), (0.8, 0.16)])
 @pytest.mark.standalone  # thousands of draws, which the front end does not touch
-def test_false_alarms_of_the_automatic_rule_on_boston(rho, most, run):
+def test_false_alarms_of_the_automatic_rule_on_boston(rho, most, run, uncalibrated):
     got = run("simulate", INPUT=BOSTON, K=8, RHO=rho, DRAWS=2_000)
     assert 0.035 < got["rejection"]["hac"] <= most
     # Measured independently for HC0, also with 2,000 draws.
@@ -31,7 +38,7 @@ def test_false_alarms_of_the_automatic_rule_on_boston(rho, most, run):
     assert got["rejection"]["hc1"] == pytest.approx(robust, abs=3 * 2**0.5 * got["rejection_se"]["hc1"])
 
 
-def test_simulate_follows_its_seed_and_its_settings(given, run):
+def test_simulate_follows_its_seed_and_its_settings(given, run, uncalibrated):
     def rates(**more):
         return run("simulate", INPUT=given["INPUT"], RHO=0, DRAWS=400, **more)["rejection"]
 
@@ -43,14 +50,14 @@ def test_simulate_follows_its_seed_and_its_settings(given, run):
 
 @pytest.mark.parametrize("strength", [0.5, 1])
 @pytest.mark.standalone  # thousands of draws, which the front end does not touch
-def test_unequal_variance_misleads_classic_errors_by_the_known_factor(strength, run):
+def test_unequal_variance_misleads_classic_errors_by_the_known_factor(strength, run, uncalibrated):
     """With a variance of exp(hx) and a standard normal x, the slope's true variance is 1 + h² times the classic one."""
     got = run("simulate", INPUT=BOSTON, RHO=0, HETEROSKEDASTICITY=strength, DRAWS=2_000, HAC_K=4)
     expected = 2 * stats.norm.sf(1.96 / np.sqrt(1 + strength**2))
     assert got["rejection"]["classic"] == pytest.approx(expected, abs=3 * np.sqrt(expected * (1 - expected) / 2_000))
 
 
-def test_a_regressor_with_no_dependence_raises_no_false_alarms(run):
+def test_a_regressor_with_no_dependence_raises_no_false_alarms(run, uncalibrated):
     got = run("simulate", INPUT=BOSTON, K=8, RHO=0.8, RHO_X=0, DRAWS=1_000, HAC_K=4)
     assert got["rejection"]["classic"] == pytest.approx(0.05, abs=3 * stats.binom.std(1_000, 0.05) / 1_000)
 

@@ -145,7 +145,8 @@ def desktop():
 
 
 def dialogs():
-    return [own for own in iface.mainWindow().findChildren(QDialog) if own.isVisible() and hasattr(own, "runButton")]
+    children = iface.mainWindow().children()
+    return [own for own in children if isinstance(own, QDialog) and own.isVisible() and hasattr(own, "runButton")]
 
 
 def open_tool(name, **parameters):
