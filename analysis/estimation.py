@@ -74,10 +74,7 @@ class Estimate:
         """As in the regression `fit.linear`: less the part that a spatial error passes on from the neighbours."""
         if self.m is None:
             return values
-        found = self.data.transform.lag(self.m, values)
-        found *= -self.fit.filtered_at
-        found += values
-        return found
+        return self.data.transform.filtered(self.m, self.fit.filtered_at, values)
 
     @cached_property
     def filtered_z(self) -> Array:
@@ -107,7 +104,7 @@ class Estimate:
     def innovations(self) -> Array:
         if self.m is None or self.fit.rho is None:
             return self.residuals
-        return self.residuals - self.fit.rho * self.data.transform.lag(self.m, self.residuals)
+        return self.data.transform.filtered(self.m, self.fit.rho, self.residuals)
 
     @cached_property
     def multiplier(self) -> Multiplier | None:

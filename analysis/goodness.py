@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.estimators.linear import normal_log_likelihood
 from .estimation import Estimate
 
 
@@ -49,7 +50,7 @@ def goodness_of(model: Estimate) -> Goodness:
         return found
     centre, df = (transform.mean(y), n - 1) if data.has_level else (0, n)
     r2 = 1 - squares / float(weights @ (y - centre) ** 2)
-    likelihood = -n / 2 * (np.log(2 * np.pi * squares / n) + 1) + np.log(weights).sum() / 2
+    likelihood = float(normal_log_likelihood(squares, n)) + np.log(weights).sum() / 2
     found = replace(found, r2=r2, adjusted_r2=1 - (1 - r2) * df / model.residual_df)
     return _with_likelihood(found, likelihood, count + transform.rank, n)
 

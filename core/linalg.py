@@ -84,13 +84,17 @@ def independent_columns(factor: Array, offsets: Array | None = None, before: Arr
     return kept
 
 
-def centre(matrix: Array, intercept: bool) -> Array:
-    """Centre every column but the first, in place, if the first is the intercept. Returns the means."""
+def centre(values: Array, intercept: bool, weights: Array | None = None) -> Array:
+    """With an intercept, centre a vector, or all of a matrix's columns but the first, in place. Returns the means.
+
+    Any `weights` have a mean of 1.
+    """
     if not intercept:
-        return np.zeros(matrix.shape[1])
-    means = np.ones(len(matrix)) @ matrix / len(matrix)
-    means[0] = 0
-    matrix -= means
+        return np.zeros(values.shape[1:])
+    means = (np.ones(len(values)) if weights is None else weights) @ values / len(values)
+    if values.ndim == 2:
+        means[0] = 0
+    values -= means
     return means
 
 

@@ -19,6 +19,7 @@ from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..estimators.linear import linear_fit
+from ..linalg import lengths
 from ..progress import checkpoint
 from ..weights.matrix import Weights
 from .shocks import Shocks
@@ -76,9 +77,9 @@ class GivenLag:
             return Fitted(exogenous @ coefficients, lags, np.zeros(2))
         each = [self.shocks.transform.lag(w, exogenous) for w in weights]
         lagged = np.hstack(each) if len(each) > 1 else each[0]
-        lengths, explained = np.sqrt(np.einsum("ij,ij->j", lagged, lagged)) + 1e-150, self.z.T @ lagged
-        loadings = (self.shocks.sums_and_means(lagged)[0] - self.layout.loadings @ explained) / lengths
-        scores = (cells.products(lagged, self.residuals)[0] - explained.T @ self.scores) / lengths[:, None]
+        sizes, explained = lengths(lagged) + 1e-150, self.z.T @ lagged
+        loadings = (self.shocks.sums_and_means(lagged)[0] - self.layout.loadings @ explained) / sizes
+        scores = (cells.products(lagged, self.residuals)[0] - explained.T @ self.scores) / sizes[:, None]
 
         adjusted, biases = [], []
         for lag, squares in zip(lags, self.squares(lags)):
@@ -89,9 +90,9 @@ class GivenLag:
                 np.hstack([errors.within[:, columns], scores @ v - of_fields(loadings, self.means @ v)]),
             )
             # The floor is for a lagged column that is a regressor already, and so gives no evidence.
-            shared, own = covariance[:k, k:], covariance[k:, k:] + 1e-9 * squares / cells.n * np.eye(len(lengths))
+            shared, own = covariance[:k, k:], covariance[k:, k:] + 1e-9 * squares / cells.n * np.eye(len(sizes))
             adjusted.append(coefficients @ v - shared @ np.linalg.solve(own, scores.sum(axis=0) @ v))
-            biases.append(abs(np.diag(shared) @ lengths[:k]) / squares)
+            biases.append(abs(np.diag(shared) @ sizes[:k]) / squares)
         pair = np.column_stack([adjusted[0], (adjusted[0] - adjusted[1]) / lags[1]])
         return Fitted(exogenous @ pair, lags, np.array(biases))
 

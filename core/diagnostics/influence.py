@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..arrays import Array
-from ..linalg import row_blocks, small_factor, triangular_factor
+from ..linalg import lengths, row_blocks, small_factor, triangular_factor
 
 _MOST_ROWS = 10
 _MOST_TRIED = 3  # coefficients
@@ -87,8 +87,8 @@ def deciding_rows(x: Array, y: Array, intercept: bool) -> Deciding | None:
 
 
 def _lengths(table: Array, otherwise: Array) -> Array:
-    lengths = np.sqrt(np.einsum("ij,ij->j", table, table))
-    return np.where(lengths > 0, lengths, np.linalg.norm(otherwise, axis=0))
+    found = lengths(table)
+    return np.where(found > 0, found, np.linalg.norm(otherwise, axis=0))
 
 
 def _likely_rows(table: Array, whole: _Fit, measured: Array, most: int) -> Array:
@@ -100,8 +100,8 @@ def _likely_rows(table: Array, whole: _Fit, measured: Array, most: int) -> Array
         return np.empty(0, int)
     if not measured.all():
         # The rows of a small level have a high leverage by their number alone.
-        lengths = np.einsum("ij,ij->j", table, table)[:-1]
-        leverage = np.max(table[:, :-1][:, measured] ** 2 / lengths[measured], axis=1, initial=0)
+        squares = np.einsum("ij,ij->j", table, table)[:-1]
+        leverage = np.max(table[:, :-1][:, measured] ** 2 / squares[measured], axis=1, initial=0)
     return np.union1d(*(np.argpartition(-values, most)[:most] for values in (leverage, residuals)))
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..linalg import row_blocks
+from ..linalg import centre, row_blocks
 from ..weights.matrix import Weights
 from .fixed import Effects
 
@@ -68,13 +68,8 @@ class Transform:
 
         With an `intercept`, which is a matrix's first column, the others are centred first.
         """
+        means = centre(values, intercept, self.weights)
         columns = values.reshape(len(values), -1)
-        means = np.zeros(columns.shape[1])
-        if intercept:
-            means = (np.ones(len(values)) if self.weights is None else self.weights) @ columns / len(values)
-            if values.ndim == 2:
-                means[0] = 0
-            columns -= means
         if self.fixed:
             self.fixed.clear(columns)
         elif self.effects and self.theta is not None:
@@ -89,6 +84,13 @@ class Transform:
         if self.theta is None:
             self.apply(lagged)
         return lagged
+
+    def filtered(self, m: Weights, rho: float, working: Array) -> Array:
+        """Working columns less ρ times their lag."""
+        found = self.lag(m, working)
+        found *= -rho
+        found += working
+        return found
 
     def residuals(self, working: Array) -> Array:
         """In the outcome's units, and without the effects. A random one is taken at its best linear prediction."""

@@ -68,10 +68,8 @@ def error_process(m: Weights, u: Array, n: int) -> ErrorProcess:
 
 def kkp_fit(y: Array, z: Array, h: Array | None, m: Weights, transform: Transform, process: ErrorProcess) -> SpatialFit:
     """Kapoor, Kelejian and Prucha (2007): the filtered regression of a panel's working columns."""
-    rho, filtered = process.rho, transform.lag(m, z)
-    filtered *= -rho
-    filtered += z
-    fit = linear_fit(y - rho * transform.lag(m, y), filtered, h)
+    rho = process.rho
+    fit = linear_fit(transform.filtered(m, rho, y), transform.filtered(m, rho, z), h)
     at_bound = abs(rho) >= search_bound(m)
     return SpatialFit(fit.coefficients, fit, rho, at_bound=at_bound, filtered_at=rho, variance=process.variance)
 

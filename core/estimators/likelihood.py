@@ -12,8 +12,8 @@ from ..linalg import small_factor, triangular_factor
 from ..weights.matrix import Weights
 from ..weights.multiplier import Multiplier, estimate_traces
 from .gs2sls import Likelihood, SpatialFit
-from .likelihood_search import maximise, maximise_both, normal_log_likelihood
-from .linear import linear_fit
+from .likelihood_search import maximise, maximise_both
+from .linear import linear_fit, normal_log_likelihood
 
 
 def ml_fit(
@@ -59,7 +59,7 @@ def ml_fit(
         delta = np.r_[delta, lam]
         # E[Wy] = Wy − W(I − λW)⁻¹u takes the place of Wy in the information matrix.
         mean = z[:, -1] - transform.lag(w, Multiplier([w], [lam]).apply(y - z @ delta))
-        expected = np.column_stack([expected, mean - rho * transform.lag(m, mean) if m else mean])
+        expected = np.column_stack([expected, transform.filtered(m, rho, mean) if m else mean])
     traces, products = _information_traces([Multiplier([a.block], [c]) for a, c in ((w, lam), (m, rho)) if a], centred)
     sizes, vectors = np.linalg.eigh(copies * products - 2 * copies**2 * np.outer(traces, traces) / n)
     root = np.zeros((len(delta) + len(traces), k + len(traces)))

@@ -16,13 +16,9 @@ from ..arrays import Array
 from ..progress import checkpoint
 from ..weights.matrix import Weights
 from ..weights.multiplier import EXACT, factorise
+from .linear import normal_log_likelihood
 
 _FIRST_NODES = (-0.9, -0.45, 0.45, 0.8, 0.95)
-
-
-def normal_log_likelihood(squares: Array | float, n: float) -> Array:
-    """Of n independent errors with this sum of squares, at the best variance."""
-    return -n / 2 * (np.log(2 * np.pi * squares / n) + 1)
 
 
 def log_determinant(w: Weights, coefficient: float) -> float:

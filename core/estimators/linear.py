@@ -47,6 +47,11 @@ class LinearFit:
         return self.influence * self.residuals[:, None]
 
 
+def normal_log_likelihood(squares: Array | float, n: float) -> Array:
+    """Of n independent errors with this sum of squares, at the best variance."""
+    return -n / 2 * (np.log(2 * np.pi * squares / n) + 1)
+
+
 def linear_fit(y: Array, z: Array, instruments: Array | None = None) -> LinearFit:
     """Regress y on z, by two-stage least squares if an orthonormal basis of `instruments` is given."""
     projected = z if instruments is None else instruments.T @ z
