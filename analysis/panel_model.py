@@ -8,11 +8,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.diagnostics.statistic import not_applicable
-from ..core.effects.panel import PanelIndex
 from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
 from ..core.weights.matrix import Weights
-from . import link_files, neighbours, panel_checks, panel_sample, random_effects
+from . import neighbours, panel_checks, panel_sample, random_effects
 from .estimation import Estimate, estimate
 from .model_data import Data
 from .random_effects import Variances
@@ -73,21 +72,8 @@ def check_balance(sample: Sample, specification: Specification) -> None:
 
 def weights(sample: Sample, settings: NeighbourSettings, modelled: bool) -> Weights:
     """For all the rows. Unless the weights are `modelled`, only the tests use them, and they may have no links."""
-    (raw,) = neighbours.raw_weights(sample.places, settings)
-    return _stacked(sample, raw, settings, modelled)
-
-
-def error_weights(sample: Sample, settings: NeighbourSettings, w: Weights) -> Weights:
-    """The same object as W, unless ERROR_WEIGHTS gives another matrix."""
-    if not settings.error_weights:
-        return w
-    raw = neighbours.file_weights(sample.places, settings, link_files.load(sample.places, settings.error_weights))
-    m = _stacked(sample, raw, settings, modelled=True)
-    return m if (m.block.matrix != w.block.matrix).nnz else w
-
-
-def _stacked(sample: Sample, raw: Weights, settings: NeighbourSettings, modelled: bool) -> Weights:
     assert sample.panel
+    (raw,) = neighbours.raw_weights(sample.places, settings)
     index, whole = sample.panel.index, neighbours.normalised(raw, settings)
     w = index.stacked(raw, whole, settings.normalise)
     if modelled:
@@ -95,6 +81,15 @@ def _stacked(sample: Sample, raw: Weights, settings: NeighbourSettings, modelled
     if modelled and not index.balanced:
         _warn_of_cuts(sample.panel, np.flatnonzero((w.counts == 0) & (whole.counts > 0)[index.unit]))
     return w
+
+
+def error_weights(sample: Sample, settings: NeighbourSettings, w: Weights) -> Weights:
+    """For a balanced panel. The same object as W, unless ERROR_WEIGHTS gives another matrix."""
+    assert sample.panel
+    m = neighbours.error_weights(sample.places, settings)
+    if m is None or not (m.matrix != w.block.matrix).nnz:
+        return w
+    return sample.panel.index.stacked(m, m, settings.normalise)
 
 
 def _warn_of_cuts(panel: Panel, alone: Array) -> None:
@@ -124,19 +119,17 @@ def fit(
     if specification.strict and data.transform.absorbs(panel.index.period):
         for matrix in filter(None, [*lags, m]):
             _check_row_sums(panel, matrix.block, specification.strict)
-    variances, hausman = (
-        None,
-        not_applicable("It compares random effects with fixed ones, and so needs EFFECTS=random."),
-    )
     if specification.effects == "random":
         random = random_effects.fit(data, lags, m, order)
         model, variances, hausman = random.model, random.variances, random.hausman
     else:
         model = estimate(data, "ml" if specification.method == "ml" else "iv" if m is None else "kkp", lags, m, order)
+        variances = None
+        hausman = not_applicable("It compares random effects with fixed ones, and so needs EFFECTS=random.")
     regression = conclude(model, w, errors, per_row, more_tests={"hausman": hausman})
     persistence = panel_checks.persistence(model, panel.index)
     panel_checks.warn(regression, panel.index, persistence)
-    return PanelFit(regression, panel, specification, *_effects(model, panel.index), variances, persistence)
+    return PanelFit(regression, panel, specification, *_effects(model, panel), variances, persistence)
 
 
 def _check_row_sums(panel: Panel, w: Weights, choice: str) -> None:
@@ -150,7 +143,7 @@ def _check_row_sums(panel: Panel, w: Weights, choice: str) -> None:
     )
 
 
-def _effects(model: Estimate, index: PanelIndex) -> tuple[Array | None, Array | None]:
+def _effects(model: Estimate, panel: Panel) -> tuple[Array | None, Array | None]:
     """Of the units and of the periods, where the model has them."""
     data, effects, k = model.data, model.data.transform.effects, len(model.data.terms)
     if effects is None:
@@ -159,7 +152,7 @@ def _effects(model: Estimate, index: PanelIndex) -> tuple[Array | None, Array | 
     for w, coefficient in zip(model.lags, model.coefficients[k:]):
         left -= coefficient * (w @ data.y)
     if not data.transform.fixed:
-        return index.unit_means(left), None
+        return panel.index.unit_means(left), None
     table = effects.of((left - left.mean())[:, None])[:, 0]
-    found = {id(codes): table[span] - table[span].mean() for codes, span in zip(effects.fields, effects.spans)}
-    return found.get(id(index.unit)), found.get(id(index.period))
+    found = {name: table[span] - table[span].mean() for name, span in zip(data.design.absorbed or (), effects.spans)}
+    return found.get(panel.unit), found.get(panel.time)

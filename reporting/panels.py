@@ -61,9 +61,7 @@ def outcome(name: str, fit: PanelFit, prefix: str) -> Outcome:
     def sections() -> list[Section]:
         return [*plain.sections(), _by_period(periods, panel.time)]
 
-    cited = [references.PANEL_MOMENTS] * (regression.model.method == "kkp") + [references.LEE_YU] * (
-        wanted.method == "ml"
-    )
+    cited = {"kkp": [references.PANEL_MOMENTS], "ml": [references.LEE_YU]}.get(regression.model.method, [])
     return replace(
         plain,
         results={**plain.results, "panel": results},

@@ -81,7 +81,7 @@ class Effects:
         """Without the fields whose every level lies in one cluster, but at least 1."""
         return max(_rank([codes for codes in self.fields if not _is_nested(codes, clusters)]), 1)
 
-    @property
+    @cached_property
     def singletons(self) -> Array:
         """Which rows are alone in a level."""
         return np.any([np.bincount(codes)[codes] == 1 for codes in self.fields], axis=0)
