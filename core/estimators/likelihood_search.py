@@ -5,11 +5,10 @@ With `centred` residuals, as under time effects, the map has one feature fewer a
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.interpolate import BarycentricInterpolator, CubicSpline
+from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
@@ -19,6 +18,7 @@ from ..weights.multiplier import EXACT, factorise
 from .linear import normal_log_likelihood
 
 _FIRST_NODES = (-0.9, -0.45, 0.45, 0.8, 0.95)
+_MOST_ROUNDS = 30
 
 
 def log_determinant(w: Weights, coefficient: float) -> float:
@@ -30,70 +30,18 @@ def log_determinant(w: Weights, coefficient: float) -> float:
         return -1e300
 
 
-def maximise(
-    w: Weights, squares: Callable[[float], float], bounds: tuple[float, float] | None = None, centred: bool = False
-) -> tuple[float, float, bool]:
-    """The coefficient that maximises the concentrated likelihood, that maximum, and whether it is on a bound.
-
-    `squares` gives the sum of squared innovations at a coefficient.
-    """
-    n, unit = w.n, 1 / (w.spectral_radius or 1.0)
-
-    def search(determinant: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
-        def loss(c: float) -> float:
-            return (
-                -float(normal_log_likelihood(squares(c), n - centred))
-                - determinant(c)
-                + (np.log1p(-c) if centred else 0)
-            )
-
-        best = minimize_scalar(loss, bounds=(low, high), method="bounded", options={"xatol": 1e-9 * unit})
-        return float(best.x), -float(best.fun)
-
-    low, high = bounds or (-unit, unit)
-    exact = partial(log_determinant, w)
-    found = _by_interpolation(w, search, low, high) if n > EXACT else search(exact, low, high)
-    if bounds is None and found[0] < low + 1e-3 * unit and w.stable_range[0] < low - 1e-3 * unit:
-        # Rarely needed, and the smallest eigenvalue is dear on a large map.
-        low = max(w.stable_range[0], -100 * unit)
-        found = search(exact, low, high)
-    return *found, min(found[0] - low, high - found[0]) < 1e-5 * unit
-
-
-def _by_interpolation(
-    w: Weights, search: Callable[..., tuple[float, float]], low: float, high: float
-) -> tuple[float, float]:
-    """Spend each factorisation at the best coefficient so far, and interpolate between them.
-
-    The log-determinant is tr(W²)·(log(1 − c) + c) times a smooth factor that is 1 at 0, with
-    c in units of the upper bound. Interpolating that factor settles in about five factorisations.
-    """
-
-    def shape(c: float) -> float:
-        return w.trace_square * high**2 * (np.log1p(-c / high) + c / high)
-
-    nodes, factors = [0.0], [1.0]
-    for _ in range(12 if w.trace_square > 0 else 0):
-        near = np.argsort(np.abs(np.array(nodes) - nodes[-1]))[:4]
-        factor = (
-            BarycentricInterpolator(np.array(nodes)[near], np.array(factors)[near]) if len(near) > 1 else np.ones_like
-        )
-        c, value = search(lambda c, factor=factor: shape(c) * float(factor(c)), low, high)
-        gap = np.abs(np.array(nodes) - c).min()
-        if gap < 2e-6 * high:
-            return c, value
-        nodes.append(c)
-        factors.append(log_determinant(w, c) / shape(c))
-    return search(lambda c: log_determinant(w, c), low, high)
-
-
 class _Determinant:
-    """log |I − cW| at any c: exact at some nodes, with a spline between for the factor of `_by_interpolation`."""
+    """log |I − cW|. Unless it is `exact` everywhere, it is so at some nodes, and interpolated between them.
 
-    def __init__(self, w: Weights, centred: bool) -> None:
-        self.w, self.centred, self.unit = w, centred, 1 / (w.spectral_radius or 1.0)
+    With c in units of its upper bound, it is log(1 − c) + c times a smooth factor that is tr(W²) at 0. A spline goes
+    through that factor.
+    """
+
+    def __init__(self, w: Weights, centred: bool, nodes: Sequence[float] = (), exact: bool = False) -> None:
+        self.w, self.centred, self.exact, self.unit = w, centred, exact, 1 / (w.spectral_radius or 1.0)
         self.low, self._factors = -self.unit, {0.0: w.trace_square * self.unit**2}
-        for node in _FIRST_NODES:
+        self._spline = CubicSpline([0, self.unit], [self._factors[0.0]] * 2)
+        for node in nodes:
             self.add(node * self.unit)
 
     def _shape(self, c: Array | float) -> Array:
@@ -101,14 +49,14 @@ class _Determinant:
 
     def add(self, c: float) -> bool:
         """Whether a new node was needed to be exact here."""
-        if min(abs(c - node) for node in self._factors) < 2e-6 * self.unit or abs(c) < 1e-4 * self.unit:
+        if self.exact or abs(c) < 1e-4 * self.unit or min(abs(c - node) for node in self._factors) < 2e-6 * self.unit:
             return False
         self._factors[c] = log_determinant(self.w, c) / float(self._shape(c))
         self._spline = CubicSpline(*np.transpose(sorted(self._factors.items())))
         return True
 
     def widen(self, c: float) -> bool:
-        """Whether the range had to grow downwards, as c lies on its bound."""
+        """Whether the range had to grow downwards, as c lies on its bound. The smallest eigenvalue is dear."""
         lowest = max(self.w.stable_range[0], -100 * self.unit) * (1 - 1e-6) if c < self.low + 1e-3 * self.unit else 0
         if lowest > self.low - 1e-3 * self.unit:
             return False
@@ -124,7 +72,31 @@ class _Determinant:
         return min(c - self.low, self.unit - c) < 1e-5 * self.unit
 
     def __call__(self, c: Array | float) -> Array:
-        return self._shape(c) * self._spline(c) - (np.log1p(-c) if self.centred else 0)
+        found = log_determinant(self.w, float(c)) if self.exact else self._shape(c) * self._spline(c)
+        return np.asarray(found - (np.log1p(-c) if self.centred else 0))
+
+
+def _minimise(loss: Callable[[float], float], low: float, high: float, unit: float) -> tuple[float, float]:
+    best = minimize_scalar(loss, bounds=(low, high), method="bounded", options={"xatol": 1e-9 * unit})
+    return float(best.x), float(best.fun)
+
+
+def maximise(w: Weights, squares: Callable[[float], float], centred: bool = False) -> tuple[float, float, bool]:
+    """The coefficient that maximises the concentrated likelihood, that maximum, and whether it is on a bound.
+
+    `squares` gives the sum of squared innovations at a coefficient. On a large map each factorisation is spent at the
+    best coefficient so far, which settles in about five.
+    """
+    determinant = _Determinant(w, centred, exact=w.n <= EXACT)
+
+    def loss(c: float) -> float:
+        return -float(normal_log_likelihood(squares(c), w.n - centred) + determinant(c))
+
+    for _ in range(_MOST_ROUNDS):
+        c, least = _minimise(loss, determinant.low, determinant.unit, determinant.unit)
+        if not (determinant.widen(c) or determinant.add(c)):
+            break
+    return c, -least, determinant.at_bound(c)
 
 
 def maximise_both(
@@ -135,8 +107,8 @@ def maximise_both(
     At an error's coefficient, `gram` gives the 2 × 2 table G for which v'Gv, with v = (1, −λ), is the sum of squared
     innovations. There may be two peaks, with the coefficients roughly swapped, so each peak of a grid is climbed.
     """
-    of_lag = _Determinant(w, centred)
-    of_error = of_lag if m is w else _Determinant(m, centred)
+    of_lag = _Determinant(w, centred, _FIRST_NODES)
+    of_error = of_lag if m is w else _Determinant(m, centred, _FIRST_NODES)
 
     def best_lag(rho: float) -> tuple[float, float]:
         (a, b), (_, d) = gram(rho)
@@ -151,11 +123,10 @@ def maximise_both(
         return float(likelihood(lag) + of_error(rho)), float(lag)
 
     def climb(low: float, high: float) -> tuple[float, float, float]:
-        options = {"xatol": 1e-9 * of_error.unit}
-        rho = float(minimize_scalar(lambda r: -best_lag(r)[0], bounds=(low, high), method="bounded", options=options).x)
+        rho = _minimise(lambda r: -best_lag(r)[0], low, high, of_error.unit)[0]
         return *best_lag(rho), rho
 
-    for _ in range(30):
+    for _ in range(_MOST_ROUNDS):
         grid = of_error.grid(41)
         heights = np.r_[-np.inf, [best_lag(rho)[0] for rho in grid], -np.inf]
         peaks = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:])).tolist()
