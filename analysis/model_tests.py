@@ -12,6 +12,7 @@ from ..core.linalg import triangular_factor
 from ..core.notes import Notes
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
+from ..core.weights.multiplier import Multiplier
 from .estimation import Estimate
 from .lag_inference import Lags
 from .standard_errors import Covariance
@@ -68,6 +69,14 @@ def _robust_moran(model: Estimate, w: Weights) -> Statistic:
     return dependence.robust_moran(model.fit.linear, model.z, w, panel.index.unit if panel else None)
 
 
+def _hausman(model: Estimate, m: Weights) -> Statistic:
+    if not model.fit.likelihood:
+        return not_applicable("It is for fits by maximum likelihood (METHOD=ml).")
+    if model.withheld:
+        return not_applicable("The model did not settle.")
+    return dependence.spatial_hausman(model.fit.linear, model.z, Multiplier([m], [model.fit.filtered_at]))
+
+
 def all_tests(
     model: Estimate, w: Weights | None, errors: Covariance, lags: Lags | None, notes: Notes
 ) -> dict[str, Statistic]:
@@ -88,6 +97,8 @@ def all_tests(
     likelihood = model.fit.likelihood
     if likelihood:
         tests["lr"] = chi_squared(2 * (likelihood.value - likelihood.null), len(model.terms) - k)
+    if model.m is not None and not model.lags and data.exchangeable:
+        tests["hausman"] = _hausman(model, model.m)
     tests |= spatial_tests(model, w)
     if data.exchangeable:
         tests |= specification.heteroskedasticity(model.innovations, data.x[:, int(data.intercept) : data.exogenous])

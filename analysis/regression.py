@@ -98,6 +98,7 @@ def conclude(
             f"Impacts and predictions are withheld: {model.withheld}.",
             "The model probably lacks a variable or a broad trend; add it, or try other neighbours or another model.",
         )
+    _check_rival(model)
     plan, impacts, nothing = calibration.plan(model, settings), impacts_of(model, w), np.empty((0, len(model.terms)))
     lags = lag_inference.of_model(model) if plan.calibrated and model.lags and model.method != "ols" else None
     errors = covariance(model, plan.kind, settings, impacts.gradients if impacts and not lags else nothing, per_feature)
@@ -143,6 +144,17 @@ def conclude(
         neighbours=counts,
         error_neighbours=error_counts,
     )
+
+
+def _check_rival(model: Estimate) -> None:
+    rival = model.fit.likelihood.rival if model.fit.likelihood else None
+    if rival:
+        model.data.sample.notes.warn(
+            f"The likelihood has a second peak that fits about as well, with a spatial lag of {rival[0]:.2f} and a"
+            f" spatial error of {rival[1]:.2f}. The standard errors and impacts do not allow for it.",
+            "These data can hardly tell the lag from the error: use the default METHOD, whose test of the lag is"
+            " calibrated.",
+        )
 
 
 def _effects_under(errors: Covariance, model: Estimate, impacts: Impacts | None) -> dict[str, Inference]:

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.outcome import Outcome
+from .definition.parameters import only_if
 from .definition.tool import Outputs, Tool, group, parameter
 from .groups.errors import GM_ERRORS, GM_METHODS
 from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
-from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
+from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
@@ -23,7 +24,7 @@ class Sarar(Tool):
 
     Outcomes depend on neighbouring outcomes, and neighbours share unmeasured influences too:
     y = λWy + Xβ + u, with u = ρMu + ε. It is fitted by the generalised spatial two-stage least
-    squares of Kelejian and Prucha.
+    squares of Kelejian and Prucha, or by maximum likelihood.
     """
 
     name = "sarar"
@@ -38,10 +39,12 @@ class Sarar(Tool):
         "Method",
         "The default is valid when the errors' variance differs between features. Only the methods of 1999 take"
         " standard errors other than their own or calibrated ones.",
-        choices=GM_METHODS,
+        choices={**GM_METHODS, "ml": "Maximum likelihood"},
         prominent=True,
     )
-    variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED, INSTRUMENT_ORDER)
+    variables: VariableSettings = group(
+        VariableSettings, *TERMS, DURBIN, *only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED, INSTRUMENT_ORDER)
+    )
     neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)
     errors: ErrorSettings = group(ErrorSettings, *GM_ERRORS)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())

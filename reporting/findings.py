@@ -22,6 +22,13 @@ def findings(regression: Regression, next_model: str) -> list[str]:
     found = [*_effects(regression), *_spatial_terms(regression)]
     if regression.model.data.transform.theta is None:  # random effects would count as explained
         found.append(_share(regression))
+    hausman = regression.tests.get("hausman")
+    if hausman and hausman.p is not None and hausman.p < LEVEL and not regression.model.data.sample.panel:
+        found.append(
+            f"Least squares gives other coefficients than this model (Hausman test, {p_words(hausman.p)}), though both"
+            " should be right if it were. A variable may be missing, or the errors follow another pattern: try DURBIN"
+            " terms, or the ols tool."
+        )
     if _still_correlated(regression):
         name = {"hac": "HAC", "calibrated": "calibrated"}.get(regression.errors.kind)
         allowed = f"; the {name} standard errors allow for that" if name else ""

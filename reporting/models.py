@@ -156,6 +156,8 @@ def _references(regression: Regression) -> list[str]:
         found.append(references.INSTRUMENTS)
     if model.method == "ml":
         found.append(references.LIKELIHOOD)
+    if model.method == "ml" and not model.lags and model.data.exchangeable:
+        found.append(references.HAUSMAN)
     if errors.kind == "driscoll-kraay":
         found.append(references.DRISCOLL_KRAAY)
     if model.ordinary and model.data.exchangeable:

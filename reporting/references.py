@@ -23,6 +23,7 @@ INSTRUMENTS = (
     " autoregressive model with autoregressive disturbances. Journal of Real Estate Finance and Economics 17, 99–121."
 )
 LIKELIHOOD = "Anselin (1988). Spatial Econometrics: Methods and Models. Kluwer."
+HAUSMAN = "Pace and LeSage (2008). A spatial Hausman test. Economics Letters 101, 282–284."
 PANEL_MOMENTS = (
     "Kapoor, Kelejian and Prucha (2007). Panel data models with spatially correlated error components. Journal of"
     " Econometrics 140, 97–130."

@@ -18,7 +18,7 @@ _TESTS = {
     "wald_spatial": ("Wald test of both spatial terms", "there is spatial dependence"),
     "wald_lags": ("Wald test of all the lags", "at least one lag matters"),
     "lr": ("Likelihood ratio", "there is spatial dependence"),
-    "hausman": ("Hausman", "random effects give other coefficients than fixed ones"),
+    "hausman": ("Hausman", "the coefficients differ from those of a fit that assumes less"),
     "robust_moran": ("Robust Moran's I", "the residuals of neighbours are alike"),
     "moran": ("Moran's I", "neighbours are not independent"),
     "lm_error": ("LM error", "a spatial error may be missing"),

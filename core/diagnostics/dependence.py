@@ -6,8 +6,10 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, from_pairs, origins, slices
-from ..estimators.linear import LinearFit
+from ..estimators.linear import LinearFit, linear_fit
+from ..linalg import lengths, orthonormalise
 from ..weights.matrix import Weights
+from ..weights.multiplier import Multiplier
 from .statistic import Statistic, chi_squared, not_applicable, two_sided
 
 LM_TESTS = ("lm_error", "lm_lag", "rlm_error", "rlm_lag", "lm_sarma")
@@ -86,3 +88,17 @@ def anselin_kelejian(fit: LinearFit, z: Array, w: Weights) -> Statistic:
     return chi_squared(
         (back @ u / variance) ** 2 / (w.trace_gram + w.trace_square + 4 * c @ fit.unscaled @ c / variance), 1
     )
+
+
+def spatial_hausman(filtered: LinearFit, x: Array, error: Multiplier) -> Statistic:
+    """Whether least squares and a spatial error model estimate the same coefficients (Pace and LeSage 2008).
+
+    For innovations ε, the two differ by (C − T)'ε, where T is the `filtered` regression's influence matrix and
+    C = (I − ρM')⁻¹X(X'X)⁻¹. So the statistic is the squared length of ε's part in the span of C − T, over σ².
+    """
+    e = filtered.residuals
+    c = error.apply(linear_fit(e, x).influence, transpose=True)
+    basis = orthonormalise(c - filtered.influence, False, lengths(c))[0]
+    if not basis.shape[1]:
+        return not_applicable("With these neighbours and variables the two fits cannot differ.")
+    return chi_squared(np.sum((e @ basis) ** 2) / np.mean(e * e), basis.shape[1])

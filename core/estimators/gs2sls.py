@@ -17,11 +17,15 @@ from .moments import Moments, innovation_variance, minimise_quartic, original_mo
 
 
 class Likelihood(NamedTuple):
-    """The maximum, that with no spatial term, and the number of observations that both count."""
+    """The maximum, that with no spatial term, and the number of observations that both count.
+
+    A `rival` is the lag and the error at another peak, which fits about as well.
+    """
 
     value: float
     null: float
     n: int
+    rival: tuple[float, float] | None = None
 
 
 class ErrorProcess(NamedTuple):

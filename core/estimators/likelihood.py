@@ -15,6 +15,8 @@ from .gs2sls import Likelihood, SpatialFit
 from .likelihood_search import maximise, maximise_both
 from .linear import linear_fit, normal_log_likelihood
 
+_AS_GOOD = 3  # a loss of log-likelihood that a 5% test of two coefficients accepts
+
 
 def ml_fit(
     y: Array,
@@ -43,9 +45,11 @@ def ml_fit(
         return rest.T @ rest / copies
 
     lam = rho = 0.0
-    plain = gram(0.0)
+    plain, rival = gram(0.0), None
     if w and m:
-        lam, rho, likelihood, at_bound = maximise_both(w.block, m.block, gram, centred)
+        ((likelihood, lam, rho), *lower), at_bound = maximise_both(w.block, m.block, gram, centred)
+        if lower and copies * (likelihood - lower[0].height) < _AS_GOOD:
+            rival = lower[0].lag, lower[0].error
     elif w:
         lam, likelihood, at_bound = maximise(w.block, lambda c: float((1, -c) @ plain @ (1, -c)), centred=centred)
     else:
@@ -72,7 +76,7 @@ def ml_fit(
         None if m is None else rho,
         variance * inverse @ inverse.T,
         at_bound,
-        Likelihood(copies * likelihood, copies * float(normal_log_likelihood(plain[0, 0], n / copies)), n),
+        Likelihood(copies * likelihood, copies * float(normal_log_likelihood(plain[0, 0], n / copies)), n, rival),
         rho,
         variance,
     )

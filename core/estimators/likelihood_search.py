@@ -6,6 +6,7 @@ With `centred` residuals, as under time effects, the map has one feature fewer a
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -19,6 +20,12 @@ from .linear import normal_log_likelihood
 
 _FIRST_NODES = (-0.9, -0.45, 0.45, 0.8, 0.95)
 _MOST_ROUNDS = 30
+
+
+class Peak(NamedTuple):
+    height: float
+    lag: float
+    error: float
 
 
 def log_determinant(w: Weights, coefficient: float) -> float:
@@ -99,10 +106,8 @@ def maximise(w: Weights, squares: Callable[[float], float], centred: bool = Fals
     return c, -least, determinant.at_bound(c)
 
 
-def maximise_both(
-    w: Weights, m: Weights, gram: Callable[[float], Array], centred: bool
-) -> tuple[float, float, float, bool]:
-    """The lag's and the error's coefficients, the maximum, and whether either is on a bound.
+def maximise_both(w: Weights, m: Weights, gram: Callable[[float], Array], centred: bool) -> tuple[list[Peak], bool]:
+    """The likelihood's peaks from the highest down, and whether that one is on a bound.
 
     At an error's coefficient, `gram` gives the 2 × 2 table G for which v'Gv, with v = (1, −λ), is the sum of squared
     innovations. There may be two peaks, with the coefficients roughly swapped, so each peak of a grid is climbed.
@@ -122,15 +127,16 @@ def maximise_both(
             lag, lags = lags[at], np.linspace(lags[max(at - 1, 0)], lags[min(at + 1, 64)], 65)
         return float(likelihood(lag) + of_error(rho)), float(lag)
 
-    def climb(low: float, high: float) -> tuple[float, float, float]:
+    def climb(low: float, high: float) -> Peak:
         rho = _minimise(lambda r: -best_lag(r)[0], low, high, of_error.unit)[0]
-        return *best_lag(rho), rho
+        return Peak(*best_lag(rho), rho)
 
     for _ in range(_MOST_ROUNDS):
         grid = of_error.grid(41)
         heights = np.r_[-np.inf, [best_lag(rho)[0] for rho in grid], -np.inf]
-        peaks = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:])).tolist()
-        value, lag, rho = max(climb(grid[max(at - 1, 0)], grid[min(at + 1, 40)]) for at in peaks)
+        tops = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:])).tolist()
+        peaks = sorted((climb(grid[max(at - 1, 0)], grid[min(at + 1, 40)]) for at in tops), reverse=True)
+        _, lag, rho = peaks[0]
         if not any([of_lag.widen(lag), of_error.widen(rho), of_lag.add(lag), of_error.add(rho)]):
             break
-    return lag, rho, value, of_lag.at_bound(lag) or of_error.at_bound(rho)
+    return peaks, of_lag.at_bound(lag) or of_error.at_bound(rho)
