@@ -18,6 +18,7 @@ from ..core.estimators.linear import NotIdentified, linear_fit
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from ..core.weights.multiplier import Multiplier
+from ..files.saved_uncertainty import Slice, Uncertainty
 from .model_data import Data
 from .terms import ERROR_TERM, Term, lag_terms
 
@@ -27,7 +28,7 @@ class Estimate:
     """A fitted model. It is fitted on working columns, whose centring keeps large offsets from costing digits.
 
     `z`, `fit` and any covariance are in those terms; `basis` turns them into the user's. Only the
-    intercept differs between the two.
+    intercepts differ between the two.
     """
 
     data: Data
@@ -56,8 +57,17 @@ class Estimate:
     @cached_property
     def basis(self) -> Array:
         basis = np.eye(len(self.terms))
-        basis[0, : len(self.means)] -= self.means
+        if self.data.regimes:
+            basis[: len(self.data.terms), : len(self.data.terms)] = self.data.regimes.centring
+        basis[:, : len(self.means)] -= np.outer(basis[:, 0], self.means)
         return basis
+
+    def uncertainty(self, correlation: Array, slices: list[Slice], unbounded: bool = False) -> Uncertainty:
+        """For the predict tool, from that of the working columns' coefficients."""
+        k = len(correlation)
+        return Uncertainty(
+            self.means, correlation, slices, unbounded, self.basis[:k, :k] if self.data.regimes else None
+        )
 
     @cached_property
     def coefficients(self) -> Array:
@@ -67,7 +77,7 @@ class Estimate:
         """Coefficients of the user's columns, from those of `z`."""
         found = self.basis[: len(centred), : len(centred)] @ centred
         if self.data.intercept:
-            found[0] += self.data.transform.mean(self.data.y)
+            found += self.basis[: len(centred), 0] * self.data.transform.mean(self.data.y)
         return found
 
     def filtered(self, values: Array) -> Array:
@@ -134,7 +144,7 @@ class Estimate:
 def regressors(data: Data, lags: Sequence[Weights]) -> tuple[Array, Array]:
     """The working columns of Z, and the means that were taken out of them."""
     if data.cleared is None:
-        z = np.column_stack([data.x, *(w @ data.y for w in lags)])
+        z = np.column_stack([data.centred_x, *(w @ data.y for w in lags)])
         return z, data.transform.apply(z, data.intercept)
     lagged = [w @ data.y for w in lags]
     for column in lagged:

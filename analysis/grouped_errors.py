@@ -40,10 +40,32 @@ def clustered(model: Estimate, cluster: str | None) -> tuple[Array, int]:
     return sandwich.clustered(model.fit.linear, codes, effects.rank_beside(codes) if effects else 0), groups
 
 
+def in_one_cluster(model: Estimate, cluster: str | None) -> list[int]:
+    """The terms of the regimes that lie in one cluster. Their scores sum to 0 there, and so show no variance."""
+    data, regimes = model.data, model.data.regimes
+    if regimes is None or cluster is None:
+        return []
+    codes = data.sample.codes(cluster)
+    counts = {level: len(np.unique(codes[regimes.codes == r])) for r, level in enumerate(regimes.sizes)}
+    alone = [level for level, count in counts.items() if count == 1]
+    few = [f"{level} ({count})" for level, count in counts.items() if 1 < count < _FEW_CLUSTERS]
+    if alone:
+        data.sample.notes.warn(
+            f"A regime that lies in one cluster has no clustered standard errors: {listing(alone)}.",
+            "Use smaller groups, or calibrated errors.",
+        )
+    if few:
+        data.sample.notes.warn(
+            f"Some regimes have so few clusters that their standard errors tend to be too small: {listing(few)}.",
+            "Use smaller groups, or calibrated errors.",
+        )
+    return [j for j, term in enumerate(data.terms) if term.regime in alone]
+
+
 def check_groups(model: Estimate, codes: Array, noun: str) -> None:
     """For errors that sum the scores by group. Effects make those sums cancel where few groups differ from the rest."""
     fit, groups = model.fit.linear, int(codes.max()) + 1
-    if model.data.exchangeable:
+    if model.data.exchangeable or model.data.regimes:
         return
     few, cancelled = [], True
     for name, influence in zip(model.names, fit.influence.T):

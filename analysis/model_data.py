@@ -16,8 +16,35 @@ from .terms import Kind, Term
 
 
 @dataclass(frozen=True)
+class SavedRegimes:
+    field: str
+    levels: list[str]
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """`sizes` counts the rows by level, and `codes` has each row's position among those.
+
+    The split columns times `centring` are better to compute with. Where the regimes are alike, the coefficients are
+    `pooling` times one common set. `spreads` has the standard deviation of each working column before it was split.
+    """
+
+    field: str
+    sizes: dict[str, int]
+    codes: Array
+    centring: Array
+    pooling: Array
+    spreads: dict[str, float]
+
+    @property
+    def mixed(self) -> Array:
+        """Which terms also stand for one that was dropped from their regime."""
+        return np.count_nonzero(self.pooling, axis=1) > 1
+
+
+@dataclass(frozen=True)
 class Design:
-    """What RESULTS keeps, so that the predict tool can make a model's columns again."""
+    """What RESULTS keeps, so that the predict tool can make a model's columns again. Its terms are not yet split."""
 
     fields: list[str]
     response: str
@@ -29,13 +56,15 @@ class Design:
     constants: design.Constants | None = None
     absorbed: list[str] | None = None
     case_weights: str | None = None
+    regimes: SavedRegimes | None = None
 
 
 @dataclass(frozen=True)
 class Data:
     """`x` has a column for each term, the `exogenous` ones first: the intercept, the regressors, their Durbin terms.
 
-    A model is fitted to the working columns that the `transform` makes. Fixed effects leave no `intercept`.
+    A model is fitted to the working columns that the `transform` makes. Fixed effects leave no `intercept`. With
+    `regimes`, that order holds within each.
     """
 
     sample: Sample
@@ -49,6 +78,7 @@ class Data:
     design: Design
     transform: Transform = field(default_factory=Transform)
     cleared: Array | None = None  # x and then y, without the fixed effects, which are too dear to clear twice
+    regimes: Regimes | None = None
 
     @property
     def names(self) -> list[str]:
@@ -70,7 +100,12 @@ class Data:
 
     @property
     def working_x(self) -> Array:
-        return self._working(self.x) if self.cleared is None else self.cleared[:, :-1]
+        return self._working(self.centred_x) if self.cleared is None else self.cleared[:, :-1]
+
+    @property
+    def centred_x(self) -> Array:
+        """Within each regime, if there are any."""
+        return self.x @ self.regimes.centring if self.regimes else self.x
 
     def _working(self, values: Array) -> Array:
         found = values.copy()
@@ -97,7 +132,7 @@ class Data:
         x = self.x.take(kept, axis=1)
         return replace(self, x=x, terms=terms, exogenous=exogenous, instruments=instruments, cleared=cleared)
 
-    @property
+    @cached_property
     def regressors(self) -> dict[str, Term]:
         """All that has an effect, by name. A Durbin term counts as the column that it lags."""
         found: dict[str, Term] = {}
@@ -105,3 +140,17 @@ class Data:
             if term.kind is not Kind.INTERCEPT:
                 found.setdefault(term.lag_of or term.name, term)
         return found
+
+    def whole(self, regressor: str) -> str:
+        """One of the `regressors` by the name that it had before it was split by regime."""
+        regime = self.regressors[regressor].regime
+        if self.regimes is None or regime is None:
+            return regressor
+        return regressor.removeprefix(design.in_regime(self.regimes.field, regime, ""))
+
+    def label(self, regressor: str) -> str:
+        """The same in words, with its regime."""
+        regime = self.regressors[regressor].regime
+        return (
+            f"{self.whole(regressor)} where {self.regimes.field} is {regime}" if self.regimes and regime else regressor
+        )

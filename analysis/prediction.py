@@ -22,6 +22,7 @@ from ..core.weights.multiplier import Multiplier
 from ..files.layer import Layer
 from ..files.saved_model import SavedModel
 from . import neighbours, variables
+from .equation import Equation
 from .marking import marked
 from .prediction_intervals import Interval, intervals
 from .reading import Reading, Source, read
@@ -96,9 +97,7 @@ class Prediction:
 
 def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | None, change: Change | None) -> Prediction:
     """`settings` are None for a model whose predictions do not involve neighbours."""
-    formula, lag_only, response = saved.terms, saved.lag_only, saved.response
-    used = list(dict.fromkeys([*formula.variables, *lag_only.variables]))
-    known = source.layer.field_names
+    used, response, known = saved.variables, saved.response, source.layer.field_names
     observed = [response] if all(similar_fields(name, known) for name in response.fields) else []
     where = condition(change.where, known) if change and change.where else None
 
@@ -123,28 +122,19 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
         raise SpilloverError(
             "Predictions are withheld: with this layer's neighbours, spatial_lag is outside its stable range."
         )
-    columns = (
-        design.columns(formula, saved.levels) + design.columns(replace(lag_only, intercept=True), saved.levels)[1:]
-    )
-    beta, theta = _coefficients(saved, [column.name for column in columns], len(design.columns(formula, saved.levels)))
+    equation = Equation(saved, weights, sample.rows)
 
-    def reduced_form(current: Mapping[Variable, design.Values]) -> Array:
-        x = design.matrix(columns, current, sample.rows)
-        direct = x @ beta + (weights[0] @ (x @ theta) if saved.durbin else 0)
+    def reduced_form(x: Array) -> Array:
+        direct = x @ equation.coefficients
         return multiplier.apply(direct, tolerance=1e-13) if multiplier else direct
 
-    def interval(estimates: Array, after: Mapping[Variable, design.Values] | None = None) -> Interval | None:
-        """Of the predictions, or of their change."""
+    def interval(estimates: Array, x: Array, groups: Array | None = None) -> Interval | None:
         if saved.spread is None:
             return None
-        x = design.matrix(columns, values, sample.rows)
-        if after is not None:
-            x = design.matrix(columns, after, sample.rows) - x
-        by_term = _by_term(saved, [column.name for column in columns], x, weights)
-        whole = None if after is None else np.ones((1, sample.n))
-        return intervals(saved.spread.uncertainty, by_term, weights if saved.lags else [], estimates, whole)
+        return intervals(saved.spread.uncertainty, x, weights if saved.lags else [], estimates, groups)
 
-    predicted, effect = reduced_form(values), None
+    before = equation.matrix(values)
+    predicted, effect = reduced_form(before), None
     counts = neighbours.describe(sample, weights[0]) if weights else None
     if weights:
         _check_whole(reading, saved)
@@ -158,23 +148,12 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
         chosen = _chosen(sample, where, change.features)
         new = np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name))
         after = _after(sample, used, saved.constants, name, new)
-        _check_estimated(saved, [column for column in columns if name in column.fields], source.notes)
-        after = _with_saved_levels(sample, saved, after)
-        moved = reduced_form(after) - predicted
-        effect = Effect(moved, chosen[sample.rows], interval(moved, after))
+        _check_estimated(equation.dropped(name), source.notes)
+        gap = equation.matrix(_with_saved_levels(sample, saved, after)) - before
+        moved = reduced_form(gap)
+        effect = Effect(moved, chosen[sample.rows], interval(moved, gap, np.ones((1, sample.n))))
     errors = actual[0][sample.rows] - predicted if actual else None
-    return Prediction(sample, predicted, lambda: interval(predicted), errors, counts, effect)
-
-
-def _by_term(saved: SavedModel, names: list[str], x: Array, weights: list[Weights]) -> Array:
-    """From the named columns x, a column for each term of the saved covariance but the lags."""
-    assert saved.spread
-    terms = saved.spread.terms[: len(saved.coefficients)]
-    found = x.take([names.index(saved.durbin.get(term, term)) for term in terms], axis=1)
-    lagged = [j for j, term in enumerate(terms) if term in saved.durbin]
-    if lagged:
-        found[:, lagged] = weights[0] @ found[:, lagged]
-    return found
+    return Prediction(sample, predicted, lambda: interval(predicted, before), errors, counts, effect)
 
 
 def condition(text: str, fields: Sequence[str]) -> Condition:
@@ -223,27 +202,12 @@ def _with_saved_levels(
     return found
 
 
-def _check_estimated(saved: SavedModel, changed: list[design.Column], notes: Notes) -> None:
-    estimated = {*saved.coefficients, *saved.durbin.values()}
-    dropped = [c.name for c in changed if c.name not in estimated]
+def _check_estimated(dropped: list[str], notes: Notes) -> None:
     if dropped:
         notes.warn(
             f"The effect leaves out {listing(dropped)}, which the fit dropped as constant or collinear.",
             "Fit the model on data in which that varies.",
         )
-
-
-def _coefficients(saved: SavedModel, names: list[str], own: int) -> tuple[Array, Array]:
-    """β and θ for the named columns, of which the first `own` are regressors. A term dropped from the fit has 0."""
-    beta = {name: value for name, value in saved.coefficients.items() if name not in saved.durbin}
-    theta = {base: saved.coefficients[name] for name, base in saved.durbin.items()}
-    stray = (set(beta) - set(names[:own])) | (set(theta) - set(names))
-    if stray:
-        raise SpilloverError(
-            f"The results file is damaged: its design does not give the term {listing(sorted(stray))}. Fit the model"
-            " again."
-        )
-    return np.array([beta.get(name, 0.0) for name in names]), np.array([theta.get(name, 0.0) for name in names])
 
 
 def _changed_field(own: str, used: list[Variable], spelling: Mapping[str, str]) -> str:

@@ -65,7 +65,10 @@ def intervals(
 def _gradients(uncertainty: Uncertainty, columns: Array, multiplier: Multiplier | None, values: Array) -> Array:
     """In the coefficients of the centred columns. Where there are means, the first column is the intercept's."""
     found = np.column_stack([columns, *(w @ values for w in (multiplier.weights if multiplier else ()))])
-    found -= columns[:, :1] * uncertainty.means
+    if uncertainty.basis is None:
+        found -= columns[:, :1] * uncertainty.means
+    else:
+        found = found @ uncertainty.basis
     if multiplier:
         used = found.any(axis=0) & np.any([own.margins for own in uncertainty.slices], axis=0)
         found[:, used] = multiplier.apply(found[:, used], tolerance=1e-4)

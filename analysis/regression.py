@@ -13,7 +13,8 @@ from ..core.diagnostics.statistic import Inference, Statistic
 from ..core.notes import Notes, listing
 from ..core.weights.matrix import LinkCounts, Weights
 from ..files.saved_uncertainty import Uncertainty
-from . import calibration, lag_inference, neighbours
+from . import calibration, chow, lag_inference, neighbours
+from .chow import Chow
 from .estimation import Estimate
 from .goodness import Goodness, goodness_of
 from .lag_inference import Lags
@@ -30,7 +31,8 @@ class Regression:
     """`weights` are the lags' matrices, or else the one that the tests use, if any. `neighbours` counts their links.
 
     Where `lags` have calibrated tests, `coefficients` and `impacts` take their p-values and intervals from those.
-    `other_effects` is what each of the `other_errors` would make of the `effects`.
+    `other_effects` is what each of the `other_errors` would make of the `effects`. The `chow` tests of regimes are
+    calibrated wherever the run is, even if it shows a method's own errors.
     """
 
     model: Estimate
@@ -47,6 +49,7 @@ class Regression:
     weights: Sequence[Weights]
     neighbours: list[LinkCounts]
     error_neighbours: LinkCounts | None
+    chow: Chow | None
 
     @property
     def w(self) -> Weights | None:
@@ -116,11 +119,18 @@ def conclude(
             coefficients[term.name] = coefficients[term.name].untested()
             if by_term and term.name in by_term:
                 by_term[term.name] = Impact(*(part.untested() for part in vars(by_term[term.name]).values()))
+    best = errors
     if plan.calibrated and plan.kind != "calibrated":
-        _check_conclusions(model, coefficients, calibrated(model, nothing).of_coefficients(model))
+        best = calibrated(model, nothing)
+        _check_conclusions(model, coefficients, best.of_coefficients(model))
 
-    goodness = goodness_of(model)
-    tests = {**(more_tests or {}), **all_tests(model, w, errors, lags, notes)}
+    goodness, tests = goodness_of(model), dict(more_tests or {})
+    differences = chow.of_model(model, best) if model.data.regimes else None
+    if differences and best is errors:
+        tests["chow"] = differences.joint
+    elif differences:
+        tests |= {"chow": chow.joint(model, errors), "chow_calibrated": differences.joint}
+    tests |= all_tests(model, w, errors, lags, notes)
     error_counts = None
     if model.m is not None and model.m is not w:
         error_counts = neighbours.describe(sample.places, model.m.among or model.m, "ERROR_WEIGHTS")
@@ -143,6 +153,7 @@ def conclude(
         weights=weights,
         neighbours=counts,
         error_neighbours=error_counts,
+        chow=differences,
     )
 
 

@@ -101,6 +101,7 @@ class VariableSettings:
     durbin: tuple[str, ...] = ()
     absorb: tuple[str, ...] = ()
     case_weights: str | None = None
+    regimes: str | None = None
 
     def __post_init__(self) -> None:
         if not self.formula and not (self.dependent and (self.explanatory or self.endogenous)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.calibration.variance import Calibrated, correlation_of
+from ..core.calibration.variance import Calibrated, Calibration, correlation_of
 from ..core.covariance import over_time, sandwich
 from ..core.covariance.hac import Measure, Nearby, hac, smooth
 from ..core.diagnostics.statistic import Inference, inference
@@ -30,7 +30,7 @@ class Covariance:
     """`matrix` is of the user's coefficients; it lacks spatial_error where the method gives that no error.
 
     `df` has each one's degrees of freedom, or None for a normal test. Calibrated errors come with the `reported`
-    combinations' own, and with the `uncertainty` of a prediction.
+    combinations' own, the `uncertainty` of a prediction, and the `calibration` that gives more.
     """
 
     kind: str
@@ -43,6 +43,7 @@ class Covariance:
     reported: Calibrated | None = None
     uncertainty: Uncertainty | None = None
     lags: int | None = None  # in time
+    calibration: Calibration | None = None
 
     def of_coefficients(self, model: Estimate) -> dict[str, Inference]:
         rows = zip(model.names, model.coefficients, [*np.diag(self.matrix), None], [*self.df, None])
@@ -85,7 +86,9 @@ def covariance(model: Estimate, kind: str, settings: ErrorSettings, reported: Ar
         return _hac(model, settings, reported, per_feature)
     if kind == "cluster":
         centred, count = grouped_errors.clustered(model, settings.cluster)
-        return Covariance(kind, _as_given(model, centred), [None] * len(centred), clusters=count)
+        matrix, unknown = _as_given(model, centred), grouped_errors.in_one_cluster(model, settings.cluster)
+        matrix[unknown], matrix[:, unknown] = np.nan, np.nan
+        return Covariance(kind, matrix, [None] * len(centred), clusters=count)
     if kind == "driscoll-kraay":
         centred, lags = grouped_errors.driscoll_kraay(model, settings.hac_lags)
         return Covariance(kind, _as_given(model, centred), [None] * len(centred), lags=lags)
@@ -107,12 +110,14 @@ def calibrated(model: Estimate, reported: Array) -> Covariance:
     sample, k = model.data.sample, model.z.shape[1]
     ruler = sample.places.require_ruler("calibrated tests need")
     made, atlas = calibration.of_model(model), sample.atlas
-    # The last is the intercept of the centred columns: the level at their means.
-    found = made.of(np.vstack([model.basis[:k, :k], reported[:, :k], np.eye(k)[0]]))
+    # The last are the intercepts of the centred columns: the levels at their means.
+    basis, end = model.basis[:k, :k], k + len(reported)
+    levels = np.flatnonzero(basis[:, 0])
+    found = made.of(np.vstack([basis, reported[:, :k], np.eye(k)[levels]]))
     centred = made.covariance if model.fit.covariance is None else model.fit.covariance
     se = np.sqrt(np.r_[found.variances[:k], np.diag(centred)[k:]])
-    only = Slice(model.coefficients[:k], found.margins[[-1, *range(1, k)]])
-    scores = made.errors.scores
+    margins, scores = found.margins[:k], made.errors.scores
+    margins[levels] = found.margins[end:]
 
     def fields() -> dict[str, Array]:
         sums = atlas.cells.spread(atlas.patterns @ (atlas.patterns.T @ scores))
@@ -127,8 +132,9 @@ def calibrated(model: Estimate, reported: Array) -> Covariance:
         bandwidth=replace(bandwidth, positive_semidefinite=True, repaired=False),
         evidence=Evidence(ResidualRange(None)),
         fields=fields,
-        reported=Calibrated(found.variances[k:-1], found.df[k:-1]),
-        uncertainty=Uncertainty(model.means, correlation_of(centred[:k, :k]), [only], unbounded=False),
+        reported=Calibrated(found.variances[k:end], found.df[k:end]),
+        uncertainty=model.uncertainty(correlation_of(centred[:k, :k]), [Slice(model.coefficients[:k], margins)]),
+        calibration=made,
     )
 
 

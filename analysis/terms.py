@@ -19,7 +19,7 @@ class Kind(Enum):
 class Term:
     """An `entangled` term cannot change alone. A Durbin term is the `lag_of` a column, and has that column's kind.
 
-    One that is not `testable` rests on too few rows.
+    One that is not `testable` rests on too few rows. One that belongs to a `regime` was split from the term `whole`.
     """
 
     name: str
@@ -27,6 +27,8 @@ class Term:
     entangled: bool = False
     lag_of: str | None = None
     testable: bool = True
+    regime: str | None = None
+    whole: str | None = None
 
 
 ERROR_TERM = Term("spatial_error", Kind.ERROR)

@@ -37,7 +37,7 @@ def carry(model: Estimate, lag: Lag, impacts: Impacts) -> Carried:
     k, count = model.z.shape[1], len(impacts.values)
     if lag.accepted.low is None:
         nothing: list[float | None] = [None] * count
-        return Carried(nothing, nothing, nothing, Uncertainty(model.means, np.eye(k), [], unbounded=False))
+        return Carried(nothing, nothing, nothing, model.uncertainty(np.eye(k), []))
 
     # Given the lag, an impact is a·β + b·θ. It is calibrated with the a and b of the estimate, and rescaled for others.
     beta, theta = np.repeat(impacts.places, 3, axis=0).T
@@ -104,4 +104,4 @@ def _for_predictions(model: Estimate, lag: Lag, profile: LagProfile, covariance:
     slices = [Slice(model.as_given((lows[at] + highs[at]) / 2), (highs[at] - lows[at]) / 2) for at in chosen]
     middle = r[profile.inside][len(lags) // 2]
     given_test = correlation_of(correlation_of(covariance) - np.outer(middle, middle))
-    return Uncertainty(model.means, given_test, slices, lag.accepted.reaches_top)
+    return model.uncertainty(given_test, slices, lag.accepted.reaches_top)

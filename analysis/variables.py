@@ -17,7 +17,7 @@ from ..core.variables.columns import Categories
 from ..core.variables.fields import Fields
 from ..core.variables.formula import Formula, Variable, parse
 from ..core.weights.matrix import Weights
-from . import absorbing, few_rows, panel_sample, redundancy
+from . import absorbing, few_rows, panel_sample, redundancy, regimes
 from .model_data import Data, Design
 from .reading import Source, read
 from .sample import Sample, select
@@ -40,6 +40,7 @@ class Prepared:
     transform: Transform
     absorbed: list[str]
     case_weights: str | None
+    regimes: str | None
 
 
 def evaluate(
@@ -72,7 +73,8 @@ def prepare(source: Source, settings: VariableSettings, panel: PanelSettings | N
     """Read the layer and settle which rows are used."""
     absorbed = source.names(settings.absorb)
     weights = source.name(settings.case_weights) if settings.case_weights else None
-    keys = [*absorbed, *filter(None, [weights])]
+    by = source.name(settings.regimes) if settings.regimes else None
+    keys = [*absorbed, *filter(None, [weights, by])]
     if panel:
         keys = [source.name(panel.unit), source.name(panel.time)]
         absorbed = {"twoway": keys, "unit": keys[:1], "time": keys[1:]}.get(panel.effects, [])
@@ -100,6 +102,10 @@ def prepare(source: Source, settings: VariableSettings, panel: PanelSettings | N
             {response.name} & {*(v.name for v in formula.variables), *instruments, *durbin},
             "is the dependent variable, so it cannot also explain itself",
         ),
+        (
+            {by} & set(response.fields) if by else set(),
+            "makes the dependent variable, so it cannot also set the REGIMES",
+        ),
         (set(endogenous) & set(instruments), "is endogenous, so it cannot be its own instrument"),
         (set(endogenous) & set(durbin), "is endogenous, so its Durbin term would be too"),
         (
@@ -124,11 +130,11 @@ def prepare(source: Source, settings: VariableSettings, panel: PanelSettings | N
     if panel:
         sample = panel_sample.select(reading, causes, panel, source.settings)
     else:
-        causes |= absorbing.unusable(reading, absorbed, weights)
+        causes |= absorbing.unusable(reading, [*absorbed, *filter(None, [by])], weights)
         sample = select(reading, causes, tie_breakers([*values.values(), *map(reading.fields.groups, keys)]), least=3)
     transform = absorbing.transform_of(sample, absorbed, weights)
     special = set(endogenous), set(durbin)
-    return Prepared(sample, formula, outside, lag_only, *special, values, constants, transform, absorbed, weights)
+    return Prepared(sample, formula, outside, lag_only, *special, values, constants, transform, absorbed, weights, by)
 
 
 def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
@@ -181,7 +187,8 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
     data = Data(sample, formula.response.name, y, x, terms, count, intercept, instruments, saved).under(transform)
     if transform.fixed:
         redundancy.check_variation(data, [c.name for c in outside])
-    return _annotated(redundancy.reduced(data), prepared, {c.name: c for c in own})
+    data = _annotated(redundancy.reduced(data), prepared, {c.name: c for c in own})
+    return regimes.split(data, prepared.regimes, spare) if prepared.regimes else data
 
 
 def _annotated(data: Data, prepared: Prepared, own: dict[str, design.Column]) -> Data:

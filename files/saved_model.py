@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from ..core import limits
 from ..core.errors import SpilloverError
 from ..core.notes import clipped
 from ..core.variables import constants
+from ..core.variables.design import in_regime
 from ..core.variables.formula import Formula, Variable, parse
 from .saved_uncertainty import SavedUncertainty, read_uncertainty
 from .text import decode
@@ -21,6 +23,8 @@ _KINDS = ("ols", "lag", "error", "sarar", "multilag")
 
 @dataclass(frozen=True)
 class SavedModel:
+    """`wholes` has each coefficient's term before it was split, and its place among the `regimes`' levels, or 0."""
+
     kind: str
     coefficients: dict[str, float]
     lags: list[float]
@@ -35,6 +39,13 @@ class SavedModel:
     constants: dict[str, list[float]]
     rows: int  # of the layer that it was fitted on
     links: int | None  # among them, if none was left out
+    regimes: Variable | None
+    wholes: dict[str, tuple[str, int]]
+
+    @property
+    def variables(self) -> list[Variable]:
+        """All that a prediction needs."""
+        return list(dict.fromkeys([*self.terms.variables, *self.lag_only.variables, *filter(None, [self.regimes])]))
 
 
 def read_model(path: Path) -> SavedModel:
@@ -105,10 +116,11 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
             " ABSORB."
         )
     levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
-    for own in levels.values():
+    split = part(design, "regimes", dict) if "regimes" in design else None
+    for own in [*levels.values(), *([split.get("levels")] if split else [])]:
         require(isinstance(own, list) and all(isinstance(level, str) for level in own), "levels")
         require(0 < len(own) == len(set(own)), "levels")
-    require(all(isinstance(base, str) and term in coefficients for term, base in durbin.items()), "durbin")
+    require(all(isinstance(base, str) and (split or term in coefficients) for term, base in durbin.items()), "durbin")
     fields = part(design, "fields", list)
     require(all(isinstance(field, str) for field in fields), "fields")
     order = saved.get("covariance")
@@ -132,12 +144,29 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     divisors, parameters = part(design, "divisors", list), part(saved, "parameters", dict)
     require(all(isinstance(d, (int, float)) and 1e-100 < d < 1e100 for d in divisors), "divisors")
     require(len(divisors) in (0, max(len(lags), 1)), "divisors")
+    regimes, wholes = None, {name: (name, 0) for name in coefficients}
+    if split:
+        by = part(split, "field", str)
+        regimes = replace(Variable.of_field(by), name=f"The REGIMES field {by}", categorical=True)
+        levels, wholes = levels | {regimes.name: split["levels"]}, _unsplit(coefficients, by, split["levels"])
+        require(len(wholes) == len(coefficients), "regimes")
     values, spread = list(lags.values()), read_uncertainty(saved, list(lags))
     kind, rows = saved["model"], sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int))
     counts = saved.get("neighbours")
     links = counts.get("links") if isinstance(counts, dict) and not saved.get("dropped") else None
     equation = kind, coefficients, values, response, terms, lag_only, levels, durbin, divisors
-    return SavedModel(*equation, parameters, spread, known, rows, links if isinstance(links, int) else None)
+    links = links if isinstance(links, int) else None
+    return SavedModel(*equation, parameters, spread, known, rows, links, regimes, wholes)
+
+
+def _unsplit(names: Iterable[str], field: str, levels: list[str]) -> dict[str, tuple[str, int]]:
+    prefixes = [in_regime(field, level, "") for level in levels]
+    return {
+        name: (name.removeprefix(prefix), r)
+        for name in names
+        for r, prefix in enumerate(prefixes)
+        if name.startswith(prefix)
+    }
 
 
 def _has_constants(variable: Variable, known: dict[str, Any]) -> bool:

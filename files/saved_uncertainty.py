@@ -25,12 +25,14 @@ class Uncertainty:
     Margins and correlations are for columns less their `means`, so that the intercept's are those of the level at the
     means. A quantity's interval is the union of its intervals in the slices. With no slice it has none. It is
     `unbounded` if the lag's interval reaches the top of its stable range, which the last slice then lies close to.
+    With regimes, the columns are centred by a product with the `basis` instead.
     """
 
     means: Array
     correlation: Array
     slices: list[Slice]
     unbounded: bool
+    basis: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,6 @@ def _in_order(entries: dict[str, Any], variances: Array) -> list[str]:
 
 def _as_stored(stored: dict[str, Any], k: int) -> Uncertainty:
     slices = [Slice(_numbers(own["coefficients"], k), _numbers(own["margins"], k)) for own in stored["slices"]]
-    return Uncertainty(
-        _numbers(stored["means"], k), _numbers(stored["correlation"], k, k), slices, stored["unbounded"] is True
-    )
+    means, correlation = _numbers(stored["means"], k), _numbers(stored["correlation"], k, k)
+    basis = _numbers(stored["basis"], k, k) if "basis" in stored else None
+    return Uncertainty(means, correlation, slices, stored["unbounded"] is True, basis)

@@ -13,7 +13,7 @@ from .definition.tool import Outputs, Tool, group, parameter
 from .groups.errors import GM_ERRORS, GM_METHODS
 from .groups.neighbours import ERROR_WEIGHTS, FILE_OR_RULE, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, MODEL_OUTPUTS
-from .groups.variables import DURBIN, INSTRUMENTED, TERMS, not_likelihood
+from .groups.variables import DURBIN, INSTRUMENTED, REGIMES, TERMS, not_likelihood
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
@@ -43,7 +43,7 @@ class Error(Tool):
         prominent=True,
     )
     variables: VariableSettings = group(
-        VariableSettings, *TERMS, DURBIN, *only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED)
+        VariableSettings, *TERMS, REGIMES, DURBIN, *only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED)
     )
     neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)
     errors: ErrorSettings = group(ErrorSettings, *GM_ERRORS)

@@ -13,7 +13,15 @@ from .definition.tool import Outputs, Tool, group, parameter
 from .groups.errors import beside_absorb, errors_under
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
-from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
+from .groups.variables import (
+    DURBIN,
+    EFFECTS_AND_WEIGHTS,
+    INSTRUMENT_ORDER,
+    INSTRUMENTED,
+    REGIMES,
+    TERMS,
+    not_likelihood,
+)
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
@@ -48,6 +56,7 @@ class Lag(Tool):
         VariableSettings,
         *TERMS,
         *only_if(_BY_INSTRUMENTS, *EFFECTS_AND_WEIGHTS),
+        REGIMES,
         DURBIN,
         *only_if(not_likelihood("iv"), *INSTRUMENTED, INSTRUMENT_ORDER),
     )

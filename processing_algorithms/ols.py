@@ -11,7 +11,7 @@ from .definition.tool import Outputs, Tool, group
 from .groups.errors import STANDARD_ERRORS, beside_absorb
 from .groups.neighbours import FILE_OR_RULE, MORE_LINKS, ONE_MATRIX, WEIGHING, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS, MORAN_HEADLINES
-from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENTED, TERMS
+from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENTED, REGIMES, TERMS
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
@@ -32,7 +32,7 @@ class Ols(Tool):
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights", "se")
     headlines = FIT_HEADLINES | MORAN_HEADLINES
 
-    variables: VariableSettings = group(VariableSettings, *TERMS, *EFFECTS_AND_WEIGHTS, DURBIN, *INSTRUMENTED)
+    variables: VariableSettings = group(VariableSettings, *TERMS, *EFFECTS_AND_WEIGHTS, REGIMES, DURBIN, *INSTRUMENTED)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
     errors: ErrorSettings = group(ErrorSettings, *beside_absorb(*STANDARD_ERRORS))
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
@@ -53,5 +53,5 @@ class Ols(Tool):
             self.refuse(*WEIGHING, *MORE_LINKS, reason="the layer has no geometry and no WEIGHTS file is given.")
         model = estimation.estimate(variables.build(prepared, w))
         concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
-        next_model = "the automatic spatial regression" if model.data.transform.plain else ""
+        next_model = "the automatic spatial regression" if model.data.transform.plain and not model.data.regimes else ""
         return models.outcome(self.name, "Least squares", concluded, next_model)

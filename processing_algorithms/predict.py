@@ -126,7 +126,7 @@ class Predict(Tool):
         return read_model(Path(self.model))
 
     def mentioned(self) -> list[str]:
-        return [*super().mentioned(), *(name for variable in self._saved.terms.variables for name in variable.fields)]
+        return [*super().mentioned(), *(name for variable in self._saved.variables for name in variable.fields)]
 
     def run(self, source: Source) -> Outcome:
         from ..analysis.prediction import Change, predict

@@ -6,6 +6,7 @@ from ..analysis.regression import Regression
 from ..analysis.terms import Kind
 from ..core.calibration.lag_test import Accepted
 from ..core.notes import listing
+from . import regimes
 from .findings import verdicts
 from .words import LEVEL
 
@@ -31,6 +32,11 @@ def answer(regression: Regression, left_out_lag: Accepted | None) -> str:
         )
     elif spills is not None or left_out_lag:
         unknown.append("whether effects spill over between neighbours")
+    differ = regimes.verdict(regression)
+    if differ:
+        said.append("the regimes differ" if said else f"The regimes of this model of {dependent} differ")
+    elif differ is not None:
+        unknown.append("whether the regimes differ")
     if unknown and said:
         said.append(f"these data cannot tell {', or '.join(unknown)}")
     elif unknown:

@@ -29,15 +29,15 @@ _STYLE: Any = {
 _STYLE_IS_GLOBAL = threading.Lock()
 
 
-def svg(draw: Callable[[Any], None], width: float = 8.0, height: float = 3.4) -> str:
-    """Call `draw` with fresh axes."""
+def svg(draw: Callable[[Any], None], width: float = 8.0, height: float = 3.4, grid: tuple[int, int] = (1, 1)) -> str:
+    """Call `draw` with fresh axes, or with an array of them in so many rows and columns."""
     import matplotlib
     from matplotlib.figure import Figure
 
     with _STYLE_IS_GLOBAL, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser draws the text
         figure = Figure(figsize=(width, height), constrained_layout=True)
-        draw(figure.subplots())
+        draw(figure.subplots(*grid))
         text = io.StringIO()
         figure.savefig(text, format="svg", dpi=130, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return text.getvalue()[text.getvalue().index("<svg") :]

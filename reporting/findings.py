@@ -119,7 +119,7 @@ def _effects(regression: Regression) -> Iterator[str]:
     for name in unknown[:_MOST_UNCLEAR]:
         low, high = effects[name].low, effects[name].high
         allowed = "" if low is None or high is None else f" (95% interval: {range_words(low, high)})"
-        yield f"These data cannot tell whether {name} has an effect{allowed}."
+        yield f"These data cannot tell whether {data.label(name)} has an effect{allowed}."
     yield from _listed("Nor can they tell for", unknown[_MOST_UNCLEAR:])
     yield from _lost(regression, unclear)
     yield from _listed(
@@ -179,7 +179,8 @@ def _listed(opening: str, names: list[str], closing: str = "") -> Iterator[str]:
 
 def _effect(regression: Regression, name: str, term: Term, effect: Inference) -> str:
     assert effect.p is not None and effect.low is not None and effect.high is not None
-    cause = f"Being {name}, against the base level," if term.kind is Kind.LEVEL else f"A rise of 1 in {name}"
+    label = regression.model.data.label(name)
+    cause = f"Being {label}, against the base level," if term.kind is Kind.LEVEL else f"A rise of 1 in {label}"
     change = f"{'rise' if effect.estimate > 0 else 'fall'} of {number(abs(effect.estimate), 3)}"
     text = f"{cause} goes with a {change} in {regression.model.data.response}"
     evidence = f"(95% interval: {range_words(effect.low, effect.high)}; {p_words(effect.p)})"

@@ -122,6 +122,8 @@ def impacts(regression: Regression) -> Section:
         "For a rise of one unit: direct is the average effect on the feature itself, indirect the summed effect on all"
         " the others, and total their sum."
     ]
+    if regression.model.data.regimes:
+        help.append("A regime's impacts are those of a map on which every feature had that regime's coefficients.")
     if carried:
         help.append("The intervals and p-values allow for every value of the lag that the data accept.")
     rows = []

@@ -11,7 +11,7 @@ from ..analysis.model_data import Data
 from ..analysis.regression import Regression
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Statistic
-from . import maps, model_sections, plots, references, scatters, sections, tables
+from . import maps, model_sections, plots, references, regimes, scatters, sections, tables
 from .answer import answer
 from .findings import findings
 from .outcome import Figure, Outcome, Scatter
@@ -41,20 +41,21 @@ def outcome(
         data.sample,
         _results(name, regression),
         answer=answer(regression, left_out_lag),
-        findings=findings(regression, next_model),
+        findings=[*regimes.findings(regression), *findings(regression, next_model)],
         sections=lambda: [
             model_sections.overview(title, regression),
             model_sections.coefficients(regression),
+            regimes.section(regression),
             model_sections.lag_tests(lags, regression.usual_lags),
             model_sections.impacts(regression),
             sections.tests(earlier, "Tests after least squares, which chose the model"),
-            sections.tests(own_tests, "Tests of the chosen model" if earlier else "Tests"),
+            sections.tests(own_tests, "Tests of the chosen model" if earlier else "Tests", _doubted(regression)),
             *sections.evidence(errors.evidence, errors.bandwidth.units if errors.bandwidth else None),
         ],
         figures=lambda: _figures(regression),
         references=_references(regression),
         title=title,
-        about=f"{data.response} ~ {' + '.join(data.regressors) or 1}",
+        about=_about(data),
         scatters=lambda: [
             *_moran_scatter(regression),
             scatters.residuals(data.y - regression.model.residuals, regression.model.residuals, data.response),
@@ -65,6 +66,11 @@ def outcome(
         subject=data.response,
         tables={"coefficients": lambda: tables.coefficients(regression.coefficients)},
     )
+
+
+def _about(data: Data) -> str:
+    names = dict.fromkeys(data.whole(name) for name, term in data.regressors.items() if term.whole or not data.regimes)
+    return f"{data.response} ~ {' + '.join(names) or 1}" + (f", by {data.regimes.field}" if data.regimes else "")
 
 
 def _results(name: str, regression: Regression) -> dict[str, object]:
@@ -85,6 +91,7 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
         "withheld": model.withheld,
         "other_se": regression.other_se,
         "clusters_used": errors.clusters,
+        "regimes": regimes.results(regression),
         "absorbed": _absorbed(model.data),
         **entries(errors.evidence),
         "hac": errors.bandwidth,
@@ -94,6 +101,11 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
         "error_neighbours": regression.error_neighbours,
     }
     return {key: value for key, value in found.items() if value is not None}
+
+
+def _doubted(regression: Regression) -> list[str]:
+    """The tests whose small p-values show nothing."""
+    return [] if regression.errors.calibration else ["chow"]
 
 
 def _absorbed(data: Data) -> dict[str, object] | None:

@@ -31,11 +31,11 @@ _UNIT = "Standard deviations of the outcome per standard deviation of the term"
 
 def _standardised(model: Estimate) -> dict[str, float]:
     """The factor that puts each regressor's coefficient in standard deviations, so that they can share an axis."""
-    z = model.z
-    spreads = (
-        np.sqrt(np.maximum(np.einsum("ij,ij->j", z, z) / len(z) - z.mean(axis=0) ** 2, 0)) / model.data.working_y.std()
-    )
-    terms = [(term.name, spread) for term, spread in zip(model.data.terms, spreads) if term.kind is not Kind.INTERCEPT]
+    z, data, unit = model.z, model.data, model.data.working_y.std()
+    spreads = np.sqrt(np.maximum(np.einsum("ij,ij->j", z, z) / len(z) - z.mean(axis=0) ** 2, 0))
+    if data.regimes:  # a term's parts must share one unit
+        spreads = np.array([data.regimes.spreads.get(str(t.whole), own) for t, own in zip(data.terms, spreads)])
+    terms = [(term.name, own / unit) for term, own in zip(data.terms, spreads) if term.kind is not Kind.INTERCEPT]
     return dict(terms[:_MOST_TERMS])
 
 

@@ -15,6 +15,8 @@ from .words import LEVEL, bandwidth_words, number, p_cell
 
 # Each test's name, and what a small p-value means, or a large statistic where there is none.
 _TESTS = {
+    "chow": ("Chow", "the regimes differ"),
+    "chow_calibrated": ("Chow, calibrated", "the regimes differ"),
     "wald_spatial": ("Wald test of both spatial terms", "there is spatial dependence"),
     "wald_lags": ("Wald test of all the lags", "at least one lag matters"),
     "lr": ("Likelihood ratio", "there is spatial dependence"),
@@ -81,10 +83,13 @@ def _bandwidth(bandwidth: Bandwidth) -> str:
     return f"{bandwidth_words(bandwidth)}{rule}; {bandwidth.kernel} kernel{more}"
 
 
-def tests(found: Mapping[str, Statistic], title: str = "Tests") -> Section:
+def tests(found: Mapping[str, Statistic], title: str = "Tests", doubted: Sequence[str] = ()) -> Section:
+    """The `doubted` ones reject far too often."""
     rows, skipped = [], dict[str, list[str]]()
     for kind, test in found.items():
         name, meaning = _TESTS[kind]
+        if kind in doubted:
+            meaning = "not calibrated, so this may be a false alarm"
         if test.statistic is None:
             skipped.setdefault(str(test.reason), []).append(name)
             continue

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, slices
+from ..diagnostics.statistic import Statistic, wald
 from ..estimators.linear import LinearFit
 from ..progress import steps
 from .shocks import Shocks
@@ -223,6 +224,20 @@ class Calibration:
         """For these combinations of the coefficients."""
         batches = contrasts_of(self.shocks, self.layout, self.fit.influence, self.z, rows)
         return joined([batch.calibrate(self.errors) for batch in batches])
+
+    def joint(self, rows: Array, values: Array) -> Statistic:
+        """The test that these combinations, whose estimates are the `values`, are all 0.
+
+        Each is freed of what the earlier ones predict of it under the working models, and then calibrated in its own
+        right. The sum of their squared t-values is referred to F, on the least of their degrees of freedom.
+        """
+        covariance = rows @ self.covariance @ rows.T
+        plain = wald(values, covariance)
+        if plain.statistic is None:
+            return plain
+        freeing = np.linalg.inv(np.linalg.cholesky(correlation_of(covariance))) / np.sqrt(np.diag(covariance))
+        found = self.of(freeing @ rows)
+        return wald(freeing @ values, np.diag(found.variances), float(found.df.min()))
 
     @property
     def covariance(self) -> Array:

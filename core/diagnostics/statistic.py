@@ -82,7 +82,7 @@ def inference(estimate: float, variance: float | None, df: float | None = None) 
 def wald(estimates: Array, covariance: Array, df: float | None = None) -> Statistic:
     """The test that all the estimates are 0. Where the covariance has `df`, the p-value is from F."""
     se = np.sqrt(np.abs(np.diag(covariance)))
-    if not se.all() or np.linalg.eigvalsh(covariance / np.outer(se, se))[0] <= 1e-12:
+    if not (se > 0).all() or np.linalg.eigvalsh(covariance / np.outer(se, se))[0] <= 1e-12:
         return not_applicable("The covariance of these coefficients is not positive definite.")
     value, count = estimates / se @ np.linalg.solve(covariance / np.outer(se, se), estimates / se), len(estimates)
     if df is None:

@@ -145,6 +145,11 @@ class Column:
         return {name for variable, _ in self.factors for name in variable.fields}
 
 
+def in_regime(field: str, level: str, name: str) -> str:
+    """The name of a column's part in one regime."""
+    return f"{field}[{level}]:{name}"
+
+
 def columns(formula: Formula, levels: Mapping[str, Sequence[str]]) -> list[Column]:
     """As in R, a categorical variable loses its base level if the term without it is in the model."""
     present, found = {frozenset(term) for term in formula.terms}, []

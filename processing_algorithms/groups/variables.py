@@ -81,6 +81,13 @@ CASE_WEIGHTS = Parameter(
     "Case weights",
     "A numeric field that says how much each row counts, such as its population. A row with 0 is left out.",
 )
+REGIMES = Parameter(
+    "regimes",
+    "field",
+    "Regimes",
+    "A field that parts the features into a few groups, such as town and country. Each gets its own intercept and"
+    " slopes, and the Chow test says whether they differ.",
+)
 
 EFFECTS_AND_WEIGHTS = (ABSORB, CASE_WEIGHTS)
 TERMS = (DEPENDENT, EXPLANATORY, FORMULA)
