@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.linalg import lengths, triangular_factor
 from ..core.notes import clipped, counted, listing
+from ..core.variables.columns import Categories
 from ..core.variables.design import FEW_ROWS, INTERCEPT, in_regime
 from . import redundancy
 from .model_data import Data, Regimes, SavedRegimes
@@ -19,13 +20,12 @@ from .terms import Kind, Term
 _SMALL = 20  # rows beyond its terms, under which a regime is warned of
 
 
-def split(data: Data, field: str, spare: int) -> Data:
+def split(data: Data, field: str, regimes_of_rows: Categories, spare: int) -> Data:
     """Each term becomes one for each regime. `spare` counts the spatial coefficients, which all of them share."""
-    sample, found = data.sample, data.sample.reading.fields.categories(field)
-    sizes = found.sizes(sample.rows)
+    sizes = regimes_of_rows.sizes(np.arange(data.sample.n))
     _check_sizes(data, field, sizes, spare)
     levels = list(sizes)
-    codes = found.arranged(levels).codes[sample.rows]
+    codes = regimes_of_rows.arranged(levels).codes
     members = codes[:, None] == np.arange(len(levels))
 
     parts = [range(data.exogenous), range(data.exogenous, len(data.terms))]

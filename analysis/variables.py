@@ -188,7 +188,10 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
     if transform.fixed:
         redundancy.check_variation(data, [c.name for c in outside])
     data = _annotated(redundancy.reduced(data), prepared, {c.name: c for c in own})
-    return regimes.split(data, prepared.regimes, spare) if prepared.regimes else data
+    if prepared.regimes is None:
+        return data
+    found = sample.reading.fields.categories(prepared.regimes)
+    return regimes.split(data, prepared.regimes, Categories(found.codes[rows], found.levels), spare)
 
 
 def _annotated(data: Data, prepared: Prepared, own: dict[str, design.Column]) -> Data:

@@ -12,7 +12,7 @@ from spillover.core import blas
 from spillover.reporting.words import DESIGNS
 
 from ..papers.comparison import markdown
-from . import choices, clusters, effects, hard, lags, maps, panels, peer, predictions, slopes
+from . import choices, chow, clusters, effects, hard, lags, maps, panels, peer, predictions, slopes
 
 PLACES = [(name, design) for design in DESIGNS for name in maps.NAMES]
 GRID = [(*case, regressors) for case in PLACES for regressors in (1, 5)]
@@ -42,6 +42,11 @@ PARTS = {
         0.2,
     ),
     "other-panels": (panels.hard, [("False alarms", case) for case in panels.CASES], 0.4),
+    "chow": (
+        chow.measure,
+        [(*case, kind) for kind in chow.LAYOUTS for case in PLACES if case[0] in maps.NAMES[:2]],
+        0.4,
+    ),
 }
 
 
@@ -54,6 +59,8 @@ def target(measure, case):
     if measure in (*effects.AREAS, *effects.WEIGHTS, "two-way panel", "lag in a panel", "a lag beside"):
         is_open = case[1] == "regions" or (case[1] == "smooth" and measure in effects.AREAS)
         return None if is_open else 0.08
+    if measure.startswith("Chow") and "not" not in measure:
+        return None if case[1] == "regions" else 0.1
     return {"false spillover": 0.07, "any cluster": 0.06}.get(measure)
 
 
