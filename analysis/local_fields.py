@@ -63,4 +63,5 @@ def of_prediction(prediction: Prediction) -> dict[str, Array]:
         fields["pred_error"] = prediction.errors
     if effect:
         fields |= {"pred_new": values + effect.values, "effect": effect.values, "changed": effect.changed.astype(int)}
-    return fields | ends("pred", prediction.interval()) | (ends("eff", effect.interval) if effect else {})
+    fields |= ends("pred", prediction.interval()) | (ends("eff", effect.interval) if effect else {})
+    return fields | {"pred_best": prediction.best.values}

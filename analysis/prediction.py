@@ -21,7 +21,8 @@ from ..core.weights.matrix import LinkCounts, Weights
 from ..core.weights.multiplier import Multiplier
 from ..files.layer import Layer
 from ..files.saved_model import SavedModel
-from . import neighbours, variables
+from . import best_prediction, neighbours, variables
+from .best_prediction import Best
 from .equation import Equation
 from .marking import marked
 from .prediction_intervals import Interval, intervals
@@ -93,10 +94,20 @@ class Prediction:
     errors: Array | None
     neighbours: LinkCounts | None
     effect: Effect | None
+    best: Best
 
 
-def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | None, change: Change | None) -> Prediction:
-    """`settings` are None for a model whose predictions do not involve neighbours."""
+def predict(
+    source: Source,
+    saved: SavedModel,
+    settings: NeighbourSettings | None,
+    change: Change | None,
+    of_error: Callable[[], tuple[Source, NeighbourSettings]] | None,
+) -> Prediction:
+    """`settings` are None for a model whose predictions do not involve neighbours.
+
+    `of_error` says how to find a spatial error's neighbours, unless the `settings` do. Only missing outcomes need them.
+    """
     used, response, known = saved.variables, saved.response, source.layer.field_names
     observed = [response] if all(similar_fields(name, known) for name in response.fields) else []
     where = condition(change.where, known) if change and change.where else None
@@ -153,7 +164,18 @@ def predict(source: Source, saved: SavedModel, settings: NeighbourSettings | Non
         moved = reduced_form(gap)
         effect = Effect(moved, chosen[sample.rows], interval(moved, gap, np.ones((1, sample.n))))
     errors = actual[0][sample.rows] - predicted if actual else None
-    return Prediction(sample, predicted, lambda: interval(predicted, before), errors, counts, effect)
+
+    def error_process() -> Multiplier:
+        assert saved.error is not None
+        if of_error is None:
+            return Multiplier(weights[:1], [saved.error])
+        located, own_settings = of_error()
+        own = select(read(located, []), causes, tie_breakers, least=2)
+        (m,) = _weights(own, own_settings, saved.error_divisors)
+        return Multiplier([best_prediction.on_rows(m, own, sample)], [saved.error])
+
+    best = best_prediction.best(sample, predicted, errors, multiplier, None if saved.error is None else error_process)
+    return Prediction(sample, predicted, lambda: interval(predicted, before), errors, counts, effect, best)
 
 
 def condition(text: str, fields: Sequence[str]) -> Condition:

@@ -41,6 +41,13 @@ class SavedModel:
     links: int | None  # among them, if none was left out
     regimes: Variable | None
     wholes: dict[str, tuple[str, int]]
+    error: float | None
+    error_divisors: list[float]
+
+    @property
+    def spreads(self) -> bool:
+        """Whether a feature's prediction depends on the others' regressors."""
+        return bool(self.lags or self.durbin)
 
     @property
     def variables(self) -> list[Variable]:
@@ -103,7 +110,7 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
         value = entry.get("estimate") if isinstance(entry, dict) else None
         require(isinstance(value, (int, float)) and not isinstance(value, bool) and abs(value) < 1e150, term)
         coefficients[term] = float(value or 0)
-    coefficients.pop("spatial_error", None)
+    rho = coefficients.pop("spatial_error", None)
     lags: dict[str, float] = {}
     while (term := "spatial_lag" + (f"_{len(lags) + 1}" if lags else "")) in coefficients:
         lags[term] = coefficients.pop(term)
@@ -142,7 +149,10 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     known = part(design, "constants", dict) if "constants" in design else {}
     require(all(_has_constants(variable, known) for variable in (response, *terms.variables)), "constants")
     divisors, parameters = part(design, "divisors", list), part(saved, "parameters", dict)
-    require(all(isinstance(d, (int, float)) and 1e-100 < d < 1e100 for d in divisors), "divisors")
+    of_error = divisors if "error_neighbours" not in saved else []
+    if "error_divisors" in design:
+        of_error = part(design, "error_divisors", list)
+    require(all(isinstance(d, (int, float)) and 1e-100 < d < 1e100 for d in divisors + of_error), "divisors")
     require(len(divisors) in (0, max(len(lags), 1)), "divisors")
     regimes, wholes = None, {name: (name, 0) for name in coefficients}
     if split:
@@ -156,7 +166,7 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
     links = counts.get("links") if isinstance(counts, dict) and not saved.get("dropped") else None
     equation = kind, coefficients, values, response, terms, lag_only, levels, durbin, divisors
     links = links if isinstance(links, int) else None
-    return SavedModel(*equation, parameters, spread, known, rows, links, regimes, wholes)
+    return SavedModel(*equation, parameters, spread, known, rows, links, regimes, wholes, rho, of_error[:1])
 
 
 def _unsplit(names: Iterable[str], field: str, levels: list[str]) -> dict[str, tuple[str, int]]:

@@ -36,6 +36,7 @@ class Map(NamedTuple):
 
 
 _PREDICTED = Map("predicted", "Prediction", "Predicted {}")
+_MISSED = Map("pred_error", "Observed minus predicted", "Observed minus predicted {}")
 _UNIT_SPREAD = Map("resid_rms", "Size of the residuals", "Size of the residuals of {}")
 _MAPS = {
     "resid_std": [
@@ -49,7 +50,8 @@ _MAPS = {
     "unit_eff": [Map("unit_eff", "Unit effects", "Unit effects on {}"), _UNIT_SPREAD],
     "resid_mean": [Map("resid_mean", "Mean residuals", "Mean residuals of {}"), _UNIT_SPREAD],
     "lisa_class": [Map("lisa_class", "Clusters", "Clusters of {}")],
-    "predicted": [_PREDICTED, Map("pred_error", "Observed minus predicted", "Observed minus predicted {}")],
+    "predicted": [_PREDICTED, _MISSED],
+    "pred_best": [Map("pred_best", "Observed or filled in", "{}, filled in"), _PREDICTED, _MISSED],
     "effect": [
         Map("effect", "Effect", "Effect on {}"),
         _PREDICTED,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,7 @@ from .groups.outputs import NEW_FIELDS
 from .groups.sample import LOCATION, NO_DATA
 
 if TYPE_CHECKING:
+    from ..analysis.best_prediction import Best
     from ..analysis.prediction import Prediction, Totals
     from ..analysis.reading import Source
     from ..files.saved_model import SavedModel
@@ -59,12 +60,13 @@ class Predict(Tool):
     Give the results file of any model, and the same, an edited or a new layer with the same fields.
     For a what-if, name a field, an amount and where it changes: the effect field then shows how
     much the prediction moves at every feature. Predictions and effects come with 95% intervals.
+    Where some features lack the outcome, it is filled in with the help of their neighbours' outcomes.
     """
 
     name = "predict"
     title = "Predict and map ripple effects"
     section = "Models"
-    tags = ("scenario", "what if", "spillover", "multiplier")
+    tags = ("scenario", "what if", "spillover", "multiplier", "impute", "fill", "missing")
     up_front = ("model", "change_field", "change", "change_features", "change_where")
     headlines = {
         "N": Headline("Features predicted", "n"),
@@ -134,20 +136,23 @@ class Predict(Tool):
         saved, settings, change = self._saved, None, None
         no_data = self.sample.no_data or NO_DATA.clean(saved.parameters.get(NO_DATA.key))
         source = replace(source, settings=replace(source.settings, no_data=no_data))
-        if saved.lags or saved.durbin:
-            fitted = self._as_fitted(saved, source)
-            source, settings = replace(source, settings=fitted.sample, needs=fitted.needs), fitted.neighbours
-        else:
-            self.refuse(_WEIGHTS, reason="this model's predictions do not involve neighbours.")
-        if self.neighbours.files:
-            saved = replace(saved, divisors=[], links=None)  # they belong to the model's own weights
+        of_error = None
+        if saved.parameters.get("ERROR_WEIGHTS") or not saved.spreads:
+            of_error = partial(self._as_fitted, saved, source, of_error=True)
+        if saved.spreads:
+            source, settings = self._as_fitted(saved, source)
+        if self.neighbours.files:  # the divisors and the links belong to the model's own weights
+            saved = replace(saved, divisors=[], error_divisors=saved.error_divisors * saved.spreads, links=None)
         if self.change_field and self.change is not None:
             marks = source.layers.get("change_features")
             change = Change(self.change_field, self.change, self.change_as, self.change_where, marks)
-        return self._outcome(saved, predict(source, saved, settings, change))
+        prediction = predict(source, saved, settings, change, of_error)
+        if not saved.spreads and not (saved.error is not None and 0 < prediction.best.missing < prediction.sample.n):
+            self.refuse(_WEIGHTS, reason="this model's predictions do not involve neighbours.")
+        return self._outcome(saved, prediction)
 
-    def _as_fitted(self, saved: SavedModel, source: Source) -> _Fitted:
-        """The saved parameters, but for those that this run gives anew."""
+    def _as_fitted(self, saved: SavedModel, source: Source, of_error: bool = False) -> tuple[Source, NeighbourSettings]:
+        """The saved parameters, but for those that this run gives anew: of the lags' neighbours, or of the error's."""
         values: dict[str, Any] = {key.lower(): value for key, value in saved.parameters.items()}
         own, layer, located_by = source.settings, source.layer, values.get("coordinates")
         values |= {"input": self.input, "id": own.id or values.get("id"), "no_data": own.no_data}
@@ -160,14 +165,16 @@ class Predict(Tool):
             source.notes.remark(f"As in the model, the features are located by the fields {listing(located_by)}.")
         elif layer.crs and layer.source != saved.parameters.get("INPUT"):
             values |= {"coordinates": None, "crs": None}
-        if self.neighbours.files:
-            values |= {**{p.name: None for p in RULE}, "weights": self.neighbours.files}
-        else:
-            values["weights"] = [self._found(path) for path in _WEIGHTS.clean(values.get("weights"))]
+        files = () if of_error and saved.spreads else self.neighbours.files
+        if not files:
+            listed = (of_error and values.get("error_weights")) or values.get("weights")
+            files = tuple(map(self._found, _WEIGHTS.clean(listed)))
+        if files:
+            values |= {**{p.name: None for p in RULE}, "weights": files}
         fitted, needed = _Fitted.create(values), max(len(saved.lags), 1)
         if max(len(fitted.neighbours.files), 1) != needed:
             raise SpilloverError(f"The model needs {counted(needed, 'weights file')}: give WEIGHTS one for each lag.")
-        return fitted
+        return replace(source, settings=fitted.sample, needs=fitted.needs), fitted.neighbours
 
     def _found(self, path: str) -> str:
         """A file that has moved together with the results file is looked for beside it."""
@@ -176,7 +183,7 @@ class Predict(Tool):
 
     def _outcome(self, saved: SavedModel, prediction: Prediction) -> Outcome:
         from ..analysis import local_fields
-        from ..reporting import maps, sections
+        from ..reporting import maps, references, sections
 
         sample, values, effect, dependent = prediction.sample, prediction.values, prediction.effect, saved.response.name
         low, mean, high = values.min(), values.mean(), values.max()
@@ -189,6 +196,11 @@ class Predict(Tool):
         about = dependent
         if prediction.neighbours:
             results["neighbours"] = prediction.neighbours
+        best = prediction.best
+        if 0 < best.missing < sample.n:
+            results["filled"] = {"features": best.missing, "from_neighbours": best.informed}
+            findings.append(_of_filling(best, saved))
+            shown, mapped, title = "pred_best", best.values, "Observed or filled in"
         if effect:
             results["change"] = effect.totals
             findings = [*_of_change(str(self.change_field), effect.totals, saved), *findings]
@@ -204,6 +216,7 @@ class Predict(Tool):
                 sections.overview(sample, dependent=dependent, neighbours=prediction.neighbours, rule=rule)
             ],
             figures=lambda: maps.value_map(sample, mapped, shown, title),
+            references=[references.BEST_PREDICTION] if best.informed else [],
             title="What if" if effect else "Prediction",
             about=about,
             fields=lambda: local_fields.of_prediction(prediction),
@@ -226,7 +239,7 @@ def _of_change(field: str, totals: Totals, saved: SavedModel) -> list[str]:
         f"The mean effect per feature is {number(totals.mean)}: {number(totals.mean_at_changed)} where {field}"
         f" changes{others}.",
     ]
-    if not saved.lags and not saved.durbin and totals.mean_elsewhere is not None:
+    if not saved.spreads and totals.mean_elsewhere is not None:
         why = "it has neither a spatial lag nor a Durbin term"
         if saved.kind == "error":
             why = "in a spatial error model neighbours share unmeasured influences, but do not affect each other"
@@ -235,6 +248,17 @@ def _of_change(field: str, totals: Totals, saved: SavedModel) -> list[str]:
             " SARAR model would allow for it."
         )
     return said
+
+
+def _of_filling(best: Best, saved: SavedModel) -> str:
+    said = (
+        f"The field pred_best has {saved.response.name}, filled in at the {counted(best.missing, 'feature')} without it"
+    )
+    if best.informed:
+        return f"{said} from the regressors and the neighbours' outcomes. Filled values vary less than real ones."
+    if saved.lags or saved.error is not None:
+        return f"{said} from the regressors alone. See the warnings."
+    return f"{said} from the regressors alone. Only a spatial lag or error would let the neighbours' outcomes help."
 
 
 def _of_intervals(saved: SavedModel) -> str:

@@ -96,11 +96,19 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
         **entries(errors.evidence),
         "hac": errors.bandwidth,
         "neighbours": regression.neighbours[0] if regression.neighbours else None,
-        "design": {**entries(model.data.design), "divisors": [w.divisor for w in regression.weights if w.divisor]},
+        "design": _design(regression),
         "uncertainty": regression.uncertainty,
         "error_neighbours": regression.error_neighbours,
     }
     return {key: value for key, value in found.items() if value is not None}
+
+
+def _design(regression: Regression) -> dict[str, object]:
+    m = regression.model.m
+    found = {**entries(regression.model.data.design), "divisors": [w.divisor for w in regression.weights if w.divisor]}
+    if m and m.divisor and regression.error_neighbours:
+        found["error_divisors"] = [m.divisor]
+    return found
 
 
 def _doubted(regression: Regression) -> list[str]:

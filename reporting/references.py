@@ -24,6 +24,10 @@ INSTRUMENTS = (
 )
 LIKELIHOOD = "Anselin (1988). Spatial Econometrics: Methods and Models. Kluwer."
 HAUSMAN = "Pace and LeSage (2008). A spatial Hausman test. Economics Letters 101, 282–284."
+BEST_PREDICTION = (
+    "Goulard, Laurent and Thomas-Agnan (2017). About predictions in spatial autoregressive models: optimal and almost"
+    " optimal strategies. Spatial Economic Analysis 12, 304–325."
+)
 PANEL_MOMENTS = (
     "Kapoor, Kelejian and Prucha (2007). Panel data models with spatially correlated error components. Journal of"
     " Econometrics 140, 97–130."

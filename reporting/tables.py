@@ -38,6 +38,7 @@ ALIASES = {
     "resid_rms": "Root mean squared residual",
     "periods": "Number of periods",
     "pred_error": "Observed minus predicted",
+    "pred_best": "Outcome, with the missing ones filled in",
     "pred_new": "Prediction after the change",
     "effect": "Effect of the change",
     "changed": "Changed here (1) or not (0)",

@@ -116,7 +116,7 @@ class WhatIf(Page):
         said = f"By the model of run {self._model.number}."
         if not numeric:
             said = "This model has no numeric variable to change."
-        elif not (saved.lags or saved.durbin):
+        elif not saved.spreads:
             said = _NO_RIPPLE
         self.about.say(said)
 
