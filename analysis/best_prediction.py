@@ -57,8 +57,7 @@ def best(
 
 def on_rows(w: Weights, own: Sample, other: Sample) -> Weights:
     """Weights among one sample's rows, for those of another sample of the layer. A row that they lack is an island."""
-    place = np.full(other.reading.count, -1)
-    place[other.rows] = np.arange(other.n)
-    i, j = place[own.rows[origins(w.matrix)]], place[own.rows[w.matrix.indices]]
+    place = other.positions[own.rows]
+    i, j = place[origins(w.matrix)], place[w.matrix.indices]
     shared = (i >= 0) & (j >= 0)
     return Weights(from_pairs(other.n, i[shared], j[shared], w.matrix.data[shared]))

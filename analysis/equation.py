@@ -1,9 +1,9 @@
-"""A saved model's terms, on the rows of a layer."""
+"""What a saved model expects on the rows of a layer, and how surely."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,19 @@ from ..core.variables import design
 from ..core.variables.columns import Categories
 from ..core.variables.formula import Variable
 from ..core.weights.matrix import Weights
+from ..core.weights.multiplier import Multiplier
 from ..files.saved_model import SavedModel
+from .prediction_intervals import Interval, intervals
+
+
+@dataclass(frozen=True)
+class Expected:
+    """`x` has a column for each term, and gives the `linear` predictor. With the `offset`, a link makes `values`."""
+
+    values: Array
+    x: Array
+    linear: Array
+    offset: Array
 
 
 class Equation:
@@ -22,6 +34,11 @@ class Equation:
 
     def __init__(self, saved: SavedModel, weights: Sequence[Weights], rows: Array) -> None:
         self._saved, self._weights, self._rows = saved, weights, rows
+        self.multiplier = Multiplier(weights, saved.lags) if saved.lags else None
+        if self.multiplier and not self.multiplier.stable:
+            raise SpilloverError(
+                "Predictions are withheld: with this layer's neighbours, spatial_lag is outside its stable range."
+            )
         own = design.columns(saved.terms, saved.levels)
         self._columns = own + design.columns(replace(saved.lag_only, intercept=True), saved.levels)[1:]
         self.names = saved.spread.terms[: len(saved.coefficients)] if saved.spread else list(saved.coefficients)
@@ -39,8 +56,44 @@ class Equation:
                 " model again."
             )
 
-    def matrix(self, values: Mapping[Variable, design.Values]) -> Array:
-        """A column for each term."""
+    def expected(self, values: Mapping[Variable, design.Values]) -> Expected:
+        x, saved = self._matrix(values), self._saved
+        linear = self._spread(x @ self.coefficients)
+        offset = np.asarray(values[saved.offset])[self._rows] if saved.offset else np.zeros(len(x))
+        return Expected(saved.family.mean(linear + offset) if saved.family else linear, x, linear, offset)
+
+    def interval(self, expected: Expected) -> Interval | None:
+        found, family = self._interval(expected.linear, expected.x), self._saved.family
+        if found is None or family is None:
+            return found
+        with np.errstate(over="ignore"):
+            return Interval(*(family.mean(end + expected.offset) for end in found))
+
+    def change(self, before: Expected, after: Expected) -> tuple[Array, Interval | None]:
+        """Its interval has each feature's ends, and then those of the sum. Through a link it is by the delta method."""
+        family, everyone = self._saved.family, np.ones((1, len(before.x)))
+        if family is None:
+            gap = after.x - before.x
+            moved = self._spread(gap @ self.coefficients)
+            return moved, self._interval(moved, gap, everyone)
+        new, old = (family.slope(own.linear + own.offset)[:, None] * own.x for own in (after, before))
+        moved, gradients = after.values - before.values, new - old
+        found = self._interval(gradients @ self.coefficients, gradients, everyone)
+        if found is None:
+            return moved, None
+        middles, margins = np.r_[moved, moved.sum()], (found.high - found.low) / 2
+        return moved, Interval(middles - margins, middles + margins)
+
+    def _spread(self, direct: Array) -> Array:
+        return self.multiplier.apply(direct, tolerance=1e-13) if self.multiplier else direct
+
+    def _interval(self, estimates: Array, x: Array, groups: Array | None = None) -> Interval | None:
+        spread = self._saved.spread
+        if spread is None:
+            return None
+        return intervals(spread.uncertainty, x, self._weights if self.multiplier else [], estimates, groups)
+
+    def _matrix(self, values: Mapping[Variable, design.Values]) -> Array:
         found = design.matrix([self._columns[j] for j in self._places], values, self._rows)
         lagged = [j for j, (whole, _) in enumerate(self._wholes) if whole in self._saved.durbin]
         if lagged:

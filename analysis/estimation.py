@@ -19,6 +19,7 @@ from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from ..core.weights.multiplier import Multiplier
 from ..files.saved_uncertainty import Slice, Uncertainty
+from .link import Link
 from .model_data import Data
 from .terms import ERROR_TERM, Term, lag_terms
 
@@ -28,7 +29,7 @@ class Estimate:
     """A fitted model. It is fitted on working columns, whose centring keeps large offsets from costing digits.
 
     `z`, `fit` and any covariance are in those terms; `basis` turns them into the user's. Only the
-    intercepts differ between the two.
+    intercepts differ between the two. With a `link`, they are of the last weighted regression.
     """
 
     data: Data
@@ -39,6 +40,7 @@ class Estimate:
     means: Array
     instruments: Array | None
     fit: SpatialFit
+    link: Link | None = None
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -52,7 +54,7 @@ class Estimate:
     @property
     def ordinary(self) -> bool:
         """Whether this is plain least squares."""
-        return not self.lags and self.m is None and self.instruments is None
+        return not self.lags and self.m is None and self.instruments is None and self.link is None
 
     @cached_property
     def basis(self) -> Array:
@@ -76,7 +78,7 @@ class Estimate:
     def as_given(self, centred: Array) -> Array:
         """Coefficients of the user's columns, from those of `z`."""
         found = self.basis[: len(centred), : len(centred)] @ centred
-        if self.data.intercept:
+        if self.data.intercept and self.link is None:  # whose working outcome is not centred
             found += self.basis[: len(centred), 0] * self.data.transform.mean(self.data.y)
         return found
 
@@ -96,8 +98,12 @@ class Estimate:
 
     @cached_property
     def residuals(self) -> Array:
-        """In the outcome's units. Any effects count as fitted."""
-        return self.data.transform.residuals(self.working_residuals)
+        """In the outcome's units, or with a link the deviance residuals. Any effects count as fitted."""
+        return self.link.deviance_residuals if self.link else self.data.transform.residuals(self.working_residuals)
+
+    @property
+    def fitted(self) -> Array:
+        return self.link.mean if self.link else self.data.y - self.residuals
 
     @property
     def residual_df(self) -> int:
@@ -137,7 +143,7 @@ class Estimate:
         if self.withheld:
             return None
         if self.multiplier is None:
-            return self.data.y - self.residuals
+            return self.fitted
         return self.data.y - self.multiplier.apply(self.residuals, tolerance=1e-8)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.estimators.linear import normal_log_likelihood
 from .estimation import Estimate
+from .link import Link
+from .outcomes import is_yes_or_no
 
 
 @dataclass(frozen=True)
@@ -16,11 +18,13 @@ class Goodness:
     """Only least squares has an R². `spatial_pseudo_r2` is of a lag model's prediction from the regressors alone.
 
     Effects count as fitted, but for `within_r2`, which is of what fixed ones leave. Case weights have a mean of 1.
+    A model with a link has a `deviance`, and no `sigma2`. Unless its outcome is 0 or 1 it has a `dispersion`: Pearson's
+    χ² for each degree of freedom.
     """
 
     pseudo_r2: float
     rmse: float
-    sigma2: float
+    sigma2: float | None
     spatial_pseudo_r2: float | None = None
     r2: float | None = None
     adjusted_r2: float | None = None
@@ -28,9 +32,14 @@ class Goodness:
     aic: float | None = None
     bic: float | None = None
     within_r2: float | None = None
+    deviance: float | None = None
+    deviance_r2: float | None = None
+    dispersion: float | None = None
 
 
 def goodness_of(model: Estimate) -> Goodness:
+    if model.link:
+        return _with_link(model, model.link)
     data, transform, fit = model.data, model.data.transform, model.fit
     y, u, e, n = data.y, model.residuals, model.innovations, len(data.y)
     weights = np.ones(n) if transform.weights is None else transform.weights
@@ -53,6 +62,20 @@ def goodness_of(model: Estimate) -> Goodness:
     likelihood = float(normal_log_likelihood(squares, n)) + np.log(weights).sum() / 2
     found = replace(found, r2=r2, adjusted_r2=1 - (1 - r2) * df / model.residual_df)
     return _with_likelihood(found, likelihood, count + transform.rank, n)
+
+
+def _with_link(model: Estimate, link: Link) -> Goodness:
+    y, pearson, deviance = link.y, model.fit.linear.residuals, float(model.residuals @ model.residuals)
+    found = Goodness(
+        _squared_correlation(y, link.mean, link.weights / link.weights.mean()),
+        float(np.sqrt(link.average((y - link.mean) ** 2))),
+        None,
+        deviance=deviance,
+        deviance_r2=1 - deviance / link.null_deviance,
+    )
+    if model.fit.variance and not (link.family.binary and is_yes_or_no(y)):
+        found = replace(found, dispersion=float(pearson @ pearson) / model.fit.variance / model.residual_df)
+    return _with_likelihood(found, link.log_likelihood, len(model.terms) + model.data.transform.rank, len(y))
 
 
 def _with_likelihood(found: Goodness, value: float, count: int, n: int) -> Goodness:

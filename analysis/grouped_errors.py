@@ -5,6 +5,9 @@ Each is of the working columns' coefficients.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ..core.arrays import Array
@@ -18,8 +21,8 @@ _FEW_PERIODS = 20
 _FEW_DECIDING = 5  # groups, counted by their shares of what decides a coefficient
 
 
-def clustered(model: Estimate, cluster: str | None) -> tuple[Array, int]:
-    """And the number of clusters. With no field, they are a panel's units."""
+def clustered(model: Estimate, cluster: str | None) -> tuple[Callable[[Array], Array], int]:
+    """As a function of the influence rows, and the number of clusters. With no field, they are a panel's units."""
     sample, effects = model.data.sample, model.data.transform.fixed
     if cluster:
         codes = sample.codes(cluster)
@@ -37,7 +40,8 @@ def clustered(model: Estimate, cluster: str | None) -> tuple[Array, int]:
             "Use smaller groups, or calibrated errors.",
         )
     check_groups(model, codes, "cluster" if cluster else "unit")
-    return sandwich.clustered(model.fit.linear, codes, effects.rank_beside(codes) if effects else 0), groups
+    used = model.fit.linear.influence.shape[1] + (effects.rank_beside(codes) if effects else 0)
+    return partial(sandwich.clustered, residuals=model.fit.linear.residuals, codes=codes, k=used), groups
 
 
 def in_one_cluster(model: Estimate, cluster: str | None) -> list[int]:

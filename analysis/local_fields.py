@@ -26,7 +26,10 @@ def of_regression(regression: Regression) -> dict[str, Array]:
     model, w, averages = regression.model, regression.w, regression.averages
     u, data = model.residuals, model.data
     nothing = np.full(len(u), np.nan)
-    fields = {"fitted": model.data.y - u, "resid": u, "resid_std": u / u.std(ddof=1)}
+    fields = {"fitted": model.fitted, "resid": u, "resid_std": u / u.std(ddof=1)}
+    if model.link:
+        fields |= {"resid": data.y - model.fitted, "resid_dev": u}
+        fields |= {"rate": model.link.rate} if data.design.exposure else {}
     fields["predicted"] = nothing if model.predicted is None else model.predicted
     if model.m is not None:
         fields["innov"] = model.innovations
@@ -59,6 +62,8 @@ def of_prediction(prediction: Prediction) -> dict[str, Array]:
         return {f"{prefix}_low": low[:n], f"{prefix}_high": high[:n]}
 
     fields = {"predicted": values}
+    if prediction.rates is not None:
+        fields["rate"] = prediction.rates
     if prediction.errors is not None:
         fields["pred_error"] = prediction.errors
     if effect:

@@ -57,6 +57,7 @@ class Design:
     absorbed: list[str] | None = None
     case_weights: str | None = None
     regimes: SavedRegimes | None = None
+    exposure: str | None = None
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Data:
     instruments: Array
     design: Design
     transform: Transform = field(default_factory=Transform)
-    cleared: Array | None = None  # x and then y, without the fixed effects, which are too dear to clear twice
+    cleared: Array | None = None  # the working x and then y, where they are too dear to make twice
     regimes: Regimes | None = None
 
     @property

@@ -56,6 +56,8 @@ def correlated(tests: Mapping[str, Statistic], level: float) -> bool:
 
 def _withheld(model: Estimate) -> Statistic:
     data = model.data
+    if model.link:
+        return not_applicable("Such a test is for linear models.")
     has = "several periods" if data.sample.panel else "absorbed effects" if data.transform.fixed else "case weights"
     return not_applicable(f"Such a test does not hold its level in a model with {has}.")
 

@@ -103,6 +103,12 @@ def check_stacking(reading: Reading, rows: Array, points: Array) -> None:
     time, usual = _time_field(reading, rows, place, int(sizes.max())), np.bincount(sizes, sizes).argmax()
     if not time and (usual == 1 or usual * np.count_nonzero(sizes == usual) < 0.9 * len(rows)):
         return  # as with flats in one building
+    if time and reading.source.needs.periods:
+        reading.source.notes.remark(
+            f"The {len(rows):,} rows repeat {len(sizes):,} places, once for each {clipped(time)}. Calibrated and HAC"
+            " errors allow for that. The test of the residuals counts a place as its own neighbour."
+        )
+        return
     cause = f"once for each {clipped(time)}: periods seem to be stacked" if time else "as if stacked or duplicated"
     reading.source.notes.warn(
         f"The {len(rows):,} rows repeat {len(sizes):,} places, {cause}. A place then counts as its own neighbour, which"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import zip_longest
 
 import numpy as np
@@ -25,7 +26,7 @@ from . import best_prediction, neighbours, variables
 from .best_prediction import Best
 from .equation import Equation
 from .marking import marked
-from .prediction_intervals import Interval, intervals
+from .prediction_intervals import Interval
 from .reading import Reading, Source, read
 from .sample import Sample, select
 from .settings import NeighbourSettings
@@ -86,7 +87,10 @@ class Effect:
 
 @dataclass(frozen=True)
 class Prediction:
-    """There are `errors` if the layer has the dependent variable. The `interval` is worked out on demand."""
+    """There are `errors` if the layer has the dependent variable, and `rates` if the model has an exposure.
+
+    The `interval` is worked out on demand.
+    """
 
     sample: Sample
     values: Array
@@ -95,6 +99,7 @@ class Prediction:
     neighbours: LinkCounts | None
     effect: Effect | None
     best: Best
+    rates: Array | None
 
 
 def predict(
@@ -128,24 +133,8 @@ def predict(
 
     weights = _weights(sample, settings, saved.divisors) if settings else []
     stage("Predicting", 0.5)
-    multiplier = Multiplier(weights, saved.lags) if saved.lags else None
-    if multiplier and not multiplier.stable:
-        raise SpilloverError(
-            "Predictions are withheld: with this layer's neighbours, spatial_lag is outside its stable range."
-        )
     equation = Equation(saved, weights, sample.rows)
-
-    def reduced_form(x: Array) -> Array:
-        direct = x @ equation.coefficients
-        return multiplier.apply(direct, tolerance=1e-13) if multiplier else direct
-
-    def interval(estimates: Array, x: Array, groups: Array | None = None) -> Interval | None:
-        if saved.spread is None:
-            return None
-        return intervals(saved.spread.uncertainty, x, weights if saved.lags else [], estimates, groups)
-
-    before = equation.matrix(values)
-    predicted, effect = reduced_form(before), None
+    before, effect = equation.expected(values), None
     counts = neighbours.describe(sample, weights[0]) if weights else None
     if weights:
         _check_whole(reading, saved)
@@ -160,10 +149,9 @@ def predict(
         new = np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name))
         after = _after(sample, used, saved.constants, name, new)
         _check_estimated(equation.dropped(name), source.notes)
-        gap = equation.matrix(_with_saved_levels(sample, saved, after)) - before
-        moved = reduced_form(gap)
-        effect = Effect(moved, chosen[sample.rows], interval(moved, gap, np.ones((1, sample.n))))
-    errors = actual[0][sample.rows] - predicted if actual else None
+        moved, interval = equation.change(before, equation.expected(_with_saved_levels(sample, saved, after)))
+        effect = Effect(moved, chosen[sample.rows], interval)
+    errors = actual[0][sample.rows] - before.values if actual else None
 
     def error_process() -> Multiplier:
         assert saved.error is not None
@@ -174,8 +162,10 @@ def predict(
         (m,) = _weights(own, own_settings, saved.error_divisors)
         return Multiplier([best_prediction.on_rows(m, own, sample)], [saved.error])
 
-    best = best_prediction.best(sample, predicted, errors, multiplier, None if saved.error is None else error_process)
-    return Prediction(sample, predicted, lambda: interval(predicted, before), errors, counts, effect, best)
+    error = None if saved.error is None else error_process
+    best = best_prediction.best(sample, before.values, errors, equation.multiplier, error)
+    rates = np.exp(before.linear) if saved.offset else None
+    return Prediction(sample, before.values, partial(equation.interval, before), errors, counts, effect, best, rates)
 
 
 def condition(text: str, fields: Sequence[str]) -> Condition:

@@ -92,6 +92,13 @@ class Sample:
         """Of all the layer's rows."""
         return self.reading.geometry
 
+    @property
+    def positions(self) -> Array:
+        """Of each of the layer's rows among these, or −1."""
+        found = np.full(self.reading.count, -1)
+        found[self.rows] = np.arange(self.n)
+        return found
+
     def describe(self, positions: Array, most: int = 5) -> str:
         """Some of the rows, named for a message."""
         return self.reading.describe(self.rows[positions], most)
@@ -155,6 +162,11 @@ def usable(reading: Reading, missing: Mapping[str, Array], least: int) -> tuple[
             "They stay in the output with empty results. Fill in the values to include them.",
         )
     return rows, left_out
+
+
+def complete(reading: Reading, missing: Mapping[str, Array]) -> Array:
+    """Which rows would be `usable`."""
+    return ~np.any([*missing.values(), *_lacking(reading).values(), np.zeros(reading.count, bool)], axis=0)
 
 
 def arrange(reading: Reading, rows: Array, left_out: Mapping[str, int], tie_breakers: Sequence[Array]) -> Sample:

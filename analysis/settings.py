@@ -20,6 +20,7 @@ class Needs:
     groups: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     map_distances: bool = False  # even where neighbours are found in FIELDS
+    periods: bool = False  # whether a place may come once for each period
 
     def __add__(self, other: Needs) -> Needs:
         return Needs(
@@ -27,6 +28,7 @@ class Needs:
             self.groups + other.groups,
             self.files + other.files,
             self.map_distances or other.map_distances,
+            self.periods or other.periods,
         )
 
 
@@ -102,6 +104,8 @@ class VariableSettings:
     absorb: tuple[str, ...] = ()
     case_weights: str | None = None
     regimes: str | None = None
+    family: str = "auto"
+    exposure: str | None = None
 
     def __post_init__(self) -> None:
         if not self.formula and not (self.dependent and (self.explanatory or self.endogenous)):

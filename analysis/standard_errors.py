@@ -30,7 +30,8 @@ class Covariance:
     """`matrix` is of the user's coefficients; it lacks spatial_error where the method gives that no error.
 
     `df` has each one's degrees of freedom, or None for a normal test. Calibrated errors come with the `reported`
-    combinations' own, the `uncertainty` of a prediction, and the `calibration` that gives more.
+    combinations' own, the `uncertainty` of a prediction, and the `calibration` that gives more. The others give
+    the same kind of covariance `of_influence` rows that the fit does not have.
     """
 
     kind: str
@@ -44,6 +45,7 @@ class Covariance:
     uncertainty: Uncertainty | None = None
     lags: int | None = None  # in time
     calibration: Calibration | None = None
+    of_influence: Callable[[Array], Array] | None = None
 
     def of_coefficients(self, model: Estimate) -> dict[str, Inference]:
         rows = zip(model.names, model.coefficients, [*np.diag(self.matrix), None], [*self.df, None])
@@ -85,10 +87,11 @@ def covariance(model: Estimate, kind: str, settings: ErrorSettings, reported: Ar
     if kind == "hac":
         return _hac(model, settings, reported, per_feature)
     if kind == "cluster":
-        centred, count = grouped_errors.clustered(model, settings.cluster)
-        matrix, unknown = _as_given(model, centred), grouped_errors.in_one_cluster(model, settings.cluster)
+        of_influence, count = grouped_errors.clustered(model, settings.cluster)
+        matrix = _as_given(model, of_influence(model.fit.linear.influence))
+        unknown = grouped_errors.in_one_cluster(model, settings.cluster)
         matrix[unknown], matrix[:, unknown] = np.nan, np.nan
-        return Covariance(kind, matrix, [None] * len(centred), clusters=count)
+        return Covariance(kind, matrix, [None] * len(matrix), clusters=count, of_influence=of_influence)
     if kind == "driscoll-kraay":
         centred, lags = grouped_errors.driscoll_kraay(model, settings.hac_lags)
         return Covariance(kind, _as_given(model, centred), [None] * len(centred), lags=lags)
@@ -98,11 +101,16 @@ def covariance(model: Estimate, kind: str, settings: ErrorSettings, reported: Ar
 def independent(model: Estimate, kind: str) -> Covariance:
     """`classic`, or `hc0` to `hc3`."""
     fit, df = model.fit, model.residual_df if model.ordinary and kind == "classic" else None
-    if kind == "classic" and model.method == "kkp":
-        centred = fit.linear.unscaled * fit.variance
-    else:
-        centred = sandwich.independent(fit.linear, kind, model.data.transform.rank)
-    return Covariance(kind, _as_given(model, centred), [df] * len(centred))
+    has_variance = kind == "classic" and (model.method == "kkp" or model.link is not None)
+
+    def of_influence(influence: Array) -> Array:
+        linear = fit.linear if influence is fit.linear.influence else replace(fit.linear, influence=influence)
+        if has_variance:
+            return influence.T @ influence * fit.variance
+        return sandwich.independent(linear, kind, model.data.transform.rank)
+
+    centred = of_influence(fit.linear.influence)
+    return Covariance(kind, _as_given(model, centred), [df] * len(centred), of_influence=of_influence)
 
 
 def calibrated(model: Estimate, reported: Array) -> Covariance:
@@ -193,6 +201,7 @@ def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature:
         evidence=evidence,
         fields=fields,
         lags=settings.hac_lags,
+        of_influence=lambda influence: hac(influence * fit.residuals[:, None], measures, settings.hac_kernel),
     )
 
 

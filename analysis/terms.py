@@ -20,6 +20,7 @@ class Term:
     """An `entangled` term cannot change alone. A Durbin term is the `lag_of` a column, and has that column's kind.
 
     One that is not `testable` rests on too few rows. One that belongs to a `regime` was split from the term `whole`.
+    A level has the name of its `variable`.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Term:
     testable: bool = True
     regime: str | None = None
     whole: str | None = None
+    variable: str | None = None
 
 
 ERROR_TERM = Term("spatial_error", Kind.ERROR)

@@ -17,19 +17,23 @@ from ..core.variables.columns import Categories
 from ..core.variables.fields import Fields
 from ..core.variables.formula import Formula, Variable, parse
 from ..core.weights.matrix import Weights
-from . import absorbing, few_rows, panel_sample, redundancy, regimes
+from . import absorbing, few_rows, outcomes, panel_sample, redundancy, regimes
 from .model_data import Data, Design
-from .reading import Source, read
-from .sample import Sample, select
+from .reading import Reading, Source, read
+from .sample import Sample, arrange, complete, select
 from .settings import PanelSettings, VariableSettings
 from .terms import Kind, Term, is_reserved
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """The variables on every row of the layer, and the rows to use, before any weights are applied."""
+    """The variables on every row of the layer, and the rows to use, before any weights are applied.
+
+    Durbin terms are taken from the rows `around`, which also has those that are left out only for their counts of 0.
+    """
 
     sample: Sample
+    around: Sample
     formula: Formula
     outside: Formula
     lag_only: Formula
@@ -41,6 +45,8 @@ class Prepared:
     absorbed: list[str]
     case_weights: str | None
     regimes: str | None
+    exposure: str | None
+    linear: bool
 
 
 def evaluate(
@@ -69,12 +75,15 @@ def _terms(names: Iterable[str]) -> tuple[tuple[Variable, ...], ...]:
     return tuple((Variable.of_field(name),) for name in names)
 
 
-def prepare(source: Source, settings: VariableSettings, panel: PanelSettings | None = None) -> Prepared:
-    """Read the layer and settle which rows are used."""
+def prepare(
+    source: Source, settings: VariableSettings, panel: PanelSettings | None = None, linear: bool = True
+) -> Prepared:
+    """Read the layer and settle which rows are used. A model that is not `linear` has a link."""
     absorbed = source.names(settings.absorb)
-    weights = source.name(settings.case_weights) if settings.case_weights else None
-    by = source.name(settings.regimes) if settings.regimes else None
-    keys = [*absorbed, *filter(None, [weights, by])]
+    weights, by, exposure = (
+        source.name(given) if given else None for given in (settings.case_weights, settings.regimes, settings.exposure)
+    )
+    keys = [*absorbed, *filter(None, [weights, by, exposure])]
     if panel:
         keys = [source.name(panel.unit), source.name(panel.time)]
         absorbed = {"twoway": keys, "unit": keys[:1], "time": keys[1:]}.get(panel.effects, [])
@@ -118,23 +127,34 @@ def prepare(source: Source, settings: VariableSettings, panel: PanelSettings | N
     outside = Formula(None, _terms(instruments))
     lag_only = Formula(None, _terms(name for name in durbin if name not in used))
 
-    variables = list(dict.fromkeys([*formula.variables, *lag_only.variables, *outside.variables, response]))
-    wanted = [*(name for variable in variables for name in variable.fields), *keys]
+    variables = list(dict.fromkeys([*formula.variables, *lag_only.variables, *outside.variables]))
+    wanted = [*(name for variable in (*variables, response) for name in variable.fields), *keys]
     reading = panel_sample.read_rows(source, wanted) if panel else read(source, wanted)
-    if len(response.program) == 1 and not response.categorical:
-        reading.fields.numbers(response.fields[0])
     constants: design.Constants = {}
-    values, causes = evaluate(reading.fields, variables, constants)
-    if isinstance(values[response], Categories):
-        raise SpilloverError("The dependent variable must be numeric, not categories.")
+    y = design.evaluate(response, reading.fields, constants)
+    if isinstance(y, Categories):
+        response = outcomes.from_text(response, y, source.layer.field_names, not linear, source.notes)
+        formula, y = replace(formula, response=response), design.evaluate(response, reading.fields, constants)
+    values, causes = evaluate(reading.fields, [*variables, response], constants)
     if panel:
-        sample = panel_sample.select(reading, causes, panel, source.settings)
+        sample = around = panel_sample.select(reading, causes, panel, source.settings)
     else:
         causes |= absorbing.unusable(reading, [*absorbed, *filter(None, [by])], weights)
-        sample = select(reading, causes, tie_breakers([*values.values(), *map(reading.fields.groups, keys)]), least=3)
+        causes |= _unexposed(reading, exposure) if exposure else {}
+        ties, empty = tie_breakers([*values.values(), *map(reading.fields.groups, keys)]), {}
+        if absorbed and not linear:
+            empty = absorbing.without_events(reading, absorbed, np.asarray(y), complete(reading, causes))
+        sample = around = select(reading, causes | empty, ties, least=3)
+        if empty and durbin:
+            around = arrange(reading, np.flatnonzero(complete(reading, causes)), {}, ties)
     transform = absorbing.transform_of(sample, absorbed, weights)
-    special = set(endogenous), set(durbin)
-    return Prepared(sample, formula, outside, lag_only, *special, values, constants, transform, absorbed, weights, by)
+    terms = formula, outside, lag_only, set(endogenous), set(durbin)
+    return Prepared(sample, around, *terms, values, constants, transform, absorbed, weights, by, exposure, linear)
+
+
+def _unexposed(reading: Reading, exposure: str) -> dict[str, Array]:
+    values = reading.fields.numbers(exposure)
+    return {f"{exposure} is missing": ~np.isfinite(values), f"the exposure {exposure} is not above 0": values <= 0}
 
 
 def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
@@ -146,6 +166,8 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
         raise SpilloverError(
             f"The dependent variable {formula.response.name} is constant, so there is nothing to explain."
         )
+    if prepared.linear:
+        outcomes.point_to_glm(formula.response.name, y, sample.notes)
     levels, transform = design.levels_in_use(values, rows, sample.notes), prepared.transform
     own = design.columns(formula, levels)[1 if transform.fixed else 0 :]
     exogenous = [c for c in own if not c.fields & prepared.endogenous_fields]
@@ -165,12 +187,13 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
 
     x = design.matrix(exogenous, values, rows)
     if to_lag or endogenous:
-        lags = [w @ design.matrix(to_lag, values, rows)] if w is not None and to_lag else []
+        lags = [_lagged(prepared, w, to_lag)] if w is not None and to_lag else []
         x = np.hstack([x, *lags, design.matrix(endogenous, values, rows)])
     outside = design.columns(prepared.outside, levels)[1:]
     instruments = design.matrix(outside, values, rows)
     kinds = {c.name: _kind(c) for c in own} | {name: _kind(c) for name, c in zip(lagged, to_lag)}
-    terms = [Term(name, kinds[name], lag_of=lagged.get(name)) for name in names]
+    of_levels = {c.name: c.factors[0][0].name for c in own if kinds[c.name] is Kind.LEVEL}
+    terms = [Term(name, kinds[name], lag_of=lagged.get(name), variable=of_levels.get(name)) for name in names]
     saved = Design(
         fields=list(dict.fromkeys(name for variable in values for name in variable.fields)),
         response=formula.response.source,
@@ -182,6 +205,7 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
         constants=prepared.constants or None,
         absorbed=prepared.absorbed or None,
         case_weights=prepared.case_weights,
+        exposure=prepared.exposure,
     )
     count, intercept = len(names) - len(endogenous), formula.intercept and not transform.fixed
     data = Data(sample, formula.response.name, y, x, terms, count, intercept, instruments, saved).under(transform)
@@ -192,6 +216,12 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
         return data
     found = sample.reading.fields.categories(prepared.regimes)
     return regimes.split(data, prepared.regimes, Categories(found.codes[rows], found.levels), spare)
+
+
+def _lagged(prepared: Prepared, w: Weights, columns: Sequence[design.Column]) -> Array:
+    around, sample = prepared.around, prepared.sample
+    found = w @ design.matrix(columns, prepared.values, around.rows)
+    return found if around is sample else found[around.positions[sample.rows]]
 
 
 def _annotated(data: Data, prepared: Prepared, own: dict[str, design.Column]) -> Data:
@@ -216,8 +246,9 @@ def _check_few_rows(data: Data, prepared: Prepared, own: dict[str, design.Column
         return x if len(places) == len(data.terms) else x.take(places, axis=1)
 
     names, sample = [data.names[j] for j in places], data.sample
-    x, y = (data.x, data.y) if data.transform.plain else (data.working_x, data.working_y)
-    few_rows.check_influence(sample, of_own(x), y, names, data.intercept)
+    if prepared.linear:
+        x, y = (data.x, data.y) if data.transform.plain else (data.working_x, data.working_y)
+        few_rows.check_influence(sample, of_own(x), y, names, data.intercept, "by plain least squares")
     columns = [own[name] for name in names]
     return few_rows.untestable(sample, of_own(data.x), columns, prepared.values, data.design.levels)
 

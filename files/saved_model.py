@@ -10,6 +10,7 @@ from typing import Any
 
 from ..core import limits
 from ..core.errors import SpilloverError
+from ..core.estimators.families import FAMILIES, Family
 from ..core.notes import clipped
 from ..core.variables import constants
 from ..core.variables.design import in_regime
@@ -18,7 +19,7 @@ from .saved_uncertainty import SavedUncertainty, read_uncertainty
 from .text import decode
 
 FORMAT = 1
-_KINDS = ("ols", "lag", "error", "sarar", "multilag")
+_KINDS = ("ols", "lag", "error", "sarar", "multilag", "glm")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ class SavedModel:
     wholes: dict[str, tuple[str, int]]
     error: float | None
     error_divisors: list[float]
+    family: Family | None
+    offset: Variable | None  # the logarithm of the exposure
 
     @property
     def spreads(self) -> bool:
@@ -52,7 +55,8 @@ class SavedModel:
     @property
     def variables(self) -> list[Variable]:
         """All that a prediction needs."""
-        return list(dict.fromkeys([*self.terms.variables, *self.lag_only.variables, *filter(None, [self.regimes])]))
+        more = filter(None, [self.regimes, self.offset])
+        return list(dict.fromkeys([*self.terms.variables, *self.lag_only.variables, *more]))
 
 
 def read_model(path: Path) -> SavedModel:
@@ -160,13 +164,22 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
         regimes = replace(Variable.of_field(by), name=f"The REGIMES field {by}", categorical=True)
         levels, wholes = levels | {regimes.name: split["levels"]}, _unsplit(coefficients, by, split["levels"])
         require(len(wholes) == len(coefficients), "regimes")
+    family, offset = None, None
+    if saved["model"] == "glm":
+        require(part(saved, "family", str) in FAMILIES, "family")
+        family = FAMILIES[saved["family"]]
+    if family and "exposure" in design:
+        exposure = part(design, "exposure", str)
+        offset = Variable(f"log({exposure})", (("field", exposure), ("function", "log")))
     values, spread = list(lags.values()), read_uncertainty(saved, list(lags))
     kind, rows = saved["model"], sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int))
     counts = saved.get("neighbours")
     links = counts.get("links") if isinstance(counts, dict) and not saved.get("dropped") else None
     equation = kind, coefficients, values, response, terms, lag_only, levels, durbin, divisors
     links = links if isinstance(links, int) else None
-    return SavedModel(*equation, parameters, spread, known, rows, links, regimes, wholes, rho, of_error[:1])
+    return SavedModel(
+        *equation, parameters, spread, known, rows, links, regimes, wholes, rho, of_error[:1], family, offset
+    )
 
 
 def _unsplit(names: Iterable[str], field: str, levels: list[str]) -> dict[str, tuple[str, int]]:

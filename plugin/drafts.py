@@ -20,7 +20,7 @@ from ..reporting.results import as_json
 from .reading import SourceLayer
 
 MOST_LINKS = 10_000_000  # 40 MB in the project
-_OF_THE_MODEL = ("method", "effects", "absorb", "case_weights", "regimes")
+_OF_THE_MODEL = ("method", "effects", "absorb", "case_weights", "regimes", "exposure")
 
 
 @dataclass

@@ -36,6 +36,7 @@ class Map(NamedTuple):
 
 
 _PREDICTED = Map("predicted", "Prediction", "Predicted {}")
+_RATE = Map("rate", "Expected rates", "Expected rate of {}")
 _MISSED = Map("pred_error", "Observed minus predicted", "Observed minus predicted {}")
 _UNIT_SPREAD = Map("resid_rms", "Size of the residuals", "Size of the residuals of {}")
 _MAPS = {
@@ -44,13 +45,14 @@ _MAPS = {
         Map("lisa_class", "Residual clusters", "Residual clusters of {}"),
         Map("innov", "Filtered residuals", "Filtered residuals of {}"),
         Map("fitted", "Fitted values", "Fitted {}"),
+        _RATE,
         Map("influence", "Influence", "Influence on the fit of {}"),
         Map("spill_out", "Multiplier sent to others", "Multiplier sent, in {}"),
     ],
     "unit_eff": [Map("unit_eff", "Unit effects", "Unit effects on {}"), _UNIT_SPREAD],
     "resid_mean": [Map("resid_mean", "Mean residuals", "Mean residuals of {}"), _UNIT_SPREAD],
     "lisa_class": [Map("lisa_class", "Clusters", "Clusters of {}")],
-    "predicted": [_PREDICTED, _MISSED],
+    "predicted": [_PREDICTED, _RATE, _MISSED],
     "pred_best": [Map("pred_best", "Observed or filled in", "{}, filled in"), _PREDICTED, _MISSED],
     "effect": [
         Map("effect", "Effect", "Effect on {}"),

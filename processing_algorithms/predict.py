@@ -192,6 +192,10 @@ class Predict(Tool):
         findings = [
             f"The predicted {dependent} runs from {number(low)} to {number(high)}, with a mean of {number(mean)}."
         ]
+        if saved.family:
+            results["family"] = saved.family.name
+            scale = "chances or shares, from 0 to 1" if saved.family.binary else "expected counts"
+            findings.append(f"Predictions and effects are {scale}, and not on the scale of the coefficients.")
         shown, mapped, title = "predicted", values, "Prediction"
         about = dependent
         if prediction.neighbours:
@@ -245,7 +249,7 @@ def _of_change(field: str, totals: Totals, saved: SavedModel) -> list[str]:
             why = "in a spatial error model neighbours share unmeasured influences, but do not affect each other"
         said.append(
             f"There is no ripple because this model cannot have one: {why}. That does not show that there is none; a"
-            " SARAR model would allow for it."
+            f" {'model with Durbin terms' if saved.family else 'SARAR model'} would allow for it."
         )
     return said
 
@@ -258,6 +262,8 @@ def _of_filling(best: Best, saved: SavedModel) -> str:
         return f"{said} from the regressors and the neighbours' outcomes. Filled values vary less than real ones."
     if saved.lags or saved.error is not None:
         return f"{said} from the regressors alone. See the warnings."
+    if saved.family:
+        return f"{said} from the regressors alone."
     return f"{said} from the regressors alone. Only a spatial lag or error would let the neighbours' outcomes help."
 
 

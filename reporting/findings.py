@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
 
 from ..analysis.model_tests import correlated
 from ..analysis.regression import Regression
-from ..analysis.terms import Kind, Term
+from ..analysis.terms import Kind
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Inference
 from ..core.notes import listing
@@ -17,9 +19,17 @@ _MOST_UNCLEAR = 3
 _USE_PREDICT = " The predict tool shows what a change in a field does."
 
 
-def findings(regression: Regression, next_model: str) -> list[str]:
+class Phrasing(NamedTuple):
+    """For a regressor's name: the sentence on its `clear` effect, and the interval of one that is `unclear`."""
+
+    clear: Callable[[str], str]
+    unclear: Callable[[str], str]
+
+
+def findings(regression: Regression, next_model: str, phrasing: Phrasing | None = None) -> list[str]:
     """`next_model` is what to try if the residuals are still correlated."""
-    found = [*_effects(regression), *_spatial_terms(regression)]
+    phrasing = phrasing or Phrasing(partial(_effect, regression), partial(_interval, regression))
+    found = [*_effects(regression, phrasing), *_spatial_terms(regression)]
     if regression.model.data.transform.theta is None:  # random effects would count as explained
         found.append(_share(regression))
     hausman = regression.tests.get("hausman")
@@ -104,21 +114,20 @@ def _tested_lag(dependent: str, said: str, lag: Accepted, usual: Inference) -> I
         yield "The estimate of the lag lies outside that range, as it can when instruments are weak. Trust the range."
 
 
-def _effects(regression: Regression) -> Iterator[str]:
+def _effects(regression: Regression, phrasing: Phrasing) -> Iterator[str]:
     data, impacts, effects = regression.model.data, regression.impacts, regression.effects
     if regression.model.withheld:
         yield "The model did not settle, so the effects of the variables cannot be read from it. See the warnings."
         return
     terms, (clear, unclear) = data.regressors, verdicts(regression)
-    for name in clear[:_MOST_EFFECTS]:
-        yield _effect(regression, name, terms[name], effects[name])
+    yield from map(phrasing.clear, clear[:_MOST_EFFECTS])
     yield from _listed("Also significant at 5%", clear[_MOST_EFFECTS:])
     local = [name for name in unclear if impacts and impacts[name].direct.rejects(LEVEL)]
     yield from _listed("A clear effect at the feature itself, but the data cannot tell the overall one", local)
     unknown = [name for name in unclear if name not in local]
     for name in unknown[:_MOST_UNCLEAR]:
         low, high = effects[name].low, effects[name].high
-        allowed = "" if low is None or high is None else f" (95% interval: {range_words(low, high)})"
+        allowed = "" if low is None or high is None else f" (95% interval: {phrasing.unclear(name)})"
         yield f"These data cannot tell whether {data.label(name)} has an effect{allowed}."
     yield from _listed("Nor can they tell for", unknown[_MOST_UNCLEAR:])
     yield from _lost(regression, unclear)
@@ -154,7 +163,11 @@ def _lost(regression: Regression, unclear: list[str]) -> Iterator[str]:
     ]
     if not lost:
         return
-    if not any(robust[name].rejects(LEVEL) for name in lost):
+    by_chance = not any(robust[name].rejects(LEVEL) for name in lost)
+    if by_chance and regression.model.link:
+        why = "they take the outcome to vary just as chance would make it, and here it varies more"
+        cure = "more features, or variables that explain more,"
+    elif by_chance:
         why = "they take every feature to be equally reliable, and here a few features carry the result"
         cure = "a transformation that tames outliers, such as a logarithm,"
     elif regression.model.data.sample.panel:
@@ -177,7 +190,14 @@ def _listed(opening: str, names: list[str], closing: str = "") -> Iterator[str]:
         yield f"{opening}: {listing(names, most=10)}.{closing}"
 
 
-def _effect(regression: Regression, name: str, term: Term, effect: Inference) -> str:
+def _interval(regression: Regression, name: str) -> str:
+    effect = regression.effects[name]
+    assert effect.low is not None and effect.high is not None
+    return range_words(effect.low, effect.high)
+
+
+def _effect(regression: Regression, name: str) -> str:
+    term, effect = regression.model.data.regressors[name], regression.effects[name]
     assert effect.p is not None and effect.low is not None and effect.high is not None
     label = regression.model.data.label(name)
     cause = f"Being {label}, against the base level," if term.kind is Kind.LEVEL else f"A rise of 1 in {label}"
@@ -196,6 +216,11 @@ def _effect(regression: Regression, name: str, term: Term, effect: Inference) ->
 
 def _share(regression: Regression) -> str:
     fit, model = regression.goodness, regression.model
+    if fit.deviance_r2 is not None:
+        effects = " and the fixed effects" * bool(model.data.transform.fixed)
+        return (
+            f"The variables{effects} account for about {max(fit.deviance_r2, 0):.0%} of the variation (the deviance)."
+        )
     if fit.within_r2 is not None:
         effects, lagged = listing(model.data.design.absorbed or ()), " and the neighbours' outcomes" * bool(model.lags)
         share = f"about {fit.within_r2:.0%} of the variation that the effects of {effects} leave"

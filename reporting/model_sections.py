@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import partial
 
-from ..analysis.model_data import Data
+from ..analysis.estimation import Estimate
 from ..analysis.regression import Regression
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Inference
@@ -18,6 +18,7 @@ _METHODS = {
     "ols": "least squares",
     "iv": "instrumental variables (2SLS)",
     "ml": "maximum likelihood",
+    "irls": "maximum likelihood",
     "kkp": "generalised moments",
 }
 _OWN_ERRORS = {
@@ -38,7 +39,7 @@ def overview(title: str, regression: Regression) -> Section:
         neighbours=regression.neighbours[0] if regression.neighbours else None,
         errors=_errors(regression),
         bandwidth=regression.errors.bandwidth,
-        more=[*_effects_and_weights(model.data), *_goodness(regression)],
+        more=[*_effects_and_weights(model), *_goodness(regression)],
     )
 
 
@@ -48,14 +49,18 @@ def _errors(regression: Regression) -> str:
     return name if errors.lags is None else f"{name}, reaching {counted(errors.lags, 'period')}"
 
 
-def _effects_and_weights(data: Data) -> list[list[str]]:
+def _effects_and_weights(model: Estimate) -> list[list[str]]:
+    data = model.data
     rows, transform, panel = [], data.transform, data.sample.panel
     if transform.fixed:
         levels = zip(data.design.absorbed or (), transform.fixed.levels)
         rows.append(["Fixed effects", ", ".join(f"{name} ({count:,})" for name, count in levels)])
     elif transform.effects and panel:
         rows.append(["Random effects", panel.unit])
-    if transform.weights is not None:
+    if model.link:
+        named = {"Exposure": data.design.exposure, "Case weights": data.design.case_weights}
+        rows += [[label, field] for label, field in named.items() if field]
+    elif transform.weights is not None:
         worth = f"as precise as {transform.effective_rows:,.0f} equal rows, if rows are equally noisy"
         rows.append(["Case weights", f"{data.design.case_weights}; {worth}"])
     return rows
@@ -69,6 +74,8 @@ def _goodness(regression: Regression) -> list[list[str]]:
         "R² within the effects": fit.within_r2,
         "Pseudo-R²": fit.pseudo_r2 if fit.r2 is None else None,
         "Pseudo-R² from the regressors alone": fit.spatial_pseudo_r2,
+        "Share of the deviance explained": fit.deviance_r2,
+        "Dispersion (1 by chance alone)": fit.dispersion,
         "Root mean squared residual": fit.rmse,
         "Log-likelihood": fit.log_likelihood,
         "AIC": fit.aic,
@@ -122,6 +129,8 @@ def impacts(regression: Regression) -> Section:
         "For a rise of one unit: direct is the average effect on the feature itself, indirect the summed effect on all"
         " the others, and total their sum."
     ]
+    if regression.model.link:
+        help.append("They are on the scale of the coefficients, and not in the outcome's units.")
     if regression.model.data.regimes:
         help.append("A regime's impacts are those of a map on which every feature had that regime's coefficients.")
     if carried:

@@ -31,7 +31,7 @@ def outcome(
     `earlier_tests` are those of least squares that chose the model. `left_out_lag` is the test of a lag that the
     model does not have, and that the data do not rule out.
     """
-    data, errors = regression.model.data, regression.errors
+    model, data, errors = regression.model, regression.model.data, regression.errors
     lags = {name: lag.accepted for name, lag in regression.lags.each.items()} if regression.lags else {}
     if left_out_lag:
         lags = {"spatial_lag": left_out_lag}
@@ -58,7 +58,7 @@ def outcome(
         about=_about(data),
         scatters=lambda: [
             *_moran_scatter(regression),
-            scatters.residuals(data.y - regression.model.residuals, regression.model.residuals, data.response),
+            scatters.residuals(model.fitted, model.residuals, data.response, deviance=model.link is not None),
         ],
         neighbours=regression.w.matrix if regression.w else None,
         fields=lambda: local_fields.of_regression(regression),
@@ -144,7 +144,7 @@ def _figures(regression: Regression) -> list[Figure]:
     )
     if model.m:
         caption += " This model expects such patches, and allows for them as its spatial error."
-    title = "Residuals, in standard deviations"
+    title = f"{'Deviance residuals' if model.link else 'Residuals'}, in standard deviations"
     sample = model.data.sample
     figures = [] if sample.panel else maps.value_map(sample, u / u.std(ddof=1), "resid_std", title, caption)
     return [*figures, *map(plots.moran_scatter, _moran_scatter(regression))]
@@ -155,7 +155,7 @@ def _moran_scatter(regression: Regression) -> list[Scatter]:
     if w is None or not w.matrix.nnz:
         return []
     if not model.m:
-        return [scatters.moran(model.innovations, w, "residual")]
+        return [scatters.moran(model.innovations, w, "deviance residual" if model.link else "residual")]
     filtered = (
         "These are filtered residuals: what is left of the mapped ones once the spatial error is taken out. So the map"
         " may show patches while this line is flat, which means that the model has dealt with them."

@@ -31,7 +31,7 @@ _UNIT = "Standard deviations of the outcome per standard deviation of the term"
 
 def _standardised(model: Estimate) -> dict[str, float]:
     """The factor that puts each regressor's coefficient in standard deviations, so that they can share an axis."""
-    z, data, unit = model.z, model.data, model.data.working_y.std()
+    z, data, unit = model.z, model.data, 1.0 if model.link else model.data.working_y.std()
     spreads = np.sqrt(np.maximum(np.einsum("ij,ij->j", z, z) / len(z) - z.mean(axis=0) ** 2, 0))
     if data.regimes:  # a term's parts must share one unit
         spreads = np.array([data.regimes.spreads.get(str(t.whole), own) for t, own in zip(data.terms, spreads)])
@@ -39,10 +39,14 @@ def _standardised(model: Estimate) -> dict[str, float]:
     return dict(terms[:_MOST_TERMS])
 
 
+def _unit(model: Estimate) -> str:
+    return "Coefficient per standard deviation of the term" if model.link else _UNIT
+
+
 def _scales(model: Estimate) -> tuple[dict[str, float], str]:
     """The same with the spatial coefficients, and the name of the axis."""
     spatial = {term.name: 1.0 for term in model.terms if term.kind in (Kind.LAG, Kind.ERROR)}
-    return _standardised(model) | spatial, f"{_UNIT}\n(spatial coefficients as they are)" if spatial else _UNIT
+    return _standardised(model) | spatial, f"{_UNIT}\n(spatial coefficients as they are)" if spatial else _unit(model)
 
 
 def _scaled(name: str, c: Inference, scale: float) -> tuple[str, float, float | None, float | None]:
@@ -63,7 +67,7 @@ def impact_intervals(regression: Regression) -> Intervals:
         for kind, part in vars(impact).items()
         if terms[name].name in scales
     ]
-    return Intervals(_UNIT, rows)
+    return Intervals(_unit(regression.model), rows)
 
 
 def intervals(regression: Regression) -> str:

@@ -28,6 +28,7 @@ BEST_PREDICTION = (
     "Goulard, Laurent and Thomas-Agnan (2017). About predictions in spatial autoregressive models: optimal and almost"
     " optimal strategies. Spatial Economic Analysis 12, 304–325."
 )
+GLM = "McCullagh and Nelder (1989). Generalized Linear Models, second edition. Chapman and Hall."
 PANEL_MOMENTS = (
     "Kapoor, Kelejian and Prucha (2007). Panel data models with spatially correlated error components. Journal of"
     " Econometrics 140, 97–130."

@@ -19,6 +19,8 @@ ALIASES = {
     "fitted": "Fitted value",
     "resid": "Residual",
     "resid_std": "Residual in standard deviations",
+    "resid_dev": "Deviance residual",
+    "rate": "Expected count per unit of exposure",
     "predicted": "Prediction from the regressors alone",
     "innov": "Residual without its spatial dependence",
     "leverage": "Leverage",

@@ -12,9 +12,11 @@ from spillover.core import blas
 from spillover.reporting.words import DESIGNS
 
 from ..papers.comparison import markdown
-from . import choices, chow, clusters, effects, hard, lags, maps, panels, peer, predictions, slopes
+from . import choices, chow, clusters, counts, effects, hard, lags, maps, panels, peer, predictions, slopes
 
 PLACES = [(name, design) for design in DESIGNS for name in maps.NAMES]
+SMALL = [case for case in PLACES if case[0] in ("Baltimore", "Boston")]
+NORMAL = [case for case in SMALL if case[1] in ("none", "sar 0.5", "sar 0.8", "exponential", "faint")]
 GRID = [(*case, regressors) for case in PLACES for regressors in (1, 5)]
 LAG_DESIGNS = ("none", "sar 0.8", "sar 0.95", "exponential", "random walk", "skewed")
 # Each part's function, its cases, and the share of the draws that it makes.
@@ -42,9 +44,12 @@ PARTS = {
         0.2,
     ),
     "other-panels": (panels.hard, [("False alarms", case) for case in panels.CASES], 0.4),
+    "counts": (counts.measure, [(*case, kind) for kind in counts.COUNTS for case in PLACES], 1),
+    "other-counts": (counts.measure, [(*case, kind) for kind in counts.OTHERS for case in SMALL], 0.4),
+    "margins": (counts.margins, [(*case, family) for family in ("poisson", "logit") for case in NORMAL], 0.4),
     "chow": (
         chow.measure,
-        [(*case, kind) for kind in chow.LAYOUTS for case in PLACES if case[0] in maps.NAMES[:2]],
+        [(*case, kind) for kind in chow.LAYOUTS for case in SMALL],
         0.4,
     ),
 }
@@ -54,6 +59,8 @@ def target(measure, case):
     """The most that a rate may be, or None."""
     if measure == "ols":
         return 0.12 if case[1] == "regions" else 0.07
+    if measure in counts.COUNTS:
+        return None if case[1] == "regions" else 0.07
     if measure in ("false lag", "impact, lag", "impact, sarar"):
         return None if case[1] == "regions" else 0.07
     if measure in (*effects.AREAS, *effects.WEIGHTS, "two-way panel", "lag in a panel", "a lag beside"):

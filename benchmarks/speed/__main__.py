@@ -130,13 +130,20 @@ def files(bench):
 
 
 def likelihood(bench):
-    for tool in ("lag", "error"):
-        bench.alone(f"{tool} by maximum likelihood", "default_run", MILLION // 10, tool=tool, method="ml")
+    lag, _, both = (
+        bench.alone(f"{tool} by maximum likelihood", "fit", MILLION // 10, tool=tool, method="ml")
+        for tool in ("lag", "error", "sarar")
+    )
+    print(f"    {both['seconds'] / lag['seconds']:.2f}x the time of lag", flush=True)
 
 
 def effects(bench):
     bench.against("Two absorbed effects, clustered", "spillover_effects", "pyfixest_effects", MILLION, 1e-6)
     bench.alone("    the same on a map, with neighbours and calibrated errors", "effects_on_map", MILLION)
+
+
+def counts(bench):
+    bench.against("Poisson, two absorbed effects, clustered", "spillover_poisson", "pyfixest_poisson", MILLION, 1e-4)
 
 
 def periods(bench):
@@ -232,6 +239,7 @@ PARTS = {
         files,
         likelihood,
         effects,
+        counts,
         periods,
         qgis,
         panel,

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from spillover.core.blas import on_one_thread
 
-from .data import REGRESSORS, over_time, table, voronoi, with_groups
+from .data import REGRESSORS, over_time, table, voronoi, with_counts, with_groups
 
 # These call the core directly, so they lack what every run of a tool does for it.
 CORE_ONLY = ("spillover_hac", "semivariogram", "cross_validation")
@@ -27,6 +27,7 @@ def _tool(name):
     import spillover
     import spillover.core.estimators.likelihood
     import spillover.core.space.contiguity
+    import spillover.reporting.glm
     import spillover.reporting.panels
 
     return getattr(spillover, name)
@@ -98,6 +99,23 @@ def pyfixest_effects(data):
 
     frame = with_groups(data)
     fit(frame[frame["many"] < 2_000])  # so that whatever it compiles or loads is not timed
+    return lambda: fit(frame)
+
+
+def spillover_poisson(data):
+    frame, glm = with_counts(with_groups(data)), _tool("glm")
+    return lambda: _numbers(glm(frame, **VARIABLES, absorb=["many", "few"], cluster="many"))
+
+
+def pyfixest_poisson(data):
+    import pyfixest
+
+    def fit(frame):
+        found = pyfixest.fepois(f"y ~ {' + '.join(REGRESSORS)} | many + few", frame, vcov={"CRV1": "many"})
+        return [*found.coef(), *found.se()]
+
+    frame = with_counts(with_groups(data))
+    fit(frame[(frame["many"] < 2_000) & (frame["few"] < 500)])
     return lambda: fit(frame)
 
 
@@ -228,6 +246,8 @@ def default_run(data, tool, **extra):
         arguments = {"weights": files[0]} if tool == "inspect" else {**VARIABLES, "weights": files}
     if tool == "panel":  # as many rows as the others have features
         frame, located = over_time({"xy": data["xy"][: len(frame) // 10], "crs": data["crs"]})
+    if tool == "glm":
+        frame = with_counts(frame)
     if tool == "predict":
         _tool("lag")(frame, **VARIABLES, **located, se="classic", results=folder / "model.json")
         arguments = {"model": folder / "model.json"}

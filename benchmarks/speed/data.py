@@ -67,6 +67,11 @@ def with_groups(data):
     return frame
 
 
+def with_counts(frame):
+    """Overdispersed, with a mean of about 2, and a third of them 0."""
+    return frame.assign(y=np.random.default_rng(2).poisson(np.exp((frame["y"] - frame["y"].mean()) / 4 + 0.3)))
+
+
 def over_time(data, periods=10):
     """The same places in each period, with effects of their own and new draws of the same process."""
     import pandas as pd

@@ -22,11 +22,11 @@ def independent(fit: LinearFit, kind: str, absorbed: int = 0) -> Array:
     return weighted_gram(fit.influence, residuals) * (n / (n - k) if kind == "hc1" else 1)
 
 
-def clustered(fit: LinearFit, codes: Array, absorbed: int = 0) -> Array:
-    """`codes` numbers the groups from 0, with none empty."""
-    (n, k), groups = fit.influence.shape, int(codes.max()) + 1
-    sums = sparse.csr_array((fit.residuals, (codes, np.arange(n))), shape=(groups, n)) @ fit.influence
-    return sums.T @ sums * (groups / (groups - 1) * (n - 1) / (n - k - absorbed))
+def clustered(influence: Array, residuals: Array, codes: Array, k: int) -> Array:
+    """`codes` numbers the groups from 0, with none empty. `k` counts the coefficients and effects."""
+    n, groups = len(residuals), int(codes.max()) + 1
+    sums = sparse.csr_array((residuals, (codes, np.arange(n))), shape=(groups, n)) @ influence
+    return sums.T @ sums * (groups / (groups - 1) * (n - 1) / (n - k))
 
 
 def positive_part(covariance: Array, scale: Array) -> Array | None:

@@ -110,7 +110,7 @@ class WhatIf(Page):
         except SpilloverError as error:
             self.about.say(in_labels(str(error), _PREDICT))
             return
-        numeric = [v for v in (*saved.terms.variables, *saved.lag_only.variables) if v.name not in saved.levels]
+        numeric = [v for v in saved.variables if v.name not in saved.levels]
         self.variable.addItems(list(dict.fromkeys(name for variable in numeric for name in variable.fields)))
         self.variable.setCurrentText(chosen)
         said = f"By the model of run {self._model.number}."

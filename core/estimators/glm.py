@@ -1,0 +1,100 @@
+"""Generalised linear models, by iterated weighted least squares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve
+
+from ..arrays import Array
+from ..effects.fixed import Effects
+from ..effects.transform import Transform
+from ..errors import SpilloverError
+from ..linalg import centre, independent_columns, triangular_factor
+from ..progress import checkpoint
+from .families import Family
+
+_MOST_STEPS = 200
+_SETTLED = 1e-8  # the most that the coefficients' last step may move a row's η
+_STALLED = 1e-10  # the gain in likelihood, in rows of average weight
+_PATIENCE = 5  # steps that drift on after the likelihood has stalled
+
+
+class Separated(SpilloverError):
+    """The likelihood rises without end as the coefficients move in this `direction`, which moves these `rows`."""
+
+    def __init__(self, direction: Array, rows: Array) -> None:
+        super().__init__("The regressors predict some outcomes perfectly, so the likelihood has no maximum.")
+        self.direction, self.rows = direction, rows
+
+
+@dataclass(frozen=True)
+class Converged:
+    """The last step. Its weights are `scale` times those of the `transform`.
+
+    `residuals` are the working ones, (y − μ)/μ′, less what any effects take of them.
+    """
+
+    eta: Array
+    transform: Transform
+    scale: float
+    residuals: Array
+
+
+def maximise(
+    x: Array, y: Array, weights: Array, offset: Array, family: Family, intercept: bool, effects: Effects | None
+) -> Converged:
+    """Each step clears x in place, of the `effects` or else of its means, and so starts from the last one's work."""
+    eta = _start(y, weights, offset, family, intercept, effects)
+    value, drifts, unit = float(weights @ family.kernel(y, eta)), list[float](), 0.0
+    step, drift = np.zeros(x.shape[1]), np.zeros(len(y))
+    for _ in range(_MOST_STEPS):
+        checkpoint()
+        omega, residuals = family.working(y, eta)
+        omega *= weights
+        scale = float(omega.mean())
+        unit, omega = unit or scale, omega / scale
+        transform, taken = Transform(effects and Effects(effects.fields, omega), omega), np.zeros(len(y))
+        if transform.fixed:
+            transform.fixed.clear(x)
+            taken = (transform.fixed.dummies @ transform.fixed.of(residuals[:, None]))[:, 0]
+        else:
+            centre(x, intercept, omega)
+        factor = triangular_factor(x * np.sqrt(omega)[:, None])
+        if len(independent_columns(factor)) < len(factor):  # the rows that told the columns apart have no weight left
+            break
+        step = cho_solve((factor, False), (omega * residuals) @ x)
+        drift = x @ step
+        move, farthest = drift + taken, float(np.abs(drift).max())
+        stalled = omega @ move**2 * scale < _STALLED * unit
+        if stalled and farthest < _SETTLED:
+            return Converged(eta, transform, scale, residuals - taken)
+        drifts = [*drifts, farthest] if stalled else []
+        if len(drifts) > _PATIENCE and farthest > drifts[-1 - _PATIENCE] / 2:
+            if farthest < 1e-3:  # which is rounding, magnified by a far outlier
+                return Converged(eta, transform, scale, residuals - taken)
+            break
+        eta, value = _halved(y, weights, family, eta, move, value)
+    raise Separated(step, np.flatnonzero(np.abs(drift) > 1e-3 * np.abs(drift).max()))
+
+
+def _start(y: Array, weights: Array, offset: Array, family: Family, intercept: bool, effects: Effects | None) -> Array:
+    """With every slope at 0, and any effects of a count fitted roughly, field by field."""
+    if not (intercept or effects):
+        return offset
+    eta = family.level(y, weights, offset)
+    for codes in effects.fields if effects else ():
+        eta = eta + np.log(np.bincount(codes, weights * y) / np.bincount(codes, weights * np.exp(eta)))[codes]
+    return eta
+
+
+def _halved(y: Array, weights: Array, family: Family, eta: Array, move: Array, value: float) -> tuple[Array, float]:
+    """After as much of the move as does not lower the likelihood by more than its rounding."""
+    for _ in range(200):
+        terms = family.kernel(y, eta + move)
+        found = float(weights @ terms)
+        if found >= value - 1e-13 * (weights @ np.abs(terms)):
+            break
+        move = move / 2
+    return eta + move, found

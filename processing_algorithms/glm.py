@@ -1,0 +1,111 @@
+"""Counts and yes/no outcomes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from ..analysis.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings, VariableSettings
+from ..reporting.outcome import Outcome
+from .definition.conditions import is_, when
+from .definition.parameters import Parameter, only_if
+from .definition.tool import Headline, Outputs, Tool, group
+from .groups.errors import SE, STANDARD_ERRORS, beside_absorb
+from .groups.neighbours import FILE_OR_RULE, MORE_LINKS, ONE_MATRIX, WEIGHING, sample_for_rule
+from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
+from .groups.variables import ABSORB, CASE_WEIGHTS, DEPENDENT, DURBIN, EXPLANATORY, FORMULA
+
+if TYPE_CHECKING:
+    from ..analysis.reading import Source
+
+_FAMILY = Parameter(
+    "family",
+    "choice",
+    "Kind of outcome",
+    "Automatic takes whole numbers as counts, and 0 and 1, or shares between them, as yes/no. It says what it chose.",
+    choices={
+        "auto": "Automatic",
+        "poisson": "Counts (Poisson)",
+        "logit": "Yes/no or shares (logit)",
+        "probit": "Yes/no or shares (probit)",
+    },
+)
+_EXPOSURE = Parameter(
+    "exposure",
+    "field",
+    "Exposure",
+    "For counts: the population, area or time in which they were counted, so that the model is one of rates. A row"
+    " with 0 or less is left out.",
+)
+_DEPENDENT = replace(DEPENDENT, help="The field to explain: counts, 0 and 1, two words such as yes and no, or shares.")
+_CASE_WEIGHTS = replace(
+    CASE_WEIGHTS,
+    help="A numeric field that says how many cases each row stands for, such as the total of which it has a share. A"
+    " row with 0 is left out.",
+)
+_SE = replace(
+    SE,
+    help="Calibrated errors keep a 5% test near 5% when nearby features are alike, or counts vary more than by chance."
+    " Spatial HAC errors do so if the likeness is short in range; classic ones allow for neither. Automatic is"
+    " calibrated, and published is spatial HAC.",
+)
+_COUNTS = when(is_("family", "auto", "poisson"), otherwise="it is only for counts, and FAMILY is {family}.")
+
+
+@dataclass(frozen=True)
+class Glm(Tool):
+    """Regression for counts, such as cases or crashes, and for yes/no outcomes: Poisson, logit and probit.
+
+    Effects come as rate ratios or percentage points. The default standard errors stay valid when nearby features are
+    alike, and when counts vary more than by chance. Give counts an exposure, such as the population, to model rates.
+
+    There is no spatial lag of the outcome. Neighbours' counts that multiply each other's rates would explode, and the
+    lag of a hidden yes/no tendency gives wrong answers unless its errors are exactly as assumed. For spillovers, add
+    the neighbours' variables as Durbin terms.
+    """
+
+    name = "glm"
+    title = "Counts and yes/no outcomes"
+    section = "Models"
+    tags = ("GLM", "Poisson", "logit", "logistic", "probit", "binary", "rate", "PPML", "Conley", "fixed effects")
+    up_front = ("dependent", "explanatory", "formula", "family", "exposure")
+    headlines = FIT_HEADLINES | {"FAMILY_USED": Headline("Family used", "family", text=True)}
+
+    variables: VariableSettings = group(
+        VariableSettings,
+        _DEPENDENT,
+        EXPLANATORY,
+        FORMULA,
+        _FAMILY,
+        *only_if(_COUNTS, _EXPOSURE, ABSORB),
+        _CASE_WEIGHTS,
+        DURBIN,
+    )
+    neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
+    errors: ErrorSettings = group(ErrorSettings, *beside_absorb(_SE, *STANDARD_ERRORS[1:]))
+    sample: SampleSettings = group(SampleSettings, *sample_for_rule())
+    outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
+
+    @property
+    def needs(self) -> Needs:
+        """Only Durbin terms would mix the periods."""
+        return super().needs + Needs(periods=not self.variables.durbin)
+
+    def run(self, source: Source) -> Outcome:
+        from ..analysis import glm_model, marginal_effects, neighbours, outcomes, regression, variables
+        from ..reporting import glm
+
+        prepared = variables.prepare(source, self.variables, linear=False)
+        w = lagging = None
+        if self.variables.durbin:
+            w = lagging = neighbours.weights(prepared.around, self.neighbours)
+        if prepared.around is not prepared.sample or (not w and (prepared.sample.ruler or self.given(*FILE_OR_RULE))):
+            # Only the tests use it, so it may have no links.
+            (w,) = neighbours.all_weights(prepared.sample, self.neighbours)
+        elif not w:
+            self.refuse(*WEIGHING, *MORE_LINKS, reason="the layer has no geometry and no WEIGHTS file is given.")
+        data = variables.build(prepared, lagging)
+        family, reason = outcomes.family_of(data, self.variables.family)
+        concluded = regression.conclude(glm_model.estimate(data, family), w, self.errors, bool(self.outputs.output))
+        glm_model.check_dispersion(concluded)
+        return glm.outcome(self.name, concluded, marginal_effects.of_regression(concluded), reason)

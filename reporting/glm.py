@@ -1,0 +1,195 @@
+"""A model of counts or yes/no outcomes as the outcome of a tool: a regression's, in ratios and percentage points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..analysis.link import Link
+from ..analysis.marginal_effects import MarginalEffects
+from ..analysis.outcomes import is_yes_or_no
+from ..analysis.regression import Regression
+from ..analysis.terms import Kind
+from ..core.diagnostics.statistic import Inference
+from . import maps, models, references
+from .findings import Phrasing, findings
+from .outcome import Figure, Outcome, Section
+from .words import LEVEL, bound_cell, number, p_cell, p_words, range_words
+
+_TITLES = {"poisson": "Poisson model", "logit": "Logit model", "probit": "Probit model"}
+_RATIOS = {"poisson": "Rate ratio", "logit": "Odds ratio"}
+
+
+@dataclass(frozen=True)
+class Ratio:
+    estimate: float
+    low: float | None
+    high: float | None
+
+    @classmethod
+    def of(cls, c: Inference, step: float = 1) -> Ratio:
+        def ratio(value: float) -> float:
+            return math.exp(value * step) if value * step < 700 else math.inf
+
+        return cls(ratio(c.estimate), *(None if end is None else ratio(end) for end in (c.low, c.high)))
+
+
+def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason: str | None) -> Outcome:
+    """`reason` is why its family was chosen, unless the user did that."""
+    link, data = regression.model.link, regression.model.data
+    assert link
+    family = link.family.name
+    plain = models.outcome(name, _TITLES[family], regression, "")
+    results: dict[str, object] = {"family": family, "marginal_effects": marginal.by_term}
+    slopes = [term.name for term in data.terms if term.kind is not Kind.INTERCEPT]
+    ratios = {term: Ratio.of(regression.coefficients[term]) for term in slopes}
+    if family in _RATIOS:
+        results["odds_ratios" if link.family.binary else "rate_ratios"] = ratios
+
+    def sections() -> list[Section]:
+        overview, *others = plain.sections()
+        return [overview, _effects(regression, link, marginal, ratios), *others]
+
+    chosen = (
+        [f"A {_TITLES[family].replace('Logit', 'logit')} was chosen, as {data.response} {reason}."] if reason else []
+    )
+    said = findings(regression, "", _phrasing(regression, link, marginal))
+    return replace(
+        plain,
+        results={**plain.results, **results},
+        findings=[*chosen, *said, *_remarks(regression, link)],
+        sections=sections,
+        figures=lambda: [*_fitted_map(regression, link), *plain.figures()],
+        references=[references.GLM, *plain.references],
+    )
+
+
+def _step(regression: Regression, name: str) -> float:
+    """A round change of the regressor, of about the size in which it varies."""
+    data = regression.model.data
+    values = data.x[:, data.names.index(data.regressors[name].name)]
+    if data.regressors[name].kind is Kind.LEVEL or is_yes_or_no(values):
+        return 1
+    return float(10 ** np.round(np.log10(values.std())))
+
+
+def _ratio_words(value: float) -> str:
+    """With enough digits to tell it from 1."""
+    if not 0 < value < math.inf:
+        return "0" if value == 0 else "no limit"
+    return number(value, 3 if abs(value - 1) > 0.05 else 4 if abs(value - 1) > 0.005 else 5)
+
+
+def _phrasing(regression: Regression, link: Link, marginal: MarginalEffects) -> Phrasing:
+    data = regression.model.data
+    subject = f"the rate of {data.response}" if data.design.exposure else f"the expected {data.response}"
+
+    def cause(name: str) -> str:
+        term, own = data.regressors[name], name in data.names
+        if not own:
+            return f"A rise of {_step(regression, name):g} in the neighbours' {name}"
+        around = ", at a feature and its neighbours alike," if name in data.design.durbin.values() else ""
+        if term.kind is Kind.LEVEL:
+            return f"Being {name}, against the base level{around or ','}"
+        return f"A rise of {_step(regression, name):g} in {name}{around}"
+
+    def interval(name: str) -> str:
+        step = _step(regression, name)
+        if link.family.binary:
+            effect = marginal.overall[name]
+            assert effect.low is not None and effect.high is not None
+            return f"{range_words(100 * step * effect.low, 100 * step * effect.high)} points"
+        ratio = Ratio.of(regression.effects[name], step)
+        assert ratio.low is not None and ratio.high is not None
+        return f"{_ratio_words(ratio.low)} to {_ratio_words(ratio.high)}"
+
+    def unclear(name: str) -> str:
+        per = "" if data.regressors[name].kind is Kind.LEVEL else f" for a rise of {_step(regression, name):g}"
+        return f"{'' if link.family.binary else 'a rate ratio of '}{interval(name)}{per}"
+
+    def clear(name: str) -> str:
+        test, step = regression.effects[name], _step(regression, name)
+        assert test.p is not None
+        if link.family.binary:
+            points = 100 * step * marginal.overall[name].estimate
+            way = f"{number(abs(points), 3)} percentage points {'higher' if points > 0 else 'lower'}"
+            said = f"goes with a {_binary_noun(link)} of {data.response} that is {way} on average"
+        else:
+            ratio = Ratio.of(test, step).estimate
+            said = f"goes with {subject} being {number(100 * abs(ratio - 1), 3)}% {'higher' if ratio > 1 else 'lower'}"
+            said += f": a rate ratio of {_ratio_words(ratio)}"
+        return (
+            f"{cause(name)} {said} (95% interval: {interval(name)}; {p_words(test.p)}).{_neighbours(regression, name)}"
+        )
+
+    return Phrasing(clear, unclear)
+
+
+def _binary_noun(link: Link) -> str:
+    return "chance" if is_yes_or_no(link.y) else "share"
+
+
+def _neighbours(regression: Regression, name: str) -> str:
+    data = regression.model.data
+    if not (regression.impacts and name in data.names and name in data.design.durbin.values()):
+        return ""
+    if regression.impacts[name].indirect.rejects(LEVEL):
+        return " The neighbours' part in that is clear too."
+    return " These data cannot tell whether the neighbours have a part in that."
+
+
+def _remarks(regression: Regression, link: Link) -> Iterator[str]:
+    data, dispersion = regression.model.data, regression.goodness.dispersion
+    if not link.family.binary and not data.design.exposure:
+        yield (
+            "With no EXPOSURE these are counts for each feature, and not rates: a variable that goes with size or"
+            " population will seem to raise them."
+        )
+    if dispersion and dispersion > 1.5 and regression.errors.kind != "classic":
+        yield (
+            f"The outcome varies {number(dispersion, 3)} times as much as chance alone would make it (overdispersion);"
+            " the standard errors allow for that."
+        )
+
+
+def _effects(regression: Regression, link: Link, marginal: MarginalEffects, ratios: dict[str, Ratio]) -> Section:
+    data, label, binary = regression.model.data, _RATIOS.get(link.family.name), link.family.binary
+    unit, rows = 100 if binary else 1, []
+    for name, ratio in ratios.items():
+        effect, cells = marginal.by_term.get(name), [""] * 3
+        if effect:
+            cells = [number(None if v is None else unit * v) for v in (effect.estimate, effect.low, effect.high)]
+        of_ratio = [bound_cell(value) for value in vars(ratio).values()] if label else []
+        rows.append(
+            [name, *(cells + of_ratio if binary else of_ratio + cells), p_cell(regression.coefficients[name].p)]
+        )
+    ends = ["95% low", "95% high"]
+    of_effect, of_ratio = ["Percentage points" if binary else "Marginal effect", *ends], [label, *ends] if label else []
+    moved = f"the {_binary_noun(link)} of {data.response}" if binary else f"a feature's {data.response}"
+    more = (
+        "Each is for a rise of 1, or for a level against its base, and the p-value is the coefficient's. "
+        + f"{of_effect[0]}: the mean change in {moved}, at the pace of a small rise."
+        + (f" {label}: what the {'odds are' if binary else 'rate is'} multiplied by." if label else "")
+    )
+    header = ["Term", *(of_effect + of_ratio if binary else of_ratio + of_effect), "p"]
+    return Section("Effects", header, rows, more=(more,))
+
+
+def _fitted_map(regression: Regression, link: Link) -> list[Figure]:
+    data = regression.model.data
+    if data.design.exposure:
+        title, caption = (
+            "Fitted rate",
+            f"The {data.response} that the model expects per unit of {data.design.exposure}.",
+        )
+    elif link.family.binary:
+        title, caption = f"Fitted {_binary_noun(link)}", f"What the model expects of {data.response}, from 0 to 1."
+    else:
+        title, caption = "Fitted count", f"The {data.response} that the model expects."
+    return [
+        replace(figure, heading=f"{title}s")
+        for figure in maps.value_map(data.sample, link.rate, "fitted", title, caption)
+    ]
