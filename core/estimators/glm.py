@@ -46,11 +46,13 @@ def maximise(
     x: Array, y: Array, weights: Array, offset: Array, family: Family, intercept: bool, effects: Effects | None
 ) -> Converged:
     """Each step clears x in place, of the `effects` or else of its means, and so starts from the last one's work."""
-    eta = _start(y, weights, offset, family, intercept, effects)
-    value, drifts, unit = float(weights @ family.kernel(y, eta)), list[float](), 0.0
+    eta = family.level(y, weights, offset) if intercept or effects else offset
+    drifts, unit = list[float](), 0.0
     step, drift = np.zeros(x.shape[1]), np.zeros(len(y))
     for _ in range(_MOST_STEPS):
         checkpoint()
+        if effects:
+            eta = _matching_totals(eta, y, weights, effects)
         omega, residuals = family.working(y, eta)
         omega *= weights
         scale = float(omega.mean())
@@ -75,26 +77,23 @@ def maximise(
             if farthest < 1e-3:  # which is rounding, magnified by a far outlier
                 return Converged(eta, transform, scale, residuals - taken)
             break
-        eta, value = _halved(y, weights, family, eta, move, value)
+        eta = _halved(y, weights, family, eta, move)
     raise Separated(step, np.flatnonzero(np.abs(drift) > 1e-3 * np.abs(drift).max()))
 
 
-def _start(y: Array, weights: Array, offset: Array, family: Family, intercept: bool, effects: Effects | None) -> Array:
-    """With every slope at 0, and any effects of a count fitted roughly, field by field."""
-    if not (intercept or effects):
-        return offset
-    eta = family.level(y, weights, offset)
-    for codes in effects.fields if effects else ():
+def _matching_totals(eta: Array, y: Array, weights: Array, effects: Effects) -> Array:
+    """For counts, each field's best effects given all else are known at once. Taking them saves whole steps."""
+    for codes in effects.fields:
         eta = eta + np.log(np.bincount(codes, weights * y) / np.bincount(codes, weights * np.exp(eta)))[codes]
     return eta
 
 
-def _halved(y: Array, weights: Array, family: Family, eta: Array, move: Array, value: float) -> tuple[Array, float]:
+def _halved(y: Array, weights: Array, family: Family, eta: Array, move: Array) -> Array:
     """After as much of the move as does not lower the likelihood by more than its rounding."""
+    before = family.kernel(y, eta)
+    least = weights @ before - 1e-13 * (weights @ np.abs(before))
     for _ in range(200):
-        terms = family.kernel(y, eta + move)
-        found = float(weights @ terms)
-        if found >= value - 1e-13 * (weights @ np.abs(terms)):
+        if weights @ family.kernel(y, eta + move) >= least:
             break
         move = move / 2
-    return eta + move, found
+    return eta + move

@@ -18,8 +18,9 @@ from ..weights.matrix import Weights
 from ..weights.multiplier import EXACT, factorise
 from .linear import normal_log_likelihood
 
-_FIRST_NODES = (-0.9, -0.45, 0.45, 0.8, 0.95)
+_FIRST_NODES = (-0.7, 0.8)
 _MOST_ROUNDS = 30
+_DOUBT = 0.005  # for each feature, in the height of a peak at which the log-determinants are only interpolated
 
 
 class Peak(NamedTuple):
@@ -137,6 +138,10 @@ def maximise_both(w: Weights, m: Weights, gram: Callable[[float], Array], centre
         tops = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:])).tolist()
         peaks = sorted((climb(grid[max(at - 1, 0)], grid[min(at + 1, 40)]) for at in tops), reverse=True)
         _, lag, rho = peaks[0]
-        if not any([of_lag.widen(lag), of_error.widen(rho), of_lag.add(lag), of_error.add(rho)]):
+        changed = [of_lag.widen(lag), of_error.widen(rho)]
+        for peak in peaks:
+            if peak.height > peaks[0].height - _DOUBT * (w.n + 1_000):
+                changed += [of_lag.add(peak.lag), of_error.add(peak.error)]
+        if not any(changed):
             break
     return peaks, of_lag.at_bound(lag) or of_error.at_bound(rho)
