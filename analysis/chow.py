@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.calibration.lag_test import LEVEL
 from ..core.diagnostics.statistic import Statistic, not_applicable, wald
 from ..core.linalg import independent_columns
 from .estimation import Estimate
@@ -21,6 +22,17 @@ class Chow:
     joint: Statistic
     by_term: dict[str, Statistic]
     calibrated: bool
+
+    @property
+    def clear_terms(self) -> list[str]:
+        """Those that differ by themselves. They share half of the level, since the joint test has a say too."""
+        tested = {name: test for name, test in self.by_term.items() if test.p is not None}
+        return [name for name, test in tested.items() if test.rejects(LEVEL / 2 / len(tested))]
+
+    @property
+    def differ(self) -> bool:
+        """The joint test alone would miss one slope that differs among many."""
+        return self.joint.rejects(LEVEL) or bool(self.clear_terms)
 
 
 def of_model(model: Estimate, errors: Covariance) -> Chow:

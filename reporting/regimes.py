@@ -27,7 +27,7 @@ def verdict(regression: Regression) -> bool | None:
     chow = regression.chow
     if chow is None or not chow.calibrated or chow.joint.p is None or regression.model.withheld:
         return None
-    return chow.joint.p < LEVEL
+    return chow.differ
 
 
 def findings(regression: Regression) -> Iterator[str]:
@@ -35,6 +35,7 @@ def findings(regression: Regression) -> Iterator[str]:
     if regimes is None or chow is None:
         return
     differ, p, which = verdict(regression), chow.joint.p, f"the regimes of {regimes.field}"
+    clear = chow.clear_terms
     if p is None:
         yield f"Whether {which} differ cannot be tested here. {chow.joint.reason}"
     elif not chow.calibrated:
@@ -42,9 +43,12 @@ def findings(regression: Regression) -> Iterator[str]:
             f"This run cannot say whether {which} differ: unless it is calibrated, the Chow test often finds"
             " differences that are not there when neighbours are alike."
         )
+    elif differ and p >= LEVEL:
+        yield (
+            f"The coefficient of {listing(clear)} differs between {which}, though the calibrated Chow test of all the"
+            f" terms at once does not show it ({p_words(p)})."
+        )
     elif differ:
-        tested = {name: test for name, test in chow.by_term.items() if test.p is not None}
-        clear = [name for name, test in tested.items() if test.rejects(LEVEL / len(tested))]
         where = f"clearly so in the coefficient of {listing(clear)}" if clear else "though no single slope clearly does"
         yield f"{which[0].upper()}{which[1:]} differ (calibrated Chow test, {p_words(p)}), {where}."
     elif differ is not None:

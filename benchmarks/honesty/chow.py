@@ -22,21 +22,24 @@ def layout(place, count, rng):
             return Categories(codes, [str(code) for code in range(codes.max() + 1)])
 
 
-def p_values(model):
-    """By the method's own errors, or else robust ones, and by calibrated ones."""
+def alarms(model):
+    """Of the test with the method's own errors, or else robust ones; of the calibrated one; and of the findings."""
     if model.fit.covariance is None:
         own = standard_errors.independent(model, "hc1")
     else:
         own = standard_errors.covariance(model, model.method, None, None, False)
     calibrated = replace(own, calibration=calibration.of_model(model))  # the coefficients' errors are not needed
-    return chow.joint(model, own).p, chow.joint(model, calibrated).p
+    found = chow.of_model(model, calibrated)
+    return chow.joint(model, own).rejects(0.05), found.joint.rejects(0.05), found.differ
 
 
-def measure(name, design, kind, draws):
+def measure(name, design, kind, draws, gap=0.0):
+    """The first regime's first slope is larger by the `gap`."""
     place, found, (count, regressors) = maps.load(name), {}, LAYOUTS[kind]
     rng, spread, w = place.generator(design, kind), Multiplier([place.w], [lags.LAG]), place.w
     for x, u in place.draws(design, regressors, draws, kind):
-        zones, y = layout(place, count, rng), x.mean(axis=1) + u
+        zones = layout(place, count, rng)
+        y = x.mean(axis=1) + gap * x[:, 0] * (zones.codes == 0) + u
         plain, lagged = (regimes.split(place.data(own, x), "zone", zones, 2) for own in (y, spread.apply(y)))
         models = {
             "ols": estimate(plain),
@@ -45,8 +48,11 @@ def measure(name, design, kind, draws):
             "sarar": estimate(lagged, "het", [w], w),
         }
         for tool, model in models.items():
-            for errors, p in zip(("not calibrated", "calibrated"), p_values(model)):
-                found.setdefault(f"Chow, {tool}, {errors}", []).append(
-                    p is not None and p < 0.05 and not model.withheld
-                )
-    return {test: {"rate": float(np.mean(alarms))} for test, alarms in found.items()}
+            for source, alarm in zip(("not calibrated", "calibrated", "finding"), alarms(model)):
+                found.setdefault(f"Chow, {tool}, {source}", []).append(alarm and not model.withheld)
+    return {test: {"rate": float(np.mean(own))} for test, own in found.items()}
+
+
+def power(name, design, kind, draws):
+    found = measure(name, design, kind, draws, gap=0.5)
+    return {f"a gap of 0.5, {source}": found[f"Chow, ols, {source}"] for source in ("calibrated", "finding")}
