@@ -71,7 +71,7 @@ def _robust_moran(model: Estimate, w: Weights) -> Statistic:
     return dependence.robust_moran(model.fit.linear, model.z, w, panel.index.unit if panel else None)
 
 
-def _hausman(model: Estimate, m: Weights) -> Statistic:
+def hausman(model: Estimate, m: Weights) -> Statistic:
     if not model.fit.likelihood:
         return not_applicable("It is for fits by maximum likelihood (METHOD=ml).")
     if model.withheld:
@@ -100,7 +100,7 @@ def all_tests(
     if likelihood:
         tests["lr"] = chi_squared(2 * (likelihood.value - likelihood.null), len(model.terms) - k)
     if model.m is not None and not model.lags and data.exchangeable:
-        tests["hausman"] = _hausman(model, model.m)
+        tests["hausman"] = hausman(model, model.m)
     tests |= spatial_tests(model, w)
     if data.exchangeable:
         tests |= specification.heteroskedasticity(model.innovations, data.x[:, int(data.intercept) : data.exogenous])

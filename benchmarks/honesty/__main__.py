@@ -47,6 +47,8 @@ PARTS = {
     "counts": (counts.measure, [(*case, kind) for kind in counts.COUNTS for case in PLACES], 1),
     "other-counts": (counts.measure, [(*case, kind) for kind in counts.OTHERS for case in SMALL], 0.4),
     "margins": (counts.margins, [(*case, family) for family in ("poisson", "logit") for case in NORMAL], 0.4),
+    "hausman": (lags.by_likelihood, [case for case in SMALL if case[0] == "Boston"], 0.2),
+    "chow-power": (chow.power, [("Boston", d, kind) for kind in chow.LAYOUTS for d in ("none", "sar 0.8")], 0.4),
     "chow": (
         chow.measure,
         [(*case, kind) for kind in chow.LAYOUTS for case in SMALL],

@@ -4,7 +4,7 @@ import functools
 from dataclasses import replace
 
 import numpy as np
-from spillover.analysis import lag_inference, model_impacts, uncertainty
+from spillover.analysis import lag_inference, model_impacts, model_tests, uncertainty
 from spillover.analysis.estimation import estimate
 from spillover.core.diagnostics.impacts import Averages
 from spillover.core.weights.multiplier import Multiplier
@@ -65,3 +65,14 @@ def impacts(name, design, regressors, draws):
     }
     found["sarar"], found["sarar, calibrated"] = (slopes.summary(each, beta) for each in pairs.values())
     return found
+
+
+def by_likelihood(name, design, draws):
+    """With the right regressor and no lag: false alarms of the Hausman test, and of SARAR's test of its lag."""
+    place, found = maps.load(name), {"spatial Hausman": [], "false lag, sarar by likelihood": []}
+    for x, u in place.draws(design, 1, draws, "ml"):
+        data = place.data(x[:, 0] + u, x)
+        error, both = estimate(data, "ml", m=place.w), estimate(data, "ml", [place.w], place.w)
+        found["spatial Hausman"].append(model_tests.hausman(error, place.w).rejects(0.05))
+        found["false lag, sarar by likelihood"].append(both.coefficients[2] ** 2 > 3.84 * both.fit.covariance[2, 2])
+    return {test: {"rate": float(np.mean(alarms))} for test, alarms in found.items()}
