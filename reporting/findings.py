@@ -69,6 +69,12 @@ def _spatial_terms(regression: Regression) -> Iterator[str]:
             )
         elif term.kind is Kind.ERROR:
             yield f"There is no clear sign that neighbours share unexplained influences ({said})."
+    model = regression.model
+    if model.method == "ml" and model.lags and regression.coefficients["spatial_lag"].rejects(LEVEL):
+        yield (
+            "Maximum likelihood often takes an influence that neighbours share for a lag. The default METHOD has a test"
+            " of the lag that does not."
+        )
     if lags and len(lags.each) > 1 and lags.combined.accepted.low is not None:
         both = lags.combined.accepted
         yield (

@@ -33,6 +33,7 @@ def test_sarar_with_separate_error_weights(run, tmp_path):
     value, beta, variance = likelihood(y, *best, M)
     assert_allclose(table_of(got), [*beta, *best], rtol=1e-5)
     assert got["tests"]["lr"]["statistic"] == pytest.approx(2 * (value - likelihood(y, 0, 0, M)[0]))
+    assert "often takes an influence that neighbours share for a lag" in " ".join(run.log.split())
     assert got["tests"]["lr"]["df"] == 2 and got["fit"]["aic"] == pytest.approx(2 * 6 - 2 * value)
 
     def moments(p):
