@@ -20,6 +20,7 @@ from ..core.space.geometry import Geometry
 from ..core.space.index import Space, coordinate_order
 from ..core.space.reference import Measured, Reference
 from ..core.variables.columns import categories, label
+from ..core.variables.fields import Fields
 from . import places
 from .reading import Reading, Source, read
 
@@ -136,6 +137,12 @@ def read_sample(source: Source, names: Sequence[str] = (), least: int = 2) -> Sa
     values = {name: reading.fields.numbers(name) for name in names}
     missing = {f"{name} is missing": ~np.isfinite(column) for name, column in values.items()}
     return select(reading, missing, list(values.values()), least)
+
+
+def no_sample(source: Source) -> Sample:
+    """For a tool that reads no layer."""
+    reading = Reading(source, 0, Fields({}, source.notes), None, Reference(), {}, None)
+    return Sample(reading, np.empty(0, int), {}, None)
 
 
 def select(reading: Reading, missing: Mapping[str, Array], tie_breakers: Sequence[Array], least: int) -> Sample:

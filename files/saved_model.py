@@ -1,24 +1,20 @@
-"""Reading a model back from its RESULTS file, which may have been edited or damaged."""
+"""Reading a model back from its RESULTS file, to predict with it."""
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-from ..core import limits
 from ..core.errors import SpilloverError
 from ..core.estimators.families import FAMILIES, Family
 from ..core.notes import clipped
 from ..core.variables import constants
 from ..core.variables.design import in_regime
 from ..core.variables.formula import Formula, Variable, parse
+from .results_file import ResultsFile, is_number
 from .saved_uncertainty import SavedUncertainty, read_uncertainty
-from .text import decode
 
-FORMAT = 1
 _KINDS = ("ols", "lag", "error", "sarar", "multilag", "glm")
 
 
@@ -59,34 +55,8 @@ class SavedModel:
         return list(dict.fromkeys([*self.terms.variables, *self.lag_only.variables, *more]))
 
 
-def read_model(path: Path) -> SavedModel:
-    try:
-        if path.stat().st_size > limits.RESULTS_BYTES:
-            raise SpilloverError(
-                f"{path.name} is larger than the limit of {limits.RESULTS_BYTES:,} bytes for a results file."
-            )
-        return parse_model(path.read_bytes(), path.name)
-    except OSError as error:
-        raise SpilloverError(f"The results file {path} cannot be read: {error.strerror}.") from None
-
-
-def parse_model(raw: bytes, name: str) -> SavedModel:
-    text = decode(raw, name)[0]
-    try:
-        saved = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise SpilloverError(
-            f"{name}, line {error.lineno}: this is not valid JSON ({error.msg}). Give the RESULTS file of a model."
-        ) from None
-    except (RecursionError, ValueError):
-        saved = None
-    if not isinstance(saved, dict) or "format" not in saved:
-        raise SpilloverError(f"{name} is not a Spillover results file. Give the RESULTS file of a model.")
-    if saved["format"] != FORMAT:
-        raise SpilloverError(
-            f"{name} has format {clipped(str(saved['format']))}, and this version reads format {FORMAT}. Update"
-            " Spillover."
-        )
+def read_model(file: ResultsFile) -> SavedModel:
+    saved, name, require, part = file.content, file.name, file.require, file.part
     if saved.get("tool") == "panel":
         raise SpilloverError(
             f"Nothing can be predicted from {name}: a panel model needs the effects of each unit and period, and its"
@@ -94,25 +64,15 @@ def parse_model(raw: bytes, name: str) -> SavedModel:
             " impacts say what a change does."
         )
     if saved.get("tool") not in (*_KINDS, "auto"):
-        raise SpilloverError(f"{name} holds the results of '{clipped(str(saved.get('tool')))}', not of a model.")
+        raise file.not_a_model()
     if saved.get("withheld"):
         raise SpilloverError(f"Predictions from {name} are withheld: {clipped(str(saved['withheld']), 200)}.")
-
-    def require(sound: bool, key: str) -> None:
-        if not sound:
-            raise SpilloverError(
-                f"{name} is damaged: '{clipped(key)}' is missing or not as Spillover writes it. Fit the model again."
-            )
-
-    def part(holder: dict[str, Any], key: str, kind: type) -> Any:
-        require(isinstance(holder.get(key), kind), key)
-        return holder[key]
 
     require(saved.get("model") in _KINDS, "model")
     coefficients = {}
     for term, entry in part(saved, "coefficients", dict).items():
         value = entry.get("estimate") if isinstance(entry, dict) else None
-        require(isinstance(value, (int, float)) and not isinstance(value, bool) and abs(value) < 1e150, term)
+        require(is_number(value), term)
         coefficients[term] = float(value or 0)
     rho = coefficients.pop("spatial_error", None)
     lags: dict[str, float] = {}

@@ -127,7 +127,8 @@ class Algorithm(QgsProcessingAlgorithm):
             self._openers = {"input": prepare(self, parameters.get("INPUT"), context, request)}
             for p in self._tool.other_layers():
                 self._openers[p.name] = prepare_other(self, p.key, parameters[p.key], context, self._notes)
-            self._layers = {name.upper(): whereabouts(parameters.get(name.upper()), context) for name in self._openers}
+            given = [p.name for p in self.tool.parameters() if p.name in self._openers]
+            self._layers = {name.upper(): whereabouts(parameters.get(name.upper()), context) for name in given}
             self._job = Job([layer["id"] for layer in self._layers.values()])
             return True
         except SpilloverError as error:

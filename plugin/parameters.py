@@ -100,7 +100,7 @@ def _native(p: Parameter) -> Any:
         return made
     if p.kind == "flag":
         return QgsProcessingParameterBoolean(*named, False)
-    if p.kind in ("text", "numbers"):
+    if p.kind in ("text", "numbers", "texts"):
         return QgsProcessingParameterString(*named, optional=optional)
     if p.kind == "crs":
         return QgsProcessingParameterCrs(*named, optional=optional)

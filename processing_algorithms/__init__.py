@@ -14,6 +14,7 @@ _IDS = [
     "glm",
     "panel",
     "predict",
+    "compare",
     "weights",
     "distances",
     "inspect",

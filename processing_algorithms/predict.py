@@ -123,9 +123,10 @@ class Predict(Tool):
 
     @cached_property
     def _saved(self) -> SavedModel:
+        from ..files.results_file import read_results
         from ..files.saved_model import read_model
 
-        return read_model(Path(self.model))
+        return read_model(read_results(Path(self.model)))
 
     def mentioned(self) -> list[str]:
         return [*super().mentioned(), *(name for variable in self._saved.variables for name in variable.fields)]

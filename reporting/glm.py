@@ -17,9 +17,8 @@ from ..core.diagnostics.statistic import Inference
 from . import maps, models, references
 from .findings import Phrasing, findings
 from .outcome import Figure, Outcome, Section
-from .words import LEVEL, bound_cell, number, p_cell, p_words, range_words
+from .words import FAMILIES, LEVEL, bound_cell, number, p_cell, p_words, range_words
 
-_TITLES = {"poisson": "Poisson model", "logit": "Logit model", "probit": "Probit model"}
 _RATIOS = {"poisson": "Rate ratio", "logit": "Odds ratio"}
 
 
@@ -42,7 +41,7 @@ def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason
     link, data = regression.model.link, regression.model.data
     assert link
     family = link.family.name
-    plain = models.outcome(name, _TITLES[family], regression, "")
+    plain = models.outcome(name, f"{FAMILIES[family]} model", regression, "")
     results: dict[str, object] = {"family": family, "marginal_effects": marginal.by_term}
     slopes = [term.name for term in data.terms if term.kind is not Kind.INTERCEPT]
     ratios = {term: Ratio.of(regression.coefficients[term]) for term in slopes}
@@ -53,9 +52,8 @@ def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason
         overview, *others = plain.sections()
         return [overview, _effects(regression, link, marginal, ratios), *others]
 
-    chosen = (
-        [f"A {_TITLES[family].replace('Logit', 'logit')} was chosen, as {data.response} {reason}."] if reason else []
-    )
+    spoken = FAMILIES[family].lower() if link.family.binary else FAMILIES[family]
+    chosen = [f"A {spoken} model was chosen, as {data.response} {reason}."] if reason else []
     said = findings(regression, "", _phrasing(regression, link, marginal))
     return replace(
         plain,

@@ -12,7 +12,7 @@ from ..core.diagnostics.statistic import Inference
 from ..core.notes import counted
 from . import plots, sections
 from .outcome import Section
-from .words import STANDARD_ERRORS, bound_cell, number, p_cell
+from .words import OWN_ERRORS, STANDARD_ERRORS, bound_cell, number, p_cell
 
 _METHODS = {
     "ols": "least squares",
@@ -20,12 +20,6 @@ _METHODS = {
     "ml": "maximum likelihood",
     "irls": "maximum likelihood",
     "kkp": "generalised moments",
-}
-_OWN_ERRORS = {
-    "het": "Robust to unequal variance",
-    "het-short": "Robust to unequal variance",
-    "hom": "Equal variance",
-    "ml": "Information matrix",
 }
 
 
@@ -45,7 +39,7 @@ def overview(title: str, regression: Regression) -> Section:
 
 def _errors(regression: Regression) -> str:
     errors = regression.errors
-    name = {**STANDARD_ERRORS, **_OWN_ERRORS}[errors.kind]
+    name = {**STANDARD_ERRORS, **OWN_ERRORS}[errors.kind]
     return name if errors.lags is None else f"{name}, reaching {counted(errors.lags, 'period')}"
 
 

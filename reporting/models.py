@@ -81,6 +81,7 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
         "model": name,
         "method": model.method,
         "dependent": model.data.response,
+        "outcome": {"mean": model.data.y.mean(), "sd": model.data.y.std(ddof=1)},
         "se": errors.kind,
         "coefficients": regression.coefficients,
         "covariance": covariance,

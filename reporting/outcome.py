@@ -84,7 +84,7 @@ class Outcome:
 
     # The tool's other outputs, by the names of their parameters.
     tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
-    files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
+    files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
     links: Callable[[], LinkFile] | None = None  # for another run to take as its weights
 
     def filled_sections(self) -> list[Section]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..core.version import VERSION
-from ..files.saved_model import FORMAT
+from ..files.results_file import FORMAT
 from .outcome import Outcome
 
 
@@ -38,15 +38,14 @@ def plain(value: Any) -> Any:
 
 def assemble(tool: str, parameters: Mapping[str, object], outcome: Outcome) -> dict[str, Any]:
     sample = outcome.sample
+    rows = {"n": sample.n, "dropped": sample.dropped, "dropped_by_cause": sample.left_out}
     return plain(
         {
             "format": FORMAT,
             "tool": tool,
             "version": VERSION,
             "parameters": parameters,
-            "n": sample.n,
-            "dropped": sample.dropped,
-            "dropped_by_cause": sample.left_out,
+            **(rows if sample.reading.count else {}),
             **outcome.results,
             "warnings": sample.notes.warnings,
             "notes": sample.notes.remarks,

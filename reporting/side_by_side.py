@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.diagnostics.statistic import Inference
 from .canvas import ACCENT, INK, MUTED, literal, svg
+from .outcome import Intervals
 
 _MOST_TERMS = 24
 _MOST_GROUPS = 20
@@ -39,10 +40,26 @@ def chart(by_term: Mapping[str, Sequence[Inference | None]], groups: Sequence[st
     return svg(draw, 8, 0.3 + down * (0.75 + 0.22 * len(shown)), grid=(down, across))
 
 
+def on_one_axis(by_term: Mapping[str, Sequence[Inference | None]], groups: Sequence[str]) -> Intervals:
+    """The same for QGIS's panel, where each term is scaled to reach 1."""
+    rows = []
+    for name, own in list(by_term.items())[:_MOST_TERMS]:
+        unit = max(map(abs, _finite(own)), default=0) or 1
+        for group, c in zip(groups[:_MOST_GROUPS], own):
+            if c:
+                low, high = (None if end is None else end / unit for end in (c.low, c.high))
+                rows.append((f"{name}, {group}", c.estimate / unit, low, high))
+    return Intervals("Each term on a scale of its own", rows)
+
+
+def _finite(estimates: Sequence[Inference | None]) -> list[float]:
+    return [v for c in estimates if c for v in (c.estimate, c.low, c.high) if v is not None and np.isfinite(v)]
+
+
 def _draw_term(axes: Any, estimates: Sequence[Inference | None]) -> None:
     """An unbounded interval runs to the edge, and ends in an arrow."""
-    known = [v for c in estimates if c for v in (c.estimate, c.low, c.high) if v is not None and np.isfinite(v)]
-    least, most = min(0, *known, 0), max(0, *known, 0)
+    known = [0, *_finite(estimates)]
+    least, most = min(known), max(known)
     room = 0.08 * (most - least) or 1
     axes.axvline(0, color=MUTED, linewidth=0.8)
     for row, c in enumerate(estimates):

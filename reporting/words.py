@@ -20,6 +20,13 @@ STANDARD_ERRORS = {
     "calibrated": "Calibrated on this map",
     "driscoll-kraay": "Driscoll-Kraay",
 }
+OWN_ERRORS = {
+    "het": "Robust to unequal variance",
+    "het-short": "Robust to unequal variance",
+    "hom": "Equal variance",
+    "ml": "Information matrix",
+}
+FAMILIES = {"poisson": "Poisson", "logit": "Logit", "probit": "Probit"}
 PANEL_EFFECTS = {
     "twoway": "Fixed, for units and periods",
     "unit": "Fixed, for units",

@@ -32,7 +32,9 @@ with atheris.instrument_imports(include=["spillover"]):
     from spillover.files import weights as weights_files
     from spillover.files.layer import Request
     from spillover.files.locations import Location
-    from spillover.files.saved_model import parse_model
+    from spillover.files.results_file import parse_results
+    from spillover.files.saved_fit import read_fit
+    from spillover.files.saved_model import read_model
     from spillover.files.weights import matching
     from spillover.processing_algorithms.groups.sample import NO_DATA
     from spillover.standalone.opening import open_layer
@@ -129,7 +131,8 @@ def readers():
         "csv": (partial(table, "in.csv"), [TABLE, FRAME.round(2).to_csv(sep=" ").encode()]),
         "column": (column, [b"$1,200.00\n($3.50)\nNA", b"987\n1.234\n650\n512\n-999", b"SRID=4326;POINT (1 2)"]),
         "no_data": (lambda raw: NO_DATA.clean(raw.decode(errors="replace")), [b"-9999,9; 1e30"]),
-        "results": (lambda raw: parse_model(raw, "file"), [json.dumps(model).encode()]),
+        "results": (lambda raw: read_model(parse_results(raw, "file")), [json.dumps(model).encode()]),
+        "comparison": (lambda raw: read_fit(parse_results(raw, "file")), [json.dumps(model).encode()]),
         "links": (partial(weights_file, "csv"), [links.to_csv().encode(), matrix.to_csv().encode()]),
         "zip": (partial(archive, "in.zip"), [zipped({"a/in.csv": TABLE[:50], "b.shp": b"1", "b.dbf": b"2"})]),
         "gz": (partial(archive, "in.csv.gz"), [gzip.compress(TABLE)]),

@@ -37,7 +37,7 @@ _TYPES: dict[str, Any] = {
     "crs": str,
 }
 _TYPES |= {"fields": Sequence[str], "choices": Sequence[str], "files": Sequence[os.PathLike[str]], "layer": Any}
-_TYPES["numbers"] = Sequence[float]
+_TYPES |= {"numbers": Sequence[float], "texts": Sequence[str]}
 
 
 class Result:
@@ -189,7 +189,7 @@ def function(name: str) -> Callable[..., Result]:
     arguments = [
         inspect.Parameter(
             p.name,
-            inspect.Parameter.POSITIONAL_OR_KEYWORD if p.name == "input" else inspect.Parameter.KEYWORD_ONLY,
+            inspect.Parameter.POSITIONAL_OR_KEYWORD if p is tool.parameters()[0] else inspect.Parameter.KEYWORD_ONLY,
             default=inspect.Parameter.empty if p.required else p.default,
             annotation=_TYPES.get(p.kind, os.PathLike),
         )

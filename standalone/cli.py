@@ -22,6 +22,7 @@ from ..processing_algorithms.definition.parameters import LISTS, OUTPUTS, Parame
 
 SAMPLE = Path(__file__).parents[1] / "resources" / "data" / "boston_tracts.gpkg"
 _VALUE_NAMES = {"integer": "N", "choice": "NAME", "choices": "NAME", "fields": "FIELD", "files": "FILE", "numbers": "N"}
+_VALUE_NAMES["texts"] = "TEXT"
 _DEMO_FORMULA = "log(CMEDV) ~ CRIM + RM + log(LSTAT)"
 
 

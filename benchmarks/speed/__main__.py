@@ -211,7 +211,7 @@ def panel(bench):
 
 
 def scaling(bench):
-    for tool in TOOLS:
+    for tool in [name for name in TOOLS if name != "compare"]:  # which reads no layer
         # A thousand draws on a million features would take most of an hour; the draws scale alike.
         extra = {"draws": 40} if tool == "simulate" else {}
         small, large = (bench.run("default_run", n, repeats=1, tool=tool, **extra) for n in (MILLION // 10, MILLION))

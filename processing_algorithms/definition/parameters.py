@@ -14,7 +14,7 @@ from ...core.errors import SpilloverError
 from ...core.notes import clipped
 from .conditions import Clause, Condition
 
-LISTS = ("fields", "choices", "files", "numbers")
+LISTS = ("fields", "choices", "files", "numbers", "texts")
 LAYER_OUTPUTS = ("layer_out", "table_out", "lines_out", "shapes_out")
 OUTPUTS = (*LAYER_OUTPUTS, "file_out")
 
@@ -95,7 +95,7 @@ class Parameter:
             if self.kind == "numbers":
                 entries = [number for entry in entries for number in _listed_numbers(entry)]
             items = [self._single(item) for item in entries]
-            value = tuple(items if self.kind == "files" else dict.fromkeys(items)) or None
+            value = tuple(items if self.kind in ("files", "texts") else dict.fromkeys(items)) or None
         elif value is not None:
             value = None if isinstance(value, str) and not value.strip() else self._single(value)
         if value is None and self.required:

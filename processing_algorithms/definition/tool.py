@@ -41,6 +41,7 @@ class Outputs:
     unit_output: str | None = None
     links: str | None = None
     coefficients: str | None = None
+    table: str | None = None
     report: str | None = None
     results: str | None = None
 
@@ -92,13 +93,13 @@ class Tool:
     @classmethod
     @functools.cache
     def parameters(cls) -> tuple[Parameter, ...]:
-        """The layer, those up front, the advanced ones group by group, and the outputs."""
+        """The layer, if any, those up front, the advanced ones group by group, and the outputs."""
         found = {}
         for field in sorted(dataclasses.fields(cls), key=lambda field: field.name in ("sample", "outputs")):
             if "own" in field.metadata:
                 found[field.name] = dataclasses.replace(field.metadata["own"], name=field.name)
             found |= {p.name: p for p in field.metadata.get("parameters", ())}
-        ordered = [found[name] for name in dict.fromkeys(["input", *cls.up_front, *found])]
+        ordered = [found[name] for name in dict.fromkeys(["input", *cls.up_front, *found]) if name in found]
         return tuple(sorted(ordered, key=lambda p: p.kind in OUTPUTS))
 
     @classmethod

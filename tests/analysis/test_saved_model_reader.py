@@ -12,7 +12,9 @@ from samples import (
     write_gpkg,
 )
 from spillover.core.errors import SpilloverError
-from spillover.files.saved_model import parse_model
+from spillover.files.results_file import parse_results
+from spillover.files.saved_fit import read_fit
+from spillover.files.saved_model import read_model
 
 ODD = [None, True, 0, -1, 2.5, 1e308, 10**400, float("nan"), "", "a", "zone", "C(", "\ud800", "\0", [], [[]], ["a"], {}]
 ODD += [{"a": 1}, {"a": ["1"]}, ["east", "east"], "0", "1 + C(b)", "C(y)"]
@@ -52,7 +54,8 @@ def test_damaged_bytes(fitted):
         at = dice.randrange(len(raw))
         noise = dice.choice([b"", dice.randbytes(1), b"[" * 3_000, b"9" * 5_000, b'"', b"\\ud800", b"-"])
         try:
-            assert parse_model(raw[:at] + noise + raw[at + dice.choice([0, 1, 9, len(raw)]) :], "m").kind == "sarar"
+            file = parse_results(raw[:at] + noise + raw[at + dice.choice([0, 1, 9, len(raw)]) :], "m")
+            assert read_model(file).kind == read_fit(file).kind == "sarar"
         except SpilloverError as error:
             refused += 1
             assert str(error).isprintable() and len(str(error)) < 400
