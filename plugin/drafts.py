@@ -65,6 +65,10 @@ def draft(run: Run, results: Mapping[str, Any], layers: Mapping[str, Mapping[str
     record["has_neighbours"] = "starts" in arrays
     report = Path(tool.outputs.report).read_bytes() if tool.outputs.report else run.report().encode()
     files = {"results.json": as_json(results).encode(), "report.html": report, "dots.npz": packed(arrays)}
+    table = tool.outputs.table
+    if table:
+        name = record["table"] = f"table{Path(table).suffix.lower()}"
+        files[name] = Path(table).read_bytes()
     ids = {name.upper(): layer.feature_ids for name, layer in run.layers.items() if isinstance(layer, SourceLayer)}
     return Draft(record, files, ids)
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SCOPE = "Spillover"
 FORMAT = 1
+_MOST_RIVALS = 3
 _FILE = re.compile(r"spillover-(\d+)-([\w.]+)$")
 
 
@@ -48,6 +49,7 @@ class Record:
     has_neighbours: bool
     count: int
     units: int = 0  # of a panel
+    table: str = ""  # the name of a comparison's file
     model: int | None = None
     outputs: dict[str, str] = field(default_factory=dict)
     spots: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -91,6 +93,18 @@ class Runs(QObject):
 
     def path(self, run: Record, name: str) -> str:
         return self._files().get((run.number, name), "")
+
+    def of_file(self, path: str) -> Record | None:
+        """The run whose file this is, or was before the project was opened again."""
+        found = _FILE.search(path)
+        is_ours = found and (path in self._project.attachedFiles() or not Path(path).exists())
+        return self.get(int(found[1])) if found and is_ours else None
+
+    def to_compare(self, model: Record) -> list[str]:
+        """The results files of a model and of the latest others with its outcome, in order."""
+        others = [run for run in self.all() if run.is_model and run.subject == model.subject and run is not model]
+        chosen = sorted([model, *others[-_MOST_RIVALS:]], key=lambda run: run.number)
+        return [self.path(run, "results.json") for run in chosen]
 
     def _files(self) -> dict[tuple[int, str], str]:
         found = {path: _FILE.search(path) for path in self._project.attachedFiles()}

@@ -38,10 +38,10 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
     if p.kind == "flag":
         tick = QCheckBox(p.label)
         return Control(tick, tick.isChecked, lambda value: tick.setChecked(clean_or_default(p, value)), tick.toggled)
-    if p.kind in ("text", "numbers"):
+    if p.kind in ("text", "numbers", "texts"):
         line = QLineEdit()
         line.setPlaceholderText(p.hint)
-        return Control(line, line.text, lambda value: line.setText(_as_text(value)), line.textChanged)
+        return Control(line, line.text, lambda value: line.setText(_as_text(p, value)), line.textChanged)
     if p.kind == "choices":
         return _choices(p)
     if p.kind == "fields" and p.name in tool.up_front:
@@ -64,7 +64,9 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
     return Control(widget, wrapper.parameterValue, put, wrapper.widgetValueHasChanged, wrapper, definition)
 
 
-def _as_text(value: Any) -> str:
+def _as_text(p: Parameter, value: Any) -> str:
+    if p.kind == "texts":
+        return "; ".join(clean_or_default(p, value))
     if isinstance(value, (list, tuple)):
         return ", ".join(str(item).removesuffix(".0") for item in value)
     return "" if value is None else str(value)

@@ -14,7 +14,7 @@ from ..runs import Runs
 from ..widgets import is_dark
 from . import memory, rules
 from .form import Form
-from .model_choice import ModelChoice
+from .model_choice import ModelChoice, ModelTicks
 from .preview import Preview, can_preview
 
 _OVERRIDDEN = {
@@ -59,6 +59,7 @@ class Dialog(AlgorithmDialog):
             self.preview.button.toggled.connect(self._step_aside)
             self.form.boxes[rules.NEIGHBOURS].add_button(self.preview.button, self.preview.message)
         self.models = ModelChoice(self.form.rows["model"], runs) if "model" in self.form.rows else None
+        self.ticks = ModelTicks(self.form.rows["models"], runs) if "models" in self.form.rows else None
         self.form.setParameters(memory.recall(algorithm.tool, runs, iface.activeLayer()))
         self.form.refresh()
         room, letter = self.screen().availableGeometry(), self.fontMetrics().horizontalAdvance("n")

@@ -71,8 +71,9 @@ class Form(QgsPanelWidget):
                 row.units.activated.connect(self.rows["units"].control.widget.setCurrentIndex)
         self._input = ""  # the layer's id
         self._watched: set[str] = set()
-        self.rows["input"].control.changed.connect(self._follow_input)
-        self._follow_input()
+        if "input" in self.rows:
+            self.rows["input"].control.changed.connect(self._follow_input)
+            self._follow_input()
 
     def _row(self, p: Parameter) -> Row:
         def prepare(wrapper: Any) -> None:
@@ -101,7 +102,7 @@ class Form(QgsPanelWidget):
 
     def layer(self, name: str = "input") -> Any:
         """The input or another, if QGIS can open it."""
-        value = self.rows[name].control.get()
+        value = self.rows[name].control.get() if name in self.rows else None
         value = getattr(value, "source", value) if hasattr(value, "selectedFeaturesOnly") else value
         definition = self.algorithm.parameterDefinition(name.upper())
         return QgsProcessingParameters.parameterAsVectorLayer(definition, value, self.context) if value else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from qgis.PyQt.QtCore import QEvent, QSize, Qt, pyqtSignal
@@ -20,6 +20,8 @@ class FileList(QWidget):
     def __init__(self, p: Parameter) -> None:
         super().__init__()
         self._p = p
+        self.name_of: Callable[[str], str] = str
+        self._paths: list[str] = []
         self.list = QListWidget()
         self.list.setTextElideMode(Qt.TextElideMode.ElideLeft)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -34,11 +36,12 @@ class FileList(QWidget):
         grid.addWidget(self.remove, 1, 1)
 
     def paths(self) -> list[str]:
-        return [self.list.item(row).text() for row in range(self.list.count())]
+        return list(self._paths)
 
     def set_paths(self, paths: Sequence[str]) -> None:
         self.list.clear()
-        self.list.addItems(paths)
+        self._paths = list(paths)
+        self.list.addItems([self.name_of(path) for path in paths])
         self.list.setCurrentRow(len(paths) - 1)
         self.changed.emit()
 
@@ -56,8 +59,9 @@ class Checklist(QListWidget):
     changed = pyqtSignal()
     _MOST_ROWS = 6
 
-    def __init__(self) -> None:
+    def __init__(self, most_letters: int = 45) -> None:
         super().__init__()
+        self._most_letters, self._cell = most_letters, QSize()
         self._ticked: list[str] = []
         self._offered: list[str] = []
         self.setFlow(QListView.Flow.LeftToRight)
@@ -81,7 +85,9 @@ class Checklist(QListWidget):
         self._ticked = list(names)
         self.clear()
         listed, metrics = list(dict.fromkeys([*self._offered, *names])), self.fontMetrics()
-        width = min(max(map(metrics.horizontalAdvance, listed), default=0), 45 * metrics.averageCharWidth())
+        width = min(
+            max(map(metrics.horizontalAdvance, listed), default=0), self._most_letters * metrics.averageCharWidth()
+        )
         cell = QSize(width + 2 * metrics.height(), metrics.height() + 4)
         for name in listed:
             item = QListWidgetItem(name)
@@ -89,7 +95,7 @@ class Checklist(QListWidget):
             item.setSizeHint(cell)
             item.setToolTip(name)
             self.addItem(item)
-        self.setGridSize(cell)
+        self._cell = cell
         self._fit()
         self.changed.emit()
 
@@ -100,9 +106,10 @@ class Checklist(QListWidget):
         self.changed.emit()
 
     def _fit(self) -> None:
-        cell = self.gridSize()
+        cell = self._cell
         if cell.isValid():
             room = self.width() - self.verticalScrollBar().sizeHint().width() - 2 * self.frameWidth() - 2
+            self.setGridSize(QSize(min(cell.width(), max(room, 1)), cell.height()))
             rows = math.ceil(self.count() / max(room // cell.width(), 1))
             self.setFixedHeight(min(max(rows, 1), self._MOST_ROWS) * cell.height() + 2 * self.frameWidth() + 2)
 

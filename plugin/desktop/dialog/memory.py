@@ -58,6 +58,9 @@ def recall(tool: type[Tool], runs: Runs, active: Any) -> dict[str, Any]:
         inputs = [layer for layer in layers if isinstance(layer, QgsVectorLayer) and not runs.of_layer(layer)]
         found = {"INPUT": inputs[0]} if inputs else {}
     models = [run for run in runs.all() if run.is_model]
-    if models and "model" in [p.name for p in tool.parameters()]:
+    names = [p.name for p in tool.parameters()]
+    if models and "model" in names:
         found["MODEL"] = runs.path(models[-1], "results.json")
+    if models and "models" in names:
+        found["MODELS"] = runs.to_compare(models[-1])
     return found

@@ -7,6 +7,7 @@ from qgis.PyQt.QtWidgets import QComboBox
 from ..runs import Runs
 from ..widgets import narrow
 from .boxes import Row
+from .lists import Checklist
 
 
 class ModelChoice(QComboBox):
@@ -34,3 +35,43 @@ class ModelChoice(QComboBox):
     def _follow(self) -> None:
         found = self.findData(self._file.get())
         self.setCurrentIndex(found if found >= 0 else self.count() - 1)
+
+
+class ModelTicks(Checklist):
+    """It stands under the list of MODELS, and puts the ticked runs in it."""
+
+    def __init__(self, row: Row, runs: Runs) -> None:
+        super().__init__(most_letters=200)
+        self._files, self._runs, self._following = row.control, runs, False
+        self._files.widget.name_of = self._short_name
+        self.setAccessibleName("Models of this project")
+        row.add_below(self)
+        self.changed.connect(self._put)
+        self._files.changed.connect(self._follow)
+        runs.changed.connect(self._follow)
+        self._follow()
+
+    def _short_name(self, path: str) -> str:
+        run = self._runs.of_file(path)
+        return f"Run {run.number}" if run else path
+
+    def _paths(self) -> dict[str, str]:
+        return {run.name: self._runs.path(run, "results.json") for run in self._runs.all() if run.is_model}
+
+    def _follow(self) -> None:
+        names = {path: name for name, path in self._paths().items()}
+        ticked = [names[path] for path in self._files.get() if path in names]
+        self._following = True
+        self.offer(list(names.values()))
+        if ticked != self.ticked():
+            self.tick(ticked)
+        self._following = False
+        self.setVisible(bool(names))
+
+    def _put(self) -> None:
+        if self._following:
+            return
+        paths = self._paths()
+        ticked = [paths[name] for name in self.ticked()]
+        kept = [path for path in self._files.get() if path in ticked or path not in paths.values()]
+        self._files.set([*kept, *(path for path in ticked if path not in kept)])

@@ -122,7 +122,7 @@ def _to_mend(tool: type[Tool], message: str, values: Mapping[str, Any], shown: C
     """Of the parameters that a message names, the first that is still to be set, or else the first."""
     named = [p for p in mentioned(message, tool) if p.name in shown]
     wanted = [p for p in named if not p.is_set(values[p.name])]
-    return next((p.name for p in wanted + named), "input")
+    return next((p.name for p in wanted + named), tool.parameters()[0].name)
 
 
 def measure(tool: type[Tool], p: Parameter, values: Mapping[str, Any], has_crs: bool) -> str | None:

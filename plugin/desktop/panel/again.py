@@ -51,6 +51,9 @@ def parameters_of(run: Record, runs: Runs) -> tuple[dict[str, Any], str]:
     model = runs.get(run.model)
     if model:
         parameters["MODEL"] = runs.path(model, "results.json")  # which moves each time the project is opened
+    if "MODELS" in parameters:
+        kept = [(runs.of_file(path), path) for path in run.parameters["MODELS"]]
+        parameters["MODELS"] = [runs.path(own, "results.json") if own else path for own, path in kept]
     doubts = [
         f"Run {run.number} had {counted(given['count'] or 0, 'feature')} under {key}, but that layer has changed or is"
         " gone. Check it before you run."

@@ -52,6 +52,9 @@ class Panel(QgsDockWidget):
         self.maps = MapSwitch(runs)
         self.report, self.again = QPushButton("Report"), QPushButton("Change and run again…")
         self.report.setToolTip("Opens in the web browser")
+        self.compare, self.table = QPushButton("Compare…"), QPushButton("Table")
+        self.compare.setToolTip("Sets this model and others side by side, in a table for a paper")
+        self.table.setToolTip("Opens a copy that the project keeps, in the program for its format")
         self.findings, self.tables = QTextBrowser(), Tables()
         self.plots, self.what_if = Plots(iface, runs), WhatIf(iface, runs)
         self.tabs = QTabWidget()
@@ -62,7 +65,9 @@ class Panel(QgsDockWidget):
 
         self.choice.activated.connect(self._chosen)
         self.remove.clicked.connect(self._remove)
-        self.report.clicked.connect(self._open_report)
+        self.report.clicked.connect(lambda: self._open("report.html"))
+        self.table.clicked.connect(lambda: self._open(self.run.table if self.run else ""))
+        self.compare.clicked.connect(self._compare)
         self.again.clicked.connect(self._run_again)
         self._soon = QTimer(self, singleShot=True, interval=0, timeout=self._show)
         self._heard = [
@@ -79,7 +84,8 @@ class Panel(QgsDockWidget):
         top, buttons, body = QHBoxLayout(), QHBoxLayout(), QWidget()
         top.addWidget(self.choice, 1)
         top.addWidget(self.remove)
-        buttons.addWidget(self.report)
+        for button in (self.report, self.table, self.compare):
+            buttons.addWidget(button)
         buttons.addWidget(self.again, 1)
         column = QVBoxLayout(body)
         column.setContentsMargins(4, 4, 4, 4)
@@ -133,6 +139,8 @@ class Panel(QgsDockWidget):
         self.choice.setToolTip(html.escape(run.name).join(["<p>", "</p>"]) if run else "")
         for widget in (self.choice, self.remove, self.report, self.again):
             widget.setEnabled(run is not None)
+        self.compare.setVisible(bool(run and run.is_model))
+        self.table.setVisible(bool(run and run.table))
         self.findings.setHtml(_findings(run, alarm_colour(self)) if run else _NO_RUNS)
         self.maps.show_run(run)
         self.tabs.setTabIcon(0, QgsApplication.getThemeIcon("/mIconWarning.svg") if run and run.warnings else QIcon())
@@ -150,9 +158,13 @@ class Panel(QgsDockWidget):
         if QMessageBox.question(self, "Remove run", question) == QMessageBox.StandardButton.Yes:
             self.runs.remove(run)
 
-    def _open_report(self) -> None:
+    def _open(self, name: str) -> None:
         if self.run:
-            QDesktopServices.openUrl(QUrl.fromLocalFile(self.runs.path(self.run, "report.html")))
+            QDesktopServices.openUrl(QUrl.fromLocalFile(self.runs.path(self.run, name)))
+
+    def _compare(self) -> None:
+        if self.run:
+            self.again_wanted.emit("compare", {"MODELS": self.runs.to_compare(self.run)}, "")
 
     def _run_again(self) -> None:
         if self.run and self.run.tool in TOOLS:

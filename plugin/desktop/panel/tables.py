@@ -32,6 +32,8 @@ def for_spreadsheet(cell: str, is_name: bool) -> str:
     """A number is written as the user's own settings have it, so that it arrives as a number."""
     if _NUMBER.fullmatch(cell) and not is_name:
         return cell.replace(",", "").replace(".", QLocale().decimalPoint())
+    if _NUMBER.fullmatch(cell.strip("()")) and cell.startswith("("):  # which accountants write for a negative number
+        return f"'{cell}"
     text = inert(" ".join(cell.split()))
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 

@@ -21,7 +21,8 @@ from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QProgressBar, QPushButto
 
 from ....core.errors import SpilloverError
 from ....core.notes import clipped, counted
-from ....files.saved_model import parse_model
+from ....files.results_file import parse_results
+from ....files.saved_model import read_model
 from ....processing_algorithms import TOOLS
 from ...errands import Errand
 from ...wording import in_labels
@@ -103,7 +104,9 @@ class WhatIf(Page):
         if self._model is None:
             return
         try:
-            saved = parse_model(Path(self.runs.path(self._model, "results.json")).read_bytes(), "this model")
+            saved = read_model(
+                parse_results(Path(self.runs.path(self._model, "results.json")).read_bytes(), "this model")
+            )
         except OSError:
             self.about.say("This model's results are missing from the project. Run it again.")
             return

@@ -43,6 +43,7 @@ from spillover.processing_algorithms.definition.parameters import OUTPUTS
 
 EXAMPLES = {"field": "RM", "fields": ["LSTAT", "AGE"], "text": "a ~ b", "crs": "EPSG:32619", "flag": True}
 EXAMPLES |= {"integer": 4, "number": 1e-7, "numbers": "-9999, 0.5", "file": str(SOI), "files": [str(SOI), str(NN10)]}
+EXAMPLES["texts"] = "One; two"
 NEIGHBOURS = {"neighbours", "weights", "k", "distance", "quartile", "order", "tolerance", "group"}
 
 
@@ -51,9 +52,9 @@ def test_each_tool_opens_with_few_controls_and_keeps_what_it_is_given(name, trac
     dialog = open_tool(name)
     picture(f"tool_{name}")
     assert set(dialog.form.rows) == {p.name for p in TOOLS[name].parameters()}
-    assert "input" in in_view(dialog) and len(in_view(dialog)) <= 10 and not mistakes(dialog)
+    assert TOOLS[name].parameters()[0].name in in_view(dialog) and len(in_view(dialog)) <= 10 and not mistakes(dialog)
     assert not any("optional" in label.text() for label in dialog.findChildren(QLabel))
-    assert dialog.height() <= 768 - 40 and dialog.form.layer() is tracts
+    assert dialog.height() <= 768 - 40 and dialog.form.layer() is (None if name == "compare" else tracts)
 
     inputs = [p for p in TOOLS[name].parameters() if p.kind != "layer" and p.kind not in OUTPUTS]
     given = {p.key: list(p.choices)[1] if p.choices else EXAMPLES[p.kind] for p in inputs}
