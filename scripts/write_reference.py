@@ -83,7 +83,7 @@ def reference():
     parts += ["## When a parameter applies", "A parameter is set when it is not at its default."]
     parts += [*implications(), conditions()]
     fields = [f"| `{name}` | {alias} |" for name, alias in ALIASES.items()]
-    parts += ["## Output fields", "[Choosing and reading a model](models.md#the-output-layer) explains them."]
+    parts += ["## Output fields", "[Reading a model](results.md#the-output-layer) explains them."]
     return "\n\n".join([*parts, "\n".join(["| Field | Alias in QGIS |", "|---|---|", *fields])]) + "\n"
 
 
