@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -59,24 +58,22 @@ def compare(fits: Sequence[SavedFit], labels: Sequence[str], notes: Notes) -> Co
     return Comparison(fits, labels, same_outcome, not doubts, *_by_likelihood(fits), cautions)
 
 
-def _same_values(a: SavedFit, b: SavedFit) -> bool | None:
-    """Of the outcome. None where a file does not say."""
-    if a.outcome is None or b.outcome is None:
-        return None
-    return all(math.isclose(one, other, abs_tol=1e-9 * a.outcome[1]) for one, other in zip(a.outcome, b.outcome))
+def _same(key: str, a: SavedFit, b: SavedFit) -> bool | None:
+    """By one of their fingerprints. None where a file has none."""
+    return a.fingerprints.get(key) == b.fingerprints.get(key) if a.fingerprints and b.fingerprints else None
 
 
 def _same_outcome(a: SavedFit, b: SavedFit) -> bool:
-    return a.dependent == b.dependent or bool(a.n == b.n and _same_values(a, b))
+    return a.dependent == b.dependent or bool(_same("outcome", a, b))
 
 
 def _other_rows(a: SavedFit, b: SavedFit) -> str | None:
     if a.n != b.n:
         return "they have different numbers of rows"
-    if _same_values(a, b):
-        return None
-    if a.dependent == b.dependent and _same_values(a, b) is not None:
-        return "the outcome has other values"
+    if _same("rows", a, b) is False:
+        return "they hold different features"
+    if _same("rows", a, b):
+        return "the outcome has other values" if a.dependent == b.dependent and not _same("outcome", a, b) else None
     if a.layer != b.layer:
         return "they were read from different layers"
     return "rows were left out for different reasons" if a.left_out != b.left_out else None
@@ -90,7 +87,7 @@ def _obstacle(a: SavedFit, b: SavedFit) -> str | None:
         return "its sample differs"
     if len({"logit" if fit.family == "probit" else fit.family for fit in (a, b)}) > 1:
         return "it takes the outcome to be of another kind"
-    if a.case_weights != b.case_weights:
+    if _same("weights", a, b) is False or bool(a.case_weights) != bool(b.case_weights):
         return "its case weights differ"
     cleared = [set(fit.absorbed) if fit.method == "ml" else set() for fit in (a, b)]
     return "a panel's likelihood is of the data without their effects" if cleared[0] != cleared[1] else None
@@ -99,6 +96,8 @@ def _obstacle(a: SavedFit, b: SavedFit) -> str | None:
 def _by_likelihood(fits: Sequence[SavedFit]) -> tuple[list[int], dict[int, str]]:
     """The largest group that can be compared, and what keeps each of the others out of it."""
     known = [at for at, fit in enumerate(fits) if {"log_likelihood", "aic", "bic"} <= set(fit.fit)]
+    quasi = {at: "its outcome has fractions, which no count has" for at in known if fits[at].quasi_likelihood}
+    known = [at for at in known if at not in quasi]
     groups: list[list[int]] = []
     for at in known:
         group = next((own for own in groups if not any(_obstacle(fits[at], fits[other]) for other in own)), None)
@@ -107,6 +106,8 @@ def _by_likelihood(fits: Sequence[SavedFit]) -> tuple[list[int], dict[int, str]]
         group.append(at)
     largest = max(groups, key=len, default=[])
     if len(largest) == 1 and len(known) > 1:  # no two are alike
-        return [], {at: str(_obstacle(fits[at], fits[known[at == known[0]]])) for at in known}
+        return [], quasi | {at: str(_obstacle(fits[at], fits[known[at == known[0]]])) for at in known}
     others = [at for at in known if at not in largest]
-    return largest, {at: next(filter(None, (_obstacle(fits[at], fits[own]) for own in largest))) for at in others}
+    return largest, quasi | {
+        at: next(filter(None, (_obstacle(fits[at], fits[own]) for own in largest))) for at in others
+    }

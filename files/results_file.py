@@ -31,6 +31,10 @@ class ResultsFile:
         self.require(isinstance(holder.get(key), kind), key)
         return holder[key]
 
+    def optional(self, holder: dict[str, Any], key: str, kind: type) -> Any:
+        """An empty one where there is none."""
+        return kind() if holder.get(key) is None else self.part(holder, key, kind)
+
     def not_a_model(self) -> SpilloverError:
         tool = clipped(str(self.content.get("tool")))
         return SpilloverError(f"{self.name} holds the results of '{tool}', not of a model.")

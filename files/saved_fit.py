@@ -14,7 +14,7 @@ IMPACTS = ("direct", "indirect", "total")
 
 @dataclass(frozen=True)
 class SavedFit:
-    """`impacts` are by kind and then by term. `outcome` has the dependent variable's mean and spread, if known.
+    """`impacts` are by kind and then by term. A file of version 0.1.0 has no `fingerprints`.
 
     `tested_lags` have tests of their own, so that their standard errors, and those of the impacts, would mislead.
     """
@@ -23,7 +23,8 @@ class SavedFit:
     method: str
     family: str | None
     dependent: str
-    outcome: tuple[float, float] | None
+    fingerprints: dict[str, Any]
+    quasi_likelihood: bool
     layer: str
     n: int
     left_out: dict[str, Any]
@@ -46,24 +47,21 @@ def read_fit(file: ResultsFile) -> SavedFit:
     saved = file.content
     if "coefficients" not in saved and "design" not in saved:
         raise file.not_a_model()
-
-    def optional(holder: dict[str, Any], key: str, kind: type) -> Any:
-        return file.part(holder, key, kind) if holder.get(key) is not None else kind()
-
+    optional = file.optional
     design, parameters = file.part(saved, "design", dict), file.part(saved, "parameters", dict)
-    by_term, outcome = optional(saved, "impacts", dict), optional(saved, "outcome", dict)
+    by_term = optional(saved, "impacts", dict)
     impacts = {
         kind: {term: _unbounded(_inference(file, file.part(by_term, term, dict).get(kind), term)) for term in by_term}
         for kind in IMPACTS
     }
-    file.require(all(is_number(outcome.get(key)) for key in ("mean", "sd") if outcome), "outcome")
     file.require(is_number(saved.get("n")) and file.part(saved, "coefficients", dict), "n")
     return SavedFit(
         kind=file.part(saved, "model", str),
         method=file.part(saved, "method", str),
         family=optional(saved, "family", str) or None,
         dependent=file.part(saved, "dependent", str),
-        outcome=(outcome["mean"], outcome["sd"]) if outcome else None,
+        fingerprints=optional(saved, "fingerprints", dict),
+        quasi_likelihood=optional(saved, "quasi_likelihood", bool),
         layer=optional(parameters, "INPUT", str),
         n=file.part(saved, "n", int),
         left_out=optional(saved, "dropped_by_cause", dict),

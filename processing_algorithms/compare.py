@@ -82,6 +82,8 @@ class Compare(Tool):
                 f"LABELS has {counted(count, 'heading')} for {counted(len(self.models), 'model')}. Give one for each,"
                 " parted by semicolons."
             )
+        if len(set(self._headings())) < count:
+            raise SpilloverError("Two LABELS are the same, so the findings could not tell their models apart.")
 
     def _headings(self) -> list[str]:
         if len(self.labels) == 1 and len(self.models) > 1:

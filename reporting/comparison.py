@@ -105,7 +105,7 @@ def _likelihoods(comparison: Comparison) -> Iterator[str]:
             if len(comparison.alike) == len(fits)
             else f" of {listing([labels[at] for at in comparison.alike], most=8)}"
         )
-        lead = f"{number(following - least, 3)} below that of {second}"
+        lead = f"{number(round(following - least, 2), 3)} below that of {second}"
         if following - least < _CLEAR_GAP:
             lead += ", which is too little to choose by"
         yield (

@@ -17,7 +17,7 @@ from .journal import Cell, Journal
 _LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*-'!?,"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", '"': r"\texttt{\char34}", "`": r"\texttt{\char18}"}
-_LATEX |= {"²": r"\textsuperscript{2}"}
+_LATEX |= {"²": r"\textsuperscript{2}", "≤": r"$\le$", "≥": r"$\ge$", "\u2212": "$-$"}
 _OFFICE = "http://schemas.openxmlformats.org"
 
 
@@ -37,7 +37,7 @@ def _header(journal: Journal) -> list[Cell]:
 def _latex_text(text: str) -> str:
     """Braces keep a sign from joining the next in a ligature, or from being read as part of the \\\\ before it."""
     text = _one_line(text)
-    return re.sub(r"^[\[*]|([-',!?])(?=\1|`)|[&%$#_{}\\~^|<>\"`²]", lambda found: _LATEX[found[0]], text)
+    return re.sub(r"^[\[*]|([-',!?])(?=\1|`)|[&%$#_{}\\~^|<>\"`²≤≥\u2212]", lambda found: _LATEX[found[0]], text)
 
 
 def _latex_cell(cell: Cell) -> str:
@@ -55,7 +55,8 @@ def latex(journal: Journal) -> bytes:
         return " & ".join(map(_latex_cell, cells)) + r" \\"
 
     count = len(journal.labels)
-    lines = [r"\begin{table}", r"\centering", r"\small", rf"\begin{{tabular}}{{l{'c' * count}}}", r"\hline"]
+    size = r"\small" if count <= 3 else r"\footnotesize\setlength{\tabcolsep}{3pt}"
+    lines = [r"\begin{table}", r"\centering", size, rf"\begin{{tabular}}{{l{'c' * count}}}", r"\hline"]
     lines += [line(_header(journal)), r"\hline"]
     for block in journal.blocks:
         lines += [rf"\multicolumn{{{count + 1}}}{{l}}{{\textit{{{block.heading}}}}} \\"] if block.heading else []

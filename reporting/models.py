@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from ..analysis import local_fields
+from ..analysis import fingerprints, local_fields
 from ..analysis.model_data import Data
 from ..analysis.regression import Regression
 from ..core.calibration.lag_test import Accepted
@@ -81,7 +82,7 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
         "model": name,
         "method": model.method,
         "dependent": model.data.response,
-        "outcome": {"mean": model.data.y.mean(), "sd": model.data.y.std(ddof=1)},
+        "fingerprints": partial(fingerprints.of_data, model.data),
         "se": errors.kind,
         "coefficients": regression.coefficients,
         "covariance": covariance,

@@ -14,6 +14,7 @@ import pytest
 import town
 import years
 from fronts import ROOT, command
+from samples import points, write_gpkg
 from shown import MODEL, problems, report, town_with
 from town import a, b, n, y
 
@@ -135,6 +136,7 @@ COUNTS = np.round(np.abs(y)) + 11
             "its outcome differs",
         ),
         ("ols", {"a": np.where(a > 2, np.nan, a)}, {}, "different numbers of rows", "its sample differs"),
+        ("ols", {"q": COUNTS[::-1]}, {"FORMULA": "q ~ a"}, "explain different outcomes", "its outcome differs"),
         ("ols", {"y": COUNTS + 1}, {}, "the outcome has other values", "its sample differs"),
         ("glm", {}, {}, "different scales (one: linear; other: poisson)", "it takes the outcome to be of another kind"),
         ("ols", {}, {"CASE_WEIGHTS": "id"}, None, "its case weights differ"),
@@ -151,6 +153,27 @@ def test_likelihoods_are_compared_only_for_the_same_data(tool, fields, more, war
     assert (f"of other is left out of the comparison, as {reason}." in " ".join(run.log.split())) == bool(reason)
 
 
+def test_fingerprints_tell_rows_and_weights_apart_but_not_their_order(run, tmp_path):
+    yes, rows = 1 * (y > np.median(y)), np.arange(n)
+    first, second = np.flatnonzero(yes)[:2]
+    gaps = {"y": yes, "a": np.where(rows == first, np.nan, a), "b": np.where(rows == second, np.nan, b)}
+    given = {"INPUT": town_with(run, **gaps), "SE": "hc1"}
+    got = run("compare", MODELS=[fitted(run, name, "glm", **given, FORMULA=f"y ~ {name}")[0] for name in "ab"])
+    assert problems(got, "they hold different features") and not got["likelihoods"]["compared"]
+
+    fields = {name: values[::-1].tolist() for name, values in town.FIELDS.items()}
+    layers = [town.layer(tmp_path), write_gpkg(tmp_path / "turned.gpkg", fields, points(town.xy[::-1]))]
+    layers.append(town_with(run, id=100 * town.FIELDS["id"]))
+    paths = [fitted(run, str(at), "ols", INPUT=own, SE="hc1", CASE_WEIGHTS="id")[0] for at, own in enumerate(layers)]
+    got = run("compare", MODELS=paths)
+    assert got["same_sample"] and got["likelihoods"]["compared"] == ["0", "1"]
+
+
+def test_a_quasi_likelihood_is_not_compared(run):
+    path = fitted(run, "m", "glm", INPUT=town_with(run, y=COUNTS / 7), FAMILY="poisson", SE="hc1")[0]
+    assert not run("compare", MODELS=[path, path])["likelihoods"]["compared"]
+
+
 def test_a_panels_likelihood_is_not_set_against_that_with_dummies(run, tmp_path):
     given = {"INPUT": years.layer(tmp_path), **years.MODEL, "EFFECTS": "unit"}
     paths = [fitted(run, spatial, "panel", **given, SPATIAL=spatial, METHOD="ml")[0] for spatial in ("lag", "error")]
@@ -164,6 +187,7 @@ def test_labels(run, tmp_path):
         got = run("compare", MODELS=[path, path], **({"LABELS": labels} if labels else {}))
         assert [own["label"] for own in got["models"]] == expected and got["models"][0]["n"] == n
     run.refuses("LABELS has 3 headings for 2 models", "compare", MODELS=[path, path], LABELS="A;B;C")
+    run.refuses("Two LABELS are the same", "compare", MODELS=[path, path], LABELS="A;A")
     given = {"MODELS": [path, path], "LABELS": ["A, a", "B; b"], "TABLE": tmp_path / "table.csv"}
     done = subprocess.run(command("compare", given), capture_output=True, text=True)
     assert cells_of(tmp_path / "table.csv")[3:5] == ["A, a", "B; b"], done.stderr
