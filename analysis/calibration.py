@@ -51,7 +51,7 @@ def plan(model: Estimate, settings: ErrorSettings) -> Plan:
         )
     if settings.se not in ("auto", "calibrated") or model.method == "ml":
         return Plan(published, False)
-    if settings.se == "auto" and sample.geometry is None and not (in_panel and published == "hac"):
+    if settings.se == "auto" and sample.geometry is None and not ((in_panel or model.link) and published == "hac"):
         sample.notes.remark("The tests are the published ones, and not calibrated, as the layer has no geometry.")
         return Plan(published, False)
     reason = obstacle(sample)

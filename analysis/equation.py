@@ -18,6 +18,8 @@ from ..core.weights.multiplier import Multiplier
 from ..files.saved_model import SavedModel
 from .prediction_intervals import Interval, intervals
 
+_LARGEST = 60  # logarithm of an expected count
+
 
 @dataclass(frozen=True)
 class Expected:
@@ -60,6 +62,11 @@ class Equation:
         x, saved = self._matrix(values), self._saved
         linear = self._spread(x @ self.coefficients)
         offset = np.asarray(values[saved.offset])[self._rows] if saved.offset else np.zeros(len(x))
+        if saved.family and not saved.family.binary and (linear + offset).max() > _LARGEST:
+            raise SpilloverError(
+                "The model would predict absurdly large counts, as these values lie far outside those that it was"
+                " fitted on. Check the fields' units, or the size of the CHANGE."
+            )
         return Expected(saved.family.mean(linear + offset) if saved.family else linear, x, linear, offset)
 
     def interval(self, expected: Expected) -> Interval | None:
@@ -105,10 +112,15 @@ class Equation:
         return found
 
     def dropped(self, field: str) -> list[str]:
-        """The columns with this field that have no coefficient, in some regime or at all."""
-        saved, fitted = self._saved, set(zip(self._places, (regime for _, regime in self._wholes)))
-        changed = [(j, column.name) for j, column in enumerate(self._columns) if field in column.fields]
-        if saved.regimes is None:
-            return [name for j, name in changed if (j, 0) not in fitted]
-        by, levels = saved.regimes.fields[0], list(enumerate(saved.levels[saved.regimes.name]))
-        return [design.in_regime(by, level, name) for j, name in changed for r, level in levels if (j, r) not in fitted]
+        """The columns with this field that have no coefficient at all."""
+        return [c.name for j, c in enumerate(self._columns) if field in c.fields and j not in self._places]
+
+    @property
+    def lacking(self) -> list[str]:
+        """The terms that some regimes have, in those that do not."""
+        regimes = self._saved.regimes
+        if regimes is None:
+            return []
+        wholes, levels = dict.fromkeys(whole for whole, _ in self._wholes), self._saved.levels[regimes.name]
+        every = [design.in_regime(regimes.fields[0], level, whole) for level in levels for whole in wholes]
+        return [name for name in every if name not in self._saved.coefficients]

@@ -55,14 +55,13 @@ def untestable(
     return names
 
 
-def check_influence(sample: Sample, x: Array, y: Array, names: Sequence[str], intercept: bool, how: str) -> None:
-    """`how` says what regression y on x is."""
+def check_influence(sample: Sample, x: Array, y: Array, names: Sequence[str], intercept: bool) -> None:
     found = deciding_rows(x, y, intercept)
     if found:
         many = len(found.rows) > 1
         sample.notes.warn(
             f"Just {counted(len(found.rows), 'row')} ({sample.describe(found.rows, most=10)}) decide{'s' * (not many)}"
-            f" the coefficient of {clipped(names[found.column])}: {how} it is {found.coefficient:.3g},"
+            f" the coefficient of {clipped(names[found.column])}: by plain least squares it is {found.coefficient:.3g},"
             f" and {found.without:.3g} without {'them' if many else 'it'}.",
             "Look for an error or a no-data code (NO_DATA) there. If the values are right, try a logarithm, or report"
             " the fit both ways.",

@@ -58,6 +58,7 @@ class Design:
     case_weights: str | None = None
     regimes: SavedRegimes | None = None
     exposure: str | None = None
+    outcome_words: list[str] | None = None  # for yes and for no
 
 
 @dataclass(frozen=True)

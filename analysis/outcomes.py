@@ -9,12 +9,14 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.estimators.families import FAMILIES, Family
-from ..core.notes import Notes, clipped
+from ..core.notes import Notes, clipped, listing
 from ..core.variables.columns import Categories
 from ..core.variables.formula import Variable, parse
 from .model_data import Data
 
 _YES = {"yes", "y", "true", "t", "ja", "j", "oui", "si", "sí", "sì", "sim", "tak", "да"}
+_YES |= {"case", "present", "presence", "positive"}
+_DENIALS = {"not", "no", "non", "un", "in"}
 _SMALL_COUNT = 10  # the median of counts, up to which a straight line suits them badly
 
 
@@ -22,12 +24,12 @@ def is_yes_or_no(y: Array) -> bool:
     return all(((part == 0) | (part == 1)).all() for part in (y[:100], y))
 
 
-def _is_counts(y: Array) -> bool:
+def is_counts(y: Array) -> bool:
     return bool(y.min() >= 0 and (y == np.round(y)).all())
 
 
 def _is_small_counts(y: Array) -> bool:
-    return _is_counts(y[:100]) and _is_counts(y) and y.min() <= 1 and np.median(y) <= _SMALL_COUNT
+    return is_counts(y[:100]) and is_counts(y) and y.min() <= 1 and np.median(y) <= _SMALL_COUNT
 
 
 def point_to_glm(response: str, y: Array, notes: Notes) -> None:
@@ -47,21 +49,41 @@ def point_to_glm(response: str, y: Array, notes: Notes) -> None:
         )
 
 
-def from_text(response: Variable, found: Categories, fields: Sequence[str], takes_it: bool, notes: Notes) -> Variable:
-    """An outcome of two words, as 1 and 0, for a model that `takes_it`."""
+def from_text(
+    response: Variable, found: Categories, fields: Sequence[str], takes_it: bool, notes: Notes
+) -> tuple[Variable, list[str]]:
+    """An outcome of two words as 1 and 0, for a model that `takes_it`; and the words for yes and for no."""
     levels, name = found.levels, clipped(response.name)
     if len(levels) != 2 or len(response.program) > 1 or not takes_it:
-        advice = " For a yes/no outcome, use the glm tool." if len(levels) == 2 and not takes_it else ""
-        if takes_it and levels:
-            advice = f' For a yes/no outcome, write a FORMULA such as I({response.source} == "{levels[-1]}") ~ …'
         holds = "" if response.categorical else f" Field {name} holds text such as '{clipped(levels[0])}'."
+        advice = " For a yes/no outcome, use the glm tool." if len(levels) == 2 and not takes_it else ""
+        if takes_it:
+            advice = (
+                f" A yes/no outcome needs just two words, and it has {listing([repr(level) for level in levels])}."
+                " Spell each answer in one way, and empty the cells that are unknown."
+            )
         raise SpilloverError(f"The dependent variable must be numeric, not categories.{holds}{advice}")
-    yes = next((level for level in levels if level.casefold() in _YES), levels[1])
-    notes.remark(f"In {name}, '{clipped(yes)}' counts as yes, and '{clipped(levels[1 - levels.index(yes)])}' as no.")
-    quote, field = "'" if '"' in yes else '"', Variable.of_field(response.fields[0]).source
-    variable = parse(f"I({field} == {quote}{yes}{quote}) ~ 1", fields).response
+    known = [level for level in levels if _means_yes(level, levels)]
+    yes, no = levels if known == levels[:1] else levels[::-1]
+    field = Variable.of_field(response.fields[0]).source
+    said = f"In {name}, '{clipped(yes)}' counts as yes, and '{clipped(no)}' as no."
+    if len(known) == 1:
+        notes.remark(said)
+    else:
+        notes.warn(said, f"For the other way round, write a FORMULA such as I({field} == {_quoted(no)}) ~ …")
+    variable = parse(f"I({field} == {_quoted(yes)}) ~ 1", fields).response
     assert variable
-    return variable
+    return variable, [yes, no]
+
+
+def _means_yes(word: str, both: Sequence[str]) -> bool:
+    """By itself, or because the other word denies it, as Not flooded and Unburned do."""
+    word, other = word.casefold(), both[1 - both.index(word)].casefold()
+    return word in _YES or (other.endswith(word) and other.removesuffix(word).strip(" -_") in _DENIALS)
+
+
+def _quoted(text: str) -> str:
+    return f"'{text}'" if '"' in text else f'"{text}"'
 
 
 def family_of(data: Data, chosen: str) -> tuple[Family, str | None]:
@@ -90,7 +112,7 @@ def _automatic(data: Data) -> tuple[str, str]:
             f"{name} has just two values, {y.min():g} and {y.max():g}. If they mean yes and no, write a FORMULA such as"
             f" I({design.response} == {y.max():g}) ~ …; if they are counts, set FAMILY=poisson."
         )
-    if _is_counts(y):
+    if is_counts(y):
         return "poisson", f"holds whole numbers from {y.min():,.0f} to {y.max():,.0f}"
     if y.min() >= 0 and y.max() <= 1 and not design.absorbed:
         return "logit", "holds shares between 0 and 1"
@@ -123,7 +145,7 @@ def _check_counts(data: Data) -> None:
             f"Counts cannot be negative, but {name} is in {data.sample.describe(np.flatnonzero(y < 0))}. Give a code"
             " for no data as NO_DATA; for a measured quantity, use the ols tool."
         )
-    if not _is_counts(y):
+    if not is_counts(y):
         twice = f"If it is a rate already, EXPOSURE divides it by {data.design.exposure} again: give the count. "
         notes.warn(
             f"{name} has fractions, so it is not counts. The ratios hold, but not the likelihood or classic errors.",

@@ -126,7 +126,7 @@ def predict(
         if len(variable.program) == 1 and not variable.categorical:
             fields.numbers(variable.fields[0])
     values, causes = variables.evaluate(fields, used, saved.constants)
-    actual = variables.tie_breakers(design.evaluate(variable, fields, saved.constants) for variable in observed)
+    actual = [_outcomes(replace(reading, fields=fields), saved)] if observed else []
     tie_breakers = variables.tie_breakers(values.values()) + actual
     sample = select(replace(reading, fields=fields), causes, tie_breakers, least=2 if settings else 1)
     values = _with_saved_levels(sample, saved, values)
@@ -134,6 +134,7 @@ def predict(
     weights = _weights(sample, settings, saved.divisors) if settings else []
     stage("Predicting", 0.5)
     equation = Equation(saved, weights, sample.rows)
+    _check_regimes(equation.lacking, source.notes)
     before, effect = equation.expected(values), None
     counts = neighbours.describe(sample, weights[0]) if weights else None
     if weights:
@@ -166,6 +167,27 @@ def predict(
     best = best_prediction.best(sample, before.values, errors, equation.multiplier, error)
     rates = np.exp(before.linear) if saved.offset else None
     return Prediction(sample, before.values, partial(equation.interval, before), errors, counts, effect, best, rates)
+
+
+def _outcomes(reading: Reading, saved: SavedModel) -> Array:
+    """NaN where they are not known. Where a row has a value that gives none, that is said."""
+    response, notes = saved.response, reading.source.notes
+    values, causes = variables.evaluate(reading.fields, [response], saved.constants)
+    (found,) = variables.tie_breakers(values.values())
+    if saved.outcome_words:
+        words = reading.fields.categories(response.fields[0])
+        odd = (words.codes >= 0) & (words.arranged(saved.outcome_words).codes < 0)
+        problem = f"{response.fields[0]} is neither '{saved.outcome_words[0]}' nor '{saved.outcome_words[-1]}'"
+    else:
+        problem = f"{response.name} is undefined"
+        odd = causes.pop(problem, np.zeros(reading.count, bool)) & ~np.any(list(causes.values()), axis=0)
+    if odd.any():
+        notes.warn(
+            f"{problem} in {counted(int(odd.sum()), 'row')} ({reading.describe(np.flatnonzero(odd))}), which count as"
+            " lacking the outcome, so pred_best replaces their values.",
+            "If they are real outcomes, correct them or do not use pred_best there.",
+        )
+    return np.where(odd, np.nan, found)
 
 
 def condition(text: str, fields: Sequence[str]) -> Condition:
@@ -212,6 +234,15 @@ def _with_saved_levels(
                 )
             found[variable] = Categories(codes, known)
     return found
+
+
+def _check_regimes(lacking: list[str], notes: Notes) -> None:
+    if lacking:
+        notes.warn(
+            f"The fit could not estimate {listing(lacking)}, so in those regimes it predicts rightly only for values"
+            " that it saw there.",
+            "Do not trust it for a level or a value that is new to the regime.",
+        )
 
 
 def _check_estimated(dropped: list[str], notes: Notes) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -145,13 +145,21 @@ def no_sample(source: Source) -> Sample:
     return Sample(reading, np.empty(0, int), {}, None)
 
 
-def select(reading: Reading, missing: Mapping[str, Array], tie_breakers: Sequence[Array], least: int) -> Sample:
+def select(
+    reading: Reading,
+    missing: Mapping[str, Array],
+    tie_breakers: Sequence[Array],
+    least: int,
+    rightly: Collection[str] = (),
+) -> Sample:
     """Leave out the rows that are marked under any cause, and put the rest in order."""
-    return arrange(reading, *usable(reading, missing, least), tie_breakers)
+    return arrange(reading, *usable(reading, missing, least, rightly), tie_breakers)
 
 
-def usable(reading: Reading, missing: Mapping[str, Array], least: int) -> tuple[Array, dict[str, int]]:
-    """The rows that no cause marks, and how many each cause leaves out."""
+def usable(
+    reading: Reading, missing: Mapping[str, Array], least: int, rightly: Collection[str] = ()
+) -> tuple[Array, dict[str, int]]:
+    """The rows that no cause marks, and how many each cause leaves out. Some do so `rightly`, and need no mending."""
     dropped, left_out = np.zeros(reading.count, bool), {}
     for cause, marked in {**missing, **_lacking(reading)}.items():
         if (marked & ~dropped).any():
@@ -166,7 +174,8 @@ def usable(reading: Reading, missing: Mapping[str, Array], least: int) -> tuple[
         reading.source.notes.warn(
             f"Left out {reading.count - len(rows):,} of {reading.count:,} rows: {why}"
             f" ({reading.describe(np.flatnonzero(dropped))}).",
-            "They stay in the output with empty results. Fill in the values to include them.",
+            "They stay in the output with empty results."
+            + " Fill in the values to include them." * (not set(left_out) <= set(rightly)),
         )
     return rows, left_out
 

@@ -46,6 +46,7 @@ class Prepared:
     case_weights: str | None
     regimes: str | None
     exposure: str | None
+    words: list[str] | None
     linear: bool
 
 
@@ -131,9 +132,9 @@ def prepare(
     wanted = [*(name for variable in (*variables, response) for name in variable.fields), *keys]
     reading = panel_sample.read_rows(source, wanted) if panel else read(source, wanted)
     constants: design.Constants = {}
-    y = design.evaluate(response, reading.fields, constants)
+    y, words = design.evaluate(response, reading.fields, constants), None
     if isinstance(y, Categories):
-        response = outcomes.from_text(response, y, source.layer.field_names, not linear, source.notes)
+        response, words = outcomes.from_text(response, y, source.layer.field_names, not linear, source.notes)
         formula, y = replace(formula, response=response), design.evaluate(response, reading.fields, constants)
     values, causes = evaluate(reading.fields, [*variables, response], constants)
     if panel:
@@ -144,12 +145,14 @@ def prepare(
         ties, empty = tie_breakers([*values.values(), *map(reading.fields.groups, keys)]), {}
         if absorbed and not linear:
             empty = absorbing.without_events(reading, absorbed, np.asarray(y), complete(reading, causes))
-        sample = around = select(reading, causes | empty, ties, least=3)
+        sample = around = select(reading, causes | empty, ties, least=3, rightly=empty)
         if empty and durbin:
             around = arrange(reading, np.flatnonzero(complete(reading, causes)), {}, ties)
     transform = absorbing.transform_of(sample, absorbed, weights)
     terms = formula, outside, lag_only, set(endogenous), set(durbin)
-    return Prepared(sample, around, *terms, values, constants, transform, absorbed, weights, by, exposure, linear)
+    return Prepared(
+        sample, around, *terms, values, constants, transform, absorbed, weights, by, exposure, words, linear
+    )
 
 
 def _unexposed(reading: Reading, exposure: str) -> dict[str, Array]:
@@ -206,6 +209,7 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
         absorbed=prepared.absorbed or None,
         case_weights=prepared.case_weights,
         exposure=prepared.exposure,
+        outcome_words=prepared.words,
     )
     count, intercept = len(names) - len(endogenous), formula.intercept and not transform.fixed
     data = Data(sample, formula.response.name, y, x, terms, count, intercept, instruments, saved).under(transform)
@@ -248,7 +252,7 @@ def _check_few_rows(data: Data, prepared: Prepared, own: dict[str, design.Column
     names, sample = [data.names[j] for j in places], data.sample
     if prepared.linear:
         x, y = (data.x, data.y) if data.transform.plain else (data.working_x, data.working_y)
-        few_rows.check_influence(sample, of_own(x), y, names, data.intercept, "by plain least squares")
+        few_rows.check_influence(sample, of_own(x), y, names, data.intercept)
     columns = [own[name] for name in names]
     return few_rows.untestable(sample, of_own(data.x), columns, prepared.values, data.design.levels)
 

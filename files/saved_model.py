@@ -42,6 +42,7 @@ class SavedModel:
     error_divisors: list[float]
     family: Family | None
     offset: Variable | None  # the logarithm of the exposure
+    outcome_words: list[str]  # where the outcome was text
 
     @property
     def spreads(self) -> bool:
@@ -55,8 +56,8 @@ class SavedModel:
         return list(dict.fromkeys([*self.terms.variables, *self.lag_only.variables, *more]))
 
 
-def read_model(file: ResultsFile) -> SavedModel:
-    saved, name, require, part = file.content, file.name, file.require, file.part
+def _check_usable(file: ResultsFile) -> None:
+    saved, name = file.content, file.name
     if saved.get("tool") == "panel":
         raise SpilloverError(
             f"Nothing can be predicted from {name}: a panel model needs the effects of each unit and period, and its"
@@ -67,7 +68,17 @@ def read_model(file: ResultsFile) -> SavedModel:
         raise file.not_a_model()
     if saved.get("withheld"):
         raise SpilloverError(f"Predictions from {name} are withheld: {clipped(str(saved['withheld']), 200)}.")
+    if file.part(saved, "design", dict).get("absorbed"):
+        raise SpilloverError(
+            f"Nothing can be predicted from {name}: its results file does not keep the absorbed effects. The fit's"
+            " output layer has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place of"
+            " ABSORB."
+        )
 
+
+def read_model(file: ResultsFile) -> SavedModel:
+    saved, require, part = file.content, file.require, file.part
+    _check_usable(file)
     require(saved.get("model") in _KINDS, "model")
     coefficients = {}
     for term, entry in part(saved, "coefficients", dict).items():
@@ -80,12 +91,6 @@ def read_model(file: ResultsFile) -> SavedModel:
         lags[term] = coefficients.pop(term)
     require(bool(lags) == (saved["model"] in ("lag", "sarar", "multilag")), "spatial_lag")
     design = part(saved, "design", dict)
-    if design.get("absorbed"):
-        raise SpilloverError(
-            f"Nothing can be predicted from {name}: its results file does not keep the absorbed effects. The fit's"
-            " output layer has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place of"
-            " ABSORB."
-        )
     levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
     split = part(design, "regimes", dict) if "regimes" in design else None
     for own in [*levels.values(), *([split.get("levels")] if split else [])]:
@@ -124,21 +129,33 @@ def read_model(file: ResultsFile) -> SavedModel:
         regimes = replace(Variable.of_field(by), name=f"The REGIMES field {by}", categorical=True)
         levels, wholes = levels | {regimes.name: split["levels"]}, _unsplit(coefficients, by, split["levels"])
         require(len(wholes) == len(coefficients), "regimes")
-    family, offset = None, None
-    if saved["model"] == "glm":
-        require(part(saved, "family", str) in FAMILIES, "family")
-        family = FAMILIES[saved["family"]]
-    if family and "exposure" in design:
-        exposure = part(design, "exposure", str)
-        offset = Variable(f"log({exposure})", (("field", exposure), ("function", "log")))
-    values, spread = list(lags.values()), read_uncertainty(saved, list(lags))
-    kind, rows = saved["model"], sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int))
     counts = saved.get("neighbours")
     links = counts.get("links") if isinstance(counts, dict) and not saved.get("dropped") else None
-    equation = kind, coefficients, values, response, terms, lag_only, levels, durbin, divisors
-    links = links if isinstance(links, int) else None
+    is_glm = saved["model"] == "glm"
+    require(not is_glm or part(saved, "family", str) in FAMILIES, "family")
+    exposure = file.optional(design, "exposure", str) if is_glm else ""
     return SavedModel(
-        *equation, parameters, spread, known, rows, links, regimes, wholes, rho, of_error[:1], family, offset
+        kind=saved["model"],
+        coefficients=coefficients,
+        lags=list(lags.values()),
+        response=response,
+        terms=terms,
+        lag_only=lag_only,
+        levels=levels,
+        durbin=durbin,
+        divisors=divisors,
+        parameters=parameters,
+        spread=read_uncertainty(saved, list(lags)),
+        constants=known,
+        rows=sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int)),
+        links=links if isinstance(links, int) else None,
+        regimes=regimes,
+        wholes=wholes,
+        error=rho,
+        error_divisors=of_error[:1],
+        family=FAMILIES[saved["family"]] if is_glm else None,
+        offset=Variable(f"log({exposure})", (("field", exposure), ("function", "log"))) if exposure else None,
+        outcome_words=list(map(str, file.optional(design, "outcome_words", list))),
     )
 
 

@@ -92,7 +92,7 @@ class Glm(Tool):
         return super().needs + Needs(periods=not self.variables.durbin)
 
     def run(self, source: Source) -> Outcome:
-        from ..analysis import glm_model, marginal_effects, neighbours, outcomes, regression, variables
+        from ..analysis import glm_checks, glm_model, marginal_effects, neighbours, outcomes, regression, variables
         from ..reporting import glm
 
         prepared = variables.prepare(source, self.variables, linear=False)
@@ -107,5 +107,5 @@ class Glm(Tool):
         data = variables.build(prepared, lagging)
         family, reason = outcomes.family_of(data, self.variables.family)
         concluded = regression.conclude(glm_model.estimate(data, family), w, self.errors, bool(self.outputs.output))
-        glm_model.check_dispersion(concluded)
+        glm_checks.check_dispersion(concluded)
         return glm.outcome(self.name, concluded, marginal_effects.of_regression(concluded), reason)

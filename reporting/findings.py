@@ -52,7 +52,14 @@ def _still_correlated(regression: Regression) -> bool:
 
 
 def _spatial_terms(regression: Regression) -> Iterator[str]:
-    dependent, lags = regression.model.data.response, regression.lags
+    dependent, lags, lr = regression.model.data.response, regression.lags, regression.tests.get("lr")
+    spatial = [regression.coefficients[t.name] for t in regression.model.terms if t.kind in (Kind.LAG, Kind.ERROR)]
+    if lr and lr.p is not None and lr.p < LEVEL and len(spatial) > 1 and not any(c.rejects(LEVEL) for c in spatial):
+        yield (
+            f"Neighbours are clearly alike (likelihood ratio, {p_words(lr.p)}), but these data cannot tell whether that"
+            " is a spatial lag or a spatial error."
+        )
+        return
     for term in regression.model.terms:
         c = regression.coefficients[term.name]
         said = f"{term.name} = {number(c.estimate, 3)}" + ("" if c.p is None else f", {p_words(c.p)}")
@@ -137,9 +144,11 @@ def _effects(regression: Regression, phrasing: Phrasing) -> Iterator[str]:
         yield f"These data cannot tell whether {data.label(name)} has an effect{allowed}."
     yield from _listed("Nor can they tell for", unknown[_MOST_UNCLEAR:])
     yield from _lost(regression, unclear)
+    mixed = [name for name, own in zip(data.names, data.regimes.mixed) if own and name in terms] if data.regimes else []
+    yield from _listed("These terms also stand for one that their regime lacks, so they cannot be read alone", mixed)
     yield from _listed(
         "These terms share a field or multiply fields, so none is a variable's effect by itself",
-        [name for name, term in terms.items() if term.entangled],
+        [name for name, term in terms.items() if term.entangled and name not in mixed],
         _USE_PREDICT,
     )
     baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not data.has_level]
@@ -170,12 +179,14 @@ def _lost(regression: Regression, unclear: list[str]) -> Iterator[str]:
     if not lost:
         return
     by_chance = not any(robust[name].rejects(LEVEL) for name in lost)
-    if by_chance and regression.model.link:
+    if by_chance and regression.goodness.dispersion:
         why = "they take the outcome to vary just as chance would make it, and here it varies more"
         cure = "more features, or variables that explain more,"
     elif by_chance:
         why = "they take every feature to be equally reliable, and here a few features carry the result"
-        cure = "a transformation that tames outliers, such as a logarithm,"
+        cure = (
+            "more features" if regression.model.link else "a transformation that tames outliers, such as a logarithm,"
+        )
     elif regression.model.data.sample.panel:
         why = "they count every row as fresh evidence, and leave no room for shocks that last or that neighbours share"
         cure = "more units, or variables that change more within them,"
@@ -205,12 +216,17 @@ def _interval(regression: Regression, name: str) -> str:
 def _effect(regression: Regression, name: str) -> str:
     term, effect = regression.model.data.regressors[name], regression.effects[name]
     assert effect.p is not None and effect.low is not None and effect.high is not None
-    label = regression.model.data.label(name)
+    data = regression.model.data
+    label = data.whole(name) if regression.impacts else data.label(name)
     cause = f"Being {label}, against the base level," if term.kind is Kind.LEVEL else f"A rise of 1 in {label}"
+    if regression.impacts and data.regimes and term.regime:
+        cause = (
+            f"With the coefficients of {data.regimes.field}[{term.regime}] everywhere, {cause[0].lower()}{cause[1:]}"
+        )
     change = f"{'rise' if effect.estimate > 0 else 'fall'} of {number(abs(effect.estimate), 3)}"
     text = f"{cause} goes with a {change} in {regression.model.data.response}"
     evidence = f"(95% interval: {range_words(effect.low, effect.high)}; {p_words(effect.p)})"
-    if not regression.impacts:
+    if not regression.impacts or not regression.impacts[name].indirect.estimate:
         return f"{text} {evidence}."
     impact = regression.impacts[name]
     doubt = "" if impact.indirect.rejects(LEVEL) else ", though these data cannot tell that part from 0"

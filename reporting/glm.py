@@ -6,18 +6,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..analysis.link import Link
 from ..analysis.marginal_effects import MarginalEffects
-from ..analysis.outcomes import is_yes_or_no
+from ..analysis.outcomes import is_counts, is_yes_or_no
 from ..analysis.regression import Regression
 from ..analysis.terms import Kind
 from ..core.diagnostics.statistic import Inference
 from . import maps, models, references
 from .findings import Phrasing, findings
 from .outcome import Figure, Outcome, Section
-from .words import FAMILIES, LEVEL, bound_cell, number, p_cell, p_words, range_words
+from .words import FAMILIES, LEVEL, number, p_cell, p_words, range_words
 
 _RATIOS = {"poisson": "Rate ratio", "logit": "Odds ratio"}
 
@@ -43,6 +41,8 @@ def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason
     family = link.family.name
     plain = models.outcome(name, f"{FAMILIES[family]} model", regression, "")
     results: dict[str, object] = {"family": family, "marginal_effects": marginal.by_term}
+    if not (is_counts(link.y) or (link.family.binary and data.design.case_weights)):
+        results["quasi_likelihood"] = True
     slopes = [term.name for term in data.terms if term.kind is not Kind.INTERCEPT]
     ratios = {term: Ratio.of(regression.coefficients[term]) for term in slopes}
     if family in _RATIOS:
@@ -65,20 +65,12 @@ def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason
     )
 
 
-def _step(regression: Regression, name: str) -> float:
-    """A round change of the regressor, of about the size in which it varies."""
-    data = regression.model.data
-    values = data.x[:, data.names.index(data.regressors[name].name)]
-    if data.regressors[name].kind is Kind.LEVEL or is_yes_or_no(values):
-        return 1
-    return float(10 ** np.round(np.log10(values.std())))
-
-
-def _ratio_words(value: float) -> str:
+def _ratio_words(value: float, digits: int = 3) -> str:
     """With enough digits to tell it from 1."""
     if not 0 < value < math.inf:
         return "0" if value == 0 else "no limit"
-    return number(value, 3 if abs(value - 1) > 0.05 else 4 if abs(value - 1) > 0.005 else 5)
+    gap = min(max(abs(value - 1), 1e-9), 0.1)
+    return number(value, digits + math.ceil(-math.log10(2 * gap)) - 1)
 
 
 def _phrasing(regression: Regression, link: Link, marginal: MarginalEffects) -> Phrasing:
@@ -88,31 +80,31 @@ def _phrasing(regression: Regression, link: Link, marginal: MarginalEffects) -> 
     def cause(name: str) -> str:
         term, own = data.regressors[name], name in data.names
         if not own:
-            return f"A rise of {_step(regression, name):g} in the neighbours' {name}"
+            return f"A rise of {marginal.steps[name]:g} in the neighbours' {name}"
         around = ", at a feature and its neighbours alike," if name in data.design.durbin.values() else ""
         if term.kind is Kind.LEVEL:
             return f"Being {name}, against the base level{around or ','}"
-        return f"A rise of {_step(regression, name):g} in {name}{around}"
+        return f"A rise of {marginal.steps[name]:g} in {name}{around}"
 
     def interval(name: str) -> str:
-        step = _step(regression, name)
+        step = marginal.steps[name]
         if link.family.binary:
             effect = marginal.overall[name]
             assert effect.low is not None and effect.high is not None
-            return f"{range_words(100 * step * effect.low, 100 * step * effect.high)} points"
+            return f"{range_words(max(100 * effect.low, -100), min(100 * effect.high, 100))} points"
         ratio = Ratio.of(regression.effects[name], step)
         assert ratio.low is not None and ratio.high is not None
         return f"{_ratio_words(ratio.low)} to {_ratio_words(ratio.high)}"
 
     def unclear(name: str) -> str:
-        per = "" if data.regressors[name].kind is Kind.LEVEL else f" for a rise of {_step(regression, name):g}"
+        per = "" if data.regressors[name].kind is Kind.LEVEL else f" for a rise of {marginal.steps[name]:g}"
         return f"{'' if link.family.binary else 'a rate ratio of '}{interval(name)}{per}"
 
     def clear(name: str) -> str:
-        test, step = regression.effects[name], _step(regression, name)
+        test, step = regression.effects[name], marginal.steps[name]
         assert test.p is not None
         if link.family.binary:
-            points = 100 * step * marginal.overall[name].estimate
+            points = 100 * marginal.overall[name].estimate
             way = f"{number(abs(points), 3)} percentage points {'higher' if points > 0 else 'lower'}"
             said = f"goes with a {_binary_noun(link)} of {data.response} that is {way} on average"
         else:
@@ -157,10 +149,10 @@ def _effects(regression: Regression, link: Link, marginal: MarginalEffects, rati
     data, label, binary = regression.model.data, _RATIOS.get(link.family.name), link.family.binary
     unit, rows = 100 if binary else 1, []
     for name, ratio in ratios.items():
-        effect, cells = marginal.by_term.get(name), [""] * 3
+        effect, cells = (marginal.by_term | marginal.flags).get(name), [""] * 3
         if effect:
             cells = [number(None if v is None else unit * v) for v in (effect.estimate, effect.low, effect.high)]
-        of_ratio = [bound_cell(value) for value in vars(ratio).values()] if label else []
+        of_ratio = ["" if value is None else _ratio_words(value, 4) for value in vars(ratio).values()] if label else []
         rows.append(
             [name, *(cells + of_ratio if binary else of_ratio + cells), p_cell(regression.coefficients[name].p)]
         )
@@ -169,7 +161,7 @@ def _effects(regression: Regression, link: Link, marginal: MarginalEffects, rati
     moved = f"the {_binary_noun(link)} of {data.response}" if binary else f"a feature's {data.response}"
     more = (
         "Each is for a rise of 1, or for a level against its base, and the p-value is the coefficient's. "
-        + f"{of_effect[0]}: the mean change in {moved}, at the pace of a small rise."
+        + f"{of_effect[0]}: the mean change in {moved}, for a number at the pace of a small rise."
         + (f" {label}: what the {'odds are' if binary else 'rate is'} multiplied by." if label else "")
     )
     header = ["Term", *(of_effect + of_ratio if binary else of_ratio + of_effect), "p"]

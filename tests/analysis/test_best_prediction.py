@@ -76,3 +76,9 @@ def test_it_beats_the_plain_prediction_on_hidden_boston_tracts(run, tmp_path):
     found = run.layer("predict", INPUT=layer, MODEL=model)[1]
     plain, best = (np.std((found[name] - np.log(tracts["CMEDV"]))[hidden]) for name in ("predicted", "pred_best"))
     assert best < 0.85 * plain
+
+
+def test_an_outcome_with_no_logarithm_is_not_replaced_in_silence(run, tmp_path):
+    layer, model = town_with(run, y=np.r_[0, 0, np.nan, np.abs(y[3:])]), tmp_path / "model.json"
+    run("ols", INPUT=layer, FORMULA="log(y) ~ a", SE="hc1", RESULTS=model)
+    assert problems(run("predict", INPUT=layer, MODEL=model), "log(y) is undefined in 2 rows (rows 1 and 2)")

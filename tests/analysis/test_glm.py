@@ -7,7 +7,7 @@ from dense_glm import Fit
 from dense_panel import dummies
 from fronts import table_of
 from numpy.testing import assert_allclose
-from samples import said
+from samples import said, write_csv
 from shown import MODEL, digits, p_words, problems, report, town_with
 from town import FIELDS, W, a, b, e, n, one, q, r, xy
 
@@ -101,6 +101,7 @@ def test_levels_with_no_event_are_left_out_but_stay_neighbours(run):
     fit = Fit("poisson", y[kept], np.hstack([x, dummies(g[kept])]), offset=np.log(people[kept]))
     assert got["dropped_by_cause"] == {"every count in their level of g is 0": 18} and got["absorbed"]["df"] == 22
     assert_allclose(table_of(got), fit.beta[:5], rtol=1e-7)
+    assert "Fill in" not in said(got)
     assert list(got["marginal_effects"]) == ["a", "W_a"] and "no marginal effect beside fixed effects" in said(got)
     assert got["marginal_effects"]["a"]["se"] == pytest.approx(fit.delta(lambda c: fit.pace(c, 0), fit.classic)[1])
 
@@ -138,7 +139,7 @@ def test_separation_is_refused_by_name(family, run):
     )
     base = given(run, family, y=np.where(side == 0, 0, y))
     run.refuses(
-        rf"Separation: .*side\[\d\].* in {np.sum(side == 0)} rows \(rows 1, 5,",
+        rf"Separation: .* from side\[0\] in {np.sum(side == 0)} rows \(rows 1, 5,",
         "glm",
         **base,
         FORMULA="y ~ a + C(side)",
@@ -166,8 +167,9 @@ def test_a_tiny_chance_or_a_narrow_overlap_is_no_separation(family, run):
     [
         (YES, {}, "logit", "y is only ever 0 or 1"),
         (COUNTS, {}, "poisson", f"y holds whole numbers from 0 to {COUNTS.max()}"),
-        (YES, {"EXPOSURE": "people"}, "poisson", "y is counted against people"),
+        (1 * (COUNTS > 1), {"EXPOSURE": "people"}, "poisson", "y is counted against people"),
         (COUNTS / 100, {"CASE_WEIGHTS": "people"}, "logit", "y holds shares between 0 and 1"),
+        (np.where(YES, "Flooded", "Not flooded"), {}, "logit", 'I(y=="Flooded") is only ever 0 or 1'),
         (np.where(YES, "Ja", "Nein"), {}, "logit", 'I(y=="Ja") is only ever 0 or 1'),
     ],
 )
@@ -186,7 +188,7 @@ def test_the_family_follows_the_outcome_and_is_said(y, more, family, reason, run
         (YES, {"FAMILY": "probit", "EXPOSURE": "q"}, "EXPOSURE cannot be used here: it is only for counts"),
         (COUNTS, {"FAMILY": "logit"}, "needs 0 and 1, or shares"),
         (COUNTS - 1, {"FAMILY": "poisson"}, "Counts cannot be negative"),
-        (np.array(["no", "yes", "maybe"])[side % 3], {}, r'write a FORMULA such as I\(y == "yes"\)'),
+        (np.array(["no", "yes", "maybe"])[side % 3], {}, "just two words, and it has 'maybe', 'no' and 'yes'"),
         (np.exp(a - b), {"FAMILY": "poisson"}, "give y exactly"),
     ],
 )
@@ -200,7 +202,11 @@ def test_outcomes_that_do_not_suit_are_refused(y, more, message, run):
         (COUNTS / people, {"EXPOSURE": "people"}, "EXPOSURE divides it by people again"),
         (COUNTS + 500, {}, "never below 500. If it is a measured quantity"),
         (COUNTS / 100, {}, "taken as shares, and each row counts alike"),
-        (YES * (np.arange(n) < 25), {}, f"Only {YES[:25].sum()} rows have the rarer outcome"),
+        (YES * (np.arange(n) < 25), {}, f"The rarer outcome occurs in only {YES[:25].sum()} rows"),
+        (np.round(100 + 20 * a + 9 * e), {"EXPOSURE": "people"}, "If y is a rate already"),
+        (np.round(people**4 * 9), {"EXPOSURE": "people"}, "and not its logarithm"),
+        (np.where(np.arange(n) == 7, 4_321, COUNTS), {}, "Just 1 row (row 8) sways this fit"),
+        (np.where(YES, "wet", "dry"), {}, """'wet' counts as yes, and 'dry' as no. For the other way round"""),
         (COUNTS * 5, {"SE": "classic"}, "(overdispersion), so they are too small"),
         (COUNTS, {"EXPOSURE": "q"}, f"{np.sum(q <= 0)} where the exposure q is not above 0"),
         (COUNTS, {"FORMULA": "y ~ a + I(a^2)"}, "holds the other terms fixed, which cannot be for a and I(a^2)"),
@@ -225,16 +231,20 @@ def test_findings_speak_in_ratios_and_points_per_round_step(run):
         f"A rise of 100 in a goes with the rate of y being {digits(100 * ratio - 100, 3)}% higher: a rate ratio of"
         f" {ratio:.3g} (95% interval: {low:.3g} to {high:.3g}; {p_words(c['p'])})."
     ) in page.items("Findings")
-    assert page.table("Effects")[1][:2] == ["a", digits(np.exp(c["estimate"]))] and "Fitted rates" in page.charts
+    assert page.table("Effects")[1][:2] == ["a", digits(np.exp(c["estimate"]), 5)] and "Fitted rates" in page.charts
 
     page = report(run, "glm", **given(run, "probit"), **MODEL, DURBIN=["b"], SE="classic")
     fit = dense_fit("probit", np.column_stack([X, W @ b]))
-    points, se = 100 * np.array(fit.delta(lambda c: fit.pace(c, 2) + fit.pace(c, 3), fit.classic))
+    points, se = 100 * np.array(
+        fit.delta(lambda c: np.mean(fit.mean(c, fit.x + np.array([0, 0, 1, 1])) - fit.mean(c)), fit.classic)
+    )
     assert (
         f"These data cannot tell whether b has an effect (95% interval: {points - 1.96 * se:.3g} to"
         f" {points + 1.96 * se:.3g} points for a rise of 1)."
     ) in page.items("Findings")
-    points, se = 100 * np.array(fit.delta(lambda c: fit.pace(c, 1), fit.classic))
+    points, se = 100 * np.array(
+        fit.delta(lambda c: np.mean(fit.mean(c, fit.x + np.eye(4)[1]) - fit.mean(c)), fit.classic)
+    )
     assert (
         f"A rise of 1 in a goes with a chance of y that is {points:.3g} percentage points higher on average (95%"
         f" interval: {points - 1.96 * se:.3g} to {points + 1.96 * se:.3g} points;"
@@ -263,3 +273,35 @@ def test_predictions_and_a_what_if_are_on_the_outcomes_scale(family, run, tmp_pa
         assert_allclose(
             run.layer("predict", INPUT=layer["INPUT"], MODEL=model, **more)[1]["effect"], fit.mu / 10, rtol=1e-6
         )
+
+
+def test_a_flag_is_reported_by_its_whole_step(run):
+    flag = 1 * (a > 1)
+    page = report(run, "glm", **given(run, "logit", a=flag), FORMULA="y ~ a", SE="classic")
+    points = 100 * (YES[flag == 1].mean() - YES[flag == 0].mean())
+    assert f"that is {points:.3g} percentage points higher" in page.items("Findings")[0]
+    assert page.table("Effects")[1][1] == digits(points)
+    assert 100 * page.results["marginal_effects"]["a"]["estimate"] != pytest.approx(points, rel=0.02)
+
+
+def test_a_handful_of_events_is_not_tested(run):
+    got = run("glm", **given(run, "logit", y=1 * (np.arange(n) < 4)), **MODEL)
+    assert problems(got, "too few for any test") and np.isnan(table_of(got, "p")).all()
+    assert got["marginal_effects"]["a"]["p"] is None
+
+
+def test_a_table_with_no_map_gets_robust_errors(run, tmp_path):
+    got = run("glm", INPUT=write_csv(tmp_path / "t.csv", {"y": COUNTS.tolist(), "a": a.tolist()}), FORMULA="y ~ a")
+    assert got["se"] == "hc1" and problems(got, "could not be calibrated, as the layer has no geometry")
+
+
+def test_predict_takes_no_third_word_for_a_no_and_refuses_absurd_counts(run, tmp_path):
+    model, words = tmp_path / "model.json", np.where(YES, "Yes", "No").astype(object)
+    run("glm", INPUT=town_with(run, y=words), **MODEL, SE="hc0", RESULTS=model)
+    words[:3] = "unknown"
+    got, fields = run.layer("predict", INPUT=town_with(run, y=words), MODEL=model)
+    assert problems(got, "y is neither 'Yes' nor 'No' in 3 rows")
+    assert_allclose(fields["pred_best"], np.r_[fields["predicted"][:3], YES[3:]], atol=1e-12)
+    layer = given(run, "poisson")
+    run("glm", **layer, **MODEL, SE="hc0", RESULTS=model)
+    run.refuses("absurdly large", "predict", INPUT=layer["INPUT"], MODEL=model, CHANGE_FIELD="a", CHANGE=5_000)

@@ -85,3 +85,15 @@ def test_what_likelihood_alone_has_or_lacks(run, tmp_path):
     assert "METHOD=ml" in run("error", INPUT=layer, **MODEL)["tests"]["hausman"]["reason"]
     run.refuses("uses no instruments", "sarar", INPUT=layer, **ML, INSTRUMENT_ORDER=3)
     run.refuses("brings its own standard errors", "sarar", INPUT=layer, **ML, SE="calibrated")
+
+
+def test_dependence_that_cannot_be_split_is_not_denied(run):
+    got = run(
+        "sarar",
+        INPUT=town_with(run, y=process(0.4, 0.4, signal=0 * a, noise=town.r)),
+        FORMULA="y ~ 1",
+        K=5,
+        METHOD="ml",
+    )
+    assert table_of(got, "p")[1:].min() > 0.05 > got["tests"]["lr"]["p"]
+    assert "Neighbours are clearly alike" in run.log and "no clear sign" not in run.log

@@ -103,6 +103,10 @@ def test_levels_are_not_compared_with_a_regime_that_lacks_their_base(run):
     free = squares(split(dummies))
     assert got["tests"]["chow"]["statistic"] == pytest.approx((squares(dummies) - free) / free * (n - 8))
     assert [test["df"] for test in got["regimes"]["by_term"].values()] == [1, 1]
+    model = (run.folder / "results.json").rename(run.folder / "model.json")
+    assert problems(
+        run("predict", INPUT=town_with(run, zone=ZONE, g=np.arange(n) % 3), MODEL=model), "zone[a west]:g[2]"
+    )
 
 
 def test_the_calibrated_test_and_intervals_ignore_where_a_variable_is_zero(run, tmp_path):
@@ -162,6 +166,7 @@ def test_a_dummy_with_two_rows_in_a_regime_is_not_tested(run):
 def test_predictions_and_a_what_if_follow_each_features_regime(given, run, tmp_path):
     model = tmp_path / "model.json"
     fit, fitted = run.layer("lag", **given, DURBIN=["a"], RESULTS=model)
+    assert "With the coefficients of zone[" in run.log
     *beta, lag = table_of(fit)
     change = {"CHANGE_FIELD": "a", "CHANGE": 2, "CHANGE_WHERE": "q > 1"}
     fields, new = run.layer("predict", INPUT=given["INPUT"], MODEL=model, **change)[1], a + 2 * (q > 1)
