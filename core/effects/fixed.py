@@ -57,10 +57,13 @@ class Effects:
         found -= self._cross @ others / self._mass[:, None]
         return np.vstack([found, others])
 
-    def of(self, columns: Array) -> Array:
-        """The effects that fit these columns best. They should be centred, or an offset costs digits."""
+    def of(self, columns: Array, longest: float = np.inf) -> Array:
+        """The effects that fit these columns best. They should be centred, or an offset costs digits.
+
+        A column's length sets its tolerance, and counts as at most the `longest`.
+        """
         lengths = np.sqrt(np.einsum("ij,ij,i->j", columns, columns, self.weights))
-        return self.from_sums(self._summing @ columns, lengths)
+        return self.from_sums(self._summing @ columns, np.minimum(lengths, longest))
 
     def clear(self, columns: Array) -> None:
         """Replace the columns by their residuals."""

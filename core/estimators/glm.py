@@ -60,7 +60,8 @@ def maximise(
         transform, taken = Transform(effects and Effects(effects.fields, omega), omega), np.zeros(len(y))
         if transform.fixed:
             transform.fixed.clear(x)
-            taken = (transform.fixed.dummies @ transform.fixed.of(residuals[:, None]))[:, 0]
+            # One count with a tiny mean has a huge residual, which must not loosen the tolerance for all.
+            taken = (transform.fixed.dummies @ transform.fixed.of(residuals[:, None], 10 * np.sqrt(len(y))))[:, 0]
         else:
             centre(x, intercept, omega)
         factor = triangular_factor(x * np.sqrt(omega)[:, None])
@@ -78,6 +79,11 @@ def maximise(
                 return Converged(eta, transform, scale, residuals - taken)
             break
         eta = _halved(y, weights, family, eta, move)
+    else:
+        raise SpilloverError(
+            f"The fit did not settle in {_MOST_STEPS} steps. Look for extreme values of the regressors, and take their"
+            " logarithms or leave those rows out."
+        )
     raise Separated(step, np.flatnonzero(np.abs(drift) > 1e-3 * np.abs(drift).max()))
 
 

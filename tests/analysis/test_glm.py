@@ -305,3 +305,14 @@ def test_predict_takes_no_third_word_for_a_no_and_refuses_absurd_counts(run, tmp
     layer = given(run, "poisson")
     run("glm", **layer, **MODEL, SE="hc0", RESULTS=model)
     run.refuses("absurdly large", "predict", INPUT=layer["INPUT"], MODEL=model, CHANGE_FIELD="a", CHANGE=5_000)
+
+
+def test_a_count_whose_fitted_mean_is_tiny_does_not_stall_the_effects(run):
+    y, x = np.round(np.exp(5 + a + np.sin(g) + side / 2)), np.where(np.arange(n) == 0, -150, a)
+    y[0] = 1
+    got, fields = run.layer(
+        "glm", INPUT=town_with(run, y=y, a=x, side=side), FORMULA="y ~ a", ABSORB=["g", "side"], SE="hc0"
+    )
+    assert fields["fitted"][0] < 1e-50
+    assert_allclose((y - fields["fitted"]) @ np.column_stack([x, dummies(g, side)]), 0, atol=1e-5)
+    assert got["coefficients"]["a"]["estimate"] == pytest.approx(1, abs=0.02)
