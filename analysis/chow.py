@@ -25,14 +25,9 @@ class Chow:
 
     @property
     def clear_terms(self) -> list[str]:
-        """Those that differ by themselves. They share half of the level, since the joint test has a say too."""
+        """Those that differ by themselves, allowing for how many are tested."""
         tested = {name: test for name, test in self.by_term.items() if test.p is not None}
-        return [name for name, test in tested.items() if test.rejects(LEVEL / 2 / len(tested))]
-
-    @property
-    def differ(self) -> bool:
-        """The joint test alone would miss one slope that differs among many."""
-        return self.joint.rejects(LEVEL) or bool(self.clear_terms)
+        return [name for name, test in tested.items() if test.rejects(LEVEL / len(tested))]
 
 
 def of_model(model: Estimate, errors: Covariance) -> Chow:

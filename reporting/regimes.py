@@ -27,7 +27,7 @@ def verdict(regression: Regression) -> bool | None:
     chow = regression.chow
     if chow is None or not chow.calibrated or chow.joint.p is None or regression.model.withheld:
         return None
-    return chow.differ
+    return chow.joint.p < LEVEL
 
 
 def findings(regression: Regression) -> Iterator[str]:
@@ -43,17 +43,16 @@ def findings(regression: Regression) -> Iterator[str]:
             f"This run cannot say whether {which} differ: unless it is calibrated, the Chow test often finds"
             " differences that are not there when neighbours are alike."
         )
-    elif differ and p >= LEVEL:
-        yield (
-            f"The coefficient of {listing(clear)} differs between {which}, though the calibrated Chow test of all the"
-            f" terms at once does not show it ({p_words(p)})."
-        )
     elif differ:
         where = f"clearly so in the coefficient of {listing(clear)}" if clear else "though no single slope clearly does"
         yield f"{which[0].upper()}{which[1:]} differ (calibrated Chow test, {p_words(p)}), {where}."
     elif differ is not None:
-        weak = " With so many comparisons it finds only large differences." * ((chow.joint.df or 0) > _MANY_COMPARISONS)
-        yield f"These data cannot tell whether {which} differ (calibrated Chow test, {p_words(p)}).{weak}"
+        hint = ""
+        if clear:
+            hint = f" Taken alone, the coefficient of {listing(clear)} looks different, which is only a hint."
+        elif (chow.joint.df or 0) > _MANY_COMPARISONS:
+            hint = " With so many comparisons it finds only large differences."
+        yield f"These data cannot tell whether {which} differ (calibrated Chow test, {p_words(p)}).{hint}"
     yield "An effect that is clear in one regime and not in another is no evidence that the two differ."
 
 

@@ -73,7 +73,7 @@ def target(measure, case):
         is_open = case[1] == "regions" or (case[1] == "smooth" and measure in effects.AREAS)
         return None if is_open else 0.08
     if measure.startswith("Chow") and "not" not in measure:
-        return None if case[1] == "regions" else 0.1
+        return 0.1
     return {"false spillover": 0.07, "any cluster": 0.06}.get(measure)
 
 

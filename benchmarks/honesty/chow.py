@@ -23,14 +23,13 @@ def layout(place, count, rng):
 
 
 def alarms(model):
-    """Of the test with the method's own errors, or else robust ones; of the calibrated one; and of the findings."""
+    """Of the test with the method's own errors, or else robust ones, and of the calibrated one."""
     if model.fit.covariance is None:
         own = standard_errors.independent(model, "hc1")
     else:
         own = standard_errors.covariance(model, model.method, None, None, False)
     calibrated = replace(own, calibration=calibration.of_model(model))  # the coefficients' errors are not needed
-    found = chow.of_model(model, calibrated)
-    return chow.joint(model, own).rejects(0.05), found.joint.rejects(0.05), found.differ
+    return [chow.joint(model, errors).rejects(0.05) for errors in (own, calibrated)]
 
 
 def measure(name, design, kind, draws, gap=0.0):
@@ -48,11 +47,10 @@ def measure(name, design, kind, draws, gap=0.0):
             "sarar": estimate(lagged, "het", [w], w),
         }
         for tool, model in models.items():
-            for source, alarm in zip(("not calibrated", "calibrated", "finding"), alarms(model)):
+            for source, alarm in zip(("not calibrated", "calibrated"), alarms(model)):
                 found.setdefault(f"Chow, {tool}, {source}", []).append(alarm and not model.withheld)
     return {test: {"rate": float(np.mean(own))} for test, own in found.items()}
 
 
 def power(name, design, kind, draws):
-    found = measure(name, design, kind, draws, gap=0.5)
-    return {f"a gap of 0.5, {source}": found[f"Chow, ols, {source}"] for source in ("calibrated", "finding")}
+    return {"a gap of 0.5": measure(name, design, kind, draws, gap=0.5)["Chow, ols, calibrated"]}
