@@ -6,15 +6,17 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, wait
+from queue import SimpleQueue
 from typing import TypeVar
 
-from .progress import steps
+from .progress import checkpoint, steps, watched
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _NAME = "spillover-worker"
+_PATIENCE = 0.1  # seconds between looks for a request to cancel
 
 
 def thread_count() -> int:
@@ -26,24 +28,55 @@ def thread_count() -> int:
     return min(cores or 1, 8)
 
 
-def in_threads(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """Yield work(item) in order. Few results wait at a time, so memory stays bounded."""
+def in_threads(work: Callable[[T], R], items: Sequence[T], abandon: bool = False) -> Iterator[R]:
+    """Yield work(item) in order. Few results wait at a time, so memory stays bounded.
+
+    A cancelled run waits for the workers to reach a checkpoint. For work that is one long call into a library, and
+    writes to nothing shared, it may `abandon` them instead: they finish unheeded.
+    """
     count = min(thread_count(), len(items))
-    if count < 2 or threading.current_thread().name.startswith(_NAME):
+    if count < (1 if abandon else 2) or threading.current_thread().name == _NAME:
         yield from map(work, steps(items))
         return
+    tasks: SimpleQueue[tuple[T, Future[R]] | None] = SimpleQueue()
     waiting: deque[Future[R]] = deque()
-    with ThreadPoolExecutor(count, thread_name_prefix=_NAME) as pool:
-        try:
-            for item in steps(items):
-                waiting.append(pool.submit(work, item))
-                if len(waiting) > 2 * count:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
-        finally:
-            for future in waiting:
-                future.cancel()
+    stopped, finished = threading.Event(), False
+    workers = [
+        threading.Thread(target=_serve, args=(work, tasks, stopped), name=_NAME, daemon=True) for _ in range(count)
+    ]
+    for worker in workers:
+        worker.start()
+    try:
+        for done in steps(range(len(items))):
+            for item in items[done + len(waiting) : done + 2 * count + 1]:
+                waiting.append(Future())
+                tasks.put((item, waiting[-1]))
+            yield _awaited(waiting.popleft())
+        finished = True
+    finally:
+        stopped.set()
+        for _ in workers:
+            tasks.put(None)
+        if finished or not abandon:
+            for worker in workers:
+                worker.join()
+
+
+def _serve(work: Callable[[T], R], tasks: SimpleQueue[tuple[T, Future[R]] | None], stopped: threading.Event) -> None:
+    """A front end is only ever called from the run's own thread, so a worker reports to nobody."""
+    with watched(lambda fraction, label: None, stopped.is_set):
+        for item, future in iter(tasks.get, None):
+            try:
+                checkpoint()
+                future.set_result(work(item))
+            except BaseException as error:
+                future.set_exception(error)
+
+
+def _awaited(future: Future[R]) -> R:
+    while not wait([future], _PATIENCE).done:
+        checkpoint()
+    return future.result()
 
 
 def for_each(work: Callable[[T], object], items: Sequence[T]) -> None:

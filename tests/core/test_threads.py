@@ -1,0 +1,50 @@
+"""Work on threads: its order, its errors, and cancelling it."""
+
+import threading
+
+import pytest
+from spillover.core.errors import Cancelled
+from spillover.core.progress import checkpoint, watched
+from spillover.core.threads import in_threads
+
+
+@pytest.fixture(autouse=True)
+def two_threads(monkeypatch):
+    monkeypatch.setenv("SPILLOVER_THREADS", "2")
+
+
+def test_results_come_in_order_and_an_error_reaches_the_caller():
+    assert list(in_threads(lambda i: i * i, range(50))) == [i * i for i in range(50)]
+    with pytest.raises(ZeroDivisionError):
+        list(in_threads(lambda i: 1 / (i - 7), range(50)))
+
+
+def test_workers_stop_at_their_checkpoints_and_never_call_the_front_end():
+    started, callers, stopped = threading.Event(), set(), []
+
+    def endless(item):
+        started.set()
+        try:
+            for _ in range(2_000):
+                checkpoint()
+                threading.Event().wait(0.01)
+        except Cancelled:
+            stopped.append(item)
+
+    with pytest.raises(Cancelled), watched(lambda *_: callers.add(threading.current_thread()), started.is_set):
+        list(in_threads(endless, range(2)))
+    assert 0 in stopped
+    assert callers == {threading.current_thread()}
+
+
+def test_a_call_with_no_checkpoint_can_be_abandoned():
+    started, released, ended = threading.Event(), threading.Event(), []
+
+    def stuck(item):
+        started.set()
+        ended.append(released.wait(20))
+
+    with pytest.raises(Cancelled), watched(lambda *_: None, started.is_set):
+        list(in_threads(stuck, [0], abandon=True))
+    assert not ended
+    released.set()
