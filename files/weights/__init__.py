@@ -45,7 +45,7 @@ def parse(raw: bytes, name: str, extension: str, encoding: str | None = None) ->
         text, used = decode(raw, name)
         if encoding and used == GUESSED_ENCODING:
             text = decode(raw, name, encoding)[0]
-        if not text.strip():
+        if not text or text.isspace():
             raise SpilloverError(f"{name} is empty: line 1 should be a header such as '0 49 layer ID'.")
         if extension not in FORMATS:
             found = table.parse(text, name)
@@ -61,5 +61,4 @@ def write(links: LinkFile, path: Path) -> None:
         if extension == "swm":
             file.writelines(swm.chunks(links))
         else:
-            chunks = gal.chunks(links) if extension == "gal" else gwt.chunks(links, extension == "kwt")
-            file.writelines(chunk.encode() for chunk in chunks)
+            file.writelines(gal.chunks(links) if extension == "gal" else gwt.chunks(links, extension == "kwt"))

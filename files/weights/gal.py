@@ -6,68 +6,88 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.arrays import slices
+from ...core.arrays import Array
 from ...core.notes import clipped
-from ...core.progress import checkpoint, steps
-from . import header
-from .linkfile import IdKeys, LinkFile, broken
+from ...core.threads import in_threads
+from . import cells, header
+from .ids import IdKeys
+from .linkfile import LinkFile, broken
+from .words import Words, in_chunks
 
 
 def parse(text: str, name: str) -> LinkFile:
-    raw = text.split("\n")
-    lines = ((number, words) for number, words in enumerate(map(str.split, raw), 1) if words)
-    top = number = next(lines)[0]
-    head = header.parse(raw[top - 1], name, top)
-    keys, records, counts, places = IdKeys(), dict[str, int](), [], []
-    pending: list[str] = []
-    targets = []
-    for number, words in lines:
-        if len(words) != 2 or not header.is_count(words[1]):
-            raise broken(name, number, f"'{clipped(' '.join(words))}' should be an id and its number of neighbours.")
-        own, count = words[0], int(words[1])
-        if records.setdefault(own, number) != number:
-            raise broken(name, number, f"id {clipped(own)} is repeated (first on line {records[own]}).")
-        if len(records) > head.count:
+    first, top = header.first_line(text)
+    head, known = header.parse(first[0], name, top), IdKeys()
+
+    def read(words: Words) -> tuple[Array, Array, Array, Array]:
+        announced = np.where(words.counts == 2, words.counted(np.cumsum(words.counts) - 1), -1)
+        return words.lines, words.counts, announced, words.keys(slice(None), known)
+
+    parts = [read(Words("", top)), *in_chunks(read, text, first.end(), top)]
+    lines, widths, announced, keys = map(np.concatenate, zip(*parts))
+    del parts
+    opens = _opens_record(announced)
+    records, owns = np.flatnonzero(opens), (np.cumsum(widths) - widths)[opens]
+    n, counts, declared = len(records), announced[records], lines[records]
+    ids, positions = known.numbered(np.concatenate([keys[owns], keys[np.repeat(~opens, widths)]]))
+    listed = np.append(widths, 0)[records + 1] * (counts > 0)
+
+    faulty = (counts != listed) | (positions[:n] != np.arange(n)) | (np.arange(n) >= head.count)
+    if faulty.any():
+        at = int(faulty.argmax())
+        number, own = int(declared[at]), clipped(ids[positions[at]])
+        if counts[at] < 0:
+            line = clipped(" ".join(text.split("\n", number)[number - 1].split()))
+            raise broken(name, number, f"'{line}' should be an id and its number of neighbours.")
+        if positions[at] != at:
+            raise broken(name, number, f"id {own} is repeated (first on line {declared[positions[at]]}).")
+        if at >= head.count:
             raise broken(
-                name, number, f"this is record {len(records):,}, but the header on line {top} counts {head.count:,}."
+                name, number, f"this is record {at + 1:,}, but the header on line {top} counts {head.count:,}."
             )
-        if count:
-            announced = number
-            number, words = next(lines, (number + 1, []))
-            if len(words) != count:
-                problem = f"{len(words)} are listed" if words else "the file is cut off"
-                raise broken(
-                    name, number, f"line {announced} gives id {clipped(own)} {count} neighbours, but {problem}."
-                )
-            pending += words
-        counts.append(count)
-        places.append(number)
-        if len(pending) > 20_000:
-            targets.append(keys.of(pending))
-            pending = []
-            checkpoint(number / len(raw))
-    if len(records) < head.count:
+        problem = f"{listed[at]} are listed" if listed[at] else "the file is cut off"
+        place = lines[records[at] + 1] if listed[at] else number + 1
+        raise broken(name, place, f"line {number} gives id {own} {counts[at]} neighbours, but {problem}.")
+    if n < head.count:
         raise broken(
             name,
-            number,
-            f"the file ends after {len(records):,} records, but the header on line {top} counts {head.count:,}. It may"
-            " be cut off.",
+            lines[-1] if n else top,
+            f"the file ends after {n:,} records, but the header on line {top} counts {head.count:,}. It may be cut"
+            " off.",
         )
-    n, link_places = len(records), np.repeat(np.array(places, np.int32), counts)
-    ids, positions = keys.numbered(np.concatenate([keys.of(list(records)), *targets, keys.of(pending)]))
+    places = np.repeat(lines[~opens], widths[~opens])
     if len(ids) > n:
         at = (positions[n:] == n).argmax()
-        raise broken(name, link_places[at], f"neighbour {clipped(ids[n])} has no record of its own.")
-    origin, declared = np.repeat(np.arange(n, dtype=np.int32), counts), np.fromiter(records.values(), int, n)
-    return LinkFile(name, ids, origin, positions[n:], None, n, head.id_field, places=link_places, declared=declared)
+        raise broken(name, places[at], f"neighbour {clipped(ids[n])} has no record of its own.")
+    origin = np.repeat(np.arange(n, dtype=np.int32), counts)
+    return LinkFile(name, ids, origin, positions[n:], None, n, head.id_field, places=places, declared=declared)
 
 
-def chunks(links: LinkFile) -> Iterator[str]:
+def _opens_record(announced: Array) -> Array:
+    """Records and lists take turns. Whether a line like '7 0' is an island's record or a list, a record follows it."""
+    line = np.arange(len(announced))
+    fresh = np.maximum.accumulate(np.where(np.roll(announced, 1) == 0, line, 0))
+    return (line - fresh) % 2 == 0
+
+
+def chunks(links: LinkFile) -> Iterator[bytes]:
     """The links must be sorted by origin."""
-    yield header.line(links, None)
-    ids = np.array(links.ids, object)
-    starts = np.searchsorted(links.origin, np.arange(len(ids) + 1))
-    for part in steps(slices(len(ids), 20_000)):
-        bounds = (starts[part.start : part.stop + 1] - starts[part.start]).tolist()
-        targets = ids[links.target[starts[part.start] : starts[part.stop]]].tolist()
-        yield "".join(f"{own} {b - a}\n{' '.join(targets[a:b])}\n" for own, a, b in zip(ids[part], bounds, bounds[1:]))
+    yield header.line(links, None).encode()
+    n = len(links.ids)
+    starts = np.searchsorted(links.origin, np.arange(n + 1))
+    counts = np.diff(starts)
+    words = cells.of_texts([*links.ids, "", *map(str, range(counts.max(initial=0) + 1))])
+
+    def records(part: slice) -> bytes:
+        sizes = 2 + np.maximum(counts[part], 1)  # an island lists the empty word
+        ends = np.cumsum(sizes)
+        first = ends - sizes
+        which, after = np.full(ends[-1], n), np.full((ends[-1], 1), ord(" "), np.uint8)
+        listing = np.repeat(counts[part] > 0, sizes)
+        listing[first] = listing[first + 1] = False
+        which[first], which[first + 1] = np.arange(part.start, part.stop), n + 1 + counts[part]
+        which[listing] = links.target[starts[part.start] : starts[part.stop]]
+        after[first + 1] = after[ends - 1] = ord("\n")
+        return cells.joined(words.take(which, 0), after)
+
+    yield from in_threads(records, links.runs())

@@ -2,43 +2,36 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...core.arrays import Array, slices
 from ...core.notes import clipped
-from ...core.progress import checkpoint, steps
-from . import header
-from .linkfile import IdKeys, LinkFile, broken
+from ...core.threads import in_threads
+from . import cells, header
+from .ids import IdKeys
+from .linkfile import LINKS_AT_ONCE, LinkFile, broken
+from .words import Words, in_chunks
 
-_CHUNK = 250_000  # characters: their words fit the cache
-_FIRST_LINE = re.compile(r"\S[^\n]*")
+_VALUES = slice(2, None, 3)
 
 
 def parse(text: str, name: str, kernel: bool) -> LinkFile:
-    first = _FIRST_LINE.search(text)
-    assert first
-    top, words = text.count("\n", 0, first.start()) + 1, first[0].split()
-    headless = len(words) == 3 and (_is_number(words[2]) or words[0] not in ("0", "1"))
-    head = None if headless else header.parse(first[0], name, top)
-    start, line = (first.start() if headless else first.end()), top
-    keys = IdKeys()
-    parts = [(np.empty(0, np.int64), np.empty(0), np.empty(0, np.int32))]
-    while start < len(text):
-        end = text.find("\n", start + _CHUNK) + 1 or len(text)
-        chunk = text[start:end]
-        words = chunk.split()
-        places = _link_lines(chunk, len(words), name, line)
-        values = _values(words[2::3], places, name)
-        del words[2::3]
-        parts.append((keys.of(words), values, places))
-        start, line = end, line + chunk.count("\n")
-        checkpoint(start / len(text))
+    first, top = header.first_line(text)
+    opening = first[0].split()
+    headless = len(opening) == 3 and (_is_number(opening[2]) or opening[0] not in ("0", "1"))
+    head, known = None if headless else header.parse(first[0], name, top), IdKeys()
+
+    def read(words: Words) -> tuple[Array, Array, Array]:
+        _check_lines(words, name)
+        ends = np.column_stack([words.keys(slice(end, None, 3), known) for end in (0, 1)])
+        return ends.ravel(), _values(words, name), words.lines
+
+    parts = [read(Words("", top)), *in_chunks(read, text, first.start() if headless else first.end(), top)]
     ends, values, places = map(np.concatenate, zip(*parts))
     del parts
-    ids, ends = keys.numbered(ends)
+    ids, ends = known.numbered(ends)
     count, id_field, holds = (head.count, head.id_field, head.holds) if head else (None, None, None)
     holds = "weights" if kernel else holds
     found = LinkFile(name, ids, ends[::2], ends[1::2], values, count, id_field, holds, complete=False, places=places)
@@ -48,25 +41,13 @@ def parse(text: str, name: str, kernel: bool) -> LinkFile:
     return found
 
 
-def _link_lines(chunk: str, words: int, name: str, first: int) -> Array:
-    """The numbers of the lines that are not blank, each of which must have three words."""
-    characters = np.frombuffer(chunk.encode() + b"\n", np.uint8)
-    ink = characters > 32
-    beginnings = np.flatnonzero(ink & ~np.r_[False, ink[:-1]])
-    if (
-        len(beginnings) == words
-        and chunk.isascii()
-        and ((characters >= 32) | (characters == 10) | (characters == 9)).all()
-    ):
-        counts = np.diff(np.searchsorted(beginnings, np.flatnonzero(characters == 10)), prepend=0)
-    else:
-        counts = np.array([len(line.split()) for line in chunk.split("\n")])
-    wrong = np.flatnonzero((counts != 0) & (counts != 3))
+def _check_lines(words: Words, name: str) -> None:
+    wrong = np.flatnonzero(words.counts != 3)
     if len(wrong):
-        line = clipped(chunk.split("\n")[wrong[0]].strip())
-        cut = " The file may be cut off." if counts[wrong[0]] < 3 and not counts[wrong[0] + 1 :].any() else ""
-        raise broken(name, first + wrong[0], f"'{line}' should be an origin, a destination and a value.{cut}")
-    return (first + np.flatnonzero(counts)).astype(np.int32)
+        at, number = wrong[0], words.lines[wrong[0]]
+        line = clipped(words.line(number).strip())
+        cut = " The file may be cut off." if words.counts[at] < 3 and number == words.lines[-1] else ""
+        raise broken(name, number, f"'{line}' should be an origin, a destination and a value.{cut}")
 
 
 def _is_number(word: str) -> bool:
@@ -77,30 +58,33 @@ def _is_number(word: str) -> bool:
     return True
 
 
-def _values(words: list[str], places: Array, name: str) -> Array:
+def _values(words: Words, name: str) -> Array:
+    """No program groups thousands in these files, so a comma is a decimal comma."""
+    values, sure = words.floats(_VALUES)
+    others = np.flatnonzero(~sure)
+    texts = words.texts(_VALUES, others)
     try:
-        return np.fromiter(map(float, words), float, len(words))
+        values[others] = [float(text.replace(",", ".")) for text in texts]
     except ValueError:
-        for word, place in zip(words, places):
-            if not _is_number(word):
-                raise broken(name, place, f"'{clipped(word)}' is not a number.") from None
-    # No program groups thousands in these files, so a comma is a decimal comma.
-    return np.array([float(word.replace(",", ".")) for word in words])
+        at, text = next((at, text) for at, text in zip(others, texts) if not _is_number(text))
+        raise broken(name, words.lines[at], f"'{clipped(text)}' is not a number.") from None
+    return values
 
 
-def chunks(links: LinkFile, kernel: bool) -> Iterator[str]:
+def chunks(links: LinkFile, kernel: bool) -> Iterator[bytes]:
     """The links must be sorted by origin. A KWT file also links each feature to itself, with weight 1."""
-    yield header.line(links, links.holds if links.holds in ("weights", "distances") else None)
-    ids = np.array(links.ids, object)
+    yield header.line(links, links.holds if links.holds in ("weights", "distances") else None).encode()
+    ids = cells.of_texts(links.ids)
     origin, target = links.origin, links.target
     values = np.ones(len(origin)) if links.values is None else links.values
     if kernel:
         own = np.arange(len(ids))
         at = np.searchsorted(origin, own)
         origin, target, values = np.insert(origin, at, own), np.insert(target, at, own), np.insert(values, at, 1.0)
-    for part in steps(slices(len(origin), 200_000)):
-        distinct, which = np.unique(values[part], return_inverse=True)
-        texts = np.array([repr(value) for value in distinct.tolist()], object)[which]
-        yield (
-            "\n".join(map(" ".join, zip(ids[origin[part]].tolist(), ids[target[part]].tolist(), texts.tolist()))) + "\n"
-        )
+
+    def lines(part: slice) -> bytes:
+        distinct, which = np.unique(values[part].astype(float), return_inverse=True)
+        texts = cells.of_floats(distinct).take(which, 0)
+        return cells.joined(ids.take(origin[part], 0), " ", ids.take(target[part], 0), " ", texts, "\n")
+
+    yield from in_threads(lines, slices(len(origin), LINKS_AT_ONCE))

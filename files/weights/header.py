@@ -14,6 +14,7 @@ from ...core.notes import clipped
 from .linkfile import LinkFile, broken
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_FIRST_LINE = re.compile(r"\S[^\n]*")
 _NO_FIELD = {"unknown", "none", "null", "na", "record_order"}
 
 
@@ -24,15 +25,22 @@ class Header:
     holds: str | None = None
 
 
-def is_count(word: str) -> bool:
+def first_line(text: str) -> tuple[re.Match[str], int]:
+    """The first that is not blank, and its number."""
+    found = _FIRST_LINE.search(text)
+    assert found
+    return found, text.count("\n", 0, found.start()) + 1
+
+
+def _is_count(word: str) -> bool:
     return word.isascii() and word.isdigit() and len(word) < 16
 
 
 def parse(line: str, name: str, number: int) -> Header:
     words = [a or b for a, b in _WORD.findall(line)]
-    if len(words) == 1 and is_count(words[0]):
+    if len(words) == 1 and _is_count(words[0]):
         return Header(int(words[0]))
-    if len(words) < 2 or words[0] not in ("0", "1") or not is_count(words[1]):
+    if len(words) < 2 or words[0] not in ("0", "1") or not _is_count(words[1]):
         raise broken(name, number, f"'{clipped(line.strip())}' is not a header such as '49' or '0 49 layer ID'.")
     if len(words) < 4:
         return Header(int(words[1]))

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 from typing import NoReturn
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, slices
 from ...core.errors import SpilloverError
 from ...core.notes import clipped
 
-_PLAIN = re.compile("0|[1-9][0-9]{0,17}")
+LINKS_AT_ONCE = 50_000  # in writing
 
 
 @dataclass(frozen=True)
@@ -54,6 +53,10 @@ class LinkFile:
             return int(self.declared[position])
         return int(self.places[((self.origin == position) | (self.target == position)).argmax()])
 
+    def runs(self) -> list[slice]:
+        """Runs of ids that have about as many links as are written at once."""
+        return slices(len(self.ids), LINKS_AT_ONCE // (1 + len(self.origin) // max(len(self.ids), 1)))
+
     def check(self) -> None:
         if self.values is not None and not (np.abs(self.values) < 1e100).all():
             at = (np.abs(self.values) < 1e100).argmin()
@@ -94,35 +97,3 @@ def of_matrix(name: str, ids: list[str] | None, count: int, origin: Array, targe
 
 def broken(name: str, place: int, problem: str, unit: str = "line") -> SpilloverError:
     return SpilloverError(f"{name}, {unit} {place}: {problem}")
-
-
-class IdKeys(dict[str, int]):
-    """An integer for each id: its own value if it is a plain whole number, and otherwise a negative one.
-
-    Looking millions of ids up in a dictionary takes several times as long as reading them as numbers.
-    """
-
-    def __missing__(self, text: str) -> int:
-        self[text] = key = int(text) if _PLAIN.fullmatch(text) else -1 - len(self)
-        return key
-
-    def of(self, ids: list[str]) -> Array:
-        joined = " ".join(ids)
-        if joined.isascii() and joined.replace(" ", "").isdigit():
-            keys = np.fromstring(joined, np.int64, sep=" ")
-            digits = np.searchsorted(10 ** np.arange(1, 18, dtype=np.int64), keys, side="right") + 1
-            if digits.sum() + len(ids) - 1 == len(joined):  # so there are no leading zeros, and none overflowed
-                return keys
-        return np.fromiter(map(self.__getitem__, ids), np.int64, len(ids))
-
-    def numbered(self, keys: Array) -> tuple[list[str], Array]:
-        """The distinct ids in order of first appearance, and each key's position among them."""
-        low = keys.min(initial=0)
-        compact = int(keys.max(initial=0)) - int(low) <= 4 * len(keys)
-        slots = keys - low if compact else np.unique(keys, return_inverse=True)[1]
-        table = np.full(slots.max(initial=0) + 1, -1, np.int32)
-        table[slots[::-1]] = np.arange(len(keys), dtype=np.int32)[::-1]
-        first = np.sort(table[table >= 0])
-        table[slots[first]] = np.arange(len(first))
-        texts = {key: text for text, key in self.items() if key < 0}
-        return [texts.get(key) or str(key) for key in keys[first].tolist()], table[slots]

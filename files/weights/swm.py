@@ -7,12 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.arrays import slices
+from ...core.arrays import Array
 from ...core.errors import SpilloverError
 from ...core.notes import clipped
 from ...core.progress import checkpoint, steps
 from ..text import decode
-from .linkfile import IdKeys, LinkFile, broken
+from .ids import numbered
+from .linkfile import LinkFile, broken
 
 
 def parse(raw: bytes, name: str) -> LinkFile:
@@ -57,7 +58,7 @@ def parse(raw: bytes, name: str) -> LinkFile:
     again = order[1:][np.diff(owners[order]) == 0]
     if len(again):
         raise broken(name, again[0] + 1, f"id {owners[again[0]]} is repeated.", "record")
-    target = IdKeys().numbered(np.r_[owners, neighbours])[1][count:]
+    target = numbered(np.r_[owners, neighbours].astype(np.int64, copy=False))[1][count:]
     stray = np.flatnonzero(target >= count)
     if len(stray):
         raise broken(
@@ -87,7 +88,7 @@ def chunks(links: LinkFile) -> Iterator[bytes]:
                 f"An SWM file needs whole numbers as ids, not '{clipped(text)}'. Choose another ID field or format."
             )
     ids = np.array([int(text) for text in links.ids], "<i8")
-    if len(np.unique(ids)) < len(ids):
+    if not np.diff(np.sort(ids)).all():
         raise SpilloverError("Some ids are the same number written differently, which an SWM file cannot tell apart.")
     wide, field = bool(np.abs(ids).max() >= 2**31), (links.id_field or "Unknown").replace(";", "_").replace("@", "_")
     line = (
@@ -101,12 +102,23 @@ def chunks(links: LinkFile) -> Iterator[bytes]:
     sums = np.bincount(links.origin, values, len(ids)).astype("<f8")
     if links.standardised:
         values = values / np.where(sums == 0, 1, sums)[links.origin]
-    starts, targets = np.searchsorted(links.origin, np.arange(len(ids) + 1)).tolist(), ids[links.target]
-    for part in steps(slices(len(ids), 20_000)):
-        pieces = []
-        for i in range(part.start, part.stop):
-            a, b = starts[i], starts[i + 1]
-            pieces.append(pair.pack(ids[i], b - a))
-            if b > a:
-                pieces += [targets[a:b].tobytes(), values[a:b].tobytes(), sums[i].tobytes()]
-        yield b"".join(pieces)
+    starts = np.searchsorted(links.origin, np.arange(len(ids) + 1))
+    for part in steps(links.runs()):
+        counts, own = np.diff(starts[part.start : part.stop + 1]), slice(starts[part.start], starts[part.stop])
+        heads = np.column_stack([ids[part], counts]).astype(ids.dtype)
+        yield _interleaved(
+            (heads, np.full(len(counts), 2)),
+            (ids[links.target[own]], counts),
+            (values[own], counts),
+            (sums[part][counts > 0], counts > 0),
+        )
+
+
+def _interleaved(*fields: tuple[Array, Array]) -> bytes:
+    """Records from each field's numbers, and how many of them each record takes."""
+    sizes = np.column_stack([counts * (numbers.itemsize // 4) for numbers, counts in fields])
+    field = np.repeat(np.tile(np.arange(len(fields), dtype=np.int8), len(sizes)), sizes.ravel())
+    records = np.empty(len(field), np.uint32)
+    for position, (numbers, _) in enumerate(fields):
+        records[field == position] = numbers.ravel().view(np.uint32)
+    return records.tobytes()

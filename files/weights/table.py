@@ -14,7 +14,8 @@ from ...core.progress import checkpoint
 from ...core.variables import spelling
 from ..delimited import split_rows
 from ..table_finder import Row, filled
-from .linkfile import IdKeys, LinkFile, broken, of_matrix
+from .ids import IdKeys
+from .linkfile import LinkFile, broken, of_matrix
 from .matching import plain_id
 
 _ORIGIN = re.compile(r"^(from|origin|orig|source|src|focal|input|in_fid|i$)|(from|origin)$", re.IGNORECASE)
@@ -82,7 +83,7 @@ def _links(rows: list[Row], name: str, ends: list[int], value: int | None, heade
     if "" in texts:
         raise broken(name, lines[texts.index("") // 2], "a link lacks its origin or its destination.")
     keys = IdKeys()
-    ids, positions = keys.numbered(np.fromiter(map(keys.__getitem__, texts), np.int64, len(texts)))
+    ids, positions = keys.numbered(keys.of(texts))
     values = None if value is None else _numbers([cells[value] for _, cells in rows], lines, name)
     holds = "distances" if value is not None and re.fullmatch(r"(near_)?dist(ance)?", header[value].lower()) else None
     origin, target, places = positions[::2], positions[1::2], np.array(lines)

@@ -1,0 +1,119 @@
+"""Reading the words of a long text as numbers, without making a string of each."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from typing import TypeVar, Union
+
+import numpy as np
+
+from ...core.arrays import Array, ranges
+from ...core.threads import in_threads
+from .decimals import nearest_floats
+from .ids import IdKeys
+
+T = TypeVar("T")
+Which = Union[slice, Array]
+
+_CHUNK = 1_000_000  # characters
+_LONGEST = 24  # digits, with leading zeros
+_WIDE_SPACE = re.compile(r"[^\S\x00-\x7f]")
+_TENS = np.array([10**power for power in range(20)], np.uint64)
+_LAST_BYTES = np.array([2**64 - 2 ** (64 - 8 * count) for count in range(9)], np.uint64)
+_EACH_BYTE = 0x0101010101010101
+
+
+def in_chunks(work: Callable[[Words], T], text: str, start: int, line: int) -> Iterator[T]:
+    """Work on a few whole lines at a time. The text is read from `start`, which is on this `line`."""
+    chunks = []
+    while start < len(text):
+        end = text.find("\n", start + _CHUNK) + 1 or len(text)
+        chunks.append((start, end, line))
+        start, line = end, line + text.count("\n", start, end)
+    return in_threads(lambda chunk: work(Words(text[chunk[0] : chunk[1]], chunk[2])), chunks)
+
+
+class Words:
+    """Those that `str.split` gives. `lines` has the number of each line that is not blank, and `counts` its words."""
+
+    def __init__(self, text: str, first_line: int) -> None:
+        self._text, self._first_line = text, first_line
+        raw = b" " * _LONGEST + (text if text.isascii() else _WIDE_SPACE.sub(" ", text)).encode() + b"\n\n"
+        self._bytes = codes = np.frombuffer(raw, np.uint8)
+        self._eights = np.ndarray(len(raw) - 7, "<u8", raw, strides=(1,))  # the eight bytes from each position on
+        blank = (codes - 9 < 5) | (codes - 28 < 5)
+        edges = np.flatnonzero(blank[1:] != blank[:-1]) + 1
+        self._starts, self._ends = edges[::2], edges[1::2]
+        counts = np.diff(np.searchsorted(self._starts, np.flatnonzero(codes == 10)), prepend=0)
+        self.lines, self.counts = (first_line + np.flatnonzero(counts)).astype(np.int32), counts[counts > 0]
+
+    def line(self, number: int) -> str:
+        return self._text.split("\n")[number - self._first_line]
+
+    def texts(self, which: Which, among: Array) -> list[str]:
+        starts, ends = self._starts[which][among], self._ends[which][among]
+        return self._bytes[ranges(starts, ends + 1 - starts)].tobytes().decode().split()
+
+    def keys(self, which: Which, known: IdKeys) -> Array:
+        """Of words that are ids."""
+        starts, ends = self._starts[which], self._ends[which]
+        numbers, plain = self._digits(starts, ends)
+        lengths = ends - starts
+        plain &= lengths <= 18
+        keys = known.of_digits(numbers, lengths, plain & (self._bytes[starts] == ord("0")) & (lengths > 1))
+        others = np.flatnonzero(~plain)
+        keys[others] = known.of(self.texts(which, others))
+        return keys
+
+    def counted(self, which: Which) -> Array:
+        """The value of each word that is up to 15 digits, and otherwise −1."""
+        starts, ends = self._starts[which], self._ends[which]
+        numbers, plain = self._digits(starts, ends)
+        return np.where(plain & (ends - starts < 16), numbers.view(np.int64), -1)
+
+    def floats(self, which: Which) -> tuple[Array, Array]:
+        """Their values, and which of those are sure. The others may be numbers too. A comma counts as a point."""
+        starts, ends = self._starts[which], self._ends[which]
+        negative, starts = self._sign(starts)
+        stop = _first((self._bytes | 32) == ord("e"), starts, ends)
+        point = _first((self._bytes == ord(".")) | (self._bytes == ord(",")), starts, stop)
+        after = np.minimum(point + 1, stop)
+        (whole, sure), (fraction, plain), places = self._digits(starts, point), self._digits(after, stop), stop - after
+        sure &= plain & (point - starts + places > 0) & (whole < _TENS.take(19 - places, mode="clip"))
+        digits = whole * _TENS.take(places, mode="clip") + fraction
+
+        raised = np.flatnonzero(stop < ends)
+        downward, first = self._sign(stop[raised] + 1)
+        power, plain = self._digits(first, ends[raised])
+        sure[raised] &= plain & (first < ends[raised]) & (power < 1_000)
+        places[raised] += np.where(downward, 1, -1) * (power % 1_000).astype(int)
+        values, rounded = nearest_floats(digits, places)
+        return np.where(negative, -values, values), sure & rounded
+
+    def _sign(self, starts: Array) -> tuple[Array, Array]:
+        """Whether there is a minus, and where the number goes on after any sign."""
+        first = self._bytes[starts]
+        return first == ord("-"), starts + ((first == ord("-")) | (first == ord("+")))
+
+    def _digits(self, starts: Array, ends: Array) -> tuple[Array, Array]:
+        """The numbers that these stretches spell, and whether each is all digits and under 10¹⁹. Nothing spells 0."""
+        lengths = ends - starts
+        numbers, plain = np.zeros(len(starts), np.uint64), lengths <= _LONGEST
+        for done in range(0, min(lengths.max(initial=0), _LONGEST), 8):
+            eight = self._eights[ends - (done + 8)] ^ (ord("0") * _EACH_BYTE)
+            eight &= _LAST_BYTES.take(lengths - done, mode="clip")
+            plain &= ((eight + (128 - 10) * _EACH_BYTE) | eight) & (128 * _EACH_BYTE) == 0  # no byte is over 9
+            # Neighbouring digits join into pairs, those into fours, and those into one number.
+            eight = (eight * 10 + (eight >> 8)) & 0x00FF00FF00FF00FF
+            eight = (eight * 100 + (eight >> 16)) & 0x0000FFFF0000FFFF
+            eight = (eight * 10_000 + (eight >> 32)) & 0xFFFFFFFF
+            plain &= eight < 10 ** (19 - done)
+            numbers += eight * 10**done
+        return numbers, plain
+
+
+def _first(marked: Array, starts: Array, ends: Array) -> Array:
+    """The first marked position in each stretch, or else its end."""
+    positions = np.append(np.flatnonzero(marked), len(marked))
+    return np.minimum(positions[np.searchsorted(positions, starts)], ends)
