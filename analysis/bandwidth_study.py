@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.covariance.hac import Nearby, hac
+from ..core.covariance.hac import adaptive_hacs, hac
 from ..core.covariance.sandwich import independent
 from ..core.diagnostics.statistic import two_sided
 from ..core.notes import listing
@@ -51,31 +51,40 @@ class Sensitivity:
     conclusions: dict[str, str]
 
 
-def compare(
+def study(
     model: Estimate, ruler: Ruler, rules: Sequence[str], settings: ErrorSettings, max_distance: float | None, bins: int
-) -> Comparison:
-    stage("Bandwidth rules", 0.6)
-    space, fit, notes = ruler.space, model.fit.linear, model.data.sample.notes
-    bandwidths, errors, evidence = {}, {}, Evidence()
+) -> tuple[Comparison, Sensitivity]:
+    stage("Bandwidth rules", 0.3)
+    space, fit, notes, kernel = ruler.space, model.fit.linear, model.data.sample.notes, settings.hac_kernel
+    bandwidths, at_distance, evidence = {}, {}, Evidence()
     for rule in steps(rules):
         measure, found = hac_bandwidth.by_rule(
             replace(settings, hac_rule=rule), space, model.z, fit.residuals, notes, max_distance, bins
         )
         evidence |= found
-        bandwidths[rule] = hac_bandwidth.describe(measure, rule, settings.hac_kernel, ruler.unit)
-        if measure.k or space.pairs_within(measure.distance) <= max(5e9, 5 * _WIDEST * space.n):
-            errors[rule] = _errors(model, hac(fit.scores, [measure], settings.hac_kernel))
+        bandwidths[rule] = hac_bandwidth.describe(measure, rule, kernel, ruler.unit)
+        if measure.k:
+            continue
+        if space.pairs_within(measure.distance) <= max(5e9, 5 * _WIDEST * space.n):
+            at_distance[rule] = hac(fit.scores, [measure], kernel)
         else:
             notes.remark("The semivariogram's bandwidth covers too many pairs to work out its standard errors here.")
-    return Comparison(bandwidths, errors, evidence)
 
-
-def trace(model: Estimate, ruler: Ruler, kernel: str, comparison: Comparison) -> Sensitivity:
-    """The conclusions weigh the rules' own bandwidths too."""
     stage("Standard errors across bandwidths", 0.9)
-    fit, widest = model.fit.linear, max(1, min(ruler.space.n // 2, _WIDEST))
+    widest = max(1, min(space.n // 2, _WIDEST))
     ladder = np.unique(np.round(np.geomspace(min(4, widest), widest, 7)).astype(int)).tolist()
-    curve = [_errors(model, hac(fit.scores, [Nearby(ruler.space, k=k)], kernel)) for k in steps(ladder)]
+    ks = {rule: bandwidth.k for rule, bandwidth in bandwidths.items() if bandwidth.k}
+    at_k = adaptive_hacs(fit.scores, space, [*ladder, *ks.values()], kernel)
+    by_rule = at_distance | {rule: at_k[k] for rule, k in ks.items()}
+    errors = {rule: _errors(model, by_rule[rule]) for rule in rules if rule in by_rule}
+    comparison = Comparison(bandwidths, errors, evidence)
+    return comparison, _sensitivity(model, ladder, [_errors(model, at_k[k]) for k in ladder], comparison)
+
+
+def _sensitivity(
+    model: Estimate, ladder: list[int], curve: list[dict[str, float]], comparison: Comparison
+) -> Sensitivity:
+    """The conclusions weigh the rules' own bandwidths too."""
     conclusions = {}
     for name, value in zip(model.names, model.coefficients):
         tried = np.array([errors[name] for errors in (*curve, *comparison.errors.values())])
@@ -89,7 +98,7 @@ def trace(model: Estimate, ruler: Ruler, kernel: str, comparison: Comparison) ->
             "Report the larger standard errors, or the range.",
         )
     by_term = {name: [errors[name] for errors in curve] for name in model.names}
-    return Sensitivity(ladder, by_term, _errors(model, independent(fit, "hc0")), conclusions)
+    return Sensitivity(ladder, by_term, _errors(model, independent(model.fit.linear, "hc0")), conclusions)
 
 
 def _errors(model: Estimate, centred: Array) -> dict[str, float]:

@@ -171,6 +171,6 @@ def check_coverage(measure: Nearby, notes: Notes, name: str = "The HAC bandwidth
 def describe(measure: Nearby, rule: str, kernel: str, unit: str) -> Bandwidth:
     if not measure.k:
         return Bandwidth(kernel, rule, None, measure.distance or None, unit)
-    space = measure.space
-    chords = space.closest(space.sample(min(1_000, 500_000 // measure.k + 1)), measure.k + 1)[0][:, -1]
+    space, rows = measure.space, measure.space.sample(min(1_000, 500_000 // measure.k + 1))
+    chords = space.kth_chords(rows, measure.k)
     return Bandwidth(kernel, rule, measure.k, None, unit, float(np.median(space.metric.arcs(chords))))

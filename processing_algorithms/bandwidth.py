@@ -86,8 +86,9 @@ class Bandwidth(Tool):
         if sample.geometry is not None:
             self.refuse(FIELDS, reason="the bandwidth is measured on the layer's map.")
         model = estimation.estimate(data)
-        compared = bandwidth_study.compare(model, ruler, self.rules, self.errors, self.max_distance, self.bins)
-        sensitivity = bandwidth_study.trace(model, ruler, self.errors.hac_kernel, compared)
+        compared, sensitivity = bandwidth_study.study(
+            model, ruler, self.rules, self.errors, self.max_distance, self.bins
+        )
 
         estimates = dict(zip(model.names, model.coefficients))
         rules = {rule: entries(bandwidth) for rule, bandwidth in compared.bandwidths.items()}

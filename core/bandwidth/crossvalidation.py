@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from bisect import bisect
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, slices
-from ..covariance.kernels import KERNELS, ratios
+from ..covariance.adaptive import weight_tables
 from ..errors import SpilloverError
 from ..linalg import orthonormalise
 from ..progress import steps
@@ -20,6 +22,7 @@ from ..threads import in_threads
 _COMPLETE = 3_000
 _SAMPLE = 1_000
 _CELLS = 4_000_000  # of a working array
+_STRETCH = 600  # neighbours at once, so that narrow bandwidths can skip the far ones
 
 
 @dataclass(frozen=True)
@@ -52,9 +55,13 @@ def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> Cro
         )
     blocks = _left_out(space, p)
     locations = sum(map(len, blocks))
+    space.prepare()
+    batches = [blocks[part] for part in slices(len(blocks), 32 // len(blocks[0]))]
+    searched = in_threads(lambda batch: list(zip(batch, _neighbourhoods(space, batch, high))), batches)
+    groups = [group for batch in searched for group in batch]
 
     def scores(ks: list[int]) -> Array:
-        total = sum(in_threads(lambda rows: _squared_errors(space, data, rows, ks, kernel), blocks))
+        total = sum(in_threads(lambda group: _squared_errors(space, data, *group, ks, kernel), groups))
         return np.asarray(total) * space.n / locations
 
     small = locations * high * p**2 < 1e8
@@ -81,23 +88,31 @@ def _left_out(space: Space, p: int) -> list[Array]:
     return [order[part] for part in parts]
 
 
-def _squared_errors(space: Space, data: Array, rows: Array, ks: list[int], kernel: str) -> Array:
+def _neighbourhoods(space: Space, blocks: list[Array], k: int) -> Iterator[Array]:
+    """Of a huge pile of coincident points, only some are taken."""
+    for rows, columns in zip(blocks, space.neighbourhoods(blocks, k)):
+        yield columns[np.isin(columns, space.closest(rows, k + 1)[1])] if len(columns) > 4 * k else columns
+
+
+def _squared_errors(space: Space, data: Array, rows: Array, columns: Array, ks: list[int], kernel: str) -> Array:
     """For each k, summed over the rows. `data` is [X, y].
 
     A local cross-product is a weighted sum of each feature's own products, so one matrix product
     gives those of every row and every k.
     """
     p, upper = data.shape[1] - 1, np.triu_indices(data.shape[1])
-    columns = np.arange(space.n) if 8 * ks[-1] > space.n else np.unique(space.closest(rows, ks[-1] + 1)[1])
-    distances = space.metric.arcs(space.metric.chords(space.points[rows], space.points[columns]))
-    weights = np.empty((len(ks), *distances.shape))
-    for table, bandwidth in zip(weights, np.sort(distances)[:, ks].T):
-        np.maximum(KERNELS[kernel](ratios(distances.copy(), bandwidth[:, None])), 0, out=table)
-    weights[:, rows[:, None] == columns] = 0
-    sums = np.zeros((len(ks) * len(rows), len(upper[0])))
-    for part in slices(len(columns), _CELLS // len(upper[0])):
-        local = data[columns[part]].T.copy()
-        sums += weights.reshape(len(sums), -1)[:, part] @ (local[upper[0]] * local[upper[1]]).T
+    distances = space.metric.arcs(space.metric.chords(space.points.take(rows, 0), space.points.take(columns, 0)))
+    tables = list(weight_tables(distances, space.gaps(rows, columns), ks, kernel))
+    widths = [table.shape[1] for table in tables]
+    weights = np.zeros((len(ks), len(rows), widths[-1]))
+    for padded, table in zip(weights, tables):
+        np.maximum(table, 0, out=padded[:, : table.shape[1]])
+    row, own = np.nonzero(rows[:, None] == columns[: widths[-1]])
+    weights[:, row, own] = 0
+    weights, sums = weights.reshape(-1, widths[-1]), np.zeros((len(ks) * len(rows), len(upper[0])))
+    for part in slices(widths[-1], min(_STRETCH, _CELLS // len(upper[0]))):
+        reaching = slice(bisect(widths, part.start) * len(rows), None)
+        sums[reaching] += weights[reaching, part] @ _products(data.take(columns[part], 0))
     position = np.zeros((p + 1, p + 1), int)
     position[upper] = position[upper[::-1]] = np.arange(len(upper[0]))
     gram, right = sums[:, position[:p, :p]], sums[:, position[:p, p:]]
@@ -105,3 +120,13 @@ def _squared_errors(space: Space, data: Array, rows: Array, ks: list[int], kerne
     diagonal += 1e-11 * diagonal.sum(axis=1, keepdims=True) + 1e-200
     coefficients = np.linalg.solve(gram, right).reshape(len(ks), len(rows), p)
     return np.sum((data[rows, p] - np.sum(coefficients * data[rows, :p], axis=2)) ** 2, axis=1)
+
+
+def _products(values: Array) -> Array:
+    """The product of each pair of columns, in the order of `triu_indices`."""
+    columns, count = values.T.copy(), values.shape[1]
+    found, start = np.empty((count * (count + 1) // 2, len(values))), 0
+    for j, column in enumerate(columns):
+        np.multiply(column, columns[j:], out=found[start : start + count - j])
+        start += count - j
+    return found.T

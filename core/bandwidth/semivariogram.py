@@ -83,8 +83,8 @@ def _binned(space: Space, values: Array, limit: float, bins: int) -> Array:
         sums, far = np.zeros((3, bins)), values[columns]
         for part, table in space.tiles(rows, columns):
             table[:, : len(rows)] = np.triu(table[:, : len(rows)], part.start + 1)
-            inside = (table > 0) & (table <= limit)
-            distance, gap = table[inside], (values[rows[part], None] - far)[inside]
+            inside = np.flatnonzero((table > 0) & (table <= limit))
+            distance, gap = table.take(inside), (values[rows[part], None] - far).take(inside)
             slot = np.minimum(distance * (bins / limit), bins - 1).astype(int)
             sums += [np.bincount(slot, weights, bins) for weights in (None, distance, np.sqrt(np.abs(gap)))]
         return sums

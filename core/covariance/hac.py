@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Union
 
@@ -13,9 +13,13 @@ from scipy import sparse
 from ..arrays import Array, Sparse, origins, slices, values_at, with_values
 from ..progress import steps
 from ..space.index import Space
+from ..space.piles import Piles
+from .adaptive import kth_smallest, weight_tables
 from .kernels import INSIDE, KERNELS, ratios
 
 Pairs = tuple[Array, Array, Array]
+
+_SHARED_TILE = 400_000  # distances at once, where the narrowest of several bandwidths uses few of them
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Nearby:
 
     def ratios(self, table: Array) -> Array:
         """z for a table that holds each row's k nearest, and the row itself."""
-        return ratios(table, np.partition(table, self.k, axis=1)[:, self.k, None] if self.k else self.distance)
+        return ratios(table, kth_smallest(table, [self.k])[0] if self.k else self.distance)
 
     def pairs(self) -> Iterator[Pairs]:
         def visit(rows: Array, columns: Array) -> list[Pairs]:
@@ -46,7 +50,7 @@ class Nearby:
     def _bandwidths(self) -> Array:
         def visit(rows: Array, columns: Array) -> None:
             for part, table in self.space.tiles(rows, columns):
-                found[rows[part]] = np.partition(table, self.k, axis=1)[:, self.k]
+                found[rows[part]] = kth_smallest(table, [self.k])[0][:, 0]
 
         found = np.full(self.space.n, self.distance)
         if self.k:
@@ -87,22 +91,33 @@ Measure = Union[Nearby, Listed]
 
 def smooth(scores: Array, measures: Sequence[Measure], kernel: str) -> tuple[Array, Array]:
     """KS, and how many other features lie under each feature's kernel."""
-    weigh = KERNELS[kernel]
-    scores = np.ascontiguousarray(scores)
-    smoothed, counts = scores.copy(), np.zeros(len(scores), int)
-    first = measures[0]
-    if len(measures) == 1 and isinstance(first, Nearby):
+    first, scores = measures[0], np.ascontiguousarray(scores)
+    if len(measures) > 1 or not isinstance(first, Nearby):
+        return _smooth_by_pairs(scores, measures, kernel)
+    if not first.space.piled:
+        return _smooth_by_tiles(scores, first, kernel)
+    piles = Piles(first.space, first.k + 1)
+    thinned = replace(first, space=piles.space)
+    counts = _smooth_by_tiles(piles.sums(np.ones((len(scores), 1))), thinned, "rectangular")[0][:, 0].astype(int) - 1
+    return _smooth_by_tiles(piles.sums(scores), thinned, kernel)[0][piles.stand_in], counts[piles.stand_in]
 
-        def visit(rows: Array, columns: Array) -> None:
-            near = scores.take(columns, 0)
-            for part, table in first.space.tiles(rows, columns):
-                z = first.ratios(table)
-                counts[rows[part]] = np.count_nonzero(z < INSIDE, axis=1) - 1
-                smoothed[rows[part]] = weigh(z) @ near
 
-        list(first.space.around(visit, distance=first.distance, k=first.k))
-        return smoothed, counts
+def _smooth_by_tiles(scores: Array, measure: Nearby, kernel: str) -> tuple[Array, Array]:
+    space, smoothed, counts = measure.space, np.empty(scores.shape), np.empty(len(scores), int)
 
+    def visit(rows: Array, columns: Array) -> None:
+        near = scores.take(columns, 0)
+        for part, table in space.tiles(rows, columns):
+            z = measure.ratios(table)
+            counts[rows[part]] = np.count_nonzero(z < INSIDE, axis=1) - 1
+            smoothed[rows[part]] = KERNELS[kernel](z) @ near
+
+    list(space.around(visit, distance=measure.distance, k=measure.k))
+    return smoothed, counts
+
+
+def _smooth_by_pairs(scores: Array, measures: Sequence[Measure], kernel: str) -> tuple[Array, Array]:
+    weigh, smoothed, counts = KERNELS[kernel], scores.copy(), np.zeros(len(scores), int)
     for m, measure in enumerate(steps(measures)):
         for i, j, z in measure.pairs():
             # A pair belongs to the first measure that reaches it, at the smallest of its ratios.
@@ -121,16 +136,44 @@ def smooth(scores: Array, measures: Sequence[Measure], kernel: str) -> tuple[Arr
 def hac(scores: Array, measures: Sequence[Measure], kernel: str) -> Array:
     """The symmetric part of S'KS. Under one fixed bandwidth K is symmetric, and half of it is enough."""
     first, scores = measures[0], np.ascontiguousarray(scores)
-    if len(measures) > 1 or not isinstance(first, Nearby) or first.k:
-        half = scores.T @ smooth(scores, measures, kernel)[0] / 2
+    if len(measures) > 1 or not isinstance(first, Nearby):
+        half = scores.T @ _smooth_by_pairs(scores, measures, kernel)[0] / 2
         return half + half.T
+    if first.k:
+        return adaptive_hacs(scores, first.space, [first.k], kernel)[first.k]
+    space, scores = _without_piles(first.space, scores, 1)
 
     def visit(rows: Array, columns: Array) -> Array:
         near, smoothed = scores.take(columns, 0), np.empty((len(rows), scores.shape[1]))
         near[: len(rows)] /= 2  # pairs inside the block are met from both ends
-        for part, table in first.space.tiles(rows, columns):
+        for part, table in space.tiles(rows, columns):
             smoothed[part] = KERNELS[kernel](first.ratios(table)) @ near
         return 2 * near[: len(rows)].T @ smoothed
 
-    half = np.asarray(sum(first.space.around(visit, distance=first.distance, onward=True)))
+    half = np.asarray(sum(space.around(visit, distance=first.distance, onward=True)))
     return half + half.T
+
+
+def adaptive_hacs(scores: Array, space: Space, neighbours: Iterable[int], kernel: str) -> dict[int, Array]:
+    """`hac` for each number of neighbours, from one search and one table of distances."""
+    ks = sorted(set(neighbours))
+    space, scores = _without_piles(space, np.ascontiguousarray(scores), ks[-1] + 1)
+
+    def visit(rows: Array, columns: Array) -> Array:
+        near, gaps = scores.take(columns, 0), space.gaps(rows, columns)
+        smoothed = np.empty((len(ks), len(rows), scores.shape[1]))
+        for part, table in space.tiles(rows, columns, _SHARED_TILE):
+            for sums, weights in zip(smoothed, weight_tables(table, gaps, ks, kernel)):
+                sums[part] = weights @ near[: weights.shape[1]]
+        return scores.take(rows, 0).T @ smoothed
+
+    halves = np.asarray(sum(space.around(visit, k=ks[-1]))) / 2
+    return {k: half + half.T for k, half in zip(ks, halves)}
+
+
+def _without_piles(space: Space, scores: Array, most: int) -> tuple[Space, Array]:
+    """A problem with the same S'KS, in which few points coincide."""
+    if not space.piled:
+        return space, scores
+    piles = Piles(space, most)
+    return piles.space, piles.sums(scores)

@@ -25,18 +25,17 @@ def _cubed(z: Array) -> Array:
     return np.multiply(z * z, z, out=z)
 
 
-def _parzen(z: Array) -> Array:
+def parzen_within(z: Array, half: int | None = None) -> Array:
+    """The Parzen kernel, quicker if told that z is below ½ only in the first `half` columns."""
     # With t = 1 − z, the two pieces are 2t³ − 8·max(t − ½, 0)³, which needs no branch.
     t = _complement(z)
-    inner = np.maximum(t, 0.5)
+    inner = np.maximum(t[..., :half], 0.5)
     inner -= 0.5
-    scratch = inner * inner
-    inner *= scratch
-    inner *= 4
-    t *= np.multiply(t, t, out=scratch)
-    t -= inner
-    t *= 2
-    return t
+    weights, excess = _cubed(t), _cubed(inner)
+    excess *= 4
+    weights[..., :half] -= excess
+    weights *= 2
+    return weights
 
 
 def _tukey_hanning(z: Array) -> Array:
@@ -52,7 +51,7 @@ def _quadratic_spectral(z: Array) -> Array:
 
 
 KERNELS: dict[str, Callable[[Array], Array]] = {
-    "parzen": _parzen,
+    "parzen": parzen_within,
     "rectangular": lambda z: (z < INSIDE).astype(float),
     "triangular": _complement,
     "triangular2": lambda z: _squared(_complement(z)),
@@ -64,8 +63,8 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def ratios(distances: Array, bandwidth: Array | float) -> Array:
-    """distance / bandwidth, in place. Under a bandwidth of 0, only distance 0 is inside."""
+def ratios(distances: Array, bandwidth: Array | float, overwrite: bool = True) -> Array:
+    """distance / bandwidth. Under a bandwidth of 0, only distance 0 is inside."""
     if np.all(bandwidth):
-        return np.multiply(distances, 1 / bandwidth, out=distances)
+        return np.multiply(distances, 1 / bandwidth, out=distances if overwrite else None)
     return np.where(distances == 0, 0, np.minimum(distances, 2 * bandwidth + 1e-300) / np.maximum(bandwidth, 1e-300))

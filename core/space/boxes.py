@@ -74,19 +74,18 @@ class BoxTree:
         self.block = self.leaf << self.block_level
         self.blocks = -(-self.n // self.block)
 
-    def near(self, blocks: Array, reach: Array, onward: bool) -> list[Array]:
-        """For each block, the leaves within its reach; if `onward`, only from the block itself on."""
-        own_low, own_high = (side[blocks] for side in self.levels[self.block_level])
-        owner, node = np.arange(len(blocks)), np.zeros(len(blocks), int)
+    def near(self, own_low: Array, own_high: Array, reach: Array, first: Array | None = None) -> list[Array]:
+        """For each box, the leaves within its reach; if it has a `first` block, only from that one on."""
+        owner, node = np.arange(len(reach)), np.zeros(len(reach), int)
         for low, high in self.levels[-2::-1]:
             owner, node = np.repeat(owner, 2), (2 * node[:, None] + (0, 1)).ravel()
             gap = np.maximum(low.take(node, 0) - own_high.take(owner, 0), own_low.take(owner, 0) - high.take(node, 0))
             close = np.linalg.norm(np.maximum(gap, 0), self.power, axis=1) <= reach[owner]
             owner, node = owner[close], node[close]
-        if onward:
-            later = node >= blocks[owner] << self.block_level
+        if first is not None:
+            later = node >= first[owner] << self.block_level
             owner, node = owner[later], node[later]
-        return np.split(node, np.searchsorted(owner, np.arange(1, len(blocks))))
+        return np.split(node, np.searchsorted(owner, np.arange(1, len(reach))))
 
     def rows(self, leaves: Array) -> Array:
         starts = leaves * self.leaf

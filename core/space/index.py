@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -20,6 +20,8 @@ R = TypeVar("R")
 
 _TILE = 65_536  # distances worked on at once: a few such arrays fit the cache
 _BATCH = 2_000_000  # distances that one task of a thread works through
+_PROBES = 8  # places in a group of rows from which its neighbours' reach is bounded
+_PILE = 50  # others at the same place as the average point
 
 
 def coordinate_order(points: Array) -> Array:
@@ -83,10 +85,10 @@ class Space:
         for_each(measure, slices(len(i), _TILE))
         return found
 
-    def tiles(self, rows: Array, columns: Array) -> Iterator[tuple[slice, Array]]:
+    def tiles(self, rows: Array, columns: Array, size: int = _TILE) -> Iterator[tuple[slice, Array]]:
         """The table of distances, a few of `rows` at a time."""
         targets = self.points.take(columns, 0)
-        parts = -(-len(rows) * len(columns) // _TILE)
+        parts = -(-len(rows) * len(columns) // size)
         for part in slices(len(rows), max(4, -(-len(rows) // max(parts, 1)))):
             yield part, self.metric.table(self.points.take(rows[part], 0), targets)
 
@@ -101,6 +103,12 @@ class Space:
             found[part] = np.take_along_axis(best, np.take_along_axis(table, best, 1).argsort(axis=1), 1)
             chords[part] = np.take_along_axis(table, found[part], 1)
         return chords, found
+
+    def kth_chords(self, rows: Array, k: int) -> Array:
+        """The chord from each row to its k-th neighbour."""
+        self.prepare()
+        parts = slices(len(rows), _TILE // (k + 1))
+        return np.concatenate(list(in_threads(lambda part: self.closest(rows[part], k + 1)[0][:, -1], parts)))
 
     def nearest(self, k: int, rows: Array | None = None) -> Array:
         """Exactly k other points for each row. Ties go by precedence, never by row order."""
@@ -158,7 +166,7 @@ class Space:
     ) -> Iterator[R]:
         """Yield visit(rows, columns) for compact blocks of rows, on threads and in a fixed order.
 
-        The columns include every point within `distance` of a row, or else each row's k nearest.
+        The columns include every point within `distance` of a row, or else are those of `neighbourhoods`.
         With `onward` they begin with the rows themselves and skip earlier blocks, so that a pair
         of blocks is met once.
         """
@@ -170,37 +178,75 @@ class Space:
             return
         boxes, order = self._boxes
         if k:
-            _ = self._tree  # built once, before the threads ask for it
+            self.prepare()
         neighbours = k or self.pairs_within(distance, 500) / self.n
 
         def batch(part: slice) -> list[R]:
             blocks = np.arange(part.start, part.stop)
-            members = order[part.start * boxes.block : part.stop * boxes.block]
-            reach = self._reach(members, k, boxes) if k else np.full(len(blocks), distance)
-            found = []
-            for at, leaves in enumerate(boxes.near(blocks, reach + self.slack(reach), onward)):
-                rows, columns = members[at * boxes.block : (at + 1) * boxes.block], order[boxes.rows(leaves)]
-                if k and len(columns) > 20 * k + 5_000:
-                    # A sparse block beside a dense cluster: asking the tree is cheaper than the table.
-                    chords, close = self.closest(rows, k + 1)
-                    if chords[:, -1].all() and self.metric.name != "geodesic":
-                        columns = np.unique(close)
-                found.append(visit(rows, columns))
-            return found
+            groups = [order[at * boxes.block : (at + 1) * boxes.block] for at in range(part.start, part.stop)]
+            if k:
+                return list(map(visit, groups, self.neighbourhoods(groups, k)))
+            low, high = (side[blocks] for side in boxes.levels[boxes.block_level])
+            near = boxes.near(low, high, np.full(len(low), distance + self.slack(distance)), blocks if onward else None)
+            return [visit(rows, order[boxes.rows(leaves)]) for rows, leaves in zip(groups, near)]
 
         size = int(np.clip(4 * _BATCH / (boxes.block * (neighbours + 500)), 1, 128))
         for results in in_threads(batch, slices(boxes.blocks, size)):
             yield from results
 
-    def _reach(self, rows: Array, k: int, boxes: BoxTree) -> Array:
-        """For each block, a distance that holds the k nearest of all its rows (the triangle inequality)."""
-        points, starts = self.points.take(rows, 0), np.arange(0, len(rows), boxes.leaf)
-        middles = (np.minimum.reduceat(points, starts) + np.maximum.reduceat(points, starts)) / 2
-        leaf = np.arange(len(rows)) // boxes.leaf
-        outward = self._tree.query(middles, [k + 1], p=self.metric.power)[0][:, 0]
-        bound = outward[leaf] + np.linalg.norm(points - middles[leaf], self.metric.power, axis=1)
-        bound = np.maximum.reduceat(bound, np.arange(0, len(rows), boxes.block))
-        return 1.02 * self.metric.arcs(bound) if self.metric.name == "geodesic" else bound
+    def prepare(self) -> None:
+        """Build the indexes once, before several threads ask for them."""
+        if self.metric.power:
+            _ = self._tree, self._boxes
+
+    def neighbourhoods(self, groups: Sequence[Array], k: int) -> Iterator[Array]:
+        """For each compact group of rows, columns that include every row's k nearest, in the order of their `gaps`."""
+        if not self.metric.power:
+            yield from (np.arange(self.n) for _ in groups)
+            return
+        boxes, order = self._boxes
+        members = [self.points.take(rows, 0) for rows in groups]
+        low, high = (np.array([end(points, axis=0) for points in members]) for end in (np.min, np.max))
+        # By the triangle inequality, a row's k nearest are no farther than a probe's, plus the way to the probe.
+        outward = self._tree.query((low + high) / 2, [k + 1], p=self.metric.power)[0][:, 0]
+        bounds = self._allowing(outward + np.linalg.norm(high - low, self.metric.power, axis=1) / 2)
+        for rows, points, leaves in zip(groups, members, boxes.near(low, high, bounds)):
+            columns, starts = order[boxes.rows(leaves)], np.arange(0, len(rows), -(-len(rows) // _PROBES))
+            targets = self.points.take(columns, 0)
+            probes = (np.minimum.reduceat(points, starts) + np.maximum.reduceat(points, starts)) / 2
+            outward = np.partition(self.metric.chords(probes, targets), k, axis=1)[:, k]
+            reach = self._allowing((self.metric.chords(points, probes) + outward).min(axis=1).max())
+            gaps = self._gaps(points, targets)
+            kept = np.flatnonzero(gaps <= reach)
+            if len(kept) > 20 * k + 5_000 and self.metric.name != "geodesic":
+                # A sparse group beside a dense cluster: asking the tree is cheaper than the table.
+                chords, close = self.closest(rows, k + 1)
+                if chords[:, -1].all():
+                    kept = np.flatnonzero(np.isin(columns, close))
+            yield columns[kept[gaps[kept].argsort()]]
+
+    def _allowing(self, chords: Any) -> Any:
+        """A bound on chords, widened for rounding, and for an ellipsoid's ranking neighbours otherwise."""
+        if self.metric.name == "geodesic":
+            chords = 1.02 * self.metric.arcs(np.array(chords, ndmin=1))
+        return chords + self.slack(chords)
+
+    def gaps(self, rows: Array, columns: Array) -> Array:
+        """For each column, a distance within which it has none of the rows."""
+        if not self.metric.power:
+            return np.zeros(len(columns))
+        return self._gaps(self.points.take(rows, 0), self.points.take(columns, 0))
+
+    def _gaps(self, points: Array, targets: Array) -> Array:
+        """The chord from the box round the points to each target."""
+        axes = targets.T.copy()
+        axes -= axes.clip(points.min(axis=0)[:, None], points.max(axis=0)[:, None])
+        return np.linalg.norm(axes, self.metric.power, axis=0)
+
+    @cached_property
+    def piled(self) -> bool:
+        """Whether so many points coincide that their pairs would be a large part of a search."""
+        return bool(self.metric.power) and self.n > 1_000 and self.pairs_within(0.0, 1_000) > _PILE * self.n
 
     def sample(self, size: int, seed: int = 0) -> Array:
         """The rows of a fixed random sample, or all of them."""

@@ -1,0 +1,33 @@
+"""Kernel weights under bandwidths that reach each feature's k-th neighbour, for several k at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from .kernels import KERNELS, parzen_within, ratios
+
+
+def kth_smallest(table: Array, ks: Sequence[int]) -> list[Array]:
+    """Each row's value of rank k, as a column, for each of the rising `ks`. No value may be negative."""
+    # Such floats are in the order of their bits, and integers partition faster.
+    left, found = table.view(np.int64).copy(), []
+    for k in reversed(ks):
+        left.partition(k, axis=1)
+        found.append(left[:, k, None].copy().view(float))
+        left = left[:, : k + 1]
+    return found[::-1]
+
+
+def weight_tables(table: Array, gaps: Array, ks: Sequence[int], kernel: str) -> Iterator[Array]:
+    """For each of the rising `ks`, the weights of as many first columns as that bandwidth reaches.
+
+    The table holds the distances to each row's nearest and to itself. No column is nearer than its gap, and these rise.
+    """
+    for bandwidths in kth_smallest(table, ks):
+        widest = bandwidths.max()
+        half, whole = gaps.searchsorted((widest / 2, widest), "right")
+        z = ratios(table[:, :whole], bandwidths, overwrite=False)
+        yield parzen_within(z, half) if kernel == "parzen" else KERNELS[kernel](z)

@@ -1,0 +1,47 @@
+"""HAC sums that share a search between bandwidths, or fold coincident points, against whole matrices."""
+
+import dense
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+from spillover.core.covariance.hac import Nearby, adaptive_hacs, hac, smooth
+from spillover.core.space.index import Space
+from spillover.core.space.metrics import Metric
+
+
+def ratios(table, bandwidths):
+    """Under a bandwidth of 0 only coincident points count."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.minimum(np.where(table == 0, 0, table / bandwidths), 2)
+
+
+@pytest.mark.parametrize(
+    ("metric", "name", "kernel", "weigh"),
+    [
+        ("euclidean", "euclidean", "parzen", dense.parzen),
+        ("manhattan", "cityblock", "rectangular", lambda z: 1.0 * (z < 1 - 1e-9)),
+        ("canberra", "canberra", "parzen", dense.parzen),
+    ],
+)
+def test_one_pass_serves_several_numbers_of_neighbours(metric, name, kernel, weigh):
+    random = np.random.default_rng(0)
+    grid = np.indices((20, 20)).reshape(2, -1).T  # whose distances tie
+    xy = np.vstack([grid, 10 + random.normal(size=(300, 2)) * 10.0 ** random.integers(-2, 2, (300, 1))])
+    scores, table = random.normal(size=(700, 2)), cdist(xy, xy, name)
+    found = adaptive_hacs(scores, Space(xy, Metric(metric)), [90, 1, 12, 13, 90], kernel)
+    for k in (1, 12, 13, 90):
+        whole = scores.T @ weigh(ratios(table, np.sort(table)[:, k, None])) @ scores
+        assert_allclose(found[k], (whole + whole.T) / 2, rtol=1e-10)
+
+
+@pytest.mark.parametrize("k", [0, 20])
+def test_piles_of_coincident_points_are_folded(k):
+    random = np.random.default_rng(k)
+    xy = random.permutation(np.repeat(random.random((305, 2)), [400, 300, 22, 21, 20] + [1] * 300, axis=0))
+    scores, table, space = random.normal(size=(len(xy), 2)), dense.distances(xy), Space(xy, Metric())
+    z, measures = ratios(table, np.sort(table)[:, k, None] if k else 0.2), [Nearby(space, 0 if k else 0.2, k)]
+    smoothed, counts = smooth(scores, measures, "parzen")
+    assert space.piled and (counts == (z < 1).sum(axis=1) - 1).all()
+    assert_allclose(smoothed, dense.parzen(z) @ scores, atol=1e-10)
+    assert_allclose(hac(scores, measures, "parzen"), dense.hac(scores, np.ones(len(xy)), z), rtol=1e-10)
