@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.diagnostics.impacts import spillovers
 from ..core.diagnostics.moran import CLASSES, LocalMoran, local_moran
+from ..core.diagnostics.spillovers import spillovers
 from ..core.estimators.linear import LinearFit
 from .prediction import Prediction
 from .prediction_intervals import Interval

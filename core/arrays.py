@@ -40,6 +40,15 @@ def with_values(matrix: Sparse, values: Array) -> Sparse:
     return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def without_rows(matrix: Sparse, emptied: Array) -> Sparse:
+    """With the marked rows empty."""
+    if not emptied.any():
+        return matrix
+    counts = np.diff(matrix.indptr)
+    kept = np.repeat(~emptied, counts)
+    return from_rows(counts * ~emptied, matrix.indices[kept], matrix.data[kept])
+
+
 def origins(matrix: Sparse) -> Array:
     """The row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Sparse, slices
-from ..threads import in_threads
+from ..arrays import Array
+from ..weights.determinants import Determinant
 from ..weights.matrix import Weights
-from ..weights.multiplier import EXACT, Multiplier, estimate_traces
+from ..weights.multiplier import EXACT, Multiplier
+from ..weights.probes import estimate_traces
+
+_ERROR = 2e-4  # a fifth of the promised 0.1%, for the direct impact and for what it leaves of the total
+_ROUGH = 1e-3  # the tolerance of a probe's solves
+_NEGLECTED = 1e-2  # at the very edge of a determinant's piece; the averages then lose about 1e-5
 
 
 @dataclass(frozen=True)
@@ -37,16 +43,56 @@ def without_lag(w: Weights) -> Averages:
 
 
 def with_lag(multiplier: Multiplier, durbin: bool) -> Averages:
+    """Exact on a small layer. On a large one, by whichever way is forecast to be quicker."""
+    total = _row_sums(multiplier)
+    if multiplier.n <= EXACT:
+        return _by_inverse(multiplier, total)
+    lags, links = len(multiplier.weights), multiplier.links.matrix.nnz
+    probe = (3 if durbin else 2) * multiplier.cost(_ROUGH) + 10 * lags * links
+    determinant = Determinant(multiplier, _NEGLECTED)
+
+    def affordable(probes: float) -> bool:
+        factorings = lags * len(_directions(multiplier, durbin))
+        return determinant.costs_more(probes * probe / factorings)
+
+    direct = _by_probes(multiplier, durbin, total[0, 0], affordable) if affordable(_probes_needed(multiplier)) else None
+    return Averages(_by_determinant(multiplier, durbin, determinant) if direct is None else direct, total)
+
+
+def _by_inverse(multiplier: Multiplier, total: Array) -> Averages:
+    inverse = np.ascontiguousarray(multiplier.apply(np.eye(multiplier.n)))
+    lagged = [w @ inverse for w in multiplier.weights]
+    direct = [[np.trace(own), *(np.einsum("ij,ji", own, other) for other in lagged)] for own in (inverse, lagged[0])]
+    return Averages(np.array(direct) / multiplier.n, total, inverse.diagonal().copy())
+
+
+def _directions(multiplier: Multiplier, durbin: bool) -> Array:
+    """From the lags to the points at which the determinant's slopes are needed: none, the lags, and the first axis."""
+    lams = np.array(multiplier.coefficients)
+    return np.array([0 * lams, lams, np.eye(len(lams))[0]][: 3 if durbin and len(lams) > 1 else 2])
+
+
+def _by_determinant(multiplier: Multiplier, durbin: bool, determinant: Determinant) -> Array:
+    """The slope of log |I − ΣλW| in λⱼ is −tr(AWⱼ), and A = I + ΣλⱼAWⱼ."""
+    lams, step = np.array(multiplier.coefficients), 1e-7 / multiplier.strength
+    traces = -determinant.slopes(lams - step * _directions(multiplier, durbin)) / multiplier.n
+    changes = (traces[0] - traces[1:]) / step
+    of_first = changes[0] / lams[0] if len(lams) == 1 else changes[-1]
+    return np.array([np.r_[1 + lams @ traces[0], traces[0] + changes[0]], np.r_[traces[0, 0], of_first]])
+
+
+def _probes_needed(multiplier: Multiplier) -> float:
+    """Roughly, on a flat map. A probe's variance goes by the squares of A's terms beyond the second power."""
+    squares = sum(c * c * w.trace_gram for c, w in zip(multiplier.coefficients, multiplier.weights)) / multiplier.n
+    strength = multiplier.persistence
+    return squares * strength**4 / (1 - strength) / (multiplier.n * _ERROR**2)
+
+
+def _by_probes(multiplier: Multiplier, durbin: bool, total: float, affordable: Callable[[float], bool]) -> Array | None:
     """Terms up to the second power of the weights are exact; probes estimate only the remainder."""
     n, weights, lams = multiplier.n, multiplier.weights, np.array(multiplier.coefficients)
     p, step = len(weights), multiplier.step
-    total = _row_sums(multiplier)
-    pairs = (
-        np.array(
-            [[a.trace_square if a is b else a.matrix.multiply(b.T.matrix).sum() for b in weights] for a in weights]
-        )
-        / n
-    )
+    pairs = np.array([[a.trace_with(b) for b in weights] for a in weights]) / n
     known = np.array([np.r_[1 + lams @ pairs @ lams, 2 * pairs @ lams], np.r_[lams @ pairs[0], pairs[0]]])
 
     def products(z: Array) -> Array:
@@ -56,8 +102,8 @@ def with_lag(multiplier: Multiplier, durbin: bool) -> Averages:
         # Az = z + Sz + S²z + rest and A'z = z + S'z + back, for S = ΣλW.
         once, turned = step(z), step(z, True)
         twice = step(once)
-        rest = multiplier.apply(step(twice), tolerance=1e-3 if n > EXACT else 0)
-        back = multiplier.apply(step(turned, True), True, tolerance=1e-3 if n > EXACT else 0)
+        rest = multiplier.apply(step(twice), tolerance=_ROUGH)
+        back = multiplier.apply(step(turned, True), True, tolerance=_ROUGH)
         later = twice + rest
         rows = [rowwise(z, rest)]
         for w in weights:
@@ -72,54 +118,22 @@ def with_lag(multiplier: Multiplier, durbin: bool) -> Averages:
         return np.array(rows)
 
     def allowed(rest: Array) -> Array:
-        # A fifth of the promised 0.1%, for the direct impact and for what it leaves of the total.
         direct = known[0, 0] + rest[0]
-        error = 2e-4 * min(abs(direct), max(abs(total[0, 0] - direct), 1e-3))
+        error = _ERROR * min(abs(direct), max(abs(total - direct), 1e-3))
         level = np.arange(len(rest)) % (p + 1) == 0
         return np.where(level, error, 5e-4 * (abs(direct) + np.abs(known.ravel()[: len(rest)] + rest)))
 
-    rest, rows = estimate_traces(n, products, allowed)
-    direct = known.copy()
-    direct.flat[: len(rest)] += rest
-    diagonal = 1 + _returns(multiplier.matrix, 2)[0] + rows[0] if n <= EXACT else None
-    return Averages(direct, total, diagonal)
+    rest = estimate_traces(n, products, allowed, affordable)
+    if rest is None:
+        return None
+    known.flat[: len(rest)] += rest
+    return known
 
 
 def _row_sums(multiplier: Multiplier) -> Array:
-    weights, n = multiplier.weights, multiplier.n
-    if all(np.abs(w.row_sums - 1).max() < 1e-12 for w in weights):
-        gain = 1 / (1 - sum(multiplier.coefficients))
+    weights, n, gain = multiplier.weights, multiplier.n, multiplier.gain
+    if gain is not None:
         return np.tile(np.r_[gain, np.full(len(weights), gain**2)], (2, 1))
     received = multiplier.apply(np.column_stack([np.ones(n), weights[0].row_sums]))
     sent = multiplier.apply(np.ones(n), transpose=True)
     return np.column_stack([received.mean(axis=0), *(sent @ (w @ received) / n for w in weights)])
-
-
-def _returns(matrix: Sparse, highest: int) -> Array:
-    """The diagonals of the matrix's powers from 2 up to `highest`, which is 2 or 4."""
-    turned = matrix.T.tocsr()
-
-    def part(rows: slice) -> Array:
-        out, back = matrix[rows], turned[rows]
-        products = [(out, back)]
-        if highest > 2:
-            far = out @ matrix
-            products += [(far, back), (far, back @ turned)]
-        return np.array([a.multiply(b) @ np.ones(matrix.shape[0]) for a, b in products])
-
-    return np.hstack(list(in_threads(part, slices(matrix.shape[0], max(32_768, matrix.shape[0] // 32)))))
-
-
-def spillovers(multiplier: Multiplier, averages: Averages) -> tuple[Array, Array]:
-    """What each feature receives from, and sends to, all the others: A's row and column sums less its diagonal.
-
-    On a large layer the diagonal is its power series to the fourth term (the second, where links
-    are dense), with the remainder shared out in proportion to that term.
-    """
-    diagonal, n = averages.diagonal, multiplier.n
-    if diagonal is None:
-        terms = _returns(multiplier.matrix, 4 if multiplier.matrix.nnz <= 40 * n else 2)
-        diagonal, last = 1 + terms.sum(axis=0), np.abs(terms[-1])
-        diagonal += (averages.direct[0, 0] - diagonal.mean()) * last / (last.mean() or 1)
-    ones = np.ones(n)
-    return multiplier.apply(ones, tolerance=1e-8) - diagonal, multiplier.apply(ones, True, tolerance=1e-8) - diagonal

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from itertools import combinations_with_replacement
-
 import numpy as np
 
 from ..arrays import Array
 from ..effects.transform import Transform
 from ..linalg import small_factor, triangular_factor
 from ..weights.matrix import Weights
-from ..weights.multiplier import Multiplier, estimate_traces
+from ..weights.multiplier import Multiplier
 from .gs2sls import Likelihood, SpatialFit
+from .information import information_traces
 from .likelihood_search import maximise, maximise_both
 from .linear import linear_fit, normal_log_likelihood
 
@@ -64,10 +63,12 @@ def ml_fit(
         # E[Wy] = Wy − W(I − λW)⁻¹u takes the place of Wy in the information matrix.
         mean = z[:, -1] - transform.lag(w, Multiplier([w], [lam]).apply(y - z @ delta))
         expected = np.column_stack([expected, transform.filtered(m, rho, mean) if m else mean])
-    traces, products = _information_traces([Multiplier([a.block], [c]) for a, c in ((w, lam), (m, rho)) if a], centred)
+    of_means = triangular_factor(expected)
+    multipliers = [Multiplier([a.block], [c]) for a, c in ((w, lam), (m, rho)) if a]
+    traces, products = information_traces(multipliers, centred, of_means[-1, -1] ** 2 / variance / copies if w else 0)
     sizes, vectors = np.linalg.eigh(copies * products - 2 * copies**2 * np.outer(traces, traces) / n)
     root = np.zeros((len(delta) + len(traces), k + len(traces)))
-    root[: len(delta), : len(delta)] = triangular_factor(expected)
+    root[: len(delta), : len(delta)] = of_means
     root[len(delta) :, k:] = np.sqrt(np.maximum(sizes, 0) * variance)[:, None] * vectors.T
     inverse = np.linalg.inv(small_factor(root))
     return SpatialFit(
@@ -80,44 +81,3 @@ def ml_fit(
         rho,
         variance,
     )
-
-
-def _information_traces(multipliers: list[Multiplier], centred: bool) -> tuple[Array, Array]:
-    """Each tr(Gᵣ), and the table of tr(GᵣGₛ + Gᵣ'Gₛ).
-
-    G is W(I − λW)⁻¹ for a lag or an error. Beside an error's filter B = I − ρM, the lag's is BGB⁻¹.
-    """
-    count, error = len(multipliers), multipliers[-1]
-    pairs = list(combinations_with_replacement(range(count), 2))
-
-    def times(r: int, values: Array, transpose: bool) -> Array:
-        own, w = multipliers[r], multipliers[r].weights[0]
-        filtered = w is not error.weights[0]  # or else B and G commute
-        if transpose:
-            values = values - error.step(values, True) if filtered else values
-            values = own.apply(w.T @ values, transpose=True, tolerance=1e-6)
-            return error.apply(values, transpose=True, tolerance=1e-6) if filtered else values
-        values = w @ own.apply(error.apply(values, tolerance=1e-6) if filtered else values, tolerance=1e-6)
-        return values - error.step(values) if filtered else values
-
-    def less_mean(values: Array) -> Array:
-        return values - values.mean(axis=0) if centred else values
-
-    def products(probes: Array) -> Array:
-        forward = [less_mean(times(r, probes, False)) for r in range(count)]
-        back = [times(r, less_mean(probes), True) for r in range(count)]
-        first = [(probes * own).sum(axis=1) for own in forward]
-        return np.array(first + [((forward[r] + back[r]) * forward[s]).sum(axis=1) for r, s in pairs])
-
-    def table(values: Array) -> Array:
-        found = np.empty((count, count))
-        for (r, s), value in zip(pairs, values[count:]):
-            found[r, s] = found[s, r] = value
-        return found
-
-    def allowed(values: Array) -> Array:
-        sizes = np.sqrt(np.abs(np.diag(table(values))))
-        return np.r_[0.01 * sizes, [0.002 * sizes[r] * sizes[s] for r, s in pairs]]
-
-    found = error.n * estimate_traces(error.n, products, allowed)[0]
-    return found[:count], table(found)

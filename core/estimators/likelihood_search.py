@@ -14,12 +14,14 @@ from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
 from ..progress import checkpoint
+from ..weights.determinants import Determinant
 from ..weights.matrix import Weights
-from ..weights.multiplier import EXACT, factorise
+from ..weights.multiplier import EXACT, Multiplier
 from .linear import normal_log_likelihood
 
 _FIRST_NODES = (-0.7, 0.8)
 _MOST_ROUNDS = 30
+_NEGLECTED = 1e-4  # at the very edge of a determinant's piece; the whole then loses less than 1e-9
 _DOUBT = 0.005  # for each feature, in the height of a peak at which the log-determinants are only interpolated
 
 
@@ -33,12 +35,12 @@ def log_determinant(w: Weights, coefficient: float) -> float:
     """log |I − λW|"""
     checkpoint()
     try:
-        return float(np.log(np.abs(factorise(coefficient * w.matrix).U.diagonal())).sum())
+        return float(Determinant(Multiplier([w], [coefficient]), _NEGLECTED).logarithms(np.array([[coefficient]]))[0])
     except RuntimeError:
         return -1e300
 
 
-class _Determinant:
+class _Interpolated:
     """log |I − cW|. Unless it is `exact` everywhere, it is so at some nodes, and interpolated between them.
 
     With c in units of its upper bound, it is log(1 − c) + c times a smooth factor that is tr(W²) at 0. A spline goes
@@ -95,7 +97,7 @@ def maximise(w: Weights, squares: Callable[[float], float], centred: bool = Fals
     `squares` gives the sum of squared innovations at a coefficient. On a large map each factorisation is spent at the
     best coefficient so far, which settles in about five.
     """
-    determinant = _Determinant(w, centred, exact=w.n <= EXACT)
+    determinant = _Interpolated(w, centred, exact=w.n <= EXACT)
 
     def loss(c: float) -> float:
         return -float(normal_log_likelihood(squares(c), w.n - centred) + determinant(c))
@@ -113,8 +115,8 @@ def maximise_both(w: Weights, m: Weights, gram: Callable[[float], Array], centre
     At an error's coefficient, `gram` gives the 2 × 2 table G for which v'Gv, with v = (1, −λ), is the sum of squared
     innovations. There may be two peaks, with the coefficients roughly swapped, so each peak of a grid is climbed.
     """
-    of_lag = _Determinant(w, centred, _FIRST_NODES)
-    of_error = of_lag if m is w else _Determinant(m, centred, _FIRST_NODES)
+    of_lag = _Interpolated(w, centred, _FIRST_NODES)
+    of_error = of_lag if m is w else _Interpolated(m, centred, _FIRST_NODES)
 
     def best_lag(rho: float) -> tuple[float, float]:
         (a, b), (_, d) = gram(rho)

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, Sparse, slices, with_values
 from ..threads import for_each, in_threads
-from . import spectrum
+from . import factors, spectrum
 
 _ROWS_PER_TASK = 32_768
 _WORTH_THREADS = 4_000_000  # multiplications
@@ -83,6 +83,15 @@ class Weights:
         return np.diff(self.matrix.indptr)
 
     @cached_property
+    def hubs(self) -> Array:
+        """Which features have far more links than the others, in either direction."""
+        return np.maximum(self.counts, self.T.counts) > max(100, 10 * self.matrix.nnz / self.n)
+
+    @cached_property
+    def front(self) -> int:
+        return factors.front(self.matrix, self.T.matrix, self.hubs)
+
+    @cached_property
     def row_sums(self) -> Array:
         return self.matrix @ np.ones(self.n)
 
@@ -112,6 +121,10 @@ class Weights:
     def trace_square(self) -> float:
         """tr(WW)"""
         return float(self._reciprocal[1])
+
+    def trace_with(self, other: Weights) -> float:
+        """tr(WM)"""
+        return self.trace_square if other is self else float(self.matrix.multiply(other.T.matrix).sum())
 
     @cached_property
     def trace_gram(self) -> float:

@@ -1,29 +1,25 @@
-"""The spatial multiplier (I − ΣλⱼWⱼ)⁻¹, applied to vectors and never formed."""
+"""The spatial multiplier (I − ΣλⱼWⱼ)⁻¹, applied to vectors."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+from scipy.sparse.linalg import LinearOperator, bicgstab
 
-from ..arrays import Array, Sparse, identity, slices
+from ..arrays import Array, Sparse
 from ..errors import SpilloverError
-from ..progress import checkpoint, steps
+from ..progress import checkpoint
+from ..threads import in_threads
+from . import factors
 from .matrix import Weights
 
-# Up to here a sparse factorisation is quicker than iterating.
-_FACTORISE = 20_000
-# Up to here traces are exact.
+# Up to here the multiplier may be formed, so that its traces are exact.
 EXACT = 2_000
-
-
-def factorise(matrix: Sparse) -> Any:
-    """The sparse LU factors of I − matrix, ordered for the nearly symmetric pattern of a map."""
-    system = (identity(matrix.shape[0]) - matrix).tocsc()
-    return splu(system, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+_QUICK_SERIES = 0.45  # the strength up to which the power series beats the stabilised biconjugate gradients
+_KEPT = 1e9  # the cost up to which factors are made on the run's own thread, which cannot be cancelled meanwhile
+_AFFORDABLE = 2e10  # the cost beyond which factors take too much memory, unless nothing else works
 
 
 class Multiplier:
@@ -43,18 +39,50 @@ class Multiplier:
         return Multiplier([w.block for w in self.weights], self.coefficients) if self.weights[0].repeats else self
 
     @cached_property
-    def stable(self) -> bool:
-        """Whether effects die out as they spread."""
-        if len(self.weights) == 1:
-            return self.weights[0].is_stable(self.coefficients[0])
-        return Weights(self.matrix).is_stable(1.0)
+    def links(self) -> Weights:
+        """A matrix with the links of all the weights."""
+        return self.weights[0] if len(self.weights) == 1 else Weights(self.matrix)
 
     @cached_property
-    def _factors(self) -> Any:
+    def stable(self) -> bool:
+        """Whether effects die out as they spread."""
+        return self.links.is_stable(self.coefficients[0] if len(self.weights) == 1 else 1.0)
+
+    @cached_property
+    def _bound(self) -> float:
+        """A norm of ΣλⱼWⱼ, or more."""
+        found = sum(abs(c) * min(w.norms) for c, w in zip(self.coefficients, self.weights))
+        return min(found, *self.links.norms) if len(self.weights) > 1 else found
+
+    @cached_property
+    def strength(self) -> float:
+        """About the spectral radius of ΣλⱼWⱼ. A norm does where it is small, as it needs no eigenvalue."""
+        if self._bound < 0.7:
+            return self._bound
+        return min(self._bound, sum(abs(c) * w.spectral_radius for c, w in zip(self.coefficients, self.weights)))
+
+    @cached_property
+    def persistence(self) -> float:
+        """The same for forecasts of work. A map's negative eigenvalues are seldom much over half its positive ones."""
+        return float(np.clip(self.strength * (1 if max(self.coefficients) > 0 else 0.6), 0.01, 0.9999))
+
+    def cost(self, tolerance: float) -> float:
+        """Of applying it to one column by iteration, as `factors.cost` counts."""
+        return float(-np.log(tolerance) / np.arccosh(1 / self.persistence) * self.links.matrix.nnz)
+
+    @cached_property
+    def _factorising(self) -> float:
+        return 0 if self.n <= EXACT else factors.cost(self.links.matrix.nnz, self.links.front)
+
+    def _factorise(self) -> factors.Factors:
         try:
-            return factorise(self.matrix)
+            return factors.Factors(self.matrix)
         except RuntimeError:
             raise SpilloverError("I − λW cannot be inverted at this λ. Use row-normalised weights.") from None
+
+    @cached_property
+    def _factors(self) -> factors.Factors:
+        return self._factorise()
 
     def step(self, x: Array, transpose: bool = False) -> Array:
         """ΣλⱼWⱼx"""
@@ -72,13 +100,28 @@ class Multiplier:
             periods = x.reshape(-1, self.block.n, x.size // self.n)
             found = self.block.apply(np.hstack(list(periods)), transpose, tolerance)
             return np.vstack(np.hsplit(found, len(periods))).reshape(x.shape)
-        if self.n > _FACTORISE:
-            strength = sum(abs(c) * min(w.norms) for c, w in zip(self.coefficients, self.weights))
-            solved = (self._series if strength < 0.7 else self._krylov)(x, transpose, tolerance)
+        if self._iterates(x.size // self.n, tolerance):
+            solved = (self._series if self._bound < _QUICK_SERIES else self._krylov)(x, transpose, tolerance)
             if solved is not None:
                 return solved
         checkpoint()
-        return self._factors.solve(np.asarray(x, float), "T" if transpose else "N")
+        if self._factorising <= _KEPT:
+            return self._factors.solve(x, transpose)
+        (solved,) = in_threads(lambda values: self._factorise().solve(values, transpose), [x], abandon=True)
+        return solved
+
+    @property
+    def gain(self) -> float | None:
+        """The sum of every row, where the weights' rows all sum to 1."""
+        if all(np.abs(w.row_sums - 1).max() < 1e-12 for w in self.weights):
+            return 1 / (1 - sum(self.coefficients))
+        return None
+
+    def _iterates(self, columns: int, tolerance: float) -> bool:
+        if self._factorising <= factors.BRIEF:
+            return False
+        saved = columns * (self.cost(tolerance) - 20 * self.links.matrix.nnz)
+        return self._factorising > min(saved, _AFFORDABLE)
 
     def _series(self, x: Array, transpose: bool, tolerance: float) -> Array:
         if x.ndim == 2 and x.shape[1] < 4:
@@ -100,47 +143,21 @@ class Multiplier:
 
         operator = LinearOperator((self.n, self.n), matvec=multiply, dtype=float)
         relative = "rtol" if "rtol" in (bicgstab.__kwdefaults__ or {}) else "tol"  # renamed in scipy 1.12
-        found = []
-        for column in x.reshape(self.n, -1).T:
-            size = np.linalg.norm(column) or 1.0
-            solution, failed = bicgstab(operator, column / size, atol=0.0, maxiter=1_000, **{relative: tolerance})
-            if failed:
+        # From 0 the method breaks down on an eigenvector of the transpose, as a column of ones often is.
+        start = np.random.default_rng(0).uniform(-1, 1, self.n) / np.sqrt(self.n)
+
+        def solve(column: Array) -> Array | None:
+            size = np.linalg.norm(column)
+            if not size:
+                return column
+            solution, failed = bicgstab(
+                operator, column / size, start, atol=0.0, maxiter=1_000, **{relative: tolerance}
+            )
+            return None if failed else solution * size
+
+        found = np.empty((self.n, x.size // self.n))
+        for j, solution in enumerate(in_threads(solve, list(x.reshape(self.n, -1).T))):
+            if solution is None:
                 return None
-            found.append(solution * size)
-        return np.column_stack(found).reshape(x.shape)
-
-
-def probe_diagonals(n: int, products: Callable[[Array], Array], colours: int, seed: int = 0) -> Array:
-    """Per-row terms whose sums estimate traces, for matrices known only by their products.
-
-    Row i takes a random sign in probe i mod `colours`. `products` maps a block of probes to an
-    array (quantities, n) of row sums such as Σ z∘Az. Rows that share a probe are far apart in tree
-    order, where the multiplier has died away; with n colours the terms are exact.
-    """
-    signs = np.random.default_rng(seed).choice([-1.0, 1.0], n)
-    colour = np.arange(n) % colours
-    total: Any = 0.0
-    for part in steps(slices(colours, max(1, min(256, 4_000_000 // n)))):
-        total = total + products(signs[:, None] * (colour[:, None] == np.arange(part.start, part.stop)))
-    return total
-
-
-def estimate_traces(
-    n: int, products: Callable[[Array], Array], allowed: Callable[[Array], Array]
-) -> tuple[Array, Array]:
-    """Traces over n, and the per-row terms: exact on a small layer, else refined to a standard error.
-
-    `allowed` gives the acceptable standard error of each trace from its current estimate. Two
-    independent sets of signs measure the error, and the colours multiply until it is met.
-    """
-    colours = n if n <= EXACT else max(1, 100_000 // n)
-    while colours < n:
-        first, second = (probe_diagonals(n, products, colours, seed) for seed in (0, 1))
-        rows = (first + second) / 2
-        error = np.sqrt(((first - second) ** 2).sum(axis=1) / 2) / n
-        excess = float((error / np.maximum(allowed(rows.mean(axis=1)), 1e-12)).max())
-        if excess <= 1 or colours >= 1_024:
-            return rows.mean(axis=1), rows
-        colours = int(colours * np.clip(excess**2, 2, 8)) | 1
-    rows = probe_diagonals(n, products, n)
-    return rows.mean(axis=1), rows
+            found[:, j] = solution
+        return found.reshape(x.shape)

@@ -13,6 +13,7 @@ from scipy.spatial import cKDTree
 from spillover.core import blas
 from spillover.core.covariance.hac import Nearby, hac
 from spillover.core.diagnostics import impacts
+from spillover.core.diagnostics.spillovers import spillovers
 from spillover.core.space.boxes import tree_order
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
@@ -37,8 +38,10 @@ def as_csv(path, xy, x, y):
 
 
 @pytest.mark.parametrize("lag", [-0.6, 0.3, 0.9])
-def test_estimated_impacts_are_within_a_thousandth(lag):
-    n = EXACT + 200
+def test_estimated_impacts_are_within_a_thousandth(lag, monkeypatch):
+    monkeypatch.setattr(impacts, "EXACT", 0)
+    monkeypatch.setattr(impacts.Determinant, "costs_more", lambda *_: True)  # so that probes are used
+    n = 1_100
     w = process(n, 0, 0)[1].multiply(np.linspace(0.8, 1, n)[:, None]).tocsr()
     multiplier = Multiplier([Weights(w)], [lag])
     averages, inverse = impacts.with_lag(multiplier, durbin=True), np.linalg.inv(np.eye(n) - lag * w.toarray())
@@ -46,7 +49,7 @@ def test_estimated_impacts_are_within_a_thousandth(lag):
         effects = beta * inverse + theta * (w @ inverse)
         exact = np.array([np.trace(effects), effects.sum() - np.trace(effects), effects.sum()]) / n
         assert_allclose(averages.impacts(beta, theta)[0], exact, rtol=1e-3)
-    received, sent = impacts.spillovers(multiplier, averages)
+    received, sent = spillovers(multiplier, averages)
     scale = np.abs(inverse.sum(axis=1) - inverse.diagonal()).mean()
     assert np.abs(received - inverse.sum(axis=1) + inverse.diagonal()).mean() < 0.02 * scale
     assert_allclose(sent - received, inverse.sum(axis=0) - inverse.sum(axis=1), atol=1e-7)
@@ -79,12 +82,15 @@ def test_likelihood_by_interpolation_and_estimated_traces(tool, run, tmp_path):
     assert table_of(got, "se")[-1] == pytest.approx(information**-0.5, rel=0.005)
 
 
-@pytest.mark.parametrize("lag", [0.5, 0.95])
-def test_the_multiplier_by_iteration(lag):
-    _, w, x, y = process(21_000, lag, 0)
+@pytest.mark.parametrize("lag", [0.4, 0.95])
+def test_the_multiplier_by_iteration(lag, monkeypatch):
+    monkeypatch.setattr(Multiplier, "_iterates", lambda *_: True)
+    _, w, x, y = process(3_000, lag, 0)
     multiplier = Multiplier([Weights(w)], [lag])
     assert_allclose(multiplier.apply(y - lag * (w @ y)), y, atol=1e-6)
     assert_allclose(multiplier.apply(x - lag * (w.T @ x), transpose=True), x, atol=1e-6)
+    sent = multiplier._krylov(x**0, True, 1e-10)
+    assert_allclose(sent - lag * (w.T @ sent), 1, atol=1e-6)
 
 
 @pytest.mark.parametrize("k", [0, 30])
