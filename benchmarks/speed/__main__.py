@@ -17,6 +17,8 @@ import numpy as np
 from spillover.processing_algorithms import TOOLS
 
 from . import data
+from .sweep.cases import FACTORS
+from .sweep.parts import cancelling, dependence, sweep
 
 ROOT = Path(__file__).resolve().parents[2]
 MILLION = 1_000_000
@@ -25,8 +27,8 @@ QGIS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
 
 
 class Bench:
-    def __init__(self, folder, scale, peers):
-        self.folder, self.scale, self.peers = folder, scale, peers
+    def __init__(self, folder, options):
+        self.folder, self.options, self.scale, self.peers = folder, options, options.scale, not options.no_peers
         self.disagreements = 0
         self.data = functools.cache(self._data)
 
@@ -53,7 +55,7 @@ class Bench:
     def against(self, label, name, peer, n, tolerance, **options):
         ours = self.alone(label, name, n, **options)
         if self.peers:
-            theirs = self.run(peer, n, **options)
+            theirs = ours["peer"] = self.run(peer, n, **options)
             gap = np.max(np.abs(np.array(ours["answer"]) / theirs["answer"] - 1))
             self.disagreements += not gap <= tolerance
             print(
@@ -81,6 +83,25 @@ def sarar(bench):
 def lag(bench):
     ours = bench.against("Lag with adaptive HAC, k = 100", "spillover_lag", "pysal_lag", MILLION // 10, 1e-6)
     bench.other_layouts("spillover_lag", MILLION // 10, ours)
+    fit = bench.alone(
+        "    the fit alone, with its search for the HAC pairs", "spillover_lag", MILLION // 10, with_weights=True
+    )
+    if bench.peers:
+        theirs = ours["peer"]["fit"]
+        print(f"        {theirs / fit['seconds']:.1f}x as fast as PySAL's fit on ready matrices: {theirs:.2f} s")
+
+
+def tools(bench):
+    """Tools with their default settings, against `sarar` on the same data."""
+    for n in (30_000, 200_000):
+        sarar = bench.alone("sarar", "fit", n, tool="sarar")
+        if n > 30_000:
+            _ratio(bench.alone("ols", "fit", n, tool="ols"), sarar, "sarar", 1)
+        _ratio(bench.alone("bandwidth", "bandwidth", n), sarar, "sarar", 6)
+
+
+def _ratio(run, other, name, target):
+    print(f"    {run['seconds'] / other['seconds']:.2f}x the time of {name} (target: at most {target}x)", flush=True)
 
 
 def calibration(bench):
@@ -107,10 +128,12 @@ def calibration(bench):
 
 
 def queen(bench):
-    bench.against("Queen weights, Voronoi polygons", "spillover_queen", "pysal_queen", MILLION // 10, 0)
-    bench.alone(
+    links = bench.against("Queen weights, Voronoi polygons", "spillover_queen", "pysal_queen", MILLION // 10, 0)
+    whole = bench.alone(
         "    the whole tool, with checks of validity, centroids and link lengths", "weights_tool", MILLION // 10
     )
+    if bench.peers:
+        print(f"        {links['peer']['seconds'] / whole['seconds']:.1f}x as fast as libpysal (target: at least 8x)")
 
 
 def hac(bench):
@@ -125,8 +148,11 @@ def rules(bench):
 
 
 def files(bench):
-    for extension in ("gal", "gwt", "swm"):
+    _, swm, gwt = (
         bench.alone(f"Reading a {extension.upper()} file of 8 links each", "read_file", MILLION, extension=extension)
+        for extension in ("gal", "swm", "gwt")
+    )
+    _ratio(gwt, swm, "SWM", 2)
 
 
 def likelihood(bench):
@@ -232,6 +258,8 @@ PARTS = {
     for part in (
         sarar,
         lag,
+        tools,
+        dependence,
         calibration,
         queen,
         hac,
@@ -245,21 +273,30 @@ PARTS = {
         panel,
         scaling,
         huge,
+        sweep,
+        cancelling,
     )
 }
+ONLY_BY_NAME = ("huge", "sweep", "cancelling")
 
 
 def main():
     parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but huge")
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but {', '.join(ONLY_BY_NAME)}"
+    )
     parser.add_argument("--scale", type=float, default=1.0, help="multiply every size by this, for a quick look")
     parser.add_argument("--no-peers", action="store_true", help="time only Spillover")
+    swept = parser.add_argument_group("for sweep, dependence and cancelling")
+    swept.add_argument("--tools", nargs="+", choices=list(TOOLS), metavar="TOOL", help="only these tools")
+    swept.add_argument("--factors", nargs="+", choices=list(FACTORS), help="vary only these in the sweep")
+    swept.add_argument("--cap", type=float, metavar="SECONDS", help="stop a case after this long")
     options = parser.parse_args()
     if set(options.parts) - set(PARTS):
         parser.error(f"the parts are {', '.join(PARTS)}")
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), options.scale, not options.no_peers)
-        for name in options.parts or list(PARTS)[:-1]:
+        bench = Bench(Path(folder), options)
+        for name in options.parts or [name for name in PARTS if name not in ONLY_BY_NAME]:
             PARTS[name](bench)
     return int(bench.disagreements > 0)
 

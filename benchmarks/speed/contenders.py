@@ -18,6 +18,7 @@ from .data import REGRESSORS, over_time, table, voronoi, with_counts, with_group
 
 # These call the core directly, so they lack what every run of a tool does for it.
 CORE_ONLY = ("spillover_hac", "semivariogram", "cross_validation")
+LAPS = {}  # seconds that a part of the work took
 VARIABLES = {"dependent": "y", "explanatory": REGRESSORS}
 
 
@@ -49,6 +50,13 @@ def fit(data, tool, **settings):
     return lambda: _numbers(function(frame, **VARIABLES, **located, **settings))
 
 
+def bandwidth(data):
+    import scipy.optimize  # noqa: F401
+
+    (frame, located), function = table(data), _tool("bandwidth")
+    return lambda: [function(frame, **VARIABLES, **located).to_dict()["hac"]["k"]]
+
+
 def pysal_sarar(data):
     import libpysal
     import spreg
@@ -64,9 +72,10 @@ def pysal_sarar(data):
     return work
 
 
-def spillover_lag(data):
+def spillover_lag(data, with_weights=False):
     (frame, located), lag = table(data), _tool("lag")
-    return lambda: _numbers(lag(frame, **VARIABLES, **located, hac_k=100, hac_kernel="triangular"))
+    weights = _tool("weights")(frame, **located) if with_weights else None
+    return lambda: _numbers(lag(frame, **VARIABLES, **located, weights=weights, hac_k=100, hac_kernel="triangular"))
 
 
 def pysal_lag(data):
@@ -79,7 +88,9 @@ def pysal_lag(data):
         w = libpysal.weights.KNN(xy, k=8, silence_warnings=True)
         w.transform = "r"
         kernel = libpysal.weights.Kernel(xy, k=100, fixed=False, function="triangular", diagonal=True)
+        start = time.perf_counter()
         fit = spreg.GM_Lag(y, x, w=w, w_lags=2, robust="hac", gwk=kernel, spat_diag=False, spat_impacts=None)
+        LAPS["fit"] = time.perf_counter() - start
         return [*fit.betas.ravel(), *np.sqrt(np.diag(fit.vm))]
 
     return work
@@ -273,4 +284,6 @@ if __name__ == "__main__":
     with on_one_thread() if name in CORE_ONLY else contextlib.nullcontext():
         answer = work()
     seconds = time.perf_counter() - start
-    print(json.dumps({"seconds": seconds, "megabytes": _peak_megabytes(), "answer": [float(v) for v in answer]}))
+    print(
+        json.dumps({"seconds": seconds, "megabytes": _peak_megabytes(), "answer": [float(v) for v in answer], **LAPS})
+    )

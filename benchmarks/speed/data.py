@@ -2,10 +2,10 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import bicgstab
 from scipy.spatial import cKDTree
 
 REGRESSORS = [f"x{j}" for j in range(10)]
-CRS = {"uniform": "EPSG:32619", "clustered": "EPSG:32619", "lonlat": "EPSG:4326"}
 SPACING = 100.0  # metres per point, whatever n is
 
 
@@ -19,24 +19,30 @@ def points(n, layout, rng):
         spread = side * 10 ** rng.uniform(-3, -1.7, 50)
         in_towns = rng.uniform(0, side, (50, 2))[town] + rng.standard_normal((n, 2)) * spread[town, None]
         xy = np.where(rng.random((n, 1)) < 0.9, in_towns, xy)
+    if layout == "coincident":  # as where addresses that were not found get the middle of the town
+        xy[::5] = side / 2
     if layout == "lonlat":
         xy = np.column_stack([rng.uniform(-180, 180, n), np.degrees(np.arcsin(rng.uniform(-1, 1, n)))])
     return xy
 
 
-def nearest(points):
-    n, found = len(points), cKDTree(points, balanced_tree=False).query(points, 9, workers=-1)[1][:, 1:]
-    return sparse.csr_array((np.full(8 * n, 1 / 8), found.ravel(), np.arange(n + 1) * 8), shape=(n, n))
+def nearest(points, k=8):
+    n, found = len(points), cKDTree(points, balanced_tree=False).query(points, k + 1, workers=-1)[1][:, 1:]
+    return sparse.csr_array((np.full(k * n, 1 / k), found.ravel(), np.arange(n + 1) * k), shape=(n, n))
 
 
 def spread(w, values, coefficient):
-    total = values
-    for _ in range(25):
-        total = values + coefficient * (w @ total)
+    """(I − cW)⁻¹ values"""
+    total, failed = bicgstab(sparse.identity(len(values), format="csr") - coefficient * w, values, rtol=1e-11)
+    assert not failed
     return total
 
 
 def make(n, layout, path):
+    np.savez(path, **draw(n, layout))
+
+
+def draw(n, layout, lag=0.4, error=0.3):
     rng = np.random.default_rng(0)
     xy = where = points(n, layout, rng)
     if layout == "lonlat":
@@ -44,8 +50,8 @@ def make(n, layout, path):
         where = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     order = cKDTree(where, balanced_tree=False).indices
     w, x, y = nearest(where[order]), rng.standard_normal((n, 10)), np.empty(n)
-    y[order] = spread(w, 1 + x.sum(axis=1)[order] + spread(w, rng.standard_normal(n), 0.3), 0.4)
-    np.savez(path, xy=xy, x=x, y=y, crs=CRS[layout])
+    y[order] = spread(w, 1 + x.sum(axis=1)[order] + spread(w, rng.standard_normal(n), error), lag)
+    return {"xy": xy, "x": x, "y": y, "crs": "EPSG:4326" if layout == "lonlat" else "EPSG:32619"}
 
 
 def table(data):
@@ -72,7 +78,7 @@ def with_counts(frame):
     return frame.assign(y=np.random.default_rng(2).poisson(np.exp((frame["y"] - frame["y"].mean()) / 4 + 0.3)))
 
 
-def over_time(data, periods=10):
+def over_time(data, periods=10, lag=0.4, error=0.3):
     """The same places in each period, with effects of their own and new draws of the same process."""
     import pandas as pd
 
@@ -80,7 +86,7 @@ def over_time(data, periods=10):
     w, lasting = nearest(xy), rng.standard_normal(len(xy))
     for period in range(periods):
         x = rng.standard_normal((len(xy), 10)) + lasting[:, None] / 2
-        y = spread(w, x.sum(axis=1) + lasting + spread(w, rng.standard_normal(len(xy)), 0.3), 0.4)
+        y = spread(w, x.sum(axis=1) + lasting + spread(w, rng.standard_normal(len(xy)), error), lag)
         frame, located = table({"xy": xy, "x": x, "y": y, "crs": data["crs"]})
         frames.append(frame.assign(place=np.arange(len(xy)), year=2000 + period))
     return pd.concat(frames, ignore_index=True), {**located, "unit": "place", "time": "year"}
