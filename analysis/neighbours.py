@@ -67,7 +67,8 @@ def _contiguous(sample: Sample, settings: NeighbourSettings, rule: str) -> Spars
             " delaunay."
         )
     shapes = geometry.shapes[sample.rows]
-    links = contiguity(shapes, rook, sample.reading.reference.degrees)
+    outlines = geometry.outlines and geometry.outlines.of_rows(sample.rows)
+    links = contiguity(shapes, rook, sample.reading.reference.degrees, outlines)
     if settings.tolerance:
         flat, tolerance, radius = sample.reading.reference.flattened(
             shapes, settings.tolerance, sample.source.settings.units

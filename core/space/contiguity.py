@@ -1,49 +1,62 @@
 """Queen and rook neighbours from true geometry.
 
 Most neighbours share vertices, which sorting finds without any geometry. Only the other pairs
-whose boxes overlap are tested as shapes.
+whose extents overlap are tested as shapes.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
-from ..arrays import Array, Sparse, from_pairs, ranges
-from ..progress import checkpoint
-from ..weights.links import check_link_count
+from ..arrays import Array, Sparse, from_pairs, from_rows, origins, values_at
+from ..progress import steps
+from ..threads import in_threads
 from . import geos
+from .cropping import cropped_pairs
+from .grazing import grazing
+from .outlines import Outlines
+from .overlaps import overlapping
+from .sharing import Sharing
+
+_DETAILED = 2_500  # one shape's vertices times the other's
+_WORTH_AN_INDEX = 1_000  # vertices, times the pairs that a shape is in
 
 
-def contiguity(shapes: Array, rook: bool, degrees: bool = False) -> Sparse:
-    """Shapes that meet, or for `rook` that share a length of border."""
-    n = len(shapes)
-    points, owner, joined = geos.vertices(shapes)
-    if degrees:
-        points[points[:, 0] == -180, 0] = 180
-    vertex, by_vertex = _numbered(_vertex_keys(points), points)
-    checkpoint()
-    start = np.flatnonzero(joined[:-1] & (vertex[:-1] != vertex[1:]))
-    a, b = vertex[start], vertex[start + 1]
-    edge, by_edge = _numbered(np.minimum(a, b) * len(points) + np.maximum(a, b))
-    sharing = _sharing(edge[by_edge], owner[start[by_edge]]) if rook else _sharing(vertex[by_vertex], owner[by_vertex])
-    known = _distinct(n, *sharing)
+def contiguity(shapes: Array, rook: bool, degrees: bool = False, outlines: Outlines | None = None) -> Sparse:
+    """Shapes that meet, or for `rook` that share a length of border. Their `outlines` may be at hand."""
+    n, drawn = len(shapes), outlines or geos.outlines(shapes)
+    noise = 1e-14 * max(float(drawn.points.max()), -float(drawn.points.min()), 1e-100)
+
+    def share() -> tuple[Sharing, Sparse]:
+        sharing = Sharing(drawn, degrees)
+        shared = sharing.edges() if rook else sharing.vertices()
+        shared.sort_indices()
+        return sharing, shared
+
+    searches: list[Callable[[], Any]] = [share, lambda: _near(drawn, np.full(n, noise))]
+    (sharing, shared), (i, j) = in_threads(lambda search: search(), searches)
+    unknown = values_at(shared, i, j) == 0
+    i, j = i[unknown], j[unknown]
     # An edge that no other shape has may run along one that is only a rounding error away.
-    exposed = np.bincount(owner[start[np.bincount(edge)[edge] == 1]], minlength=n) > 0
-
-    noise = 1e-14 * max(float(np.abs(points).max()), 1e-100)
-    i, j = _box_pairs(shapes, noise * exposed, known)
-    loose = exposed[i] & exposed[j]
-    meet = geos.intersects(shapes[i], shapes[j])
-    retry = loose & ~meet
-    meet[retry] = geos.distance(shapes[i[retry]], shapes[j[retry]]) <= noise
+    loose = sharing.exposed(np.array([i, j])).all(axis=0)
+    meet = _intersect(shapes, drawn.sizes, i, j)
+    detailed = drawn.sizes[i].astype(float) * drawn.sizes[j] > _DETAILED
+    plain, detailed = loose & ~meet & ~detailed, loose & ~meet & detailed
+    meet[plain] = geos.distance(shapes[i[plain]], shapes[j[plain]]) <= noise
+    meet[detailed] = grazing(drawn, i[detailed], j[detailed], noise)
     i, j, loose = i[meet], j[meet], loose[meet]
     if rook:
-        border = np.zeros(len(i), bool)
-        border[~loose] = geos.share_more_than_points(shapes[i[~loose]], shapes[j[~loose]])
-        border[loose] = _border_length(shapes, i[loose], j[loose], np.full(loose.sum(), 100 * noise)) > 1e5 * noise
+        border, a, b = cropped_pairs(shapes, drawn, i, j, np.full(n, 200 * noise))
+        exact, loose = border & ~loose, border & loose
+        border[exact] = geos.share_more_than_points(a[exact], b[exact])
+        border[loose] = _border_length(a[loose], b[loose], np.full(loose.sum(), 100 * noise)) > 1e5 * noise
         i, j = i[border], j[border]
-    i, j = np.divmod(np.r_[known, i * n + j], n)
-    return from_pairs(n, np.r_[i, j], np.r_[j, i])
+    links = shared + from_pairs(n, np.r_[i, j], np.r_[j, i]).astype(bool)
+    other = origins(links) != links.indices
+    return from_rows(np.diff(links.indptr) - links.diagonal(), links.indices[other])
 
 
 def nearly_contiguous(shapes: Array, rook: bool, tolerance: float, known: Sparse, radius: float = 0.0) -> Sparse:
@@ -59,57 +72,39 @@ def nearly_contiguous(shapes: Array, rook: bool, tolerance: float, known: Sparse
         margin *= np.cosh(np.abs(boxes[:, 1::2]).max(axis=1) / radius)
         owner = np.r_[owner, np.flatnonzero(boxes[:, 2] + margin >= boxes[:, 0].min() + around)]
         shapes, margin = np.r_[shapes, geos.moved(shapes[owner[n:]], lambda xy: xy - (around, 0))], margin[owner]
-    old_i, old_j = known.nonzero()
-    i, j = _box_pairs(shapes, margin, _distinct(len(shapes), old_i, old_j))
-    ends = geos.shortest_lines(shapes[i], shapes[j])
+    (old_i, old_j), outlines = known.nonzero(), geos.outlines(shapes)
+    i, j = _near(outlines, 0.51 * margin)
+    unknown = (owner[i] != owner[j]) & (values_at(known, owner[i], owner[j]) == 0)
+    i, j = i[unknown], j[unknown]
+    there, a, b = cropped_pairs(shapes, outlines, i, j, 2 * margin)
+    i, j, a, b = i[there], j[there], a[there], b[there]
+    ends = geos.shortest_lines(a, b)
     reach = tolerance * (np.cosh(ends[:, :, 1].mean(axis=1) / radius) if radius else np.ones(len(i)))
-    close = (np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) <= reach * (1 + 1e-9)) & (owner[i] != owner[j])
-    i, j, reach = i[close], j[close], reach[close]
+    close = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) <= reach * (1 + 1e-9)
     if rook:
-        border = _border_length(shapes, i, j, reach * (1 + 1e-6)) > 4 * reach
-        i, j = i[border], j[border]
-    return from_pairs(n, np.r_[old_i, owner[i], owner[j]], np.r_[old_j, owner[j], owner[i]])
+        close[close] = _border_length(a[close], b[close], reach[close] * (1 + 1e-6)) > 4 * reach[close]
+    i, j = owner[i[close]], owner[j[close]]
+    return from_pairs(n, np.r_[old_i, i, j], np.r_[old_j, j, i])
 
 
-def _vertex_keys(points: Array) -> Array:
-    """A 64-bit mix of each vertex's coordinates: one integer sorts much faster than two floats."""
-    x, y = (points + 0.0).view(np.uint64).T
-    mixed = (x ^ (x >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
-    return (mixed ^ (mixed >> np.uint64(29))) + y * np.uint64(0xBF58476D1CE4E5B9)
+def _near(outlines: Outlines, margin: Array) -> tuple[Array, Array]:
+    """The pairs i < j whose extents meet, straight and diagonally, once each is widened by its margin."""
+    (low, high), widening = outlines.extents(), np.outer((1, 1, 1.5, 1.5), margin)
+    return overlapping(low - widening, high + widening)
 
 
-def _numbered(keys: Array, points: Array | None = None) -> tuple[Array, Array]:
-    """A number for each distinct key, and the order that sorts those numbers.
-
-    Where the keys are hashes of `points`, the points decide. A collision then only hides a match,
-    which the test of overlapping boxes finds again.
-    """
-    order = np.argsort(keys)
-    ranked = (keys if points is None else points.view(complex).ravel()).take(order)
-    numbers = np.zeros(len(keys), np.int64)
-    numbers[order[1:]] = np.cumsum(ranked[1:] != ranked[:-1])
-    return numbers, order
-
-
-def _sharing(numbers: Array, owner: Array) -> tuple[Array, Array]:
-    """The pairs of owners that have one of the sorted numbers in common."""
-    following = np.arange(1, len(numbers) + 1)
-    after = np.cumsum(np.bincount(numbers))[numbers] - following
-    check_link_count(after.sum(), "Remove the shapes that lie on top of each other.")
-    return np.repeat(owner, after), owner[ranges(following, after)]
+def _intersect(shapes: Array, sizes: Array, i: Array, j: Array) -> Array:
+    """A detailed shape is indexed once for all the smaller ones that it is paired with."""
+    large, small = np.where(sizes[i] < sizes[j], (j, i), (i, j))
+    uses = np.bincount(large, minlength=len(shapes))
+    indexed = (sizes > 32) & (sizes.astype(float) * uses >= _WORTH_AN_INDEX)
+    meet, plain, order, ends = np.zeros(len(i), bool), ~indexed[large], np.argsort(large), np.cumsum(uses)
+    meet[plain] = geos.intersects(shapes[i[plain]], shapes[j[plain]])
+    for row in steps(np.flatnonzero(indexed).tolist()):
+        pairs = order[ends[row] - uses[row] : ends[row]]
+        meet[pairs] = geos.intersects_each(shapes[row], shapes[small[pairs]])
+    return meet
 
 
-def _distinct(n: int, i: Array, j: Array) -> Array:
-    """Sorted keys i·n + j, with i < j, one for each pair."""
-    keys = np.sort((np.minimum(i, j).astype(np.int64) * n + np.maximum(i, j))[i != j])
-    return keys[np.diff(keys, prepend=-1) != 0]
-
-
-def _box_pairs(shapes: Array, margin: Array, known: Array) -> tuple[Array, Array]:
-    """Pairs i < j whose boxes come within the margin, other than the `known` ones."""
-    keys = _distinct(len(shapes), *geos.overlapping_boxes(shapes, 1.01 * margin))
-    return np.divmod(keys[np.r_[known, -1][np.searchsorted(known, keys)] != keys], len(shapes))
-
-
-def _border_length(shapes: Array, i: Array, j: Array, within: Array) -> Array:
-    return np.maximum(geos.border_near(shapes[i], shapes[j], within), geos.border_near(shapes[j], shapes[i], within))
+def _border_length(a: Array, b: Array, within: Array) -> Array:
+    return np.maximum(geos.border_near(a, b, within), geos.border_near(b, a, within))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Array
+from .outlines import Outlines
 
 _WKB_POINT = np.dtype([("header", "V5"), ("xy", "<f8", 2)])
 _POINT_HEADER = b"\x01\x01\x00\x00\x00"
@@ -17,12 +18,16 @@ _POINT_HEADER = b"\x01\x01\x00\x00\x00"
 
 @dataclass(frozen=True)
 class Geometry:
-    """`centres` is NaN where a feature has no geometry. A layer of plain points has no `shapes`."""
+    """`centres` is NaN where a feature has no geometry. A layer of plain points has no `shapes`.
+
+    Their `outlines` are kept if they are at hand.
+    """
 
     centres: Array
     shapes: Array | None = None
     dimension: int = 0
     repaired: Array = field(default_factory=lambda: np.empty(0, int))
+    outlines: Outlines | None = None
 
     def of_rows(self, rows: Array) -> Geometry:
         return Geometry(self.centres[rows], None if self.shapes is None else self.shapes[rows], self.dimension)
@@ -71,29 +76,36 @@ def link_ends(starts: Array, ends: Array, degrees: bool) -> Array:
 def from_shapes(shapes: Array, degrees: bool) -> Geometry:
     from . import geos
 
-    rows = np.flatnonzero(geos.present(shapes))
+    outlines = geos.outlines(shapes)
+    centres, plain = outlines.ring_centres()
+    rows = np.flatnonzero((outlines.sizes > 0) & ~plain)
     boxes = geos.bounds(shapes[rows])
-    centres = np.full((len(shapes), 2), np.nan)
-    if (boxes[:, :2] == boxes[:, 2:]).all():
+    if not plain.any() and (boxes[:, :2] == boxes[:, 2:]).all():
         centres[rows] = boxes[:, :2]
         return Geometry(centres)
     finite = np.isfinite(boxes).all(axis=1)
-    rows, boxes, shapes = rows[finite], boxes[finite], shapes.copy()
-    dimension = int(geos.dimensions(shapes[rows]).max(initial=0))
+    centres[rows[~finite]] = np.nan
+    rows, shapes = rows[finite], shapes.copy()
+    dimension = 2 if plain.any() else int(geos.dimensions(shapes[rows]).max(initial=0))
     broken = rows[~geos.valid(shapes[rows])]
     shapes[broken] = geos.repaired(shapes[broken])
+    centres[broken] = np.nan
+    rows = rows[np.isnan(centres[rows, 0])]
     centres[rows] = geos.centroids(shapes[rows])
     if degrees:
-        for row in rows[boxes[:, 2] - boxes[:, 0] > 180]:
+        rows = np.flatnonzero(np.isfinite(centres[:, 0]))
+        low, high = outlines.of_rows(rows).extents()
+        for row in rows[high[0] - low[0] > 180]:
             centres[row] = _centre_across_seam(shapes[row : row + 1], centres[row])
-    return Geometry(centres, shapes, dimension, broken)
+    return Geometry(centres, shapes, dimension, broken, None if len(broken) else outlines)
 
 
 def _centre_across_seam(shape: Array, plain: Array) -> Array:
     """The centre of a shape that is cut at 180° (or at 0°, on a 0 to 360 map), once joined up again."""
     from . import geos
 
-    points, _, joined = geos.vertices(shape)
+    outline = geos.outlines(shape)
+    points, joined = outline.points, outline.joined
     west, east = np.sort([points[:-1, 0], points[1:, 0]], axis=0)[:, joined[:-1]]
     longitudes = np.unique(points[:, 0])
     at = np.diff(longitudes).argmax()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -9,12 +10,14 @@ from typing import Any
 import numpy as np
 import shapely
 from shapely import ops, wkb, wkt
+from shapely.prepared import prep
 from shapely.strtree import STRtree
 from shapely.validation import make_valid
 
 from ..arrays import Array, slices
 from ..progress import steps
 from ..threads import in_threads
+from .outlines import Outlines
 
 VECTORISED = int(shapely.__version__.split(".")[0]) >= 2
 _CHUNK = 8_192
@@ -25,8 +28,13 @@ def _objects(items: Iterable[Any]) -> Array:
     return np.fromiter(items, object)
 
 
+def _parts(n: int) -> list[slice]:
+    """Even a few shapes make many parts, as each may have thousands of vertices."""
+    return slices(n, min(max(n // 32, 64), _CHUNK))
+
+
 def _mapped(vectorised: Callable[..., Array], single: Callable[..., Any], dtype: type, *arrays: Array) -> Array:
-    parts = slices(len(arrays[0]), _CHUNK)
+    parts = _parts(len(arrays[0]))
     if not parts:
         return np.empty(0, dtype)
     if VECTORISED:
@@ -97,7 +105,7 @@ def valid(shapes: Array) -> Array:
 
 
 def repaired(shapes: Array) -> Array:
-    return _objects(map(make_valid, shapes))
+    return _objects(make_valid(shapes[row]) for row in steps(range(len(shapes))))
 
 
 def bounds(shapes: Array) -> Array:
@@ -131,7 +139,7 @@ def moved_at_once(shapes: Array, move: Callable[[Array], Array]) -> Array:
     """The same, for a `move` that is too slow to start for each ring, as shapely 1.8 would."""
     if VECTORISED:
         return moved(shapes, move)
-    points = vertices(shapes)[0]
+    points = outlines(shapes).points
     places = dict(zip(map(tuple, points.tolist()), move(points)))
     return moved(shapes, lambda xy: np.array([places[tuple(point)] for point in xy.tolist()]))
 
@@ -144,54 +152,73 @@ def paths(shape: Any) -> list[Array]:
     return [np.asarray(line.coords)[:, :2] for line in lines if not line.is_empty]
 
 
-def vertices(shapes: Array) -> tuple[Array, Array, Array]:
-    """Every vertex, the shape that owns it, and whether an edge joins it to the next one."""
-    if VECTORISED:
-        points, owner = shapely.get_coordinates(shapes, return_index=True)
-        lengths = np.bincount(owner, minlength=len(shapes))
-        ends = [np.cumsum(lengths)]
-        compound = (shapely.get_type_id(shapes) > 3) | (shapely.get_num_interior_rings(shapes) > 0)
-        parts = shapes[compound]
-        while len(parts) and (shapely.get_type_id(parts) > 3).any():
-            parts = shapely.get_parts(parts)
-        if len(parts):
-            pieces = shapely.get_parts(np.where(shapely.get_type_id(parts) == 3, shapely.boundary(parts), parts))
-            places = np.flatnonzero(compound[owner])
-            ends.append(places[np.cumsum(shapely.get_num_coordinates(pieces)) - 1] + 1)
-    else:
-        found = [
-            (i, path)
-            for part in steps(slices(len(shapes), _CHUNK))
-            for i in range(part.start, part.stop)
-            for path in paths(shapes[i])
-        ]
-        lengths = np.array([len(path) for _, path in found])
-        points, owner = np.concatenate([path for _, path in found]), np.repeat([i for i, _ in found], lengths)
-        ends = [np.cumsum(lengths)]
+def outlines(shapes: Array) -> Outlines:
+    """A missing shape has no vertices."""
+    parts = [shapes[part] for part in slices(len(shapes), _CHUNK // 2)] or [shapes]
+    found = in_threads(_outlines_at_once, parts) if VECTORISED else map(_outlines_from_wkb, steps(parts))
+    return Outlines.together(list(found))
+
+
+def _outlines_at_once(shapes: Array) -> Outlines:
+    (points, owner), kinds = shapely.get_coordinates(shapes, return_index=True), shapely.get_type_id(shapes)
+    sizes = np.bincount(owner, minlength=len(shapes))
+    ends, places = np.cumsum(sizes), points.view(complex).ravel()
     joined = np.ones(len(points), bool)
-    joined[np.concatenate(ends) - 1] = False
-    return points, owner, joined
+    joined[ends[sizes > 0] - 1] = False
+    # A polygon has one ring if its first vertex comes again only as its last.
+    again = places == places[(ends - sizes)[owner]]
+    twice, closed = (np.bincount(owner[marked], minlength=len(shapes)) for marked in (again, again & ~joined))
+    rings = ((kinds == 3) | (kinds == 6)) & (twice == 2) & (closed == 1) & (sizes > 3)
+    compound = (kinds >= 3) & ~rings & (sizes > 0)
+    if compound.any():
+        parts = shapes[compound]
+        while (shapely.get_type_id(parts) > 3).any():
+            parts = shapely.get_parts(parts)
+        pieces = shapely.get_parts(np.where(shapely.get_type_id(parts) == 3, shapely.boundary(parts), parts))
+        joined[np.flatnonzero(compound[owner])[np.cumsum(shapely.get_num_coordinates(pieces)) - 1]] = False
+    return Outlines(points, joined, sizes, rings)
 
 
-def overlapping_boxes(shapes: Array, margin: Array) -> tuple[Array, Array]:
-    """Pairs, in either order or both, where one's bounding box, widened by its margin, meets the other's."""
-    boxes = bounds(shapes) + margin[:, None] * (-1, -1, 1, 1)
-    if VECTORISED:
-        tree = STRtree(shapes)
-        # Asking strip by strip keeps the tree's nodes in the cache.
-        strips = np.array_split(boxes[:, 0].argsort(), len(boxes) // 1_024 + 1)
-        order = np.concatenate([strip[boxes[strip, 1].argsort()] for strip in strips])
+def _outlines_from_wkb(shapes: Array) -> Outlines:
+    """Shapely 1.8 takes many times as long to hand over coordinates as to write them."""
+    write = shapely.geos.WKBWriter(shapely.geos.lgeos, output_dimension=2, big_endian=False).write
+    found: list[bytes] = []
 
-        def query(part: slice) -> Array:
-            rows = order[part]
-            probes, widened = shapes[rows], margin[rows] > 0
-            probes[widened] = shapely.linestrings(boxes[rows[widened]].reshape(-1, 2, 2))
-            i, j = tree.query(probes)
-            return np.array([rows[i], j])[:, (rows[i] < j) | widened[i]]
+    def read(blob: bytes, at: int) -> int:
+        """Collect the paths of the shape at this position, and give the position after it."""
+        kind, count = struct.unpack_from("<xII", blob, at)
+        if kind == 1:
+            found.append(blob[at + 5 : at + 21])
+            return at + 21
+        at, count = (at + 5, 1) if kind == 2 else (at + 9, count)
+        for _ in range(count):
+            if kind > 3:
+                at = read(blob, at)
+            else:
+                start, at = at + 4, at + 4 + 16 * struct.unpack_from("<I", blob, at)[0]
+                found.append(blob[start:at])
+        return at
 
-        i, j = np.hstack(list(in_threads(query, slices(len(shapes), _CHUNK))))
-        return i, j
-    return _box_hits(boxes, shapes)
+    last, polygon = [0], []
+    for shape in shapes:
+        blob = b"" if shape is None else write(shape)
+        if blob:
+            read(blob, 0)
+        last.append(len(found))
+        polygon.append(blob[1:2] in (b"\3", b"\6"))
+    ends = np.cumsum([0, *map(len, found)], dtype=np.int64) // 16
+    joined, sizes = np.ones(ends[-1], bool), np.diff(ends[last])
+    joined[ends[ends > 0] - 1] = False
+    rings = np.array(polygon, bool) & (np.diff(last) == 1) & (sizes > 3)
+    return Outlines(np.frombuffer(b"".join(found), "<f8").reshape(-1, 2), joined, sizes, rings)
+
+
+def area_within(shape: Any, box: tuple[float, ...]) -> Any:
+    """The polygons that a box cuts out of a shape, or None."""
+    cut = shape.intersection(shapely.geometry.box(*box))
+    if cut.geom_type == "GeometryCollection":
+        cut = shapely.geometry.MultiPolygon([part for part in cut.geoms if part.geom_type == "Polygon"])
+    return cut if cut.geom_type.endswith("Polygon") and not cut.is_empty else None
 
 
 def _box_hits(boxes: Array, shapes: Array) -> tuple[Array, Array]:
@@ -219,6 +246,12 @@ def meeting(a: Array, b: Array) -> tuple[Array, Array]:
 
 def intersects(a: Array, b: Array) -> Array:
     return _mapped(lambda p, q: shapely.intersects(p, q), lambda p, q: p.intersects(q), bool, a, b)
+
+
+def intersects_each(shape: Any, others: Array) -> Array:
+    if VECTORISED:  # a query indexes the shape without changing it, as preparing it would
+        return np.bincount(STRtree(others).query(shape, "intersects"), minlength=len(others)) > 0
+    return np.fromiter(map(prep(shape).intersects, others), bool)
 
 
 def distance(a: Array, b: Array) -> Array:

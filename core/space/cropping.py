@@ -1,0 +1,70 @@
+"""Cutting detailed polygons down to the part that a test of two shapes needs.
+
+GEOS goes through all of both shapes for each pair, so a sea with a thousand islands would be gone through as often.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..progress import checkpoint, steps
+from . import geos
+from .outlines import Outlines
+
+_FEW_EDGES = 24
+_WORTH_CROPPING = 4_000  # vertices, times the pairs that a shape is in
+
+
+def cropped_pairs(shapes: Array, outlines: Outlines, i: Array, j: Array, reach: Array) -> tuple[Array, ...]:
+    """Whether each pair may be within reach of each other, and if so two shapes that are the same as theirs there."""
+    rows, others, room = np.r_[i, j], np.r_[j, i], np.tile(np.maximum(reach[i], reach[j]), 2)
+    uses = np.bincount(rows, minlength=len(shapes))
+    detailed = (outlines.sizes > 4 * _FEW_EDGES) & (outlines.sizes.astype(float) * uses >= _WORTH_CROPPING)
+    found = shapes[rows]
+    if detailed.any():
+        low, high = outlines.extents()
+        windows = np.vstack([low[:2, others] - room, high[:2, others] + room])
+        order, ends = np.argsort(rows), np.cumsum(uses)
+        for row in steps(np.flatnonzero(detailed).tolist()):
+            if shapes[row].geom_type.endswith("Polygon"):
+                own, pairs = outlines.of_rows(np.array([row])), order[ends[row] - uses[row] : ends[row]]
+                edges = np.hstack([own.points[:-1], own.points[1:]])[own.joined[:-1]].T
+                for pair, piece in _pieces(shapes[row], edges, pairs, windows):
+                    found[pair] = piece
+    a, b = np.split(found, 2)
+    return geos.present(a) & geos.present(b), a, b
+
+
+def _pieces(shape: Any, edges: Array, pairs: Array, windows: Array) -> Iterator[tuple[int, Any]]:
+    """The shape round each pair's window, or None. The pairs are halved in turn, and the shape cut to fit each half.
+
+    Edges that reach into a window are kept whole, and so exact.
+    """
+    checkpoint()
+    own = windows[:, pairs]
+    low, high = own[:2].min(axis=1), own[2:].max(axis=1)
+    ends = np.column_stack([low, high, *np.split(edges[:, _reaching(edges, low, high)], 2)])
+    room = np.ptp(ends, axis=1).max() / 100
+    low, high = ends.min(axis=1) - room, ends.max(axis=1) + room
+    kept = _reaching(edges, low, high)
+    if 2 * kept.sum() <= len(kept):
+        shape, edges = geos.area_within(shape, (*low, *high)), edges[:, kept]
+    if shape is None or len(pairs) == 1 or edges.shape[1] <= _FEW_EDGES:
+        yield from ((pair, shape) for pair in pairs.tolist())
+        return
+    middles = own[:2] + own[2:]
+    for half in np.array_split(pairs[middles[np.ptp(middles, axis=1).argmax()].argsort()], 2):
+        yield from _pieces(shape, edges, half, windows)
+
+
+def _reaching(edges: Array, low: Array, high: Array) -> Array:
+    """Which edges, given as rows of x, y, x and y, enter the box or pass very near it."""
+    (x, y), (width, height) = (low + high) / 2, (high - low) * 0.505
+    across, up = (edges[2] - edges[0]) / 2, (edges[3] - edges[1]) / 2
+    x, y = edges[0] - x + across, edges[1] - y + up
+    boxes_meet = (np.abs(x) <= width + np.abs(across)) & (np.abs(y) <= height + np.abs(up))
+    return boxes_meet & (np.abs(x * up - y * across) <= width * np.abs(up) + height * np.abs(across))
