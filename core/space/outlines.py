@@ -70,7 +70,7 @@ class Outlines:
         return low, high
 
     def ring_centres(self) -> tuple[Array, Array]:
-        """The centroids of the `rings`, with NaN for other shapes and where there is no area, and which rings are surely valid."""
+        """The centroids of the `rings`, NaN for any other shape or no area, and which rings are surely valid."""
         centres, valid = map(np.concatenate, zip(*in_threads(_fans, self.parts())))
         return centres, valid
 
