@@ -12,9 +12,11 @@ from ..core import limits
 from ..core.arrays import Array
 from ..core.calibration.shocks import Shocks
 from ..core.errors import SpilloverError
+from ..core.estimators.filtered import Regressions
 from ..core.estimators.gs2sls import ErrorProcess, SpatialFit, error_process, gm_fit, kkp_fit, kp_fit
 from ..core.estimators.instruments import instrument_basis
-from ..core.estimators.linear import NotIdentified, linear_fit
+from ..core.estimators.linear import NotIdentified
+from ..core.linalg import assembled, tall_product
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from ..core.weights.multiplier import Multiplier
@@ -30,6 +32,8 @@ class Estimate:
 
     `z`, `fit` and any covariance are in those terms; `basis` turns them into the user's. Only the
     intercepts differ between the two. With a `link`, they are of the last weighted regression.
+
+    The `instruments` are kept only where they serve more than one lag; `regressions` has what else is needed of them.
     """
 
     data: Data
@@ -41,6 +45,7 @@ class Estimate:
     instruments: Array | None
     fit: SpatialFit
     link: Link | None = None
+    regressions: Regressions | None = None
 
     @cached_property
     def terms(self) -> list[Term]:
@@ -54,7 +59,11 @@ class Estimate:
     @property
     def ordinary(self) -> bool:
         """Whether this is plain least squares."""
-        return not self.lags and self.m is None and self.instruments is None and self.link is None
+        return not self.lags and self.m is None and not self.instrumented and self.link is None
+
+    @property
+    def instrumented(self) -> bool:
+        return self.regressions is not None and self.regressions.instrumented
 
     @cached_property
     def basis(self) -> Array:
@@ -90,11 +99,11 @@ class Estimate:
 
     @cached_property
     def filtered_z(self) -> Array:
-        return self.filtered(self.z)
+        return self.filtered(self.z) if self.instrumented or self.method == "ml" else self.fit.linear.columns
 
     @cached_property
     def working_residuals(self) -> Array:
-        return self.data.working_y - self.z @ self.fit.coefficients
+        return self.data.working_y - tall_product(self.z, self.fit.coefficients)
 
     @cached_property
     def residuals(self) -> Array:
@@ -150,7 +159,10 @@ class Estimate:
 def regressors(data: Data, lags: Sequence[Weights]) -> tuple[Array, Array]:
     """The working columns of Z, and the means that were taken out of them."""
     if data.cleared is None:
-        z = np.column_stack([data.centred_x, *(w @ data.y for w in lags)])
+        columns = [data.centred_x, *(w @ data.y for w in lags)]
+        z = assembled(
+            lambda rows: np.column_stack([own[rows] for own in columns]), len(data.y), len(data.terms) + len(lags)
+        )
         return z, data.transform.apply(z, data.intercept)
     lagged = [w @ data.y for w in lags]
     for column in lagged:
@@ -186,10 +198,13 @@ def estimate(
     if method == "iv" and not lags and data.exogenous == len(data.terms):
         method = "ols"
     (z, means), h = regressors(data, lags), instruments(data, method, lags, m, order)
+    regressions = Regressions(data.working_y, z, h, data.exogenous, m, data.transform)
+    if data.exogenous == len(data.terms) and len(lags) < 2:
+        h = None
     try:
         if method == "ml" or m is not None:
             _check_residuals(data, _rough_residuals(data.working_y, z))
-        fit = _fit(data, z, h, method, lags, m, process)
+        fit = _fit(data, regressions, method, lags, m, process)
     except NotIdentified as error:
         name = (data.terms + lag_terms(len(lags)))[error.column].name
         if error.column < len(data.terms):
@@ -206,7 +221,7 @@ def estimate(
             f"The model is not identified: nothing tells {name} apart from the other terms. {advice}"
         ) from None
     _check_residuals(data, fit.linear.residuals)
-    return Estimate(data, method, lags, m, z, means, h, fit)
+    return Estimate(data, method, lags, m, z, means, h, fit, regressions=regressions)
 
 
 def _rough_residuals(y: Array, z: Array) -> Array:
@@ -227,25 +242,23 @@ def _check_residuals(data: Data, residuals: Array) -> None:
 
 def _fit(
     data: Data,
-    z: Array,
-    h: Array | None,
+    regressions: Regressions,
     method: str,
     lags: Sequence[Weights],
     m: Weights | None,
     process: ErrorProcess | None,
 ) -> SpatialFit:
-    y = data.working_y
     if method == "ml":
-        return _by_likelihood(data, z, lags[0] if lags else None, m)
+        return _by_likelihood(data, regressions.z, lags[0] if lags else None, m)
     if m is None:
-        fit = linear_fit(y, z, h)
+        fit = regressions.at(0)
         return SpatialFit(fit.coefficients, fit)
     if method == "kkp":
-        process = process or error_process(m, linear_fit(y, z, h).residuals, _copies(data) * data.sample.places.n)
-        return kkp_fit(y, z, h, m, data.transform, process)
+        process = process or error_process(m, regressions.at(0).residuals, _copies(data) * data.sample.places.n)
+        return kkp_fit(regressions, m, process)
     if method.startswith("kp"):
-        return kp_fit(y, z, h, m, linear=method == "kp-ols")
-    return gm_fit(y, z, h, m, method, has_lag=bool(lags))
+        return kp_fit(regressions, m, linear=method == "kp-ols")
+    return gm_fit(regressions, m, method, has_lag=bool(lags))
 
 
 def _copies(data: Data) -> int:

@@ -42,7 +42,7 @@ def spatial_tests(model: Estimate, w: Weights | None) -> dict[str, Statistic]:
     )
     if model.m is not None:
         tests["anselin_kelejian"] = not_applicable("The model already allows for dependence in the error.")
-    elif model.instruments is None:
+    elif not model.instrumented:
         tests["anselin_kelejian"] = not_applicable("It is for fits by instruments.")
     else:
         tests["anselin_kelejian"] = dependence.anselin_kelejian(fit, model.z, w)
@@ -121,11 +121,13 @@ def all_tests(
 
 
 def _instrument_tests(model: Estimate, notes: Notes) -> dict[str, Statistic]:
-    h, first = model.instruments, model.data.exogenous
-    if h is None or first == model.z.shape[1]:
+    regressions, first = model.regressions, model.data.exogenous
+    if regressions is None or not regressions.instrumented or first == model.z.shape[1]:
         return dict.fromkeys(("sargan", "first_stage_f"), not_applicable("No regressor is instrumented."))
     names = model.names[first : model.z.shape[1]]
-    strength = specification.first_stage(model.z[:, first:], names, h, model.z[:, :first], model.data.transform.rank)
+    strength = specification.first_stage(
+        model.z[:, first:], names, regressions.parts(0)[:, :-1], model.data.transform.rank
+    )
     if strength.statistic is not None and strength.statistic < _WEAK_INSTRUMENTS:
         notes.warn(
             f"The instruments are weak (first-stage F = {strength.statistic:.1f}, below {_WEAK_INSTRUMENTS}), so"
@@ -134,4 +136,6 @@ def _instrument_tests(model: Estimate, notes: Notes) -> dict[str, Statistic]:
         )
     if not model.data.exchangeable:
         return {"sargan": _withheld(model), "first_stage_f": strength}
-    return {"sargan": specification.sargan(model.fit.linear.residuals, h, model.z.shape[1]), "first_stage_f": strength}
+    fit = model.fit.linear
+    parts = regressions.parts(model.fit.filtered_at) @ np.r_[-fit.coefficients, 1]
+    return {"sargan": specification.sargan(fit.residuals, parts, model.z.shape[1]), "first_stage_f": strength}

@@ -88,8 +88,8 @@ def _within(data: Data, method: str, lags: Sequence[Weights], m: Weights | None,
         return _Within([], np.empty(0), np.empty((0, 0)), data.working_y)
     model = estimation.estimate(data, method, lags, m, order)
     u, k = model.residuals, model.z.shape[1]
-    if m is not None:
-        u = linear_fit(data.working_y, model.z, model.instruments).residuals
+    if m is not None and model.regressions:
+        u = model.regressions.at(0).residuals
     return _Within(model.names[:k], model.coefficients[:k], independent(model, "classic").matrix, u)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.effects.transform import Transform
 from ..core.errors import SpilloverError
-from ..core.linalg import centre, independent_columns, triangular_factor
+from ..core.linalg import column_means, factor_of_blocks, independent_columns, triangular_factor
 from ..core.notes import counted, listing
 from .model_data import Data
 
@@ -18,9 +18,8 @@ def varying(data: Data) -> list[int]:
     """The columns that neither the earlier ones nor fixed effects explain."""
     if data.transform.fixed:
         return independent_columns(triangular_factor(data.working_x), before=data.transform.spreads(data.x))
-    centred = data.x.copy()
-    offsets = centre(centred, data.intercept) * np.sqrt(len(centred))
-    return independent_columns(triangular_factor(centred), offsets)
+    x, means = data.x, column_means(data.x, data.intercept)
+    return independent_columns(factor_of_blocks(lambda rows: x[rows] - means, *x.shape), means * np.sqrt(len(x)))
 
 
 def reduced(data: Data) -> Data:

@@ -103,13 +103,12 @@ def independent(model: Estimate, kind: str) -> Covariance:
     fit, df = model.fit, model.residual_df if model.ordinary and kind == "classic" else None
     has_variance = kind == "classic" and (model.method == "kkp" or model.link is not None)
 
-    def of_influence(influence: Array) -> Array:
-        linear = fit.linear if influence is fit.linear.influence else replace(fit.linear, influence=influence)
+    def of_influence(influence: Array | None = None) -> Array:
         if has_variance:
-            return influence.T @ influence * fit.variance
-        return sandwich.independent(linear, kind, model.data.transform.rank)
+            return (fit.linear.unscaled if influence is None else influence.T @ influence) * fit.variance
+        return sandwich.independent(fit.linear, kind, model.data.transform.rank, influence)
 
-    centred = of_influence(fit.linear.influence)
+    centred = of_influence()
     return Covariance(kind, _as_given(model, centred), [df] * len(centred), of_influence=of_influence)
 
 

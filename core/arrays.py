@@ -40,6 +40,16 @@ def with_values(matrix: Sparse, values: Array) -> Sparse:
     return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def rows_of(matrix: Sparse, rows: slice) -> Sparse:
+    """A run of rows as a matrix of its own, which shares the whole one's memory."""
+    starts = matrix.indptr[rows.start : rows.stop + 1]
+    stored = slice(starts[0], starts[-1])
+    # Set after construction, which would copy a small view of a large array.
+    strip = sparse.csr_array((rows.stop - rows.start, matrix.shape[1]))
+    strip.data, strip.indices, strip.indptr = matrix.data[stored], matrix.indices[stored], starts - starts[0]
+    return strip
+
+
 def without_rows(matrix: Sparse, emptied: Array) -> Sparse:
     """With the marked rows empty."""
     if not emptied.any():

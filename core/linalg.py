@@ -1,15 +1,15 @@
-"""Rank-revealing factorisation of tall matrices, block by block."""
+"""Products and rank-revealing factors of tall matrices, block by block."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from functools import reduce
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from .arrays import Array, slices
-from .progress import steps
-from .threads import for_each
+from .threads import for_each, in_threads
 
 # A column is redundant when the earlier ones leave less than this share of its length.
 _COLLINEAR = 1e-9
@@ -17,22 +17,57 @@ _COLLINEAR = 1e-9
 _ABSORBED = 1e-7
 # The rounding error of a stored value, relative to its size, with room for a few operations.
 _ROUNDING = 1e-14
+_BLOCKS_PER_TASK = 8
 
 
 def row_blocks(matrix: Array) -> list[slice]:
     """Runs of rows that fit the processor's cache."""
-    n, k = matrix.shape
+    return _blocks(*matrix.shape)
+
+
+def _blocks(n: int, k: int) -> list[slice]:
     return slices(n, max(65_536 // max(k, 1), 4 * k))
+
+
+def _tasks(n: int, k: int) -> list[list[slice]]:
+    blocks = _blocks(n, k)
+    return [blocks[part] for part in slices(len(blocks), _BLOCKS_PER_TASK if k < 100 else 1)]
+
+
+def by_blocks(work: Callable[[slice], object], n: int, k: int) -> None:
+    """Call `work` on threads with each block of the rows of an n × k matrix."""
+    for_each(lambda blocks: [work(rows) for rows in blocks], _tasks(n, k))
+
+
+def summed(work: Callable[[slice], Array], n: int, k: int) -> Array:
+    """The sum of what it gives for each."""
+    return np.asarray(sum(in_threads(lambda blocks: sum(map(work, blocks)), _tasks(n, k))))
+
+
+def assembled(block: Callable[[slice], Array], n: int, k: int) -> Array:
+    """The n × k matrix that has these blocks of rows."""
+    found = np.empty((n, k))
+
+    def fill(rows: slice) -> None:
+        found[rows] = block(rows)
+
+    by_blocks(fill, n, k)
+    return found
+
+
+def cross(left: Array, right: Array) -> Array:
+    """left'right, for a tall matrix and a tall vector or matrix."""
+    return summed(lambda rows: left[rows].T @ right[rows], *left.shape)
 
 
 def tall_product(tall: Array, *small: Array, out: Array | None = None) -> Array:
     """tall @ small[0] @ small[1] ..., from left to right, in threads. `out` may be a part of `tall`."""
-    result = np.empty((len(tall), small[-1].shape[1])) if out is None else out
+    result = np.empty((len(tall), *small[-1].shape[1:])) if out is None else out
 
     def multiply(rows: slice) -> None:
         result[rows] = reduce(np.matmul, small, tall[rows])
 
-    for_each(multiply, row_blocks(tall))
+    by_blocks(multiply, *tall.shape)
     return result
 
 
@@ -42,21 +77,35 @@ def small_factor(matrix: Array) -> Array:
 
 
 def triangular_factor(matrix: Array) -> Array:
-    """R of matrix = QR.
+    """R of matrix = QR."""
+    return factor_of_blocks(matrix.__getitem__, *matrix.shape)
+
+
+def factor_of_blocks(block: Callable[[slice], Array], n: int, k: int) -> Array:
+    """The same for an n × k matrix that is only ever made a block of rows at a time.
 
     The Cholesky factor of the cross-product is several times quicker, and as accurate when the
     columns are far from collinear. Otherwise Householder factors of row blocks are merged.
     """
-    gram = matrix.T @ matrix
+    if not n * k:
+        return np.empty((0, k))
+    gram = summed(lambda rows: _gram(block(rows)), n, k)
     sizes = np.sqrt(np.diag(gram))
-    if len(gram) and sizes.all():
+    if sizes.all():
         scaled = gram / np.outer(sizes, sizes)
         if np.linalg.eigvalsh(scaled)[0] > 1e-4:
             return np.linalg.cholesky(scaled).T * sizes
-    factor = matrix[:0]
-    for rows in steps(row_blocks(matrix)):
-        factor = small_factor(np.vstack([factor, matrix[rows]]))
-    return factor
+
+    def merged(parts: Iterable[Array]) -> Array:
+        return reduce(lambda factor, part: small_factor(np.vstack([factor, part])), parts, np.empty((0, k)))
+
+    tasks = _tasks(n, k)
+    factors = in_threads(lambda blocks: merged(map(block, blocks)), tasks)
+    return merged(factors) if len(tasks) > 1 else next(factors)
+
+
+def _gram(block: Array) -> Array:
+    return block.T @ block
 
 
 def independent_columns(factor: Array, offsets: Array | None = None, before: Array | None = None) -> list[int]:
@@ -91,11 +140,20 @@ def centre(values: Array, intercept: bool, weights: Array | None = None) -> Arra
     """
     if not intercept:
         return np.zeros(values.shape[1:])
-    means = (np.ones(len(values)) if weights is None else weights) @ values / len(values)
-    if values.ndim == 2:
-        means[0] = 0
-    values -= means
+    if values.ndim == 1:
+        mean = (np.ones(len(values)) if weights is None else weights) @ values / len(values)
+        values -= mean
+        return np.asarray(mean)
+    means = column_means(values, intercept, weights)
+    by_blocks(lambda rows: np.subtract(values[rows], means, out=values[rows]), *values.shape)
     return means
+
+
+def column_means(matrix: Array, intercept: bool, weights: Array | None = None) -> Array:
+    """What `centre` would take from each column."""
+    if not intercept:
+        return np.zeros(matrix.shape[1])
+    return np.r_[0, cross(matrix, np.ones(len(matrix)) if weights is None else weights)[1:] / len(matrix)]
 
 
 def lengths(matrix: Array) -> Array:
@@ -111,12 +169,3 @@ def orthonormalise(matrix: Array, intercept: bool, before: Array | None = None) 
     if kept:
         rotation[kept] = solve_triangular(small_factor(factor[:, kept]), np.eye(len(kept)))
     return tall_product(matrix, rotation, out=matrix[:, : len(kept)]), kept
-
-
-def weighted_gram(matrix: Array, weights: Array) -> Array:
-    """X' diag(weights)² X, without a second copy of X."""
-    total = np.zeros((matrix.shape[1],) * 2)
-    for rows in row_blocks(matrix):
-        block = matrix[rows] * weights[rows, None]
-        total += block.T @ block
-    return total

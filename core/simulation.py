@@ -99,6 +99,6 @@ def p_values(x: Array, y: Array, bandwidths: Bandwidths, kernel: str, shocks: Sh
 def _calibrated_p(shocks: Shocks, x: Array, residuals: Array, slope: float) -> float:
     checkpoint()
     z = np.column_stack([np.ones(len(x)), x])
-    fit = LinearFit(np.array([0, slope]), residuals.copy(), z / len(x), np.eye(2) * np.sqrt(len(x)))
+    fit = LinearFit(np.array([0, slope]), residuals.copy(), z, np.eye(2) * np.sqrt(len(x)))
     found = Calibration(shocks, fit, z).of(np.array([[0.0, 1.0]]))
     return float(two_sided(slope / np.sqrt(found.variances[0]), found.df[0]))

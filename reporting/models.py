@@ -174,7 +174,7 @@ def _references(regression: Regression) -> list[str]:
         found += [references.MOMENTS, references.SPHET]
     if model.method.startswith("kp"):
         found.append(references.ORIGINAL_MOMENTS)
-    if model.lags and model.instruments is not None:
+    if model.lags and model.instrumented:
         found.append(references.INSTRUMENTS)
     if model.method == "ml":
         found.append(references.LIKELIHOOD)

@@ -81,9 +81,14 @@ class Cells:
             found[~self._real[part]] = 0
             return np.atleast_3d(found)
 
-        width = sum(values.size for values in columns) // self.n
+        def on_cells(part: slice) -> Sequence[Array]:
+            gathered = {key: gather(values, part) for key, values in distinct.items()}
+            return work(*(gathered[id(values)] for values in columns))
+
+        distinct = {id(values): values for values in columns}
+        width = sum(values.size for values in distinct.values()) // self.n
         parts = slices(len(self), _BLOCK // (width * self.counts.max()))
-        done = in_threads(lambda part: work(*(gather(values, part) for values in columns)), parts)
+        done = in_threads(on_cells, parts)
         return [np.concatenate(tables) for tables in zip(*done)]
 
     def products(self, left: Array, *right: Array) -> list[Array]:

@@ -62,7 +62,7 @@ class LagProfile:
 
         sizes = np.abs(rows).max(axis=1, keepdims=True)
         distinct, back = np.unique(rows / np.where(sizes, sizes, 1), axis=0, return_inverse=True)
-        batches = contrasts_of(given.shocks, given.layout, given.fit.influence, given.z, distinct)
+        batches = contrasts_of(given.shocks, given.layout, given.fit, given.z, distinct)
         found = [joined(list(at_node)) for at_node in zip(*([b.calibrate(e) for e in errors] for b in batches))]
         shares = np.array([np.interp(self.lags, nodes, unit) for unit in np.eye(len(nodes))]).T
         # What is interpolated is the variance's ratio to the residuals' own, which is a parabola in the lag.

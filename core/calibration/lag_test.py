@@ -19,7 +19,7 @@ from scipy.linalg import block_diag
 
 from ..arrays import Array
 from ..estimators.linear import linear_fit
-from ..linalg import lengths
+from ..linalg import cross, lengths, tall_product
 from ..progress import checkpoint
 from ..weights.matrix import Weights
 from .shocks import Shocks
@@ -45,11 +45,11 @@ class GivenLag:
     def __init__(self, shocks: Shocks, y: Array, lagged: Array, z: Array, instruments: Array | None) -> None:
         self.shocks, self.atlas, self.z, self.instrumented = shocks, shocks.atlas, z, instruments is not None
         self.fit = fit = linear_fit(y, z, instruments)
-        self.coefficients = np.column_stack([fit.coefficients, lagged @ fit.influence])
-        self.residuals = np.column_stack([fit.residuals, lagged - z @ self.coefficients[:, 1]])
-        self.grams, scores = shocks.cells.products(self.residuals, self.residuals, fit.influence)
-        self.scores, self.means = scores.transpose(0, 2, 1), shocks.means(self.residuals)
-        self._taken = shocks.taken(fit.influence, *self.residuals.T)
+        self.coefficients = np.column_stack([fit.coefficients, fit.coefficients_of(lagged)])
+        self.residuals = np.column_stack([fit.residuals, lagged - tall_product(z, self.coefficients[:, 1])])
+        self.grams, scores = shocks.cells.products(self.residuals, self.residuals, fit.columns)
+        self.scores, self.means = fit.turned(scores).transpose(0, 2, 1), shocks.means(self.residuals)
+        self._taken = shocks.taken_from(fit, *self.residuals.T)
         self.layout = Layout.of(shocks, fit, z, self._taken)
 
     def errors(self, lag: float, scale: Array | None = None) -> Errors:
@@ -70,14 +70,14 @@ class GivenLag:
         at no lag and at a middling one, and it is carried along the line through the two.
         """
         fit, cells, columns = self.fit, self.atlas.cells, slice(int(intercept), None)
-        exogenous = fit.influence @ (fit.factor.T @ fit.factor)[:, columns] if self.instrumented else self.z[:, columns]
+        exogenous = fit.columns[:, columns]
         coefficients, k = self.coefficients[columns], exogenous.shape[1]
         lags = np.array([0, 0.5 / (weights[0].spectral_radius or 1.0)])
         if k < 2:  # its size cancels
             return Fitted(exogenous @ coefficients, lags, np.zeros(2))
         each = [self.shocks.transform.lag(w, exogenous) for w in weights]
         lagged = np.hstack(each) if len(each) > 1 else each[0]
-        sizes, explained = lengths(lagged) + 1e-150, self.z.T @ lagged
+        sizes, explained = lengths(lagged) + 1e-150, cross(self.z, lagged)
         loadings = (self.shocks.sums_and_means(lagged)[0] - self.layout.loadings @ explained) / sizes
         scores = (cells.products(lagged, self.residuals)[0] - explained.T @ self.scores) / sizes[:, None]
 
@@ -94,7 +94,7 @@ class GivenLag:
             adjusted.append(coefficients @ v - shared @ np.linalg.solve(own, scores.sum(axis=0) @ v))
             biases.append(abs(np.diag(shared) @ sizes[:k]) / squares)
         pair = np.column_stack([adjusted[0], (adjusted[0] - adjusted[1]) / lags[1]])
-        return Fitted(exogenous @ pair, lags, np.array(biases))
+        return Fitted(tall_product(exogenous, pair), lags, np.array(biases))
 
 
 @dataclass(frozen=True)
@@ -127,12 +127,13 @@ class LagTest:
         self._fitted, added = fitted, shocks.transform.lag(w, fitted.values)
         self._whole = added.T @ added
         # Less what z explains, it leaves the other coefficients as they are.
-        added -= fit.influence @ (z.T @ added)
+        added -= fit.influence_times(cross(z, added))
         self._sums, self._means = shocks.sums_and_means(added)
         self._taken = shocks.taken(added, *given.residuals.T, *added.T)
-        self._with_influence, self._with_residuals, self._with_itself, self._with_z = cells.products(
-            added, fit.influence, given.residuals, added, z
+        with_columns, self._with_residuals, self._with_itself, self._with_z = cells.products(
+            added, fit.columns, given.residuals, added, z
         )
+        self._with_influence = fit.turned(with_columns)
         # By lag: the logarithm of the calibrated variance over the raw one, and the degrees of freedom.
         self._calibrations: dict[float, tuple[float, float]] = {}
 

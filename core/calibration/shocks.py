@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse
 from ..effects.transform import Transform
+from ..estimators.linear import LinearFit
 from .absorbed import Absorbed
 from .atlas import Atlas
 from .working_models import WorkingModels
@@ -50,7 +51,10 @@ class Shocks:
         self._absorbed = Absorbed(atlas, self.transform.fixed) if self.transform.fixed else None
 
     def _by_period(self, values: Array) -> Array:
-        return (self._summing @ values).reshape(self.periods, len(self.cells), *values.shape[1:])
+        whole = values.ndim == 1 or values.flags.c_contiguous or self._summing is not self.cells.summing
+        # The sparse product would first copy a matrix that has gaps.
+        sums = self._summing @ values if whole else self.cells.products(self._roots, values)[0]
+        return sums.reshape(self.periods, len(self.cells), *values.shape[1:])
 
     def sums_and_means(self, values: Array) -> tuple[Array, Array]:
         """A vector or matrix summed against each field's moves, and the fields' values that fit it best."""
@@ -83,6 +87,10 @@ class Shocks:
         if self._period is None:
             return [self._absorbed.sums(self._roots)]
         return [self._absorbed.sums(vector[self._period]) for vector in self._rotation]
+
+    def taken_from(self, fit: LinearFit, *noises: Array) -> Array | None:
+        """`taken` for a fit's influence matrix, which is made only if there are effects."""
+        return self.taken(fit.influence, *noises) if self._absorbed else None
 
     def taken(self, columns: Array, *noises: Array) -> Array | None:
         """What fixed effects take from the patterns of the scores of these columns, if there are any effects.

@@ -44,11 +44,10 @@ class Layout:
 
     @classmethod
     def of(cls, shocks: Shocks, fit: LinearFit, z: Array, taken: Array | None) -> Layout:
-        gram = fit.factor.T @ fit.factor
-        loadings, means = shocks.sums_and_means(fit.influence)
-        exogenous = means @ gram / np.sqrt(np.diag(gram) * shocks.periods / len(z))
+        sums, means = shocks.sums_and_means(fit.columns)
+        exogenous = means / np.sqrt(np.sum(fit.factor**2, axis=0) * shocks.periods / len(z))
         taken = None if taken is None else taken[:, :, : len(means)]
-        return cls(loadings, shocks.means(z), fit.unscaled, exogenous, taken)
+        return cls(fit.turned(sums), means if z is fit.columns else shocks.means(z), fit.unscaled, exogenous, taken)
 
 
 @dataclass(frozen=True)
@@ -193,16 +192,18 @@ def _stacked(stack: Array, matrix: Array) -> Array:
     return (stack.reshape(-1, stack.shape[-1]) @ matrix).reshape(*stack.shape[:-1], -1)
 
 
-def contrasts_of(shocks: Shocks, layout: Layout, influence: Array, z: Array, rows: Array) -> Iterator[Contrasts]:
+def contrasts_of(shocks: Shocks, layout: Layout, fit: LinearFit, z: Array, rows: Array) -> Iterator[Contrasts]:
     """In batches, which bounds the memory."""
     fields, cells, k = layout.means.shape
     for part in steps(slices(len(rows), _BLOCK // (cells * max(k, fields * shocks.atlas.patterns.shape[1])))):
-        jacobians, squares = shocks.cells.summarise(partial(_jacobians_and_squares, rows[part]), influence, z)
+        jacobians, squares = shocks.cells.summarise(
+            partial(_jacobians_and_squares, fit.turned(rows[part])), fit.columns, z
+        )
         yield Contrasts(shocks, layout, rows[part], jacobians.transpose(1, 0, 2), squares.T)
 
 
-def _jacobians_and_squares(rows: Array, influence: Array, z: Array) -> tuple[Array, Array]:
-    t = rows @ _turned(influence)
+def _jacobians_and_squares(rows: Array, columns: Array, z: Array) -> tuple[Array, Array]:
+    t = rows @ _turned(columns)
     return t @ z, np.einsum("ijk,ijk->ij", t, t)
 
 
@@ -216,13 +217,13 @@ class Calibration:
     def __init__(self, shocks: Shocks, fit: LinearFit, z: Array) -> None:
         self.shocks, self.fit, self.z = shocks, fit, z
         cells, u = shocks.cells, fit.residuals
-        taken, scores = shocks.taken(fit.influence, u), cells.products(u, fit.influence)[0][:, 0]
+        taken, scores = shocks.taken_from(fit, u), fit.turned(cells.products(u, fit.columns)[0][:, 0])
         self.layout, of_u = Layout.of(shocks, fit, z, taken), None if taken is None else taken[:, :, -1]
         self.errors = Errors.of(shocks, self.layout, scores, shocks.means(u), cells.sums(u * u), of_u)
 
     def of(self, rows: Array) -> Calibrated:
         """For these combinations of the coefficients."""
-        batches = contrasts_of(self.shocks, self.layout, self.fit.influence, self.z, rows)
+        batches = contrasts_of(self.shocks, self.layout, self.fit, self.z, rows)
         return joined([batch.calibrate(self.errors) for batch in batches])
 
     def joint(self, rows: Array, values: Array) -> Statistic:

@@ -7,11 +7,13 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..estimators.linear import LinearFit
-from ..linalg import weighted_gram
 
 
-def independent(fit: LinearFit, kind: str, absorbed: int = 0) -> Array:
-    """`classic`, or `hc0` to `hc3`. `absorbed` effects count as coefficients."""
+def independent(fit: LinearFit, kind: str, absorbed: int = 0, influence: Array | None = None) -> Array:
+    """`classic`, or `hc0` to `hc3`, of the fit's coefficients or of other `influence` rows.
+
+    `absorbed` effects count as coefficients.
+    """
     residuals, n, k = fit.residuals, len(fit.residuals), len(fit.factor) + absorbed
     if kind == "classic":
         return fit.unscaled * (residuals @ residuals) / (n - k)
@@ -19,7 +21,8 @@ def independent(fit: LinearFit, kind: str, absorbed: int = 0) -> Array:
         # A feature with a dummy of its own has leverage 1 and no residual: it adds nothing.
         room = np.where(fit.leverage < 1 - 1e-9, 1 - fit.leverage, np.inf)
         residuals = residuals / (np.sqrt(room) if kind == "hc2" else room)
-    return weighted_gram(fit.influence, residuals) * (n / (n - k) if kind == "hc1" else 1)
+    scores = None if influence is None else influence * residuals[:, None]
+    return (fit.sandwich(residuals) if scores is None else scores.T @ scores) * (n / (n - k) if kind == "hc1" else 1)
 
 
 def clustered(influence: Array, residuals: Array, codes: Array, k: int) -> Array:

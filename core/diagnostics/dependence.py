@@ -40,7 +40,7 @@ def lagrange_multipliers(fit: LinearFit, y: Array, x: Array, w: Weights) -> dict
     u = fit.residuals
     variance, t = u @ u / len(u), w.trace_gram + w.trace_square
     lagged = w @ (y - u)
-    unexplained = lagged - x @ (lagged @ fit.influence)
+    unexplained = lagged - x @ fit.coefficients_of(lagged)
     spare = unexplained @ unexplained / variance
     error = u @ (w @ u) / variance
     lag = error + u @ unexplained / variance
@@ -71,7 +71,7 @@ def robust_moran(fit: LinearFit, z: Array, w: Weights, unit: Array | None) -> St
         links = w.matrix[rows]
         i, j = origins(links) + rows.start, links.indices
         by_pair = by_pair + from_pairs(count, unit[i], unit[j], links.data * u[i] * u[j])
-    estimated = np.bincount(unit, u * (fit.influence @ ((lagged + w.matrix.T @ u) @ z)))
+    estimated = np.bincount(unit, u * fit.influence_times((lagged + w.matrix.T @ u) @ z))
     pairs = Weights(by_pair)
     variance = pairs.trace_gram + pairs.trace_square + estimated @ estimated
     if variance <= 0:

@@ -6,22 +6,27 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from ..linalg import orthonormalise
+from ..linalg import factor_of_blocks, independent_columns, small_factor, summed
 from .statistic import Statistic, chi_squared, not_applicable
 
 
 def heteroskedasticity(residuals: Array, regressors: Array) -> dict[str, Statistic]:
     """Breusch-Pagan and Koenker, against a variance that depends on the squared regressors."""
-    squares = np.ones((len(residuals), regressors.shape[1] + 1))
-    np.square(regressors, out=squares[:, 1:])
-    basis = orthonormalise(squares, intercept=True)[0]
-    df = basis.shape[1] - 1
+    n, k = regressors.shape
     excess = residuals**2 / np.mean(residuals**2) - 1
+    means = summed(lambda rows: np.einsum("ij,ij->j", regressors[rows], regressors[rows]), n, k) / n
+
+    def block(rows: slice) -> Array:
+        return np.column_stack([regressors[rows] ** 2 - means, np.ones(rows.stop - rows.start), excess[rows]])
+
+    factor = factor_of_blocks(block, n, k + 2)[:, [k, *range(k), k + 1]]
+    kept = independent_columns(factor[:, :-1], np.r_[0, means] * np.sqrt(n))
+    df = len(kept) - 1
     if not df or np.abs(excess).max() < 1e-9:
         return dict.fromkeys(
             ("breusch_pagan", "koenker"), not_applicable("The squared regressors or residuals do not vary.")
         )
-    explained = float(np.sum((excess @ basis) ** 2))
+    explained = float(np.sum(small_factor(factor[:, [*kept, -1]])[: len(kept), -1] ** 2))
     return {"breusch_pagan": chi_squared(explained / 2, df), "koenker": chi_squared(explained / np.mean(excess**2), df)}
 
 
@@ -36,22 +41,25 @@ def condition_number(factor: Array) -> Statistic:
     return Statistic(float(np.linalg.cond(factor / np.linalg.norm(factor, axis=0))), None)
 
 
-def sargan(residuals: Array, instruments: Array, k: int) -> Statistic:
-    """Whether the surplus instruments agree with each other. `instruments` is an orthonormal basis."""
-    surplus = instruments.shape[1] - k
+def sargan(residuals: Array, parts: Array, k: int) -> Statistic:
+    """Whether the surplus instruments agree with each other. `parts` are the residuals' coordinates in them."""
+    surplus = len(parts) - k
     if surplus < 1:
         return not_applicable("There are only just enough instruments, so none can be tested against the others.")
-    return chi_squared(len(residuals) * np.sum((residuals @ instruments) ** 2) / (residuals @ residuals), surplus)
+    return chi_squared(len(residuals) * (parts @ parts) / (residuals @ residuals), surplus)
 
 
-def first_stage(endogenous: Array, names: list[str], instruments: Array, included: Array, absorbed: int) -> Statistic:
-    """The smallest F of the instruments beyond the `included` regressors. `absorbed` effects count as such."""
-    n, width, k = len(instruments) - absorbed, instruments.shape[1], included.shape[1]
+def first_stage(endogenous: Array, names: list[str], every: Array, absorbed: int) -> Statistic:
+    """The smallest F of the instruments beyond the exogenous regressors. `absorbed` effects count as such.
+
+    `every` has the coordinates in the instruments of those regressors, and then of the `endogenous` ones.
+    """
+    n, width, k = len(endogenous) - absorbed, len(every), every.shape[1] - len(names)
     if n <= width:
         return not_applicable("There are as many instruments as features.")
-    parts = instruments.T @ endogenous
+    parts = every[:, k:]
     left = np.maximum(np.einsum("ij,ij->j", endogenous, endogenous) - np.sum(parts**2, axis=0), 1e-300)
-    beyond = np.linalg.qr(instruments.T @ included, mode="complete")[0][:, k:].T @ parts
+    beyond = np.linalg.qr(every[:, :k], mode="complete")[0][:, k:].T @ parts
     with np.errstate(over="ignore"):
         values = np.minimum(np.sum(beyond**2, axis=0) / (width - k) / (left / (n - width)), 1e300)
     return Statistic(

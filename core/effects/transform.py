@@ -87,6 +87,8 @@ class Transform:
 
     def filtered(self, m: Weights, rho: float, working: Array) -> Array:
         """Working columns less ρ times their lag."""
+        if self.plain:
+            return m.times(working, -rho, working)
         found = self.lag(m, working)
         found *= -rho
         found += working

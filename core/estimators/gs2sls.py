@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..effects.transform import Transform
-from ..linalg import weighted_gram
+from ..linalg import cross, tall_product
 from ..weights.matrix import Weights
 from ..weights.multiplier import Multiplier
-from .linear import LinearFit, linear_fit
-from .moments import Moments, innovation_variance, minimise_quartic, original_moments
+from .filtered import Regressions
+from .linear import LinearFit
+from .moments import Forms, Moments, innovation_variance, minimise_quartic, original_moments
 
 
 class Likelihood(NamedTuple):
@@ -56,11 +56,11 @@ def search_bound(m: Weights) -> float:
     return 0.99 / (m.spectral_radius or 1.0)
 
 
-def kp_fit(y: Array, z: Array, h: Array | None, m: Weights, linear: bool) -> SpatialFit:
+def kp_fit(regressions: Regressions, m: Weights, linear: bool) -> SpatialFit:
     """Kelejian and Prucha (1999): ρ from the first residuals, then one filtered regression."""
     bound = search_bound(m)
-    rho = float(np.clip(original_moments(m, linear_fit(y, z, h).residuals, bound, linear), -bound, bound))
-    fit = linear_fit(y - rho * (m @ y), z - rho * (m @ z), h)
+    rho = float(np.clip(original_moments(m, regressions.at(0).residuals, bound, linear), -bound, bound))
+    fit = regressions.at(rho)
     return SpatialFit(fit.coefficients, fit, rho, at_bound=abs(rho) >= bound, filtered_at=rho)
 
 
@@ -70,68 +70,56 @@ def error_process(m: Weights, u: Array, n: int) -> ErrorProcess:
     return ErrorProcess(rho, innovation_variance(m, u, rho) * len(u) / n)
 
 
-def kkp_fit(y: Array, z: Array, h: Array | None, m: Weights, transform: Transform, process: ErrorProcess) -> SpatialFit:
+def kkp_fit(regressions: Regressions, m: Weights, process: ErrorProcess) -> SpatialFit:
     """Kapoor, Kelejian and Prucha (2007): the filtered regression of a panel's working columns."""
-    rho = process.rho
-    fit = linear_fit(transform.filtered(m, rho, y), transform.filtered(m, rho, z), h)
+    rho, fit = process.rho, regressions.at(process.rho)
     at_bound = abs(rho) >= search_bound(m)
     return SpatialFit(fit.coefficients, fit, rho, at_bound=at_bound, filtered_at=rho, variance=process.variance)
 
 
-def gm_fit(y: Array, z: Array, h: Array | None, m: Weights, method: str, has_lag: bool) -> SpatialFit:
-    """Kelejian and Prucha (2010), by method `het`, `het-short` or `hom`. See docs/methods.md.
-
-    `h` is an orthonormal basis of the instruments, or None for least squares throughout.
-    """
-    n, bound, homoskedastic = m.n, search_bound(m), method == "hom"
+def gm_fit(regressions: Regressions, m: Weights, method: str, has_lag: bool) -> SpatialFit:
+    """Kelejian and Prucha (2010), by method `het`, `het-short` or `hom`. See docs/methods.md."""
+    n, bound, homoskedastic, z = m.n, search_bound(m), method == "hom", regressions.z
     moments = Moments(m, homoskedastic)
-    lagged_y, lagged_z = m @ y, m @ z
 
-    def filtered_fit(rho: float) -> LinearFit:
-        filtered = lagged_z * -rho
-        filtered += z
-        return linear_fit(y - rho * lagged_y, filtered, h)
-
-    def variances(rho: float, u: Array, t: Array, unfiltered: bool = False) -> tuple[Array, Array, Array]:
-        """Ψ, C and the diagonal of Σ at ρ, for residuals u and the influence matrix t."""
-        e = u - rho * (m @ u)
+    def variances(rho: float, forms: Forms, fit: LinearFit, unfiltered: bool = False) -> tuple[Array, Array, Array]:
+        """Ψ, C and the diagonal of Σ at ρ."""
+        e, b = forms.at(rho)
         s = np.full(n, e @ e / n) if homoskedastic else e**2
-        b = moments.times(e)
-        a = t @ (rho * (lagged_z.T @ b) - z.T @ b)
+        a = fit.influence_times(-np.column_stack([cross(z, m.T.times(row, -rho, row)) for row in b]))
+        del b
         if unfiltered:
             a = Multiplier([m], [rho]).apply(a, transpose=True, tolerance=1e-6)
         weighted = a * s[:, None]
-        psi, cross = moments.traces(s) + a.T @ weighted, t.T @ weighted
+        psi, between = moments.traces(s) + a.T @ weighted, fit.coefficients_of(weighted)
         if homoskedastic:
             v = np.column_stack([moments.diagonal, np.zeros(n)])
-            third, fourth = np.mean(e**3), np.mean(e**4)
+            third, fourth = np.mean(e * e * e), np.mean((e * e) ** 2)
             psi += (fourth - 3 * s[0] ** 2) * v.T @ v + third * (a.T @ v + v.T @ a)
-            cross += third * t.T @ v
-        return psi / n, cross / n, s
+            between += third * fit.coefficients_of(v)
+        return psi / n, between / n, s
 
-    fit = linear_fit(y, z, h)
-    terms = moments.terms(fit.residuals)
-    rho = minimise_quartic(terms, np.eye(2), bound)
+    fit = regressions.at(0)
+    forms = moments.forms(fit.residuals)
+    rho = minimise_quartic(forms.terms, np.eye(2), bound)
     if method == "het":
-        psi = variances(rho, fit.residuals, fit.influence, unfiltered=True)[0]
-        rho = minimise_quartic(terms, _inverse(psi), bound)
+        rho = minimise_quartic(forms.terms, _inverse(variances(rho, forms, fit, unfiltered=True)[0]), bound)
 
-    del fit
-    fit, filtered_at = filtered_fit(rho), rho
+    del fit, forms
+    fit, filtered_at = regressions.at(rho), rho
     delta = fit.coefficients
-    u = y - z @ delta
-    terms = moments.terms(u)
-    rho = minimise_quartic(terms, _inverse(variances(rho, u, fit.influence)[0]), bound)
+    forms = moments.forms(regressions.y - tall_product(z, delta))
+    rho = minimise_quartic(forms.terms, _inverse(variances(rho, forms, fit)[0]), bound)
 
     if not (method == "het" and has_lag):
         del fit
-        fit, filtered_at = filtered_fit(rho), rho
-    psi, cross, s = variances(rho, u, fit.influence)
-    slope = -terms[:, 1:] @ (1, 2 * rho)
+        fit, filtered_at = regressions.at(rho), rho
+    psi, between, s = variances(rho, forms, fit)
+    slope = -forms.terms[:, 1:] @ (1, 2 * rho)
     direction = _inverse(psi) @ slope
     information = slope @ direction
-    between = (cross @ direction / information)[:, None]
-    covariance = np.block([[weighted_gram(fit.influence, np.sqrt(s)), between], [between.T, 1 / (n * information)]])
+    between = (between @ direction / information)[:, None]
+    covariance = np.block([[fit.sandwich(np.sqrt(s)), between], [between.T, 1 / (n * information)]])
     return SpatialFit(delta, fit, rho, covariance, abs(rho) >= bound, filtered_at=filtered_at)
 
 

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .. import limits
-from ..arrays import Array
+from ..arrays import Array, rows_of, slices
 from ..effects.fixed import Effects
 from ..effects.transform import Transform
 from ..errors import SpilloverError
 from ..linalg import orthonormalise, row_blocks
+from ..threads import for_each
 from ..weights.matrix import Weights
 
 
@@ -37,11 +38,7 @@ def instrument_basis(
             f"This model needs {columns:,} instruments on {n:,} features, which is more than fits in memory. "
             "Use fewer variables or a smaller INSTRUMENT_ORDER."
         )
-    h = np.empty((n, columns))
-    h[:, :first] = 1
-    for count, block in enumerate(_lags(np.ascontiguousarray(exogenous[:, first:]), weights, order, error_weights)):
-        h[:, first + count * width : first + (count + 1) * width] = block
-    del block
+    h = _side_by_side(list(_lags(np.ascontiguousarray(exogenous), weights, order, error_weights)), first)
     if transform is None or transform.plain:
         return orthonormalise(h, intercept)[0]
     if transform.effects and not transform.fixed:
@@ -51,12 +48,33 @@ def instrument_basis(
     return orthonormalise(h, False, before)[0]
 
 
-def _lags(block: Array, weights: Sequence[Weights], order: int, error_weights: Weights | None) -> Iterator[Array]:
-    yield block
+def _lags(
+    block: Array, weights: Sequence[Weights], order: int, error_weights: Weights | None
+) -> Iterator[tuple[Weights | None, Array]]:
+    """Each block, or a matrix and what it has yet to be multiplied by, if no later block needs the product."""
+    yield None, block
     if error_weights:
-        yield error_weights @ block
+        yield error_weights, block
     for w in weights if order else ():
-        yield from _lags(w @ block, weights, order - 1, error_weights)
+        if order == 1 and not error_weights:
+            yield w, block
+        else:
+            yield from _lags(w @ block, weights, order - 1, error_weights)
+
+
+def _side_by_side(blocks: list[tuple[Weights | None, Array]], first: int) -> Array:
+    """An intercept, if `first` is 1, and then each block without its own."""
+    n, width = len(blocks[0][1]), blocks[0][1].shape[1] - first
+    h = np.empty((n, first + len(blocks) * width))
+
+    def fill(rows: slice) -> None:
+        h[rows, :first] = 1
+        for at, (w, block) in enumerate(blocks):
+            own = block[rows] if w is None else rows_of(w.matrix, rows) @ block
+            h[rows, first + at * width : first + (at + 1) * width] = own[:, first:]
+
+    for_each(fill, slices(n, max(250_000 // h.shape[1], 1_000)))
+    return h
 
 
 def _within_and_between(basis: Array, units: Effects) -> Array:

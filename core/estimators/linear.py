@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.linalg import solve_triangular
 
 from ..arrays import Array
 from ..errors import SpilloverError
-from ..linalg import independent_columns, row_blocks, tall_product, triangular_factor
+from ..linalg import assembled, cross, independent_columns, lengths, row_blocks, summed, tall_product, triangular_factor
 
 
 class NotIdentified(SpilloverError):
@@ -23,28 +24,59 @@ class NotIdentified(SpilloverError):
 
 @dataclass(frozen=True)
 class LinearFit:
-    """δ = T'y, where T = Ẑ(Ẑ'Ẑ)⁻¹ is the n×k influence matrix. `factor` is R of Ẑ = QR."""
+    """δ = T'y, where T = Ẑ(Ẑ'Ẑ)⁻¹ is the n×k influence matrix. `columns` is Ẑ, and `factor` R of Ẑ = QR.
+
+    Most uses of T need only its products, which saves making it.
+    """
 
     coefficients: Array
     residuals: Array
-    influence: Array
+    columns: Array
     factor: Array
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.asarray(solve_triangular(self.factor, np.eye(len(self.factor))))
 
     @cached_property
     def unscaled(self) -> Array:
         """T'T = (Ẑ'Ẑ)⁻¹"""
-        inverse = solve_triangular(self.factor, np.eye(len(self.factor)))
-        return inverse @ inverse.T
+        return self._inverse @ self._inverse.T
+
+    def turned(self, rows: Array) -> Array:
+        """Rows of T, or sums of them, from those of Ẑ. Two steps keep more digits than one by `unscaled`."""
+        return (rows.reshape(-1, len(self.factor)) @ self._inverse @ self._inverse.T).reshape(rows.shape)
+
+    @cached_property
+    def influence(self) -> Array:
+        return tall_product(self.columns, self._inverse, self._inverse.T)
+
+    def coefficients_of(self, values: Array) -> Array:
+        """T'values"""
+        return self.turned(cross(self.columns, values).T).T
+
+    def influence_times(self, small: Array) -> Array:
+        return tall_product(self.columns, self.turned(small.T).T)
 
     @cached_property
     def leverage(self) -> Array:
         """The diagonal of Ẑ(Ẑ'Ẑ)⁻¹Ẑ'."""
-        blocks = (self.influence[rows] @ self.factor.T for rows in row_blocks(self.influence))
+        blocks = (self.columns[rows] @ self._inverse for rows in row_blocks(self.columns))
         return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
 
     @property
     def scores(self) -> Array:
-        return self.influence * self.residuals[:, None]
+        return assembled(lambda rows: self.turned(self.columns[rows]) * self.residuals[rows, None], *self.columns.shape)
+
+    def sandwich(self, sizes: Array) -> Array:
+        """T' diag(sizes)² T"""
+
+        def gram(rows: slice) -> Array:
+            block = self.columns[rows] @ self._inverse
+            block *= sizes[rows, None]
+            return block.T @ block
+
+        return self._inverse @ summed(gram, *self.columns.shape) @ self._inverse.T
 
 
 def normal_log_likelihood(squares: Array | float, n: float) -> Array:
@@ -54,17 +86,26 @@ def normal_log_likelihood(squares: Array | float, n: float) -> Array:
 
 def linear_fit(y: Array, z: Array, instruments: Array | None = None) -> LinearFit:
     """Regress y on z, by two-stage least squares if an orthonormal basis of `instruments` is given."""
-    projected = z if instruments is None else instruments.T @ z
-    factor = triangular_factor(projected)
+    parts = z if instruments is None else cross(instruments, z)
+    factor = checked_factor(parts)
+    columns = z if instruments is None else tall_product(instruments, parts)
+    return solved(y, columns, factor, lambda coefficients: y - tall_product(z, coefficients))
+
+
+def checked_factor(parts: Array) -> Array:
+    """R of Ẑ, from Ẑ or its coordinates in an orthonormal basis."""
+    factor = triangular_factor(parts)
     kept = independent_columns(factor)
-    if len(kept) < z.shape[1]:
-        raise NotIdentified(min(set(range(z.shape[1])) - set(kept)))
-    inverse = solve_triangular(factor, np.eye(len(factor)))
-    if instruments is None:
-        influence = tall_product(z, inverse, inverse.T)
-    else:
-        influence = tall_product(instruments, (projected @ inverse) @ inverse.T)
-    coefficients = y @ influence
-    # One round of refinement recovers the digits that nearly collinear columns cost.
-    coefficients += (y - z @ coefficients) @ influence
-    return LinearFit(coefficients, y - z @ coefficients, influence, factor)
+    if len(kept) < parts.shape[1]:
+        raise NotIdentified(min(set(range(parts.shape[1])) - set(kept)))
+    return factor
+
+
+def solved(y: Array, columns: Array, factor: Array, residuals_at: Callable[[Array], Array]) -> LinearFit:
+    fit = LinearFit(np.zeros(len(factor)), y, columns, factor)
+    # Refinement recovers the digits that nearly collinear columns cost.
+    rounds = 2 if np.linalg.cond(factor / lengths(factor)) < 1e3 else 4
+    for _ in range(rounds):
+        coefficients = fit.coefficients + fit.coefficients_of(fit.residuals)
+        fit = replace(fit, coefficients=coefficients, residuals=residuals_at(coefficients))
+    return fit

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..arrays import Array, Sparse
-from ..threads import in_threads
+from ..arrays import Array
 from ..weights.matrix import Weights
+from .pair_sums import PairSums
 
 
 def minimise_quartic(terms: Array, weight: Array, bound: float) -> float:
@@ -43,6 +43,22 @@ def innovation_variance(m: Weights, u: Array, rho: float) -> float:
     return float((e @ e + share * (lagged @ lagged)) / (1 + share**2) / m.n)
 
 
+class Forms(NamedTuple):
+    """For residuals u: u and Mu, and B₁ and B₂ times each. `terms` times (1, ρ, ρ²) gives the moments at ρ."""
+
+    u: Array
+    lagged: Array
+    of_u: Array
+    of_lagged: Array
+    terms: Array
+
+    def at(self, rho: float) -> tuple[Array, Array]:
+        """The innovations ε, and the rows B₁ε and B₂ε."""
+        both = self.of_lagged * -rho
+        both += self.of_u
+        return self.u - rho * self.lagged, both
+
+
 class Moments:
     """The two conditions E[ε'Aᵣε] = 0 of Kelejian and Prucha (2010), through Bᵣ = Aᵣ + Aᵣ'.
 
@@ -51,44 +67,26 @@ class Moments:
     """
 
     def __init__(self, m: Weights, homoskedastic: bool) -> None:
-        self.m = m
-        gram_diagonal = m.T.row_squares
-        mean = float(gram_diagonal.mean())
-        self.removed = np.full(m.n, mean) if homoskedastic else gram_diagonal
-        self.scale = 1 / (1 + mean**2) if homoskedastic else 1.0
-        self.diagonal = self.scale * (gram_diagonal - self.removed)
+        self.m, self._homoskedastic, mean = m, homoskedastic, float(m.T.row_squares.mean())
+        self._removed = mean if homoskedastic else m.T.row_squares
+        self._scale = 1 / (1 + mean**2) if homoskedastic else 1.0
+        self._pairs = PairSums(m)
 
-    def times(self, v: Array) -> Array:
-        """[B₁v, B₂v], n×2."""
-        lagged = self.m @ v
-        return np.column_stack([2 * self.scale * (self.m.T @ lagged - self.removed * v), lagged + self.m.T @ v])
+    @property
+    def diagonal(self) -> Array:
+        """A₁'s"""
+        return self._scale * (self.m.T.row_squares - self._removed)
 
-    def terms(self, u: Array) -> Array:
-        """The 2×3 matrix that gives the moments at ρ when multiplied by (1, ρ, ρ²)."""
-        lagged = self.m @ u
-        of_u = self.times(u)
-        return np.column_stack([u @ of_u / 2, -lagged @ of_u, lagged @ self.times(lagged) / 2]) / self.m.n
-
-    @cached_property
-    def _products(self) -> list[tuple[slice, Sparse, Sparse, Sparse]]:
-        """G∘G, G∘M and M∘(M + M') for G = M'M, in strips of rows."""
-
-        def build(parts: tuple[tuple[slice, Sparse], ...]) -> tuple[slice, Sparse, Sparse, Sparse]:
-            (rows, forward), (_, back) = parts
-            gram = back @ self.m.matrix
-            mixed = gram.multiply(forward).tocsr()
-            gram.data **= 2
-            return rows, gram, mixed, forward.multiply(forward + back).tocsr()
-
-        return list(in_threads(build, list(zip(self.m.strips, self.m.T.strips))))
+    def forms(self, u: Array) -> Forms:
+        m, lagged = self.m, self.m @ u
+        twice, back = m @ lagged, m.T @ lagged
+        of_u = np.array([2 * self._scale * (back - self._removed * u), m.T.times(u, 1, lagged)])
+        of_lagged = np.array([2 * self._scale * (m.T @ twice - self._removed * lagged), twice + back])
+        terms = np.column_stack([of_u @ u / 2, -of_u @ lagged, of_lagged @ lagged / 2]) / m.n
+        return Forms(u, lagged, of_u, of_lagged, terms)
 
     def traces(self, s: Array) -> Array:
         """tr(BᵣΣBₛΣ)/2 for Σ = diag(s), which is s'(Bᵣ∘Bₛ)s/2."""
-
-        def part(products: tuple[slice, Sparse, Sparse, Sparse]) -> Array:
-            return np.array([(s[products[0]] * (matrix @ s)).sum() for matrix in products[1:]])
-
-        squared, mixed, second = np.sum(list(in_threads(part, self._products)), axis=0)
-        first = 2 * (self.scale**2 * (squared - self.m.T.row_squares**2 @ s**2) + self.diagonal**2 @ s**2)
-        cross = 2 * self.scale * mixed
-        return np.array([[first, cross], [cross, second]])
+        squared, mixed, second = self._pairs.at(s)
+        first = 4 * self._scale**2 * squared + (2 * self.diagonal**2 @ s**2 if self._homoskedastic else 0)
+        return np.array([[first, 2 * self._scale * mixed], [2 * self._scale * mixed, second]])

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, Sparse, slices, with_values
+from ..arrays import Array, Sparse, rows_of, slices, with_values
 from ..threads import for_each, in_threads
 from . import factors, spectrum
 
-_ROWS_PER_TASK = 32_768
-_WORTH_THREADS = 4_000_000  # multiplications
+_LINKS_PER_TASK = 400_000
+_WORTH_THREADS = 1_500_000  # multiplications
 
 
 @dataclass(frozen=True)
@@ -50,33 +50,41 @@ class Weights:
         return self.among if self.among and self.repeats else self
 
     def __matmul__(self, x: Array) -> Array:
-        if self.matrix.nnz * (x.size // self.n) < _WORTH_THREADS:
-            return self.matrix @ x
+        return self.times(x)
+
+    def times(self, x: Array, scale: float = 1, base: Array | None = None) -> Array:
+        """base + scale·Wx, in one pass."""
+
+        def multiply(rows: slice, strip: Sparse) -> Array:
+            found = np.asarray(strip @ x)
+            if scale != 1:
+                found *= scale
+            if base is not None:
+                found += base[rows]
+            return found
+
         x = np.ascontiguousarray(x, float)
+        if self.matrix.nnz * (x.size // self.n) < _WORTH_THREADS:
+            return multiply(slice(None), self.matrix)
         lagged = np.empty(x.shape)
 
-        def multiply(strip: tuple[slice, Sparse]) -> None:
-            lagged[strip[0]] = strip[1] @ x
+        def fill(strip: tuple[slice, Sparse]) -> None:
+            lagged[strip[0]] = multiply(*strip)
 
-        for_each(multiply, self.strips)
+        for_each(fill, self.strips)
         return lagged
 
     @cached_property
     def strips(self) -> list[tuple[slice, Sparse]]:
-        """Runs of rows as matrices of their own that share this one's memory, for threads to work on."""
-        whole, found = self.matrix, []
-        for rows in slices(self.n, _ROWS_PER_TASK):
-            starts = whole.indptr[rows.start : rows.stop + 1]
-            stored = slice(starts[0], starts[-1])
-            # Set after construction, which would copy a small view of a large array.
-            strip = sparse.csr_array((rows.stop - rows.start, self.n))
-            strip.data, strip.indices, strip.indptr = whole.data[stored], whole.indices[stored], starts - starts[0]
-            found.append((rows, strip))
-        return found
+        """Runs of rows, for threads to work on."""
+        count = 2 * int(np.ceil(self.matrix.nnz / _LINKS_PER_TASK / 2)) or 1
+        return [(rows, rows_of(self.matrix, rows)) for rows in slices(self.n, -(-self.n // count))]
 
     @cached_property
     def T(self) -> Weights:
-        return Weights(self.matrix.T.tocsr())
+        turned, values = self.matrix.T.tocsr(), self.matrix.data
+        # Equal weights, as those of nearest neighbours are, need no second copy.
+        return Weights(with_values(turned, values) if len(values) and values.min() == values.max() else turned)
 
     @cached_property
     def counts(self) -> Array:
@@ -93,7 +101,7 @@ class Weights:
 
     @cached_property
     def row_sums(self) -> Array:
-        return self.matrix @ np.ones(self.n)
+        return self @ np.ones(self.n)
 
     @cached_property
     def column_sums(self) -> Array:
@@ -101,17 +109,19 @@ class Weights:
 
     @cached_property
     def row_squares(self) -> Array:
-        return with_values(self.matrix, self.matrix.data**2) @ np.ones(self.n)
+        ones = np.ones(self.n)
+        return np.concatenate([with_values(strip, strip.data**2) @ ones for _, strip in self.strips])
 
     @cached_property
     def _reciprocal(self) -> Array:
         """The number of entries of W∘W', and their sum."""
 
-        def part(strips: tuple[tuple[slice, Sparse], ...]) -> tuple[int, float]:
-            both = strips[0][1].multiply(strips[1][1])
+        def part(strip: tuple[slice, Sparse]) -> tuple[int, float]:
+            both = strip[1].multiply(rows_of(turned, strip[0]))
             return both.nnz, both.data.sum()
 
-        return np.sum(list(in_threads(part, list(zip(self.strips, self.T.strips)))), axis=0)
+        turned = self.T.matrix
+        return np.sum(list(in_threads(part, self.strips)), axis=0)
 
     @property
     def one_way_links(self) -> int:
@@ -179,7 +189,7 @@ class Weights:
         if how != "row":
             return self.divided(self.spectral_norm if how == "spectral" else min(self.norms))
         sums = np.repeat(np.where(self.row_sums == 0, 1, self.row_sums), self.counts)
-        return Weights(with_values(self.matrix, self.matrix.data / sums))
+        return Weights(with_values(self.matrix, np.divide(self.matrix.data, sums, out=sums)))
 
     def divided(self, divisor: float) -> Weights:
         return Weights(with_values(self.matrix, self.matrix.data / divisor), divisor)

@@ -88,9 +88,7 @@ class Multiplier:
         """ΣλⱼWⱼx"""
         total = None
         for c, w in zip(self.coefficients, self.weights):
-            term = (w.T if transpose else w) @ x
-            term *= c
-            total = term if total is None else total + term
+            total = (w.T if transpose else w).times(x, c, total)
         assert total is not None
         return total
 
@@ -118,10 +116,11 @@ class Multiplier:
         return None
 
     def _iterates(self, columns: int, tolerance: float) -> bool:
-        if self._factorising <= factors.BRIEF:
+        if self.n <= EXACT:
             return False
-        saved = columns * (self.cost(tolerance) - 20 * self.links.matrix.nnz)
-        return self._factorising > min(saved, _AFFORDABLE)
+        links = self.links.matrix.nnz
+        worth = max(factors.BRIEF, min(columns * (self.cost(tolerance) - 20 * links), _AFFORDABLE))
+        return factors.cost(links, 0) > worth or self._factorising > worth
 
     def _series(self, x: Array, transpose: bool, tolerance: float) -> Array:
         if x.ndim == 2 and x.shape[1] < 4:
@@ -139,7 +138,10 @@ class Multiplier:
     def _krylov(self, x: Array, transpose: bool, tolerance: float) -> Array | None:
         def multiply(v: Array) -> Array:
             checkpoint()
-            return v - self.step(v, transpose)
+            found = v
+            for c, w in zip(self.coefficients, self.weights):
+                found = (w.T if transpose else w).times(v, -c, found)
+            return found
 
         operator = LinearOperator((self.n, self.n), matvec=multiply, dtype=float)
         relative = "rtol" if "rtol" in (bicgstab.__kwdefaults__ or {}) else "tol"  # renamed in scipy 1.12
