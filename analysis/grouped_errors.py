@@ -15,6 +15,7 @@ from ..core.covariance import over_time, sandwich
 from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
 from .estimation import Estimate
+from .model_data import Regimes
 
 _FEW_CLUSTERS = 20
 _FEW_PERIODS = 20
@@ -49,8 +50,7 @@ def in_one_cluster(model: Estimate, cluster: str | None) -> list[int]:
     data, regimes = model.data, model.data.regimes
     if regimes is None or cluster is None:
         return []
-    codes = data.sample.codes(cluster)
-    counts = {level: len(np.unique(codes[regimes.codes == r])) for r, level in enumerate(regimes.sizes)}
+    counts = _groups_by_regime(regimes, data.sample.codes(cluster))
     alone = [level for level, count in counts.items() if count == 1]
     few = [f"{level} ({count})" for level, count in counts.items() if 1 < count < _FEW_CLUSTERS]
     if alone:
@@ -66,18 +66,26 @@ def in_one_cluster(model: Estimate, cluster: str | None) -> list[int]:
     return [j for j, term in enumerate(data.terms) if term.regime in alone]
 
 
+def _groups_by_regime(regimes: Regimes, codes: Array) -> dict[str, int]:
+    return {level: len(np.unique(codes[regimes.codes == r])) for r, level in enumerate(regimes.sizes)}
+
+
 def check_groups(model: Estimate, codes: Array, noun: str) -> None:
     """For errors that sum the scores by group. Effects make those sums cancel where few groups differ from the rest."""
     fit, groups = model.fit.linear, int(codes.max()) + 1
-    if model.data.exchangeable or model.data.regimes:
+    if model.data.exchangeable:
         return
-    few, cancelled = [], True
-    for name, influence in zip(model.names, fit.influence.T):
+    in_regime = _groups_by_regime(model.data.regimes, codes) if model.data.regimes else {}
+    few, cancelled = [], []
+    for term, influence in zip(model.terms, fit.influence.T):
+        own = in_regime[term.regime] if term.regime in in_regime else groups
+        if own == 1 and in_regime:  # `in_one_cluster` withholds its errors
+            continue
         scores, shares = influence * fit.residuals, np.bincount(codes, influence**2)
-        cancelled = cancelled and np.sum(np.bincount(codes, scores) ** 2) < 1e-16 * (scores @ scores)
-        if shares.sum() ** 2 / (shares @ shares) < _FEW_DECIDING < groups / 2:
-            few.append(name)
-    if cancelled:
+        cancelled.append(np.sum(np.bincount(codes, scores) ** 2) < 1e-16 * (scores @ scores))
+        if shares.sum() ** 2 / (shares @ shares) < _FEW_DECIDING < own / 2:
+            few.append(term.name)
+    if cancelled and all(cancelled):
         raise SpilloverError(
             f"With only {counted(groups, noun)} beside these effects, the standard errors would be exactly 0. Use more"
             f" {noun}s, or SE=hc1."

@@ -188,3 +188,11 @@ def test_fields_that_make_no_regimes(run):
 def test_a_row_with_no_regime_is_left_out(run):
     got = run("ols", INPUT=town_with(run, zone=np.where(np.arange(n) < 4, "", ZONE)), **BY_ZONE)
     assert got["dropped_by_cause"] == {"zone is missing": 4}
+
+
+def test_a_regimes_slope_that_rests_on_a_few_clusters_is_warned_of(run):
+    """In the west, b varies within only two of the clusters."""
+    cluster = np.unique(CODES * 100 + np.arange(n) % 12, return_inverse=True)[1]
+    layer = town_with(run, zone=ZONE, g=cluster * 1.0, b=b * ((CODES > 0) | (cluster < 2)))
+    got = run("ols", INPUT=layer, **BY_ZONE, ABSORB=["g"], CLUSTER="g")
+    assert problems(got, "clusters in effect decide the coefficient of zone[a west]:b, so")
