@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..core.notes import clipped
+from ..core.progress import checkpoint
 
 INK, ACCENT, MUTED = "#1f2933", "#2166ac", "#9aa5b1"
 _STYLE: Any = {
@@ -34,6 +35,7 @@ def svg(draw: Callable[[Any], None], width: float = 8.0, height: float = 3.4, gr
     import matplotlib
     from matplotlib.figure import Figure
 
+    checkpoint()
     with _STYLE_IS_GLOBAL, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # the browser draws the text
         figure = Figure(figsize=(width, height), constrained_layout=True)

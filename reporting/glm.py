@@ -13,7 +13,7 @@ from ..analysis.regression import Regression
 from ..analysis.terms import Kind
 from ..core.diagnostics.statistic import Inference
 from . import maps, models, references
-from .findings import Phrasing, findings
+from .findings import Phrasing
 from .outcome import Figure, Outcome, Section
 from .words import FAMILIES, LEVEL, number, p_cell, p_words, range_words
 
@@ -38,8 +38,8 @@ def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason
     """`reason` is why its family was chosen, unless the user did that."""
     link, data = regression.model.link, regression.model.data
     assert link
-    family = link.family.name
-    plain = models.outcome(name, f"{FAMILIES[family]} model", regression, "")
+    family, phrasing = link.family.name, _phrasing(regression, link, marginal)
+    plain = models.outcome(name, f"{FAMILIES[family]} model", regression, "", phrasing=phrasing)
     results: dict[str, object] = {"family": family, "marginal_effects": marginal.by_term}
     if not (is_counts(link.y) or (link.family.binary and data.design.case_weights)):
         results["quasi_likelihood"] = True
@@ -54,11 +54,10 @@ def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason
 
     spoken = FAMILIES[family].lower() if link.family.binary else FAMILIES[family]
     chosen = [f"A {spoken} model was chosen, as {data.response} {reason}."] if reason else []
-    said = findings(regression, "", _phrasing(regression, link, marginal))
     return replace(
         plain,
         results={**plain.results, **results},
-        findings=[*chosen, *said, *_remarks(regression, link)],
+        findings=[*chosen, *plain.findings, *_remarks(regression, link)],
         sections=sections,
         figures=lambda: [*_fitted_map(regression, link), *plain.figures()],
         references=[references.GLM, *plain.references],

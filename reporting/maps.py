@@ -55,6 +55,7 @@ def value_map(sample: Sample, values: Array, role: str, title: str, caption: str
         legend = list(zip(palette, classes.labels))[::-1]
 
     def draw(axes: Any) -> None:
+        from matplotlib.colors import to_rgba_array
         from matplotlib.patches import Patch
 
         heading = title.replace(", ", ",\n").split("\n")
@@ -63,7 +64,7 @@ def value_map(sample: Sample, values: Array, role: str, title: str, caption: str
             if sample.dropped:
                 legend.append((colours.LEFT_OUT, "left out"))
         elif sample.n <= _MOST_POINTS:
-            _draw_dots(axes, xy, np.array(palette)[shade])
+            _draw_dots(axes, xy, to_rgba_array(palette)[shade])
         else:
             _draw_cells(axes, xy, shade, palette)
             heading.append("(one feature for each cell)")

@@ -14,7 +14,7 @@ from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Statistic
 from . import maps, model_sections, plots, references, regimes, scatters, sections, tables
 from .answer import answer
-from .findings import findings
+from .findings import Phrasing, findings
 from .outcome import Figure, Outcome, Scatter
 from .results import entries
 
@@ -26,6 +26,7 @@ def outcome(
     next_model: str = "the SARAR model",
     earlier_tests: Mapping[str, Statistic] | None = None,
     left_out_lag: Accepted | None = None,
+    phrasing: Phrasing | None = None,
 ) -> Outcome:
     """`name` is the model's in RESULTS. `next_model` is what to try if the residuals are still correlated, if any.
 
@@ -42,7 +43,7 @@ def outcome(
         data.sample,
         _results(name, regression),
         answer=answer(regression, left_out_lag),
-        findings=[*regimes.findings(regression), *findings(regression, next_model)],
+        findings=[*regimes.findings(regression), *findings(regression, next_model, phrasing)],
         sections=lambda: [
             model_sections.overview(title, regression),
             model_sections.coefficients(regression),
