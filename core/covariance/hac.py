@@ -97,19 +97,21 @@ def smooth(scores: Array, measures: Sequence[Measure], kernel: str) -> tuple[Arr
     if not first.space.piled:
         return _smooth_by_tiles(scores, first, kernel)
     piles = Piles(first.space, first.k + 1)
-    thinned = replace(first, space=piles.space)
-    counts = _smooth_by_tiles(piles.sums(np.ones((len(scores), 1))), thinned, "rectangular")[0][:, 0].astype(int) - 1
-    return _smooth_by_tiles(piles.sums(scores), thinned, kernel)[0][piles.stand_in], counts[piles.stand_in]
+    sizes = np.bincount(piles.stand_in)
+    smoothed, counts = _smooth_by_tiles(piles.sums(scores), replace(first, space=piles.space), kernel, sizes)
+    return smoothed[piles.stand_in], counts[piles.stand_in]
 
 
-def _smooth_by_tiles(scores: Array, measure: Nearby, kernel: str) -> tuple[Array, Array]:
+def _smooth_by_tiles(scores: Array, measure: Nearby, kernel: str, sizes: Array | None = None) -> tuple[Array, Array]:
+    """`sizes` are the numbers of features that the points stand for."""
     space, smoothed, counts = measure.space, np.empty(scores.shape), np.empty(len(scores), int)
 
     def visit(rows: Array, columns: Array) -> None:
         near = scores.take(columns, 0)
         for part, table in space.tiles(rows, columns):
             z = measure.ratios(table)
-            counts[rows[part]] = np.count_nonzero(z < INSIDE, axis=1) - 1
+            inside = z < INSIDE
+            counts[rows[part]] = (inside.sum(axis=1) if sizes is None else inside @ sizes[columns]) - 1
             smoothed[rows[part]] = KERNELS[kernel](z) @ near
 
     list(space.around(visit, distance=measure.distance, k=measure.k))
