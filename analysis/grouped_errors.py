@@ -78,7 +78,7 @@ def check_groups(model: Estimate, codes: Array, noun: str) -> None:
     in_regime = _groups_by_regime(model.data.regimes, codes) if model.data.regimes else {}
     few, cancelled = [], []
     for term, influence in zip(model.terms, fit.influence.T):
-        own = in_regime[term.regime] if term.regime in in_regime else groups
+        own = in_regime[term.regime] if term.regime else groups
         if own == 1 and in_regime:  # `in_one_cluster` withholds its errors
             continue
         scores, shares = influence * fit.residuals, np.bincount(codes, influence**2)

@@ -290,6 +290,7 @@ def main():
     swept = parser.add_argument_group("for sweep, dependence and cancelling")
     swept.add_argument("--tools", nargs="+", choices=list(TOOLS), metavar="TOOL", help="only these tools")
     swept.add_argument("--factors", nargs="+", choices=list(FACTORS), help="vary only these in the sweep")
+    swept.add_argument("--no-report", action="store_true", help="sweep without reports, whose time can hide a cliff")
     swept.add_argument("--cap", type=float, metavar="SECONDS", help="stop a case after this long")
     options = parser.parse_args()
     if set(options.parts) - set(PARTS):

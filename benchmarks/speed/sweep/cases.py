@@ -153,7 +153,7 @@ def durbin():
 
 def missing():
     bases = [case for case in _ON_LAYERS if case.tool not in ("weights", "distances", "inspect", "simulate")]
-    yield from _varied([*bases, _SPATIAL_PANEL], "a tenth of the rows lack a value", missing=0.1)
+    yield from _varied(bases, "a tenth of the rows lack a value", missing=0.1)
 
 
 def options():

@@ -1,6 +1,7 @@
 """The layer, files and arguments of a case."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 import spillover
@@ -10,6 +11,13 @@ from .. import data
 
 _FIELDS = {"moran": {"field": "y"}, "spatiallag": {"field": data.REGRESSORS}}
 _NO_VARIABLES = ("weights", "distances", "inspect", "simulate")
+
+
+class Outputs(NamedTuple):
+    """The output fields are always made: in a GeoPackage if `to_file`, and else as a frame."""
+
+    report: bool = True
+    to_file: bool = False
 
 
 @functools.lru_cache(maxsize=8)
@@ -91,8 +99,8 @@ def _weights_file(path, frame, with_hub, k=8):
     return path
 
 
-def work(case, frame, located, folder, to_file):
-    """The run to time, with its report and its output fields: in a GeoPackage if `to_file`, and else as a frame."""
+def work(case, frame, located, folder, outputs):
+    """The run to time."""
     settings = {key: list(value) if isinstance(value, tuple) else value for key, value in case.settings}
     variables = {"dependent": "y", "explanatory": data.REGRESSORS + ["kind"] * bool(case.levels)}
     given = {} if case.tool in _NO_VARIABLES else dict(_FIELDS.get(case.tool, variables))
@@ -112,11 +120,13 @@ def work(case, frame, located, folder, to_file):
     has_fields = case.tool not in (*_NO_VARIABLES, "bandwidth")
     if case.tool in ("weights", "distances"):
         given["output"] = folder / "w.gwt"
-    elif has_fields and to_file:
+    elif has_fields and outputs.to_file:
         given["output"] = folder / "output.gpkg"
+    if outputs.report:
+        given["report"] = folder / "report.html"
 
     def run():
-        result = getattr(spillover, case.tool)(frame, **located, **given, **settings, report=folder / "report.html")
-        return result.layer if has_fields and not to_file else result
+        result = getattr(spillover, case.tool)(frame, **located, **given, **settings)
+        return result.layer if has_fields and not outputs.to_file else result
 
     return run

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pkgutil
 import sys
 import tempfile
 import threading
@@ -9,8 +10,10 @@ import time
 import warnings
 from collections import Counter
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import spillover
 from spillover.core.errors import SpilloverError
 from spillover.core.progress import watched
@@ -19,7 +22,7 @@ from . import inputs
 
 _PACKAGE = str(Path(spillover.__file__).parent) + os.sep
 _INTERVAL = 0.02  # seconds between looks at what is running
-_GRACE = 10  # seconds that a run past its cap has to say so
+_STRETCH = 5  # times its cap on the clock, after which a run is killed whatever its CPU time
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,19 @@ class Timing:
     ending: str = ""
 
 
+def _clocks():
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 class _Watch:
-    """Notes each chance to cancel, and which of the package's functions run in between."""
+    """Notes each chance to cancel, and which of the package's functions run in between.
+
+    A gap, and the time towards a cap, is the less of the clock's and the CPU's, as a busy machine stretches the first.
+    """
 
     def __init__(self):
-        self.start, self.cpu_start = time.perf_counter(), time.process_time()
-        self.last, self.stage, self.longest = self.start, "Opening the layer", (0.0, "")
+        self.start = self.last = _clocks()
+        self.stage, self.longest = "Opening the layer", (0.0, "")
         self.seen, self.lately, self.lock = Counter(), Counter(), threading.Lock()
 
     def report(self, _, stage):
@@ -47,15 +57,15 @@ class _Watch:
 
     def chance(self):
         with self.lock:
-            now = time.perf_counter()
-            if now - self.last > self.longest[0]:
-                self.longest = now - self.last, f'"{self.stage}": {_shares(self.lately, 2)}'
+            now = _clocks()
+            if min(now - self.last) > self.longest[0]:
+                self.longest = min(now - self.last), f'"{self.stage}": {_shares(self.lately, 2)}'
             self.last, self.lately = now, Counter()
         return False
 
     def look(self):
         places = list(filter(None, map(_place, sys._current_frames().values())))
-        places = [place for place in places if not place.startswith("core/threads.py")]
+        places = [place for place in places if not place.startswith(("core/threads.py", "benchmarks/"))]
         with self.lock:
             for place in places:
                 self.seen[place] += 1 / len(places)
@@ -65,7 +75,7 @@ class _Watch:
         self.chance()
         with self.lock:
             profile = _shares(self.seen, 3)
-        return Timing(self.last - self.start, time.process_time() - self.cpu_start, *self.longest, profile, ending)
+        return Timing(*(self.last - self.start), *self.longest, profile, ending)
 
 
 def _place(frame):
@@ -90,7 +100,7 @@ def _run(prepare, cap, pipe):
     watch = _Watch()
 
     def observe():
-        while time.perf_counter() < watch.start + cap:
+        while min(_clocks() - watch.start) < cap:
             time.sleep(_INTERVAL)
             watch.look()
         pipe.send(watch.timing("stopped"))
@@ -104,20 +114,20 @@ def _run(prepare, cap, pipe):
         return pipe.send(watch.timing(f"refused: {error}"))
 
 
-def measure(case, cap, patience, to_file=False):
+def measure(case, cap, patience, outputs):
     """Stopped after `cap` seconds, or if preparing its files takes more than `patience`."""
     layer, context = inputs.layer(case), multiprocessing.get_context("fork")
     ours, theirs = context.Pipe(duplex=False)
     with tempfile.TemporaryDirectory() as folder:
         child = context.Process(
-            target=_run, args=(lambda: inputs.work(case, *layer, Path(folder), to_file), cap, theirs)
+            target=_run, args=(lambda: inputs.work(case, *layer, Path(folder), outputs), cap, theirs)
         )
         child.start()
         theirs.close()
         try:
             if not ours.poll(patience):
                 return Timing(ending="failed: preparing it took too long")
-            return ours.recv() or (ours.recv() if ours.poll(cap + _GRACE) else Timing(cap, cap, ending="stopped"))
+            return ours.recv() or (ours.recv() if ours.poll(_STRETCH * cap) else Timing(cap, cap, ending="stopped"))
         except EOFError:
             return Timing(ending="failed: its process died")
         finally:
@@ -127,12 +137,9 @@ def measure(case, cap, patience, to_file=False):
 
 def warm_up(case):
     """Load the libraries here, so that no case's process has to."""
-    import pkgutil
-    from importlib import import_module
-
     for folder in ("core", "analysis", "reporting"):
         for module in pkgutil.walk_packages([_PACKAGE + folder], f"spillover.{folder}."):
             import_module(module.name)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        inputs.work(case, *inputs.layer(case), Path(folder), False)()
+        inputs.work(case, *inputs.layer(case), Path(folder), inputs.Outputs())()

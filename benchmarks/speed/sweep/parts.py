@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from . import cases
+from .inputs import Outputs
 from .measuring import measure, warm_up
 
 LONGEST_GAP = 2.0  # seconds without a chance to cancel
@@ -11,8 +12,9 @@ _CAP = 60.0  # seconds for a case of the usual size
 
 
 class _Sweep:
-    def __init__(self, options, cap=_CAP):
-        self.options, self.cap, self.timings, self.flags = options, options.cap or cap, {}, []
+    def __init__(self, options, outputs, cap=_CAP):
+        self.options, self.outputs, self.cap = options, outputs, options.cap or cap
+        self.timings, self.flags = {}, []
         warm_up(replace(cases.DEFAULT["sarar"], n=500))
 
     def wants(self, case):
@@ -25,9 +27,9 @@ class _Sweep:
         self.flags.append(line)
         print(f"    {line}", flush=True)
 
-    def time(self, case, label, cap=None, to_file=False):
+    def time(self, case, label, cap=None):
         if case not in self.timings:
-            found = self.timings[case] = measure(case, cap or self.cap, 2 * self.cap, to_file)
+            found = self.timings[case] = measure(case, cap or self.cap, 2 * self.cap, self.outputs)
             if found.gap > LONGEST_GAP:
                 self.flag(f"GAP {label}: {found.gap:.1f} s without a chance to cancel in {found.gap_place}")
         return self.timings[case]
@@ -57,7 +59,7 @@ class _Sweep:
 
 
 def sweep(bench):
-    run = _Sweep(bench.options)
+    run = _Sweep(bench.options, Outputs(report=not bench.options.no_report))
     for name in bench.options.factors or cases.FACTORS:
         print(f"Varying {name}", flush=True)
         for pair in cases.FACTORS[name]():
@@ -68,7 +70,7 @@ def sweep(bench):
 
 def dependence(bench):
     """The spatial models under strong and negative dependence, against 0.5."""
-    run = _Sweep(bench.options, 3 * _CAP)
+    run = _Sweep(bench.options, Outputs(report=False), 3 * _CAP)
     for n in (cases.FEATURES, 10 * cases.FEATURES):
         for pair in cases.strong_dependence(replace(case, n=n) for case in cases.SPATIAL_MODELS if run.wants(case)):
             run.compare(pair)
@@ -77,10 +79,10 @@ def dependence(bench):
 
 def cancelling(bench):
     """The longest wait for a chance to cancel at a million features, with the output in a GeoPackage."""
-    run = _Sweep(bench.options, 5 * _CAP)
+    run = _Sweep(bench.options, Outputs(to_file=True), 5 * _CAP)
     for case in filter(run.wants, cases.EVERY_KIND):
         case = run.scaled(replace(case, n=1_000_000))
         label = f"{case.name}, n = {case.n:,}"
-        found = run.time(case, label, to_file=True)
+        found = run.time(case, label)
         print(f"{label}: {found.seconds:.1f} s, longest gap {found.gap:.1f} s {found.ending}", flush=True)
     run.close()
