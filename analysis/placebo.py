@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.bandwidth.automatic import AutomaticRule, plugin
 from ..core.calibration.shocks import Shocks
-from ..core.covariance.hac import Measure, Nearby
+from ..core.covariance.hac import Nearby
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.placebos import Designs, dependence_of
@@ -73,22 +73,18 @@ def false_alarms(
         hac_bandwidth.check_coverage(fixed, notes)
     automatic, chosen = AutomaticRule(space), list[Nearby]()
 
-    def bandwidths(x: Array, residuals: Array) -> Iterator[tuple[Array, Sequence[Measure]]]:
-        batch = np.arange(x.shape[1])
+    def by_rule(x: Array, residuals: Array) -> Nearby:
+        return hac_bandwidth.by_rule(settings, space, np.column_stack([np.ones(space.n), x]), residuals, Notes())[0]
+
+    def bandwidths(x: Array, residuals: Array) -> list[Nearby]:
         if fixed:
-            groups = [(batch, fixed)]
+            found = [fixed] * x.shape[1]
         elif rule == "auto":
-            ks = automatic.neighbours(automatic.reach(residuals))
-            groups = [(batch[ks == k], Nearby(space, k=int(k))) for k in np.unique(ks)]
+            found = [Nearby(space, k=int(k)) for k in automatic.neighbours(automatic.reach(residuals))]
         else:
-            groups = []
-            for d in steps(batch.tolist()):
-                regressors = np.column_stack([np.ones(space.n), x[:, d]])
-                measure, _ = hac_bandwidth.by_rule(settings, space, regressors, residuals[:, d], Notes())
-                groups.append((batch[d : d + 1], measure))
-        for columns, measure in groups:
-            chosen.extend([measure] * len(columns))
-            yield columns, [measure]
+            found = [by_rule(x[:, d], residuals[:, d]) for d in steps(range(x.shape[1]))]
+        chosen.extend(found)
+        return found
 
     def rates_in(name: str) -> Rates:
         batches = placebo.batches(draws, seed) if name == "sar" else design_batches(named, name, draws, seed)

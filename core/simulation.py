@@ -10,7 +10,7 @@ import numpy as np
 from .arrays import Array, slices
 from .calibration.shocks import Shocks
 from .calibration.variance import Calibration
-from .covariance.hac import Measure, smooth
+from .covariance.hac import Nearby, variances
 from .diagnostics.statistic import two_sided
 from .errors import SpilloverError
 from .estimators.linear import LinearFit
@@ -19,8 +19,8 @@ from .progress import checkpoint, steps
 from .weights.matrix import Weights
 from .weights.multiplier import Multiplier
 
-# Given x and the residuals of several draws, yields the draws that share a bandwidth, with it.
-Bandwidths = Callable[[Array, Array], Iterator[tuple[Array, Sequence[Measure]]]]
+# Given x and the residuals of several draws, gives each draw's bandwidth.
+Bandwidths = Callable[[Array, Array], Sequence[Nearby]]
 
 
 def innovations(rng: np.random.Generator, n: int, distribution: str) -> Array:
@@ -81,10 +81,7 @@ def p_values(x: Array, y: Array, bandwidths: Bandwidths, kernel: str, shocks: Sh
     n, slope = len(x), np.mean(x * y, axis=0)
     residuals = y - y.mean(axis=0) - slope * x
     scores = x * residuals / n
-    variance = np.empty(len(slope))
-    for columns, measures in bandwidths(x, residuals):
-        chosen = scores[:, columns]
-        variance[columns] = np.sum(chosen * smooth(chosen, measures, kernel)[0], axis=0)
+    variance = variances(scores, bandwidths(x, residuals), kernel)
     found = {
         "classic": two_sided(slope / np.sqrt(np.mean(residuals**2, axis=0) / (n - 2)), n - 2),
         "hc1": two_sided(slope / np.sqrt(np.sum(scores**2, axis=0) * n / (n - 2))),

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Union
 
 import numpy as np
@@ -158,19 +158,37 @@ def hac(scores: Array, measures: Sequence[Measure], kernel: str) -> Array:
 
 def adaptive_hacs(scores: Array, space: Space, neighbours: Iterable[int], kernel: str) -> dict[int, Array]:
     """`hac` for each number of neighbours, from one search and one table of distances."""
-    ks = sorted(set(neighbours))
+    return _in_one_pass(scores, space, dict.fromkeys(neighbours, slice(None)), kernel)
+
+
+def variances(scores: Array, measures: Sequence[Nearby], kernel: str) -> Array:
+    """s'Ks for each column, under a bandwidth of its own. All are in one space."""
+    found, ks = np.empty(len(measures)), np.array([measure.k for measure in measures])
+    for measure in steps(list(dict.fromkeys(measure for measure in measures if not measure.k))):
+        columns = [j for j, own in enumerate(measures) if own == measure]
+        found[columns] = hac(scores[:, columns], [measure], kernel).diagonal()
+    if ks.any():
+        order = np.flatnonzero(ks)[np.argsort(ks[ks > 0], kind="stable")]
+        spans = {k: slice(*ks[order].searchsorted([k, k + 1])) for k in np.unique(ks[order]).tolist()}
+        for k, matrix in _in_one_pass(scores.take(order, 1), measures[0].space, spans, kernel).items():
+            found[order[spans[k]]] = matrix.diagonal()
+    return found
+
+
+def _in_one_pass(scores: Array, space: Space, spans: Mapping[int, slice], kernel: str) -> dict[int, Array]:
+    """For each number of neighbours, `hac` of its span of the scores' columns."""
+    ks = sorted(spans)
     space, scores = _without_piles(space, np.ascontiguousarray(scores), ks[-1] + 1)
 
-    def visit(rows: Array, columns: Array) -> Array:
-        near, gaps = scores.take(columns, 0), space.gaps(rows, columns)
-        smoothed = np.empty((len(ks), len(rows), scores.shape[1]))
+    def visit(rows: Array, columns: Array) -> list[Array]:
+        near, gaps, sums = scores.take(columns, 0), space.gaps(rows, columns), []
         for part, table in space.tiles(rows, columns, _SHARED_TILE):
-            for sums, weights in zip(smoothed, weight_tables(table, gaps, ks, kernel)):
-                sums[part] = weights @ near[: weights.shape[1]]
-        return scores.take(rows, 0).T @ smoothed
+            own, tables = scores.take(rows[part], 0), weight_tables(table, gaps, ks, kernel)
+            sums.append([own[:, spans[k]].T @ (w @ near[: w.shape[1], spans[k]]) for k, w in zip(ks, tables)])
+        return [np.sum(parts, axis=0) for parts in zip(*sums)]
 
-    halves = np.asarray(sum(space.around(visit, k=ks[-1]))) / 2
-    return {k: half + half.T for k, half in zip(ks, halves)}
+    totals = reduce(lambda so_far, more: list(map(np.add, so_far, more)), space.around(visit, k=ks[-1]))
+    return {k: (total + total.T) / 2 for k, total in zip(ks, totals)}
 
 
 def _without_piles(space: Space, scores: Array, most: int) -> tuple[Space, Array]:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
-from spillover.core.covariance.hac import Nearby, adaptive_hacs, hac, smooth
+from spillover.core.covariance.hac import Nearby, adaptive_hacs, hac, smooth, variances
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
 
@@ -45,3 +45,12 @@ def test_piles_of_coincident_points_are_folded(k):
     assert space.piled and (counts == (z < 1).sum(axis=1) - 1).all()
     assert_allclose(smoothed, dense.parzen(z) @ scores, atol=1e-10)
     assert_allclose(hac(scores, measures, "parzen"), dense.hac(scores, np.ones(len(xy)), z), rtol=1e-10)
+
+
+def test_each_column_may_have_its_own_bandwidth():
+    random = np.random.default_rng(0)
+    xy, scores, own = random.random((300, 2)), random.normal(size=(300, 6)), [30, 0.1, 5, 30, 0.2, 0.1]
+    space = Space(xy, Metric())
+    found = variances(scores, [Nearby(space, k=b) if b > 1 else Nearby(space, b) for b in own], "parzen")
+    tables = [dense.adaptive(xy, b) if b > 1 else dense.distances(xy) / b for b in own]
+    assert_allclose(found, [s @ dense.parzen(z) @ s for s, z in zip(scores.T, tables)], rtol=1e-10)
