@@ -40,6 +40,10 @@ def contiguity(shapes: Array, rook: bool, degrees: bool = False, outlines: Outli
     (sharing, shared), (i, j) = in_threads(lambda search: search(), searches)
     unknown = values_at(shared, i, j) == 0
     i, j = i[unknown], j[unknown]
+    if rook:  # as on a grid, boxes may have only a corner in common
+        low, high = drawn.extents()
+        along = (np.minimum(high[:2, i], high[:2, j]) > np.maximum(low[:2, i], low[:2, j])).any(axis=0)
+        i, j = i[along], j[along]
     # An edge that no other shape has may run along one that is only a rounding error away.
     loose = sharing.exposed(np.array([i, j])).all(axis=0)
     meet = _intersect(shapes, drawn.sizes, i, j)

@@ -9,6 +9,7 @@ from scipy.spatial import ConvexHull, Delaunay, QhullError
 
 from ..arrays import Array
 from ..errors import SpilloverError
+from ..threads import in_threads
 from .index import Space, coordinate_order
 
 
@@ -69,10 +70,7 @@ def _edges(points: Array) -> tuple[Array, Array, Array]:
         line = np.argsort(centred[:, 0]) if centred.shape[1] else twins
         return line[:-1], line[1:], twins
     try:
-        if whole_sphere:
-            cells = ConvexHull(centred, qhull_options="Qt Qc")
-        else:
-            cells = Delaunay(centred / np.abs(centred).max())
+        (cells,) = in_threads(_hull if whole_sphere else _delaunay, [centred], abandon=True)
     except QhullError:
         raise SpilloverError("These points cannot be triangulated. Use NEIGHBOURS=knn or band.") from None
     twins[cells.coplanar[:, 0]] = cells.coplanar[:, 2]
@@ -80,3 +78,11 @@ def _edges(points: Array) -> tuple[Array, Array, Array]:
     keys = np.sort(np.concatenate([a * n + b for a, b in combinations(corners, 2)]))
     i, j = np.divmod(keys[np.r_[True, keys[1:] != keys[:-1]]], n)
     return i, j, twins
+
+
+def _hull(points: Array) -> ConvexHull:
+    return ConvexHull(points, qhull_options="Qt Qc")
+
+
+def _delaunay(points: Array) -> Delaunay:
+    return Delaunay(points / np.abs(points).max())

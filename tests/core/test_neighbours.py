@@ -1,6 +1,7 @@
 """Each builder of neighbours against brute force: ties, coincident points, 180° and shuffled rows."""
 
 import itertools
+import threading
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ from hypothesis import strategies as st
 from pyproj import Geod
 from scipy.sparse.csgraph import shortest_path
 from shapely.geometry import MultiPolygon, Polygon, box
+from spillover.core.errors import Cancelled
+from spillover.core.progress import watched
+from spillover.core.space import triangulation
 from spillover.core.space.contiguity import contiguity, nearly_contiguous
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
@@ -137,6 +141,15 @@ def test_triangulations_have_empty_circles(seed, where, influence):
     site = random.permutation(np.r_[np.arange(14), 3, 3, 7])
     expected = (expected | np.eye(14, dtype=bool))[np.ix_(site, site)] & ~np.eye(17, dtype=bool)
     assert (links.triangulated(space_of(xy[site], metric), influence).toarray() == expected).all()
+
+
+def test_a_run_is_cancelled_while_qhull_works(monkeypatch):
+    begun, released, ended = (threading.Event() for _ in range(3))
+    monkeypatch.setattr(triangulation, "Delaunay", lambda points: (begun.set(), released.wait(10), ended.set()))
+    with pytest.raises(Cancelled), watched(lambda fraction, label: None, begun.is_set):
+        links.triangulated(space_of(np.random.default_rng(0).random((9, 2))), False)
+    assert not ended.is_set()
+    released.set()
 
 
 def test_points_in_a_line_are_triangulated_as_a_chain():
