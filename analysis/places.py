@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.notes import Notes, clipped, counted
+from ..core.progress import steps
 from ..core.space.reference import looks_like_degrees, outermost
 from ..core.variables.columns import categories
 from ..core.variables.names import loose
@@ -123,8 +124,12 @@ def _time_field(reading: Reading, rows: Array, place: Array, deepest: int) -> st
     layer = reading.source.layer
     named = [name for name in layer.field_names if _TIME_NAME.search(loose(name))]
     names = list(dict.fromkeys([*named, *layer.field_names]))[:_MOST_FIELDS]
-    values = layer.read(names, reading.reference.degrees).values
-    for name in names:
+    known = reading.fields.values
+    values = {**known, **layer.columns([name for name in names if name not in known])}
+    some = rows[:: max(1, len(rows) // (8 * deepest + 1_000))]
+    for name in steps(names):
+        if len(categories(values[name][some]).levels) > 2 * deepest:
+            continue
         found = categories(values[name][rows])
         if len(found.levels) > 2 * deepest:
             continue

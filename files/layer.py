@@ -53,6 +53,10 @@ class Layer(Protocol):
         """The named fields and the geometry, in one pass. `degrees` says that x is a longitude."""
         ...
 
+    def columns(self, fields: Sequence[str]) -> Mapping[str, Array]:
+        """More fields of a layer that has been read."""
+        ...
+
 
 class MemoryLayer:
     """A layer with no geometry. By default it is empty, for a run that has no INPUT."""
@@ -67,6 +71,9 @@ class MemoryLayer:
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         return Content(len(next(iter(self.values.values()), ())), self.values, None, {}, self._semicolons)
+
+    def columns(self, fields: Sequence[str]) -> Mapping[str, Array]:
+        return self.values
 
     def kind(self, name: str) -> str:
         """Whether a field is real, long or text."""

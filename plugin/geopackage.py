@@ -16,6 +16,8 @@ from osgeo import gdal, ogr
 from ..core.arrays import slices
 from ..core.errors import Cancelled, SpilloverError
 from ..core.progress import checkpoint, steps
+from ..files.geopackage_index import add_index
+from ..files.geopackage_rows import quoted, shape_column
 from ..files.locations import Location
 from ..files.tables import Table
 from .gdal_options import gdal_options
@@ -23,6 +25,8 @@ from .gdal_options import gdal_options
 _TYPES = {"real": ogr.OFTReal, "integer": ogr.OFTInteger, "text": ogr.OFTString}
 # The spatial index's triggers name these. They are never called, as no shape or key changes.
 _TRIGGER_FUNCTIONS = ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY")
+# Before 3.8, GDAL takes longer over the spatial index than over all the rest, and cannot be cancelled meanwhile.
+_OWN_INDEX = int(gdal.VersionInfo()) < 3_08_00_00
 
 
 def copy_with_fields(source: Location, target: Path, name: str, keys: Sequence[int], new: Table) -> None:
@@ -47,6 +51,7 @@ def _copy(source: Location, target: Path, name: str, new: Table) -> None:
         {"accessMode": "overwrite"} if target.exists() else {"datasetCreationOptions": ["VERSION=1.2"]}
     )
     how |= {"options": ["-preserve_fid"], "format": "GPKG", "layers": [source.layer], "layerName": name}
+    how["layerCreationOptions"] = ["SPATIAL_INDEX=NO"] if _OWN_INDEX else []
     # The route through Arrow, from GDAL 3.8 on, turns every time into UTC, and in 3.10 crashes at random.
     with gdal_options({"OGR2OGR_USE_ARROW_API": "NO"}):
         copy = gdal.VectorTranslate(str(target), source.path, callback=carry_on, **how)
@@ -60,9 +65,6 @@ def _copy(source: Location, target: Path, name: str, new: Table) -> None:
 
 
 def _fill(target: Path, name: str, keys: Sequence[int], new: Table) -> None:
-    def quoted(identifier: str) -> str:
-        return '"' + identifier.replace('"', '""') + '"'
-
     with closing(sqlite3.connect(target)) as database:
         for function in _TRIGGER_FUNCTIONS:
             database.create_function(function, 1, lambda shape: None)
@@ -78,4 +80,7 @@ def _fill(target: Path, name: str, keys: Sequence[int], new: Table) -> None:
             raise SpilloverError(
                 f"{target.name} cannot be written: the input changed while the tool ran. Run it again."
             )
+        shape = shape_column(database, name)
+        if _OWN_INDEX and shape:
+            add_index(database, name, key, shape)
         database.commit()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -11,23 +12,26 @@ from typing import Any
 import numpy as np
 from qgis.core import (
     QgsFeatureRequest,
+    QgsGeometry,
     QgsProcessingFeatureSource,
     QgsProviderRegistry,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import Qt
 
-from ..core.arrays import Array
+from ..core.arrays import Array, slices
 from ..core.errors import SpilloverError
-from ..core.progress import checkpoint
+from ..core.progress import checkpoint, steps
 from ..core.space import geometry as shapes
 from ..files import geojson, shapefile
+from ..files.geopackage_rows import Rows, read_rows
 from ..files.layer import Content
 from ..files.locations import GEOJSON_EXTENSIONS, Location
-from .compat import is_null
+from .compat import field_type, is_null
 from .parameters import crs_text
 
 _PLAIN_WKB = {bytes([1, kind, 0, 0, 0]) for kind in range(1, 7)}
+_PLAIN_TYPES = {field_type("real"): float, field_type("integer"): int, field_type("long"): int, field_type("text"): str}
 
 
 class SourceLayer:
@@ -77,23 +81,45 @@ class SourceLayer:
             shapefile.check_whole(place.path)
         keys = [self.key] if self.key else []
         names = list(dict.fromkeys([*fields, *keys]))
-        indices = [self.field_names.index(name) for name in names]
         spatial = self.features.wkbType() != QgsWkbTypes.Type.NoGeometry
-        cells: list[Any] = []
-        blobs, self.feature_ids = [], []
-        for feature in self.iterate(QgsFeatureRequest().setSubsetOfAttributes(indices)):
-            self.feature_ids.append(feature.id())
-            cells += map(feature.attribute, indices)
-            if spatial:
-                blobs.append(_plain_wkb(feature.geometry()))
+        self.feature_ids, cells, blobs = self._rows(names, spatial)
         # GDAL stops without a word where a FlatGeobuf file is cut off.
         if self.as_stored and self.source.lower().endswith(".fgb") and len(self.feature_ids) < self.count:
             raise SpilloverError(f"{self.name} cannot be read: it ends before its {self.count:,} features do.")
-        values = {name: _column(cells[j :: len(names)]) for j, name in enumerate(names)}
+        values = dict(zip(names, map(_column, steps(cells))))
         self.key_is_ordered = all(
             values[key].dtype.kind == "i" and (np.diff(values[key], prepend=-1) > 0).all() for key in keys
         )
         return Content(len(self.feature_ids), values, shapes.from_wkb(blobs, degrees) if spatial else None)
+
+    def columns(self, fields: Sequence[str]) -> Mapping[str, Array]:
+        return dict(zip(fields, map(_column, steps(self._rows(fields, False).cells))))
+
+    def _rows(self, names: Sequence[str], spatial: bool) -> Rows:
+        return self._in_bulk(names, spatial) or self._one_by_one(names, spatial)
+
+    def _in_bulk(self, names: Sequence[str], spatial: bool) -> Rows | None:
+        """Straight from a GeoPackage, which is several times quicker, if QGIS would hand over the very same values."""
+        fields = [self.features.fields().field(name) for name in names]
+        plain = all(field.type() in _PLAIN_TYPES and field.typeName() != "JSON" for field in fields)
+        if not (plain and self.as_stored and self.stored[0].suffix == ".gpkg"):
+            return None
+        rows = read_rows(self.stored[0], self.field_names, self.count, names, spatial)
+        if rows is None or not all(map(_fits, fields, rows.cells)):
+            return None
+        for part in steps(slices(len(rows.shapes), 20_000)):
+            rows.shapes[part] = map(_plain_blob, rows.shapes[part])
+        return rows
+
+    def _one_by_one(self, names: Sequence[str], spatial: bool) -> Rows:
+        indices, ids, blobs = [self.field_names.index(name) for name in names], [], []
+        cells: list[Any] = []
+        for feature in self.iterate(QgsFeatureRequest().setSubsetOfAttributes(indices)):
+            ids.append(feature.id())
+            cells += map(feature.attribute, indices)
+            if spatial:
+                blobs.append(_plain_wkb(feature.geometry()))
+        return Rows(ids, [cells[j :: len(names)] for j in range(len(names))], blobs)
 
 
 def is_shapefile(layer: Any) -> bool:
@@ -143,6 +169,7 @@ def _is_as_stored(layer: Any, features: Any) -> bool:
     return bool(
         layer.providerType() == "ogr"
         and not (layer.subsetString() or layer.isModified() or "geometrytype=" in layer.source())
+        and not re.search(r"\|layerid=[1-9]", layer.source())  # its name in the file is not known
         and layer.fields().names() == provider.fields().names()
         and (layer.crs() == provider.crs() or not layer.isSpatial())
         and features.featureCount() == provider.featureCount()
@@ -157,6 +184,22 @@ def layers_in(file: Path) -> list[str]:
             query = "select table_name from gpkg_contents order by data_type != 'features', rowid"
             names = [name for (name,) in database.execute(query)]
     return names or [file.stem]
+
+
+def _fits(field: Any, cells: list[Any]) -> bool:
+    """SQLite lets any column hold any value, which QGIS would convert."""
+    checkpoint()
+    if not set(map(type, cells)) <= {_PLAIN_TYPES[field.type()], type(None)}:
+        return False
+    return field.type() != field_type("integer") or max(map(abs, filter(None, cells)), default=0) < 2**31
+
+
+def _plain_blob(blob: bytes | None) -> bytes | None:
+    if not blob or blob[:5] in _PLAIN_WKB:
+        return blob
+    geometry = QgsGeometry()
+    geometry.fromWkb(blob)
+    return _plain_wkb(geometry)
 
 
 def _plain_wkb(geometry: Any) -> bytes | None:

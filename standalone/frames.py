@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import struct
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, clipped
+from ..core.progress import steps
 from ..core.space import geometry as shapes
 from ..core.variables.columns import label
 from ..files.layer import Content
@@ -38,15 +39,15 @@ def _stata(path: Path, notes: Notes) -> Any:
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        frame = pd.read_stata(path, convert_categoricals=False)
         try:
-            labelled = pd.read_stata(path).select_dtypes("category")
+            frame = pd.read_stata(path)
         except ValueError:
-            labelled = pd.DataFrame()
+            frame = pd.read_stata(path, convert_categoricals=False)
             notes.remark(f"{path.name}: two values share a label, so its fields keep their numbers.")
-    for name, named in labelled.items():
-        if all(isinstance(level, str) for level in named.cat.categories):
-            frame[name] = named
+        labelled = frame.select_dtypes("category").items()
+        partly = [name for name, own in labelled if not all(isinstance(level, str) for level in own.cat.categories)]
+        if partly:
+            frame[partly] = pd.read_stata(path, convert_categoricals=False, columns=partly)
     if any(warning.category is UnicodeWarning for warning in caught):
         notes.warn(f"{path.name} is not UTF-8, so it was read as Latin-1.", "Check the text in the outputs.")
     return frame
@@ -90,20 +91,22 @@ class FrameLayer:
         return self.frame[self._columns[name]] if name in self._columns else self.frame.index
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
-        values, orders = {}, {}
+        orders = {}
         for name in fields:
             series = self._series(name)
             if series.dtype.name == "category" and series.dtype.categories.dtype.kind in "iuf":
                 self._notes.remark(f"{name} is a categorical of numbers. It becomes dummies only as C({name}).")
             if series.dtype.name == "category":
                 orders[name] = list(map(label, _from_pandas(series.dtype.categories)))
-            values[name] = _from_pandas(series)
         return Content(
             len(self.frame),
-            values,
+            self.columns(fields),
             None if self.geometry is None else shapes.from_shapes(np.asarray(self.geometry.array), degrees),
             orders,
         )
+
+    def columns(self, fields: Sequence[str]) -> Mapping[str, Array]:
+        return {name: _from_pandas(self._series(name)) for name in steps(fields)}
 
     def attributes(self) -> Any:
         """As an Arrow table, in types that files have. What has no such type becomes text."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +19,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, listing
+from ..core.progress import steps
 from ..core.space import geometry as shapes
 from ..files import geojson, shapefile
 from ..files.layer import Content, Request
@@ -151,11 +152,11 @@ class FileLayer:
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         table, wkb = self.arrow
         geometry = None if wkb is None else shapes.from_wkb(self._straight(wkb.to_numpy(zero_copy_only=False)), degrees)
-        return Content(
-            table.num_rows if wkb is None else len(wkb),
-            {name: _from_arrow(table.field(name), table.column(name)) for name in fields},
-            geometry,
-        )
+        return Content(table.num_rows if wkb is None else len(wkb), self.columns(fields), geometry)
+
+    def columns(self, fields: Sequence[str]) -> Mapping[str, Array]:
+        table = self.arrow[0]
+        return {name: _from_arrow(table.field(name), table.column(name)) for name in steps(fields)}
 
     def _straight(self, blobs: Any) -> Any:
         """Curves and measures, which GEOS may not read, as GDAL's plain version of them."""
