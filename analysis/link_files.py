@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, Sparse, from_pairs, origins, with_values
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, counted
+from ..core.progress import checkpoint
 from ..core.weights.values import agreement_with_distance, shortness, varies_within_rows
 from ..files.layer import MemoryLayer
 from ..files.weights import matching
@@ -39,6 +40,7 @@ class FileLinks:
 def load(sample: Sample, path: str) -> FileLinks:
     file, notes = sample.reading.files[path], sample.notes
     i, j = _ends(sample, file, _rows(sample, file))
+    checkpoint()
     matching.check_whole(file, notes)
     own = file.origin == file.target
     if own.any():
@@ -47,8 +49,11 @@ def load(sample: Sample, path: str) -> FileLinks:
         )
     kept = (i >= 0) & (j >= 0) & ~own
     matrix = from_pairs(sample.n, i[kept], j[kept], None if file.values is None else file.values[kept])
+    checkpoint()
     largest = np.zeros(sample.n + 1)
-    np.maximum.at(largest, i, 0 if file.values is None else file.values * ~own)
+    if file.values is not None:
+        np.maximum.at(largest, i, file.values * ~own)
+    checkpoint()
     holds, evidence = _holds(sample, file, matrix)
     if _shortness(sample, with_values(matrix, np.ones(matrix.nnz)) if holds == "distances" else matrix) < _SHORT:
         notes.warn(
@@ -66,6 +71,7 @@ def _rows(sample: Sample, file: LinkFile) -> Array:
     """The layer's row for each of the file's ids."""
     reading, notes, field = sample.reading, sample.notes, sample.source.id_field(file)
     ids = reading.ids(field) if field else file.labels
+    checkpoint()
     could_be_positions = file.ids_are == "ids or positions"
     if ids is None or file.ids_are == "positions" or (could_be_positions and not set(ids) <= {"", *file.ids}):
         rows = matching.by_position(file, reading.count)
@@ -145,7 +151,9 @@ def as_file(sample: Sample, matrix: Sparse, kind: str, field: str | None, standa
     if field:
         ids = ["_".join(text.split()) for text in ids]
         matching.check_ids(ids, field, np.arange(sample.reading.count))
+    checkpoint()
     whole = from_pairs(sample.reading.count, sample.rows[origins(matrix)], sample.rows[matrix.indices], matrix.data)
+    checkpoint()
     return LinkFile(
         sample.source.layer.name,
         ids,
