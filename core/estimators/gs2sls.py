@@ -86,15 +86,16 @@ def gm_fit(regressions: Regressions, m: Weights, method: str, has_lag: bool) -> 
         """Ψ, C and the diagonal of Σ at ρ."""
         e, b = forms.at(rho)
         s = np.full(n, e @ e / n) if homoskedastic else e**2
-        a = fit.influence_times(-np.column_stack([cross(z, m.T.times(row, -rho, row)) for row in b]))
-        del b
+        third, fourth = (np.mean(e * e * e), np.mean((e * e) ** 2)) if homoskedastic else (0, 0)
+        pull = np.column_stack([cross(z, m.T.times(row, -rho, row)) for row in b])
+        del e, b
+        a = fit.influence_times(-pull)
         if unfiltered:
             a = Multiplier([m], [rho]).apply(a, transpose=True, tolerance=1e-6)
         weighted = a * s[:, None]
         psi, between = moments.traces(s) + a.T @ weighted, fit.coefficients_of(weighted)
         if homoskedastic:
             v = np.column_stack([moments.diagonal, np.zeros(n)])
-            third, fourth = np.mean(e * e * e), np.mean((e * e) ** 2)
             psi += (fourth - 3 * s[0] ** 2) * v.T @ v + third * (a.T @ v + v.T @ a)
             between += third * fit.coefficients_of(v)
         return psi / n, between / n, s

@@ -11,7 +11,16 @@ from scipy.linalg import solve_triangular
 
 from ..arrays import Array
 from ..errors import SpilloverError
-from ..linalg import assembled, cross, independent_columns, lengths, row_blocks, summed, tall_product, triangular_factor
+from ..linalg import (
+    assembled,
+    cross,
+    independent_columns,
+    lengths,
+    row_squares,
+    summed,
+    tall_product,
+    triangular_factor,
+)
 
 
 class NotIdentified(SpilloverError):
@@ -61,8 +70,7 @@ class LinearFit:
     @cached_property
     def leverage(self) -> Array:
         """The diagonal of Ẑ(Ẑ'Ẑ)⁻¹Ẑ'."""
-        blocks = (self.columns[rows] @ self._inverse for rows in row_blocks(self.columns))
-        return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
+        return row_squares(self.columns, self._inverse)
 
     @property
     def scores(self) -> Array:

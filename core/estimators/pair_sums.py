@@ -29,14 +29,16 @@ class PairSums:
                 _beyond_diagonal(back @ self._light, rows),
                 _beyond_diagonal(rows_of(m.matrix, rows) + back, rows),
             )
-            mixed = gram.multiply(both).copy()
+            mixed = gram.multiply(both)
             gram.data **= 2
             both.data **= 2
             return rows, [gram, mixed, both]
 
         # Each product clears a table as long as a row, so there must not be too many.
         tasks = np.clip(float(m.counts @ m.counts.astype(float)) / _WORK, 1, 32 * max(m.matrix.nnz // (8 * m.n), 1))
-        self._strips = list(in_threads(build, slices(m.n, int(np.ceil(m.n / tasks)))))
+        built = in_threads(build, slices(m.n, int(np.ceil(m.n / tasks))))
+        # Copies are compact. Made on this thread, their memory also serves the steps that follow the fit.
+        self._strips = [(rows, [matrix.copy() for matrix in matrices]) for rows, matrices in built]
 
     def at(self, s: Array) -> Array:
         def part(strip: tuple[slice, list[Sparse]]) -> Array:
@@ -60,4 +62,4 @@ def _beyond_diagonal(strip: Sparse, rows: slice) -> Sparse:
     own = np.repeat(np.arange(rows.start, rows.stop, dtype=strip.indices.dtype), np.diff(strip.indptr))
     strip.data *= strip.indices > own
     strip.eliminate_zeros()
-    return strip.copy()
+    return strip

@@ -7,8 +7,10 @@ import town
 from fronts import table_of
 from numpy.testing import assert_allclose
 from samples import least_squares, said, write_csv
-from scipy import stats
+from scipy import sparse, stats
 from shown import BY_LM, MODEL, town_with, two_files
+from spillover.core.estimators.moments import Moments
+from spillover.core.weights.matrix import Weights
 from textbook import process
 from town import M, W, X, a, b, e, n, one, q, r, xy, y
 
@@ -212,3 +214,18 @@ def test_a_distances_file_keeps_its_bandwidths_on_a_subset_and_warns_of_wrong_un
     assert_allclose(run("ols", **given)["covariance"], dense.hac(t, y[kept] - Z[kept, :3] @ (y[kept] @ t), ratios))
     assert "No pair in d.gwt lies inside" in said(run("ols", **given, HAC_DISTANCE=0.5))
     assert "lists no pair beyond" in said(run("ols", **given, HAC_DISTANCE=5e5))
+
+
+@pytest.mark.parametrize("homoskedastic", [False, True])
+def test_the_variance_of_the_moments_beside_hubs(homoskedastic):
+    size, random = 400, np.random.default_rng(0)
+    m = (random.uniform(size=(size, size)) < 0.01) * random.uniform(size=(size, size))
+    m[[3, 250]], m[:, 3] = random.uniform(size=(3, size))[:2] / 50, 0.2
+    np.fill_diagonal(m, 0)
+    weights, s, gram = Weights(sparse.csr_array(m)), random.uniform(size=size), m.T @ m
+    assert np.flatnonzero(weights.hubs).tolist() == [3, 250]
+    mean = np.trace(gram) / size
+    first = (gram - mean * np.eye(size)) / (1 + mean**2) if homoskedastic else gram - np.diag(np.diag(gram))
+    forms = [2 * first * s, (m + m.T) * s]
+    expected = [[np.trace(left @ right) / 2 for left in forms] for right in forms]
+    assert_allclose(Moments(weights, homoskedastic).traces(s), expected, rtol=1e-10)
