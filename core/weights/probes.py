@@ -27,22 +27,29 @@ def _diagonals(n: int, products: Callable[[Array], Array], colours: int, seed: i
     return total
 
 
+def _excess(deviations: Array, factor: float, allowed: Array) -> float:
+    errors = np.sqrt(factor * np.einsum("ij,ij->i", deviations, deviations)) / deviations.shape[1]
+    return float((errors / np.maximum(allowed, 1e-12)).max())
+
+
 def estimate_traces(
     n: int, products: Callable[[Array], Array], allowed: Callable[[Array], Array], affordable: Callable[[float], bool]
 ) -> Array | None:
     """Traces over n, refined to a standard error; or None if that needs a number of probes that is not `affordable`.
 
     `products` maps a block of probes to an array (quantities, n) of row sums such as Σ z∘Az. `allowed` gives the
-    acceptable standard error of each trace from its current estimate. Two independent sets of signs measure the error,
-    and the colours multiply until it is met.
+    acceptable standard error of each trace from its current estimate. The spread of the rows' terms overstates the
+    error. If that is too wide, a second set of signs measures it, and the colours multiply until it is met.
     """
     colours = max(1, 100_000 // n)
     while affordable(2 * colours):
-        first, second = (_diagonals(n, products, colours, seed) for seed in (0, 1))
-        found = (first.mean(axis=1) + second.mean(axis=1)) / 2
-        first -= second
-        error = np.sqrt(np.einsum("ij,ij->i", first, first) / 2) / n
-        excess = float((error / np.maximum(allowed(found), 1e-12)).max())
+        rows = _diagonals(n, products, colours, 0)
+        found = rows.mean(axis=1)
+        excess = _excess(rows - found[:, None], 2, allowed(found))
+        if excess > 1:
+            second = _diagonals(n, products, colours, 1)
+            found = (found + second.mean(axis=1)) / 2
+            excess = _excess(rows - second, 1 / 2, allowed(found))
         if excess <= 1 or colours >= _MOST_COLOURS:
             return found
         colours = int(colours * np.clip(excess**2, 2, 8)) | 1
