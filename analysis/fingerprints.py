@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, slices
+from ..core.threads import in_threads
 from .model_data import Data
 
 
@@ -21,16 +22,21 @@ class Fingerprints:
 
 def of_data(data: Data) -> Fingerprints:
     sample, weights = data.sample, data.design.case_weights
-    if sample.geometry is None:
-        keys = _mixed(sample.rows.astype(np.uint64))
-    else:
-        x, y = sample.geometry.centres[sample.rows].T
-        keys = _mixed(_mixed(_bits(x)) + _bits(y))
+    sizes = sample.numbers([weights])[:, 0] if weights else None
 
-    def of(values: Array) -> str:
-        return f"{int(_mixed(keys + _bits(values)).sum(dtype=np.uint64)):016x}"
+    def totals(part: slice) -> Array:
+        rows = sample.rows[part]
+        if sample.geometry is None:
+            keys = _mixed(rows.astype(np.uint64))
+        else:
+            x, y = sample.geometry.centres.take(rows, 0).T
+            keys = _mixed(_mixed(_bits(x)) + _bits(y))
+        columns = [np.zeros(len(rows)), data.y[part], *([] if sizes is None else [sizes[part]])]
+        return np.array([_mixed(keys + _bits(values)).sum(dtype=np.uint64) for values in columns])
 
-    return Fingerprints(of(np.zeros(sample.n)), of(data.y), of(sample.numbers([weights])[:, 0]) if weights else None)
+    found = np.array(list(in_threads(totals, slices(sample.n, 32_768)))).sum(axis=0, dtype=np.uint64)
+    places, outcome, *rest = (f"{int(total):016x}" for total in found)
+    return Fingerprints(places, outcome, rest[0] if rest else None)
 
 
 def _bits(values: Array) -> Array:

@@ -71,6 +71,18 @@ def tall_product(tall: Array, *small: Array, out: Array | None = None) -> Array:
     return result
 
 
+def row_squares(tall: Array, small: Array) -> Array:
+    """The sum of the squares in each row of tall @ small."""
+    found = np.empty(len(tall))
+
+    def fill(rows: slice) -> None:
+        block = tall[rows] @ small
+        found[rows] = np.einsum("ij,ij->i", block, block)
+
+    by_blocks(fill, *tall.shape)
+    return found
+
+
 def small_factor(matrix: Array) -> Array:
     """R of matrix = QR, by Householder reflections in one piece."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -40,8 +40,13 @@ class Cells:
             parts = list(np.argsort(space.precedence)[:, None])
         else:
             axes, parts = np.ascontiguousarray(space.points.T), [np.arange(space.n)]
+
+            def cut(batch: list[Array]) -> list[Array]:
+                return [half for rows in batch for half in _halves(axes, rows, space.precedence)]
+
             while len(parts) < MOST_CELLS:
-                parts = [half for rows in parts for half in _halves(axes, rows, space.precedence)]
+                batches = [parts[part] for part in slices(len(parts), _BLOCK // 4 // len(parts[0]))]
+                parts = [half for halves in in_threads(cut, batches) for half in halves]
         self.counts = self.features = np.array([len(rows) for rows in parts])
         members = np.concatenate(parts)
         self.of_row = np.empty(space.n, np.int32)

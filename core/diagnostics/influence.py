@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..arrays import Array
-from ..linalg import lengths, row_blocks, small_factor, triangular_factor
+from ..linalg import assembled, lengths, row_squares, small_factor, tall_product, triangular_factor
 
 _MOST_ROWS = 10
 _MOST_TRIED = 3  # coefficients
@@ -52,12 +52,12 @@ def deciding_rows(x: Array, y: Array, intercept: bool) -> Deciding | None:
     most = min(_MOST_ROWS, max(1, n // 12), (n - k - 5) // 2)
     if most < 1:
         return None
-    table = np.column_stack([x, y])
-    sampled = table[:: max(1, n // 200)]
-    if intercept and np.ptp(x[:, 0]) == 0:
-        table -= np.r_[0, np.median(sampled[:, 1:], axis=0)]
+    sampled, middles = np.column_stack([x[:: max(1, n // 200)], y[:: max(1, n // 200)]]), np.zeros(k + 1)
+    if intercept and (x[:, 0] == x[0, 0]).all():
+        middles[1:] = np.median(sampled[:, 1:], axis=0)
+    table = assembled(lambda rows: np.column_stack([x[rows], y[rows]]) - middles, n, k + 1)
     whole = _Fit.of(triangular_factor(table), n)
-    measured = np.array([len(np.unique(column)) > 2 for column in sampled[:, :k].T])
+    measured = np.array([len(np.unique(column)) > 2 for column in (sampled - middles)[:, :k].T])
     pool = _likely_rows(table, whole, measured, most)
     if not len(pool):
         return None
@@ -93,15 +93,16 @@ def _lengths(table: Array, otherwise: Array) -> Array:
 
 def _likely_rows(table: Array, whole: _Fit, measured: Array, most: int) -> Array:
     """Those of the highest leverage and the largest residuals; none if no row comes near mattering."""
-    residuals = np.abs(table @ np.r_[-whole.coefficients, 1])
-    blocks = (table[rows, :-1] @ whole.inverse for rows in row_blocks(table))
-    leverage = np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
+    residuals = np.abs(tall_product(table, np.r_[-whole.coefficients, 1]))
+    leverage = row_squares(table[:, :-1], whole.inverse)
     if leverage.max() < 0.02 and residuals.max() * np.sqrt(leverage.max()) < 0.1 * whole.sigma:
         return np.empty(0, int)
     if not measured.all():
         # The rows of a small level have a high leverage by their number alone.
         squares = np.einsum("ij,ij->j", table, table)[:-1]
-        leverage = np.max(table[:, :-1][:, measured] ** 2 / squares[measured], axis=1, initial=0)
+        leverage = np.zeros(len(table))
+        for j in np.flatnonzero(measured).tolist():
+            np.maximum(leverage, table[:, j] ** 2 / squares[j], out=leverage)
     return np.union1d(*(np.argpartition(-values, most)[:most] for values in (leverage, residuals)))
 
 

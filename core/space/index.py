@@ -68,6 +68,9 @@ class Space:
 
     @cached_property
     def _tree(self) -> Any:
+        return self._new_tree()
+
+    def _new_tree(self) -> Any:
         return cKDTree(self.points, balanced_tree=False, compact_nodes=False)
 
     @cached_property
@@ -116,7 +119,7 @@ class Space:
         pool = self._candidates(k) if rows is None else None
         tree = None if pool is None else cKDTree(self.points[pool])
         if self.metric.power and tree is None:
-            tree = self._tree
+            tree = self._new_tree()  # and not kept, as most runs search no more
         available = self.n if pool is None else len(pool)
         result = np.empty((len(wanted), k), np.int32)
 

@@ -105,7 +105,8 @@ class Reference:
             return 0.0
         from pyproj import Geod
 
-        probes, metres = np.vstack([outermost(xy), (xy.min(axis=0) + xy.max(axis=0)) / 2]), 10.0
+        edges = outermost(xy)
+        probes, metres = np.vstack([edges, (edges.min(axis=0) + edges.max(axis=0)) / 2]), 10.0
         steps = metres / self.metres_per_unit * np.array([(0, 0), (1, 0), (0, 1), (1, 1)])
         start, *ends = self.longitude_latitude((steps[:, None] + probes).reshape(-1, 2)).reshape(4, -1, 2)
         if not np.isfinite(start[:-1]).all():
@@ -220,4 +221,4 @@ def outermost(xy: Array) -> Array:
 
 
 def looks_like_degrees(xy: Array) -> bool:
-    return bool((np.abs(xy) <= (360, 90 + 1e-9)).all())
+    return all((np.abs(part) <= (360, 90 + 1e-9)).all() for part in (xy[:100], xy))

@@ -10,10 +10,11 @@ from typing import Any, Union
 import numpy as np
 
 from .. import limits
-from ..arrays import Array
+from ..arrays import Array, slices
 from ..errors import SpilloverError
+from ..linalg import assembled
 from ..notes import Notes, clipped, listing
-from ..progress import steps
+from ..threads import for_each
 from . import constants
 from .columns import Categories, categories, composed, same_level
 from .fields import Fields
@@ -184,11 +185,13 @@ def matrix(wanted: Sequence[Column], values: Mapping[Variable, Values], rows: Ar
             "Use fewer variables or categories."
         )
     found = np.ones((len(wanted), len(rows)))
-    for column, target in zip(steps(wanted), found):
+
+    def fill(j: int) -> None:
+        column, target = wanted[j], found[j]
         for variable, level in column.factors:
             value = values[variable]
             if isinstance(value, Categories):
-                target *= value.codes.take(rows) == (value.levels.index(str(level)) if level in value.levels else -2)
+                target *= codes[variable] == (value.levels.index(str(level)) if level in value.levels else -2)
             else:
                 with np.errstate(over="ignore"):
                     target *= value.take(rows)
@@ -198,4 +201,8 @@ def matrix(wanted: Sequence[Column], values: Mapping[Variable, Values], rows: Ar
                 f"{clipped(column.name)} reaches {size:.3g}, too extreme to compute with. Rescale it, or check for a"
                 " no-data value."
             )
-    return np.ascontiguousarray(found.T)
+
+    used = {variable: values[variable] for column in wanted for variable, _ in column.factors}
+    codes = {variable: value.codes.take(rows) for variable, value in used.items() if isinstance(value, Categories)}
+    for_each(lambda part: list(map(fill, range(part.start, part.stop))), slices(len(wanted), 500_000 // len(rows)))
+    return assembled(lambda block: found[:, block].T, len(rows), len(wanted))

@@ -8,6 +8,7 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Array, Sparse, from_pairs, from_rows, origins, ranges, with_values
 from ..errors import SpilloverError
+from ..linalg import by_blocks
 from ..progress import checkpoint, steps
 from ..space.index import Space
 from ..space.triangulation import site_edges
@@ -27,7 +28,9 @@ def nearest(space: Space, k: int) -> Sparse:
     if k >= space.n:
         raise SpilloverError(f"K is {k:,}, but each feature has only {space.n - 1:,} others. Use a smaller K.")
     check_link_count(space.n * k, "Use a smaller K.")
-    return from_rows(np.full(space.n, k), space.nearest(k).ravel())
+    found = space.nearest(k)
+    by_blocks(lambda rows: found[rows].sort(axis=1), space.n, k)  # which is quicker than scipy's sorting
+    return from_rows(np.full(space.n, k), found.ravel())
 
 
 def band(space: Space, distance: float) -> Sparse:
