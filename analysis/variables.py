@@ -132,11 +132,12 @@ def prepare(
     wanted = [*(name for variable in (*variables, response) for name in variable.fields), *keys]
     reading = panel_sample.read_rows(source, wanted) if panel else read(source, wanted)
     constants: design.Constants = {}
-    y, words = design.evaluate(response, reading.fields, constants), None
+    values, causes = evaluate(reading.fields, [*variables, response], constants)
+    y, words = values[response], None
     if isinstance(y, Categories):
         response, words = outcomes.from_text(response, y, source.layer.field_names, not linear, source.notes)
-        formula, y = replace(formula, response=response), design.evaluate(response, reading.fields, constants)
-    values, causes = evaluate(reading.fields, [*variables, response], constants)
+        formula = replace(formula, response=response)
+        values, causes = evaluate(reading.fields, [*variables, response], constants)
     if panel:
         sample = around = panel_sample.select(reading, causes, panel, source.settings)
     else:
@@ -144,10 +145,11 @@ def prepare(
         causes |= _unexposed(reading, exposure) if exposure else {}
         ties, empty = tie_breakers([*values.values(), *map(reading.fields.groups, keys)]), {}
         if absorbed and not linear:
-            empty = absorbing.without_events(reading, absorbed, np.asarray(y), complete(reading, causes))
+            whole = complete(reading, causes)
+            empty = absorbing.without_events(reading, absorbed, np.asarray(values[response]), whole)
         sample = around = select(reading, causes | empty, ties, least=3, rightly=empty)
         if empty and durbin:
-            around = arrange(reading, np.flatnonzero(complete(reading, causes)), {}, ties)
+            around = arrange(reading, np.flatnonzero(whole), {}, ties)
     transform = absorbing.transform_of(sample, absorbed, weights)
     terms = formula, outside, lag_only, set(endogenous), set(durbin)
     return Prepared(
