@@ -11,7 +11,7 @@ from .definition.conditions import is_, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group
 from .groups.errors import SE, STANDARD_ERRORS, beside_absorb
-from .groups.neighbours import FILE_OR_RULE, MORE_LINKS, ONE_MATRIX, WEIGHING, sample_for_rule
+from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import ABSORB, CASE_WEIGHTS, DEPENDENT, DURBIN, EXPLANATORY, FORMULA
 
@@ -99,11 +99,10 @@ class Glm(Tool):
         w = lagging = None
         if self.variables.durbin:
             w = lagging = neighbours.weights(prepared.around, self.neighbours)
-        if prepared.around is not prepared.sample or (not w and (prepared.sample.ruler or self.given(*FILE_OR_RULE))):
-            # Only the tests use it, so it may have no links.
-            (w,) = neighbours.all_weights(prepared.sample, self.neighbours)
-        elif not w:
-            self.refuse(*WEIGHING, *MORE_LINKS, reason="the layer has no geometry and no WEIGHTS file is given.")
+        if prepared.around is not prepared.sample or (
+            not w and has_neighbours(self, prepared.sample.ruler is not None)
+        ):
+            (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
         data = variables.build(prepared, lagging)
         family, reason = outcomes.family_of(data, self.variables.family)
         concluded = regression.conclude(glm_model.estimate(data, family), w, self.errors, bool(self.outputs.output))

@@ -9,7 +9,7 @@ from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings
 from ..reporting.outcome import Outcome
 from .definition.tool import Outputs, Tool, group
 from .groups.errors import STANDARD_ERRORS, beside_absorb
-from .groups.neighbours import FILE_OR_RULE, MORE_LINKS, ONE_MATRIX, WEIGHING, sample_for_rule
+from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS, MORAN_HEADLINES
 from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENTED, REGIMES, TERMS
 
@@ -43,14 +43,11 @@ class Ols(Tool):
         from ..reporting import models
 
         prepared = variables.prepare(source, self.variables)
+        w = None
         if self.variables.durbin:
             w = neighbours.weights(prepared.sample, self.neighbours)
-        elif prepared.sample.ruler or self.given(*FILE_OR_RULE):
-            # Only the tests use it, so it may have no links.
-            (w,) = neighbours.all_weights(prepared.sample, self.neighbours)
-        else:
-            w = None
-            self.refuse(*WEIGHING, *MORE_LINKS, reason="the layer has no geometry and no WEIGHTS file is given.")
+        elif has_neighbours(self, prepared.sample.ruler is not None):
+            (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
         model = estimation.estimate(variables.build(prepared, w))
         concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
         next_model = "the automatic spatial regression" if model.data.transform.plain and not model.data.regimes else ""

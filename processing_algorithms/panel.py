@@ -12,7 +12,7 @@ from .definition.conditions import is_, is_not, is_not_set, is_set, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import panel_errors
-from .groups.neighbours import ERROR_WEIGHTS, FILE_OR_RULE, MORE_LINKS, ONE_MATRIX, WEIGHING, sample_for_rule
+from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import COEFFICIENTS, ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, OUTPUT, PREFIX, REPORTS
 from .groups.sample import COORDINATES
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
@@ -139,11 +139,9 @@ class Panel(Tool):
         panel_units.check_constant(
             sample, [*self.sample.fields, *self.errors.hac_fields, *self.neighbours.needs.groups]
         )
-        if modelled or sample.places.ruler or self.given(*FILE_OR_RULE):
+        w = None
+        if modelled or has_neighbours(self, sample.places.ruler is not None, "the units have"):
             w = panel_model.weights(sample, self.neighbours, modelled)
-        else:
-            w = None
-            self.refuse(*WEIGHING, *MORE_LINKS, reason="the units have no geometry and no WEIGHTS file is given.")
         m = panel_model.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
         data = variables.build(prepared, w, spare=wanted.has_lag + wanted.has_error)
         fit = panel_model.fit(data, wanted, w, m, self.errors, per_row=bool(self.outputs.output))

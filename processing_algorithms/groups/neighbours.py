@@ -2,6 +2,7 @@
 
 from ..definition.conditions import Clause, Condition, is_, is_not_set, is_set, when
 from ..definition.parameters import Parameter, only_if
+from ..definition.tool import Tool
 from .sample import FIELDS, LOCATION, MEASURE
 
 WEIGHTS_FILES = "Weights files (*.gal *.gwt *.kwt *.swm *.csv *.GAL *.GWT *.KWT *.SWM *.CSV)"
@@ -192,3 +193,11 @@ def sample_for_rule(weighed: bool = True) -> list[Parameter]:
     """The parameters of SampleSettings beside RULE, where FIELDS apply only if something is measured in them."""
     others = (is_set("join_islands"), is_set("weight_values")) if weighed else (is_set("join_islands"),)
     return [*LOCATION, *MEASURE, *only_if(_rule_is("knn", "band", "delaunay", "soi", or_else=others), FIELDS)]
+
+
+def has_neighbours(tool: Tool, on_map: bool, lacking: str = "the layer has") -> bool:
+    """For a model that needs them only for its tests. With none, whatever would weigh them is refused."""
+    if on_map or tool.given(*FILE_OR_RULE):
+        return True
+    tool.refuse(*WEIGHING, *MORE_LINKS, reason=f"{lacking} no geometry and no WEIGHTS file is given.")
+    return False
