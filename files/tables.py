@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import struct
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 
+_WKB_POINT = np.dtype([("header", "S5"), ("xy", "<f8", 2)])
 _WKB_LINE = np.dtype([("header", "S5"), ("count", "<u4"), ("xy", "<f8", 4)])
 
 
@@ -56,10 +55,11 @@ class Table:
         if self.shapes is not None:
             return self.shapes[rows]
         if self.points is not None:
-            return [
-                struct.pack("<BIdd", 1, 1, x, y) if math.isfinite(x + y) else None
-                for x, y in self.points[rows].tolist()
-            ]
+            records = np.zeros(len(self.points[rows]), _WKB_POINT)
+            records["header"], records["xy"] = b"\x01\x01", self.points[rows]
+            blobs = records.view(f"V{_WKB_POINT.itemsize}").astype(object)
+            blobs[~np.isfinite(self.points[rows]).all(axis=1)] = None
+            return blobs.tolist()
         assert self.lines is not None
         records = np.zeros(len(self.lines[rows]), _WKB_LINE)
         records["header"], records["count"], records["xy"] = b"\x01\x02", 2, self.lines[rows]
