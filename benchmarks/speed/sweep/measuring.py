@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 
@@ -27,14 +27,17 @@ _STRETCH = 5  # times its cap on the clock, after which a run is killed whatever
 
 @dataclass(frozen=True)
 class Timing:
-    """`gap` is the longest wait for a chance to cancel. `ending` is empty if the run finished."""
+    """`gaps` has each stage's longest wait for a chance to cancel, and what ran. A finished run has no `ending`."""
 
     seconds: float = 0.0
     cpu: float = 0.0
-    gap: float = 0.0
-    gap_place: str = ""
+    gaps: dict = field(default_factory=dict)
     profile: str = ""
     ending: str = ""
+
+    @property
+    def gap(self):
+        return max((seconds for seconds, _ in self.gaps.values()), default=0.0)
 
 
 def _clocks():
@@ -49,7 +52,7 @@ class _Watch:
 
     def __init__(self):
         self.start = self.last = _clocks()
-        self.stage, self.longest = "Opening the layer", (0.0, "")
+        self.stage, self.gaps = "Opening the layer", {}
         self.seen, self.lately, self.lock = Counter(), Counter(), threading.Lock()
 
     def report(self, _, stage):
@@ -58,8 +61,8 @@ class _Watch:
     def chance(self):
         with self.lock:
             now = _clocks()
-            if min(now - self.last) > self.longest[0]:
-                self.longest = min(now - self.last), f'"{self.stage}": {_shares(self.lately, 2)}'
+            if min(now - self.last) > self.gaps.get(self.stage, (0,))[0]:
+                self.gaps[self.stage] = min(now - self.last), _shares(self.lately, 2)
             self.last, self.lately = now, Counter()
         return False
 
@@ -75,7 +78,7 @@ class _Watch:
         self.chance()
         with self.lock:
             profile = _shares(self.seen, 3)
-        return Timing(*(self.last - self.start), *self.longest, profile, ending)
+        return Timing(*(self.last - self.start), dict(self.gaps), profile, ending)
 
 
 def _place(frame):

@@ -30,8 +30,9 @@ class _Sweep:
     def time(self, case, label, cap=None):
         if case not in self.timings:
             found = self.timings[case] = measure(case, cap or self.cap, 2 * self.cap, self.outputs)
-            if found.gap > LONGEST_GAP:
-                self.flag(f"GAP {label}: {found.gap:.1f} s without a chance to cancel in {found.gap_place}")
+            for stage, (seconds, profile) in found.gaps.items():
+                if seconds > LONGEST_GAP:
+                    self.flag(f'GAP {label}: {seconds:.1f} s without a chance to cancel in "{stage}". {profile}')
         return self.timings[case]
 
     def compare(self, pair, scale=True):
