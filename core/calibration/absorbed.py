@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -35,23 +35,31 @@ class Absorbed:
         """Of a working column, by level and cell."""
         return with_values(self._table, self._adding @ (self._roots * values))
 
-    def _between(self, left: Array, patterns: Array, right: Sequence[Sparse]) -> Array:
-        squares = self._atlas.cells.sums(left * left)
-        effects = self._effects.from_sums(self.sums(left) @ patterns, np.sqrt(squares @ patterns**2), _TOLERANCE)
-        return np.stack([(sums.T @ effects).T for sums in right], axis=1)
+    def _of_patterns(self, column: Array, patterns: Array) -> Array:
+        """The effects that fit the column times each pattern."""
+        squares = self._atlas.cells.sums(column * column)
+        return self._effects.from_sums(self.sums(column) @ patterns, np.sqrt(squares @ patterns**2), _TOLERANCE)
 
-    def taken(self, columns: Array, right: Sequence[Sparse]) -> Array:
-        """patterns'C'·diag(column)·P·diag(e)·C, as columns × patterns × e × cells. `right` has each e's `sums`."""
-        patterns = self._atlas.patterns
-        return np.array(list(in_threads(lambda column: self._between(column, patterns, right), list(columns.T))))
+    def taken(self, columns: Array, by_fields: Callable[[Array], Array], noises: Sequence[Array]) -> Array:
+        """patterns'C'·diag(column)·P·diag(e)·C, as columns × patterns × e × cells.
+
+        The e are the fields and then the `noises`. `by_fields` sums effects against the first, by field and cell.
+        """
+        tables = list(map(self.sums, noises))
+
+        def of_column(column: Array) -> Array:
+            effects = self._of_patterns(column, self._atlas.patterns)
+            return np.concatenate([by_fields(effects), [table.T @ effects for table in tables]]).transpose(2, 0, 1)
+
+        return np.array(list(in_threads(of_column, list(columns.T))))
 
     @cached_property
     def regressors(self) -> Array:
         """Columns that stand for the dummies' means in the cells, in units that make 1 a large mean."""
         cells = self._atlas.cells
-        units, own = np.diag(cells.sums(self._effects.weights) ** -0.5), [self.sums(self._roots)]
-        parts = in_threads(lambda part: self._between(self._roots, units[:, part], own)[:, 0], slices(len(cells), 32))
-        shares, vectors = np.linalg.eigh(np.vstack(list(parts)) @ units)
+        units, own = np.diag(cells.sums(self._effects.weights) ** -0.5), self.sums(self._roots)
+        parts = in_threads(lambda part: own.T @ self._of_patterns(self._roots, units[:, part]), slices(len(cells), 32))
+        shares, vectors = np.linalg.eigh(np.hstack(list(parts)).T @ units)
         kept = shares > _TAKEN
         found = units @ vectors[:, kept]
         return found / np.linalg.norm(found, axis=0) * np.sqrt(len(cells) * shares[kept])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Sparse
+from ..arrays import Array, Sparse, with_values
 from ..effects.transform import Transform
 from ..estimators.linear import LinearFit
 from .absorbed import Absorbed
@@ -82,11 +82,11 @@ class Shocks:
         return self._absorbed.regressors if self._absorbed else np.empty((len(self.cells), 0))
 
     @cached_property
-    def _field_sums(self) -> list[Sparse]:
-        assert self._absorbed
-        if self._period is None:
-            return [self._absorbed.sums(self._roots)]
-        return [self._absorbed.sums(vector[self._period]) for vector in self._rotation]
+    def _level_sums(self) -> Sparse:
+        """What each level's effect adds to the sums by period and cell."""
+        assert self.transform.fixed
+        rooted = with_values(self._summing, self._summing.data * self._roots[self._summing.indices])
+        return rooted @ self.transform.fixed.dummies
 
     def taken_from(self, fit: LinearFit, *noises: Array) -> Array | None:
         """`taken` for a fit's influence matrix, which is made only if there are effects."""
@@ -100,4 +100,9 @@ class Shocks:
         """
         if self._absorbed is None:
             return None
-        return self._absorbed.taken(columns, [*self._field_sums, *map(self._absorbed.sums, noises)])
+        sums = self._level_sums
+
+        def by_fields(effects: Array) -> Array:
+            return np.tensordot(self._rotation, (sums @ effects).reshape(self.periods, len(self.cells), -1), 1)
+
+        return self._absorbed.taken(columns, by_fields, noises)
