@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, slices
 from ..core.progress import checkpoint, steps
-from .geopackage_rows import quoted
+from .geopackage_rows import ROWS_AT_ONCE, quoted
 
 _CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])  # a box is least x, greatest x, least y, greatest y
 _AT_ONCE = 50_000
@@ -36,7 +36,7 @@ def _cells(database: sqlite3.Connection, table: str, key: str, shape: str) -> Ar
     """GDAL puts an envelope in the header of every shape but a point, in little-endian order."""
     query = f"select {quoted(key)}, substr({quoted(shape)}, 1, 40) from {quoted(table)} where {quoted(shape)} not null"
     cursor, parts = database.execute(query), [np.empty(0, _CELL)]
-    for rows in iter(lambda: cursor.fetchmany(_AT_ONCE), []):
+    for rows in iter(lambda: cursor.fetchmany(ROWS_AT_ONCE), []):
         checkpoint()
         keys, starts = zip(*rows)
         heads = np.array(starts, "S40").view(np.uint8).reshape(-1, 40)

@@ -12,7 +12,7 @@ from ..core.progress import checkpoint
 from .locations import Location
 
 _HEADER_SIZES = {0: 8, 2: 40, 4: 56, 6: 56, 8: 72}  # by the flags that say which envelope a header has
-_AT_ONCE = 5_000
+ROWS_AT_ONCE = 500  # so few that they are gone before Python's garbage collector starts on them
 
 
 class Rows(NamedTuple):
@@ -45,7 +45,7 @@ def read_rows(place: Location, known: Sequence[str], count: int, fields: Sequenc
             names = [*keys, *fields, *([str(shape)] if shapes else [])]
             cursor = database.execute(f"select {', '.join(map(quoted, names))} from {quoted(table)} order by 1")
             found: list[list[Any]] = [[] for _ in names]
-            for rows in iter(lambda: cursor.fetchmany(_AT_ONCE), []):
+            for rows in iter(lambda: cursor.fetchmany(ROWS_AT_ONCE), []):
                 checkpoint(min(len(found[0]) / max(count, 1), 1))
                 for column, cells in zip(found, zip(*rows)):
                     column.extend(map(_wkb, cells) if shapes and column is found[-1] else cells)

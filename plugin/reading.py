@@ -216,7 +216,7 @@ def _plain_wkb(geometry: Any) -> bytes | None:
 def _column(cells: list[Any]) -> Array:
     kinds = set(map(type, cells))
     if kinds in ({float}, {int}):
-        return np.array(cells)
+        return np.array(cells, float if float in kinds else None)
 
     def plain(value: Any) -> Any:
         if isinstance(value, (str, int, float)):
