@@ -2,10 +2,14 @@
 
 import threading
 
+import numpy as np
 import pytest
+from spillover.core.arrays import from_rows
 from spillover.core.errors import Cancelled
+from spillover.core.linalg import cross, tall_product, triangular_factor
 from spillover.core.progress import checkpoint, watched
 from spillover.core.threads import in_threads
+from spillover.core.weights.matrix import Weights
 
 
 @pytest.fixture(autouse=True)
@@ -48,3 +52,18 @@ def test_a_call_with_no_checkpoint_can_be_abandoned():
         list(in_threads(stuck, [0], abandon=True))
     assert not ended
     released.set()
+
+
+def test_tall_products_and_factors_are_right_and_the_same_on_any_number_of_threads(monkeypatch):
+    random, n, found = np.random.default_rng(0), 150_000, []
+    x = random.normal(size=(n, 12))
+    close = np.column_stack([x[:, :11], x[:, 0] + 1e-6 * x[:, 11]])
+    matrix = from_rows(np.full(n, 6), random.integers(0, n, 6 * n), random.uniform(size=6 * n))
+    for threads in ("1", "3"):
+        monkeypatch.setenv("SPILLOVER_THREADS", threads)
+        lagged = Weights(matrix).times(x, -0.5, close)
+        found.append([cross(x, close), np.abs(triangular_factor(close)), tall_product(x, x[:12]), lagged])
+    expected = [x.T @ close, np.abs(np.linalg.qr(close, mode="r")), x @ x[:12], close - 0.5 * (matrix @ x)]
+    for one, three, plain in zip(*found, expected):
+        assert np.array_equal(one, three)
+        assert np.allclose(one, plain, rtol=1e-8, atol=1e-10)
