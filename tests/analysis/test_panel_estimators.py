@@ -10,6 +10,9 @@ from fronts import columns, table_of
 from numpy.linalg import inv, matrix_rank, pinv
 from numpy.testing import assert_allclose
 from samples import points, write_gpkg
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import cKDTree
 from shown import ENDOGENOUS, problems
 from years import ALL, GAPS, M2, MODEL, W2, M, N, P, W, X, a, e, one, period, q, r, size, unit, xy, y
 
@@ -212,8 +215,10 @@ def test_a_large_panel_finds_the_truth(method, effects, run):
     """It has too many units for exact traces, and a lag and an error that could be taken for each other."""
     random, count = np.random.default_rng(5), 2_500
     places, (x, shocks) = random.uniform(0, 9_000, (count, 2)), random.normal(size=(2, count, 4))
-    spread = [np.eye(count) - value * dense.knn(places, 6) for value in (-0.3, 0.7)]
-    outcome = np.linalg.solve(spread[0], x + np.linalg.solve(spread[1], shocks + random.normal(size=(count, 1))))
+    near = cKDTree(places).query(places, 7)[1][:, 1:]
+    w = sparse.csr_matrix((np.full(6 * count, 1 / 6), near.ravel(), np.arange(count + 1) * 6))
+    spread = [(sparse.identity(count) - value * w).tocsc() for value in (-0.3, 0.7)]
+    outcome = spsolve(spread[0], x + spsolve(spread[1], shocks + random.normal(size=(count, 1))))
     who, when = np.indices((count, 4)).reshape(2, -1)
     fields = {"y": outcome.ravel().tolist(), "x": x.ravel().tolist(), "who": who.tolist(), "when": when.tolist()}
     given = {"UNIT": "who", "TIME": "when", "K": 6, "SPATIAL": "both", "METHOD": method, "EFFECTS": effects}

@@ -67,7 +67,11 @@ def test_every_name_default_and_choice_is_still_offered(front, release):
 
 
 @each("runs")
-def test_a_run_keeps_its_result_keys_fields_and_estimates(release, name, run):
+def test_a_run_keeps_its_result_keys_fields_and_numbers(release, name, run):
+    """But for numbers drawn at random, and the counts of local clusters, whose p-values were wrong in 0.1.0.
+
+    That version's models had the errors and the choice that now take the published settings.
+    """
     case, old = pinned(release, "runs")[name], pinned(release, name)
     results, fields = runs.repeat(run, name, case["tool"], case["parameters"], case["outputs"], release)
     assert keys(old) - keys(results) == set()
@@ -75,17 +79,11 @@ def test_a_run_keeps_its_result_keys_fields_and_estimates(release, name, run):
     for term, entry in old.get("coefficients", {}).items():
         assert results["coefficients"][term]["estimate"] == pytest.approx(entry["estimate"], rel=1e-6)
 
-
-@each("runs")
-def test_the_published_settings_give_every_number_of_the_first_release(release, name, run):
-    """But for the counts of local clusters, whose p-values were wrong, and numbers drawn at random."""
-    case, old = pinned(release, "runs")[name], pinned(release, name)
-    parameters = case["parameters"]
     if release.name == "0.1.0" and "coefficients" in old:
-        parameters = {"SE": "published", **({"CHOOSE_BY": "lm"} if name == "auto" else {}), **parameters}
-    got = numbers(runs.repeat(run, name, case["tool"], parameters, case["outputs"], release)[0])
+        parameters = {"SE": "published", **({"CHOOSE_BY": "lm"} if name == "auto" else {}), **case["parameters"]}
+        results = runs.repeat(run, name, case["tool"], parameters, case["outputs"], release)[0]
     drawn = ("/clusters/", "/rejection", "/tests/moran/p_permutation", *["/hac/"] * (name == "simulate"))
-    expected = {path: value for path, value in numbers(old).items() if not path.startswith(drawn)}
+    got, expected = numbers(results), {path: v for path, v in numbers(old).items() if not path.startswith(drawn)}
     assert {path: got[path] for path in expected} == pytest.approx(expected, rel=1e-5, abs=1e-9, nan_ok=True)
 
 

@@ -55,9 +55,8 @@ def test_errors_are_called_too_small_or_too_large_as_they_truly_are(rho, tool, l
         assert (got["coefficients"]["a"]["se"] < truth) == (rho > 0)
 
 
-@pytest.mark.parametrize("name", ["rooms [n]", "const", "spatial_lag2", "spatial_x"])
 @pytest.mark.parametrize("tool, more", [("ols", {}), ("lag", {}), ("ols", {"DURBIN": ["b"]})])
-def test_what_is_said_of_a_number_does_not_depend_on_its_name(name, tool, more, run):
+def test_what_is_said_of_a_number_does_not_depend_on_its_name(tool, more, run):
     def words_and_axis(field):
         layer = town_with(run, y=process(lag=0.4), **{field: a})
         shown = report(run, tool, INPUT=layer, FORMULA=f"y ~ `{field}` + b - 1", K=5, **more)
@@ -65,9 +64,10 @@ def test_what_is_said_of_a_number_does_not_depend_on_its_name(name, tool, more, 
         texts = [*shown.items("Findings"), *(row[0] for row in shown.table("Overview"))]
         return texts + [label.get_text() for label in axes.get_yticklabels()] + [axes.get_xlabel()]
 
-    expected = [text.replace("usual_name", name) for text in words_and_axis("usual_name")]
-    assert any(text.startswith(f"A rise of 1 in {name} goes with a rise") for text in expected)
-    assert words_and_axis(name) == expected
+    usual = words_and_axis("usual_name")
+    assert any(text.startswith("A rise of 1 in usual_name goes with a rise") for text in usual)
+    for name in ("rooms [n]", "const", "spatial_lag2", "spatial_x"):
+        assert words_and_axis(name) == [text.replace("usual_name", name) for text in usual]
 
 
 def test_a_level_is_described_as_a_level(run):
