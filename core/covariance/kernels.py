@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import factorial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..arrays import Array
 
 # A distance that equals the bandwidth but for rounding is outside it.
 INSIDE = 1 - 1e-12
+_SERIES_TERMS = 15  # the next is below 10⁻¹⁷
 
 
 def _complement(z: Array) -> Array:
@@ -43,11 +45,12 @@ def _tukey_hanning(z: Array) -> Array:
 
 
 def _quadratic_spectral(z: Array) -> Array:
-    a = np.minimum(z, 1) * (6 * np.pi / 5)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        direct = 3 * (np.sin(a) / a - np.cos(a)) / a**2
-    # The closed form cancels to noise near 0.
-    return np.where(a < 0.02, 1 - a**2 / 10 + a**4 / 280, direct) * (z < INSIDE)
+    """3·(sin a / a − cos a) / a² at a = 6πz/5, by its series, which is quicker and does not cancel near 0."""
+    squares, total = _squared(np.minimum(z, 1) * (6 * np.pi / 5)), np.zeros(z.shape)
+    for m in reversed(range(_SERIES_TERMS)):
+        total *= squares
+        total += (-1) ** m * 6 * (m + 1) / factorial(2 * m + 3)
+    return total * (z < INSIDE)
 
 
 KERNELS: dict[str, Callable[[Array], Array]] = {

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from spillover.core.covariance.hac import Nearby, adaptive_hacs, hac, smooth, variances
+from spillover.core.covariance.kernels import KERNELS
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
 
@@ -54,3 +55,10 @@ def test_each_column_may_have_its_own_bandwidth():
     found = variances(scores, [Nearby(space, k=b) if b > 1 else Nearby(space, b) for b in own], "parzen")
     tables = [dense.adaptive(xy, b) if b > 1 else dense.distances(xy) / b for b in own]
     assert_allclose(found, [s @ dense.parzen(z) @ s for s, z in zip(scores.T, tables)], rtol=1e-10)
+
+
+def test_the_quadratic_spectral_series_is_the_closed_form():
+    z = np.linspace(0.1, 0.999, 30)
+    a = 6 * np.pi * z / 5
+    expected = [1, *(3 * (np.sin(a) / a - np.cos(a)) / a**2), 0, 0]
+    assert_allclose(KERNELS["quadratic-spectral"](np.r_[0, z, 1, 1e9]), expected, rtol=1e-13)
