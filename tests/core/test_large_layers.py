@@ -14,6 +14,7 @@ from spillover.core import blas
 from spillover.core.covariance.hac import Nearby, hac
 from spillover.core.diagnostics import impacts
 from spillover.core.diagnostics.spillovers import spillovers
+from spillover.core.progress import watched
 from spillover.core.space.boxes import tree_order
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
@@ -89,8 +90,18 @@ def test_the_multiplier_by_iteration(lag, monkeypatch):
     multiplier = Multiplier([Weights(w)], [lag])
     assert_allclose(multiplier.apply(y - lag * (w @ y)), y, atol=1e-6)
     assert_allclose(multiplier.apply(x - lag * (w.T @ x), transpose=True), x, atol=1e-6)
-    sent = multiplier._krylov(x**0, True, 1e-10)
-    assert_allclose(sent - lag * (w.T @ sent), 1, atol=1e-6)
+
+
+def test_the_column_sums_of_a_strong_multiplier_take_no_more_steps_than_any_other_product(monkeypatch):
+    monkeypatch.setattr(Multiplier, "_iterates", lambda *_: True)
+    _, w, x, _ = process(5_000, 0, 0)
+    multiplier, steps = Multiplier([Weights(w)], [0.99]), []
+    for values in (x, x**0):
+        steps.append([])
+        with watched(lambda *_: steps[-1].append(1)):
+            found = multiplier.apply(values, transpose=True)
+        assert_allclose(found - 0.99 * (w.T @ found), values, atol=1e-6)
+    assert len(steps[1]) < 1.3 * len(steps[0])
 
 
 @pytest.mark.parametrize("k", [0, 30])
