@@ -14,7 +14,7 @@ from ..core.calibration.atlas import Atlas
 from ..core.effects.panel import PanelIndex
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
-from ..core.progress import stage
+from ..core.progress import stage, steps
 from ..core.space.boxes import tree_order
 from ..core.space.geometry import Geometry
 from ..core.space.index import Space, coordinate_order
@@ -224,9 +224,12 @@ def _by_place(reading: Reading, rows: Array, points: Array, tie_breakers: Sequen
         shared = np.union1d(same, same + 1)
         tied, field = order[shared], reading.source.id_field()
         ids = [categories(reading.fields.values[field]).codes] if field else []
-        ranks = [np.unique(values[rows[tied]], return_inverse=True)[1] for values in (*tie_breakers, *ids)]
+        ranks = [np.unique(values[rows[tied]], return_inverse=True)[1] for values in steps([*tie_breakers, *ids])]
         keys = [(rank.astype(np.int64) + 1) * 2_654_435_761 % 2**32 for rank in ranks[::-1]]
-        order[shared] = tied[np.lexsort([*keys, *points[tied].T[::-1]])]
+        within = np.arange(len(tied))
+        for key in steps([*keys, *points[tied].T[::-1]]):  # as `lexsort` would, but with chances to cancel
+            within = within[np.argsort(key[within], kind="stable")]
+        order[shared] = tied[within]
     return order
 
 
