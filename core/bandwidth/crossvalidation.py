@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, slices
-from ..covariance.adaptive import weight_tables
+from ..covariance.adaptive import kth_smallest
+from ..covariance.kernels import KERNELS, ratios
 from ..errors import SpilloverError
 from ..linalg import orthonormalise
 from ..progress import steps
@@ -22,7 +23,6 @@ from ..threads import in_threads
 _COMPLETE = 3_000
 _SAMPLE = 1_000
 _CELLS = 4_000_000  # of a working array
-_STRETCH = 600  # neighbours at once, so that narrow bandwidths can skip the far ones
 
 
 @dataclass(frozen=True)
@@ -102,17 +102,18 @@ def _squared_errors(space: Space, data: Array, rows: Array, columns: Array, ks: 
     """
     p, upper = data.shape[1] - 1, np.triu_indices(data.shape[1])
     distances = space.metric.arcs(space.metric.chords(space.points.take(rows, 0), space.points.take(columns, 0)))
-    tables = list(weight_tables(distances, space.gaps(rows, columns), ks, kernel))
-    widths = [table.shape[1] for table in tables]
-    weights = np.zeros((len(ks), len(rows), widths[-1]))
-    for padded, table in zip(weights, tables):
-        np.maximum(table, 0, out=padded[:, : table.shape[1]])
-    row, own = np.nonzero(rows[:, None] == columns[: widths[-1]])
-    weights[:, row, own] = 0
-    weights, sums = weights.reshape(-1, widths[-1]), np.zeros((len(ks) * len(rows), len(upper[0])))
-    for part in slices(widths[-1], min(_STRETCH, _CELLS // len(upper[0]))):
-        reaching = slice(bisect(widths, part.start) * len(rows), None)
-        sums[reaching] += weights[reaching, part] @ _products(data.take(columns[part], 0))
+    bandwidths = np.array(kth_smallest(distances, ks))
+    widths = space.gaps(rows, columns).searchsorted(bandwidths.max(axis=(1, 2)), "right").tolist()
+    distances[rows[:, None] == columns] = 2 * bandwidths.max() + 1  # which leaves the feature itself out
+    sums = np.zeros((len(ks) * len(rows), len(upper[0])))
+    for part in _stretches(widths, _CELLS // max(len(upper[0]), 16 * len(ks) * len(rows))):
+        first = bisect(widths, part.start)
+        weights = KERNELS[kernel](ratios(distances[:, part], bandwidths[first:], overwrite=False))
+        np.maximum(weights, 0, out=weights)
+        local = data.take(columns[part], 0).T.copy()
+        products = local.take(upper[0], 0)
+        products *= local.take(upper[1], 0)
+        sums[first * len(rows) :] += weights.reshape(-1, weights.shape[2]) @ products.T
     position = np.zeros((p + 1, p + 1), int)
     position[upper] = position[upper[::-1]] = np.arange(len(upper[0]))
     gram, right = sums[:, position[:p, :p]], sums[:, position[:p, p:]]
@@ -122,11 +123,11 @@ def _squared_errors(space: Space, data: Array, rows: Array, columns: Array, ks: 
     return np.sum((data[rows, p] - np.sum(coefficients * data[rows, :p], axis=2)) ** 2, axis=1)
 
 
-def _products(values: Array) -> Array:
-    """The product of each pair of columns, in the order of `triu_indices`."""
-    columns, count = values.T.copy(), values.shape[1]
-    found, start = np.empty((count * (count + 1) // 2, len(values))), 0
-    for j, column in enumerate(columns):
-        np.multiply(column, columns[j:], out=found[start : start + count - j])
-        start += count - j
-    return found.T
+def _stretches(widths: list[int], longest: int) -> list[slice]:
+    """Runs of neighbours to work on at once. The narrow bandwidths need only the first.
+
+    They are few, as threads wait for each other between short array operations.
+    """
+    narrow = [width for width in widths if 5 * width < widths[-1]][-1:]
+    edges = sorted({*range(0, widths[-1], max(longest, 1)), *narrow, widths[-1]})
+    return list(map(slice, edges, edges[1:]))
