@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array, slices
-from ..core.threads import in_threads
+from ..core.threads import for_each
 from .model_data import Data
 
 
@@ -34,7 +34,7 @@ def of_data(data: Data) -> Fingerprints:
         columns = [np.zeros(len(rows)), data.y[part], *([] if sizes is None else [sizes[part]])]
         return np.array([_mixed(keys + _bits(values)).sum(dtype=np.uint64) for values in columns])
 
-    found = np.array(list(in_threads(totals, slices(sample.n, 32_768)))).sum(axis=0, dtype=np.uint64)
+    found = np.array(for_each(totals, slices(sample.n, 32_768))).sum(axis=0, dtype=np.uint64)
     places, outcome, *rest = (f"{int(total):016x}" for total in found)
     return Fingerprints(places, outcome, rest[0] if rest else None)
 

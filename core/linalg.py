@@ -18,6 +18,7 @@ _ABSORBED = 1e-7
 # The rounding error of a stored value, relative to its size, with room for a few operations.
 _ROUNDING = 1e-14
 _BLOCKS_PER_TASK = 8
+_WIDE = 100  # columns
 
 
 def row_blocks(matrix: Array) -> list[slice]:
@@ -31,7 +32,7 @@ def _blocks(n: int, k: int) -> list[slice]:
 
 def _tasks(n: int, k: int) -> list[list[slice]]:
     blocks = _blocks(n, k)
-    return [blocks[part] for part in slices(len(blocks), _BLOCKS_PER_TASK if k < 100 else 1)]
+    return [blocks[part] for part in slices(len(blocks), _BLOCKS_PER_TASK if k < _WIDE else 1)]
 
 
 def by_blocks(work: Callable[[slice], object], n: int, k: int) -> None:
@@ -41,7 +42,8 @@ def by_blocks(work: Callable[[slice], object], n: int, k: int) -> None:
 
 def summed(work: Callable[[slice], Array], n: int, k: int) -> Array:
     """The sum of what it gives for each."""
-    return np.asarray(sum(in_threads(lambda blocks: sum(map(work, blocks)), _tasks(n, k))))
+    spread = for_each if k < _WIDE else in_threads  # whose results do not pile up
+    return np.asarray(sum(spread(lambda blocks: sum(map(work, blocks)), _tasks(n, k))))
 
 
 def assembled(block: Callable[[slice], Array], n: int, k: int) -> Array:
@@ -57,7 +59,14 @@ def assembled(block: Callable[[slice], Array], n: int, k: int) -> Array:
 
 def cross(left: Array, right: Array) -> Array:
     """left'right, for a tall matrix and a tall vector or matrix."""
-    return summed(lambda rows: left[rows].T @ right[rows], *left.shape)
+    return summed(lambda rows: inner(left[rows], right[rows]), *left.shape)
+
+
+def inner(left: Array, right: Array) -> Array:
+    """left'right in one piece. With @, a small result would hold up the other threads meanwhile."""
+    if left.flags.forc and right.flags.forc:
+        return np.asarray(np.dot(left.T, right))
+    return left.T @ right  # which needs no copy
 
 
 def tall_product(tall: Array, *small: Array, out: Array | None = None) -> Array:
@@ -117,7 +126,7 @@ def factor_of_blocks(block: Callable[[slice], Array], n: int, k: int) -> Array:
 
 
 def _gram(block: Array) -> Array:
-    return block.T @ block
+    return inner(block, block)
 
 
 def independent_columns(factor: Array, offsets: Array | None = None, before: Array | None = None) -> list[int]:

@@ -7,6 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
+from contextvars import ContextVar, copy_context
 from queue import SimpleQueue
 from typing import TypeVar
 
@@ -15,7 +16,7 @@ from .progress import checkpoint, steps, watched
 T = TypeVar("T")
 R = TypeVar("R")
 
-_NAME = "spillover-worker"
+_nested = ContextVar("nested", default=False)  # whether this thread already has a share of some work
 _PATIENCE = 0.1  # seconds between looks for a request to cancel
 
 
@@ -35,15 +36,13 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], abandon: bool = False
     writes to nothing shared, it may `abandon` them instead: they finish unheeded.
     """
     count = min(thread_count(), len(items))
-    if count < (1 if abandon else 2) or threading.current_thread().name == _NAME:
+    if count < (1 if abandon else 2) or _nested.get():
         yield from map(work, steps(items))
         return
     tasks: SimpleQueue[tuple[T, Future[R]] | None] = SimpleQueue()
     waiting: deque[Future[R]] = deque()
     stopped, finished = threading.Event(), False
-    workers = [
-        threading.Thread(target=_serve, args=(work, tasks, stopped), name=_NAME, daemon=True) for _ in range(count)
-    ]
+    workers = [threading.Thread(target=_serve, args=(work, tasks, stopped), daemon=True) for _ in range(count)]
     for worker in workers:
         worker.start()
     try:
@@ -64,6 +63,7 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], abandon: bool = False
 
 def _serve(work: Callable[[T], R], tasks: SimpleQueue[tuple[T, Future[R]] | None], stopped: threading.Event) -> None:
     """A front end is only ever called from the run's own thread, so a worker reports to nobody."""
+    _nested.set(True)
     with watched(lambda fraction, label: None, stopped.is_set):
         for item, future in iter(tasks.get, None):
             try:
@@ -79,7 +79,30 @@ def _awaited(future: Future[R]) -> R:
     return future.result()
 
 
-def for_each(work: Callable[[T], object], items: Sequence[T]) -> None:
-    """Run work that writes its own, separate part of an array."""
-    for _ in in_threads(work, items):
-        pass
+def for_each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """The same for short tasks whose results are small. The calling thread takes part, which saves waking it."""
+    count = min(thread_count(), len(items))
+    if count < 2 or _nested.get():
+        return list(map(work, steps(items)))
+    waiting, results, failures = iter(enumerate(items)), dict[int, R](), dict[int, BaseException]()
+
+    def serve() -> None:
+        _nested.set(True)
+        for at, item in waiting:
+            try:
+                checkpoint(at / len(items))
+                results[at] = work(item)
+            except BaseException as error:
+                failures[at] = error
+            if failures:
+                return
+
+    helpers = [threading.Thread(target=serve, daemon=True) for _ in range(count - 1)]
+    for helper in helpers:
+        helper.start()
+    copy_context().run(serve)
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[min(failures)]
+    return [results[at] for at in range(len(items))]

@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, slices
+from ..linalg import inner
 from ..space.index import Space
-from ..threads import in_threads
+from ..threads import for_each
 
 MOST_CELLS = 256
+_LARGE = 1_000  # features in a cell
 _BLOCK = 400_000  # numbers gathered at once
 
 
@@ -27,6 +29,13 @@ def _halves(axes: Array, rows: Array, precedence: Array) -> tuple[Array, Array]:
     level = np.flatnonzero(~first & (keys <= middle + slack))
     first[level[np.argsort(precedence[rows[level]])[: half - first.sum()]]] = True
     return rows[first], rows[~first]
+
+
+def by_cell(left: Array, right: Array) -> Array:
+    """Each cell's left'right, for stacks of cells × features × columns."""
+    if left.shape[1] < _LARGE:
+        return left.transpose(0, 2, 1) @ right
+    return np.array(list(map(inner, left, right)))
 
 
 class Cells:
@@ -46,7 +55,7 @@ class Cells:
 
             while len(parts) < MOST_CELLS:
                 batches = [parts[part] for part in slices(len(parts), _BLOCK // 4 // len(parts[0]))]
-                parts = [half for halves in in_threads(cut, batches) for half in halves]
+                parts = [half for halves in for_each(cut, batches) for half in halves]
         self.counts = self.features = np.array([len(rows) for rows in parts])
         members = np.concatenate(parts)
         self.of_row = np.empty(space.n, np.int32)
@@ -93,9 +102,9 @@ class Cells:
         distinct = {id(values): values for values in columns}
         width = sum(values.size for values in distinct.values()) // self.n
         parts = slices(len(self), _BLOCK // (width * self.counts.max()))
-        done = in_threads(on_cells, parts)
+        done = for_each(on_cells, parts)
         return [np.concatenate(tables) for tables in zip(*done)]
 
     def products(self, left: Array, *right: Array) -> list[Array]:
         """For each of `right`, the cells' left'right over their features."""
-        return self.summarise(lambda a, *others: [a.transpose(0, 2, 1) @ b for b in others], left, *right)
+        return self.summarise(lambda a, *others: [by_cell(a, b) for b in others], left, *right)

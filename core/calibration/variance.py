@@ -17,6 +17,7 @@ from ..arrays import Array, slices
 from ..diagnostics.statistic import Statistic, wald
 from ..estimators.linear import LinearFit
 from ..progress import steps
+from .cells import by_cell
 from .shocks import Shocks
 from .working_models import Mixture
 
@@ -204,7 +205,7 @@ def contrasts_of(shocks: Shocks, layout: Layout, fit: LinearFit, z: Array, rows:
 
 def _jacobians_and_squares(rows: Array, columns: Array, z: Array) -> tuple[Array, Array]:
     t = rows @ _turned(columns)
-    return t @ z, np.einsum("ijk,ijk->ij", t, t)
+    return by_cell(_turned(t), z), np.einsum("ijk,ijk->ij", t, t)
 
 
 def joined(batches: list[Calibrated]) -> Calibrated:

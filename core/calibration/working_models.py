@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..threads import in_threads
+from ..threads import for_each
 
 RANGES = 7
 # By range, how much noisier than under normal errors the raw variance is taken to be. A pattern that reaches far may
@@ -42,7 +42,7 @@ class WorkingModels:
         self.correlations, self.noises = correlations, noises
         roots = np.repeat(noises**-0.5, RANGES, axis=0)
         whitened = [root[:, None] * each * root for root, each in zip(roots, [*correlations] * len(noises))]
-        values, vectors = zip(*in_threads(np.linalg.eigh, whitened))
+        values, vectors = zip(*for_each(np.linalg.eigh, whitened))
         self._rotations = np.hstack([root[:, None] * each for root, each in zip(roots, vectors)])
         self._precisions = 1 / (_SHARES[:, None] * np.maximum(values, 0)[:, None] + 1 - _SHARES[:, None])
         self._log_determinants = -np.log(self._precisions * roots[:, None] ** 2).sum(axis=2).ravel()

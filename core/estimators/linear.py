@@ -15,6 +15,7 @@ from ..linalg import (
     assembled,
     cross,
     independent_columns,
+    inner,
     lengths,
     row_squares,
     summed,
@@ -82,7 +83,7 @@ class LinearFit:
         def gram(rows: slice) -> Array:
             block = self.columns[rows] @ self._inverse
             block *= sizes[rows, None]
-            return block.T @ block
+            return inner(block, block)
 
         return self._inverse @ summed(gram, *self.columns.shape) @ self._inverse.T
 

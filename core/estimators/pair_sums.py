@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Sparse, rows_of, slices, without_rows
-from ..threads import in_threads
+from ..threads import for_each, in_threads
 from ..weights.matrix import Weights
 
 _WORK = 2_000_000  # multiplications in one task
@@ -44,7 +44,7 @@ class PairSums:
         def part(strip: tuple[slice, list[Sparse]]) -> Array:
             return np.array([s[strip[0]] @ (matrix @ s) for matrix in strip[1]])
 
-        found = np.sum(list(in_threads(part, self._strips)), axis=0)
+        found = np.sum(for_each(part, self._strips), axis=0)
         return found + self._of_hubs(s) if self._hubs.shape[0] else found
 
     def _of_hubs(self, s: Array) -> Array:

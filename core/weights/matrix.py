@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, Sparse, rows_of, slices, with_values
-from ..threads import for_each, in_threads
+from ..threads import for_each
 from . import factors, spectrum
 
 _LINKS_PER_TASK = 400_000
@@ -110,7 +110,7 @@ class Weights:
     @cached_property
     def row_squares(self) -> Array:
         ones = np.ones(self.n)
-        return np.concatenate([with_values(strip, strip.data**2) @ ones for _, strip in self.strips])
+        return np.concatenate(for_each(lambda strip: with_values(strip[1], strip[1].data ** 2) @ ones, self.strips))
 
     @cached_property
     def _reciprocal(self) -> Array:
@@ -121,7 +121,7 @@ class Weights:
             return both.nnz, both.data.sum()
 
         turned = self.T.matrix
-        return np.sum(list(in_threads(part, self.strips)), axis=0)
+        return np.sum(for_each(part, self.strips), axis=0)
 
     @property
     def one_way_links(self) -> int:
