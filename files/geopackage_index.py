@@ -10,6 +10,7 @@ from ..core.arrays import Array, slices
 from ..core.progress import checkpoint, steps
 from .geopackage_rows import ROWS_AT_ONCE, quoted
 
+MANY_ROWS = 200_000  # beyond which even a recent GDAL spends seconds on its index, and cannot be cancelled meanwhile
 _CELL = np.dtype([("id", ">i8"), ("box", ">f4", 4)])  # a box is least x, greatest x, least y, greatest y
 _AT_ONCE = 50_000
 _EMPTY, _ENVELOPE = 0b10000, 0b1110  # flags in a shape's header

@@ -215,3 +215,15 @@ def test_markup_and_spreadsheet_formulas_stay_text(run, tmp_path):
     assert list(csv.reader(table.read_text(encoding="utf-8").splitlines()))[2][0] == "'=1+1"
     run("weights", INPUT=layer, ID="code", K=1, LINKS=table)
     assert list(csv.reader(table.read_text(encoding="utf-8").splitlines()))[1][0] == "'=1+0"
+
+
+def test_a_large_geopackage_gets_a_sound_index_also_when_it_is_replaced(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("spillover.files.geopackage_index.MANY_ROWS", 10)
+    fields, output = village(), tmp_path / "out.gpkg"
+    for _ in range(2):
+        run("ols", INPUT=write_gpkg(tmp_path / "in.gpkg", fields), FORMULA="y ~ a", SE="classic", OUTPUT=output)
+        (tmp_path / "in.gpkg").unlink()
+        assert query(output, "select rtreecheck('rtree_out_geom')") == [("ok",)]
+        boxes = query(output, "select minx, maxy from rtree_out_geom order by id")
+        np.testing.assert_allclose(boxes, np.column_stack([fields["east"], fields["north"]]), atol=1)
+        assert query(output, "select count(*) from gpkg_extensions where extension_name = 'gpkg_rtree_index'") == [(1,)]
