@@ -82,13 +82,11 @@ def sarar(bench):
 
 def lag(bench):
     ours = bench.against("Lag with adaptive HAC, k = 100", "spillover_lag", "pysal_lag", MILLION // 10, 1e-6)
-    bench.other_layouts("spillover_lag", MILLION // 10, ours)
-    fit = bench.alone(
-        "    the fit alone, with its search for the HAC pairs", "spillover_lag", MILLION // 10, with_weights=True
-    )
+    print(f"    the fit alone, with its search for the HAC pairs: {ours['fit']:.2f} s")
     if bench.peers:
         theirs = ours["peer"]["fit"]
-        print(f"        {theirs / fit['seconds']:.1f}x as fast as PySAL's fit on ready matrices: {theirs:.2f} s")
+        print(f"        {theirs / ours['fit']:.1f}x as fast as PySAL's fit on ready matrices: {theirs:.2f} s")
+    bench.other_layouts("spillover_lag", MILLION // 10, ours)
 
 
 def tools(bench):

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from spillover.core.blas import on_one_thread
+from spillover.core.progress import watched
 
 from .data import REGRESSORS, over_time, table, voronoi, with_counts, with_groups
 
@@ -72,10 +73,17 @@ def pysal_sarar(data):
     return work
 
 
-def spillover_lag(data, with_weights=False):
+def spillover_lag(data):
     (frame, located), lag = table(data), _tool("lag")
-    weights = _tool("weights")(frame, **located) if with_weights else None
-    return lambda: _numbers(lag(frame, **VARIABLES, **located, weights=weights, hac_k=100, hac_kernel="triangular"))
+
+    def work():
+        starts = {}
+        with watched(lambda _, stage: starts.setdefault(stage, time.perf_counter())):
+            found = _numbers(lag(frame, **VARIABLES, **located, hac_k=100, hac_kernel="triangular"))
+        LAPS["fit"] = time.perf_counter() - starts["Fitting the model"]
+        return found
+
+    return work
 
 
 def pysal_lag(data):

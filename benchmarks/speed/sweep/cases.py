@@ -203,12 +203,16 @@ def thresholds():
         (3_000, "dense equations of 300 levels", _ABSORBING[:1]),
         (5_000, "the semivariogram's closer look", _tools("bandwidth")),
         (10_000, "shapes on maps", [replace(DEFAULT["moran"], shapes="cells")]),
-        (20_000, "sparse factors", [lag, ml, *_tools("multilag", "predict", "weights", "simulate")]),
+        (20_000, "the precision of eigenvalues", [DEFAULT["weights"]]),
+        (23_000, "sparse factors at once", [lag, ml, *_tools("multilag", "predict", "simulate")]),
         (30_000, "points on maps", _tools("moran")),
-        (65_536, "subtrees and threaded products", [lag]),
+        (65_536, "subtrees", [lag]),
+        (92_680, "determinants in pieces", [replace(lag, lag=0.94), _LIKELIHOOD[0]]),
+        (187_500, "threaded products", [lag]),
     ):
         for base in bases:
             yield Pair(f"{n:,} features and ten more ({what})", replace(base, n=n + 10), replace(base, n=n), 1, True)
+    yield Pair("K=41 (walks of four steps)", lag.given(k=41), lag.given(k=40), 1, True)
     moran = DEFAULT["moran"]
     yield Pair("K=33 (tables of tails)", moran.given(k=33), moran.given(k=32), 1, True)
 
