@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
+from scipy.special import spence
 
 from ..arrays import Array
 from ..progress import checkpoint
@@ -43,8 +44,9 @@ def log_determinant(w: Weights, coefficient: float) -> float:
 class _Interpolated:
     """log |I − cW|. Unless it is `exact` everywhere, it is so at some nodes, and interpolated between them.
 
-    With c in units of its upper bound, it is log(1 − c) + c times a smooth factor that is tr(W²) at 0. A spline goes
-    through that factor.
+    With c in units of its upper bound, it is a known shape times a smooth factor that is tr(W²) at 0. A spline goes
+    through that factor. The shape is log(1 − c) + c for the largest eigenvalue. For the others it is a dilogarithm, as
+    on a flat map the chance of being back after k steps falls as 1/k.
     """
 
     def __init__(self, w: Weights, centred: bool, nodes: Sequence[float] = (), exact: bool = False) -> None:
@@ -55,7 +57,9 @@ class _Interpolated:
             self.add(node * self.unit)
 
     def _shape(self, c: Array | float) -> Array:
-        return np.log1p(-c / self.unit) + c / self.unit
+        c = c / self.unit
+        top = 1 / max(self._factors[0.0], 1)  # the share of tr(W²) that the largest eigenvalue has
+        return np.asarray(top * (np.log1p(-c) + c) + (1 - top) * 2 * (c - spence(1 - c)))
 
     def add(self, c: float) -> bool:
         """Whether a new node was needed to be exact here."""
