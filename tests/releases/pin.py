@@ -28,12 +28,14 @@ def save(name, entries):
 
 
 def town():
-    """A lag process with categories, an instrument and one missing value."""
+    """A lag process with categories, an instrument, counts, periods and one missing value."""
     fields, random = village(), np.random.default_rng(3)
     w = dense.knn(np.column_stack([fields["east"], fields["north"]]), 5)
     y = np.linalg.solve(np.eye(N) - 0.5 * w, 3 * np.array(fields["a"]) - np.square(fields["b"]) + random.normal(size=N))
     fields |= {"y": y.round(4).tolist(), "q": (fields["a"] + random.normal(size=N) / 2).round(4).tolist()}
     fields |= {"block": [i % 20 for i in range(N)]}
+    fields |= {"wave": [i // 20 for i in range(N)], "people": random.integers(50, 500, N).tolist()}
+    fields |= {"cases": random.poisson(np.array(fields["people"]) * np.exp(np.array(fields["a"]) / 4 - 6)).tolist()}
     fields["b"][7] = None
     return fields
 
@@ -50,7 +52,7 @@ def test_record_the_runs(run, tmp_path):
     for name, (tool, parameters, outputs) in runs.RUNS.items():
         results, fields = runs.repeat(run, name, tool, parameters, outputs, tmp_path)
         recorded[name] = {"tool": tool, "parameters": parameters, "outputs": outputs, "fields": fields}
-        if "coefficients" in results:
+        if "coefficients" in results and "absorbed" not in results:
             predicted[f"{name}.json"] = runs.predictions(run, f"{name}.json", tmp_path)
         if outputs.get("OUTPUT", "gpkg") != "gpkg":
             linked[f"{name}.{outputs['OUTPUT']}"] = runs.links(run, f"{name}.{outputs['OUTPUT']}", tmp_path)
