@@ -117,7 +117,7 @@ def calibration(bench):
             # In turns, as the difference is smaller than the drift of a machine's speed.
             turns = [
                 [bench.run("fit", n, repeats=1, tool=tool, **given)["seconds"] for given in (without, calibrated)]
-                for _ in range(5)
+                for _ in range(3)
             ]
             before, after = np.min(turns, axis=0)
             print(
