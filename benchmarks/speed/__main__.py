@@ -248,7 +248,8 @@ def scaling(bench):
 
 
 def huge(bench):
-    bench.alone("Weights and SARAR het", "spillover_sarar", 10 * MILLION)
+    small, large = (bench.alone("Weights and SARAR het", "spillover_sarar", n) for n in (MILLION, 10 * MILLION))
+    _ratio(large, small, "a million", 12)
 
 
 PARTS = {
