@@ -87,7 +87,10 @@ def false_alarms(
         return found
 
     def rates_in(name: str) -> Rates:
-        batches = placebo.batches(draws, seed) if name == "sar" else design_batches(named, name, draws, seed)
+        if name == "sar":
+            batches = placebo.batches(draws, seed, sample.rank)
+        else:
+            batches = design_batches(named, name, draws, seed)
         p = [p_values(x, u, bandwidths, settings.hac_kernel, shocks) for x, u in batches]
         return _rates({kind: float(np.mean(np.hstack([each[kind] for each in p]) < level)) for kind in p[0]}, draws)
 

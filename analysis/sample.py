@@ -77,6 +77,11 @@ class Sample:
         return len(self.rows)
 
     @property
+    def rank(self) -> Array:
+        """For dealing out random draws, as the order of rows that are near each other depends on numpy's build."""
+        return self.ruler.space.precedence if self.ruler else np.arange(self.n)
+
+    @property
     def dropped(self) -> int:
         return self.reading.count - self.n
 

@@ -43,17 +43,16 @@ class Placebo:
     heteroskedasticity: float = 0.0
     distribution: str = "normal"
 
-    def batches(self, draws: int, seed: int) -> Iterator[tuple[Array, Array]]:
-        """x and u, with a column for each draw."""
+    def batches(self, draws: int, seed: int, rank: Array) -> Iterator[tuple[Array, Array]]:
+        """x and u, with a column for each draw. The rows get their random numbers in the order of their `rank`."""
         n = self.w.n
         of_x, of_u = Multiplier([self.w], [self.rho_x]), Multiplier([self.w], [self.rho])
         for part in steps(slices(draws, _batch_size(n))):
             # A generator per draw, so that a longer run begins with the draws of a shorter one.
             generators = [np.random.default_rng([seed, draw]) for draw in range(part.start, part.stop)]
-            x = _standardised(
-                of_x.apply(np.column_stack([rng.standard_normal(n) for rng in generators]), tolerance=1e-5)
-            )
-            y = np.column_stack([innovations(rng, n, self.distribution) for rng in generators])
+            x = np.column_stack([rng.standard_normal(n) for rng in generators])[rank]
+            x = _standardised(of_x.apply(x, tolerance=1e-5))
+            y = np.column_stack([innovations(rng, n, self.distribution) for rng in generators])[rank]
             yield x, of_u.apply(y * np.exp(self.heteroskedasticity / 2 * x), tolerance=1e-5)
 
 

@@ -72,7 +72,7 @@ class Moran(Tool):
         stage("Moran's I", 0.7)
         test, local = global_moran(values, w), local_moran(values, w)
         if self.permutations:
-            overall, each = permutation_p(values, w, self.permutations, self.seed)
+            overall, each = permutation_p(values, w, self.permutations, self.seed, sample.rank)
             test, local = replace(test, p_permutation=overall), replace(local, p=each)
             if self.permutations < 999:
                 source.notes.warn(

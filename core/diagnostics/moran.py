@@ -68,21 +68,22 @@ def local_moran(values: Array, w: Weights) -> LocalMoran:
     return LocalMoran(statistic, score, p, z > 0, lag > 0, w.counts == 0)
 
 
-def permutation_p(values: Array, w: Weights, count: int, seed: int) -> tuple[float, Array]:
+def permutation_p(values: Array, w: Weights, count: int, seed: int, rank: Array) -> tuple[float, Array]:
     """Two-sided p-values of the global and the local statistics, from `count` permutations.
 
     One shuffle serves every feature. Where it hands a feature's own value to a neighbour, the two
-    swap back, which makes it a uniform shuffle of the other values.
+    swap back, which makes it a uniform shuffle of the other values. It shuffles the rows by their `rank`.
     """
     z = (values - values.mean()) / values.std()
     lag, rows, links = w @ z, origins(w.matrix), w.matrix
     observed = np.r_[lag, z @ lag]
     tie = 1e-10 * (1 + np.abs(observed))
+    by_rank = np.argsort(rank).astype(np.int32)
 
     def tally(part: slice) -> Array:
         beyond = np.zeros((2, w.n + 1), np.int32)
         for draw in range(part.start, part.stop):
-            shuffle = np.random.default_rng([seed, draw]).permutation(w.n).astype(np.int32)
+            shuffle = np.random.default_rng([seed, draw]).permutation(by_rank).take(rank)
             moved = z[shuffle]
             drawn = links @ moved
             overall = np.sum(moved * drawn)

@@ -80,7 +80,10 @@ def test_permutations_follow_their_seed_and_a_plain_conditional_shuffle(given, r
     for i in range(0, n, 15):
         below = np.mean(random.permuted(np.tile(np.delete(a, i), (4_000, 1)), axis=1)[:, :5].mean(axis=1) < W[i] @ a)
         assert table["lisa_p"][i] == pytest.approx(2 * min(below, 1 - below), abs=0.07)
-    assert got["tests"]["moran"]["p_permutation"] == pytest.approx(got["tests"]["moran"]["p"], abs=0.05)
+    z = a - a.mean()
+    shuffled = random.permuted(np.tile(z, (20_000, 1)), axis=1)
+    below = np.mean(np.sum(shuffled * (shuffled @ W.T), axis=1) < z @ W @ z)
+    assert got["tests"]["moran"]["p_permutation"] == pytest.approx(2 * min(below, 1 - below), abs=0.05)
 
 
 @pytest.mark.parametrize("tool", ["ols", "lag", "error", "sarar", "auto"])

@@ -43,7 +43,7 @@ def test_skewed_values_under_any_weights_match_a_count_of_all_draws(weights):
 @pytest.mark.parametrize("weights", [np.ones(120), 1 / np.arange(1, 41)], ids=["many", "many and unequal"])
 def test_many_neighbours_match_shuffles(weights):
     values, w = np.random.default_rng(2).gamma(2, size=300), ring(300, weights)
-    shuffled, found = permutation_p(values, w, 6_000, 0)[1], local_moran(values, w).p
+    shuffled, found = permutation_p(values, w, 6_000, 0, np.arange(300))[1], local_moran(values, w).p
     tail = (shuffled > 0.01) & (shuffled < 0.2)
     assert tail.sum() > 10 and 0.9 < np.median(found[tail] / shuffled[tail]) < 1.3
 

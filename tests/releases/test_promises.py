@@ -68,7 +68,7 @@ def test_every_name_default_and_choice_is_still_offered(front, release):
 
 @each("runs")
 def test_a_run_keeps_its_result_keys_fields_and_numbers(release, name, run):
-    """But for numbers drawn at random, and the counts of local clusters, whose p-values were wrong in 0.1.0.
+    """But for 0.1.0's random draws, which went by numpy's build, and its local clusters, whose p-values were wrong.
 
     That version's models had the errors and the choice that now take the published settings.
     """
@@ -82,7 +82,9 @@ def test_a_run_keeps_its_result_keys_fields_and_numbers(release, name, run):
     if release.name == "0.1.0" and "coefficients" in old:
         parameters = {"SE": "published", **({"CHOOSE_BY": "lm"} if name == "auto" else {}), **case["parameters"]}
         results = runs.repeat(run, name, case["tool"], parameters, case["outputs"], release)[0]
-    drawn = ("/clusters/", "/rejection", "/tests/moran/p_permutation", *["/hac/"] * (name == "simulate"))
+    drawn = ()
+    if release.name == "0.1.0":
+        drawn = ("/clusters/", "/rejection", "/tests/moran/p_permutation", *["/hac/"] * (name == "simulate"))
     got, expected = numbers(results), {path: v for path, v in numbers(old).items() if not path.startswith(drawn)}
     assert {path: got[path] for path in expected} == pytest.approx(expected, rel=1e-5, abs=1e-9, nan_ok=True)
 
