@@ -136,6 +136,11 @@ def maximise_both(w: Weights, m: Weights, gram: Callable[[float], Array], centre
 
     def climb(low: float, high: float) -> Peak:
         rho = _minimise(lambda r: -best_lag(r)[0], low, high, of_error.unit)[0]
+        # Rounding hides the top of a flat peak, to about 1e-6. A parabola through points farther apart finds it.
+        step = 1e-4 * min(rho - of_error.low, of_error.unit - rho)
+        before, here, after = (best_lag(r)[0] for r in (rho - step, rho, rho + step))
+        if here > max(before, after):
+            rho += step / 2 * (after - before) / (2 * here - before - after)
         return Peak(*best_lag(rho), rho)
 
     for _ in range(_MOST_ROUNDS):
