@@ -80,13 +80,18 @@ def tall_product(tall: Array, *small: Array, out: Array | None = None) -> Array:
     return result
 
 
+def row_products(a: Array, b: Array) -> Array:
+    """The inner product of each row of a with that of b."""
+    return np.asarray(np.einsum("ij,ij->i", a, b))
+
+
 def row_squares(tall: Array, small: Array) -> Array:
     """The sum of the squares in each row of tall @ small."""
     found = np.empty(len(tall))
 
     def fill(rows: slice) -> None:
         block = tall[rows] @ small
-        found[rows] = np.einsum("ij,ij->i", block, block)
+        found[rows] = row_products(block, block)
 
     by_blocks(fill, *tall.shape)
     return found

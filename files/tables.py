@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.space.geometry import WKB_POINT
 
-_WKB_POINT = np.dtype([("header", "S5"), ("xy", "<f8", 2)])
 _WKB_LINE = np.dtype([("header", "S5"), ("count", "<u4"), ("xy", "<f8", 4)])
 
 
@@ -55,9 +55,9 @@ class Table:
         if self.shapes is not None:
             return self.shapes[rows]
         if self.points is not None:
-            records = np.zeros(len(self.points[rows]), _WKB_POINT)
+            records = np.zeros(len(self.points[rows]), WKB_POINT)
             records["header"], records["xy"] = b"\x01\x01", self.points[rows]
-            blobs = records.view(f"V{_WKB_POINT.itemsize}").astype(object)
+            blobs = records.view(f"V{WKB_POINT.itemsize}").astype(object)
             blobs[~np.isfinite(self.points[rows]).all(axis=1)] = None
             return blobs.tolist()
         assert self.lines is not None

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..linalg import row_products
 from ..weights.determinants import Determinant
 from ..weights.matrix import Weights
 from ..weights.multiplier import EXACT, Multiplier
@@ -96,25 +97,24 @@ def _by_probes(multiplier: Multiplier, durbin: bool, total: float, affordable: C
     known = np.array([np.r_[1 + lams @ pairs @ lams, 2 * pairs @ lams], np.r_[lams @ pairs[0], pairs[0]]])
 
     def products(z: Array) -> Array:
-        def rowwise(a: Array, b: Array) -> Array:
-            return np.einsum("ij,ij->i", a, b)
-
         # Az = z + Sz + S²z + rest and A'z = z + S'z + back, for S = ΣλW.
         once, turned = step(z), step(z, True)
         twice = step(once)
         rest = multiplier.apply(step(twice), tolerance=_ROUGH)
         back = multiplier.apply(step(turned, True), True, tolerance=_ROUGH)
         later = twice + rest
-        rows = [rowwise(z, rest)]
+        rows = [row_products(z, rest)]
         for w in weights:
             rows.append(
-                rowwise(z, w @ later) + rowwise(turned, w @ (once + later)) + rowwise(back, w @ (z + once + later))
+                row_products(z, w @ later)
+                + row_products(turned, w @ (once + later))
+                + row_products(back, w @ (z + once + later))
             )
         if durbin:
             lagged = weights[0] @ z
             beyond = multiplier.apply(step(lagged), tolerance=1e-4)
-            rows.append(rowwise(turned, beyond))
-            rows += [rowwise(z, w @ beyond) + rowwise(turned + back, w @ (lagged + beyond)) for w in weights]
+            rows.append(row_products(turned, beyond))
+            rows += [row_products(z, w @ beyond) + row_products(turned + back, w @ (lagged + beyond)) for w in weights]
         return np.array(rows)
 
     def allowed(rest: Array) -> Array:

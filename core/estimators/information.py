@@ -11,6 +11,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..arrays import Array
+from ..linalg import row_products
 from ..weights.determinants import Determinant
 from ..weights.multiplier import EXACT, Multiplier
 from ..weights.probes import estimate_traces
@@ -79,12 +80,12 @@ def _probed(
 
     def products(probes: Array) -> Array:
         forward, back = ([_times(multipliers, r, probes, centred, way) for r in range(count)] for way in (False, True))
-        rows = [_rowwise(probes, own) * (known is None) for own in forward]
+        rows = [row_products(probes, own) * (known is None) for own in forward]
         for r, s in pairs:
             if np.isnan(squares[r, s]):
-                rows.append(_rowwise(forward[r] + back[r], forward[s]))
+                rows.append(row_products(forward[r] + back[r], forward[s]))
             else:
-                rows.append(_rowwise(forward[r] - back[r], forward[s] - back[s]) / 2)
+                rows.append(row_products(forward[r] - back[r], forward[s] - back[s]) / 2)
         return np.array(rows)
 
     def table(values: Array) -> Array:
@@ -105,7 +106,3 @@ def _probed(
 
 def _most(n: int) -> float:
     return max(_FEW, 2_000_000 / n)
-
-
-def _rowwise(a: Array, b: Array) -> Array:
-    return np.asarray(np.einsum("ij,ij->i", a, b))

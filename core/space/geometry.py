@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from .outlines import Outlines
 
-_WKB_POINT = np.dtype([("header", "V5"), ("xy", "<f8", 2)])
+WKB_POINT = np.dtype([("header", "S5"), ("xy", "<f8", 2)])
 _POINT_HEADER = b"\x01\x01\x00\x00\x00"
 
 
@@ -36,7 +36,7 @@ class Geometry:
 def from_wkb(blobs: Sequence[bytes | None], degrees: bool) -> Geometry:
     blank = _POINT_HEADER + np.full(2, np.nan).tobytes()
     if all(not blob or (len(blob) == 21 and blob[:5] == _POINT_HEADER) for blob in blobs):
-        return Geometry(np.frombuffer(b"".join([blob or blank for blob in blobs]), _WKB_POINT)["xy"].astype(float))
+        return Geometry(np.frombuffer(b"".join([blob or blank for blob in blobs]), WKB_POINT)["xy"].astype(float))
     from . import geos
 
     shapes = geos.from_wkb(blobs)
