@@ -99,9 +99,8 @@ class Glm(Tool):
         w = lagging = None
         if self.variables.durbin:
             w = lagging = neighbours.weights(prepared.around, self.neighbours)
-        if prepared.around is not prepared.sample or (
-            not w and has_neighbours(self, prepared.sample.ruler is not None)
-        ):
+        lags_reach_further = prepared.around is not prepared.sample
+        if lags_reach_further or (not w and has_neighbours(self, prepared.sample.ruler is not None)):
             (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
         data = variables.build(prepared, lagging)
         family, reason = outcomes.family_of(data, self.variables.family)
