@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -92,6 +94,19 @@ def ranges(starts: Array, counts: Array) -> Array:
 def renumbered(codes: Array) -> Array:
     """Codes from 0 on, in the same order, with none unused."""
     return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+
+
+@contextmanager
+def row_by_row() -> Iterator[None]:
+    """For work on wide tables, in this thread.
+
+    numpy copies the rows of a slice or a broadcast into a buffer if several fit it. That is slower than the arithmetic.
+    """
+    before = np.setbufsize(128)
+    try:
+        yield
+    finally:
+        np.setbufsize(before)
 
 
 def slices(n: int, size: int) -> list[slice]:

@@ -14,9 +14,14 @@ INSIDE = 1 - 1e-12
 _SERIES_TERMS = 15  # the next is below 10⁻¹⁷
 
 
+def _positive(t: Array) -> Array:
+    """max(t, 0), in place. numpy compares with a row of zeros much faster than with one."""
+    return np.maximum(t, np.zeros(t.shape[-1:]), out=t)
+
+
 def _complement(z: Array) -> Array:
     """max(1 − z, 0), in place."""
-    return np.subtract(1, np.minimum(z, 1, out=z), out=z)
+    return _positive(np.subtract(1, z, out=z))
 
 
 def _squared(z: Array) -> Array:
@@ -31,8 +36,7 @@ def parzen_within(z: Array, half: int | None = None) -> Array:
     """The Parzen kernel, quicker if told that z is below ½ only in the first `half` columns."""
     # With t = 1 − z, the two pieces are 2t³ − 8·max(t − ½, 0)³, which needs no branch.
     t = _complement(z)
-    inner = np.maximum(t[..., :half], 0.5)
-    inner -= 0.5
+    inner = _positive(t[..., :half] - 0.5)
     weights, excess = _cubed(t), _cubed(inner)
     excess *= 4
     weights[..., :half] -= excess

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from .. import limits
-from ..arrays import Array, slices
+from ..arrays import Array, row_by_row, slices
 from ..errors import SpilloverError
 from ..threads import for_each, in_threads
 from .boxes import BoxTree, tree_order
@@ -184,6 +184,7 @@ class Space:
             self.prepare()
         neighbours = k or self.pairs_within(distance, 500) / self.n
 
+        @row_by_row()
         def batch(part: slice) -> list[R]:
             blocks = np.arange(part.start, part.stop)
             groups = [order[at * boxes.block : (at + 1) * boxes.block] for at in range(part.start, part.stop)]
