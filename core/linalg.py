@@ -80,8 +80,13 @@ def tall_product(tall: Array, *small: Array, out: Array | None = None) -> Array:
     return result
 
 
+def column_products(a: Array, b: Array) -> Array:
+    """The inner product of each column of a with that of b."""
+    return np.asarray(np.einsum("ij,ij->j", a, b))
+
+
 def row_products(a: Array, b: Array) -> Array:
-    """The inner product of each row of a with that of b."""
+    """The same for each row."""
     return np.asarray(np.einsum("ij,ij->i", a, b))
 
 
@@ -183,7 +188,7 @@ def column_means(matrix: Array, intercept: bool, weights: Array | None = None) -
 
 
 def lengths(matrix: Array) -> Array:
-    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+    return np.sqrt(column_products(matrix, matrix))
 
 
 def orthonormalise(matrix: Array, intercept: bool, before: Array | None = None) -> tuple[Array, list[int]]:

@@ -12,6 +12,7 @@ from ..analysis.regression import Regression
 from ..analysis.terms import Kind
 from ..core.calibration.lag_test import Accepted
 from ..core.diagnostics.statistic import Inference
+from ..core.linalg import column_products
 from .canvas import ACCENT, INK, MUTED, literal, svg
 from .outcome import Figure, Intervals, Scatter
 from .words import LEVEL, STANDARD_ERRORS, with_unit
@@ -32,7 +33,7 @@ _UNIT = "Standard deviations of the outcome per standard deviation of the term"
 def _standardised(model: Estimate) -> dict[str, float]:
     """The factor that puts each regressor's coefficient in standard deviations, so that they can share an axis."""
     z, data, unit = model.z, model.data, 1.0 if model.link else model.data.working_y.std()
-    spreads = np.sqrt(np.maximum(np.einsum("ij,ij->j", z, z) / len(z) - z.mean(axis=0) ** 2, 0))
+    spreads = np.sqrt(np.maximum(column_products(z, z) / len(z) - z.mean(axis=0) ** 2, 0))
     if data.regimes:  # a term's parts must share one unit
         spreads = np.array([data.regimes.spreads.get(str(t.whole), own) for t, own in zip(data.terms, spreads)])
     terms = [(term.name, own / unit) for term, own in zip(data.terms, spreads) if term.kind is not Kind.INTERCEPT]

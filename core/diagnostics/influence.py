@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..arrays import Array
-from ..linalg import assembled, lengths, row_squares, small_factor, tall_product, triangular_factor
+from ..linalg import assembled, column_products, lengths, row_squares, small_factor, tall_product, triangular_factor
 
 _MOST_ROWS = 10
 _MOST_TRIED = 3  # coefficients
@@ -99,7 +99,7 @@ def _likely_rows(table: Array, whole: _Fit, measured: Array, most: int) -> Array
         return np.empty(0, int)
     if not measured.all():
         # The rows of a small level have a high leverage by their number alone.
-        squares = np.einsum("ij,ij->j", table, table)[:-1]
+        squares = column_products(table, table)[:-1]
         leverage = np.zeros(len(table))
         for j in np.flatnonzero(measured).tolist():
             np.maximum(leverage, table[:, j] ** 2 / squares[j], out=leverage)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from ..linalg import factor_of_blocks, independent_columns, small_factor, summed
+from ..linalg import column_products, factor_of_blocks, independent_columns, small_factor, summed
 from .statistic import Statistic, chi_squared, not_applicable
 
 
@@ -14,7 +14,7 @@ def heteroskedasticity(residuals: Array, regressors: Array) -> dict[str, Statist
     """Breusch-Pagan and Koenker, against a variance that depends on the squared regressors."""
     n, k = regressors.shape
     excess = residuals**2 / np.mean(residuals**2) - 1
-    means = summed(lambda rows: np.einsum("ij,ij->j", regressors[rows], regressors[rows]), n, k) / n
+    means = summed(lambda rows: column_products(regressors[rows], regressors[rows]), n, k) / n
 
     def block(rows: slice) -> Array:
         return np.column_stack([regressors[rows] ** 2 - means, np.ones(rows.stop - rows.start), excess[rows]])
@@ -58,7 +58,7 @@ def first_stage(endogenous: Array, names: list[str], every: Array, absorbed: int
     if n <= width:
         return not_applicable("There are as many instruments as features.")
     parts = every[:, k:]
-    left = np.maximum(np.einsum("ij,ij->j", endogenous, endogenous) - np.sum(parts**2, axis=0), 1e-300)
+    left = np.maximum(column_products(endogenous, endogenous) - np.sum(parts**2, axis=0), 1e-300)
     beyond = np.linalg.qr(every[:, :k], mode="complete")[0][:, k:].T @ parts
     with np.errstate(over="ignore"):
         values = np.minimum(np.sum(beyond**2, axis=0) / (width - k) / (left / (n - width)), 1e300)

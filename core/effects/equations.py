@@ -12,6 +12,7 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Array, Sparse, origins, with_values
 from ..errors import SpilloverError
+from ..linalg import column_products
 from ..progress import checkpoint
 
 _DENSE = 300  # levels, up to which the matrix is always factored
@@ -89,11 +90,11 @@ class Equations:
                 return True
             checkpoint()
             hint = rest / self._diagonal[:, None]
-            now = np.where(active, np.einsum("ij,ij->j", rest, hint), 1)
+            now = np.where(active, column_products(rest, hint), 1)
             direction = hint + direction * (now / before)
             direction[:, ~active] = 0
             image = self._own @ direction - self._back @ (self._cross @ direction)
-            curvature = np.einsum("ij,ij->j", direction, image)
+            curvature = column_products(direction, image)
             step = now / np.where(curvature > 0, curvature, np.inf)
             found += direction * step
             rest -= image * step
