@@ -91,8 +91,8 @@ def false_alarms(
             batches = placebo.batches(draws, seed, sample.rank)
         else:
             batches = design_batches(named, name, draws, seed)
-        p = [p_values(x, u, bandwidths, settings.hac_kernel, shocks) for x, u in batches]
-        return _rates({kind: float(np.mean(np.hstack([each[kind] for each in p]) < level)) for kind in p[0]}, draws)
+        found = p_values(batches, draws, bandwidths, settings.hac_kernel, shocks)
+        return _rates({kind: float(np.mean(p < level)) for kind, p in found.items()}, draws)
 
     stage("Drawing placebo data", 0.98)
     named, shocks = Designs(space, placebo.w), None if obstacle else Shocks(sample.atlas)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,13 +14,18 @@ from .covariance.hac import Nearby, variances
 from .diagnostics.statistic import two_sided
 from .errors import SpilloverError
 from .estimators.linear import LinearFit
+from .linalg import column_products
 from .placebos import BATCH, Designs
 from .progress import checkpoint, steps
+from .threads import for_each
 from .weights.matrix import Weights
 from .weights.multiplier import Multiplier
 
 # Given x and the residuals of several draws, gives each draw's bandwidth.
 Bandwidths = Callable[[Array, Array], Sequence[Nearby]]
+
+_MOST_AT_ONCE = 200  # draws
+_WAITING = 100_000_000  # scores held for one HAC pass
 
 
 def innovations(rng: np.random.Generator, n: int, distribution: str) -> Array:
@@ -45,15 +50,26 @@ class Placebo:
 
     def batches(self, draws: int, seed: int, rank: Array) -> Iterator[tuple[Array, Array]]:
         """x and u, with a column for each draw. The rows get their random numbers in the order of their `rank`."""
-        n = self.w.n
         of_x, of_u = Multiplier([self.w], [self.rho_x]), Multiplier([self.w], [self.rho])
-        for part in steps(slices(draws, _batch_size(n))):
+        for part in steps(slices(draws, _batch_size(self.w.n))):
             # A generator per draw, so that a longer run begins with the draws of a shorter one.
             generators = [np.random.default_rng([seed, draw]) for draw in range(part.start, part.stop)]
-            x = np.column_stack([rng.standard_normal(n) for rng in generators])[rank]
-            x = _standardised(of_x.apply(x, tolerance=1e-5))
-            y = np.column_stack([innovations(rng, n, self.distribution) for rng in generators])[rank]
-            yield x, of_u.apply(y * np.exp(self.heteroskedasticity / 2 * x), tolerance=1e-5)
+            x = _standardised(of_x.apply(_dealt(generators, rank, "normal"), tolerance=1e-5))
+            y = _dealt(generators, rank, self.distribution)
+            if self.heteroskedasticity:
+                y *= np.exp(self.heteroskedasticity / 2 * x)
+            yield x, of_u.apply(y, tolerance=1e-5)
+
+
+def _dealt(generators: list[np.random.Generator], rank: Array, distribution: str) -> Array:
+    """A column of innovations from each generator. Each lies in one piece in memory, as most work is by columns."""
+    found = np.empty((len(rank), len(generators)), order="F")
+
+    def fill(j: int) -> None:
+        found[:, j] = innovations(generators[j], len(rank), distribution)[rank]
+
+    for_each(fill, range(len(generators)))
+    return found
 
 
 def design_batches(designs: Designs, name: str, draws: int, seed: int) -> Iterator[tuple[Array, Array]]:
@@ -65,31 +81,55 @@ def design_batches(designs: Designs, name: str, draws: int, seed: int) -> Iterat
 
 
 def _batch_size(n: int) -> int:
-    return int(np.clip(20_000_000 // n, 20, 200))
+    return int(np.clip(20_000_000 // n, 20, _MOST_AT_ONCE))
 
 
 def _standardised(x: Array) -> Array:
-    spread = x.std(axis=0)
+    centred = x - x.mean(axis=0)
+    spread = np.sqrt(column_products(centred, centred) / len(x))
     if not spread.all():
         raise SpilloverError("The features are at too few places for this DESIGN: its regressor came out constant.")
-    return (x - x.mean(axis=0)) / spread
+    centred /= spread
+    return centred
 
 
-def p_values(x: Array, y: Array, bandwidths: Bandwidths, kernel: str, shocks: Shocks | None) -> dict[str, Array]:
-    """The p-value of the slope in each draw, by each kind of standard error. x is standardised."""
-    n, slope = len(x), np.mean(x * y, axis=0)
-    residuals = y - y.mean(axis=0) - slope * x
-    scores = x * residuals / n
-    variance = variances(scores, bandwidths(x, residuals), kernel)
-    found = {
-        "classic": two_sided(slope / np.sqrt(np.mean(residuals**2, axis=0) / (n - 2)), n - 2),
-        "hc1": two_sided(slope / np.sqrt(np.sum(scores**2, axis=0) * n / (n - 2))),
-        # A negative variance would be repaired to about 0, and the test would reject.
-        "hac": two_sided(slope / np.sqrt(np.maximum(variance, 1e-300))),
-    }
-    if shocks:
-        found["calibrated"] = np.array([_calibrated_p(shocks, *draw) for draw in zip(x.T, residuals.T, slope)])
-    return found
+def p_values(
+    batches: Iterable[tuple[Array, Array]], draws: int, bandwidths: Bandwidths, kernel: str, shocks: Shocks | None
+) -> dict[str, Array]:
+    """The p-value of the slope in each draw, by each kind of standard error. x is standardised.
+
+    HAC's search of the map costs as much as dozens of draws, so the scores of several batches wait to share one.
+    """
+    kinds = ("classic", "hc1", "hac", "calibrated") if shocks else ("classic", "hc1", "hac")
+    found: dict[str, list[float]] = {kind: [] for kind in kinds}
+    waiting, slopes, measures = np.empty((0, 0)), list[float](), list[Nearby]()
+    for x, y in batches:
+        n, count = x.shape
+        slope = column_products(x, y) / n
+        residuals = -slope * x
+        residuals += y
+        residuals -= y.mean(axis=0)
+        scores = x * residuals
+        scores /= n
+        classic, hc1 = (
+            column_products(residuals, residuals) / n / (n - 2),
+            column_products(scores, scores) * n / (n - 2),
+        )
+        found["classic"].extend(two_sided(slope / np.sqrt(classic), n - 2))
+        found["hc1"].extend(two_sided(slope / np.sqrt(hc1)))
+        if shocks:
+            found["calibrated"].extend(_calibrated_p(shocks, *draw) for draw in zip(x.T, residuals.T, slope))
+        if not slopes:
+            room = max(min(_WAITING // n, _MOST_AT_ONCE) // count, 1) * count
+            waiting = np.empty((n, min(room, draws - len(found["hac"]))))
+        waiting[:, len(slopes) : len(slopes) + count] = scores
+        slopes.extend(slope)
+        measures.extend(bandwidths(x, residuals))
+        if len(slopes) == waiting.shape[1]:
+            # A negative variance would be repaired to about 0, and the test would reject.
+            found["hac"].extend(two_sided(slopes / np.sqrt(np.maximum(variances(waiting, measures, kernel), 1e-300))))
+            slopes, measures = [], []
+    return {kind: np.array(values) for kind, values in found.items()}
 
 
 def _calibrated_p(shocks: Shocks, x: Array, residuals: Array, slope: float) -> float:

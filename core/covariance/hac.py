@@ -168,14 +168,13 @@ def variances(scores: Array, measures: Sequence[Nearby], kernel: str) -> Array:
         columns = [j for j, own in enumerate(measures) if own == measure]
         found[columns] = hac(scores[:, columns], [measure], kernel).diagonal()
     if ks.any():
-        order = np.flatnonzero(ks)[np.argsort(ks[ks > 0], kind="stable")]
-        spans = {k: slice(*ks[order].searchsorted([k, k + 1])) for k in np.unique(ks[order]).tolist()}
-        for k, matrix in _in_one_pass(scores.take(order, 1), measures[0].space, spans, kernel).items():
-            found[order[spans[k]]] = matrix.diagonal()
+        spans = {k: np.flatnonzero(ks == k) for k in np.unique(ks[ks > 0]).tolist()}
+        for k, matrix in _in_one_pass(scores, measures[0].space, spans, kernel).items():
+            found[spans[k]] = matrix.diagonal()
     return found
 
 
-def _in_one_pass(scores: Array, space: Space, spans: Mapping[int, slice], kernel: str) -> dict[int, Array]:
+def _in_one_pass(scores: Array, space: Space, spans: Mapping[int, slice | Array], kernel: str) -> dict[int, Array]:
     """For each number of neighbours, `hac` of its span of the scores' columns."""
     ks = sorted(spans)
     space, scores = _without_piles(space, np.ascontiguousarray(scores), ks[-1] + 1)

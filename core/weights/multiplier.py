@@ -157,7 +157,7 @@ class Multiplier:
             )
             return None if failed else solution * size
 
-        found = np.empty((self.n, x.size // self.n))
+        found = np.empty_like(x.reshape(self.n, -1), float)
         for j, solution in enumerate(in_threads(solve, list(x.reshape(self.n, -1).T))):
             if solution is None:
                 return None
