@@ -47,6 +47,11 @@ class Bench:
             runs.append(json.loads(done.stdout.splitlines()[-1]))
         return min(runs, key=lambda run: run["seconds"])
 
+    def in_turns(self, n, *contenders):
+        """The best seconds of each name with its options, as a machine's speed drifts by more than some differences."""
+        turns = [[self.run(name, n, repeats=1, **given)["seconds"] for name, given in contenders] for _ in range(3)]
+        return np.min(turns, axis=0)
+
     def alone(self, label, name, n, layout="uniform", **options):
         ours = self.run(name, n, layout, **options)
         print(f"{label}, n = {int(n * self.scale):,}: {ours['seconds']:.2f} s, {ours['megabytes']:,.0f} MB", flush=True)
@@ -92,14 +97,16 @@ def lag(bench):
 def tools(bench):
     """Tools with their default settings, against `sarar` on the same data."""
     for n in (30_000, 200_000):
-        sarar = bench.alone("sarar", "fit", n, tool="sarar")
-        if n > 30_000:
-            _ratio(bench.alone("ols", "fit", n, tool="ols"), sarar, "sarar", 1)
-        _ratio(bench.alone("bandwidth", "bandwidth", n), sarar, "sarar", 6)
+        sarar, ols, bandwidth = bench.in_turns(
+            n, ("fit", {"tool": "sarar"}), ("fit", {"tool": "ols"}), ("bandwidth", {})
+        )
+        for name, seconds, target in (("ols", ols, 1), ("bandwidth", bandwidth, 6)):
+            print(f"{name}, n = {int(n * bench.scale):,}: {seconds:.2f} s")
+            _ratio(seconds / sarar, f"sarar, {sarar:.2f} s", target)
 
 
-def _ratio(run, other, name, target):
-    print(f"    {run['seconds'] / other['seconds']:.2f}x the time of {name} (target: at most {target}x)", flush=True)
+def _ratio(ratio, name, target):
+    print(f"    {ratio:.2f}x the time of {name} (target: at most {target}x)", flush=True)
 
 
 def calibration(bench):
@@ -114,12 +121,7 @@ def calibration(bench):
         ("    and with its search for spillovers", "auto", published | by_lm, {}),
     ):
         for n in (500, MILLION):
-            # In turns, as the difference is smaller than the drift of a machine's speed.
-            turns = [
-                [bench.run("fit", n, repeats=1, tool=tool, **given)["seconds"] for given in (without, calibrated)]
-                for _ in range(3)
-            ]
-            before, after = np.min(turns, axis=0)
+            before, after = bench.in_turns(n, *(("fit", {"tool": tool, **given}) for given in (without, calibrated)))
             print(
                 f"{label}, n = {n:,}: adds {after - before:.2f} s to {before:.2f} s ({after / before:.2f}x)", flush=True
             )
@@ -150,7 +152,7 @@ def files(bench):
         bench.alone(f"Reading a {extension.upper()} file of 8 links each", "read_file", MILLION, extension=extension)
         for extension in ("gal", "swm", "gwt")
     )
-    _ratio(gwt, swm, "SWM", 2)
+    _ratio(gwt["seconds"] / swm["seconds"], "SWM", 2)
 
 
 def likelihood(bench):
@@ -236,8 +238,8 @@ def panel(bench):
 
 def scaling(bench):
     for tool in [name for name in TOOLS if name != "compare"]:  # which reads no layer
-        # A thousand draws on a million features would take most of an hour; the draws scale alike.
-        extra = {"draws": 40} if tool == "simulate" else {}
+        # Enough draws to fill the largest batch. More of them only repeat that work.
+        extra = {"draws": 200} if tool == "simulate" else {}
         small, large = (bench.run("default_run", n, repeats=1, tool=tool, **extra) for n in (MILLION // 10, MILLION))
         print(
             f"{tool}, default run: {small['seconds']:.2f} s, {small['megabytes']:,.0f} MB; with ten times the features "
@@ -249,7 +251,7 @@ def scaling(bench):
 
 def huge(bench):
     small, large = (bench.alone("Weights and SARAR het", "spillover_sarar", n) for n in (MILLION, 10 * MILLION))
-    _ratio(large, small, "a million", 12)
+    _ratio(large["seconds"] / small["seconds"], "a million", 12)
 
 
 PARTS = {
