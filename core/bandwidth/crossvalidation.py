@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, slices
+from ..arrays import Array, row_by_row, slices
 from ..covariance.adaptive import kth_smallest
 from ..covariance.kernels import KERNELS, ratios
 from ..errors import SpilloverError
@@ -94,6 +94,7 @@ def _neighbourhoods(space: Space, blocks: list[Array], k: int) -> Iterator[Array
         yield columns[np.isin(columns, space.closest(rows, k + 1)[1])] if len(columns) > 4 * k else columns
 
 
+@row_by_row()
 def _squared_errors(space: Space, data: Array, rows: Array, columns: Array, ks: list[int], kernel: str) -> Array:
     """For each k, summed over the rows. `data` is [X, y].
 
@@ -102,7 +103,7 @@ def _squared_errors(space: Space, data: Array, rows: Array, columns: Array, ks: 
     """
     p, upper = data.shape[1] - 1, np.triu_indices(data.shape[1])
     distances = space.metric.arcs(space.metric.chords(space.points.take(rows, 0), space.points.take(columns, 0)))
-    bandwidths = np.array(kth_smallest(distances, ks))
+    bandwidths = kth_smallest(distances, ks)
     widths = space.gaps(rows, columns).searchsorted(bandwidths.max(axis=(1, 2)), "right").tolist()
     distances[rows[:, None] == columns] = 2 * bandwidths.max() + 1  # which leaves the feature itself out
     sums = np.zeros((len(ks) * len(rows), len(upper[0])))

@@ -10,15 +10,14 @@ from ..arrays import Array
 from .kernels import KERNELS, parzen_within, ratios
 
 
-def kth_smallest(table: Array, ks: Sequence[int]) -> list[Array]:
-    """Each row's value of rank k, as a column, for each of the rising `ks`. No value may be negative."""
+def kth_smallest(table: Array, ks: Sequence[int]) -> Array:
+    """Each row's value of rank k, as a column, for each of the strictly rising `ks`. No value may be negative."""
     # Such floats are in the order of their bits, and integers partition faster.
-    left, found = table.view(np.int64).copy(), []
+    ranked, end = table.view(np.int64).copy(), table.shape[1]
     for k in reversed(ks):
-        left.partition(k, axis=1)
-        found.append(left[:, k, None].copy().view(float))
-        left = left[:, : k + 1]
-    return found[::-1]
+        ranked[:, :end].partition(k, axis=1)
+        end = k
+    return ranked.T[list(ks), :, None].view(float)
 
 
 def weight_tables(table: Array, gaps: Array, ks: Sequence[int], kernel: str) -> Iterator[Array]:
@@ -26,8 +25,8 @@ def weight_tables(table: Array, gaps: Array, ks: Sequence[int], kernel: str) -> 
 
     The table holds the distances to each row's nearest and to itself. No column is nearer than its gap, and these rise.
     """
-    for bandwidths in kth_smallest(table, ks):
-        widest = bandwidths.max()
-        half, whole = gaps.searchsorted((widest / 2, widest), "right")
-        z = ratios(table[:, :whole], bandwidths, overwrite=False)
+    bandwidths = kth_smallest(table, ks)
+    widest = bandwidths.max(axis=(1, 2))
+    for own, half, whole in zip(bandwidths, *gaps.searchsorted((widest / 2, widest), "right").tolist()):
+        z = ratios(table[:, :whole], own, overwrite=False)
         yield parzen_within(z, half) if kernel == "parzen" else KERNELS[kernel](z)
