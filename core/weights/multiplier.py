@@ -125,7 +125,7 @@ class Multiplier:
     def _series(self, x: Array, transpose: bool, tolerance: float) -> Array:
         if x.ndim == 2 and x.shape[1] < 4:
             # scipy multiplies a few columns more slowly together than one by one.
-            return np.column_stack([self._series(column.copy(), transpose, tolerance) for column in x.T])
+            return np.column_stack([self._series(column, transpose, tolerance) for column in x.T])
         total, term = x.astype(float), x
         columns = "i,i" if x.ndim == 1 else "ij,ij->j"
         floor = tolerance**2 * np.einsum(columns, x, x)
