@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.linalg import row_products
 from ..core.progress import steps
 from ..core.weights.matrix import Weights
 from ..core.weights.multiplier import Multiplier
@@ -52,7 +53,7 @@ def intervals(
             if gradients is None or not _alike(weights, lags, solved_at):
                 gradients, solved_at = with_sums(_gradients(uncertainty, columns, multiplier, values)), lags
             scaled = gradients * own.margins
-            margins = np.sqrt(np.maximum(np.einsum("ij,ij->i", scaled @ uncertainty.correlation, scaled), 0))
+            margins = np.sqrt(np.maximum(row_products(scaled @ uncertainty.correlation, scaled), 0))
         last = Interval(with_sums(values) - margins, with_sums(values) + margins)
         low, high = np.minimum(low, last.low), np.maximum(high, last.high)
     if not unbounded:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array
+from ..linalg import row_products
 
 EARTH_RADIUS = 6_371_008.8
 _POWERS = {"euclidean": 2.0, "greatcircle": 2.0, "geodesic": 2.0, "manhattan": 1.0, "chebyshev": np.inf}
@@ -90,7 +91,7 @@ class Metric:
         """The distance from each point of a to the matching point of b."""
         gap = np.abs(a - b)
         if self.power == 2:
-            found = self.arcs(np.sqrt(np.einsum("ij,ij->i", gap, gap)))
+            found = self.arcs(np.sqrt(row_products(gap, gap)))
             if self.name == "geodesic":
                 far = found > _SHORT_GEODESIC / self.metres_per_unit
                 found[far] = self._geodesics(a[far], b[far])

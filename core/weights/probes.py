@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, slices
+from ..linalg import row_products
 from ..progress import steps
 
 _MOST_COLOURS = 1_024
@@ -28,7 +29,7 @@ def _diagonals(n: int, products: Callable[[Array], Array], colours: int, seed: i
 
 
 def _excess(deviations: Array, factor: float, allowed: Array) -> float:
-    errors = np.sqrt(factor * np.einsum("ij,ij->i", deviations, deviations)) / deviations.shape[1]
+    errors = np.sqrt(factor * row_products(deviations, deviations)) / deviations.shape[1]
     return float((errors / np.maximum(allowed, 1e-12)).max())
 
 
