@@ -191,6 +191,13 @@ def lengths(matrix: Array) -> Array:
     return np.sqrt(column_products(matrix, matrix))
 
 
+def standardise(matrix: Array) -> Array:
+    """Give each column mean 0 and variance 1, in place. One that is 0 once centred stays so."""
+    matrix -= matrix.mean(axis=0)
+    matrix /= np.maximum(lengths(matrix) / np.sqrt(len(matrix)), 1e-300)
+    return matrix
+
+
 def orthonormalise(matrix: Array, intercept: bool, before: Array | None = None) -> tuple[Array, list[int]]:
     """An orthonormal basis of the columns, and which columns gave it. Overwrites `matrix`."""
     means = centre(matrix, intercept)

@@ -14,7 +14,7 @@ from .covariance.hac import Nearby, variances
 from .diagnostics.statistic import two_sided
 from .errors import SpilloverError
 from .estimators.linear import LinearFit
-from .linalg import column_products
+from .linalg import column_products, standardise
 from .placebos import BATCH, Designs
 from .progress import checkpoint, steps
 from .threads import for_each
@@ -85,12 +85,10 @@ def _batch_size(n: int) -> int:
 
 
 def _standardised(x: Array) -> Array:
-    centred = x - x.mean(axis=0)
-    spread = np.sqrt(column_products(centred, centred) / len(x))
-    if not spread.all():
+    standardise(x)
+    if not x.any(axis=0).all():
         raise SpilloverError("The features are at too few places for this DESIGN: its regressor came out constant.")
-    centred /= spread
-    return centred
+    return x
 
 
 def p_values(
@@ -111,10 +109,8 @@ def p_values(
         residuals -= y.mean(axis=0)
         scores = x * residuals
         scores /= n
-        classic, hc1 = (
-            column_products(residuals, residuals) / n / (n - 2),
-            column_products(scores, scores) * n / (n - 2),
-        )
+        classic = column_products(residuals, residuals) / n / (n - 2)
+        hc1 = column_products(scores, scores) * n / (n - 2)
         found["classic"].extend(two_sided(slope / np.sqrt(classic), n - 2))
         found["hc1"].extend(two_sided(slope / np.sqrt(hc1)))
         if shocks:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Sparse, slices
-from ..linalg import column_products
+from ..linalg import standardise
 from ..space.index import Space
 from ..threads import in_threads
 
@@ -23,13 +23,6 @@ _ORIGINS = 3_000
 def plugin(n: int, exponent: float) -> int:
     """k = ⌊n^exponent⌋"""
     return int(np.clip(np.floor(n**exponent + 1e-9), 1, n - 1))
-
-
-def _standardise(z: Array) -> Array:
-    """In place."""
-    z -= z.mean(axis=0)
-    z /= np.maximum(np.sqrt(column_products(z, z) / len(z)), 1e-300)
-    return z
 
 
 class AutomaticRule:
@@ -71,9 +64,9 @@ class AutomaticRule:
 
     def reach(self, residuals: Array) -> Array:
         """For each column, the number of neighbours out to which the residuals are correlated."""
-        z = _standardise(np.array(residuals, float, order="C"))  # the order that sparse products want
+        z = standardise(np.array(residuals, float, order="C"))  # the order that sparse products want
         # A few wild residuals would otherwise drown the correlation of the rest.
-        _standardise(np.clip(z, -3, 3, out=z))
+        standardise(np.clip(z, -3, 3, out=z))
         own = z[self.origins]
         correlation = np.array([np.mean(own * (ring @ z), axis=0) for ring in self._rings])
         noise = np.sqrt(2 / (len(own) * np.diff(self.edges)))[:, None]

@@ -15,7 +15,7 @@ _SERIES_TERMS = 15  # the next is below 10⁻¹⁷
 
 
 def _positive(t: Array) -> Array:
-    """max(t, 0), in place. numpy compares with a row of zeros much faster than with one."""
+    """max(t, 0), in place. numpy compares with a row of zeros much faster than with a single zero."""
     return np.maximum(t, np.zeros(t.shape[-1:]), out=t)
 
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from spillover.core import simulation
 from spillover.core.covariance.hac import Nearby
+from spillover.core.errors import SpilloverError
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
 
@@ -26,3 +27,11 @@ def test_each_draw_keeps_its_own_scores_and_bandwidth_while_it_waits(monkeypatch
         variances = [scores @ scores * n / (n - 2), scores @ dense.parzen(dense.adaptive(xy, k)) @ scores]
         expected = [line.pvalue, *2 * stats.norm.sf(abs(line.slope) / np.sqrt(variances))]
         assert_allclose([found[kind][draw] for kind in ("classic", "hc1", "hac")], expected, rtol=1e-9)
+
+
+def test_a_placebo_regressor_is_standardised_and_a_constant_one_is_refused():
+    x = np.random.default_rng(0).normal(3, 2, size=(40, 3))
+    assert_allclose(simulation._standardised(x.copy()), stats.zscore(x), rtol=1e-12)
+    x[:, 1] = 1
+    with pytest.raises(SpilloverError, match="came out constant"):
+        simulation._standardised(x)
