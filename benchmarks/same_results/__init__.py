@@ -1,0 +1,1 @@
+"""Random runs of every tool, under this checkout and under an earlier commit."""
