@@ -1,7 +1,12 @@
 """Starting QGIS Desktop on a virtual screen, with the profile in HOME."""
 
+import json
 import os
+import re
 import subprocess
+from pathlib import Path
+
+IN_DESKTOP = Path(__file__).parent / "plugin" / "in_desktop"
 
 
 def run_in_desktop(script, size="1366x768", timeout=300, **variables):
@@ -20,3 +25,14 @@ def run_in_desktop(script, size="1366x768", timeout=300, **variables):
             )
         finally:
             screen.terminate()
+
+
+def pytest_in_desktop(*files):
+    """Runs these files of tests in one QGIS, on a small laptop's screen."""
+    from fronts import qgis_process
+
+    qgis_process()  # enables the plugin in the profile
+    options = [f"--confcutdir={IN_DESKTOP}", "-pno:cacheprovider", "-opythonpath=tests", "-ofaulthandler_timeout=90"]
+    arguments = json.dumps([*(str(IN_DESKTOP / name) for name in files), *options])
+    done = run_in_desktop(IN_DESKTOP / "start.py", SPILLOVER_PYTEST=arguments)
+    assert done.returncode == 0 and re.search(r"^\d+ passed", done.stdout, re.MULTILINE), done.stdout

@@ -1,25 +1,20 @@
 """The plugin in QGIS Desktop on a virtual screen, and its example models."""
 
-import json
 import re
 import subprocess
 
 import pytest
 from fronts import FORMULA, ROOT, TRACTS, columns, qgis_process
 from spillover.processing_algorithms import TOOLS
-from virtual_screen import run_in_desktop
+from virtual_screen import IN_DESKTOP, pytest_in_desktop
 
 pytestmark = pytest.mark.qgis
-MODELS, IN_DESKTOP = ROOT / "resources" / "models", ROOT / "tests" / "plugin" / "in_desktop"
+MODELS = ROOT / "resources" / "models"
 
 
 @pytest.mark.parametrize("part", sorted(path.name for path in IN_DESKTOP.glob("test_*.py")))
 def test_in_a_real_window(part):
-    """Each file runs in a QGIS of its own, on a small laptop's screen."""
-    qgis_process()  # enables the plugin in the profile
-    options = [f"--confcutdir={IN_DESKTOP}", "-pno:cacheprovider", "-opythonpath=tests", "-ofaulthandler_timeout=90"]
-    done = run_in_desktop(IN_DESKTOP / "start.py", SPILLOVER_PYTEST=json.dumps([str(IN_DESKTOP / part), *options]))
-    assert done.returncode == 0 and re.search(r"^\d+ passed", done.stdout, re.MULTILINE), done.stdout
+    pytest_in_desktop(part)
 
 
 def run_model(path, parameters):

@@ -15,6 +15,7 @@ import runs
 import spillover
 from fronts import ROOT
 from samples import N, village, write_gpkg
+from virtual_screen import pytest_in_desktop
 
 FOLDER = Path(__file__).with_name(spillover.__version__)
 
@@ -47,21 +48,34 @@ def test_record_the_interface(front):
 
 @pytest.mark.standalone
 def test_record_the_runs(run, tmp_path):
-    write_gpkg(tmp_path / "town.gpkg", town())
+    fields = town()
+    write_gpkg(tmp_path / "town.gpkg", fields)
+    answers = zip(fields["east"], fields["north"], fields["a"], np.where(np.array(fields["cases"]) > 8, "yes", "no"))
+    (tmp_path / "survey.csv").write_text(
+        "east,north,a,flooded\n" + "".join("{},{},{},{}\n".format(*r) for r in answers)
+    )
     recorded, predicted, linked = {}, {}, {}
     for name, (tool, parameters, outputs) in runs.RUNS.items():
         results, fields = runs.repeat(run, name, tool, parameters, outputs, tmp_path)
         recorded[name] = {"tool": tool, "parameters": parameters, "outputs": outputs, "fields": fields}
-        if "coefficients" in results and "absorbed" not in results:
+        if "coefficients" in results and not results.keys() & {"absorbed", "panel", "withheld"}:
             predicted[f"{name}.json"] = runs.predictions(run, f"{name}.json", tmp_path)
         if outputs.get("OUTPUT", "gpkg") != "gpkg":
             linked[f"{name}.{outputs['OUTPUT']}"] = runs.links(run, f"{name}.{outputs['OUTPUT']}", tmp_path)
     save("runs.json", recorded)
     save("predictions.json", predicted)
     save("links.json", linked)
-    for path in [tmp_path / "town.gpkg", *(tmp_path / name for name in linked), *(ROOT / "resources/models").iterdir()]:
+    for path in [
+        *(tmp_path / name for name in ["town.gpkg", "survey.csv", *linked]),
+        *(ROOT / "resources/models").iterdir(),
+    ]:
         shutil.copy(path, FOLDER)
     for name in recorded:
         # As if made in a folder that is gone.
         text = (tmp_path / f"{name}.json").read_text(encoding="utf-8").replace(str(tmp_path), "/moved")
         (FOLDER / f"{name}.json").write_text(text, encoding="utf-8")
+
+
+@pytest.mark.qgis
+def test_record_a_project():
+    pytest_in_desktop("pin_project.py")

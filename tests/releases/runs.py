@@ -4,9 +4,10 @@ import numpy as np
 from fronts import columns
 from samples import query
 
-FILES = ("INPUT", "WEIGHTS", "ERROR_WEIGHTS", "HAC_FILE", "HAC_MORE_FILES", "MODEL")
+FILES = ("INPUT", "WEIGHTS", "ERROR_WEIGHTS", "HAC_FILE", "HAC_MORE_FILES", "MODEL", "MODELS")
 TERMS = {"FORMULA": "y ~ a + I(b^2) + zone"}
 LAYERS = {"OUTPUT": "gpkg", "COEFFICIENTS": "gpkg"}
+PANEL, PANEL_LAYERS = {**TERMS, "UNIT": "block", "TIME": "wave", "K": 4}, {**LAYERS, "UNIT_OUTPUT": "gpkg"}
 WEIGHED = {"ID": "id", "K": 4, "WEIGHT_VALUES": "inverse"}
 
 # Each has its tool, its parameters, and the extension of each output.
@@ -32,18 +33,45 @@ RUNS = {
     "sarar_ml": ("sarar", {**TERMS, "METHOD": "ml"}, LAYERS),
     "glm": ("glm", {"FORMULA": "cases ~ a + zone", "EXPOSURE": "people"}, LAYERS),
     "ols_absorbed": ("ols", {**TERMS, "ABSORB": ["block"], "CASE_WEIGHTS": "people"}, LAYERS),
-    "panel": ("panel", {**TERMS, "UNIT": "block", "TIME": "wave", "K": 4}, {**LAYERS, "UNIT_OUTPUT": "gpkg"}),
+    "panel": ("panel", PANEL, PANEL_LAYERS),
     "predict": ("predict", {"MODEL": "lag.json", "CHANGE_FIELD": "a", "CHANGE": 1}, {"OUTPUT": "gpkg"}),
     "spatiallag": ("spatiallag", {"FIELD": ["a", "b"]}, {"OUTPUT": "gpkg"}),
     "bandwidth": ("bandwidth", TERMS, {}),
     "moran": ("moran", {"FIELD": "y", "PERMUTATIONS": 999}, {"OUTPUT": "gpkg"}),
     "simulate": ("simulate", {"DRAWS": 20}, {}),
+    "ols_constants": (
+        "ols",
+        {"FORMULA": "y ~ poly(a, 2) + scale(b)", "HAC_FIELDS": ["q"], "HAC_FIELDS_DISTANCE": 0.2},
+        LAYERS,
+    ),
+    "error_ml": ("error", {**TERMS, "METHOD": "ml"}, LAYERS),
+    "error_regimes": ("error", {"FORMULA": "b ~ a + y", "REGIMES": "zone"}, LAYERS),
+    "sarar_calibrated": (
+        "sarar",
+        {**TERMS, "SE": "calibrated", "ERROR_WEIGHTS": "gal.gal", "NORMALISE": "spectral"},
+        LAYERS,
+    ),
+    "multilag_calibrated": ("multilag", {**TERMS, "WEIGHTS": ["gal.gal", "gwt.gwt"]}, LAYERS),
+    "auto_unclear": ("auto", {"FORMULA": "north ~ a", "K": 5}, LAYERS),
+    "auto_instruments": ("auto", {**TERMS, "ENDOGENOUS": ["a"], "INSTRUMENTS": ["q"]}, LAYERS),
+    "logit": (
+        "glm",
+        {"INPUT": "survey.csv", "COORDINATES": ["east", "north"], "FORMULA": "flooded ~ a", "DURBIN": ["a"]},
+        LAYERS,
+    ),
+    "lag_withheld": ("lag", {"FORMULA": "I(east + 100 * a) ~ a + north", "K": 3}, LAYERS),
+    "probit": ("glm", {"FORMULA": "I(people / 500) ~ a + zone", "FAMILY": "probit"}, LAYERS),
+    "panel_random": ("panel", {**PANEL, "FORMULA": "y ~ a", "EFFECTS": "random", "SPATIAL": "both"}, PANEL_LAYERS),
+    "panel_ml": ("panel", {**PANEL, "FORMULA": "y ~ a", "SPATIAL": "lag", "METHOD": "ml"}, PANEL_LAYERS),
+    "predict_counts": ("predict", {"MODEL": "glm.json", "CHANGE_FIELD": "a", "CHANGE": 1}, {"OUTPUT": "gpkg"}),
+    "predict_filled": ("predict", {"MODEL": "error_regimes.json"}, {"OUTPUT": "gpkg"}),
+    "compare": ("compare", {"MODELS": ["ols.json", "error_ml.json", "sarar_ml.json"]}, {"TABLE": "csv"}),
 }
 
 
 def located(parameters, folder):
     """With the release's layer as input, and with paths into its folder."""
-    found = {"INPUT": "town.gpkg", **parameters}
+    found = dict(parameters) if "MODELS" in parameters else {"INPUT": "town.gpkg", **parameters}
     for key in found.keys() & FILES:
         names = found[key]
         found[key] = [str(folder / name) for name in names] if isinstance(names, list) else str(folder / names)
