@@ -10,9 +10,9 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.covariance.hac import adaptive_hacs, hac
 from ..core.covariance.sandwich import independent
-from ..core.diagnostics.statistic import two_sided
 from ..core.notes import listing
 from ..core.progress import stage, steps
+from ..core.statistic import two_sided
 from . import hac_bandwidth
 from .estimation import Estimate
 from .hac_bandwidth import Bandwidth, Evidence

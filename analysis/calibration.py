@@ -9,9 +9,9 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.calibration.shocks import Shocks
 from ..core.calibration.variance import Calibrated, Calibration, correlation_of
-from ..core.diagnostics.statistic import Statistic, two_sided, wald
 from ..core.estimators.linear import linear_fit
 from ..core.linalg import centre, independent_columns, orthonormalise, triangular_factor
+from ..core.statistic import Statistic, two_sided, wald
 from .estimation import Estimate
 from .sample import Sample
 from .settings import ErrorSettings

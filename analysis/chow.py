@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.calibration.lag_test import LEVEL
-from ..core.diagnostics.statistic import Statistic, not_applicable, wald
 from ..core.linalg import independent_columns
+from ..core.statistic import Statistic, not_applicable, wald
 from .estimation import Estimate
 from .standard_errors import Covariance
 from .terms import Kind

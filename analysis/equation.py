@@ -10,12 +10,12 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import listing
-from ..core.variables import design
-from ..core.variables.columns import Categories
-from ..core.variables.formula import Variable
 from ..core.weights.matrix import Weights
 from ..core.weights.multiplier import Multiplier
 from ..files.saved_model import SavedModel
+from ..files.values import model_matrix
+from ..files.values.columns import Categories
+from ..files.values.formula import Variable
 from .prediction_intervals import Interval, intervals
 
 _LARGEST = 60  # logarithm of an expected count
@@ -41,8 +41,8 @@ class Equation:
             raise SpilloverError(
                 "Predictions are withheld: with this layer's neighbours, spatial_lag is outside its stable range."
             )
-        own = design.columns(saved.terms, saved.levels)
-        self._columns = own + design.columns(replace(saved.lag_only, intercept=True), saved.levels)[1:]
+        own = model_matrix.columns(saved.terms, saved.levels)
+        self._columns = own + model_matrix.columns(replace(saved.lag_only, intercept=True), saved.levels)[1:]
         self.names = saved.spread.terms[: len(saved.coefficients)] if saved.spread else list(saved.coefficients)
         self.coefficients = np.array([saved.coefficients[name] for name in self.names])
 
@@ -58,7 +58,7 @@ class Equation:
                 " model again."
             )
 
-    def expected(self, values: Mapping[Variable, design.Values]) -> Expected:
+    def expected(self, values: Mapping[Variable, model_matrix.Values]) -> Expected:
         x, saved = self._matrix(values), self._saved
         linear = self._spread(x @ self.coefficients)
         offset = np.asarray(values[saved.offset])[self._rows] if saved.offset else np.zeros(len(x))
@@ -100,8 +100,8 @@ class Equation:
             return None
         return intervals(spread.uncertainty, x, self._weights if self.multiplier else [], estimates, groups)
 
-    def _matrix(self, values: Mapping[Variable, design.Values]) -> Array:
-        found = design.matrix([self._columns[j] for j in self._places], values, self._rows)
+    def _matrix(self, values: Mapping[Variable, model_matrix.Values]) -> Array:
+        found = model_matrix.matrix([self._columns[j] for j in self._places], values, self._rows)
         lagged = [j for j, (whole, _) in enumerate(self._wholes) if whole in self._saved.durbin]
         if lagged:
             found[:, lagged] = self._weights[0] @ found[:, lagged]
@@ -122,5 +122,5 @@ class Equation:
         if regimes is None:
             return []
         wholes, levels = dict.fromkeys(whole for whole, _ in self._wholes), self._saved.levels[regimes.name]
-        every = [design.in_regime(regimes.fields[0], level, whole) for level in levels for whole in wholes]
+        every = [model_matrix.in_regime(regimes.fields[0], level, whole) for level in levels for whole in wholes]
         return [name for name in every if name not in self._saved.coefficients]

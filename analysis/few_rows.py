@@ -9,17 +9,17 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.diagnostics.influence import deciding_rows
 from ..core.notes import clipped, counted, listing
-from ..core.variables import design
-from ..core.variables.columns import Categories
-from ..core.variables.formula import Variable
+from ..files.values import model_matrix
+from ..files.values.columns import Categories
+from ..files.values.formula import Variable
 from .sample import Sample
 
 
 def untestable(
     sample: Sample,
     x: Array,
-    columns: Sequence[design.Column],
-    values: Mapping[Variable, design.Values],
+    columns: Sequence[model_matrix.Column],
+    values: Mapping[Variable, model_matrix.Values],
     levels: Mapping[str, list[str]],
 ) -> set[str]:
     """The names of the columns that set one or two rows apart from all the others, or compare with a base that small.
@@ -27,9 +27,9 @@ def untestable(
     Such rows are fitted all but exactly, which leaves robust standard errors nothing to go by.
     """
     found, usual = {}, np.median(x[:5], axis=0)
-    for j in np.flatnonzero((x[:50] != usual).sum(axis=0) <= design.FEW_ROWS).tolist():
+    for j in np.flatnonzero((x[:50] != usual).sum(axis=0) <= model_matrix.FEW_ROWS).tolist():
         apart = np.flatnonzero(x[:, j] != usual[j])
-        if 0 < len(apart) <= design.FEW_ROWS:
+        if 0 < len(apart) <= model_matrix.FEW_ROWS:
             found[columns[j].name] = apart
     if found:
         named = [f"{clipped(name, 40)} ({sample.describe(rows)})" for name, rows in list(found.items())[:5]]
@@ -45,7 +45,7 @@ def untestable(
         base = levels[variable.name][0]
         size = value.sizes(sample.rows)[base]
         compared = {c.name for c in columns if not c.factors or variable in dict(c.factors)}
-        if size <= design.FEW_ROWS and not any((variable, base) in c.factors for c in columns):
+        if size <= model_matrix.FEW_ROWS and not any((variable, base) in c.factors for c in columns):
             names |= compared
             sample.notes.warn(
                 f"The base of {clipped(variable.name)}, {clipped(base)}, has only {counted(size, 'row')}, so the tests"

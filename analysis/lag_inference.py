@@ -8,10 +8,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.calibration.lag_test import Accepted, Fitted, GivenLag, LagTest
-from ..core.diagnostics.statistic import Statistic, not_applicable
 from ..core.estimators.linear import NotIdentified
 from ..core.linalg import orthonormalise
 from ..core.progress import stage
+from ..core.statistic import Statistic, not_applicable
 from ..core.weights.matrix import Weights
 from . import calibration
 from .estimation import Estimate

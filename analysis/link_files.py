@@ -14,7 +14,7 @@ from ..core.progress import checkpoint
 from ..core.weights.values import agreement_with_distance, shortness, varies_within_rows
 from ..files.layer import MemoryLayer
 from ..files.weights import matching
-from ..files.weights.linkfile import LinkFile
+from ..files.weights.weights_file import WeightsFile
 from .reading import Source
 from .sample import Sample, read_sample
 
@@ -30,7 +30,7 @@ class FileLinks:
     `largest` is each feature's largest value in the file, counting links to rows that are not in use.
     """
 
-    file: LinkFile
+    file: WeightsFile
     matrix: Sparse
     largest: Array
     holds: str | None
@@ -67,7 +67,7 @@ def load(sample: Sample, path: str) -> FileLinks:
     return FileLinks(file, matrix, largest[:-1], holds, evidence)
 
 
-def _rows(sample: Sample, file: LinkFile) -> Array:
+def _rows(sample: Sample, file: WeightsFile) -> Array:
     """The layer's row for each of the file's ids."""
     reading, notes, field = sample.reading, sample.notes, sample.source.id_field(file)
     ids = reading.ids(field) if field else file.labels
@@ -95,7 +95,7 @@ def _rows(sample: Sample, file: LinkFile) -> Array:
     return in_order if by_order else rows
 
 
-def _ends(sample: Sample, file: LinkFile, rows: Array) -> tuple[Array, Array]:
+def _ends(sample: Sample, file: WeightsFile, rows: Array) -> tuple[Array, Array]:
     """Each link's origin and target as positions in the sample, or -1."""
     place = np.full(sample.reading.count + 1, -1, np.int32)
     place[sample.rows] = np.arange(sample.n)
@@ -109,7 +109,7 @@ def _shortness(sample: Sample, links: Sparse) -> float:
     return 1.0 if found is None else found
 
 
-def _holds(sample: Sample, file: LinkFile, matrix: Sparse) -> tuple[str | None, str]:
+def _holds(sample: Sample, file: WeightsFile, matrix: Sparse) -> tuple[str | None, str]:
     if file.values is None:
         return "links", "the format has no values"
     if file.holds:
@@ -145,7 +145,7 @@ def distances(sample: Sample, path: str) -> FileLinks:
     return links
 
 
-def as_file(sample: Sample, matrix: Sparse, kind: str, field: str | None, standardised: bool = False) -> LinkFile:
+def as_file(sample: Sample, matrix: Sparse, kind: str, field: str | None, standardised: bool = False) -> WeightsFile:
     """The matrix with the layer's ids, in the layer's order. Rows left out become islands."""
     ids = sample.reading.ids(field)
     if field:
@@ -154,7 +154,7 @@ def as_file(sample: Sample, matrix: Sparse, kind: str, field: str | None, standa
     checkpoint()
     whole = from_pairs(sample.reading.count, sample.rows[origins(matrix)], sample.rows[matrix.indices], matrix.data)
     checkpoint()
-    return LinkFile(
+    return WeightsFile(
         sample.source.layer.name,
         ids,
         origins(whole),
@@ -185,7 +185,7 @@ def warn_of_lost_values(extension: str | None, matrix: Sparse, notes: Notes) -> 
         )
 
 
-def layer_of(file: LinkFile, field: str | None) -> MemoryLayer:
+def layer_of(file: WeightsFile, field: str | None) -> MemoryLayer:
     """A stand-in for the layer, from the file's own ids."""
     count = max(file.count or 0, len(file.ids))
     if count > len(file.ids) + 10_000_000:

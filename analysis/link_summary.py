@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array, Sparse, row_maxima
 from ..core.progress import stage
-from ..core.weights.links import lengths
+from ..core.weights.builders import lengths
 from ..core.weights.matrix import LinkCounts, Weights
 from . import neighbours
 from .sample import Sample

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.diagnostics.statistic import Inference, inference
 from ..core.notes import listing
 from ..core.progress import stage, steps
+from ..core.statistic import Inference, inference
 from .estimation import Estimate
 from .outcomes import is_yes_or_no
 from .regression import Regression

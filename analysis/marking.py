@@ -11,8 +11,8 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes, counted
 from ..core.space import geos, marks
 from ..core.space.geometry import Geometry, from_shapes
-from ..core.variables.columns import label
 from ..files.layer import Layer
+from ..files.values.columns import label
 from .reading import RECORD_KEYS, Reading, Source, read
 from .settings import Needs, SampleSettings
 

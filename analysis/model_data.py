@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.effects.transform import Transform
-from ..core.variables import design
+from ..files.values import model_matrix
 from .sample import Sample
 from .terms import Kind, Term
 
@@ -53,7 +53,7 @@ class Design:
     levels: dict[str, list[str]]
     durbin: dict[str, str]
     entangled: list[str]
-    constants: design.Constants | None = None
+    constants: model_matrix.Constants | None = None
     absorbed: list[str] | None = None
     case_weights: str | None = None
     regimes: SavedRegimes | None = None
@@ -148,7 +148,7 @@ class Data:
         regime = self.regressors[regressor].regime
         if self.regimes is None or regime is None:
             return regressor
-        return regressor.removeprefix(design.in_regime(self.regimes.field, regime, ""))
+        return regressor.removeprefix(model_matrix.in_regime(self.regimes.field, regime, ""))
 
     def label(self, regressor: str) -> str:
         """The same in words, with its regime."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.diagnostics import impacts
-from ..core.diagnostics.statistic import Inference
 from ..core.progress import stage
+from ..core.statistic import Inference
 from ..core.weights.matrix import Weights
 from .estimation import Estimate
 

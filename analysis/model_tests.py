@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.diagnostics import dependence, specification
-from ..core.diagnostics.statistic import Statistic, chi_squared, not_applicable, wald
 from ..core.linalg import triangular_factor
 from ..core.notes import Notes
 from ..core.progress import stage
+from ..core.statistic import Statistic, chi_squared, not_applicable, wald
 from ..core.weights.matrix import Weights
 from ..core.weights.multiplier import Multiplier
 from .estimation import Estimate

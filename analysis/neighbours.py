@@ -10,7 +10,7 @@ from ..core.arrays import Sparse, origins, values_at, with_values
 from ..core.errors import SpilloverError
 from ..core.notes import counted
 from ..core.progress import stage
-from ..core.weights import links as build
+from ..core.weights import builders
 from ..core.weights.matrix import LinkCounts, Weights
 from ..core.weights.values import kernel_weights, varies_within_rows
 from ..files.weights.matching import lists_pairs_once
@@ -34,26 +34,26 @@ def find_links(sample: Sample, settings: NeighbourSettings) -> Links:
         rule = "queen" if sample.geometry is not None and sample.geometry.dimension == 2 else "knn"
     settled["NEIGHBOURS"] = rule
     if rule in ("queen", "rook"):
-        links = build.higher_order(_contiguous(sample, settings, rule), settings.order)
+        links = builders.higher_order(_contiguous(sample, settings, rule), settings.order)
     elif rule == "group":
         assert settings.group
-        links = build.same_group(sample.codes(settings.group))
+        links = builders.same_group(sample.codes(settings.group))
     else:
         space, unit = sample.neighbour_ruler
         settled["METRIC"] = space.metric.name
         if rule == "knn":
             k = settled["K"] = settings.k or min(_DEFAULT_K, space.n - 1)
-            links = build.nearest(space, k)
+            links = builders.nearest(space, k)
         elif rule == "band":
             band = settings.distance
             if not band:
                 quartile = settings.quartile
-                band = build.distance_quantile(space, quartile / 4) if quartile else build.smallest_band(space)
+                band = builders.distance_quantile(space, quartile / 4) if quartile else builders.smallest_band(space)
                 settled["DISTANCE"] = band or None
                 sample.notes.remark(f"The distance band is {band:.6g} {unit}".rstrip() + ".")
-            links = build.band(space, band)
+            links = builders.band(space, band)
         else:
-            links = build.triangulated(space, influence=rule == "soi")
+            links = builders.triangulated(space, influence=rule == "soi")
     return Links(_adjusted(sample, settings, links), band)
 
 
@@ -79,8 +79,8 @@ def _contiguous(sample: Sample, settings: NeighbourSettings, rule: str) -> Spars
 
 def _adjusted(sample: Sample, settings: NeighbourSettings, links: Sparse) -> Sparse:
     if settings.mutual:
-        links = build.mutual(links)
-    return build.join_islands(links, sample.neighbour_ruler.space) if settings.join_islands else links
+        links = builders.mutual(links)
+    return builders.join_islands(links, sample.neighbour_ruler.space) if settings.join_islands else links
 
 
 def built_weights(sample: Sample, settings: NeighbourSettings) -> Weights:
@@ -89,7 +89,7 @@ def built_weights(sample: Sample, settings: NeighbourSettings) -> Weights:
     values = settings.weight_values
     if values in ("auto", "binary", "weights"):
         return Weights(links)
-    distances = build.lengths(links, sample.neighbour_ruler.space)
+    distances = builders.lengths(links, sample.neighbour_ruler.space)
     return _of_distance(sample, settings, distances, values, None if settings.join_islands else band)
 
 
@@ -106,7 +106,7 @@ def file_weights(sample: Sample, settings: NeighbourSettings, links: FileLinks) 
         return Weights(pattern)
     if values != "weights" and links.holds in ("links", "weights"):
         sample.notes.remark(f"{links.file.name} holds no distances, so they were measured on the layer.")
-        return _of_distance(sample, settings, build.lengths(pattern, sample.neighbour_ruler.space), values, None)
+        return _of_distance(sample, settings, builders.lengths(pattern, sample.neighbour_ruler.space), values, None)
     if pattern.nnz > matrix.nnz:
         if values == "weights" and settings.normalise == "row" and not varies_within_rows(matrix):
             return Weights(pattern)

@@ -10,8 +10,8 @@ from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.estimators.families import FAMILIES, Family
 from ..core.notes import Notes, clipped, listing
-from ..core.variables.columns import Categories
-from ..core.variables.formula import Variable, parse
+from ..files.values.columns import Categories
+from ..files.values.formula import Variable, parse
 from .model_data import Data
 
 _YES = {"yes", "y", "true", "t", "ja", "j", "oui", "si", "sí", "sì", "sim", "tak", "да"}

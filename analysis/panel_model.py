@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.diagnostics.statistic import not_applicable
 from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
+from ..core.statistic import not_applicable
 from ..core.weights.matrix import Weights
 from . import neighbours, panel_checks, panel_sample, random_effects
 from .estimation import Estimate, estimate

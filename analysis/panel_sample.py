@@ -11,8 +11,8 @@ from ..core.arrays import Array, renumbered
 from ..core.effects.panel import PanelIndex
 from ..core.errors import SpilloverError
 from ..core.notes import clipped, counted, listing
-from ..core.variables.columns import label
-from ..core.variables.periods import ranks
+from ..files.values.columns import label
+from ..files.values.periods import ranks
 from . import panel_units
 from .reading import Reading, Source, read, read_file
 from .sample import Panel, Sample, usable

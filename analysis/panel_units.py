@@ -10,11 +10,11 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import clipped, counted, listing
-from ..core.variables.columns import composed, label
-from ..core.variables.names import loose, match_field, similar_fields
 from ..files.layer import Layer, MemoryLayer
-from ..files.weights.linkfile import LinkFile
+from ..files.values.columns import composed, label
+from ..files.values.field_names import loose, match_field, similar_fields
 from ..files.weights.matching import plain_id
+from ..files.weights.weights_file import WeightsFile
 from .reading import Reading, Source, read
 from .sample import Sample, arrange
 from .settings import Needs, SampleSettings
@@ -38,7 +38,7 @@ class Places:
     given: SampleSettings
 
 
-def id_fields(given: str | None, files: Iterable[LinkFile], layer: Layer) -> list[str]:
+def id_fields(given: str | None, files: Iterable[WeightsFile], layer: Layer) -> list[str]:
     """Those of a layer's fields that the ids of weights files may refer to."""
     names = [given] if given else [file.id_field or file.likely_field for file in files]
     return [match_field(name, layer.field_names) for name in names if name and similar_fields(name, layer.field_names)]
@@ -211,7 +211,7 @@ def _refuse_record_order(units: Reading) -> None:
             )
 
 
-def _matching_field(places: Places, files: Collection[LinkFile], layer: MemoryLayer) -> str | None:
+def _matching_field(places: Places, files: Collection[WeightsFile], layer: MemoryLayer) -> str | None:
     """The field that has the ids of weights files which name none of the layer's. Else they go by record order."""
     if not files or any(id_fields(None, [file], layer) or file.ids_are == "positions" for file in files):
         return None

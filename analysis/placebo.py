@@ -13,9 +13,9 @@ from ..core.calibration.shocks import Shocks
 from ..core.covariance.hac import Nearby
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
-from ..core.placebos import Designs, dependence_of
 from ..core.progress import stage, steps
-from ..core.simulation import Placebo, design_batches, p_values
+from ..core.simulation.designs import Designs, dependence_of
+from ..core.simulation.rejections import Placebo, design_batches, p_values
 from . import calibration, hac_bandwidth
 from .hac_bandwidth import Bandwidth
 from .sample import Sample

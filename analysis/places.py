@@ -11,8 +11,8 @@ from ..core.arrays import Array
 from ..core.notes import Notes, clipped, counted
 from ..core.progress import steps
 from ..core.space.reference import looks_like_degrees, outermost
-from ..core.variables.columns import categories
-from ..core.variables.names import loose
+from ..files.values.columns import categories
+from ..files.values.field_names import loose
 from .reading import Reading
 
 _NORTH = re.compile(r"^y$|^lat|lat$|latitud|north|breite|hochwert|^y.?coord|(coord|point|centroid|utm|pos).?y$")

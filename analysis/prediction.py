@@ -13,15 +13,15 @@ from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import SELECTION, Notes, counted, listing
 from ..core.progress import stage
-from ..core.variables import design
-from ..core.variables.columns import Categories, same_level
-from ..core.variables.condition import Condition, parse_condition
-from ..core.variables.formula import Variable
-from ..core.variables.names import similar_fields
 from ..core.weights.matrix import LinkCounts, Weights
 from ..core.weights.multiplier import Multiplier
 from ..files.layer import Layer
 from ..files.saved_model import SavedModel
+from ..files.values import model_matrix
+from ..files.values.columns import Categories, same_level
+from ..files.values.condition import Condition, parse_condition
+from ..files.values.field_names import similar_fields
+from ..files.values.formula import Variable
 from . import best_prediction, neighbours, variables
 from .best_prediction import Best
 from .equation import Equation
@@ -219,8 +219,8 @@ def _weights(sample: Sample, settings: NeighbourSettings, divisors: list[float])
 
 
 def _with_saved_levels(
-    sample: Sample, saved: SavedModel, values: Mapping[Variable, design.Values]
-) -> dict[Variable, design.Values]:
+    sample: Sample, saved: SavedModel, values: Mapping[Variable, model_matrix.Values]
+) -> dict[Variable, model_matrix.Values]:
     found = dict(values)
     for variable, value in values.items():
         if isinstance(value, Categories):
@@ -281,13 +281,13 @@ def _chosen(sample: Sample, where: Condition | None, features: Layer | None) -> 
 
 
 def _after(
-    sample: Sample, used: list[Variable], constants: design.Constants, name: str, new: Array
-) -> dict[Variable, design.Values]:
+    sample: Sample, used: list[Variable], constants: model_matrix.Constants, name: str, new: Array
+) -> dict[Variable, model_matrix.Values]:
     """The variables, once a field has these new values."""
     fields = sample.reading.fields.with_values({name: new})
-    after = {variable: design.evaluate(variable, fields, constants) for variable in used}
+    after = {variable: model_matrix.evaluate(variable, fields, constants) for variable in used}
     for variable, value in after.items():
-        lost = np.flatnonzero(design.missing(value)[sample.rows])
+        lost = np.flatnonzero(model_matrix.missing(value)[sample.rows])
         if len(lost):
             raise SpilloverError(
                 f"After the change, {variable.name} is undefined at {sample.describe(lost)}. Use a smaller change."

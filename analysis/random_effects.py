@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.diagnostics.statistic import Statistic, chi_squared, not_applicable
 from ..core.effects.fixed import Effects
 from ..core.effects.panel import PanelIndex
 from ..core.effects.transform import Transform
@@ -16,6 +15,7 @@ from ..core.errors import SpilloverError
 from ..core.estimators.gs2sls import error_process
 from ..core.estimators.linear import NotIdentified, linear_fit
 from ..core.linalg import lengths, orthonormalise
+from ..core.statistic import Statistic, chi_squared, not_applicable
 from ..core.weights.matrix import Weights
 from . import estimation, redundancy
 from .estimation import Estimate

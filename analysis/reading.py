@@ -15,12 +15,12 @@ from ..core.progress import stage
 from ..core.space import wkt
 from ..core.space.geometry import Geometry, from_wkb
 from ..core.space.reference import Reference
-from ..core.variables.columns import label
-from ..core.variables.fields import Fields
-from ..core.variables.names import match_field, match_fields, similar_fields
 from ..files import weights as weights_files
 from ..files.layer import Layer
-from ..files.weights.linkfile import LinkFile
+from ..files.values.columns import label
+from ..files.values.field_names import match_field, match_fields, similar_fields
+from ..files.values.fields import Fields
+from ..files.weights.weights_file import WeightsFile
 from .settings import Needs, SampleSettings
 
 RECORD_KEYS = ("fid", "ogc_fid", "objectid", "wkt", "geometry", "geom")  # fields that a format adds
@@ -38,7 +38,7 @@ class Source:
     settings: SampleSettings
     needs: Needs
     notes: Notes
-    opened: Mapping[str, LinkFile] = field(default_factory=dict)
+    opened: Mapping[str, WeightsFile] = field(default_factory=dict)
     layers: Mapping[str, Layer] = field(default_factory=dict)
     named_by: str | None = None
 
@@ -81,7 +81,7 @@ class Source:
         likely = (name for name in self.layer.field_names if name.lower() in ("name", "name_long", "name_en"))
         return self.named_by or next(likely, None)
 
-    def id_field(self, file: LinkFile | None = None) -> str | None:
+    def id_field(self, file: WeightsFile | None = None) -> str | None:
         if self.settings.id:
             return self.name(self.settings.id)
         if file and file.likely_field and similar_fields(file.likely_field, self.layer.field_names):
@@ -109,7 +109,7 @@ class Reading:
     fields: Fields
     geometry: Geometry | None
     reference: Reference
-    files: Mapping[str, LinkFile]
+    files: Mapping[str, WeightsFile]
     text_shapes: wkt.TextShapes | None
 
     @property
@@ -137,7 +137,7 @@ class Reading:
         return f"{'rows' if len(rows) > 1 else 'row'} {listing((first + 1).tolist(), len(rows), most)}"
 
 
-def read_file(source: Source, path: str) -> LinkFile:
+def read_file(source: Source, path: str) -> WeightsFile:
     if path in source.opened:
         return source.opened[path]
     stage(f"Reading {Path(path).name}", 0.1)

@@ -11,8 +11,8 @@ from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.linalg import lengths, triangular_factor
 from ..core.notes import clipped, counted, listing
-from ..core.variables.columns import Categories
-from ..core.variables.design import FEW_ROWS, INTERCEPT, in_regime
+from ..files.values.columns import Categories
+from ..files.values.model_matrix import FEW_ROWS, INTERCEPT, in_regime
 from . import redundancy
 from .model_data import Data, Regimes, SavedRegimes
 from .terms import Kind, Term

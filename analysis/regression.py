@@ -9,8 +9,8 @@ import numpy as np
 
 from ..core.calibration.lag_test import LEVEL
 from ..core.diagnostics.impacts import Averages
-from ..core.diagnostics.statistic import Inference, Statistic
 from ..core.notes import Notes, listing
+from ..core.statistic import Inference, Statistic
 from ..core.weights.matrix import LinkCounts, Weights
 from ..files.saved_uncertainty import Uncertainty
 from . import calibration, chow, lag_inference, neighbours

@@ -19,8 +19,8 @@ from ..core.space.boxes import tree_order
 from ..core.space.geometry import Geometry
 from ..core.space.index import Space, coordinate_order
 from ..core.space.reference import Measured, Reference
-from ..core.variables.columns import categories, label
-from ..core.variables.fields import Fields
+from ..files.values.columns import categories, label
+from ..files.values.fields import Fields
 from . import places
 from .reading import Reading, Source, read
 

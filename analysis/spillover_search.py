@@ -13,9 +13,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.calibration.lag_test import LEVEL, Accepted, LagTest
-from ..core.diagnostics.statistic import Statistic
 from ..core.errors import SpilloverError
 from ..core.progress import stage
+from ..core.statistic import Statistic
 from ..core.weights.matrix import Weights
 from . import calibration, lag_inference, model_tests, variables
 from .estimation import Estimate, estimate

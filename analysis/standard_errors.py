@@ -14,10 +14,10 @@ from ..core.arrays import Array
 from ..core.calibration.variance import Calibrated, Calibration, correlation_of
 from ..core.covariance import over_time, sandwich
 from ..core.covariance.hac import Measure, Nearby, hac, smooth
-from ..core.diagnostics.statistic import Inference, inference
 from ..core.progress import stage
 from ..core.space.index import Space
 from ..core.space.metrics import Metric
+from ..core.statistic import Inference, inference
 from ..files.saved_uncertainty import Slice, Uncertainty
 from . import calibration, grouped_errors, hac_bandwidth, link_files
 from .estimation import Estimate

@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.calibration.lag_profile import LagProfile, Quantities
 from ..core.calibration.variance import correlation_of
 from ..core.diagnostics.impact_series import averages_at
-from ..core.diagnostics.statistic import Inference
+from ..core.statistic import Inference
 from ..files.saved_uncertainty import Slice, Uncertainty
 from .estimation import Estimate
 from .lag_inference import Lag, filtered

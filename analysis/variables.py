@@ -12,11 +12,11 @@ from ..core.arrays import Array
 from ..core.effects.transform import Transform
 from ..core.errors import SpilloverError
 from ..core.notes import listing
-from ..core.variables import design
-from ..core.variables.columns import Categories
-from ..core.variables.fields import Fields
-from ..core.variables.formula import Formula, Variable, parse
 from ..core.weights.matrix import Weights
+from ..files.values import model_matrix
+from ..files.values.columns import Categories
+from ..files.values.fields import Fields
+from ..files.values.formula import Formula, Variable, parse
 from . import absorbing, few_rows, outcomes, panel_sample, redundancy, regimes
 from .model_data import Data, Design
 from .reading import Reading, Source, read
@@ -39,8 +39,8 @@ class Prepared:
     lag_only: Formula
     endogenous_fields: set[str]
     durbin_fields: set[str]
-    values: Mapping[Variable, design.Values]
-    constants: design.Constants
+    values: Mapping[Variable, model_matrix.Values]
+    constants: model_matrix.Constants
     transform: Transform
     absorbed: list[str]
     case_weights: str | None
@@ -51,13 +51,13 @@ class Prepared:
 
 
 def evaluate(
-    fields: Fields, variables: Iterable[Variable], constants: design.Constants
-) -> tuple[dict[Variable, design.Values], dict[str, Array]]:
+    fields: Fields, variables: Iterable[Variable], constants: model_matrix.Constants
+) -> tuple[dict[Variable, model_matrix.Values], dict[str, Array]]:
     """Each variable on every row, and the rows that are unusable, by cause."""
-    values = {variable: design.evaluate(variable, fields, constants) for variable in variables}
+    values = {variable: model_matrix.evaluate(variable, fields, constants) for variable in variables}
     causes = {}
     for variable, value in values.items():
-        missing = design.missing(value)
+        missing = model_matrix.missing(value)
         if missing.any():
             for name in variable.fields:
                 numbers = None if variable.categorical else fields.numbers_or_none(name)
@@ -68,7 +68,7 @@ def evaluate(
     return values, causes
 
 
-def tie_breakers(values: Iterable[design.Values]) -> list[Array]:
+def tie_breakers(values: Iterable[model_matrix.Values]) -> list[Array]:
     return [value.codes if isinstance(value, Categories) else value for value in values]
 
 
@@ -131,7 +131,7 @@ def prepare(
     variables = list(dict.fromkeys([*formula.variables, *lag_only.variables, *outside.variables]))
     wanted = [*(name for variable in (*variables, response) for name in variable.fields), *keys]
     reading = panel_sample.read_rows(source, wanted) if panel else read(source, wanted)
-    constants: design.Constants = {}
+    constants: model_matrix.Constants = {}
     values, causes = evaluate(reading.fields, [*variables, response], constants)
     y, words = values[response], None
     if isinstance(y, Categories):
@@ -166,18 +166,22 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
     """The columns, less the redundant ones. `spare` counts the spatial coefficients still to come."""
     sample, formula, values, rows = prepared.sample, prepared.formula, prepared.values, prepared.sample.rows
     assert formula.response
-    y = design.matrix([design.Column(formula.response.name, ((formula.response, None),))], values, rows)[:, 0]
+    y = model_matrix.matrix([model_matrix.Column(formula.response.name, ((formula.response, None),))], values, rows)[
+        :, 0
+    ]
     if np.ptp(y) <= 1e-14 * np.abs(y).max():
         raise SpilloverError(
             f"The dependent variable {formula.response.name} is constant, so there is nothing to explain."
         )
     if prepared.linear:
         outcomes.point_to_glm(formula.response.name, y, sample.notes)
-    levels, transform = design.levels_in_use(values, rows, sample.notes), prepared.transform
-    own = design.columns(formula, levels)[1 if transform.fixed else 0 :]
+    levels, transform = model_matrix.levels_in_use(values, rows, sample.notes), prepared.transform
+    own = model_matrix.columns(formula, levels)[1 if transform.fixed else 0 :]
     exogenous = [c for c in own if not c.fields & prepared.endogenous_fields]
     endogenous = [c for c in own if c.fields & prepared.endogenous_fields]
-    to_lag = [c for c in exogenous if c.fields & prepared.durbin_fields] + design.columns(prepared.lag_only, levels)[1:]
+    to_lag = [c for c in exogenous if c.fields & prepared.durbin_fields] + model_matrix.columns(
+        prepared.lag_only, levels
+    )[1:]
     lagged = {f"W_{c.name}": c.name for c in to_lag}
     names = [*(c.name for c in exogenous), *lagged, *(c.name for c in endogenous)]
     _check_names(names)
@@ -190,12 +194,12 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
     if not names:
         raise SpilloverError("The model has no terms at all. Name at least one explanatory variable.")
 
-    x = design.matrix(exogenous, values, rows)
+    x = model_matrix.matrix(exogenous, values, rows)
     if to_lag or endogenous:
         lags = [_lagged(prepared, w, to_lag)] if w is not None and to_lag else []
-        x = np.hstack([x, *lags, design.matrix(endogenous, values, rows)])
-    outside = design.columns(prepared.outside, levels)[1:]
-    instruments = design.matrix(outside, values, rows)
+        x = np.hstack([x, *lags, model_matrix.matrix(endogenous, values, rows)])
+    outside = model_matrix.columns(prepared.outside, levels)[1:]
+    instruments = model_matrix.matrix(outside, values, rows)
     kinds = {c.name: _kind(c) for c in own} | {name: _kind(c) for name, c in zip(lagged, to_lag)}
     of_levels = {c.name: c.factors[0][0].name for c in own if kinds[c.name] is Kind.LEVEL}
     terms = [Term(name, kinds[name], lag_of=lagged.get(name), variable=of_levels.get(name)) for name in names]
@@ -224,13 +228,13 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Data:
     return regimes.split(data, prepared.regimes, Categories(found.codes[rows], found.levels), spare)
 
 
-def _lagged(prepared: Prepared, w: Weights, columns: Sequence[design.Column]) -> Array:
+def _lagged(prepared: Prepared, w: Weights, columns: Sequence[model_matrix.Column]) -> Array:
     around, sample = prepared.around, prepared.sample
-    found = w @ design.matrix(columns, prepared.values, around.rows)
+    found = w @ model_matrix.matrix(columns, prepared.values, around.rows)
     return found if around is sample else found[around.positions[sample.rows]]
 
 
-def _annotated(data: Data, prepared: Prepared, own: dict[str, design.Column]) -> Data:
+def _annotated(data: Data, prepared: Prepared, own: dict[str, model_matrix.Column]) -> Data:
     """With what can be said of each term, now that it is settled which there are."""
     durbin = {term.name: term.lag_of for term in data.terms if term.lag_of}
     entangled = _entangled([column for name, column in own.items() if name in data.names])
@@ -242,7 +246,7 @@ def _annotated(data: Data, prepared: Prepared, own: dict[str, design.Column]) ->
     return replace(data, terms=terms, design=replace(data.design, durbin=durbin, entangled=entangled))
 
 
-def _check_few_rows(data: Data, prepared: Prepared, own: dict[str, design.Column]) -> set[str]:
+def _check_few_rows(data: Data, prepared: Prepared, own: dict[str, model_matrix.Column]) -> set[str]:
     """The untestable columns. Durbin terms are set aside, as they spread one odd row over its neighbours."""
     places = [j for j, name in enumerate(data.names) if name in own]
     if not places:
@@ -272,14 +276,14 @@ def with_durbin(data: Data, names: Sequence[str], w: Weights) -> Data:
     )
 
 
-def _kind(column: design.Column) -> Kind:
+def _kind(column: model_matrix.Column) -> Kind:
     if not column.factors:
         return Kind.INTERCEPT
     (_, level), *others = column.factors
     return Kind.NUMBER if level is None or others else Kind.LEVEL
 
 
-def _entangled(columns: Sequence[design.Column]) -> list[str]:
+def _entangled(columns: Sequence[model_matrix.Column]) -> list[str]:
     """The columns that cannot change alone: products, and those that share a field with another term."""
     terms = {c.name: tuple(variable for variable, _ in c.factors) for c in columns}
     uses = Counter(name for term in set(terms.values()) for name in {f for variable in term for f in variable.fields})

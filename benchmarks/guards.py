@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyogrio
 from spillover.core.diagnostics.influence import deciding_rows
-from spillover.core.variables.no_data import suspects
+from spillover.files.values.no_data import suspects
 
 DATA = Path(__file__).resolve().parents[1] / "tests" / "data"
 RANDOM = np.random.default_rng(0)

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.diagnostics.statistic import Inference
+from ..core.statistic import Inference
 from .results_file import ResultsFile, is_number
 
 IMPACTS = ("direct", "indirect", "total")

@@ -9,11 +9,11 @@ from typing import Any
 from ..core.errors import SpilloverError
 from ..core.estimators.families import FAMILIES, Family
 from ..core.notes import clipped
-from ..core.variables import constants
-from ..core.variables.design import in_regime
-from ..core.variables.formula import Formula, Variable, parse
 from .results_file import ResultsFile, is_number
 from .saved_uncertainty import SavedUncertainty, read_uncertainty
+from .values import constants
+from .values.formula import Formula, Variable, parse
+from .values.model_matrix import in_regime
 
 _KINDS = ("ols", "lag", "error", "sarar", "multilag", "glm")
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, counted
-from ..core.variables import spelling
-from ..core.variables.columns import label
-from ..core.variables.names import loose
+from .values import number_text
+from .values.columns import label
+from .values.field_names import loose
 
 Row = tuple[int, list[Any]]  # the line on which it starts, and its cells: text, or in a sheet also numbers
 _TOTAL = re.compile(
@@ -85,16 +85,16 @@ class Grid:
         given, numbers = Counter[int](), Counter[int]()
         for _, cells in self.rows[self._first + 1 : self._first + 50]:
             for position, text in enumerate(map(label, cells)):
-                given[position] += not spelling.is_missing(text)
-                numbers[position] += spelling.is_numeric(text)
+                given[position] += not number_text.is_missing(text)
+                numbers[position] += number_text.is_numeric(text)
         return [position for position, count in numbers.items() if count > max(2, 0.7 * given[position])]
 
     def _is_labels(self, at: int) -> bool:
         """Whether a row has words, and nothing else, where the others have numbers."""
         cells = self.rows[at][1]
         texts = [label(cells[position]) for position in self._numeric if position < len(cells)]
-        words = [text for text in texts if not spelling.is_missing(text)]
-        return len(words) >= max(1, min(2, len(texts))) and not any(map(spelling.is_numeric, words))
+        words = [text for text in texts if not number_text.is_missing(text)]
+        return len(words) >= max(1, min(2, len(texts))) and not any(map(number_text.is_numeric, words))
 
     def table(self, notes: Notes) -> Found:
         rows, top, name, unit = self.rows, self.top, self.name, self.unit

@@ -13,11 +13,11 @@ from ..core.arrays import Array
 from ..core.errors import SpilloverError
 from ..core.notes import clipped, listing
 from ..core.progress import checkpoint
-from ..core.variables.columns import label
 from .delimited import read_delimited
 from .layer import MemoryLayer, Request
 from .locations import Location
 from .table_finder import Found, Grid, Row, filled
+from .values.columns import label
 from .workbook_limits import check_workbook
 
 # Each sheet's name, and its rows from the first on. A cell is a number or text, which is empty if the cell is.

@@ -28,8 +28,8 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import steps
 from ..files import delimited, tables
+from ..files.formats import Limitations, unique_names
 from ..files.layer import Layer, MemoryLayer
-from ..files.limitations import Limitations, unique_names
 from ..files.locations import Location, same_file
 from ..files.staging import Staging, incomplete
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS

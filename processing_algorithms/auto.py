@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..analysis.reading import Source
     from ..analysis.regression import Regression
     from ..analysis.spillover_search import Search
-    from ..core.diagnostics.statistic import Statistic
+    from ..core.statistic import Statistic
     from ..core.weights.matrix import Weights
 
 
@@ -245,7 +245,7 @@ def _by_lm_tests(tests: Mapping[str, Statistic]) -> _Choice:
 def _by_instrumented_fit(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: int) -> _Choice:
     """The LM tests do not hold with endogenous regressors, so fit both spatial terms and keep what is significant."""
     from ..analysis.estimation import estimate
-    from ..core.diagnostics.statistic import two_sided
+    from ..core.statistic import two_sided
 
     try:
         full = estimate(first.data, "het", [w], w, order)

@@ -52,7 +52,7 @@ class Distances(Tool):
 
     def run(self, source: Source) -> Outcome:
         from ..analysis import link_files, link_summary, neighbours
-        from ..core.weights.links import lengths
+        from ..core.weights.builders import lengths
         from ..core.weights.matrix import Weights
         from ..reporting import links
 

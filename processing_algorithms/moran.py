@@ -18,7 +18,7 @@ from .groups.outputs import MORAN_HEADLINES, NEW_FIELDS
 
 if TYPE_CHECKING:
     from ..analysis.reading import Source
-    from ..core.diagnostics.statistic import Statistic
+    from ..core.statistic import Statistic
 
 
 @dataclass(frozen=True)

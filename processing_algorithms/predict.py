@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ..analysis.settings import NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
-from ..core.variables.names import similar_fields
+from ..files.values.field_names import similar_fields
 from ..reporting.outcome import Outcome
 from ..reporting.words import number, range_words
 from .definition.conditions import is_set, when

@@ -17,7 +17,7 @@ from ..files.layer import Layer
 from ..files.locations import Location
 from ..files.staging import Staging, check_writable
 from ..files.tables import Table
-from ..files.weights.linkfile import LinkFile
+from ..files.weights.weights_file import WeightsFile
 from ..reporting import results as results_file
 from ..reporting import tables
 from ..reporting.outcome import Outcome
@@ -77,7 +77,11 @@ class Run:
 
 @blas.on_one_thread()
 def execute(
-    tool: Tool, layers: Mapping[str, Layer], notes: Notes, writer: Writer, opened: Mapping[str, LinkFile] | None = None
+    tool: Tool,
+    layers: Mapping[str, Layer],
+    notes: Notes,
+    writer: Writer,
+    opened: Mapping[str, WeightsFile] | None = None,
 ) -> Run:
     """Either every output is written, or no file is touched.
 

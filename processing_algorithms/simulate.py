@@ -94,7 +94,7 @@ class Simulate(Tool):
         from ..analysis import neighbours
         from ..analysis.placebo import false_alarms
         from ..analysis.sample import read_sample
-        from ..core.simulation import Placebo
+        from ..core.simulation.rejections import Placebo
         from ..reporting import references, sections
 
         sample = read_sample(source, least=5)

@@ -9,7 +9,7 @@ from ..analysis.comparison import Comparison
 from ..analysis.sample import Sample
 from ..analysis.terms import is_reserved
 from ..core.notes import counted, listing
-from ..core.variables.design import INTERCEPT
+from ..files.values.model_matrix import INTERCEPT
 from . import side_by_side
 from .journal import ByTerm, Journal, by_term, model_name
 from .outcome import Figure, Outcome, Section

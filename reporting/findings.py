@@ -10,8 +10,8 @@ from ..analysis.model_tests import correlated
 from ..analysis.regression import Regression
 from ..analysis.terms import Kind
 from ..core.calibration.lag_test import Accepted
-from ..core.diagnostics.statistic import Inference
 from ..core.notes import listing
+from ..core.statistic import Inference
 from .words import LEVEL, number, p_words, range_words
 
 _MOST_EFFECTS = 5

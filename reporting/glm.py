@@ -11,7 +11,7 @@ from ..analysis.marginal_effects import MarginalEffects
 from ..analysis.outcomes import is_counts, is_yes_or_no
 from ..analysis.regression import Regression
 from ..analysis.terms import Kind
-from ..core.diagnostics.statistic import Inference
+from ..core.statistic import Inference
 from . import maps, models, references
 from .findings import Phrasing
 from .outcome import Figure, Outcome, Section

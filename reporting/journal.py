@@ -9,9 +9,9 @@ from typing import NamedTuple, Optional
 
 from ..analysis.comparison import Comparison
 from ..analysis.terms import is_reserved
-from ..core.diagnostics.statistic import Inference
-from ..core.variables.design import INTERCEPT
+from ..core.statistic import Inference
 from ..files.saved_fit import IMPACTS, SavedFit
+from ..files.values.model_matrix import INTERCEPT
 from .words import FAMILIES, OWN_ERRORS, STANDARD_ERRORS
 
 _STARS = (0.05, 0.01, 0.001)

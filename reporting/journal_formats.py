@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..core.errors import SpilloverError
-from ..files.limitations import inert
+from ..files.formats import inert
 from .journal import Cell, Journal
 
 _LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*-'!?,"}

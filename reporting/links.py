@@ -7,14 +7,14 @@ from collections.abc import Callable
 from ..analysis.link_summary import LinkSummary, Spread
 from ..core.notes import counted
 from ..files import weights as weights_files
-from ..files.weights.linkfile import LinkFile
+from ..files.weights.weights_file import WeightsFile
 from . import maps, sections, tables
 from .outcome import Outcome, Section
 from .results import entries
 from .words import number, with_unit
 
 
-def outcome(summary: LinkSummary, id_field: str | None, as_file: Callable[[], LinkFile], holds: str = "") -> Outcome:
+def outcome(summary: LinkSummary, id_field: str | None, as_file: Callable[[], WeightsFile], holds: str = "") -> Outcome:
     """`holds` says what is in the file that the links were read from, if any."""
     return Outcome(
         summary.sample,

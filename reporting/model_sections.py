@@ -8,8 +8,8 @@ from functools import partial
 from ..analysis.estimation import Estimate
 from ..analysis.regression import Regression
 from ..core.calibration.lag_test import Accepted
-from ..core.diagnostics.statistic import Inference
 from ..core.notes import counted
+from ..core.statistic import Inference
 from . import plots, sections
 from .outcome import Section
 from .words import OWN_ERRORS, STANDARD_ERRORS, bound_cell, number, p_cell

@@ -11,7 +11,7 @@ from ..analysis import fingerprints, local_fields
 from ..analysis.model_data import Data
 from ..analysis.regression import Regression
 from ..core.calibration.lag_test import Accepted
-from ..core.diagnostics.statistic import Statistic
+from ..core.statistic import Statistic
 from . import maps, model_sections, plots, references, regimes, scatters, sections, tables
 from .answer import answer
 from .findings import Phrasing, findings

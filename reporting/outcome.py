@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ..analysis.sample import Sample
     from ..core.arrays import Array, Sparse
     from ..files.tables import Table
-    from ..files.weights.linkfile import LinkFile
+    from ..files.weights.weights_file import WeightsFile
 
 
 class Intervals(NamedTuple):
@@ -85,7 +85,7 @@ class Outcome:
     # The tool's other outputs, by the names of their parameters.
     tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
-    links: Callable[[], LinkFile] | None = None  # for another run to take as its weights
+    links: Callable[[], WeightsFile] | None = None  # for another run to take as its weights
 
     def filled_sections(self) -> list[Section]:
         return [section for section in self.sections() if section.rows]

@@ -11,8 +11,8 @@ from ..analysis.estimation import Estimate
 from ..analysis.regression import Regression
 from ..analysis.terms import Kind
 from ..core.calibration.lag_test import Accepted
-from ..core.diagnostics.statistic import Inference
 from ..core.linalg import column_products
+from ..core.statistic import Inference
 from .canvas import ACCENT, INK, MUTED, literal, svg
 from .outcome import Figure, Intervals, Scatter
 from .words import LEVEL, STANDARD_ERRORS, with_unit

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from ..analysis.regression import Regression
-from ..core.diagnostics.statistic import Inference
 from ..core.notes import listing
+from ..core.statistic import Inference
 from . import side_by_side
 from .outcome import Section
 from .words import LEVEL, number, p_cell, p_words

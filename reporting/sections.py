@@ -7,7 +7,7 @@ from functools import partial
 
 from ..analysis.hac_bandwidth import Bandwidth, Evidence
 from ..analysis.sample import Panel, Sample
-from ..core.diagnostics.statistic import Statistic
+from ..core.statistic import Statistic
 from ..core.weights.matrix import LinkCounts
 from . import plots
 from .outcome import Section

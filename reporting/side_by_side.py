@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.diagnostics.statistic import Inference
+from ..core.statistic import Inference
 from .canvas import ACCENT, INK, MUTED, literal, svg
 from .outcome import Intervals
 

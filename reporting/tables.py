@@ -10,9 +10,9 @@ import numpy as np
 from ..analysis.link_summary import LinkSummary
 from ..analysis.sample import Panel, Sample
 from ..core.arrays import Array, origins, values_at
-from ..core.diagnostics.statistic import Inference
 from ..core.errors import SpilloverError
 from ..core.space.geometry import link_ends
+from ..core.statistic import Inference
 from ..files.tables import Column, Table
 
 ALIASES = {

@@ -25,9 +25,6 @@ with atheris.instrument_imports(include=["spillover"]):
     import spillover
     from spillover.core.notes import Notes
     from spillover.core.space import wkt
-    from spillover.core.variables import design
-    from spillover.core.variables.fields import Fields
-    from spillover.core.variables.formula import parse
     from spillover.files import archives, geojson, shapefile
     from spillover.files import weights as weights_files
     from spillover.files.layer import Request
@@ -35,6 +32,9 @@ with atheris.instrument_imports(include=["spillover"]):
     from spillover.files.results_file import parse_results
     from spillover.files.saved_fit import read_fit
     from spillover.files.saved_model import read_model
+    from spillover.files.values import model_matrix
+    from spillover.files.values.fields import Fields
+    from spillover.files.values.formula import parse
     from spillover.files.weights import matching
     from spillover.processing_algorithms.groups.sample import NO_DATA
     from spillover.standalone.opening import open_layer
@@ -83,7 +83,7 @@ def weights_file(extension, raw):
 def formula(raw):
     fields = Fields({name: FRAME[name].to_numpy() for name in FRAME}, Notes())
     for variable in parse(raw.decode(errors="replace"), list(FRAME)).variables:
-        design.evaluate(variable, fields, {})
+        model_matrix.evaluate(variable, fields, {})
 
 
 def interpret(values):

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..core.notes import Notes
+from ..files.formats import Limitations
 from ..files.layer import Request
-from ..files.limitations import Limitations
 from ..files.locations import in_memory
 from ..files.tables import Table
-from ..files.weights.linkfile import LinkFile
+from ..files.weights.weights_file import WeightsFile
 from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, Parameter
 from ..processing_algorithms.running import Run, execute
@@ -154,7 +154,7 @@ def run_tool(name: str, values: Mapping[str, Any]) -> Result:
 
 def _without_objects(
     parameters: Sequence[Parameter], given: Mapping[str, Any]
-) -> tuple[dict[str, Any], dict[str, LinkFile]]:
+) -> tuple[dict[str, Any], dict[str, WeightsFile]]:
     """The values with a name in place of any weights that are not a path, and those weights by that name."""
     values, objects = dict(given), {}
     for p in parameters:

@@ -16,9 +16,9 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes, clipped
 from ..core.progress import steps
 from ..core.space import geometry as shapes
-from ..core.variables.columns import label
 from ..files.layer import Content
 from ..files.locations import Location
+from ..files.values.columns import label
 
 FRAME_EXTENSIONS = (".dta", ".parquet", ".geoparquet", ".pq")
 

@@ -9,20 +9,20 @@ import numpy as np
 from scipy import sparse
 
 from ..core.errors import SpilloverError
-from ..core.variables.columns import label
 from ..files.layer import Layer
-from ..files.weights.linkfile import LinkFile, of_matrix
+from ..files.values.columns import label
+from ..files.weights.weights_file import WeightsFile, of_matrix
 from ..processing_algorithms.running import Run
 from .frames import FrameLayer
 
 
-def as_links(given: Any, name: str) -> LinkFile:
+def as_links(given: Any, name: str) -> WeightsFile:
     found = _of_run(given, name) if isinstance(given, Run) else _of_object(given, name)
     found.check()
     return found
 
 
-def _of_run(run: Run, name: str) -> LinkFile:
+def _of_run(run: Run, name: str) -> WeightsFile:
     if run.outcome.links is None:
         raise SpilloverError(
             f"{name} is the result of {run.tool.name}. Only weights, distances and inspect give links."
@@ -35,7 +35,7 @@ def _of_run(run: Run, name: str) -> LinkFile:
     return replace(found, id_field=links.id_field, holds=holds, ids_are="ids" if links.id_field else found.ids_are)
 
 
-def _of_object(given: Any, name: str) -> LinkFile:
+def _of_object(given: Any, name: str) -> WeightsFile:
     ids, holds = None, None
     if hasattr(given, "sparse") and hasattr(given, "id_order"):  # W
         ids, matrix, holds = given.id_order, given.sparse, "weights"
@@ -68,7 +68,7 @@ def _index(layer: Layer) -> list[str] | None:
     return None
 
 
-def for_layer(links: LinkFile, layer: Layer) -> LinkFile:
+def for_layer(links: WeightsFile, layer: Layer) -> WeightsFile:
     """With what its ids are likely to refer to: a data frame's index, or else the field that has them."""
     if links.id_field or links.ids_are == "positions":
         return links

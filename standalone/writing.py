@@ -15,8 +15,8 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint
 from ..files import delimited, geopackage_index, tables
+from ..files.formats import Limitations, unique_names
 from ..files.layer import Layer, MemoryLayer
-from ..files.limitations import Limitations, unique_names
 from ..files.locations import Location
 from ..files.staging import Staging, incomplete
 from .frames import FrameLayer

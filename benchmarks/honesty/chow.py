@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from spillover.analysis import calibration, chow, regimes, standard_errors
 from spillover.analysis.estimation import estimate
-from spillover.core.variables.columns import Categories
 from spillover.core.weights.multiplier import Multiplier
+from spillover.files.values.columns import Categories
 
 from . import effects, lags, maps
 

@@ -7,7 +7,7 @@ from spillover.core.calibration.shocks import Shocks
 from spillover.core.calibration.variance import Calibration
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.transform import Transform
-from spillover.core.placebos import BATCH
+from spillover.core.simulation.designs import BATCH
 from spillover.core.weights.multiplier import Multiplier
 
 from . import lags, maps, slopes

@@ -12,7 +12,7 @@ from spillover.analysis.reading import Source
 from spillover.analysis.settings import Needs, NeighbourSettings, SampleSettings, VariableSettings
 from spillover.analysis.terms import Kind, Term
 from spillover.core.notes import Notes
-from spillover.core.placebos import BATCH, Designs
+from spillover.core.simulation.designs import BATCH, Designs
 from spillover.standalone.frames import FrameLayer
 
 DATA = Path(__file__).resolve().parents[2] / "tests" / "data"

@@ -11,7 +11,7 @@ from spillover.analysis.sample import Panel, Sample
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.panel import PanelIndex
 from spillover.core.effects.transform import Transform
-from spillover.core.placebos import BATCH
+from spillover.core.simulation.designs import BATCH
 from spillover.core.weights.multiplier import Multiplier
 
 from . import lags, maps, slopes

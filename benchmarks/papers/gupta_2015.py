@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from spillover.core.arrays import Array
 from spillover.core.covariance.sandwich import independent
-from spillover.core.diagnostics.statistic import two_sided
 from spillover.core.estimators.instruments import instrument_basis
 from spillover.core.estimators.linear import linear_fit
+from spillover.core.statistic import two_sided
 from spillover.core.weights.matrix import Weights
 
 from .comparison import markdown

@@ -13,7 +13,7 @@ from spillover.core.covariance.sandwich import independent
 from spillover.core.estimators.linear import linear_fit
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
-from spillover.core.weights.links import band, lengths
+from spillover.core.weights.builders import band, lengths
 from spillover.core.weights.matrix import Weights
 from spillover.core.weights.multiplier import Multiplier
 

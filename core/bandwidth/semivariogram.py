@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar, nnls
 
 from ..arrays import Array
-from ..diagnostics.statistic import two_sided
 from ..space.index import Space
+from ..statistic import two_sided
 
 _PAIRS = 20_000_000
 

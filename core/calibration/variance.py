@@ -14,9 +14,9 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, slices
-from ..diagnostics.statistic import Statistic, wald
 from ..estimators.linear import LinearFit
 from ..progress import steps
+from ..statistic import Statistic, wald
 from .cells import by_cell
 from .shocks import Shocks
 from .working_models import Mixture

@@ -8,9 +8,9 @@ from scipy import special
 from ..arrays import Array, from_pairs, origins, slices
 from ..estimators.linear import LinearFit, linear_fit
 from ..linalg import lengths, orthonormalise
+from ..statistic import Statistic, chi_squared, not_applicable, two_sided
 from ..weights.matrix import Weights
 from ..weights.multiplier import Multiplier
-from .statistic import Statistic, chi_squared, not_applicable, two_sided
 
 LM_TESTS = ("lm_error", "lm_lag", "rlm_error", "rlm_lag", "lm_sarma")
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, origins, slices
+from ..statistic import Statistic, not_applicable, two_sided
 from ..threads import in_threads
 from ..weights.matrix import Weights
 from . import neighbour_tails
-from .statistic import Statistic, not_applicable, two_sided
 
 CLASSES = ("high-high", "low-low", "high-low", "low-high", "not significant", "no neighbours")
 

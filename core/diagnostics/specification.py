@@ -7,7 +7,7 @@ from scipy import special
 
 from ..arrays import Array
 from ..linalg import column_products, factor_of_blocks, independent_columns, small_factor, summed
-from .statistic import Statistic, chi_squared, not_applicable
+from ..statistic import Statistic, chi_squared, not_applicable
 
 
 def heteroskedasticity(residuals: Array, regressors: Array) -> dict[str, Statistic]:

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse, ranges
 from ..progress import checkpoint
-from ..weights.links import check_link_count
+from ..weights.builders import check_link_count
 from .outlines import Outlines
 
 

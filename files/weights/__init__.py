@@ -8,7 +8,7 @@ from ...core.errors import SpilloverError
 from ..locations import CSV_EXTENSIONS, is_in_memory
 from ..text import GUESSED_ENCODING, decode
 from . import gal, gwt, swm, table
-from .linkfile import LinkFile
+from .weights_file import WeightsFile
 
 FORMATS = ("gal", "gwt", "kwt", "swm")
 
@@ -20,7 +20,7 @@ def format_of(path: Path) -> str:
     return extension
 
 
-def read(path: Path, encoding: str | None = None) -> LinkFile:
+def read(path: Path, encoding: str | None = None) -> WeightsFile:
     """`encoding` is the layer's, which is tried for a file that is not UTF-8."""
     if is_in_memory(str(path)):
         raise SpilloverError(
@@ -38,7 +38,7 @@ def read(path: Path, encoding: str | None = None) -> LinkFile:
     return parse(raw, path.name, extension, encoding)
 
 
-def parse(raw: bytes, name: str, extension: str, encoding: str | None = None) -> LinkFile:
+def parse(raw: bytes, name: str, extension: str, encoding: str | None = None) -> WeightsFile:
     if extension == "swm":
         found = swm.parse(raw, name)
     else:
@@ -55,7 +55,7 @@ def parse(raw: bytes, name: str, extension: str, encoding: str | None = None) ->
     return found
 
 
-def write(links: LinkFile, path: Path) -> None:
+def write(links: WeightsFile, path: Path) -> None:
     extension = format_of(path)
     with path.open("wb") as file:
         if extension == "swm":

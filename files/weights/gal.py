@@ -11,11 +11,11 @@ from ...core.notes import clipped
 from ...core.threads import in_threads
 from . import cells, header
 from .ids import IdKeys
-from .linkfile import LinkFile, broken
+from .weights_file import WeightsFile, broken
 from .words import Words, in_chunks
 
 
-def parse(text: str, name: str) -> LinkFile:
+def parse(text: str, name: str) -> WeightsFile:
     first, top = header.first_line(text)
     head, known = header.parse(first[0], name, top), IdKeys()
 
@@ -60,7 +60,7 @@ def parse(text: str, name: str) -> LinkFile:
         at = (positions[n:] == n).argmax()
         raise broken(name, places[at], f"neighbour {clipped(ids[n])} has no record of its own.")
     origin = np.repeat(np.arange(n, dtype=np.int32), counts)
-    return LinkFile(name, ids, origin, positions[n:], None, n, head.id_field, places=places, declared=declared)
+    return WeightsFile(name, ids, origin, positions[n:], None, n, head.id_field, places=places, declared=declared)
 
 
 def _opens_record(announced: Array) -> Array:
@@ -70,7 +70,7 @@ def _opens_record(announced: Array) -> Array:
     return (line - fresh) % 2 == 0
 
 
-def chunks(links: LinkFile) -> Iterator[bytes]:
+def chunks(links: WeightsFile) -> Iterator[bytes]:
     """The links must be sorted by origin."""
     yield header.line(links, None).encode()
     n = len(links.ids)

@@ -11,13 +11,13 @@ from ...core.notes import clipped
 from ...core.threads import in_threads
 from . import cells, header
 from .ids import IdKeys
-from .linkfile import LINKS_AT_ONCE, LinkFile, broken
+from .weights_file import LINKS_AT_ONCE, WeightsFile, broken
 from .words import Words, in_chunks
 
 _VALUES = slice(2, None, 3)
 
 
-def parse(text: str, name: str, kernel: bool) -> LinkFile:
+def parse(text: str, name: str, kernel: bool) -> WeightsFile:
     first, top = header.first_line(text)
     opening = first[0].split()
     headless = len(opening) == 3 and (_is_number(opening[2]) or opening[0] not in ("0", "1"))
@@ -34,7 +34,7 @@ def parse(text: str, name: str, kernel: bool) -> LinkFile:
     ids, ends = known.numbered(ends)
     count, id_field, holds = (head.count, head.id_field, head.holds) if head else (None, None, None)
     holds = "weights" if kernel else holds
-    found = LinkFile(name, ids, ends[::2], ends[1::2], values, count, id_field, holds, complete=False, places=places)
+    found = WeightsFile(name, ids, ends[::2], ends[1::2], values, count, id_field, holds, complete=False, places=places)
     if count is not None and len(ids) > count:
         problem = f"the file has {len(ids):,} different ids, but the header on line {top} counts {count:,}."
         found.fail(found.place_of(count), problem)
@@ -71,7 +71,7 @@ def _values(words: Words, name: str) -> Array:
     return values
 
 
-def chunks(links: LinkFile, kernel: bool) -> Iterator[bytes]:
+def chunks(links: WeightsFile, kernel: bool) -> Iterator[bytes]:
     """The links must be sorted by origin. A KWT file also links each feature to itself, with weight 1."""
     yield header.line(links, links.holds if links.holds in ("weights", "distances") else None).encode()
     ids = cells.of_texts(links.ids)

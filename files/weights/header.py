@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import PurePath
 
 from ...core.notes import clipped
-from .linkfile import LinkFile, broken
+from .weights_file import WeightsFile, broken
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _FIRST_LINE = re.compile(r"\S[^\n]*")
@@ -52,6 +52,6 @@ def one_word(text: str) -> str:
     return "_".join(text.replace('"', "").split())
 
 
-def line(links: LinkFile, holds: str | None) -> str:
+def line(links: WeightsFile, holds: str | None) -> str:
     layer = (one_word(PurePath(links.name).stem) or "layer") + (f".{holds}" if holds else "")
     return f"0 {links.count} {layer} {one_word(links.id_field or 'Unknown')}\n"

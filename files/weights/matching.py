@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.errors import SpilloverError
 from ...core.notes import Notes, clipped, counted, listing
 from .header import one_word
-from .linkfile import LinkFile
+from .weights_file import WeightsFile
 
 _WHOLE = re.compile(r"([-+]?)0*([0-9]+?)(?:\.0*)?")
 _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+?[0-9]{1,2}")
@@ -46,7 +46,7 @@ def check_ids(ids: Sequence[str], field: str, needed: Array) -> dict[str, int]:
     return rows
 
 
-def by_id(file: LinkFile, ids: Sequence[str], field: str, needed: Array, notes: Notes) -> Array:
+def by_id(file: WeightsFile, ids: Sequence[str], field: str, needed: Array, notes: Notes) -> Array:
     """The layer's row for each of the file's ids, or -1 where the layer is a subset without it."""
     exact = check_ids(ids, field, needed)
     rows = np.array([exact.get(text, -1) for text in file.ids], int)
@@ -98,7 +98,7 @@ def by_id(file: LinkFile, ids: Sequence[str], field: str, needed: Array, notes: 
     return rows
 
 
-def by_position(file: LinkFile, n: int) -> Array:
+def by_position(file: WeightsFile, n: int) -> Array:
     """Rows for a file that names no id field, whose ids must be 1 to n or 0 to n − 1."""
     advice = "Set ID to the field that holds the file's ids."
     if file.ids_are == "positions":
@@ -122,7 +122,7 @@ def by_position(file: LinkFile, n: int) -> Array:
     return rows
 
 
-def in_record_order(file: LinkFile) -> bool:
+def in_record_order(file: WeightsFile) -> bool:
     try:
         by_position(file, file.count or len(file.ids))
     except SpilloverError:
@@ -130,7 +130,7 @@ def in_record_order(file: LinkFile) -> bool:
     return True
 
 
-def lists_pairs_once(file: LinkFile) -> bool:
+def lists_pairs_once(file: WeightsFile) -> bool:
     """Whether this is a table of links in which none has its reverse, as when a symmetric one is listed by halves."""
     if file.unit != "row" or len(file.origin) < 10:
         return False
@@ -139,7 +139,7 @@ def lists_pairs_once(file: LinkFile) -> bool:
     return not np.isin(back[:: max(1, len(back) // 1_000)], forth).any()
 
 
-def check_whole(file: LinkFile, notes: Notes) -> None:
+def check_whole(file: WeightsFile, notes: Notes) -> None:
     """A GWT file cut off between two lines is well formed, but its last features only receive links."""
     silent = np.flatnonzero(np.bincount(file.origin, minlength=len(file.ids)) == 0)
     if file.complete or not len(silent) or lists_pairs_once(file):

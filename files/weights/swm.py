@@ -13,10 +13,10 @@ from ...core.notes import clipped
 from ...core.progress import checkpoint, steps
 from ..text import decode
 from .ids import numbered
-from .linkfile import LinkFile, broken
+from .weights_file import WeightsFile, broken
 
 
-def parse(raw: bytes, name: str) -> LinkFile:
+def parse(raw: bytes, name: str) -> WeightsFile:
     end = raw.find(b"\n", 0, 100_000)
     if end < 0 or b";" not in raw[:end]:
         raise broken(name, 1, "an SWM file begins with a line such as 'ID;reference'. This one does not.")
@@ -64,7 +64,7 @@ def parse(raw: bytes, name: str) -> LinkFile:
         raise broken(
             name, origin[stray[0]] + 1, f"neighbour {neighbours[stray[0]]} has no record of its own.", "record"
         )
-    return LinkFile(
+    return WeightsFile(
         name,
         list(map(str, ids)),
         origin,
@@ -80,7 +80,7 @@ def parse(raw: bytes, name: str) -> LinkFile:
     )
 
 
-def chunks(links: LinkFile) -> Iterator[bytes]:
+def chunks(links: WeightsFile) -> Iterator[bytes]:
     """The links must be sorted by origin. The older first line is written unless ids need 64 bits."""
     for text in links.ids:
         if not (text.removeprefix("-").isdecimal() and len(text) < 20 and abs(int(text)) < 2**63):

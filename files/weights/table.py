@@ -11,12 +11,12 @@ from ...core.arrays import Array
 from ...core.errors import SpilloverError
 from ...core.notes import clipped
 from ...core.progress import checkpoint
-from ...core.variables import spelling
 from ..delimited import split_rows
 from ..table_finder import Row, filled
+from ..values import number_text
 from .ids import IdKeys
-from .linkfile import LinkFile, broken, of_matrix
 from .matching import plain_id
+from .weights_file import WeightsFile, broken, of_matrix
 
 _ORIGIN = re.compile(r"^(from|origin|orig|source|src|focal|input|in_fid|i$)|(from|origin)$", re.IGNORECASE)
 _TARGET = re.compile(
@@ -25,7 +25,7 @@ _TARGET = re.compile(
 _VALUE = re.compile(r"^(w|wij|value|val|x)$|weight|dist", re.IGNORECASE)
 
 
-def parse(text: str, name: str) -> LinkFile:
+def parse(text: str, name: str) -> WeightsFile:
     rows = [(line, [cell.strip() for cell in cells]) for line, cells in split_rows(text, name)[0]]
     while len(rows) > 1 and filled(rows[0][1]) < 2 and not _is_number(rows[0][1][0]) and len(rows[-1][1]) > 1:
         del rows[0]  # a title
@@ -65,7 +65,7 @@ def parse(text: str, name: str) -> LinkFile:
 
 
 def _is_number(text: str) -> bool:
-    return spelling.is_plain_number(text.replace(",", "."))
+    return number_text.is_plain_number(text.replace(",", "."))
 
 
 def _numbers(cells: list[str], lines: list[int], name: str) -> Array:
@@ -76,7 +76,7 @@ def _numbers(cells: list[str], lines: list[int], name: str) -> Array:
         raise broken(name, line, f"'{clipped(cell)}' is not a number.") from None
 
 
-def _links(rows: list[Row], name: str, ends: list[int], value: int | None, header: list[str]) -> LinkFile:
+def _links(rows: list[Row], name: str, ends: list[int], value: int | None, header: list[str]) -> WeightsFile:
     lines, texts = [line for line, _ in rows], [cells[j] for _, cells in rows for j in ends]
     if not rows:
         raise SpilloverError(f"{name} has a header, but no links.")
@@ -87,10 +87,10 @@ def _links(rows: list[Row], name: str, ends: list[int], value: int | None, heade
     values = None if value is None else _numbers([cells[value] for _, cells in rows], lines, name)
     holds = "distances" if value is not None and re.fullmatch(r"(near_)?dist(ance)?", header[value].lower()) else None
     origin, target, places = positions[::2], positions[1::2], np.array(lines)
-    return LinkFile(name, ids, origin, target, values, None, None, holds, complete=False, places=places, unit="row")
+    return WeightsFile(name, ids, origin, target, values, None, None, holds, complete=False, places=places, unit="row")
 
 
-def _matrix(rows: list[Row], name: str) -> LinkFile:
+def _matrix(rows: list[Row], name: str) -> WeightsFile:
     """Ids may stand above it, to its left, in both places or in neither."""
     header, width = rows[0][1], len(rows[0][1])
     both = len(rows) == width and not _is_number(header[0]) and not _is_blank_diagonal(rows)
@@ -126,7 +126,7 @@ def _is_blank_diagonal(rows: list[Row]) -> bool:
     """The corner is then one more empty cell of the diagonal, and not the one between the ids."""
     ids = rows[0][1][1:]
     repeated = len(set(ids)) < len(ids) or not all(cell.isdigit() or not _is_number(cell) for cell in ids)
-    return repeated and all(spelling.is_missing(cells[i]) for i, (_, cells) in enumerate(rows))
+    return repeated and all(number_text.is_missing(cells[i]) for i, (_, cells) in enumerate(rows))
 
 
 def _column_order(ids: list[str], columns: list[str], name: str, line: int) -> Array:

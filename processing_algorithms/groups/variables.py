@@ -9,7 +9,7 @@ _NO_FORMULA = when(is_not_set("formula"), otherwise="FORMULA already names the v
 
 
 def _parsed(formula: str, fields: Sequence[str]) -> object:
-    from ...core.variables.formula import parse
+    from ...files.values.formula import parse
 
     return parse(formula, fields)
 

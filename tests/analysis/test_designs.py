@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 from shown import logged, report, town_with
-from spillover.core.placebos import Designs
+from spillover.core.simulation.designs import Designs
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
 from spillover.core.weights.matrix import Weights

@@ -16,7 +16,7 @@ from samples import (
     write_gpkg,
 )
 from shown import problems
-from spillover.core.variables.no_data import suspects
+from spillover.files.values.no_data import suspects
 
 RANDOM = np.random.default_rng(3)
 NORMAL, INCOME = RANDOM.normal(10, 2, 64).round(2), RANDOM.integers(30_000, 120_000, 64)

@@ -16,7 +16,7 @@ from spillover.core.space import triangulation
 from spillover.core.space.contiguity import contiguity, nearly_contiguous
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
-from spillover.core.weights import links
+from spillover.core.weights import builders
 from spillover.core.weights.matrix import Weights
 
 WGS84 = Geod(ellps="WGS84")
@@ -65,14 +65,14 @@ def layouts(draw):
 def test_the_nearest_are_nearest_in_any_order_of_rows(layout, k, seed):
     xy, metric, table, noise = layout
     k, space = min(k, len(xy) - 1), space_of(xy, metric)
-    found = links.nearest(space, k)
+    found = builders.nearest(space, k)
     linked = found.toarray() == 1
     assert (linked.sum(axis=1) == k).all() and not linked.diagonal().any()
     np.testing.assert_allclose(np.sort(table[linked].reshape(-1, k)), np.sort(table)[:, :k], atol=noise)
-    np.testing.assert_allclose(links.lengths(found, space).data, table[linked], atol=noise)
+    np.testing.assert_allclose(builders.lengths(found, space).data, table[linked], atol=noise)
 
     order = np.random.default_rng(seed).permutation(len(xy))
-    again = links.nearest(space_of(xy[order], metric), k).toarray() == 1
+    again = builders.nearest(space_of(xy[order], metric), k).toarray() == 1
     place = np.unique(space.points + 0.0, axis=0, return_inverse=True)[1].ravel()
     assert [sorted(place[order][row]) for row in again] == [sorted(place[row]) for row in linked[order]]
 
@@ -83,7 +83,7 @@ def test_the_nearest_on_the_ellipsoid_is_by_the_surface_not_by_the_chord():
     space = space_of(np.array([(0, 0), east, north, (120, -60)]), "geodesic")
     chords = np.linalg.norm(space.points - space.points[0], axis=1)
     assert chords[2] < chords[1]
-    assert links.nearest(space, 1).toarray()[0].tolist() == [0, 1, 0, 0]
+    assert builders.nearest(space, 1).toarray()[0].tolist() == [0, 1, 0, 0]
 
 
 @given(layouts(), st.floats(0, 1))
@@ -91,7 +91,7 @@ def test_a_band_includes_its_limit(layout, share):
     xy, metric, table, noise = layout
     space, pairs = space_of(xy, metric), np.triu_indices(len(xy), 1)
     limit = float(np.quantile(space.between(*pairs), share, method="lower"))
-    linked = links.band(space, limit).toarray() == 1
+    linked = builders.band(space, limit).toarray() == 1
     assert linked[table <= limit + noise * 1e-5].all() and not linked[table > limit + noise].any()
     assert (linked == linked.T).all()
 
@@ -101,10 +101,10 @@ def test_bands_found_from_the_data(layout, share):
     xy, metric, table, noise = layout
     space = space_of(xy, metric)
     expected = np.quantile(table[np.triu_indices(len(xy), 1)], share)
-    assert links.distance_quantile(space, share) == pytest.approx(expected, abs=noise)
-    smallest = links.smallest_band(space)
+    assert builders.distance_quantile(space, share) == pytest.approx(expected, abs=noise)
+    smallest = builders.smallest_band(space)
     assert smallest == pytest.approx(table.min(axis=1).max(), abs=noise)
-    assert links.band(space, smallest).toarray().any(axis=1).all()
+    assert builders.band(space, smallest).toarray().any(axis=1).all()
 
 
 def empty_circle_edges(lifted, lower_only):
@@ -140,21 +140,21 @@ def test_triangulations_have_empty_circles(seed, where, influence):
         expected &= table < radius[:, None] + radius
     site = random.permutation(np.r_[np.arange(14), 3, 3, 7])
     expected = (expected | np.eye(14, dtype=bool))[np.ix_(site, site)] & ~np.eye(17, dtype=bool)
-    assert (links.triangulated(space_of(xy[site], metric), influence).toarray() == expected).all()
+    assert (builders.triangulated(space_of(xy[site], metric), influence).toarray() == expected).all()
 
 
 def test_a_run_is_cancelled_while_qhull_works(monkeypatch):
     begun, released, ended = (threading.Event() for _ in range(3))
     monkeypatch.setattr(triangulation, "Delaunay", lambda points: (begun.set(), released.wait(10), ended.set()))
     with pytest.raises(Cancelled), watched(lambda fraction, label: None, begun.is_set):
-        links.triangulated(space_of(np.random.default_rng(0).random((9, 2))), False)
+        builders.triangulated(space_of(np.random.default_rng(0).random((9, 2))), False)
     assert not ended.is_set()
     released.set()
 
 
 def test_points_in_a_line_are_triangulated_as_a_chain():
     along = np.array([3.0, 0, 2, 1])
-    linked = links.triangulated(space_of(np.column_stack([along, 2 * along])), False).toarray()
+    linked = builders.triangulated(space_of(np.column_stack([along, 2 * along])), False).toarray()
     assert (linked == (np.abs(along[:, None] - along) == 1)).all()
 
 
@@ -162,17 +162,17 @@ def test_points_in_a_line_are_triangulated_as_a_chain():
 def test_groups_orders_mutual_links_and_joined_islands(seed, order):
     random = np.random.default_rng(seed)
     xy, codes, others = random.random((40, 2)), random.integers(0, 9, 40), ~np.eye(40, dtype=bool)
-    assert (links.same_group(codes).toarray() == (codes[:, None] == codes) & others).all()
+    assert (builders.same_group(codes).toarray() == (codes[:, None] == codes) & others).all()
     space, table = space_of(xy), plain_distances(xy, "euclidean")
-    close = links.band(space, 0.12)
+    close = builders.band(space, 0.12)
     expected = close.toarray() == 1
-    assert (links.higher_order(close, order).toarray() == (shortest_path(expected * 1.0) <= order) & others).all()
+    assert (builders.higher_order(close, order).toarray() == (shortest_path(expected * 1.0) <= order) & others).all()
     for island in np.flatnonzero(~expected.any(axis=1)):
         partner = table[island].argsort()[1]
         expected[island, partner] = expected[partner, island] = True
-    assert (links.join_islands(close, space).toarray() == expected).all()
-    one_way = links.nearest(space, order)
-    assert (links.mutual(one_way).toarray() == np.maximum(one_way.toarray(), one_way.toarray().T)).all()
+    assert (builders.join_islands(close, space).toarray() == expected).all()
+    one_way = builders.nearest(space, order)
+    assert (builders.mutual(one_way).toarray() == np.maximum(one_way.toarray(), one_way.toarray().T)).all()
 
 
 def shapes_of(items):
@@ -211,7 +211,7 @@ def test_contiguity_of_holes_parts_and_shapes_cut_at_180():
 @pytest.mark.parametrize("n", [40, 400])
 def test_normalisations_norms_and_the_stable_range(n):
     space = space_of(np.random.default_rng(n).random((n, 2)))
-    raw = links.lengths(links.band(space, 1.2 / np.sqrt(n)), space)
+    raw = builders.lengths(builders.band(space, 1.2 / np.sqrt(n)), space)
     dense, w = raw.toarray(), Weights(raw)
     sums = dense.sum(axis=1, keepdims=True)
     assert (sums == 0).any()

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from spillover.core import simulation
 from spillover.core.covariance.hac import Nearby
 from spillover.core.errors import SpilloverError
+from spillover.core.simulation import rejections
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
 
@@ -18,9 +18,9 @@ def test_each_draw_keeps_its_own_scores_and_bandwidth_while_it_waits(monkeypatch
     random = np.random.default_rng(0)
     xy, x, y = random.random((n, 2)), stats.zscore(random.normal(size=(n, 11))), random.normal(3, size=(n, 11))
     space, dealt = Space(xy, Metric()), iter(ks)
-    monkeypatch.setattr(simulation, "_WAITING", room * n)
+    monkeypatch.setattr(rejections, "_WAITING", room * n)
     batches = [(x[:, at : at + 3], y[:, at : at + 3]) for at in range(0, 11, 3)]
-    found = simulation.p_values(batches, 11, lambda x, _: [Nearby(space, k=next(dealt)) for _ in x.T], "parzen", None)
+    found = rejections.p_values(batches, 11, lambda x, _: [Nearby(space, k=next(dealt)) for _ in x.T], "parzen", None)
     for draw, k in enumerate(ks):
         line = stats.linregress(x[:, draw], y[:, draw])
         scores = x[:, draw] * (y[:, draw] - line.intercept - line.slope * x[:, draw]) / n
@@ -31,7 +31,7 @@ def test_each_draw_keeps_its_own_scores_and_bandwidth_while_it_waits(monkeypatch
 
 def test_a_placebo_regressor_is_standardised_and_a_constant_one_is_refused():
     x = np.random.default_rng(0).normal(3, 2, size=(40, 3))
-    assert_allclose(simulation._standardised(x.copy()), stats.zscore(x), rtol=1e-12)
+    assert_allclose(rejections._standardised(x.copy()), stats.zscore(x), rtol=1e-12)
     x[:, 1] = 1
     with pytest.raises(SpilloverError, match="came out constant"):
-        simulation._standardised(x)
+        rejections._standardised(x)

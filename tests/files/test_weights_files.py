@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from samples import N, assert_same, said, taken, village, write_gpkg
 from spillover.core.errors import SpilloverError
 from spillover.files import weights as weights_files
-from spillover.files.weights.linkfile import LinkFile
+from spillover.files.weights.weights_file import WeightsFile
 
 GAL = "1 2\n2 3\n2 1\n1\n3 1\n1\n4 0\n\n"
 GWT = "1 2 0.5\n1 3 0.25\n2 1 1\n3 1 2\n"
@@ -110,7 +110,10 @@ def test_round_trip(tmp_path_factory, seed, extension, kind):
     ids = [f"東é-{i}" for i in ids] if kind == "text" and extension != "swm" else ids
     origin, target = np.nonzero((random.random((n, n)) < 0.15) & ~np.eye(n, dtype=bool))
     values = None if extension == "gal" else 10 ** random.uniform(-30, 30, len(origin))
-    file, path = LinkFile("my layer", ids, origin, target, values, n, "code", "weights"), tmp_path_factory.mktemp("w")
+    file, path = (
+        WeightsFile("my layer", ids, origin, target, values, n, "code", "weights"),
+        tmp_path_factory.mktemp("w"),
+    )
     weights_files.write(file, path / f"w.{extension.upper()}")
     back = weights_files.read(path / f"w.{extension.upper()}")
     assert (pairs_of(back), back.count, back.id_field) == (pairs_of(file), n, "code")

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from spillover.core.errors import SpilloverError
 from spillover.files import weights as weights_files
-from spillover.files.weights import linkfile, words
-from spillover.files.weights.linkfile import LinkFile
+from spillover.files.weights import weights_file, words
+from spillover.files.weights.weights_file import WeightsFile
 
 
 def awkward_floats():
@@ -43,7 +43,7 @@ def test_what_only_looks_like_a_number(word):
 def test_values_are_written_as_python_writes_them(tmp_path):
     values = awkward_floats()
     ids, ends = list(map(str, range(len(values)))), np.arange(len(values))
-    weights_files.write(LinkFile("w", ids, ends, ends, np.array(values), len(ids)), tmp_path / "w.gwt")
+    weights_files.write(WeightsFile("w", ids, ends, ends, np.array(values), len(ids)), tmp_path / "w.gwt")
     assert (tmp_path / "w.gwt").read_text().splitlines()[1:] == [f"{i} {i} {v!r}" for i, v in enumerate(values)]
 
 
@@ -51,14 +51,14 @@ def test_values_are_written_as_python_writes_them(tmp_path):
 def test_files_of_many_chunks(extension, monkeypatch, tmp_path):
     """Lists such as '7 0' look like an island's record, and ids that are one number differ as text."""
     monkeypatch.setattr(words, "_CHUNK", 200)
-    monkeypatch.setattr(linkfile, "LINKS_AT_ONCE", 20)
+    monkeypatch.setattr(weights_file, "LINKS_AT_ONCE", 20)
     random, path = np.random.default_rng(1), tmp_path / f"w.{extension}"
     ids = ["7", "0", "-7", "9" * 18, *map(str, random.integers(10, 10**12, 60).tolist())]
     if extension != "swm":
         ids += ["07", "007", "00", "0" * 18, "0" * 19, "1" + "0" * 17 + "7", "7.0", "é7", "a\x01b"]
     lists = [[[], [0, 1], [1], [2, 0], list(range(3, len(ids), 2))][kind] for kind in random.integers(0, 5, len(ids))]
     pairs = [(i, j) for i, own in enumerate(lists) for j in own]
-    weights_files.write(LinkFile("w", ids, *np.array(pairs).T, np.full(len(pairs), 0.5), len(ids)), path)
+    weights_files.write(WeightsFile("w", ids, *np.array(pairs).T, np.full(len(pairs), 0.5), len(ids)), path)
 
     body = path.read_bytes().partition(b"\n")[2]
     if extension == "swm":

@@ -8,7 +8,7 @@ from typing import Any
 
 from ....analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ....core.errors import SpilloverError
-from ....core.variables.names import match_fields
+from ....files.values.field_names import match_fields
 from ....processing_algorithms.definition.parameters import OUTPUTS, Parameter
 from ....processing_algorithms.definition.tool import Outputs, Tool
 from ...wording import mentioned

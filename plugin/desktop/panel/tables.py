@@ -19,7 +19,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ....files.limitations import inert
+from ....files.formats import inert
 from ..runs import Record
 from ..widgets import Message, Page, narrow
 from .intervals import IntervalPlot

@@ -9,12 +9,12 @@ from typing import Any, Union
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Array, slices
-from ..errors import SpilloverError
-from ..linalg import assembled
-from ..notes import Notes, clipped, listing
-from ..threads import for_each
+from ...core import limits
+from ...core.arrays import Array, slices
+from ...core.errors import SpilloverError
+from ...core.linalg import assembled
+from ...core.notes import Notes, clipped, listing
+from ...core.threads import for_each
 from . import constants
 from .columns import Categories, categories, composed, same_level
 from .fields import Fields

@@ -9,14 +9,14 @@ from typing import Any, NoReturn, Union
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Array
-from ..errors import SpilloverError
-from ..notes import clipped
-from . import spelling
+from ...core import limits
+from ...core.arrays import Array
+from ...core.errors import SpilloverError
+from ...core.notes import clipped
+from . import number_text
 from .columns import composed
+from .field_names import match_field, similar_fields
 from .fields import Fields
-from .names import match_field, similar_fields
 
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<word>[^\W\d]\w*)
@@ -182,9 +182,9 @@ def _numbers(fields: Fields, value: Value) -> Array:
         return fields.numbers(value)
     if not isinstance(value, str):
         return value
-    if not spelling.is_plain_number(value):
+    if not number_text.is_plain_number(value):
         raise SpilloverError(f"The condition has the text '{clipped(value)}' where a number is needed.")
-    return np.array(spelling.number(value))
+    return np.array(number_text.number(value))
 
 
 def _texts(fields: Fields, value: Value) -> tuple[Array, Array]:

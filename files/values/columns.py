@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from . import spelling
+from ...core.arrays import Array
+from . import number_text
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,9 @@ def categories(values: Array) -> Categories:
     """Levels that are all numbers sort as numbers, whether or not they are stored as text."""
     texts, codes = distinct_texts(values)
     levels = sorted(set(texts) - {""})
-    present = [text for text in levels if not spelling.is_missing(text)]
-    if present and all(map(spelling.is_plain_number, present)):
-        levels = sorted(present, key=spelling.number)
+    present = [text for text in levels if not number_text.is_missing(text)]
+    if present and all(map(number_text.is_plain_number, present)):
+        levels = sorted(present, key=number_text.number)
     position = {level: i for i, level in enumerate(levels)}
     return Categories(np.array([position.get(text, -1) for text in texts], int)[codes], levels)
 

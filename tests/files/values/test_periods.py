@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from spillover import SpilloverError
-from spillover.core.variables.periods import ranks
+from spillover.files.values.periods import ranks
 
 IN_ORDER = [
     "-1|2|10|1999|2000.5",

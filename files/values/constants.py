@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import SpilloverError
-from ..notes import clipped
+from ...core.arrays import Array
+from ...core.errors import SpilloverError
+from ...core.notes import clipped
 
 STEPS = ("center", "scale", "poly")
 

@@ -11,10 +11,10 @@ from datetime import datetime, timezone
 from functools import partial
 from typing import Any, Optional
 
-from ..errors import SpilloverError
-from ..notes import clipped, listing
-from . import spelling
-from .names import loose
+from ...core.errors import SpilloverError
+from ...core.notes import clipped, listing
+from . import number_text
+from .field_names import loose
 
 Key = Optional[tuple[Any, ...]]
 
@@ -86,7 +86,7 @@ def _ranked(keys: list[tuple[Any, ...]]) -> list[int]:
 
 
 def _number(name: str) -> Key:
-    return ("number", spelling.number(name)) if spelling.is_plain_number(name) else None
+    return ("number", number_text.number(name)) if number_text.is_plain_number(name) else None
 
 
 def _month_and_year(name: str) -> Key:

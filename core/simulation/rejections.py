@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array, slices
-from .calibration.shocks import Shocks
-from .calibration.variance import Calibration
-from .covariance.hac import Nearby, variances
-from .diagnostics.statistic import two_sided
-from .errors import SpilloverError
-from .estimators.linear import LinearFit
-from .linalg import column_products, standardise
-from .placebos import BATCH, Designs
-from .progress import checkpoint, steps
-from .threads import for_each
-from .weights.matrix import Weights
-from .weights.multiplier import Multiplier
+from ..arrays import Array, slices
+from ..calibration.shocks import Shocks
+from ..calibration.variance import Calibration
+from ..covariance.hac import Nearby, variances
+from ..errors import SpilloverError
+from ..estimators.linear import LinearFit
+from ..linalg import column_products, standardise
+from ..progress import checkpoint, steps
+from ..statistic import two_sided
+from ..threads import for_each
+from ..weights.matrix import Weights
+from ..weights.multiplier import Multiplier
+from .designs import BATCH, Designs
 
 # Given x and the residuals of several draws, gives each draw's bandwidth.
 Bandwidths = Callable[[Array, Array], Sequence[Nearby]]

@@ -6,8 +6,8 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from ..errors import SpilloverError
-from ..notes import clipped, listing
+from ...core.errors import SpilloverError
+from ...core.notes import clipped, listing
 
 
 def loose(name: str) -> str:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Array
-from ..errors import SpilloverError
-from . import design, formula, qgis_condition
+from ...core import limits
+from ...core.arrays import Array
+from ...core.errors import SpilloverError
+from . import formula, model_matrix, qgis_condition
 from .columns import Categories
 from .fields import Fields
 
@@ -49,7 +49,7 @@ def _as_formula(text: str, names: Sequence[str]) -> Condition:
         raise SpilloverError("With a field in double quotes, join the comparisons by AND and OR.")
 
     def value(fields: Fields) -> Array:
-        found = design.evaluate(variable, fields, {})
+        found = model_matrix.evaluate(variable, fields, {})
         return found.codes if isinstance(found, Categories) else found
 
     return Condition(variable.fields, value)

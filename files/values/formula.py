@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
-from .. import limits
-from ..errors import SpilloverError
-from ..notes import clipped
-from .names import match_field
+from ...core import limits
+from ...core.errors import SpilloverError
+from ...core.notes import clipped
+from .field_names import match_field
 
 FUNCTIONS = ("I", "log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos")
 _NUMPY_NAMES = {f"{module}.{name}": name for module in ("np", "numpy") for name in FUNCTIONS[1:]}

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from samples import N, least_squares, taken, village, write_csv, write_gpkg
 from spillover.core.errors import SpilloverError
 from spillover.core.notes import Notes
-from spillover.core.variables import design
-from spillover.core.variables.fields import Fields
-from spillover.core.variables.formula import parse
+from spillover.files.values import model_matrix
+from spillover.files.values.fields import Fields
+from spillover.files.values.formula import parse
 
 FIELDS = village() | {"c": np.cos(np.arange(N)).tolist(), "k": [2, 10, 9] * (N // 3), "odd `name": [*range(N)]}
 y, a, b, c, k, zone = (np.array(FIELDS[name]) for name in ("y", "a", "b", "c", "k", "zone"))
@@ -171,4 +171,4 @@ def test_any_text_is_refused_or_reads_back_as_itself(terms, at, noise):
     assert (again.terms, again.intercept) == (formula.terms, formula.intercept)
     for variable in formula.variables:
         with contextlib.suppress(SpilloverError):
-            assert design.missing(design.evaluate(variable, fields, {})).shape == (N,)
+            assert model_matrix.missing(model_matrix.evaluate(variable, fields, {})).shape == (N,)

@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import SpilloverError
-from ..notes import Notes, clipped, counted, listing
-from . import no_data, spelling
+from ...core.arrays import Array
+from ...core.errors import SpilloverError
+from ...core.notes import Notes, clipped, counted, listing
+from . import no_data, number_text
 from .columns import Categories, categories, composed, distinct_texts, label
-from .names import loose
+from .field_names import loose
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ class Fields:
     def categories(self, name: str) -> Categories:
         if name not in self._categories:
             found = categories(self.values[name])
-            numbers = np.array([spelling.number(t) if spelling.is_plain_number(t) else np.nan for t in found.levels])
+            numbers = np.array(
+                [number_text.number(t) if number_text.is_plain_number(t) else np.nan for t in found.levels]
+            )
             coded = no_data.missing_codes(numbers, self.no_data)
             if coded.any():
                 self._note_codes(name, np.r_[numbers, 0][found.codes][np.r_[coded, False][found.codes]])
@@ -83,7 +85,7 @@ class Fields:
         alike: dict[str, list[str]] = {}
         for level in levels:
             # A hyphen between words is a way of spelling; before a digit, or at the end, it may mean something.
-            if spelling.is_plain_number(level):
+            if number_text.is_plain_number(level):
                 key = level.lstrip("0")  # which a spreadsheet drops from a code
             else:
                 key = loose(re.sub(r"-(?=[^\W\d])", "", level.rstrip(".,;")))
@@ -122,7 +124,7 @@ class Fields:
                 " others and like a no-data code.",
                 f"If that is so, the results are wrong: set NO_DATA to {', '.join(codes)}.",
             )
-        misread = spelling.misread_thousands(values)
+        misread = number_text.misread_thousands(values)
         if misread:
             self.notes.warn(
                 f"Field {clipped(name)} has small values such as {misread[0]:.3f} beside whole ones such as"
@@ -132,9 +134,9 @@ class Fields:
         return values
 
     @cached_property
-    def _habits(self) -> spelling.Habits:
+    def _habits(self) -> number_text.Habits:
         columns = (map(label, values[:5_000]) for values in self.values.values() if values.dtype == object)
-        return spelling.Habits(spelling.sure_marks(columns), self.semicolons)
+        return number_text.Habits(number_text.sure_marks(columns), self.semicolons)
 
     def _parse(self, name: str) -> Array | None:
         values = self.values[name]
@@ -147,8 +149,8 @@ class Fields:
 
     def _from_text(self, name: str) -> Array | None:
         texts, codes = distinct_texts(self.values[name])
-        texts = list(map(spelling.tidy, texts))
-        given = [not spelling.is_missing(text) for text in texts]
+        texts = list(map(number_text.tidy, texts))
+        given = [not number_text.is_missing(text) for text in texts]
         present = [text for text, kept in zip(texts, given) if kept]
         if any("\ufffd" in text for text in present):
             self.notes.warn(
@@ -157,14 +159,14 @@ class Fields:
             )
         if {text.lower() for text in present} == {"true", "false"}:
             return np.array([{"true": 1.0, "false": 0.0}.get(text.lower(), np.nan) for text in texts])[codes]
-        written = spelling.Spelling.of(name, present)
+        written = number_text.Spelling.of(name, present)
         if written is None:
-            self._refuse_strays(name, spelling.strays(present), texts, codes)
+            self._refuse_strays(name, number_text.strays(present), texts, codes)
             return None
         mark = written.own_mark() or written.mark_among(self._habits, self.notes)
         self.notes.remark(f"Field {clipped(name)} is stored as text and was read as numbers{written.described(mark)}.")
         found = np.full(len(texts), np.nan)
-        found[given] = [spelling.number(text, mark) for text in written.texts]
+        found[given] = [number_text.number(text, mark) for text in written.texts]
         return found[codes]
 
     def _refuse_strays(self, name: str, strays: list[str], texts: list[str], codes: Array) -> None:

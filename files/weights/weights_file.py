@@ -15,7 +15,7 @@ LINKS_AT_ONCE = 50_000  # in writing
 
 
 @dataclass(frozen=True)
-class LinkFile:
+class WeightsFile:
     """Links as positions in `ids`.
 
     `count` is the header's number of features. `holds` is `weights`, `distances`, or None where the
@@ -72,11 +72,11 @@ class LinkFile:
             )
 
 
-def of_matrix(name: str, ids: list[str] | None, count: int, origin: Array, target: Array, values: Array) -> LinkFile:
+def of_matrix(name: str, ids: list[str] | None, count: int, origin: Array, target: Array, values: Array) -> WeightsFile:
     """From the entries of a square matrix, whose rows may have no ids."""
     positions, rows = list(map(str, range(count))), np.arange(1, count + 1)
     ids_are = "positions" if ids is None else "ids or positions" if ids == positions else "ids"
-    found = LinkFile(
+    found = WeightsFile(
         name,
         ids or positions,
         origin,

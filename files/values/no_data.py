@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ...core.arrays import Array
 
 _CENSUS = [-111_111_111.0 * digit for digit in range(1, 10)]
 # The last of them rounds to a billion in single precision, which could be a real amount.

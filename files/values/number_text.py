@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import SpilloverError
-from ..notes import Notes, clipped
+from ...core.arrays import Array
+from ...core.errors import SpilloverError
+from ...core.notes import Notes, clipped
 from .no_data import looks_like_a_code
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "–", ".", "..", "?", "<na>", "#null!"}

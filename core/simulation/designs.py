@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .arrays import Array, slices
-from .progress import checkpoint
-from .space.index import Space
-from .weights.matrix import Weights
-from .weights.multiplier import Multiplier
+from ..arrays import Array, slices
+from ..progress import checkpoint
+from ..space.index import Space
+from ..weights.matrix import Weights
+from ..weights.multiplier import Multiplier
 
 # Draws are made this many at a time. Those of a batch share their waves and lines, but not the sizes of them.
 BATCH = 20

@@ -11,7 +11,7 @@ from samples import UTM, N, least_squares, said, village, write_csv, write_gpkg
 from shown import problems
 from spillover.core.errors import SpilloverError
 from spillover.core.notes import Notes
-from spillover.core.variables.fields import Fields
+from spillover.files.values.fields import Fields
 
 
 def read(texts, beside=(), semicolons=False):

@@ -1,0 +1,1 @@
+"""Placebo data, and how often tests reject on them."""

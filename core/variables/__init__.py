@@ -1,1 +1,0 @@
-"""From the fields of a layer and a formula to numeric columns."""
