@@ -20,10 +20,10 @@ from ..core.linalg import assembled, tall_product
 from ..core.progress import stage
 from ..core.weights.matrix import Weights
 from ..core.weights.multiplier import Multiplier
-from ..files.saved_uncertainty import Slice, Uncertainty
+from .data.design.design import Design
+from .data.design.terms import ERROR_TERM, Term, lag_terms
+from .inference.saved_uncertainty import Slice, Uncertainty
 from .link import Link
-from .model_data import Data
-from .terms import ERROR_TERM, Term, lag_terms
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Estimate:
     The `instruments` are kept only where they serve more than one lag; `regressions` has what else is needed of them.
     """
 
-    data: Data
+    data: Design
     method: str
     lags: Sequence[Weights]
     m: Weights | None
@@ -156,7 +156,7 @@ class Estimate:
         return self.data.y - self.multiplier.apply(self.residuals, tolerance=1e-8)
 
 
-def regressors(data: Data, lags: Sequence[Weights]) -> tuple[Array, Array]:
+def regressors(data: Design, lags: Sequence[Weights]) -> tuple[Array, Array]:
     """The working columns of Z, and the means that were taken out of them."""
     if data.cleared is None:
         columns = [data.centred_x, *(w @ data.y for w in lags)]
@@ -171,7 +171,7 @@ def regressors(data: Data, lags: Sequence[Weights]) -> tuple[Array, Array]:
     return z, np.zeros(z.shape[1])
 
 
-def instruments(data: Data, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> Array | None:
+def instruments(data: Design, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> Array | None:
     """An orthonormal basis of working columns, where the method needs any."""
     if not (
         data.exogenous < len(data.terms) or method in ("het-short", "hom") or (lags and method not in ("ols", "ml"))
@@ -186,7 +186,7 @@ def instruments(data: Data, method: str, lags: Sequence[Weights], m: Weights | N
 
 
 def estimate(
-    data: Data,
+    data: Design,
     method: str = "iv",
     lags: Sequence[Weights] = (),
     m: Weights | None = None,
@@ -232,7 +232,7 @@ def _rough_residuals(y: Array, z: Array) -> Array:
     return y - z @ (np.linalg.lstsq(z[::step] / size, y[::step], rcond=None)[0] / size)
 
 
-def _check_residuals(data: Data, residuals: Array) -> None:
+def _check_residuals(data: Design, residuals: Array) -> None:
     if residuals.std() <= 1e-12 * data.y.std():
         raise SpilloverError(
             f"The model's terms give {data.response} exactly, leaving no error to model. Remove any variable derived"
@@ -241,7 +241,7 @@ def _check_residuals(data: Data, residuals: Array) -> None:
 
 
 def _fit(
-    data: Data,
+    data: Design,
     regressions: Regressions,
     method: str,
     lags: Sequence[Weights],
@@ -261,13 +261,13 @@ def _fit(
     return gm_fit(regressions, m, method, has_lag=bool(lags))
 
 
-def _copies(data: Data) -> int:
+def _copies(data: Design) -> int:
     """Of the map, in the rows of a balanced panel. Unit effects cost one."""
     panel = data.sample.panel
     return panel.index.periods - data.transform.absorbs(panel.index.unit) if panel else 1
 
 
-def _by_likelihood(data: Data, z: Array, w: Weights | None, m: Weights | None) -> SpatialFit:
+def _by_likelihood(data: Design, z: Array, w: Weights | None, m: Weights | None) -> SpatialFit:
     from ..core.estimators.likelihood import ml_fit
 
     panel = data.sample.panel

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings
+from ..analysis.data.settings import ErrorSettings, NeighbourSettings
 from ..files.layer import Layer
 from ..processing_algorithms.definition.commands import recorded
 from ..processing_algorithms.definition.tool import Tool
 from ..processing_algorithms.running import Run
-from ..reporting.outcome import Section
+from ..reporting.output import Section
 from ..reporting.results import as_json
 from .reading import SourceLayer
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from qgis import utils
 
-from ..reporting.outcome import Outcome, Section
+from ..reporting.output import RunOutput, Section
 from ..reporting.summary import tables
 
 
-def log(outcome: Outcome, feedback: Any) -> None:
+def log(outcome: RunOutput, feedback: Any) -> None:
     notes = outcome.sample.notes
     if outcome.answer:
         feedback.pushInfo(outcome.answer + "\n")

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..core.errors import SpilloverError
-from ..reporting.outcome import Outcome
-from ..reporting.words import LEVEL, p_words
+from ..reporting.formatting import LEVEL, p_words
+from ..reporting.output import RunOutput
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import STANDARD_ERRORS
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
@@ -17,12 +17,12 @@ from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
+    from ..analysis.data.source import Source
     from ..analysis.estimation import Estimate
-    from ..analysis.reading import Source
-    from ..analysis.regression import Regression
-    from ..analysis.spillover_search import Search
     from ..core.statistic import Statistic
     from ..core.weights.matrix import Weights
+    from ..models.linear.spillover_search import Search
+    from ..models.regression.estimates import Regression
 
 
 class _Candidate(NamedTuple):
@@ -103,14 +103,18 @@ class Auto(Tool):
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import estimation, model_tests, neighbours, regression, variables
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis import estimation
+        from ..analysis.data import neighbours
+        from ..analysis.data.design import build
+        from ..models.linear import diagnostics
+        from ..models.regression import estimates
 
-        prepared = variables.prepare(source, self.variables)
+        prepared = build.prepare(source, self.variables)
         w = neighbours.weights(prepared.sample, self.neighbours)
-        data = variables.build(prepared, w, spare=2)
+        data = build.build(prepared, w, spare=2)
         model = first = estimation.estimate(data)
-        tests, order, errors = model_tests.spatial_tests(first, w), self.variables.instrument_order, self.errors
+        tests, order, errors = diagnostics.spatial_tests(first, w), self.variables.instrument_order, self.errors
         if errors.se == "auto" and data.sample.geometry is not None:
             errors = replace(errors, se="calibrated")
         search = self._search(first, tests, w)
@@ -133,16 +137,17 @@ class Auto(Tool):
             model = estimation.estimate(data, "iv", lags, order=order)
         if not lags and self.given(INSTRUMENT_ORDER):
             source.notes.remark("INSTRUMENT_ORDER had no effect, as the chosen model has no spatial lag.")
-        concluded = regression.conclude(model, w, errors, per_feature=bool(self.outputs.output))
+        concluded = estimates.conclude(model, w, errors, per_feature=bool(self.outputs.output))
         return _outcome(choice, tests, search, concluded)
 
     def _search(self, first: Estimate, tests: Mapping[str, Statistic], w: Weights) -> Search | None:
         """None where the LM tests choose."""
-        from ..analysis import calibration, spillover_search
+        from ..analysis.inference import calibrated
+        from ..models.linear import spillover_search
 
         if self.choose_by == "lm":
             return None
-        obstacle = calibration.obstacle(first.data.sample)
+        obstacle = calibrated.obstacle(first.data.sample)
         if obstacle:
             first.data.sample.notes.warn(
                 f"The model was chosen by the LM tests, as {obstacle}. They often take an influence that was left out"
@@ -153,9 +158,12 @@ class Auto(Tool):
         return spillover_search.search(first, tests, w, self.variables.instrument_order)
 
 
-def _outcome(choice: _Choice, tests: Mapping[str, Statistic], search: Search | None, concluded: Regression) -> Outcome:
-    from ..reporting import models, references
-    from ..reporting.findings import lag_range
+def _outcome(
+    choice: _Choice, tests: Mapping[str, Statistic], search: Search | None, concluded: Regression
+) -> RunOutput:
+    from ..models.linear import report
+    from ..models.regression.findings import lag_range
+    from ..reporting import references
 
     model, explanation = choice.model, f"{choice.reason} {choice.model.meaning}"
     evidence = {name: test for name, test in tests.items() if test.statistic is not None}
@@ -168,7 +176,7 @@ def _outcome(choice: _Choice, tests: Mapping[str, Statistic], search: Search | N
             said.append(f"A spatial lag cannot be ruled out: the data accept {lag_range(open_lag)}.")
     elif model is not _NEITHER:
         earlier = evidence
-    outcome = models.outcome(model.name, model.title, concluded, model.next_model, earlier, open_lag)
+    outcome = report.outcome(model.name, model.title, concluded, model.next_model, earlier, open_lag)
     return replace(
         outcome,
         results={**outcome.results, "choice": recorded},

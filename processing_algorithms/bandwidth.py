@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, SampleSettings, VariableSettings
+from ..analysis.data.settings import ErrorSettings, SampleSettings, VariableSettings
 from ..core.notes import listing
-from ..reporting.outcome import Outcome, Section
-from ..reporting.words import bandwidth_words, number
+from ..reporting.formatting import bandwidth_words, number
+from ..reporting.output import RunOutput, Section
 from .definition.conditions import includes, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import HAC_EXPONENT, HAC_KERNEL, HAC_RULES
@@ -17,8 +17,8 @@ from .groups.sample import FIELDS, LOCATION, MEASURE
 from .groups.variables import INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
-    from ..analysis.bandwidth_study import Comparison, Sensitivity
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
+    from ..analysis.inference.bandwidth_study import Comparison, Sensitivity
 
 _VERDICTS = {
     "always": "Significant at 5% at every bandwidth tried",
@@ -75,12 +75,14 @@ class Bandwidth(Tool):
     sample: SampleSettings = group(SampleSettings, *LOCATION, *MEASURE, FIELDS)
     outputs: Outputs = group(Outputs, *REPORTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import bandwidth_study, estimation, variables
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis import estimation
+        from ..analysis.data.design import build
+        from ..analysis.inference import bandwidth_study
         from ..reporting import references, sections
         from ..reporting.results import entries
 
-        data = variables.build(variables.prepare(source, self.variables), None)
+        data = build.build(build.prepare(source, self.variables), None)
         sample = data.sample
         ruler = sample.require_ruler("a HAC bandwidth needs")
         if sample.geometry is not None:
@@ -95,7 +97,7 @@ class Bandwidth(Tool):
         for rule, errors in compared.errors.items():
             rules[rule]["se"] = errors
         from_paper = compared.evidence.cv or compared.evidence.semivariogram
-        return Outcome(
+        return RunOutput(
             sample,
             {
                 "dependent": data.response,

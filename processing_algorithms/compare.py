@@ -7,16 +7,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.settings import SampleSettings
+from ..analysis.data.settings import SampleSettings
 from ..core.errors import SpilloverError
 from ..core.notes import counted
-from ..reporting.outcome import Outcome
+from ..reporting.output import RunOutput
 from .definition.parameters import Parameter
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.outputs import REPORTS
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 _FORMATS = "Word documents (*.docx);;LaTeX files (*.tex);;Web pages (*.html);;Markdown files (*.md);;CSV files (*.csv)"
 _TABLE = Parameter(
@@ -94,22 +94,22 @@ class Compare(Tool):
         names = [re.sub(r".*spillover-(\d+)-results$", r"Run \1", Path(path).stem) for path in self.models]
         return names if len(set(names)) == len(names) else [f"({at})" for at in range(1, len(names) + 1)]
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis.comparison import compare
-        from ..analysis.sample import no_sample
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis.data.sample import no_sample
         from ..files.results_file import read_results
-        from ..files.saved_fit import read_fit
-        from ..reporting import comparison, journal, journal_formats
+        from ..models.comparison import report, table, table_formats
+        from ..models.comparison.checks import compare
+        from ..models.comparison.saved_fit import read_fit
 
-        write = journal_formats.writer_for(Path(self.outputs.table)) if self.outputs.table else None
+        write = table_formats.writer_for(Path(self.outputs.table)) if self.outputs.table else None
         fits = [read_fit(read_results(Path(path))) for path in self.models]
         found = compare(fits, self._headings(), source.notes)
-        table = journal.table(found, self.show == "interval", self.impacts)
-        content = write(table) if write else b""
-        if write is journal_formats.latex and any(ord(sign) > 0x17F for sign in content.decode()):
+        journal = table.table(found, self.show == "interval", self.impacts)
+        content = write(journal) if write else b""
+        if write is table_formats.latex and any(ord(sign) > 0x17F for sign in content.decode()):
             source.notes.remark(
                 "The table has letters that pdfLaTeX lacks. Use XeLaTeX or LuaLaTeX, with a font for them."
             )
         return replace(
-            comparison.outcome(no_sample(source), found, table), files={"table": lambda path: path.write_bytes(content)}
+            report.outcome(no_sample(source), found, journal), files={"table": lambda path: path.write_bytes(content)}
         )

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings, SampleSettings
+from ..analysis.data.settings import NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
-from ..reporting.outcome import Outcome
+from ..reporting.output import RunOutput
 from .definition.parameters import Parameter
 from .definition.tool import Outputs, Tool, group
 from .groups.neighbours import MORE_LINKS, RULE, sample_for_rule
 from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 _OUTPUT = Parameter(
     "output",
@@ -50,15 +50,15 @@ class Distances(Tool):
         if self.outputs.output and not self.outputs.output.lower().endswith(".gwt"):
             raise SpilloverError("Distances are saved as GWT: the name of OUTPUT should end in .gwt.")
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import link_files, link_summary, neighbours
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis.data import neighbours, weights_files, weights_summary
         from ..core.weights.builders import lengths
         from ..core.weights.matrix import Weights
         from ..reporting import links
 
-        sample, field = link_files.sample_for_file(source, self.outputs.output), source.id_field()
+        sample, field = weights_files.sample_for_file(source, self.outputs.output), source.id_field()
         found = neighbours.find_links(sample, self.neighbours).matrix
         space, unit = sample.neighbour_ruler
         distances = lengths(found, space)
-        summary = link_summary.summarise(sample, Weights(found).normalised("row"), "row", distances, unit)
-        return links.outcome(summary, field, lambda: link_files.as_file(sample, distances, "distances", field))
+        summary = weights_summary.summarise(sample, Weights(found).normalised("row"), "row", distances, unit)
+        return links.outcome(summary, field, lambda: weights_files.as_file(sample, distances, "distances", field))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..core.notes import listing
-from ..reporting.outcome import Outcome
+from ..reporting.output import RunOutput
 from .definition.parameters import only_if
 from .definition.tool import Outputs, Tool, group, parameter
 from .groups.errors import GM_ERRORS, GM_METHODS
@@ -16,7 +16,7 @@ from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENTED, REGIMES, TERMS, not_likelihood
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,14 @@ class Error(Tool):
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import estimation, neighbours, regression, variables
-        from ..reporting import models
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis import estimation
+        from ..analysis.data import neighbours
+        from ..analysis.data.design import build
+        from ..models.linear import report
+        from ..models.regression import estimates
 
-        prepared = variables.prepare(source, self.variables)
+        prepared = build.prepare(source, self.variables)
         if self.neighbours.error_weights and not self.variables.durbin:
             w = m = neighbours.error_weights(prepared.sample, self.neighbours)
             unused = self.given(*FILE_OR_RULE)
@@ -65,6 +68,6 @@ class Error(Tool):
                 )
         else:
             w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
-        model = estimation.estimate(variables.build(prepared, w, spare=1), self.method, m=m)
-        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
-        return models.outcome(self.name, self.title, concluded)
+        model = estimation.estimate(build.build(prepared, w, spare=1), self.method, m=m)
+        concluded = estimates.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
+        return report.outcome(self.name, self.title, concluded)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings, VariableSettings
-from ..reporting.outcome import Outcome
+from ..analysis.data.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings, VariableSettings
+from ..reporting.output import RunOutput
 from .definition.conditions import is_, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group
@@ -16,7 +16,7 @@ from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import ABSORB, CASE_WEIGHTS, DEPENDENT, DURBIN, EXPLANATORY, FORMULA
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 _FAMILY = Parameter(
     "family",
@@ -91,19 +91,21 @@ class Glm(Tool):
         """Only Durbin terms would mix the periods."""
         return super().needs + Needs(periods=not self.variables.durbin)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import glm_checks, glm_model, marginal_effects, neighbours, outcomes, regression, variables
-        from ..reporting import glm
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis.data import neighbours
+        from ..analysis.data.design import build, response
+        from ..models.glm import checks, fit, marginal_effects, report
+        from ..models.regression import estimates
 
-        prepared = variables.prepare(source, self.variables, linear=False)
+        prepared = build.prepare(source, self.variables, linear=False)
         w = lagging = None
         if self.variables.durbin:
             w = lagging = neighbours.weights(prepared.around, self.neighbours)
         lags_reach_further = prepared.around is not prepared.sample
         if lags_reach_further or (not w and has_neighbours(self, prepared.sample.ruler is not None)):
             (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
-        data = variables.build(prepared, lagging)
-        family, reason = outcomes.family_of(data, self.variables.family)
-        concluded = regression.conclude(glm_model.estimate(data, family), w, self.errors, bool(self.outputs.output))
-        glm_checks.check_dispersion(concluded)
-        return glm.outcome(self.name, concluded, marginal_effects.of_regression(concluded), reason)
+        data = build.build(prepared, lagging)
+        family, reason = response.family_of(data, self.variables.family)
+        concluded = estimates.conclude(fit.estimate(data, family), w, self.errors, bool(self.outputs.output))
+        checks.check_dispersion(concluded)
+        return report.outcome(self.name, concluded, marginal_effects.of_regression(concluded), reason)

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings, SampleSettings
-from ..reporting.outcome import Outcome
+from ..analysis.data.settings import NeighbourSettings, SampleSettings
+from ..reporting.output import RunOutput
 from .definition.conditions import is_set, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Outputs, Tool, group, parameter
@@ -17,7 +17,7 @@ from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS, WEIGHTS_OUTPUT
 from .groups.sample import COORDINATES, CRS, FIELDS, ID, MEASURE, READING
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 _WEIGHTS = Parameter(
     "weights", "file", "Weights file", "A GAL, GWT, KWT, SWM or CSV file.", required=True, file_types=WEIGHTS_FILES
@@ -55,10 +55,10 @@ class Inspect(Tool):
     )
     outputs: Outputs = group(Outputs, _OUTPUT, *only_if(_HAS_LAYER, LINKS), *REPORTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import link_files, link_summary, neighbours
-        from ..analysis.reading import read, read_file
-        from ..analysis.sample import select
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis.data import neighbours, weights_files, weights_summary
+        from ..analysis.data.sample import select
+        from ..analysis.data.source import read, read_file
         from ..files.weights import format_of, matching
         from ..reporting import links
 
@@ -69,12 +69,12 @@ class Inspect(Tool):
         if self.input is None:
             field = source.settings.id or file.id_field or (None if matching.in_record_order(file) else "Unknown")
             source = replace(
-                source, layer=link_files.layer_of(file, field), settings=replace(source.settings, id=field)
+                source, layer=weights_files.layer_of(file, field), settings=replace(source.settings, id=field)
             )
         extension = format_of(Path(self.outputs.output)) if self.outputs.output else None
         sample = select(read(source, []), {}, [], least=2)
 
-        found, as_found = link_files.load(sample, path), settings.weight_values == "auto"
+        found, as_found = weights_files.load(sample, path), settings.weight_values == "auto"
         if found.holds is None and as_found:
             notes.warn(
                 f"The values in {file.name} could be weights or distances: {found.evidence}. Here its links count"
@@ -94,13 +94,13 @@ class Inspect(Tool):
                     f"The converted file keeps the links of {file.name} but not its values.",
                     "To keep distances, convert to GWT and add no links.",
                 )
-        link_files.warn_of_lost_values(extension, saved, notes)
+        weights_files.warn_of_lost_values(extension, saved, notes)
 
         distances = found.matrix if found.holds == "distances" and same_links else None
         weights = neighbours.normalised(raw, settings)
-        summary = link_summary.summarise(sample, weights, settings.normalise, distances, "the file's units")
+        summary = weights_summary.summarise(sample, weights, settings.normalise, distances, "the file's units")
         field, standardised = source.id_field(file), file.standardised and extension == "swm"
-        converted = partial(link_files.as_file, sample, saved, kind, field, standardised)
+        converted = partial(weights_files.as_file, sample, saved, kind, field, standardised)
         outcome = links.outcome(summary, field, converted, found.holds or "weights or distances")
         described = {
             "name": file.name,

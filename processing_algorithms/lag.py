@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
-from ..reporting.outcome import Outcome
+from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ..reporting.output import RunOutput
 from .definition.conditions import is_, when
 from .definition.parameters import only_if
 from .definition.tool import Outputs, Tool, group, parameter
@@ -24,7 +24,7 @@ from .groups.variables import (
 )
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 _BY_INSTRUMENTS = when(is_("method", "iv"), otherwise="maximum likelihood takes no effects or weights. Use METHOD=iv.")
 
@@ -65,13 +65,16 @@ class Lag(Tool):
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import estimation, neighbours, regression, variables
-        from ..reporting import models
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis import estimation
+        from ..analysis.data import neighbours
+        from ..analysis.data.design import build
+        from ..models.linear import report
+        from ..models.regression import estimates
 
-        prepared = variables.prepare(source, self.variables)
+        prepared = build.prepare(source, self.variables)
         w = neighbours.weights(prepared.sample, self.neighbours)
-        data = variables.build(prepared, w, spare=1)
+        data = build.build(prepared, w, spare=1)
         model = estimation.estimate(data, self.method, lags=[w], order=self.variables.instrument_order)
-        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
-        return models.outcome(self.name, self.title, concluded, "the SARAR model" if data.transform.plain else "")
+        concluded = estimates.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
+        return report.outcome(self.name, self.title, concluded, "the SARAR model" if data.transform.plain else "")

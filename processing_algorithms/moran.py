@@ -5,19 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings, SampleSettings
+from ..analysis.data.settings import NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
 from ..core.notes import counted
 from ..core.progress import stage
-from ..reporting.outcome import Outcome, Section
-from ..reporting.words import LEVEL, number, p_words
+from ..reporting.formatting import LEVEL, number, p_words
+from ..reporting.output import RunOutput, Section
 from .definition.conditions import is_set, when
 from .definition.tool import Outputs, Tool, group, parameter
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import MORAN_HEADLINES, NEW_FIELDS
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
     from ..core.statistic import Statistic
 
 
@@ -58,11 +58,12 @@ class Moran(Tool):
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *NEW_FIELDS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import local_fields, neighbours
-        from ..analysis.sample import read_sample
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis.data import neighbours
+        from ..analysis.data.sample import read_sample
         from ..core.diagnostics.moran import global_moran, local_moran, permutation_p
-        from ..reporting import maps, plots, references, scatters, sections
+        from ..models.regression import residuals
+        from ..reporting import maps, plots, references, sections
 
         name = source.name(self.field)
         sample = read_sample(source, [name], least=4)
@@ -81,7 +82,7 @@ class Moran(Tool):
                     "Use 999 or more.",
                 )
         counts, clusters = neighbours.describe(sample, w), local.counts()
-        return Outcome(
+        return RunOutput(
             sample,
             {"field": name, "neighbours": counts, "tests": {"moran": test}, "clusters": clusters},
             findings=_findings(name, test, clusters),
@@ -92,13 +93,13 @@ class Moran(Tool):
             ],
             figures=lambda: [
                 *maps.value_map(sample, local.classes(), "lisa_class", "Clusters"),
-                plots.moran_scatter(scatters.moran(values, w, name)),
+                plots.moran_scatter(plots.moran_dots(values, w, name)),
             ],
             references=[references.LOCAL_MORAN],
             about=name,
-            scatters=lambda: [scatters.moran(values, w, name)],
+            scatters=lambda: [plots.moran_dots(values, w, name)],
             neighbours=w.matrix,
-            fields=lambda: {f"W_{name}": w @ values, **local_fields.of_clusters(local), "n_nbrs": w.counts},
+            fields=lambda: {f"W_{name}": w @ values, **residuals.of_clusters(local), "n_nbrs": w.counts},
             style="lisa_class",
             subject=name,
         )

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
-from ..reporting.outcome import Outcome
+from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ..reporting.output import RunOutput
 from .definition.conditions import is_, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
@@ -18,7 +18,7 @@ from .groups.sample import FIELDS, LOCATION, MEASURE
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 _WEIGHTS = Parameter(
     "weights",
@@ -65,21 +65,25 @@ class Multilag(Tool):
     sample: SampleSettings = group(SampleSettings, *LOCATION, *MEASURE, FIELDS)
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import estimation, neighbours, regression, variables
-        from ..reporting import models, references, results
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis import estimation
+        from ..analysis.data import neighbours
+        from ..analysis.data.design import build
+        from ..models.linear import report
+        from ..models.regression import estimates
+        from ..reporting import references, results
 
-        prepared = variables.prepare(source, self.variables)
+        prepared = build.prepare(source, self.variables)
         lags = [neighbours.require_links(w) for w in neighbours.all_weights(prepared.sample, self.neighbours)]
-        data = variables.build(prepared, lags[0], spare=len(lags))
+        data = build.build(prepared, lags[0], spare=len(lags))
         model = estimation.estimate(data, self.method, lags, order=self.variables.instrument_order)
         files = [Path(path).name for path in self.neighbours.files]
-        concluded = regression.conclude(
+        concluded = estimates.conclude(
             model, lags[0], self.errors, per_feature=bool(self.outputs.output), lag_names=files
         )
-        regression.check_several_lags(model)
+        estimates.check_several_lags(model)
 
-        outcome = models.outcome(self.name, self.title, concluded)
+        outcome = report.outcome(self.name, self.title, concluded)
         described = [
             {"file": file, **results.entries(counts), "largest_weight": abs(w.matrix.data).max()}
             for file, counts, w in zip(files, concluded.neighbours, lags)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
-from ..reporting.outcome import Outcome
+from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ..reporting.output import RunOutput
 from .definition.tool import Outputs, Tool, group
 from .groups.errors import STANDARD_ERRORS, beside_absorb
 from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule
@@ -14,7 +14,7 @@ from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS, MORAN_HEADLINES
 from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENTED, REGIMES, TERMS
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 
 @dataclass(frozen=True)
@@ -38,17 +38,20 @@ class Ols(Tool):
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import estimation, neighbours, regression, variables
-        from ..reporting import models
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis import estimation
+        from ..analysis.data import neighbours
+        from ..analysis.data.design import build
+        from ..models.linear import report
+        from ..models.regression import estimates
 
-        prepared = variables.prepare(source, self.variables)
+        prepared = build.prepare(source, self.variables)
         w = None
         if self.variables.durbin:
             w = neighbours.weights(prepared.sample, self.neighbours)
         elif has_neighbours(self, prepared.sample.ruler is not None):
             (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
-        model = estimation.estimate(variables.build(prepared, w))
-        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
+        model = estimation.estimate(build.build(prepared, w))
+        concluded = estimates.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
         next_model = "the automatic spatial regression" if model.data.transform.plain and not model.data.regimes else ""
-        return models.outcome(self.name, "Least squares", concluded, next_model)
+        return report.outcome(self.name, "Least squares", concluded, next_model)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
-from ..reporting.outcome import Outcome
-from ..reporting.words import PANEL_EFFECTS
+from ..analysis.data.settings import ErrorSettings, NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
+from ..reporting.formatting import PANEL_EFFECTS
+from ..reporting.output import RunOutput
 from .definition.conditions import is_, is_not, is_not_set, is_set, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
@@ -18,7 +18,7 @@ from .groups.sample import COORDINATES
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 _UNIT = Parameter("unit", "field", "Unit field", "The field that names each row's place.", required=True)
 _TIME = Parameter(
@@ -124,16 +124,15 @@ class Panel(Tool):
     )
     outputs: Outputs = group(Outputs, PREFIX, replace(OUTPUT, prominent=False), _UNIT_OUTPUT, COEFFICIENTS, *REPORTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import panel_model, panel_units, variables
-        from ..reporting import panels
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis.data import panel_units
+        from ..analysis.data.design import build
+        from ..models.panel import fit, report
 
-        wanted = panel_model.Specification(
-            self.panel.effects, self.spatial, self.method, self.variables.instrument_order
-        )
-        prepared = variables.prepare(source, self.variables, self.panel)
+        wanted = fit.Specification(self.panel.effects, self.spatial, self.method, self.variables.instrument_order)
+        prepared = build.prepare(source, self.variables, self.panel)
         sample, modelled = prepared.sample, self.spatial != "none" or bool(self.variables.durbin)
-        panel_model.check_balance(sample, wanted)
+        fit.check_balance(sample, wanted)
         if self.outputs.output and sample.geometry is None and sample.places.geometry is not None:
             source.notes.remark("OUTPUT is a table, as the input is. The shapes are in UNIT_OUTPUT.")
         panel_units.check_constant(
@@ -141,8 +140,8 @@ class Panel(Tool):
         )
         w = None
         if modelled or has_neighbours(self, sample.places.ruler is not None, "the units have"):
-            w = panel_model.weights(sample, self.neighbours, modelled)
-        m = panel_model.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
-        data = variables.build(prepared, w, spare=wanted.has_lag + wanted.has_error)
-        fit = panel_model.fit(data, wanted, w, m, self.errors, per_row=bool(self.outputs.output))
-        return panels.outcome(self.name, fit, self.outputs.prefix)
+            w = fit.weights(sample, self.neighbours, modelled)
+        m = fit.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
+        data = build.build(prepared, w, spare=wanted.has_lag + wanted.has_error)
+        fitted = fit.fit(data, wanted, w, m, self.errors, per_row=bool(self.outputs.output))
+        return report.outcome(self.name, fitted, self.outputs.prefix)

@@ -9,12 +9,12 @@ from functools import cached_property, partial
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.settings import NeighbourSettings, SampleSettings
+from ..analysis.data.settings import NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
 from ..files.values.field_names import similar_fields
-from ..reporting.outcome import Outcome
-from ..reporting.words import number, range_words
+from ..reporting.formatting import number, range_words
+from ..reporting.output import RunOutput
 from .definition.conditions import is_set, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
@@ -23,10 +23,10 @@ from .groups.outputs import NEW_FIELDS
 from .groups.sample import LOCATION, NO_DATA
 
 if TYPE_CHECKING:
-    from ..analysis.best_prediction import Best
-    from ..analysis.prediction import Prediction, Totals
-    from ..analysis.reading import Source
-    from ..files.saved_model import SavedModel
+    from ..analysis.data.source import Source
+    from ..models.linear.fill import Best
+    from ..models.prediction.predict import Prediction, Totals
+    from ..models.prediction.saved_design import SavedModel
 
 _WEIGHTS = Parameter(
     "weights",
@@ -39,7 +39,7 @@ _WHAT_IF = when(is_set("change_field"), otherwise="no CHANGE_FIELD is named.")
 
 
 def _parsed(text: str, fields: Sequence[str]) -> object:
-    from ..analysis.prediction import condition
+    from ..models.prediction.predict import condition
 
     return condition(text, fields)
 
@@ -124,15 +124,15 @@ class Predict(Tool):
     @cached_property
     def _saved(self) -> SavedModel:
         from ..files.results_file import read_results
-        from ..files.saved_model import read_model
+        from ..models.prediction.saved_design import read_model
 
         return read_model(read_results(Path(self.model)))
 
     def mentioned(self) -> list[str]:
         return [*super().mentioned(), *(name for variable in self._saved.variables for name in variable.fields)]
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis.prediction import Change, predict
+    def run(self, source: Source) -> RunOutput:
+        from ..models.prediction.predict import Change, predict
 
         saved, settings, change = self._saved, None, None
         no_data = self.sample.no_data or NO_DATA.clean(saved.parameters.get(NO_DATA.key))
@@ -182,8 +182,8 @@ class Predict(Tool):
         beside = Path(self.model).with_name(PureWindowsPath(path).name or "weights")
         return str(beside) if not os.path.exists(path) and os.path.exists(beside) else path
 
-    def _outcome(self, saved: SavedModel, prediction: Prediction) -> Outcome:
-        from ..analysis import local_fields
+    def _outcome(self, saved: SavedModel, prediction: Prediction) -> RunOutput:
+        from ..models.regression import residuals
         from ..reporting import maps, references, sections
 
         sample, values, effect, dependent = prediction.sample, prediction.values, prediction.effect, saved.response.name
@@ -213,7 +213,7 @@ class Predict(Tool):
             how = {"add": "{:+g}", "percent": "{:+g}%", "set": "set to {:g}"}[self.change_as].format(self.change)
             about = f"{self.change_field} {how} at {counted(effect.totals.features, 'feature')}"
         rule = "from a file" if self.neighbours.files else "as in the model"
-        return Outcome(
+        return RunOutput(
             sample,
             results,
             findings=[*findings, _of_intervals(saved)],
@@ -224,7 +224,7 @@ class Predict(Tool):
             references=[references.BEST_PREDICTION] if best.informed else [],
             title="What if" if effect else "Prediction",
             about=about,
-            fields=lambda: local_fields.of_prediction(prediction),
+            fields=lambda: residuals.of_prediction(prediction),
             style=shown,
             subject=dependent,
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from ..analysis.reading import Source
+from ..analysis.data.source import Source
 from ..core import blas
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
@@ -18,9 +18,9 @@ from ..files.locations import Location
 from ..files.staging import Staging, check_writable
 from ..files.tables import Table
 from ..files.weights.weights_file import WeightsFile
+from ..reporting import fields
 from ..reporting import results as results_file
-from ..reporting import tables
-from ..reporting.outcome import Outcome
+from ..reporting.output import RunOutput
 from ..reporting.summary import summary
 from .definition.commands import commands, recorded
 from .definition.parameters import LAYER_OUTPUTS, OUTPUTS, Parameter
@@ -45,7 +45,7 @@ class Run:
 
     tool: Tool
     layers: Mapping[str, Layer]
-    outcome: Outcome
+    outcome: RunOutput
 
     @property
     def _sources(self) -> dict[str, str]:
@@ -66,7 +66,7 @@ class Run:
 
     @blas.on_one_thread()
     def new_fields(self) -> Table:
-        return tables.new_fields(self.outcome.sample, self.outcome.fields(), self.tool.outputs.prefix)
+        return fields.new_fields(self.outcome.sample, self.outcome.fields(), self.tool.outputs.prefix)
 
     @blas.on_one_thread()
     def report(self) -> str:
@@ -111,7 +111,7 @@ def execute(
     return run
 
 
-def _outcome(tool: Tool, source: Source) -> Outcome:
+def _outcome(tool: Tool, source: Source) -> RunOutput:
     """What was doubtful in opening the file, such as its encoding, may be why the run is refused."""
     doubts = list(source.notes.warnings)
     try:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
-from ..reporting.outcome import Outcome
+from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ..reporting.output import RunOutput
 from .definition.parameters import only_if
 from .definition.tool import Outputs, Tool, group, parameter
 from .groups.errors import GM_ERRORS, GM_METHODS
@@ -15,7 +15,7 @@ from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, REGIMES, TERMS, not_likelihood
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,16 @@ class Sarar(Tool):
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import estimation, neighbours, regression, variables
-        from ..reporting import models
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis import estimation
+        from ..analysis.data import neighbours
+        from ..analysis.data.design import build
+        from ..models.linear import report
+        from ..models.regression import estimates
 
-        prepared = variables.prepare(source, self.variables)
+        prepared = build.prepare(source, self.variables)
         w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
-        data = variables.build(prepared, w, spare=2)
+        data = build.build(prepared, w, spare=2)
         model = estimation.estimate(data, self.method, lags=[w], m=m, order=self.variables.instrument_order)
-        concluded = regression.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
-        return models.outcome(self.name, self.title, concluded)
+        concluded = estimates.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
+        return report.outcome(self.name, self.title, concluded)

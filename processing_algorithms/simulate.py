@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings
+from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings
 from ..core.notes import counted, listing
-from ..reporting.outcome import Outcome, Section
-from ..reporting.words import DESIGNS, STANDARD_ERRORS
+from ..reporting.formatting import DESIGNS, STANDARD_ERRORS
+from ..reporting.output import RunOutput, Section
 from .definition.conditions import is_, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import HAC_BANDWIDTH
@@ -16,8 +16,8 @@ from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import REPORTS
 
 if TYPE_CHECKING:
-    from ..analysis.placebo import FalseAlarms
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
+    from ..analysis.inference.false_alarms import FalseAlarms
 
 _OWN_DESIGN = when(is_("design", "sar"), otherwise="DESIGN={design} has settings of its own. Use DESIGN=sar.")
 
@@ -90,10 +90,10 @@ class Simulate(Tool):
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *REPORTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import neighbours
-        from ..analysis.placebo import false_alarms
-        from ..analysis.sample import read_sample
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis.data import neighbours
+        from ..analysis.data.sample import read_sample
+        from ..analysis.inference.false_alarms import false_alarms
         from ..core.simulation.rejections import Placebo
         from ..reporting import references, sections
 
@@ -107,7 +107,7 @@ class Simulate(Tool):
         designs = list(DESIGNS) if self.design == "all" else [self.design]
         found = false_alarms(sample, placebo, designs, self.errors, draws=self.draws, seed=self.seed, level=self.level)
         counts = neighbours.describe(sample, w)
-        return Outcome(
+        return RunOutput(
             sample,
             {
                 **vars(found.worst),

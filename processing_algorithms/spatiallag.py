@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings, SampleSettings
+from ..analysis.data.settings import NeighbourSettings, SampleSettings
 from ..core.notes import listing
-from ..reporting.outcome import Outcome
+from ..reporting.output import RunOutput
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import NEW_FIELDS
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class SpatialLag(Tool):
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *NEW_FIELDS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import neighbours
-        from ..analysis.sample import read_sample
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis.data import neighbours
+        from ..analysis.data.sample import read_sample
         from ..reporting import maps, sections
 
         names = source.names(self.field)
@@ -47,7 +47,7 @@ class SpatialLag(Tool):
         w = neighbours.weights(sample, self.neighbours)
         lags = {f"W_{name}": lag for name, lag in zip(names, (w @ sample.numbers(names)).T)}
         first, counts = next(iter(lags)), neighbours.describe(sample, w)
-        return Outcome(
+        return RunOutput(
             sample,
             {"neighbours": counts, "lagged": names},
             findings=[f"Worked out the spatial lag of {listing(names)}."],

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..analysis.settings import NeighbourSettings, SampleSettings
-from ..reporting.outcome import Outcome
+from ..analysis.data.settings import NeighbourSettings, SampleSettings
+from ..reporting.output import RunOutput
 from .definition.conditions import ends_in, is_, when
 from .definition.parameters import Parameter
 from .definition.tool import Outputs, Tool, group
@@ -15,7 +15,7 @@ from .groups.neighbours import KERNEL, MORE_LINKS, NO_KERNEL, NORMALISE, POWER, 
 from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS, WEIGHTS_OUTPUT
 
 if TYPE_CHECKING:
-    from ..analysis.reading import Source
+    from ..analysis.data.source import Source
 
 _OUTPUT = Parameter(
     "output",
@@ -58,8 +58,8 @@ class BuildWeights(Tool):
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, _OUTPUT, replace(LINKS, made_by_default=True, prominent=True), *REPORTS)
 
-    def run(self, source: Source) -> Outcome:
-        from ..analysis import link_files, link_summary, neighbours
+    def run(self, source: Source) -> RunOutput:
+        from ..analysis.data import neighbours, weights_files, weights_summary
         from ..files.weights import format_of
         from ..reporting import links
 
@@ -67,7 +67,7 @@ class BuildWeights(Tool):
         extension = format_of(Path(output)) if output else None
         if extension == "kwt" and settings.weight_values == "auto":
             settings = replace(settings, weight_values="kernel")
-        sample = link_files.sample_for_file(source, output)
+        sample = weights_files.sample_for_file(source, output)
         raw = neighbours.built_weights(sample, settings)
         weights = neighbours.normalised(raw, settings)
 
@@ -76,9 +76,9 @@ class BuildWeights(Tool):
         saved = raw if by_row and extension in ("swm", "kwt") else weights
         if by_row and extension == "kwt":
             source.notes.remark("A KWT file holds the kernel's own values; rows are normalised when it is read.")
-        link_files.warn_of_lost_values(extension, raw.matrix, source.notes)
+        weights_files.warn_of_lost_values(extension, raw.matrix, source.notes)
         field, standardised = source.id_field(), by_row and extension == "swm"
-        summary = link_summary.summarise(sample, weights, settings.normalise)
+        summary = weights_summary.summarise(sample, weights, settings.normalise)
         return links.outcome(
-            summary, field, lambda: link_files.as_file(sample, saved.matrix, "weights", field, standardised)
+            summary, field, lambda: weights_files.as_file(sample, saved.matrix, "weights", field, standardised)
         )

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..analysis.link_summary import LinkSummary, Spread
+from ..analysis.data.weights_summary import LinkSummary, Spread
 from ..core.notes import counted
 from ..files import weights as weights_files
 from ..files.weights.weights_file import WeightsFile
-from . import maps, sections, tables
-from .outcome import Outcome, Section
+from . import fields, maps, sections
+from .formatting import number, with_unit
+from .output import RunOutput, Section
 from .results import entries
-from .words import number, with_unit
 
 
-def outcome(summary: LinkSummary, id_field: str | None, as_file: Callable[[], WeightsFile], holds: str = "") -> Outcome:
+def outcome(
+    summary: LinkSummary, id_field: str | None, as_file: Callable[[], WeightsFile], holds: str = ""
+) -> RunOutput:
     """`holds` says what is in the file that the links were read from, if any."""
-    return Outcome(
+    return RunOutput(
         summary.sample,
         _results(summary),
         findings=[_finding(summary)],
@@ -28,7 +30,7 @@ def outcome(summary: LinkSummary, id_field: str | None, as_file: Callable[[], We
         figures=lambda: maps.link_map(summary.sample, summary.weights.matrix),
         about=f"{summary.sample.source.layer.name}, {summary.counts.links:,} links",
         neighbours=summary.weights.matrix,
-        tables={"links": lambda: tables.links(summary, id_field)},
+        tables={"links": lambda: fields.links(summary, id_field)},
         files={"output": lambda path: weights_files.write(as_file(), path)},
         links=as_file,
     )

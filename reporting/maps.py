@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.sample import Sample
+from ..analysis.data.sample import Sample
 from ..core.arrays import Array, Sparse, origins
 from ..core.space.geometry import link_ends
 from . import colours
-from .canvas import ACCENT, INK, literal, svg
-from .outcome import Figure
+from .output import Figure
+from .svg import ACCENT, INK, literal, svg
 
 _MOST_SHAPES = 10_000
 _MOST_POINTS = 30_000

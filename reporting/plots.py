@@ -7,93 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..analysis.estimation import Estimate
-from ..analysis.regression import Regression
-from ..analysis.terms import Kind
+from ..core.arrays import Array
 from ..core.calibration.lag_test import Accepted
-from ..core.linalg import column_products
 from ..core.statistic import Inference
-from .canvas import ACCENT, INK, MUTED, literal, svg
-from .outcome import Figure, Intervals, Scatter
-from .words import LEVEL, STANDARD_ERRORS, with_unit
+from ..core.weights.matrix import Weights
+from .formatting import LEVEL, STANDARD_ERRORS, with_unit
+from .output import Figure, Scatter
+from .svg import ACCENT, INK, MUTED, literal, svg
 
 if TYPE_CHECKING:
-    from ..analysis.bandwidth_study import Sensitivity
-    from ..analysis.hac_bandwidth import Bandwidth
-    from ..analysis.placebo import FalseAlarms
+    from ..analysis.inference.bandwidth_study import Sensitivity
+    from ..analysis.inference.false_alarms import FalseAlarms
+    from ..analysis.inference.hac_bandwidth import Bandwidth
     from ..core.bandwidth.crossvalidation import CrossValidation
     from ..core.bandwidth.semivariogram import Semivariogram
 
-_MOST_TERMS = 30
 _MOST_CURVES = 10
 _MOST_DOTS = 3_000
-_UNIT = "Standard deviations of the outcome per standard deviation of the term"
-
-
-def _standardised(model: Estimate) -> dict[str, float]:
-    """The factor that puts each regressor's coefficient in standard deviations, so that they can share an axis."""
-    z, data, unit = model.z, model.data, 1.0 if model.link else model.data.working_y.std()
-    spreads = np.sqrt(np.maximum(column_products(z, z) / len(z) - z.mean(axis=0) ** 2, 0))
-    if data.regimes:  # a term's parts must share one unit
-        spreads = np.array([data.regimes.spreads.get(str(t.whole), own) for t, own in zip(data.terms, spreads)])
-    terms = [(term.name, own / unit) for term, own in zip(data.terms, spreads) if term.kind is not Kind.INTERCEPT]
-    return dict(terms[:_MOST_TERMS])
-
-
-def _unit(model: Estimate) -> str:
-    return "Coefficient per standard deviation of the term" if model.link else _UNIT
-
-
-def _scales(model: Estimate) -> tuple[dict[str, float], str]:
-    """The same with the spatial coefficients, and the name of the axis."""
-    spatial = {term.name: 1.0 for term in model.terms if term.kind in (Kind.LAG, Kind.ERROR)}
-    return _standardised(model) | spatial, f"{_UNIT}\n(spatial coefficients as they are)" if spatial else _unit(model)
-
-
-def _scaled(name: str, c: Inference, scale: float) -> tuple[str, float, float | None, float | None]:
-    low, high = (None if end is None else float(end * scale) for end in (c.low, c.high))
-    return name, float(c.estimate * scale), low, high
-
-
-def coefficient_intervals(regression: Regression) -> Intervals:
-    scales, axis = _scales(regression.model)
-    return Intervals(axis, [_scaled(name, regression.coefficients[name], scale) for name, scale in scales.items()])
-
-
-def impact_intervals(regression: Regression) -> Intervals:
-    scales, terms = _standardised(regression.model), regression.model.data.regressors
-    rows = [
-        _scaled(f"{name}, {kind}", part, scales[terms[name].name])
-        for name, impact in (regression.impacts or {}).items()
-        for kind, part in vars(impact).items()
-        if terms[name].name in scales
-    ]
-    return Intervals(_unit(regression.model), rows)
-
-
-def intervals(regression: Regression) -> str:
-    (scales, axis), classic = _scales(regression.model), regression.other_se.get("classic", {})
-
-    def draw(axes: Any) -> None:
-        axes.axvline(0, color=MUTED, linewidth=0.8)
-        for row, (name, scale) in enumerate(scales.items()):
-            _, middle, low, high = _scaled(name, regression.coefficients[name], scale)
-            if low is not None and high is not None:
-                label = None if row else "95% interval"
-                axes.plot([low, high], [row, row], color=ACCENT, linewidth=2.5, label=label)
-            if classic.get(name):
-                span = middle + 1.96 * classic[name] * scale * np.array([-1, 1])
-                label = None if row else "with classic errors"
-                axes.plot(span, [row + 0.25] * 2, color=MUTED, linewidth=1.5, label=label)
-            axes.plot(middle, row, "o", color=INK, markersize=4)
-        axes.set_yticks(range(len(scales)))
-        axes.set_yticklabels([literal(name) for name in scales])
-        axes.set_ylim(len(scales) - 0.4, -0.6)
-        axes.set_xlabel(axis)
-        if classic:
-            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2)
-
-    return svg(draw, 8, 1.3 + 0.3 * len(scales)) if scales else ""
 
 
 def accepted_lags(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) -> str:
@@ -224,3 +154,26 @@ def false_alarms_by_design(found: FalseAlarms) -> str:
         _alarm_axis(axes, found.level, 3)
 
     return svg(draw, 8, 4.4)
+
+
+def moran_dots(values: Array, w: Weights, name: str, more: str = "") -> Scatter:
+    z = (values - values.mean()) / values.std()
+    lag = w @ z
+    caption = (
+        "Each dot is a feature. A flat line means that neighbours are unrelated; a rising one, that they are alike."
+    )
+    labels = f"Standardised {name}", "The same among its neighbours"
+    return Scatter("Moran scatter plot", *labels, z, lag, f"{caption} {more}".strip(), float(z @ lag / (z @ z)))
+
+
+def residual_dots(fitted: Array, residual: Array, dependent: str, deviance: bool = False) -> Scatter:
+    caption = (
+        "The dots should form an even band about 0. A curve calls for a logarithm or a squared term; a funnel means"
+        " unequal variance."
+    )
+    if deviance:
+        caption = (
+            "Small counts and yes/no outcomes lie on curves, one for each value. Look for dots far from the others."
+        )
+    name = "Deviance residual" if deviance else "Residual"
+    return Scatter("Residuals against fitted values", f"Fitted {dependent}", name, fitted, residual, caption)

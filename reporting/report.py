@@ -10,12 +10,14 @@ import jinja2
 from ..core.notes import listing
 from ..core.progress import checkpoint
 from ..core.version import VERSION
-from .outcome import Outcome
+from .output import RunOutput
 
 _TEMPLATE = Path(__file__).parents[1] / "resources" / "report.html"
 
 
-def render(title: str, outcome: Outcome, parameters: Mapping[str, object], commands: Sequence[tuple[str, str]]) -> str:
+def render(
+    title: str, outcome: RunOutput, parameters: Mapping[str, object], commands: Sequence[tuple[str, str]]
+) -> str:
     sections = [(section, section.chart()) for section in outcome.filled_sections()]
     checkpoint(0.4)
     notes = outcome.sample.notes

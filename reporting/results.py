@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.version import VERSION
 from ..files.results_file import FORMAT
-from .outcome import Outcome
+from .output import RunOutput
 
 
 def entries(record: Any) -> dict[str, Any]:
@@ -36,7 +36,7 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def assemble(tool: str, parameters: Mapping[str, object], outcome: Outcome) -> dict[str, Any]:
+def assemble(tool: str, parameters: Mapping[str, object], outcome: RunOutput) -> dict[str, Any]:
     sample = outcome.sample
     rows = {"n": sample.n, "dropped": sample.dropped, "dropped_by_cause": sample.left_out}
     return plain(

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from ..analysis.hac_bandwidth import Bandwidth, Evidence
-from ..analysis.sample import Panel, Sample
+from ..analysis.data.sample import Panel, Sample
+from ..analysis.inference.hac_bandwidth import Bandwidth, Evidence
 from ..core.statistic import Statistic
 from ..core.weights.matrix import LinkCounts
 from . import plots
-from .outcome import Section
-from .words import LEVEL, bandwidth_words, number, p_cell
+from .formatting import LEVEL, bandwidth_words, number, p_cell
+from .output import Section
 
 # Each test's name, and what a small p-value means, or a large statistic where there is none.
 _TESTS = {

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 
-from .outcome import Outcome, Section
+from .output import RunOutput, Section
 
 
 def _table(section: Section) -> str:
@@ -30,11 +30,11 @@ def _list(title: str, items: Sequence[str]) -> str:
     return "\n".join([title, *(_wrapped(item, "  - ") for item in items)]) if items else ""
 
 
-def tables(outcome: Outcome) -> list[str]:
+def tables(outcome: RunOutput) -> list[str]:
     return [_table(section) for section in outcome.filled_sections()]
 
 
-def summary(outcome: Outcome) -> str:
+def summary(outcome: RunOutput) -> str:
     """The answer comes first, and the warnings last, where a terminal leaves them in view."""
     notes = outcome.sample.notes
     parts = [_wrapped(outcome.answer), _list("Findings", outcome.findings), *tables(outcome)]

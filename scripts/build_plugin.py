@@ -10,8 +10,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 FILES = ["__init__.py", "__main__.py", "LICENSE", "README.md"]
-FOLDERS = ["core", "files", "analysis", "reporting", "processing_algorithms", "plugin", "standalone", "resources"]
-FOLDERS += ["docs"]  # the menu opens the manual
+FOLDERS = ["core", "files", "analysis", "reporting", "models", "processing_algorithms", "plugin", "standalone"]
+FOLDERS += ["resources", "docs"]  # the menu opens the manual
 DETAILS = {
     "email": "the address at which users reach the author",
     "repository": "the web address of the source code",

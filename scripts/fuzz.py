@@ -30,12 +30,12 @@ with atheris.instrument_imports(include=["spillover"]):
     from spillover.files.layer import Request
     from spillover.files.locations import Location
     from spillover.files.results_file import parse_results
-    from spillover.files.saved_fit import read_fit
-    from spillover.files.saved_model import read_model
     from spillover.files.values import model_matrix
     from spillover.files.values.fields import Fields
     from spillover.files.values.formula import parse
     from spillover.files.weights import matching
+    from spillover.models.comparison.saved_fit import read_fit
+    from spillover.models.prediction.saved_design import read_model
     from spillover.processing_algorithms.groups.sample import NO_DATA
     from spillover.standalone.opening import open_layer
 

@@ -5,7 +5,7 @@ from itertools import groupby
 from pathlib import Path
 
 from spillover.processing_algorithms import TOOLS
-from spillover.reporting.tables import ALIASES
+from spillover.reporting.fields import ALIASES
 
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 INTRODUCTION = """# Parameter reference

@@ -14,7 +14,7 @@ from fronts import ROOT
 
 pytestmark = pytest.mark.standalone
 SOURCES = ["__init__.py", "__main__.py", "pyproject.toml", "README.md", "LICENSE"]
-PACKAGES = ["core", "files", "analysis", "reporting", "processing_algorithms", "standalone"]
+PACKAGES = ["core", "files", "analysis", "reporting", "models", "processing_algorithms", "standalone"]
 
 
 def call(*command, **options):

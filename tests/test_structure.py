@@ -19,16 +19,18 @@ LAYERS = {
     "files": 1,
     "analysis": 2,
     "reporting": 3,
-    "processing_algorithms": 4,
-    "plugin": 5,
-    "standalone": 5,
+    "models": 4,
+    "processing_algorithms": 5,
+    "plugin": 6,
+    "standalone": 6,
 }
-LAYERS |= {"__init__.py": 6, "__main__.py": 6}
+LAYERS |= {"__init__.py": 7, "__main__.py": 7}
 ALLOWED = {
     "core": {"numpy", "scipy", "shapely", "pyproj"},
     "files": {"numpy"},
     "analysis": {"numpy"},
     "reporting": {"numpy", "matplotlib", "jinja2"},
+    "models": {"numpy", "jinja2"},
     "plugin": {"numpy", "qgis", "processing", "osgeo"},
     "standalone": {"numpy", "scipy", "geopandas", "pandas", "pyogrio", "pyarrow", "python_calamine"},
 }

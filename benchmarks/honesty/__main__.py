@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from spillover.core import blas
-from spillover.reporting.words import DESIGNS
+from spillover.reporting.formatting import DESIGNS
 
 from ..papers.comparison import markdown
 from . import choices, chow, clusters, counts, effects, hard, lags, maps, panels, peer, predictions, slopes

@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 from spillover.analysis.estimation import estimate
-from spillover.analysis.model_tests import spatial_tests
-from spillover.analysis.spillover_search import search
 from spillover.core.weights.multiplier import Multiplier
+from spillover.models.linear.diagnostics import spatial_tests
+from spillover.models.linear.spillover_search import search
 
 from . import lags, maps
 

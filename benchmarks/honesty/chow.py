@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from spillover.analysis import calibration, chow, regimes, standard_errors
+from spillover.analysis.data.design import regimes
 from spillover.analysis.estimation import estimate
+from spillover.analysis.inference import calibrated, standard_errors
 from spillover.core.weights.multiplier import Multiplier
 from spillover.files.values.columns import Categories
+from spillover.models.regression import chow
 
 from . import effects, lags, maps
 
@@ -28,8 +30,8 @@ def alarms(model):
         own = standard_errors.independent(model, "hc1")
     else:
         own = standard_errors.covariance(model, model.method, None, None, False)
-    calibrated = replace(own, calibration=calibration.of_model(model))  # the coefficients' errors are not needed
-    return [chow.joint(model, errors).rejects(0.05) for errors in (own, calibrated)]
+    ours = replace(own, calibration=calibrated.of_model(model))  # the coefficients' errors are not needed
+    return [chow.joint(model, errors).rejects(0.05) for errors in (own, ours)]
 
 
 def measure(name, design, kind, draws, gap=0.0):

@@ -2,12 +2,13 @@
 
 import numpy as np
 from scipy import special
-from spillover.analysis import glm_model, marginal_effects, regression
-from spillover.analysis.settings import ErrorSettings
+from spillover.analysis.data.settings import ErrorSettings
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.transform import Transform
 from spillover.core.errors import SpilloverError
 from spillover.core.estimators.families import FAMILIES
+from spillover.models.glm import fit, marginal_effects
+from spillover.models.regression import estimates
 
 from . import effects, maps, slopes
 
@@ -47,7 +48,7 @@ def measure(name, design, kind, draws):
             if not np.bincount(codes, y).all() or np.abs(data.working_x).max() < 1e-6:
                 continue
         try:
-            model = glm_model.fit(data, FAMILIES[family], np.ones(place.n), offset)
+            model = fit.fit(data, FAMILIES[family], np.ones(place.n), offset)
         except SpilloverError:
             continue
         for errors, pairs in found.items():
@@ -67,9 +68,9 @@ def margins(name, design, family, draws):
         else:
             y = 1.0 * rng.poisson(link.mean(eta) * np.exp(0.5 * u / u.std() - 0.125))
         try:
-            model = glm_model.fit(place.data(y, x), link, np.ones(place.n), np.zeros(place.n))
+            model = fit.fit(place.data(y, x), link, np.ones(place.n), np.zeros(place.n))
         except SpilloverError:
             continue
-        found = marginal_effects.of_regression(regression.conclude(model, None, ErrorSettings(), False)).by_term["x1"]
+        found = marginal_effects.of_regression(estimates.conclude(model, None, ErrorSettings(), False)).by_term["x1"]
         misses.append(not found.low <= _SLOPE * link.slope(eta).mean() <= found.high)
     return {"marginal effect missed": {"rate": float(np.mean(misses))}}

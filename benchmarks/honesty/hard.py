@@ -2,11 +2,12 @@
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from spillover.analysis import calibration, lag_inference
 from spillover.analysis.estimation import estimate
+from spillover.analysis.inference import calibrated
 from spillover.core.calibration.shocks import Shocks
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.transform import Transform
+from spillover.models.linear import lag_tests
 
 from . import maps, slopes
 
@@ -57,7 +58,7 @@ def joint_test(draws):
     place = maps.load("Boston")
     for x, u in place.draws("sar 0.8", 5, draws):
         yield (
-            calibration.with_added(Shocks(place.sample.atlas), u, np.ones((place.n, 1)), x - x.mean(axis=0), None)
+            calibrated.with_added(Shocks(place.sample.atlas), u, np.ones((place.n, 1)), x - x.mean(axis=0), None)
             .joint()
             .p
             < 0.05
@@ -68,7 +69,7 @@ def useless(regressors):
     def wrong(draws):
         place = maps.load("Boston")
         for x, u in place.draws("sar 0.95", regressors, draws):
-            yield lag_inference.test_of_missing_lag(estimate(place.data(u, x)), place.w).p(0.0) < 0.05
+            yield lag_tests.test_of_missing_lag(estimate(place.data(u, x)), place.w).p(0.0) < 0.05
 
     return wrong
 
@@ -77,7 +78,7 @@ def second_lag(draws):
     place = maps.load("Boston")
     lags = [place.w, place.weights(k=30)]
     for x, u in place.draws("sar 0.8", 3, draws):
-        found = lag_inference.of_model(estimate(place.data(x.sum(axis=1) / 2 + u, x), "iv", lags))
+        found = lag_tests.of_model(estimate(place.data(x.sum(axis=1) / 2 + u, x), "iv", lags))
         yield found.each["spatial_lag_2"].accepted.p < 0.05
 
 

@@ -4,10 +4,11 @@ import functools
 from dataclasses import replace
 
 import numpy as np
-from spillover.analysis import lag_inference, model_impacts, model_tests, uncertainty
 from spillover.analysis.estimation import estimate
 from spillover.core.diagnostics.impacts import Averages
 from spillover.core.weights.multiplier import Multiplier
+from spillover.models.linear import diagnostics, lag_tests, lag_uncertainty
+from spillover.models.regression.impacts import Impacts
 
 from . import maps, slopes
 
@@ -20,7 +21,7 @@ def true_slope(regressors):
 
 def is_rejected(model):
     """Whether the true lag lies outside its interval."""
-    lag = lag_inference.of_model(model).combined.accepted
+    lag = lag_tests.of_model(model).combined.accepted
     return lag.low is None or not lag.low <= LAG <= lag.high
 
 
@@ -29,7 +30,7 @@ def tested_lag(model, known):
     value = model.fit.coefficients[-1]
     if known and known.accepted.low is not None and known.accepted.low <= value <= known.accepted.high:
         return replace(known, estimate=value)
-    lag = lag_inference.of_model(model).combined
+    lag = lag_tests.of_model(model).combined
     lag.test.correlations = functools.cache(lag.test.correlations)
     return lag
 
@@ -38,10 +39,8 @@ def total_impact(model, lag):
     """The first regressor's interval. Rows of W sum to 1, so totals need none of the direct impacts' traces."""
     gain = 1 / (1 - lag.estimate)
     averages = Averages(np.array([[1.0, 0], [0, 0]]), np.array([[gain, gain**2]] * 2))
-    impacts = model_impacts.Impacts(
-        ["x1"], np.full(3, gain * model.coefficients[1]), np.zeros((3, 0)), averages, np.array([[1, -1]])
-    )
-    carried = uncertainty.carry(model, lag, impacts)
+    impacts = Impacts(["x1"], np.full(3, gain * model.coefficients[1]), np.zeros((3, 0)), averages, np.array([[1, -1]]))
+    carried = lag_uncertainty.carry(model, lag, impacts)
     return carried.low[2], carried.high[2]
 
 
@@ -73,6 +72,6 @@ def by_likelihood(name, design, draws):
     for x, u in place.draws(design, 1, draws, "ml"):
         data = place.data(x[:, 0] + u, x)
         error, both = estimate(data, "ml", m=place.w), estimate(data, "ml", [place.w], place.w)
-        found["spatial Hausman"].append(model_tests.hausman(error, place.w).rejects(0.05))
+        found["spatial Hausman"].append(diagnostics.hausman(error, place.w).rejects(0.05))
         found["false lag, sarar by likelihood"].append(both.coefficients[2] ** 2 > 3.84 * both.fit.covariance[2, 2])
     return {test: {"rate": float(np.mean(alarms))} for test, alarms in found.items()}

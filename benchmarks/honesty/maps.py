@@ -7,10 +7,11 @@ from pathlib import Path
 
 import geopandas
 import numpy as np
-from spillover.analysis import neighbours, variables
-from spillover.analysis.reading import Source
-from spillover.analysis.settings import Needs, NeighbourSettings, SampleSettings, VariableSettings
-from spillover.analysis.terms import Kind, Term
+from spillover.analysis.data import neighbours
+from spillover.analysis.data.design import build
+from spillover.analysis.data.design.terms import Kind, Term
+from spillover.analysis.data.settings import Needs, NeighbourSettings, SampleSettings, VariableSettings
+from spillover.analysis.data.source import Source
 from spillover.core.notes import Notes
 from spillover.core.simulation.designs import BATCH, Designs
 from spillover.standalone.frames import FrameLayer
@@ -37,8 +38,8 @@ class Map:
         self.name, self.shapes, notes = name, shapes(name), Notes()
         filler = dict(zip("yx", np.random.default_rng(0).normal(size=(2, len(self.shapes)))))
         layer = FrameLayer(geopandas.GeoDataFrame(filler, geometry=self.shapes), notes)
-        prepared = variables.prepare(Source(layer, SampleSettings(), Needs(), notes), VariableSettings("y", ("x",)))
-        self.sample, self._template = prepared.sample, variables.build(prepared, None)
+        prepared = build.prepare(Source(layer, SampleSettings(), Needs(), notes), VariableSettings("y", ("x",)))
+        self.sample, self._template = prepared.sample, build.build(prepared, None)
         self.n, self.w = self.sample.n, self.weights()
         self.designs = Designs(self.sample.ruler.space, self.w)
 

@@ -4,15 +4,15 @@ import functools
 from dataclasses import replace
 
 import numpy as np
-from spillover.analysis import random_effects
+from spillover.analysis.data.sample import Panel, Sample
 from spillover.analysis.estimation import estimate
-from spillover.analysis.model_tests import spatial_tests
-from spillover.analysis.sample import Panel, Sample
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.panel import PanelIndex
 from spillover.core.effects.transform import Transform
 from spillover.core.simulation.designs import BATCH
 from spillover.core.weights.multiplier import Multiplier
+from spillover.models.linear.diagnostics import spatial_tests
+from spillover.models.panel import random_effects
 
 from . import lags, maps, slopes
 

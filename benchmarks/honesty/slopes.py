@@ -1,9 +1,9 @@
 """False slopes, and the width of their intervals."""
 
 import numpy as np
-from spillover.analysis import calibration, standard_errors
+from spillover.analysis.data.settings import ErrorSettings
 from spillover.analysis.estimation import estimate
-from spillover.analysis.settings import ErrorSettings
+from spillover.analysis.inference import calibrated, standard_errors
 
 from . import maps
 
@@ -12,7 +12,7 @@ def slope(model, kind):
     """The first regressor's estimate, and the margin of its 95% interval."""
     first = model.names.index("x1")
     if kind == "calibrated":  # the others' errors are not needed
-        margins = calibration.of_model(model).of(np.eye(model.z.shape[1])[[first]]).margins
+        margins = calibrated.of_model(model).of(np.eye(model.z.shape[1])[[first]]).margins
         return model.coefficients[first], margins[0]
     errors = standard_errors.covariance(model, kind, ErrorSettings(), np.empty((0, len(model.terms))), False)
     found = errors.of_coefficients(model)["x1"]

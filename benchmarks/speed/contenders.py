@@ -29,8 +29,8 @@ def _tool(name):
     import spillover
     import spillover.core.estimators.likelihood
     import spillover.core.space.contiguity
-    import spillover.reporting.glm
-    import spillover.reporting.panels
+    import spillover.models.glm.report
+    import spillover.models.panel.report
 
     return getattr(spillover, name)
 

@@ -10,14 +10,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
-from ...analysis.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings
+from ...analysis.data.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings
 from ...core.errors import SpilloverError
 from ...core.notes import listing
-from ...reporting.outcome import Outcome
+from ...reporting.output import RunOutput
 from .parameters import OUTPUTS, Parameter
 
 if TYPE_CHECKING:
-    from ...analysis.reading import Source
+    from ...analysis.data.source import Source
 
 T = TypeVar("T", bound="Tool")
 
@@ -82,7 +82,7 @@ class Tool:
         "layer", "Input layer", "The features to analyse: points, lines, polygons or a table.", required=True
     )
 
-    def run(self, source: Source) -> Outcome:
+    def run(self, source: Source) -> RunOutput:
         """Imports its steps itself, so that loading the tool loads nothing heavy."""
         raise NotImplementedError
 

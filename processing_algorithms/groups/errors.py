@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...reporting.words import STANDARD_ERRORS as _KINDS
+from ...reporting.formatting import STANDARD_ERRORS as _KINDS
 from ..definition.conditions import Clause, Condition, is_, is_not, is_not_set, when
 from ..definition.parameters import Parameter, only_if
 from .neighbours import KERNELS

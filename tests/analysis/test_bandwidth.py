@@ -7,7 +7,7 @@ import town
 from fronts import BOSTON, table_of
 from samples import least_squares, points, said, write_gpkg
 from scipy import stats
-from spillover.analysis import calibration
+from spillover.analysis.inference import calibrated
 from spillover.core.bandwidth import crossvalidation, semivariogram
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
@@ -25,7 +25,7 @@ def given(tmp_path):
 @pytest.fixture
 def uncalibrated(monkeypatch):
     """Leaves out the calibrated test, which takes most of a simulation's time and changes no other rate."""
-    monkeypatch.setattr(calibration, "obstacle", lambda sample: "this test does not look at it")
+    monkeypatch.setattr(calibrated, "obstacle", lambda sample: "this test does not look at it")
 
 
 @pytest.mark.parametrize("rho, most", [(0, 0.07), (0.5, 0.09), (0.8, 0.16)])

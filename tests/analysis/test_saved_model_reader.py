@@ -13,8 +13,8 @@ from samples import (
 )
 from spillover.core.errors import SpilloverError
 from spillover.files.results_file import parse_results
-from spillover.files.saved_fit import read_fit
-from spillover.files.saved_model import read_model
+from spillover.models.comparison.saved_fit import read_fit
+from spillover.models.prediction.saved_design import read_model
 
 ODD = [None, True, 0, -1, 2.5, 1e308, 10**400, float("nan"), "", "a", "zone", "C(", "\ud800", "\0", [], [[]], ["a"], {}]
 ODD += [{"a": 1}, {"a": ["1"]}, ["east", "east"], "0", "1 + C(b)", "C(y)"]

@@ -110,7 +110,7 @@ def test_other_kinds_of_workbook(expected, run, tmp_path):
 
 def test_the_output_has_numbers_as_numbers_and_text_as_text(run, tmp_path):
     rows = [[*HEAD, "zip", "tract"], *([*row, f"{i:05}", 36_061_000_100 + i] for i, row in enumerate(BODY))]
-    table = run.layer("ols", INPUT=write_xlsx(tmp_path / "in.xlsx", Data=rows), **GIVEN)[1]
+    table = run.layer("ols", INPUT=write_xlsx(tmp_path / "in.xlsx", Design=rows), **GIVEN)[1]
     types = {row[1]: row[2] for row in query(tmp_path / "out.gpkg", "pragma table_info(out)")}
     assert [types[name] for name in ("a", "tract", "zip")] == ["REAL", "INTEGER", "TEXT"]
     assert (table["a"].tolist(), table["zip"][7], table["tract"][7]) == (FIELDS["a"], "00007", 36_061_000_107)
@@ -118,7 +118,7 @@ def test_the_output_has_numbers_as_numbers_and_text_as_text(run, tmp_path):
 
 def test_a_sheet_with_no_header_has_gdals_names(run, tmp_path):
     given = {"FIELD": "Field5", "COORDINATES": "Field2;Field3"}
-    assert run("moran", INPUT=write_xlsx(tmp_path / "in.xlsx", Data=BODY), **given)["n"] == N
+    assert run("moran", INPUT=write_xlsx(tmp_path / "in.xlsx", Design=BODY), **given)["n"] == N
 
 
 def test_several_sheets_that_would_do(run, tmp_path):
@@ -132,7 +132,7 @@ def test_several_sheets_that_would_do(run, tmp_path):
 
 
 def test_formulas_that_were_never_calculated(run, tmp_path):
-    path = write_xlsx(tmp_path / "in.xlsx", '<row r="62"><c r="A62"><f>1+1</f><v/></c></row>', Data=[HEAD, *BODY])
+    path = write_xlsx(tmp_path / "in.xlsx", '<row r="62"><c r="A62"><f>1+1</f><v/></c></row>', Design=[HEAD, *BODY])
     assert "formulas with no stored value" in said(run("ols", INPUT=path, **GIVEN))
 
 
@@ -155,22 +155,25 @@ def test_a_stray_cell_far_away_is_refused_before_it_takes_the_memory(run, tmp_pa
     far = '<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>'
     cell = '<table:table-cell table:number-columns-repeated="999" office:value-type="float" office:value="1"/>'
     repeated = f'<table:table-row table:number-rows-repeated="999999">{cell}</table:table-row>'
-    for path in (write_xlsx(tmp_path / "in.xlsx", far, Data=[HEAD]), write_ods(tmp_path / "in.ods", [HEAD], repeated)):
+    for path in (
+        write_xlsx(tmp_path / "in.xlsx", far, Design=[HEAD]),
+        write_ods(tmp_path / "in.ods", [HEAD], repeated),
+    ):
         run.refuses("more than the limit of 50,000,000 cells", "ols", INPUT=path, **GIVEN)
-    styled = write_xlsx(tmp_path / "in.xlsx", '<row r="90000"><c r="ZZ90000" s="0"/></row>', Data=[HEAD, *BODY])
+    styled = write_xlsx(tmp_path / "in.xlsx", '<row r="90000"><c r="ZZ90000" s="0"/></row>', Design=[HEAD, *BODY])
     assert run("ols", INPUT=styled, **GIVEN)["n"] == N
 
 
 def test_a_workbook_that_unpacks_too_far(run, tmp_path, monkeypatch):
     monkeypatch.setattr("spillover.core.limits.WORKBOOK_BYTES", 10_000)
     with pytest.raises(Refused, match="unpacks to more than the limit of 10,000 bytes"):
-        run("ols", INPUT=write_xlsx(tmp_path / "in.xlsx", Data=[HEAD, *BODY]), **GIVEN)
+        run("ols", INPUT=write_xlsx(tmp_path / "in.xlsx", Design=[HEAD, *BODY]), **GIVEN)
 
 
 @pytest.mark.qgis
 def test_a_sheet_that_qgis_loaded_without_its_header(expected, run, tmp_path):
     from qgis.core import QgsVectorLayer
 
-    layer = QgsVectorLayer(str(write_xlsx(tmp_path / "in.xlsx", Data=[["Table 1"], HEAD, *BODY])), "sheet", "ogr")
+    layer = QgsVectorLayer(str(write_xlsx(tmp_path / "in.xlsx", Design=[["Table 1"], HEAD, *BODY])), "sheet", "ogr")
     assert layer.fields().names()[0] == "Field1"
     assert_same(run("ols", INPUT=layer, **GIVEN), expected)

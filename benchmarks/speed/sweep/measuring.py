@@ -140,7 +140,7 @@ def measure(case, cap, patience, outputs):
 
 def warm_up(case):
     """Load the libraries here, so that no case's process has to."""
-    for folder in ("core", "analysis", "reporting"):
+    for folder in ("core", "analysis", "reporting", "models"):
         for module in pkgutil.walk_packages([_PACKAGE + folder], f"spillover.{folder}."):
             import_module(module.name)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():

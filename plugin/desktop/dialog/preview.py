@@ -11,10 +11,10 @@ from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsTask
 from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtWidgets import QPushButton
 
-from ....analysis import neighbours, panel_sample
-from ....analysis.reading import Source
-from ....analysis.sample import read_sample
-from ....analysis.settings import NeighbourSettings, PanelSettings, SampleSettings
+from ....analysis.data import neighbours, panel_rows
+from ....analysis.data.sample import read_sample
+from ....analysis.data.settings import NeighbourSettings, PanelSettings, SampleSettings
+from ....analysis.data.source import Source
 from ....core.arrays import Array, origins
 from ....core.errors import Cancelled, SpilloverError
 from ....core.notes import Notes, counted
@@ -22,7 +22,7 @@ from ....core.progress import watched
 from ....core.space.geometry import link_ends
 from ....files.layer import Layer, Request
 from ....processing_algorithms.definition.tool import Tool
-from ....reporting.words import number
+from ....reporting.formatting import number
 from ...errands import Job
 from ...opening import prepare
 from ...wording import in_labels
@@ -56,7 +56,7 @@ class _Asked(NamedTuple):
 def _web(layers: Mapping[str, Layer], asked: _Asked) -> _Web:
     settings = asked.neighbours
     source = Source(layers["input"], asked.reading, settings.needs, Notes(), layers=layers)
-    sample = panel_sample.read_units(source, asked.panel) if asked.panel else read_sample(source)
+    sample = panel_rows.read_units(source, asked.panel) if asked.panel else read_sample(source)
     if sample.geometry is None:
         raise SpilloverError("The layer has no geometry to draw links on. Give its COORDINATES.")
     weights = neighbours.raw_weights(sample, settings)[0]

@@ -6,7 +6,7 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from ....analysis.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ....analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ....core.errors import SpilloverError
 from ....files.values.field_names import match_fields
 from ....processing_algorithms.definition.parameters import OUTPUTS, Parameter

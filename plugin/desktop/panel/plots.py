@@ -14,7 +14,7 @@ from qgis.PyQt.QtWidgets import QHBoxLayout, QVBoxLayout
 
 from ....core.arrays import Array
 from ....core.notes import counted
-from ....reporting.outcome import Scatter
+from ....reporting.output import Scatter
 from ...drafts import unpacked
 from ..overlay import Overlay
 from ..runs import Record, Runs

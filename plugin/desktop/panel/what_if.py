@@ -22,7 +22,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QProgressBar, QPushButto
 from ....core.errors import SpilloverError
 from ....core.notes import clipped, counted
 from ....files.results_file import parse_results
-from ....files.saved_model import read_model
+from ....models.prediction.saved_design import read_model
 from ....processing_algorithms import TOOLS
 from ...errands import Errand
 from ...wording import in_labels

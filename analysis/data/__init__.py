@@ -1,0 +1,1 @@
+"""From a layer to a sample, its neighbours and a design."""

@@ -1,0 +1,1 @@
+"""From a sample and a formula to a model's columns."""

@@ -1,0 +1,158 @@
+"""A model's columns, as they were read and as they are fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ....core.arrays import Array
+from ....core.effects.transform import Transform
+from ....files.values import model_matrix
+from ..sample import Sample
+from .terms import Kind, Term
+
+
+@dataclass(frozen=True)
+class SavedRegimes:
+    field: str
+    levels: list[str]
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """`sizes` counts the rows by level, and `codes` has each row's position among those.
+
+    The split columns times `centring` are better to compute with. Where the regimes are alike, the coefficients are
+    `pooling` times one common set. `spreads` has the standard deviation of each working column before it was split.
+    """
+
+    field: str
+    sizes: dict[str, int]
+    codes: Array
+    centring: Array
+    pooling: Array
+    spreads: dict[str, float]
+
+    @property
+    def mixed(self) -> Array:
+        """Which terms also stand for one that was dropped from their regime."""
+        return np.count_nonzero(self.pooling, axis=1) > 1
+
+
+@dataclass(frozen=True)
+class SavedDesign:
+    """What RESULTS keeps, so that the predict tool can make a model's columns again. Its terms are not yet split."""
+
+    fields: list[str]
+    response: str
+    terms: str
+    lag_only: str
+    levels: dict[str, list[str]]
+    durbin: dict[str, str]
+    entangled: list[str]
+    constants: model_matrix.Constants | None = None
+    absorbed: list[str] | None = None
+    case_weights: str | None = None
+    regimes: SavedRegimes | None = None
+    exposure: str | None = None
+    outcome_words: list[str] | None = None  # for yes and for no
+
+
+@dataclass(frozen=True)
+class Design:
+    """`x` has a column for each term, the `exogenous` ones first: the intercept, the regressors, their Durbin terms.
+
+    A model is fitted to the working columns that the `transform` makes. Fixed effects leave no `intercept`. With
+    `regimes`, that order holds within each.
+    """
+
+    sample: Sample
+    response: str
+    y: Array
+    x: Array
+    terms: list[Term]
+    exogenous: int
+    intercept: bool
+    instruments: Array
+    design: SavedDesign
+    transform: Transform = field(default_factory=Transform)
+    cleared: Array | None = None  # the working x and then y, where they are too dear to make twice
+    regimes: Regimes | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [term.name for term in self.terms]
+
+    @property
+    def has_level(self) -> bool:
+        """Whether an intercept or fixed effects take up the outcome's mean."""
+        return self.intercept or self.transform.fixed is not None
+
+    @property
+    def exchangeable(self) -> bool:
+        """Whether independent errors would leave residuals that are alike, as the textbook's tests take them to be."""
+        return self.transform.plain and self.sample.panel is None
+
+    @cached_property
+    def working_y(self) -> Array:
+        return self._working(self.y) if self.cleared is None else self.cleared[:, -1].copy()
+
+    @property
+    def working_x(self) -> Array:
+        return self._working(self.centred_x) if self.cleared is None else self.cleared[:, :-1]
+
+    @property
+    def centred_x(self) -> Array:
+        """Within each regime, if there are any."""
+        return self.x @ self.regimes.centring if self.regimes else self.x
+
+    def _working(self, values: Array) -> Array:
+        found = values.copy()
+        self.transform.apply(found, self.intercept)
+        return found
+
+    def under(self, transform: Transform) -> Design:
+        """The same variables for a fit with other effects or weights."""
+        if not transform.fixed:
+            return replace(self, transform=transform, cleared=None)
+        data = self.with_columns(range(int(self.intercept), len(self.terms)))
+        cleared = np.column_stack([data.x, data.y])
+        transform.apply(cleared)
+        return replace(data, intercept=False, transform=transform, cleared=cleared)
+
+    def with_columns(self, kept: Sequence[int]) -> Design:
+        """Only these of x. Fixed effects take a regressor's place but not its lags', so it stays an instrument."""
+        if len(kept) == len(self.terms):
+            return self
+        terms, exogenous = [self.terms[j] for j in kept], sum(j < self.exogenous for j in kept)
+        cleared = None if self.cleared is None else self.cleared.take([*kept, -1], axis=1)
+        lost = [j for j in range(self.exogenous) if self.transform.fixed and j not in kept and np.ptp(self.x[:, j])]
+        instruments = np.hstack([self.instruments, self.x[:, lost]])
+        x = self.x.take(kept, axis=1)
+        return replace(self, x=x, terms=terms, exogenous=exogenous, instruments=instruments, cleared=cleared)
+
+    @cached_property
+    def regressors(self) -> dict[str, Term]:
+        """All that has an effect, by name. A Durbin term counts as the column that it lags."""
+        found: dict[str, Term] = {}
+        for term in self.terms:
+            if term.kind is not Kind.INTERCEPT:
+                found.setdefault(term.lag_of or term.name, term)
+        return found
+
+    def whole(self, regressor: str) -> str:
+        """One of the `regressors` by the name that it had before it was split by regime."""
+        regime = self.regressors[regressor].regime
+        if self.regimes is None or regime is None:
+            return regressor
+        return regressor.removeprefix(model_matrix.in_regime(self.regimes.field, regime, ""))
+
+    def label(self, regressor: str) -> str:
+        """The same in words, with its regime."""
+        regime = self.regressors[regressor].regime
+        return (
+            f"{self.whole(regressor)} where {self.regimes.field} is {regime}" if self.regimes and regime else regressor
+        )

@@ -1,0 +1,106 @@
+"""The rows of a panel: whose they are, of which period, and in what order."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array, renumbered
+from ...core.effects.panel import PanelIndex
+from ...core.errors import SpilloverError
+from ...core.notes import clipped, counted, listing
+from ...files.values.columns import label
+from ...files.values.periods import ranks
+from . import panel_units
+from .sample import Panel, Sample, usable
+from .settings import PanelSettings, SampleSettings
+from .source import Reading, Source, read, read_file
+
+_MOST_GAPS = 5  # units that a message names
+
+
+def read_rows(source: Source, wanted: Sequence[str]) -> Reading:
+    """Weights files are read too, but belong to the units. So do ID and CRS where there is a MAP."""
+    files = {path: read_file(source, path) for path in dict.fromkeys(source.needs.files)}
+    own = panel_units.id_fields(source.settings.id, files.values(), source.layer)
+    settings = replace(source.settings, id=None, crs=None) if "map" in source.layers else source.settings
+    reading = read(replace(source, settings=settings, needs=replace(source.needs, files=())), [*wanted, *own])
+    return replace(reading, source=replace(source, settings=settings), files=files)
+
+
+def read_units(source: Source, settings: PanelSettings) -> Sample:
+    """All of them, whatever values they lack."""
+    reading = read_rows(source, [source.name(settings.unit), source.name(settings.time)])
+    return select(reading, {}, settings, source.settings).places
+
+
+def select(reading: Reading, missing: Mapping[str, Array], settings: PanelSettings, given: SampleSettings) -> Sample:
+    """Leave out the rows that are marked under any cause or have no place, and put the rest in order."""
+    unit_field, time_field = reading.source.name(settings.unit), reading.source.name(settings.time)
+    unit, (period, periods) = reading.fields.groups(unit_field), _periods(reading, time_field)
+    _refuse_repeats(reading, unit, period, unit_field, time_field)
+    places = panel_units.locate(reading, unit_field, unit, period, settings.map_id, given)
+    causes = {f"{unit_field} is missing": unit < 0, f"{time_field} is missing": period < 0, **missing, **places.lacking}
+    rows, left_out = usable(replace(reading, geometry=None), causes, least=3)
+    rows = rows[np.argsort(period[rows], kind="stable")]
+    for field, codes in ((unit_field, unit), (time_field, period)):
+        if np.ptp(codes[rows]) == 0:
+            raise SpilloverError(
+                f"A panel needs several units and several periods, but {clipped(field)} has only one value in the rows"
+                " used. For one period, use the other regression tools."
+            )
+
+    units, position = panel_units.arranged(places, reading, rows, period[rows])
+    order = np.lexsort([position, period[rows]])
+    rows, used = rows[order], np.unique(period[rows])
+    index = PanelIndex(position[order], renumbered(period[rows]))
+    if index.lengths.max() < 2:
+        raise SpilloverError(
+            f"No value of {clipped(unit_field)} comes in more than one period. UNIT should name the place, and so be"
+            " the same in all its rows."
+        )
+    panel = Panel(index, units, [periods[at] for at in used], unit_field, time_field)
+    return Sample(reading, rows, left_out, None, panel)
+
+
+def _periods(reading: Reading, field: str) -> tuple[Array, list[str]]:
+    """Each row's place in time or -1, and the periods' names in their order."""
+    found = reading.fields.categories(field)
+    if not found.levels:
+        raise SpilloverError(f"The TIME field {clipped(field)} is empty in every row.")
+    places = ranks(found.levels, field)
+    names = dict(zip(places[::-1], found.levels[::-1]))
+    return np.array([*places, -1])[found.codes], [names[place] for place in range(len(names))]
+
+
+def _refuse_repeats(reading: Reading, unit: Array, period: Array, unit_field: str, time_field: str) -> None:
+    rows = np.flatnonzero((unit >= 0) & (period >= 0))
+    keys = unit[rows].astype(np.int64) * (period.max() + 1) + period[rows]
+    ranked = np.sort(keys)
+    repeated = np.unique(ranked[1:][ranked[1:] == ranked[:-1]])
+    if not len(repeated):
+        return
+    same = rows[keys == repeated[0]]
+    who, when = (clipped(label(reading.fields.values[field][same[0]])) for field in (unit_field, time_field))
+    more = f", and so {'are' if len(repeated) > 2 else 'is'} {counted(len(repeated) - 1, 'other pair')}"
+    raise SpilloverError(
+        f"{clipped(unit_field)} {who} in {clipped(time_field)} {when} is repeated, in rows"
+        f" {listing((same + 1).tolist())}{more if len(repeated) > 1 else ''}. A panel has one row for each unit and"
+        " period: remove or merge the repeats, or choose fields that tell them apart."
+    )
+
+
+def gaps(panel: Panel) -> str:
+    """The units and periods that are missing, in words."""
+    index, said = panel.index, []
+    short = np.flatnonzero(index.lengths < index.periods)
+    short = short[np.argsort(panel.units.rows[short])]
+    for unit, name in zip(short, panel.names(short[:_MOST_GAPS])):
+        absent = np.setdiff1d(np.arange(index.periods), index.period[index.unit == unit])
+        said.append(f"{clipped(name)} lacks {listing([panel.periods[at] for at in absent], most=4)}")
+    if len(short) > _MOST_GAPS:
+        said.append(f"and {counted(len(short) - _MOST_GAPS, 'more unit')} lack some")
+    count = index.units * index.periods
+    return f"{count - len(index.unit):,} of {count:,} rows are missing ({'; '.join(said)})"

@@ -1,0 +1,176 @@
+"""What the steps are told, in groups. A field has the name and the meaning of a tool's parameter.
+
+A tool that lacks one of a group's parameters gets its default. This module loads nothing heavy.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...core.errors import SpilloverError
+
+METHODS_WITH_OWN_ERRORS = ("het", "het-short", "hom", "ml")
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What must be read besides the variables. A row that lacks one of the fields is left out."""
+
+    numbers: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()
+    map_distances: bool = False  # even where neighbours are found in FIELDS
+    periods: bool = False  # whether a place may come once for each period
+
+    def __add__(self, other: Needs) -> Needs:
+        return Needs(
+            self.numbers + other.numbers,
+            self.groups + other.groups,
+            self.files + other.files,
+            self.map_distances or other.map_distances,
+            self.periods or other.periods,
+        )
+
+
+def _present(*values: str | None) -> tuple[str, ...]:
+    return tuple(value for value in values if value)
+
+
+@dataclass(frozen=True)
+class SampleSettings:
+    """How a layer is read, how its rows are named and located, and how the distance between them is measured."""
+
+    id: str | None = None
+    coordinates: tuple[str, ...] = ()
+    crs: str | None = None
+    metric: str = "auto"
+    units: str = "m"
+    fields: tuple[str, ...] = ()
+    no_data: tuple[float, ...] = ()
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        # One entry may name both, which only the layer can settle.
+        both = len(self.coordinates) == 1 and any(sign in self.coordinates[0] for sign in ";,")
+        if len(self.coordinates) not in (0, 2) and not both:
+            raise SpilloverError("COORDINATES takes two different fields: x, then y.")
+
+
+@dataclass(frozen=True)
+class NeighbourSettings:
+    """`neighbours` is `auto` only where the rule depends on the layer."""
+
+    weights: str | tuple[str, ...] | None = None
+    error_weights: str | None = None
+    neighbours: str = "auto"
+    k: int | None = None
+    distance: float | None = None
+    quartile: int | None = None
+    order: int = 1
+    tolerance: float = 0.0
+    group: str | None = None
+    mutual: bool = False
+    join_islands: bool = False
+    weight_values: str = "auto"
+    power: float = 1.0
+    kernel: str = "parzen"
+    normalise: str = "row"
+
+    def __post_init__(self) -> None:
+        if self.neighbours == "group" and not self.group:
+            raise SpilloverError("Neighbours by group need a GROUP field.")
+        if self.weight_values == "weights" and not self.needs.files:
+            raise SpilloverError("WEIGHT_VALUES=weights takes the values in a WEIGHTS file, and none is given.")
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """One for each matrix W."""
+        return self.weights if isinstance(self.weights, tuple) else _present(self.weights)
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(groups=_present(self.group), files=_present(*self.files, self.error_weights))
+
+
+@dataclass(frozen=True)
+class VariableSettings:
+    dependent: str | None = None
+    explanatory: tuple[str, ...] = ()
+    formula: str | None = None
+    endogenous: tuple[str, ...] = ()
+    instruments: tuple[str, ...] = ()
+    instrument_order: int = 2
+    durbin: tuple[str, ...] = ()
+    absorb: tuple[str, ...] = ()
+    case_weights: str | None = None
+    regimes: str | None = None
+    family: str = "auto"
+    exposure: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.formula and not (self.dependent and (self.explanatory or self.endogenous)):
+            raise SpilloverError("Choose the DEPENDENT field and the EXPLANATORY fields, or write a FORMULA.")
+        if self.dependent in self.explanatory:
+            raise SpilloverError(
+                f"{self.dependent} is the dependent variable, so it cannot also explain itself. Take it out of"
+                " EXPLANATORY."
+            )
+        if self.endogenous and not self.instruments:
+            raise SpilloverError(
+                "ENDOGENOUS regressors need outside INSTRUMENTS: without them the model is not identified."
+            )
+
+
+@dataclass(frozen=True)
+class PanelSettings:
+    """Which unit and period a row is of, and what effects they have. The layer MAP comes with the run's others."""
+
+    unit: str = ""
+    time: str = ""
+    effects: str = "twoway"
+    map_id: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit and self.unit == self.time:
+            raise SpilloverError(f"UNIT and TIME are both {self.unit}. One names the place, and the other the period.")
+
+
+@dataclass(frozen=True)
+class ErrorSettings:
+    """Standard errors. `se` is `auto` or `published` only where the kind depends on the method.
+
+    A panel's `unit` is the cluster, unless another is given.
+    """
+
+    se: str = "auto"
+    cluster: str | None = None
+    hac_kernel: str = "parzen"
+    hac_k: int | None = None
+    hac_distance: float | None = None
+    hac_rule: str = "auto"
+    hac_exponent: float = 0.35
+    hac_file: str | None = None
+    hac_fields: tuple[str, ...] = ()
+    hac_fields_distance: float | None = None
+    hac_more_files: tuple[str, ...] = ()
+    hac_lags: int | None = None
+    unit: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.se == "cluster" and not (self.cluster or self.unit):
+            raise SpilloverError("Clustered standard errors need a CLUSTER field.")
+        if bool(self.hac_fields) != bool(self.hac_fields_distance):
+            raise SpilloverError("HAC_FIELDS and HAC_FIELDS_DISTANCE go together: give both or neither.")
+
+    def published_kind(self, method: str) -> str:
+        """The kind of standard error under a method, calibration aside: one of SE's, or the method's name."""
+        if method in METHODS_WITH_OWN_ERRORS:
+            return method
+        if self.se not in ("auto", "published", "calibrated"):
+            return self.se
+        return "classic" if method in ("kp", "kp-ols", "kkp") else "hac"
+
+    @property
+    def needs(self) -> Needs:
+        files = _present(self.hac_file, *self.hac_more_files)
+        return Needs(self.hac_fields, _present(self.cluster), files, map_distances=True)

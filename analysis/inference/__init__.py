@@ -1,0 +1,1 @@
+"""From a fit to its covariance: independent, clustered, HAC or calibrated."""

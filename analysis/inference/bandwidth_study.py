@@ -1,0 +1,106 @@
+"""The bandwidth rules side by side, and how far the conclusions move with the bandwidth."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.covariance.hac import adaptive_hacs, hac
+from ...core.covariance.sandwich import independent
+from ...core.notes import listing
+from ...core.progress import stage, steps
+from ...core.statistic import two_sided
+from ..data.sample import Ruler
+from ..data.settings import ErrorSettings
+from ..estimation import Estimate
+from . import hac_bandwidth
+from .hac_bandwidth import Bandwidth, Evidence
+
+_LEVEL = 0.05
+_WIDEST = 1_000
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """By rule. A bandwidth that covers too many pairs has no `errors`."""
+
+    bandwidths: dict[str, Bandwidth]
+    errors: dict[str, dict[str, float]]
+    evidence: Evidence
+
+    @property
+    def first(self) -> Bandwidth:
+        """In neighbours, if any rule gives that."""
+        found = list(self.bandwidths.values())
+        return next((bandwidth for bandwidth in found if bandwidth.k), found[0])
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """By term: the error at each `k`, the robust one, and whether it is significant.
+
+    That is `always`, `never`, `depends` or `withheld`.
+    """
+
+    k: list[int]
+    se: dict[str, list[float]]
+    hc0: dict[str, float]
+    conclusions: dict[str, str]
+
+
+def study(
+    model: Estimate, ruler: Ruler, rules: Sequence[str], settings: ErrorSettings, max_distance: float | None, bins: int
+) -> tuple[Comparison, Sensitivity]:
+    stage("Bandwidth rules", 0.3)
+    space, fit, notes, kernel = ruler.space, model.fit.linear, model.data.sample.notes, settings.hac_kernel
+    bandwidths, at_distance, evidence = {}, {}, Evidence()
+    for rule in steps(rules):
+        measure, found = hac_bandwidth.by_rule(
+            replace(settings, hac_rule=rule), space, model.z, fit.residuals, notes, max_distance, bins
+        )
+        evidence |= found
+        bandwidths[rule] = hac_bandwidth.describe(measure, rule, kernel, ruler.unit)
+        if measure.k:
+            continue
+        if space.pairs_within(measure.distance) <= max(5e9, 5 * _WIDEST * space.n):
+            at_distance[rule] = hac(fit.scores, [measure], kernel)
+        else:
+            notes.remark("The semivariogram's bandwidth covers too many pairs to work out its standard errors here.")
+
+    stage("Standard errors across bandwidths", 0.9)
+    widest = max(1, min(space.n // 2, _WIDEST))
+    ladder = np.unique(np.round(np.geomspace(min(4, widest), widest, 7)).astype(int)).tolist()
+    ks = {rule: bandwidth.k for rule, bandwidth in bandwidths.items() if bandwidth.k}
+    at_k = adaptive_hacs(fit.scores, space, [*ladder, *ks.values()], kernel)
+    by_rule = at_distance | {rule: at_k[k] for rule, k in ks.items()}
+    errors = {rule: _errors(model, by_rule[rule]) for rule in rules if rule in by_rule}
+    comparison = Comparison(bandwidths, errors, evidence)
+    return comparison, _sensitivity(model, ladder, [_errors(model, at_k[k]) for k in ladder], comparison)
+
+
+def _sensitivity(
+    model: Estimate, ladder: list[int], curve: list[dict[str, float]], comparison: Comparison
+) -> Sensitivity:
+    """The conclusions weigh the rules' own bandwidths too."""
+    conclusions = {}
+    for name, value in zip(model.names, model.coefficients):
+        tried = np.array([errors[name] for errors in (*curve, *comparison.errors.values())])
+        significant = two_sided(value / tried[~np.isnan(tried)]) < _LEVEL
+        conclusions[name] = "always" if significant.all() else "depends" if significant.any() else "never"
+    conclusions |= {term.name: "withheld" for term in model.terms if not term.testable}
+    fragile = [name for name, verdict in conclusions.items() if verdict == "depends"]
+    if fragile:
+        model.data.sample.notes.warn(
+            f"Significance at 5% depends on the bandwidth for {listing(fragile, most=10)}.",
+            "Report the larger standard errors, or the range.",
+        )
+    by_term = {name: [errors[name] for errors in curve] for name in model.names}
+    return Sensitivity(ladder, by_term, _errors(model, independent(model.fit.linear, "hc0")), conclusions)
+
+
+def _errors(model: Estimate, centred: Array) -> dict[str, float]:
+    variances = np.diag(model.basis @ centred @ model.basis.T)
+    return dict(zip(model.names, np.sqrt(np.where(variances > 0, variances, np.nan))))

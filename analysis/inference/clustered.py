@@ -1,0 +1,120 @@
+"""Covariances that sum the scores by cluster or by period, and the checks that there are enough of those.
+
+Each is of the working columns' coefficients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.covariance import over_time, sandwich
+from ...core.errors import SpilloverError
+from ...core.notes import counted, listing
+from ..data.design.design import Regimes
+from ..estimation import Estimate
+
+_FEW_CLUSTERS = 20
+_FEW_PERIODS = 20
+_FEW_DECIDING = 5  # groups, counted by their shares of what decides a coefficient
+
+
+def clustered(model: Estimate, cluster: str | None) -> tuple[Callable[[Array], Array], int]:
+    """As a function of the influence rows, and the number of clusters. With no field, they are a panel's units."""
+    sample, effects = model.data.sample, model.data.transform.fixed
+    if cluster:
+        codes = sample.codes(cluster)
+    else:
+        assert sample.panel
+        codes, sample.notes.settled["CLUSTER"] = sample.panel.index.unit, sample.panel.unit
+    groups = int(codes.max()) + 1
+    if groups < 2:
+        raise SpilloverError(
+            f"The CLUSTER field {cluster} has only one value. Clustered errors need at least two groups."
+        )
+    if groups < _FEW_CLUSTERS:
+        sample.notes.warn(
+            f"With only {groups} clusters, clustered standard errors tend to be too small.",
+            "Use smaller groups, or calibrated errors.",
+        )
+    check_groups(model, codes, "cluster" if cluster else "unit")
+    used = model.fit.linear.influence.shape[1] + (effects.rank_beside(codes) if effects else 0)
+    return partial(sandwich.clustered, residuals=model.fit.linear.residuals, codes=codes, k=used), groups
+
+
+def in_one_cluster(model: Estimate, cluster: str | None) -> list[int]:
+    """The terms of the regimes that lie in one cluster. Their scores sum to 0 there, and so show no variance."""
+    data, regimes = model.data, model.data.regimes
+    if regimes is None or cluster is None:
+        return []
+    counts = _groups_by_regime(regimes, data.sample.codes(cluster))
+    alone = [level for level, count in counts.items() if count == 1]
+    few = [f"{level} ({count})" for level, count in counts.items() if 1 < count < _FEW_CLUSTERS]
+    if alone:
+        data.sample.notes.warn(
+            f"A regime that lies in one cluster has no clustered standard errors: {listing(alone)}.",
+            "Use smaller groups, or calibrated errors.",
+        )
+    if few:
+        data.sample.notes.warn(
+            f"Some regimes have so few clusters that their standard errors tend to be too small: {listing(few)}.",
+            "Use smaller groups, or calibrated errors.",
+        )
+    return [j for j, term in enumerate(data.terms) if term.regime in alone]
+
+
+def _groups_by_regime(regimes: Regimes, codes: Array) -> dict[str, int]:
+    return {level: len(np.unique(codes[regimes.codes == r])) for r, level in enumerate(regimes.sizes)}
+
+
+def check_groups(model: Estimate, codes: Array, noun: str) -> None:
+    """For errors that sum the scores by group. Effects make those sums cancel where few groups differ from the rest."""
+    fit, groups = model.fit.linear, int(codes.max()) + 1
+    if model.data.exchangeable:
+        return
+    in_regime = _groups_by_regime(model.data.regimes, codes) if model.data.regimes else {}
+    few, cancelled = [], []
+    for term, influence in zip(model.terms, fit.influence.T):
+        own = in_regime[term.regime] if term.regime else groups
+        if own == 1 and in_regime:  # `in_one_cluster` withholds its errors
+            continue
+        scores, shares = influence * fit.residuals, np.bincount(codes, influence**2)
+        cancelled.append(np.sum(np.bincount(codes, scores) ** 2) < 1e-16 * (scores @ scores))
+        if shares.sum() ** 2 / (shares @ shares) < _FEW_DECIDING < own / 2:
+            few.append(term.name)
+    if cancelled and all(cancelled):
+        raise SpilloverError(
+            f"With only {counted(groups, noun)} beside these effects, the standard errors would be exactly 0. Use more"
+            f" {noun}s, or SE=hc1."
+        )
+    if few:
+        model.data.sample.notes.warn(
+            f"Fewer than {_FEW_DECIDING} {noun}s in effect decide the coefficient of {listing(few)}, so these standard"
+            " errors are probably far too small for it.",
+            "Use calibrated errors (SE=calibrated).",
+        )
+
+
+def driscoll_kraay(model: Estimate, lags: int | None) -> tuple[Array, int]:
+    """And its reach in periods."""
+    sample = model.data.sample
+    assert sample.panel
+    index = sample.panel.index
+    if index.periods < 3:
+        raise SpilloverError("Driscoll-Kraay errors need many periods, and from two they are 0. Use calibrated errors.")
+    lags = sample.notes.settled["HAC_LAGS"] = int(index.periods**0.25) if lags is None else lags
+    if lags >= index.periods:
+        raise SpilloverError(
+            f"HAC_LAGS is {lags:,}, but there are only {index.periods:,} periods. Driscoll-Kraay errors shrink to 0"
+            " as it grows, so keep it to a few."
+        )
+    if index.periods < max(_FEW_PERIODS, 5 * lags):
+        sample.notes.warn(
+            f"With only {index.periods} periods and a reach of {lags}, Driscoll-Kraay standard errors tend to be"
+            " too small.",
+            "Use calibrated errors (SE=calibrated).",
+        )
+    return over_time.driscoll_kraay(model.fit.linear.scores, index, lags), lags

@@ -1,0 +1,96 @@
+"""How sure a saved model's coefficients are, as far as its RESULTS file says."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Slice:
+    """The coefficients at one value of the lag, and the margins of their 95% intervals there."""
+
+    coefficients: Array
+    margins: Array
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Of all the coefficients but spatial_error, in the order of the covariance.
+
+    Margins and correlations are for columns less their `means`, so that the intercept's are those of the level at the
+    means. A quantity's interval is the union of its intervals in the slices. With no slice it has none. It is
+    `unbounded` if the lag's interval reaches the top of its stable range, which the last slice then lies close to.
+    With regimes, the columns are centred by a product with the `basis` instead.
+    """
+
+    means: Array
+    correlation: Array
+    slices: list[Slice]
+    unbounded: bool
+    basis: Array | None = None
+
+
+@dataclass(frozen=True)
+class SavedUncertainty:
+    """It is not `calibrated` where it comes from the covariance alone."""
+
+    terms: list[str]
+    uncertainty: Uncertainty
+    calibrated: bool
+
+
+def read_uncertainty(saved: dict[str, Any], lags: list[str]) -> SavedUncertainty | None:
+    """None if the file has no usable account of it. `lags` are the names of the terms that must come last."""
+    try:
+        entries = {name: entry for name, entry in saved["coefficients"].items() if name != "spatial_error"}
+        k = len(entries)
+        covariance = _numbers([row[:k] for row in saved["covariance"][:k]], k, k)
+        terms = _in_order(entries, np.diag(covariance))
+        if "uncertainty" in saved:
+            found = _as_stored(saved["uncertainty"], k)
+        else:
+            estimates = _numbers([entries[term]["estimate"] for term in terms], k)
+            margins = _numbers([_margin(entries[term]) for term in terms], k)
+            se = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+            found = Uncertainty(np.zeros(k), covariance / se / se[:, None], [Slice(estimates, margins)], False)
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
+    if not found.slices or terms[k - len(lags) :] != lags or np.abs(found.correlation).max() > 10:
+        return None
+    return SavedUncertainty(terms, found, "uncertainty" in saved)
+
+
+def _margin(entry: dict[str, Any]) -> float:
+    """A term whose test is withheld has no interval of its own."""
+    return 1.96 * entry["se"] if entry["low"] is None else (entry["high"] - entry["low"]) / 2
+
+
+def _numbers(values: Any, *shape: int) -> Array:
+    found = np.array(values, float)
+    if found.shape != shape or not (np.abs(found) < 1e100).all():
+        raise ValueError
+    return found
+
+
+def _in_order(entries: dict[str, Any], variances: Array) -> list[str]:
+    """An editor may have sorted the terms. Their standard errors tell which row of the covariance is whose."""
+    names = list(entries)
+    own = _numbers([entry["se"] for entry in entries.values()], len(names)) ** 2
+    if np.allclose(own, variances, rtol=1e-9, atol=0):
+        return names
+    order = np.argsort(own)[np.argsort(np.argsort(variances))]
+    if not np.allclose(own[order], variances, rtol=1e-9, atol=0):
+        raise ValueError
+    return [names[j] for j in order]
+
+
+def _as_stored(stored: dict[str, Any], k: int) -> Uncertainty:
+    slices = [Slice(_numbers(own["coefficients"], k), _numbers(own["margins"], k)) for own in stored["slices"]]
+    means, correlation = _numbers(stored["means"], k), _numbers(stored["correlation"], k, k)
+    basis = _numbers(stored["basis"], k, k) if "basis" in stored else None
+    return Uncertainty(means, correlation, slices, stored["unbounded"] is True, basis)

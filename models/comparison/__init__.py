@@ -1,0 +1,1 @@
+"""Saved models of any family, side by side."""

@@ -1,0 +1,113 @@
+"""In what ways several fitted models can be compared."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ...core.notes import Notes, clipped, listing
+from .saved_fit import SavedFit
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`alike` are the positions of the models whose likelihoods can be compared.
+
+    `unlike` has the reason for each other one that has a likelihood. `cautions` are short, for the foot of a table.
+    """
+
+    fits: Sequence[SavedFit]
+    labels: Sequence[str]
+    same_outcome: bool
+    same_sample: bool
+    alike: list[int]
+    unlike: dict[int, str]
+    cautions: list[str]
+
+
+def compare(fits: Sequence[SavedFit], labels: Sequence[str], notes: Notes) -> Comparison:
+    def each(describe: Callable[[SavedFit], str]) -> str:
+        return "; ".join(f"{clipped(label, 30)}: {describe(fit)}" for label, fit in zip(labels[:12], fits))
+
+    pairs, cautions = [(a, b) for at, a in enumerate(fits) for b in fits[:at]], []
+    same_outcome = all(_same_outcome(a, b) for a, b in pairs)
+    doubts = list(dict.fromkeys(filter(None, (_other_rows(a, b) for a, b in pairs))))
+    if not same_outcome:
+        cautions.append("The dependent variables differ.")
+        notes.warn(
+            f"The models explain different outcomes ({each(lambda fit: clipped(fit.dependent))}).",
+            "Their coefficients and measures of fit cannot be set against each other.",
+        )
+    if doubts:
+        cautions.append("The samples differ.")
+        notes.warn(
+            f"The samples differ: {listing(doubts)} ({each(lambda fit: f'{fit.n:,} rows')}).",
+            "A coefficient may then change because of the rows, and not the model. Fit them all on the same rows.",
+        )
+    if len({fit.family for fit in fits}) > 1:
+        cautions.append("The coefficients are on different scales.")
+        notes.warn(
+            f"The coefficients are on different scales ({each(lambda fit: fit.family or 'linear')}).",
+            "Compare their signs, or the marginal effects in each model's own report.",
+        )
+    for label, fit in zip(labels, fits):
+        if fit.withheld:
+            notes.warn(
+                f"{clipped(label)} did not settle: {clipped(fit.withheld, 200)}.", "Do not read effects from it."
+            )
+    return Comparison(fits, labels, same_outcome, not doubts, *_by_likelihood(fits), cautions)
+
+
+def _same(key: str, a: SavedFit, b: SavedFit) -> bool | None:
+    """By one of their fingerprints. None where a file has none."""
+    return a.fingerprints.get(key) == b.fingerprints.get(key) if a.fingerprints and b.fingerprints else None
+
+
+def _same_outcome(a: SavedFit, b: SavedFit) -> bool:
+    return a.dependent == b.dependent or bool(_same("outcome", a, b))
+
+
+def _other_rows(a: SavedFit, b: SavedFit) -> str | None:
+    if a.n != b.n:
+        return "they have different numbers of rows"
+    if _same("rows", a, b) is False:
+        return "they hold different features"
+    if _same("rows", a, b):
+        return "the outcome has other values" if a.dependent == b.dependent and not _same("outcome", a, b) else None
+    if a.layer != b.layer:
+        return "they were read from different layers"
+    return "rows were left out for different reasons" if a.left_out != b.left_out else None
+
+
+def _obstacle(a: SavedFit, b: SavedFit) -> str | None:
+    """Why two likelihoods are not of the same data, if so."""
+    if not _same_outcome(a, b):
+        return "its outcome differs"
+    if _other_rows(a, b):
+        return "its sample differs"
+    if len({"logit" if fit.family == "probit" else fit.family for fit in (a, b)}) > 1:
+        return "it takes the outcome to be of another kind"
+    if _same("weights", a, b) is False or bool(a.case_weights) != bool(b.case_weights):
+        return "its case weights differ"
+    cleared = [set(fit.absorbed) if fit.method == "ml" else set() for fit in (a, b)]
+    return "a panel's likelihood is of the data without their effects" if cleared[0] != cleared[1] else None
+
+
+def _by_likelihood(fits: Sequence[SavedFit]) -> tuple[list[int], dict[int, str]]:
+    """The largest group that can be compared, and what keeps each of the others out of it."""
+    known = [at for at, fit in enumerate(fits) if {"log_likelihood", "aic", "bic"} <= set(fit.fit)]
+    quasi = {at: "its outcome has fractions, which no count has" for at in known if fits[at].quasi_likelihood}
+    known = [at for at in known if at not in quasi]
+    groups: list[list[int]] = []
+    for at in known:
+        group = next((own for own in groups if not any(_obstacle(fits[at], fits[other]) for other in own)), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(at)
+    largest = max(groups, key=len, default=[])
+    if len(largest) == 1 and len(known) > 1:  # no two are alike
+        return [], quasi | {at: str(_obstacle(fits[at], fits[known[at == known[0]]])) for at in known}
+    others = [at for at in known if at not in largest]
+    return largest, quasi | {
+        at: next(filter(None, (_obstacle(fits[at], fits[own]) for own in largest))) for at in others
+    }

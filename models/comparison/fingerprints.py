@@ -1,0 +1,51 @@
+"""Short texts by which two runs can be seen to share their rows and values, whatever the order of the layer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...analysis.data.design.design import Design
+from ...core.arrays import Array, slices
+from ...core.threads import for_each
+
+
+@dataclass(frozen=True)
+class Fingerprints:
+    """A row is known by its place, or in a table by its number. Values count to about seven digits."""
+
+    rows: str
+    outcome: str
+    weights: str | None
+
+
+def of_data(data: Design) -> Fingerprints:
+    sample, weights = data.sample, data.design.case_weights
+    sizes = sample.numbers([weights])[:, 0] if weights else None
+
+    def totals(part: slice) -> Array:
+        rows = sample.rows[part]
+        if sample.geometry is None:
+            keys = _mixed(rows.astype(np.uint64))
+        else:
+            x, y = sample.geometry.centres.take(rows, 0).T
+            keys = _mixed(_mixed(_bits(x)) + _bits(y))
+        columns = [np.zeros(len(rows)), data.y[part], *([] if sizes is None else [sizes[part]])]
+        return np.array([_mixed(keys + _bits(values)).sum(dtype=np.uint64) for values in columns])
+
+    found = np.array(for_each(totals, slices(sample.n, 32_768))).sum(axis=0, dtype=np.uint64)
+    places, outcome, *rest = (f"{int(total):016x}" for total in found)
+    return Fingerprints(places, outcome, rest[0] if rest else None)
+
+
+def _bits(values: Array) -> Array:
+    """Of the float, rounded to 24 binary digits. Adding 0 turns −0 into 0."""
+    return ((values + 0.0).view(np.uint64) + np.uint64(2**28)) >> np.uint64(29)
+
+
+def _mixed(keys: Array) -> Array:
+    """The finishing steps of the generator SplitMix64, which spread any change over all the bits."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(factor)
+    return keys ^ (keys >> np.uint64(31))

@@ -1,0 +1,134 @@
+"""Several models side by side, as the outcome of a tool."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+from ...analysis.data.design.terms import is_reserved
+from ...analysis.data.sample import Sample
+from ...core.notes import counted, listing
+from ...files.values.model_matrix import INTERCEPT
+from ...reporting import interval_plot
+from ...reporting.formatting import LEVEL, number
+from ...reporting.output import Figure, RunOutput, Section
+from .checks import Comparison
+from .table import ByTerm, Journal, by_term, model_name
+
+_CLEAR_GAP = 2  # in AIC
+
+
+def outcome(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOutput:
+    fits, labels = comparison.fits, comparison.labels
+    coefficients = {name: own for name, own in journal.estimates[""].items() if name != INTERCEPT}
+    effects = _effects(comparison)
+    models = [
+        {
+            "label": label,
+            "model": model_name(fit),
+            "dependent": fit.dependent,
+            "n": fit.n,
+            "coefficients": fit.coefficients,
+            "fit": fit.fit,
+        }
+        for label, fit in zip(labels, fits)
+    ]
+    likelihoods = {"compared": [labels[at] for at in comparison.alike], "lowest_aic": _lowest_aic(comparison)}
+    chart = partial(interval_plot.chart, coefficients, labels)
+    intervals = partial(interval_plot.on_one_axis, coefficients, labels)
+    caption = "Each model's total impact, or its coefficient where nothing spills over. These compare like with like."
+    return RunOutput(
+        nothing,
+        {
+            "models": models,
+            "same_outcome": comparison.same_outcome,
+            "same_sample": comparison.same_sample,
+            "likelihoods": likelihoods,
+        },
+        findings=[*_agreement(comparison, effects), *_likelihoods(comparison), *_reading(comparison)],
+        sections=lambda: [
+            Section("Models", ["Term", *labels], journal.rows(), (0,), (" ".join(journal.notes),), chart, intervals)
+        ],
+        figures=lambda: (
+            [Figure("Total effects", interval_plot.chart(effects, labels), caption)]
+            if any(fit.impacts for fit in fits)
+            else []
+        ),
+        about=listing(labels, most=6),
+    )
+
+
+def _effects(comparison: Comparison) -> ByTerm:
+    each = [
+        fit.impacts.get("total")
+        or {name: c for name, c in fit.coefficients.items() if not (fit.withheld or is_reserved(name))}
+        for fit in comparison.fits
+    ]
+    return {name: own for name, own in by_term(each).items() if name.rpartition(":")[2] != INTERCEPT}
+
+
+def _agreement(comparison: Comparison, effects: ByTerm) -> Iterator[str]:
+    """Of the terms that several models have."""
+    if not comparison.same_outcome:
+        yield "The models explain different outcomes, so they are only listed, and not compared."
+        return
+    verdicts: dict[str, list[str]] = {}
+    for name, own in effects.items():
+        signs = [c.rejects(LEVEL) and (1 if c.estimate > 0 else -1) for c in own if c and c.p is not None]
+        if len(signs) < 2:
+            continue
+        if {1, -1} <= set(signs):
+            verdict = "Clear in opposite directions, so the choice of model decides the answer"
+        elif len(set(signs)) > 1:
+            verdict = "Clear in some models and not in others"
+        elif signs[0]:
+            verdict = f"Clearly {'positive' if signs[0] > 0 else 'negative'} in every model that has it"
+        else:
+            verdict = "Clear in no model"
+        verdicts.setdefault(verdict, []).append(name)
+    for verdict, names in verdicts.items():
+        yield f"{verdict}: {listing(names, most=10)}."
+
+
+def _lowest_aic(comparison: Comparison) -> str | None:
+    if len(comparison.alike) < 2:
+        return None
+    return comparison.labels[min(comparison.alike, key=lambda at: comparison.fits[at].fit["aic"])]
+
+
+def _likelihoods(comparison: Comparison) -> Iterator[str]:
+    fits, labels = comparison.fits, comparison.labels
+    if len(comparison.alike) > 1:
+        (least, best), (following, second), *_ = sorted((fits[at].fit["aic"], labels[at]) for at in comparison.alike)
+        among = (
+            ""
+            if len(comparison.alike) == len(fits)
+            else f" of {listing([labels[at] for at in comparison.alike], most=8)}"
+        )
+        lead = f"{number(round(following - least, 2), 3)} below that of {second}"
+        if following - least < _CLEAR_GAP:
+            lead += ", which is too little to choose by"
+        yield (
+            f"{best} has the lowest AIC{among}, {lead}. AIC takes each model's errors at their word, so it favours"
+            " needless terms when neighbours are alike, and a better fit does not show that a lag is a true spillover."
+        )
+    for at, reason in comparison.unlike.items():
+        yield f"The likelihood of {labels[at]} is left out of the comparison, as {reason}."
+    without = [label for label, fit in zip(labels, fits) if "log_likelihood" not in fit.fit]
+    if without and len(without) < len(fits):
+        yield f"There is no likelihood for {listing(without, most=8)}: instruments and moments give none."
+
+
+def _reading(comparison: Comparison) -> Iterator[str]:
+    fits, labels = comparison.fits, comparison.labels
+    lagged = [label for label, fit in zip(labels, fits) if "spatial_lag" in fit.coefficients]
+    if lagged:
+        yield (
+            f"Beside a spatial lag ({listing(lagged, most=8)}) a coefficient is not its variable's effect, so compare"
+            " the total impacts. A pseudo-R² there also counts the neighbours' outcomes."
+        )
+    if len({fit.errors for fit in fits}) > 1:
+        yield "The standard errors are of different kinds, so stars may differ where the estimates do not."
+    warned = [f"{label} ({counted(fit.warnings, 'warning')})" for label, fit in zip(labels, fits) if fit.warnings]
+    if warned:
+        yield f"Before you publish, read the warnings in the reports of {listing(warned, most=8)}."

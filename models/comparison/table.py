@@ -1,0 +1,176 @@
+"""Several models in one table, as journals print them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Optional
+
+from ...analysis.data.design.terms import is_reserved
+from ...core.statistic import Inference
+from ...files.values.model_matrix import INTERCEPT
+from ...reporting.formatting import FAMILIES, OWN_ERRORS, STANDARD_ERRORS
+from .checks import Comparison
+from .saved_fit import IMPACTS, SavedFit
+
+_STARS = (0.05, 0.01, 0.001)
+_MODELS = {
+    "ols": "Linear",
+    "lag": "Spatial lag",
+    "error": "Spatial error",
+    "sarar": "SARAR",
+    "multilag": "Several lags",
+}
+_PANELS = {"none": "Panel", "lag": "Panel, lag", "error": "Panel, error", "both": "Panel, SARAR"}
+_METHODS = {"ols": "OLS", "iv": "2SLS", "ml": "ML", "irls": "ML", "kkp": "GM"}
+_ERRORS = {**STANDARD_ERRORS, **OWN_ERRORS, "calibrated": "Calibrated", "hac": "Spatial HAC", "het": "Robust"}
+_ERRORS["het-short"] = "Robust"
+
+ByTerm = dict[str, list[Optional[Inference]]]
+
+
+class Cell(NamedTuple):
+    """A `numeric` one is our own writing. Any other may hold a user's text."""
+
+    text: str = ""
+    numeric: bool = False
+    stars: str = ""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows between two rules. Each starts with its name."""
+
+    heading: str
+    rows: list[list[Cell]]
+
+
+@dataclass(frozen=True)
+class Journal:
+    """`estimates` has the numbers behind the blocks by their headings, and `facts` those of the last block by row."""
+
+    labels: Sequence[str]
+    blocks: list[Block]
+    notes: list[str]
+    estimates: dict[str, ByTerm]
+    facts: dict[str, list[str | float | None]]
+
+    def rows(self) -> list[list[str]]:
+        """As plain text, with a row for each heading."""
+        found = []
+        for block in self.blocks:
+            found += [[block.heading, *[""] * len(self.labels)]] if block.heading else []
+            found += [[cell.text + cell.stars for cell in row] for row in block.rows]
+        return found
+
+
+def by_term(each: Sequence[Mapping[str, Inference]]) -> ByTerm:
+    """In the order in which they first come, but with the intercept and then the spatial terms last."""
+    names = dict.fromkeys(name for own in each for name in own)
+    order = sorted(names, key=lambda name: (is_reserved(name), name in (INTERCEPT, "spatial_error")))
+    return {name: [own.get(name) for own in each] for name in order}
+
+
+def table(comparison: Comparison, intervals: bool, impacts: str) -> Journal:
+    """`impacts` is total, all or none."""
+    fits = comparison.fits
+    estimates = {"": by_term([fit.coefficients for fit in fits])}
+    for kind in IMPACTS:
+        found = by_term([fit.impacts.get(kind, {}) for fit in fits])
+        if found and impacts in (kind, "all"):
+            estimates[f"{kind.capitalize()} impacts"] = found
+    blocks = []
+    for heading, terms in estimates.items():
+        rows = []
+        for name, own in terms.items():
+            bracketed = [intervals or bool(fit.tested_lags if heading else name in fit.tested_lags) for fit in fits]
+            rows += _two_rows(name, own, bracketed)
+        blocks.append(Block(heading, rows))
+    facts = _facts(comparison)
+    blocks.append(Block("", [[Cell(name), *(_fact(name, value) for value in own)] for name, own in facts.items()]))
+    return Journal(comparison.labels, blocks, _notes(comparison, intervals), estimates, facts)
+
+
+def _two_rows(name: str, estimates: Sequence[Inference | None], bracketed: Sequence[bool]) -> list[list[Cell]]:
+    write, above, below = _writer([c for c in estimates if c]), [Cell(name)], [Cell()]
+    for c, as_interval in zip(estimates, bracketed):
+        above.append(Cell(write(c.estimate), True, "*" * sum(map(c.rejects, _STARS))) if c else Cell())
+        if c and as_interval and c.low is not None and c.high is not None:
+            below.append(Cell(f"[{write(c.low)}, {write(c.high)}]", True))
+        elif c and not as_interval and c.se is not None:
+            below.append(Cell(f"({write(c.se)})", True))
+        else:
+            below.append(Cell())
+    return [above, below]
+
+
+def _writer(estimates: Sequence[Inference]) -> Callable[[float], str]:
+    """Enough decimals for two digits of the row's smallest standard error, and three unless that is large."""
+    smallest = min((size for c in estimates if (size := c.se or abs(c.estimate)) > 0), default=1.0)
+    decimals = max(1 - math.floor(math.log10(smallest)), 3 if smallest < 10 else 0)
+
+    def write(value: float) -> str:
+        if math.isinf(value):
+            return "∞" if value > 0 else "-∞"
+        if value and (decimals > 6 or abs(value) >= 1e9):
+            return f"{value:.2e}"
+        return f"{round(value, decimals) + 0:.{min(decimals, 6)}f}"
+
+    return write
+
+
+def model_name(fit: SavedFit) -> str:
+    if fit.family:
+        return FAMILIES.get(fit.family, fit.family)
+    return _PANELS.get(str(fit.panel.get("spatial")), "Panel") if fit.panel else _MODELS.get(fit.kind, fit.kind)
+
+
+def _facts(comparison: Comparison) -> dict[str, list[str | float | None]]:
+    """Rows that no model fills are left out."""
+    columns = []
+    for at, fit in enumerate(comparison.fits):
+        likelihood = fit.fit if at in comparison.alike else {}
+        uses_neighbours = fit.impacts or any(map(is_reserved, fit.coefficients))
+        columns.append(
+            {
+                "Dependent variable": fit.dependent,
+                "Model": model_name(fit),
+                "Method": _METHODS.get(fit.method, f"GM ({fit.method})"),
+                "Neighbours": fit.neighbours if uses_neighbours else None,
+                "Fixed effects": ", ".join(fit.absorbed),
+                "Random effects": str(fit.panel.get("unit")) if fit.panel.get("effects") == "random" else None,
+                "Exposure": fit.exposure,
+                "Case weights": fit.case_weights,
+                "Standard errors": f"By {fit.cluster}" if fit.cluster else _ERRORS.get(fit.errors, fit.errors),
+                "Observations": fit.n,
+                "R²": fit.fit.get("r2"),
+                "Within R²": fit.fit.get("within_r2"),
+                "Pseudo-R²": None if "r2" in fit.fit else fit.fit.get("pseudo_r2"),
+                "Log-likelihood": likelihood.get("log_likelihood"),
+                "AIC": likelihood.get("aic"),
+                "BIC": likelihood.get("bic"),
+            }
+        )
+    rows = {name: [column[name] for column in columns] for name in columns[0]}
+    return {name: values for name, values in rows.items() if any(value not in (None, "") for value in values)}
+
+
+def _fact(name: str, value: str | float | None) -> Cell:
+    if value is None or isinstance(value, str):
+        return Cell(value or "")
+    return Cell(f"{value:,.{0 if name == 'Observations' else 3 if 'R²' in name else 1}f}", True)
+
+
+def _notes(comparison: Comparison, intervals: bool) -> list[str]:
+    fits = comparison.fits
+    notes = ["95% intervals in brackets." if intervals else "Standard errors in parentheses."]
+    if any(fit.tested_lags for fit in fits):
+        shown = "" if intervals else " Their 95% intervals are in brackets."
+        notes.append(f"Instrumented lags, and their impacts, have calibrated tests of their own.{shown}")
+    if any(fit.errors == "calibrated" for fit in fits):
+        notes.append("Calibrated errors are tested by t, on degrees of freedom that allow for spatial dependence.")
+    notes.append(", ".join(f"{'*' * count} p < {level}" for count, level in enumerate(_STARS, 1)) + ".")
+    if comparison.unlike:
+        notes.append("Likelihoods that cannot be compared are left out.")
+    return [*notes, *comparison.cautions]

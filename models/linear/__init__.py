@@ -1,0 +1,1 @@
+"""Models of a measurement: least squares, and spatial lags and errors."""

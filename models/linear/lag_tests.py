@@ -1,0 +1,117 @@
+"""The calibrated tests and intervals of a model's instrumented lags."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...analysis.estimation import Estimate
+from ...analysis.inference import calibrated
+from ...core.arrays import Array
+from ...core.calibration.lag_test import Accepted, Fitted, GivenLag, LagTest
+from ...core.estimators.linear import NotIdentified
+from ...core.linalg import orthonormalise
+from ...core.progress import stage
+from ...core.statistic import Statistic, not_applicable
+from ...core.weights.matrix import Weights
+
+
+@dataclass(frozen=True)
+class Lag:
+    """One lag, or the sum of several, with the values that the data accept for it.
+
+    The model's coefficients are the lag times `direction`, plus `others` times the coefficients of the `test`'s
+    regression. `radius` is the spectral radius of the lag's matrix.
+    """
+
+    estimate: float
+    accepted: Accepted
+    radius: float
+    direction: Array
+    others: Array
+    test: LagTest
+
+
+@dataclass(frozen=True)
+class Lags:
+    """`combined` is what impacts depend on: the one lag, or else their sum. `joint` tests that several are all 0."""
+
+    each: dict[str, Lag]
+    combined: Lag
+    joint: Statistic | None
+
+
+def of_model(model: Estimate) -> Lags:
+    stage("Testing the spatial lag", 0.3)
+    data, k = model.data, len(model.data.terms)
+    instruments = model.instruments if k > data.exogenous else None
+    alone = GivenLag(model.shocks, data.working_y, model.z[:, k], model.z[:, :k], instruments)
+    fitted = alone.fitted(data.intercept, model.lags)
+    if len(model.lags) > 1:
+        return _several(model, fitted, instruments)
+    (w,), value, units = model.lags, float(model.fit.coefficients[k]), np.eye(k + 1)
+    test, radius = LagTest(alone, w, fitted), w.spectral_radius or 1.0
+    bottom = -1 / radius if value > -1 / radius else max(w.stable_range[0], 2 * value)
+    lag = Lag(value, test.accepted(value, bottom, 1 / radius), radius, units[k], units[:, :k], test)
+    return Lags({model.names[k]: lag}, lag, None)
+
+
+def _several(model: Estimate, fitted: Fitted, instruments: Array | None) -> Lags:
+    """Each lag is tested with the others as endogenous regressors.
+
+    The model's own instruments are many and weak, which would bias those. So each has just one: its matrix times the
+    fitted values of the model with no lag, which the lag under test shares.
+    """
+    data, k = model.data, len(model.data.terms)
+    added = np.column_stack([w @ fitted.values[:, 0] for w in model.lags])
+    exogenous = model.z[:, :k] if instruments is None else instruments @ (instruments.T @ model.z[:, :k])
+    own = orthonormalise(np.hstack([exogenous, added]), data.intercept)[0]
+    fixed = Fitted(fitted.values * (1, 0), fitted.lags, np.zeros(2))
+
+    def tested(value: float, w: Weights, radius: float, top: float, direction: Array, others: Array) -> Lag:
+        columns = data.working_y, model.z @ direction, model.z @ others
+        try:
+            given = GivenLag(model.shocks, *columns, own)
+        except NotIdentified:
+            given = GivenLag(model.shocks, *columns, model.instruments)
+        test = LagTest(given, w, fixed)
+        return Lag(value, test.accepted(value, min(-1 / radius, 1.5 * value), top), radius, direction, others, test)
+
+    units, values = np.eye(model.z.shape[1]), model.fit.coefficients[k:]
+    radii, each = np.array([w.spectral_radius or 1.0 for w in model.lags]), {}
+    for j, (w, value, radius) in enumerate(zip(model.lags, values.tolist(), radii.tolist()), k):
+        # Beside other lags, one may lie beyond its own stable range.
+        top = max(1 / radius, 1.5 * value)
+        each[model.names[j]] = tested(value, w, radius, top, units[j], np.delete(units, j, axis=1))
+
+    # Their sum is Σλⱼrⱼ, for spectral radii r. Its matrix mixes theirs as the estimates do.
+    mix = np.abs(values) / (np.abs(values) @ radii)
+    mixed, others = Weights(sum(share * w.matrix for share, w in zip(mix, model.lags))), np.delete(units, k, axis=1)
+    others[k, k:] = -radii[1:] / radii[0]
+    combined = tested(float(values @ radii), mixed, 1.0, 1.0, np.r_[np.zeros(k), mix], others)
+    return Lags(each, combined, _joint_test(model, added, instruments))
+
+
+def filtered(model: Estimate, lag: Lag) -> GivenLag:
+    """The regression of the lag's test on filtered variables, for a model with a spatial error and one lag."""
+    given, y, z = lag.test.given, model.filtered(model.data.working_y), model.filtered_z
+    return GivenLag(given.shocks, y, z[:, -1], z[:, :-1], model.instruments if given.instrumented else None)
+
+
+def _joint_test(model: Estimate, added: Array, instruments: Array | None) -> Statistic:
+    """With no lag at all, the neighbours' fitted values add nothing under any of the matrices."""
+    data, z = model.data, model.z[:, : len(model.data.terms)]
+    new = calibrated.new_columns(z, added, data.intercept)
+    if not new:
+        return not_applicable("The neighbours' fitted values are among the regressors.")
+    return calibrated.with_added(model.shocks, data.working_y, z, added[:, new], instruments).joint()
+
+
+def test_of_missing_lag(model: Estimate, w: Weights) -> LagTest:
+    """For a model with no spatial term."""
+    lagged = w @ model.data.y
+    if model.data.intercept:
+        lagged -= lagged.mean()
+    given = GivenLag(model.shocks, model.data.working_y, lagged, model.z, model.instruments)
+    return LagTest(given, w, given.fitted(model.data.intercept, [w]))

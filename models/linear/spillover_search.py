@@ -1,0 +1,136 @@
+"""Choosing a model by asking first whether the neighbours' regressors matter.
+
+An influence that was left out makes neighbours' outcomes alike just as a spillover does. Only a spillover makes an
+outcome follow the neighbours' regressors.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...analysis.data.design import build
+from ...analysis.data.design.design import Design
+from ...analysis.data.design.terms import Kind
+from ...analysis.estimation import Estimate, estimate
+from ...analysis.inference import calibrated
+from ...core.arrays import Array
+from ...core.calibration.lag_test import LEVEL, Accepted, LagTest
+from ...core.errors import SpilloverError
+from ...core.progress import stage
+from ...core.statistic import Statistic
+from ...core.weights.matrix import Weights
+from . import diagnostics, lag_tests
+
+# Two tests look for a spillover, so each gets half the level.
+EACH = LEVEL / 2
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The p-values that were looked at, in order. The rest are None.
+
+    `neighbours` is the least of the Durbin terms' times their number. The `correlation`s are of the residuals.
+    """
+
+    lag: float
+    neighbours: float | None
+    correlation: float | None = None
+    correlation_with_durbin: float | None = None
+    neighbours_beside_lag: float | None = None
+    correlation_with_lag: float | None = None
+
+    @property
+    def spillover(self) -> bool:
+        return self.lag < EACH or (self.neighbours is not None and self.neighbours < EACH)
+
+
+@dataclass(frozen=True)
+class Search:
+    """The model to fit. `data` has any Durbin terms that were `added`."""
+
+    data: Design
+    lag: bool
+    error: bool
+    added: bool
+    steps: Steps
+    test: LagTest
+
+    def accepted_lags(self) -> Accepted:
+        limit = 1 / (self.test.w.spectral_radius or 1.0)
+        return self.test.accepted(0.0, -limit, limit)
+
+
+def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: int) -> Search:
+    """`first` has no spatial term, and `tests` are its spatial tests."""
+    stage("Looking for spillovers", 0.35)
+    data, test = first.data, lag_tests.test_of_missing_lag(first, w)
+    names, lagged = _candidates(first, w)
+
+    def neighbours_p(y: Array) -> float | None:
+        if not names:
+            return None
+        found = calibrated.with_added(first.shocks, y, first.z, lagged, first.instruments)
+        return min(float(found.p.min()) * len(names), 1.0)
+
+    def correlation_left_by(model: Estimate) -> float | None:
+        return _correlation(model, diagnostics.spatial_tests(model, w))
+
+    steps = Steps(test.p(0.0), neighbours_p(data.working_y))
+    if not steps.spillover:
+        steps = replace(steps, correlation=_correlation(first, tests))
+        return Search(data, False, _rejects(steps.correlation), False, steps, test)
+
+    wider = build.with_durbin(data, names, w)
+    if names:
+        steps = replace(steps, correlation_with_durbin=correlation_left_by(estimate(wider)))
+    durbin_suffices = bool(names) and not _rejects(steps.correlation_with_durbin)
+
+    # Where both would do, one lag is simpler than several Durbin terms.
+    worth_trying = steps.lag < LEVEL and not (durbin_suffices and len(names) == 1)
+    lag = _fitted_lag(data, w, order) if worth_trying else None
+    if lag:
+        rest = data.working_y - lag.fit.coefficients[-1] * lag.z[:, -1]
+        steps = replace(steps, neighbours_beside_lag=neighbours_p(rest))
+    if lag and not _rejects(steps.neighbours_beside_lag):
+        steps = replace(steps, correlation_with_lag=correlation_left_by(lag))
+        if not (durbin_suffices and _rejects(steps.correlation_with_lag)):
+            return Search(data, True, _rejects(steps.correlation_with_lag), False, steps, test)
+    return Search(wider, False, not durbin_suffices, bool(names), steps, test)
+
+
+def _candidates(first: Estimate, w: Weights) -> tuple[list[str], Array]:
+    """The regressors that could be given a Durbin term, and those terms' columns, centred as the model's are."""
+    data = first.data
+    columns = [
+        j
+        for j, term in enumerate(data.terms[: data.exogenous])
+        if term.kind is not Kind.INTERCEPT and term.testable and not term.lag_of and f"W_{term.name}" not in data.names
+    ]
+    if not columns or len(data.y) <= len(data.terms) + len(columns) + 2:
+        return [], np.empty((len(data.y), 0))
+    lagged = w @ data.x.take(columns, axis=1)
+    new = calibrated.new_columns(first.z, lagged, data.intercept)
+    lagged = lagged.take(new, axis=1)
+    if data.intercept:
+        lagged -= lagged.mean(axis=0)
+    return [data.names[columns[j]] for j in new], lagged
+
+
+def _fitted_lag(data: Design, w: Weights, order: int) -> Estimate | None:
+    """None if it is not identified, or not stable."""
+    try:
+        model = estimate(data, "iv", [w], order=order)
+    except SpilloverError:
+        return None
+    return None if model.withheld else model
+
+
+def _correlation(model: Estimate, tests: Mapping[str, Statistic]) -> float | None:
+    return tests["moran" if model.ordinary else "anselin_kelejian"].p
+
+
+def _rejects(p: float | None) -> bool:
+    return p is not None and p < LEVEL

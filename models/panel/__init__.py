@@ -1,0 +1,1 @@
+"""Linear models of places over time."""

@@ -1,0 +1,89 @@
+"""Warnings about what happens over time in a panel, and that its model or its standard errors leave out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...analysis.estimation import Estimate
+from ...core.arrays import Array
+from ...core.effects.panel import PanelIndex
+from ...core.notes import clipped, listing
+from ..regression.estimates import Regression
+
+_PERSISTENT = 0.15  # correlation from one period to the next, beyond which errors that ignore it are too small
+_SHARED = 0.05  # of a variable's changes, beyond which it counts as moving alike in all units
+
+
+def warn(regression: Regression, index: PanelIndex, persistence: float | None) -> None:
+    model = regression.model
+    if persistence is not None:
+        _check_persistence(regression, persistence)
+    if not model.data.transform.absorbs(index.period):
+        _check_shared_shocks(model, index)
+    _check_past_outcome(model, index)
+
+
+def _has_unit_effects(model: Estimate, index: PanelIndex) -> bool:
+    return model.data.transform.absorbs(index.unit) or model.data.transform.theta is not None
+
+
+def persistence(model: Estimate, index: PanelIndex) -> float | None:
+    """The residuals' correlation from one period to the next, with what unit effects take from it added back."""
+    u, cleared = model.innovations, _has_unit_effects(model, index)
+    earlier, later = index.pairs(1)
+    periods = index.lengths[index.unit[earlier]]
+    a, b = u[earlier], u[later]
+    squares = (a * a + b * b) / 2
+    if len(a) < 30 or not squares.any() or (cleared and periods.max() < 3):
+        return None
+    return float((a @ b + (squares @ (1 / (periods - 1)) if cleared else 0)) / squares.sum())
+
+
+def _check_shared_shocks(model: Estimate, index: PanelIndex) -> None:
+    """Two things that grow everywhere look related, whether or not they are."""
+    sizes = np.bincount(index.period)
+
+    def is_shared(values: Array) -> bool:
+        changes = values - index.unit_means(values)[index.unit]
+        between, whole = index.period_sums(changes) ** 2 @ (1 / sizes), changes @ changes
+        return bool(whole > 1e-20 * (values @ values) and between > max(_SHARED, 4 / sizes.mean()) * whole)
+
+    data = model.data
+    means = index.period_sums(model.residuals) / sizes
+    if np.ptp(means) <= 1e-6 * model.residuals.std() and len(data.terms) >= index.periods:
+        return  # the periods have dummies
+    names = [name for name, x in zip(data.names, data.x.T) if is_shared(x)]
+    if names and is_shared(data.y):
+        data.sample.notes.warn(
+            f"Over time {data.response} moves alike in all units, and so {'do' if len(names) > 1 else 'does'}"
+            f" {listing(names)}. With no time effects, anything else that changed in those periods passes for their"
+            " effect.",
+            "Compare with EFFECTS=twoway, or add the period as C(field) to a FORMULA.",
+        )
+
+
+def _check_persistence(regression: Regression, persistence: float) -> None:
+    errors, model = regression.errors, regression.model
+    ignored = errors.kind in ("classic", "hc0", "hc1", "hc2", "hc3", "ml") or errors.lags == 0
+    if ignored and persistence > max(_PERSISTENT, 3 / np.sqrt(len(model.z))):
+        model.data.sample.notes.warn(
+            f"A unit's residuals persist from one period to the next (correlation {persistence:.2f}), which these"
+            " standard errors do not allow for, so they are probably too small.",
+            "Use METHOD=gm with SE=calibrated." if errors.kind == "ml" else "Use calibrated errors (SE=calibrated).",
+        )
+
+
+def _check_past_outcome(model: Estimate, index: PanelIndex) -> None:
+    """Nickell's (1981) bias."""
+    data, (earlier, later) = model.data, index.pairs(1)
+    if len(earlier) < 10 or not _has_unit_effects(model, index):
+        return
+    change = np.std(data.y[later] - data.y[earlier])
+    for name, x in zip(data.names[: data.exogenous], data.x.T):
+        if np.std(x[later] - data.y[earlier]) < 0.01 * change:
+            data.sample.notes.warn(
+                f"{clipped(name)} is the last period's {clipped(data.response)}. Beside effects for the units its"
+                f" coefficient is biased, by roughly {1 / index.lengths.mean():.2g} or more, and the others with"
+                " it, whatever the standard errors.",
+                "Leave it out, or use software for dynamic panels.",
+            )

@@ -1,0 +1,1 @@
+"""A saved model of any family on a layer, before and after a change."""

@@ -1,0 +1,117 @@
+"""The rows of the input that CHANGE_FEATURES marks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...analysis.data.settings import Needs, SampleSettings
+from ...analysis.data.source import RECORD_KEYS, Reading, Source, read
+from ...core.arrays import Array
+from ...core.errors import SpilloverError
+from ...core.notes import Notes, counted
+from ...core.space import geos, marks
+from ...core.space.geometry import Geometry, from_shapes
+from ...files.layer import Layer
+from ...files.values.columns import label
+
+_SAME_PLACE = 0.05  # in metres, as a place may have been rounded or reprojected
+
+
+def marked(reading: Reading, layer: Layer) -> Array:
+    """By place where both layers have one, and else by the fields that they share."""
+    own = _read(reading, layer)
+    if own.geometry is None or reading.geometry is None:
+        mark, row = _by_fields(reading, layer)
+    else:
+        mark, row = _by_place(reading, layer, _in_reference(own, reading))
+    idle = own.count - len(np.unique(mark))
+    if idle == own.count:
+        raise SpilloverError(
+            "CHANGE_FEATURES marks no feature of INPUT. Check that the two overlap, and that each has the right CRS."
+        )
+    if idle:
+        reading.source.notes.warn(
+            f"Of the {counted(own.count, 'feature')} in CHANGE_FEATURES, {idle:,} marked nothing in INPUT.",
+            "Check on the map that the right features changed.",
+        )
+    chosen = np.zeros(reading.count, bool)
+    chosen[row] = True
+    return chosen
+
+
+def _read(reading: Reading, layer: Layer) -> Reading:
+    """A part of the input is located as the input is."""
+    source, settings = reading.source, SampleSettings()
+    if source.coordinate_fields and set(source.coordinate_fields) <= set(layer.field_names):
+        settings = replace(settings, coordinates=tuple(source.coordinate_fields), crs=source.settings.crs)
+    elif not source.coordinate_fields and layer.crs == source.layer.crs:
+        settings = replace(settings, crs=source.settings.crs)
+    try:
+        return read(Source(layer, settings, Needs(), Notes()), [])
+    except SpilloverError as error:
+        raise SpilloverError(f"CHANGE_FEATURES cannot be used. {error}") from None
+
+
+def _in_reference(own: Reading, reading: Reading) -> Geometry:
+    assert own.geometry is not None
+    shapes, centres = own.geometry.shapes, own.geometry.centres
+    if own.reference == reading.reference:
+        return own.geometry
+    if shapes is None:
+        return Geometry(own.reference.moved_to(reading.reference, centres))
+    shapes, located = shapes.copy(), np.isfinite(centres[:, 0])
+    shapes[located] = geos.moved_at_once(shapes[located], lambda xy: own.reference.moved_to(reading.reference, xy))
+    return from_shapes(shapes, reading.reference.degrees)
+
+
+def _by_place(reading: Reading, layer: Layer, places: Geometry) -> tuple[Array, Array]:
+    """A copy of a feature marks that feature alone, even where others overlap it or share its place."""
+    features, reference = reading.geometry, reading.reference
+    assert features is not None
+    tolerance = _SAME_PLACE / (111_000 if reference.degrees else reference.metres_per_unit)
+    if not reference.wkt:
+        tolerance = 1e-9 * np.nanmax(np.abs(features.centres))
+    mark, row = marks.twins(places, features, tolerance)
+    if len(np.unique(mark)) < len(mark):
+        own, others = _keys(reading, layer)
+        agree = np.array([own[i] == others[j] for i, j in zip(mark, row)])
+        kept = agree | ~np.isin(mark, mark[agree])
+        mark, row = mark[kept], row[kept]
+    rest, taken = marks.covered(places, np.setdiff1d(np.arange(len(places.centres)), mark), features)
+    return np.r_[mark, rest], np.r_[row, taken]
+
+
+def _by_fields(reading: Reading, layer: Layer) -> tuple[Array, Array]:
+    own, others = _keys(reading, layer)
+    if not own[0]:
+        raise SpilloverError(
+            "INPUT or CHANGE_FEATURES has no geometry, and they share no field by which to match their rows."
+        )
+    wanted, known = set(own), set(others)
+    return np.flatnonzero([key in known for key in own]), np.flatnonzero([key in wanted for key in others])
+
+
+def _keys(reading: Reading, layer: Layer) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:
+    """What tells rows apart, for the marks and for the input: the ID, or else all the fields that they share."""
+    source = reading.source
+    shared = [name for name in source.layer.field_names if name in layer.field_names]
+    names = [name for name in shared if name == source.id_field()]
+    names = names or [name for name in shared if name.lower() not in RECORD_KEYS]
+
+    def keys(of: Layer) -> list[tuple[str, ...]]:
+        content = of.read(names, reading.reference.degrees)
+        columns = [map(_plain, content.values[name].tolist()) for name in names]
+        return list(zip(*columns)) if names else [()] * content.count
+
+    return keys(layer), keys(source.layer)
+
+
+def _plain(value: object) -> str:
+    """A number is the same whether it is stored as one or as text, with its last digits or without."""
+    text = label(value)
+    try:
+        return text if text.isdigit() else label(float(f"{float(text):.12g}"))
+    except ValueError:
+        return text

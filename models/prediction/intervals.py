@@ -1,0 +1,81 @@
+"""95% intervals for what a saved model predicts: the expected outcome, and not a single feature's own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analysis.inference.saved_uncertainty import Uncertainty
+from ...core.arrays import Array
+from ...core.linalg import row_products
+from ...core.progress import steps
+from ...core.weights.matrix import Weights
+from ...core.weights.multiplier import Multiplier
+
+# A slice's margins may use the multiplier of an earlier slice, if the two differ by less than this share.
+_ALIKE = 0.02
+
+
+class Interval(NamedTuple):
+    """An unbounded end is infinite."""
+
+    low: Array
+    high: Array
+
+
+def intervals(
+    uncertainty: Uncertainty, columns: Array, weights: Sequence[Weights], estimates: Array, groups: Array | None = None
+) -> Interval:
+    """For A·columns·β, where A is the multiplier of the lags `weights`, and `estimates` are its values.
+
+    The columns are those of the terms before the lags, or their changes. Each row of `groups` marks features whose sum
+    is wanted too, after the features' own values.
+    """
+
+    def with_sums(values: Array) -> Array:
+        return values if groups is None else np.concatenate([values, groups @ values])
+
+    k, low = columns.shape[1], with_sums(estimates)
+    high, unbounded, last = low, uncertainty.unbounded, Interval(low, low)
+    gradients, solved_at = None, np.zeros(len(weights))
+    for own in steps(uncertainty.slices):
+        lags, values = own.coefficients[k:], columns @ own.coefficients[:k]
+        multiplier = Multiplier(weights, lags.tolist()) if weights else None
+        if multiplier and not multiplier.stable:  # with this layer's neighbours
+            unbounded = True
+            continue
+        if multiplier:
+            values = multiplier.apply(values, tolerance=1e-8)
+        margins = np.zeros(len(low))
+        if own.margins.any():
+            if gradients is None or not _alike(weights, lags, solved_at):
+                gradients, solved_at = with_sums(_gradients(uncertainty, columns, multiplier, values)), lags
+            scaled = gradients * own.margins
+            margins = np.sqrt(np.maximum(row_products(scaled @ uncertainty.correlation, scaled), 0))
+        last = Interval(with_sums(values) - margins, with_sums(values) + margins)
+        low, high = np.minimum(low, last.low), np.maximum(high, last.high)
+    if not unbounded:
+        return Interval(low, high)
+    if groups is None:  # the level of the outcome itself may run off either way
+        return Interval(np.full(len(low), -np.inf), np.full(len(low), np.inf))
+    return Interval(np.where(last.low < 0, -np.inf, low), np.where(last.high > 0, np.inf, high))
+
+
+def _gradients(uncertainty: Uncertainty, columns: Array, multiplier: Multiplier | None, values: Array) -> Array:
+    """In the coefficients of the centred columns. Where there are means, the first column is the intercept's."""
+    found = np.column_stack([columns, *(w @ values for w in (multiplier.weights if multiplier else ()))])
+    if uncertainty.basis is None:
+        found -= columns[:, :1] * uncertainty.means
+    else:
+        found = found @ uncertainty.basis
+    if multiplier:
+        used = found.any(axis=0) & np.any([own.margins for own in uncertainty.slices], axis=0)
+        found[:, used] = multiplier.apply(found[:, used], tolerance=1e-4)
+    return found
+
+
+def _alike(weights: Sequence[Weights], lags: Array, others: Array) -> bool:
+    norms = np.array([min(w.norms) for w in weights])
+    return bool(np.abs(lags - others) @ norms <= _ALIKE * (1 - np.abs(lags) @ norms))

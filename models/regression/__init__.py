@@ -1,0 +1,1 @@
+"""The parts that families share: coefficients, impacts, regimes, tests and residuals."""
