@@ -36,7 +36,7 @@ class Estimate:
     The `instruments` are kept only where they serve more than one lag; `regressions` has what else is needed of them.
     """
 
-    data: Design
+    design: Design
     method: str
     lags: Sequence[Weights]
     m: Weights | None
@@ -49,7 +49,7 @@ class Estimate:
 
     @cached_property
     def terms(self) -> list[Term]:
-        terms = self.data.terms + lag_terms(len(self.lags))
+        terms = self.design.terms + lag_terms(len(self.lags))
         return terms if self.m is None else [*terms, ERROR_TERM]
 
     @property
@@ -68,8 +68,8 @@ class Estimate:
     @cached_property
     def basis(self) -> Array:
         basis = np.eye(len(self.terms))
-        if self.data.regimes:
-            basis[: len(self.data.terms), : len(self.data.terms)] = self.data.regimes.centring
+        if self.design.regimes:
+            basis[: len(self.design.terms), : len(self.design.terms)] = self.design.regimes.centring
         basis[:, : len(self.means)] -= np.outer(basis[:, 0], self.means)
         return basis
 
@@ -77,7 +77,7 @@ class Estimate:
         """For the predict tool, from that of the working columns' coefficients."""
         k = len(correlation)
         return Uncertainty(
-            self.means, correlation, slices, unbounded, self.basis[:k, :k] if self.data.regimes else None
+            self.means, correlation, slices, unbounded, self.basis[:k, :k] if self.design.regimes else None
         )
 
     @cached_property
@@ -87,15 +87,15 @@ class Estimate:
     def as_given(self, centred: Array) -> Array:
         """Coefficients of the user's columns, from those of `z`."""
         found = self.basis[: len(centred), : len(centred)] @ centred
-        if self.data.intercept and self.link is None:  # whose working outcome is not centred
-            found += self.basis[: len(centred), 0] * self.data.transform.mean(self.data.y)
+        if self.design.intercept and self.link is None:  # whose working outcome is not centred
+            found += self.basis[: len(centred), 0] * self.design.transform.mean(self.design.y)
         return found
 
     def filtered(self, values: Array) -> Array:
         """As in the regression `fit.linear`: less the part that a spatial error passes on from the neighbours."""
         if self.m is None:
             return values
-        return self.data.transform.filtered(self.m, self.fit.filtered_at, values)
+        return self.design.transform.filtered(self.m, self.fit.filtered_at, values)
 
     @cached_property
     def filtered_z(self) -> Array:
@@ -103,37 +103,37 @@ class Estimate:
 
     @cached_property
     def working_residuals(self) -> Array:
-        return self.data.working_y - tall_product(self.z, self.fit.coefficients)
+        return self.design.working_y - tall_product(self.z, self.fit.coefficients)
 
     @cached_property
     def residuals(self) -> Array:
         """In the outcome's units, or with a link the deviance residuals. Any effects count as fitted."""
-        return self.link.deviance_residuals if self.link else self.data.transform.residuals(self.working_residuals)
+        return self.link.deviance_residuals if self.link else self.design.transform.residuals(self.working_residuals)
 
     @property
     def fitted(self) -> Array:
-        return self.link.mean if self.link else self.data.y - self.residuals
+        return self.link.mean if self.link else self.design.y - self.residuals
 
     @property
     def residual_df(self) -> int:
-        return len(self.z) - self.z.shape[1] - self.data.transform.rank
+        return len(self.z) - self.z.shape[1] - self.design.transform.rank
 
     @cached_property
     def shocks(self) -> Shocks:
         """What calibrated tests of this model share."""
-        sample = self.data.sample
+        sample = self.design.sample
         period = sample.panel.index.period if sample.panel else None
-        return Shocks(sample.atlas, self.data.transform, period, self.fit.linear.residuals)
+        return Shocks(sample.atlas, self.design.transform, period, self.fit.linear.residuals)
 
     @cached_property
     def innovations(self) -> Array:
         if self.m is None or self.fit.rho is None:
             return self.residuals
-        return self.data.transform.filtered(self.m, self.fit.rho, self.residuals)
+        return self.design.transform.filtered(self.m, self.fit.rho, self.residuals)
 
     @cached_property
     def multiplier(self) -> Multiplier | None:
-        return Multiplier(self.lags, self.fit.coefficients[len(self.data.terms) :].tolist()) if self.lags else None
+        return Multiplier(self.lags, self.fit.coefficients[len(self.design.terms) :].tolist()) if self.lags else None
 
     @cached_property
     def withheld(self) -> str | None:
@@ -153,40 +153,40 @@ class Estimate:
             return None
         if self.multiplier is None:
             return self.fitted
-        return self.data.y - self.multiplier.apply(self.residuals, tolerance=1e-8)
+        return self.design.y - self.multiplier.apply(self.residuals, tolerance=1e-8)
 
 
-def regressors(data: Design, lags: Sequence[Weights]) -> tuple[Array, Array]:
+def regressors(design: Design, lags: Sequence[Weights]) -> tuple[Array, Array]:
     """The working columns of Z, and the means that were taken out of them."""
-    if data.cleared is None:
-        columns = [data.centred_x, *(w @ data.y for w in lags)]
+    if design.cleared is None:
+        columns = [design.centred_x, *(w @ design.y for w in lags)]
         z = assembled(
-            lambda rows: np.column_stack([own[rows] for own in columns]), len(data.y), len(data.terms) + len(lags)
+            lambda rows: np.column_stack([own[rows] for own in columns]), len(design.y), len(design.terms) + len(lags)
         )
-        return z, data.transform.apply(z, data.intercept)
-    lagged = [w @ data.y for w in lags]
+        return z, design.transform.apply(z, design.intercept)
+    lagged = [w @ design.y for w in lags]
     for column in lagged:
-        data.transform.apply(column)
-    z = np.column_stack([data.working_x, *lagged])
+        design.transform.apply(column)
+    z = np.column_stack([design.working_x, *lagged])
     return z, np.zeros(z.shape[1])
 
 
-def instruments(data: Design, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> Array | None:
+def instruments(design: Design, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> Array | None:
     """An orthonormal basis of working columns, where the method needs any."""
     if not (
-        data.exogenous < len(data.terms) or method in ("het-short", "hom") or (lags and method not in ("ols", "ml"))
+        design.exogenous < len(design.terms) or method in ("het-short", "hom") or (lags and method not in ("ols", "ml"))
     ):
         return None
-    exogenous = data.x[:, : data.exogenous]
-    if data.instruments.size:
-        exogenous = np.hstack([exogenous, data.instruments])
+    exogenous = design.x[:, : design.exogenous]
+    if design.instruments.size:
+        exogenous = np.hstack([exogenous, design.instruments])
     return instrument_basis(
-        exogenous, data.intercept, lags, order, m if lags and m is not lags[0] else None, data.transform
+        exogenous, design.intercept, lags, order, m if lags and m is not lags[0] else None, design.transform
     )
 
 
 def estimate(
-    data: Design,
+    design: Design,
     method: str = "iv",
     lags: Sequence[Weights] = (),
     m: Weights | None = None,
@@ -195,19 +195,19 @@ def estimate(
 ) -> Estimate:
     """With `iv` and nothing to instrument, the method is `ols`. For `kkp` the error `process` may be known already."""
     stage("Fitting the model", 0.35)
-    if method == "iv" and not lags and data.exogenous == len(data.terms):
+    if method == "iv" and not lags and design.exogenous == len(design.terms):
         method = "ols"
-    (z, means), h = regressors(data, lags), instruments(data, method, lags, m, order)
-    regressions = Regressions(data.working_y, z, h, data.exogenous, m, data.transform)
-    if data.exogenous == len(data.terms) and len(lags) < 2:
+    (z, means), h = regressors(design, lags), instruments(design, method, lags, m, order)
+    regressions = Regressions(design.working_y, z, h, design.exogenous, m, design.transform)
+    if design.exogenous == len(design.terms) and len(lags) < 2:
         h = None
     try:
         if method == "ml" or m is not None:
-            _check_residuals(data, _rough_residuals(data.working_y, z))
-        fit = _fit(data, regressions, method, lags, m, process)
+            _check_residuals(design, _rough_residuals(design.working_y, z))
+        fit = _fit(design, regressions, method, lags, m, process)
     except NotIdentified as error:
-        name = (data.terms + lag_terms(len(lags)))[error.column].name
-        if error.column < len(data.terms):
+        name = (design.terms + lag_terms(len(lags)))[error.column].name
+        if error.column < len(design.terms):
             advice = (
                 "Give at least one outside instrument for each endogenous regressor, and check that they are related"
                 " to it."
@@ -220,8 +220,8 @@ def estimate(
         raise SpilloverError(
             f"The model is not identified: nothing tells {name} apart from the other terms. {advice}"
         ) from None
-    _check_residuals(data, fit.linear.residuals)
-    return Estimate(data, method, lags, m, z, means, h, fit, regressions=regressions)
+    _check_residuals(design, fit.linear.residuals)
+    return Estimate(design, method, lags, m, z, means, h, fit, regressions=regressions)
 
 
 def _rough_residuals(y: Array, z: Array) -> Array:
@@ -232,16 +232,16 @@ def _rough_residuals(y: Array, z: Array) -> Array:
     return y - z @ (np.linalg.lstsq(z[::step] / size, y[::step], rcond=None)[0] / size)
 
 
-def _check_residuals(data: Design, residuals: Array) -> None:
-    if residuals.std() <= 1e-12 * data.y.std():
+def _check_residuals(design: Design, residuals: Array) -> None:
+    if residuals.std() <= 1e-12 * design.y.std():
         raise SpilloverError(
-            f"The model's terms give {data.response} exactly, leaving no error to model. Remove any variable derived"
+            f"The model's terms give {design.response} exactly, leaving no error to model. Remove any variable derived"
             " from it; with a spatial lag, check that the features are not all each other's neighbours."
         )
 
 
 def _fit(
-    data: Design,
+    design: Design,
     regressions: Regressions,
     method: str,
     lags: Sequence[Weights],
@@ -249,31 +249,31 @@ def _fit(
     process: ErrorProcess | None,
 ) -> SpatialFit:
     if method == "ml":
-        return _by_likelihood(data, regressions.z, lags[0] if lags else None, m)
+        return _by_likelihood(design, regressions.z, lags[0] if lags else None, m)
     if m is None:
         fit = regressions.at(0)
         return SpatialFit(fit.coefficients, fit)
     if method == "kkp":
-        process = process or error_process(m, regressions.at(0).residuals, _copies(data) * data.sample.places.n)
+        process = process or error_process(m, regressions.at(0).residuals, _copies(design) * design.sample.places.n)
         return kkp_fit(regressions, m, process)
     if method.startswith("kp"):
         return kp_fit(regressions, m, linear=method == "kp-ols")
     return gm_fit(regressions, m, method, has_lag=bool(lags))
 
 
-def _copies(data: Design) -> int:
+def _copies(design: Design) -> int:
     """Of the map, in the rows of a balanced panel. Unit effects cost one."""
-    panel = data.sample.panel
-    return panel.index.periods - data.transform.absorbs(panel.index.unit) if panel else 1
+    panel = design.sample.panel
+    return panel.index.periods - design.transform.absorbs(panel.index.unit) if panel else 1
 
 
-def _by_likelihood(data: Design, z: Array, w: Weights | None, m: Weights | None) -> SpatialFit:
+def _by_likelihood(design: Design, z: Array, w: Weights | None, m: Weights | None) -> SpatialFit:
     from ..core.estimators.likelihood import ml_fit
 
-    panel = data.sample.panel
-    if data.sample.places.n > limits.LIKELIHOOD_FEATURES:
+    panel = design.sample.panel
+    if design.sample.places.n > limits.LIKELIHOOD_FEATURES:
         raise SpilloverError(
             f"Maximum likelihood is limited to {limits.LIKELIHOOD_FEATURES:,} features. Use the default METHOD."
         )
-    centred = panel is not None and data.transform.absorbs(panel.index.period)
-    return ml_fit(data.working_y, z, w, m, data.transform, _copies(data), centred)
+    centred = panel is not None and design.transform.absorbs(panel.index.period)
+    return ml_fit(design.working_y, z, w, m, design.transform, _copies(design), centred)

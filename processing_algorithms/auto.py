@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..core.errors import SpilloverError
 from ..reporting.formatting import LEVEL, p_words
@@ -106,20 +107,21 @@ class Auto(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
         from ..analysis.data import neighbours
-        from ..analysis.data.design import build
+
+        pass
         from ..models.linear import diagnostics
         from ..models.regression import estimates
 
-        prepared = build.prepare(source, self.variables)
+        prepared = variables.prepare(source, self.variables)
         w = neighbours.weights(prepared.sample, self.neighbours)
-        data = build.build(prepared, w, spare=2)
-        model = first = estimation.estimate(data)
+        design = build.build(prepared, w, spare=2)
+        model = first = estimation.estimate(design)
         tests, order, errors = diagnostics.spatial_tests(first, w), self.variables.instrument_order, self.errors
-        if errors.se == "auto" and data.sample.geometry is not None:
+        if errors.se == "auto" and design.sample.geometry is not None:
             errors = replace(errors, se="calibrated")
         search = self._search(first, tests, w)
         if search:
-            choice, data = _by_spillovers(search), search.data
+            choice, design = _by_spillovers(search), search.design
         elif first.ordinary:
             choice = _by_lm_tests(tests)
         else:
@@ -128,13 +130,13 @@ class Auto(Tool):
         lags = [w] if choice.model.lag else []
         if choice.model.error:
             method = "het" if errors.se in ("auto", "calibrated", "published") else "kp"
-            model = estimation.estimate(data, method, lags, w, order)
+            model = estimation.estimate(design, method, lags, w, order)
             if method == "kp":
                 source.notes.remark(
                     "Kelejian and Prucha's method of 1999 was used, as it takes a choice of standard errors."
                 )
-        elif lags or data is not first.data:
-            model = estimation.estimate(data, "iv", lags, order=order)
+        elif lags or design is not first.design:
+            model = estimation.estimate(design, "iv", lags, order=order)
         if not lags and self.given(INSTRUMENT_ORDER):
             source.notes.remark("INSTRUMENT_ORDER had no effect, as the chosen model has no spatial lag.")
         concluded = estimates.conclude(model, w, errors, per_feature=bool(self.outputs.output))
@@ -147,9 +149,9 @@ class Auto(Tool):
 
         if self.choose_by == "lm":
             return None
-        obstacle = calibrated.obstacle(first.data.sample)
+        obstacle = calibrated.obstacle(first.design.sample)
         if obstacle:
-            first.data.sample.notes.warn(
+            first.design.sample.notes.warn(
                 f"The model was chosen by the LM tests, as {obstacle}. They often take an influence that was left out"
                 " for a spillover.",
                 "Do not read a spatial lag as proof of one.",
@@ -256,7 +258,7 @@ def _by_instrumented_fit(first: Estimate, tests: Mapping[str, Statistic], w: Wei
     from ..core.statistic import two_sided
 
     try:
-        full = estimate(first.data, "het", [w], w, order)
+        full = estimate(first.design, "het", [w], w, order)
     except SpilloverError:
         p = tests["anselin_kelejian"].p
         assert p is not None

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, SampleSettings, VariableSettings
 from ..core.notes import listing
 from ..reporting.formatting import bandwidth_words, number
@@ -77,17 +78,18 @@ class Bandwidth(Tool):
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
-        from ..analysis.data.design import build
+
+        pass
         from ..analysis.inference import bandwidth_study
         from ..reporting import references, sections
         from ..reporting.results import entries
 
-        data = build.build(build.prepare(source, self.variables), None)
-        sample = data.sample
+        design = build.build(variables.prepare(source, self.variables), None)
+        sample = design.sample
         ruler = sample.require_ruler("a HAC bandwidth needs")
         if sample.geometry is not None:
             self.refuse(FIELDS, reason="the bandwidth is measured on the layer's map.")
-        model = estimation.estimate(data)
+        model = estimation.estimate(design)
         compared, sensitivity = bandwidth_study.study(
             model, ruler, self.rules, self.errors, self.max_distance, self.bins
         )
@@ -100,7 +102,7 @@ class Bandwidth(Tool):
         return RunOutput(
             sample,
             {
-                "dependent": data.response,
+                "dependent": design.response,
                 "estimates": estimates,
                 "rules": rules,
                 **entries(compared.evidence),
@@ -108,9 +110,9 @@ class Bandwidth(Tool):
                 "sensitivity": sensitivity,
             },
             findings=_findings(compared, sensitivity),
-            about=data.response,
+            about=design.response,
             sections=lambda: [
-                sections.overview(sample, dependent=data.response, bandwidth=compared.first),
+                sections.overview(sample, dependent=design.response, bandwidth=compared.first),
                 *_sections(estimates, compared, sensitivity),
                 *sections.evidence(compared.evidence, ruler.unit),
             ],

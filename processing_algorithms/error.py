@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..core.notes import listing
 from ..reporting.output import RunOutput
@@ -53,11 +54,12 @@ class Error(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
         from ..analysis.data import neighbours
-        from ..analysis.data.design import build
+
+        pass
         from ..models.linear import report
         from ..models.regression import estimates
 
-        prepared = build.prepare(source, self.variables)
+        prepared = variables.prepare(source, self.variables)
         if self.neighbours.error_weights and not self.variables.durbin:
             w = m = neighbours.error_weights(prepared.sample, self.neighbours)
             unused = self.given(*FILE_OR_RULE)

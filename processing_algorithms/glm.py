@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings
+from ..models.glm.settings import GlmSettings
 from ..reporting.output import RunOutput
 from .definition.conditions import is_, when
 from .definition.parameters import Parameter, only_if
@@ -71,8 +72,8 @@ class Glm(Tool):
     up_front = ("dependent", "explanatory", "formula", "family", "exposure")
     headlines = FIT_HEADLINES | {"FAMILY_USED": Headline("Family used", "family", text=True)}
 
-    variables: VariableSettings = group(
-        VariableSettings,
+    variables: GlmSettings = group(
+        GlmSettings,
         _DEPENDENT,
         EXPLANATORY,
         FORMULA,
@@ -93,19 +94,22 @@ class Glm(Tool):
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours
-        from ..analysis.data.design import build, response
-        from ..models.glm import checks, fit, marginal_effects, report
+        from ..models.glm import checks, design, family, fit, marginal_effects, report
         from ..models.regression import estimates
 
-        prepared = build.prepare(source, self.variables, linear=False)
-        w = lagging = None
+        prepared, outcome = design.prepare(source, self.variables)
+        test_weights = durbin_weights = None
         if self.variables.durbin:
-            w = lagging = neighbours.weights(prepared.around, self.neighbours)
-        lags_reach_further = prepared.around is not prepared.sample
-        if lags_reach_further or (not w and has_neighbours(self, prepared.sample.ruler is not None)):
-            (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
-        data = build.build(prepared, lagging)
-        family, reason = response.family_of(data, self.variables.family)
-        concluded = estimates.conclude(fit.estimate(data, family), w, self.errors, bool(self.outputs.output))
+            durbin_weights = neighbours.weights(prepared.around, self.neighbours)
+        if durbin_weights and prepared.around is prepared.sample:
+            test_weights = durbin_weights
+        elif durbin_weights or has_neighbours(self, prepared.sample.ruler is not None):
+            (test_weights,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
+        columns = design.build(prepared, durbin_weights)
+        columns = replace(columns, saved=replace(columns.saved, exposure=outcome.exposure, outcome_words=outcome.words))
+        chosen, reason = family.choose(columns, self.variables.family, outcome.exposure)
+        concluded = estimates.conclude(
+            fit.estimate(columns, chosen), test_weights, self.errors, bool(self.outputs.output)
+        )
         checks.check_dispersion(concluded)
         return report.outcome(self.name, concluded, marginal_effects.of_regression(concluded), reason)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.output import RunOutput
 from .definition.conditions import is_, when
@@ -68,15 +69,16 @@ class Multilag(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
         from ..analysis.data import neighbours
-        from ..analysis.data.design import build
+
+        pass
         from ..models.linear import report
         from ..models.regression import estimates
         from ..reporting import references, results
 
-        prepared = build.prepare(source, self.variables)
+        prepared = variables.prepare(source, self.variables)
         lags = [neighbours.require_links(w) for w in neighbours.all_weights(prepared.sample, self.neighbours)]
-        data = build.build(prepared, lags[0], spare=len(lags))
-        model = estimation.estimate(data, self.method, lags, order=self.variables.instrument_order)
+        design = build.build(prepared, lags[0], spare=len(lags))
+        model = estimation.estimate(design, self.method, lags, order=self.variables.instrument_order)
         files = [Path(path).name for path in self.neighbours.files]
         concluded = estimates.conclude(
             model, lags[0], self.errors, per_feature=bool(self.outputs.output), lag_names=files

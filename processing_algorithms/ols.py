@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.output import RunOutput
 from .definition.tool import Outputs, Tool, group
@@ -41,11 +42,12 @@ class Ols(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
         from ..analysis.data import neighbours
-        from ..analysis.data.design import build
+
+        pass
         from ..models.linear import report
         from ..models.regression import estimates
 
-        prepared = build.prepare(source, self.variables)
+        prepared = variables.prepare(source, self.variables)
         w = None
         if self.variables.durbin:
             w = neighbours.weights(prepared.sample, self.neighbours)
@@ -53,5 +55,7 @@ class Ols(Tool):
             (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
         model = estimation.estimate(build.build(prepared, w))
         concluded = estimates.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
-        next_model = "the automatic spatial regression" if model.data.transform.plain and not model.data.regimes else ""
+        next_model = (
+            "the automatic spatial regression" if model.design.transform.plain and not model.design.regimes else ""
+        )
         return report.outcome(self.name, "Least squares", concluded, next_model)

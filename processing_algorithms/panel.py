@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.data.design import build
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
+from ..models.panel.settings import Specification
 from ..reporting.formatting import PANEL_EFFECTS
 from ..reporting.output import RunOutput
 from .definition.conditions import is_, is_not, is_not_set, is_set, when
@@ -35,6 +37,28 @@ _EFFECTS = Parameter(
     "Unit effects allow for all that is lasting about a place, and time effects for all that a period brings"
     " everywhere. Random effects are more precise, but only right if what is lasting is unrelated to the variables.",
     choices=PANEL_EFFECTS,
+    prominent=True,
+)
+_SPATIAL = Parameter(
+    "spatial",
+    "choice",
+    "Spatial terms",
+    "With a lag, a unit's outcome depends on its neighbours' in the same period. With an error, neighbours share"
+    " unmeasured shocks, and every unit must be there in every period.",
+    choices={"none": "None", "lag": "Spatial lag", "error": "Spatial error", "both": "Lag and error"},
+    prominent=True,
+)
+_METHOD = Parameter(
+    "method",
+    "choice",
+    "Method",
+    "Moments allow any standard error. Maximum likelihood needs a balanced panel, and errors that are independent"
+    " from one period to the next.",
+    choices={"gm": "Instruments and moments", "ml": "Maximum likelihood"},
+    applies=[
+        when(is_("spatial", "lag", "error", "both"), otherwise="SPATIAL=none is fitted by least squares."),
+        when(is_("effects", "twoway", "unit", "time", "none"), otherwise="EFFECTS=random is fitted by moments."),
+    ],
     prominent=True,
 )
 _MAP_ID = Parameter(
@@ -84,33 +108,14 @@ class Panel(Tool):
         "HAUSMAN_P": Headline("p-value of the Hausman test", "tests/hausman/p"),
     }
 
-    spatial: str = parameter(
-        "choice",
-        "Spatial terms",
-        "With a lag, a unit's outcome depends on its neighbours' in the same period. With an error, neighbours share"
-        " unmeasured shocks, and every unit must be there in every period.",
-        choices={"none": "None", "lag": "Spatial lag", "error": "Spatial error", "both": "Lag and error"},
-        prominent=True,
-    )
-    method: str = parameter(
-        "choice",
-        "Method",
-        "Moments allow any standard error. Maximum likelihood needs a balanced panel, and errors that are independent"
-        " from one period to the next.",
-        choices={"gm": "Instruments and moments", "ml": "Maximum likelihood"},
-        applies=[
-            when(is_("spatial", "lag", "error", "both"), otherwise="SPATIAL=none is fitted by least squares."),
-            when(is_("effects", "twoway", "unit", "time", "none"), otherwise="EFFECTS=random is fitted by moments."),
-        ],
-        prominent=True,
-    )
+    model: Specification = group(Specification, _EFFECTS, _SPATIAL, _METHOD)
     map: Any = parameter(
         "layer",
         "Shapes of the units",
         "For a table with no shapes: a map layer with one feature for each unit.",
         prominent_if=is_set("map"),
     )
-    panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID, _EFFECTS)
+    panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID)
     variables: VariableSettings = group(
         VariableSettings,
         *TERMS,
@@ -126,13 +131,13 @@ class Panel(Tool):
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import panel_units
-        from ..analysis.data.design import build
-        from ..models.panel import fit, report
 
-        wanted = fit.Specification(self.panel.effects, self.spatial, self.method, self.variables.instrument_order)
-        prepared = build.prepare(source, self.variables, self.panel)
-        sample, modelled = prepared.sample, self.spatial != "none" or bool(self.variables.durbin)
-        fit.check_balance(sample, wanted)
+        pass
+        from ..models.panel import design, fit, report
+
+        wanted = self.model
+        prepared = design.prepare(source, self.variables, self.panel, wanted)
+        sample, modelled = prepared.sample, wanted.spatial != "none" or bool(self.variables.durbin)
         if self.outputs.output and sample.geometry is None and sample.places.geometry is not None:
             source.notes.remark("OUTPUT is a table, as the input is. The shapes are in UNIT_OUTPUT.")
         panel_units.check_constant(
@@ -140,8 +145,10 @@ class Panel(Tool):
         )
         w = None
         if modelled or has_neighbours(self, sample.places.ruler is not None, "the units have"):
-            w = fit.weights(sample, self.neighbours, modelled)
-        m = fit.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
-        data = build.build(prepared, w, spare=wanted.has_lag + wanted.has_error)
-        fitted = fit.fit(data, wanted, w, m, self.errors, per_row=bool(self.outputs.output))
+            w = design.weights(sample, self.neighbours, modelled)
+        m = design.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
+        columns = build.build(prepared, w, spare=wanted.has_lag + wanted.has_error)
+        fitted = fit.fit(
+            columns, wanted, self.variables.instrument_order, w, m, self.errors, per_row=bool(self.outputs.output)
+        )
         return report.outcome(self.name, fitted, self.outputs.prefix)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.output import RunOutput
 from .definition.parameters import only_if
@@ -57,13 +58,14 @@ class Sarar(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
         from ..analysis.data import neighbours
-        from ..analysis.data.design import build
+
+        pass
         from ..models.linear import report
         from ..models.regression import estimates
 
-        prepared = build.prepare(source, self.variables)
+        prepared = variables.prepare(source, self.variables)
         w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
-        data = build.build(prepared, w, spare=2)
-        model = estimation.estimate(data, self.method, lags=[w], m=m, order=self.variables.instrument_order)
+        design = build.build(prepared, w, spare=2)
+        model = estimation.estimate(design, self.method, lags=[w], m=m, order=self.variables.instrument_order)
         concluded = estimates.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
         return report.outcome(self.name, self.title, concluded)

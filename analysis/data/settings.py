@@ -104,8 +104,6 @@ class VariableSettings:
     absorb: tuple[str, ...] = ()
     case_weights: str | None = None
     regimes: str | None = None
-    family: str = "auto"
-    exposure: str | None = None
 
     def __post_init__(self) -> None:
         if not self.formula and not (self.dependent and (self.explanatory or self.endogenous)):
@@ -123,11 +121,10 @@ class VariableSettings:
 
 @dataclass(frozen=True)
 class PanelSettings:
-    """Which unit and period a row is of, and what effects they have. The layer MAP comes with the run's others."""
+    """The fields that say which unit and period a row is of. The layer MAP comes with the run's other layers."""
 
     unit: str = ""
     time: str = ""
-    effects: str = "twoway"
     map_id: str | None = None
 
     def __post_init__(self) -> None:

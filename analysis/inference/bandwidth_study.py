@@ -55,7 +55,7 @@ def study(
     model: Estimate, ruler: Ruler, rules: Sequence[str], settings: ErrorSettings, max_distance: float | None, bins: int
 ) -> tuple[Comparison, Sensitivity]:
     stage("Bandwidth rules", 0.3)
-    space, fit, notes, kernel = ruler.space, model.fit.linear, model.data.sample.notes, settings.hac_kernel
+    space, fit, notes, kernel = ruler.space, model.fit.linear, model.design.sample.notes, settings.hac_kernel
     bandwidths, at_distance, evidence = {}, {}, Evidence()
     for rule in steps(rules):
         measure, found = hac_bandwidth.by_rule(
@@ -93,7 +93,7 @@ def _sensitivity(
     conclusions |= {term.name: "withheld" for term in model.terms if not term.testable}
     fragile = [name for name, verdict in conclusions.items() if verdict == "depends"]
     if fragile:
-        model.data.sample.notes.warn(
+        model.design.sample.notes.warn(
             f"Significance at 5% depends on the bandwidth for {listing(fragile, most=10)}.",
             "Report the larger standard errors, or the range.",
         )

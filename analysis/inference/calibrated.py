@@ -41,8 +41,8 @@ def obstacle(sample: Sample) -> str | None:
 
 
 def plan(model: Estimate, settings: ErrorSettings) -> Plan:
-    sample, published = model.data.sample.places, settings.published_kind(model.method)
-    in_panel = model.data.sample.panel is not None
+    sample, published = model.design.sample.places, settings.published_kind(model.method)
+    in_panel = model.design.sample.panel is not None
     if sample.n < _SMALL_LAYER:
         sample.notes.warn(
             f"With only {sample.n} {'units' if in_panel else 'features'}, no test can be trusted if the spatial"

@@ -24,7 +24,7 @@ _FEW_DECIDING = 5  # groups, counted by their shares of what decides a coefficie
 
 def clustered(model: Estimate, cluster: str | None) -> tuple[Callable[[Array], Array], int]:
     """As a function of the influence rows, and the number of clusters. With no field, they are a panel's units."""
-    sample, effects = model.data.sample, model.data.transform.fixed
+    sample, effects = model.design.sample, model.design.transform.fixed
     if cluster:
         codes = sample.codes(cluster)
     else:
@@ -47,23 +47,23 @@ def clustered(model: Estimate, cluster: str | None) -> tuple[Callable[[Array], A
 
 def in_one_cluster(model: Estimate, cluster: str | None) -> list[int]:
     """The terms of the regimes that lie in one cluster. Their scores sum to 0 there, and so show no variance."""
-    data, regimes = model.data, model.data.regimes
+    design, regimes = model.design, model.design.regimes
     if regimes is None or cluster is None:
         return []
-    counts = _groups_by_regime(regimes, data.sample.codes(cluster))
+    counts = _groups_by_regime(regimes, design.sample.codes(cluster))
     alone = [level for level, count in counts.items() if count == 1]
     few = [f"{level} ({count})" for level, count in counts.items() if 1 < count < _FEW_CLUSTERS]
     if alone:
-        data.sample.notes.warn(
+        design.sample.notes.warn(
             f"A regime that lies in one cluster has no clustered standard errors: {listing(alone)}.",
             "Use smaller groups, or calibrated errors.",
         )
     if few:
-        data.sample.notes.warn(
+        design.sample.notes.warn(
             f"Some regimes have so few clusters that their standard errors tend to be too small: {listing(few)}.",
             "Use smaller groups, or calibrated errors.",
         )
-    return [j for j, term in enumerate(data.terms) if term.regime in alone]
+    return [j for j, term in enumerate(design.terms) if term.regime in alone]
 
 
 def _groups_by_regime(regimes: Regimes, codes: Array) -> dict[str, int]:
@@ -73,9 +73,9 @@ def _groups_by_regime(regimes: Regimes, codes: Array) -> dict[str, int]:
 def check_groups(model: Estimate, codes: Array, noun: str) -> None:
     """For errors that sum the scores by group. Effects make those sums cancel where few groups differ from the rest."""
     fit, groups = model.fit.linear, int(codes.max()) + 1
-    if model.data.exchangeable:
+    if model.design.exchangeable:
         return
-    in_regime = _groups_by_regime(model.data.regimes, codes) if model.data.regimes else {}
+    in_regime = _groups_by_regime(model.design.regimes, codes) if model.design.regimes else {}
     few, cancelled = [], []
     for term, influence in zip(model.terms, fit.influence.T):
         own = in_regime[term.regime] if term.regime else groups
@@ -91,7 +91,7 @@ def check_groups(model: Estimate, codes: Array, noun: str) -> None:
             f" {noun}s, or SE=hc1."
         )
     if few:
-        model.data.sample.notes.warn(
+        model.design.sample.notes.warn(
             f"Fewer than {_FEW_DECIDING} {noun}s in effect decide the coefficient of {listing(few)}, so these standard"
             " errors are probably far too small for it.",
             "Use calibrated errors (SE=calibrated).",
@@ -100,7 +100,7 @@ def check_groups(model: Estimate, codes: Array, noun: str) -> None:
 
 def driscoll_kraay(model: Estimate, lags: int | None) -> tuple[Array, int]:
     """And its reach in periods."""
-    sample = model.data.sample
+    sample = model.design.sample
     assert sample.panel
     index = sample.panel.index
     if index.periods < 3:

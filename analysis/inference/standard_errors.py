@@ -82,7 +82,7 @@ def covariance(model: Estimate, kind: str, settings: ErrorSettings, reported: Ar
     if model.fit.covariance is not None and kind != "calibrated":
         return Covariance(kind, _as_given(model, model.fit.covariance), [None] * len(model.terms))
     stage("Standard errors", 0.45)
-    model.data.sample.notes.settled["SE"] = kind
+    model.design.sample.notes.settled["SE"] = kind
     if kind == "calibrated":
         return calibrated_errors(model, reported)
     if kind == "hac":
@@ -107,7 +107,7 @@ def independent(model: Estimate, kind: str) -> Covariance:
     def of_influence(influence: Array | None = None) -> Array:
         if has_variance:
             return (fit.linear.unscaled if influence is None else influence.T @ influence) * fit.variance
-        return sandwich.independent(fit.linear, kind, model.data.transform.rank, influence)
+        return sandwich.independent(fit.linear, kind, model.design.transform.rank, influence)
 
     centred = of_influence()
     return Covariance(kind, _as_given(model, centred), [df] * len(centred), of_influence=of_influence)
@@ -115,7 +115,7 @@ def independent(model: Estimate, kind: str) -> Covariance:
 
 def calibrated_errors(model: Estimate, reported: Array) -> Covariance:
     """A spatial error keeps its method's own error. Correlations are that method's too, else the working models'."""
-    sample, k = model.data.sample, model.z.shape[1]
+    sample, k = model.design.sample, model.z.shape[1]
     ruler = sample.places.require_ruler("calibrated tests need")
     made, atlas = calibrated.of_model(model), sample.atlas
     # The last are the intercepts of the centred columns: the levels at their means.
@@ -162,7 +162,7 @@ def _as_given(model: Estimate, centred: Array) -> Array:
 def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature: bool) -> Covariance:
     fit, k = model.fit.linear, len(model.fit.linear.coefficients)
     measures, bandwidth, evidence = _with_other_distances(model, settings, _main_distance(model, settings))
-    panel = model.data.sample.panel
+    panel = model.design.sample.panel
     if panel and settings.hac_lags is None:
         clustered.check_groups(model, panel.index.unit, "unit")
 
@@ -185,7 +185,7 @@ def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature:
         if (np.einsum("ij,jk,ik->i", shown, centred, shown) < 0).any():
             centred, bandwidth = positive, replace(bandwidth, repaired=True)
             effect = "and gave a negative variance, so it was repaired by setting its negative eigenvalues to 0"
-        model.data.sample.notes.warn(
+        model.design.sample.notes.warn(
             f"The HAC covariance is not positive semi-definite, {effect}.",
             "Use a smaller bandwidth, or HAC_KERNEL=triangular2 with a HAC_DISTANCE, which is always valid on the map.",
         )
@@ -208,7 +208,7 @@ def _hac(model: Estimate, settings: ErrorSettings, reported: Array, per_feature:
 def _kernel_fields(model: Estimate, sums: Array, counts: Array) -> dict[str, Array]:
     """From each feature's kernel-weighted sum of scores, and the number of others in it."""
     k = sums.shape[1]
-    slopes = slice(1 if model.data.intercept and k > 1 else 0, k)
+    slopes = slice(1 if model.design.intercept and k > 1 else 0, k)
     parts = model.fit.linear.scores[:, slopes] * sums[:, slopes]
     totals = parts.sum(axis=0)
     return {"hac_nbrs": counts, "hac_share": parts @ (1 / np.where(totals, totals, np.inf)) / len(totals)}
@@ -216,7 +216,7 @@ def _kernel_fields(model: Estimate, sums: Array, counts: Array) -> dict[str, Arr
 
 def _main_distance(model: Estimate, settings: ErrorSettings) -> _Reach:
     """A file's or the map's. A table with other distances may have neither."""
-    sample, kernel, evidence = model.data.sample.places, settings.hac_kernel, Evidence()
+    sample, kernel, evidence = model.design.sample.places, settings.hac_kernel, Evidence()
     if settings.hac_file:
         links = weights_files.distances(sample, settings.hac_file)
         bandwidth = Bandwidth(kernel, "file", None, settings.hac_distance, file=Path(settings.hac_file).name)
@@ -237,14 +237,14 @@ def _main_distance(model: Estimate, settings: ErrorSettings) -> _Reach:
 
 def _by_place(model: Estimate) -> tuple[Array, Array]:
     """Regressors and residuals for a bandwidth rule. A panel's residuals are weighed by their main pattern in time."""
-    panel, u = model.data.sample.panel, model.fit.linear.residuals
+    panel, u = model.design.sample.panel, model.fit.linear.residuals
     if panel is None:
         return model.z, u
     return np.ones((panel.index.units, 1)), over_time.main_pattern(u, panel.index)
 
 
 def _with_other_distances(model: Estimate, settings: ErrorSettings, main: _Reach) -> _Reach:
-    sample, measures, more = model.data.sample.places, list(main.measures), []
+    sample, measures, more = model.design.sample.places, list(main.measures), []
     if settings.hac_fields_distance:
         names = sample.source.names(settings.hac_fields)
         in_fields = Nearby(Space(sample.numbers(names), Metric()), settings.hac_fields_distance)

@@ -8,7 +8,7 @@ from pathlib import Path
 import geopandas
 import numpy as np
 from spillover.analysis.data import neighbours
-from spillover.analysis.data.design import build
+from spillover.analysis.data.design import build, variables
 from spillover.analysis.data.design.terms import Kind, Term
 from spillover.analysis.data.settings import Needs, NeighbourSettings, SampleSettings, VariableSettings
 from spillover.analysis.data.source import Source
@@ -38,7 +38,7 @@ class Map:
         self.name, self.shapes, notes = name, shapes(name), Notes()
         filler = dict(zip("yx", np.random.default_rng(0).normal(size=(2, len(self.shapes)))))
         layer = FrameLayer(geopandas.GeoDataFrame(filler, geometry=self.shapes), notes)
-        prepared = build.prepare(Source(layer, SampleSettings(), Needs(), notes), VariableSettings("y", ("x",)))
+        prepared = variables.prepare(Source(layer, SampleSettings(), Needs(), notes), VariableSettings("y", ("x",)))
         self.sample, self._template = prepared.sample, build.build(prepared, None)
         self.n, self.w = self.sample.n, self.weights()
         self.designs = Designs(self.sample.ruler.space, self.w)

@@ -58,13 +58,13 @@ class Variable:
         return cls(name, (("field", name),), source=quoted(name))
 
 
-Term = tuple[Variable, ...]
+Factors = tuple[Variable, ...]
 
 
 @dataclass(frozen=True)
 class Formula:
     response: Variable | None
-    terms: tuple[Term, ...]
+    terms: tuple[Factors, ...]
     intercept: bool = True
     dotted: bool = field(default=False, compare=False)  # whether a dot stood for some of the terms
 
@@ -170,8 +170,8 @@ class _Parser:
                 raise SpilloverError(f"{name} is used both as numbers and as categories. Write the first as I({name}).")
         return formula
 
-    def sum(self) -> list[Term]:
-        terms: dict[frozenset[Variable], Term] = {}
+    def sum(self) -> list[Factors]:
+        terms: dict[frozenset[Variable], Factors] = {}
         sign = self.take("+", "-") or "+"
         while sign:
             kind, value, _ = self.tokens[self.at]
@@ -192,30 +192,30 @@ class _Parser:
         if count > limits.TERMS:
             self.fail(f"it expands to more than the limit of {limits.TERMS:,} terms.")
 
-    def crossed(self, left: list[Term], right: list[Term], keep: bool) -> list[Term]:
+    def crossed(self, left: list[Factors], right: list[Factors], keep: bool) -> list[Factors]:
         self.check_size(len(left) * len(right) // 10)
         self.work += len(right) * sum(map(len, left)) + len(left) * sum(map(len, right))
         if self.work > _MOST_FACTORS:
             self.fail("its interactions are too involved to expand. Use fewer or shorter ones.")
-        terms: dict[frozenset[Variable], Term] = {}
+        terms: dict[frozenset[Variable], Factors] = {}
         for term in (left + right if keep else []) + [tuple(dict.fromkeys(a + b)) for a in left for b in right]:
             terms.setdefault(frozenset(term), term)
         self.check_size(len(terms))
         return list(terms.values())
 
-    def product(self) -> list[Term]:
+    def product(self) -> list[Factors]:
         terms = self.interaction()
         while self.take("*"):
             terms = self.crossed(terms, self.interaction(), keep=True)
         return terms
 
-    def interaction(self) -> list[Term]:
+    def interaction(self) -> list[Factors]:
         terms = self.power()
         while self.take(":"):
             terms = self.crossed(terms, self.power(), keep=False)
         return terms
 
-    def power(self) -> list[Term]:
+    def power(self) -> list[Factors]:
         if self.take("("):
             with self.nested():
                 terms = self.sum()
@@ -302,7 +302,7 @@ class _Parser:
         self.at += 1
         return int(value)
 
-    def polynomial(self) -> list[Term]:
+    def polynomial(self) -> list[Factors]:
         """poly(x, 2) is the two terms poly(x,2)[1] and poly(x,2)[2], each of which can also be written alone."""
         start, degree, raw = self.at - 2, 1, False
         with self.nested():
@@ -320,7 +320,7 @@ class _Parser:
             powers = [self.whole_number(degree, "the part of poly( )")]
             if not self.take("]"):
                 self.fail("a closing ] is missing.")
-        terms: list[Term] = []
+        terms: list[Factors] = []
         for power in powers:
             last = ("operator", "^") if raw else ("poly", f"{name}[{power}]")
             program = (*inner.program, ("number", str(power)), last)

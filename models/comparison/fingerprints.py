@@ -20,8 +20,8 @@ class Fingerprints:
     weights: str | None
 
 
-def of_data(data: Design) -> Fingerprints:
-    sample, weights = data.sample, data.design.case_weights
+def of_data(design: Design) -> Fingerprints:
+    sample, weights = design.sample, design.saved.case_weights
     sizes = sample.numbers([weights])[:, 0] if weights else None
 
     def totals(part: slice) -> Array:
@@ -31,7 +31,7 @@ def of_data(data: Design) -> Fingerprints:
         else:
             x, y = sample.geometry.centres.take(rows, 0).T
             keys = _mixed(_mixed(_bits(x)) + _bits(y))
-        columns = [np.zeros(len(rows)), data.y[part], *([] if sizes is None else [sizes[part]])]
+        columns = [np.zeros(len(rows)), design.y[part], *([] if sizes is None else [sizes[part]])]
         return np.array([_mixed(keys + _bits(values)).sum(dtype=np.uint64) for values in columns])
 
     found = np.array(for_each(totals, slices(sample.n, 32_768))).sum(axis=0, dtype=np.uint64)

@@ -22,54 +22,56 @@ _LEAST_EVENTS = 5  # below which nothing is tested
 _OVERDISPERSED = 1.25
 
 
-def separation(data: Design, separated: Separated) -> SpilloverError:
+def separation(design: Design, separated: Separated) -> SpilloverError:
     """Where a base level's rows are the ones, all the other levels drift."""
-    rows = separated.rows if len(separated.rows) else np.arange(data.sample.n)
-    sizes, names = np.abs(separated.direction) * np.ptp(data.x, axis=0), []
+    rows = separated.rows if len(separated.rows) else np.arange(design.sample.n)
+    sizes, names = np.abs(separated.direction) * np.ptp(design.x, axis=0), []
     for j in [j for j in np.argsort(-sizes) if sizes[j] > 0.01 * sizes.max()]:
-        variable = data.terms[j].variable
-        levels = [i for i, term in enumerate(data.terms) if variable and term.variable == variable]
-        at_base = variable and not data.x[rows][:, levels].any()
-        names.append(f"{variable}[{data.design.levels[str(variable)][0]}]" if at_base else data.names[j])
+        variable = design.terms[j].variable
+        levels = [i for i, term in enumerate(design.terms) if variable and term.variable == variable]
+        at_base = variable and not design.x[rows][:, levels].any()
+        names.append(f"{variable}[{design.saved.levels[str(variable)][0]}]" if at_base else design.names[j])
     return SpilloverError(
-        f"Separation: {clipped(data.response)} can be predicted perfectly from"
-        f" {listing(list(dict.fromkeys(names)) or data.names)} in {counted(len(rows), 'row')}"
-        f" ({data.sample.describe(rows)}), so a coefficient would grow without end and no estimate exists. Leave out"
+        f"Separation: {clipped(design.response)} can be predicted perfectly from"
+        f" {listing(list(dict.fromkeys(names)) or design.names)} in {counted(len(rows), 'row')}"
+        f" ({design.sample.describe(rows)}), so a coefficient would grow without end and no estimate exists. Leave out"
         " that variable or those rows, or merge a level whose outcomes are all alike with another."
     )
 
 
-def with_enough_events(data: Design, family: Family) -> Design:
+def with_enough_events(design: Design, family: Family) -> Design:
     """With too few, no term is testable. Rows count, and not their weights, whose scale may be anything."""
-    rarer = int(np.sum(data.y > 0))
+    rarer = int(np.sum(design.y > 0))
     if family.binary:
-        rarer = min(rarer, int(np.sum(data.y < 1)))
-    slopes, notes = sum(term.kind is not Kind.INTERCEPT for term in data.terms), data.sample.notes
+        rarer = min(rarer, int(np.sum(design.y < 1)))
+    slopes, notes = sum(term.kind is not Kind.INTERCEPT for term in design.terms), design.sample.notes
     said = f"{'The rarer outcome' if family.binary else 'A count above 0'} occurs in only {counted(rarer, 'row')}"
     if rarer < _LEAST_EVENTS:
         notes.warn(f"{said}, which is too few for any test, so the tests are withheld.", "More events are needed.")
-        return replace(data, terms=[replace(term, testable=False) for term in data.terms])
-    if rarer < min(_EVENTS_PER_TERM * slopes, data.sample.n / 2):
+        return replace(design, terms=[replace(term, testable=False) for term in design.terms])
+    if rarer < min(_EVENTS_PER_TERM * slopes, design.sample.n / 2):
         notes.warn(
             f"{said}, which is few for {counted(slopes, 'term')}: the coefficients are probably exaggerated, and their"
             " tests rough.",
             f"Use fewer variables; a common rule asks for {_EVENTS_PER_TERM} such rows for each.",
         )
-    return data
+    return design
 
 
-def check_exposure(data: Design, exposure: Array) -> None:
+def check_exposure(design: Design, exposure: Array) -> None:
     """Counts should grow about as it does, from its lower half to its upper one."""
     upper = exposure > np.median(exposure)
-    if not upper.any() or min(np.count_nonzero(data.y[half]) for half in (upper, ~upper)) < 20:
+    if not upper.any() or min(np.count_nonzero(design.y[half]) for half in (upper, ~upper)) < 20:
         return
-    counts, sizes = (values[upper].mean() / values[~upper].mean() for values in (data.y, exposure))
-    name, field = clipped(data.response), clipped(str(data.design.exposure))
+    counts, sizes = (values[upper].mean() / values[~upper].mean() for values in (design.y, exposure))
+    name, field = clipped(design.response), clipped(str(design.saved.exposure))
     said = f"From the lower half of {field} to the upper it grows {sizes:.3g} times, and {name} {counts:.3g} times."
     if sizes > 2 and counts < sizes**0.25:
-        data.sample.notes.warn(said, f"If {name} is a rate already, EXPOSURE divides it again: give the count instead.")
+        design.sample.notes.warn(
+            said, f"If {name} is a rate already, EXPOSURE divides it again: give the count instead."
+        )
     elif counts > max(2, sizes**3):
-        data.sample.notes.warn(
+        design.sample.notes.warn(
             said, "EXPOSURE should be the size itself, such as the population, and not its logarithm."
         )
 
@@ -79,14 +81,14 @@ def check_influence(model: Estimate) -> None:
 
     A huge count may bend the weights so far that only its share of the deviance shows it.
     """
-    data, deviances = model.data, model.residuals**2
-    found = deciding_rows(model.z, data.working_y, data.intercept)
+    design, deviances = model.design, model.residuals**2
+    found = deciding_rows(model.z, design.working_y, design.intercept)
     rows = found.rows if found else np.flatnonzero(deviances > max(deviances.sum() / 3, 20 * deviances.mean()))
     if len(rows):
         many = len(rows) > 1
-        data.sample.notes.warn(
-            f"Just {counted(len(rows), 'row')} ({data.sample.describe(rows, most=10)}) sway{'s' * (not many)} this fit,"
-            f" and any of the findings may rest on {'them' if many else 'it'}.",
+        design.sample.notes.warn(
+            f"Just {counted(len(rows), 'row')} ({design.sample.describe(rows, most=10)}) sway{'s' * (not many)} this"
+            f" fit, and any of the findings may rest on {'them' if many else 'it'}.",
             "Look for an error or a no-data code (NO_DATA) there. If the values are right, report the fit both ways.",
         )
 
@@ -95,7 +97,7 @@ def check_dispersion(regression: Regression) -> None:
     """Classic errors take it to be 1."""
     dispersion = regression.goodness.dispersion
     if regression.errors.kind == "classic" and dispersion and dispersion > _OVERDISPERSED:
-        regression.model.data.sample.notes.warn(
+        regression.model.design.sample.notes.warn(
             f"The outcome varies {dispersion:.3g} times as much as classic standard errors assume (overdispersion), so"
             " they are too small.",
             "Use calibrated errors (SE=calibrated).",

@@ -35,18 +35,20 @@ class MarginalEffects:
 def of_regression(regression: Regression) -> MarginalEffects:
     stage("Marginal effects", 0.2)
     model = regression.model
-    data, link, units = model.data, model.link, np.eye(len(model.terms))
+    design, link, units = model.design, model.link, np.eye(len(model.terms))
     assert link
-    places = {term.name: j for j, term in enumerate(data.terms) if _has_effect(model, term)}
+    places = {term.name: j for j, term in enumerate(design.terms) if _has_effect(model, term)}
     paces = _paces(model)
     own = {
-        name: _step(model, _cleared(model, j), units[j]) if _is_level(data.terms[j]) else paces[j]
+        name: _step(model, _cleared(model, j), units[j]) if _is_level(design.terms[j]) else paces[j]
         for name, j in steps(list(places.items()))
     }
-    numbers = [] if data.transform.fixed else [name for name, j in places.items() if data.terms[j].kind is Kind.NUMBER]
-    flags = {name: _step(model, [j], units[j]) for name in numbers if is_yes_or_no(data.x[:, (j := places[name])])}
-    sizes = {name: _round_step(model, name) for name in data.regressors}
-    readable = [name for name, term in data.regressors.items() if link.family.binary and term.name in places]
+    numbers = (
+        [] if design.transform.fixed else [name for name, j in places.items() if design.terms[j].kind is Kind.NUMBER]
+    )
+    flags = {name: _step(model, [j], units[j]) for name in numbers if is_yes_or_no(design.x[:, (j := places[name])])}
+    sizes = {name: _round_step(model, name) for name in design.regressors}
+    readable = [name for name, term in design.regressors.items() if link.family.binary and term.name in places]
     overall = {name: _overall(regression, name, sizes[name]) for name in readable}
 
     def tested(effects: dict[str, _Effect]) -> dict[str, Inference]:
@@ -67,13 +69,13 @@ def _is_level(term: Term) -> bool:
 
 def _has_effect(model: Estimate, term: Term) -> bool:
     """A level needs a base, and moving every row to it needs the rows' own effects to be known well."""
-    return term.kind is not Kind.INTERCEPT and (model.data.intercept or not _is_level(term))
+    return term.kind is not Kind.INTERCEPT and (model.design.intercept or not _is_level(term))
 
 
 def _round_step(model: Estimate, name: str) -> float:
     """Of about the size in which the regressor varies."""
-    term = model.data.regressors[name]
-    values = model.data.x[:, model.names.index(term.name)]
+    term = model.design.regressors[name]
+    values = model.design.x[:, model.names.index(term.name)]
     return (
         1.0 if term.kind is Kind.LEVEL or is_yes_or_no(values) else float(10 ** np.round(np.log10(values.std() or 1)))
     )
@@ -85,22 +87,22 @@ def _paces(model: Estimate) -> list[_Effect]:
     assert link
     slopes = link.family.slope(link.eta)
     slope, bend = link.average(slopes), np.zeros(len(beta))
-    if not model.data.transform.fixed:
-        bend = (link.weights * slopes * link.family.bend(link.eta)) @ model.data.x / link.weights.sum()
+    if not model.design.transform.fixed:
+        bend = (link.weights * slopes * link.family.bend(link.eta)) @ model.design.x / link.weights.sum()
     return list(zip(beta * slope, slope * np.eye(len(beta)) + np.outer(beta, bend)))
 
 
 def _cleared(model: Estimate, j: int) -> list[int]:
     """The columns that are set to 0 before a term takes its step: a level's variable, or a 0/1 number itself."""
-    terms = model.data.terms
+    terms = model.design.terms
     if _is_level(terms[j]):
         return [i for i, term in enumerate(terms) if _is_level(term) and term.variable == terms[j].variable]
-    return [j] if is_yes_or_no(model.data.x[:, j]) else []
+    return [j] if is_yes_or_no(model.design.x[:, j]) else []
 
 
 def _step(model: Estimate, cleared: list[int], rise: Array) -> _Effect:
     """The mean change in μ when every row's columns `rise` by so much, once the `cleared` ones are 0."""
-    link, x, beta = model.link, model.data.x, model.coefficients
+    link, x, beta = model.link, model.design.x, model.coefficients
     assert link
     start = link.eta - x[:, cleared] @ beta[cleared]
     end, family = start + rise @ beta, link.family
@@ -112,7 +114,7 @@ def _step(model: Estimate, cleared: list[int], rise: Array) -> _Effect:
 
 def _overall(regression: Regression, name: str, size: float) -> _Effect:
     model, w = regression.model, regression.w
-    terms, rise, cleared = model.data.terms, np.zeros(len(model.terms)), []
+    terms, rise, cleared = model.design.terms, np.zeros(len(model.terms)), []
     if name in model.names:
         rise[model.names.index(name)] = size
         cleared = _cleared(model, model.names.index(name))
@@ -137,9 +139,9 @@ def _inferences(regression: Regression, effects: dict[str, _Effect]) -> dict[str
         variances, df = found.variances, found.df.tolist()
     else:
         variances = np.sum(gradients @ errors.matrix * gradients, axis=1)
-    if model.data.transform.fixed:
-        assert model.data.transform.roots is not None
-        fit, of_log_mean = model.fit.linear, model.data.transform.roots / len(model.z)
+    if model.design.transform.fixed:
+        assert model.design.transform.roots is not None
+        fit, of_log_mean = model.fit.linear, model.design.transform.roots / len(model.z)
         if errors.calibration:
             variances = variances + values**2 * np.sum((of_log_mean * fit.residuals) ** 2)
         else:
@@ -159,11 +161,11 @@ def _agreeing(effect: Inference, test: Inference) -> Inference:
 
 
 def _say_limits(model: Estimate, given: list[str], flags: list[str]) -> None:
-    data, notes = model.data, model.data.sample.notes
-    if data.design.entangled:
+    design, notes = model.design, model.design.sample.notes
+    if design.saved.entangled:
         notes.warn(
-            f"A marginal effect holds the other terms fixed, which cannot be for {listing(data.design.entangled)}: they"
-            " share a field or multiply fields.",
+            f"A marginal effect holds the other terms fixed, which cannot be for {listing(design.saved.entangled)}:"
+            " they share a field or multiply fields.",
             "The predict tool shows what a change in a field does.",
         )
     if flags:
@@ -171,7 +173,7 @@ def _say_limits(model: Estimate, given: list[str], flags: list[str]) -> None:
             f"For {listing(flags)}, the report has the whole step from 0 to 1. The results file's marginal_effects has"
             " the pace of a small rise, as for any number."
         )
-    levels = [term.name for term in data.terms if _is_level(term) and term.name not in given]
+    levels = [term.name for term in design.terms if _is_level(term) and term.name not in given]
     if levels:
-        why = "beside fixed effects" if data.transform.fixed else "with no intercept"
+        why = "beside fixed effects" if design.transform.fixed else "with no intercept"
         notes.remark(f"A level has no marginal effect {why}, so those of {listing(levels)} are withheld.")

@@ -37,14 +37,14 @@ class Ratio:
 
 def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason: str | None) -> RunOutput:
     """`reason` is why its family was chosen, unless the user did that."""
-    link, data = regression.model.link, regression.model.data
+    link, design = regression.model.link, regression.model.design
     assert link
     family, phrasing = link.family.name, _phrasing(regression, link, marginal)
     plain = report.outcome(name, f"{FAMILIES[family]} model", regression, "", phrasing=phrasing)
     results: dict[str, object] = {"family": family, "marginal_effects": marginal.by_term}
-    if not (is_counts(link.y) or (link.family.binary and data.design.case_weights)):
+    if not (is_counts(link.y) or (link.family.binary and design.saved.case_weights)):
         results["quasi_likelihood"] = True
-    slopes = [term.name for term in data.terms if term.kind is not Kind.INTERCEPT]
+    slopes = [term.name for term in design.terms if term.kind is not Kind.INTERCEPT]
     ratios = {term: Ratio.of(regression.coefficients[term]) for term in slopes}
     if family in _RATIOS:
         results["odds_ratios" if link.family.binary else "rate_ratios"] = ratios
@@ -54,7 +54,7 @@ def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason
         return [overview, _effects(regression, link, marginal, ratios), *others]
 
     spoken = FAMILIES[family].lower() if link.family.binary else FAMILIES[family]
-    chosen = [f"A {spoken} model was chosen, as {data.response} {reason}."] if reason else []
+    chosen = [f"A {spoken} model was chosen, as {design.response} {reason}."] if reason else []
     return replace(
         plain,
         results={**plain.results, **results},
@@ -74,14 +74,14 @@ def _ratio_words(value: float, digits: int = 3) -> str:
 
 
 def _phrasing(regression: Regression, link: Link, marginal: MarginalEffects) -> Phrasing:
-    data = regression.model.data
-    subject = f"the rate of {data.response}" if data.design.exposure else f"the expected {data.response}"
+    design = regression.model.design
+    subject = f"the rate of {design.response}" if design.saved.exposure else f"the expected {design.response}"
 
     def cause(name: str) -> str:
-        term, own = data.regressors[name], name in data.names
+        term, own = design.regressors[name], name in design.names
         if not own:
             return f"A rise of {marginal.steps[name]:g} in the neighbours' {name}"
-        around = ", at a feature and its neighbours alike," if name in data.design.durbin.values() else ""
+        around = ", at a feature and its neighbours alike," if name in design.saved.durbin.values() else ""
         if term.kind is Kind.LEVEL:
             return f"Being {name}, against the base level{around or ','}"
         return f"A rise of {marginal.steps[name]:g} in {name}{around}"
@@ -97,7 +97,7 @@ def _phrasing(regression: Regression, link: Link, marginal: MarginalEffects) -> 
         return f"{_ratio_words(ratio.low)} to {_ratio_words(ratio.high)}"
 
     def unclear(name: str) -> str:
-        per = "" if data.regressors[name].kind is Kind.LEVEL else f" for a rise of {marginal.steps[name]:g}"
+        per = "" if design.regressors[name].kind is Kind.LEVEL else f" for a rise of {marginal.steps[name]:g}"
         return f"{'' if link.family.binary else 'a rate ratio of '}{interval(name)}{per}"
 
     def clear(name: str) -> str:
@@ -106,7 +106,7 @@ def _phrasing(regression: Regression, link: Link, marginal: MarginalEffects) -> 
         if link.family.binary:
             points = 100 * marginal.overall[name].estimate
             way = f"{number(abs(points), 3)} percentage points {'higher' if points > 0 else 'lower'}"
-            said = f"goes with a {_binary_noun(link)} of {data.response} that is {way} on average"
+            said = f"goes with a {_binary_noun(link)} of {design.response} that is {way} on average"
         else:
             ratio = Ratio.of(test, step).estimate
             said = f"goes with {subject} being {number(100 * abs(ratio - 1), 3)}% {'higher' if ratio > 1 else 'lower'}"
@@ -123,8 +123,8 @@ def _binary_noun(link: Link) -> str:
 
 
 def _neighbours(regression: Regression, name: str) -> str:
-    data = regression.model.data
-    if not (regression.impacts and name in data.names and name in data.design.durbin.values()):
+    design = regression.model.design
+    if not (regression.impacts and name in design.names and name in design.saved.durbin.values()):
         return ""
     if regression.impacts[name].indirect.rejects(LEVEL):
         return " The neighbours' part in that is clear too."
@@ -132,8 +132,8 @@ def _neighbours(regression: Regression, name: str) -> str:
 
 
 def _remarks(regression: Regression, link: Link) -> Iterator[str]:
-    data, dispersion = regression.model.data, regression.goodness.dispersion
-    if not link.family.binary and not data.design.exposure:
+    design, dispersion = regression.model.design, regression.goodness.dispersion
+    if not link.family.binary and not design.saved.exposure:
         yield (
             "With no EXPOSURE these are counts for each feature, and not rates: a variable that goes with size or"
             " population will seem to raise them."
@@ -146,7 +146,7 @@ def _remarks(regression: Regression, link: Link) -> Iterator[str]:
 
 
 def _effects(regression: Regression, link: Link, marginal: MarginalEffects, ratios: dict[str, Ratio]) -> Section:
-    data, label, binary = regression.model.data, _RATIOS.get(link.family.name), link.family.binary
+    design, label, binary = regression.model.design, _RATIOS.get(link.family.name), link.family.binary
     unit, rows = 100 if binary else 1, []
     for name, ratio in ratios.items():
         effect, cells = (marginal.by_term | marginal.flags).get(name), [""] * 3
@@ -158,7 +158,7 @@ def _effects(regression: Regression, link: Link, marginal: MarginalEffects, rati
         )
     ends = ["95% low", "95% high"]
     of_effect, of_ratio = ["Percentage points" if binary else "Marginal effect", *ends], [label, *ends] if label else []
-    moved = f"the {_binary_noun(link)} of {data.response}" if binary else f"a feature's {data.response}"
+    moved = f"the {_binary_noun(link)} of {design.response}" if binary else f"a feature's {design.response}"
     more = (
         "Each is for a rise of 1, or for a level against its base, and the p-value is the coefficient's. "
         + f"{of_effect[0]}: the mean change in {moved}, for a number at the pace of a small rise."
@@ -169,17 +169,17 @@ def _effects(regression: Regression, link: Link, marginal: MarginalEffects, rati
 
 
 def _fitted_map(regression: Regression, link: Link) -> list[Figure]:
-    data = regression.model.data
-    if data.design.exposure:
+    design = regression.model.design
+    if design.saved.exposure:
         title, caption = (
             "Fitted rate",
-            f"The {data.response} that the model expects per unit of {data.design.exposure}.",
+            f"The {design.response} that the model expects per unit of {design.saved.exposure}.",
         )
     elif link.family.binary:
-        title, caption = f"Fitted {_binary_noun(link)}", f"What the model expects of {data.response}, from 0 to 1."
+        title, caption = f"Fitted {_binary_noun(link)}", f"What the model expects of {design.response}, from 0 to 1."
     else:
-        title, caption = "Fitted count", f"The {data.response} that the model expects."
+        title, caption = "Fitted count", f"The {design.response} that the model expects."
     return [
         replace(figure, heading=f"{title}s")
-        for figure in maps.value_map(data.sample, link.rate, "fitted", title, caption)
+        for figure in maps.value_map(design.sample, link.rate, "fitted", title, caption)
     ]

@@ -27,13 +27,13 @@ def spatial_tests(model: Estimate, w: Weights | None) -> dict[str, Statistic]:
     if w is None or not w.matrix.nnz:
         reason = "There are no neighbours: the layer needs geometry that gives some, or a WEIGHTS file."
         return dict.fromkeys((*_AFTER_LEAST_SQUARES, "anselin_kelejian"), not_applicable(reason))
-    if not model.data.exchangeable:
+    if not model.design.exchangeable:
         tests = dict.fromkeys((*_AFTER_LEAST_SQUARES, "anselin_kelejian"), _withheld(model))
         return {"robust_moran": _robust_moran(model, w), **tests}
     if model.ordinary:
         return {
             "moran": dependence.residual_moran(fit, model.z, w),
-            **dependence.lagrange_multipliers(fit, model.data.y, model.z, w),
+            **dependence.lagrange_multipliers(fit, model.design.y, model.z, w),
             "anselin_kelejian": not_applicable("It is for fits by instruments; after least squares, read Moran's I."),
         }
     tests = dict.fromkeys(
@@ -55,15 +55,15 @@ def correlated(tests: Mapping[str, Statistic], level: float) -> bool:
 
 
 def _withheld(model: Estimate) -> Statistic:
-    data = model.data
+    design = model.design
     if model.link:
         return not_applicable("Such a test is for linear models.")
-    has = "several periods" if data.sample.panel else "absorbed effects" if data.transform.fixed else "case weights"
+    has = "several periods" if design.sample.panel else "absorbed effects" if design.transform.fixed else "case weights"
     return not_applicable(f"Such a test does not hold its level in a model with {has}.")
 
 
 def _robust_moran(model: Estimate, w: Weights) -> Statistic:
-    panel = model.data.sample.panel
+    panel = model.design.sample.panel
     if model.m is not None:
         return not_applicable("The model already allows for dependence in the error.")
     if model.method == "ml":
@@ -83,7 +83,7 @@ def all_tests(
     model: Estimate, w: Weights | None, errors: Covariance, lags: Lags | None, notes: Notes
 ) -> dict[str, Statistic]:
     stage("Tests", 0.25)
-    data, k = model.data, len(model.data.terms)
+    design, k = model.design, len(model.design.terms)
     tests, covariance, df = {}, errors.matrix, errors.least_df(np.arange(len(errors.df)) >= k)
     if model.lags and model.m is not None:
         joint = len(covariance) == len(model.names)
@@ -99,11 +99,13 @@ def all_tests(
     likelihood = model.fit.likelihood
     if likelihood:
         tests["lr"] = chi_squared(2 * (likelihood.value - likelihood.null), len(model.terms) - k)
-    if model.m is not None and not model.lags and data.exchangeable:
+    if model.m is not None and not model.lags and design.exchangeable:
         tests["hausman"] = hausman(model, model.m)
     tests |= spatial_tests(model, w)
-    if data.exchangeable:
-        tests |= specification.heteroskedasticity(model.innovations, data.x[:, int(data.intercept) : data.exogenous])
+    if design.exchangeable:
+        tests |= specification.heteroskedasticity(
+            model.innovations, design.x[:, int(design.intercept) : design.exogenous]
+        )
         tests["jarque_bera"] = specification.jarque_bera(model.innovations)
     else:
         tests |= dict.fromkeys(("breusch_pagan", "koenker", "jarque_bera"), _withheld(model))
@@ -121,12 +123,12 @@ def all_tests(
 
 
 def _instrument_tests(model: Estimate, notes: Notes) -> dict[str, Statistic]:
-    regressions, first = model.regressions, model.data.exogenous
+    regressions, first = model.regressions, model.design.exogenous
     if regressions is None or not regressions.instrumented or first == model.z.shape[1]:
         return dict.fromkeys(("sargan", "first_stage_f"), not_applicable("No regressor is instrumented."))
     names = model.names[first : model.z.shape[1]]
     strength = specification.first_stage(
-        model.z[:, first:], names, regressions.parts(0)[:, :-1], model.data.transform.rank
+        model.z[:, first:], names, regressions.parts(0)[:, :-1], model.design.transform.rank
     )
     if strength.statistic is not None and strength.statistic < _WEAK_INSTRUMENTS:
         notes.warn(
@@ -134,7 +136,7 @@ def _instrument_tests(model: Estimate, notes: Notes) -> dict[str, Statistic]:
             " estimates may be biased.",
             "Add explanatory variables or instruments that matter more.",
         )
-    if not model.data.exchangeable:
+    if not model.design.exchangeable:
         return {"sargan": _withheld(model), "first_stage_f": strength}
     fit = model.fit.linear
     parts = regressions.parts(model.fit.filtered_at) @ np.r_[-fit.coefficients, 1]

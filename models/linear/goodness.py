@@ -40,8 +40,8 @@ class Goodness:
 def goodness_of(model: Estimate) -> Goodness:
     if model.link:
         return _with_link(model, model.link)
-    data, transform, fit = model.data, model.data.transform, model.fit
-    y, u, e, n = data.y, model.residuals, model.innovations, len(data.y)
+    design, transform, fit = model.design, model.design.transform, model.fit
+    y, u, e, n = design.y, model.residuals, model.innovations, len(design.y)
     weights = np.ones(n) if transform.weights is None else transform.weights
     squares, sigma2 = float((weights * u) @ u), float((weights * e) @ e) / model.residual_df
     if transform.theta is not None:
@@ -50,14 +50,14 @@ def goodness_of(model: Estimate) -> Goodness:
     if model.lags and model.predicted is not None:
         found = replace(found, spatial_pseudo_r2=_squared_correlation(y, model.predicted, weights))
     if transform.fixed:
-        within = transform.residuals(data.working_y)
+        within = transform.residuals(design.working_y)
         found = replace(found, within_r2=_squared_correlation(within, within - u, weights))
     count = len(model.terms) + 1
     if fit.likelihood:
         return _with_likelihood(found, fit.likelihood.value, count, fit.likelihood.n)
     if not model.ordinary or transform.theta is not None:
         return found
-    centre, df = (transform.mean(y), n - 1) if data.has_level else (0, n)
+    centre, df = (transform.mean(y), n - 1) if design.has_level else (0, n)
     r2 = 1 - squares / float(weights @ (y - centre) ** 2)
     likelihood = float(normal_log_likelihood(squares, n)) + np.log(weights).sum() / 2
     found = replace(found, r2=r2, adjusted_r2=1 - (1 - r2) * df / model.residual_df)
@@ -75,7 +75,7 @@ def _with_link(model: Estimate, link: Link) -> Goodness:
     )
     if model.fit.variance and not (link.family.binary and is_yes_or_no(y)):
         found = replace(found, dispersion=float(pearson @ pearson) / model.fit.variance / model.residual_df)
-    return _with_likelihood(found, link.log_likelihood, len(model.terms) + model.data.transform.rank, len(y))
+    return _with_likelihood(found, link.log_likelihood, len(model.terms) + model.design.transform.rank, len(y))
 
 
 def _with_likelihood(found: Goodness, value: float, count: int, n: int) -> Goodness:

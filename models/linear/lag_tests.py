@@ -44,10 +44,10 @@ class Lags:
 
 def of_model(model: Estimate) -> Lags:
     stage("Testing the spatial lag", 0.3)
-    data, k = model.data, len(model.data.terms)
-    instruments = model.instruments if k > data.exogenous else None
-    alone = GivenLag(model.shocks, data.working_y, model.z[:, k], model.z[:, :k], instruments)
-    fitted = alone.fitted(data.intercept, model.lags)
+    design, k = model.design, len(model.design.terms)
+    instruments = model.instruments if k > design.exogenous else None
+    alone = GivenLag(model.shocks, design.working_y, model.z[:, k], model.z[:, :k], instruments)
+    fitted = alone.fitted(design.intercept, model.lags)
     if len(model.lags) > 1:
         return _several(model, fitted, instruments)
     (w,), value, units = model.lags, float(model.fit.coefficients[k]), np.eye(k + 1)
@@ -63,14 +63,14 @@ def _several(model: Estimate, fitted: Fitted, instruments: Array | None) -> Lags
     The model's own instruments are many and weak, which would bias those. So each has just one: its matrix times the
     fitted values of the model with no lag, which the lag under test shares.
     """
-    data, k = model.data, len(model.data.terms)
+    design, k = model.design, len(model.design.terms)
     added = np.column_stack([w @ fitted.values[:, 0] for w in model.lags])
     exogenous = model.z[:, :k] if instruments is None else instruments @ (instruments.T @ model.z[:, :k])
-    own = orthonormalise(np.hstack([exogenous, added]), data.intercept)[0]
+    own = orthonormalise(np.hstack([exogenous, added]), design.intercept)[0]
     fixed = Fitted(fitted.values * (1, 0), fitted.lags, np.zeros(2))
 
     def tested(value: float, w: Weights, radius: float, top: float, direction: Array, others: Array) -> Lag:
-        columns = data.working_y, model.z @ direction, model.z @ others
+        columns = design.working_y, model.z @ direction, model.z @ others
         try:
             given = GivenLag(model.shocks, *columns, own)
         except NotIdentified:
@@ -95,23 +95,23 @@ def _several(model: Estimate, fitted: Fitted, instruments: Array | None) -> Lags
 
 def filtered(model: Estimate, lag: Lag) -> GivenLag:
     """The regression of the lag's test on filtered variables, for a model with a spatial error and one lag."""
-    given, y, z = lag.test.given, model.filtered(model.data.working_y), model.filtered_z
+    given, y, z = lag.test.given, model.filtered(model.design.working_y), model.filtered_z
     return GivenLag(given.shocks, y, z[:, -1], z[:, :-1], model.instruments if given.instrumented else None)
 
 
 def _joint_test(model: Estimate, added: Array, instruments: Array | None) -> Statistic:
     """With no lag at all, the neighbours' fitted values add nothing under any of the matrices."""
-    data, z = model.data, model.z[:, : len(model.data.terms)]
-    new = calibrated.new_columns(z, added, data.intercept)
+    design, z = model.design, model.z[:, : len(model.design.terms)]
+    new = calibrated.new_columns(z, added, design.intercept)
     if not new:
         return not_applicable("The neighbours' fitted values are among the regressors.")
-    return calibrated.with_added(model.shocks, data.working_y, z, added[:, new], instruments).joint()
+    return calibrated.with_added(model.shocks, design.working_y, z, added[:, new], instruments).joint()
 
 
 def test_of_missing_lag(model: Estimate, w: Weights) -> LagTest:
     """For a model with no spatial term."""
-    lagged = w @ model.data.y
-    if model.data.intercept:
+    lagged = w @ model.design.y
+    if model.design.intercept:
         lagged -= lagged.mean()
-    given = GivenLag(model.shocks, model.data.working_y, lagged, model.z, model.instruments)
-    return LagTest(given, w, given.fitted(model.data.intercept, [w]))
+    given = GivenLag(model.shocks, model.design.working_y, lagged, model.z, model.instruments)
+    return LagTest(given, w, given.fitted(model.design.intercept, [w]))

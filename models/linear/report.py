@@ -34,14 +34,14 @@ def outcome(
     `earlier_tests` are those of least squares that chose the model. `left_out_lag` is the test of a lag that the
     model does not have, and that the data do not rule out.
     """
-    model, data, errors = regression.model, regression.model.data, regression.errors
+    model, design, errors = regression.model, regression.model.design, regression.errors
     lags = {name: lag.accepted for name, lag in regression.lags.each.items()} if regression.lags else {}
     if left_out_lag:
         lags = {"spatial_lag": left_out_lag}
     earlier = earlier_tests or {}
     own_tests = {name: t for name, t in regression.tests.items() if t.statistic is not None or name not in earlier}
     return RunOutput(
-        data.sample,
+        design.sample,
         _results(name, regression),
         answer=answer(regression, left_out_lag),
         findings=[*regimes.findings(regression), *findings(regression, next_model, phrasing)],
@@ -58,22 +58,24 @@ def outcome(
         figures=lambda: _figures(regression),
         references=_references(regression),
         title=title,
-        about=_about(data),
+        about=_about(design),
         scatters=lambda: [
             *_moran_scatter(regression),
-            plots.residual_dots(model.fitted, model.residuals, data.response, deviance=model.link is not None),
+            plots.residual_dots(model.fitted, model.residuals, design.response, deviance=model.link is not None),
         ],
         neighbours=regression.w.matrix if regression.w else None,
         fields=lambda: residuals.of_regression(regression),
         style="resid_std",
-        subject=data.response,
+        subject=design.response,
         tables={"coefficients": lambda: fields.coefficients(regression.coefficients)},
     )
 
 
-def _about(data: Design) -> str:
-    names = dict.fromkeys(data.whole(name) for name, term in data.regressors.items() if term.whole or not data.regimes)
-    return f"{data.response} ~ {' + '.join(names) or 1}" + (f", by {data.regimes.field}" if data.regimes else "")
+def _about(design: Design) -> str:
+    names = dict.fromkeys(
+        design.whole(name) for name, term in design.regressors.items() if term.whole or not design.regimes
+    )
+    return f"{design.response} ~ {' + '.join(names) or 1}" + (f", by {design.regimes.field}" if design.regimes else "")
 
 
 def _results(name: str, regression: Regression) -> dict[str, object]:
@@ -83,8 +85,8 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
     found = {
         "model": name,
         "method": model.method,
-        "dependent": model.data.response,
-        "fingerprints": partial(fingerprints.of_data, model.data),
+        "dependent": model.design.response,
+        "fingerprints": partial(fingerprints.of_data, model.design),
         "se": errors.kind,
         "coefficients": regression.coefficients,
         "covariance": covariance,
@@ -96,7 +98,7 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
         "other_se": regression.other_se,
         "clusters_used": errors.clusters,
         "regimes": regimes.results(regression),
-        "absorbed": _absorbed(model.data),
+        "absorbed": _absorbed(model.design),
         **entries(errors.evidence),
         "hac": errors.bandwidth,
         "neighbours": regression.neighbours[0] if regression.neighbours else None,
@@ -109,7 +111,7 @@ def _results(name: str, regression: Regression) -> dict[str, object]:
 
 def _design(regression: Regression) -> dict[str, object]:
     m = regression.model.m
-    found = {**entries(regression.model.data.design), "divisors": [w.divisor for w in regression.weights if w.divisor]}
+    found = {**entries(regression.model.design.saved), "divisors": [w.divisor for w in regression.weights if w.divisor]}
     if m and m.divisor and regression.error_neighbours:
         found["error_divisors"] = [m.divisor]
     return found
@@ -120,11 +122,11 @@ def _doubted(regression: Regression) -> list[str]:
     return [] if regression.errors.calibration else ["chow"]
 
 
-def _absorbed(data: Design) -> dict[str, object] | None:
-    effects = data.transform.fixed
+def _absorbed(design: Design) -> dict[str, object] | None:
+    effects = design.transform.fixed
     if effects is None:
         return None
-    levels = dict(zip(data.design.absorbed or (), effects.levels))
+    levels = dict(zip(design.saved.absorbed or (), effects.levels))
     return {"levels": levels, "df": effects.rank, "singletons": int(effects.singletons.sum())}
 
 
@@ -149,7 +151,7 @@ def _figures(regression: Regression) -> list[Figure]:
     if model.m:
         caption += " This model expects such patches, and allows for them as its spatial error."
     title = f"{'Deviance residuals' if model.link else 'Residuals'}, in standard deviations"
-    sample = model.data.sample
+    sample = model.design.sample
     figures = [] if sample.panel else maps.value_map(sample, u / u.std(ddof=1), "resid_std", title, caption)
     return [*figures, *map(plots.moran_scatter, _moran_scatter(regression))]
 
@@ -180,11 +182,11 @@ def _references(regression: Regression) -> list[str]:
         found.append(references.INSTRUMENTS)
     if model.method == "ml":
         found.append(references.LIKELIHOOD)
-    if model.method == "ml" and not model.lags and model.data.exchangeable:
+    if model.method == "ml" and not model.lags and model.design.exchangeable:
         found.append(references.HAUSMAN)
     if errors.kind == "driscoll-kraay":
         found.append(references.DRISCOLL_KRAAY)
-    if model.ordinary and model.data.exchangeable:
+    if model.ordinary and model.design.exchangeable:
         found.append(references.LM_TESTS)
     if errors.evidence.cv or errors.evidence.semivariogram:
         found.append(references.BANDWIDTH_RULES)

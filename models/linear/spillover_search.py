@@ -49,9 +49,9 @@ class Steps:
 
 @dataclass(frozen=True)
 class Search:
-    """The model to fit. `data` has any Durbin terms that were `added`."""
+    """The model to fit. `design` has any Durbin terms that were `added`."""
 
-    data: Design
+    design: Design
     lag: bool
     error: bool
     added: bool
@@ -66,7 +66,7 @@ class Search:
 def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: int) -> Search:
     """`first` has no spatial term, and `tests` are its spatial tests."""
     stage("Looking for spillovers", 0.35)
-    data, test = first.data, lag_tests.test_of_missing_lag(first, w)
+    design, test = first.design, lag_tests.test_of_missing_lag(first, w)
     names, lagged = _candidates(first, w)
 
     def neighbours_p(y: Array) -> float | None:
@@ -78,51 +78,54 @@ def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: i
     def correlation_left_by(model: Estimate) -> float | None:
         return _correlation(model, diagnostics.spatial_tests(model, w))
 
-    steps = Steps(test.p(0.0), neighbours_p(data.working_y))
+    steps = Steps(test.p(0.0), neighbours_p(design.working_y))
     if not steps.spillover:
         steps = replace(steps, correlation=_correlation(first, tests))
-        return Search(data, False, _rejects(steps.correlation), False, steps, test)
+        return Search(design, False, _rejects(steps.correlation), False, steps, test)
 
-    wider = build.with_durbin(data, names, w)
+    wider = build.with_durbin(design, names, w)
     if names:
         steps = replace(steps, correlation_with_durbin=correlation_left_by(estimate(wider)))
     durbin_suffices = bool(names) and not _rejects(steps.correlation_with_durbin)
 
     # Where both would do, one lag is simpler than several Durbin terms.
     worth_trying = steps.lag < LEVEL and not (durbin_suffices and len(names) == 1)
-    lag = _fitted_lag(data, w, order) if worth_trying else None
+    lag = _fitted_lag(design, w, order) if worth_trying else None
     if lag:
-        rest = data.working_y - lag.fit.coefficients[-1] * lag.z[:, -1]
+        rest = design.working_y - lag.fit.coefficients[-1] * lag.z[:, -1]
         steps = replace(steps, neighbours_beside_lag=neighbours_p(rest))
     if lag and not _rejects(steps.neighbours_beside_lag):
         steps = replace(steps, correlation_with_lag=correlation_left_by(lag))
         if not (durbin_suffices and _rejects(steps.correlation_with_lag)):
-            return Search(data, True, _rejects(steps.correlation_with_lag), False, steps, test)
+            return Search(design, True, _rejects(steps.correlation_with_lag), False, steps, test)
     return Search(wider, False, not durbin_suffices, bool(names), steps, test)
 
 
 def _candidates(first: Estimate, w: Weights) -> tuple[list[str], Array]:
     """The regressors that could be given a Durbin term, and those terms' columns, centred as the model's are."""
-    data = first.data
+    design = first.design
     columns = [
         j
-        for j, term in enumerate(data.terms[: data.exogenous])
-        if term.kind is not Kind.INTERCEPT and term.testable and not term.lag_of and f"W_{term.name}" not in data.names
+        for j, term in enumerate(design.terms[: design.exogenous])
+        if term.kind is not Kind.INTERCEPT
+        and term.testable
+        and not term.lag_of
+        and f"W_{term.name}" not in design.names
     ]
-    if not columns or len(data.y) <= len(data.terms) + len(columns) + 2:
-        return [], np.empty((len(data.y), 0))
-    lagged = w @ data.x.take(columns, axis=1)
-    new = calibrated.new_columns(first.z, lagged, data.intercept)
+    if not columns or len(design.y) <= len(design.terms) + len(columns) + 2:
+        return [], np.empty((len(design.y), 0))
+    lagged = w @ design.x.take(columns, axis=1)
+    new = calibrated.new_columns(first.z, lagged, design.intercept)
     lagged = lagged.take(new, axis=1)
-    if data.intercept:
+    if design.intercept:
         lagged -= lagged.mean(axis=0)
-    return [data.names[columns[j]] for j in new], lagged
+    return [design.names[columns[j]] for j in new], lagged
 
 
-def _fitted_lag(data: Design, w: Weights, order: int) -> Estimate | None:
+def _fitted_lag(design: Design, w: Weights, order: int) -> Estimate | None:
     """None if it is not identified, or not stable."""
     try:
-        model = estimate(data, "iv", [w], order=order)
+        model = estimate(design, "iv", [w], order=order)
     except SpilloverError:
         return None
     return None if model.withheld else model

@@ -18,13 +18,13 @@ def warn(regression: Regression, index: PanelIndex, persistence: float | None) -
     model = regression.model
     if persistence is not None:
         _check_persistence(regression, persistence)
-    if not model.data.transform.absorbs(index.period):
+    if not model.design.transform.absorbs(index.period):
         _check_shared_shocks(model, index)
     _check_past_outcome(model, index)
 
 
 def _has_unit_effects(model: Estimate, index: PanelIndex) -> bool:
-    return model.data.transform.absorbs(index.unit) or model.data.transform.theta is not None
+    return model.design.transform.absorbs(index.unit) or model.design.transform.theta is not None
 
 
 def persistence(model: Estimate, index: PanelIndex) -> float | None:
@@ -48,14 +48,14 @@ def _check_shared_shocks(model: Estimate, index: PanelIndex) -> None:
         between, whole = index.period_sums(changes) ** 2 @ (1 / sizes), changes @ changes
         return bool(whole > 1e-20 * (values @ values) and between > max(_SHARED, 4 / sizes.mean()) * whole)
 
-    data = model.data
+    design = model.design
     means = index.period_sums(model.residuals) / sizes
-    if np.ptp(means) <= 1e-6 * model.residuals.std() and len(data.terms) >= index.periods:
+    if np.ptp(means) <= 1e-6 * model.residuals.std() and len(design.terms) >= index.periods:
         return  # the periods have dummies
-    names = [name for name, x in zip(data.names, data.x.T) if is_shared(x)]
-    if names and is_shared(data.y):
-        data.sample.notes.warn(
-            f"Over time {data.response} moves alike in all units, and so {'do' if len(names) > 1 else 'does'}"
+    names = [name for name, x in zip(design.names, design.x.T) if is_shared(x)]
+    if names and is_shared(design.y):
+        design.sample.notes.warn(
+            f"Over time {design.response} moves alike in all units, and so {'do' if len(names) > 1 else 'does'}"
             f" {listing(names)}. With no time effects, anything else that changed in those periods passes for their"
             " effect.",
             "Compare with EFFECTS=twoway, or add the period as C(field) to a FORMULA.",
@@ -66,7 +66,7 @@ def _check_persistence(regression: Regression, persistence: float) -> None:
     errors, model = regression.errors, regression.model
     ignored = errors.kind in ("classic", "hc0", "hc1", "hc2", "hc3", "ml") or errors.lags == 0
     if ignored and persistence > max(_PERSISTENT, 3 / np.sqrt(len(model.z))):
-        model.data.sample.notes.warn(
+        model.design.sample.notes.warn(
             f"A unit's residuals persist from one period to the next (correlation {persistence:.2f}), which these"
             " standard errors do not allow for, so they are probably too small.",
             "Use METHOD=gm with SE=calibrated." if errors.kind == "ml" else "Use calibrated errors (SE=calibrated).",
@@ -75,14 +75,14 @@ def _check_persistence(regression: Regression, persistence: float) -> None:
 
 def _check_past_outcome(model: Estimate, index: PanelIndex) -> None:
     """Nickell's (1981) bias."""
-    data, (earlier, later) = model.data, index.pairs(1)
+    design, (earlier, later) = model.design, index.pairs(1)
     if len(earlier) < 10 or not _has_unit_effects(model, index):
         return
-    change = np.std(data.y[later] - data.y[earlier])
-    for name, x in zip(data.names[: data.exogenous], data.x.T):
-        if np.std(x[later] - data.y[earlier]) < 0.01 * change:
-            data.sample.notes.warn(
-                f"{clipped(name)} is the last period's {clipped(data.response)}. Beside effects for the units its"
+    change = np.std(design.y[later] - design.y[earlier])
+    for name, x in zip(design.names[: design.exogenous], design.x.T):
+        if np.std(x[later] - design.y[earlier]) < 0.01 * change:
+            design.sample.notes.warn(
+                f"{clipped(name)} is the last period's {clipped(design.response)}. Beside effects for the units its"
                 f" coefficient is biased, by roughly {1 / index.lengths.mean():.2g} or more, and the others with"
                 " it, whatever the standard errors.",
                 "Leave it out, or use software for dynamic panels.",

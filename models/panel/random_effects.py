@@ -50,57 +50,57 @@ class _Within:
     residuals: Array
 
 
-def fit(data: Design, lags: Sequence[Weights], m: Weights | None, order: int) -> RandomFit:
-    """`data` has no effects yet. By Swamy and Arora, or with a spatial error by Kapoor, Kelejian and Prucha."""
-    assert data.sample.panel
-    index, method = data.sample.panel.index, "iv" if m is None else "kkp"
-    units, n = Effects([index.unit]), data.sample.n
-    within = _within(data.under(Transform(units)), method, lags, m, order)
+def fit(design: Design, lags: Sequence[Weights], m: Weights | None, order: int) -> RandomFit:
+    """`design` has no effects yet. By Swamy and Arora, or with a spatial error by Kapoor, Kelejian and Prucha."""
+    assert design.sample.panel
+    index, method = design.sample.panel.index, "iv" if m is None else "kkp"
+    units, n = Effects([index.unit]), design.sample.n
+    within = _within(design.under(Transform(units)), method, lags, m, order)
     process, u = None, within.residuals
     if m is None:
         rest = u @ u / (n - index.units - len(within.names))
-        of_unit = _swamy_arora(data, lags, order, rest)
+        of_unit = _swamy_arora(design, lags, order, rest)
     else:
-        if lags or data.exogenous < len(data.terms):
-            means = _between(data, lags, m, order)[1] / np.sqrt(index.periods)
+        if lags or design.exogenous < len(design.terms):
+            means = _between(design, lags, m, order)[1] / np.sqrt(index.periods)
         else:
-            pooled = linear_fit(data.working_y, data.working_x).residuals
+            pooled = linear_fit(design.working_y, design.working_x).residuals
             means = index.unit_means(pooled)
             u = pooled - means[index.unit]
         process = error_process(m, u, n - index.units)
         rest = process.variance
         of_unit = np.mean((means - process.rho * (m.block @ means)) ** 2) - rest / index.periods
     if of_unit <= 0:
-        data.sample.notes.remark("The units' random effects come out with no variance, so the fit is the pooled one.")
+        design.sample.notes.remark("The units' random effects come out with no variance, so the fit is the pooled one.")
     of_unit = max(float(of_unit), 0.0)
     theta = (1 - np.sqrt(rest / (rest + index.lengths * of_unit)))[index.unit]
-    model = estimation.estimate(data.under(Transform(units, None, theta)), method, lags, m, order, process)
+    model = estimation.estimate(design.under(Transform(units, None, theta)), method, lags, m, order, process)
     return RandomFit(model, Variances(of_unit, float(rest), float(theta.mean())), _hausman(within, model))
 
 
-def _within(data: Design, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> _Within:
+def _within(design: Design, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> _Within:
     """Its residuals are those before any spatial error is allowed for."""
-    data, units = data.with_columns(collinearity.varying(data)), data.transform.rank
-    if len(data.y) <= units + len(data.terms) + len(lags) or np.ptp(data.working_y) <= 1e-12 * np.ptp(data.y):
+    design, units = design.with_columns(collinearity.varying(design)), design.transform.rank
+    if len(design.y) <= units + len(design.terms) + len(lags) or np.ptp(design.working_y) <= 1e-12 * np.ptp(design.y):
         raise SpilloverError(
-            f"Random effects need {data.response} to vary within units, in more rows than the model has terms."
+            f"Random effects need {design.response} to vary within units, in more rows than the model has terms."
         )
-    if not data.terms and not lags:
-        return _Within([], np.empty(0), np.empty((0, 0)), data.working_y)
-    model = estimation.estimate(data, method, lags, m, order)
+    if not design.terms and not lags:
+        return _Within([], np.empty(0), np.empty((0, 0)), design.working_y)
+    model = estimation.estimate(design, method, lags, m, order)
     u, k = model.residuals, model.z.shape[1]
     if m is not None and model.regressions:
         u = model.regressions.at(0).residuals
     return _Within(model.names[:k], model.coefficients[:k], independent(model, "classic").matrix, u)
 
 
-def _between(data: Design, lags: Sequence[Weights], m: Weights | None, order: int) -> tuple[Array, Array]:
+def _between(design: Design, lags: Sequence[Weights], m: Weights | None, order: int) -> tuple[Array, Array]:
     """The regression of the units' means, each times the root of its periods: a basis of Z, and the residuals."""
-    assert data.sample.panel
-    index = data.sample.panel.index
-    y, z = _weighted_means(data.working_y, index), estimation.regressors(data, lags)[0]
+    assert design.sample.panel
+    index = design.sample.panel.index
+    y, z = _weighted_means(design.working_y, index), estimation.regressors(design, lags)[0]
     z = orthonormalise(_weighted_means(z, index), False, lengths(z))[0]
-    h = estimation.instruments(data, "iv", lags, m, order)
+    h = estimation.instruments(design, "iv", lags, m, order)
     if h is not None:
         h = orthonormalise(_weighted_means(h, index), False, np.ones(h.shape[1]))[0]
     if index.units <= z.shape[1]:
@@ -119,17 +119,17 @@ def _weighted_means(values: Array, index: PanelIndex) -> Array:
     return (index.unit_sums(values).T / np.sqrt(index.lengths)).T
 
 
-def _swamy_arora(data: Design, lags: Sequence[Weights], order: int, rest: float) -> float:
-    assert data.sample.panel
-    index, (basis, e) = data.sample.panel.index, _between(data, lags, None, order)
+def _swamy_arora(design: Design, lags: Sequence[Weights], order: int, rest: float) -> float:
+    assert design.sample.panel
+    index, (basis, e) = design.sample.panel.index, _between(design, lags, None, order)
     trace = index.lengths @ np.sum(basis**2, axis=1)
-    return float((e @ e - (index.units - basis.shape[1]) * rest) / (data.sample.n - trace))
+    return float((e @ e - (index.units - basis.shape[1]) * rest) / (design.sample.n - trace))
 
 
 def _hausman(within: _Within, model: Estimate) -> Statistic:
     if not within.names:
         return not_applicable("No term varies over time, so fixed effects leave nothing to compare.")
-    notes, places = model.data.sample.notes, [model.names.index(name) for name in within.names]
+    notes, places = model.design.sample.notes, [model.names.index(name) for name in within.names]
     scale = np.sqrt(np.diag(within.covariance))
     gap = (within.coefficients - model.coefficients[places]) / scale
     spread = (within.covariance - independent(model, "classic").matrix[np.ix_(places, places)]) / np.outer(scale, scale)

@@ -178,7 +178,7 @@ def _unit_fields(fit: PanelFit) -> dict[str, Array]:
 
 
 def _unit_map(fit: PanelFit, style: str) -> list[Figure]:
-    response = fit.regression.model.data.response
+    response = fit.regression.model.design.response
     if fit.unit_effects is None:
         title, caption = "Mean residual", f"Red units have a higher {response} than the model expects, blue a lower."
     else:

@@ -10,7 +10,7 @@ from itertools import zip_longest
 import numpy as np
 
 from ...analysis.data import neighbours
-from ...analysis.data.design import build
+from ...analysis.data.design.variables import as_numbers, evaluate
 from ...analysis.data.sample import Sample, select
 from ...analysis.data.settings import NeighbourSettings
 from ...analysis.data.source import Reading, Source, read
@@ -127,9 +127,9 @@ def predict(
     for variable in used + observed:
         if len(variable.program) == 1 and not variable.categorical:
             fields.numbers(variable.fields[0])
-    values, causes = build.evaluate(fields, used, saved.constants)
+    values, causes = evaluate(fields, used, saved.constants)
     actual = [_outcomes(replace(reading, fields=fields), saved)] if observed else []
-    tie_breakers = build.tie_breakers(values.values()) + actual
+    tie_breakers = as_numbers(values.values()) + actual
     sample = select(replace(reading, fields=fields), causes, tie_breakers, least=2 if settings else 1)
     values = _with_saved_levels(sample, saved, values)
 
@@ -174,8 +174,8 @@ def predict(
 def _outcomes(reading: Reading, saved: SavedModel) -> Array:
     """NaN where they are not known. Where a row has a value that gives none, that is said."""
     response, notes = saved.response, reading.source.notes
-    values, causes = build.evaluate(reading.fields, [response], saved.constants)
-    (found,) = build.tie_breakers(values.values())
+    values, causes = evaluate(reading.fields, [response], saved.constants)
+    (found,) = as_numbers(values.values())
     if saved.outcome_words:
         words = reading.fields.categories(response.fields[0])
         odd = (words.codes >= 0) & (words.arranged(saved.outcome_words).codes < 0)

@@ -15,7 +15,7 @@ _MOST_NAMES = 4
 
 def answer(regression: Regression, left_out_lag: Accepted | None) -> str:
     """What is clear, and then what these data cannot tell."""
-    dependent, effects = regression.model.data.response, regression.effects
+    dependent, effects = regression.model.design.response, regression.effects
     if regression.model.withheld:
         return f"This model of {dependent} did not settle, so no effect can be read from it."
     clear, unclear = verdicts(regression)

@@ -31,10 +31,10 @@ class Chow:
 
 
 def of_model(model: Estimate, errors: Covariance) -> Chow:
-    assert model.data.regimes
-    terms, units = model.data.terms, np.eye(len(model.data.terms))
+    assert model.design.regimes
+    terms, units = model.design.terms, np.eye(len(model.design.terms))
     places: dict[str, list[int]] = {}
-    for j, (term, mixed) in enumerate(zip(terms, model.data.regimes.mixed)):
+    for j, (term, mixed) in enumerate(zip(terms, model.design.regimes.mixed)):
         if term.whole and term.kind is not Kind.INTERCEPT:
             places.setdefault(term.whole, []).extend([j] if term.testable and not mixed else [])
     by_term = {whole: _test(model, errors, units[at[1:]] - units[at[:1]]) for whole, at in places.items()}
@@ -43,8 +43,8 @@ def of_model(model: Estimate, errors: Covariance) -> Chow:
 
 def joint(model: Estimate, errors: Covariance) -> Statistic:
     """The first coefficients settle the common set, and each of the others is compared with what that gives."""
-    assert model.data.regimes
-    terms, pooling = model.data.terms, model.data.regimes.pooling
+    assert model.design.regimes
+    terms, pooling = model.design.terms, model.design.regimes.pooling
     # With the intercepts last, a calibrated test compares them at the values where the slopes matter least.
     order = sorted((j for j, term in enumerate(terms) if term.testable), key=lambda j: terms[j].kind is Kind.INTERCEPT)
     first = [order[at] for at in independent_columns(pooling[order].T)]

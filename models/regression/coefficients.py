@@ -28,9 +28,9 @@ def overview(title: str, regression: Regression) -> Section:
     model = regression.model
     method = _METHODS.get(model.method, f"generalised moments ({model.method})")
     return sections.overview(
-        model.data.sample,
+        model.design.sample,
         model=title if model.ordinary else f"{title}, by {method}",
-        dependent=model.data.response,
+        dependent=model.design.response,
         neighbours=regression.neighbours[0] if regression.neighbours else None,
         errors=_errors(regression),
         bandwidth=regression.errors.bandwidth,
@@ -45,24 +45,24 @@ def _errors(regression: Regression) -> str:
 
 
 def _effects_and_weights(model: Estimate) -> list[list[str]]:
-    data = model.data
-    rows, transform, panel = [], data.transform, data.sample.panel
+    design = model.design
+    rows, transform, panel = [], design.transform, design.sample.panel
     if transform.fixed:
-        levels = zip(data.design.absorbed or (), transform.fixed.levels)
+        levels = zip(design.saved.absorbed or (), transform.fixed.levels)
         rows.append(["Fixed effects", ", ".join(f"{name} ({count:,})" for name, count in levels)])
     elif transform.effects and panel:
         rows.append(["Random effects", panel.unit])
     if model.link:
-        named = {"Exposure": data.design.exposure, "Case weights": data.design.case_weights}
+        named = {"Exposure": design.saved.exposure, "Case weights": design.saved.case_weights}
         rows += [[label, field] for label, field in named.items() if field]
     elif transform.weights is not None:
         worth = f"as precise as {transform.effective_rows:,.0f} equal rows, if rows are equally noisy"
-        rows.append(["Case weights", f"{data.design.case_weights}; {worth}"])
+        rows.append(["Case weights", f"{design.saved.case_weights}; {worth}"])
     return rows
 
 
 def _goodness(regression: Regression) -> list[list[str]]:
-    fit, caveat = regression.goodness, "" if regression.model.data.has_level else " (uncentred: no intercept)"
+    fit, caveat = regression.goodness, "" if regression.model.design.has_level else " (uncentred: no intercept)"
     measures = {
         f"R²{caveat}": fit.r2,
         f"Adjusted R²{caveat}": fit.adjusted_r2,
@@ -126,7 +126,7 @@ def impacts(regression: Regression) -> Section:
     ]
     if regression.model.link:
         help.append("They are on the scale of the coefficients, and not in the outcome's units.")
-    if regression.model.data.regimes:
+    if regression.model.design.regimes:
         help.append("A regime's impacts are those of a map on which every feature had that regime's coefficients.")
     if carried:
         help.append("The intervals and p-values allow for every value of the lag that the data accept.")

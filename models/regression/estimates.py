@@ -80,7 +80,7 @@ def _effects(
     """A regressor's effect is its total impact, or else its coefficient."""
     if model.withheld:
         return {}
-    return {name: impacts[name].total if impacts else coefficients[name] for name in model.data.regressors}
+    return {name: impacts[name].total if impacts else coefficients[name] for name in model.design.regressors}
 
 
 def conclude(
@@ -95,7 +95,7 @@ def conclude(
 
     `more_tests` were made on the way to the model.
     """
-    sample, notes = model.data.sample, model.data.sample.notes
+    sample, notes = model.design.sample, model.design.sample.notes
     weights = model.lags or ([] if w is None else [w])
     names = lag_names if len(weights) > 1 else [""]
     counts = [neighbours.describe(sample.places, matrix.among or matrix, name) for matrix, name in zip(weights, names)]
@@ -128,7 +128,7 @@ def conclude(
         _check_conclusions(model, coefficients, best.of_coefficients(model))
 
     goodness, tests = goodness_of(model), dict(more_tests or {})
-    differences = chow.of_model(model, best) if model.data.regimes else None
+    differences = chow.of_model(model, best) if model.design.regimes else None
     if differences and best is errors:
         tests["chow"] = differences.joint
     elif differences:
@@ -163,7 +163,7 @@ def conclude(
 def _check_rival(model: Estimate) -> None:
     rival = model.fit.likelihood.rival if model.fit.likelihood else None
     if rival:
-        model.data.sample.notes.warn(
+        model.design.sample.notes.warn(
             f"The likelihood has a second peak that fits about as well, with a spatial lag of {rival[0]:.2f} and a"
             f" spatial error of {rival[1]:.2f}. The standard errors and impacts do not allow for it.",
             "These data can hardly tell the lag from the error: use the default METHOD, whose test of the lag is"
@@ -191,11 +191,11 @@ def _with_lag_tests(coefficients: dict[str, Inference], lags: Lags, notes: Notes
 
 def _check_conclusions(model: Estimate, published: dict[str, Inference], ours: dict[str, Inference]) -> None:
     """For a method that keeps its published standard errors."""
-    slopes = [term.name for term in model.data.terms if term.kind is not Kind.INTERCEPT and term.testable]
+    slopes = [term.name for term in model.design.terms if term.kind is not Kind.INTERCEPT and term.testable]
     for significant, verdict in ((True, "would not be"), (False, "would be")):
         changed = [n for n in slopes if published[n].rejects(LEVEL) == significant != ours[n].rejects(LEVEL)]
         if changed:
-            model.data.sample.notes.warn(
+            model.design.sample.notes.warn(
                 "The table has the method's published standard errors, which take its model of the dependence to be"
                 f" exactly right. With calibrated errors, which do not, {listing(changed, most=10)} {verdict}"
                 " significant at 5%.",
@@ -206,7 +206,7 @@ def _check_conclusions(model: Estimate, published: dict[str, Inference], ours: d
 def check_several_lags(model: Estimate) -> None:
     """The conditions of Gupta (2015)."""
     assert model.multiplier
-    notes = model.data.sample.notes
+    notes = model.design.sample.notes
     if model.method == "ols":
         largest = max(np.abs(w.matrix.data).max() for w in model.lags)
         notes.warn(

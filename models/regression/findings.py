@@ -30,10 +30,10 @@ def findings(regression: Regression, next_model: str, phrasing: Phrasing | None 
     """`next_model` is what to try if the residuals are still correlated."""
     phrasing = phrasing or Phrasing(partial(_effect, regression), partial(_interval, regression))
     found = [*_effects(regression, phrasing), *_spatial_terms(regression)]
-    if regression.model.data.transform.theta is None:  # random effects would count as explained
+    if regression.model.design.transform.theta is None:  # random effects would count as explained
         found.append(_share(regression))
     hausman = regression.tests.get("hausman")
-    if hausman and hausman.p is not None and hausman.p < LEVEL and not regression.model.data.sample.panel:
+    if hausman and hausman.p is not None and hausman.p < LEVEL and not regression.model.design.sample.panel:
         found.append(
             f"Least squares gives other coefficients than this model (Hausman test, {p_words(hausman.p)}), though both"
             " should be right if it were. A variable may be missing, or the errors follow another pattern: try DURBIN"
@@ -52,7 +52,7 @@ def _still_correlated(regression: Regression) -> bool:
 
 
 def _spatial_terms(regression: Regression) -> Iterator[str]:
-    dependent, lags, lr = regression.model.data.response, regression.lags, regression.tests.get("lr")
+    dependent, lags, lr = regression.model.design.response, regression.lags, regression.tests.get("lr")
     spatial = [regression.coefficients[t.name] for t in regression.model.terms if t.kind in (Kind.LAG, Kind.ERROR)]
     if lr and lr.p is not None and lr.p < LEVEL and len(spatial) > 1 and not any(c.rejects(LEVEL) for c in spatial):
         yield (
@@ -128,11 +128,11 @@ def _tested_lag(dependent: str, said: str, lag: Accepted, usual: Inference) -> I
 
 
 def _effects(regression: Regression, phrasing: Phrasing) -> Iterator[str]:
-    data, impacts, effects = regression.model.data, regression.impacts, regression.effects
+    design, impacts, effects = regression.model.design, regression.impacts, regression.effects
     if regression.model.withheld:
         yield "The model did not settle, so the effects of the variables cannot be read from it. See the warnings."
         return
-    terms, (clear, unclear) = data.regressors, verdicts(regression)
+    terms, (clear, unclear) = design.regressors, verdicts(regression)
     yield from map(phrasing.clear, clear[:_MOST_EFFECTS])
     yield from _listed("Also significant at 5%", clear[_MOST_EFFECTS:])
     local = [name for name in unclear if impacts and impacts[name].direct.rejects(LEVEL)]
@@ -141,27 +141,34 @@ def _effects(regression: Regression, phrasing: Phrasing) -> Iterator[str]:
     for name in unknown[:_MOST_UNCLEAR]:
         low, high = effects[name].low, effects[name].high
         allowed = "" if low is None or high is None else f" (95% interval: {phrasing.unclear(name)})"
-        yield f"These data cannot tell whether {data.label(name)} has an effect{allowed}."
+        yield f"These data cannot tell whether {design.label(name)} has an effect{allowed}."
     yield from _listed("Nor can they tell for", unknown[_MOST_UNCLEAR:])
     yield from _lost(regression, unclear)
-    mixed = [name for name, own in zip(data.names, data.regimes.mixed) if own and name in terms] if data.regimes else []
+    mixed = (
+        [name for name, own in zip(design.names, design.regimes.mixed) if own and name in terms]
+        if design.regimes
+        else []
+    )
     yield from _listed("These terms also stand for one that their regime lacks, so they cannot be read alone", mixed)
     yield from _listed(
         "These terms share a field or multiply fields, so none is a variable's effect by itself",
         [name for name, term in terms.items() if term.entangled and name not in mixed],
         _USE_PREDICT,
     )
-    baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not data.has_level]
+    baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not design.has_level]
     yield from _listed("With no intercept there is no common base for these levels", baseless, _USE_PREDICT)
 
 
 def verdicts(regression: Regression) -> tuple[list[str], list[str]]:
     """Of the terms that can be read alone: those with a clear effect, the clearest first, and the others."""
-    data, effects = regression.model.data, regression.effects
+    design, effects = regression.model.design, regression.effects
     readable = [
         name
-        for name, term in data.regressors.items()
-        if name in effects and term.testable and not term.entangled and (data.has_level or term.kind is not Kind.LEVEL)
+        for name, term in design.regressors.items()
+        if name in effects
+        and term.testable
+        and not term.entangled
+        and (design.has_level or term.kind is not Kind.LEVEL)
     ]
     clear = sorted((name for name in readable if effects[name].rejects(LEVEL)), key=lambda n: -abs(effects[n].z or 0))
     return clear, [name for name in readable if name not in clear]
@@ -187,7 +194,7 @@ def _lost(regression: Regression, unclear: list[str]) -> Iterator[str]:
         cure = (
             "more features" if regression.model.link else "a transformation that tames outliers, such as a logarithm,"
         )
-    elif regression.model.data.sample.panel:
+    elif regression.model.design.sample.panel:
         why = "they count every row as fresh evidence, and leave no room for shocks that last or that neighbours share"
         cure = "more units, or variables that change more within them,"
     elif _still_correlated(regression) or regression.model.m is not None or regression.lags:
@@ -214,17 +221,17 @@ def _interval(regression: Regression, name: str) -> str:
 
 
 def _effect(regression: Regression, name: str) -> str:
-    term, effect = regression.model.data.regressors[name], regression.effects[name]
+    term, effect = regression.model.design.regressors[name], regression.effects[name]
     assert effect.p is not None and effect.low is not None and effect.high is not None
-    data = regression.model.data
-    label = data.whole(name) if regression.impacts else data.label(name)
+    design = regression.model.design
+    label = design.whole(name) if regression.impacts else design.label(name)
     cause = f"Being {label}, against the base level," if term.kind is Kind.LEVEL else f"A rise of 1 in {label}"
-    if regression.impacts and data.regimes and term.regime:
+    if regression.impacts and design.regimes and term.regime:
         cause = (
-            f"With the coefficients of {data.regimes.field}[{term.regime}] everywhere, {cause[0].lower()}{cause[1:]}"
+            f"With the coefficients of {design.regimes.field}[{term.regime}] everywhere, {cause[0].lower()}{cause[1:]}"
         )
     change = f"{'rise' if effect.estimate > 0 else 'fall'} of {number(abs(effect.estimate), 3)}"
-    text = f"{cause} goes with a {change} in {regression.model.data.response}"
+    text = f"{cause} goes with a {change} in {regression.model.design.response}"
     evidence = f"(95% interval: {range_words(effect.low, effect.high)}; {p_words(effect.p)})"
     if not regression.impacts or not regression.impacts[name].indirect.estimate:
         return f"{text} {evidence}."
@@ -239,12 +246,12 @@ def _effect(regression: Regression, name: str) -> str:
 def _share(regression: Regression) -> str:
     fit, model = regression.goodness, regression.model
     if fit.deviance_r2 is not None:
-        effects = " and the fixed effects" * bool(model.data.transform.fixed)
+        effects = " and the fixed effects" * bool(model.design.transform.fixed)
         return (
             f"The variables{effects} account for about {max(fit.deviance_r2, 0):.0%} of the variation (the deviance)."
         )
     if fit.within_r2 is not None:
-        effects, lagged = listing(model.data.design.absorbed or ()), " and the neighbours' outcomes" * bool(model.lags)
+        effects, lagged = listing(model.design.saved.absorbed or ()), " and the neighbours' outcomes" * bool(model.lags)
         share = f"about {fit.within_r2:.0%} of the variation that the effects of {effects} leave"
         return f"The variables{lagged} account for {share}."
     if fit.spatial_pseudo_r2 is not None:
@@ -254,7 +261,7 @@ def _share(regression: Regression) -> str:
         )
     if regression.model.lags:
         return "Nor can it say how much of the variation the variables account for."
-    if fit.r2 is not None and not regression.model.data.intercept:
+    if fit.r2 is not None and not regression.model.design.intercept:
         return (
             f"The variables account for about {fit.r2:.0%} of the variation around zero. With no intercept, this"
             " cannot be compared with the usual share, which is around the mean."

@@ -40,13 +40,13 @@ class Impacts:
 
 def impacts_of(model: Estimate, w: Weights | None) -> Impacts | None:
     """None for a model with neither a lag nor a Durbin term, or where they are withheld."""
-    data, place = model.data, {name: j for j, name in enumerate(model.names)}
-    durbin = {term.lag_of: term.name for term in data.terms if term.lag_of}
+    design, place = model.design, {name: j for j, name in enumerate(model.names)}
+    durbin = {term.lag_of: term.name for term in design.terms if term.lag_of}
     if w is None or model.withheld or not (model.lags or durbin):
         return None
     stage("Impacts", 0.3)
     averages = impacts.with_lag(model.multiplier.block, bool(durbin)) if model.multiplier else impacts.without_lag(w)
-    terms = list(data.regressors)
+    terms = list(design.regressors)
     # A term that the model lacks points at a spare coefficient of 0.
     coefficients = np.r_[model.coefficients, 0]
     values, gradients = np.zeros((len(terms), 3)), np.zeros((len(terms), 3, len(coefficients)))
@@ -55,5 +55,5 @@ def impacts_of(model: Estimate, w: Weights | None) -> Impacts | None:
     )
     for t, (beta, theta) in enumerate(places):
         values[t], gradient = averages.impacts(coefficients[beta], coefficients[theta])
-        gradients[t][:, [beta, theta, *range(len(data.terms), len(data.terms) + len(model.lags))]] = gradient
+        gradients[t][:, [beta, theta, *range(len(design.terms), len(design.terms) + len(model.lags))]] = gradient
     return Impacts(terms, values.ravel(), gradients.reshape(-1, len(coefficients))[:, :-1], averages, places)

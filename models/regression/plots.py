@@ -22,11 +22,11 @@ _UNIT = "Standard deviations of the outcome per standard deviation of the term"
 
 def _standardised(model: Estimate) -> dict[str, float]:
     """The factor that puts each regressor's coefficient in standard deviations, so that they can share an axis."""
-    z, data, unit = model.z, model.data, 1.0 if model.link else model.data.working_y.std()
+    z, design, unit = model.z, model.design, 1.0 if model.link else model.design.working_y.std()
     spreads = np.sqrt(np.maximum(column_products(z, z) / len(z) - z.mean(axis=0) ** 2, 0))
-    if data.regimes:  # a term's parts must share one unit
-        spreads = np.array([data.regimes.spreads.get(str(t.whole), own) for t, own in zip(data.terms, spreads)])
-    terms = [(term.name, own / unit) for term, own in zip(data.terms, spreads) if term.kind is not Kind.INTERCEPT]
+    if design.regimes:  # a term's parts must share one unit
+        spreads = np.array([design.regimes.spreads.get(str(t.whole), own) for t, own in zip(design.terms, spreads)])
+    terms = [(term.name, own / unit) for term, own in zip(design.terms, spreads) if term.kind is not Kind.INTERCEPT]
     return dict(terms[:_MOST_TERMS])
 
 
@@ -51,7 +51,7 @@ def coefficient_intervals(regression: Regression) -> Intervals:
 
 
 def impact_intervals(regression: Regression) -> Intervals:
-    scales, terms = _standardised(regression.model), regression.model.data.regressors
+    scales, terms = _standardised(regression.model), regression.model.design.regressors
     rows = [
         _scaled(f"{name}, {kind}", part, scales[terms[name].name])
         for name, impact in (regression.impacts or {}).items()

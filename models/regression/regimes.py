@@ -16,7 +16,7 @@ _MANY_COMPARISONS = 8
 
 
 def results(regression: Regression) -> dict[str, object] | None:
-    regimes, chow = regression.model.data.regimes, regression.chow
+    regimes, chow = regression.model.design.regimes, regression.chow
     if regimes is None or chow is None:
         return None
     return {"field": regimes.field, "sizes": regimes.sizes, "by_term": chow.by_term, "calibrated": chow.calibrated}
@@ -31,7 +31,7 @@ def verdict(regression: Regression) -> bool | None:
 
 
 def findings(regression: Regression) -> Iterator[str]:
-    regimes, chow = regression.model.data.regimes, regression.chow
+    regimes, chow = regression.model.design.regimes, regression.chow
     if regimes is None or chow is None:
         return
     differ, p, which = verdict(regression), chow.joint.p, f"the regimes of {regimes.field}"
@@ -57,12 +57,12 @@ def findings(regression: Regression) -> Iterator[str]:
 
 
 def section(regression: Regression) -> Section:
-    regimes, chow = regression.model.data.regimes, regression.chow
+    regimes, chow = regression.model.design.regimes, regression.chow
     if regimes is None or chow is None:
         return Section("Regimes", [], [])
     by_term: dict[str, list[Inference | None]] = {}
     levels = list(regimes.sizes)
-    for term in regression.model.data.terms:
+    for term in regression.model.design.terms:
         if term.whole and term.regime:
             own = by_term.setdefault(term.whole, [None] * len(levels))
             own[levels.index(term.regime)] = regression.coefficients[term.name]

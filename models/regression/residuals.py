@@ -24,20 +24,20 @@ def of_clusters(local: LocalMoran) -> dict[str, Array]:
 
 def of_regression(regression: Regression) -> dict[str, Array]:
     model, w, averages = regression.model, regression.w, regression.averages
-    u, data = model.residuals, model.data
+    u, design = model.residuals, model.design
     nothing = np.full(len(u), np.nan)
     fields = {"fitted": model.fitted, "resid": u, "resid_std": u / u.std(ddof=1)}
     if model.link:
-        fields |= {"resid": data.y - model.fitted, "resid_dev": u}
-        fields |= {"rate": model.link.rate} if data.design.exposure else {}
+        fields |= {"resid": design.y - model.fitted, "resid_dev": u}
+        fields |= {"rate": model.link.rate} if design.saved.exposure else {}
     fields["predicted"] = nothing if model.predicted is None else model.predicted
     if model.m is not None:
         fields["innov"] = model.innovations
-    if not data.transform.fixed:  # whose own leverage is not known
+    if not design.transform.fixed:  # whose own leverage is not known
         fields |= _influence(model.fit.linear)
     if w is not None:
         fields["resid_lag"] = w @ model.innovations
-        if data.exchangeable:
+        if design.exchangeable:
             fields |= of_clusters(local_moran(model.innovations, w))
         fields["n_nbrs"] = w.counts
     fields |= regression.errors.fields()

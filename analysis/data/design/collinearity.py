@@ -14,64 +14,68 @@ from ....core.notes import counted, listing
 from .design import Design
 
 
-def varying(data: Design) -> list[int]:
+def varying(design: Design) -> list[int]:
     """The columns that neither the earlier ones nor fixed effects explain."""
-    if data.transform.fixed:
-        return independent_columns(triangular_factor(data.working_x), before=data.transform.spreads(data.x))
-    x, means = data.x, column_means(data.x, data.intercept)
+    if design.transform.fixed:
+        return independent_columns(triangular_factor(design.working_x), before=design.transform.spreads(design.x))
+    x, means = design.x, column_means(design.x, design.intercept)
     return independent_columns(factor_of_blocks(lambda rows: x[rows] - means, *x.shape), means * np.sqrt(len(x)))
 
 
-def reduced(data: Design) -> Design:
+def reduced(design: Design) -> Design:
     """Without the other columns, which are named."""
-    kept, x, absorbed = varying(data), data.x, listing(data.design.absorbed or ())
+    kept, x, absorbed = varying(design), design.x, listing(design.saved.absorbed or ())
     if not kept and absorbed:
         raise SpilloverError(
-            f"The effects of {absorbed} explain all of {listing(data.names)}, so no coefficient is left to estimate. A"
-            " variable must vary within their levels."
+            f"The effects of {absorbed} explain all of {listing(design.names)}, so no coefficient is left to estimate."
+            " A variable must vary within their levels."
         )
     if not kept:
         raise SpilloverError("Every explanatory variable is zero in all the rows used.")
     reasons: dict[str, list[str]] = {}
-    for j in sorted(set(range(len(data.terms))) - set(kept)):
+    for j in sorted(set(range(len(design.terms))) - set(kept)):
         if np.ptp(x[:, j]) <= 1e-13 * np.abs(x[:, j]).max():
             reason = "constant"
-        elif absorbed and _is_absorbed(x[:, j], data.working_x[:, j], data.transform):
+        elif absorbed and _is_absorbed(x[:, j], design.working_x[:, j], design.transform):
             reason = f"collinear with the effects of {absorbed}"
         else:
             reason = f"collinear with the terms before{' and the effects' if absorbed else ''}"
-        reasons.setdefault(reason, []).append(data.names[j])
+        reasons.setdefault(reason, []).append(design.names[j])
     for reason, dropped in reasons.items():
         advice = "The other results are unaffected; leave such variables out to silence this."
         if absorbed and reason != "constant":
             advice = (
                 "The effects allow for it already. Its neighbours' values can still be instruments of a spatial lag."
             )
-        data.sample.notes.warn(
+        design.sample.notes.warn(
             f"Dropped {counted(len(dropped), 'term')} as {reason}: {listing(dropped, most=20)}.",
             advice,
         )
-    return data.with_columns(kept)
+    return design.with_columns(kept)
 
 
 def _is_absorbed(raw: Array, working: Array, transform: Transform) -> bool:
     return not independent_columns(np.linalg.norm(working).reshape(1, 1), before=transform.spreads(raw[:, None]))
 
 
-def check_variation(data: Design, outside: Sequence[str]) -> None:
+def check_variation(design: Design, outside: Sequence[str]) -> None:
     """Of the outcome and the `outside` instruments, beside fixed effects."""
-    absorbed, cleared = listing(data.design.absorbed or ()), data.instruments.copy()
-    if _is_absorbed(data.y, data.working_y, data.transform):
-        raise SpilloverError(f"The effects of {absorbed} give {data.response} exactly, so there is nothing to explain.")
+    absorbed, cleared = listing(design.saved.absorbed or ()), design.instruments.copy()
+    if _is_absorbed(design.y, design.working_y, design.transform):
+        raise SpilloverError(
+            f"The effects of {absorbed} give {design.response} exactly, so there is nothing to explain."
+        )
     if outside:
-        data.transform.apply(cleared)
+        design.transform.apply(cleared)
     lost = [
-        name for j, name in enumerate(outside) if _is_absorbed(data.instruments[:, j], cleared[:, j], data.transform)
+        name
+        for j, name in enumerate(outside)
+        if _is_absorbed(design.instruments[:, j], cleared[:, j], design.transform)
     ]
     if lost:
         problem = (
             f"Dropped {counted(len(lost), 'instrument')} as collinear with the effects of {absorbed}: {listing(lost)}."
         )
-        if len(outside) - len(lost) < len(data.terms) - data.exogenous:
+        if len(outside) - len(lost) < len(design.terms) - design.exogenous:
             raise SpilloverError(f"{problem} That leaves too few, so the model is not identified.")
-        data.sample.notes.warn(problem, "An instrument must vary within their levels.")
+        design.sample.notes.warn(problem, "An instrument must vary within their levels.")

@@ -77,7 +77,7 @@ class Design:
     exogenous: int
     intercept: bool
     instruments: Array
-    design: SavedDesign
+    saved: SavedDesign
     transform: Transform = field(default_factory=Transform)
     cleared: Array | None = None  # the working x and then y, where they are too dear to make twice
     regimes: Regimes | None = None
@@ -118,10 +118,10 @@ class Design:
         """The same variables for a fit with other effects or weights."""
         if not transform.fixed:
             return replace(self, transform=transform, cleared=None)
-        data = self.with_columns(range(int(self.intercept), len(self.terms)))
-        cleared = np.column_stack([data.x, data.y])
+        design = self.with_columns(range(int(self.intercept), len(self.terms)))
+        cleared = np.column_stack([design.x, design.y])
         transform.apply(cleared)
-        return replace(data, intercept=False, transform=transform, cleared=cleared)
+        return replace(design, intercept=False, transform=transform, cleared=cleared)
 
     def with_columns(self, kept: Sequence[int]) -> Design:
         """Only these of x. Fixed effects take a regressor's place but not its lags', so it stays an instrument."""

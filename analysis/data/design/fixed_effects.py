@@ -32,21 +32,6 @@ def unusable(reading: Reading, absorbed: Sequence[str], weights: str | None) -> 
     return causes | {f"{weights} is missing": ~np.isfinite(values), f"the weight {weights} is 0": values == 0}
 
 
-def without_events(reading: Reading, absorbed: Sequence[str], counts: Array, usable: Array) -> dict[str, Array]:
-    """The `usable` rows in a level whose counts are all 0, by cause. Its effect would be −∞."""
-    causes = {}
-    for name in absorbed:
-        codes = reading.fields.groups(name)
-        has_events = np.bincount(codes[usable & (counts != 0)], minlength=codes.max() + 2) > 0
-        causes[f"every count in their level of {name} is 0"] = usable & ~has_events[codes]
-    if not any(rows.any() for rows in causes.values()):
-        return {}
-    reading.source.notes.remark(
-        "A level whose counts are all 0 is fitted exactly by its effect, so leaving it out changes no coefficient."
-    )
-    return causes
-
-
 def transform_of(sample: Sample, absorbed: Sequence[str], weights: str | None) -> Transform:
     values = None
     if weights:

@@ -20,39 +20,39 @@ from .terms import Kind, Term
 _SMALL = 20  # rows beyond its terms, under which a regime is warned of
 
 
-def split(data: Design, field: str, regimes_of_rows: Categories, spare: int) -> Design:
+def split(design: Design, field: str, regimes_of_rows: Categories, spare: int) -> Design:
     """Each term becomes one for each regime. `spare` counts the spatial coefficients, which all of them share."""
-    sizes = regimes_of_rows.sizes(np.arange(data.sample.n))
-    _check_sizes(data, field, sizes, spare)
+    sizes = regimes_of_rows.sizes(np.arange(design.sample.n))
+    _check_sizes(design, field, sizes, spare)
     levels = list(sizes)
     codes = regimes_of_rows.arranged(levels).codes
     members = codes[:, None] == np.arange(len(levels))
 
-    parts = [range(data.exogenous), range(data.exogenous, len(data.terms))]
+    parts = [range(design.exogenous), range(design.exogenous, len(design.terms))]
     pairs = [(r, j) for part in parts for r in range(len(levels)) for j in part]
-    terms = [_term(data.terms[j], field, levels[r]) for r, j in pairs]
-    x = data.x.take([j for _, j in pairs], axis=1) * members.take([r for r, _ in pairs], axis=1)
-    if data.transform.fixed:  # which leaves room only for the other regimes' levels against the first
+    terms = [_term(design.terms[j], field, levels[r]) for r, j in pairs]
+    x = design.x.take([j for _, j in pairs], axis=1) * members.take([r for r, _ in pairs], axis=1)
+    if design.transform.fixed:  # which leaves room only for the other regimes' levels against the first
         terms = [Term(f"{field}[{level}]", Kind.LEVEL) for level in levels[1:]] + terms
         x = np.hstack([members[:, 1:], x])
     every = replace(
-        data,
+        design,
         x=x,
         terms=terms,
         exogenous=len(terms) - len(levels) * len(parts[1]),
         intercept=False,
-        instruments=np.hstack([data.instruments * member[:, None] for member in members.T]),
-        design=replace(data.design, regimes=SavedRegimes(field, levels)),
-    ).under(data.transform)
+        instruments=np.hstack([design.instruments * member[:, None] for member in members.T]),
+        saved=replace(design.saved, regimes=SavedRegimes(field, levels)),
+    ).under(design.transform)
 
     kept = _kept(every, field)
-    data, spreads = every.with_columns(kept), dict(zip(data.names, data.working_x.std(axis=0)))
-    regimes = Regimes(field, sizes, codes, _centring(data, levels, members), _pooling(every, kept), spreads)
+    design, spreads = every.with_columns(kept), dict(zip(design.names, design.working_x.std(axis=0)))
+    regimes = Regimes(field, sizes, codes, _centring(design, levels, members), _pooling(every, kept), spreads)
     terms = [
         replace(term, entangled=True) if mixed and term.kind is not Kind.INTERCEPT else term
-        for term, mixed in zip(_checked(data, field, levels, members), regimes.mixed)
+        for term, mixed in zip(_checked(design, field, levels, members), regimes.mixed)
     ]
-    return replace(data, intercept=terms[0].kind is Kind.INTERCEPT, terms=terms, regimes=regimes)
+    return replace(design, intercept=terms[0].kind is Kind.INTERCEPT, terms=terms, regimes=regimes)
 
 
 def _term(whole: Term, field: str, level: str) -> Term:
@@ -60,12 +60,12 @@ def _term(whole: Term, field: str, level: str) -> Term:
     return replace(whole, name=in_regime(field, level, whole.name), lag_of=lag_of, regime=level, whole=whole.name)
 
 
-def _check_sizes(data: Design, field: str, sizes: dict[str, int], spare: int) -> None:
-    k, name, n = len(data.terms), clipped(field), data.sample.n
+def _check_sizes(design: Design, field: str, sizes: dict[str, int], spare: int) -> None:
+    k, name, n = len(design.terms), clipped(field), design.sample.n
     if len(sizes) < 2:
         raise SpilloverError(f"The REGIMES field {name} has only one value in the rows used. It needs at least two.")
     tiny = [f"{clipped(level, 30)} ({size})" for level, size in sizes.items() if size <= k]
-    if tiny or n <= k * len(sizes) + spare + data.transform.rank:
+    if tiny or n <= k * len(sizes) + spare + design.transform.rank:
         problem = f"{listing(tiny)} {'has' if len(tiny) == 1 else 'have'} too few" if tiny else "there are too few"
         raise SpilloverError(
             f"The REGIMES field {name} has {len(sizes):,} values. Each needs more rows than its {counted(k, 'term')},"
@@ -78,7 +78,7 @@ def _check_sizes(data: Design, field: str, sizes: dict[str, int], spare: int) ->
         )
     small = [f"{clipped(level, 30)} ({size})" for level, size in sizes.items() if size < k + _SMALL]
     if small:
-        data.sample.notes.warn(
+        design.sample.notes.warn(
             f"Some regimes of {name} have few rows for {counted(k, 'term')}: {listing(small)}. Their standard errors"
             " may be too small.",
             "Merge small regimes, or use fewer variables.",
@@ -114,33 +114,33 @@ def _pooling(every: Design, kept: list[int]) -> Array:
     return g[kept] + shares / sizes[:, None] @ g[dropped]
 
 
-def _centring(data: Design, levels: list[str], members: Array) -> Array:
+def _centring(design: Design, levels: list[str], members: Array) -> Array:
     """The first intercept becomes one for all rows, and each other column is centred within its regime."""
-    basis = np.eye(len(data.terms))
-    intercepts = {term.regime: j for j, term in enumerate(data.terms) if term.kind is Kind.INTERCEPT}
+    basis = np.eye(len(design.terms))
+    intercepts = {term.regime: j for j, term in enumerate(design.terms) if term.kind is Kind.INTERCEPT}
     if not intercepts:
         return basis
     basis[list(intercepts.values()), 0] = 1
-    means, shares = data.transform.mean(data.x), dict(zip(levels, data.transform.mean(members)))
-    for j, term in enumerate(data.terms):
+    means, shares = design.transform.mean(design.x), dict(zip(levels, design.transform.mean(members)))
+    for j, term in enumerate(design.terms):
         if term.kind is not Kind.INTERCEPT:
             basis[intercepts[term.regime], j] = -means[j] / shares[str(term.regime)]
     return basis
 
 
-def _checked(data: Design, field: str, levels: list[str], members: Array) -> list[Term]:
+def _checked(design: Design, field: str, levels: list[str], members: Array) -> list[Term]:
     """The terms, of which those that set only one or two of their regime's rows apart are not testable."""
     few = set()
-    for j, term in enumerate(data.terms):
-        values = data.x[members[:, levels.index(term.regime)], j] if term.regime else np.zeros(1)
+    for j, term in enumerate(design.terms):
+        values = design.x[members[:, levels.index(term.regime)], j] if term.regime else np.zeros(1)
         usual = np.median(values[:5])
         if term.testable and 0 < np.count_nonzero(values != usual) <= FEW_ROWS:
             few |= {term.name, in_regime(field, str(term.regime), INTERCEPT)} if usual else {term.name}
-    few &= set(data.names)
+    few &= set(design.names)
     if few:
-        data.sample.notes.warn(
+        design.sample.notes.warn(
             f"One or two rows of a regime are too few to test a term by, so the test is withheld for"
             f" {listing(sorted(few), most=10)}.",
             "Merge a small level or regime with another.",
         )
-    return [replace(term, testable=False) if {term.name, term.lag_of} & few else term for term in data.terms]
+    return [replace(term, testable=False) if {term.name, term.lag_of} & few else term for term in design.terms]

@@ -33,7 +33,8 @@ def boxes(tool: type[Tool]) -> dict[str, list[Parameter]]:
         if p.name == "input" or (p.required and p.kind in ("field", "fields")):
             found["Variables"].append(p)
         else:
-            found[_HEADINGS.get(kinds.get(p.name), "Outputs" if p.kind in OUTPUTS else "Settings")].append(p)
+            shared = next((base for base in kinds.get(p.name, object).__mro__ if base in _HEADINGS), None)
+            found["Outputs" if p.kind in OUTPUTS else _HEADINGS[shared]].append(p)
     if len(found["Variables"]) == 1:
         found = {"Input": found.pop("Variables"), **found}
     return {heading: parameters for heading, parameters in found.items() if parameters}

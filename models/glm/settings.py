@@ -1,0 +1,13 @@
+"""What a model of counts or yes/no outcomes is told. This module loads nothing heavy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...analysis.data.settings import VariableSettings
+
+
+@dataclass(frozen=True)
+class GlmSettings(VariableSettings):
+    family: str = "auto"
+    exposure: str | None = None
