@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.space.geometry import WKB_POINT
+from .map_style import MapStyle
 
 _WKB_LINE = np.dtype([("header", "S5"), ("count", "<u4"), ("xy", "<f8", 4)])
 
@@ -22,6 +23,8 @@ class Column:
     values: Array
     alias: str = ""
     role: str = ""  # the name before any prefix or renaming
+    style: MapStyle | None = None
+    outlined: bool = False  # whether features stand out on every map where it is 1
 
     def python_values(self, rows: slice) -> list[Any]:
         part = self.values[rows]
@@ -37,7 +40,7 @@ class Table:
     """`lines` has x₁, y₁, x₂, y₂ for each row of a layer of lines.
 
     For an input with no geometry, `points` has the x and y that COORDINATES gave, or `shapes` the WKB of a text field.
-    A `crs` takes the place of the input's. A layer of its own is mapped by the column whose role is its `style`.
+    A `crs` takes the place of the input's.
     """
 
     columns: list[Column]
@@ -45,11 +48,14 @@ class Table:
     points: Array | None = None
     shapes: list[bytes | None] | None = None
     crs: str | None = None
-    style: str = ""
 
     @property
     def located(self) -> bool:
         return not (self.lines is None and self.points is None and self.shapes is None)
+
+    def maps(self) -> list[tuple[Column, MapStyle]]:
+        """The columns that have a map, each with its style. The one to open with comes first."""
+        return sorted(((c, c.style) for c in self.columns if c.style), key=lambda pair: not pair[1].first)
 
     def wkb(self, rows: slice) -> list[bytes | None]:
         if self.shapes is not None:

@@ -170,7 +170,7 @@ class Algorithm(QgsProcessingAlgorithm):
             results = run.results()
             writer.load_on_completion()
             self._hand_over(run, results, writer.written, context)
-        log(run.outcome, feedback)
+        log(run.output, feedback)
         self._files = [place.path for place in writer.places.values()]
         uris = {key: written.uri for key, written in writer.written.items()}
         headlines = {name: headline.value(results) for name, headline in tool.headlines.items()}
@@ -181,18 +181,18 @@ class Algorithm(QgsProcessingAlgorithm):
         from . import styles
         from .drafts import draft
 
-        loading = {key: own for key, own in written.items() if context.willLoadLayerOnCompletion(own.uri)}
-        kept = draft(run, results, self._layers) if self.desktop and (self.errand or loading) else None
+        loading = {key: layer for key, layer in written.items() if context.willLoadLayerOnCompletion(layer.uri)}
+        titles = {style.name: style.title for layer in written.values() for _, style in layer.table.maps()}
+        kept = draft(run, results, self._layers, titles) if self.desktop and (self.errand or loading) else None
         if self.errand:
             self.errand.draft = kept
         for key, (uri, table) in loading.items():
             details = context.layerToLoadOnCompletionDetails(uri)
-            role = run.outcome.style if key == "OUTPUT" else table.style
             name = None  # unless it is the user's own
             if details.name == self.parameterDefinition(key).description():
-                name = details.name = styles.title(role, run.outcome.subject) if role else details.name
+                name = details.name = table.maps()[0][1].title if table.maps() else details.name
             then = partial(self.desktop.receive, kept, key, name) if kept else None
-            styles.style_on_load(details, table, role, then)
+            styles.style_on_load(details, table, then)
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         """Runs on the main thread, before the outputs are loaded. An empty result keeps the run's own."""

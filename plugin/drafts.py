@@ -33,26 +33,29 @@ class Draft:
     number: int = 0
 
 
-def draft(run: Run, results: Mapping[str, Any], layers: Mapping[str, Mapping[str, Any]]) -> Draft:
-    """`layers` says, by key, where each of the run's layers is found again."""
-    tool, outcome = run.tool, run.outcome
-    sample, notes, scatters = outcome.sample, outcome.sample.notes, outcome.scatters()
+def draft(
+    run: Run, results: Mapping[str, Any], layers: Mapping[str, Mapping[str, Any]], titles: Mapping[str, str]
+) -> Draft:
+    """`layers` says, by key, where each of the run's layers is found again. `titles` are those of its maps."""
+    tool, output = run.tool, run.output
+    sample, notes, scatters = output.sample, output.sample.notes, output.scatters()
     record = {
         "tool": tool.name,
-        "title": outcome.title or tool.title,
-        "about": outcome.about,
+        "title": output.title or tool.title,
+        "about": output.about,
         "settings": _settings(tool),
-        "subject": outcome.subject,
+        "subject": output.subject,
         "is_model": "design" in results,
         "parameters": recorded(tool, {}),
         "layers": {key: {**layer, **_as_read(run.layers[key.lower()])} for key, layer in layers.items()},
-        "answer": outcome.answer,
-        "findings": list(map(notes.wording, outcome.findings)),
+        "answer": output.answer,
+        "findings": list(map(notes.wording, output.findings())),
         "warnings": list(map(notes.wording, notes.warnings)),
         "remarks": list(map(notes.wording, notes.remarks)),
-        "tables": list(map(_table, outcome.filled_sections())),
+        "tables": list(map(_table, output.sections())),
         "scatters": [{**scatter._asdict(), "x": None, "y": None} for scatter in scatters],
         "count": sample.reading.count,
+        "map_titles": titles,
     }
     arrays = {"rows": sample.rows.astype(np.int32)}
     if sample.panel:
@@ -60,8 +63,8 @@ def draft(run: Run, results: Mapping[str, Any], layers: Mapping[str, Mapping[str
         arrays["units"] = np.argsort(sample.panel.listed).astype(np.int32)[sample.panel.index.unit]
     for i, scatter in enumerate(scatters):
         arrays |= {f"x{i}": scatter.x, f"y{i}": scatter.y}
-    if outcome.neighbours is not None and outcome.neighbours.nnz <= MOST_LINKS:
-        arrays |= {"starts": outcome.neighbours.indptr, "neighbours": outcome.neighbours.indices}
+    if output.neighbours is not None and output.neighbours.nnz <= MOST_LINKS:
+        arrays |= {"starts": output.neighbours.indptr, "neighbours": output.neighbours.indices}
     record["has_neighbours"] = "starts" in arrays
     report = Path(tool.outputs.report).read_bytes() if tool.outputs.report else run.report().encode()
     files = {"results.json": as_json(results).encode(), "report.html": report, "dots.npz": packed(arrays)}

@@ -11,16 +11,16 @@ from ..reporting.output import RunOutput, Section
 from ..reporting.summary import tables
 
 
-def log(outcome: RunOutput, feedback: Any) -> None:
-    notes = outcome.sample.notes
-    if outcome.answer:
-        feedback.pushInfo(outcome.answer + "\n")
-    _list("Findings", map(notes.wording, outcome.findings), feedback)
+def log(output: RunOutput, feedback: Any) -> None:
+    notes = output.sample.notes
+    if output.answer:
+        feedback.pushInfo(output.answer + "\n")
+    _list("Findings", map(notes.wording, output.findings()), feedback)
     if utils.iface:
-        for section in outcome.filled_sections():
+        for section in output.sections():
             _list(section.title, (_in_words(section, row) for row in section.rows), feedback)
     else:
-        feedback.pushConsoleInfo("\n\n".join(tables(outcome)) + "\n")
+        feedback.pushConsoleInfo("\n\n".join(tables(output)) + "\n")
     _list("Notes", map(notes.wording, notes.remarks), feedback)
     for warning in notes.warnings:
         feedback.pushWarning(notes.wording(warning))

@@ -6,11 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..core.errors import SpilloverError
 from ..reporting.formatting import LEVEL, p_words
-from ..reporting.output import RunOutput
+from ..reporting.output import Part, RunOutput
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import STANDARD_ERRORS
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
@@ -107,8 +106,7 @@ class Auto(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
         from ..analysis.data import neighbours
-
-        pass
+        from ..analysis.data.design import build, variables
         from ..models.linear import diagnostics
         from ..models.regression import estimates
 
@@ -179,12 +177,8 @@ def _outcome(
     elif model is not _NEITHER:
         earlier = evidence
     outcome = report.outcome(model.name, model.title, concluded, model.next_model, earlier, open_lag)
-    return replace(
-        outcome,
-        results={**outcome.results, "choice": recorded},
-        findings=[*outcome.findings, *said],
-        references=[*outcome.references, references.CALIBRATION if search else references.LM_TESTS],
-    )
+    cited = references.CALIBRATION if search else references.LM_TESTS
+    return outcome.with_part(Part({"choice": recorded}, said, references=[cited]))
 
 
 def _by_spillovers(search: Search) -> _Choice:

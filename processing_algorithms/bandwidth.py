@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, SampleSettings, VariableSettings
 from ..core.notes import listing
 from ..reporting.formatting import bandwidth_words, number
-from ..reporting.output import RunOutput, Section
+from ..reporting.output import Part, RunOutput, Section
 from .definition.conditions import includes, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import HAC_EXPONENT, HAC_KERNEL, HAC_RULES
@@ -78,8 +77,7 @@ class Bandwidth(Tool):
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
-
-        pass
+        from ..analysis.data.design import build, variables
         from ..analysis.inference import bandwidth_study
         from ..reporting import references, sections
         from ..reporting.results import entries
@@ -99,8 +97,7 @@ class Bandwidth(Tool):
         for rule, errors in compared.errors.items():
             rules[rule]["se"] = errors
         from_paper = compared.evidence.cv or compared.evidence.semivariogram
-        return RunOutput(
-            sample,
+        part = Part(
             {
                 "dependent": design.response,
                 "estimates": estimates,
@@ -110,7 +107,6 @@ class Bandwidth(Tool):
                 "sensitivity": sensitivity,
             },
             findings=_findings(compared, sensitivity),
-            about=design.response,
             sections=lambda: [
                 sections.overview(sample, dependent=design.response, bandwidth=compared.first),
                 *_sections(estimates, compared, sensitivity),
@@ -118,6 +114,7 @@ class Bandwidth(Tool):
             ],
             references=[references.HAC, references.BANDWIDTH_RULES] if from_paper else [references.HAC],
         )
+        return RunOutput(sample, [part], about=design.response)
 
 
 def _findings(compared: Comparison, sensitivity: Sensitivity) -> list[str]:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.data.settings import SampleSettings
 from ..core.errors import SpilloverError
 from ..core.notes import counted
-from ..reporting.output import RunOutput
+from ..reporting.output import Part, RunOutput
 from .definition.parameters import Parameter
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.outputs import REPORTS
@@ -110,6 +110,5 @@ class Compare(Tool):
             source.notes.remark(
                 "The table has letters that pdfLaTeX lacks. Use XeLaTeX or LuaLaTeX, with a font for them."
             )
-        return replace(
-            report.outcome(no_sample(source), found, journal), files={"table": lambda path: path.write_bytes(content)}
-        )
+        output = report.outcome(no_sample(source), found, journal)
+        return output.with_part(Part(files={"table": lambda path: path.write_bytes(content)}))

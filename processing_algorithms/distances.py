@@ -61,4 +61,4 @@ class Distances(Tool):
         space, unit = sample.neighbour_ruler
         distances = lengths(found, space)
         summary = weights_summary.summarise(sample, Weights(found).normalised("row"), "row", distances, unit)
-        return links.outcome(summary, field, lambda: weights_files.as_file(sample, distances, "distances", field))
+        return links.output(summary, field, lambda: weights_files.as_file(sample, distances, "distances", field))

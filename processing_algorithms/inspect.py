@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..reporting.output import RunOutput
+from ..reporting.output import Part, RunOutput
 from .definition.conditions import is_set, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Outputs, Tool, group, parameter
@@ -101,11 +101,11 @@ class Inspect(Tool):
         summary = weights_summary.summarise(sample, weights, settings.normalise, distances, "the file's units")
         field, standardised = source.id_field(file), file.standardised and extension == "swm"
         converted = partial(weights_files.as_file, sample, saved, kind, field, standardised)
-        outcome = links.outcome(summary, field, converted, found.holds or "weights or distances")
+        output = links.output(summary, field, converted, found.holds or "weights or distances")
         described = {
             "name": file.name,
             "format": Path(path).suffix[1:].lower() or "python",
             "holds": found.holds,
             "id_field": file.id_field,
         }
-        return replace(outcome, results={**outcome.results, "file": described})
+        return output.with_part(Part({"file": described}))

@@ -10,7 +10,7 @@ from ..core.errors import SpilloverError
 from ..core.notes import counted
 from ..core.progress import stage
 from ..reporting.formatting import LEVEL, number, p_words
-from ..reporting.output import RunOutput, Section
+from ..reporting.output import Part, RunOutput, Section
 from .definition.conditions import is_set, when
 from .definition.tool import Outputs, Tool, group, parameter
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
@@ -62,8 +62,7 @@ class Moran(Tool):
         from ..analysis.data import neighbours
         from ..analysis.data.sample import read_sample
         from ..core.diagnostics.moran import global_moran, local_moran, permutation_p
-        from ..models.regression import residuals
-        from ..reporting import maps, plots, references, sections
+        from ..reporting import fields, maps, plots, references, sections
 
         name = source.name(self.field)
         sample = read_sample(source, [name], least=4)
@@ -82,8 +81,8 @@ class Moran(Tool):
                     "Use 999 or more.",
                 )
         counts, clusters = neighbours.describe(sample, w), local.counts()
-        return RunOutput(
-            sample,
+        of_clusters = fields.clusters(local, "Clusters", name, first=True)
+        part = Part(
             {"field": name, "neighbours": counts, "tests": {"moran": test}, "clusters": clusters},
             findings=_findings(name, test, clusters),
             sections=lambda: [
@@ -92,17 +91,14 @@ class Moran(Tool):
                 Section("Clusters", ["Type", "Features"], [[kind, number(count)] for kind, count in clusters.items()]),
             ],
             figures=lambda: [
-                *maps.value_map(sample, local.classes(), "lisa_class", "Clusters"),
+                *maps.value_map(sample, of_clusters[-1], "Clusters"),
                 plots.moran_scatter(plots.moran_dots(values, w, name)),
             ],
             references=[references.LOCAL_MORAN],
-            about=name,
             scatters=lambda: [plots.moran_dots(values, w, name)],
-            neighbours=w.matrix,
-            fields=lambda: {f"W_{name}": w @ values, **residuals.of_clusters(local), "n_nbrs": w.counts},
-            style="lisa_class",
-            subject=name,
+            fields=lambda: [fields.spatial_lag(name, w @ values), *of_clusters, fields.neighbour_counts(w)],
         )
+        return RunOutput(sample, [part], about=name, neighbours=w.matrix, subject=name)
 
 
 def _findings(name: str, test: Statistic, clusters: dict[str, int]) -> list[str]:

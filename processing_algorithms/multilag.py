@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
-from ..reporting.output import RunOutput
+from ..reporting.output import Part, RunOutput
 from .definition.conditions import is_, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
@@ -69,8 +68,7 @@ class Multilag(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
         from ..analysis.data import neighbours
-
-        pass
+        from ..analysis.data.design import build, variables
         from ..models.linear import report
         from ..models.regression import estimates
         from ..reporting import references, results
@@ -90,8 +88,4 @@ class Multilag(Tool):
             {"file": file, **results.entries(counts), "largest_weight": abs(w.matrix.data).max()}
             for file, counts, w in zip(files, concluded.neighbours, lags)
         ]
-        return replace(
-            outcome,
-            results={**outcome.results, "lags": described},
-            references=[*outcome.references, references.SEVERAL_LAGS],
-        )
+        return outcome.with_part(Part({"lags": described}, references=[references.SEVERAL_LAGS]))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.data.design import build
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
 from ..models.panel.settings import Specification
 from ..reporting.formatting import PANEL_EFFECTS
@@ -131,8 +130,7 @@ class Panel(Tool):
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import panel_units
-
-        pass
+        from ..analysis.data.design import build
         from ..models.panel import design, fit, report
 
         wanted = self.model

@@ -14,7 +14,7 @@ from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
 from ..files.values.field_names import similar_fields
 from ..reporting.formatting import number, range_words
-from ..reporting.output import RunOutput
+from ..reporting.output import Part, RunOutput
 from .definition.conditions import is_set, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
@@ -183,7 +183,7 @@ class Predict(Tool):
         return str(beside) if not os.path.exists(path) and os.path.exists(beside) else path
 
     def _outcome(self, saved: SavedModel, prediction: Prediction) -> RunOutput:
-        from ..models.regression import residuals
+        from ..models.prediction import report
         from ..reporting import maps, references, sections
 
         sample, values, effect, dependent = prediction.sample, prediction.values, prediction.effect, saved.response.name
@@ -197,7 +197,7 @@ class Predict(Tool):
             results["family"] = saved.family.name
             scale = "chances or shares, from 0 to 1" if saved.family.binary else "expected counts"
             findings.append(f"Predictions and effects are {scale}, and not on the scale of the coefficients.")
-        shown, mapped, title = "predicted", values, "Prediction"
+        shown, title = "predicted", "Prediction"
         about = dependent
         if prediction.neighbours:
             results["neighbours"] = prediction.neighbours
@@ -205,29 +205,25 @@ class Predict(Tool):
         if 0 < best.missing < sample.n:
             results["filled"] = {"features": best.missing, "from_neighbours": best.informed}
             findings.append(_of_filling(best, saved))
-            shown, mapped, title = "pred_best", best.values, "Observed or filled in"
+            shown, title = "pred_best", "Observed or filled in"
         if effect:
             results["change"] = effect.totals
             findings = [*_of_change(str(self.change_field), effect.totals, saved), *findings]
-            shown, mapped, title = "effect", effect.values, "Effect of the change"
+            shown, title = "effect", "Effect of the change"
             how = {"add": "{:+g}", "percent": "{:+g}%", "set": "set to {:g}"}[self.change_as].format(self.change)
             about = f"{self.change_field} {how} at {counted(effect.totals.features, 'feature')}"
         rule = "from a file" if self.neighbours.files else "as in the model"
-        return RunOutput(
-            sample,
+        part = Part(
             results,
             findings=[*findings, _of_intervals(saved)],
             sections=lambda: [
                 sections.overview(sample, dependent=dependent, neighbours=prediction.neighbours, rule=rule)
             ],
-            figures=lambda: maps.value_map(sample, mapped, shown, title),
+            figures=lambda: maps.value_map(sample, report.shown_field(prediction, dependent, shown), title),
             references=[references.BEST_PREDICTION] if best.informed else [],
-            title="What if" if effect else "Prediction",
-            about=about,
-            fields=lambda: residuals.of_prediction(prediction),
-            style=shown,
-            subject=dependent,
+            fields=lambda: report.new_fields(prediction, dependent, shown),
         )
+        return RunOutput(sample, [part], title="What if" if effect else "Prediction", about=about, subject=dependent)
 
 
 def _of_change(field: str, totals: Totals, saved: SavedModel) -> list[str]:

@@ -45,7 +45,7 @@ class Run:
 
     tool: Tool
     layers: Mapping[str, Layer]
-    outcome: RunOutput
+    output: RunOutput
 
     @property
     def _sources(self) -> dict[str, str]:
@@ -53,26 +53,26 @@ class Run:
 
     def _parameters(self) -> dict[str, Any]:
         keys = {p.key for p in self.tool.parameters()}
-        settled = {key: value for key, value in self.outcome.sample.notes.settled.items() if key in keys}
+        settled = {key: value for key, value in self.output.sample.notes.settled.items() if key in keys}
         return recorded(self.tool, self._sources) | settled
 
     @blas.on_one_thread()
     def results(self) -> dict[str, Any]:
-        return results_file.assemble(self.tool.name, self._parameters(), self.outcome)
+        return results_file.assemble(self.tool.name, self._parameters(), self.output)
 
     @blas.on_one_thread()
     def summary(self) -> str:
-        return summary(self.outcome)
+        return summary(self.output)
 
     @blas.on_one_thread()
     def new_fields(self) -> Table:
-        return fields.new_fields(self.outcome.sample, self.outcome.fields(), self.tool.outputs.prefix)
+        return fields.new_fields(self.output.sample, self.output.fields(), self.tool.outputs.prefix)
 
     @blas.on_one_thread()
     def report(self) -> str:
         from ..reporting.report import render
 
-        return render(self.tool.title, self.outcome, self._parameters(), commands(self.tool, self._sources))
+        return render(self.tool.title, self.output, self._parameters(), commands(self.tool, self._sources))
 
 
 @blas.on_one_thread()
@@ -92,7 +92,7 @@ def execute(
     _check_destinations(tool, stored, writer)
     try:
         source = Source(layers["input"], tool.sample, tool.needs, notes, opened or {}, layers)
-        run = Run(tool, layers, _outcome(tool, source))
+        run = Run(tool, layers, _output(tool, source))
         with Staging(stored) as staging:
             for p in wanted:
                 share = 0.7 if p.name == "output" else 0.3
@@ -100,7 +100,7 @@ def execute(
                 if p.kind == "layer_out":
                     writer.extend(p.key, run.new_fields(), staging)
                 elif p.kind in LAYER_OUTPUTS:
-                    writer.create(p.key, run.outcome.tables[p.name](), staging)
+                    writer.create(p.key, run.output.tables()[p.name](), staging)
                 else:
                     _write_file(run, p, staging.path(tool.values[p.name]))
             checkpoint(1.0)
@@ -111,7 +111,7 @@ def execute(
     return run
 
 
-def _outcome(tool: Tool, source: Source) -> RunOutput:
+def _output(tool: Tool, source: Source) -> RunOutput:
     """What was doubtful in opening the file, such as its encoding, may be why the run is refused."""
     doubts = list(source.notes.warnings)
     try:
@@ -128,7 +128,7 @@ def _write_file(run: Run, p: Parameter, path: Path) -> None:
     elif p.name == "results":
         path.write_text(results_file.as_json(run.results()), encoding="utf-8")
     else:
-        run.outcome.files[p.name](path)
+        run.output.files()[p.name](path)
 
 
 def _check_destinations(tool: Tool, stored: Mapping[str, list[Location]], writer: Writer) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.data.design import build, variables
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
 from ..reporting.output import RunOutput
 from .definition.parameters import only_if
@@ -58,8 +57,7 @@ class Sarar(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis import estimation
         from ..analysis.data import neighbours
-
-        pass
+        from ..analysis.data.design import build, variables
         from ..models.linear import report
         from ..models.regression import estimates
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings
 from ..core.notes import counted, listing
 from ..reporting.formatting import DESIGNS, STANDARD_ERRORS
-from ..reporting.output import RunOutput, Section
+from ..reporting.output import Part, RunOutput, Section
 from .definition.conditions import is_, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import HAC_BANDWIDTH
@@ -107,8 +107,7 @@ class Simulate(Tool):
         designs = list(DESIGNS) if self.design == "all" else [self.design]
         found = false_alarms(sample, placebo, designs, self.errors, draws=self.draws, seed=self.seed, level=self.level)
         counts = neighbours.describe(sample, w)
-        return RunOutput(
-            sample,
+        part = Part(
             {
                 **vars(found.worst),
                 "designs": found.by_design,
@@ -118,10 +117,10 @@ class Simulate(Tool):
                 "neighbours": counts,
             },
             findings=_findings(found),
-            about=f"{source.layer.name}, {found.draws:,} draws",
             sections=lambda: [sections.overview(sample, neighbours=counts, bandwidth=found.bandwidth), _rates(found)],
             references=[references.HAC, references.CALIBRATION],
         )
+        return RunOutput(sample, [part], about=f"{source.layer.name}, {found.draws:,} draws")
 
 
 def _findings(found: FalseAlarms) -> list[str]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
 from ..core.notes import listing
-from ..reporting.output import RunOutput
+from ..reporting.output import Part, RunOutput
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import NEW_FIELDS
@@ -40,21 +40,20 @@ class SpatialLag(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours
         from ..analysis.data.sample import read_sample
-        from ..reporting import maps, sections
+        from ..files.map_style import MapStyle
+        from ..reporting import colours, fields, maps, sections
 
         names = source.names(self.field)
         sample = read_sample(source, names)
         w = neighbours.weights(sample, self.neighbours)
-        lags = {f"W_{name}": lag for name, lag in zip(names, (w @ sample.numbers(names)).T)}
-        first, counts = next(iter(lags)), neighbours.describe(sample, w)
-        return RunOutput(
-            sample,
+        style = MapStyle("Spatial lags", "Spatial lags", colours.by_quantile, first=True)
+        first, *others = map(fields.spatial_lag, names, (w @ sample.numbers(names)).T)
+        lags, counts = [replace(first, style=style), *others], neighbours.describe(sample, w)
+        part = Part(
             {"neighbours": counts, "lagged": names},
             findings=[f"Worked out the spatial lag of {listing(names)}."],
             sections=lambda: [sections.overview(sample, neighbours=counts)],
-            figures=lambda: maps.value_map(sample, lags[first], first, f"Spatial lag of {names[0]}"),
-            about=listing(names),
-            neighbours=w.matrix,
+            figures=lambda: maps.value_map(sample, lags[0], f"Spatial lag of {names[0]}"),
             fields=lambda: lags,
-            style=first,
         )
+        return RunOutput(sample, [part], about=listing(names), neighbours=w.matrix)

@@ -79,6 +79,6 @@ class BuildWeights(Tool):
         weights_files.warn_of_lost_values(extension, raw.matrix, source.notes)
         field, standardised = source.id_field(), by_row and extension == "swm"
         summary = weights_summary.summarise(sample, weights, settings.normalise)
-        return links.outcome(
+        return links.output(
             summary, field, lambda: weights_files.as_file(sample, saved.matrix, "weights", field, standardised)
         )

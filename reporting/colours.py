@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..files.map_style import Classes
 
 # ColorBrewer's RdBu, PRGn and YlGnBu (Brewer, Harrower and Pennsylvania State University), safe for the colour-blind.
 DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")
@@ -24,49 +26,54 @@ LEFT_OUT = "#bdbdbd"
 _DEVIATIONS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
 
 
-@dataclass(frozen=True)
-class Classes:
-    """From low to high. No value lies on a break, so it does not matter which side a renderer gives it to."""
-
-    breaks: list[float]
-    colours: list[str]
-    labels: list[str]
+def in_deviations(values: Array) -> Classes:
+    """Classes about 0, for values that are in standard deviations."""
+    classes = _classes(_finite(values), list(_DEVIATIONS), DIVERGING)
+    return replace(classes, labels=[f"{label} std. dev." for label in classes.labels])
 
 
-def classes(role: str, values: Array) -> Classes:
-    """For a numeric field. A value that equals a class's upper limit belongs to that class."""
-    values = values[np.isfinite(values)]
-    noise = 1e-12 * np.abs(values).max(initial=0)
-    if role == "resid_std":
-        limits, colours = list(_DEVIATIONS), list(DIVERGING)
-    elif role in ("innov", "pred_error", "unit_eff", "resid_mean"):
-        limits, colours = [float(f"{step * (values.std() or 1):.2g}") for step in _DEVIATIONS], list(DIVERGING)
-    elif role == "effect":
-        limits, colours = _by_magnitude(values)
-    else:
-        limits, colours = _by_quantile(values, noise)
-    labels = [f"{label} std. dev." if role == "resid_std" else label for label in _labels(values, limits, noise)]
-    return Classes([_clear_of(values, limit, limits, noise) for limit in limits], colours, labels)
+def diverging(values: Array) -> Classes:
+    """Classes about 0, each about a standard deviation wide."""
+    values = _finite(values)
+    return _classes(values, [float(f"{step * (values.std() or 1):.2g}") for step in _DEVIATIONS], DIVERGING)
 
 
-def _by_magnitude(values: Array) -> tuple[list[float], list[str]]:
-    """Ripples fade by orders of magnitude. The side of the ramp that has no values is left off."""
+def by_magnitude(values: Array) -> Classes:
+    """Classes a factor of ten apart, as ripples fade. The side of the ramp that has no values is left off."""
+    values = _finite(values)
     top = np.abs(values).max(initial=0) or 1.0
     limits = [float(f"{top * step:.2g}") for step in (-0.3, -0.03, -0.003, 0.003, 0.03, 0.3)]
     falls, rises = values.min(initial=0) < limits[2], values.max(initial=0) > limits[3]
     if rises and not falls:
-        return limits[3:], list(EFFECTS[3:])
+        return _classes(values, limits[3:], EFFECTS[3:])
     if falls and not rises:
-        return limits[:3], list(EFFECTS[:4])
-    return limits, list(EFFECTS)
+        return _classes(values, limits[:3], EFFECTS[:4])
+    return _classes(values, limits, EFFECTS)
 
 
-def _by_quantile(values: Array, noise: float) -> tuple[list[float], list[str]]:
-    limits: list[float] = []
+def by_quantile(values: Array) -> Classes:
+    """Up to seven classes, with about as many values in each."""
+    values = _finite(values)
+    limits, noise = list[float](), _noise(values)
     for quantile in np.quantile(values, np.arange(1, 7) / 7).tolist() if len(values) else [0.0]:
         if not limits or quantile - limits[-1] > 2 * noise:
             limits.append(quantile if abs(quantile) > noise else 0.0)
-    return limits, [SEQUENTIAL[round(i * 6 / len(limits))] for i in range(len(limits) + 1)]
+    return _classes(values, limits, [SEQUENTIAL[round(i * 6 / len(limits))] for i in range(len(limits) + 1)])
+
+
+def _finite(values: Array) -> Array:
+    return values[np.isfinite(values)]
+
+
+def _noise(values: Array) -> float:
+    return 1e-12 * np.abs(values).max(initial=0)
+
+
+def _classes(values: Array, limits: list[float], colours: Sequence[str]) -> Classes:
+    """The classes between these limits. A value that equals a class's upper limit belongs to that class."""
+    noise = _noise(values)
+    breaks = [_clear_of(values, limit, limits, noise) for limit in limits]
+    return Classes(breaks, list(colours), _labels(values, limits, noise))
 
 
 def _clear_of(values: Array, limit: float, limits: list[float], noise: float) -> float:
@@ -79,7 +86,7 @@ def _clear_of(values: Array, limit: float, limits: list[float], noise: float) ->
 
 
 def _labels(values: Array, limits: list[float], noise: float) -> list[str]:
-    """With enough digits that rounding moves no limit by more than a twentieth of a class beside it."""
+    """The legend, with enough digits that rounding moves no limit by more than a twentieth of a class beside it."""
     points = np.r_[limits, values.min(initial=limits[0]), values.max(initial=limits[-1])]
     gaps = np.abs(np.array(limits)[:, None] - points)
     allowed = np.where(gaps > noise, gaps, np.inf).min(axis=1) / 20

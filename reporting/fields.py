@@ -1,78 +1,51 @@
-"""The columns that a run writes."""
+"""Fields as the tables that a run writes, and the fields that several tools share."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..analysis.data.sample import Panel, Sample
 from ..analysis.data.weights_summary import LinkSummary
 from ..core.arrays import Array, origins, values_at
+from ..core.diagnostics.moran import CLASSES, LocalMoran
 from ..core.errors import SpilloverError
 from ..core.space.geometry import link_ends
 from ..core.statistic import Inference
+from ..core.weights.matrix import Weights
+from ..files.map_style import MapStyle
 from ..files.tables import Column, Table
-
-ALIASES = {
-    "fitted": "Fitted value",
-    "resid": "Residual",
-    "resid_std": "Residual in standard deviations",
-    "resid_dev": "Deviance residual",
-    "rate": "Expected count per unit of exposure",
-    "predicted": "Prediction from the regressors alone",
-    "innov": "Residual without its spatial dependence",
-    "leverage": "Leverage",
-    "influence": "Influence (Cook's distance)",
-    "resid_lag": "Neighbours' residual",
-    "lisa_i": "Local Moran's I",
-    "lisa_z": "Local Moran z-value",
-    "lisa_p": "Local Moran p-value",
-    "lisa_class": "Cluster type",
-    "n_nbrs": "Number of neighbours",
-    "hac_nbrs": "Features under the HAC kernel",
-    "hac_share": "Share of the HAC variance",
-    "spill_in": "Multiplier received from others",
-    "spill_out": "Multiplier sent to others",
-    "unit_eff": "Unit effect",
-    "resid_mean": "Mean residual",
-    "resid_rms": "Root mean squared residual",
-    "periods": "Number of periods",
-    "pred_error": "Observed minus predicted",
-    "pred_best": "Outcome, with the missing ones filled in",
-    "pred_new": "Prediction after the change",
-    "effect": "Effect of the change",
-    "changed": "Changed here (1) or not (0)",
-    "pred_low": "Expected value: low end of its 95% interval",
-    "pred_high": "Expected value: high end of its 95% interval",
-    "eff_low": "Effect: low end of its 95% interval",
-    "eff_high": "Effect: high end of its 95% interval",
-}
+from . import colours
+from .output import Field
 
 
-def _column(name: str, values: Array, rows: Array | None = None, count: int = 0, prefix: str = "") -> Column:
-    kind = {"f": "real", "O": "text"}.get(values.dtype.kind, "integer")
+def _column(field: Field, rows: Array | None = None, count: int = 0, prefix: str = "") -> Column:
+    """The field as a column. With `rows`, it has `count` values, and NULL in all the other rows."""
+    values, kind = field.values, {"f": "real", "O": "text"}.get(field.values.dtype.kind, "integer")
     if rows is not None:
-        whole = np.full(count, None if kind == "text" else np.nan)
-        whole[rows] = values
-        values = whole
+        values = np.full(count, None if kind == "text" else np.nan)
+        values[rows] = field.values
     if kind != "text":
         values = np.where(np.isfinite(values), values, np.nan)
-    alias = ALIASES.get(name, f"Spatial lag of {name[2:]}" if name.startswith("W_") else "")
-    return Column(prefix + name, kind, values, alias, name)
+    return Column(prefix + field.name, kind, values, field.alias, field.name, field.style, field.outlined)
 
 
-def new_fields(sample: Sample, fields: Mapping[str, Array], prefix: str) -> Table:
-    """In the layer's own order, with NULL in the rows that were left out."""
-    columns = [_column(name, values, sample.rows, sample.reading.count, prefix) for name, values in fields.items()]
+def _table(columns: Mapping[str, Array]) -> Table:
+    return Table([_column(Field(name, "", values)) for name, values in columns.items()])
+
+
+def new_fields(sample: Sample, fields: Sequence[Field], prefix: str) -> Table:
+    """The fields in the layer's own order, with NULL in the rows that were left out."""
+    columns = [_column(field, sample.rows, sample.reading.count, prefix) for field in fields]
     points = sample.geometry.centres if sample.geometry and sample.source.settings.coordinates else None
     shapes = sample.reading.text_shapes
     return Table(columns, points=points, shapes=shapes.wkb if shapes else None, crs=sample.reading.crs)
 
 
-def of_units(panel: Panel, fields: Mapping[str, Array], prefix: str) -> Table:
-    """A feature for each unit."""
+def of_units(panel: Panel, fields: Sequence[Field], prefix: str) -> Table:
+    """A layer with a feature for each unit."""
     reading, order = panel.units.reading, panel.listed
     rows, geometry = panel.units.rows[order], reading.geometry
     ids = reading.fields.values[panel.unit][rows]
@@ -81,7 +54,9 @@ def of_units(panel: Panel, fields: Mapping[str, Array], prefix: str) -> Table:
         key = Column(panel.unit, "integer" if whole else "real", ids.astype(float))
     else:
         key = Column(panel.unit, "text", np.array(panel.names(order), object))
-    table = Table([key, *(_column(name, values[order], prefix=prefix) for name, values in fields.items())])
+    table = Table(
+        [key, *(_column(dataclasses.replace(field, values=field.values[order]), prefix=prefix) for field in fields)]
+    )
     if geometry is None:
         return table
     table = dataclasses.replace(table, crs=reading.crs or reading.source.layer.crs)
@@ -94,8 +69,8 @@ def of_units(panel: Panel, fields: Mapping[str, Array], prefix: str) -> Table:
 
 def coefficients(by_term: Mapping[str, Inference]) -> Table:
     rows = np.array([dataclasses.astuple(row) for row in by_term.values()], float)
-    numbers = [_column(field.name, values) for field, values in zip(dataclasses.fields(Inference), rows.T)]
-    return Table([_column("term", np.array(list(by_term), object)), *numbers])
+    names = [field.name for field in dataclasses.fields(Inference)]
+    return _table({"term": np.array(list(by_term), object), **dict(zip(names, rows.T))})
 
 
 def links(summary: LinkSummary, id_field: str | None) -> Table:
@@ -110,5 +85,24 @@ def links(summary: LinkSummary, id_field: str | None) -> Table:
     i, j = i[order], j[order]
     ids = np.array(sample.reading.ids(id_field), object)
     lines = link_ends(sample.geometry.centres[i], sample.geometry.centres[j], sample.reading.reference.degrees)
-    numbers = [_column(name, column[order]) for name, column in values.items()]
-    return Table([_column("origin", ids[i]), _column("target", ids[j]), *numbers], lines, crs=sample.reading.crs)
+    table = _table({"origin": ids[i], "target": ids[j], **{name: column[order] for name, column in values.items()}})
+    return Table(table.columns, lines, crs=sample.reading.crs)
+
+
+def spatial_lag(name: str, values: Array, style: MapStyle | None = None) -> Field:
+    return Field(f"W_{name}", f"Spatial lag of {name}", values, style)
+
+
+def neighbour_counts(w: Weights) -> Field:
+    return Field("n_nbrs", "Number of neighbours", w.counts)
+
+
+def clusters(local: LocalMoran, name: str, subject: str, first: bool = False) -> list[Field]:
+    """The fields of local Moran's I. The last is the type of cluster, whose map has this `name`."""
+    style = MapStyle(name, f"{name} of {subject}", colours.CLUSTERS, first)
+    return [
+        Field("lisa_i", "Local Moran's I", local.i),
+        Field("lisa_z", "Local Moran z-value", local.z),
+        Field("lisa_p", "Local Moran p-value", local.p),
+        Field("lisa_class", "Cluster type", np.array(CLASSES, object)[local.classes()], style),
+    ]

@@ -1,4 +1,4 @@
-"""A set of links as the outcome of a tool."""
+"""A set of links as the output of a tool."""
 
 from __future__ import annotations
 
@@ -10,30 +10,29 @@ from ..files import weights as weights_files
 from ..files.weights.weights_file import WeightsFile
 from . import fields, maps, sections
 from .formatting import number, with_unit
-from .output import RunOutput, Section
+from .output import Part, RunOutput, Section
 from .results import entries
 
 
-def outcome(
+def output(
     summary: LinkSummary, id_field: str | None, as_file: Callable[[], WeightsFile], holds: str = ""
 ) -> RunOutput:
     """`holds` says what is in the file that the links were read from, if any."""
-    return RunOutput(
-        summary.sample,
+    sample, matrix = summary.sample, summary.weights.matrix
+    part = Part(
         _results(summary),
         findings=[_finding(summary)],
         sections=lambda: [
-            sections.overview(summary.sample, neighbours=summary.counts),
+            sections.overview(sample, neighbours=summary.counts),
             _facts(summary, holds),
             _spreads(summary),
         ],
-        figures=lambda: maps.link_map(summary.sample, summary.weights.matrix),
-        about=f"{summary.sample.source.layer.name}, {summary.counts.links:,} links",
-        neighbours=summary.weights.matrix,
+        figures=lambda: maps.link_map(sample, matrix),
         tables={"links": lambda: fields.links(summary, id_field)},
         files={"output": lambda path: weights_files.write(as_file(), path)},
-        links=as_file,
     )
+    about = f"{sample.source.layer.name}, {summary.counts.links:,} links"
+    return RunOutput(sample, [part], about=about, neighbours=matrix, weights_file=as_file)
 
 
 def _results(summary: LinkSummary) -> dict[str, object]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..analysis.data.sample import Sample
 from ..core.arrays import Array, Sparse, origins
 from ..core.space.geometry import link_ends
 from . import colours
-from .output import Figure
+from .output import Field, Figure
 from .svg import ACCENT, INK, literal, svg
 
 _MOST_SHAPES = 10_000
@@ -40,18 +41,18 @@ def _frame(axes: Any, sample: Sample, xy: Array) -> None:
     axes.set_axis_off()
 
 
-def value_map(sample: Sample, values: Array, role: str, title: str, caption: str = "") -> list[Figure]:
-    """A table gets no map. `values` are numbers, or for the role lisa_class positions in the list of cluster types."""
+def value_map(sample: Sample, field: Field, title: str, caption: str = "") -> list[Figure]:
+    """The map of a field that has a style, or nothing for a table."""
     geometry = sample.geometry
-    if geometry is None:
+    if geometry is None or field.style is None:
         return []
-    xy = _centres(sample)
-    if role == "lisa_class":
-        shade, palette = values, list(colours.CLUSTERS.values())
-        legend = list(zip(palette, colours.CLUSTERS))
+    xy, scheme = _centres(sample), field.style.colours
+    if isinstance(scheme, Mapping):
+        positions, palette = {word: at for at, word in enumerate(scheme)}, list(scheme.values())
+        shade, legend = np.fromiter(map(positions.get, field.values), int), list(zip(palette, scheme))
     else:
-        classes = colours.classes(role, values)
-        shade, palette = np.digitize(values, classes.breaks, right=True), classes.colours
+        classes = scheme(field.values)
+        shade, palette = np.digitize(field.values, classes.breaks, right=True), classes.colours
         legend = list(zip(palette, classes.labels))[::-1]
 
     def draw(axes: Any) -> None:

@@ -1,15 +1,16 @@
-"""What a tool hands back. The parts that are functions are made only if an output asks for them."""
+"""What a tool hands back. Whatever is a function here is worked out only if an output asks for it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from ..analysis.data.sample import Sample
     from ..core.arrays import Array, Sparse
+    from ..files.map_style import MapStyle
     from ..files.tables import Table
     from ..files.weights.weights_file import WeightsFile
 
@@ -58,34 +59,81 @@ class Scatter(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RunOutput:
-    sample: Sample
-    # What the run found, under its keys in RESULTS. A costly entry may be a function that gives it.
-    results: Mapping[str, object]
+class Field:
+    """A new field of an output layer, with a value for each of the sample's rows. One with a `style` is mapped."""
 
-    # For the log and the report. The title is the tool's, unless one is given.
-    answer: str = ""  # in a sentence, to stand before all else
+    name: str
+    alias: str
+    values: Array
+    style: MapStyle | None = None
+    outlined: bool = False  # whether features stand out on every map where it is 1
+
+
+@dataclass(frozen=True)
+class Part:
+    """One thing that a run found, in every form that it takes.
+
+    `results` are by their keys in RESULTS; a costly entry may be a function that gives it, and None is left out.
+    `tables` and `files` are the tool's further outputs, by the names of their parameters.
+    """
+
+    results: Mapping[str, object] = field(default_factory=dict)
     findings: Sequence[str] = ()
     sections: Callable[[], list[Section]] = list
     figures: Callable[[], list[Figure]] = list
-    references: Sequence[str] = ()
-    title: str = ""
-    about: str = ""  # in a few words, what tells this run from others of its tool
-
-    # For plots that are linked to the map, on which a feature shows its neighbours.
     scatters: Callable[[], list[Scatter]] = list
-    neighbours: Sparse | None = None
-
-    # For the output layer. `fields` follow the sample's rows; a map shows the one named by `style`,
-    # which is about the variable `subject`.
-    fields: Callable[[], dict[str, Array]] = dict
-    style: str = ""
-    subject: str = ""
-
-    # The tool's other outputs, by the names of their parameters.
+    fields: Callable[[], list[Field]] = list
+    references: Sequence[str] = ()
     tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
-    links: Callable[[], WeightsFile] | None = None  # for another run to take as its weights
 
-    def filled_sections(self) -> list[Section]:
-        return [section for section in self.sections() if section.rows]
+
+@dataclass(frozen=True)
+class RunOutput:
+    """All that a run found. Its findings, sections, figures and fields come in the order of its `parts`."""
+
+    sample: Sample
+    parts: Sequence[Part]
+    answer: str = ""  # in a sentence, to stand before all else
+    title: str = ""  # in place of the tool's
+    about: str = ""  # in a few words, what tells this run from others of its tool
+    subject: str = ""  # the variable that its maps are about
+    neighbours: Sparse | None = None  # for QGIS's plots, on which a feature shows its own
+    weights_file: Callable[[], WeightsFile] | None = None  # for another run to take as its weights
+
+    def with_part(self, part: Part) -> RunOutput:
+        return replace(self, parts=[*self.parts, part])
+
+    def results(self) -> dict[str, Any]:
+        """The parts' entries of RESULTS. Several may each add a dictionary under one key."""
+        merged: dict[str, Any] = {}
+        for part in self.parts:
+            for key, value in part.results.items():
+                if value is not None:
+                    merged[key] = merged[key] | value if key in merged else value
+        return merged
+
+    def findings(self) -> list[str]:
+        return [finding for part in self.parts for finding in part.findings]
+
+    def sections(self) -> list[Section]:
+        """The sections that have any rows."""
+        return [section for part in self.parts for section in part.sections() if section.rows]
+
+    def figures(self) -> list[Figure]:
+        return [figure for part in self.parts for figure in part.figures()]
+
+    def scatters(self) -> list[Scatter]:
+        return [scatter for part in self.parts for scatter in part.scatters()]
+
+    def fields(self) -> list[Field]:
+        return [new for part in self.parts for new in part.fields()]
+
+    def references(self) -> list[str]:
+        return list(dict.fromkeys(reference for part in self.parts for reference in part.references))
+
+    def tables(self) -> dict[str, Callable[[], Table]]:
+        return {name: table for part in self.parts for name, table in part.tables.items()}
+
+    def files(self) -> dict[str, Callable[[Path], object]]:
+        return {name: write for part in self.parts for name, write in part.files.items()}

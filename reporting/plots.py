@@ -164,16 +164,3 @@ def moran_dots(values: Array, w: Weights, name: str, more: str = "") -> Scatter:
     )
     labels = f"Standardised {name}", "The same among its neighbours"
     return Scatter("Moran scatter plot", *labels, z, lag, f"{caption} {more}".strip(), float(z @ lag / (z @ z)))
-
-
-def residual_dots(fitted: Array, residual: Array, dependent: str, deviance: bool = False) -> Scatter:
-    caption = (
-        "The dots should form an even band about 0. A curve calls for a logarithm or a squared term; a funnel means"
-        " unequal variance."
-    )
-    if deviance:
-        caption = (
-            "Small counts and yes/no outcomes lie on curves, one for each value. Look for dots far from the others."
-        )
-    name = "Deviance residual" if deviance else "Residual"
-    return Scatter("Residuals against fitted values", f"Fitted {dependent}", name, fitted, residual, caption)

@@ -15,26 +15,24 @@ from .output import RunOutput
 _TEMPLATE = Path(__file__).parents[1] / "resources" / "report.html"
 
 
-def render(
-    title: str, outcome: RunOutput, parameters: Mapping[str, object], commands: Sequence[tuple[str, str]]
-) -> str:
-    sections = [(section, section.chart()) for section in outcome.filled_sections()]
+def render(title: str, output: RunOutput, parameters: Mapping[str, object], commands: Sequence[tuple[str, str]]) -> str:
+    sections = [(section, section.chart()) for section in output.sections()]
     checkpoint(0.4)
-    notes = outcome.sample.notes
+    notes = output.sample.notes
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
-        title=outcome.title or title,
-        about=outcome.about,
-        layer=outcome.sample.source.layer.name,
+        title=output.title or title,
+        about=output.about,
+        layer=output.sample.source.layer.name,
         version=VERSION,
         warnings=list(map(notes.wording, notes.warnings)),
         remarks=list(map(notes.wording, notes.remarks)),
-        answer=outcome.answer,
-        findings=list(map(notes.wording, outcome.findings)),
+        answer=output.answer,
+        findings=list(map(notes.wording, output.findings())),
         sections=sections,
-        figures=outcome.figures(),
+        figures=output.figures(),
         commands=commands,
         unrepeated=listing(notes.unrepeated, most=9),
         parameters=parameters,
-        references=list(dict.fromkeys(outcome.references)),
+        references=output.references(),
     )

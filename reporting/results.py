@@ -36,8 +36,8 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def assemble(tool: str, parameters: Mapping[str, object], outcome: RunOutput) -> dict[str, Any]:
-    sample = outcome.sample
+def assemble(tool: str, parameters: Mapping[str, object], output: RunOutput) -> dict[str, Any]:
+    sample = output.sample
     rows = {"n": sample.n, "dropped": sample.dropped, "dropped_by_cause": sample.left_out}
     return plain(
         {
@@ -46,7 +46,7 @@ def assemble(tool: str, parameters: Mapping[str, object], outcome: RunOutput) ->
             "version": VERSION,
             "parameters": parameters,
             **(rows if sample.reading.count else {}),
-            **outcome.results,
+            **output.results(),
             "warnings": sample.notes.warnings,
             "notes": sample.notes.remarks,
         }

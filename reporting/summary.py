@@ -30,13 +30,13 @@ def _list(title: str, items: Sequence[str]) -> str:
     return "\n".join([title, *(_wrapped(item, "  - ") for item in items)]) if items else ""
 
 
-def tables(outcome: RunOutput) -> list[str]:
-    return [_table(section) for section in outcome.filled_sections()]
+def tables(output: RunOutput) -> list[str]:
+    return [_table(section) for section in output.sections()]
 
 
-def summary(outcome: RunOutput) -> str:
+def summary(output: RunOutput) -> str:
     """The answer comes first, and the warnings last, where a terminal leaves them in view."""
-    notes = outcome.sample.notes
-    parts = [_wrapped(outcome.answer), _list("Findings", outcome.findings), *tables(outcome)]
+    notes = output.sample.notes
+    parts = [_wrapped(output.answer), _list("Findings", output.findings()), *tables(output)]
     parts += [_list("Notes", notes.remarks), _list("Warnings", notes.warnings)]
     return "\n\n".join(filter(None, parts))

@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
 """Write docs/reference.md from the tools' definitions. Needs the package installed."""
 
+import ast
 from itertools import groupby
 from pathlib import Path
 
+import spillover
 from spillover.processing_algorithms import TOOLS
-from spillover.reporting.fields import ALIASES
 
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 INTRODUCTION = """# Parameter reference
@@ -63,6 +64,16 @@ def implications():
         yield f"Left at {code(p.open_choices, ' or ')}, `{key}` counts as {cases}."
 
 
+def aliases():
+    """Yields the name and the alias of each `Field` that the source spells out."""
+    for folder in ("reporting", "models", "processing_algorithms"):
+        for path in Path(spillover.__file__).with_name(folder).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                is_field = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Field"
+                if is_field and all(isinstance(text, ast.Constant) for text in node.args[:2]):
+                    yield node.args[0].value, node.args[1].value
+
+
 def reference():
     everywhere = [row(p) for tool in TOOLS.values() for p in tool.parameters()]
     shared = {}
@@ -82,7 +93,7 @@ def reference():
     parts += ["## Shared parameters", table(text for text in dict.fromkeys(everywhere) if text in shared.values())]
     parts += ["## When a parameter applies", "A parameter is set when it is not at its default."]
     parts += [*implications(), conditions()]
-    fields = [f"| `{name}` | {alias} |" for name, alias in ALIASES.items()]
+    fields = [f"| `{name}` | {alias} |" for name, alias in sorted(aliases())]
     parts += ["## Output fields", "[Reading a model](results.md#the-output-layer) explains them."]
     return "\n\n".join([*parts, "\n".join(["| Field | Alias in QGIS |", "|---|---|", *fields])]) + "\n"
 

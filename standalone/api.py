@@ -52,7 +52,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._run.outcome.sample.notes.warnings)
+        return list(self._run.output.sample.notes.warnings)
 
     @cached_property
     def layer(self) -> Any:
@@ -60,7 +60,7 @@ class Result:
         import pandas as pd
         import pyarrow as pa
 
-        layer, new = self._run.outcome.sample.source.layer, self._run.new_fields()
+        layer, new = self._run.output.sample.source.layer, self._run.new_fields()
         nullable = {
             pa.int64(): pd.Int64Dtype(),
             pa.int32(): pd.Int32Dtype(),
@@ -106,14 +106,14 @@ class Result:
         return self._located(_frame(table), table.wkb(slice(None)), table.crs) if table.located else _frame(table)
 
     def _table(self, name: str) -> Table:
-        if name not in self._run.outcome.tables:
+        if name not in self._run.output.tables():
             raise AttributeError(f"{self._run.tool.name} has no {name}")
-        return self._run.outcome.tables[name]()
+        return self._run.output.tables()[name]()
 
     def _located(self, frame: Any, wkb: Any, crs: str | None = None) -> Any:
         import geopandas
 
-        reading = self._run.outcome.sample.reading
+        reading = self._run.output.sample.reading
         crs = crs or reading.crs or reading.source.layer.crs
         shapes = geopandas.GeoSeries.from_wkb(np.asarray(wkb, object), index=frame.index, crs=crs)
         return geopandas.GeoDataFrame(frame, geometry=shapes)

@@ -23,11 +23,11 @@ def as_links(given: Any, name: str) -> WeightsFile:
 
 
 def _of_run(run: Run, name: str) -> WeightsFile:
-    if run.outcome.links is None:
+    if run.output.weights_file is None:
         raise SpilloverError(
             f"{name} is the result of {run.tool.name}. Only weights, distances and inspect give links."
         )
-    links = run.outcome.links()
+    links = run.output.weights_file()
     assert links.values is not None
     ids = links.ids if links.id_field else _index(run.layers["input"])
     found = of_matrix(name, ids, len(links.ids), links.origin, links.target, links.values)

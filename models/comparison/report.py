@@ -11,7 +11,7 @@ from ...core.notes import counted, listing
 from ...files.values.model_matrix import INTERCEPT
 from ...reporting import interval_plot
 from ...reporting.formatting import LEVEL, number
-from ...reporting.output import Figure, RunOutput, Section
+from ...reporting.output import Figure, Part, RunOutput, Section
 from .checks import Comparison
 from .table import ByTerm, Journal, by_term, model_name
 
@@ -37,8 +37,7 @@ def outcome(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOut
     chart = partial(interval_plot.chart, coefficients, labels)
     intervals = partial(interval_plot.on_one_axis, coefficients, labels)
     caption = "Each model's total impact, or its coefficient where nothing spills over. These compare like with like."
-    return RunOutput(
-        nothing,
+    part = Part(
         {
             "models": models,
             "same_outcome": comparison.same_outcome,
@@ -54,8 +53,8 @@ def outcome(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOut
             if any(fit.impacts for fit in fits)
             else []
         ),
-        about=listing(labels, most=6),
     )
+    return RunOutput(nothing, [part], about=listing(labels, most=6))
 
 
 def _effects(comparison: Comparison) -> ByTerm:

@@ -12,10 +12,11 @@ from ...analysis.link import Link
 from ...core.statistic import Inference
 from ...reporting import maps, references
 from ...reporting.formatting import FAMILIES, LEVEL, number, p_cell, p_words, range_words
-from ...reporting.output import Figure, RunOutput, Section
+from ...reporting.output import Figure, Part, RunOutput, Section
 from ..linear import report
 from ..regression.estimates import Regression
 from ..regression.findings import Phrasing
+from . import local_fields
 from .marginal_effects import MarginalEffects
 
 _RATIOS = {"poisson": "Rate ratio", "logit": "Odds ratio"}
@@ -40,7 +41,8 @@ def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason
     link, design = regression.model.link, regression.model.design
     assert link
     family, phrasing = link.family.name, _phrasing(regression, link, marginal)
-    plain = report.outcome(name, f"{FAMILIES[family]} model", regression, "", phrasing=phrasing)
+    local = local_fields.part(regression.model, link, design.saved.exposure, regression.w)
+    plain = report.outcome(name, f"{FAMILIES[family]} model", regression, "", phrasing=phrasing, local=local)
     results: dict[str, object] = {"family": family, "marginal_effects": marginal.by_term}
     if not (is_counts(link.y) or (link.family.binary and design.saved.case_weights)):
         results["quasi_likelihood"] = True
@@ -49,20 +51,12 @@ def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason
     if family in _RATIOS:
         results["odds_ratios" if link.family.binary else "rate_ratios"] = ratios
 
-    def sections() -> list[Section]:
-        overview, *others = plain.sections()
-        return [overview, _effects(regression, link, marginal, ratios), *others]
-
     spoken = FAMILIES[family].lower() if link.family.binary else FAMILIES[family]
     chosen = [f"A {spoken} model was chosen, as {design.response} {reason}."] if reason else []
-    return replace(
-        plain,
-        results={**plain.results, **results},
-        findings=[*chosen, *plain.findings, *_remarks(regression, link)],
-        sections=sections,
-        figures=lambda: [*_fitted_map(regression, link), *plain.figures()],
-        references=[references.GLM, *plain.references],
-    )
+    first = Part(results, chosen, figures=lambda: _fitted_map(regression, link), references=[references.GLM])
+    effects = Part(sections=lambda: [_effects(regression, link, marginal, ratios)])
+    overview, *others = plain.parts
+    return replace(plain, parts=[first, overview, effects, *others, Part(findings=list(_remarks(regression, link)))])
 
 
 def _ratio_words(value: float, digits: int = 3) -> str:
@@ -181,5 +175,5 @@ def _fitted_map(regression: Regression, link: Link) -> list[Figure]:
         title, caption = "Fitted count", f"The {design.response} that the model expects."
     return [
         replace(figure, heading=f"{title}s")
-        for figure in maps.value_map(design.sample, link.rate, "fitted", title, caption)
+        for figure in maps.value_map(design.sample, local_fields.rate(link.rate, design.response), title, caption)
     ]

@@ -8,16 +8,18 @@ from functools import partial
 import numpy as np
 
 from ...analysis.data.design.design import Design
+from ...core.arrays import Array
 from ...core.calibration.lag_test import Accepted
 from ...core.statistic import Statistic
-from ...reporting import fields, maps, plots, references, sections
-from ...reporting.output import Figure, RunOutput, Scatter
+from ...reporting import fields, references, sections
+from ...reporting.output import Field, Part, RunOutput
 from ...reporting.results import entries
 from ..comparison import fingerprints
-from ..regression import coefficients, regimes, residuals
+from ..regression import coefficients, regimes
 from ..regression.answer import answer
 from ..regression.estimates import Regression
 from ..regression.findings import Phrasing, findings
+from . import local_fields
 
 
 def outcome(
@@ -28,6 +30,7 @@ def outcome(
     earlier_tests: Mapping[str, Statistic] | None = None,
     left_out_lag: Accepted | None = None,
     phrasing: Phrasing | None = None,
+    local: Part | None = None,
 ) -> RunOutput:
     """`name` is the model's in RESULTS. `next_model` is what to try if the residuals are still correlated, if any.
 
@@ -40,35 +43,38 @@ def outcome(
         lags = {"spatial_lag": left_out_lag}
     earlier = earlier_tests or {}
     own_tests = {name: t for name, t in regression.tests.items() if t.statistic is not None or name not in earlier}
-    return RunOutput(
-        design.sample,
-        _results(name, regression),
-        answer=answer(regression, left_out_lag),
-        findings=[*regimes.findings(regression), *findings(regression, next_model, phrasing)],
-        sections=lambda: [
-            coefficients.overview(title, regression),
-            coefficients.coefficients(regression),
-            regimes.section(regression),
-            coefficients.lag_tests(lags, regression.usual_lags),
-            coefficients.impacts(regression),
-            sections.tests(earlier, "Tests after least squares, which chose the model"),
-            sections.tests(own_tests, "Tests of the chosen model" if earlier else "Tests", _doubted(regression)),
-            *sections.evidence(errors.evidence, errors.bandwidth.units if errors.bandwidth else None),
-        ],
-        figures=lambda: _figures(regression),
-        references=_references(regression),
-        title=title,
-        about=_about(design),
-        scatters=lambda: [
-            *_moran_scatter(regression),
-            plots.residual_dots(model.fitted, model.residuals, design.response, deviance=model.link is not None),
-        ],
-        neighbours=regression.w.matrix if regression.w else None,
-        fields=lambda: residuals.of_regression(regression),
-        style="resid_std",
-        subject=design.response,
-        tables={"coefficients": lambda: fields.coefficients(regression.coefficients)},
-    )
+    parts = [
+        Part(sections=lambda: [coefficients.overview(title, regression)]),
+        Part(
+            _results(name, regression),
+            findings=[*regimes.findings(regression), *findings(regression, next_model, phrasing)],
+            sections=lambda: [
+                coefficients.coefficients(regression),
+                regimes.section(regression),
+                coefficients.lag_tests(lags, regression.usual_lags),
+                coefficients.impacts(regression),
+                sections.tests(earlier, "Tests after least squares, which chose the model"),
+                sections.tests(own_tests, "Tests of the chosen model" if earlier else "Tests", _doubted(regression)),
+                *sections.evidence(errors.evidence, errors.bandwidth.units if errors.bandwidth else None),
+            ],
+            references=_references(regression),
+            tables={"coefficients": lambda: fields.coefficients(regression.coefficients)},
+        ),
+        local or local_fields.part(model, regression.w, mapped=design.sample.panel is None),
+        Part(fields=lambda: _kernel_fields(errors.fields())),
+        local_fields.multipliers(model, regression.averages),
+    ]
+    neighbours, said = regression.w.matrix if regression.w else None, answer(regression, left_out_lag)
+    return RunOutput(design.sample, parts, said, title, _about(design), design.response, neighbours)
+
+
+def _kernel_fields(values: dict[str, Array]) -> list[Field]:
+    if not values:
+        return []
+    return [
+        Field("hac_nbrs", "Features under the HAC kernel", values["hac_nbrs"]),
+        Field("hac_share", "Share of the HAC variance", values["hac_share"]),
+    ]
 
 
 def _about(design: Design) -> str:
@@ -140,33 +146,6 @@ def _lag_tests(regression: Regression) -> dict[str, object] | None:
     if len(found) > 1:
         found["combined"] = {"estimate": lags.combined.estimate, **entries(lags.combined.accepted)}
     return found
-
-
-def _figures(regression: Regression) -> list[Figure]:
-    model, u = regression.model, regression.model.residuals
-    caption = (
-        "Red is higher than the model expects, blue lower. Patches of one colour mean that neighbours share"
-        " something that the variables miss."
-    )
-    if model.m:
-        caption += " This model expects such patches, and allows for them as its spatial error."
-    title = f"{'Deviance residuals' if model.link else 'Residuals'}, in standard deviations"
-    sample = model.design.sample
-    figures = [] if sample.panel else maps.value_map(sample, u / u.std(ddof=1), "resid_std", title, caption)
-    return [*figures, *map(plots.moran_scatter, _moran_scatter(regression))]
-
-
-def _moran_scatter(regression: Regression) -> list[Scatter]:
-    model, w = regression.model, regression.w
-    if w is None or not w.matrix.nnz:
-        return []
-    if not model.m:
-        return [plots.moran_dots(model.innovations, w, "deviance residual" if model.link else "residual")]
-    filtered = (
-        "These are filtered residuals: what is left of the mapped ones once the spatial error is taken out. So the map"
-        " may show patches while this line is flat, which means that the model has dealt with them."
-    )
-    return [plots.moran_dots(model.innovations, w, "filtered residual", filtered)]
 
 
 def _references(regression: Regression) -> list[str]:

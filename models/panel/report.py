@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...reporting import fields, maps, references
+from ...files.map_style import MapStyle
+from ...reporting import colours, fields, maps, references
 from ...reporting.formatting import LEVEL, number, p_words
-from ...reporting.output import Figure, RunOutput, Section
+from ...reporting.output import Field, Figure, Part, RunOutput, Section
 from ...reporting.svg import ACCENT, INK, MUTED, literal, svg
 from ..linear import report
 from .fit import PanelFit
@@ -45,7 +46,7 @@ def outcome(name: str, fit: PanelFit, prefix: str) -> RunOutput:
     regression, panel, wanted = fit.regression, fit.panel, fit.specification
     next_model = "SPATIAL=both" if wanted.has_lag else "SPATIAL=error"
     plain = report.outcome(name, _TITLES[wanted.spatial], regression, next_model)
-    periods, style = _periods(fit), "resid_mean" if fit.unit_effects is None else "unit_eff"
+    periods = _periods(fit)
     results = {
         "unit": panel.unit,
         "time": panel.time,
@@ -59,22 +60,16 @@ def outcome(name: str, fit: PanelFit, prefix: str) -> RunOutput:
         "by_period": periods,
     }
 
-    def sections() -> list[Section]:
-        return [*plain.sections(), _by_period(periods, panel.time)]
-
     cited = {"kkp": [references.PANEL_MOMENTS], "ml": [references.LEE_YU]}.get(regression.model.method, [])
-    return replace(
-        plain,
-        results={**plain.results, "panel": results},
-        findings=[_compared(fit), *plain.findings, *_of_random_effects(fit)],
-        sections=sections,
-        figures=lambda: [*_unit_map(fit, style), *plain.figures()],
-        references=[*plain.references, *cited],
-        tables={
-            **plain.tables,
-            "unit_output": lambda: replace(fields.of_units(panel, _unit_fields(fit), prefix), style=style),
-        },
+    first = Part(findings=[_compared(fit)], figures=lambda: _unit_map(fit))
+    last = Part(
+        {"panel": results},
+        list(_of_random_effects(fit)),
+        sections=lambda: [_by_period(periods, panel.time)],
+        references=cited,
+        tables={"unit_output": lambda: fields.of_units(panel, _unit_fields(fit), prefix)},
     )
+    return replace(plain, parts=[first, *plain.parts, last])
 
 
 def _compared(fit: PanelFit) -> str:
@@ -167,17 +162,22 @@ def _chart(periods: list[Period], time: str) -> str:
     return svg(draw, 8, 3)
 
 
-def _unit_fields(fit: PanelFit) -> dict[str, Array]:
-    u, index = fit.regression.model.residuals, fit.panel.index
-    return {
-        "unit_eff": np.full(index.units, np.nan) if fit.unit_effects is None else fit.unit_effects,
-        "resid_mean": _without_rounding(index.unit_means(u), u),
-        "resid_rms": np.sqrt(index.unit_means(u * u)),
-        "periods": index.lengths,
-    }
+def _unit_fields(fit: PanelFit) -> list[Field]:
+    """The units' fields. Their effects are mapped, or if they have none, their mean residuals."""
+    u, index, response = fit.regression.model.residuals, fit.panel.index, fit.regression.model.design.response
+    effect = Field("unit_eff", "Unit effect", np.full(index.units, np.nan))
+    mean = Field("resid_mean", "Mean residual", _without_rounding(index.unit_means(u), u))
+    if fit.unit_effects is None:
+        mean = replace(mean, style=MapStyle("Mean residuals", f"Mean residuals of {response}", colours.diverging))
+    else:
+        style = MapStyle("Unit effects", f"Unit effects on {response}", colours.diverging)
+        effect = replace(effect, values=fit.unit_effects, style=style)
+    style = MapStyle("Size of the residuals", f"Size of the residuals of {response}", colours.by_quantile)
+    size = Field("resid_rms", "Root mean squared residual", np.sqrt(index.unit_means(u * u)), style)
+    return [effect, mean, size, Field("periods", "Number of periods", index.lengths)]
 
 
-def _unit_map(fit: PanelFit, style: str) -> list[Figure]:
+def _unit_map(fit: PanelFit) -> list[Figure]:
     response = fit.regression.model.design.response
     if fit.unit_effects is None:
         title, caption = "Mean residual", f"Red units have a higher {response} than the model expects, blue a lower."
@@ -187,4 +187,5 @@ def _unit_map(fit: PanelFit, style: str) -> list[Figure]:
             f"How much higher (red) or lower (blue) a unit's {response} is over all periods than its variables account"
             " for. Each effect rests on that unit's few rows, so read the pattern and not the single values."
         )
-    return maps.value_map(fit.panel.units, _unit_fields(fit)[style], style, title, caption)
+    mapped = next(field for field in _unit_fields(fit) if field.style)
+    return maps.value_map(fit.panel.units, mapped, title, caption)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 class Specification:
     """The tool's choices EFFECTS, SPATIAL and METHOD."""
 
-    effects: str
-    spatial: str
-    method: str
+    effects: str = "twoway"
+    spatial: str = "none"
+    method: str = "gm"
 
     @property
     def has_lag(self) -> bool:

@@ -1,72 +1,70 @@
-"""What a run says about each feature."""
+"""What a fit leaves unexplained at each feature, as fields, maps and plots."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ...analysis.data.design.design import Design
 from ...core.arrays import Array
-from ...core.diagnostics.moran import CLASSES, LocalMoran, local_moran
-from ...core.diagnostics.spillovers import spillovers
+from ...core.diagnostics.moran import local_moran
 from ...core.estimators.linear import LinearFit
-from ..prediction.intervals import Interval
-from ..prediction.predict import Prediction
-from .estimates import Regression
+from ...core.weights.matrix import Weights
+from ...files.map_style import MapStyle
+from ...reporting import colours, fields, maps, plots
+from ...reporting.output import Field, Figure, Scatter
 
 
-def of_clusters(local: LocalMoran) -> dict[str, Array]:
-    return {
-        "lisa_i": local.i,
-        "lisa_z": local.z,
-        "lisa_p": local.p,
-        "lisa_class": np.array(CLASSES, object)[local.classes()],
-    }
+def fitted(values: Array, response: str) -> Field:
+    return Field("fitted", "Fitted value", values, MapStyle("Fitted values", f"Fitted {response}", colours.by_quantile))
 
 
-def of_regression(regression: Regression) -> dict[str, Array]:
-    model, w, averages = regression.model, regression.w, regression.averages
-    u, design = model.residuals, model.design
-    nothing = np.full(len(u), np.nan)
-    fields = {"fitted": model.fitted, "resid": u, "resid_std": u / u.std(ddof=1)}
-    if model.link:
-        fields |= {"resid": design.y - model.fitted, "resid_dev": u}
-        fields |= {"rate": model.link.rate} if design.saved.exposure else {}
-    fields["predicted"] = nothing if model.predicted is None else model.predicted
-    if model.m is not None:
-        fields["innov"] = model.innovations
-    if not design.transform.fixed:  # whose own leverage is not known
-        fields |= _influence(model.fit.linear)
-    if w is not None:
-        fields["resid_lag"] = w @ model.innovations
-        if design.exchangeable:
-            fields |= of_clusters(local_moran(model.innovations, w))
-        fields["n_nbrs"] = w.counts
-    fields |= regression.errors.fields()
-    if model.multiplier:
-        both = spillovers(model.multiplier.block, averages) if averages else (nothing, nothing)
-        fields["spill_in"], fields["spill_out"] = (np.resize(values, len(u)) for values in both)
-    return fields
+def raw(values: Array) -> Field:
+    return Field("resid", "Residual", values)
 
 
-def _influence(fit: LinearFit) -> dict[str, Array]:
-    n, k = fit.influence.shape
-    room = np.where(fit.leverage < 1 - 1e-9, 1 - fit.leverage, np.nan)
-    cook = (fit.residuals / room) ** 2 * fit.leverage / (k * (fit.residuals @ fit.residuals) / (n - k))
-    return {"leverage": fit.leverage, "influence": cook}
+def standardised(residuals: Array, response: str) -> Field:
+    style = MapStyle("Residuals", f"Residuals of {response}", colours.in_deviations, first=True)
+    return Field("resid_std", "Residual in standard deviations", residuals / residuals.std(ddof=1), style)
 
 
-def of_prediction(prediction: Prediction) -> dict[str, Array]:
-    values, effect, n = prediction.values, prediction.effect, prediction.sample.n
+def predicted(values: Array, style: MapStyle | None = None) -> Field:
+    return Field("predicted", "Prediction from the regressors alone", values, style)
 
-    def ends(prefix: str, interval: Interval | None) -> dict[str, Array]:
-        low, high = interval or (np.full(n, np.nan),) * 2
-        return {f"{prefix}_low": low[:n], f"{prefix}_high": high[:n]}
 
-    fields = {"predicted": values}
-    if prediction.rates is not None:
-        fields["rate"] = prediction.rates
-    if prediction.errors is not None:
-        fields["pred_error"] = prediction.errors
-    if effect:
-        fields |= {"pred_new": values + effect.values, "effect": effect.values, "changed": effect.changed.astype(int)}
-    fields |= ends("pred", prediction.interval()) | (ends("eff", effect.interval) if effect else {})
-    return fields | {"pred_best": prediction.best.values}
+def influence(design: Design, regression: LinearFit) -> list[Field]:
+    """Each row's leverage and Cook's distance; or nothing beside fixed effects, whose own leverage is not known."""
+    if design.transform.fixed:
+        return []
+    (n, k), leverage, residuals = regression.influence.shape, regression.leverage, regression.residuals
+    room = np.where(leverage < 1 - 1e-9, 1 - leverage, np.nan)
+    cook = (residuals / room) ** 2 * leverage / (k * (residuals @ residuals) / (n - k))
+    style = MapStyle("Influence", f"Influence on the fit of {design.response}", colours.by_quantile)
+    return [Field("leverage", "Leverage", leverage), Field("influence", "Influence (Cook's distance)", cook, style)]
+
+
+def among_neighbours(design: Design, residuals: Array, w: Weights | None) -> list[Field]:
+    """The neighbours' residual and their number; and the clusters, where their test holds its level."""
+    if w is None:
+        return []
+    clusters = []
+    if design.exchangeable:
+        clusters = fields.clusters(local_moran(residuals, w), "Residual clusters", design.response)
+    return [Field("resid_lag", "Neighbours' residual", w @ residuals), *clusters, fields.neighbour_counts(w)]
+
+
+def residual_map(design: Design, residuals: Array, name: str = "Residuals", remark: str = "") -> list[Figure]:
+    caption = (
+        "Red is higher than the model expects, blue lower. Patches of one colour mean that neighbours share"
+        f" something that the variables miss.{remark}"
+    )
+    field = standardised(residuals, design.response)
+    return maps.value_map(design.sample, field, f"{name}, in standard deviations", caption)
+
+
+def moran_dots(residuals: Array, w: Weights | None, name: str, remark: str = "") -> list[Scatter]:
+    """The Moran scatter plot, or nothing if there are no neighbours."""
+    return [plots.moran_dots(residuals, w, name, remark)] if w is not None and w.matrix.nnz else []
+
+
+def against_fitted(fitted: Array, residuals: Array, response: str, name: str, caption: str) -> Scatter:
+    return Scatter("Residuals against fitted values", f"Fitted {response}", name, fitted, residuals, caption)

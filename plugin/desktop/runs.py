@@ -21,6 +21,25 @@ SCOPE = "Spillover"
 FORMAT = 1
 _MOST_RIVALS = 3
 _FILE = re.compile(r"spillover-(\d+)-([\w.]+)$")
+# The maps of version 0.2.0, whose runs do not record their titles.
+_EARLIER_TITLES = {
+    "Residuals": "Residuals of {}",
+    "Residual clusters": "Residual clusters of {}",
+    "Filtered residuals": "Filtered residuals of {}",
+    "Fitted values": "Fitted {}",
+    "Expected rates": "Expected rate of {}",
+    "Influence": "Influence on the fit of {}",
+    "Multiplier sent to others": "Multiplier sent, in {}",
+    "Unit effects": "Unit effects on {}",
+    "Size of the residuals": "Size of the residuals of {}",
+    "Mean residuals": "Mean residuals of {}",
+    "Clusters": "Clusters of {}",
+    "Prediction": "Predicted {}",
+    "Observed minus predicted": "Observed minus predicted {}",
+    "Observed or filled in": "{}, filled in",
+    "Effect": "Effect on {}",
+    "Prediction after the change": "Predicted {} after the change",
+}
 
 
 @dataclass
@@ -53,6 +72,7 @@ class Record:
     model: int | None = None
     outputs: dict[str, str] = field(default_factory=dict)
     spots: dict[str, dict[str, str]] = field(default_factory=dict)
+    map_titles: dict[str, str] = field(default_factory=dict)  # what a layer is called under each of its styles
 
     @property
     def name(self) -> str:
@@ -119,7 +139,8 @@ class Runs(QObject):
                 saved = json.loads(Path(path).read_text(encoding="utf-8"))
                 if saved.pop("format") != FORMAT:
                     raise ValueError("it was saved by a later version of Spillover")
-                self._records[number] = Record(**saved)
+                titles = {name: title.format(saved["subject"]) for name, title in _EARLIER_TITLES.items()}
+                self._records[number] = Record(**{"map_titles": titles, **saved})
             except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
                 QgsMessageLog.logMessage(f"Run {number} cannot be shown: {error}", SCOPE, Qgis.MessageLevel.Warning)
         self.changed.emit()

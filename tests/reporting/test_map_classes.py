@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from spillover.reporting.colours import classes
+from spillover.reporting import colours
 
 RANDOM = np.random.default_rng(0)
 
@@ -21,17 +21,19 @@ def limits(label):
     return float(words[0]), float(words[-1]), True
 
 
-def labels_of(values, role="W_a"):
-    found = classes(role, np.array(values))
+def labels_of(values, scheme=colours.by_quantile):
+    found = scheme(np.array(values))
     assert not set(values) & set(found.breaks) and found.breaks == sorted(set(found.breaks))
     assert len(found.colours) == len(set(found.labels)) == len(found.breaks) + 1
     return [found.labels[place] for place in np.digitize(values, found.breaks)]
 
 
-@given(st.lists(st.integers(-3, 3), min_size=1, max_size=8), st.sampled_from(["W_a", "resid_std"]))
-def test_tied_values_lie_in_the_range_that_their_label_states(distinct, role):
+@given(
+    st.lists(st.integers(-3, 3), min_size=1, max_size=8), st.sampled_from([colours.by_quantile, colours.in_deviations])
+)
+def test_tied_values_lie_in_the_range_that_their_label_states(distinct, scheme):
     values = np.repeat(distinct, 9) / 2
-    for value, label in zip(values, labels_of(values, role)):
+    for value, label in zip(values, labels_of(values, scheme)):
         low, high, included = limits(label)
         assert low <= value <= high and (included or low < value < high)
 
@@ -39,7 +41,7 @@ def test_tied_values_lie_in_the_range_that_their_label_states(distinct, role):
 def test_exact_zeros_are_not_below_zero():
     assert set(labels_of(np.r_[np.zeros(60), RANDOM.random(40)])[:60]) == {"0"}
     assert set(labels_of(np.r_[np.zeros(60), -1, RANDOM.random(40)])[:61]) == {"0 or below"}
-    assert set(labels_of(np.r_[np.zeros(60), 1.0], "effect")[:60]) == {"below 0.003"}
+    assert set(labels_of(np.r_[np.zeros(60), 1.0], colours.by_magnitude)[:60]) == {"below 0.003"}
 
 
 def test_values_that_differ_only_by_rounding_share_a_class():

@@ -6,7 +6,6 @@ from typing import Any
 
 from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLabel, QWidget
 
-from ...styles import MAPS
 from .. import layer_tree
 from ..runs import Record, Runs
 from ..widgets import narrow
@@ -48,26 +47,26 @@ class MapSwitch(QWidget):
     def _list(self) -> None:
         self.choice.clear()
         self.choice.setEnabled(False)
-        if self._layer is None:
+        if self._run is None or self._layer is None:
             self.choice.addItem("None in the project")
             return
         style, names = self._layer.styleManager().currentStyle(), self._layer.styleManager().styles()
+        titles = self._run.map_titles
         if self._layer.providerType() == "memory" and not self._layer.featureCount():
             self.choice.addItem("Temporary, and not saved. Run again.")
-        elif len(names) == 1 and style not in MAPS:
+        elif len(names) == 1 and style not in titles:
             self.choice.addItem(self._layer.name())
         else:
             for position, layer in enumerate(self._layers):
                 names = layer.styleManager().styles()
-                for name in [name for name in MAPS if name in names] + [name for name in names if name not in MAPS]:
+                for name in [name for name in titles if name in names] + [name for name in names if name not in titles]:
                     self.choice.addItem(name, position)
             self.choice.setCurrentText(style)
             self.choice.setEnabled(True)
-            self._rename(style)
+            self._rename(style, titles)
 
-    def _rename(self, style: str) -> None:
-        if self._run and style in MAPS:
-            titles = {name: own.title.format(self._run.subject) for name, own in MAPS.items()}
+    def _rename(self, style: str, titles: dict[str, str]) -> None:
+        if style in titles:
             old = max((title for title in titles.values() if title in self._layer.name()), key=len, default=None)
             if old:
                 self._layer.setName(self._layer.name().replace(old, titles[style], 1))
