@@ -10,6 +10,8 @@ from scipy import special
 
 from .arrays import Array
 
+LEVEL = 0.05  # below which a p-value is called significant
+
 
 @dataclass(frozen=True)
 class Statistic:

@@ -32,7 +32,7 @@ class Column:
             return part.tolist()
         null = np.isnan(part)
         plain = np.where(null, 0, part).astype(int) if self.kind == "integer" else part
-        return np.where(null, None, plain.astype(object)).tolist() if null.any() else plain.tolist()  # type: ignore[call-overload]
+        return np.ma.array(plain, mask=null).tolist()
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.data.settings import ErrorSettings, NeighbourSettings
+from ..analysis.data.settings import NeighbourSettings
+from ..analysis.inference.settings import ErrorSettings
 from ..files.layer import Layer
 from ..processing_algorithms.definition.commands import recorded
 from ..processing_algorithms.definition.tool import Tool

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import ErrorSettings, SampleSettings, VariableSettings
+from ..analysis.data.settings import SampleSettings, VariableSettings
+from ..analysis.inference.settings import ErrorSettings
 from ..core.notes import listing
 from ..reporting.formatting import bandwidth_words, number
 from ..reporting.output import Part, RunOutput, Section
@@ -76,9 +77,9 @@ class Bandwidth(Tool):
     outputs: Outputs = group(Outputs, *REPORTS)
 
     def run(self, source: Source) -> RunOutput:
-        from ..analysis import estimation
         from ..analysis.data.design import build, variables
         from ..analysis.inference import bandwidth_study
+        from ..models.linear.fit import estimate
         from ..reporting import references, sections
         from ..reporting.results import entries
 
@@ -87,12 +88,10 @@ class Bandwidth(Tool):
         ruler = sample.require_ruler("a HAC bandwidth needs")
         if sample.geometry is not None:
             self.refuse(FIELDS, reason="the bandwidth is measured on the layer's map.")
-        model = estimation.estimate(design)
-        compared, sensitivity = bandwidth_study.study(
-            model, ruler, self.rules, self.errors, self.max_distance, self.bins
-        )
+        fit = estimate(design).fit
+        compared, sensitivity = bandwidth_study.study(fit, ruler, self.rules, self.errors, self.max_distance, self.bins)
 
-        estimates = dict(zip(model.names, model.coefficients))
+        estimates = dict(zip(fit.names, fit.coefficients))
         rules = {rule: entries(bandwidth) for rule, bandwidth in compared.bandwidths.items()}
         for rule, errors in compared.errors.items():
             rules[rule]["se"] = errors

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings
+from ..analysis.data.settings import Needs, NeighbourSettings, SampleSettings
+from ..analysis.inference.settings import ErrorSettings
 from ..models.glm.settings import GlmSettings
 from ..reporting.output import RunOutput
 from .definition.conditions import is_, when
@@ -94,8 +95,7 @@ class Glm(Tool):
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours
-        from ..models.glm import checks, design, family, fit, marginal_effects, report
-        from ..models.regression import estimates
+        from ..models.glm import design, family, fit, report
 
         prepared, outcome = design.prepare(source, self.variables)
         test_weights = durbin_weights = None
@@ -106,10 +106,6 @@ class Glm(Tool):
         elif durbin_weights or has_neighbours(self, prepared.sample.ruler is not None):
             (test_weights,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
         columns = design.build(prepared, durbin_weights)
-        columns = replace(columns, saved=replace(columns.saved, exposure=outcome.exposure, outcome_words=outcome.words))
         chosen, reason = family.choose(columns, self.variables.family, outcome.exposure)
-        concluded = estimates.conclude(
-            fit.estimate(columns, chosen), test_weights, self.errors, bool(self.outputs.output)
-        )
-        checks.check_dispersion(concluded)
-        return report.outcome(self.name, concluded, marginal_effects.of_regression(concluded), reason)
+        model = fit.estimate(columns, chosen, outcome.exposure)
+        return report.output(model, outcome, reason, test_weights, self.errors, bool(self.outputs.output))

@@ -9,7 +9,7 @@ from ..analysis.data.settings import NeighbourSettings, SampleSettings
 from ..core.errors import SpilloverError
 from ..core.notes import counted
 from ..core.progress import stage
-from ..reporting.formatting import LEVEL, number, p_words
+from ..reporting.formatting import number, p_words
 from ..reporting.output import Part, RunOutput, Section
 from .definition.conditions import is_set, when
 from .definition.tool import Outputs, Tool, group, parameter
@@ -87,7 +87,7 @@ class Moran(Tool):
             findings=_findings(name, test, clusters),
             sections=lambda: [
                 sections.overview(sample, neighbours=counts),
-                sections.tests({"moran": test}),
+                sections.tests({"moran": test}, sections.MORAN),
                 Section("Clusters", ["Type", "Features"], [[kind, number(count)] for kind, count in clusters.items()]),
             ],
             figures=lambda: [
@@ -102,6 +102,8 @@ class Moran(Tool):
 
 
 def _findings(name: str, test: Statistic, clusters: dict[str, int]) -> list[str]:
+    from ..core.statistic import LEVEL
+
     if test.best_p is None or test.z is None:
         return [str(test.reason)]
     if test.best_p >= LEVEL:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
-from ..reporting.output import Part, RunOutput
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.inference.settings import ErrorSettings
+from ..reporting.output import RunOutput
 from .definition.conditions import is_, when
 from .definition.parameters import Parameter, only_if
 from .definition.tool import Headline, Outputs, Tool, group, parameter
@@ -66,26 +67,15 @@ class Multilag(Tool):
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def run(self, source: Source) -> RunOutput:
-        from ..analysis import estimation
         from ..analysis.data import neighbours
         from ..analysis.data.design import build, variables
-        from ..models.linear import report
-        from ..models.regression import estimates
-        from ..reporting import references, results
+        from ..models.linear import fit, report
 
         prepared = variables.prepare(source, self.variables)
         lags = [neighbours.require_links(w) for w in neighbours.all_weights(prepared.sample, self.neighbours)]
         design = build.build(prepared, lags[0], spare=len(lags))
-        model = estimation.estimate(design, self.method, lags, order=self.variables.instrument_order)
+        model = fit.estimate(design, self.method, lags, order=self.variables.instrument_order)
         files = [Path(path).name for path in self.neighbours.files]
-        concluded = estimates.conclude(
-            model, lags[0], self.errors, per_feature=bool(self.outputs.output), lag_names=files
+        return report.output(
+            self.name, self.title, model, lags[0], self.errors, bool(self.outputs.output), lag_files=files
         )
-        estimates.check_several_lags(model)
-
-        outcome = report.outcome(self.name, self.title, concluded)
-        described = [
-            {"file": file, **results.entries(counts), "largest_weight": abs(w.matrix.data).max()}
-            for file, counts, w in zip(files, concluded.neighbours, lags)
-        ]
-        return outcome.with_part(Part({"lags": described}, references=[references.SEVERAL_LAGS]))

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.inference.settings import ErrorSettings
 from ..reporting.output import RunOutput
 from .definition.tool import Outputs, Tool, group
 from .groups.errors import STANDARD_ERRORS, beside_absorb
@@ -39,11 +40,9 @@ class Ols(Tool):
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def run(self, source: Source) -> RunOutput:
-        from ..analysis import estimation
         from ..analysis.data import neighbours
         from ..analysis.data.design import build, variables
-        from ..models.linear import report
-        from ..models.regression import estimates
+        from ..models.linear import fit, report
 
         prepared = variables.prepare(source, self.variables)
         w = None
@@ -51,9 +50,10 @@ class Ols(Tool):
             w = neighbours.weights(prepared.sample, self.neighbours)
         elif has_neighbours(self, prepared.sample.ruler is not None):
             (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
-        model = estimation.estimate(build.build(prepared, w))
-        concluded = estimates.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
+        model = fit.estimate(build.build(prepared, w))
         next_model = (
             "the automatic spatial regression" if model.design.transform.plain and not model.design.regimes else ""
         )
-        return report.outcome(self.name, "Least squares", concluded, next_model)
+        return report.output(
+            self.name, "Least squares", model, w, self.errors, bool(self.outputs.output), next_model=next_model
+        )

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.data.settings import ErrorSettings, NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
+from ..analysis.data.settings import NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
+from ..analysis.inference.settings import ErrorSettings
 from ..models.panel.settings import Specification
 from ..reporting.formatting import PANEL_EFFECTS
 from ..reporting.output import RunOutput
@@ -146,7 +147,5 @@ class Panel(Tool):
             w = design.weights(sample, self.neighbours, modelled)
         m = design.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
         columns = build.build(prepared, w, spare=wanted.has_lag + wanted.has_error)
-        fitted = fit.fit(
-            columns, wanted, self.variables.instrument_order, w, m, self.errors, per_row=bool(self.outputs.output)
-        )
-        return report.outcome(self.name, fitted, self.outputs.prefix)
+        fitted = fit.estimate(columns, wanted, self.variables.instrument_order, w, m)
+        return report.output(fitted, w, self.errors, bool(self.outputs.output), self.outputs.prefix)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.inference.settings import ErrorSettings
 from ..reporting.output import RunOutput
 from .definition.parameters import only_if
 from .definition.tool import Outputs, Tool, group, parameter
@@ -55,15 +56,12 @@ class Sarar(Tool):
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def run(self, source: Source) -> RunOutput:
-        from ..analysis import estimation
         from ..analysis.data import neighbours
         from ..analysis.data.design import build, variables
-        from ..models.linear import report
-        from ..models.regression import estimates
+        from ..models.linear import fit, report
 
         prepared = variables.prepare(source, self.variables)
         w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
         design = build.build(prepared, w, spare=2)
-        model = estimation.estimate(design, self.method, lags=[w], m=m, order=self.variables.instrument_order)
-        concluded = estimates.conclude(model, w, self.errors, per_feature=bool(self.outputs.output))
-        return report.outcome(self.name, self.title, concluded)
+        model = fit.estimate(design, self.method, lags=[w], m=m, order=self.variables.instrument_order)
+        return report.output(self.name, self.title, model, w, self.errors, bool(self.outputs.output))

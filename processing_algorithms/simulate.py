@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings
+from ..analysis.data.settings import NeighbourSettings, SampleSettings
+from ..analysis.inference.settings import ErrorSettings
 from ..core.notes import counted, listing
 from ..reporting.formatting import DESIGNS, STANDARD_ERRORS
 from ..reporting.output import Part, RunOutput, Section

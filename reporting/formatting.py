@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ..analysis.inference.hac_bandwidth import Bandwidth
 
-LEVEL = 0.05  # below which a p-value is called significant
 STANDARD_ERRORS = {
     "hac": "Spatial HAC (Conley)",
     "classic": "Classic",
@@ -19,12 +18,6 @@ STANDARD_ERRORS = {
     "cluster": "Clustered",
     "calibrated": "Calibrated on this map",
     "driscoll-kraay": "Driscoll-Kraay",
-}
-OWN_ERRORS = {
-    "het": "Robust to unequal variance",
-    "het-short": "Robust to unequal variance",
-    "hom": "Equal variance",
-    "ml": "Information matrix",
 }
 FAMILIES = {"poisson": "Poisson", "logit": "Logit", "probit": "Probit"}
 PANEL_EFFECTS = {

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.calibration.lag_test import Accepted
-from ..core.statistic import Inference
+from ..core.statistic import LEVEL, Inference
 from ..core.weights.matrix import Weights
-from .formatting import LEVEL, STANDARD_ERRORS, with_unit
+from .formatting import STANDARD_ERRORS, with_unit
 from .output import Figure, Scatter
 from .svg import ACCENT, INK, MUTED, literal, svg
 

@@ -7,35 +7,13 @@ from functools import partial
 
 from ..analysis.data.sample import Panel, Sample
 from ..analysis.inference.hac_bandwidth import Bandwidth, Evidence
-from ..core.statistic import Statistic
+from ..core.statistic import LEVEL, Statistic
 from ..core.weights.matrix import LinkCounts
 from . import plots
-from .formatting import LEVEL, bandwidth_words, number, p_cell
+from .formatting import bandwidth_words, number, p_cell
 from .output import Section
 
-# Each test's name, and what a small p-value means, or a large statistic where there is none.
-_TESTS = {
-    "chow": ("Chow", "the regimes differ"),
-    "chow_calibrated": ("Chow, calibrated", "the regimes differ"),
-    "wald_spatial": ("Wald test of both spatial terms", "there is spatial dependence"),
-    "wald_lags": ("Wald test of all the lags", "at least one lag matters"),
-    "lr": ("Likelihood ratio", "there is spatial dependence"),
-    "hausman": ("Hausman", "the coefficients differ from those of a fit that assumes less"),
-    "robust_moran": ("Robust Moran's I", "the residuals of neighbours are alike"),
-    "moran": ("Moran's I", "neighbours are not independent"),
-    "lm_error": ("LM error", "a spatial error may be missing"),
-    "lm_lag": ("LM lag", "a spatial lag may be missing"),
-    "rlm_error": ("Robust LM error", "a spatial error is missing, even given a lag"),
-    "rlm_lag": ("Robust LM lag", "a spatial lag is missing, even given an error"),
-    "lm_sarma": ("LM lag and error", "at least one of them is missing"),
-    "anselin_kelejian": ("Anselin-Kelejian", "the residuals are spatially correlated"),
-    "breusch_pagan": ("Breusch-Pagan", "the errors' variance is unequal"),
-    "koenker": ("Koenker", "the errors' variance is unequal"),
-    "jarque_bera": ("Jarque-Bera", "the errors are not normal"),
-    "condition_number": ("Condition number", "the regressors overlap strongly"),
-    "sargan": ("Sargan", "the instruments disagree, so the model may be incomplete"),
-    "first_stage_f": ("First-stage F", "the instruments are relevant"),
-}
+MORAN = {"moran": ("Moran's I", "neighbours are not independent")}
 _HIGH_CONDITION_NUMBER = 30
 
 
@@ -83,13 +61,14 @@ def _bandwidth(bandwidth: Bandwidth) -> str:
     return f"{bandwidth_words(bandwidth)}{rule}; {bandwidth.kernel} kernel{more}"
 
 
-def tests(found: Mapping[str, Statistic], title: str = "Tests", doubted: Sequence[str] = ()) -> Section:
-    """The `doubted` ones reject far too often."""
+def tests(by_key: Mapping[str, Statistic], readings: Mapping[str, tuple[str, str]], title: str = "Tests") -> Section:
+    """The table of some tests.
+
+    `readings` has each one's name, and what a small p-value means, or a large statistic where there is none.
+    """
     rows, skipped = [], dict[str, list[str]]()
-    for kind, test in found.items():
-        name, meaning = _TESTS[kind]
-        if kind in doubted:
-            meaning = "not calibrated, so this may be a false alarm"
+    for key, test in by_key.items():
+        name, meaning = readings[key]
         if test.statistic is None:
             skipped.setdefault(str(test.reason), []).append(name)
             continue

@@ -9,8 +9,6 @@ from dataclasses import dataclass
 
 from ...core.errors import SpilloverError
 
-METHODS_WITH_OWN_ERRORS = ("het", "het-short", "hom", "ml")
-
 
 @dataclass(frozen=True)
 class Needs:
@@ -32,7 +30,8 @@ class Needs:
         )
 
 
-def _present(*values: str | None) -> tuple[str, ...]:
+def present(*values: str | None) -> tuple[str, ...]:
+    """The values that are given."""
     return tuple(value for value in values if value)
 
 
@@ -85,11 +84,11 @@ class NeighbourSettings:
     @property
     def files(self) -> tuple[str, ...]:
         """One for each matrix W."""
-        return self.weights if isinstance(self.weights, tuple) else _present(self.weights)
+        return self.weights if isinstance(self.weights, tuple) else present(self.weights)
 
     @property
     def needs(self) -> Needs:
-        return Needs(groups=_present(self.group), files=_present(*self.files, self.error_weights))
+        return Needs(groups=present(self.group), files=present(*self.files, self.error_weights))
 
 
 @dataclass(frozen=True)
@@ -130,44 +129,3 @@ class PanelSettings:
     def __post_init__(self) -> None:
         if self.unit and self.unit == self.time:
             raise SpilloverError(f"UNIT and TIME are both {self.unit}. One names the place, and the other the period.")
-
-
-@dataclass(frozen=True)
-class ErrorSettings:
-    """Standard errors. `se` is `auto` or `published` only where the kind depends on the method.
-
-    A panel's `unit` is the cluster, unless another is given.
-    """
-
-    se: str = "auto"
-    cluster: str | None = None
-    hac_kernel: str = "parzen"
-    hac_k: int | None = None
-    hac_distance: float | None = None
-    hac_rule: str = "auto"
-    hac_exponent: float = 0.35
-    hac_file: str | None = None
-    hac_fields: tuple[str, ...] = ()
-    hac_fields_distance: float | None = None
-    hac_more_files: tuple[str, ...] = ()
-    hac_lags: int | None = None
-    unit: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.se == "cluster" and not (self.cluster or self.unit):
-            raise SpilloverError("Clustered standard errors need a CLUSTER field.")
-        if bool(self.hac_fields) != bool(self.hac_fields_distance):
-            raise SpilloverError("HAC_FIELDS and HAC_FIELDS_DISTANCE go together: give both or neither.")
-
-    def published_kind(self, method: str) -> str:
-        """The kind of standard error under a method, calibration aside: one of SE's, or the method's name."""
-        if method in METHODS_WITH_OWN_ERRORS:
-            return method
-        if self.se not in ("auto", "published", "calibrated"):
-            return self.se
-        return "classic" if method in ("kp", "kp-ols", "kkp") else "hac"
-
-    @property
-    def needs(self) -> Needs:
-        files = _present(self.hac_file, *self.hac_more_files)
-        return Needs(self.hac_fields, _present(self.cluster), files, map_distances=True)

@@ -8,18 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.covariance import sandwich
 from ...core.covariance.hac import adaptive_hacs, hac
-from ...core.covariance.sandwich import independent
 from ...core.notes import listing
 from ...core.progress import stage, steps
-from ...core.statistic import two_sided
+from ...core.statistic import LEVEL, two_sided
 from ..data.sample import Ruler
-from ..data.settings import ErrorSettings
-from ..estimation import Estimate
 from . import hac_bandwidth
+from .fit import Fit
 from .hac_bandwidth import Bandwidth, Evidence
+from .settings import ErrorSettings
 
-_LEVEL = 0.05
 _WIDEST = 1_000
 
 
@@ -52,21 +51,21 @@ class Sensitivity:
 
 
 def study(
-    model: Estimate, ruler: Ruler, rules: Sequence[str], settings: ErrorSettings, max_distance: float | None, bins: int
+    fit: Fit, ruler: Ruler, rules: Sequence[str], settings: ErrorSettings, max_distance: float | None, bins: int
 ) -> tuple[Comparison, Sensitivity]:
     stage("Bandwidth rules", 0.3)
-    space, fit, notes, kernel = ruler.space, model.fit.linear, model.design.sample.notes, settings.hac_kernel
+    space, regression, notes, kernel = ruler.space, fit.regression, fit.design.sample.notes, settings.hac_kernel
     bandwidths, at_distance, evidence = {}, {}, Evidence()
     for rule in steps(rules):
         measure, found = hac_bandwidth.by_rule(
-            replace(settings, hac_rule=rule), space, model.z, fit.residuals, notes, max_distance, bins
+            replace(settings, hac_rule=rule), space, fit.z, regression.residuals, notes, max_distance, bins
         )
         evidence |= found
         bandwidths[rule] = hac_bandwidth.describe(measure, rule, kernel, ruler.unit)
         if measure.k:
             continue
         if space.pairs_within(measure.distance) <= max(5e9, 5 * _WIDEST * space.n):
-            at_distance[rule] = hac(fit.scores, [measure], kernel)
+            at_distance[rule] = hac(regression.scores, [measure], kernel)
         else:
             notes.remark("The semivariogram's bandwidth covers too many pairs to work out its standard errors here.")
 
@@ -74,33 +73,31 @@ def study(
     widest = max(1, min(space.n // 2, _WIDEST))
     ladder = np.unique(np.round(np.geomspace(min(4, widest), widest, 7)).astype(int)).tolist()
     ks = {rule: bandwidth.k for rule, bandwidth in bandwidths.items() if bandwidth.k}
-    at_k = adaptive_hacs(fit.scores, space, [*ladder, *ks.values()], kernel)
+    at_k = adaptive_hacs(regression.scores, space, [*ladder, *ks.values()], kernel)
     by_rule = at_distance | {rule: at_k[k] for rule, k in ks.items()}
-    errors = {rule: _errors(model, by_rule[rule]) for rule in rules if rule in by_rule}
+    errors = {rule: _errors(fit, by_rule[rule]) for rule in rules if rule in by_rule}
     comparison = Comparison(bandwidths, errors, evidence)
-    return comparison, _sensitivity(model, ladder, [_errors(model, at_k[k]) for k in ladder], comparison)
+    return comparison, _sensitivity(fit, ladder, [_errors(fit, at_k[k]) for k in ladder], comparison)
 
 
-def _sensitivity(
-    model: Estimate, ladder: list[int], curve: list[dict[str, float]], comparison: Comparison
-) -> Sensitivity:
+def _sensitivity(fit: Fit, ladder: list[int], curve: list[dict[str, float]], comparison: Comparison) -> Sensitivity:
     """The conclusions weigh the rules' own bandwidths too."""
     conclusions = {}
-    for name, value in zip(model.names, model.coefficients):
+    for name, value in zip(fit.names, fit.coefficients):
         tried = np.array([errors[name] for errors in (*curve, *comparison.errors.values())])
-        significant = two_sided(value / tried[~np.isnan(tried)]) < _LEVEL
+        significant = two_sided(value / tried[~np.isnan(tried)]) < LEVEL
         conclusions[name] = "always" if significant.all() else "depends" if significant.any() else "never"
-    conclusions |= {term.name: "withheld" for term in model.terms if not term.testable}
+    conclusions |= {term.name: "withheld" for term in fit.terms if not term.testable}
     fragile = [name for name, verdict in conclusions.items() if verdict == "depends"]
     if fragile:
-        model.design.sample.notes.warn(
+        fit.design.sample.notes.warn(
             f"Significance at 5% depends on the bandwidth for {listing(fragile, most=10)}.",
             "Report the larger standard errors, or the range.",
         )
-    by_term = {name: [errors[name] for errors in curve] for name in model.names}
-    return Sensitivity(ladder, by_term, _errors(model, independent(model.fit.linear, "hc0")), conclusions)
+    by_term = {name: [errors[name] for errors in curve] for name in fit.names}
+    return Sensitivity(ladder, by_term, _errors(fit, sandwich.independent(fit.regression, "hc0")), conclusions)
 
 
-def _errors(model: Estimate, centred: Array) -> dict[str, float]:
-    variances = np.diag(model.basis @ centred @ model.basis.T)
-    return dict(zip(model.names, np.sqrt(np.where(variances > 0, variances, np.nan))))
+def _errors(fit: Fit, centred: Array) -> dict[str, float]:
+    variances = np.diag(fit.covariance_as_given(centred))
+    return dict(zip(fit.names, np.sqrt(np.where(variances > 0, variances, np.nan))))

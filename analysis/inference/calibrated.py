@@ -1,8 +1,8 @@
-"""Whether calibrated inference applies to a run, and the regressions that it is made on."""
+"""Calibrated standard errors, of a fit and of further regressors."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,19 +13,12 @@ from ...core.estimators.linear import linear_fit
 from ...core.linalg import centre, independent_columns, orthonormalise, triangular_factor
 from ...core.statistic import Statistic, two_sided, wald
 from ..data.sample import Sample
-from ..data.settings import ErrorSettings
-from ..estimation import Estimate
+from .covariance import CalibratedDetails, Covariance, Kernel
+from .fit import Fit
+from .hac_bandwidth import Bandwidth, Evidence, ResidualRange
+from .saved_uncertainty import Slice
 
 _LEAST_FEATURES = 10
-_SMALL_LAYER = 100
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The `kind` of standard error. Where the run is `calibrated`, so are its lags' tests, whatever the kind."""
-
-    kind: str
-    calibrated: bool
 
 
 def obstacle(sample: Sample) -> str | None:
@@ -40,45 +33,47 @@ def obstacle(sample: Sample) -> str | None:
     return None
 
 
-def plan(model: Estimate, settings: ErrorSettings) -> Plan:
-    sample, published = model.design.sample.places, settings.published_kind(model.method)
-    in_panel = model.design.sample.panel is not None
-    if sample.n < _SMALL_LAYER:
-        sample.notes.warn(
-            f"With only {sample.n} {'units' if in_panel else 'features'}, no test can be trusted if the spatial"
-            " dependence is strong: the map then holds too few independent places.",
-            "Treat the p-values as rough, and run the simulate tool to see how often each test errs on this map.",
-        )
-    if settings.se not in ("auto", "calibrated") or model.method == "ml":
-        return Plan(published, False)
-    if settings.se == "auto" and sample.geometry is None and not ((in_panel or model.link) and published == "hac"):
-        sample.notes.remark("The tests are the published ones, and not calibrated, as the layer has no geometry.")
-        return Plan(published, False)
-    reason = obstacle(sample)
-    if reason is None:
-        return Plan("calibrated" if settings.se == "calibrated" or published == "hac" else published, True)
-    kind, remedy = published, "Treat the p-values as rough."
-    if published == "hac" and in_panel:
-        kind = "cluster"
-    elif published == "hac" and sample.ruler is None:
-        kind = "hc1"
-    if sample.ruler is None:
-        remedy = f"Give the layer's COORDINATES fields{', or a MAP' if in_panel else ''}."
-    sample.notes.warn(
-        f"The tests could not be calibrated, as {reason}. The standard errors are of the kind '{kind}' instead, which"
-        " can find effects that are not there.",
-        remedy,
+def calibration_of(fit: Fit) -> Calibration:
+    return Calibration(fit.shocks, fit.regression, fit.regressors())
+
+
+def covariance(fit: Fit, reported: Array | None = None) -> Covariance:
+    """The calibrated covariance, with the errors of the combinations in the rows of `reported`.
+
+    A spatial error keeps its method's own error. The correlations are that method's too, or else the working models'.
+    """
+    sample, k = fit.design.sample, fit.z.shape[1]
+    ruler, atlas = sample.places.require_ruler("calibrated tests need"), sample.atlas
+    calibration = calibration_of(fit)
+    # The intercepts of the centred columns are the levels at the means, which a prediction's interval starts from.
+    levels = np.flatnonzero(fit.basis[:k, 0])
+    combinations = np.vstack([fit.basis[:k, :k], *([] if reported is None else [reported[:, :k]])])
+    errors, end = calibration.of(np.vstack([combinations, np.eye(k)[levels]])), len(combinations)
+    centred = calibration.covariance if fit.own_covariance is None else fit.own_covariance
+    se = np.sqrt(np.r_[errors.variances[:k], np.diag(centred)[k:]])
+    margins, scores = errors.margins[:k], calibration.errors.scores
+    margins[levels] = errors.margins[end:]
+    uncertainty = fit.uncertainty(correlation_of(centred[:k, :k]), [Slice(fit.coefficients[:k], margins)])
+
+    def sums() -> tuple[Array, Array]:
+        by_cell = atlas.patterns @ (atlas.patterns.T @ scores)
+        return atlas.cells.spread(by_cell), atlas.cells.spread(atlas.under_kernel).round().astype(int)
+
+    reach = float(np.median(ruler.space.metric.arcs(atlas.reach.copy())))
+    bandwidth = Bandwidth("parzen", "calibrated", ruler.space.n // 2, None, ruler.unit, reach)
+    return Covariance(
+        "calibrated",
+        correlation_of(fit.covariance_as_given(centred)) * np.outer(se, se),
+        [*errors.df[:k].tolist(), *[None] * (len(se) - k)],
+        kernel=Kernel(
+            replace(bandwidth, positive_semidefinite=True, repaired=False), Evidence(ResidualRange(None)), sums
+        ),
+        calibrated=CalibratedDetails(calibration, Calibrated(errors.variances[k:end], errors.df[k:end]), uncertainty),
     )
-    return Plan(kind, False)
-
-
-def of_model(model: Estimate) -> Calibration:
-    """With a spatial error, of the filtered regression."""
-    return Calibration(model.shocks, model.fit.linear, model.filtered_z)
 
 
 def new_columns(z: Array, added: Array, intercept: bool) -> list[int]:
-    """Those of `added` that z and the earlier ones do not explain."""
+    """The positions of the columns of `added` that z and the earlier ones do not explain."""
     both = np.hstack([z, added])
     offsets = centre(both, intercept) * np.sqrt(len(both))
     return [j - z.shape[1] for j in independent_columns(triangular_factor(both), offsets) if j >= z.shape[1]]
@@ -103,7 +98,7 @@ class Added:
 
 
 def with_added(shocks: Shocks, y: Array, z: Array, added: Array, instruments: Array | None) -> Added:
-    """Regress y on z and on exogenous columns that are new to it. `instruments` are z's, if it needs any."""
+    """The `added` exogenous columns in the regression of y on them and z. `instruments` are z's, if it needs any."""
     both = np.hstack([z, added])
     if instruments is not None:
         instruments = orthonormalise(np.hstack([instruments, added]), intercept=False)[0]

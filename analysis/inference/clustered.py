@@ -1,11 +1,7 @@
-"""Covariances that sum the scores by cluster or by period, and the checks that there are enough of those.
-
-Each is of the working columns' coefficients.
-"""
+"""Covariances that sum the scores by cluster or by period, and the checks that there are enough of those."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,16 +11,17 @@ from ...core.covariance import over_time, sandwich
 from ...core.errors import SpilloverError
 from ...core.notes import counted, listing
 from ..data.design.design import Regimes
-from ..estimation import Estimate
+from .covariance import Covariance
+from .fit import Fit
 
 _FEW_CLUSTERS = 20
 _FEW_PERIODS = 20
 _FEW_DECIDING = 5  # groups, counted by their shares of what decides a coefficient
 
 
-def clustered(model: Estimate, cluster: str | None) -> tuple[Callable[[Array], Array], int]:
-    """As a function of the influence rows, and the number of clusters. With no field, they are a panel's units."""
-    sample, effects = model.design.sample, model.design.transform.fixed
+def covariance(fit: Fit, cluster: str | None) -> Covariance:
+    """The covariance with the values of this field as clusters, or with none, a panel's units."""
+    sample, effects = fit.design.sample, fit.design.transform.fixed
     if cluster:
         codes = sample.codes(cluster)
     else:
@@ -40,14 +37,17 @@ def clustered(model: Estimate, cluster: str | None) -> tuple[Callable[[Array], A
             f"With only {groups} clusters, clustered standard errors tend to be too small.",
             "Use smaller groups, or calibrated errors.",
         )
-    check_groups(model, codes, "cluster" if cluster else "unit")
-    used = model.fit.linear.influence.shape[1] + (effects.rank_beside(codes) if effects else 0)
-    return partial(sandwich.clustered, residuals=model.fit.linear.residuals, codes=codes, k=used), groups
+    check_groups(fit, codes, "cluster" if cluster else "unit")
+    used = fit.regression.influence.shape[1] + (effects.rank_beside(codes) if effects else 0)
+    of_influence = partial(sandwich.clustered, residuals=fit.regression.residuals, codes=codes, k=used)
+    matrix, unknown = fit.covariance_as_given(of_influence(fit.regression.influence)), _in_one_cluster(fit, cluster)
+    matrix[unknown], matrix[:, unknown] = np.nan, np.nan
+    return Covariance("cluster", matrix, [None] * len(matrix), of_influence, clusters=groups)
 
 
-def in_one_cluster(model: Estimate, cluster: str | None) -> list[int]:
+def _in_one_cluster(fit: Fit, cluster: str | None) -> list[int]:
     """The terms of the regimes that lie in one cluster. Their scores sum to 0 there, and so show no variance."""
-    design, regimes = model.design, model.design.regimes
+    design, regimes = fit.design, fit.design.regimes
     if regimes is None or cluster is None:
         return []
     counts = _groups_by_regime(regimes, design.sample.codes(cluster))
@@ -70,18 +70,18 @@ def _groups_by_regime(regimes: Regimes, codes: Array) -> dict[str, int]:
     return {level: len(np.unique(codes[regimes.codes == r])) for r, level in enumerate(regimes.sizes)}
 
 
-def check_groups(model: Estimate, codes: Array, noun: str) -> None:
-    """For errors that sum the scores by group. Effects make those sums cancel where few groups differ from the rest."""
-    fit, groups = model.fit.linear, int(codes.max()) + 1
-    if model.design.exchangeable:
+def check_groups(fit: Fit, codes: Array, noun: str) -> None:
+    """Refuses or warns where effects make the groups' sums of scores cancel, as when few differ from the rest."""
+    regression, groups = fit.regression, int(codes.max()) + 1
+    if fit.design.exchangeable:
         return
-    in_regime = _groups_by_regime(model.design.regimes, codes) if model.design.regimes else {}
+    in_regime = _groups_by_regime(fit.design.regimes, codes) if fit.design.regimes else {}
     few, cancelled = [], []
-    for term, influence in zip(model.terms, fit.influence.T):
+    for term, influence in zip(fit.terms, regression.influence.T):
         own = in_regime[term.regime] if term.regime else groups
-        if own == 1 and in_regime:  # `in_one_cluster` withholds its errors
+        if own == 1 and in_regime:  # `_in_one_cluster` withholds its errors
             continue
-        scores, shares = influence * fit.residuals, np.bincount(codes, influence**2)
+        scores, shares = influence * regression.residuals, np.bincount(codes, influence**2)
         cancelled.append(np.sum(np.bincount(codes, scores) ** 2) < 1e-16 * (scores @ scores))
         if shares.sum() ** 2 / (shares @ shares) < _FEW_DECIDING < own / 2:
             few.append(term.name)
@@ -91,16 +91,16 @@ def check_groups(model: Estimate, codes: Array, noun: str) -> None:
             f" {noun}s, or SE=hc1."
         )
     if few:
-        model.design.sample.notes.warn(
+        fit.design.sample.notes.warn(
             f"Fewer than {_FEW_DECIDING} {noun}s in effect decide the coefficient of {listing(few)}, so these standard"
             " errors are probably far too small for it.",
             "Use calibrated errors (SE=calibrated).",
         )
 
 
-def driscoll_kraay(model: Estimate, lags: int | None) -> tuple[Array, int]:
-    """And its reach in periods."""
-    sample = model.design.sample
+def driscoll_kraay(fit: Fit, lags: int | None) -> Covariance:
+    """The covariance of Driscoll and Kraay (1998), which reaches so many periods."""
+    sample = fit.design.sample
     assert sample.panel
     index = sample.panel.index
     if index.periods < 3:
@@ -117,4 +117,5 @@ def driscoll_kraay(model: Estimate, lags: int | None) -> tuple[Array, int]:
             " too small.",
             "Use calibrated errors (SE=calibrated).",
         )
-    return over_time.driscoll_kraay(model.fit.linear.scores, index, lags), lags
+    matrix = fit.covariance_as_given(over_time.driscoll_kraay(fit.regression.scores, index, lags))
+    return Covariance("driscoll-kraay", matrix, [None] * len(matrix), periods=lags)

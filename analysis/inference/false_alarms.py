@@ -17,9 +17,9 @@ from ...core.progress import stage, steps
 from ...core.simulation.designs import Designs, dependence_of
 from ...core.simulation.rejections import Placebo, design_batches, p_values
 from ..data.sample import Sample
-from ..data.settings import ErrorSettings
 from . import calibrated, hac_bandwidth
 from .hac_bandwidth import Bandwidth
+from .settings import ErrorSettings
 
 
 @dataclass(frozen=True)

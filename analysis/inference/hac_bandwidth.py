@@ -15,8 +15,8 @@ from ...core.covariance.kernels import INSIDE
 from ...core.errors import SpilloverError
 from ...core.notes import Notes
 from ...core.space.index import Space
-from ..data.settings import ErrorSettings
 from ..data.weights_files import FileLinks
+from .settings import ErrorSettings
 
 if TYPE_CHECKING:  # these load scipy.optimize, which most runs can do without
     from ...core.bandwidth.crossvalidation import CrossValidation

@@ -3,9 +3,9 @@
 from collections import Counter
 
 import numpy as np
-from spillover.analysis.estimation import estimate
 from spillover.core.weights.multiplier import Multiplier
 from spillover.models.linear.diagnostics import spatial_tests
+from spillover.models.linear.fit import estimate
 from spillover.models.linear.spillover_search import search
 
 from . import lags, maps
@@ -36,7 +36,7 @@ def false_spillovers(name, design, regressors, draws):
     place, beta, wrong = maps.load(name), lags.true_slope(regressors), Counter()
     for x, u in place.draws(design, regressors, draws, "no lag"):
         data = place.data(beta * x.sum(axis=1) + u, x)
-        found, usual = searched(data, place.w), estimate(data, "iv", [place.w]).fit.linear
+        found, usual = searched(data, place.w), estimate(data, "iv", [place.w]).fit.regression
         wrong["false spillover"] += chosen(found) not in ("ols", "error")
         wrong["false lag"] += found.steps.lag < 0.05
         wrong["false lag, robust errors"] += abs(usual.coefficients[-1]) > 1.96 * np.linalg.norm(usual.scores[:, -1])

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 from spillover.analysis.data.design import regimes
-from spillover.analysis.estimation import estimate
 from spillover.analysis.inference import calibrated, standard_errors
+from spillover.analysis.inference.covariance import CalibratedDetails
+from spillover.analysis.inference.settings import ErrorSettings
 from spillover.core.weights.multiplier import Multiplier
 from spillover.files.values.columns import Categories
+from spillover.models.linear.fit import estimate
 from spillover.models.regression import chow
 
 from . import effects, lags, maps
@@ -25,13 +27,12 @@ def layout(place, count, rng):
 
 
 def alarms(model):
-    """Of the test with the method's own errors, or else robust ones, and of the calibrated one."""
-    if model.fit.covariance is None:
-        own = standard_errors.independent(model, "hc1")
-    else:
-        own = standard_errors.covariance(model, model.method, None, None, False)
-    ours = replace(own, calibration=calibrated.of_model(model))  # the coefficients' errors are not needed
-    return [chow.joint(model, errors).rejects(0.05) for errors in (own, ours)]
+    """Whether the test rejects with the method's own errors, or else robust ones; and with calibrated ones."""
+    fit = model.fit
+    usual = standard_errors.covariance(fit, fit.method.key if fit.method.own_errors else "hc1", ErrorSettings())
+    # The coefficients' own calibrated errors are not needed.
+    ours = replace(usual, calibrated=CalibratedDetails(calibrated.calibration_of(fit), None, None))
+    return [chow.joint(fit, errors).rejects(0.05) for errors in (usual, ours)]
 
 
 def measure(name, design, kind, draws, gap=0.0):

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import special
-from spillover.analysis.data.settings import ErrorSettings
+from spillover.analysis.inference import calibrated
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.transform import Transform
 from spillover.core.errors import SpilloverError
@@ -48,7 +48,7 @@ def measure(name, design, kind, draws):
             if not np.bincount(codes, y).all() or np.abs(data.working_x).max() < 1e-6:
                 continue
         try:
-            model = fit.fit(data, FAMILIES[family], np.ones(place.n), offset)
+            model = fit.maximised(data, FAMILIES[family], np.ones(place.n), offset)
         except SpilloverError:
             continue
         for errors, pairs in found.items():
@@ -58,19 +58,20 @@ def measure(name, design, kind, draws):
 
 def margins(name, design, family, draws):
     """The truth is the mean slope of the expected outcome, at the regressor's own values. The error is kept apart."""
-    place, misses, link = maps.load(name), [], FAMILIES[family]
+    place, misses, distribution = maps.load(name), [], FAMILIES[family]
     rng = place.generator(design, family)
     for x, u in place.draws(design, 1, draws, family):
         x = (x - x.mean()) / x.std()
-        eta = _SLOPE * x[:, 0] + (-0.5 if link.binary else 1)
-        if link.binary:  # the errors' ranks are as dependent as the errors, and all alike in their chances
-            y = 1.0 * (special.ndtr(u / u.std()) < link.mean(eta))
+        eta = _SLOPE * x[:, 0] + (-0.5 if distribution.binary else 1)
+        if distribution.binary:  # the errors' ranks are as dependent as the errors, and all alike in their chances
+            y = 1.0 * (special.ndtr(u / u.std()) < distribution.mean(eta))
         else:
-            y = 1.0 * rng.poisson(link.mean(eta) * np.exp(0.5 * u / u.std() - 0.125))
+            y = 1.0 * rng.poisson(distribution.mean(eta) * np.exp(0.5 * u / u.std() - 0.125))
         try:
-            model = fit.fit(place.data(y, x), link, np.ones(place.n), np.zeros(place.n))
+            model = fit.maximised(place.data(y, x), distribution, np.ones(place.n), np.zeros(place.n))
         except SpilloverError:
             continue
-        found = marginal_effects.of_regression(estimates.conclude(model, None, ErrorSettings(), False)).by_term["x1"]
-        misses.append(not found.low <= _SLOPE * link.slope(eta).mean() <= found.high)
+        tested = estimates.under(calibrated.covariance(model.fit), model.fit)
+        found = marginal_effects.of_model(model, tested, None).by_term["x1"]
+        misses.append(not found.low <= _SLOPE * distribution.slope(eta).mean() <= found.high)
     return {"marginal effect missed": {"rate": float(np.mean(misses))}}

@@ -2,13 +2,13 @@
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from spillover.analysis.estimation import estimate
 from spillover.core.calibration.shocks import Shocks
 from spillover.core.calibration.variance import Calibration
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.transform import Transform
 from spillover.core.simulation.designs import BATCH
 from spillover.core.weights.multiplier import Multiplier
+from spillover.models.linear.fit import estimate
 
 from . import lags, maps, slopes
 
@@ -49,8 +49,10 @@ def measure(name, design, kind, draws):
         data = place.data(u, x).under(shocks.transform)
         if np.abs(data.working_x[:, -1]).max() > 1e-6:  # or else a treated area is just some of the absorbed ones
             model = estimate(data)
-            margins = Calibration(shocks, model.fit.linear, model.z).of(np.eye(model.z.shape[1])[-1:]).margins
-            pairs.append((model.coefficients[-1], margins[0]))
+            margins = (
+                Calibration(shocks, model.fit.regression, model.fit.z).of(np.eye(model.fit.z.shape[1])[-1:]).margins
+            )
+            pairs.append((model.fit.coefficients[-1], margins[0]))
     return {kind: slopes.summary(pairs)}
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from spillover.analysis.estimation import estimate
 from spillover.analysis.inference import calibrated
 from spillover.core.calibration.shocks import Shocks
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.transform import Transform
 from spillover.models.linear import lag_tests
+from spillover.models.linear.fit import estimate
 
 from . import maps, slopes
 

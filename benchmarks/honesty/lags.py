@@ -4,10 +4,10 @@ import functools
 from dataclasses import replace
 
 import numpy as np
-from spillover.analysis.estimation import estimate
 from spillover.core.diagnostics.impacts import Averages
 from spillover.core.weights.multiplier import Multiplier
 from spillover.models.linear import diagnostics, lag_tests, lag_uncertainty
+from spillover.models.linear.fit import estimate
 from spillover.models.regression.impacts import Impacts
 
 from . import maps, slopes
@@ -27,7 +27,7 @@ def is_rejected(model):
 
 def tested_lag(model, known):
     """Both tools make the same test, so an interval that is `known` serves again if it holds the estimate."""
-    value = model.fit.coefficients[-1]
+    value = model.spatial.coefficients[-1]
     if known and known.accepted.low is not None and known.accepted.low <= value <= known.accepted.high:
         return replace(known, estimate=value)
     lag = lag_tests.of_model(model).combined
@@ -39,9 +39,13 @@ def total_impact(model, lag):
     """The first regressor's interval. Rows of W sum to 1, so totals need none of the direct impacts' traces."""
     gain = 1 / (1 - lag.estimate)
     averages = Averages(np.array([[1.0, 0], [0, 0]]), np.array([[gain, gain**2]] * 2))
-    impacts = Impacts(["x1"], np.full(3, gain * model.coefficients[1]), np.zeros((3, 0)), averages, np.array([[1, -1]]))
-    carried = lag_uncertainty.carry(model, lag, impacts)
-    return carried.low[2], carried.high[2]
+    impacts = Impacts(
+        ["x1"], np.full(3, gain * model.fit.coefficients[1]), np.zeros((3, 0)), averages, np.array([[1, -1]])
+    )
+    if lag.accepted.low is None:
+        return None, None
+    bounds = lag_uncertainty.bounds_of(model, lag, impacts)[0]
+    return bounds.low[2], bounds.high[2]
 
 
 def impacts(name, design, regressors, draws):
@@ -73,5 +77,7 @@ def by_likelihood(name, design, draws):
         data = place.data(x[:, 0] + u, x)
         error, both = estimate(data, "ml", m=place.w), estimate(data, "ml", [place.w], place.w)
         found["spatial Hausman"].append(diagnostics.hausman(error, place.w).rejects(0.05))
-        found["false lag, sarar by likelihood"].append(both.coefficients[2] ** 2 > 3.84 * both.fit.covariance[2, 2])
+        found["false lag, sarar by likelihood"].append(
+            both.fit.coefficients[2] ** 2 > 3.84 * both.spatial.covariance[2, 2]
+        )
     return {test: {"rate": float(np.mean(alarms))} for test, alarms in found.items()}

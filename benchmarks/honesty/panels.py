@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 from spillover.analysis.data.sample import Panel, Sample
-from spillover.analysis.estimation import estimate
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.panel import PanelIndex
 from spillover.core.effects.transform import Transform
 from spillover.core.simulation.designs import BATCH
 from spillover.core.weights.multiplier import Multiplier
 from spillover.models.linear.diagnostics import spatial_tests
+from spillover.models.linear.fit import estimate
 from spillover.models.panel import random_effects
 
 from . import lags, maps, slopes
@@ -119,7 +119,7 @@ def with_random_effects(wrong):
         years = load("Boston")
         for (x, u), (of_x, of_u) in zip(years.draws("sar 0.8", draws), years.place.draws("sar 0.8", 1, draws)):
             data = years.data(u + of_u[years.index.unit], x + of_x[years.index.unit], "none")
-            yield wrong(random_effects.fit(data, [], None, 2))
+            yield wrong(random_effects.estimate(data, [], None, 2))
 
     return measured
 

@@ -1,7 +1,7 @@
 """Spillover's default and its published errors beside C-SCPC (Müller and Watson), on the same draws."""
 
 import numpy as np
-from spillover.analysis.estimation import estimate
+from spillover.models.linear.fit import estimate
 
 from . import maps, slopes
 
@@ -20,6 +20,6 @@ def measure(name, design, draws):
         table = pd.DataFrame({"y": u, "x": x[:, 0], "east": east, "north": north})
         theirs = scpc(pyfixest.feols("y ~ x", table), table, coords_euclidean=["east", "north"])
         value, *_, high = np.asarray(theirs.scpcstats)[1]
-        assert np.isclose(value, model.coefficients[1])
+        assert np.isclose(value, model.fit.coefficients[1])
         found["scpc"].append((value, high - value))
     return {f"peer: {kind}": slopes.summary(pairs) for kind, pairs in found.items()}

@@ -1,22 +1,21 @@
 """False slopes, and the width of their intervals."""
 
 import numpy as np
-from spillover.analysis.data.settings import ErrorSettings
-from spillover.analysis.estimation import estimate
 from spillover.analysis.inference import calibrated, standard_errors
+from spillover.analysis.inference.settings import ErrorSettings
+from spillover.models.linear.fit import estimate
 
 from . import maps
 
 
 def slope(model, kind):
     """The first regressor's estimate, and the margin of its 95% interval."""
-    first = model.names.index("x1")
+    fit = model.fit
+    first = fit.names.index("x1")
     if kind == "calibrated":  # the others' errors are not needed
-        margins = calibrated.of_model(model).of(np.eye(model.z.shape[1])[[first]]).margins
-        return model.coefficients[first], margins[0]
-    errors = standard_errors.covariance(model, kind, ErrorSettings(), np.empty((0, len(model.terms))), False)
-    found = errors.of_coefficients(model)["x1"]
-    return found.estimate, found.high - found.estimate
+        return fit.coefficients[first], calibrated.calibration_of(fit).of(np.eye(fit.z.shape[1])[[first]]).margins[0]
+    tested = standard_errors.covariance(fit, kind, ErrorSettings()).of_coefficients(fit)["x1"]
+    return tested.estimate, tested.high - tested.estimate
 
 
 def summary(pairs, truth=0.0):

@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import re
 import shutil
 import sqlite3
 import sys
@@ -26,7 +27,8 @@ def outputs(tool, parameters, folder, everything):
             table = getattr(result, name).drop(columns="geometry", errors="ignore")
             given[name] = {"order": list(table.columns), **table.astype(object).fillna("").to_dict("list")}
     if everything:
-        given["report"] = result.report()
+        page, _, cited = result.report().partition("Methods to cite")
+        given["report"], given["cited"] = page, sorted(re.findall("<li>.*?</li>", cited))
     for path in filter(None, map(parameters.get, ("output", "table"))):
         given["file"] = _aliases(path) if path.suffix == ".gpkg" else path.read_bytes()
     return given

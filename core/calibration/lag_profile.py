@@ -14,7 +14,8 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array
-from .lag_test import LEVEL, Accepted, GivenLag, LagTest
+from ..statistic import LEVEL
+from .lag_test import Accepted, GivenLag, LagTest
 from .variance import contrasts_of, joined
 
 _CRITICAL = float(-special.ndtri(LEVEL / 2))

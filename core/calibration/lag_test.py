@@ -21,11 +21,11 @@ from ..arrays import Array
 from ..estimators.linear import linear_fit
 from ..linalg import cross, lengths, tall_product
 from ..progress import checkpoint
+from ..statistic import LEVEL
 from ..weights.matrix import Weights
 from .shocks import Shocks
 from .variance import Contrasts, Errors, Layout, correlation_of, of_fields
 
-LEVEL = 0.05
 # The working models are rough, so this share of the bias that was taken out is not trusted to be gone.
 _DOUBT = 0.4
 _ROUNDS = 3  # of calibrating again at the ends of the interval

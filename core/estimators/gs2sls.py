@@ -77,9 +77,11 @@ def kkp_fit(regressions: Regressions, m: Weights, process: ErrorProcess) -> Spat
     return SpatialFit(fit.coefficients, fit, rho, at_bound=at_bound, filtered_at=rho, variance=process.variance)
 
 
-def gm_fit(regressions: Regressions, m: Weights, method: str, has_lag: bool) -> SpatialFit:
-    """Kelejian and Prucha (2010), by method `het`, `het-short` or `hom`. See docs/methods.md."""
-    n, bound, homoskedastic, z = m.n, search_bound(m), method == "hom", regressions.z
+def gm_fit(
+    regressions: Regressions, m: Weights, homoskedastic: bool, efficient_step: bool, has_lag: bool
+) -> SpatialFit:
+    """The fit of Kelejian and Prucha (2010), with or without their step 1c. See docs/methods.md."""
+    n, bound, z = m.n, search_bound(m), regressions.z
     moments = Moments(m, homoskedastic)
 
     def variances(rho: float, forms: Forms, fit: LinearFit, unfiltered: bool = False) -> tuple[Array, Array, Array]:
@@ -103,7 +105,7 @@ def gm_fit(regressions: Regressions, m: Weights, method: str, has_lag: bool) -> 
     fit = regressions.at(0)
     forms = moments.forms(fit.residuals)
     rho = minimise_quartic(forms.terms, np.eye(2), bound)
-    if method == "het":
+    if efficient_step:
         rho = minimise_quartic(forms.terms, _inverse(variances(rho, forms, fit, unfiltered=True)[0]), bound)
 
     del fit, forms
@@ -112,7 +114,7 @@ def gm_fit(regressions: Regressions, m: Weights, method: str, has_lag: bool) -> 
     forms = moments.forms(regressions.y - tall_product(z, delta))
     rho = minimise_quartic(forms.terms, _inverse(variances(rho, forms, fit)[0]), bound)
 
-    if not (method == "het" and has_lag):
+    if not (efficient_step and has_lag):
         del fit
         fit, filtered_at = regressions.at(rho), rho
     psi, between, s = variances(rho, forms, fit)

@@ -20,7 +20,7 @@ class Fingerprints:
     weights: str | None
 
 
-def of_data(design: Design) -> Fingerprints:
+def of_design(design: Design) -> Fingerprints:
     sample, weights = design.sample, design.saved.case_weights
     sizes = sample.numbers([weights])[:, 0] if weights else None
 

@@ -8,9 +8,10 @@ from functools import partial
 from ...analysis.data.design.terms import is_reserved
 from ...analysis.data.sample import Sample
 from ...core.notes import counted, listing
+from ...core.statistic import LEVEL
 from ...files.values.model_matrix import INTERCEPT
 from ...reporting import interval_plot
-from ...reporting.formatting import LEVEL, number
+from ...reporting.formatting import number
 from ...reporting.output import Figure, Part, RunOutput, Section
 from .checks import Comparison
 from .table import ByTerm, Journal, by_term, model_name

@@ -10,7 +10,7 @@ from typing import NamedTuple, Optional
 from ...analysis.data.design.terms import is_reserved
 from ...core.statistic import Inference
 from ...files.values.model_matrix import INTERCEPT
-from ...reporting.formatting import FAMILIES, OWN_ERRORS, STANDARD_ERRORS
+from ...reporting.formatting import FAMILIES, STANDARD_ERRORS
 from .checks import Comparison
 from .saved_fit import IMPACTS, SavedFit
 
@@ -24,7 +24,14 @@ _MODELS = {
 }
 _PANELS = {"none": "Panel", "lag": "Panel, lag", "error": "Panel, error", "both": "Panel, SARAR"}
 _METHODS = {"ols": "OLS", "iv": "2SLS", "ml": "ML", "irls": "ML", "kkp": "GM"}
-_ERRORS = {**STANDARD_ERRORS, **OWN_ERRORS, "calibrated": "Calibrated", "hac": "Spatial HAC", "het": "Robust"}
+_ERRORS = {
+    **STANDARD_ERRORS,
+    "hom": "Equal variance",
+    "ml": "Information matrix",
+    "calibrated": "Calibrated",
+    "hac": "Spatial HAC",
+    "het": "Robust",
+}
 _ERRORS["het-short"] = "Robust"
 
 ByTerm = dict[str, list[Optional[Inference]]]

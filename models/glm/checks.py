@@ -8,14 +8,14 @@ import numpy as np
 
 from ...analysis.data.design.design import Design
 from ...analysis.data.design.terms import Kind
-from ...analysis.estimation import Estimate
+from ...analysis.inference.fit import Fit
 from ...core.arrays import Array
 from ...core.diagnostics.influence import deciding_rows
 from ...core.errors import SpilloverError
 from ...core.estimators.families import Family
 from ...core.estimators.glm import Separated
 from ...core.notes import clipped, counted, listing
-from ..regression.estimates import Regression
+from ..regression.estimates import Estimates
 
 _EVENTS_PER_TERM = 10
 _LEAST_EVENTS = 5  # below which nothing is tested
@@ -23,7 +23,7 @@ _OVERDISPERSED = 1.25
 
 
 def separation(design: Design, separated: Separated) -> SpilloverError:
-    """Where a base level's rows are the ones, all the other levels drift."""
+    """The error that names what predicts the outcome perfectly. If that is a base level, all the others drift."""
     rows = separated.rows if len(separated.rows) else np.arange(design.sample.n)
     sizes, names = np.abs(separated.direction) * np.ptp(design.x, axis=0), []
     for j in [j for j in np.argsort(-sizes) if sizes[j] > 0.01 * sizes.max()]:
@@ -40,64 +40,63 @@ def separation(design: Design, separated: Separated) -> SpilloverError:
 
 
 def with_enough_events(design: Design, family: Family) -> Design:
-    """With too few, no term is testable. Rows count, and not their weights, whose scale may be anything."""
+    """The design, with no term testable if events are too few. Rows count, and not their case weights."""
     rarer = int(np.sum(design.y > 0))
     if family.binary:
         rarer = min(rarer, int(np.sum(design.y < 1)))
     slopes, notes = sum(term.kind is not Kind.INTERCEPT for term in design.terms), design.sample.notes
-    said = f"{'The rarer outcome' if family.binary else 'A count above 0'} occurs in only {counted(rarer, 'row')}"
+    problem = f"{'The rarer outcome' if family.binary else 'A count above 0'} occurs in only {counted(rarer, 'row')}"
     if rarer < _LEAST_EVENTS:
-        notes.warn(f"{said}, which is too few for any test, so the tests are withheld.", "More events are needed.")
+        notes.warn(f"{problem}, which is too few for any test, so the tests are withheld.", "More events are needed.")
         return replace(design, terms=[replace(term, testable=False) for term in design.terms])
     if rarer < min(_EVENTS_PER_TERM * slopes, design.sample.n / 2):
         notes.warn(
-            f"{said}, which is few for {counted(slopes, 'term')}: the coefficients are probably exaggerated, and their"
-            " tests rough.",
+            f"{problem}, which is few for {counted(slopes, 'term')}: the coefficients are probably exaggerated, and"
+            " their tests rough.",
             f"Use fewer variables; a common rule asks for {_EVENTS_PER_TERM} such rows for each.",
         )
     return design
 
 
-def check_exposure(design: Design, exposure: Array) -> None:
-    """Counts should grow about as it does, from its lower half to its upper one."""
+def check_exposure(design: Design, field: str, exposure: Array) -> None:
+    """Warns unless the counts grow about as the exposure does, from its lower half to its upper one."""
     upper = exposure > np.median(exposure)
     if not upper.any() or min(np.count_nonzero(design.y[half]) for half in (upper, ~upper)) < 20:
         return
     counts, sizes = (values[upper].mean() / values[~upper].mean() for values in (design.y, exposure))
-    name, field = clipped(design.response), clipped(str(design.saved.exposure))
-    said = f"From the lower half of {field} to the upper it grows {sizes:.3g} times, and {name} {counts:.3g} times."
+    name, field = clipped(design.response), clipped(field)
+    problem = f"From the lower half of {field} to the upper it grows {sizes:.3g} times, and {name} {counts:.3g} times."
     if sizes > 2 and counts < sizes**0.25:
         design.sample.notes.warn(
-            said, f"If {name} is a rate already, EXPOSURE divides it again: give the count instead."
+            problem, f"If {name} is a rate already, EXPOSURE divides it again: give the count instead."
         )
     elif counts > max(2, sizes**3):
         design.sample.notes.warn(
-            said, "EXPOSURE should be the size itself, such as the population, and not its logarithm."
+            problem, "EXPOSURE should be the size itself, such as the population, and not its logarithm."
         )
 
 
-def check_influence(model: Estimate) -> None:
-    """The last weighted regression shows that rows sway the fit, but not where it would go without them.
+def check_influence(fit: Fit, deviance_residuals: Array) -> None:
+    """Warns if a few rows sway the last weighted regression, which cannot show where the fit would go without them.
 
     A huge count may bend the weights so far that only its share of the deviance shows it.
     """
-    design, deviances = model.design, model.residuals**2
-    found = deciding_rows(model.z, design.working_y, design.intercept)
-    rows = found.rows if found else np.flatnonzero(deviances > max(deviances.sum() / 3, 20 * deviances.mean()))
+    design, deviances = fit.design, deviance_residuals**2
+    deciding = deciding_rows(fit.z, design.working_y, design.intercept)
+    rows = deciding.rows if deciding else np.flatnonzero(deviances > max(deviances.sum() / 3, 20 * deviances.mean()))
     if len(rows):
-        many = len(rows) > 1
+        verb, them = ("sway", "them") if len(rows) > 1 else ("sways", "it")
         design.sample.notes.warn(
-            f"Just {counted(len(rows), 'row')} ({design.sample.describe(rows, most=10)}) sway{'s' * (not many)} this"
-            f" fit, and any of the findings may rest on {'them' if many else 'it'}.",
+            f"Just {counted(len(rows), 'row')} ({design.sample.describe(rows, most=10)}) {verb} this"
+            f" fit, and any of the findings may rest on {them}.",
             "Look for an error or a no-data code (NO_DATA) there. If the values are right, report the fit both ways.",
         )
 
 
-def check_dispersion(regression: Regression) -> None:
-    """Classic errors take it to be 1."""
-    dispersion = regression.goodness.dispersion
-    if regression.errors.kind == "classic" and dispersion and dispersion > _OVERDISPERSED:
-        regression.model.design.sample.notes.warn(
+def check_dispersion(estimates: Estimates, dispersion: float | None) -> None:
+    """Warns if it is well above 1, which classic errors take it to be."""
+    if estimates.errors.kind == "classic" and dispersion and dispersion > _OVERDISPERSED:
+        estimates.fit.design.sample.notes.warn(
             f"The outcome varies {dispersion:.3g} times as much as classic standard errors assume (overdispersion), so"
             " they are too small.",
             "Use calibrated errors (SE=calibrated).",

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from ...analysis.estimation import Estimate
-from ...analysis.link import Link
+from dataclasses import replace
+
 from ...core.arrays import Array
 from ...core.weights.matrix import Weights
 from ...files.map_style import MapStyle
-from ...reporting import colours, plots
+from ...reporting import colours, maps, plots
 from ...reporting.output import Field, Figure, Part, Scatter
 from ..regression import residuals
+from .fit import GlmFit
 
 
 def rate(values: Array, response: str) -> Field:
@@ -17,18 +18,18 @@ def rate(values: Array, response: str) -> Field:
     return Field("rate", "Expected count per unit of exposure", values, style)
 
 
-def part(model: Estimate, link: Link, exposure: str | None, w: Weights | None) -> Part:
-    design, response, deviances = model.design, model.design.response, link.deviance_residuals
+def part(model: GlmFit, exposure: str | None, w: Weights | None) -> Part:
+    design, response, deviances = model.design, model.design.response, model.deviance_residuals
 
     def new_fields() -> list[Field]:
         return [
-            residuals.fitted(link.mean, response),
-            residuals.raw(design.y - link.mean),
+            residuals.fitted(model.mean, response),
+            residuals.raw(design.y - model.mean),
             residuals.standardised(deviances, response),
             Field("resid_dev", "Deviance residual", deviances),
-            *([rate(link.rate, response)] if exposure else []),
-            residuals.predicted(link.mean),
-            *residuals.influence(design, model.fit.linear),
+            *([rate(model.rate, response)] if exposure else []),
+            residuals.predicted(model.mean),
+            *residuals.influence(design, model.fit.regression),
             *residuals.among_neighbours(design, deviances, w),
         ]
 
@@ -36,12 +37,25 @@ def part(model: Estimate, link: Link, exposure: str | None, w: Weights | None) -
         return residuals.moran_dots(deviances, w, "deviance residual")
 
     def figures() -> list[Figure]:
-        return [*residuals.residual_map(design, deviances, "Deviance residuals"), *map(plots.moran_scatter, moran())]
+        patches = residuals.residual_map(design, deviances, "Deviance residuals")
+        return [*_fitted_map(model, exposure), *patches, *map(plots.moran_scatter, moran())]
 
     def scatters() -> list[Scatter]:
         caption = (
             "Small counts and yes/no outcomes lie on curves, one for each value. Look for dots far from the others."
         )
-        return [*moran(), residuals.against_fitted(link.mean, deviances, response, "Deviance residual", caption)]
+        return [*moran(), residuals.against_fitted(model.mean, deviances, response, "Deviance residual", caption)]
 
     return Part(fields=new_fields, figures=figures, scatters=scatters)
+
+
+def _fitted_map(model: GlmFit, exposure: str | None) -> list[Figure]:
+    response = model.design.response
+    if exposure:
+        title, caption = "Fitted rate", f"The {response} that the model expects per unit of {exposure}."
+    elif model.family.binary:
+        title, caption = f"Fitted {model.binary_noun}", f"What the model expects of {response}, from 0 to 1."
+    else:
+        title, caption = "Fitted count", f"The {response} that the model expects."
+    figures = maps.value_map(model.design.sample, rate(model.rate, response), title, caption)
+    return [replace(figure, heading=f"{title}s") for figure in figures]

@@ -6,21 +6,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...analysis.data.design.design import Design
 from ...analysis.data.design.response import is_yes_or_no
 from ...analysis.data.design.terms import Kind, Term
-from ...analysis.estimation import Estimate
 from ...core.arrays import Array
 from ...core.notes import listing
 from ...core.progress import stage, steps
 from ...core.statistic import Inference, inference
-from ..regression.estimates import Regression
+from ...core.weights.matrix import Weights
+from ..regression.estimates import Estimates
+from .fit import GlmFit
 
 _Effect = tuple[float, Array]  # with its gradient in the coefficients
 
 
 @dataclass(frozen=True)
 class MarginalEffects:
-    """`by_term` has a number's pace and a level's step. `flags` has the whole step of a number that is only 0 or 1.
+    """`by_term` has a number's derivative and a level's step. `flags` has the whole step of a 0/1 number.
 
     `steps` has a round change of each regressor. For a binary outcome, `overall` is the effect of that change, made at
     the neighbours too if it has a Durbin term. It agrees with the regressor's own test.
@@ -32,92 +34,85 @@ class MarginalEffects:
     overall: dict[str, Inference]
 
 
-def of_regression(regression: Regression) -> MarginalEffects:
+def of_model(model: GlmFit, estimates: Estimates, w: Weights | None) -> MarginalEffects:
     stage("Marginal effects", 0.2)
-    model = regression.model
-    design, link, units = model.design, model.link, np.eye(len(model.terms))
-    assert link
-    places = {term.name: j for j, term in enumerate(design.terms) if _has_effect(model, term)}
-    paces = _paces(model)
-    own = {
-        name: _step(model, _cleared(model, j), units[j]) if _is_level(design.terms[j]) else paces[j]
-        for name, j in steps(list(places.items()))
-    }
-    numbers = (
-        [] if design.transform.fixed else [name for name, j in places.items() if design.terms[j].kind is Kind.NUMBER]
-    )
-    flags = {name: _step(model, [j], units[j]) for name in numbers if is_yes_or_no(design.x[:, (j := places[name])])}
-    sizes = {name: _round_step(model, name) for name in design.regressors}
-    readable = [name for name, term in design.regressors.items() if link.family.binary and term.name in places]
-    overall = {name: _overall(regression, name, sizes[name]) for name in readable}
+    design, units = model.design, np.eye(len(model.design.terms))
+    derivatives, by_term, flags = _derivatives(model), {}, {}
+    for j, term in enumerate(steps(design.terms)):
+        if not _has_effect(design, term):
+            continue
+        by_term[term.name] = _step(model, _cleared(design, j), units[j]) if _is_level(term) else derivatives[j]
+        if term.kind is Kind.NUMBER and not design.transform.fixed and is_yes_or_no(design.x[:, j]):
+            flags[term.name] = _step(model, [j], units[j])
+    sizes = {name: _round_step(design, name) for name in design.regressors}
+    readable = [name for name, term in design.regressors.items() if model.family.binary and term.name in by_term]
+    overall = _inferences(estimates, {name: _overall(model, w, name, sizes[name]) for name in readable})
 
     def tested(effects: dict[str, _Effect]) -> dict[str, Inference]:
-        found = _inferences(regression, effects)
-        for name, effect in found.items():
-            test = regression.coefficients[name]
-            found[name] = _agreeing(effect, test) if regression.errors.calibration or test.p is None else effect
-        return found
+        inferences = _inferences(estimates, effects)
+        for name, effect in inferences.items():
+            test = estimates.coefficients[name]
+            inferences[name] = _agreeing(effect, test) if estimates.errors.calibrated or test.p is None else effect
+        return inferences
 
-    _say_limits(model, list(places), list(flags))
-    agreeing = {name: _agreeing(c, regression.effects[name]) for name, c in _inferences(regression, overall).items()}
-    return MarginalEffects(tested(own), tested(flags), sizes, agreeing)
+    _say_limits(design, list(by_term), list(flags))
+    agreeing = {name: _agreeing(effect, estimates.effects[name]) for name, effect in overall.items()}
+    return MarginalEffects(tested(by_term), tested(flags), sizes, agreeing)
 
 
 def _is_level(term: Term) -> bool:
     return term.kind is Kind.LEVEL and not term.lag_of
 
 
-def _has_effect(model: Estimate, term: Term) -> bool:
-    """A level needs a base, and moving every row to it needs the rows' own effects to be known well."""
-    return term.kind is not Kind.INTERCEPT and (model.design.intercept or not _is_level(term))
+def _has_effect(design: Design, term: Term) -> bool:
+    """Whether a term has one. A level needs a base, and moving every row to it needs their own effects to be known."""
+    return term.kind is not Kind.INTERCEPT and (design.intercept or not _is_level(term))
 
 
-def _round_step(model: Estimate, name: str) -> float:
-    """Of about the size in which the regressor varies."""
-    term = model.design.regressors[name]
-    values = model.design.x[:, model.names.index(term.name)]
+def _round_step(design: Design, name: str) -> float:
+    """A power of ten of about the size in which the regressor varies."""
+    term = design.regressors[name]
+    values = design.x[:, design.names.index(term.name)]
     return (
         1.0 if term.kind is Kind.LEVEL or is_yes_or_no(values) else float(10 ** np.round(np.log10(values.std() or 1)))
     )
 
 
-def _paces(model: Estimate) -> list[_Effect]:
-    """Of each term. Beside fixed effects the gradients hold the mean of μ where it is."""
-    link, beta = model.link, model.coefficients
-    assert link
-    slopes = link.family.slope(link.eta)
-    slope, bend = link.average(slopes), np.zeros(len(beta))
+def _derivatives(model: GlmFit) -> list[_Effect]:
+    """The mean derivative of μ in each term. Beside fixed effects the gradients hold the mean of μ where it is."""
+    beta = model.fit.coefficients
+    slopes = model.family.slope(model.eta)
+    slope, bend = model.average(slopes), np.zeros(len(beta))
     if not model.design.transform.fixed:
-        bend = (link.weights * slopes * link.family.bend(link.eta)) @ model.design.x / link.weights.sum()
+        bend = (model.weights * slopes * model.family.bend(model.eta)) @ model.design.x / model.weights.sum()
     return list(zip(beta * slope, slope * np.eye(len(beta)) + np.outer(beta, bend)))
 
 
-def _cleared(model: Estimate, j: int) -> list[int]:
+def _cleared(design: Design, j: int) -> list[int]:
     """The columns that are set to 0 before a term takes its step: a level's variable, or a 0/1 number itself."""
-    terms = model.design.terms
+    terms = design.terms
     if _is_level(terms[j]):
         return [i for i, term in enumerate(terms) if _is_level(term) and term.variable == terms[j].variable]
-    return [j] if is_yes_or_no(model.design.x[:, j]) else []
+    return [j] if is_yes_or_no(design.x[:, j]) else []
 
 
-def _step(model: Estimate, cleared: list[int], rise: Array) -> _Effect:
+def _step(model: GlmFit, cleared: list[int], rise: Array) -> _Effect:
     """The mean change in μ when every row's columns `rise` by so much, once the `cleared` ones are 0."""
-    link, x, beta = model.link, model.design.x, model.coefficients
-    assert link
-    start = link.eta - x[:, cleared] @ beta[cleared]
-    end, family = start + rise @ beta, link.family
-    gradient = (link.weights * (family.slope(end) - family.slope(start))) @ x / link.weights.sum()
+    x, beta = model.design.x, model.fit.coefficients
+    start = model.eta - x[:, cleared] @ beta[cleared]
+    end, family = start + rise @ beta, model.family
+    gradient = (model.weights * (family.slope(end) - family.slope(start))) @ x / model.weights.sum()
     gradient[cleared] = 0
-    gradient += rise * link.average(family.slope(end))
-    return float(link.average(family.mean(end) - family.mean(start))), gradient
+    gradient += rise * model.average(family.slope(end))
+    return float(model.average(family.mean(end) - family.mean(start))), gradient
 
 
-def _overall(regression: Regression, name: str, size: float) -> _Effect:
-    model, w = regression.model, regression.w
-    terms, rise, cleared = model.design.terms, np.zeros(len(model.terms)), []
-    if name in model.names:
-        rise[model.names.index(name)] = size
-        cleared = _cleared(model, model.names.index(name))
+def _overall(model: GlmFit, w: Weights | None, name: str, size: float) -> _Effect:
+    """The effect of a regressor's step, made at the neighbours too if it has a Durbin term."""
+    terms, rise, cleared = model.design.terms, np.zeros(len(model.design.terms)), []
+    if name in model.design.names:
+        rise[model.design.names.index(name)] = size
+        cleared = _cleared(model.design, model.design.names.index(name))
     starts_at_zero = [terms[j].name for j in cleared]
     for j, term in enumerate(terms):
         if term.lag_of == name and w:
@@ -127,32 +122,35 @@ def _overall(regression: Regression, name: str, size: float) -> _Effect:
     return _step(model, cleared, rise)
 
 
-def _inferences(regression: Regression, effects: dict[str, _Effect]) -> dict[str, Inference]:
-    """Beside fixed effects, each is a term's slope times the mean of μ, whose own error counts too."""
-    model, errors = regression.model, regression.errors
+def _inferences(estimates: Estimates, effects: dict[str, _Effect]) -> dict[str, Inference]:
+    """The effects with their tests. Beside fixed effects, each is a slope times the mean of μ, and has its error."""
+    fit, errors, transform = estimates.fit, estimates.errors, estimates.fit.design.transform
     if not effects:
         return {}
     values, gradients = (np.array(parts) for parts in zip(*effects.values()))
     df: list[float | None] = [None] * len(values)
-    if errors.calibration:
-        found = errors.calibration.of(gradients @ model.basis)
-        variances, df = found.variances, found.df.tolist()
+    if errors.calibrated:
+        calibrated = errors.calibrated.calibration.of(gradients @ fit.basis)
+        variances, df = calibrated.variances, calibrated.df.tolist()
     else:
         variances = np.sum(gradients @ errors.matrix * gradients, axis=1)
-    if model.design.transform.fixed:
-        assert model.design.transform.roots is not None
-        fit, of_log_mean = model.fit.linear, model.design.transform.roots / len(model.z)
-        if errors.calibration:
-            variances = variances + values**2 * np.sum((of_log_mean * fit.residuals) ** 2)
+    if transform.fixed:
+        assert transform.roots is not None
+        regression, of_log_mean = fit.regression, transform.roots / len(fit.z)
+        if errors.calibrated:
+            variances = variances + values**2 * np.sum((of_log_mean * regression.residuals) ** 2)
         else:
             assert errors.of_influence
-            both, rows = errors.of_influence(np.column_stack([fit.influence, of_log_mean])), np.c_[gradients, values]
+            both, rows = (
+                errors.of_influence(np.column_stack([regression.influence, of_log_mean])),
+                np.c_[gradients, values],
+            )
             variances = np.sum(rows @ both * rows, axis=1)
     return dict(zip(effects, map(inference, values, variances, df)))
 
 
 def _agreeing(effect: Inference, test: Inference) -> Inference:
-    """An effect is 0 just where its coefficient is, so that one's test decides whether the interval holds 0."""
+    """The effect with its coefficient's p-value, and an interval that agrees, as both are 0 together."""
     if test.low is None or test.high is None or effect.low is None or effect.high is None:
         return effect.untested()
     low = max(effect.low, 0.0) if test.low > 0 else min(effect.low, 0.0)
@@ -160,8 +158,8 @@ def _agreeing(effect: Inference, test: Inference) -> Inference:
     return replace(effect, p=test.p, low=low, high=high)
 
 
-def _say_limits(model: Estimate, given: list[str], flags: list[str]) -> None:
-    design, notes = model.design, model.design.sample.notes
+def _say_limits(design: Design, given: list[str], flags: list[str]) -> None:
+    notes = design.sample.notes
     if design.saved.entangled:
         notes.warn(
             f"A marginal effect holds the other terms fixed, which cannot be for {listing(design.saved.entangled)}:"

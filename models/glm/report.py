@@ -1,179 +1,114 @@
-"""A model of counts or yes/no outcomes as the outcome of a tool: a regression's, in ratios and percentage points."""
+"""A model of counts or yes/no outcomes as the output of a tool."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from ...analysis.data.design.response import is_counts
+from ...analysis.inference import standard_errors
+from ...analysis.inference.fit import Fit
+from ...analysis.inference.settings import ErrorSettings
+from ...core.diagnostics import dependence
+from ...core.progress import stage
+from ...core.statistic import Statistic, not_applicable
+from ...core.weights.matrix import Weights
+from ...reporting.formatting import number
+from ...reporting.output import Part, RunOutput
+from ..regression import coefficients, diagnostics, error_details, findings, overview, spillovers
+from ..regression.answer import answer
+from ..regression.estimates import baselines, under
+from ..regression.findings import Objection
+from ..regression.impacts import impacts_of
+from ..regression.plots import Axis
+from . import checks, effects, goodness, local_fields, marginal_effects
+from .design import Outcome
+from .fit import GlmFit
 
-from ...analysis.data.design.response import is_counts, is_yes_or_no
-from ...analysis.data.design.terms import Kind
-from ...analysis.link import Link
-from ...core.statistic import Inference
-from ...reporting import maps, references
-from ...reporting.formatting import FAMILIES, LEVEL, number, p_cell, p_words, range_words
-from ...reporting.output import Figure, Part, RunOutput, Section
-from ..linear import report
-from ..regression.estimates import Regression
-from ..regression.findings import Phrasing
-from . import local_fields
-from .marginal_effects import MarginalEffects
-
-_RATIOS = {"poisson": "Rate ratio", "logit": "Odds ratio"}
-
-
-@dataclass(frozen=True)
-class Ratio:
-    estimate: float
-    low: float | None
-    high: float | None
-
-    @classmethod
-    def of(cls, c: Inference, step: float = 1) -> Ratio:
-        def ratio(value: float) -> float:
-            return math.exp(value * step) if value * step < 700 else math.inf
-
-        return cls(ratio(c.estimate), *(None if end is None else ratio(end) for end in (c.low, c.high)))
+_AXIS = Axis("Coefficient per standard deviation of the term")
+_OVERDISPERSED = Objection(
+    "they take the outcome to vary just as chance would make it, and here it varies more",
+    "more features, or variables that explain more,",
+)
 
 
-def outcome(name: str, regression: Regression, marginal: MarginalEffects, reason: str | None) -> RunOutput:
-    """`reason` is why its family was chosen, unless the user did that."""
-    link, design = regression.model.link, regression.model.design
-    assert link
-    family, phrasing = link.family.name, _phrasing(regression, link, marginal)
-    local = local_fields.part(regression.model, link, design.saved.exposure, regression.w)
-    plain = report.outcome(name, f"{FAMILIES[family]} model", regression, "", phrasing=phrasing, local=local)
-    results: dict[str, object] = {"family": family, "marginal_effects": marginal.by_term}
-    if not (is_counts(link.y) or (link.family.binary and design.saved.case_weights)):
-        results["quasi_likelihood"] = True
-    slopes = [term.name for term in design.terms if term.kind is not Kind.INTERCEPT]
-    ratios = {term: Ratio.of(regression.coefficients[term]) for term in slopes}
-    if family in _RATIOS:
-        results["odds_ratios" if link.family.binary else "rate_ratios"] = ratios
+def output(
+    model: GlmFit, outcome: Outcome, reason: str | None, w: Weights | None, settings: ErrorSettings, per_feature: bool
+) -> RunOutput:
+    """The model with its errors, tests and findings. `reason` is why its family was chosen, unless the user did that.
 
-    spoken = FAMILIES[family].lower() if link.family.binary else FAMILIES[family]
-    chosen = [f"A {spoken} model was chosen, as {design.response} {reason}."] if reason else []
-    first = Part(results, chosen, figures=lambda: _fitted_map(regression, link), references=[references.GLM])
-    effects = Part(sections=lambda: [_effects(regression, link, marginal, ratios)])
-    overview, *others = plain.parts
-    return replace(plain, parts=[first, overview, effects, *others, Part(findings=list(_remarks(regression, link)))])
+    `w` serves its impacts and tests. `per_feature` says that the output layer's fields will be asked for.
+    """
+    fit, design = model.fit, model.design
+    counts = overview.count_links(design.sample, w) if w else None
+    kind = standard_errors.plan(fit, settings, map_optional=True).kind
+    impacts = impacts_of(fit, w)
+    errors = standard_errors.covariance(fit, kind, settings, impacts.gradients if impacts else None, per_feature)
+    estimates = under(errors, fit, impacts)
+    others, measures, tests = baselines(estimates, impacts), goodness.measures_of(model), _tests(fit, w)
+    diagnostics.check_independence(estimates, model.deviance_residuals, w, tests)
+    checks.check_dispersion(estimates, measures.get("dispersion"))
+    marginal = marginal_effects.of_model(model, estimates, w)
 
-
-def _ratio_words(value: float, digits: int = 3) -> str:
-    """With enough digits to tell it from 1."""
-    if not 0 < value < math.inf:
-        return "0" if value == 0 else "no limit"
-    gap = min(max(abs(value - 1), 1e-9), 0.1)
-    return number(value, digits + math.ceil(-math.log10(2 * gap)) - 1)
-
-
-def _phrasing(regression: Regression, link: Link, marginal: MarginalEffects) -> Phrasing:
-    design = regression.model.design
-    subject = f"the rate of {design.response}" if design.saved.exposure else f"the expected {design.response}"
-
-    def cause(name: str) -> str:
-        term, own = design.regressors[name], name in design.names
-        if not own:
-            return f"A rise of {marginal.steps[name]:g} in the neighbours' {name}"
-        around = ", at a feature and its neighbours alike," if name in design.saved.durbin.values() else ""
-        if term.kind is Kind.LEVEL:
-            return f"Being {name}, against the base level{around or ','}"
-        return f"A rise of {marginal.steps[name]:g} in {name}{around}"
-
-    def interval(name: str) -> str:
-        step = marginal.steps[name]
-        if link.family.binary:
-            effect = marginal.overall[name]
-            assert effect.low is not None and effect.high is not None
-            return f"{range_words(max(100 * effect.low, -100), min(100 * effect.high, 100))} points"
-        ratio = Ratio.of(regression.effects[name], step)
-        assert ratio.low is not None and ratio.high is not None
-        return f"{_ratio_words(ratio.low)} to {_ratio_words(ratio.high)}"
-
-    def unclear(name: str) -> str:
-        per = "" if design.regressors[name].kind is Kind.LEVEL else f" for a rise of {marginal.steps[name]:g}"
-        return f"{'' if link.family.binary else 'a rate ratio of '}{interval(name)}{per}"
-
-    def clear(name: str) -> str:
-        test, step = regression.effects[name], marginal.steps[name]
-        assert test.p is not None
-        if link.family.binary:
-            points = 100 * marginal.overall[name].estimate
-            way = f"{number(abs(points), 3)} percentage points {'higher' if points > 0 else 'lower'}"
-            said = f"goes with a {_binary_noun(link)} of {design.response} that is {way} on average"
-        else:
-            ratio = Ratio.of(test, step).estimate
-            said = f"goes with {subject} being {number(100 * abs(ratio - 1), 3)}% {'higher' if ratio > 1 else 'lower'}"
-            said += f": a rate ratio of {_ratio_words(ratio)}"
-        return (
-            f"{cause(name)} {said} (95% interval: {interval(name)}; {p_words(test.p)}).{_neighbours(regression, name)}"
-        )
-
-    return Phrasing(clear, unclear)
+    lost = []
+    if errors.calibrated:
+        unequal = _OVERDISPERSED if "dispersion" in measures else findings.UNEQUAL._replace(cure="more features")
+        dependent = findings.REPEATED if diagnostics.correlated(tests) else findings.FAR_REACHING
+        lost = findings.lost_significance(estimates, others, unequal, dependent)
+    title = f"{model.family.name.capitalize()} model"
+    fields = {"Exposure": outcome.exposure, "Case weights": design.saved.case_weights}
+    facts = [[label, field] for label, field in fields.items() if field] + goodness.rows(measures)
+    parts = [
+        overview.part("glm", f"{title}, by {fit.method.label}", estimates, facts, [w] if w else [], counts),
+        _family(model, outcome, reason),
+        effects.part(model, estimates, marginal),
+        coefficients.part(estimates, others, _AXIS),
+        findings.part(estimates, effects.phrasing(model, estimates, marginal, outcome.exposure), lost),
+        spillovers.part(
+            estimates, _AXIS, ["They are on the scale of the coefficients, and not in the outcome's units."]
+        ),
+        goodness.part(model, measures),
+        local_fields.part(model, outcome.exposure, w),
+        diagnostics.part(estimates, tests),
+        error_details.part(estimates),
+        _cautions(model, outcome, errors.kind, measures.get("dispersion")),
+    ]
+    return overview.output(design, parts, answer(estimates, spillovers.claims(estimates)), title, w)
 
 
-def _binary_noun(link: Link) -> str:
-    return "chance" if is_yes_or_no(link.y) else "share"
+def _tests(fit: Fit, w: Weights | None) -> dict[str, Statistic]:
+    """The tests by their keys. Those of linear models are listed too, with the reason why they do not apply."""
+    stage("Tests", 0.25)
+    for_linear = not_applicable("Such a test is for linear models.")
+    tests = dict(diagnostics.WITHOUT_NEIGHBOURS)
+    if w is not None and w.matrix.nnz:
+        tests = {"robust_moran": dependence.robust_moran(fit.regression, fit.z, w, None)}
+        tests |= dict.fromkeys(diagnostics.OF_DEPENDENCE, for_linear)
+    tests |= dict.fromkeys(diagnostics.OF_DISTRIBUTION, for_linear)
+    return tests | {"condition_number": diagnostics.condition_number(fit)} | diagnostics.WITHOUT_INSTRUMENTS
 
 
-def _neighbours(regression: Regression, name: str) -> str:
-    design = regression.model.design
-    if not (regression.impacts and name in design.names and name in design.saved.durbin.values()):
-        return ""
-    if regression.impacts[name].indirect.rejects(LEVEL):
-        return " The neighbours' part in that is clear too."
-    return " These data cannot tell whether the neighbours have a part in that."
+def _family(model: GlmFit, outcome: Outcome, reason: str | None) -> Part:
+    """The family and why it was chosen, and what `predict` must know of the outcome."""
+    design, family = model.design, model.family
+    has_likelihood = is_counts(design.y) or (family.binary and design.saved.case_weights)
+    recorded = {"exposure": outcome.exposure, "outcome_words": outcome.words}
+    results = {
+        "family": family.name,
+        "quasi_likelihood": None if has_likelihood else True,
+        "design": {key: value for key, value in recorded.items() if value},
+    }
+    name = family.name if family.binary else family.name.capitalize()
+    return Part(results, [f"A {name} model was chosen, as {design.response} {reason}."] if reason else [])
 
 
-def _remarks(regression: Regression, link: Link) -> Iterator[str]:
-    design, dispersion = regression.model.design, regression.goodness.dispersion
-    if not link.family.binary and not design.saved.exposure:
-        yield (
+def _cautions(model: GlmFit, outcome: Outcome, errors: str, dispersion: float | None) -> Part:
+    cautions = []
+    if not model.family.binary and not outcome.exposure:
+        cautions.append(
             "With no EXPOSURE these are counts for each feature, and not rates: a variable that goes with size or"
             " population will seem to raise them."
         )
-    if dispersion and dispersion > 1.5 and regression.errors.kind != "classic":
-        yield (
+    if dispersion and dispersion > 1.5 and errors != "classic":
+        cautions.append(
             f"The outcome varies {number(dispersion, 3)} times as much as chance alone would make it (overdispersion);"
             " the standard errors allow for that."
         )
-
-
-def _effects(regression: Regression, link: Link, marginal: MarginalEffects, ratios: dict[str, Ratio]) -> Section:
-    design, label, binary = regression.model.design, _RATIOS.get(link.family.name), link.family.binary
-    unit, rows = 100 if binary else 1, []
-    for name, ratio in ratios.items():
-        effect, cells = (marginal.by_term | marginal.flags).get(name), [""] * 3
-        if effect:
-            cells = [number(None if v is None else unit * v) for v in (effect.estimate, effect.low, effect.high)]
-        of_ratio = ["" if value is None else _ratio_words(value, 4) for value in vars(ratio).values()] if label else []
-        rows.append(
-            [name, *(cells + of_ratio if binary else of_ratio + cells), p_cell(regression.coefficients[name].p)]
-        )
-    ends = ["95% low", "95% high"]
-    of_effect, of_ratio = ["Percentage points" if binary else "Marginal effect", *ends], [label, *ends] if label else []
-    moved = f"the {_binary_noun(link)} of {design.response}" if binary else f"a feature's {design.response}"
-    more = (
-        "Each is for a rise of 1, or for a level against its base, and the p-value is the coefficient's. "
-        + f"{of_effect[0]}: the mean change in {moved}, for a number at the pace of a small rise."
-        + (f" {label}: what the {'odds are' if binary else 'rate is'} multiplied by." if label else "")
-    )
-    header = ["Term", *(of_effect + of_ratio if binary else of_ratio + of_effect), "p"]
-    return Section("Effects", header, rows, more=(more,))
-
-
-def _fitted_map(regression: Regression, link: Link) -> list[Figure]:
-    design = regression.model.design
-    if design.saved.exposure:
-        title, caption = (
-            "Fitted rate",
-            f"The {design.response} that the model expects per unit of {design.saved.exposure}.",
-        )
-    elif link.family.binary:
-        title, caption = f"Fitted {_binary_noun(link)}", f"What the model expects of {design.response}, from 0 to 1."
-    else:
-        title, caption = "Fitted count", f"The {design.response} that the model expects."
-    return [
-        replace(figure, heading=f"{title}s")
-        for figure in maps.value_map(design.sample, local_fields.rate(link.rate, design.response), title, caption)
-    ]
+    return Part(findings=cautions)

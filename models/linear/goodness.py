@@ -1,88 +1,87 @@
-"""Measures of how well a model fits."""
+"""How well a linear model fits."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
 
 import numpy as np
 
-from ...analysis.data.design.response import is_yes_or_no
-from ...analysis.estimation import Estimate
-from ...analysis.link import Link
-from ...core.arrays import Array
+from ...analysis.data.design.design import Design
 from ...core.estimators.linear import normal_log_likelihood
+from ...core.notes import listing
+from ...reporting.output import Part
+from ..regression.goodness import facts, likelihood_measures, squared_correlation
+from .fit import LinearModel
 
 
-@dataclass(frozen=True)
-class Goodness:
-    """Only least squares has an R². `spatial_pseudo_r2` is of a lag model's prediction from the regressors alone.
+def measures_of(model: LinearModel) -> dict[str, float]:
+    """The measures of fit, by their keys in RESULTS. Only least squares has an R².
 
-    Effects count as fitted, but for `within_r2`, which is of what fixed ones leave. Case weights have a mean of 1.
-    A model with a link has a `deviance`, and no `sigma2`. Unless its outcome is 0 or 1 it has a `dispersion`: Pearson's
-    χ² for each degree of freedom.
+    `spatial_pseudo_r2` is of a lag model's prediction from the regressors alone. Effects count as fitted, but for
+    `within_r2`, which is of what fixed ones leave.
     """
-
-    pseudo_r2: float
-    rmse: float
-    sigma2: float | None
-    spatial_pseudo_r2: float | None = None
-    r2: float | None = None
-    adjusted_r2: float | None = None
-    log_likelihood: float | None = None
-    aic: float | None = None
-    bic: float | None = None
-    within_r2: float | None = None
-    deviance: float | None = None
-    deviance_r2: float | None = None
-    dispersion: float | None = None
-
-
-def goodness_of(model: Estimate) -> Goodness:
-    if model.link:
-        return _with_link(model, model.link)
-    design, transform, fit = model.design, model.design.transform, model.fit
+    design, transform, spatial, df = model.design, model.design.transform, model.spatial, model.fit.residual_df
     y, u, e, n = design.y, model.residuals, model.innovations, len(design.y)
     weights = np.ones(n) if transform.weights is None else transform.weights
-    squares, sigma2 = float((weights * u) @ u), float((weights * e) @ e) / model.residual_df
+    squares, sigma2 = float((weights * u) @ u), float((weights * e) @ e) / df
     if transform.theta is not None:
-        sigma2 = float(fit.linear.residuals @ fit.linear.residuals) / model.residual_df
-    found = Goodness(_squared_correlation(y, y - u, weights), np.sqrt(squares / n), fit.variance or sigma2)
+        sigma2 = float(spatial.linear.residuals @ spatial.linear.residuals) / df
+    measures = {
+        "pseudo_r2": squared_correlation(y, y - u, weights),
+        "rmse": np.sqrt(squares / n),
+        "sigma2": spatial.variance or sigma2,
+    }
     if model.lags and model.predicted is not None:
-        found = replace(found, spatial_pseudo_r2=_squared_correlation(y, model.predicted, weights))
+        measures["spatial_pseudo_r2"] = squared_correlation(y, model.predicted, weights)
     if transform.fixed:
         within = transform.residuals(design.working_y)
-        found = replace(found, within_r2=_squared_correlation(within, within - u, weights))
-    count = len(model.terms) + 1
-    if fit.likelihood:
-        return _with_likelihood(found, fit.likelihood.value, count, fit.likelihood.n)
+        measures["within_r2"] = squared_correlation(within, within - u, weights)
+    parameters = len(model.fit.terms) + 1
+    if spatial.likelihood:
+        return measures | likelihood_measures(spatial.likelihood.value, parameters, spatial.likelihood.n)
     if not model.ordinary or transform.theta is not None:
-        return found
-    centre, df = (transform.mean(y), n - 1) if design.has_level else (0, n)
+        return measures
+    centre, total_df = (transform.mean(y), n - 1) if design.has_level else (0, n)
     r2 = 1 - squares / float(weights @ (y - centre) ** 2)
     likelihood = float(normal_log_likelihood(squares, n)) + np.log(weights).sum() / 2
-    found = replace(found, r2=r2, adjusted_r2=1 - (1 - r2) * df / model.residual_df)
-    return _with_likelihood(found, likelihood, count + transform.rank, n)
+    measures |= {"r2": r2, "adjusted_r2": 1 - (1 - r2) * total_df / df}
+    return measures | likelihood_measures(likelihood, parameters + transform.rank, n)
 
 
-def _with_link(model: Estimate, link: Link) -> Goodness:
-    y, pearson, deviance = link.y, model.fit.linear.residuals, float(model.residuals @ model.residuals)
-    found = Goodness(
-        _squared_correlation(y, link.mean, link.weights / link.weights.mean()),
-        float(np.sqrt(link.average((y - link.mean) ** 2))),
-        None,
-        deviance=deviance,
-        deviance_r2=1 - deviance / link.null_deviance,
-    )
-    if model.fit.variance and not (link.family.binary and is_yes_or_no(y)):
-        found = replace(found, dispersion=float(pearson @ pearson) / model.fit.variance / model.residual_df)
-    return _with_likelihood(found, link.log_likelihood, len(model.terms) + model.design.transform.rank, len(y))
+def rows(design: Design, measures: Mapping[str, float]) -> list[list[str]]:
+    """The overview's rows on the case weights and the fit."""
+    caveat = "" if design.has_level else " (uncentred: no intercept)"
+    labels = {"r2": f"R²{caveat}", "adjusted_r2": f"Adjusted R²{caveat}", "within_r2": "R² within the effects"}
+    if "r2" not in measures:
+        labels |= {"pseudo_r2": "Pseudo-R²", "spatial_pseudo_r2": "Pseudo-R² from the regressors alone"}
+    if design.transform.weights is None:
+        return facts(measures, labels)
+    worth = f"as precise as {design.transform.effective_rows:,.0f} equal rows, if rows are equally noisy"
+    return [["Case weights", f"{design.saved.case_weights}; {worth}"], *facts(measures, labels)]
 
 
-def _with_likelihood(found: Goodness, value: float, count: int, n: int) -> Goodness:
-    return replace(found, log_likelihood=value, aic=2 * count - 2 * value, bic=np.log(n) * count - 2 * value)
+def part(model: LinearModel, measures: Mapping[str, float]) -> Part:
+    """The measures, and the share that is explained, unless random effects would count towards it."""
+    return Part({"fit": measures}, [_share(model, measures)] if model.design.transform.theta is None else [])
 
 
-def _squared_correlation(y: Array, other: Array, weights: Array) -> float:
-    a, b = (values - weights @ values / len(y) for values in (y, other))
-    ab, aa, bb = (weights * a) @ b, (weights * a) @ a, (weights * b) @ b
-    return float(ab**2 / (aa * bb)) if bb > 1e-24 * aa else 0.0
+def _share(model: LinearModel, measures: Mapping[str, float]) -> str:
+    if "within_r2" in measures:
+        lagged = " and the neighbours' outcomes" if model.lags else ""
+        return (
+            f"The variables{lagged} account for about {measures['within_r2']:.0%} of the variation that the effects of"
+            f" {listing(model.design.saved.absorbed or ())} leave."
+        )
+    if "spatial_pseudo_r2" in measures:
+        return (
+            f"The variables account for about {measures['spatial_pseudo_r2']:.0%} of the variation, and"
+            f" {measures['pseudo_r2']:.0%} with the neighbours' outcomes."
+        )
+    if model.lags:
+        return "Nor can it say how much of the variation the variables account for."
+    if "r2" in measures and not model.design.intercept:
+        return (
+            f"The variables account for about {measures['r2']:.0%} of the variation around zero. With no intercept,"
+            " this cannot be compared with the usual share, which is around the mean."
+        )
+    return f"The variables account for about {measures['pseudo_r2']:.0%} of the variation."

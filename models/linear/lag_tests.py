@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.estimation import Estimate
 from ...analysis.inference import calibrated
 from ...core.arrays import Array
 from ...core.calibration.lag_test import Accepted, Fitted, GivenLag, LagTest
@@ -15,6 +14,7 @@ from ...core.linalg import orthonormalise
 from ...core.progress import stage
 from ...core.statistic import Statistic, not_applicable
 from ...core.weights.matrix import Weights
+from .fit import LinearModel
 
 
 @dataclass(frozen=True)
@@ -42,22 +42,22 @@ class Lags:
     joint: Statistic | None
 
 
-def of_model(model: Estimate) -> Lags:
+def of_model(model: LinearModel) -> Lags:
     stage("Testing the spatial lag", 0.3)
     design, k = model.design, len(model.design.terms)
     instruments = model.instruments if k > design.exogenous else None
-    alone = GivenLag(model.shocks, design.working_y, model.z[:, k], model.z[:, :k], instruments)
+    alone = GivenLag(model.fit.shocks, design.working_y, model.fit.z[:, k], model.fit.z[:, :k], instruments)
     fitted = alone.fitted(design.intercept, model.lags)
     if len(model.lags) > 1:
         return _several(model, fitted, instruments)
-    (w,), value, units = model.lags, float(model.fit.coefficients[k]), np.eye(k + 1)
+    (w,), value, units = model.lags, float(model.spatial.coefficients[k]), np.eye(k + 1)
     test, radius = LagTest(alone, w, fitted), w.spectral_radius or 1.0
     bottom = -1 / radius if value > -1 / radius else max(w.stable_range[0], 2 * value)
     lag = Lag(value, test.accepted(value, bottom, 1 / radius), radius, units[k], units[:, :k], test)
-    return Lags({model.names[k]: lag}, lag, None)
+    return Lags({model.fit.names[k]: lag}, lag, None)
 
 
-def _several(model: Estimate, fitted: Fitted, instruments: Array | None) -> Lags:
+def _several(model: LinearModel, fitted: Fitted, instruments: Array | None) -> Lags:
     """Each lag is tested with the others as endogenous regressors.
 
     The model's own instruments are many and weak, which would bias those. So each has just one: its matrix times the
@@ -65,25 +65,25 @@ def _several(model: Estimate, fitted: Fitted, instruments: Array | None) -> Lags
     """
     design, k = model.design, len(model.design.terms)
     added = np.column_stack([w @ fitted.values[:, 0] for w in model.lags])
-    exogenous = model.z[:, :k] if instruments is None else instruments @ (instruments.T @ model.z[:, :k])
+    exogenous = model.fit.z[:, :k] if instruments is None else instruments @ (instruments.T @ model.fit.z[:, :k])
     own = orthonormalise(np.hstack([exogenous, added]), design.intercept)[0]
     fixed = Fitted(fitted.values * (1, 0), fitted.lags, np.zeros(2))
 
     def tested(value: float, w: Weights, radius: float, top: float, direction: Array, others: Array) -> Lag:
-        columns = design.working_y, model.z @ direction, model.z @ others
+        columns = design.working_y, model.fit.z @ direction, model.fit.z @ others
         try:
-            given = GivenLag(model.shocks, *columns, own)
+            given = GivenLag(model.fit.shocks, *columns, own)
         except NotIdentified:
-            given = GivenLag(model.shocks, *columns, model.instruments)
+            given = GivenLag(model.fit.shocks, *columns, model.instruments)
         test = LagTest(given, w, fixed)
         return Lag(value, test.accepted(value, min(-1 / radius, 1.5 * value), top), radius, direction, others, test)
 
-    units, values = np.eye(model.z.shape[1]), model.fit.coefficients[k:]
+    units, values = np.eye(model.fit.z.shape[1]), model.spatial.coefficients[k:]
     radii, each = np.array([w.spectral_radius or 1.0 for w in model.lags]), {}
     for j, (w, value, radius) in enumerate(zip(model.lags, values.tolist(), radii.tolist()), k):
         # Beside other lags, one may lie beyond its own stable range.
         top = max(1 / radius, 1.5 * value)
-        each[model.names[j]] = tested(value, w, radius, top, units[j], np.delete(units, j, axis=1))
+        each[model.fit.names[j]] = tested(value, w, radius, top, units[j], np.delete(units, j, axis=1))
 
     # Their sum is Σλⱼrⱼ, for spectral radii r. Its matrix mixes theirs as the estimates do.
     mix = np.abs(values) / (np.abs(values) @ radii)
@@ -93,25 +93,27 @@ def _several(model: Estimate, fitted: Fitted, instruments: Array | None) -> Lags
     return Lags(each, combined, _joint_test(model, added, instruments))
 
 
-def filtered(model: Estimate, lag: Lag) -> GivenLag:
+def filtered(model: LinearModel, lag: Lag) -> GivenLag:
     """The regression of the lag's test on filtered variables, for a model with a spatial error and one lag."""
-    given, y, z = lag.test.given, model.filtered(model.design.working_y), model.filtered_z
+    assert model.m
+    given, z = lag.test.given, model.fit.regressors()
+    y = model.design.transform.filtered(model.m, model.spatial.filtered_at, model.design.working_y)
     return GivenLag(given.shocks, y, z[:, -1], z[:, :-1], model.instruments if given.instrumented else None)
 
 
-def _joint_test(model: Estimate, added: Array, instruments: Array | None) -> Statistic:
+def _joint_test(model: LinearModel, added: Array, instruments: Array | None) -> Statistic:
     """With no lag at all, the neighbours' fitted values add nothing under any of the matrices."""
-    design, z = model.design, model.z[:, : len(model.design.terms)]
+    design, z = model.design, model.fit.z[:, : len(model.design.terms)]
     new = calibrated.new_columns(z, added, design.intercept)
     if not new:
         return not_applicable("The neighbours' fitted values are among the regressors.")
-    return calibrated.with_added(model.shocks, design.working_y, z, added[:, new], instruments).joint()
+    return calibrated.with_added(model.fit.shocks, design.working_y, z, added[:, new], instruments).joint()
 
 
-def test_of_missing_lag(model: Estimate, w: Weights) -> LagTest:
+def test_of_missing_lag(model: LinearModel, w: Weights) -> LagTest:
     """For a model with no spatial term."""
     lagged = w @ model.design.y
     if model.design.intercept:
         lagged -= lagged.mean()
-    given = GivenLag(model.shocks, model.design.working_y, lagged, model.z, model.instruments)
+    given = GivenLag(model.fit.shocks, model.design.working_y, lagged, model.fit.z, model.instruments)
     return LagTest(given, w, given.fitted(model.design.intercept, [w]))

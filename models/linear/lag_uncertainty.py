@@ -2,42 +2,38 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.estimation import Estimate
+from ...analysis.inference.covariance import Covariance
 from ...analysis.inference.saved_uncertainty import Slice, Uncertainty
 from ...core.arrays import Array
-from ...core.calibration.lag_profile import LagProfile, Quantities
+from ...core.calibration.lag_profile import Bounds, LagProfile, Quantities
 from ...core.calibration.variance import correlation_of
 from ...core.diagnostics.impact_series import averages_at
-from ...core.statistic import Inference
-from ..regression.impacts import Impacts
+from ..regression.impacts import Impact, Impacts
+from .fit import LinearModel
 from .lag_tests import Lag, filtered
 
 _SLICES = 9
 _CLOSEST = 0.95  # correlation that is believed
 
 
-@dataclass(frozen=True)
-class Carried:
-    """The impacts' intervals and p-values, in the order of their rows, and what `predict` needs."""
-
-    low: list[float | None]
-    high: list[float | None]
-    p: list[float | None]
-    uncertainty: Uncertainty
-
-    def applied(self, rows: list[Inference]) -> list[Inference]:
-        return [replace(row, low=low, high=high, p=p) for row, low, high, p in zip(rows, self.low, self.high, self.p)]
-
-
-def carry(model: Estimate, lag: Lag, impacts: Impacts) -> Carried:
-    k, count = model.z.shape[1], len(impacts.values)
+def carry(model: LinearModel, lag: Lag, impacts: Impacts, errors: Covariance) -> tuple[dict[str, Impact], Uncertainty]:
+    """The impacts, with intervals and p-values that allow for every lag that is accepted; and what `predict` needs."""
+    usual = errors.of_combinations(impacts.values, impacts.gradients)
     if lag.accepted.low is None:
-        nothing: list[float | None] = [None] * count
-        return Carried(nothing, nothing, nothing, model.uncertainty(np.eye(k), []))
+        untested = [replace(row, low=None, high=None, p=None) for row in usual]
+        return impacts.by_term(untested), model.fit.uncertainty(np.eye(model.fit.z.shape[1]), [])
+    bounds, uncertainty = bounds_of(model, lag, impacts)
+    ends = zip(usual, bounds.low.tolist(), bounds.high.tolist(), bounds.p.tolist())
+    return impacts.by_term([replace(row, low=low, high=high, p=p) for row, low, high, p in ends]), uncertainty
+
+
+def bounds_of(model: LinearModel, lag: Lag, impacts: Impacts) -> tuple[Bounds, Uncertainty]:
+    """The impacts' intervals and p-values, (3t,) each, where some lag is accepted; and what `predict` needs."""
+    k = model.fit.z.shape[1]
 
     # Given the lag, an impact is a·β + b·θ. It is calibrated with the a and b of the estimate, and rescaled for others.
     beta, theta = np.repeat(impacts.places, 3, axis=0).T
@@ -48,7 +44,7 @@ def carry(model: Estimate, lag: Lag, impacts: Impacts) -> Carried:
     given, strength = lag.test.given, 0.0
     if model.m is not None:
         given = filtered(model, lag)
-        strength = min(abs(model.fit.filtered_at) * model.m.spectral_radius, 1)
+        strength = min(abs(model.spatial.filtered_at) * model.m.spectral_radius, 1)
     profile = LagProfile(lag.test, lag.accepted, rows, given, strength)
     covariance = units @ profile.covariance @ units.T
     coefficients, shared = profile.coefficients @ units.T, profile.shared @ units.T
@@ -67,8 +63,7 @@ def carry(model: Estimate, lag: Lag, impacts: Impacts) -> Carried:
         ),
         impacts.values,
     )
-    uncertainty = _for_predictions(model, lag, profile, covariance[:k, :k], shared[:, :k])
-    return Carried(bounds.low.tolist(), bounds.high.tolist(), bounds.p.tolist(), uncertainty)
+    return bounds, _for_predictions(model, lag, profile, covariance[:k, :k], shared[:, :k])
 
 
 def _correlation(shared: Array, spread: Array) -> Array:
@@ -80,7 +75,7 @@ def _kinds(tables: Array) -> Array:
     return np.array([[1, 0], [-1, 1], [0, 1]]) @ tables
 
 
-def _averages(model: Estimate, lag: Lag, impacts: Impacts) -> Array:
+def _averages(model: LinearModel, lag: Lag, impacts: Impacts) -> Array:
     """At each lag of the grid. The series is bent to pass through the exact averages at the estimate."""
     accepted, ruler, w = lag.accepted, model.design.sample.places.ruler, lag.test.w.block
     assert ruler and accepted.low is not None and accepted.high is not None
@@ -92,7 +87,9 @@ def _averages(model: Estimate, lag: Lag, impacts: Impacts) -> Array:
     return series[:-1] + bend[:, None, None] * (impacts.averages.table() - series[-1])
 
 
-def _for_predictions(model: Estimate, lag: Lag, profile: LagProfile, covariance: Array, shared: Array) -> Uncertainty:
+def _for_predictions(
+    model: LinearModel, lag: Lag, profile: LagProfile, covariance: Array, shared: Array
+) -> Uncertainty:
     k, lags = len(covariance), profile.lags[profile.inside]
     values = np.outer(profile.lags, lag.direction) + profile.coefficients @ lag.others.T
     r = _correlation(shared, np.diag(covariance) ** 0.5)
@@ -101,7 +98,7 @@ def _for_predictions(model: Estimate, lag: Lag, profile: LagProfile, covariance:
     if lag.accepted.reaches_top:  # where the multiplier does not exist
         last = np.flatnonzero(lags * lag.radius <= 0.99).max(initial=0)
     chosen = np.unique(np.linspace(0, last, _SLICES).round().astype(int))
-    slices = [Slice(model.as_given((lows[at] + highs[at]) / 2), (highs[at] - lows[at]) / 2) for at in chosen]
+    slices = [Slice(model.fit.as_given((lows[at] + highs[at]) / 2), (highs[at] - lows[at]) / 2) for at in chosen]
     middle = r[profile.inside][len(lags) // 2]
     given_test = correlation_of(correlation_of(covariance) - np.outer(middle, middle))
-    return model.uncertainty(given_test, slices, lag.accepted.reaches_top)
+    return model.fit.uncertainty(given_test, slices, lag.accepted.reaches_top)

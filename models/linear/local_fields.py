@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...analysis.estimation import Estimate
 from ...core.diagnostics.impacts import Averages
 from ...core.diagnostics.spillovers import spillovers
 from ...core.weights.matrix import Weights
@@ -12,9 +11,10 @@ from ...files.map_style import MapStyle
 from ...reporting import colours, plots
 from ...reporting.output import Field, Figure, Part, Scatter
 from ..regression import residuals
+from .fit import LinearModel
 
 
-def part(model: Estimate, w: Weights | None, mapped: bool = True) -> Part:
+def part(model: LinearModel, w: Weights | None, mapped: bool = True) -> Part:
     """The fitted values and the residuals, as fields and plots. They are `mapped` unless rows share their places."""
     design, response = model.design, model.design.response
 
@@ -29,7 +29,7 @@ def part(model: Estimate, w: Weights | None, mapped: bool = True) -> Part:
             residuals.standardised(model.residuals, response),
             residuals.predicted(np.full(design.sample.n, np.nan) if model.predicted is None else model.predicted),
             *filtered,
-            *residuals.influence(design, model.fit.linear),
+            *residuals.influence(design, model.fit.regression),
             *residuals.among_neighbours(design, model.innovations, w),
         ]
 
@@ -57,7 +57,7 @@ def part(model: Estimate, w: Weights | None, mapped: bool = True) -> Part:
     return Part(fields=new_fields, figures=figures, scatters=scatters)
 
 
-def multipliers(model: Estimate, averages: Averages | None) -> Part:
+def multipliers(model: LinearModel, averages: Averages | None) -> Part:
     """What each feature receives from the others through the lags, and what it sends them."""
 
     def new_fields() -> list[Field]:

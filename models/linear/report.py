@@ -1,172 +1,107 @@
-"""A regression as the outcome of a tool."""
+"""A linear model as the output of a tool."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from ...analysis.data.design.design import Design
-from ...core.arrays import Array
+from ...analysis.inference.settings import ErrorSettings
 from ...core.calibration.lag_test import Accepted
 from ...core.statistic import Statistic
-from ...reporting import fields, references, sections
-from ...reporting.output import Field, Part, RunOutput
-from ...reporting.results import entries
-from ..comparison import fingerprints
-from ..regression import coefficients, regimes
+from ...core.weights.matrix import Weights
+from ...reporting.output import Part, RunOutput
+from ..regression import coefficients, error_details, findings, overview, regimes, spillovers
 from ..regression.answer import answer
-from ..regression.estimates import Regression
-from ..regression.findings import Phrasing, findings
-from . import local_fields
+from ..regression.diagnostics import check_independence, correlated
+from ..regression.findings import Objection
+from ..regression.plots import Axis
+from . import diagnostics, goodness, local_fields, several_lags, spatial_terms
+from .fit import LinearModel
+from .inference import Inferred, infer
 
 
-def outcome(
+def output(
     name: str,
     title: str,
-    regression: Regression,
+    model: LinearModel,
+    w: Weights | None,
+    settings: ErrorSettings,
+    per_feature: bool,
+    *,
     next_model: str = "the SARAR model",
+    lag_files: Sequence[str] = (),
     earlier_tests: Mapping[str, Statistic] | None = None,
     left_out_lag: Accepted | None = None,
-    phrasing: Phrasing | None = None,
-    local: Part | None = None,
 ) -> RunOutput:
-    """`name` is the model's in RESULTS. `next_model` is what to try if the residuals are still correlated, if any.
+    """The model with its errors, tests and findings, under its `name` in RESULTS.
 
-    `earlier_tests` are those of least squares that chose the model. `left_out_lag` is the test of a lag that the
-    model does not have, and that the data do not rule out.
+    `w` serves its Durbin terms and tests. `next_model` is what to try if the residuals are still correlated, if any.
+    `lag_files` name the matrices of several lags. `earlier_tests` are those of least squares that chose the model, and
+    `left_out_lag` is the test of a lag that the model lacks, and that the data do not rule out.
     """
-    model, design, errors = regression.model, regression.model.design, regression.errors
-    lags = {name: lag.accepted for name, lag in regression.lags.each.items()} if regression.lags else {}
-    if left_out_lag:
-        lags = {"spatial_lag": left_out_lag}
-    earlier = earlier_tests or {}
-    own_tests = {name: t for name, t in regression.tests.items() if t.statistic is not None or name not in earlier}
+    design, weights = model.design, model.lags or ([w] if w else [])
+    names = lag_files if len(weights) > 1 else [""]
+    counts = [overview.count_links(design.sample, matrix, file) for matrix, file in zip(weights, names)]
+    inferred = infer(model, w, settings, per_feature)
+    estimates, tests = inferred.estimates, diagnostics.all_tests(model, w, inferred)
+    error_weights = spatial_terms.error_weights(model, w)
+    check_independence(estimates, model.residuals, w, tests)
+    measures = goodness.measures_of(model)
+    facts = goodness.rows(design, measures)
+    objection = findings.REPEATED if correlated(tests) or model.m or inferred.lags else findings.FAR_REACHING
     parts = [
-        Part(sections=lambda: [coefficients.overview(title, regression)]),
-        Part(
-            _results(name, regression),
-            findings=[*regimes.findings(regression), *findings(regression, next_model, phrasing)],
-            sections=lambda: [
-                coefficients.coefficients(regression),
-                regimes.section(regression),
-                coefficients.lag_tests(lags, regression.usual_lags),
-                coefficients.impacts(regression),
-                sections.tests(earlier, "Tests after least squares, which chose the model"),
-                sections.tests(own_tests, "Tests of the chosen model" if earlier else "Tests", _doubted(regression)),
-                *sections.evidence(errors.evidence, errors.bandwidth.units if errors.bandwidth else None),
-            ],
-            references=_references(regression),
-            tables={"coefficients": lambda: fields.coefficients(regression.coefficients)},
-        ),
-        local or local_fields.part(model, regression.w, mapped=design.sample.panel is None),
-        Part(fields=lambda: _kernel_fields(errors.fields())),
-        local_fields.multipliers(model, regression.averages),
+        overview.part(name, described(title, model), estimates, facts, weights, counts[0] if counts else None),
+        error_weights,
+        *estimate_parts(model, inferred, tests.get("lr"), objection, left_out_lag),
+        goodness.part(model, measures),
+        local_fields.part(model, w),
+        diagnostics.part(model, estimates, tests, next_model, earlier_tests or {}),
+        error_details.part(estimates),
+        local_fields.multipliers(model, inferred.averages),
     ]
-    neighbours, said = regression.w.matrix if regression.w else None, answer(regression, left_out_lag)
-    return RunOutput(design.sample, parts, said, title, _about(design), design.response, neighbours)
+    if lag_files:
+        parts.append(several_lags.part(model, lag_files, counts))
+    return overview.output(design, parts, answer_of(model, inferred, left_out_lag), title, w)
 
 
-def _kernel_fields(values: dict[str, Array]) -> list[Field]:
-    if not values:
-        return []
-    return [
-        Field("hac_nbrs", "Features under the HAC kernel", values["hac_nbrs"]),
-        Field("hac_share", "Share of the HAC variance", values["hac_share"]),
-    ]
+def described(title: str, model: LinearModel) -> str:
+    return title if model.ordinary else f"{title}, by {model.fit.method.label}"
 
 
-def _about(design: Design) -> str:
-    names = dict.fromkeys(
-        design.whole(name) for name, term in design.regressors.items() if term.whole or not design.regimes
-    )
-    return f"{design.response} ~ {' + '.join(names) or 1}" + (f", by {design.regimes.field}" if design.regimes else "")
+def estimate_parts(
+    model: LinearModel,
+    inferred: Inferred,
+    lr: Statistic | None,
+    objection: Objection,
+    left_out_lag: Accepted | None = None,
+) -> list[Part]:
+    """The parts on the coefficients, regimes, effects, spatial terms and impacts.
+
+    The `objection` is why ordinary errors would mislead here, if the cause is dependence.
+    """
+    estimates, lags = inferred.estimates, inferred.lags
+    axis = Axis("Standard deviations of the outcome per standard deviation of the term", model.design.working_y.std())
+    remarks = ["A spatial lag's p-value and interval are from its own test, below."] if lags else []
+    parts = [coefficients.part(estimates, inferred.baselines, axis, remarks)]
+    if inferred.chow:
+        parts.append(regimes.part(estimates, inferred.chow, settled=not model.withheld))
+    if model.withheld:
+        finding = "The model did not settle, so the effects of the variables cannot be read from it. See the warnings."
+        parts.append(Part({"withheld": model.withheld}, [finding]))
+    else:
+        lost = []
+        if estimates.errors.calibrated or lags:
+            lost = findings.lost_significance(estimates, inferred.baselines, findings.UNEQUAL, objection)
+        parts.append(findings.part(estimates, findings.in_units(estimates), lost))
+    parts.append(spatial_terms.part(model, inferred, lr, left_out_lag))
+    return [*parts, spillovers.part(estimates, axis, of_tested_lag=lags is not None)]
 
 
-def _results(name: str, regression: Regression) -> dict[str, object]:
-    model, errors = regression.model, regression.errors
-    covariance = np.full((len(model.terms),) * 2, np.nan)
-    covariance[: len(errors.matrix), : len(errors.matrix)] = errors.matrix
-    found = {
-        "model": name,
-        "method": model.method,
-        "dependent": model.design.response,
-        "fingerprints": partial(fingerprints.of_data, model.design),
-        "se": errors.kind,
-        "coefficients": regression.coefficients,
-        "covariance": covariance,
-        "fit": regression.goodness,
-        "tests": regression.tests,
-        "lag_tests": _lag_tests(regression),
-        "impacts": regression.impacts,
-        "withheld": model.withheld,
-        "other_se": regression.other_se,
-        "clusters_used": errors.clusters,
-        "regimes": regimes.results(regression),
-        "absorbed": _absorbed(model.design),
-        **entries(errors.evidence),
-        "hac": errors.bandwidth,
-        "neighbours": regression.neighbours[0] if regression.neighbours else None,
-        "design": _design(regression),
-        "uncertainty": regression.uncertainty,
-        "error_neighbours": regression.error_neighbours,
-    }
-    return {key: value for key, value in found.items() if value is not None}
-
-
-def _design(regression: Regression) -> dict[str, object]:
-    m = regression.model.m
-    found = {**entries(regression.model.design.saved), "divisors": [w.divisor for w in regression.weights if w.divisor]}
-    if m and m.divisor and regression.error_neighbours:
-        found["error_divisors"] = [m.divisor]
-    return found
-
-
-def _doubted(regression: Regression) -> list[str]:
-    """The tests whose small p-values show nothing."""
-    return [] if regression.errors.calibration else ["chow"]
-
-
-def _absorbed(design: Design) -> dict[str, object] | None:
-    effects = design.transform.fixed
-    if effects is None:
-        return None
-    levels = dict(zip(design.saved.absorbed or (), effects.levels))
-    return {"levels": levels, "df": effects.rank, "singletons": int(effects.singletons.sum())}
-
-
-def _lag_tests(regression: Regression) -> dict[str, object] | None:
-    lags, usual = regression.lags, regression.usual_lags
-    if lags is None:
-        return None
-    found: dict[str, object] = {
-        name: {**entries(lag.accepted), "usual": usual[name]} for name, lag in lags.each.items()
-    }
-    if len(found) > 1:
-        found["combined"] = {"estimate": lags.combined.estimate, **entries(lags.combined.accepted)}
-    return found
-
-
-def _references(regression: Regression) -> list[str]:
-    model, errors = regression.model, regression.errors
-    found = [references.HAC] if errors.bandwidth else []
-    if errors.kind == "calibrated" or regression.lags:
-        found.append(references.CALIBRATION)
-    if model.method in ("het", "het-short", "hom"):
-        found += [references.MOMENTS, references.SPHET]
-    if model.method.startswith("kp"):
-        found.append(references.ORIGINAL_MOMENTS)
-    if model.lags and model.instrumented:
-        found.append(references.INSTRUMENTS)
-    if model.method == "ml":
-        found.append(references.LIKELIHOOD)
-    if model.method == "ml" and not model.lags and model.design.exchangeable:
-        found.append(references.HAUSMAN)
-    if errors.kind == "driscoll-kraay":
-        found.append(references.DRISCOLL_KRAAY)
-    if model.ordinary and model.design.exchangeable:
-        found.append(references.LM_TESTS)
-    if errors.evidence.cv or errors.evidence.semivariogram:
-        found.append(references.BANDWIDTH_RULES)
-    return found
+def answer_of(model: LinearModel, inferred: Inferred, left_out_lag: Accepted | None = None) -> str:
+    response = model.design.response
+    if model.withheld:
+        return f"This model of {response} did not settle, so no effect can be read from it."
+    lag_is_clear = False if left_out_lag else spatial_terms.lag_is_clear(model, inferred)
+    claims = spillovers.claims(inferred.estimates, lag_is_clear)
+    if inferred.chow:
+        claims += regimes.claims(response, inferred.chow)
+    return answer(inferred.estimates, claims)

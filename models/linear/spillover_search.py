@@ -14,15 +14,15 @@ import numpy as np
 from ...analysis.data.design import build
 from ...analysis.data.design.design import Design
 from ...analysis.data.design.terms import Kind
-from ...analysis.estimation import Estimate, estimate
 from ...analysis.inference import calibrated
 from ...core.arrays import Array
-from ...core.calibration.lag_test import LEVEL, Accepted, LagTest
+from ...core.calibration.lag_test import Accepted, LagTest
 from ...core.errors import SpilloverError
 from ...core.progress import stage
-from ...core.statistic import Statistic
+from ...core.statistic import LEVEL, Statistic
 from ...core.weights.matrix import Weights
 from . import diagnostics, lag_tests
+from .fit import LinearModel, estimate
 
 # Two tests look for a spillover, so each gets half the level.
 EACH = LEVEL / 2
@@ -63,7 +63,7 @@ class Search:
         return self.test.accepted(0.0, -limit, limit)
 
 
-def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: int) -> Search:
+def search(first: LinearModel, tests: Mapping[str, Statistic], w: Weights, order: int) -> Search:
     """`first` has no spatial term, and `tests` are its spatial tests."""
     stage("Looking for spillovers", 0.35)
     design, test = first.design, lag_tests.test_of_missing_lag(first, w)
@@ -72,10 +72,10 @@ def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: i
     def neighbours_p(y: Array) -> float | None:
         if not names:
             return None
-        found = calibrated.with_added(first.shocks, y, first.z, lagged, first.instruments)
+        found = calibrated.with_added(first.fit.shocks, y, first.fit.z, lagged, first.instruments)
         return min(float(found.p.min()) * len(names), 1.0)
 
-    def correlation_left_by(model: Estimate) -> float | None:
+    def correlation_left_by(model: LinearModel) -> float | None:
         return _correlation(model, diagnostics.spatial_tests(model, w))
 
     steps = Steps(test.p(0.0), neighbours_p(design.working_y))
@@ -92,7 +92,7 @@ def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: i
     worth_trying = steps.lag < LEVEL and not (durbin_suffices and len(names) == 1)
     lag = _fitted_lag(design, w, order) if worth_trying else None
     if lag:
-        rest = design.working_y - lag.fit.coefficients[-1] * lag.z[:, -1]
+        rest = design.working_y - lag.spatial.coefficients[-1] * lag.fit.z[:, -1]
         steps = replace(steps, neighbours_beside_lag=neighbours_p(rest))
     if lag and not _rejects(steps.neighbours_beside_lag):
         steps = replace(steps, correlation_with_lag=correlation_left_by(lag))
@@ -101,7 +101,7 @@ def search(first: Estimate, tests: Mapping[str, Statistic], w: Weights, order: i
     return Search(wider, False, not durbin_suffices, bool(names), steps, test)
 
 
-def _candidates(first: Estimate, w: Weights) -> tuple[list[str], Array]:
+def _candidates(first: LinearModel, w: Weights) -> tuple[list[str], Array]:
     """The regressors that could be given a Durbin term, and those terms' columns, centred as the model's are."""
     design = first.design
     columns = [
@@ -115,14 +115,14 @@ def _candidates(first: Estimate, w: Weights) -> tuple[list[str], Array]:
     if not columns or len(design.y) <= len(design.terms) + len(columns) + 2:
         return [], np.empty((len(design.y), 0))
     lagged = w @ design.x.take(columns, axis=1)
-    new = calibrated.new_columns(first.z, lagged, design.intercept)
+    new = calibrated.new_columns(first.fit.z, lagged, design.intercept)
     lagged = lagged.take(new, axis=1)
     if design.intercept:
         lagged -= lagged.mean(axis=0)
     return [design.names[columns[j]] for j in new], lagged
 
 
-def _fitted_lag(design: Design, w: Weights, order: int) -> Estimate | None:
+def _fitted_lag(design: Design, w: Weights, order: int) -> LinearModel | None:
     """None if it is not identified, or not stable."""
     try:
         model = estimate(design, "iv", [w], order=order)
@@ -131,7 +131,7 @@ def _fitted_lag(design: Design, w: Weights, order: int) -> Estimate | None:
     return None if model.withheld else model
 
 
-def _correlation(model: Estimate, tests: Mapping[str, Statistic]) -> float | None:
+def _correlation(model: LinearModel, tests: Mapping[str, Statistic]) -> float | None:
     return tests["moran" if model.ordinary else "anselin_kelejian"].p
 
 

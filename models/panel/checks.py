@@ -4,30 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...analysis.estimation import Estimate
+from ...analysis.inference.covariance import Covariance
+from ...analysis.inference.fit import Fit
 from ...core.arrays import Array
 from ...core.effects.panel import PanelIndex
 from ...core.notes import clipped, listing
-from ..regression.estimates import Regression
+from ..linear.fit import LinearModel
 
 _PERSISTENT = 0.15  # correlation from one period to the next, beyond which errors that ignore it are too small
 _SHARED = 0.05  # of a variable's changes, beyond which it counts as moving alike in all units
 
 
-def warn(regression: Regression, index: PanelIndex, persistence: float | None) -> None:
-    model = regression.model
+def warn(model: LinearModel, errors: Covariance, index: PanelIndex, persistence: float | None) -> None:
     if persistence is not None:
-        _check_persistence(regression, persistence)
+        _check_persistence(model.fit, errors, persistence)
     if not model.design.transform.absorbs(index.period):
         _check_shared_shocks(model, index)
     _check_past_outcome(model, index)
 
 
-def _has_unit_effects(model: Estimate, index: PanelIndex) -> bool:
+def _has_unit_effects(model: LinearModel, index: PanelIndex) -> bool:
     return model.design.transform.absorbs(index.unit) or model.design.transform.theta is not None
 
 
-def persistence(model: Estimate, index: PanelIndex) -> float | None:
+def persistence(model: LinearModel, index: PanelIndex) -> float | None:
     """The residuals' correlation from one period to the next, with what unit effects take from it added back."""
     u, cleared = model.innovations, _has_unit_effects(model, index)
     earlier, later = index.pairs(1)
@@ -39,7 +39,7 @@ def persistence(model: Estimate, index: PanelIndex) -> float | None:
     return float((a @ b + (squares @ (1 / (periods - 1)) if cleared else 0)) / squares.sum())
 
 
-def _check_shared_shocks(model: Estimate, index: PanelIndex) -> None:
+def _check_shared_shocks(model: LinearModel, index: PanelIndex) -> None:
     """Two things that grow everywhere look related, whether or not they are."""
     sizes = np.bincount(index.period)
 
@@ -62,18 +62,17 @@ def _check_shared_shocks(model: Estimate, index: PanelIndex) -> None:
         )
 
 
-def _check_persistence(regression: Regression, persistence: float) -> None:
-    errors, model = regression.errors, regression.model
-    ignored = errors.kind in ("classic", "hc0", "hc1", "hc2", "hc3", "ml") or errors.lags == 0
-    if ignored and persistence > max(_PERSISTENT, 3 / np.sqrt(len(model.z))):
-        model.design.sample.notes.warn(
+def _check_persistence(fit: Fit, errors: Covariance, persistence: float) -> None:
+    ignored = errors.assumes_independence or errors.periods == 0
+    if ignored and persistence > max(_PERSISTENT, 3 / np.sqrt(len(fit.z))):
+        fit.design.sample.notes.warn(
             f"A unit's residuals persist from one period to the next (correlation {persistence:.2f}), which these"
             " standard errors do not allow for, so they are probably too small.",
-            "Use METHOD=gm with SE=calibrated." if errors.kind == "ml" else "Use calibrated errors (SE=calibrated).",
+            "Use METHOD=gm with SE=calibrated." if fit.method.own_errors else "Use calibrated errors (SE=calibrated).",
         )
 
 
-def _check_past_outcome(model: Estimate, index: PanelIndex) -> None:
+def _check_past_outcome(model: LinearModel, index: PanelIndex) -> None:
     """Nickell's (1981) bias."""
     design, (earlier, later) = model.design, index.pairs(1)
     if len(earlier) < 10 or not _has_unit_effects(model, index):

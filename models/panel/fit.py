@@ -1,4 +1,4 @@
-"""A panel's weights, its fit, and what the fit says of each unit and period."""
+"""Fitting a panel model, and the effects of its units and periods."""
 
 from __future__ import annotations
 
@@ -8,58 +8,40 @@ import numpy as np
 
 from ...analysis.data.design.design import Design
 from ...analysis.data.sample import Panel
-from ...analysis.data.settings import ErrorSettings
-from ...analysis.estimation import Estimate, estimate
 from ...core.arrays import Array
 from ...core.errors import SpilloverError
-from ...core.statistic import not_applicable
+from ...core.statistic import Statistic, not_applicable
 from ...core.weights.matrix import Weights
-from ..regression.estimates import Regression, conclude
-from . import checks, random_effects
+from ..linear import fit as linear
+from ..linear.fit import LinearModel
+from . import random_effects
 from .random_effects import Variances
 from .settings import Specification
 
 
 @dataclass(frozen=True)
 class PanelFit:
-    """Fixed effects are centred on 0. `persistence` is the residuals' correlation from one period to the next."""
+    """A linear `model` on a panel's rows. Only random effects have `variances`, and a `hausman` test that applies."""
 
-    regression: Regression
+    model: LinearModel
     panel: Panel
     specification: Specification
-    unit_effects: Array | None
-    time_effects: Array | None
     variances: Variances | None
-    persistence: float | None
+    hausman: Statistic
 
 
-def fit(
-    design: Design,
-    specification: Specification,
-    order: int,
-    w: Weights | None,
-    m: Weights | None,
-    errors: ErrorSettings,
-    per_row: bool,
-) -> PanelFit:
-    """`per_row` says that the local fields will be asked for."""
-    panel = design.sample.panel
+def estimate(design: Design, wanted: Specification, order: int, w: Weights | None, m: Weights | None) -> PanelFit:
+    """The fit, with W and M among all the rows. The instruments reach W to the power `order`."""
+    panel, lags = design.sample.panel, [w] if w and wanted.has_lag else []
     assert panel
-    lags = [w] if w and specification.has_lag else []
-    if specification.strict and design.transform.absorbs(panel.index.period):
+    if wanted.strict and design.transform.absorbs(panel.index.period):
         for matrix in filter(None, [*lags, m]):
-            _check_row_sums(panel, matrix.block, specification.strict)
-    if specification.effects == "random":
-        random = random_effects.fit(design, lags, m, order)
-        model, variances, hausman = random.model, random.variances, random.hausman
-    else:
-        model = estimate(design, "ml" if specification.method == "ml" else "iv" if m is None else "kkp", lags, m, order)
-        variances = None
-        hausman = not_applicable("It compares random effects with fixed ones, and so needs EFFECTS=random.")
-    regression = conclude(model, w, errors, per_row, more_tests={"hausman": hausman})
-    persistence = checks.persistence(model, panel.index)
-    checks.warn(regression, panel.index, persistence)
-    return PanelFit(regression, panel, specification, *_effects(model, panel), variances, persistence)
+            _check_row_sums(panel, matrix.block, wanted.strict)
+    if wanted.effects == "random":
+        model, variances, hausman = random_effects.estimate(design, lags, m, order)
+        return PanelFit(model, panel, wanted, variances, hausman)
+    hausman = not_applicable("It compares random effects with fixed ones, and so needs EFFECTS=random.")
+    return PanelFit(linear.estimate(design, wanted.estimator, lags, m, order), panel, wanted, None, hausman)
 
 
 def _check_row_sums(panel: Panel, w: Weights, choice: str) -> None:
@@ -73,16 +55,18 @@ def _check_row_sums(panel: Panel, w: Weights, choice: str) -> None:
     )
 
 
-def _effects(model: Estimate, panel: Panel) -> tuple[Array | None, Array | None]:
-    """Of the units and of the periods, where the model has them."""
-    design, effects, k = model.design, model.design.transform.effects, len(model.design.terms)
-    if effects is None:
+def effects(model: LinearModel, panel: Panel) -> tuple[Array | None, Array | None]:
+    """The effects of the units and those of the periods, where the model has them. Fixed ones are centred on 0."""
+    design, absorbed, k = model.design, model.design.transform.effects, len(model.design.terms)
+    if absorbed is None:
         return None, None
-    left = design.y - design.x @ model.coefficients[:k] - model.residuals
-    for w, coefficient in zip(model.lags, model.coefficients[k:]):
+    left = design.y - design.x @ model.fit.coefficients[:k] - model.residuals
+    for w, coefficient in zip(model.lags, model.fit.coefficients[k:]):
         left -= coefficient * (w @ design.y)
     if not design.transform.fixed:
         return panel.index.unit_means(left), None
-    table = effects.of((left - left.mean())[:, None])[:, 0]
-    found = {name: table[span] - table[span].mean() for name, span in zip(design.saved.absorbed or (), effects.spans)}
-    return found.get(panel.unit), found.get(panel.time)
+    table = absorbed.of((left - left.mean())[:, None])[:, 0]
+    by_field = {
+        name: table[span] - table[span].mean() for name, span in zip(design.saved.absorbed or (), absorbed.spans)
+    }
+    return by_field.get(panel.unit), by_field.get(panel.time)

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis import estimation
 from ...analysis.data.design import collinearity
 from ...analysis.data.design.design import Design
-from ...analysis.estimation import Estimate
-from ...analysis.inference.standard_errors import independent
+from ...analysis.inference.covariance import independent
 from ...core.arrays import Array
 from ...core.effects.fixed import Effects
 from ...core.effects.panel import PanelIndex
@@ -22,6 +21,9 @@ from ...core.estimators.linear import NotIdentified, linear_fit
 from ...core.linalg import lengths, orthonormalise
 from ...core.statistic import Statistic, chi_squared, not_applicable
 from ...core.weights.matrix import Weights
+from ..linear import fit as linear
+from ..linear.fit import LinearModel
+from ..linear.methods import ESTIMATORS
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,8 @@ class Variances:
     theta: float
 
 
-@dataclass(frozen=True)
-class RandomFit:
-    model: Estimate
+class RandomFit(NamedTuple):
+    model: LinearModel
     variances: Variances
     hausman: Statistic
 
@@ -50,8 +51,11 @@ class _Within:
     residuals: Array
 
 
-def fit(design: Design, lags: Sequence[Weights], m: Weights | None, order: int) -> RandomFit:
-    """`design` has no effects yet. By Swamy and Arora, or with a spatial error by Kapoor, Kelejian and Prucha."""
+def estimate(design: Design, lags: Sequence[Weights], m: Weights | None, order: int) -> RandomFit:
+    """The fit of Swamy and Arora, or with a spatial error that of Kapoor, Kelejian and Prucha.
+
+    The design must have no effects yet.
+    """
     assert design.sample.panel
     index, method = design.sample.panel.index, "iv" if m is None else "kkp"
     units, n = Effects([index.unit]), design.sample.n
@@ -74,7 +78,7 @@ def fit(design: Design, lags: Sequence[Weights], m: Weights | None, order: int) 
         design.sample.notes.remark("The units' random effects come out with no variance, so the fit is the pooled one.")
     of_unit = max(float(of_unit), 0.0)
     theta = (1 - np.sqrt(rest / (rest + index.lengths * of_unit)))[index.unit]
-    model = estimation.estimate(design.under(Transform(units, None, theta)), method, lags, m, order, process)
+    model = linear.estimate(design.under(Transform(units, None, theta)), method, lags, m, order, process)
     return RandomFit(model, Variances(of_unit, float(rest), float(theta.mean())), _hausman(within, model))
 
 
@@ -87,20 +91,20 @@ def _within(design: Design, method: str, lags: Sequence[Weights], m: Weights | N
         )
     if not design.terms and not lags:
         return _Within([], np.empty(0), np.empty((0, 0)), design.working_y)
-    model = estimation.estimate(design, method, lags, m, order)
-    u, k = model.residuals, model.z.shape[1]
-    if m is not None and model.regressions:
+    model = linear.estimate(design, method, lags, m, order)
+    u, k = model.residuals, model.fit.z.shape[1]
+    if m is not None:
         u = model.regressions.at(0).residuals
-    return _Within(model.names[:k], model.coefficients[:k], independent(model, "classic").matrix, u)
+    return _Within(model.fit.names[:k], model.fit.coefficients[:k], independent(model.fit, "classic").matrix, u)
 
 
 def _between(design: Design, lags: Sequence[Weights], m: Weights | None, order: int) -> tuple[Array, Array]:
     """The regression of the units' means, each times the root of its periods: a basis of Z, and the residuals."""
     assert design.sample.panel
     index = design.sample.panel.index
-    y, z = _weighted_means(design.working_y, index), estimation.regressors(design, lags)[0]
+    y, z = _weighted_means(design.working_y, index), linear.regressors(design, lags)[0]
     z = orthonormalise(_weighted_means(z, index), False, lengths(z))[0]
-    h = estimation.instruments(design, "iv", lags, m, order)
+    h = linear.instruments(design, ESTIMATORS["iv"], lags, m, order)
     if h is not None:
         h = orthonormalise(_weighted_means(h, index), False, np.ones(h.shape[1]))[0]
     if index.units <= z.shape[1]:
@@ -126,13 +130,15 @@ def _swamy_arora(design: Design, lags: Sequence[Weights], order: int, rest: floa
     return float((e @ e - (index.units - basis.shape[1]) * rest) / (design.sample.n - trace))
 
 
-def _hausman(within: _Within, model: Estimate) -> Statistic:
+def _hausman(within: _Within, model: LinearModel) -> Statistic:
     if not within.names:
         return not_applicable("No term varies over time, so fixed effects leave nothing to compare.")
-    notes, places = model.design.sample.notes, [model.names.index(name) for name in within.names]
+    notes, places = model.design.sample.notes, [model.fit.names.index(name) for name in within.names]
     scale = np.sqrt(np.diag(within.covariance))
-    gap = (within.coefficients - model.coefficients[places]) / scale
-    spread = (within.covariance - independent(model, "classic").matrix[np.ix_(places, places)]) / np.outer(scale, scale)
+    gap = (within.coefficients - model.fit.coefficients[places]) / scale
+    spread = (within.covariance - independent(model.fit, "classic").matrix[np.ix_(places, places)]) / np.outer(
+        scale, scale
+    )
     sizes, vectors = np.linalg.eigh(spread)
     value = float(np.sum((gap @ vectors) ** 2 / np.where(np.abs(sizes) > 1e-12, sizes, np.inf)))
     doubt = "the difference between its two covariances is not positive definite" if sizes[0] <= 1e-12 else None

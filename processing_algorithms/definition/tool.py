@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
-from ...analysis.data.settings import ErrorSettings, Needs, NeighbourSettings, SampleSettings
+from ...analysis.data.settings import Needs, SampleSettings
 from ...core.errors import SpilloverError
 from ...core.notes import listing
 from ...reporting.output import RunOutput
@@ -158,8 +158,8 @@ class Tool:
     @property
     def needs(self) -> Needs:
         """What its groups of settings ask of the layer."""
-        groups = [group for group in vars(self).values() if isinstance(group, (NeighbourSettings, ErrorSettings))]
-        return sum((group.needs for group in groups), Needs())
+        groups = [getattr(self, field.name) for field in dataclasses.fields(self) if "settings" in field.metadata]
+        return sum((group.needs for group in groups if hasattr(group, "needs")), Needs())
 
     def mentioned(self) -> list[str]:
         """What may be names of fields among the values, by which a reader can tell a table from what surrounds it."""

@@ -37,11 +37,10 @@ def test_false_lags_and_spillovers(bench):
 
 
 def test_regressors_that_explain_nothing_do_not_make_a_lag(bench):
-    from spillover.analysis import estimation
-    from spillover.models.linear import lag_tests
+    from spillover.models.linear import fit, lag_tests
 
     place = bench.maps.load("Earthquakes")
-    models = (estimation.estimate(place.data(u, x)) for x, u in place.draws("sar 0.95", 15, 100))
+    models = (fit.estimate(place.data(u, x)) for x, u in place.draws("sar 0.95", 15, 100))
     assert np.mean([lag_tests.test_of_missing_lag(m, place.w).p(0.0) < 0.05 for m in models]) <= at_most(0.07, 100)
 
 
@@ -69,17 +68,16 @@ def test_predictions_and_effects_lie_inside_their_intervals(bench):
 
 def test_the_benchmark_measures_what_the_tools_report(bench):
     import spillover
-    from spillover.analysis import estimation
-    from spillover.models.linear import lag_tests
+    from spillover.models.linear import fit, lag_tests
 
     place = bench.maps.load("Boston")
     x, u = next(place.draws("sar 0.8", 2, 1))
     y = x.sum(axis=1) + u
     layer, given = place.frame(y=y, x1=x[:, 0], x2=x[:, 1]), {"formula": "y ~ x1 + x2"}
-    estimate, margin = bench.slopes.slope(estimation.estimate(place.data(y, x)), "calibrated")
+    estimate, margin = bench.slopes.slope(fit.estimate(place.data(y, x)), "calibrated")
     assert spillover.ols(layer, **given).coefficients["high"]["x1"] == pytest.approx(estimate + margin)
     for tool, model in {"lag": ("iv", [place.w]), "sarar": ("het", [place.w], place.w)}.items():
-        model = estimation.estimate(place.data(y, x), *model)
+        model = fit.estimate(place.data(y, x), *model)
         total = getattr(spillover, tool)(layer, **given).to_dict()["impacts"]["x1"]["total"]
         ends = bench.lags.total_impact(model, lag_tests.of_model(model).combined)
         assert ends == pytest.approx((total["low"], total["high"]))

@@ -57,8 +57,6 @@ class SavedDesign:
     absorbed: list[str] | None = None
     case_weights: str | None = None
     regimes: SavedRegimes | None = None
-    exposure: str | None = None
-    outcome_words: list[str] | None = None  # for yes and for no
 
 
 @dataclass(frozen=True)

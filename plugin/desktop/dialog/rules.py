@@ -6,7 +6,8 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from ....analysis.data.settings import ErrorSettings, NeighbourSettings, SampleSettings, VariableSettings
+from ....analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ....analysis.inference.settings import ErrorSettings
 from ....core.errors import SpilloverError
 from ....files.values.field_names import match_fields
 from ....processing_algorithms.definition.parameters import OUTPUTS, Parameter

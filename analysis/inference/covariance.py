@@ -1,0 +1,91 @@
+"""The covariance of a model's coefficients, and the kinds that take its errors to be independent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.calibration.variance import Calibrated, Calibration
+from ...core.covariance import sandwich
+from ...core.statistic import Inference, inference
+from .fit import Fit
+from .hac_bandwidth import Bandwidth, Evidence
+from .saved_uncertainty import Uncertainty
+
+
+class Kernel(NamedTuple):
+    """How far a HAC kernel reaches, and what the rule for that went by.
+
+    `sums` gives each feature's kernel-weighted sum of scores, (n, k), and the number of other features in it, (n,).
+    """
+
+    bandwidth: Bandwidth
+    evidence: Evidence
+    sums: Callable[[], tuple[Array, Array]]
+
+
+class CalibratedDetails(NamedTuple):
+    """The errors of the `reported` combinations, a prediction's `uncertainty`, and the `calibration` for more."""
+
+    calibration: Calibration
+    reported: Calibrated
+    uncertainty: Uncertainty
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`matrix` is of the user's coefficients; it lacks spatial_error where the method gives that no error.
+
+    `df` has each one's degrees of freedom, or None for a normal test. `of_influence` gives the same kind of covariance
+    for other influence rows, (n, m). The rest are the details of one kind or another.
+    """
+
+    kind: str
+    matrix: Array
+    df: Sequence[float | None]
+    of_influence: Callable[[Array], Array] | None = None
+    kernel: Kernel | None = None
+    calibrated: CalibratedDetails | None = None
+    clusters: int | None = None
+    periods: int | None = None  # how far it reaches in time
+
+    @property
+    def assumes_independence(self) -> bool:
+        return self.kernel is None and self.clusters is None and self.periods is None
+
+    def of_coefficients(self, fit: Fit) -> dict[str, Inference]:
+        rows = zip(fit.names, fit.coefficients, [*np.diag(self.matrix), None], [*self.df, None])
+        return {name: inference(value, variance, df) for name, value, variance, df in rows}
+
+    def of_combinations(self, values: Array, gradients: Array) -> list[Inference]:
+        """The tests of m functions of the coefficients, from their (m,) values and (m, terms) gradients.
+
+        They are by the delta method, unless these are the reported ones and were calibrated in their own right.
+        """
+        if self.calibrated and len(self.calibrated.reported.df):
+            return list(
+                map(inference, values, self.calibrated.reported.variances, self.calibrated.reported.df.tolist())
+            )
+        gradients = gradients[:, : len(self.matrix)]
+        variances = np.sum(gradients @ self.matrix * gradients, axis=1)
+        return list(map(inference, values, variances, map(self.least_df, gradients != 0)))
+
+    def least_df(self, involved: Array) -> float | None:
+        """The fewest degrees of freedom among the marked coefficients, or None if all have normal tests."""
+        return min((df for df, used in zip(self.df, involved) if used and df is not None), default=None)
+
+
+def independent(fit: Fit, kind: str) -> Covariance:
+    """The covariance of the kind `classic`, or `hc0` to `hc3`."""
+
+    def of_influence(influence: Array | None = None) -> Array:
+        if kind == "classic" and fit.variance is not None:
+            return (fit.regression.unscaled if influence is None else influence.T @ influence) * fit.variance
+        return sandwich.independent(fit.regression, kind, fit.design.transform.rank, influence)
+
+    df = fit.residual_df if fit.exact and kind == "classic" else None
+    return Covariance(kind, fit.covariance_as_given(of_influence()), [df] * fit.z.shape[1], of_influence)

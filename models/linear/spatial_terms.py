@@ -1,0 +1,152 @@
+"""What a model's spatial lags and spatial error show, in words and in a table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from ...analysis.data.design.terms import Kind
+from ...core.calibration.lag_test import Accepted
+from ...core.statistic import LEVEL, Inference, Statistic
+from ...core.weights.matrix import Weights
+from ...reporting import plots, references
+from ...reporting.formatting import number, p_cell, p_words
+from ...reporting.output import Part, Section
+from ...reporting.results import entries
+from ..regression import overview
+from .fit import LinearModel
+from .inference import Inferred
+
+
+def part(model: LinearModel, inferred: Inferred, lr: Statistic | None, left_out_lag: Accepted | None = None) -> Part:
+    """`lr` is the likelihood ratio test. `left_out_lag` is the test of a lag that the model lacks, but might have."""
+    lags, accepted, usual, results = inferred.lags, {}, {}, None
+    cited = [references.INSTRUMENTS] if model.lags and model.instrumented else []
+    if lags:
+        accepted = {name: lag.accepted for name, lag in lags.each.items()}
+        by_errors = inferred.estimates.errors.of_coefficients(model.fit)
+        usual = {name: by_errors[name] for name in accepted}
+        results = {name: {**entries(accepted[name]), "usual": usual[name]} for name in accepted}
+        if len(accepted) > 1:
+            results["combined"] = {"estimate": lags.combined.estimate, **entries(lags.combined.accepted)}
+        cited.append(references.CALIBRATION)
+    if left_out_lag:
+        accepted = {"spatial_lag": left_out_lag}
+    return Part(
+        {"lag_tests": results},
+        list(_findings(model, inferred, usual, lr)),
+        sections=lambda: [_section(accepted, usual)],
+        references=cited,
+    )
+
+
+def error_weights(model: LinearModel, w: Weights | None) -> Part:
+    """The links and the divisor of the error's matrix, where that is not W."""
+    if model.m is None or model.m is w:
+        return Part()
+    counts = overview.count_links(model.design.sample, model.m, "ERROR_WEIGHTS")
+    return Part(
+        {"error_neighbours": counts, "design": {"error_divisors": [model.m.divisor]} if model.m.divisor else None}
+    )
+
+
+def lag_is_clear(model: LinearModel, inferred: Inferred) -> bool | None:
+    """Whether the lags clearly matter, or None for a model that has none."""
+    if inferred.lags:
+        return inferred.lags.combined.accepted.p < LEVEL
+    lags = [inferred.estimates.coefficients[term.name] for term in model.fit.terms if term.kind is Kind.LAG]
+    return any(lag.rejects(LEVEL) for lag in lags) if lags else None
+
+
+def _findings(
+    model: LinearModel, inferred: Inferred, usual: Mapping[str, Inference], lr: Statistic | None
+) -> Iterator[str]:
+    dependent, lags, coefficients = model.design.response, inferred.lags, inferred.estimates.coefficients
+    terms = [term for term in model.fit.terms if term.kind in (Kind.LAG, Kind.ERROR)]
+    none_is_clear = not any(coefficients[term.name].rejects(LEVEL) for term in terms)
+    if lr and lr.p is not None and lr.p < LEVEL and len(terms) > 1 and none_is_clear:
+        yield (
+            f"Neighbours are clearly alike (likelihood ratio, {p_words(lr.p)}), but these data cannot tell whether that"
+            " is a spatial lag or a spatial error."
+        )
+        return
+    for term in terms:
+        c = coefficients[term.name]
+        evidence = f"{term.name} = {number(c.estimate, 3)}" + ("" if c.p is None else f", {p_words(c.p)}")
+        if term.kind is Kind.LAG and lags:
+            yield from _tested_lag(dependent, evidence, lags.each[term.name].accepted, usual[term.name])
+        elif term.kind is Kind.LAG and c.rejects(LEVEL):
+            yield _neighbours_matter(dependent, c.estimate > 0, evidence)
+        elif term.kind is Kind.LAG:
+            yield f"There is no clear sign that {dependent} depends on its neighbours' values ({evidence})."
+        elif c.p is None or c.rejects(LEVEL):
+            yield (
+                f"What the variables leave unexplained is {'alike' if c.estimate > 0 else 'opposite'} among"
+                f" neighbours, and the model allows for it ({evidence})."
+            )
+        else:
+            yield f"There is no clear sign that neighbours share unexplained influences ({evidence})."
+    if model.spatial.likelihood and model.lags and coefficients["spatial_lag"].rejects(LEVEL):
+        yield (
+            "Maximum likelihood often takes an influence that neighbours share for a lag. The default METHOD has a test"
+            " of the lag that does not."
+        )
+    if lags and len(lags.each) > 1 and lags.combined.accepted.low is not None:
+        both = lags.combined.accepted
+        yield (
+            f"The impacts depend on the lags together, which come to {number(lags.combined.estimate, 3)}"
+            f" ({p_words(both.p)}): the data accept {lag_range(both)}."
+        )
+
+
+def _neighbours_matter(dependent: str, positive: bool, evidence: str) -> str:
+    return (
+        f"Neighbours matter: where their {dependent} is higher, a feature's own is"
+        f" {'higher' if positive else 'lower'} ({evidence})."
+    )
+
+
+def lag_range(lag: Accepted) -> str:
+    if lag.low is None or lag.high is None:
+        return "no stable value"
+    ends = f"any value from {number(lag.low, 3)} to {number(lag.high, 3)}"
+    if lag.reaches_top and lag.reaches_bottom:
+        return f"{ends}, which is the whole range"
+    return f"{ends}, where effects would grow without end" if lag.reaches_top else ends
+
+
+def _tested_lag(dependent: str, evidence: str, lag: Accepted, usual: Inference) -> Iterator[str]:
+    if lag.low is None or lag.high is None:
+        yield f"Neighbours matter, but no value of the spatial lag describes how ({evidence}). See the warnings."
+        return
+    if lag.p < LEVEL:
+        yield f"{_neighbours_matter(dependent, lag.low > 0, evidence)} The data accept {lag_range(lag)}."
+    else:
+        yield (
+            f"These data cannot tell whether {dependent} depends on its neighbours' values ({evidence}). They"
+            f" accept {lag_range(lag)}."
+        )
+        if usual.rejects(LEVEL):
+            yield (
+                "The usual test would have called that lag significant, but it takes unmeasured influences that"
+                " neighbours share for a lag; a regressor with a strong effect that differs from one neighbour to the"
+                " next would sharpen it."
+            )
+    if not lag.low <= usual.estimate <= lag.high:
+        yield "The estimate of the lag lies outside that range, as it can when instruments are weak. Trust the range."
+
+
+def _section(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) -> Section:
+    """The table of the lags' tests. `usual` is empty for a lag that was tested and not fitted."""
+    rows = []
+    for name, lag in lags.items():
+        ends = ["none", "none"] if lag.low is None else [number(lag.low, 3), number(lag.high, 3)]
+        rows.append([name, "calibrated", p_cell(lag.p), *ends])
+        if name in usual:
+            wald = usual[name]
+            rows.append([name, "usual, for comparison", p_cell(wald.p), number(wald.low, 3), number(wald.high, 3)])
+    remark = (
+        "Each value of the lag is tested in turn, and those that the data do not reject make its interval. The usual"
+        " test, from the standard error, finds lags that are not there when neighbours share unmeasured influences."
+    )
+    header = ["Term", "Test", "p of no lag", "95% low", "95% high"]
+    return Section("Test of the spatial lag", header, rows, (0, 1), (remark,), lambda: plots.accepted_lags(lags, usual))

@@ -1,0 +1,94 @@
+"""A panel's residuals, period by period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...analysis.data.sample import Panel
+from ...core.arrays import Array
+from ...core.weights.matrix import Weights
+from ...reporting.formatting import number
+from ...reporting.output import Part, Section
+from ...reporting.svg import ACCENT, INK, MUTED, literal, svg
+from .fit import PanelFit
+
+_MOST_PERIODS = 60  # in the table
+
+
+_MOST_TICKS = 10
+
+
+@dataclass(frozen=True)
+class Period:
+    """A period's residuals. `spread` has their 5%, 25%, 50%, 75% and 95% points; `moran` is only a description."""
+
+    period: str
+    n: int
+    effect: float | None
+    mean: float
+    rmse: float
+    spread: list[float]
+    moran: float | None
+
+
+def without_rounding(means: Array, u: Array) -> Array:
+    """The means of the residuals u, with 0 where fixed effects leave only rounding."""
+    return np.where(np.abs(means) > 1e-9 * u.std(), means, 0.0)
+
+
+def part(fitted: PanelFit, w: Weights | None, time_effects: Array | None) -> Part:
+    periods = _periods(fitted.panel, fitted.model.residuals, w, time_effects)
+    return Part({"panel": {"by_period": periods}}, sections=lambda: [_section(periods, fitted.panel.time)])
+
+
+def _periods(panel: Panel, u: Array, w: Weights | None, time_effects: Array | None) -> list[Period]:
+    index = panel.index
+    sizes = np.bincount(index.period)
+    means, morans = index.period_sums(u) / sizes, [None] * index.periods
+    if w is not None:
+        z = u - means[index.period]
+        top, bottom = index.period_sums(z * (w @ z)) * sizes, index.period_sums(z * z) * index.period_sums(w.row_sums)
+        morans = [a / b if b else None for a, b in zip(top.tolist(), bottom.tolist())]
+    effects = [None] * index.periods if time_effects is None else time_effects.tolist()
+    rmse = np.sqrt(index.period_sums(u * u) / sizes)
+    spreads = [np.quantile(u[rows], [0.05, 0.25, 0.5, 0.75, 0.95]).tolist() for rows in index.spans]
+    return list(map(Period, panel.periods, sizes.tolist(), effects, without_rounding(means, u), rmse, spreads, morans))
+
+
+def _section(periods: list[Period], time: str) -> Section:
+    shown = periods[:: -(-len(periods) // _MOST_PERIODS)]
+    columns = {
+        "Units": [number(p.n) for p in shown],
+        "Time effect": [number(p.effect, 3) for p in shown],
+        "Mean": [number(p.mean, 3) if p.effect is None else "" for p in shown],
+        "Root mean square": [number(p.rmse, 3) for p in shown],
+        "Moran's I": ["" if p.moran is None else f"{round(p.moran, 2) + 0:.2f}" for p in shown],
+    }
+    columns = {time: [p.period for p in shown]} | {name: cells for name, cells in columns.items() if any(cells)}
+    more = [
+        "In a period that stands out, something happened that the model lacks. Moran's I is high where the residuals of"
+        " neighbours were alike."
+    ]
+    if len(shown) < len(periods):
+        more.append(f"The table has {len(shown)} of the {len(periods):,} periods, and the results file has all.")
+    rows = list(map(list, zip(*columns.values())))
+    return Section("Residuals by period", list(columns), rows, more=tuple(more), chart=partial(_chart, periods, time))
+
+
+def _chart(periods: list[Period], time: str) -> str:
+    def draw(axes: Any) -> None:
+        at, (lowest, low, middle, high, highest) = np.arange(len(periods)), np.transpose([p.spread for p in periods])
+        axes.axhline(0, color=MUTED, linewidth=0.8)
+        axes.fill_between(at, lowest, highest, color=ACCENT, alpha=0.15, lw=0, label="nine tenths of the units")
+        axes.fill_between(at, low, high, color=ACCENT, alpha=0.4, lw=0, label="half of them")
+        axes.plot(at, middle, color=INK, marker="o" if len(at) <= _MOST_PERIODS else None, markersize=3, label="median")
+        names = [literal(p.period, 20) for p in periods]
+        ticks = at[:: -(-len(at) // min(_MOST_TICKS, 70 // max(map(len, names))))]
+        axes.set(xticks=ticks, xticklabels=[names[tick] for tick in ticks], xlabel=literal(time), ylabel="Residual")
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=3)
+
+    return svg(draw, 8, 3)

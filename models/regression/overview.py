@@ -1,0 +1,72 @@
+"""What was fitted to what: the head of the report, and what RESULTS needs to make the columns again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+
+from ...analysis.data import neighbours
+from ...analysis.data.design.design import Design
+from ...analysis.data.sample import Sample
+from ...core.notes import counted
+from ...core.weights.matrix import LinkCounts, Weights
+from ...reporting import sections
+from ...reporting.formatting import STANDARD_ERRORS
+from ...reporting.output import Part, RunOutput
+from ...reporting.results import entries
+from ..comparison import fingerprints
+from .estimates import Estimates
+
+
+def count_links(sample: Sample, w: Weights, name: str = "") -> LinkCounts:
+    """The counts of the links among the sample's places, with any warning of islands."""
+    return neighbours.describe(sample.places, w.among or w, name)
+
+
+def part(
+    name: str,
+    description: str,
+    estimates: Estimates,
+    facts: Sequence[list[str]] = (),
+    weights: Sequence[Weights] = (),
+    counts: LinkCounts | None = None,
+) -> Part:
+    """The model under its `name` in RESULTS, and with its `description` in the report.
+
+    `facts` are further rows of the overview. `weights` are the matrices that it used, and `counts` are of the first.
+    """
+    fit, errors = estimates.fit, estimates.errors
+    design, effects, absorbed = fit.design, fit.design.transform.fixed, None
+    if effects:
+        levels = dict(zip(design.saved.absorbed or (), effects.levels))
+        absorbed = {"levels": levels, "df": effects.rank, "singletons": int(effects.singletons.sum())}
+        facts = [["Fixed effects", ", ".join(f"{field} ({count:,})" for field, count in levels.items())], *facts]
+    kind = STANDARD_ERRORS.get(errors.kind, fit.method.own_errors)
+    section = sections.overview(
+        design.sample,
+        model=description,
+        dependent=design.response,
+        neighbours=counts,
+        errors=kind if errors.periods is None else f"{kind}, reaching {counted(errors.periods, 'period')}",
+        bandwidth=errors.kernel.bandwidth if errors.kernel else None,
+        more=facts,
+    )
+    results = {
+        "model": name,
+        "method": fit.method.key,
+        "dependent": design.response,
+        "fingerprints": partial(fingerprints.of_design, design),
+        "se": errors.kind,
+        "absorbed": absorbed,
+        "neighbours": counts,
+        "design": {**entries(design.saved), "divisors": [w.divisor for w in weights if w.divisor]},
+    }
+    return Part(results, sections=lambda: [section], references=fit.method.references)
+
+
+def output(design: Design, parts: Sequence[Part], answer: str, title: str, w: Weights | None = None) -> RunOutput:
+    """A model's parts as the output of its tool."""
+    regimes = design.regimes
+    names = dict.fromkeys(design.whole(name) for name, term in design.regressors.items() if term.whole or not regimes)
+    about = f"{design.response} ~ {' + '.join(names) or 1}" + (f", by {regimes.field}" if regimes else "")
+    return RunOutput(design.sample, parts, answer, title, about, design.response, w.matrix if w else None)
