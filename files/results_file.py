@@ -1,15 +1,17 @@
-"""Opening a RESULTS file, which may have been edited or damaged."""
+"""Reading a RESULTS file, which may have been edited or damaged."""
 
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..core import limits
 from ..core.errors import SpilloverError
 from ..core.notes import clipped
+from ..core.statistic import Inference
 from .text import decode
 
 FORMAT = 1
@@ -27,17 +29,51 @@ class ResultsFile:
                 " again."
             )
 
-    def part(self, holder: dict[str, Any], key: str, kind: type) -> Any:
-        self.require(isinstance(holder.get(key), kind), key)
-        return holder[key]
+    def checked(self, value: Any, kind: type, key: str) -> Any:
+        self.require(isinstance(value, kind), key)
+        return value
 
-    def optional(self, holder: dict[str, Any], key: str, kind: type) -> Any:
-        """An empty one where there is none."""
-        return kind() if holder.get(key) is None else self.part(holder, key, kind)
+    def get(self, path: str, kind: type) -> Any:
+        """The entry at a path such as design/fields, which must be there and of this kind."""
+        value: Any = self.content
+        *holders, last = path.split("/")
+        for key in holders:
+            value = self.checked(value.get(key), dict, key)
+        return self.checked(value.get(last), kind, last)
 
-    def not_a_model(self) -> SpilloverError:
-        tool = clipped(str(self.content.get("tool")))
-        return SpilloverError(f"{self.name} holds the results of '{tool}', not of a model.")
+    def optional(self, path: str, kind: type) -> Any:
+        """The same, or an empty one where there is none."""
+        folder, _, last = path.rpartition("/")
+        holder = self.get(folder, dict) if folder else self.content
+        return kind() if holder.get(last) is None else self.checked(holder[last], kind, last)
+
+    @property
+    def model(self) -> str:
+        """The kind of model. The results of any other tool are refused."""
+        if "coefficients" not in self.content and "design" not in self.content:
+            tool = clipped(str(self.content.get("tool")))
+            raise SpilloverError(f"{self.name} holds the results of '{tool}', not of a model.")
+        return str(self.get("model", str))
+
+    def coefficients(self) -> dict[str, Inference]:
+        entries = self.get("coefficients", dict)
+        self.require(entries, "coefficients")
+        return {term: self._inference(entry, term) for term, entry in entries.items()}
+
+    def impacts(self, kind: str) -> dict[str, Inference]:
+        """The direct, indirect or total impacts by term. JSON has no infinity, so a tested one may lack an end."""
+        impacts = {}
+        for term, entry in self.optional("impacts", dict).items():
+            c = impacts[term] = self._inference(self.checked(entry, dict, term).get(kind), term)
+            if c.p is not None:
+                low, high = -math.inf if c.low is None else c.low, math.inf if c.high is None else c.high
+                impacts[term] = replace(c, low=low, high=high)
+        return impacts
+
+    def _inference(self, entry: Any, term: str) -> Inference:
+        others = [self.checked(entry, dict, term).get(key) for key in ("se", "z", "p", "low", "high", "df")]
+        self.require(is_number(entry.get("estimate")) and all(v is None or is_number(v) for v in others), term)
+        return Inference(float(entry["estimate"]), *others)
 
 
 def is_number(value: object) -> bool:

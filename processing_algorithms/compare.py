@@ -110,5 +110,5 @@ class Compare(Tool):
             source.notes.remark(
                 "The table has letters that pdfLaTeX lacks. Use XeLaTeX or LuaLaTeX, with a font for them."
             )
-        output = report.outcome(no_sample(source), found, journal)
+        output = report.output(no_sample(source), found, journal)
         return output.with_part(Part(files={"table": lambda path: path.write_bytes(content)}))

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from ..analysis.data.settings import NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..models.panel.settings import Specification
-from ..reporting.formatting import PANEL_EFFECTS
 from ..reporting.output import RunOutput
 from .definition.conditions import is_, is_not, is_not_set, is_set, when
 from .definition.parameters import Parameter, only_if
@@ -36,7 +35,13 @@ _EFFECTS = Parameter(
     "Effects",
     "Unit effects allow for all that is lasting about a place, and time effects for all that a period brings"
     " everywhere. Random effects are more precise, but only right if what is lasting is unrelated to the variables.",
-    choices=PANEL_EFFECTS,
+    choices={
+        "twoway": "Fixed, for units and periods",
+        "unit": "Fixed, for units",
+        "time": "Fixed, for periods",
+        "random": "Random, for units",
+        "none": "None: pool all rows",
+    },
     prominent=True,
 )
 _SPATIAL = Parameter(

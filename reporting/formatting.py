@@ -19,14 +19,6 @@ STANDARD_ERRORS = {
     "calibrated": "Calibrated on this map",
     "driscoll-kraay": "Driscoll-Kraay",
 }
-FAMILIES = {"poisson": "Poisson", "logit": "Logit", "probit": "Probit"}
-PANEL_EFFECTS = {
-    "twoway": "Fixed, for units and periods",
-    "unit": "Fixed, for units",
-    "time": "Fixed, for periods",
-    "random": "Random, for units",
-    "none": "None: pool all rows",
-}
 DESIGNS = {
     "none": "No dependence",
     "sar 0.5": "Autoregressions, mild (0.5)",

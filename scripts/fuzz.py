@@ -35,7 +35,8 @@ with atheris.instrument_imports(include=["spillover"]):
     from spillover.files.values.formula import parse
     from spillover.files.weights import matching
     from spillover.models.comparison.saved_fit import read_fit
-    from spillover.models.prediction.saved_design import read_model
+    from spillover.models.families import family_of
+    from spillover.models.prediction.origin import read_origin
     from spillover.processing_algorithms.groups.sample import NO_DATA
     from spillover.standalone.opening import open_layer
 
@@ -121,6 +122,11 @@ def features(raw):
     geojson.explain_failure(Location(str(path)))
 
 
+def saved_model(raw):
+    file = parse_results(raw, "file")
+    read_origin(file, family_of(file).predictor(file))
+
+
 def readers():
     """For each kind, how to read some bytes, and sound examples of them."""
     links = spillover.weights(FRAME, id="id", **LOCATED).links[["origin", "target", "weight"]]
@@ -131,7 +137,7 @@ def readers():
         "csv": (partial(table, "in.csv"), [TABLE, FRAME.round(2).to_csv(sep=" ").encode()]),
         "column": (column, [b"$1,200.00\n($3.50)\nNA", b"987\n1.234\n650\n512\n-999", b"SRID=4326;POINT (1 2)"]),
         "no_data": (lambda raw: NO_DATA.clean(raw.decode(errors="replace")), [b"-9999,9; 1e30"]),
-        "results": (lambda raw: read_model(parse_results(raw, "file")), [json.dumps(model).encode()]),
+        "results": (saved_model, [json.dumps(model).encode()]),
         "comparison": (lambda raw: read_fit(parse_results(raw, "file")), [json.dumps(model).encode()]),
         "links": (partial(weights_file, "csv"), [links.to_csv().encode(), matrix.to_csv().encode()]),
         "zip": (partial(archive, "in.zip"), [zipped({"a/in.csv": TABLE[:50], "b.shp": b"1", "b.dbf": b"2"})]),

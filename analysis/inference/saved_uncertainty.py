@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.statistic import Inference
+from ...files.results_file import ResultsFile
 
 
 @dataclass(frozen=True)
@@ -44,30 +47,30 @@ class SavedUncertainty:
     calibrated: bool
 
 
-def read_uncertainty(saved: dict[str, Any], lags: list[str]) -> SavedUncertainty | None:
-    """None if the file has no usable account of it. `lags` are the names of the terms that must come last."""
+def read_uncertainty(file: ResultsFile, terms: Sequence[str], last: Sequence[str]) -> SavedUncertainty | None:
+    """The uncertainty of these terms, of which some must come `last`; or None if the file has no usable account."""
+    saved, every = file.content, file.coefficients()
+    entries, k = {name: every[name] for name in terms}, len(terms)
     try:
-        entries = {name: entry for name, entry in saved["coefficients"].items() if name != "spatial_error"}
-        k = len(entries)
         covariance = _numbers([row[:k] for row in saved["covariance"][:k]], k, k)
         terms = _in_order(entries, np.diag(covariance))
         if "uncertainty" in saved:
             found = _as_stored(saved["uncertainty"], k)
         else:
-            estimates = _numbers([entries[term]["estimate"] for term in terms], k)
+            estimates = _numbers([entries[term].estimate for term in terms], k)
             margins = _numbers([_margin(entries[term]) for term in terms], k)
             se = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
             found = Uncertainty(np.zeros(k), covariance / se / se[:, None], [Slice(estimates, margins)], False)
     except (KeyError, TypeError, ValueError, OverflowError):
         return None
-    if not found.slices or terms[k - len(lags) :] != lags or np.abs(found.correlation).max() > 10:
+    if not found.slices or terms[k - len(last) :] != last or np.abs(found.correlation).max() > 10:
         return None
     return SavedUncertainty(terms, found, "uncertainty" in saved)
 
 
-def _margin(entry: dict[str, Any]) -> float:
-    """A term whose test is withheld has no interval of its own."""
-    return 1.96 * entry["se"] if entry["low"] is None else (entry["high"] - entry["low"]) / 2
+def _margin(c: Inference) -> float:
+    """Half the width of the interval. A term whose test is withheld has none of its own."""
+    return 1.96 * (c.se or 0) if c.low is None or c.high is None else (c.high - c.low) / 2
 
 
 def _numbers(values: Any, *shape: int) -> Array:
@@ -77,10 +80,10 @@ def _numbers(values: Any, *shape: int) -> Array:
     return found
 
 
-def _in_order(entries: dict[str, Any], variances: Array) -> list[str]:
-    """An editor may have sorted the terms. Their standard errors tell which row of the covariance is whose."""
+def _in_order(entries: dict[str, Inference], variances: Array) -> list[str]:
+    """The terms in the order of the covariance. An editor may have sorted them, but their standard errors tell."""
     names = list(entries)
-    own = _numbers([entry["se"] for entry in entries.values()], len(names)) ** 2
+    own = _numbers([entry.se for entry in entries.values()], len(names)) ** 2
     if np.allclose(own, variances, rtol=1e-9, atol=0):
         return names
     order = np.argsort(own)[np.argsort(np.argsort(variances))]

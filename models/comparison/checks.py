@@ -44,10 +44,10 @@ def compare(fits: Sequence[SavedFit], labels: Sequence[str], notes: Notes) -> Co
             f"The samples differ: {listing(doubts)} ({each(lambda fit: f'{fit.n:,} rows')}).",
             "A coefficient may then change because of the rows, and not the model. Fit them all on the same rows.",
         )
-    if len({fit.family for fit in fits}) > 1:
+    if len({fit.description.scale for fit in fits}) > 1:
         cautions.append("The coefficients are on different scales.")
         notes.warn(
-            f"The coefficients are on different scales ({each(lambda fit: fit.family or 'linear')}).",
+            f"The coefficients are on different scales ({each(lambda fit: fit.description.scale)}).",
             "Compare their signs, or the marginal effects in each model's own report.",
         )
     for label, fit in zip(labels, fits):
@@ -85,18 +85,19 @@ def _obstacle(a: SavedFit, b: SavedFit) -> str | None:
         return "its outcome differs"
     if _other_rows(a, b):
         return "its sample differs"
-    if len({"logit" if fit.family == "probit" else fit.family for fit in (a, b)}) > 1:
+    if a.description.kind != b.description.kind:
         return "it takes the outcome to be of another kind"
     if _same("weights", a, b) is False or bool(a.case_weights) != bool(b.case_weights):
         return "its case weights differ"
-    cleared = [set(fit.absorbed) if fit.method == "ml" else set() for fit in (a, b)]
-    return "a panel's likelihood is of the data without their effects" if cleared[0] != cleared[1] else None
+    if a.description.cleared != b.description.cleared:
+        return "a panel's likelihood is of the data without their effects"
+    return None
 
 
 def _by_likelihood(fits: Sequence[SavedFit]) -> tuple[list[int], dict[int, str]]:
     """The largest group that can be compared, and what keeps each of the others out of it."""
     known = [at for at, fit in enumerate(fits) if {"log_likelihood", "aic", "bic"} <= set(fit.fit)]
-    quasi = {at: "its outcome has fractions, which no count has" for at in known if fits[at].quasi_likelihood}
+    quasi = {at: fits[at].description.quasi for at in known if fits[at].description.quasi}
     known = [at for at in known if at not in quasi]
     groups: list[list[int]] = []
     for at in known:

@@ -1,4 +1,4 @@
-"""Several models side by side, as the outcome of a tool."""
+"""Several models side by side, as the output of a tool."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ from ...reporting import interval_plot
 from ...reporting.formatting import number
 from ...reporting.output import Figure, Part, RunOutput, Section
 from .checks import Comparison
-from .table import ByTerm, Journal, by_term, model_name
+from .table import ByTerm, Journal, by_term
 
 _CLEAR_GAP = 2  # in AIC
 
 
-def outcome(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOutput:
+def output(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOutput:
     fits, labels = comparison.fits, comparison.labels
     coefficients = {name: own for name, own in journal.estimates[""].items() if name != INTERCEPT}
     effects = _effects(comparison)
     models = [
         {
             "label": label,
-            "model": model_name(fit),
+            "model": fit.description.name,
             "dependent": fit.dependent,
             "n": fit.n,
             "coefficients": fit.coefficients,

@@ -10,29 +10,12 @@ from typing import NamedTuple, Optional
 from ...analysis.data.design.terms import is_reserved
 from ...core.statistic import Inference
 from ...files.values.model_matrix import INTERCEPT
-from ...reporting.formatting import FAMILIES, STANDARD_ERRORS
+from ...reporting.formatting import STANDARD_ERRORS
 from .checks import Comparison
-from .saved_fit import IMPACTS, SavedFit
+from .saved_fit import IMPACTS
 
 _STARS = (0.05, 0.01, 0.001)
-_MODELS = {
-    "ols": "Linear",
-    "lag": "Spatial lag",
-    "error": "Spatial error",
-    "sarar": "SARAR",
-    "multilag": "Several lags",
-}
-_PANELS = {"none": "Panel", "lag": "Panel, lag", "error": "Panel, error", "both": "Panel, SARAR"}
-_METHODS = {"ols": "OLS", "iv": "2SLS", "ml": "ML", "irls": "ML", "kkp": "GM"}
-_ERRORS = {
-    **STANDARD_ERRORS,
-    "hom": "Equal variance",
-    "ml": "Information matrix",
-    "calibrated": "Calibrated",
-    "hac": "Spatial HAC",
-    "het": "Robust",
-}
-_ERRORS["het-short"] = "Robust"
+_ERRORS = {**STANDARD_ERRORS, "calibrated": "Calibrated", "hac": "Spatial HAC"}
 
 ByTerm = dict[str, list[Optional[Inference]]]
 
@@ -127,29 +110,23 @@ def _writer(estimates: Sequence[Inference]) -> Callable[[float], str]:
     return write
 
 
-def model_name(fit: SavedFit) -> str:
-    if fit.family:
-        return FAMILIES.get(fit.family, fit.family)
-    return _PANELS.get(str(fit.panel.get("spatial")), "Panel") if fit.panel else _MODELS.get(fit.kind, fit.kind)
-
-
 def _facts(comparison: Comparison) -> dict[str, list[str | float | None]]:
-    """Rows that no model fills are left out."""
-    columns = []
+    """The rows under the estimates, by their names, less those that no model fills."""
+    columns, of_families = [], [name for fit in comparison.fits for name in fit.description.facts]
     for at, fit in enumerate(comparison.fits):
         likelihood = fit.fit if at in comparison.alike else {}
         uses_neighbours = fit.impacts or any(map(is_reserved, fit.coefficients))
+        errors = _ERRORS.get(fit.errors) or fit.description.own_errors or fit.errors
         columns.append(
             {
                 "Dependent variable": fit.dependent,
-                "Model": model_name(fit),
-                "Method": _METHODS.get(fit.method, f"GM ({fit.method})"),
+                "Model": fit.description.name,
+                "Method": fit.description.method,
                 "Neighbours": fit.neighbours if uses_neighbours else None,
                 "Fixed effects": ", ".join(fit.absorbed),
-                "Random effects": str(fit.panel.get("unit")) if fit.panel.get("effects") == "random" else None,
-                "Exposure": fit.exposure,
+                **{name: fit.description.facts.get(name) for name in of_families},
                 "Case weights": fit.case_weights,
-                "Standard errors": f"By {fit.cluster}" if fit.cluster else _ERRORS.get(fit.errors, fit.errors),
+                "Standard errors": f"By {fit.cluster}" if fit.cluster else errors,
                 "Observations": fit.n,
                 "R²": fit.fit.get("r2"),
                 "Within R²": fit.fit.get("within_r2"),

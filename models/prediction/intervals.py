@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.inference.saved_uncertainty import Uncertainty
+from ...analysis.inference.saved_uncertainty import SavedUncertainty, Uncertainty
 from ...core.arrays import Array
 from ...core.linalg import row_products
 from ...core.progress import steps
@@ -26,22 +26,25 @@ class Interval(NamedTuple):
 
 
 def intervals(
-    uncertainty: Uncertainty, columns: Array, weights: Sequence[Weights], estimates: Array, groups: Array | None = None
-) -> Interval:
-    """For A·columns·β, where A is the multiplier of the lags `weights`, and `estimates` are its values.
+    saved: SavedUncertainty | None, columns: Array, weights: Sequence[Weights], estimates: Array, summed: bool = False
+) -> Interval | None:
+    """The intervals of A·columns·β, whose `estimates` are (n,), where A is the multiplier of the lags' `weights`.
 
-    The columns are those of the terms before the lags, or their changes. Each row of `groups` marks features whose sum
-    is wanted too, after the features' own values.
+    The (n, k) columns are those of the terms before the lags, or their changes. The interval of a change that is
+    `summed` over the features comes after theirs.
     """
+    if saved is None:
+        return None
+    uncertainty, everyone = saved.uncertainty, np.ones((1, len(columns)))
 
     def with_sums(values: Array) -> Array:
-        return values if groups is None else np.concatenate([values, groups @ values])
+        return np.concatenate([values, everyone @ values]) if summed else values
 
     k, low = columns.shape[1], with_sums(estimates)
     high, unbounded, last = low, uncertainty.unbounded, Interval(low, low)
     gradients, solved_at = None, np.zeros(len(weights))
-    for own in steps(uncertainty.slices):
-        lags, values = own.coefficients[k:], columns @ own.coefficients[:k]
+    for at_lag in steps(uncertainty.slices):
+        lags, values = at_lag.coefficients[k:], columns @ at_lag.coefficients[:k]
         multiplier = Multiplier(weights, lags.tolist()) if weights else None
         if multiplier and not multiplier.stable:  # with this layer's neighbours
             unbounded = True
@@ -49,31 +52,31 @@ def intervals(
         if multiplier:
             values = multiplier.apply(values, tolerance=1e-8)
         margins = np.zeros(len(low))
-        if own.margins.any():
+        if at_lag.margins.any():
             if gradients is None or not _alike(weights, lags, solved_at):
                 gradients, solved_at = with_sums(_gradients(uncertainty, columns, multiplier, values)), lags
-            scaled = gradients * own.margins
+            scaled = gradients * at_lag.margins
             margins = np.sqrt(np.maximum(row_products(scaled @ uncertainty.correlation, scaled), 0))
         last = Interval(with_sums(values) - margins, with_sums(values) + margins)
         low, high = np.minimum(low, last.low), np.maximum(high, last.high)
     if not unbounded:
         return Interval(low, high)
-    if groups is None:  # the level of the outcome itself may run off either way
+    if not summed:  # the level of the outcome itself may run off either way
         return Interval(np.full(len(low), -np.inf), np.full(len(low), np.inf))
     return Interval(np.where(last.low < 0, -np.inf, low), np.where(last.high > 0, np.inf, high))
 
 
 def _gradients(uncertainty: Uncertainty, columns: Array, multiplier: Multiplier | None, values: Array) -> Array:
-    """In the coefficients of the centred columns. Where there are means, the first column is the intercept's."""
-    found = np.column_stack([columns, *(w @ values for w in (multiplier.weights if multiplier else ()))])
+    """The values' gradients in the centred columns' coefficients, (n, k + lags). Any intercept comes first."""
+    gradients = np.column_stack([columns, *(w @ values for w in (multiplier.weights if multiplier else ()))])
     if uncertainty.basis is None:
-        found -= columns[:, :1] * uncertainty.means
+        gradients -= columns[:, :1] * uncertainty.means
     else:
-        found = found @ uncertainty.basis
+        gradients = gradients @ uncertainty.basis
     if multiplier:
-        used = found.any(axis=0) & np.any([own.margins for own in uncertainty.slices], axis=0)
-        found[:, used] = multiplier.apply(found[:, used], tolerance=1e-4)
-    return found
+        used = gradients.any(axis=0) & np.any([at_lag.margins for at_lag in uncertainty.slices], axis=0)
+        gradients[:, used] = multiplier.apply(gradients[:, used], tolerance=1e-4)
+    return gradients
 
 
 def _alike(weights: Sequence[Weights], lags: Array, others: Array) -> bool:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import zip_longest
 
 import numpy as np
 
@@ -14,24 +12,23 @@ from ...analysis.data.design.variables import as_numbers, evaluate
 from ...analysis.data.sample import Sample, select
 from ...analysis.data.settings import NeighbourSettings
 from ...analysis.data.source import Reading, Source, read
-from ...core.arrays import Array
+from ...core.arrays import Array, from_pairs, origins
 from ...core.errors import SpilloverError
-from ...core.notes import SELECTION, Notes, counted, listing
+from ...core.notes import Notes, counted, listing
 from ...core.progress import stage
 from ...core.weights.matrix import LinkCounts, Weights
-from ...core.weights.multiplier import Multiplier
 from ...files.layer import Layer
 from ...files.values import model_matrix
 from ...files.values.columns import Categories, same_level
 from ...files.values.condition import Condition, parse_condition
 from ...files.values.field_names import similar_fields
 from ...files.values.formula import Variable
-from ..linear import fill
-from ..linear.fill import Best
-from ..linear.predictor import Equation
+from ...files.values.model_matrix import Values
 from .changed_features import marked
 from .intervals import Interval
-from .saved_design import SavedModel
+from .origin import Origin, check_neighbours, weights_as_fitted
+from .predictor import NewRows, Prediction, Predictor
+from .saved_design import ParsedDesign
 
 
 @dataclass(frozen=True)
@@ -75,8 +72,8 @@ class Effect:
     """The `interval` has the features' own ends, and then the total's."""
 
     values: Array
-    changed: Array
     interval: Interval | None
+    changed: Array
 
     @property
     def totals(self) -> Totals:
@@ -88,98 +85,124 @@ class Effect:
 
 
 @dataclass(frozen=True)
-class Prediction:
-    """There are `errors` if the layer has the dependent variable, and `rates` if the model has an exposure.
+class Best:
+    """`values` has the outcomes that are known, and a prediction for those that are `missing`, (n,).
 
-    The `interval` is worked out on demand.
+    It is `informed` if those predictions use the known outcomes.
     """
 
-    sample: Sample
     values: Array
-    interval: Callable[[], Interval | None]
-    errors: Array | None
+    missing: int
+    informed: bool
+
+    @property
+    def fills_some(self) -> bool:
+        return 0 < self.missing < len(self.values)
+
+
+@dataclass(frozen=True)
+class Predicted:
+    """A prediction on a layer. There are `misses`, observed less predicted, if the layer has the outcome."""
+
+    sample: Sample
+    prediction: Prediction
+    misses: Array | None
     neighbours: LinkCounts | None
     effect: Effect | None
     best: Best
-    rates: Array | None
 
 
 def predict(
     source: Source,
-    saved: SavedModel,
+    predictor: Predictor,
+    origin: Origin,
     settings: NeighbourSettings | None,
     change: Change | None,
     of_error: Callable[[], tuple[Source, NeighbourSettings]] | None,
-) -> Prediction:
-    """`settings` are None for a model whose predictions do not involve neighbours.
+) -> Predicted:
+    """The model's prediction on the source's layer. `settings` are None if that does not involve neighbours.
 
     `of_error` says how to find a spatial error's neighbours, unless the `settings` do. Only missing outcomes need them.
     """
-    used, response, known = saved.variables, saved.response, source.layer.field_names
-    observed = [response] if all(similar_fields(name, known) for name in response.fields) else []
+    design, used, known = predictor.design, predictor.variables, source.layer.field_names
+    observed = [design.response] if all(similar_fields(name, known) for name in design.response.fields) else []
     where = condition(change.where, known) if change and change.where else None
-
     # The layer may spell a field otherwise than the one that the model was fitted on.
     spelling = {name: source.name(name) for variable in used + observed for name in variable.fields}
     reading = read(source, [*spelling.values(), *(where.fields if where else ())])
-    as_fitted = {name: reading.fields.values[own] for name, own in spelling.items()}
-    fields = reading.fields.with_values(as_fitted)
+    fields = reading.fields.with_values({name: reading.fields.values[spelt] for name, spelt in spelling.items()})
+    reading = replace(reading, fields=fields)
     for variable in used + observed:
         if len(variable.program) == 1 and not variable.categorical:
-            fields.numbers(variable.fields[0])
-    values, causes = evaluate(fields, used, saved.constants)
-    actual = [_outcomes(replace(reading, fields=fields), saved)] if observed else []
-    tie_breakers = as_numbers(values.values()) + actual
-    sample = select(replace(reading, fields=fields), causes, tie_breakers, least=2 if settings else 1)
-    values = _with_saved_levels(sample, saved, values)
+            fields.numbers(variable.fields[0])  # which refuses text
+    values, causes = evaluate(fields, used, design.constants)
+    outcomes = [_outcomes(reading, predictor)] if observed else []
+    tie_breakers = as_numbers(values.values()) + outcomes
+    sample = select(reading, causes, tie_breakers, least=2 if settings else 1)
+    values = _with_saved_levels(sample, design, values)
+    weights = weights_as_fitted(sample, settings, origin.divisors) if settings else []
 
-    weights = _weights(sample, settings, saved.divisors) if settings else []
+    def error_weights() -> Weights:
+        if of_error is None:
+            return weights[0]
+        located, error_settings = of_error()
+        places = select(read(located, []), causes, tie_breakers, least=2)
+        return _on_rows(weights_as_fitted(places, error_settings, origin.error_divisors)[0], places, sample)
+
     stage("Predicting", 0.5)
-    equation = Equation(saved, weights, sample.rows)
-    _check_regimes(equation.lacking, source.notes)
-    before, effect = equation.expected(values), None
-    counts = neighbours.describe(sample, weights[0]) if weights else None
-    if weights:
-        _check_whole(reading, saved)
-    if counts and settings and settings.files and sample.n == saved.rows and saved.links not in (None, counts.links):
+    rows, counts, effect = NewRows(sample, values, weights, error_weights), None, None
+    prediction = predictor.predict(rows)
+    if design.lacking():
         source.notes.warn(
-            f"The model's weights file has changed: it has {counts.links:,} links, where the fit had {saved.links:,}.",
-            "The coefficients belong to the old neighbours, so fit the model again.",
+            f"The fit could not estimate {listing(design.lacking())}, so in those regimes it predicts rightly only for"
+            " values that it saw there.",
+            "Do not trust it for a level or a value that is new to the regime.",
         )
+    if settings:
+        counts = neighbours.describe(sample, weights[0])
+        check_neighbours(origin, sample, settings, counts)
     if change:
         name = _changed_field(source.name(change.field), used, spelling)
         chosen = _chosen(sample, where, change.features)
-        new = np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name))
-        after = _after(sample, used, saved.constants, name, new)
-        _check_estimated(equation.dropped(name), source.notes)
-        moved, interval = equation.change(before, equation.expected(_with_saved_levels(sample, saved, after)))
-        effect = Effect(moved, chosen[sample.rows], interval)
-    errors = actual[0][sample.rows] - before.values if actual else None
-
-    def error_process() -> Multiplier:
-        assert saved.error is not None
-        if of_error is None:
-            return Multiplier(weights[:1], [saved.error])
-        located, own_settings = of_error()
-        own = select(read(located, []), causes, tie_breakers, least=2)
-        (m,) = _weights(own, own_settings, saved.error_divisors)
-        return Multiplier([fill.on_rows(m, own, sample)], [saved.error])
-
-    error = None if saved.error is None else error_process
-    best = fill.best(sample, before.values, errors, equation.multiplier, error)
-    rates = np.exp(before.linear) if saved.offset else None
-    return Prediction(sample, before.values, partial(equation.interval, before), errors, counts, effect, best, rates)
+        after = _after(
+            sample, predictor, name, np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name))
+        )
+        effect = Effect(*prediction.change(replace(rows, values=after)), chosen[sample.rows])
+    misses = outcomes[0][sample.rows] - prediction.values if outcomes else None
+    return Predicted(sample, prediction, misses, counts, effect, _best(prediction, misses, source.notes))
 
 
-def _outcomes(reading: Reading, saved: SavedModel) -> Array:
-    """NaN where they are not known. Where a row has a value that gives none, that is said."""
-    response, notes = saved.response, reading.source.notes
-    values, causes = evaluate(reading.fields, [response], saved.constants)
-    (found,) = as_numbers(values.values())
-    if saved.outcome_words:
+def _best(prediction: Prediction, misses: Array | None, notes: Notes) -> Best:
+    if misses is None:
+        return Best(prediction.values, len(prediction.values), False)
+    lacking = ~np.isfinite(misses)
+    plain = Best(prediction.values + np.where(lacking, 0, misses), int(lacking.sum()), False)
+    if not (prediction.fill and plain.fills_some):
+        return plain
+    try:
+        return Best(prediction.values + prediction.fill(np.where(lacking, np.nan, misses)), plain.missing, True)
+    except SpilloverError as problem:
+        notes.warn("Where the outcome is missing, pred_best is only the prediction from the regressors.", str(problem))
+        return plain
+
+
+def _on_rows(w: Weights, among: Sample, other: Sample) -> Weights:
+    """The weights `among` one sample's rows, for another sample of the layer. A row that they lack is an island."""
+    place = other.positions[among.rows]
+    i, j = place[origins(w.matrix)], place[w.matrix.indices]
+    shared = (i >= 0) & (j >= 0)
+    return Weights(from_pairs(other.n, i[shared], j[shared], w.matrix.data[shared]))
+
+
+def _outcomes(reading: Reading, predictor: Predictor) -> Array:
+    """The outcome on every row, with NaN where it is not known. A value that gives none is warned of."""
+    response, notes = predictor.design.response, reading.source.notes
+    values, causes = evaluate(reading.fields, [response], predictor.design.constants)
+    (outcomes,) = as_numbers(values.values())
+    if predictor.words:
         words = reading.fields.categories(response.fields[0])
-        odd = (words.codes >= 0) & (words.arranged(saved.outcome_words).codes < 0)
-        problem = f"{response.fields[0]} is neither '{saved.outcome_words[0]}' nor '{saved.outcome_words[-1]}'"
+        odd = (words.codes >= 0) & (words.arranged(list(predictor.words)).codes < 0)
+        problem = f"{response.fields[0]} is neither '{predictor.words[0]}' nor '{predictor.words[-1]}'"
     else:
         problem = f"{response.name} is undefined"
         odd = causes.pop(problem, np.zeros(reading.count, bool)) & ~np.any(list(causes.values()), axis=0)
@@ -189,7 +212,7 @@ def _outcomes(reading: Reading, saved: SavedModel) -> Array:
             " lacking the outcome, so pred_best replaces their values.",
             "If they are real outcomes, correct them or do not use pred_best there.",
         )
-    return np.where(odd, np.nan, found)
+    return np.where(odd, np.nan, outcomes)
 
 
 def condition(text: str, fields: Sequence[str]) -> Condition:
@@ -201,32 +224,13 @@ def condition(text: str, fields: Sequence[str]) -> Condition:
         ) from None
 
 
-def _check_whole(reading: Reading, saved: SavedModel) -> None:
-    """A feature that is not in the input is nobody's neighbour."""
-    source = reading.source
-    same_file = source.layer.source and source.layer.source == saved.parameters.get("INPUT")
-    if SELECTION in source.notes.unrepeated or (same_file and reading.count < saved.rows):
-        source.notes.warn(
-            f"Only {counted(reading.count, 'feature')} of the layer went into this run. The others neither pass effects"
-            " on nor receive any, so the predictions and the ripple are not those of the whole map.",
-            "To change some features and see the effect on all, give the whole layer as INPUT, and those features as"
-            " CHANGE_FEATURES.",
-        )
-
-
-def _weights(sample: Sample, settings: NeighbourSettings, divisors: list[float]) -> list[Weights]:
-    """A coefficient belongs to the scale of the weights that it was fitted with, so their divisors are kept."""
-    raw = map(neighbours.require_links, neighbours.raw_weights(sample, settings))
-    return [w.divided(d) if d else neighbours.normalised(w, settings) for w, d in zip_longest(raw, divisors)]
-
-
 def _with_saved_levels(
-    sample: Sample, saved: SavedModel, values: Mapping[Variable, model_matrix.Values]
-) -> dict[Variable, model_matrix.Values]:
-    found = dict(values)
+    sample: Sample, design: ParsedDesign, values: Mapping[Variable, Values]
+) -> dict[Variable, Values]:
+    recoded = dict(values)
     for variable, value in values.items():
         if isinstance(value, Categories):
-            known = saved.levels[variable.name]
+            known = design.levels[variable.name]
             codes = np.array([*(same_level(level, known) for level in value.levels), -1])[value.codes]
             unseen = [value.levels[code] for code in np.unique(value.codes[sample.rows][codes[sample.rows] < 0])]
             if unseen:
@@ -234,34 +238,17 @@ def _with_saved_levels(
                     f"{variable.name} has values that the model never saw: {listing(unseen)}. Recode them, or fit the"
                     " model again."
                 )
-            found[variable] = Categories(codes, known)
-    return found
+            recoded[variable] = Categories(codes, known)
+    return recoded
 
 
-def _check_regimes(lacking: list[str], notes: Notes) -> None:
-    if lacking:
-        notes.warn(
-            f"The fit could not estimate {listing(lacking)}, so in those regimes it predicts rightly only for values"
-            " that it saw there.",
-            "Do not trust it for a level or a value that is new to the regime.",
-        )
-
-
-def _check_estimated(dropped: list[str], notes: Notes) -> None:
-    if dropped:
-        notes.warn(
-            f"The effect leaves out {listing(dropped)}, which the fit dropped as constant or collinear.",
-            "Fit the model on data in which that varies.",
-        )
-
-
-def _changed_field(own: str, used: list[Variable], spelling: Mapping[str, str]) -> str:
+def _changed_field(spelt: str, used: list[Variable], spelling: Mapping[str, str]) -> str:
     """The model's name for one of the layer's fields."""
     inputs = {name for variable in used for name in variable.fields}
-    name = next((name for name in inputs if spelling[name] == own), None)
+    name = next((name for name in inputs if spelling[name] == spelt), None)
     if name is None:
         raise SpilloverError(
-            f"The model does not use {own} as a regressor, so changing it does nothing. It uses"
+            f"The model does not use {spelt} as a regressor, so changing it does nothing. It uses"
             f" {listing(sorted(inputs), most=20)}."
         )
     return name
@@ -282,16 +269,19 @@ def _chosen(sample: Sample, where: Condition | None, features: Layer | None) -> 
     return chosen
 
 
-def _after(
-    sample: Sample, used: list[Variable], constants: model_matrix.Constants, name: str, new: Array
-) -> dict[Variable, model_matrix.Values]:
+def _after(sample: Sample, predictor: Predictor, name: str, new: Array) -> dict[Variable, Values]:
     """The variables, once a field has these new values."""
-    fields = sample.reading.fields.with_values({name: new})
-    after = {variable: model_matrix.evaluate(variable, fields, constants) for variable in used}
+    design, fields = predictor.design, sample.reading.fields.with_values({name: new})
+    after = {variable: model_matrix.evaluate(variable, fields, design.constants) for variable in predictor.variables}
     for variable, value in after.items():
         lost = np.flatnonzero(model_matrix.missing(value)[sample.rows])
         if len(lost):
             raise SpilloverError(
                 f"After the change, {variable.name} is undefined at {sample.describe(lost)}. Use a smaller change."
             )
-    return after
+    if design.dropped(name):
+        sample.notes.warn(
+            f"The effect leaves out {listing(design.dropped(name))}, which the fit dropped as constant or collinear.",
+            "Fit the model on data in which that varies.",
+        )
+    return _with_saved_levels(sample, design, after)

@@ -1,162 +1,161 @@
-"""Reading a model back from its RESULTS file, to predict with it."""
+"""A model's design, read back from its RESULTS file so that its columns can be made on another layer."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...analysis.inference.saved_uncertainty import SavedUncertainty, read_uncertainty
-from ...core.errors import SpilloverError
-from ...core.estimators.families import FAMILIES, Family
-from ...core.notes import clipped
-from ...files.results_file import ResultsFile, is_number
-from ...files.values import constants
-from ...files.values.formula import Formula, Variable, parse
-from ...files.values.model_matrix import in_regime
+import numpy as np
 
-_KINDS = ("ols", "lag", "error", "sarar", "multilag", "glm")
+from ...analysis.data.design.terms import ERROR_TERM
+from ...analysis.inference.saved_uncertainty import SavedUncertainty, read_uncertainty
+from ...core.arrays import Array
+from ...core.errors import SpilloverError
+from ...core.notes import clipped, listing
+from ...core.weights.matrix import Weights
+from ...files.results_file import ResultsFile
+from ...files.values import model_matrix
+from ...files.values.columns import Categories
+from ...files.values.constants import STEPS, count
+from ...files.values.formula import Formula, Variable, parse
+from ...files.values.model_matrix import Column, Constants, Values, in_regime
 
 
 @dataclass(frozen=True)
-class SavedModel:
-    """`wholes` has each coefficient's term before it was split, and its place among the `regimes`' levels, or 0."""
+class ParsedDesign:
+    """`coefficients` are of the terms but the spatial ones, in the order of the `uncertainty`.
 
-    kind: str
-    coefficients: dict[str, float]
-    lags: list[float]
+    `wholes` has each one's term before it was split, and its place among the levels of the `regimes`, or 0. `columns`
+    has all that the formula gives, by the names of the unsplit terms; a Durbin term has the column that it lags.
+    """
+
     response: Variable
-    terms: Formula
-    lag_only: Formula
+    variables: list[Variable]
     levels: dict[str, list[str]]
+    constants: Constants
+    columns: dict[str, Column]
     durbin: dict[str, str]
-    divisors: list[float]
-    parameters: dict[str, Any]
-    spread: SavedUncertainty | None
-    constants: dict[str, list[float]]
-    rows: int  # of the layer that it was fitted on
-    links: int | None  # among them, if none was left out
     regimes: Variable | None
-    wholes: dict[str, tuple[str, int]]
-    error: float | None
-    error_divisors: list[float]
-    family: Family | None
-    offset: Variable | None  # the logarithm of the exposure
-    outcome_words: list[str]  # where the outcome was text
+    wholes: list[tuple[str, int]]
+    coefficients: dict[str, float]
+    uncertainty: SavedUncertainty | None
 
     @property
-    def spreads(self) -> bool:
-        """Whether a feature's prediction depends on the others' regressors."""
-        return bool(self.lags or self.durbin)
+    def estimates(self) -> Array:
+        return np.array(list(self.coefficients.values()))
 
-    @property
-    def variables(self) -> list[Variable]:
-        """All that a prediction needs."""
-        more = filter(None, [self.regimes, self.offset])
-        return list(dict.fromkeys([*self.terms.variables, *self.lag_only.variables, *more]))
+    def matrix(self, values: Mapping[Variable, Values], rows: Array, weights: Sequence[Weights]) -> Array:
+        """The columns of the coefficients on these rows of a layer, (n, k). Durbin terms take the first `weights`."""
+        x = model_matrix.matrix([self.columns[whole] for whole, _ in self.wholes], values, rows)
+        lagged = [j for j, (whole, _) in enumerate(self.wholes) if whole in self.durbin]
+        if lagged:
+            x[:, lagged] = weights[0] @ x[:, lagged]
+        if self.regimes:
+            regimes = values[self.regimes]
+            assert isinstance(regimes, Categories)
+            x *= regimes.codes[rows, None] == [regime for _, regime in self.wholes]
+        return x
+
+    def dropped(self, field: str) -> list[str]:
+        """The names of the columns with this field that have no coefficient at all."""
+        used = {self.columns[whole].name for whole, _ in self.wholes}
+        return list(dict.fromkeys(c.name for c in self.columns.values() if field in c.fields and c.name not in used))
+
+    def lacking(self) -> list[str]:
+        """The terms that some regimes have, in those that do not."""
+        if self.regimes is None:
+            return []
+        wholes, levels = dict.fromkeys(whole for whole, _ in self.wholes), self.levels[self.regimes.name]
+        every = [in_regime(self.regimes.fields[0], level, whole) for level in levels for whole in wholes]
+        return [name for name in every if name not in self.coefficients]
+
+
+def read_design(file: ResultsFile, lags: Sequence[str] = ()) -> ParsedDesign:
+    """The design of a model whose predictions are not withheld. `lags` are the names of its spatial lags."""
+    _check_usable(file)
+    every, order = file.coefficients(), file.content.get("covariance")
+    file.require(not isinstance(order, list) or len(order) == len(every), "coefficients")
+    uncertainty = read_uncertainty(file, [name for name in every if name != ERROR_TERM.name], list(lags))
+    names = [name for name in (uncertainty.terms if uncertainty else every) if name not in (*lags, ERROR_TERM.name)]
+
+    levels = {name: _levels(file, listed) for name, listed in file.get("design/levels", dict).items()}
+    response = _formula(file, "response", levels).response
+    terms, lag_only = _formula(file, "terms", levels), _formula(file, "lag_only", levels)
+    assert response
+    file.require(not response.categorical, "response")
+    constants = file.optional("design/constants", dict)
+    file.require(all(_has_constants(variable, constants) for variable in (response, *terms.variables)), "constants")
+
+    variables, regimes, wholes = [*terms.variables, *lag_only.variables], None, {name: (name, 0) for name in names}
+    if "regimes" in file.get("design", dict):
+        by = file.get("design/regimes/field", str)
+        regimes = replace(Variable.of_field(by), name=f"The REGIMES field {by}", categorical=True)
+        levels[regimes.name] = _levels(file, file.get("design/regimes/levels", list))
+        variables, wholes = [*variables, regimes], _unsplit(names, by, levels[regimes.name])
+        file.require(len(wholes) == len(names), "regimes")
+
+    durbin = file.get("design/durbin", dict)
+    file.require(all(isinstance(base, str) and (regimes or term in names) for term, base in durbin.items()), "durbin")
+    columns = {column.name: column for column in model_matrix.columns(terms, levels)}
+    lagged = model_matrix.columns(replace(lag_only, intercept=True), levels)[1:]
+    bases = columns | {column.name: column for column in lagged}
+    columns |= {f"W_{c.name}": c for c in lagged} | {
+        term: bases[base] for term, base in durbin.items() if base in bases
+    }
+    stray = [
+        name for name, (whole, _) in wholes.items() if whole not in columns or durbin.get(whole, whole) not in bases
+    ]
+    if stray:
+        raise SpilloverError(
+            f"The results file is damaged: its design does not give the term {listing(sorted(stray))}. Fit the model"
+            " again."
+        )
+    coefficients = {name: every[name].estimate for name in names}
+    return ParsedDesign(
+        response,
+        variables,
+        levels,
+        constants,
+        columns,
+        durbin,
+        regimes,
+        list(wholes.values()),
+        coefficients,
+        uncertainty,
+    )
 
 
 def _check_usable(file: ResultsFile) -> None:
-    saved, name = file.content, file.name
-    if saved.get("tool") == "panel":
+    if file.content.get("withheld"):
         raise SpilloverError(
-            f"Nothing can be predicted from {name}: a panel model needs the effects of each unit and period, and its"
-            " results file keeps no units. The fit's output layer has each row's prediction, and its coefficients or"
-            " impacts say what a change does."
+            f"Predictions from {file.name} are withheld: {clipped(str(file.content['withheld']), 200)}."
         )
-    if saved.get("tool") not in (*_KINDS, "auto"):
-        raise file.not_a_model()
-    if saved.get("withheld"):
-        raise SpilloverError(f"Predictions from {name} are withheld: {clipped(str(saved['withheld']), 200)}.")
-    if file.part(saved, "design", dict).get("absorbed"):
+    if file.get("design", dict).get("absorbed"):
         raise SpilloverError(
-            f"Nothing can be predicted from {name}: its results file does not keep the absorbed effects. The fit's"
+            f"Nothing can be predicted from {file.name}: its results file does not keep the absorbed effects. The fit's"
             " output layer has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place of"
             " ABSORB."
         )
 
 
-def read_model(file: ResultsFile) -> SavedModel:
-    saved, require, part = file.content, file.require, file.part
-    _check_usable(file)
-    require(saved.get("model") in _KINDS, "model")
-    coefficients = {}
-    for term, entry in part(saved, "coefficients", dict).items():
-        value = entry.get("estimate") if isinstance(entry, dict) else None
-        require(is_number(value), term)
-        coefficients[term] = float(value or 0)
-    rho = coefficients.pop("spatial_error", None)
-    lags: dict[str, float] = {}
-    while (term := "spatial_lag" + (f"_{len(lags) + 1}" if lags else "")) in coefficients:
-        lags[term] = coefficients.pop(term)
-    require(bool(lags) == (saved["model"] in ("lag", "sarar", "multilag")), "spatial_lag")
-    design = part(saved, "design", dict)
-    levels, durbin = part(design, "levels", dict), part(design, "durbin", dict)
-    split = part(design, "regimes", dict) if "regimes" in design else None
-    for own in [*levels.values(), *([split.get("levels")] if split else [])]:
-        require(isinstance(own, list) and all(isinstance(level, str) for level in own), "levels")
-        require(0 < len(own) == len(set(own)), "levels")
-    require(all(isinstance(base, str) and (split or term in coefficients) for term, base in durbin.items()), "durbin")
-    fields = part(design, "fields", list)
-    require(all(isinstance(field, str) for field in fields), "fields")
-    order = saved.get("covariance")
-    require(not isinstance(order, list) or len(order) == len(saved["coefficients"]), "coefficients")
+def _levels(file: ResultsFile, levels: Any) -> list[str]:
+    file.require(all(isinstance(level, str) for level in file.checked(levels, list, "levels")), "levels")
+    file.require(0 < len(levels) == len(set(levels)), "levels")
+    return list(levels)
 
-    def formula(key: str, pattern: str = "{}") -> Formula:
-        """What was categorical in the fit stays so, even if a new layer's values happen to look like numbers."""
-        try:
-            found = parse(pattern.format(part(design, key, str)), fields, response="~" in pattern)
-        except SpilloverError:
-            require(False, key)
-        terms = (tuple(replace(v, categorical=v.name in levels) for v in term) for term in found.terms)
-        require(all(v.name in levels for v in found.variables if v.categorical), "levels")
-        return replace(found, terms=tuple(terms))
 
-    response, terms, lag_only = formula("response", "{} ~ 1").response, formula("terms"), formula("lag_only")
-    assert response
-    require(not response.categorical, "response")
-    known = part(design, "constants", dict) if "constants" in design else {}
-    require(all(_has_constants(variable, known) for variable in (response, *terms.variables)), "constants")
-    divisors, parameters = part(design, "divisors", list), part(saved, "parameters", dict)
-    of_error = divisors if "error_neighbours" not in saved else []
-    if "error_divisors" in design:
-        of_error = part(design, "error_divisors", list)
-    require(all(isinstance(d, (int, float)) and 1e-100 < d < 1e100 for d in divisors + of_error), "divisors")
-    require(len(divisors) in (0, max(len(lags), 1)), "divisors")
-    regimes, wholes = None, {name: (name, 0) for name in coefficients}
-    if split:
-        by = part(split, "field", str)
-        regimes = replace(Variable.of_field(by), name=f"The REGIMES field {by}", categorical=True)
-        levels, wholes = levels | {regimes.name: split["levels"]}, _unsplit(coefficients, by, split["levels"])
-        require(len(wholes) == len(coefficients), "regimes")
-    counts = saved.get("neighbours")
-    links = counts.get("links") if isinstance(counts, dict) and not saved.get("dropped") else None
-    is_glm = saved["model"] == "glm"
-    require(not is_glm or part(saved, "family", str) in FAMILIES, "family")
-    exposure = file.optional(design, "exposure", str) if is_glm else ""
-    return SavedModel(
-        kind=saved["model"],
-        coefficients=coefficients,
-        lags=list(lags.values()),
-        response=response,
-        terms=terms,
-        lag_only=lag_only,
-        levels=levels,
-        durbin=durbin,
-        divisors=divisors,
-        parameters=parameters,
-        spread=read_uncertainty(saved, list(lags)),
-        constants=known,
-        rows=sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int)),
-        links=links if isinstance(links, int) else None,
-        regimes=regimes,
-        wholes=wholes,
-        error=rho,
-        error_divisors=of_error[:1],
-        family=FAMILIES[saved["family"]] if is_glm else None,
-        offset=Variable(f"log({exposure})", (("field", exposure), ("function", "log"))) if exposure else None,
-        outcome_words=list(map(str, file.optional(design, "outcome_words", list))),
-    )
+def _formula(file: ResultsFile, key: str, levels: Mapping[str, list[str]]) -> Formula:
+    """One of the saved formulas. What was categorical stays so, even if a new layer's values look like numbers."""
+    text, fields, is_response = file.get(f"design/{key}", str), file.get("design/fields", list), key == "response"
+    file.require(all(isinstance(name, str) for name in fields), "fields")
+    try:
+        formula = parse(f"{text} ~ 1" if is_response else text, fields, response=is_response)
+    except SpilloverError:
+        file.require(False, key)
+    file.require(all(variable.name in levels for variable in formula.variables if variable.categorical), "levels")
+    terms = (tuple(replace(v, categorical=v.name in levels) for v in term) for term in formula.terms)
+    return replace(formula, terms=tuple(terms))
 
 
 def _unsplit(names: Iterable[str], field: str, levels: list[str]) -> dict[str, tuple[str, int]]:
@@ -171,12 +170,12 @@ def _unsplit(names: Iterable[str], field: str, levels: list[str]) -> dict[str, t
 
 def _has_constants(variable: Variable, known: dict[str, Any]) -> bool:
     for (_, before), (step, name) in zip(variable.program, variable.program[1:]):
-        if step in constants.STEPS:
-            own, count = known.get(name), constants.count(step, int(before) if step == "poly" else 1)
+        if step in STEPS:
+            saved, size = known.get(name), count(step, int(before) if step == "poly" else 1)
             if not (
-                isinstance(own, list)
-                and len(own) == count
-                and all(isinstance(c, (int, float)) and abs(c) < 1e300 for c in own)
+                isinstance(saved, list)
+                and len(saved) == size
+                and all(isinstance(c, (int, float)) and abs(c) < 1e300 for c in saved)
             ):
                 return False
     return True

@@ -14,7 +14,8 @@ from samples import (
 from spillover.core.errors import SpilloverError
 from spillover.files.results_file import parse_results
 from spillover.models.comparison.saved_fit import read_fit
-from spillover.models.prediction.saved_design import read_model
+from spillover.models.families import family_of
+from spillover.models.prediction.origin import read_origin
 
 ODD = [None, True, 0, -1, 2.5, 1e308, 10**400, float("nan"), "", "a", "zone", "C(", "\ud800", "\0", [], [[]], ["a"], {}]
 ODD += [{"a": 1}, {"a": ["1"]}, ["east", "east"], "0", "1 + C(b)", "C(y)"]
@@ -55,7 +56,8 @@ def test_damaged_bytes(fitted):
         noise = dice.choice([b"", dice.randbytes(1), b"[" * 3_000, b"9" * 5_000, b'"', b"\\ud800", b"-"])
         try:
             file = parse_results(raw[:at] + noise + raw[at + dice.choice([0, 1, 9, len(raw)]) :], "m")
-            assert read_model(file).kind == read_fit(file).kind == "sarar"
+            read_origin(file, family_of(file).predictor(file))
+            assert read_fit(file).description.name == "SARAR"
         except SpilloverError as error:
             refused += 1
             assert str(error).isprintable() and len(str(error)) < 400
@@ -82,7 +84,7 @@ def test_edited_values(fitted, run):
     "path, value, message",
     [
         (("format",), [2], "format 2.*Update"),
-        (("tool",), ["moran"], "not of a model"),
+        (("model",), ["moran"], "damaged"),
         (("coefficients", "a"), [], "damaged"),
         (("coefficients", "spatial_lag"), [], "damaged"),
         (("coefficients", "a", "estimate"), ["1.5"], "damaged"),

@@ -22,7 +22,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QProgressBar, QPushButto
 from ....core.errors import SpilloverError
 from ....core.notes import clipped, counted
 from ....files.results_file import parse_results
-from ....models.prediction.saved_design import read_model
+from ....models.families import family_of
 from ....processing_algorithms import TOOLS
 from ...errands import Errand
 from ...wording import in_labels
@@ -104,22 +104,21 @@ class WhatIf(Page):
         if self._model is None:
             return
         try:
-            saved = read_model(
-                parse_results(Path(self.runs.path(self._model, "results.json")).read_bytes(), "this model")
-            )
+            file = parse_results(Path(self.runs.path(self._model, "results.json")).read_bytes(), "this model")
+            predictor = family_of(file).predictor(file)
         except OSError:
             self.about.say("This model's results are missing from the project. Run it again.")
             return
         except SpilloverError as error:
             self.about.say(in_labels(str(error), _PREDICT))
             return
-        numeric = [v for v in saved.variables if v.name not in saved.levels]
+        numeric = [v for v in predictor.variables if v.name not in predictor.design.levels]
         self.variable.addItems(list(dict.fromkeys(name for variable in numeric for name in variable.fields)))
         self.variable.setCurrentText(chosen)
         said = f"By the model of run {self._model.number}."
         if not numeric:
             said = "This model has no numeric variable to change."
-        elif not saved.spreads:
+        elif not predictor.has_spillovers:
             said = _NO_RIPPLE
         self.about.say(said)
 
