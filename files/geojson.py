@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import codecs
 import json
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,26 +13,17 @@ from .locations import GEOJSON_EXTENSIONS, Location
 from .text import decode, read_text
 
 
-def _pieces(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        while piece := file.read(1 << 22):
-            yield piece
-
-
 def as_utf8(path: Path, request: Request, folder: Path) -> Location | None:
-    """A copy in the folder, unless the file is UTF-8 already."""
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        if not request.encoding and all("\0" not in decoder.decode(piece) for piece in _pieces(path)):
-            return None
-    except (UnicodeDecodeError, OSError):
-        pass  # reading it whole tells the cause
-    (folder / path.name).write_bytes(read_text(path, request.encoding, request.notes).encode())
+    """A copy of the file in the folder, as the UTF-8 that GDAL needs. None if the file is that already."""
+    content = read_text(path, request.encoding, request.notes).encode()
+    if content == path.read_bytes():
+        return None
+    (folder / path.name).write_bytes(content)
     return Location(str(folder / path.name))
 
 
 def _parsed(path: Path) -> Any:
-    text = decode(path.read_bytes(), path.name)[0]
+    text = decode(path.read_bytes(), path.name)
     if not text.strip():
         raise SpilloverError(f"{path.name} is empty.")
     try:
@@ -59,7 +48,7 @@ def check_count(place: Location, count: int) -> None:
     path = Path(place.path)
     if place.suffix not in GEOJSON_EXTENSIONS or not path.is_file() or count < 0:
         return
-    if sum(piece.count(b'"geometry"') for piece in _pieces(path)) <= count:
+    if path.read_bytes().count(b'"geometry"') <= count:
         return
     try:
         features = list(_parsed(path)["features"])

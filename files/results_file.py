@@ -92,7 +92,7 @@ def read_results(path: Path) -> ResultsFile:
 
 
 def parse_results(raw: bytes, name: str) -> ResultsFile:
-    text = decode(raw, name)[0]
+    text = decode(raw, name)
     try:
         saved = json.loads(text)
     except json.JSONDecodeError as error:

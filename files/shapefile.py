@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import codecs
 import struct
-from collections.abc import Iterator
-from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
 
 from ..core.errors import SpilloverError
-from ..core.notes import Notes, clipped, counted
+from ..core.notes import Notes, clipped
 from . import text
 
 _NO_LANGUAGE = (0, 87)  # in the table's header: none, and "whatever the writer's system used"
-_CHUNK = 65_536
 
 
 def _part(path: str, suffix: str) -> Path | None:
+    """The shapefile's part with this suffix. None if it is missing, or the path is of another format."""
     if Path(path).suffix.lower() not in (".shp", ".dbf"):
         return None
-    return next(filter(Path.is_file, (Path(path).with_suffix(own) for own in (suffix, suffix.upper()))), None)
+    return next(filter(Path.is_file, (Path(path).with_suffix(spelt) for spelt in (suffix, suffix.upper()))), None)
 
 
 class _Header(NamedTuple):
@@ -28,7 +25,7 @@ class _Header(NamedTuple):
     start: int
     width: int
     language: int
-    fields: list[bytes]
+    names: list[bytes]
 
     @classmethod
     def of(cls, table: Path) -> _Header:
@@ -36,7 +33,7 @@ class _Header(NamedTuple):
             count, start, width, language = struct.unpack("<4xIHH17xB2x", file.read(32).ljust(32, b"\xff"))
             described = file.read(max(start - 32, 0))
         fields = [described[at : at + 32] for at in range(0, len(described) - 31, 32)]
-        return cls(count, start, width, language, [field for field in fields if field[0] not in (0, 13)])
+        return cls(count, start, width, language, [field[:11].partition(b"\0")[0] for field in fields])
 
 
 def check_whole(path: str) -> None:
@@ -48,87 +45,30 @@ def check_whole(path: str) -> None:
             raise SpilloverError(f"{table.name} cannot be read: it is cut off. Copy the shapefile again, in all parts.")
 
 
-class _Letters(NamedTuple):
-    """Beyond ASCII: how many are `whole` as UTF-8, `cut` by the end of their field, or `wrong`."""
-
-    whole: int
-    cut: int
-    wrong: int
-    example: bytes
-
-
-def _pieces(table: Path, header: _Header) -> Iterator[tuple[bytes, int, set[int]]]:
-    """The names, then runs of records; each with its records' width, and the places in one where a field ends."""
-    yield b"".join(field[:11].partition(b"\0")[0].ljust(11) for field in header.fields), 11, {0, 10}
-    width = max(header.width, 1)
-    ends = {end % width for end in accumulate((field[16] for field in header.fields), initial=1)}
-    with table.open("rb") as file:
-        file.seek(header.start)
-        while piece := file.read(width * (_CHUNK // width + 1)):
-            yield piece, width, ends
-
-
-def _letters(table: Path, header: _Header) -> _Letters:
-    whole, cut, wrong, example = 0, 0, 0, b""
-    for piece, width, ends in _pieces(table, header):
-        if piece.isascii():
-            continue
-        example, at = example or piece, 0
-        sound = piece.decode(errors="ignore")
-        whole += len(sound) - len(sound.encode("ascii", "ignore"))
-        while wrong < 1_000:
-            try:
-                piece[at:].decode()
-                break
-            except UnicodeDecodeError as error:
-                at += error.end
-                if at % width in ends and error.reason != "invalid start byte":
-                    cut += 1
-                else:
-                    wrong += 1
-        else:
-            break
-    return _Letters(whole, cut, wrong, example)
-
-
 def encoding(path: str, given: str | None, notes: Notes) -> str | None:
-    """The one to read the text in. None leaves that to GDAL, for ASCII, a declared encoding or another format."""
+    """The encoding to read the table's text in. None leaves it to GDAL, which follows what the shapefile declares."""
     table, page = _part(path, ".dbf"), _part(path, ".cpg")
-    if table is None or given:
-        return text.codec(given) if table and given else None
+    if table is None:
+        return None
+    if given:
+        return text.codec(given)
     header = _Header.of(table)
-    letters = _letters(table, header)
-    if not letters.example:
+    raw = b" ".join([*header.names, table.read_bytes()[header.start :]])
+    if raw.isascii():
         return None
-    declared = page.read_bytes()[:100].decode("utf-8-sig", "replace").strip() if page else ""
+    sample, likely = text.guess(raw, ["utf_8", "cp1252"]) or (raw.decode("latin-1"), "cp1252")
+    declared = page.read_text("ascii", "ignore")[:100].strip() if page else ""
     says_utf8 = declared.upper().replace("-", "") in ("UTF8", "65001")
-    is_utf8 = letters.whole > 10 * letters.wrong or (says_utf8 and not letters.wrong)
-    if declared and not says_utf8:
-        if is_utf8 and not letters.wrong:
-            notes.warn(
-                f"{table.name} is declared as {clipped(declared)}, and was read so, but its text looks like UTF-8.",
-                "If it comes out garbled, set ENCODING to utf-8.",
-            )
-        return None
-    if is_utf8:
-        if letters.cut:
-            notes.remark(
-                f"{table.name}: {counted(letters.cut, 'letter')} that the end of a field had cut in two is lost."
-            )
-        if letters.wrong:
-            notes.warn(
-                f"{table.name} was read as UTF-8, but {counted(letters.wrong, 'letter')} in it could not be.",
-                "Check the text in the output, or set ENCODING.",
-            )
+    if declared and says_utf8 != (likely == "utf_8"):
+        notes.warn(
+            f"{table.name} is declared as {clipped(declared)}, and was read so, but not all its text fits that.",
+            "If it comes out garbled, set ENCODING, such as utf-8 or cp1252.",
+        )
+    if declared:
+        return "utf-8" if says_utf8 else None
+    if likely == "utf_8":
         return "utf-8"
-    if not declared and header.language not in _NO_LANGUAGE:
+    if header.language not in _NO_LANGUAGE:
         return None
-    text.warn_of_guess(table.name, text.as_guessed(letters.example), notes)
-    return text.GUESSED_ENCODING
-
-
-def decoded(raw: bytes, encoding: str) -> str:
-    """One value, less a last letter that is cut in two."""
-    if encoding == text.GUESSED_ENCODING:
-        return text.as_guessed(raw)
-    return codecs.getincrementaldecoder(encoding)("replace").decode(raw)
+    text.warn_of_guess(table.name, sample, notes)
+    return "cp1252"

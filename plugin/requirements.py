@@ -12,24 +12,33 @@ from pathlib import Path
 
 from ..core.notes import listing
 
-FLOORS = {"numpy": "1.24.1", "scipy": "1.10", "shapely": "1.8", "pyproj": "3.4", "matplotlib": "3.6", "jinja2": "3"}
+FLOORS = {
+    "numpy": "1.24.1",
+    "scipy": "1.10",
+    "shapely": "1.8",
+    "pyproj": "3.4",
+    "matplotlib": "3.6",
+    "jinja2": "3",
+    "charset-normalizer": "2",
+}
 _CONDA = f"conda create -n qgis -c conda-forge qgis {' '.join(FLOORS)}"
 
 
 def installed() -> dict[str, str | None]:
     """Each library's version, or None if it is missing."""
-    found: dict[str, str | None] = {}
+    versions: dict[str, str | None] = {}
     for name in FLOORS:
-        if name in sys.modules:
-            found[name] = getattr(sys.modules[name], "__version__", None)
-        elif importlib.util.find_spec(name) is None:
-            found[name] = None
+        module = name.replace("-", "_")
+        if module in sys.modules:
+            versions[name] = getattr(sys.modules[module], "__version__", None)
+        elif importlib.util.find_spec(module) is None:
+            versions[name] = None
         else:
             try:
-                found[name] = importlib.metadata.version(name)
+                versions[name] = importlib.metadata.version(name)
             except importlib.metadata.PackageNotFoundError:  # some installers leave out the records
-                found[name] = importlib.import_module(name).__version__
-    return found
+                versions[name] = importlib.import_module(module).__version__
+    return versions
 
 
 def system() -> str:

@@ -112,7 +112,7 @@ def archive(name, raw):
 def dbf(raw):
     path = str(saved("in.dbf", raw))
     shapefile.check_whole(path)
-    shapefile.decoded(raw, shapefile.encoding(path, None, Notes()) or "utf-8")
+    shapefile.encoding(path, None, Notes())
 
 
 def features(raw):
@@ -124,7 +124,7 @@ def features(raw):
 
 def saved_model(raw):
     file = parse_results(raw, "file")
-    read_origin(file, family_of(file).predictor(file))
+    read_origin(file, max(family_of(file).predictor(file).lags, 1))
 
 
 def readers():

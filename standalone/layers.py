@@ -102,7 +102,7 @@ class FileLayer:
     def _decoded(self, text: str) -> str:
         if not self._encoding or not text or text.isascii():
             return text
-        return shapefile.decoded(text.encode(_BYTES), self._encoding)
+        return text.encode(_BYTES).decode(self._encoding, "replace")
 
     def _recoded(self, table: Any) -> Any:
         import pyarrow as pa

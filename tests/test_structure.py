@@ -27,7 +27,7 @@ LAYERS = {
 LAYERS |= {"__init__.py": 7, "__main__.py": 7}
 ALLOWED = {
     "core": {"numpy", "scipy", "shapely", "pyproj"},
-    "files": {"numpy"},
+    "files": {"numpy", "charset_normalizer"},
     "analysis": {"numpy"},
     "reporting": {"numpy", "matplotlib", "jinja2"},
     "models": {"numpy", "jinja2"},

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...core.errors import SpilloverError
 from ..locations import CSV_EXTENSIONS, is_in_memory
-from ..text import GUESSED_ENCODING, decode
+from ..text import codec, decode
 from . import gal, gwt, swm, table
 from .weights_file import WeightsFile
 
@@ -42,9 +42,7 @@ def parse(raw: bytes, name: str, extension: str, encoding: str | None = None) ->
     if extension == "swm":
         found = swm.parse(raw, name)
     else:
-        text, used = decode(raw, name)
-        if encoding and used == GUESSED_ENCODING:
-            text = decode(raw, name, encoding)[0]
+        text = decode(raw, name, ["utf-8", "utf-16", codec(encoding or "cp1252")])
         if not text or text.isspace():
             raise SpilloverError(f"{name} is empty: line 1 should be a header such as '0 49 layer ID'.")
         if extension not in FORMATS:

@@ -20,7 +20,7 @@ def parse(raw: bytes, name: str) -> WeightsFile:
     end = raw.find(b"\n", 0, 100_000)
     if end < 0 or b";" not in raw[:end]:
         raise broken(name, 1, "an SWM file begins with a line such as 'ID;reference'. This one does not.")
-    line = decode(raw[:end], name)[0].strip()
+    line = decode(raw[:end], name).strip()
     items = {key.strip().upper(): value for key, _, value in (item.partition("@") for item in line.split(";"))}
     id_field = items.get("UNIQUEID", "" if "@" in line.split(";")[0] else line.split(";")[0]).strip()
     fixed, wide = (items.get(key, "").strip().lower() == "true" for key in ("FIXEDWEIGHTS", "HASID64"))

@@ -56,7 +56,7 @@ def test_damaged_bytes(fitted):
         noise = dice.choice([b"", dice.randbytes(1), b"[" * 3_000, b"9" * 5_000, b'"', b"\\ud800", b"-"])
         try:
             file = parse_results(raw[:at] + noise + raw[at + dice.choice([0, 1, 9, len(raw)]) :], "m")
-            read_origin(file, family_of(file).predictor(file))
+            read_origin(file, max(family_of(file).predictor(file).lags, 1))
             assert read_fit(file).description.name == "SARAR"
         except SpilloverError as error:
             refused += 1

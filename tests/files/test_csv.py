@@ -44,7 +44,6 @@ SAVED = {
     "plain": text(),
     "byte-order mark": text().encode("utf-8-sig"),
     "UTF-16 with tabs": text("\t").replace("\n", "\r\n").encode("utf-16"),
-    "UTF-16 with no mark": text().encode("utf-16-be"),
     "Windows-1252": text().replace("\n", "\r\n").encode("cp1252"),
     "old Mac line ends": text().replace("\n", "\r"),
     "semicolons and decimal commas": text(";", ","),
@@ -81,6 +80,7 @@ BROKEN = {
     "line 58: a quote": "\n".join([*text().splitlines()[:57], '1,2,3,4,5,6,"open', "1,2,3,4,5,6,x", "2,2,3,4,5,6,x"]),
     "line 62: this repeats the header": text() + text(),
     "two columns named 'a'": with_line(1, lambda line: line.replace(",b,", ",a,")),
+    "set ENCODING to utf-16-le": text().encode("utf-16-le"),
     "binary data": b"PK\x03\x04\x14\x00\x06\x00" + bytes(range(1, 200)),
 }
 

@@ -7,6 +7,7 @@ import pytest
 from fronts import IN_QGIS, write_geojson
 from samples import UTM, N, convert, said, village, write_csv, write_gpkg
 from shown import problems
+from spillover.files.text import decode
 
 MODEL = {"FORMULA": "y ~ zone", "SE": "hc1"}
 WORDS = {"gbk": ["北区", "南区"], "cp1251": ["Север", "Юг"], "cp1252": ["Zürich", "Cœur"], "utf-8": ["Évora", "東京"]}
@@ -43,7 +44,7 @@ def shapefile(folder, encoding, declared=None, note=b"ok", language=0):
         ("cp1251", "1251", 0, None, False),
         ("cp1251", None, 201, None, False),
         ("cp1252", None, 87, None, True),
-        ("cp1252", "UTF-8", 0, None, True),
+        ("cp1252", "UTF-8", 0, "cp1252", False),
         ("gbk", None, 0, "gbk", False),
         ("cp1251", "UTF-8", 0, "1251", False),
         ("utf-8", "1252", 0, "UTF8", False),
@@ -56,7 +57,9 @@ def test_a_shapefiles_text_comes_out_right(encoding, declared, language, given, 
     assert bool(problems(got, "ENCODING")) == warned
 
 
-@pytest.mark.parametrize("encoding, declared", [("gbk", None), ("cp1251", None), ("utf-8", "1252")])
+@pytest.mark.parametrize(
+    "encoding, declared", [("gbk", None), ("cp1251", None), ("utf-8", "1252"), ("cp1252", "UTF-8")]
+)
 def test_garbled_text_is_warned_of_even_where_it_is_only_copied(encoding, declared, run, tmp_path):
     got, table = run.layer("moran", INPUT=shapefile(tmp_path, encoding, declared), FIELD="a")
     assert problems(got, "set ENCODING") and len(set(table["zone"])) == 2
@@ -67,12 +70,18 @@ def test_a_refusal_recalls_the_guess(run, tmp_path):
     run.refuses("ENCODING 'klingon' is not known", "moran", INPUT=tmp_path / "in.shp", FIELD="a", ENCODING="klingon")
 
 
-@pytest.mark.parametrize("declared", [None, "UTF-8"])
-def test_a_cut_letter_spoils_only_itself(declared, run, tmp_path):
+@pytest.mark.parametrize("declared, given", [(None, {"ENCODING": "utf-8"}), ("UTF-8", {})])
+def test_a_cut_letter_spoils_only_itself(declared, given, run, tmp_path):
     layer = shapefile(tmp_path, "utf-8", declared, note="Ångströmsé".encode()[:12])
-    got, table = run.layer("ols", INPUT=layer, **MODEL)
+    table = run.layer("ols", INPUT=layer, **MODEL, **given)[1]
     assert table["zone"][:2].tolist() == WORDS["utf-8"] and table["東京"][0].rstrip("\ufffd") == "Ångströms"
-    assert "1 letter that the end of a field had cut in two" in said(got) and not problems(got, "ENCODING")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("words", ["É", "Köln É", "€", "½ ± µ", "ÀÉÎÕÜ àéîõü", "Nº"])
+def test_a_table_need_not_read_like_prose(words, encoding):
+    text = "name;value\n" + "".join(f"{words};{i},5\n" for i in range(200))
+    assert decode(text.encode(encoding), "in.csv") == text
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".geojson"])
@@ -85,8 +94,12 @@ def test_other_text_files(suffix, run, tmp_path):
     given = {"INPUT": path, "COORDINATES": "east;north", "CRS": UTM, **MODEL}
     path.write_bytes(text.encode("cp1251"))
     assert problems(run("ols", **given), "read as Windows-1252, which gives 'Ñåâåð'. If that is garbled")
-    run.refuses("not valid UTF-8 text at byte .*Check ENCODING", "ols", ENCODING="utf-8", **given)
-    for encoding, more in (("cp1251", {"ENCODING": "windows-1251"}), ("utf-16", {})):
+    run.refuses("another encoding than utf-8.*set ENCODING", "ols", ENCODING="utf-8", **given)
+    for encoding, more in (
+        ("cp1251", {"ENCODING": "windows-1251"}),
+        ("utf-16", {}),
+        ("utf-16-be", {"ENCODING": "utf-16-be"}),
+    ):
         path.write_bytes(text.encode(encoding))
         got, table = run.layer("ols", **given, **more)
         assert table["zone"].tolist() == fields["zone"] and not problems(got, "ENCODING")

@@ -56,7 +56,7 @@ def test_headers(header, field):
         assert (file.count, file.id_field, set(pairs_of(file))) == (4, field, set(PAIRS))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", " \t\r\n", "\r"])
 def test_as_other_programs_save_them(encoding, end):
     for body, extension in ((GAL, "gal"), (GAL.rstrip(), "gal"), (GWT, "gwt"), (GWT.replace(".", ","), "gwt")):
