@@ -1,7 +1,7 @@
-"""Between floats and their decimal digits, an array at a time, exactly as `float` and `repr` have them.
+"""Decimal digits as floats, an array at a time, exactly as `float` rounds them.
 
-Products are carried in two floats, which settles the rounding of all but near ties. Each function says which of its
-results are sure, and the caller leaves the others to Python.
+Products are carried in two floats, which settles the rounding of all but near ties. Those are left
+to Python.
 """
 
 from __future__ import annotations
@@ -14,7 +14,9 @@ _TENS = np.array([float(10**power) for power in range(23)])  # all that a float 
 
 
 def nearest_floats(digits: Array, places: Array) -> tuple[Array, Array]:
-    """digits / 10^places, for unsigned 64-bit digits, and whether each is sure."""
+    """The floats nearest to digits / 10^places, and whether each is sure to be. `digits` are
+    unsigned 64-bit integers.
+    """
     ten, possible = _TENS.take(np.abs(places), mode="clip"), np.abs(places) < len(_TENS)
     if digits.max(initial=0) < 2**53:
         return np.where(places < 0, digits * ten, digits / ten), possible
@@ -22,31 +24,8 @@ def nearest_floats(digits: Array, places: Array) -> tuple[Array, Array]:
     rough = (upper + lower) / ten
     product, error = _exact_product(rough, ten)
     rest = (upper - product + lower - error) / ten
-    found = rough + rest * (1 + 1e-9)
-    return found, possible & (places >= 0) & (found == rough + rest * (1 - 1e-9))
-
-
-def shortest_digits(values: Array) -> tuple[Array, Array, Array]:
-    """17 digits, with as many zeros at their end as still give the value; their decimal places; and which are sure.
-
-    Only positive values that are written with no exponent can be sure.
-    """
-    # Floats are closer together below a power of two than above it.
-    sure = (values >= 1e-4) & (values < 1e16) & (np.frexp(values)[0] != 0.5)
-    values = np.where(sure, values, 3.0)
-    places = 16 - np.floor(np.log10(values)).astype(int)
-    product, error = _exact_product(values, _TENS[places])
-    sure &= (product > 1e16) & (product < 1e17 - 200) & (places > 0)
-    digits = whole = product.astype(np.int64)
-    leeway = np.spacing(values) / 2 * _TENS[places]
-    for unit in (1, 10, 100):
-        below = whole // unit * unit
-        rest = whole - below + error
-        step = np.rint(rest / unit) * unit
-        miss = np.abs(step - rest)
-        digits = np.where(miss < leeway, below + step.astype(np.int64), digits)
-        sure &= np.abs(miss - np.minimum(leeway, unit / 2)) > 1e-9
-    return digits, places, sure
+    nearest = rough + rest * (1 + 1e-9)
+    return nearest, possible & (places >= 0) & (nearest == rough + rest * (1 - 1e-9))
 
 
 def _exact_product(a: Array, b: Array) -> tuple[Array, Array]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.notes import clipped
-from ...core.threads import in_threads
-from . import cells, header
+from ...core.progress import steps
+from . import header
 from .ids import IdKeys
 from .weights_file import WeightsFile, broken
 from .words import Words, in_chunks
@@ -70,24 +70,13 @@ def _opens_record(announced: Array) -> Array:
     return (line - fresh) % 2 == 0
 
 
-def chunks(links: WeightsFile) -> Iterator[bytes]:
-    """The links must be sorted by origin."""
-    yield header.line(links, None).encode()
-    n = len(links.ids)
-    starts = np.searchsorted(links.origin, np.arange(n + 1))
-    counts = np.diff(starts)
-    words = cells.of_texts([*links.ids, "", *map(str, range(counts.max(initial=0) + 1))])
-
-    def records(part: slice) -> bytes:
-        sizes = 2 + np.maximum(counts[part], 1)  # an island lists the empty word
-        ends = np.cumsum(sizes)
-        first = ends - sizes
-        which, after = np.full(ends[-1], n), np.full((ends[-1], 1), ord(" "), np.uint8)
-        listing = np.repeat(counts[part] > 0, sizes)
-        listing[first] = listing[first + 1] = False
-        which[first], which[first + 1] = np.arange(part.start, part.stop), n + 1 + counts[part]
-        which[listing] = links.target[starts[part.start] : starts[part.stop]]
-        after[first + 1] = after[ends - 1] = ord("\n")
-        return cells.joined(words.take(which, 0), after)
-
-    yield from in_threads(records, links.runs())
+def chunks(file: WeightsFile) -> Iterator[bytes]:
+    """The file's bytes, piece by piece. Its links must be sorted by origin."""
+    yield header.line(file, None).encode()
+    starts = np.searchsorted(file.origin, np.arange(len(file.ids) + 1)).tolist()
+    neighbours = np.array(file.ids, object)[file.target]
+    for part in steps(file.runs()):
+        records = zip(file.ids[part], starts[part], starts[part.start + 1 : part.stop + 1])
+        yield "".join(
+            f"{id_} {end - start}\n{' '.join(neighbours[start:end])}\n" for id_, start, end in records
+        ).encode()

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.arrays import Array, slices
 from ...core.notes import clipped
-from ...core.threads import in_threads
-from . import cells, header
+from ...core.progress import steps
+from . import header
 from .ids import IdKeys
 from .weights_file import LINKS_AT_ONCE, WeightsFile, broken
 from .words import Words, in_chunks
@@ -71,20 +71,20 @@ def _values(words: Words, name: str) -> Array:
     return values
 
 
-def chunks(links: WeightsFile, kernel: bool) -> Iterator[bytes]:
-    """The links must be sorted by origin. A KWT file also links each feature to itself, with weight 1."""
-    yield header.line(links, links.holds if links.holds in ("weights", "distances") else None).encode()
-    ids = cells.of_texts(links.ids)
-    origin, target = links.origin, links.target
-    values = np.ones(len(origin)) if links.values is None else links.values
+def chunks(file: WeightsFile, kernel: bool) -> Iterator[bytes]:
+    """The file's bytes, piece by piece. Its links must be sorted by origin. KWT also links each feature to itself."""
+    yield header.line(file, file.holds if file.holds in ("weights", "distances") else None).encode()
+    origin, target = file.origin, file.target
+    values = np.ones(len(origin)) if file.values is None else file.values.astype(float, copy=False)
     if kernel:
-        own = np.arange(len(ids))
-        at = np.searchsorted(origin, own)
-        origin, target, values = np.insert(origin, at, own), np.insert(target, at, own), np.insert(values, at, 1.0)
-
-    def lines(part: slice) -> bytes:
-        distinct, which = np.unique(values[part].astype(float), return_inverse=True)
-        texts = cells.of_floats(distinct).take(which, 0)
-        return cells.joined(ids.take(origin[part], 0), " ", ids.take(target[part], 0), " ", texts, "\n")
-
-    yield from in_threads(lines, slices(len(origin), LINKS_AT_ONCE))
+        features = np.arange(len(file.ids))
+        at = np.searchsorted(origin, features)
+        origin = np.insert(origin, at, features)
+        target = np.insert(target, at, features)
+        values = np.insert(values, at, 1.0)
+    ids = np.array(file.ids, object)
+    for part in steps(slices(len(origin), LINKS_AT_ONCE)):
+        distinct, which = np.unique(values[part], return_inverse=True)
+        texts = np.array(list(map(repr, distinct.tolist())), object)
+        lines = map(" ".join, zip(ids[origin[part]], ids[target[part]], texts[which]))
+        yield ("\n".join(lines) + "\n").encode()

@@ -1,4 +1,4 @@
-"""Weights files are read and written an array at a time. Python's own float, repr and split say what is right."""
+"""Weights files are read an array at a time. Python's own float, repr and split say what is right."""
 
 import struct
 
