@@ -42,8 +42,7 @@ def by_blocks(work: Callable[[slice], object], n: int, k: int) -> None:
 
 def summed(work: Callable[[slice], Array], n: int, k: int) -> Array:
     """The sum of what it gives for each."""
-    spread = for_each if k < _WIDE else in_threads  # whose results do not pile up
-    return np.asarray(sum(spread(lambda blocks: sum(map(work, blocks)), _tasks(n, k))))
+    return np.asarray(sum(in_threads(lambda blocks: sum(map(work, blocks)), _tasks(n, k))))
 
 
 def assembled(block: Callable[[slice], Array], n: int, k: int) -> Array:

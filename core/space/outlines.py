@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, ranges
-from ..threads import in_threads
+from ..threads import for_each, in_threads
 
 _AT_ONCE = 65_536  # vertices
 
@@ -66,7 +66,7 @@ class Outlines:
                 found[0, rows], found[1, rows] = block.min(axis=0), block.max(axis=0)
             return found.transpose(0, 2, 1)
 
-        low, high = np.concatenate(list(in_threads(of_part, self.parts())), axis=2)
+        low, high = np.concatenate(for_each(of_part, self.parts()), axis=2)
         return low, high
 
     def ring_centres(self) -> tuple[Array, Array]:
