@@ -16,8 +16,7 @@ from osgeo import gdal, ogr
 from ..core.arrays import slices
 from ..core.errors import Cancelled, SpilloverError
 from ..core.progress import checkpoint, steps
-from ..files import geopackage_index
-from ..files.geopackage_rows import quoted, shape_column
+from ..files.geopackage_rows import quoted
 from ..files.locations import Location
 from ..files.tables import Table
 from .gdal_options import gdal_options
@@ -25,14 +24,11 @@ from .gdal_options import gdal_options
 _TYPES = {"real": ogr.OFTReal, "integer": ogr.OFTInteger, "text": ogr.OFTString}
 # The spatial index's triggers name these. They are never called, as no shape or key changes.
 _TRIGGER_FUNCTIONS = ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY")
-# Before 3.8, GDAL takes longer over the spatial index than over all the rest.
-_SLOW_INDEX = int(gdal.VersionInfo()) < 3_08_00_00
 
 
 def copy_with_fields(source: Location, target: Path, name: str, keys: Sequence[int], new: Table) -> None:
     """Copy the `source` layer to `target`, with the new columns. `keys` gives each row's key."""
-    own_index = _SLOW_INDEX or len(keys) > geopackage_index.MANY_ROWS
-    work = [lambda: _copy(source, target, name, new, own_index), lambda: _fill(target, name, keys, new, own_index)]
+    work = [lambda: _copy(source, target, name, new), lambda: _fill(target, name, keys, new)]
     try:
         for step in steps(work):
             step()
@@ -41,7 +37,7 @@ def copy_with_fields(source: Location, target: Path, name: str, keys: Sequence[i
         raise SpilloverError(f"{target.name} cannot be written: {error}") from None
 
 
-def _copy(source: Location, target: Path, name: str, new: Table, own_index: bool) -> None:
+def _copy(source: Location, target: Path, name: str, new: Table) -> None:
     def carry_on(fraction: float, message: str, data: object) -> bool:
         try:
             checkpoint(fraction)
@@ -53,9 +49,9 @@ def _copy(source: Location, target: Path, name: str, new: Table, own_index: bool
         {"accessMode": "overwrite"} if target.exists() else {"datasetCreationOptions": ["VERSION=1.2"]}
     )
     how |= {"options": ["-preserve_fid"], "format": "GPKG", "layers": [source.layer], "layerName": name}
-    how["layerCreationOptions"] = ["SPATIAL_INDEX=NO"] if own_index else []
     # The route through Arrow, from GDAL 3.8 on, turns every time into UTC, and in 3.10 crashes at random.
-    with gdal_options({"OGR2OGR_USE_ARROW_API": "NO"}):
+    # Before 3.8, the spatial index takes twice as long with SQLite's small default cache.
+    with gdal_options({"OGR2OGR_USE_ARROW_API": "NO", "OGR_SQLITE_CACHE": "256"}):
         copy = gdal.VectorTranslate(str(target), source.path, callback=carry_on, **how)
     if copy is None:
         raise RuntimeError(gdal.GetLastErrorMsg())
@@ -66,7 +62,7 @@ def _copy(source: Location, target: Path, name: str, new: Table, own_index: bool
             raise RuntimeError(gdal.GetLastErrorMsg())
 
 
-def _fill(target: Path, name: str, keys: Sequence[int], new: Table, own_index: bool) -> None:
+def _fill(target: Path, name: str, keys: Sequence[int], new: Table) -> None:
     with closing(sqlite3.connect(target)) as database:
         for function in _TRIGGER_FUNCTIONS:
             database.create_function(function, 1, lambda shape: None)
@@ -82,7 +78,4 @@ def _fill(target: Path, name: str, keys: Sequence[int], new: Table, own_index: b
             raise SpilloverError(
                 f"{target.name} cannot be written: the input changed while the tool ran. Run it again."
             )
-        shape = shape_column(database, name)
-        if own_index and shape:
-            geopackage_index.add_index(database, name, key, shape)
         database.commit()

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +12,7 @@ from ..core.arrays import slices
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint
-from ..files import delimited, geopackage_index, tables
+from ..files import delimited, tables
 from ..files.formats import Limitations, unique_names
 from ..files.layer import Layer, MemoryLayer
 from ..files.locations import Location
@@ -150,31 +148,16 @@ def _store(table: Any, place: Location, options: dict[str, Any], notes: Notes) -
             stopped.append(stop)
 
     problem = f"{Path(place.path).name} cannot be written"
-    own_index = place.suffix == ".gpkg" and "geometry_name" in options and table.num_rows > geopackage_index.MANY_ROWS
-    if own_index:
-        options["layer_options"]["SPATIAL_INDEX"] = "NO"
     with gdal_messages(problem, notes):
         pyogrio.write_arrow(pa.RecordBatchReader.from_batches(table.schema, batches()), place.path, **options)
     if stopped:
         raise stopped[0]
-    if own_index:
-        _add_index(place, options, problem)
     with gdal_messages(problem):
         layer = options["layer"] if place.suffix == ".gpkg" else None
         headed = {"HEADERS": "FORCE"} if place.suffix in (".xlsx", ".ods") else {}  # even if a name is a number
         info = pyogrio.read_info(place.written("geometry_name" in options), layer, force_feature_count=True, **headed)
     if info["features"] != table.num_rows:
         raise incomplete(Path(place.path), table.num_rows)
-
-
-def _add_index(place: Location, options: dict[str, Any], problem: str) -> None:
-    names = options["layer"], options["layer_options"]["FID"], options["geometry_name"]
-    try:
-        with closing(sqlite3.connect(place.path)) as database:
-            geopackage_index.add_index(database, *names)
-            database.commit()
-    except sqlite3.Error as error:
-        raise SpilloverError(f"{problem}: {error}.") from None
 
 
 class _ShapeKind(NamedTuple):

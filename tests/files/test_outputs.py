@@ -217,8 +217,7 @@ def test_markup_and_spreadsheet_formulas_stay_text(run, tmp_path):
     assert list(csv.reader(table.read_text(encoding="utf-8").splitlines()))[1][0] == "'=1+0"
 
 
-def test_a_large_geopackage_gets_a_sound_index_also_when_it_is_replaced(run, tmp_path, monkeypatch):
-    monkeypatch.setattr("spillover.files.geopackage_index.MANY_ROWS", 10)
+def test_a_geopackage_gets_a_sound_index_also_when_it_is_replaced(run, tmp_path):
     fields, output = village(), tmp_path / "out.gpkg"
     for _ in range(2):
         run("ols", INPUT=write_gpkg(tmp_path / "in.gpkg", fields), FORMULA="y ~ a", SE="classic", OUTPUT=output)
