@@ -7,9 +7,7 @@ import io
 import os
 import re
 import shutil
-from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +20,7 @@ from .text import read_text
 
 _END = "\uffff"  # a last line, which a quote that is never closed swallows
 _OPEN_QUOTE = "a quote opens here and is not closed. Close it, or remove it."
-_DELIMITERS = "\t;|,"
+_DELIMITERS = "\t;|, "  # in order of preference: a comma may be a decimal mark, and a space part of a name
 _LOOKED_AT = 200_000  # characters
 
 
@@ -31,27 +29,19 @@ def _trimmed(text: str) -> str:
 
 
 def _delimiter(text: str) -> str:
-    """The one that splits the first lines most evenly. A comma comes last, as it may be a decimal mark."""
-
-    def split(delimiter: str) -> list[list[str]]:
-        lines = io.StringIO(_trimmed(text[:_LOOKED_AT]) if delimiter == " " else text[:_LOOKED_AT])
-        try:
-            rows = islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter == " "), 200)
-            return [row for row in rows if len(row) > 1 and filled(row)]
-        except csv.Error:
-            return []
-
-    def evenness(rows: list[list[str]]) -> int:
-        return max(Counter(map(len, rows)).values(), default=0)
-
-    scores = {delimiter: evenness(split(delimiter)) for delimiter in _DELIMITERS}
-    best = max(_DELIMITERS, key=lambda delimiter: (scores[delimiter], delimiter == "," and not scores[delimiter]))
-    spaced = split(" ")
-    if evenness(spaced) <= scores[best]:
-        return best
-    width = Counter(map(len, spaced)).most_common(1)[0][0]
-    header = next(row for row in spaced if len(row) == width)
-    return " " if 2 * scores[best] < evenness(spaced) or (width > 2 and best not in "".join(header)) else best
+    """The character that separates the values of the first lines. A comma for a file of one column."""
+    bare = re.sub(r"""["][^"]*"|'""", "x", text[:_LOOKED_AT])  # the sniffer is misled by what stands beside quotes
+    lines = [re.sub(" +", " ", line.strip(" ")) for line in bare.split("\n") if line.strip()][:200] or [""]
+    middle = lines[len(lines) // 2]
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(_DELIMITERS)
+    try:
+        # It wants nine lines in ten to agree, so a typical one is repeated until it outweighs titles and footnotes.
+        return sniffer.sniff(
+            "\n".join(lines + [middle] * min(2_000, _LOOKED_AT // (len(middle) + 1))), _DELIMITERS
+        ).delimiter
+    except csv.Error:
+        return ","
 
 
 def split_rows(text: str, name: str) -> tuple[list[Row], str]:
@@ -116,14 +106,11 @@ def stand_in_names(count: int) -> list[str]:
 
 
 def restore_names(path: Path, names: Sequence[str]) -> None:
-    """Put these in place of the stand-ins."""
-
-    def name(stand_in: re.Match[bytes]) -> bytes:
-        text = names[int(stand_in[1])]
-        return ('"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\n\r]|^ | $', text) else text).encode()
-
+    """Put these names in place of the stand-ins in a CSV file's header."""
     renamed = path.with_name(f"{path.name}.renamed")
-    with path.open("rb") as old, renamed.open("wb") as new:
-        new.write(re.sub(rb"column_(\d+)", name, old.readline()))
+    with path.open(encoding="utf-8", newline="") as old, renamed.open("w", encoding="utf-8", newline="") as new:
+        header, real = old.readline(), dict(zip(stand_in_names(len(names)), names))
+        cells = [real.get(cell, cell) for cell in next(csv.reader([header]))]
+        csv.writer(new, lineterminator="\r\n" if header.endswith("\r\n") else "\n").writerow(cells)
         shutil.copyfileobj(old, new)
     os.replace(renamed, path)
