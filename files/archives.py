@@ -9,28 +9,17 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import IO
 
 from ..core import limits
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, clipped, listing
-from ..core.progress import checkpoint
-from .locations import ARCHIVE_EXTENSIONS, WORKBOOK_EXTENSIONS, Location
+from ..core.progress import checkpoint, steps
+from .locations import ARCHIVE_EXTENSIONS, PICK_ANOTHER, WORKBOOK_EXTENSIONS, Location
 
 # Most likely to be the data first: a text file beside a shapefile is its read-me.
-_LAYERS = (
-    ".shp",
-    ".gpkg",
-    ".geojson",
-    ".fgb",
-    ".parquet",
-    ".dta",
-    ".csv",
-    ".tsv",
-    *WORKBOOK_EXTENSIONS,
-    ".dbf",
-    ".txt",
-)
+_TABLES = (".parquet", ".dta", ".csv", ".tsv", *WORKBOOK_EXTENSIONS, ".dbf", ".txt")
+_LAYERS = (".shp", ".gpkg", ".geojson", ".fgb", *_TABLES)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, RuntimeError, ValueError, OverflowError)
 _FOR_GDAL = (".tab", ".mif", ".gml", ".kml", ".json", ".sqlite")
 _SMALL = 100_000_000  # bytes, below which no ratio is suspect
 _ADVICE = "Unpack it yourself if you trust it, and give the file inside."
@@ -43,29 +32,19 @@ def unpacking(name: str) -> Iterator[None]:
         yield
     except SpilloverError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-        OSError,
-        EOFError,
-        RuntimeError,
-        ValueError,
-        OverflowError,
-    ) as error:
+    except _DAMAGE as error:
         cause = "it has a password" if "password" in str(error) else clipped(str(error) or "it is cut off", 200)
         raise SpilloverError(
             f"{name} cannot be read: {cause}. Check that it is whole, and save or fetch it again."
         ) from None
 
 
-def check_size(name: str, unpacked: int, packed: int, most: int, advice: str) -> None:
-    if unpacked > most:
-        raise SpilloverError(f"{name} unpacks to more than the limit of {most:,} bytes. {advice}")
-    if unpacked > max(_SMALL, limits.ARCHIVE_RATIO * packed):
-        raise SpilloverError(
-            f"{name} unpacks to more than the limit of {limits.ARCHIVE_RATIO} times its size. {advice}"
-        )
+def check_size(archive: Path, unpacked: int, most: int | None = None, advice: str = _ADVICE) -> None:
+    """Refuse an archive that unpacks to more than `most` bytes, or to too many times its own size."""
+    most = most or limits.ARCHIVE_BYTES
+    if unpacked > max(_SMALL, limits.ARCHIVE_RATIO * archive.stat().st_size) or unpacked > most:
+        limit = f"{most:,} bytes" if unpacked > most else f"{limits.ARCHIVE_RATIO} times its size"
+        raise SpilloverError(f"{archive.name} unpacks to more than the limit of {limit}. {advice}")
 
 
 def members(archive: zipfile.ZipFile, name: str) -> list[zipfile.ZipInfo]:
@@ -91,18 +70,12 @@ def _gunzip(path: Path, layer: str | None, folder: Path) -> Location:
     inner = Location(str(folder / path.stem), layer)
     if inner.suffix in ("", *ARCHIVE_EXTENSIONS, ".tar"):
         raise SpilloverError(f"{path.name} does not say what it holds, as table.csv.gz does. {_ADVICE}")
-    with gzip.open(path) as packed:
-        _copy(packed, Path(inner.path), path)  # type: ignore[arg-type]
-    return inner
-
-
-def _copy(packed: IO[bytes], target: Path, archive: Path) -> None:
-    size = archive.stat().st_size
-    with target.open("wb") as file:
-        while piece := packed.read(1 << 22):
+    with gzip.open(path) as packed, open(inner.path, "wb") as file:
+        while piece := packed.read(1 << 22):  # a gzip file does not say how large it unpacks
             file.write(piece)
-            check_size(archive.name, file.tell(), size, limits.ARCHIVE_BYTES, _ADVICE)
+            check_size(path, file.tell())
             checkpoint()
+    return inner
 
 
 def _unzip(path: Path, layer: str | None, folder: Path, notes: Notes) -> Location | None:
@@ -111,39 +84,36 @@ def _unzip(path: Path, layer: str | None, folder: Path, notes: Notes) -> Locatio
         kinds = {file.suffix.lower() for file in files}
         kind = next((kind for kind in _LAYERS if kind in kinds), None)
         if (kind in (None, ".dbf", ".txt") and kinds & set(_FOR_GDAL)) or (".gdbtable" in kinds and kind != ".shp"):
-            check_size(
-                path.name, sum(m.file_size for m in files.values()), path.stat().st_size, limits.ARCHIVE_BYTES, _ADVICE
-            )
+            check_size(path, sum(member.file_size for member in files.values()))
             return None
         if kind is None:
             raise SpilloverError(
                 f"{path.name} holds no layer or table: {listing(list(files)) or 'it is empty'}. {_ADVICE}"
             )
-        found = [file for file in files if file.suffix.lower() == kind]
+        candidates = [file for file in files if file.suffix.lower() == kind]
         if kind != ".shp":  # the largest is the likeliest to be the data, and not their description
-            found.sort(key=lambda file: -files[file].file_size)
-        found.sort(key=lambda file: file.stem != path.stem)
-        chosen = next((file for file in found if layer in (file.stem, str(file.with_suffix("")))), None)
-        if chosen:
-            layer = None
-        elif layer and kind not in (".gpkg", *WORKBOOK_EXTENSIONS):
-            raise SpilloverError(
-                f"{path.name} has no layer {layer}. Its layers: {listing([f.stem for f in found], most=20)}."
-            )
-        elif len(found) > 1:
-            notes.remark(
-                f"{path.name} has several layers; {found[0].stem} was used. To pick another, add |layername=NAME to the"
-                " path."
-            )
-        chosen = chosen or found[0]
+            candidates.sort(key=lambda file: -files[file].file_size)
+        chosen, layer = _chosen(path, candidates, layer, notes)
         parts = [file for file in files if file.parent == chosen.parent and file.stem.lower() == chosen.stem.lower()]
-        check_size(
-            path.name, sum(files[part].file_size for part in parts), path.stat().st_size, limits.ARCHIVE_BYTES, _ADVICE
-        )
-        # Only a plain name is taken from the archive, so that nothing lands outside the folder.
-        stem = "".join("_" if c in '<>:"|?*' or not c.isprintable() else c for c in chosen.stem)
-        for part in parts:
-            if part.suffix[1:].isalnum():
-                with archive.open(files[part]) as packed:
-                    _copy(packed, folder / f"{stem}{part.suffix.lower()}", path)
-    return Location(str(folder / f"{stem}{kind}"), layer)
+        check_size(path, sum(files[part].file_size for part in parts))
+        unpacked = {}
+        for part in steps(parts):
+            files[part].filename = chosen.stem + part.suffix.lower()  # as GDAL looks for a shapefile's parts
+            unpacked[part] = archive.extract(files[part], folder)
+    return Location(unpacked[chosen], layer)
+
+
+def _chosen(
+    archive: Path, candidates: list[PurePosixPath], layer: str | None, notes: Notes
+) -> tuple[PurePosixPath, str | None]:
+    """The file to read, and the name of the layer within it if `layer` is not the file's own."""
+    candidates = sorted(candidates, key=lambda file: file.stem != archive.stem)
+    for file in candidates:
+        if layer in (file.stem, str(file.with_suffix(""))):
+            return file, None
+    if layer and candidates[0].suffix.lower() not in (".gpkg", *WORKBOOK_EXTENSIONS):
+        names = listing([file.stem for file in candidates], most=20)
+        raise SpilloverError(f"{archive.name} has no layer {layer}. Its layers: {names}.")
+    if len(candidates) > 1:
+        notes.remark(f"{archive.name} has several layers; {candidates[0].stem} was used. {PICK_ANOTHER}")
+    return candidates[0], layer

@@ -14,6 +14,7 @@ WORKBOOK_EXTENSIONS = (".xlsx", ".xlsm", ".xls", ".ods")
 GEOJSON_EXTENSIONS = (".geojson", ".json")
 ARCHIVE_EXTENSIONS = (".zip", ".gz", ".shz")
 SHAPEFILE_PARTS = (".shp", ".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qpj")
+PICK_ANOTHER = "To pick another, add |layername=NAME to the path."
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,7 @@ def check_workbook(path: Path, notes: Notes) -> None:
     """Of an XLSX or ODS file. The older XLS cannot pass the limits."""
     with unpacking(path.name), zipfile.ZipFile(path) as archive:
         parts = members(archive, path.name)
-        check_size(
-            path.name, sum(part.file_size for part in parts), path.stat().st_size, limits.WORKBOOK_BYTES, _ADVICE
-        )
+        check_size(path, sum(part.file_size for part in parts), limits.WORKBOOK_BYTES, _ADVICE)
         cells = 0
         for part in parts:
             # Every part is read, which shows one that is larger than it claims.

@@ -15,7 +15,7 @@ from ..core.notes import clipped, listing
 from ..core.progress import checkpoint
 from .delimited import read_delimited
 from .layer import MemoryLayer, Request
-from .locations import Location
+from .locations import PICK_ANOTHER, Location
 from .table_finder import Found, Grid, Row, filled
 from .values.columns import label
 from .workbook_limits import check_workbook
@@ -96,13 +96,12 @@ def _sheet(grids: dict[str, Grid], name: str, request: Request) -> str:
         if matches[sheet] == max(matches.values())
     }
     chosen, *others = [sheet for sheet, size in sizes.items() if 4 * size >= max(sizes.values())]
-    advice = "To pick another, add |layername=NAME to the path."
     if others:
         request.notes.warn(
-            f"{name} has several sheets that would do; {chosen} was used, and not {listing(others)}.", advice
+            f"{name} has several sheets that would do; {chosen} was used, and not {listing(others)}.", PICK_ANOTHER
         )
     elif len(grids) > 1:
-        request.notes.remark(f"{name} has several sheets; {chosen} was used. {advice}")
+        request.notes.remark(f"{name} has several sheets; {chosen} was used. {PICK_ANOTHER}")
     return chosen
 
 

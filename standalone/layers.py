@@ -23,7 +23,7 @@ from ..core.progress import steps
 from ..core.space import geometry as shapes
 from ..files import geojson, shapefile
 from ..files.layer import Content, Request
-from ..files.locations import Location
+from ..files.locations import PICK_ANOTHER, Location
 
 _BYTES = "ISO-8859-1"  # the encoding in which GDAL hands a shapefile's text over byte for byte
 _MOMENTS = {b"GDAL:OGR:type": b"DateTime"}
@@ -86,10 +86,7 @@ class FileLayer:
             self.info = pyogrio.read_info(path, layer=self.name, encoding=self._encoding and _BYTES)
         geojson.check_count(place, self.info["features"])
         if len(names) > 1 and not layer:
-            notes.remark(
-                f"{Path(path).name} has several layers; {self.name} was used. To pick another, add |layername=NAME to"
-                " the path."
-            )
+            notes.remark(f"{Path(path).name} has several layers; {self.name} was used. {PICK_ANOTHER}")
         self.source = str(Location(path, self.name if len(names) > 1 else None))
         self.stored = [Location(path, self.name)]
         self.crs: str | None = self.info["crs"]
