@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -16,10 +15,11 @@ from shapely.validation import make_valid
 
 from ..arrays import Array, slices
 from ..progress import steps
-from ..threads import in_threads
+from ..threads import for_each
 from .outlines import Outlines
 
-VECTORISED = int(shapely.__version__.split(".")[0]) >= 2
+_VERSION = tuple(map(int, shapely.__version__.split(".")[:2]))
+VECTORISED = _VERSION >= (2, 0)
 _CHUNK = 8_192
 
 
@@ -38,17 +38,17 @@ def _mapped(vectorised: Callable[..., Array], single: Callable[..., Any], dtype:
     if not parts:
         return np.empty(0, dtype)
     if VECTORISED:
-        return np.concatenate(list(in_threads(lambda s: vectorised(*(a[s] for a in arrays)), parts)))
+        return np.concatenate(for_each(lambda s: vectorised(*(a[s] for a in arrays)), parts))
     results = (single(*row) for s in steps(parts) for row in zip(*(a[s] for a in arrays)))
     return _objects(results) if dtype is object else np.array(list(results), dtype)
 
 
 def from_wkb(blobs: Iterable[bytes | None]) -> Array:
-    """Shapes, with None for one that is missing, empty or unreadable."""
+    """Shapes, with None for one that is missing, empty or unreadable. From shapely 2.1 on, an open ring is closed."""
 
     def many(part: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            shapes = shapely.from_wkb(part, on_invalid="ignore")
+            shapes = shapely.from_wkb(part, on_invalid="fix" if _VERSION >= (2, 1) else "ignore")
         shapes[shapely.is_empty(shapes)] = None
         return shapes
 
@@ -155,8 +155,9 @@ def paths(shape: Any) -> list[Array]:
 def outlines(shapes: Array) -> Outlines:
     """A missing shape has no vertices."""
     parts = [shapes[part] for part in slices(len(shapes), _CHUNK // 2)] or [shapes]
-    found = in_threads(_outlines_at_once, parts) if VECTORISED else map(_outlines_from_wkb, steps(parts))
-    return Outlines.together(list(found))
+    if VECTORISED:
+        return Outlines.together(for_each(_outlines_at_once, parts))
+    return Outlines.together(list(map(_outlines_one_by_one, steps(parts))))
 
 
 def _outlines_at_once(shapes: Array) -> Outlines:
@@ -179,38 +180,16 @@ def _outlines_at_once(shapes: Array) -> Outlines:
     return Outlines(points, joined, sizes, rings)
 
 
-def _outlines_from_wkb(shapes: Array) -> Outlines:
-    """Shapely 1.8 takes many times as long to hand over coordinates as to write them."""
-    write = shapely.geos.WKBWriter(shapely.geos.lgeos, output_dimension=2, big_endian=False).write
-    found: list[bytes] = []
-
-    def read(blob: bytes, at: int) -> int:
-        """Collect the paths of the shape at this position, and give the position after it."""
-        kind, count = struct.unpack_from("<xII", blob, at)
-        if kind == 1:
-            found.append(blob[at + 5 : at + 21])
-            return at + 21
-        at, count = (at + 5, 1) if kind == 2 else (at + 9, count)
-        for _ in range(count):
-            if kind > 3:
-                at = read(blob, at)
-            else:
-                start, at = at + 4, at + 4 + 16 * struct.unpack_from("<I", blob, at)[0]
-                found.append(blob[start:at])
-        return at
-
-    last, polygon = [0], []
-    for shape in shapes:
-        blob = b"" if shape is None else write(shape)
-        if blob:
-            read(blob, 0)
-        last.append(len(found))
-        polygon.append(blob[1:2] in (b"\3", b"\6"))
-    ends = np.cumsum([0, *map(len, found)], dtype=np.int64) // 16
-    joined, sizes = np.ones(ends[-1], bool), np.diff(ends[last])
-    joined[ends[ends > 0] - 1] = False
-    rings = np.array(polygon, bool) & (np.diff(last) == 1) & (sizes > 3)
-    return Outlines(np.frombuffer(b"".join(found), "<f8").reshape(-1, 2), joined, sizes, rings)
+def _outlines_one_by_one(shapes: Array) -> Outlines:
+    """The same in shapely 1.8."""
+    of_shapes = [[] if shape is None else paths(shape) for shape in shapes]
+    lines = [path for of_shape in of_shapes for path in of_shape]
+    points = np.concatenate([np.empty((0, 2)), *lines])
+    joined = np.ones(len(points), bool)
+    joined[np.cumsum(list(map(len, lines)), dtype=int) - 1] = False
+    sizes = np.array([sum(map(len, of_shape)) for of_shape in of_shapes], np.int64)
+    rings = [len(of_shape) == 1 and shape.geom_type.endswith("Polygon") for of_shape, shape in zip(of_shapes, shapes)]
+    return Outlines(points, joined, sizes, np.array(rings, bool) & (sizes > 3))
 
 
 def area_within(shape: Any, box: tuple[float, ...]) -> Any:
