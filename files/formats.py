@@ -1,23 +1,68 @@
-"""What an output's format cannot hold: names are made to fit, and any other loss is refused or reported."""
+"""How each output format is written, and what it cannot hold.
+
+Names are made to fit, and any other loss is refused or reported.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from ..core.errors import SpilloverError
 from ..core.notes import Notes, listing
-from .locations import CSV_EXTENSIONS, GEOJSON_EXTENSIONS, Location
+from .locations import CSV_EXTENSIONS, Location
 from .tables import Table
 
 _SHAPEFILE_NAME = 10
 _SHAPEFILE_TEXT = 254
 _SPREADSHEET_FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.,]*(?:[eE][-+]?\d+)?$)")
 _KEEPS_ALL = "A GeoPackage keeps everything."
+
+
+@dataclass(frozen=True)
+class Format:
+    """GDAL's driver and its options, and which shapes the format holds."""
+
+    driver: str
+    layer_options: Mapping[str, str] = field(default_factory=dict)
+    dataset_options: Mapping[str, str] = field(default_factory=dict)
+    shapes: bool = True
+    curves: bool = True
+    measures: bool = True
+    any_crs: bool = True
+
+
+_SHAPEFILE = Format("ESRI Shapefile", {"ENCODING": "UTF-8"}, curves=False)
+_GEOJSON = Format("GeoJSON", {"SIGNIFICANT_FIGURES": "17"}, curves=False, measures=False, any_crs=False)
+FORMATS = {
+    ".gpkg": Format("GPKG", dataset_options={"VERSION": "1.2"}),  # older GDAL warns of the default version
+    ".shp": _SHAPEFILE,
+    ".dbf": Format(_SHAPEFILE.driver, _SHAPEFILE.layer_options, shapes=False),
+    ".geojson": _GEOJSON,
+    ".json": _GEOJSON,
+    ".fgb": Format("FlatGeobuf", {"SPATIAL_INDEX": "NO"}),  # an index reorders rows, and drops those with no shape
+    ".csv": Format("CSV", shapes=False),
+    ".xlsx": Format("XLSX", shapes=False),
+    ".ods": Format("ODS", shapes=False),
+}
+
+
+def geopackage_columns(names: Sequence[str], ordered_key: str | None) -> dict[str, str]:
+    """The layer options that name a GeoPackage's key and shapes, beside fields of these names.
+
+    The key sets the order of the rows, so a field called fid becomes it only if it is the `ordered_key`.
+    """
+    key, shapes = unique_names(["fid", "geom"], names)
+    return {"FID": ordered_key or key, "GEOMETRY_NAME": shapes}
+
+
+def as_options(options: Mapping[str, str]) -> list[str]:
+    """The options as GDAL lists them: KEY=value."""
+    return [f"{key}={value}" for key, value in options.items()]
 
 
 def inert(text: str) -> str:
@@ -125,12 +170,13 @@ class Limitations:
             self.notes.warn(f"Field {name} holds {holds}, for which a shapefile has no type.", _KEEPS_ALL)
 
     def check_shapes(self, curves: bool, measures: bool, crs: str | None) -> None:
-        if self.place is None:
+        """Warn of what the format loses of shapes with curves, with M values, or in this CRS."""
+        if self.place is None or self.place.suffix not in FORMATS:
             return
-        geojson, name = self._is(*GEOJSON_EXTENSIONS), Path(self.place.path).name
-        if curves and (geojson or self._is(".shp")):
+        holds, name = FORMATS[self.place.suffix], Path(self.place.path).name
+        if curves and not holds.curves:
             self.notes.warn(f"{name} cannot hold curves, which became straight segments.", _KEEPS_ALL)
-        if measures and geojson:
+        if measures and not holds.measures:
             self.notes.warn(f"{name} cannot hold the shapes' M values.", _KEEPS_ALL)
-        if geojson and not (crs or "").upper().startswith("EPSG:") and "CRS84" not in (crs or ""):
+        if not holds.any_crs and not (crs or "").upper().startswith("EPSG:") and "CRS84" not in (crs or ""):
             self.notes.warn(f"{name} cannot name this CRS, so other programs will take it for degrees.", _KEEPS_ALL)

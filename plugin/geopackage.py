@@ -16,6 +16,7 @@ from osgeo import gdal, ogr
 from ..core.arrays import slices
 from ..core.errors import Cancelled, SpilloverError
 from ..core.progress import checkpoint, steps
+from ..files.formats import FORMATS, as_options
 from ..files.geopackage_rows import quoted
 from ..files.locations import Location
 from ..files.tables import Table
@@ -45,10 +46,11 @@ def _copy(source: Location, target: Path, name: str, new: Table) -> None:
             return False
         return True
 
-    how: dict[str, object] = (
-        {"accessMode": "overwrite"} if target.exists() else {"datasetCreationOptions": ["VERSION=1.2"]}
-    )
-    how |= {"options": ["-preserve_fid"], "format": "GPKG", "layers": [source.layer], "layerName": name}
+    how = {"options": ["-preserve_fid"], "format": "GPKG", "layers": [source.layer], "layerName": name}
+    if target.exists():
+        how["accessMode"] = "overwrite"
+    else:
+        how["datasetCreationOptions"] = as_options(FORMATS[".gpkg"].dataset_options)
     # The route through Arrow, from GDAL 3.8 on, turns every time into UTC, and in 3.10 crashes at random.
     # Before 3.8, the spatial index takes twice as long with SQLite's small default cache.
     with gdal_options({"OGR2OGR_USE_ARROW_API": "NO", "OGR_SQLITE_CACHE": "256"}):

@@ -28,7 +28,7 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import steps
 from ..files import delimited, tables
-from ..files.formats import Limitations, unique_names
+from ..files.formats import FORMATS, Format, Limitations, as_options, geopackage_columns
 from ..files.layer import Layer, MemoryLayer
 from ..files.locations import Location, same_file
 from ..files.staging import Staging, incomplete
@@ -173,21 +173,16 @@ class SinkWriter:
         if not options.driverName:
             raise SpilloverError(f"The format of {staged.name} is not known. End its name in .gpkg, for example.")
         options.layerName, options.fileEncoding = name, "UTF-8"
-        options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
-        options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
-        if options.driverName == "GPKG":
-            # A field called fid would become the key, and with it the order of the rows.
-            key, geometry = unique_names(["fid", "geom"], fields.names())
-            if isinstance(self.layer, SourceLayer) and self.layer.key in fields.names() and self.layer.key_is_ordered:
-                key = str(self.layer.key)
-            options.layerOptions = [f"FID={key}", f"GEOMETRY_NAME={geometry}"]
-            options.datasourceOptions = ["VERSION=1.2"]
+        rules = FORMATS.get(staged.suffix.lower(), Format(options.driverName))  # QGIS writes more formats
+        layer_options = rules.layer_options
+        if rules.driver == "GPKG":
+            key = self.layer.key if isinstance(self.layer, SourceLayer) and self.layer.key_is_ordered else None
+            layer_options = geopackage_columns(fields.names(), key if key in fields.names() else None)
             if staged.exists():
                 options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
-        elif options.driverName == "FlatGeobuf":
-            options.layerOptions = ["SPATIAL_INDEX=NO"]  # the index would reorder the rows
-        elif options.driverName == "GeoJSON":
-            options.layerOptions = ["SIGNIFICANT_FIGURES=17"]
+        usual = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
+        options.datasourceOptions = as_options(rules.dataset_options) or usual
+        options.layerOptions = as_options(layer_options) or QgsVectorFileWriter.defaultLayerOptions(options.driverName)
         sink = QgsVectorFileWriter.create(str(staged), fields, kind, crs, self.context.transformContext(), options)
         if sink.hasError() != QgsVectorFileWriter.WriterError.NoError:
             raise SpilloverError(f"{staged.name} cannot be written: {sink.errorMessage()}")

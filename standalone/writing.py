@@ -13,33 +13,21 @@ from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint
 from ..files import delimited, tables
-from ..files.formats import Limitations, unique_names
+from ..files.formats import FORMATS, Limitations, geopackage_columns, unique_names
 from ..files.layer import Layer, MemoryLayer
 from ..files.locations import Location
 from ..files.staging import Staging, incomplete
 from .frames import FrameLayer
 from .layers import FileLayer, gdal_messages, holds_moments, types_times
 
-_DRIVERS = {
-    ".gpkg": "GPKG",
-    ".shp": "ESRI Shapefile",
-    ".dbf": "ESRI Shapefile",
-    ".geojson": "GeoJSON",
-    ".json": "GeoJSON",
-    ".fgb": "FlatGeobuf",
-    ".csv": "CSV",
-    ".xlsx": "XLSX",
-    ".ods": "ODS",
-}
-_NO_GEOMETRY = (".csv", ".xlsx", ".ods", ".dbf")
 _WKB_NAMES = {1: "Point", 2: "LineString", 3: "Polygon", 4: "MultiPoint", 5: "MultiLineString", 6: "MultiPolygon"}
 
 
 def destination(text: str) -> Location:
     place = Location.parse(text)
-    if place.suffix not in _DRIVERS:
+    if place.suffix not in FORMATS:
         raise SpilloverError(
-            f"The format of {Path(place.path).name} is not known. End its name in one of {', '.join(_DRIVERS)}."
+            f"The format of {Path(place.path).name} is not known. End its name in one of {', '.join(FORMATS)}."
         )
     return place
 
@@ -111,19 +99,20 @@ class FileWriter:
             alias = {"GDAL:OGR:alternative_name": column.alias} if column.alias and place.suffix == ".gpkg" else None
             fields = [*fields, pa.field(column.name, columns[-1].type, metadata=alias)]
         table = pa.Table.from_arrays(columns, schema=pa.schema(fields))
-        options = _format_options(place.suffix, table)
-        if wkb is not None and place.suffix not in _NO_GEOMETRY:
+        rules = FORMATS[place.suffix]
+        options: dict[str, Any] = {"dataset_options": rules.dataset_options, "layer_options": rules.layer_options}
+        if place.suffix == ".gpkg":
+            options["layer_options"] = geopackage_columns(table.column_names, _ordered_key(table))
+        if wkb is not None and rules.shapes:
             (name,), crs = unique_names(["geom"], table.column_names), new.crs or self.layer.crs
             wkb = wkb if isinstance(wkb.type, pa.BaseExtensionType) else wkb.cast(pa.binary())
             table, kinds = table.append_column(pa.field(name, wkb.type), wkb), _shape_kinds(wkb)
             curves, measures = any(kind.code > 7 for kind in kinds), any(kind.measures for kind in kinds)
             Limitations(place, self.notes).check_shapes(curves, measures, crs)
             options |= {"geometry_name": name, "geometry_type": _geometry_type(kinds), "crs": crs}
-            if place.suffix == ".gpkg":
-                options["layer_options"]["GEOMETRY_NAME"] = name
         if place.written("geometry_name" in options) != place.path:
             self.notes.remark(f"With no shapes, {Path(place.path).name} is only its table, the .dbf file.")
-        options |= {"layer": staging.layer_name(place, key), "driver": _DRIVERS[place.suffix]}
+        options |= {"layer": staging.layer_name(place, key), "driver": rules.driver}
         staged, names = staging.path(place.path), table.column_names
         if place.suffix == ".csv":
             table = table.rename_columns(delimited.stand_in_names(len(names)))
@@ -188,21 +177,11 @@ def _geometry_type(kinds: set[_ShapeKind]) -> str:
     return "PointM" if name == "Point" else f"Measured {name}"
 
 
-def _format_options(suffix: str, table: Any) -> dict[str, Any]:
+def _ordered_key(table: Any) -> str | None:
+    """The name of the table's fid field, if it has one of rising whole numbers."""
     import pyarrow as pa
 
-    if suffix == ".gpkg":
-        # A field called fid would become the key, and with it the order of the rows.
-        key = next((name for name in table.column_names if name.lower() == "fid"), "fid")
-        if key in table.column_names:
-            fid = table.column(key)
-            if fid.type != pa.int64() or fid.null_count or (np.diff(fid.to_numpy(), prepend=-1) <= 0).any():
-                (key,) = unique_names(["fid"], table.column_names)
-        # Older GDAL warns about the default version.
-        return {"dataset_options": {"VERSION": "1.2"}, "layer_options": {"FID": key}}
-    by_driver = {
-        "ESRI Shapefile": {"ENCODING": "UTF-8"},
-        "FlatGeobuf": {"SPATIAL_INDEX": "NO"},  # the index would reorder the rows, and drop those with no geometry
-        "GeoJSON": {"SIGNIFICANT_FIGURES": "17"},
-    }
-    return {"layer_options": by_driver.get(_DRIVERS[suffix], {})}
+    for name, column in zip(table.column_names, table.columns):
+        if name.lower() == "fid" and column.type == pa.int64() and not column.null_count:
+            return name if (np.diff(column.to_numpy(), prepend=-1) > 0).all() else None
+    return None
