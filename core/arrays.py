@@ -53,7 +53,7 @@ def rows_of(matrix: Sparse, rows: slice) -> Sparse:
 
 
 def without_rows(matrix: Sparse, emptied: Array) -> Sparse:
-    """With the marked rows empty."""
+    """The matrix with the marked rows emptied."""
     if not emptied.any():
         return matrix
     counts = np.diff(matrix.indptr)
@@ -68,8 +68,8 @@ def origins(matrix: Sparse) -> Array:
 
 def values_at(matrix: Sparse, rows: Array, columns: Array) -> Array:
     """The entries at these pairs, with 0 where none is stored."""
-    found: Sparse = matrix[rows, columns] if len(rows) else np.empty(0)
-    return np.ravel(found.toarray() if sparse.issparse(found) else found)
+    entries: Sparse = matrix[rows, columns] if len(rows) else np.empty(0)
+    return np.ravel(entries.toarray() if sparse.issparse(entries) else entries)
 
 
 def row_maxima(matrix: Sparse) -> Array:
@@ -86,7 +86,7 @@ def identity(n: int) -> Sparse:
 
 
 def ranges(starts: Array, counts: Array) -> Array:
-    """start, start + 1, ... start + count - 1 for each pair, end to end."""
+    """The integers start, start + 1, ... start + count - 1 for each pair, end to end."""
     ends = np.cumsum(counts)
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts - (ends - counts), counts)
 
@@ -98,7 +98,7 @@ def renumbered(codes: Array) -> Array:
 
 @contextmanager
 def row_by_row() -> Iterator[None]:
-    """For work on wide tables, in this thread.
+    """Speed up work on wide tables, in this thread.
 
     numpy copies the rows of a slice or a broadcast into a buffer if several fit it. That is slower than the arithmetic.
     """

@@ -43,19 +43,19 @@ def _libraries(package: ModuleType, extension: str) -> list[str]:
 
 @cache
 def _controls() -> list[_Control]:
-    """Of numpy's OpenBLAS and of scipy's, under the names that their builds give them."""
-    found = []
+    """The controls of numpy's OpenBLAS and of scipy's, under the names that their builds give them."""
+    controls = []
     for path in _libraries(numpy, "_umath_linalg") + _libraries(scipy, "_fblas"):
         for prefix, suffix in product(("scipy_", ""), ("64_", "")):
             with suppress(AttributeError, OSError):
                 library, name = ctypes.CDLL(path), f"{prefix}openblas_%s_num_threads{suffix}"
-                found.append(_Control(library[name % "get"], library[name % "set"]))
-    return found
+                controls.append(_Control(library[name % "get"], library[name % "set"]))
+    return controls
 
 
 @contextmanager
 def on_one_thread() -> Iterator[None]:
-    """Runs may overlap; the last to end restores what the first one found."""
+    """Hold OpenBLAS to one thread. Runs may overlap; the last to end restores what the first one found."""
     with _lock:
         _runs.append([control.get() for control in _controls()])
         for control in _controls():

@@ -10,11 +10,11 @@ SELECTION = "the selection"  # among what is `unrepeated`, where only the input'
 
 @dataclass
 class Notes:
-    """Warnings say what to do about them. Remarks record a decision made on the user's behalf.
+    """Warnings, which say what to do about them, and remarks, which record a decision made for the user.
 
-    `settled` has the value that the run found for a parameter that was left open, by its key in RESULTS.
-    `unrepeated` names what shaped the input, but cannot be put in the commands that repeat the run.
-    `wording` puts a message in the front end's own terms, for the log and the report.
+    `settled` has the value that the run found for a parameter that was left open, by its key in RESULTS. `unrepeated`
+    names what shaped the input, but cannot be put in the commands that repeat the run. `wording` puts a message in the
+    front end's own terms, for the log and the report.
     """
 
     warnings: list[str] = field(default_factory=list)
@@ -34,7 +34,7 @@ class Notes:
 
 
 def listing(items: Sequence[object], total: int | None = None, most: int = 5) -> str:
-    """'a, b, c and 12 more', where `total` counts items that may not all be given."""
+    """The items as 'a, b, c and 12 more', where `total` counts items that may not all be given."""
     total = len(items) if total is None else total
     shown = [clipped(str(item)) for item in items[:most]]
     if total > len(shown):

@@ -20,7 +20,7 @@ _PATIENCE = 0.1  # seconds between looks for a request to cancel
 
 
 def thread_count() -> int:
-    """SPILLOVER_THREADS, or the cores that this process may use, up to 8."""
+    """The number of threads: SPILLOVER_THREADS, or the cores that this process may use, up to 8."""
     setting = os.environ.get("SPILLOVER_THREADS", "")
     if setting.isdecimal():
         return max(1, int(setting))

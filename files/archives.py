@@ -48,7 +48,7 @@ def check_size(archive: Path, unpacked: int, most: int | None = None, advice: st
 
 
 def members(archive: zipfile.ZipFile, name: str) -> list[zipfile.ZipInfo]:
-    """The files, without those that macOS adds."""
+    """The archive's files, without those that macOS and Office add."""
     if len(archive.infolist()) > limits.ARCHIVE_FILES:
         raise SpilloverError(f"{name} holds more than the limit of {limits.ARCHIVE_FILES:,} files.")
     files = (member for member in archive.infolist() if member.filename and not member.is_dir())
@@ -60,7 +60,7 @@ def _path(member: zipfile.ZipInfo) -> PurePosixPath:
 
 
 def unpack(place: Location, notes: Notes, folder: Path) -> Location | None:
-    """The layer's files, into the folder. None for a ZIP file whose layer only GDAL can find."""
+    """The layer's place in the folder that it was unpacked to. None for a ZIP file whose layer only GDAL can find."""
     path = Path(place.path)
     with unpacking(path.name):
         return _gunzip(path, place.layer, folder) if place.suffix == ".gz" else _unzip(path, place.layer, folder, notes)

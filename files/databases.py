@@ -35,7 +35,7 @@ def check_updatable(path: Path) -> None:
 
 
 def copy(source: Path, target: Path) -> None:
-    """This sees changes that are still in a journal, and writes the target in one transaction."""
+    """Copy a database in one transaction, with any changes that are still in its journal."""
     with _opened(source, source.name) as reader, _opened(target, source.name) as writer:
         writer.execute("select count(*) from sqlite_master")
         reader.backup(writer, progress=_stop_if_locked)

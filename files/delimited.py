@@ -15,7 +15,7 @@ import numpy as np
 from ..core.errors import SpilloverError
 from ..core.progress import checkpoint
 from .layer import MemoryLayer, Request
-from .table_finder import Found, Grid, Row, filled
+from .table_finder import FoundTable, Grid, Row, filled
 from .text import read_text
 
 _END = "\uffff"  # a last line, which a quote that is never closed swallows
@@ -45,7 +45,7 @@ def _delimiter(text: str) -> str:
 
 
 def split_rows(text: str, name: str) -> tuple[list[Row], str]:
-    """Those that are not blank, and the delimiter."""
+    """The rows that are not blank, and the delimiter."""
     declared = text[4] if text[:4].lower() == "sep=" and text[5:6] == "\n" and text[4] not in '"\n' else None
     text = text[5:] if declared else text
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text) + 9, 2**31 - 1)))
@@ -70,17 +70,17 @@ def split_rows(text: str, name: str) -> tuple[list[Row], str]:
     return rows, delimiter
 
 
-def _has_row_names(found: Found) -> bool:
-    """As R writes a table: each row begins with a name of its own, for which the header has no cell."""
-    wider = all(len(cells) == len(found.header) + 1 and cells[-1].strip() for _, cells in found.body)
-    return wider and len({cells[0] for _, cells in found.body}) == len(found.body) > 1
+def _has_row_names(table: FoundTable) -> bool:
+    """Whether each row begins with a name for which the header has no cell, as R writes a table."""
+    wider = all(len(cells) == len(table.header) + 1 and cells[-1].strip() for _, cells in table.body)
+    return wider and len({cells[0] for _, cells in table.body}) == len(table.body) > 1
 
 
-def _check_widths(found: Found, name: str) -> None:
-    width = len(found.header)
-    for line, cells in found.body:
+def _check_widths(table: FoundTable, name: str) -> None:
+    width = len(table.header)
+    for line, cells in table.body:
         if len(cells) != width and (
-            filled(cells[width:]) or (filled(found.header[len(cells) :]) and filled(cells) > 1)
+            filled(cells[width:]) or (filled(table.header[len(cells) :]) and filled(cells) > 1)
         ):
             problem = (
                 f"there are {len(cells)} values, but the header has {width}. Check for a missing or extra"
@@ -92,16 +92,16 @@ def _check_widths(found: Found, name: str) -> None:
 
 def read_delimited(path: Path, request: Request) -> MemoryLayer:
     rows, delimiter = split_rows(read_text(path, request.encoding, request.notes), path.name)
-    found = Grid(rows, path.name, request.mentioned(), "line").table(request.notes)
-    if delimiter in " \t" and _has_row_names(found):
-        found = Found(["", *found.header], found.body)
-    _check_widths(found, path.name)
-    values = {name: np.array(column, object) for name, column in found.columns(path.name).items()}
+    table = Grid(rows, path.name, request.mentioned(), "line").table(request.notes)
+    if delimiter in " \t" and _has_row_names(table):
+        table = FoundTable(["", *table.header], table.body)
+    _check_widths(table, path.name)
+    values = {name: np.array(column, object) for name, column in table.columns(path.name).items()}
     return MemoryLayer(path.stem, str(path), values, semicolons=delimiter == ";")
 
 
 def stand_in_names(count: int) -> list[str]:
-    """For GDAL to write a CSV file under. It refuses x beside X, and takes a header with 2019 in it for data."""
+    """Names to write a CSV file under. GDAL refuses x beside X, and takes a header with 2019 in it for data."""
     return [f"column_{position}" for position in range(count)]
 
 

@@ -66,17 +66,17 @@ def as_options(options: Mapping[str, str]) -> list[str]:
 
 
 def inert(text: str) -> str:
-    """So that a spreadsheet does not run it as a formula."""
+    """The text, with an apostrophe before it if a spreadsheet would run it as a formula."""
     return f"'{text}" if _SPREADSHEET_FORMULA.match(text) else text
 
 
 def unique_names(wanted: Sequence[str], existing: Iterable[str], short: bool = False) -> list[str]:
-    """A name that fits a shapefile still does after it is numbered. Case does not make names differ."""
+    """The wanted names, numbered where they are taken in any case. One that fits a shapefile still does."""
 
     def cut(name: str, size: int) -> str:
         return name.encode()[:size].decode(errors="ignore")
 
-    taken, found = {name.lower() for name in existing}, []
+    taken, names = {name.lower() for name in existing}, []
     for name in wanted:
         room = _SHAPEFILE_NAME if short or len(name.encode()) <= _SHAPEFILE_NAME else 1_000
         candidate, number = cut(name, room), 1
@@ -84,13 +84,13 @@ def unique_names(wanted: Sequence[str], existing: Iterable[str], short: bool = F
             number += 1
             candidate = f"{cut(name, room - 1 - len(str(number))).rstrip('_')}_{number}"
         taken.add(candidate.lower())
-        found.append(candidate)
-    return found
+        names.append(candidate)
+    return names
 
 
 @dataclass(frozen=True)
 class Limitations:
-    """Of the format of the file at `place`. What is no file has none."""
+    """What the format of the file at `place` cannot hold. With no place, such as in memory, it holds all."""
 
     place: Location | None
     notes: Notes
@@ -104,14 +104,14 @@ class Limitations:
 
     def kept_names(self, names: Sequence[str]) -> list[str]:
         """The input's field names, changed only where the format cannot hold them."""
-        found = list(names) if self.place is None or self._is(".csv") else unique_names(names, (), self.shapefile)
-        changed = [f"{old} to {new}" for old, new in zip(names, found) if old != new]
+        kept = list(names) if self.place is None or self._is(".csv") else unique_names(names, (), self.shapefile)
+        changed = [f"{old} to {new}" for old, new in zip(names, kept) if old != new]
         if changed:
             self.notes.warn(
                 f"The output format cannot hold some field names, which were changed: {listing(changed)}.",
                 "A GeoPackage keeps long names, and a CSV file also those that differ only in case.",
             )
-        return found
+        return kept
 
     def named(self, new: Table, existing: Iterable[str]) -> Table:
         """The new columns under names that fit and are not taken yet."""
@@ -149,7 +149,7 @@ class Limitations:
         return self.shapefile or self._is(*CSV_EXTENSIONS)
 
     def check_value(self, name: str, value: object) -> None:
-        """Of one of the input's own fields, which are never altered to fit."""
+        """Refuse or warn of a value that the format cannot hold. The input's fields are never altered to fit."""
         if not self.shapefile:
             if isinstance(value, str) and _SPREADSHEET_FORMULA.match(value):
                 self.notes.warn(
@@ -165,7 +165,7 @@ class Limitations:
             self.notes.warn(f"Field {name} has numbers too large or small for a shapefile's digits.", _KEEPS_ALL)
 
     def check_type(self, name: str, holds: str) -> None:
-        """`holds` is `dates with times` or `binary data`."""
+        """Warn of a field that `holds` dates with times or binary data, if the format has no type for them."""
         if self.shapefile:
             self.notes.warn(f"Field {name} holds {holds}, for which a shapefile has no type.", _KEEPS_ALL)
 

@@ -38,7 +38,7 @@ def _parsed(path: Path) -> Any:
 
 
 def explain_failure(place: Location) -> None:
-    """For a file that GDAL would not open: fail with the line, if it is GeoJSON with broken syntax."""
+    """Fail with the line at fault, if this file that GDAL would not open is GeoJSON with broken syntax."""
     if place.suffix in GEOJSON_EXTENSIONS:
         _parsed(Path(place.path))
 

@@ -16,7 +16,7 @@ ROWS_AT_ONCE = 500  # so few that they are gone before Python's garbage collecto
 
 
 class Rows(NamedTuple):
-    """`cells` has a list for each field, and `shapes` the WKB or None of each row, if it was asked for."""
+    """A table's rows: their keys, a list of `cells` for each field, and the WKB of their `shapes` if asked for."""
 
     keys: list[int]
     cells: list[list[Any]]
@@ -33,7 +33,7 @@ def shape_column(database: sqlite3.Connection, table: str) -> str | None:
 
 
 def read_rows(place: Location, known: Sequence[str], count: int, fields: Sequence[str], shapes: bool) -> Rows | None:
-    """In the order of their keys. None unless this is a plain table of `count` rows with just the `known` fields."""
+    """The rows in the order of their keys. None unless the table has `count` rows and just the `known` fields."""
     try:
         with closing(sqlite3.connect(f"{Path(place.path).absolute().as_uri()}?mode=ro", uri=True)) as database:
             table = str(place.layer)
@@ -44,15 +44,15 @@ def read_rows(place: Location, known: Sequence[str], count: int, fields: Sequenc
                 return None
             names = [*keys, *fields, *([str(shape)] if shapes else [])]
             cursor = database.execute(f"select {', '.join(map(quoted, names))} from {quoted(table)} order by 1")
-            found: list[list[Any]] = [[] for _ in names]
+            cells_of: list[list[Any]] = [[] for _ in names]
             for rows in iter(lambda: cursor.fetchmany(ROWS_AT_ONCE), []):
-                checkpoint(min(len(found[0]) / max(count, 1), 1))
-                for column, cells in zip(found, zip(*rows)):
-                    column.extend(map(_wkb, cells) if shapes and column is found[-1] else cells)
+                checkpoint(min(len(cells_of[0]) / max(count, 1), 1))
+                for column, cells in zip(cells_of, zip(*rows)):
+                    column.extend(map(_wkb, cells) if shapes and column is cells_of[-1] else cells)
     except (sqlite3.Error, ValueError):
         return None
-    blobs = found.pop() if shapes else []
-    return Rows(found[0], found[1:], blobs) if len(found[0]) == count else None
+    blobs = cells_of.pop() if shapes else []
+    return Rows(cells_of[0], cells_of[1:], blobs) if len(cells_of[0]) == count else None
 
 
 def _wkb(blob: Any) -> bytes | None:

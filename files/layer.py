@@ -14,9 +14,10 @@ from .locations import Location
 
 @dataclass(frozen=True)
 class Content:
-    """`values` holds floats (NaN for NULL), integers, or objects (None for NULL).
+    """The values of some fields, and the geometry.
 
-    `orders` has the levels of fields that keep their own order. `semicolons` says that they separated the values.
+    Values are floats (NaN for NULL), integers, or objects (None for NULL). `orders` has the levels of fields that keep
+    their own order. `semicolons` says that they separated the values.
     """
 
     count: int
@@ -35,7 +36,7 @@ class Request:
     mentioned: Callable[[], Sequence[str]] = tuple
 
     def encoding_is_fixed(self, name: str) -> None:
-        """For a layer whose text cannot be read in another way."""
+        """Note that any ENCODING was not applied to this layer, whose text cannot be read in another way."""
         if self.encoding:
             self.notes.remark(
                 f"ENCODING was not applied to {name}: it is for a shapefile, or a text file given by its path."

@@ -26,7 +26,7 @@ class Location:
 
     @classmethod
     def parse(cls, text: str) -> Location:
-        """`file` or `file|layername=name`."""
+        """The location that `file` or `file|layername=name` stands for."""
         path, _, layer = text.partition("|layername=")
         return cls(path, layer or None)
 
@@ -52,7 +52,7 @@ def is_in_memory(path: str) -> bool:
 
 
 def _ignores_case(folder: Path) -> bool:
-    """As the file system shows for a name that is there, or else as is usual on this system."""
+    """Whether names in the folder ignore case: as one that is there shows, or else as is usual on this system."""
     try:
         with os.scandir(folder) as entries:
             names = (entry.name for entry in entries if entry.name.isascii() and not entry.is_symlink())
@@ -67,7 +67,7 @@ def _ignores_case(folder: Path) -> bool:
 
 
 def same_file(a: str, b: str) -> bool:
-    """Whether or not they exist yet. The parts of a shapefile count as one file."""
+    """Whether two paths are one file, even if it does not exist yet. The parts of a shapefile count as one."""
     first, second = (Path(os.path.realpath(path)) for path in (a, b))
     if os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second):
         return True

@@ -42,7 +42,7 @@ class ResultsFile:
         return self.checked(value.get(last), kind, last)
 
     def optional(self, path: str, kind: type) -> Any:
-        """The same, or an empty one where there is none."""
+        """The entry at a path, or an empty one of this kind where there is none."""
         folder, _, last = path.rpartition("/")
         holder = self.get(folder, dict) if folder else self.content
         return kind() if holder.get(last) is None else self.checked(holder[last], kind, last)

@@ -32,7 +32,7 @@ def _failure(error: OSError, path: Path) -> SpilloverError:
 
 
 def incomplete(staged: Path, rows: int) -> SpilloverError:
-    """For a file from which GDAL has dropped rows without a word."""
+    """The error for a file from which GDAL has dropped rows without a word."""
     try:
         _check_room(staged.parent)
     except OSError as error:
@@ -50,14 +50,14 @@ def _final(destination: str) -> Path:
 
 
 def _folder_beside(final: Path) -> Path:
-    """Not by tempfile, which on Windows retries without end where it may not write, and keeps its files from others."""
+    """A new folder beside the file. On Windows, tempfile would retry without end where it may not write."""
     folder = final.with_name(f".spillover-{secrets.token_hex(4)}")
     folder.mkdir()
     return folder
 
 
 def _earlier_files(final: Path) -> list[Path]:
-    """What a new file replaces. Parts of an earlier shapefile would misdescribe a new one of the same name."""
+    """The files that a new one replaces. Parts of an earlier shapefile would misdescribe a new one of its name."""
     if final.suffix.lower() != ".shp":
         return [final] if final.is_file() else []
     parts = (path for path in final.parent.iterdir() if path.suffix.lower() in SHAPEFILE_PARTS and path.is_file())
@@ -67,7 +67,7 @@ def _earlier_files(final: Path) -> list[Path]:
 
 
 def check_writable(destination: str) -> None:
-    """So that a run fails before it computes. Nothing is changed."""
+    """Fail before a run computes if it could not write here. Nothing is changed."""
     at = final = _final(destination)
     try:
         folder = _folder_beside(final)
@@ -93,12 +93,12 @@ class Staging:
         self._layers: set[tuple[Path, str]] = set()
 
     def _known(self, destination: str) -> Path:
-        """As an earlier output of this run spelt it, where it is the same file."""
+        """The destination's real path, as an earlier output of this run spelt it if that is the same file."""
         final = _final(destination)
         return next((other for other in self._staged if same_file(str(other), str(final))), final)
 
     def path(self, destination: str) -> Path:
-        """Where to write. For a GeoPackage that exists, this is a copy of it, so its other layers stay."""
+        """The path to write to. For a GeoPackage that exists, this is a copy of it, so its other layers stay."""
         final = self._known(destination)
         if final not in self._staged:
             self._staged[final] = _folder_beside(final) / final.name
@@ -113,7 +113,7 @@ class Staging:
         if (final, name.lower()) in self._layers:
             name = f"{name}_{key.lower()}"
         for source, stored in self._sources.items():
-            if any(same_file(own.path, place.path) and str(own.layer).lower() == name.lower() for own in stored):
+            if any(same_file(read.path, place.path) and str(read.layer).lower() == name.lower() for read in stored):
                 raise SpilloverError(
                     f"{key} is the same as {source} ({final.name}) and would overwrite it. Choose another name."
                 )
@@ -136,7 +136,7 @@ class Staging:
                 shutil.rmtree(staged.parent, ignore_errors=True)
 
     def _deliver(self) -> None:
-        """All, or none: each step leaves a way to undo it. Databases come last, as undoing one takes a copy."""
+        """Deliver all files or none. Each step leaves a way to undo it; databases come last, as that takes a copy."""
         undoing: list[Callable[[], object]] = []
         order = sorted(self._staged, key=databases.is_database)
         try:
@@ -166,7 +166,7 @@ class Staging:
 
 
 def _check_room(folder: Path) -> None:
-    """GDAL does not report every write that fails. A file that can still grow did not run out of room."""
+    """Fail if a file in the folder cannot grow. GDAL does not report every write that runs out of room."""
     for path in folder.iterdir():
         size = path.stat().st_size
         with path.open("ab") as file:

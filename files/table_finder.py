@@ -29,25 +29,25 @@ def filled(cells: Sequence[Any]) -> int:
 
 
 @dataclass(frozen=True)
-class Found:
-    """The rows of the `body` may be longer or shorter than the header."""
+class FoundTable:
+    """A table's header and body. The body's rows may be longer or shorter than the header."""
 
     header: list[str]
     body: list[Row]
 
     def columns(self, name: str) -> dict[str, list[Any]]:
-        """With None for an empty cell. One with no name gets one, unless it is empty too."""
-        width, found = len(self.header), {}
+        """The columns by name, with None for an empty cell. One with no name gets one, unless it is empty too."""
+        width, columns = len(self.header), {}
         for _, cells in self.body:
             if len(cells) < width:
                 cells += [""] * (width - len(cells))
         for position, field in enumerate(self.header):
             column = [None if cells[position] == "" else cells[position] for _, cells in self.body]
-            if field in found:
+            if field in columns:
                 raise SpilloverError(f"{name}: the header has two columns named '{field}'. Rename one.")
             if field or any(cell is not None for cell in column):
-                found[field or f"field_{position + 1}"] = column
-        return found
+                columns[field or f"field_{position + 1}"] = column
+        return columns
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,13 @@ class Grid:
 
     @cached_property
     def _first(self) -> int:
-        """The first row that is about as full as most."""
+        """The position of the first row that is about as full as most."""
         usual = Counter(filled(cells) for _, cells in self.rows[:_LOOKED_AT]).most_common(1)[0][0]
         return next(i for i, (_, cells) in enumerate(self.rows) if filled(cells) >= max(usual - 1, min(usual, 2)))
 
     @cached_property
     def top(self) -> int:
-        """The header: that row, unless another has more of the names that the run asks for."""
+        """The position of the header: the first full row, unless another has more of the names that the run asks for."""
         best = max(range(min(self._first + 30, len(self.rows))), key=self.matches)
         sure = self.matches(best) > 1 or (best > self._first and self._is_labels(best))
         return best if sure and self.matches(best) > self.matches(self._first) else self._first
@@ -96,7 +96,7 @@ class Grid:
         words = [text for text in texts if not number_text.is_missing(text)]
         return len(words) >= max(1, min(2, len(texts))) and not any(map(number_text.is_numeric, words))
 
-    def table(self, notes: Notes) -> Found:
+    def table(self, notes: Notes) -> FoundTable:
         rows, top, name, unit = self.rows, self.top, self.name, self.unit
         if top:
             notes.remark(f"{name}: skipped {counted(top, f'title {unit}')} above the header on {unit} {rows[top][0]}.")
@@ -117,26 +117,26 @@ class Grid:
         for line, cells in body:
             if cells == rows[top][1]:
                 raise SpilloverError(f"{name}, {unit} {line}: this repeats the header. Delete the {unit}.")
-        return Found(header, body)
+        return FoundTable(header, body)
 
     def _is_total(self, body: list[Row], at: int) -> bool:
-        """By a word that no other row begins with, or because most of its numbers are the others' sums."""
+        """Whether a row holds totals: by a word that no other begins with, or as most of its numbers are their sums."""
         cells = body[at][1]
         position, first = next((j, label(cell)) for j, cell in enumerate(cells) if label(cell))
         if _TOTAL.fullmatch(first):
-            return sum(own[position : position + 1] == [cells[position]] for _, own in body) == 1
+            return sum(row[position : position + 1] == [cells[position]] for _, row in body) == 1
         given = [j for j in self._numeric if j < len(cells) and _value(cells, j)]
         large = [
-            j for j in given if abs(_value(cells, j)) > max(abs(_value(own, j)) for _, own in body[1:-1][:_LOOKED_AT])
+            j for j in given if abs(_value(cells, j)) > max(abs(_value(row, j)) for _, row in body[1:-1][:_LOOKED_AT])
         ]
-        sums = [j for j in large if abs(sum(_value(own, j) for _, own in body) / _value(cells, j) - 2) < 1e-4]
+        sums = [j for j in large if abs(sum(_value(row, j) for _, row in body) / _value(cells, j) - 2) < 1e-4]
         return len(sums) >= max(2, len(given) / 2)
 
 
 def _completed(header: list[str], beside: list[Any]) -> list[str]:
-    """Of a header in two rows, each may have names that the other lacks."""
+    """The header, with its gaps filled from the row beside it."""
     texts = [label(cell) for cell in beside] + [""] * len(header)
-    return [own or ("" if text in header or texts.count(text) > 1 else text) for own, text in zip(header, texts)]
+    return [name or ("" if text in header or texts.count(text) > 1 else text) for name, text in zip(header, texts)]
 
 
 def _value(cells: list[Any], position: int) -> float:
@@ -146,6 +146,6 @@ def _value(cells: list[Any], position: int) -> float:
 
 
 def _is_footnote(cells: list[Any]) -> bool:
-    """Words alone in their row. Among empty cells, a name such as New York could be a row that lacks its values."""
+    """Whether a row is words alone. Among empty cells, a name such as New York could be a row with no values."""
     text = "".join(map(label, cells))
     return filled(cells) == 1 and " " in text and (len(cells) == 1 or ":" in text or text.count(" ") > 3)

@@ -16,7 +16,7 @@ _WKB_LINE = np.dtype([("header", "S5"), ("count", "<u4"), ("xy", "<f8", 4)])
 
 @dataclass(frozen=True)
 class Column:
-    """`kind` is real, integer or text. Numbers are floats with NaN for NULL; text has None."""
+    """A field of `kind` real, integer or text. Numbers are floats with NaN for NULL; text has None."""
 
     name: str
     kind: str
@@ -37,10 +37,10 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """`lines` has x₁, y₁, x₂, y₂ for each row of a layer of lines.
+    """New columns, and any shapes that come with them.
 
-    For an input with no geometry, `points` has the x and y that COORDINATES gave, or `shapes` the WKB of a text field.
-    A `crs` takes the place of the input's.
+    `lines` (n × 4) has x₁, y₁, x₂, y₂ for a layer of lines. For an input with no geometry, `points` (n × 2) has what
+    COORDINATES gave, or `shapes` the WKB of a text field. A `crs` takes the place of the input's.
     """
 
     columns: list[Column]

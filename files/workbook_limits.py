@@ -24,7 +24,7 @@ _NOT_CALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
 
 def check_workbook(path: Path, notes: Notes) -> None:
-    """Of an XLSX or ODS file. The older XLS cannot pass the limits."""
+    """Refuse an XLSX or ODS file that is past the limits. The older XLS cannot pass them."""
     with unpacking(path.name), zipfile.ZipFile(path) as archive:
         parts = members(archive, path.name)
         check_size(path, sum(part.file_size for part in parts), limits.WORKBOOK_BYTES, _ADVICE)
@@ -53,9 +53,9 @@ def _pieces(file: IO[bytes]) -> Iterator[bytes]:
 def _excel_cells(file: IO[bytes], name: str, notes: Notes) -> int:
     rows, columns, before = 0, 0, b""
     for piece in _pieces(file):
-        found = _CELL.findall(before + piece)
-        if found:
-            letters, numbers = map(set, zip(*found))
+        addresses = _CELL.findall(before + piece)
+        if addresses:
+            letters, numbers = map(set, zip(*addresses))
             rows, columns = max(rows, *map(int, numbers)), max(columns, *map(_column_number, letters))
             _check_cells(name, rows * columns)
         if _NOT_CALCULATED.search(piece):
@@ -72,7 +72,7 @@ def _column_number(letters: bytes) -> int:
 
 
 class _OpenDocument:
-    """Its cells have no addresses, but counts of how often they repeat."""
+    """A count of an ODS file's cells, which have no addresses, but say how often they repeat."""
 
     def __init__(self, name: str) -> None:
         self.name, self.earlier = name, 0

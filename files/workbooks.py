@@ -16,7 +16,7 @@ from ..core.progress import checkpoint
 from .delimited import read_delimited
 from .layer import MemoryLayer, Request
 from .locations import PICK_ANOTHER, Location
-from .table_finder import Found, Grid, Row, filled
+from .table_finder import FoundTable, Grid, Row, filled
 from .values.columns import label
 from .workbook_limits import check_workbook
 
@@ -28,7 +28,7 @@ _DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d)( \d\d:\d\d:\d\d(\.\d+)?)?")
 
 
 def from_text(cell: str) -> Any:
-    """GDAL gives every cell as text. One that is written just as spreadsheets store numbers counts as a number."""
+    """A cell that GDAL gave as text: a number if it is written as spreadsheets store one, and a date in ISO form."""
     if _NUMBER.fullmatch(cell):
         return float(cell)
     return cell.replace("/", "-").replace(" ", "T") if _DATE.fullmatch(cell) else cell
@@ -68,9 +68,9 @@ def read_workbook(place: Location, request: Request, sheets_of: Sheets) -> Memor
     if not grids:
         raise SpilloverError(f"{path.name} is empty.")
     sheet = _sheet(grids, path.name, request)
-    found = grids[sheet].table(notes)
+    table = grids[sheet].table(notes)
     width = max(len(cells) for _, cells in grids[sheet].rows)
-    columns = Found(found.header + [""] * (width - len(found.header)), found.body).columns(path.name)
+    columns = FoundTable(table.header + [""] * (width - len(table.header)), table.body).columns(path.name)
     source = Location(place.path, sheet if len(names) > 1 else None)
     return MemoryLayer(
         sheet if len(names) > 1 else path.stem, str(source), {name: _column(cells) for name, cells in columns.items()}
@@ -88,7 +88,7 @@ def _rows(sheet: Iterable[list[Any]]) -> list[Row]:
 
 
 def _sheet(grids: dict[str, Grid], name: str, request: Request) -> str:
-    """Of those whose headers have most of the fields that the run asks for, the first that is not far smaller."""
+    """The sheet to use: of those with most of the fields that the run asks for, the first that is not far smaller."""
     matches = {sheet: grid.matches(grid.top) for sheet, grid in grids.items()}
     sizes = {
         sheet: sum(len(cells) for _, cells in grids[sheet].rows)
@@ -106,7 +106,7 @@ def _sheet(grids: dict[str, Grid], name: str, request: Request) -> str:
 
 
 def _column(cells: list[Any]) -> Array:
-    """Whole numbers, real numbers, or else all text."""
+    """A column of whole numbers, of real numbers, or else all of text."""
     given = [cell for cell in cells if cell is not None]
     if any(isinstance(cell, str) for cell in given):
         return np.array([cell if cell is None or isinstance(cell, str) else label(cell) for cell in cells], object)

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """`desktop` is there where QGIS has a window. Whoever wants word of a run gives the algorithm an `errand`."""
+    """A tool in QGIS. It has a `desktop` where QGIS has a window, and an `errand` if someone wants word of its run."""
 
     def __init__(self, tool: type[Tool], desktop: Any = None, errand: Errand | None = None) -> None:
         super().__init__()
@@ -90,14 +90,14 @@ class Algorithm(QgsProcessingAlgorithm):
             self.addOutput(kind(name, headline.label))
 
     def createCustomParametersWidget(self, parent: Any = None) -> Any:
-        """With None, QGIS shows its standard dialog."""
+        """Spillover's dialog, or None for QGIS's standard one."""
         return self.desktop.dialog(self.create()) if self.desktop else None
 
     def _configured(self, parameters: dict[str, Any], context: Any) -> Tool:
         return self.tool.create({p.name: native.value_of(self, p, parameters, context) for p in self.tool.parameters()})
 
     def _worded(self, text: str, fields: Collection[str] = ()) -> str:
-        """Where there is no window, a parameter's name is what the user typed."""
+        """The message with labels for parameters' names. Where there is no window, the names are what the user typed."""
         return in_labels(text, self.tool, fields) if utils.iface else text
 
     def _failed(self, message: str) -> Exception:
@@ -106,7 +106,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return QgsProcessingException(message)
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
-        """Contradictions are reported before the run starts, while the dialog is still there to fix them."""
+        """Whether the values agree, and if not why, while the dialog is still there to mend them."""
         try:
             self._configured(parameters, context)
         except SpilloverError as error:
@@ -114,7 +114,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return super().checkParameterValues(parameters, context)
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
-        """Runs on the main thread, the only one that may touch a project's layers."""
+        """Take hold of the layers. This runs on the main thread, the only one that may touch a project's."""
         missing = requirements.shortfall(requirements.installed(), requirements.system())
         if missing:
             raise self._failed(missing)
@@ -177,7 +177,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return {**uris, **tool.destinations("file_out"), **headlines}
 
     def _hand_over(self, run: Run, results: dict[str, Any], written: Mapping[str, Written], context: Any) -> None:
-        """The project keeps a run that has an errand, or whose layers join it."""
+        """Style the layers that will be loaded. The project keeps the run if there are any, or it has an errand."""
         from . import styles
         from .drafts import draft
 
@@ -195,7 +195,7 @@ class Algorithm(QgsProcessingAlgorithm):
             styles.style_on_load(details, table, then)
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
-        """Runs on the main thread, before the outputs are loaded. An empty result keeps the run's own."""
+        """Reload layers whose files were written, on the main thread. The empty result keeps the run's own."""
         if self._files and context.project():
             from .writing import reload_layers
 
@@ -204,7 +204,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 def _reporter(feedback: Any) -> Callable[[float, str], None]:
-    """It passes on only what has changed."""
+    """A function that passes progress on to QGIS when it has changed."""
     last = ["", -1]
 
     def report(fraction: float, label: str) -> None:

@@ -36,5 +36,5 @@ def new_field(name: str, kind: str) -> Any:
 
 
 def is_null(value: Any) -> bool:
-    """NULL is a QVariant under Qt 5 and None under Qt 6. A null date is a type of its own."""
+    """Whether a value is NULL: a QVariant under Qt 5, None under Qt 6, or a null date."""
     return value is None or (hasattr(value, "isNull") and value.isNull())

@@ -26,7 +26,7 @@ _OF_THE_MODEL = ("method", "effects", "absorb", "case_weights", "regimes", "expo
 
 @dataclass
 class Draft:
-    """`record` is what the panel shows, and `files` are by their names. It has a `number` once it is kept."""
+    """A run to keep: the `record` that the panel shows, and `files` by their names. It gets a `number` once kept."""
 
     record: dict[str, Any]
     files: dict[str, bytes]
@@ -37,7 +37,7 @@ class Draft:
 def draft(
     run: Run, results: Mapping[str, Any], layers: Mapping[str, Mapping[str, Any]], titles: Mapping[str, str]
 ) -> Draft:
-    """`layers` says, by key, where each of the run's layers is found again. `titles` are those of its maps."""
+    """The run as a draft. `layers` says, by key, where each of its layers is found again, and `titles` names its maps."""
     tool, output = run.tool, run.output
     sample, notes, scatters = output.sample, output.sample.notes, output.scatters()
     record = {
@@ -78,7 +78,7 @@ def draft(
 
 
 def _as_read(layer: Layer) -> dict[str, Any]:
-    """It is `whole` if its file alone would give the same."""
+    """The layer's file, its number of features, and whether the file alone gives the same (`whole`)."""
     if isinstance(layer, SourceLayer):
         return {"file": layer.source if layer.stored else "", "whole": layer.as_stored, "count": len(layer.feature_ids)}
     return {"file": layer.source, "whole": True, "count": None}
@@ -86,21 +86,21 @@ def _as_read(layer: Layer) -> dict[str, Any]:
 
 def _settings(tool: Tool) -> str:
     """The kind of model, the neighbours and the standard errors, where they are not the defaults."""
-    groups, said = tool.groups(), []
+    groups, phrases = tool.groups(), []
     shared = [*groups.get(NeighbourSettings, ()), *groups.get(ErrorSettings, ())]
     for p in [p for p in tool.parameters() if p.name in _OF_THE_MODEL or (p in shared and not p.required)]:
         value, label = tool.values[p.name], p.label.partition(":")[0]
         if not p.is_set(value):
             continue
         if p.kind == "choice":
-            said.append(p.choices[value].partition(":")[0])
+            phrases.append(p.choices[value].partition(":")[0])
         elif p.kind == "flag":
-            said.append(label)
+            phrases.append(label)
         elif p.kind in ("integer", "number"):
-            said.append(f"{label} {value:g}")
+            phrases.append(f"{label} {value:g}")
         else:
-            said += [Path(item).name for item in (value if isinstance(value, tuple) else [value])]
-    return "; ".join(said)
+            phrases += [Path(item).name for item in (value if isinstance(value, tuple) else [value])]
+    return "; ".join(phrases)
 
 
 def packed(arrays: Mapping[str, Any]) -> bytes:

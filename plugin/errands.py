@@ -20,7 +20,7 @@ _listing = threading.Lock()
 
 @dataclass
 class Errand:
-    """QGIS runs a copy of an algorithm. The copy leaves word here for whoever started it."""
+    """Where a run leaves word for whoever started it, since QGIS runs a copy of the algorithm."""
 
     draft: Draft | None = None
     failure: str = ""
@@ -43,14 +43,14 @@ class Job:
             yield
 
     def stop(self) -> None:
-        """Returns once the work has let go."""
+        """Stop the work, and wait until it has let go."""
         self.stopped = True
         with self._busy:
             pass
 
 
 def stop_jobs(layers: Collection[str] | None = None) -> None:
-    """Those that read any of these layers, or all."""
+    """Stop the jobs that read any of these layers, or all jobs."""
     with _listing:
         jobs = list(_jobs)
     for job in jobs:

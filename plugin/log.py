@@ -27,7 +27,7 @@ def log(output: RunOutput, feedback: Any) -> None:
 
 
 def _in_words(section: Section, row: list[str]) -> str:
-    """A dialog's log wraps its lines, which would tear a table apart."""
+    """A table's row as a sentence. A dialog's log wraps its lines, which would tear a table apart."""
     if not section.header:
         return ": ".join(row)
     cells = [

@@ -30,7 +30,7 @@ from .sheets import sheets_of
 
 
 def prepare(algorithm: Any, value: Any, context: Any, request: Request) -> Callable[[], Layer]:
-    """Take hold of a project's layer now, on the main thread. A file is opened when the result is called."""
+    """A function that gives the layer. A project's layer is taken hold of now, on the main thread; a file waits."""
 
     def as_source(place: Location) -> Layer:
         return _source(algorithm, str(place), context, request)
@@ -54,25 +54,25 @@ def prepare(algorithm: Any, value: Any, context: Any, request: Request) -> Calla
 
 
 def prepare_other(algorithm: Any, key: str, value: Any, context: Any, notes: Notes) -> Callable[[], Layer]:
-    """The same for a layer beside the input. Its selection is what the user means, and needs no remark."""
-    own = Notes()
-    opener = prepare(algorithm, value, context, Request(own))
-    notes.unrepeated.extend(f"{what} ({key})" for what in own.unrepeated)
+    """The same for a layer beside the input, whose selection is what the user means and needs no remark."""
+    unshown = Notes()
+    opener = prepare(algorithm, value, context, Request(unshown))
+    notes.unrepeated.extend(f"{what} ({key})" for what in unshown.unrepeated)
     return opener
 
 
 def whereabouts(value: Any, context: Any) -> dict[str, Any]:
     """The id of the layer that a value names, if the project has it, and which of its features the value takes."""
-    found: dict[str, Any] = {"id": "", "selected": False, "limit": -1, "filter": ""}
+    place: dict[str, Any] = {"id": "", "selected": False, "limit": -1, "filter": ""}
     if isinstance(value, QgsProcessingFeatureSourceDefinition):
-        found |= {"selected": value.selectedFeaturesOnly, "limit": value.featureLimit}
-        found["filter"] = getattr(value, "filterExpression", "")
+        place |= {"selected": value.selectedFeaturesOnly, "limit": value.featureLimit}
+        place["filter"] = getattr(value, "filterExpression", "")
         value = value.source.staticValue()
     if isinstance(value, str):
         value = QgsProcessingUtils.mapLayerFromString(value, context, False)
     if isinstance(value, QgsVectorLayer) and context.project() and context.project().mapLayer(value.id()):
-        found["id"] = value.id()
-    return found
+        place["id"] = value.id()
+    return place
 
 
 def _source(algorithm: Any, value: Any, context: Any, request: Request) -> SourceLayer:
@@ -105,7 +105,7 @@ def _source(algorithm: Any, value: Any, context: Any, request: Request) -> Sourc
 
 
 def _unrepeated(layer: Any, chosen: Any) -> Iterator[str]:
-    """What shaped the input, but is not in its file."""
+    """Yield what shaped the input, but is not in its file."""
     if chosen and chosen.selectedFeaturesOnly:
         yield SELECTION
     if chosen and chosen.featureLimit >= 0:

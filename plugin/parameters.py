@@ -44,7 +44,7 @@ class NamedEnum(QgsProcessingParameterEnum):
 
 
 class SourceOrPath(QgsProcessingParameterFeatureSource):
-    """Also takes a file that GDAL cannot make sense of: Spillover may read it, and otherwise says why not."""
+    """A layer, or a file that GDAL cannot make sense of: Spillover may read it, and otherwise says why not."""
 
     def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
         return as_file(value) is not None or super().checkValueIsAcceptable(value, context)

@@ -43,25 +43,25 @@ class SourceLayer:
         # QGIS forgets the CRS of a layer whose shapes it cannot draw, such as collections.
         self.native_crs = layer.dataProvider().crs() if layer and not layer.isSpatial() else features.sourceCrs()
         self.crs = crs_text(self.native_crs)
-        own = stored(layer)
+        files = stored(layer)
         joins = [join.joinLayer() for join in layer.vectorJoins()] if layer else []
-        self.stored = own + [place for joined in joins for place in stored(joined)]
+        self.stored = files + [place for joined in joins for place in stored(joined)]
         # A database's address may hold a password, so only files are named in results and reports.
         self.source: str = self.name
-        if own and layer.providerType() == "ogr":
+        if files and layer.providerType() == "ogr":
             path, *options = layer.source().split("|")
             self.source = "|".join([path, *(option for option in options if option.startswith("layername="))])
             self.source = str(in_zip(layer) or self.source)
-        elif own:
-            self.source = own[0].path
+        elif files:
+            self.source = files[0].path
         self.is_shapefile = is_shapefile(layer)
-        self.as_stored = bool(own) and not selection and _is_as_stored(layer, features)
+        self.as_stored = bool(files) and not selection and _is_as_stored(layer, features)
         self.key = next((name for name in self.field_names if name.lower() == "fid"), None)
         self.feature_ids: list[int] = []
         self.key_is_ordered = True
         if self.as_stored:
-            geojson.check_count(own[0], self.count)
-        self.mixed = _mixed_fields(own[0], features.fields()) if own and layer.providerType() == "ogr" else {}
+            geojson.check_count(files[0], self.count)
+        self.mixed = _mixed_fields(files[0], features.fields()) if files and layer.providerType() == "ogr" else {}
 
     def iterate(self, request: Any) -> Iterator[Any]:
         if self.selection:
@@ -99,7 +99,7 @@ class SourceLayer:
         return self._in_bulk(names, spatial) or self._one_by_one(names, spatial)
 
     def _in_bulk(self, names: Sequence[str], spatial: bool) -> Rows | None:
-        """Straight from a GeoPackage, which is several times quicker, if QGIS would hand over the very same values."""
+        """The rows straight from a GeoPackage, which is several times quicker. None if QGIS would give other values."""
         fields = [self.features.fields().field(name) for name in names]
         plain = all(field.type() in _PLAIN_TYPES and field.typeName() != "JSON" for field in fields)
         if not (plain and self.as_stored and self.stored[0].suffix == ".gpkg"):
@@ -142,23 +142,23 @@ def stored(layer: Any) -> list[Location]:
 
 
 def _mixed_fields(place: Location, fields: Any) -> dict[int, dict[int, str]]:
-    """GeoJSON properties that mix numbers and words, such as NA, which QGIS takes for JSON and reads as NULL.
+    """The text, by position and feature id, of GeoJSON properties that mix numbers and words such as NA.
 
-    Each is given by its position, with its text by feature id.
+    QGIS takes them for JSON, and reads them as NULL.
     """
     names = [field.name() for field in fields if field.typeName() == "JSON"]
     if not names or place.suffix not in GEOJSON_EXTENSIONS:
         return {}
     from osgeo import ogr
 
-    file, found = ogr.Open(place.path), {name: dict[int, str]() for name in names}
+    file, properties = ogr.Open(place.path), {name: dict[int, str]() for name in names}
     for feature in file.GetLayer(0):
-        for name, texts in found.items():
+        for name, texts in properties.items():
             if feature.GetFieldIndex(name) >= 0 and feature.IsFieldSetAndNotNull(name):
                 texts[feature.GetFID()] = feature.GetFieldAsString(name)
     return {
         fields.indexOf(name): texts
-        for name, texts in found.items()
+        for name, texts in properties.items()
         if any(text[:1] not in "[{" for text in texts.values())
     }
 
@@ -177,7 +177,7 @@ def _is_as_stored(layer: Any, features: Any) -> bool:
 
 
 def layers_in(file: Path) -> list[str]:
-    """Of a GeoPackage, in GDAL's order. Any other file has one layer, named after it."""
+    """The names of a GeoPackage's layers, in GDAL's order. Any other file has one layer, named after it."""
     names = []
     if file.suffix.lower() == ".gpkg" and file.is_file():
         with suppress(sqlite3.Error), closing(sqlite3.connect(file)) as database:
@@ -187,7 +187,7 @@ def layers_in(file: Path) -> list[str]:
 
 
 def _fits(field: Any, cells: list[Any]) -> bool:
-    """SQLite lets any column hold any value, which QGIS would convert."""
+    """Whether all the cells are of the field's type. SQLite lets any column hold any value, which QGIS would convert."""
     checkpoint()
     if not set(map(type, cells)) <= {_PLAIN_TYPES[field.type()], type(None)}:
         return False
@@ -203,7 +203,7 @@ def _plain_blob(blob: bytes | None) -> bytes | None:
 
 
 def _plain_wkb(geometry: Any) -> bytes | None:
-    """Without curves, heights or measures."""
+    """The geometry's WKB, without curves, heights or measures."""
     blob = geometry.asWkb().data()
     if not blob or blob[:5] in _PLAIN_WKB:
         return blob or None

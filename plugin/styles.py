@@ -72,7 +72,7 @@ def _renderer(layer: Any, column: Column, style: MapStyle) -> Any:
 
 
 def _outline(renderer: Any, marking: Column) -> None:
-    """Makes the features stand out where the column is 1."""
+    """Make the features stand out where the column is 1."""
     marked, keys = f"{QgsExpression.quotedColumnRef(marking.name)} = 1", QgsSymbolLayer.Property
     for symbol in renderer.symbols(QgsRenderContext()):
         stroke = {keys.PropertyStrokeWidth: "0.4", keys.PropertyStrokeColor: "'black'"}
@@ -85,7 +85,7 @@ def _outline(renderer: Any, marking: Column) -> None:
 
 
 def _add_styles(layer: Any, table: Table) -> None:
-    """Adds a style for each map, and shows the first."""
+    """Add a style for each map, and show the first."""
     styles, (first, *others) = layer.styleManager(), table.maps()
     for name in set(styles.styles()) - {styles.currentStyle()}:  # of an earlier run into the same file
         styles.removeStyle(name)
@@ -130,6 +130,6 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
 
 def style_on_load(details: Any, table: Table, then: Callable[[Any], None] | None) -> None:
-    """Gives a layer that QGIS is to load, by its `details`, the aliases and maps of its new columns."""
+    """Give a layer that QGIS is to load, by its `details`, the aliases and maps of its new columns."""
     _waiting[:] = [*(styler for styler in _waiting if styler.table is not None), _Styler(table, then)]
     details.setPostProcessor(_waiting[-1])

@@ -18,18 +18,21 @@ _MENTION = re.compile(
 
 
 def in_labels(text: str, tool: type[Tool], fields: Collection[str] = ()) -> str:
-    """A name that is also one of the layer's `fields` is left alone, unless a choice follows it."""
+    """The text with labels for the names of parameters and tools.
+
+    A name that is also one of the layer's `fields` is left alone, unless a choice follows it.
+    """
     known = _EVERY | {p.key: p for p in tool.parameters()}
     parts, position = [], 0
-    while found := _MENTION.search(text, position):
-        before, after, p = text[position : found.start()], text[found.end() :], known.get(found["key"])
-        words, taken = found[0], 0
-        if found["tool"]:
-            words = f"“{TOOLS[found['tool']].title}”"
+    while mention := _MENTION.search(text, position):
+        before, after, p = text[position : mention.start()], text[mention.end() :], known.get(mention["key"])
+        words, taken = mention[0], 0
+        if mention["tool"]:
+            words = f"“{TOOLS[mention['tool']].title}”"
         elif p:
-            words, taken = _label(p, text[: found.start()], after, p.key in fields)
+            words, taken = _label(p, text[: mention.start()], after, p.key in fields)
         parts += [before, words]
-        position = found.end() + taken
+        position = mention.end() + taken
     return "".join([*parts, text[position:]])
 
 
@@ -46,8 +49,8 @@ def _label(p: Parameter, before: str, after: str, is_field: bool) -> tuple[str, 
     if (is_field or is_a_word) and not before.lower().endswith("set "):
         return p.key, 0
     noun = re.match(r" (field|file|layer|term|regressor)s?\b", after)
-    is_said = noun and (noun[1] in p.label.lower() or (noun[1] == "field" and "variable" in p.label))
-    return f"“{p.label}”", noun.end() if noun and is_said else 0
+    is_in_label = noun and (noun[1] in p.label.lower() or (noun[1] == "field" and "variable" in p.label))
+    return f"“{p.label}”", noun.end() if noun and is_in_label else 0
 
 
 def mentioned(text: str, tool: type[Tool]) -> list[Parameter]:

@@ -48,7 +48,7 @@ class Written(NamedTuple):
 
 
 def _file_of(text: str, given: Any) -> Location | None:
-    """None for a destination that only QGIS can write: memory, a database, a layer to append to."""
+    """The file that a destination names. None for what only QGIS can write: memory, a database, a layer to append to."""
     if isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
         return None
     if text.startswith("ogr:"):
@@ -67,8 +67,8 @@ class SinkWriter:
     ) -> None:
         self.algorithm, self.parameters, self.context = algorithm, parameters, context
         self.layer, self.notes = layer, notes
-        found = {key: _file_of(text, parameters[key]) for key, text in tool.destinations(*LAYER_OUTPUTS).items()}
-        self.places = {key: place for key, place in found.items() if place}
+        files = {key: _file_of(text, parameters[key]) for key, text in tool.destinations(*LAYER_OUTPUTS).items()}
+        self.places = {key: place for key, place in files.items() if place}
         self.written: dict[str, Written] = {}
 
     def _limitations(self, key: str) -> Limitations:
@@ -80,13 +80,16 @@ class SinkWriter:
         if isinstance(layer, SourceLayer) and not (new.crs or new.located) and self._can_copy(layer, key):
             return self._copy(layer, key, limitations.named(tables.Table(new.columns), names), staging)
         if isinstance(layer, SourceLayer):
-            own, kind = [QgsField(field) for field in layer.features.fields()], layer.features.wkbType()
+            fields, kind = [QgsField(field) for field in layer.features.fields()], layer.features.wkbType()
             for index in layer.mixed:
-                own[index] = new_field(layer.field_names[index], "text")
+                fields[index] = new_field(layer.field_names[index], "text")
         else:
             assert isinstance(layer, MemoryLayer)
-            own, kind = [new_field(name, layer.kind(name)) for name in layer.field_names], QgsWkbTypes.Type.NoGeometry
-        for field, name in zip(own, names):
+            fields, kind = (
+                [new_field(name, layer.kind(name)) for name in layer.field_names],
+                QgsWkbTypes.Type.NoGeometry,
+            )
+        for field, name in zip(fields, names):
             if field.type() in _RARE_TYPES:
                 limitations.check_type(field.name(), _RARE_TYPES[field.type()])
             if field.type() == field_type("long") and limitations.shapefile:
@@ -98,7 +101,7 @@ class SinkWriter:
         features = _extended(layer, new) if isinstance(layer, SourceLayer) else _created(new, layer)
         if limitations.depend_on_values:
             features = _checked(features, layer.field_names, limitations)
-        self._write(key, own, new, _kind_of(new) if new.located else kind, features, staging)
+        self._write(key, fields, new, _kind_of(new) if new.located else kind, features, staging)
 
     def _can_copy(self, layer: SourceLayer, key: str) -> bool:
         if not layer.as_stored or key not in self.places:
@@ -127,9 +130,9 @@ class SinkWriter:
         self._write(key, [], table, _kind_of(table), _created(table), staging)
 
     def _write(
-        self, key: str, own: list[Any], new: tables.Table, kind: Any, features: Iterable[Any], staging: Staging
+        self, key: str, inherited: list[Any], new: tables.Table, kind: Any, features: Iterable[Any], staging: Staging
     ) -> None:
-        fields, place, every = QgsFields(), self.places.get(key), list(own)
+        fields, place, every = QgsFields(), self.places.get(key), list(inherited)
         for column in new.columns:
             every.append(new_field(column.name, column.kind))
             every[-1].setAlias(column.alias)
@@ -200,7 +203,7 @@ class SinkWriter:
 
 
 def reload_layers(project: Any, files: Sequence[str]) -> None:
-    """QGIS shares one connection among a file's layers, which would go on showing the fields of an earlier run."""
+    """Reload the layers of these files. QGIS shares one connection among them, which would show an earlier run."""
     for layer in project.mapLayers().values():
         places = stored(layer) if layer.providerType() == "ogr" else []
         if any(same_file(place.path, file) for place in places for file in files) and not layer.isEditable():
@@ -210,7 +213,7 @@ def reload_layers(project: Any, files: Sequence[str]) -> None:
 
 
 def _kind_of(table: tables.Table) -> Any:
-    """Of the shapes that the table brings. Single and multiple ones together count as multiple."""
+    """The type of the table's shapes. Single and multiple ones together count as multiple."""
     if table.shapes is None:
         kind = QgsWkbTypes.Type.NoGeometry if table.lines is None else QgsWkbTypes.Type.LineString
         return kind if table.points is None else QgsWkbTypes.Type.Point
@@ -267,7 +270,7 @@ def _extended(layer: SourceLayer, new: tables.Table) -> Iterator[Any]:
     for count, feature in enumerate(layer.iterate(QgsFeatureRequest()), 1):
         at = count - 1
         if at >= len(ids) or ids[at] != feature.id():
-            places = places or {own: row for row, own in enumerate(ids)}
+            places = places or {id_: row for row, id_ in enumerate(ids)}
             at = places.get(feature.id(), -1)
         if at < 0:
             count = -1

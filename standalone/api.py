@@ -139,7 +139,7 @@ def run_tool(name: str, values: Mapping[str, Any]) -> Result:
     tool, notes = TOOLS[name].create(values), Notes()
     places = {key: destination(text) for key, text in tool.destinations(*LAYER_OUTPUTS).items()}
     layer = open_layer(tool.input, Request(notes, tool.sample.encoding, tool.mentioned))
-    opened = {key: given_weights.for_layer(links, layer) for key, links in objects.items()}
+    opened = {key: given_weights.for_layer(file, layer) for key, file in objects.items()}
     if not layer.source and tool.input is not None:
         notes.unrepeated.append("the input (a data frame)")
     layers = {"input": layer}

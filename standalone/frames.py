@@ -34,7 +34,7 @@ def read_frame(path: Path, notes: Notes) -> FrameLayer:
 
 
 def _stata(path: Path, notes: Notes) -> Any:
-    """Values become their labels, but only in a field where all have one: 99 alone may be labelled "refused"."""
+    """The file as a data frame. Values become labels only in a field where all have one: 99 alone may be "refused"."""
     import pandas as pd
 
     with warnings.catch_warnings(record=True) as caught:
@@ -45,7 +45,9 @@ def _stata(path: Path, notes: Notes) -> Any:
             frame = pd.read_stata(path, convert_categoricals=False)
             notes.remark(f"{path.name}: two values share a label, so its fields keep their numbers.")
         labelled = frame.select_dtypes("category").items()
-        partly = [name for name, own in labelled if not all(isinstance(level, str) for level in own.cat.categories)]
+        partly = [
+            name for name, column in labelled if not all(isinstance(level, str) for level in column.cat.categories)
+        ]
         if partly:
             frame[partly] = pd.read_stata(path, convert_categoricals=False, columns=partly)
     if any(warning.category is UnicodeWarning for warning in caught):
@@ -76,9 +78,9 @@ class FrameLayer:
         self.name, self.source = (path.stem, str(path)) if path else ("layer", "")
         self.stored = [Location(self.source, self.name)] if path else []
         self.geometry = getattr(frame, "geometry", None) if hasattr(type(frame), "to_crs") else None
-        own = None if self.geometry is None else self.geometry.name
-        self._columns = {str(name): name for name in frame.columns if name != own}
-        if len(self._columns) < len(frame.columns) - (own is not None):
+        shapes_name = None if self.geometry is None else self.geometry.name
+        self._columns = {str(name): name for name in frame.columns if name != shapes_name}
+        if len(self._columns) < len(frame.columns) - (shapes_name is not None):
             raise SpilloverError("The data frame has two columns of the same name. Rename one.")
         self.field_names = list(self._columns)
         if isinstance(frame.index.name, str) and frame.index.name not in self._columns:
@@ -109,7 +111,7 @@ class FrameLayer:
         return {name: _from_pandas(self._series(name)) for name in steps(fields)}
 
     def attributes(self) -> Any:
-        """As an Arrow table, in types that files have. What has no such type becomes text."""
+        """The fields as an Arrow table, in types that files have. What has no such type becomes text."""
         import pyarrow as pa
 
         return pa.table([_to_arrow(self._series(name)) for name in self.field_names], self.field_names)

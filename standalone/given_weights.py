@@ -17,9 +17,10 @@ from .frames import FrameLayer
 
 
 def as_links(given: Any, name: str) -> WeightsFile:
-    found = _of_run(given, name) if isinstance(given, Run) else _of_object(given, name)
-    found.check()
-    return found
+    """The links of a Python object, as if they were read from a file of this name."""
+    file = _of_run(given, name) if isinstance(given, Run) else _of_object(given, name)
+    file.check()
+    return file
 
 
 def _of_run(run: Run, name: str) -> WeightsFile:
@@ -27,12 +28,12 @@ def _of_run(run: Run, name: str) -> WeightsFile:
         raise SpilloverError(
             f"{name} is the result of {run.tool.name}. Only weights, distances and inspect give links."
         )
-    links = run.output.weights_file()
-    assert links.values is not None
-    ids = links.ids if links.id_field else _index(run.layers["input"])
-    found = of_matrix(name, ids, len(links.ids), links.origin, links.target, links.values)
-    holds = links.holds if links.holds in ("weights", "distances") else None
-    return replace(found, id_field=links.id_field, holds=holds, ids_are="ids" if links.id_field else found.ids_are)
+    made = run.output.weights_file()
+    assert made.values is not None
+    ids = made.ids if made.id_field else _index(run.layers["input"])
+    file = of_matrix(name, ids, len(made.ids), made.origin, made.target, made.values)
+    holds = made.holds if made.holds in ("weights", "distances") else None
+    return replace(file, id_field=made.id_field, holds=holds, ids_are="ids" if made.id_field else file.ids_are)
 
 
 def _of_object(given: Any, name: str) -> WeightsFile:
@@ -68,15 +69,15 @@ def _index(layer: Layer) -> list[str] | None:
     return None
 
 
-def for_layer(links: WeightsFile, layer: Layer) -> WeightsFile:
-    """With what its ids are likely to refer to: a data frame's index, or else the field that has them."""
-    if links.id_field or links.ids_are == "positions":
-        return links
-    ids, index = set(links.ids), _index(layer)
+def for_layer(file: WeightsFile, layer: Layer) -> WeightsFile:
+    """The file, with what its ids are likely to refer to: a data frame's index, or else the field that has them."""
+    if file.id_field or file.ids_are == "positions":
+        return file
+    ids, index = set(file.ids), _index(layer)
     if index is not None and ids.issuperset(index):
-        return replace(links, labels=index)
-    if links.ids_are == "ids" and isinstance(layer, FrameLayer):
+        return replace(file, labels=index)
+    if file.ids_are == "ids" and isinstance(layer, FrameLayer):
         for name, column in layer.frame.items():
             if label(column.iloc[0]) in ids and ids.issuperset(map(label, column)) and column.is_unique:
-                return replace(links, likely_field=str(name))
-    return links
+                return replace(file, likely_field=str(name))
+    return file

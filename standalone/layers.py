@@ -44,13 +44,13 @@ def gdal_messages(action: str, notes: Notes | None = None) -> Iterator[None]:
             raise
         except (DataSourceError, DataLayerError, ArrowException, OSError, ValueError, TypeError, RuntimeError) as error:
             raise SpilloverError(f"{action}: {str(error).partition('; It might help')[0]}") from None
-    said = [str(warning.message) for warning in caught if warning.category is RuntimeWarning]
-    if said and notes:
-        notes.warn(f"GDAL warned while writing: {said[0].rstrip('.')}.", "A GeoPackage keeps every value as it is.")
+    messages = [str(warning.message) for warning in caught if warning.category is RuntimeWarning]
+    if messages and notes:
+        notes.warn(f"GDAL warned while writing: {messages[0].rstrip('.')}.", "A GeoPackage keeps every value as it is.")
 
 
 def read_arrow(path: str | Path, **options: Any) -> tuple[Any, Any]:
-    """As pyogrio's. Before 3.11.4, the thread in which GDAL reads a GeoPackage with a deleted row crashes at random."""
+    """What pyogrio's function gives. Before GDAL 3.11.4, a GeoPackage with a deleted row must be read on one thread."""
     import pyogrio
 
     before = pyogrio.get_gdal_config_option(_ONE_THREAD)
@@ -113,7 +113,7 @@ class FileLayer:
         return table
 
     def _with_times_as_text(self, table: Any) -> Any:
-        """Before GDAL 3.11, its Arrow interface turns every time into UTC."""
+        """The table with its times as ISO text. Before GDAL 3.11, its Arrow interface turns every time into UTC."""
         import pyarrow as pa
         import pyogrio.raw
 
@@ -156,7 +156,7 @@ class FileLayer:
         return {name: _from_arrow(table.field(name), table.column(name)) for name in steps(fields)}
 
     def _straight(self, blobs: Any) -> Any:
-        """Curves and measures, which GEOS may not read, as GDAL's plain version of them."""
+        """The WKB without curves and measures, which GEOS may not read."""
         if {blob[:5] for blob in blobs if blob} <= {bytes([1, kind, 0, 0, 0]) for kind in range(1, 7)}:
             return blobs
         import pyogrio.raw
@@ -173,7 +173,7 @@ def holds_moments(field: Any) -> bool:
 
 
 def _as_iso(time: str | None) -> str | None:
-    """GDAL writes 2020/06/01 12:00:00+0530, or +00."""
+    """A time in ISO form, from GDAL's 2020/06/01 12:00:00+0530 or +00."""
     if not time or "/" not in time:
         return time
     iso = time.replace("/", "-").replace(" ", "T")

@@ -19,7 +19,7 @@ from .layers import FileLayer, gdal_messages
 
 
 def open_layer(source: Any, request: Request) -> Layer:
-    """From a path (with `|layername=` to pick one of a file's layers), a data frame, or nothing."""
+    """The layer of a path (with `|layername=` to pick one of a file's layers) or of a data frame; or an empty one."""
     if source is None:
         return MemoryLayer()
     if isinstance(source, (str, os.PathLike)):
@@ -56,7 +56,7 @@ def _sheets(path: Path) -> Iterable[tuple[str, Iterable[list[Any]]]]:
 
 
 def _sheets_by_gdal(path: Path) -> list[tuple[str, Iterable[list[Any]]]]:
-    """The oldest calamine cannot read the ODS files that GDAL and QGIS write."""
+    """The sheets of an ODS file that GDAL or QGIS wrote, which the oldest calamine cannot read."""
     import pyogrio.raw
 
     sheets: list[tuple[str, Iterable[list[Any]]]] = []

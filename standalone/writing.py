@@ -165,7 +165,7 @@ def _shape_kinds(wkb: Any) -> set[_ShapeKind]:
 
 
 def _geometry_type(kinds: set[_ShapeKind]) -> str:
-    """As pyogrio spells it. It has no names for curves, so those are declared as any geometry."""
+    """The type's name in pyogrio. It has none for curves, so those are declared as any geometry."""
     kind = next(iter(kinds)) if len(kinds) == 1 else None
     if kind is None or kind.code not in _WKB_NAMES:
         return "Unknown"

@@ -16,9 +16,9 @@ _POINT_HEADER = b"\x01\x01\x00\x00\x00"
 
 @dataclass(frozen=True)
 class Geometry:
-    """`centres` is NaN where a feature has no geometry. A layer of plain points has no `shapes`.
+    """The features' `centres` (n × 2, NaN for no geometry), and their `shapes` unless they are plain points.
 
-    Their `outlines` are kept if they are at hand.
+    The shapes' `outlines` are kept if they are at hand.
     """
 
     centres: Array
@@ -41,7 +41,7 @@ def from_wkb(blobs: Sequence[bytes | None], degrees: bool) -> Geometry:
 
 
 def link_ends(starts: Array, ends: Array, degrees: bool) -> Array:
-    """Rows of x and y at both ends. Across 180°, a link runs the short way, off the edge of the map."""
+    """The x and y of both ends of each link (links × 4). Across 180°, a link runs the short way, off the map's edge."""
     lines = np.hstack([starts, ends])
     if degrees:
         lines[:, 2] -= 360 * np.round((lines[:, 2] - lines[:, 0]) / 360)

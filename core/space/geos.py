@@ -67,7 +67,7 @@ def to_wkb(shapes: Array) -> list[bytes | None]:
 
 
 def text_to_wkb(texts: Iterable[str]) -> list[bytes | None]:
-    """From well-known text, with None for one that is empty or unreadable."""
+    """The WKB of well-known texts, with None for one that is empty or unreadable."""
 
     def many(part: Array) -> Array:
         with np.errstate(invalid="ignore"):
@@ -90,7 +90,7 @@ def present(shapes: Array) -> Array:
 
 
 def dimensions(shapes: Array) -> Array:
-    """0 for points, 1 for lines and 2 for polygons."""
+    """Each shape's dimension: 0 for points, 1 for lines and 2 for polygons."""
 
     def one(shape: Any) -> int:
         if hasattr(shape, "geoms"):
@@ -136,7 +136,7 @@ def moved(shapes: Array, move: Callable[[Array], Array]) -> Array:
 
 
 def moved_at_once(shapes: Array, move: Callable[[Array], Array]) -> Array:
-    """The same, for a `move` that is too slow to start for each ring, as shapely 1.8 would."""
+    """The same as `moved`, for a `move` that is too slow to start for each ring, as shapely 1.8 would."""
     if VECTORISED:
         return moved(shapes, move)
     points = outlines(shapes).points
@@ -153,7 +153,7 @@ def paths(shape: Any) -> list[Array]:
 
 
 def outlines(shapes: Array) -> Outlines:
-    """A missing shape has no vertices."""
+    """The vertices of all the shapes. A missing shape has none."""
     parts = [shapes[part] for part in slices(len(shapes), _CHUNK // 2)] or [shapes]
     if VECTORISED:
         return Outlines.together(for_each(_outlines_at_once, parts))

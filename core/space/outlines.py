@@ -16,7 +16,7 @@ _AT_ONCE = 65_536  # vertices
 
 @dataclass(frozen=True)
 class Outlines:
-    """`points` has the vertices, shape after shape, and `joined` whether an edge joins each to the next.
+    """The shapes' vertices, shape after shape (`points`), and whether an edge joins each to the next (`joined`).
 
     `sizes` counts each shape's vertices, and `rings` marks shapes that are known to be a polygon of one ring.
     """
@@ -32,7 +32,7 @@ class Outlines:
 
     @cached_property
     def starts(self) -> Array:
-        """Of each shape's vertices, and last their number."""
+        """The position of each shape's first vertex, and last the number of vertices (n + 1)."""
         return np.r_[0, np.cumsum(self.sizes, dtype=np.int64)]
 
     @cached_property
@@ -59,12 +59,12 @@ class Outlines:
             x, y = part.points.T
             along = np.column_stack([x, y, x + y, x - y])
             # Shapes of one size make a block, which is reduced much faster than each shape on its own.
-            found = np.empty((2, len(part.sizes), 4))
+            ends = np.empty((2, len(part.sizes), 4))
             for size in np.unique(part.sizes):
                 rows = np.flatnonzero(part.sizes == size)
                 block = along.take(part.starts[rows] + np.arange(size)[:, None], 0)
-                found[0, rows], found[1, rows] = block.min(axis=0), block.max(axis=0)
-            return found.transpose(0, 2, 1)
+                ends[0, rows], ends[1, rows] = block.min(axis=0), block.max(axis=0)
+            return ends.transpose(0, 2, 1)
 
         low, high = np.concatenate(for_each(of_part, self.parts()), axis=2)
         return low, high
@@ -76,9 +76,10 @@ class Outlines:
 
 
 def _fans(part: Outlines) -> tuple[Array, Array]:
-    """Cut each ring into triangles from its first vertex, and sum them in GEOS's own order.
+    """The centroids of the rings (n × 2), and which rings are surely valid.
 
-    If they all turn one way, beyond any rounding, and span less than a half turn, the ring cannot meet itself.
+    Each is cut into triangles from its first vertex, which are summed in GEOS's own order. If they all turn one way,
+    beyond any rounding, and span less than a half turn, the ring cannot meet itself.
     """
     n, centres = len(part.sizes), np.full((len(part.sizes), 2), np.nan)
     if not part.rings.any():
@@ -101,6 +102,6 @@ def _fans(part: Outlines) -> tuple[Array, Array]:
 
         edge_x, edge_y = (np.repeat(axis[first + 1] - axis[first], sizes) for axis in (x, y))
         doubtful = ~(turns(left, right) & turns(edge_x * up, across * edge_y))
-    found = np.isfinite(centres[:, 0]) & np.isfinite(centres[:, 1])
-    centres[~found] = np.nan
-    return centres, found & (np.bincount(owner[doubtful], minlength=n) == 0)
+    has_centre = np.isfinite(centres[:, 0]) & np.isfinite(centres[:, 1])
+    centres[~has_centre] = np.nan
+    return centres, has_centre & (np.bincount(owner[doubtful], minlength=n) == 0)

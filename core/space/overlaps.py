@@ -32,8 +32,8 @@ def overlapping(low: Array, high: Array) -> tuple[Array, Array]:
     leaves = np.ascontiguousarray(corners.reshape(2, 2, -1, leaf).swapaxes(2, 3))
 
     def within(part: slice) -> Array:
-        own, other = leaves.take(a[part], 3)[:, :, :, None], leaves.take(b[part], 3)[:, :, None]
-        meet = _meet(*own, *other)
+        first, other = leaves.take(a[part], 3)[:, :, :, None], leaves.take(b[part], 3)[:, :, None]
+        meet = _meet(*first, *other)
         places, pair = np.divmod(np.flatnonzero(meet), meet.shape[2])
         i, j = a[part][pair] * leaf + places // leaf, b[part][pair] * leaf + places % leaf
         kept = i < j

@@ -12,7 +12,7 @@ from .outlines import Outlines
 
 
 class Sharing:
-    """Its matrices have a true entry for each pair of shapes that share something, and may have a diagonal."""
+    """Which shapes share a vertex or an edge, as sparse n × n matrices that may have a diagonal."""
 
     def __init__(self, outlines: Outlines, degrees: bool) -> None:
         self._outlines, points = outlines, outlines.points + 0.0  # which makes −0 into 0
@@ -46,7 +46,7 @@ class Sharing:
         return self._outlines.owner[start], *_grouped(_mixed(edges.view(np.uint64)), edges)
 
     def _pairs(self, owner: Array, numbers: Array, order: Array, new: Array) -> Sparse:
-        """Which shapes have which things, times which things belong to which shapes."""
+        """The pairs of shapes that share a thing: which shapes have which, times which belong to which shapes."""
         checkpoint()
         n, marks, firsts = len(self._outlines.sizes), np.ones(len(owner), bool), np.flatnonzero(np.append(new, True))
         sizes = np.diff(firsts).astype(float)
@@ -90,7 +90,7 @@ def _grouped(hashes: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _numbers(order: Array, new: Array) -> Array:
-    """One for each distinct value."""
+    """A number for each value, the same for equal ones."""
     numbers = np.empty(len(order), np.int32)
     numbers[order] = np.cumsum(new, dtype=np.int32) - 1
     return numbers

@@ -21,7 +21,7 @@ def format_of(path: Path) -> str:
 
 
 def read(path: Path, encoding: str | None = None) -> WeightsFile:
-    """`encoding` is the layer's, which is tried for a file that is not UTF-8."""
+    """The content of a weights file. `encoding` is the layer's, which is tried for a file that is not UTF-8."""
     if is_in_memory(str(path)):
         raise SpilloverError(
             "The model's weights were a Python object, which its results file lacks. Give WEIGHTS again."
@@ -40,23 +40,23 @@ def read(path: Path, encoding: str | None = None) -> WeightsFile:
 
 def parse(raw: bytes, name: str, extension: str, encoding: str | None = None) -> WeightsFile:
     if extension == "swm":
-        found = swm.parse(raw, name)
+        file = swm.parse(raw, name)
     else:
         text = decode(raw, name, ["utf-8", "utf-16", codec(encoding or "cp1252")])
         if not text or text.isspace():
             raise SpilloverError(f"{name} is empty: line 1 should be a header such as '0 49 layer ID'.")
         if extension not in FORMATS:
-            found = table.parse(text, name)
+            file = table.parse(text, name)
         else:
-            found = gal.parse(text, name) if extension == "gal" else gwt.parse(text, name, extension == "kwt")
-    found.check()
-    return found
+            file = gal.parse(text, name) if extension == "gal" else gwt.parse(text, name, extension == "kwt")
+    file.check()
+    return file
 
 
-def write(links: WeightsFile, path: Path) -> None:
+def write(content: WeightsFile, path: Path) -> None:
     extension = format_of(path)
     with path.open("wb") as file:
         if extension == "swm":
-            file.writelines(swm.chunks(links))
+            file.writelines(swm.chunks(content))
         else:
-            file.writelines(gal.chunks(links) if extension == "gal" else gwt.chunks(links, extension == "kwt"))
+            file.writelines(gal.chunks(content) if extension == "gal" else gwt.chunks(content, extension == "kwt"))

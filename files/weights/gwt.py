@@ -21,24 +21,24 @@ def parse(text: str, name: str, kernel: bool) -> WeightsFile:
     first, top = header.first_line(text)
     opening = first[0].split()
     headless = len(opening) == 3 and (_is_number(opening[2]) or opening[0] not in ("0", "1"))
-    head, known = None if headless else header.parse(first[0], name, top), IdKeys()
+    head, id_keys = None if headless else header.parse(first[0], name, top), IdKeys()
 
     def read(words: Words) -> tuple[Array, Array, Array]:
         _check_lines(words, name)
-        ends = np.column_stack([words.keys(slice(end, None, 3), known) for end in (0, 1)])
+        ends = np.column_stack([words.keys(slice(end, None, 3), id_keys) for end in (0, 1)])
         return ends.ravel(), _values(words, name), words.lines
 
     parts = [read(Words("", top)), *in_chunks(read, text, first.start() if headless else first.end(), top)]
     ends, values, places = map(np.concatenate, zip(*parts))
     del parts
-    ids, ends = known.numbered(ends)
+    ids, ends = id_keys.numbered(ends)
     count, id_field, holds = (head.count, head.id_field, head.holds) if head else (None, None, None)
     holds = "weights" if kernel else holds
-    found = WeightsFile(name, ids, ends[::2], ends[1::2], values, count, id_field, holds, complete=False, places=places)
+    file = WeightsFile(name, ids, ends[::2], ends[1::2], values, count, id_field, holds, complete=False, places=places)
     if count is not None and len(ids) > count:
         problem = f"the file has {len(ids):,} different ids, but the header on line {top} counts {count:,}."
-        found.fail(found.place_of(count), problem)
-    return found
+        file.fail(file.place_of(count), problem)
+    return file
 
 
 def _check_lines(words: Words, name: str) -> None:
@@ -59,7 +59,7 @@ def _is_number(word: str) -> bool:
 
 
 def _values(words: Words, name: str) -> Array:
-    """No program groups thousands in these files, so a comma is a decimal comma."""
+    """The value of each link. No program groups thousands in these files, so a comma is a decimal comma."""
     values, sure = words.floats(_VALUES)
     others = np.flatnonzero(~sure)
     texts = words.texts(_VALUES, others)

@@ -26,10 +26,10 @@ class Header:
 
 
 def first_line(text: str) -> tuple[re.Match[str], int]:
-    """The first that is not blank, and its number."""
-    found = _FIRST_LINE.search(text)
-    assert found
-    return found, text.count("\n", 0, found.start()) + 1
+    """The first line that is not blank, and its number."""
+    line = _FIRST_LINE.search(text)
+    assert line
+    return line, text.count("\n", 0, line.start()) + 1
 
 
 def _is_count(word: str) -> bool:
@@ -52,6 +52,6 @@ def one_word(text: str) -> str:
     return "_".join(text.replace('"', "").split())
 
 
-def line(links: WeightsFile, holds: str | None) -> str:
-    layer = (one_word(PurePath(links.name).stem) or "layer") + (f".{holds}" if holds else "")
-    return f"0 {links.count} {layer} {one_word(links.id_field or 'Unknown')}\n"
+def line(file: WeightsFile, holds: str | None) -> str:
+    layer = (one_word(PurePath(file.name).stem) or "layer") + (f".{holds}" if holds else "")
+    return f"0 {file.count} {layer} {one_word(file.id_field or 'Unknown')}\n"

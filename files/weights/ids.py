@@ -35,7 +35,7 @@ class IdKeys(dict[str, int]):
 
     @staticmethod
     def of_digits(numbers: Array, lengths: Array, padded: Array) -> Array:
-        """Of ids that are up to 18 digits, of which some are `padded` with zeros."""
+        """The keys of ids that are up to 18 digits, of which some are `padded` with zeros."""
         keys = numbers.astype(np.int64)
         keys[padded] += _PAST_PLAIN + 10 ** lengths[padded].astype(np.int64)
         return keys

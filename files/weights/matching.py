@@ -18,7 +18,7 @@ _SCIENTIFIC = re.compile(r"[0-9](?:\.[0-9]+)?[eE]\+?[0-9]{1,2}")
 
 
 def plain_id(text: str) -> str:
-    """7, 7.0, 007 and R's 1e+05 as plain integers; other ids as one word with no quotes."""
+    """The id as one word with no quotes, and 7, 7.0, 007 and R's 1e+05 as plain integers."""
     text = one_word(text)
     if len(text) > 40:
         return text
@@ -56,13 +56,13 @@ def by_id(file: WeightsFile, ids: Sequence[str], field: str, needed: Array, note
             loose.setdefault(plain_id(ids[row]), []).append(row)
         claimed: dict[int, int] = {}
         for position in np.flatnonzero(rows < 0).tolist() if loose else ():
-            found = loose.get(plain_id(file.ids[position]), [-1])
-            if len(found) > 1 or (found[0] >= 0 and claimed.setdefault(found[0], position) != position):
+            matches = loose.get(plain_id(file.ids[position]), [-1])
+            if len(matches) > 1 or (matches[0] >= 0 and claimed.setdefault(matches[0], position) != position):
                 file.fail(
                     file.place_of(position),
                     f"id {clipped(file.ids[position])} is ambiguous, as {field} or the file spells it in two ways.",
                 )
-            rows[position] = found[0]
+            rows[position] = matches[0]
 
     unknown = np.flatnonzero(rows < 0)
     covered = np.zeros(len(ids), bool)
@@ -99,7 +99,7 @@ def by_id(file: WeightsFile, ids: Sequence[str], field: str, needed: Array, note
 
 
 def by_position(file: WeightsFile, n: int) -> Array:
-    """Rows for a file that names no id field, whose ids must be 1 to n or 0 to n − 1."""
+    """The layer's row for each id of a file that names no id field. The ids must be 1 to n, or 0 to n − 1."""
     advice = "Set ID to the field that holds the file's ids."
     if file.ids_are == "positions":
         advice = "Without ids it needs a row for each of the layer's, in the same order."
@@ -140,7 +140,7 @@ def lists_pairs_once(file: WeightsFile) -> bool:
 
 
 def check_whole(file: WeightsFile, notes: Notes) -> None:
-    """A GWT file cut off between two lines is well formed, but its last features only receive links."""
+    """Refuse or warn of a GWT file that seems cut off between two lines: its last features only receive links."""
     silent = np.flatnonzero(np.bincount(file.origin, minlength=len(file.ids)) == 0)
     if file.complete or not len(silent) or lists_pairs_once(file):
         return

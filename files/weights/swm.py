@@ -31,14 +31,14 @@ def parse(raw: bytes, name: str) -> WeightsFile:
     count, standardised = pair.unpack_from(raw, end + 1)
     ids, counts, targets, values = [], [], [], []
     for record in range(1, count + 1):
-        own, m = pair.unpack_from(raw, at) if at + pair.size <= len(raw) else (0, -1)
+        id_, m = pair.unpack_from(raw, at) if at + pair.size <= len(raw) else (0, -1)
         middle = at + pair.size + m * integer.itemsize
         start, at = at + pair.size, middle + (8 * (1 if fixed else m) + 8 if m else 0)
         if m < 0 or at > len(raw):
             raise broken(
                 name, record, f"the file is cut off or damaged here; its header counts {count:,} records.", "record"
             )
-        ids.append(own)
+        ids.append(id_)
         counts.append(m)
         targets.append(raw[start:middle])
         values.append(raw[middle : middle + 8] * m if fixed else raw[middle : middle + 8 * m])
@@ -80,36 +80,36 @@ def parse(raw: bytes, name: str) -> WeightsFile:
     )
 
 
-def chunks(links: WeightsFile) -> Iterator[bytes]:
-    """The links must be sorted by origin. The older first line is written unless ids need 64 bits."""
-    for text in links.ids:
+def chunks(file: WeightsFile) -> Iterator[bytes]:
+    """The file's bytes, piece by piece, from links sorted by origin. Its first line is the old one if ids fit it."""
+    for text in file.ids:
         if not (text.removeprefix("-").isdecimal() and len(text) < 20 and abs(int(text)) < 2**63):
             raise SpilloverError(
                 f"An SWM file needs whole numbers as ids, not '{clipped(text)}'. Choose another ID field or format."
             )
-    ids = np.array([int(text) for text in links.ids], "<i8")
+    ids = np.array([int(text) for text in file.ids], "<i8")
     if not np.diff(np.sort(ids)).all():
         raise SpilloverError("Some ids are the same number written differently, which an SWM file cannot tell apart.")
-    wide, field = bool(np.abs(ids).max() >= 2**31), (links.id_field or "Unknown").replace(";", "_").replace("@", "_")
+    wide, field = bool(np.abs(ids).max() >= 2**31), (file.id_field or "Unknown").replace(";", "_").replace("@", "_")
     line = (
         f"VERSION@10.1;UNIQUEID@{field};SPATIALREFNAME@Unknown;FIXEDWEIGHTS@False;HASID64@True"
         if wide
         else f"{field};Unknown"
     )
     pair, ids = struct.Struct("<qq" if wide else "<ii"), ids if wide else ids.astype("<i4")
-    yield f"{line}\n".encode() + pair.pack(len(ids), links.standardised)
-    values = (np.ones(len(links.origin)) if links.values is None else links.values).astype("<f8")
-    sums = np.bincount(links.origin, values, len(ids)).astype("<f8")
-    if links.standardised:
-        values = values / np.where(sums == 0, 1, sums)[links.origin]
-    starts = np.searchsorted(links.origin, np.arange(len(ids) + 1))
-    for part in steps(links.runs()):
-        counts, own = np.diff(starts[part.start : part.stop + 1]), slice(starts[part.start], starts[part.stop])
+    yield f"{line}\n".encode() + pair.pack(len(ids), file.standardised)
+    values = (np.ones(len(file.origin)) if file.values is None else file.values).astype("<f8")
+    sums = np.bincount(file.origin, values, len(ids)).astype("<f8")
+    if file.standardised:
+        values = values / np.where(sums == 0, 1, sums)[file.origin]
+    starts = np.searchsorted(file.origin, np.arange(len(ids) + 1))
+    for part in steps(file.runs()):
+        counts, stored = np.diff(starts[part.start : part.stop + 1]), slice(starts[part.start], starts[part.stop])
         heads = np.column_stack([ids[part], counts]).astype(ids.dtype)
         yield _interleaved(
             (heads, np.full(len(counts), 2)),
-            (ids[links.target[own]], counts),
-            (values[own], counts),
+            (ids[file.target[stored]], counts),
+            (values[stored], counts),
             (sums[part][counts > 0], counts > 0),
         )
 

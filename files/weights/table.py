@@ -91,7 +91,7 @@ def _links(rows: list[Row], name: str, ends: list[int], value: int | None, heade
 
 
 def _matrix(rows: list[Row], name: str) -> WeightsFile:
-    """Ids may stand above it, to its left, in both places or in neither."""
+    """The links of a square matrix. Ids may stand above it, to its left, in both places or in neither."""
     header, width = rows[0][1], len(rows[0][1])
     both = len(rows) == width and not _is_number(header[0]) and not _is_blank_diagonal(rows)
     above, left = both or len(rows) > width, both or len(rows) < width
@@ -118,12 +118,12 @@ def _matrix(rows: list[Row], name: str) -> WeightsFile:
         origin.append(np.full(len(target[-1]), i))
         values.append(numbers[numbers != 0])
         checkpoint(i / len(body))
-    found = of_matrix(name, ids or columns, len(body), *map(np.concatenate, (origin, target, values)))
-    return replace(found, likely_field=header[0] if both else None)
+    file = of_matrix(name, ids or columns, len(body), *map(np.concatenate, (origin, target, values)))
+    return replace(file, likely_field=header[0] if both else None)
 
 
 def _is_blank_diagonal(rows: list[Row]) -> bool:
-    """The corner is then one more empty cell of the diagonal, and not the one between the ids."""
+    """Whether the diagonal is empty, so that an empty corner is part of it and not the cell between the ids."""
     ids = rows[0][1][1:]
     repeated = len(set(ids)) < len(ids) or not all(cell.isdigit() or not _is_number(cell) for cell in ids)
     return repeated and all(number_text.is_missing(cells[i]) for i, (_, cells) in enumerate(rows))
@@ -131,9 +131,9 @@ def _is_blank_diagonal(rows: list[Row]) -> bool:
 
 def _column_order(ids: list[str], columns: list[str], name: str, line: int) -> Array:
     """The row that each column belongs to. R puts X before a name that is a number."""
-    rows = {plain_id(own): i for i, own in enumerate(ids)} | {own: i for i, own in enumerate(ids)}
+    rows = {plain_id(id_): i for i, id_ in enumerate(ids)} | {id_: i for i, id_ in enumerate(ids)}
     order = np.array(
-        [rows.get(own, rows.get(plain_id(own), rows.get(plain_id(own.removeprefix("X")), -1))) for own in columns]
+        [rows.get(id_, rows.get(plain_id(id_), rows.get(plain_id(id_.removeprefix("X")), -1))) for id_ in columns]
     )
     if len(set(order.tolist()) - {-1}) == len(ids) or len(set(ids)) < len(ids):
         return order

@@ -48,7 +48,7 @@ class WeightsFile:
         raise broken(self.name, place, problem, self.unit)
 
     def place_of(self, position: int) -> int:
-        """Where an id first appears."""
+        """The line or record in which the id at this position first appears."""
         if self.declared is not None:
             return int(self.declared[position])
         return int(self.places[((self.origin == position) | (self.target == position)).argmax()])
@@ -73,10 +73,10 @@ class WeightsFile:
 
 
 def of_matrix(name: str, ids: list[str] | None, count: int, origin: Array, target: Array, values: Array) -> WeightsFile:
-    """From the entries of a square matrix, whose rows may have no ids."""
+    """The links that are the entries of a square matrix, whose rows may have no ids."""
     positions, rows = list(map(str, range(count))), np.arange(1, count + 1)
     ids_are = "positions" if ids is None else "ids or positions" if ids == positions else "ids"
-    found = WeightsFile(
+    file = WeightsFile(
         name,
         ids or positions,
         origin,
@@ -89,10 +89,10 @@ def of_matrix(name: str, ids: list[str] | None, count: int, origin: Array, targe
         ids_are=ids_are,
     )
     first: dict[str, int] = {}
-    for row, own in enumerate(found.ids, 1):
-        if first.setdefault(own, row) != row:
-            found.fail(row, f"id {clipped(own)} is repeated (first in row {first[own]}).")
-    return found
+    for row, id_ in enumerate(file.ids, 1):
+        if first.setdefault(id_, row) != row:
+            file.fail(row, f"id {clipped(id_)} is repeated (first in row {first[id_]}).")
+    return file
 
 
 def broken(name: str, place: int, problem: str, unit: str = "line") -> SpilloverError:

@@ -1,4 +1,7 @@
-"""Reading the words of a long text as numbers, without making a string of each."""
+"""Reading the words of a long text as numbers, without making a string of each.
+
+`np.loadtxt` and `str.split` take from two to five times as long over a file of eight million links.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,7 @@ _EACH_BYTE = 0x0101010101010101
 
 
 def in_chunks(work: Callable[[Words], T], text: str, start: int, line: int) -> Iterator[T]:
-    """Work on a few whole lines at a time. The text is read from `start`, which is on this `line`."""
+    """Yield work(words) for a few whole lines at a time. The text is read from `start`, which is on this `line`."""
     chunks = []
     while start < len(text):
         end = text.find("\n", start + _CHUNK) + 1 or len(text)
@@ -35,7 +38,7 @@ def in_chunks(work: Callable[[Words], T], text: str, start: int, line: int) -> I
 
 
 class Words:
-    """Those that `str.split` gives. `lines` has the number of each line that is not blank, and `counts` its words."""
+    """A text's words, as `str.split` gives them. `lines` numbers each line that has any, and `counts` counts them."""
 
     def __init__(self, text: str, first_line: int) -> None:
         self._text, self._first_line = text, first_line
@@ -55,15 +58,15 @@ class Words:
         starts, ends = self._starts[which][among], self._ends[which][among]
         return self._bytes[ranges(starts, ends + 1 - starts)].tobytes().decode().split()
 
-    def keys(self, which: Which, known: IdKeys) -> Array:
-        """Of words that are ids."""
+    def keys(self, which: Which, id_keys: IdKeys) -> Array:
+        """The ids among these words, as integers."""
         starts, ends = self._starts[which], self._ends[which]
         numbers, plain = self._digits(starts, ends)
         lengths = ends - starts
         plain &= lengths <= 18
-        keys = known.of_digits(numbers, lengths, plain & (self._bytes[starts] == ord("0")) & (lengths > 1))
+        keys = id_keys.of_digits(numbers, lengths, plain & (self._bytes[starts] == ord("0")) & (lengths > 1))
         others = np.flatnonzero(~plain)
-        keys[others] = known.of(self.texts(which, others))
+        keys[others] = id_keys.of(self.texts(which, others))
         return keys
 
     def counted(self, which: Which) -> Array:
@@ -73,7 +76,7 @@ class Words:
         return np.where(plain & (ends - starts < 16), numbers.view(np.int64), -1)
 
     def floats(self, which: Which) -> tuple[Array, Array]:
-        """Their values, and which of those are sure. The others may be numbers too. A comma counts as a point."""
+        """The values of these words, and which are sure. The others may be numbers too. A comma counts as a point."""
         starts, ends = self._starts[which], self._ends[which]
         negative, starts = self._sign(starts)
         stop = _first((self._bytes | 32) == ord("e"), starts, ends)

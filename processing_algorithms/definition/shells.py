@@ -13,18 +13,18 @@ from pathlib import Path
 
 
 def qgis_process(system: str = sys.platform) -> str:
-    """What it is called here: the installed one where that can be found, and else the usual name."""
+    """The command that starts qgis_process here: the installed one if it is found, and else the usual name."""
     if system == "win32":
         launchers = ("qgis_process-qgis-ltr.bat", "qgis_process-qgis.bat", "qgis_process-qgis-dev.bat")
-        own = f"qgis_process-{Path(os.environ.get('QGIS_PREFIX_PATH', 'qgis')).name}.bat"
+        likely = f"qgis_process-{Path(os.environ.get('QGIS_PREFIX_PATH', 'qgis')).name}.bat"
         root = os.environ.get("OSGEO4W_ROOT")
-        for name in (own, *launchers):
+        for name in (likely, *launchers):
             if root and Path(root, "bin", name).is_file():
                 return str(Path(root, "bin", name))
         return next(filter(shutil.which, (*launchers, "qgis_process.exe")), "qgis_process-qgis.bat")
     if system == "darwin" and not shutil.which("qgis_process"):
-        own_bundle = [folder for folder in Path(sys.executable).parents if folder.suffix == ".app"]
-        for bundle in (*own_bundle, *sorted(Path("/Applications").glob("QGIS*.app"))):
+        this_bundle = [folder for folder in Path(sys.executable).parents if folder.suffix == ".app"]
+        for bundle in (*this_bundle, *sorted(Path("/Applications").glob("QGIS*.app"))):
             for inside in ("qgis_process", "bin/qgis_process", "qgis_process.app/Contents/MacOS/qgis_process"):
                 if (bundle / "Contents/MacOS" / inside).is_file():
                     return str(bundle / "Contents/MacOS" / inside)
@@ -48,7 +48,7 @@ def lines(words: Sequence[str], system: str = sys.platform) -> dict[str, str]:
 
 
 def _quoted(word: str) -> str:
-    """As a Windows program splits its command line. A line break, as in a formula, would end the command."""
+    """The word as a Windows program reads its command line. A line break, as in a formula, would end the command."""
     if re.fullmatch(r"[\w.:\\/=-]+", word):
         return word
     # The space forces the quotes, and is taken out again.
@@ -56,7 +56,7 @@ def _quoted(word: str) -> str:
 
 
 def _for_cmd(text: str) -> str:
-    """cmd.exe takes an escaped quote for a real one, and expands %NAME% even inside quotes."""
+    """The text escaped for cmd.exe, which takes an escaped quote for a real one, and expands %NAME% inside quotes."""
     parts = text.split('"')
     parts[::2] = [re.sub(r"[&|<>^()]", r"^\g<0>", part) for part in parts[::2]]
     line = '"'.join(parts)
