@@ -74,7 +74,7 @@ class Grid:
 
     @cached_property
     def top(self) -> int:
-        """The position of the header: the first full row, unless another has more of the names that the run asks for."""
+        """The header's position: the first full row, unless another has more of the names that the run asks for."""
         best = max(range(min(self._first + 30, len(self.rows))), key=self.matches)
         sure = self.matches(best) > 1 or (best > self._first and self._is_labels(best))
         return best if sure and self.matches(best) > self.matches(self._first) else self._first

@@ -97,7 +97,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.tool.create({p.name: native.value_of(self, p, parameters, context) for p in self.tool.parameters()})
 
     def _worded(self, text: str, fields: Collection[str] = ()) -> str:
-        """The message with labels for parameters' names. Where there is no window, the names are what the user typed."""
+        """The message with labels for parameters' names. With no window, the names are what the user typed."""
         return in_labels(text, self.tool, fields) if utils.iface else text
 
     def _failed(self, message: str) -> Exception:

@@ -37,7 +37,7 @@ class Draft:
 def draft(
     run: Run, results: Mapping[str, Any], layers: Mapping[str, Mapping[str, Any]], titles: Mapping[str, str]
 ) -> Draft:
-    """The run as a draft. `layers` says, by key, where each of its layers is found again, and `titles` names its maps."""
+    """The run as a draft. `layers` says, by key, where each layer is found again, and `titles` names its maps."""
     tool, output = run.tool, run.output
     sample, notes, scatters = output.sample, output.sample.notes, output.scatters()
     record = {

@@ -187,7 +187,7 @@ def layers_in(file: Path) -> list[str]:
 
 
 def _fits(field: Any, cells: list[Any]) -> bool:
-    """Whether all the cells are of the field's type. SQLite lets any column hold any value, which QGIS would convert."""
+    """Whether all the cells are of the field's type. SQLite lets a column hold any value, which QGIS would convert."""
     checkpoint()
     if not set(map(type, cells)) <= {_PLAIN_TYPES[field.type()], type(None)}:
         return False

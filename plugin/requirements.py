@@ -62,7 +62,7 @@ def shortfall(versions: Mapping[str, str | None], system: str) -> str | None:
 
 
 def _remedy(system: str, missing: list[str], old: list[str]) -> str:
-    """How to get the libraries. Those that QGIS was built against must not change, so old ones call for a newer QGIS."""
+    """How to get the libraries. Those that QGIS was built against must not change, so old ones need a newer QGIS."""
     if system == "conda":
         wanted = " ".join(f'"{name}>={FLOORS[name]}"' for name in (*old, *missing))
         return f"In this QGIS's environment, run: conda install -c conda-forge {wanted}. Then restart QGIS."

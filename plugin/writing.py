@@ -48,7 +48,7 @@ class Written(NamedTuple):
 
 
 def _file_of(text: str, given: Any) -> Location | None:
-    """The file that a destination names. None for what only QGIS can write: memory, a database, a layer to append to."""
+    """The file that a destination names. None for what only QGIS writes: memory, a database, a layer to append to."""
     if isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
         return None
     if text.startswith("ogr:"):

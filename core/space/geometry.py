@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import io
+import struct
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,7 +39,32 @@ def from_wkb(blobs: Sequence[bytes | None], degrees: bool) -> Geometry:
         return Geometry(np.frombuffer(b"".join([blob or blank for blob in blobs]), WKB_POINT)["xy"].astype(float))
     from . import geos
 
-    return from_shapes(geos.from_wkb(blobs), degrees)
+    shapes = geos.from_wkb(blobs)
+    unread = [row for row in np.flatnonzero(~geos.present(shapes)).tolist() if blobs[row]]
+    shapes[unread] = geos.from_wkb(_with_closed_rings(blobs[row] or b"") for row in unread)
+    geometry = from_shapes(shapes, degrees)
+    return replace(
+        geometry, repaired=np.union1d(geometry.repaired, np.array(unread, int)[geos.present(shapes[unread])])
+    )
+
+
+def _with_closed_rings(blob: bytes) -> bytes | None:
+    """The polygon's WKB with each ring closed. GEOS refuses an open ring, and shapely mends one only from 2.1 on."""
+    source = io.BytesIO(blob)
+    polygon, multipolygon = b"\x01\x03\x00\x00\x00", b"\x01\x06\x00\x00\x00"
+
+    def closed(header: bytes) -> bytes:
+        (count,) = struct.unpack("<I", source.read(4))
+        if header not in (polygon, multipolygon):
+            points = source.read(16 * count)
+            return struct.pack("<I", count + 1) + points + points[:16]
+        members = [closed(source.read(5) if header == multipolygon else b"") for _ in range(count)]
+        return header + struct.pack("<I", count) + b"".join(members)
+
+    try:
+        return closed(source.read(5)) if blob[:5] in (polygon, multipolygon) else None
+    except struct.error:
+        return None
 
 
 def link_ends(starts: Array, ends: Array, degrees: bool) -> Array:

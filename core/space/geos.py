@@ -18,8 +18,7 @@ from ..progress import steps
 from ..threads import for_each
 from .outlines import Outlines
 
-_VERSION = tuple(map(int, shapely.__version__.split(".")[:2]))
-VECTORISED = _VERSION >= (2, 0)
+VECTORISED = int(shapely.__version__.split(".")[0]) >= 2
 _CHUNK = 8_192
 
 
@@ -44,11 +43,11 @@ def _mapped(vectorised: Callable[..., Array], single: Callable[..., Any], dtype:
 
 
 def from_wkb(blobs: Iterable[bytes | None]) -> Array:
-    """Shapes, with None for one that is missing, empty or unreadable. From shapely 2.1 on, an open ring is closed."""
+    """Shapes, with None for one that is missing, empty or unreadable."""
 
     def many(part: Array) -> Array:
         with np.errstate(invalid="ignore"):
-            shapes = shapely.from_wkb(part, on_invalid="fix" if _VERSION >= (2, 1) else "ignore")
+            shapes = shapely.from_wkb(part, on_invalid="ignore")
         shapes[shapely.is_empty(shapes)] = None
         return shapes
 
