@@ -19,7 +19,7 @@ _TAKEN = 0.05
 
 
 class Absorbed:
-    """With C the cells' dummies and P the projection on the effects', both in a regression's working columns."""
+    """A regression's fixed effects, by cell. C is the cells' dummies and P the projection on the effects' dummies."""
 
     def __init__(self, atlas: Atlas, effects: Effects) -> None:
         self._atlas, self._effects, self._roots = atlas, effects, np.sqrt(effects.weights)
@@ -32,34 +32,37 @@ class Absorbed:
         self._table = sparse.csr_array((np.ones(len(entries)), entries % count, starts), shape=(len(starts) - 1, count))
 
     def sums(self, values: Array) -> Sparse:
-        """Of a working column, by level and cell."""
+        """The sums of a working column (levels × cells)."""
         return with_values(self._table, self._adding @ (self._roots * values))
 
     def _of_patterns(self, column: Array, patterns: Array) -> Array:
-        """The effects that fit the column times each pattern."""
+        """The effects (levels × patterns) that fit the column times each of the patterns (cells × patterns)."""
         squares = self._atlas.cells.sums(column * column)
         return self._effects.from_sums(self.sums(column) @ patterns, np.sqrt(squares @ patterns**2), _TOLERANCE)
 
     def taken(self, columns: Array, by_fields: Callable[[Array], Array], noises: Sequence[Array]) -> Array:
-        """patterns'C'·diag(column)·P·diag(e)·C, as columns × patterns × e × cells.
+        """patterns'C'·diag(column)·P·diag(e)·C, as columns × patterns × sources × cells.
 
-        The e are the fields and then the `noises`. `by_fields` sums effects against the first, by field and cell.
+        The sources e are the fields and then the `noises`. `by_fields` sums effects against the fields, by cell.
         """
         tables = list(map(self.sums, noises))
 
         def of_column(column: Array) -> Array:
             effects = self._of_patterns(column, self._atlas.patterns)
-            return np.concatenate([by_fields(effects), [table.T @ effects for table in tables]]).transpose(2, 0, 1)
+            by_source = np.concatenate([by_fields(effects), [table.T @ effects for table in tables]])
+            return np.einsum("scp->psc", by_source)  # sources, cells, patterns
 
         return np.array(list(in_threads(of_column, list(columns.T))))
 
     @cached_property
     def regressors(self) -> Array:
-        """Columns that stand for the dummies' means in the cells, in units that make 1 a large mean."""
+        """Columns (cells × few) that stand for the dummies' means in the cells, in units that make 1 a large mean."""
         cells = self._atlas.cells
-        units, own = np.diag(cells.sums(self._effects.weights) ** -0.5), self.sums(self._roots)
-        parts = in_threads(lambda part: own.T @ self._of_patterns(self._roots, units[:, part]), slices(len(cells), 32))
+        units, level_sums = np.diag(cells.sums(self._effects.weights) ** -0.5), self.sums(self._roots)
+        parts = in_threads(
+            lambda part: level_sums.T @ self._of_patterns(self._roots, units[:, part]), slices(len(cells), 32)
+        )
         shares, vectors = np.linalg.eigh(np.hstack(list(parts)).T @ units)
         kept = shares > _TAKEN
-        found = units @ vectors[:, kept]
-        return found / np.linalg.norm(found, axis=0) * np.sqrt(len(cells) * shares[kept])
+        columns = units @ vectors[:, kept]
+        return columns / np.linalg.norm(columns, axis=0) * np.sqrt(len(cells) * shares[kept])

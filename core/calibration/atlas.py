@@ -20,9 +20,11 @@ _FAINTEST_PATTERN = 0.03  # as a share of the kernel's largest eigenvalue
 
 
 class Atlas:
-    """The kernel is `patterns @ patterns.T`: Parzen's, less its faint and negative eigenvalues.
+    """A map's cells, the kernel over them, and the working models' correlations.
 
-    `correlations` are exp(−(distance / range)^1.5) for several ranges.
+    The kernel is `patterns @ patterns.T` (cells × patterns): Parzen's, less its faint and negative eigenvalues. It has
+    the `reach` of half the cells, and `under_kernel` counts the features in that. `correlations` (ranges × cells ×
+    cells) are exp(−(distance / range)^1.5).
     """
 
     def __init__(self, space: Space, place: Array | None = None) -> None:
@@ -37,7 +39,7 @@ class Atlas:
             KERNELS["parzen"](ratios(distances.copy(), reach[:, None])) for reach in (self.reach, 1.5 * in_order[:, 4])
         )
         np.fill_diagonal(close, 0)
-        self._wide_mean, self._close_mean = (each / each.sum(axis=1, keepdims=True) for each in (wide, close))
+        self._wide_average, self._close_average = (each / each.sum(axis=1, keepdims=True) for each in (wide, close))
         kernel = (wide + wide.T) / 2
         self.under_kernel = (kernel > 1e-12) @ self.cells.features - 1
         sizes, patterns = np.linalg.eigh(kernel)
@@ -50,14 +52,14 @@ class Atlas:
 
     @cached_property
     def models(self) -> WorkingModels:
-        """For rows of equal weight."""
+        """The working models for rows of equal weight."""
         return WorkingModels(self.correlations, np.ones((1, len(self.cells))))
 
-    def scale_of(self, means: Array, variances: Array) -> Array:
-        """How the errors' size varies over the map, from the residuals' fields of means and their variances.
+    def error_scale(self, means: Array, variances: Array) -> Array:
+        """The errors' relative size in each cell, from the residuals' `means` (fields × cells) and `variances`.
 
-        It goes by their roughness. Their level would make a field's own hills pass for a change of scale. Even
-        so it is a rough guide, and is followed only half way, in logarithms.
+        It goes by their roughness. Their level would make a field's own hills pass for a change of scale. Even so it is
+        a rough guide, and is followed only half way, in logarithms.
         """
-        roughness = self._wide_mean @ (np.mean((means - means @ self._close_mean.T) ** 2, axis=0) + variances)
+        roughness = self._wide_average @ (np.mean((means - means @ self._close_average.T) ** 2, axis=0) + variances)
         return np.maximum(roughness / (roughness.mean() or 1), 1e-4) ** 0.25

@@ -18,7 +18,7 @@ _BLOCK = 400_000  # numbers gathered at once
 
 
 def _halves(axes: Array, rows: Array, precedence: Array) -> tuple[Array, Array]:
-    """Cut across the widest coordinate. Ties go by precedence, and so never by the order of the rows."""
+    """The rows on each side of a cut across the widest coordinate. Ties go by precedence, never by row order."""
     places = axes.take(rows, axis=1)
     widths = np.ptp(places, axis=1)
     keys, half = places[np.argmax(widths >= widths.max() * (1 - 1e-6))], len(rows) // 2
@@ -32,16 +32,17 @@ def _halves(axes: Array, rows: Array, precedence: Array) -> tuple[Array, Array]:
 
 
 def by_cell(left: Array, right: Array) -> Array:
-    """Each cell's left'right, for stacks of cells × features × columns."""
+    """Each cell's left'right (cells × a × b), from stacks of cells × features × a and cells × features × b."""
     if left.shape[1] < _LARGE:
-        return left.transpose(0, 2, 1) @ right
+        return left.swapaxes(1, 2) @ right
     return np.array(list(map(inner, left, right)))
 
 
 class Cells:
-    """Their numbers of `features` differ by one at most. On a small layer each feature is a cell.
+    """The map's cells, whose numbers of `features` differ by one at most. On a small layer each feature is a cell.
 
-    The rows that are summed and counted are the features, unless each row's feature is given as its `place`.
+    Rows are summed by cell: `of_row` has each one's cell, and `counts` each cell's rows. They are the features, unless
+    each row's feature is given as its `place`, as in a panel.
     """
 
     def __init__(self, space: Space, place: Array | None = None) -> None:
@@ -67,10 +68,10 @@ class Cells:
             members, self.counts = np.argsort(self.of_row, kind="stable"), np.bincount(self.of_row)
         self.n = len(members)
         self.summing = sparse.csr_array((np.ones(self.n), members, np.r_[0, np.cumsum(self.counts)]))
-        # A row for each cell. Short ones are padded, and `_real` marks what is no padding.
-        self._real = np.arange(self.counts.max()) < self.counts[:, None]
-        self._members = np.zeros(self._real.shape, int)
-        self._members[self._real] = members
+        # A row for each cell. Short ones are padded, and `_is_row` marks what is no padding.
+        self._is_row = np.arange(self.counts.max()) < self.counts[:, None]
+        self._members = np.zeros(self._is_row.shape, int)
+        self._members[self._is_row] = members
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -91,9 +92,9 @@ class Cells:
         def gather(values: Array, part: slice) -> Array:
             rows = self._members[part]
             # `take` is quicker, but would first copy the whole of an array that has gaps.
-            found = values.take(rows, axis=0) if values.flags.c_contiguous else values[rows]
-            found[~self._real[part]] = 0
-            return np.atleast_3d(found)
+            gathered_rows = values.take(rows, axis=0) if values.flags.c_contiguous else values[rows]
+            gathered_rows[~self._is_row[part]] = 0
+            return np.atleast_3d(gathered_rows)
 
         def on_cells(part: slice) -> Sequence[Array]:
             gathered = {key: gather(values, part) for key, values in distinct.items()}
@@ -106,5 +107,5 @@ class Cells:
         return [np.concatenate(tables) for tables in zip(*done)]
 
     def products(self, left: Array, *right: Array) -> list[Array]:
-        """For each of `right`, the cells' left'right over their features."""
+        """For each of `right`, every cell's left'right over its rows (cells × a × b)."""
         return self.summarise(lambda a, *others: [by_cell(a, b) for b in others], left, *right)

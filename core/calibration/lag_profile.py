@@ -23,7 +23,7 @@ _CRITICAL = float(-special.ndtri(LEVEL / 2))
 
 @dataclass(frozen=True)
 class Bounds:
-    """An unbounded end is infinite."""
+    """The ends of each quantity's interval, infinite where it has none, and its p-value."""
 
     low: Array
     high: Array
@@ -31,7 +31,7 @@ class Bounds:
 
 
 class Quantities(NamedTuple):
-    """Each has a row for each lag, and a column for each quantity."""
+    """Estimates given the lag, with their errors and their correlations with the lag's test (lags × quantities)."""
 
     values: Array
     se: Array
@@ -59,33 +59,33 @@ class LagProfile:
         middle = given.errors(nodes[1])
         # With one scale for all three, they share most of the work.
         errors = [given.errors(nodes[0], middle.mixture.scale), middle, given.errors(nodes[2], middle.mixture.scale)]
-        self.covariance = middle.covariance(given.shocks, given.layout)
+        self.covariance = middle.covariance(given.shocks, given.design)
 
         sizes = np.abs(rows).max(axis=1, keepdims=True)
         distinct, back = np.unique(rows / np.where(sizes, sizes, 1), axis=0, return_inverse=True)
-        batches = contrasts_of(given.shocks, given.layout, given.fit, given.z, distinct)
-        found = [joined(list(at_node)) for at_node in zip(*([b.calibrate(e) for e in errors] for b in batches))]
+        batches = contrasts_of(given.shocks, given.design, given.fit, given.z, distinct)
+        calibrated = [joined(list(at_node)) for at_node in zip(*([b.calibrate(e) for e in errors] for b in batches))]
         shares = np.array([np.interp(self.lags, nodes, unit) for unit in np.eye(len(nodes))]).T
         # What is interpolated is the variance's ratio to the residuals' own, which is a parabola in the lag.
         at_nodes, at_lags = (given.squares(lags)[:, None] for lags in (nodes, self.lags))
-        variances = shares @ (np.array([each.variances for each in found]) / at_nodes) * at_lags
+        variances = shares @ (np.array([each.variances for each in calibrated]) / at_nodes) * at_lags
         self.se = np.sqrt(variances)[:, back.ravel()] * sizes.T
-        self.df = 1 / (shares @ (1 / np.array([each.df for each in found])))[:, back.ravel()]
+        self.df = 1 / (shares @ (1 / np.array([each.df for each in calibrated])))[:, back.ravel()]
         self._scores = self._lag_scores() * np.where(test.signs(self.lags) < 0, -1, 1)
         correlations = shares @ np.array([test.correlations(lag) for lag in nodes])
         self.shared = (1 - filtered) * correlations * np.diag(self.covariance) ** 0.5
 
     def _lag_scores(self) -> Array:
-        """The size of z₁, made to agree with the interval: at most 1.96 inside it, and rising from there outside."""
-        own = _normal_score(self.accepted.curve)
-        scores, (first, last) = np.minimum(own, _CRITICAL), np.flatnonzero(self.inside)[[0, -1]]
-        outside = np.maximum(own, _CRITICAL + 1e-6)
+        """|z₁| at each lag, made to agree with the interval: at most 1.96 inside it, and rising from there outside."""
+        unadjusted = _normal_score(self.accepted.curve)
+        scores, (first, last) = np.minimum(unadjusted, _CRITICAL), np.flatnonzero(self.inside)[[0, -1]]
+        outside = np.maximum(unadjusted, _CRITICAL + 1e-6)
         scores[last + 1 :] = np.maximum.accumulate(outside[last + 1 :])
         scores[:first] = np.maximum.accumulate(outside[:first][::-1])[::-1]
-        return np.where(self.lags == 0, own, scores)
+        return np.where(self.lags == 0, unadjusted, scores)
 
     def intervals(self, quantities: Quantities) -> tuple[Array, Array]:
-        """The lowest and highest values that are accepted, at each lag inside the interval."""
+        """The lowest and highest values that are accepted (lags inside the interval × quantities)."""
         values, se, df, r = (each[self.inside] for each in quantities)
         scores = self._scores[self.inside, None]
         room = np.sqrt(np.maximum(_CRITICAL**2 - scores**2, 0) * (1 - r**2))
@@ -93,7 +93,10 @@ class LagProfile:
         return low, high
 
     def bounds(self, quantities: Quantities, estimates: Array) -> Bounds:
-        """For quantities that diverge at the top of the lag's range. An interval is stretched to hold its estimate."""
+        """Each quantity's interval over all accepted lags, stretched to hold its estimate, and its p-value.
+
+        The quantities are taken to diverge at the top of the lag's range, as impacts do.
+        """
         lows, highs = self.intervals(quantities)
         low, high = np.minimum(lows.min(axis=0), estimates), np.maximum(highs.max(axis=0), estimates)
         if self.accepted.reaches_top:
@@ -101,10 +104,10 @@ class LagProfile:
 
         values, se, df, r = quantities
         given_lag = np.sign(values) * _normal_score(2 * special.stdtr(df, -np.abs(values) / np.maximum(se, 1e-150)))
-        own = np.where(se > 0, given_lag - r * self._scores[:, None], given_lag) / np.sqrt(1 - r**2)
-        scores = np.hypot(self._scores[:, None], own).min(axis=0)
+        independent = np.where(se > 0, given_lag - r * self._scores[:, None], given_lag) / np.sqrt(1 - r**2)
+        scores = np.hypot(self._scores[:, None], independent).min(axis=0)
         between = (np.abs(self._scores[1:]) + np.abs(self._scores[:-1]))[:, None] / 2
-        scores = np.minimum(scores, np.where(own[1:] * own[:-1] < 0, between, np.inf).min(axis=0))
+        scores = np.minimum(scores, np.where(independent[1:] * independent[:-1] < 0, between, np.inf).min(axis=0))
         # The p-value must agree with the interval, also where that was stretched or has 0 at its very end.
         scores = np.where((low > 0) | (high < 0), np.maximum(scores, _CRITICAL + 1e-6), np.minimum(scores, _CRITICAL))
         return Bounds(low, high, 2 * special.ndtr(-scores))

@@ -24,15 +24,15 @@ from ..progress import checkpoint
 from ..statistic import LEVEL
 from ..weights.matrix import Weights
 from .shocks import Shocks
-from .variance import Contrasts, Errors, Layout, correlation_of, of_fields
+from .variance import CellDesign, CellResiduals, Contrasts, correlation_of, scores_of_means
 
 # The working models are rough, so this share of the bias that was taken out is not trusted to be gone.
 _DOUBT = 0.4
 _ROUNDS = 3  # of calibrating again at the ends of the interval
 
 
-class Fitted(NamedTuple):
-    """`values` are a pair. At each of two `lags`, `biases` has the mean of β̂'g over the residuals' sum of squares."""
+class FittedPair(NamedTuple):
+    """Fitted `values` as a pair (n × 2). At each of two `lags`, `biases` has E[β̂'g] over the sum of squares."""
 
     values: Array
     lags: Array
@@ -48,22 +48,26 @@ class GivenLag:
         self.coefficients = np.column_stack([fit.coefficients, fit.coefficients_of(lagged)])
         self.residuals = np.column_stack([fit.residuals, lagged - tall_product(z, self.coefficients[:, 1])])
         self.grams, scores = shocks.cells.products(self.residuals, self.residuals, fit.columns)
-        self.scores, self.means = fit.turned(scores).transpose(0, 2, 1), shocks.means(self.residuals)
+        self.scores = fit.to_influence(scores).swapaxes(1, 2)  # cells × k × 2
+        self.means = shocks.means(self.residuals)  # fields × cells × 2
         self._taken = shocks.taken_from(fit, *self.residuals.T)
-        self.layout = Layout.of(shocks, fit, z, self._taken)
+        self.design = CellDesign.of(shocks, fit, z, self._taken)
 
-    def errors(self, lag: float, scale: Array | None = None) -> Errors:
+    def errors(self, lag: float, scale: Array | None = None) -> CellResiduals:
+        """What the residuals at this lag show, by cell."""
         v = np.array([1, -lag])
         taken = None if self._taken is None else v @ self._taken[:, :, -2:]
-        return Errors.of(self.shocks, self.layout, self.scores @ v, self.means @ v, self.grams @ v @ v, taken, scale)
+        return CellResiduals.of(
+            self.shocks, self.design, self.scores @ v, self.means @ v, self.grams @ v @ v, taken, scale
+        )
 
     def squares(self, lags: Array) -> Array:
         """The residuals' sum of squares at each lag."""
         gram = self.grams.sum(axis=0)
         return np.maximum(_quadratic(gram, lags), 1e-15 * gram[0, 0])
 
-    def fitted(self, intercept: bool, weights: Sequence[Weights]) -> Fitted:
-        """Ẑβ̃, without the intercept. β̃ is β̂ less what it shares with the evidence g = (WẐ)'u for a lag.
+    def fitted(self, intercept: bool, weights: Sequence[Weights]) -> FittedPair:
+        """The fitted values Ẑβ̃ without the intercept. β̃ is β̂ less what it shares with the evidence g = (WẐ)'u.
 
         Dependent errors move β̂ and g together, so with several weak regressors β̂'g would be positive with no lag at
         all. Taking out the part of β̂ that g predicts is Kleibergen's (2002) remedy. The working models give that part
@@ -74,11 +78,11 @@ class GivenLag:
         coefficients, k = self.coefficients[columns], exogenous.shape[1]
         lags = np.array([0, 0.5 / (weights[0].spectral_radius or 1.0)])
         if k < 2:  # its size cancels
-            return Fitted(exogenous @ coefficients, lags, np.zeros(2))
-        each = [self.shocks.transform.lag(w, exogenous) for w in weights]
-        lagged = np.hstack(each) if len(each) > 1 else each[0]
+            return FittedPair(exogenous @ coefficients, lags, np.zeros(2))
+        by_weights = [self.shocks.transform.lag(w, exogenous) for w in weights]
+        lagged = np.hstack(by_weights) if len(by_weights) > 1 else by_weights[0]
         sizes, explained = lengths(lagged) + 1e-150, cross(self.z, lagged)
-        loadings = (self.shocks.sums_and_means(lagged)[0] - self.layout.loadings @ explained) / sizes
+        influence_sums = (self.shocks.sums_and_means(lagged)[0] - self.design.influence_sums @ explained) / sizes
         scores = (cells.products(lagged, self.residuals)[0] - explained.T @ self.scores) / sizes[:, None]
 
         adjusted, biases = [], []
@@ -86,20 +90,20 @@ class GivenLag:
             v, errors = np.array([1, -lag]), self.errors(lag)
             covariance = self.shocks.models.covariance(
                 errors.mixture,
-                np.dstack([self.layout.loadings[:, :, columns], loadings]),
-                np.hstack([errors.within[:, columns], scores @ v - of_fields(loadings, self.means @ v)]),
+                np.dstack([self.design.influence_sums[:, :, columns], influence_sums]),
+                np.hstack([errors.within[:, columns], scores @ v - scores_of_means(influence_sums, self.means @ v)]),
             )
             # The floor is for a lagged column that is a regressor already, and so gives no evidence.
-            shared, own = covariance[:k, k:], covariance[k:, k:] + 1e-9 * squares / cells.n * np.eye(len(sizes))
-            adjusted.append(coefficients @ v - shared @ np.linalg.solve(own, scores.sum(axis=0) @ v))
+            shared, of_evidence = covariance[:k, k:], covariance[k:, k:] + 1e-9 * squares / cells.n * np.eye(len(sizes))
+            adjusted.append(coefficients @ v - shared @ np.linalg.solve(of_evidence, scores.sum(axis=0) @ v))
             biases.append(abs(np.diag(shared) @ sizes[:k]) / squares)
         pair = np.column_stack([adjusted[0], (adjusted[0] - adjusted[1]) / lags[1]])
-        return Fitted(tall_product(exogenous, pair), lags, np.array(biases))
+        return FittedPair(tall_product(exogenous, pair), lags, np.array(biases))
 
 
 @dataclass(frozen=True)
 class Accepted:
-    """`p` and `df` are of the test of no lag. `low` and `high` are None if every lag is rejected.
+    """The lags from `low` to `high` that the test accepts, or None if it accepts none. `p` and `df` are for no lag.
 
     `lags` run over the whole range that was searched, closely in and near the interval, and `curve` has their p-values.
     """
@@ -121,95 +125,100 @@ class Accepted:
 
 
 class LagTest:
-    def __init__(self, given: GivenLag, w: Weights, fitted: Fitted) -> None:
+    """The test of any lag of `w`: whether the neighbours' `fitted` values add to the regression `given` that lag."""
+
+    def __init__(self, given: GivenLag, w: Weights, fitted: FittedPair) -> None:
         self.given, self.w = given, w
         shocks, cells, fit, z = given.shocks, given.atlas.cells, given.fit, given.z
-        self._fitted, added = fitted, shocks.transform.lag(w, fitted.values)
+        self._fitted = fitted
+        added = shocks.transform.lag(w, fitted.values)  # the added regressor WẐβ̃, as a pair
         self._whole = added.T @ added
         # Less what z explains, it leaves the other coefficients as they are.
         added -= fit.influence_times(cross(z, added))
         self._sums, self._means = shocks.sums_and_means(added)
         self._taken = shocks.taken(added, *given.residuals.T, *added.T)
-        with_columns, self._with_residuals, self._with_itself, self._with_z = cells.products(
+        with_columns, self._added_by_residuals, self._added_squares, self._added_by_z = cells.products(
             added, fit.columns, given.residuals, added, z
         )
-        self._with_influence = fit.turned(with_columns)
+        self._added_by_influence = fit.to_influence(with_columns)
         # By lag: the logarithm of the calibrated variance over the raw one, and the degrees of freedom.
         self._calibrations: dict[float, tuple[float, float]] = {}
 
-    def _regression(self, lag: float) -> tuple[Layout, Errors, Contrasts]:
-        """With the added regressor, which comes last, and that one's coefficient as a contrast."""
+    def _regression(self, lag: float) -> tuple[CellDesign, CellResiduals, Contrasts]:
+        """The regression at this lag with the added regressor last, and that one's coefficient as a contrast."""
         given, shocks, v = self.given, self.given.shocks, np.array([1, -lag])
-        squares, products = self._with_itself @ v @ v, self._with_residuals @ v @ v
-        scale, means = squares.sum(), self._means @ v
+        squares, products = self._added_squares @ v @ v, self._added_by_residuals @ v @ v  # of each cell
+        scale = squares.sum()
+        means = self._means @ v
         slope = products.sum() / scale
-        scores = given.scores @ v - slope * (v @ self._with_influence)
+        scores = given.scores @ v - slope * (v @ self._added_by_influence)
         from_fields = from_residuals = None
         if self._taken is not None:
             taken = np.tensordot(v / scale, self._taken, 1)[None]
             from_fields, from_residuals = taken[:, :, :-4], np.r_[v, -slope * v] @ taken[:, :, -4:]
-        layout = Layout(
-            np.dstack([given.layout.loadings, self._sums @ v / scale]),
-            np.dstack([given.layout.means, means]),
-            block_diag(given.layout.unscaled, 1 / scale),
-            np.dstack([given.layout.exogenous, means / np.sqrt(scale * shocks.periods / shocks.cells.n)]),
+        design = CellDesign(
+            np.dstack([given.design.influence_sums, self._sums @ v / scale]),
+            np.dstack([given.design.means, means]),
+            block_diag(given.design.unscaled, 1 / scale),
+            np.dstack([given.design.exogenous, means / np.sqrt(scale * shocks.periods / shocks.cells.n)]),
             from_fields,
         )
-        errors = Errors.of(
+        errors = CellResiduals.of(
             shocks,
-            layout,
+            design,
             np.column_stack([scores, (products - slope * squares) / scale]),
             given.means @ v - slope * means,
             given.grams @ v @ v - 2 * slope * products + slope**2 * squares,
             from_residuals,
         )
-        jacobian, last = np.column_stack([v @ self._with_z, squares]) / scale, np.eye(len(layout.unscaled))[-1:]
-        return layout, errors, Contrasts(shocks, layout, last, jacobian[None], squares[None] / scale**2)
+        jacobian = np.column_stack([v @ self._added_by_z, squares]) / scale
+        last = np.eye(len(design.unscaled))[-1:]
+        return design, errors, Contrasts(shocks, design, last, jacobian[None], squares[None] / scale**2)
 
     def _calibrate(self, lag: float) -> None:
         if lag in self._calibrations or not self._informative(np.array([lag]))[0]:
             return
         checkpoint()
         _, errors, contrast = self._regression(lag)
-        found = contrast.calibrate(errors)
-        raw = max(contrast.raw(errors)[0], 1e-30 * found.variances[0], 1e-300)
-        self._calibrations[lag] = float(np.log(max(found.variances[0], 1e-300) / raw)), float(found.df[0])
+        calibrated = contrast.calibrate(errors)
+        raw = max(contrast.raw(errors)[0], 1e-30 * calibrated.variances[0], 1e-300)
+        self._calibrations[lag] = float(np.log(max(calibrated.variances[0], 1e-300) / raw)), float(calibrated.df[0])
 
     def _orientation(self, lags: Array) -> Array:
         """The sign of the added regressor's bearing on the lagged outcome."""
-        total = self._with_residuals.sum(axis=0)
+        total = self._added_by_residuals.sum(axis=0)
         return np.sign(total[0, 1] - lags * total[1, 1])
 
     def signs(self, lags: Array) -> Array:
         """1 where the test points to a higher lag than this, and −1 where to a lower."""
-        return self._orientation(lags) * np.sign(_quadratic(self._with_residuals.sum(axis=0), lags))
+        return self._orientation(lags) * np.sign(_quadratic(self._added_by_residuals.sum(axis=0), lags))
 
     def correlations(self, lag: float) -> Array:
-        """Of the test's statistic, signed as in `signs`, with each of the other coefficients given this lag."""
+        """The correlation of the test's statistic, signed as in `signs`, with each other coefficient (k)."""
         lags = np.array([lag])
         if not self._informative(lags)[0]:
             return np.zeros(len(self.given.coefficients))
-        layout, errors, _ = self._regression(lag)
-        return self._orientation(lags) * correlation_of(errors.covariance(self.given.shocks, layout))[-1, :-1]
+        design, errors, _ = self._regression(lag)
+        return self._orientation(lags) * correlation_of(errors.covariance(self.given.shocks, design))[-1, :-1]
 
     def _informative(self, lags: Array) -> Array:
         """Whether the added regressor is more than rounding error beside z."""
         floor = 1e-13 * (self._whole[0, 0] + lags**2 * self._whole[1, 1])
-        return _quadratic(self._with_itself.sum(axis=0), lags) > floor
+        return _quadratic(self._added_squares.sum(axis=0), lags) > floor
 
     @cached_property
     def _patterns(self) -> list[Array]:
         patterns = self.given.atlas.patterns.T
-        return [np.tensordot(patterns, cells, 1) for cells in (self._with_residuals, self._with_itself)]
+        return [np.tensordot(patterns, cells, 1) for cells in (self._added_by_residuals, self._added_squares)]
 
     def _p_values(self, lags: Array) -> Array:
-        """The raw t is exact. Its calibration is exact where it has been made, and interpolated between."""
+        """The p-value of each lag. The raw t is exact; its calibration is interpolated between those made so far."""
         p, known = np.ones(len(lags)), sorted(self._calibrations)
         usable = self._informative(lags)
         if not known:
             return p
         lags = lags[usable]
-        top, scale = (_quadratic(cells.sum(axis=0), lags) for cells in (self._with_residuals, self._with_itself))
+        top, scale = (_quadratic(cells.sum(axis=0), lags) for cells in (self._added_by_residuals, self._added_squares))
         of_residuals, of_added = (_quadratic(table, lags) for table in self._patterns)
         raw = np.sum((of_residuals - top / scale * of_added) ** 2, axis=0)
         factors, df = np.array([self._calibrations[lag] for lag in known]).T
@@ -225,7 +234,7 @@ class LagTest:
 
     def accepted(self, estimate: float, bottom: float, top: float) -> Accepted:
         """The run of accepted lags that holds the estimate or lies nearest to it, stretched to 0 if 0 is accepted."""
-        (a, b), (c, d) = self._with_residuals.sum(axis=0)
+        (a, b), (c, d) = self._added_by_residuals.sum(axis=0)
         size = max(abs(a), abs(b + c), abs(d)) or 1
         roots = polynomial.polyroots(polynomial.polytrim(np.array([a, -b - c, d]) / size, 1e-13))
         # Here the added coefficient is 0, so even the narrowest run holds one of them.
@@ -233,14 +242,14 @@ class LagTest:
         for lag in (0.0, *(centres or (bottom, top))):
             self._calibrate(lag)
         lags = np.unique([*np.linspace(bottom, top, 201), 0, *centres])
-        ends = self._run(lags, estimate)
+        ends = self._accepted_run(lags, estimate)
         for _ in range(_ROUNDS):
             if ends is None:
                 break
             for end in ends:
                 self._calibrate(end)
             before = np.array(ends)
-            ends = self._run(lags, estimate)
+            ends = self._accepted_run(lags, estimate)
             if ends and np.abs(before - ends).max() <= 0.005 * (ends[1] - ends[0]):
                 break
         p, df = self.p(0.0), self._calibrations.get(0.0, (0, np.inf))[1]
@@ -252,7 +261,8 @@ class LagTest:
         lags = np.unique(np.r_[np.linspace(bottom, top, 41), 0, close[(close > bottom) & (close < top)]])
         return Accepted(p, df, low, high, lags, self._p_values(lags))
 
-    def _run(self, lags: Array, estimate: float) -> tuple[float, float] | None:
+    def _accepted_run(self, lags: Array, estimate: float) -> tuple[float, float] | None:
+        """The ends of the run that `accepted` describes, among these lags. None if all are rejected."""
         passing = self._p_values(lags) >= LEVEL
         if not passing.any():
             return None
@@ -265,6 +275,7 @@ class LagTest:
         )
 
     def _edge(self, accepted: float, rejected: float) -> float:
+        """The last accepted lag on the way from an accepted one to a rejected one."""
         for _ in range(3):
             between = np.linspace(accepted, rejected, 65)
             first = np.argmin(np.r_[self._p_values(between[1:-1]) >= LEVEL, False])

@@ -18,11 +18,11 @@ _FAINT = 1e-4  # of the strongest pattern in time
 
 
 class Shocks:
-    """A field has a value in each cell, and moves a working row by that value times the root of its case weight.
+    """The random fields of a regression's errors, and how each moves its rows.
 
-    A cross-section has one field. A panel has one for each singular vector in time of its mean residuals by cell and
-    period, and a row is moved in proportion to that vector. Every table here has an axis of fields, and then one of
-    cells. `masses` has the sum of the squared moves.
+    A field has a value in each cell, and moves a working row by that value times the root of its case weight. A
+    cross-section has one field. A panel has one for each singular vector in time of its mean residuals by cell and
+    period, and a row is moved in proportion to that vector. `masses` (fields × cells) sums the squared moves.
     """
 
     def __init__(
@@ -46,18 +46,19 @@ class Shocks:
         if period is not None and residuals is not None:
             vectors, sizes, _ = np.linalg.svd(self._by_period(residuals) / self._mass, full_matrices=False)
             self._rotation = vectors.T[sizes >= _FAINT * sizes[0]]
-        self.masses, self.whole_mass = np.maximum(self._rotation**2 @ mass, 1e-100), mass.sum(axis=0)
-        self.spare = self.cells.counts - np.count_nonzero(mass, axis=0)  # rows beyond those that the means use up
+        self.masses, self.cell_masses = np.maximum(self._rotation**2 @ mass, 1e-100), mass.sum(axis=0)
+        self.spare_rows = self.cells.counts - np.count_nonzero(mass, axis=0)  # rows beyond those that the means use up
         self._absorbed = Absorbed(atlas, self.transform.fixed) if self.transform.fixed else None
 
     def _by_period(self, values: Array) -> Array:
+        """The weighted sums of a vector or matrix (periods × cells × its columns)."""
         whole = values.ndim == 1 or values.flags.c_contiguous or self._summing is not self.cells.summing
         # The sparse product would first copy a matrix that has gaps.
         sums = self._summing @ values if whole else self.cells.products(self._roots, values)[0]
         return sums.reshape(self.periods, len(self.cells), *values.shape[1:])
 
     def sums_and_means(self, values: Array) -> tuple[Array, Array]:
-        """A vector or matrix summed against each field's moves, and the fields' values that fit it best."""
+        """The values summed against each field's moves, and the field that fits them (fields × cells × columns)."""
         table = self._by_period(values)
         return np.tensordot(self._rotation, table, 1), np.tensordot(self._rotation, (table.T / self._mass.T).T, 1)
 
@@ -66,17 +67,17 @@ class Shocks:
 
     @cached_property
     def models(self) -> WorkingModels:
-        """Under case weights, rows may be equally noisy or else the noisier the less they weigh."""
+        """The working models. Under case weights, rows may be equally noisy, or the noisier the less they weigh."""
         weights = self.transform.weights
         if weights is None:
             return self.atlas.models
-        noises = np.array([self.cells.sums(weights**2) / self.whole_mass**2, 1 / self.whole_mass])
-        noises /= (noises @ self.whole_mass / self.cells.n)[:, None]
+        noises = np.array([self.cells.sums(weights**2) / self.cell_masses**2, 1 / self.cell_masses])
+        noises /= (noises @ self.cell_masses / self.cells.n)[:, None]
         return WorkingModels(self.atlas.correlations, np.clip(noises, 1e-4, 1e4))
 
     @cached_property
     def regressors(self) -> Array:
-        """The patterns over the cells that the effects hide from each field. In a panel only time effects hide one."""
+        """The patterns (cells × few) that effects hide from each field. In a panel only time effects hide one."""
         if self._period is not None:
             return np.ones((len(self.cells), int(self.transform.absorbs(self._period))))
         return self._absorbed.regressors if self._absorbed else np.empty((len(self.cells), 0))
@@ -93,10 +94,10 @@ class Shocks:
         return self.taken(fit.influence, *noises) if self._absorbed else None
 
     def taken(self, columns: Array, *noises: Array) -> Array | None:
-        """What fixed effects take from the patterns of the scores of these columns, if there are any effects.
+        """What fixed effects take from the patterns of these columns' scores. None if there are no effects.
 
-        It is given for a shock to each cell: from each field, and then from each of the `noises`, which are working
-        columns. The axes are columns, patterns, fields and noises, and cells.
+        It is given for a shock to each cell from each source: the fields, and then the `noises`, which are working
+        columns. Its shape is columns × patterns × sources × cells.
         """
         if self._absorbed is None:
             return None

@@ -29,33 +29,38 @@ _BLOCK = 4_000_000  # numbers in the Jacobians or responses of one batch of cont
 
 
 @dataclass(frozen=True)
-class Layout:
-    """A regression's columns, by field and cell: the sums of the influence rows T and the means of the regressors Z.
+class CellDesign:
+    """A regression's columns, summed up by field and cell. T is its influence matrix, and Z its regressors.
 
-    `unscaled` is T'T. `exogenous` has the means of Ẑ, over its root mean squares: an endogenous regressor's own would
-    hold the errors' pattern, and hide it from the working models. Where there are fixed effects, `taken` is what they
-    take from the fields, for the last columns of T or all of them.
+    `influence_sums` (fields × cells × k) are the sums of T, and `means` (the same shape) those of Z. `unscaled` is T'T.
+    `exogenous` has the means of Ẑ, over its root mean squares: an endogenous regressor's own would hold the errors'
+    pattern, and hide it from the working models. `taken` is as `Shocks.taken` gives it, for the last columns of T or
+    all of them, and None without fixed effects.
     """
 
-    loadings: Array
+    influence_sums: Array
     means: Array
     unscaled: Array
     exogenous: Array
     taken: Array | None
 
     @classmethod
-    def of(cls, shocks: Shocks, fit: LinearFit, z: Array, taken: Array | None) -> Layout:
+    def of(cls, shocks: Shocks, fit: LinearFit, z: Array, taken: Array | None) -> CellDesign:
         sums, means = shocks.sums_and_means(fit.columns)
         exogenous = means / np.sqrt(np.sum(fit.factor**2, axis=0) * shocks.periods / len(z))
         taken = None if taken is None else taken[:, :, : len(means)]
-        return cls(fit.turned(sums), means if z is fit.columns else shocks.means(z), fit.unscaled, exogenous, taken)
+        return cls(
+            fit.to_influence(sums), means if z is fit.columns else shocks.means(z), fit.unscaled, exogenous, taken
+        )
 
 
 @dataclass(frozen=True)
-class Errors:
-    """What the residuals show. `within` is W, and `noise` the residuals' variance inside cells.
+class CellResiduals:
+    """What the residuals show, by cell.
 
-    `taken` is what fixed effects take from the part of the residuals that makes W.
+    `scores` (cells × k) are summed in each cell, and `within` is W: what the cells' mean residuals leave of them.
+    `noise` is the residuals' variance inside cells, and `mixture` the working models that their means make likely.
+    `taken` (k × patterns × cells) is what fixed effects take from the part of the residuals that makes W.
     """
 
     scores: Array
@@ -68,40 +73,40 @@ class Errors:
     def of(
         cls,
         shocks: Shocks,
-        layout: Layout,
+        design: CellDesign,
         scores: Array,
         means: Array,
         squares: Array,
         taken: Array | None,
         scale: Array | None = None,
-    ) -> Errors:
-        """From the cells' summed scores, mean residuals and sums of squared residuals. The `scale` may be given.
+    ) -> CellResiduals:
+        """The summary from summed `scores` (cells × k), mean residuals (fields × cells) and sums of `squares` (cells).
 
-        `taken` is what fixed effects take from the whole of the residuals.
+        `taken` is what fixed effects take from the whole of the residuals. The errors' `scale` is found unless given.
         """
-        inside = np.maximum(squares - np.sum(shocks.masses * means**2, axis=0), 0) * (shocks.spare > 0)
-        noise = float(inside.sum()) / max(shocks.spare.sum(), 1)
+        inside = np.maximum(squares - np.sum(shocks.masses * means**2, axis=0), 0) * (shocks.spare_rows > 0)
+        noise = float(inside.sum()) / max(shocks.spare_rows.sum(), 1)
         if scale is None:
-            scale = shocks.atlas.scale_of(means, inside / shocks.whole_mass)
-        regressors = [np.hstack([own, shocks.regressors]) for own in layout.exogenous]
-        if taken is not None and layout.taken is not None:
-            taken = taken - np.einsum("kpfc,fc->kpc", layout.taken, means)
-        within = scores - of_fields(layout.loadings, means)
+            scale = shocks.atlas.error_scale(means, inside / shocks.cell_masses)
+        regressors = [np.hstack([of_field, shocks.regressors]) for of_field in design.exogenous]
+        if taken is not None and design.taken is not None:
+            taken = taken - np.einsum("kpfc,fc->kpc", design.taken, means)
+        within = scores - scores_of_means(design.influence_sums, means)
         return cls(scores, within, noise, shocks.models.weigh(regressors, means, scale), taken)
 
-    def covariance(self, shocks: Shocks, layout: Layout) -> Array:
-        """Of the coefficients, if the working models were true. Unlike the kernel's, it has full rank."""
-        return shocks.models.covariance(self.mixture, layout.loadings, self.within)
+    def covariance(self, shocks: Shocks, design: CellDesign) -> Array:
+        """The coefficients' covariance (k × k) under the working models. Unlike the kernel's, it has full rank."""
+        return shocks.models.covariance(self.mixture, design.influence_sums, self.within)
 
 
-def of_fields(loadings: Array, means: Array) -> Array:
-    """The part of the cells' scores that their mean residuals make."""
-    return np.einsum("fck,fc->ck", loadings, means)
+def scores_of_means(influence_sums: Array, means: Array) -> Array:
+    """The part of the cells' scores (cells × k) that their mean residuals (fields × cells) make."""
+    return np.einsum("fck,fc->ck", influence_sums, means)
 
 
 @dataclass(frozen=True)
 class Calibrated:
-    """Variances, and the degrees of freedom of their t distributions."""
+    """Each contrast's variance, and the degrees of freedom of its t distribution."""
 
     variances: Array
     df: Array
@@ -115,76 +120,90 @@ class Calibrated:
 class Contrasts:
     """Combinations c'δ of a regression's coefficients, with all of their calibration that needs no residuals.
 
-    For t = Tc, `jacobians` has each cell's t'Z, by contrast, and `squares` its t't.
+    `rows` (contrasts × k) has each c. For t = Tc, `jacobians` (contrasts × cells × k) has each cell's t'Z, and
+    `squares` (contrasts × cells) its t't.
     """
 
-    def __init__(self, shocks: Shocks, layout: Layout, rows: Array, jacobians: Array, squares: Array) -> None:
+    def __init__(self, shocks: Shocks, design: CellDesign, rows: Array, jacobians: Array, squares: Array) -> None:
         self.atlas, self._models, self.rows = shocks.atlas, shocks.models, rows
-        self._pull = self.atlas.patterns.T @ jacobians
-        own = layout.loadings @ rows.T
+        self._pattern_jacobians = self.atlas.patterns.T @ jacobians  # contrasts × patterns × k
+        influence = design.influence_sums @ rows.T  # fields × cells × contrasts
         responses = []
-        for field, loadings in enumerate(layout.loadings):
-            seen = self._seen(loadings, None if layout.taken is None else layout.taken[:, :, field])
-            responses.append(np.concatenate([seen, own[field].T[:, None]], axis=1))
-        self._response = np.stack(responses, axis=1)
+        for field, influence_sums in enumerate(design.influence_sums):
+            taken = None if design.taken is None else design.taken[:, :, field]
+            of_patterns, of_estimate = self._response_to(influence_sums, taken), influence[field].T[:, None]
+            responses.append(np.concatenate([of_patterns, of_estimate], axis=1))
+        self._response = np.stack(responses, axis=1)  # contrasts × fields × (patterns + 1) × cells
         self._moments: dict[tuple[int, bytes], Array] = {}
 
         # A dummy whose features lie in one cell swallows their errors, so that W shows nothing of them.
-        inside = jacobians - (own.transpose(1, 2, 0) @ layout.means.transpose(1, 0, 2)).transpose(1, 0, 2)
-        swallowed = np.sum(_stacked(inside, layout.unscaled) * inside, axis=2)
-        spread = np.maximum(squares - np.sum(own.T**2 / shocks.masses.T, axis=2), 0)
+        # The axes are f: fields, c: cells, r: contrasts, k: coefficients.
+        within_cells = jacobians - np.einsum("fcr,fck->rck", influence, design.means)
+        swallowed = np.sum(_stacked(within_cells, design.unscaled) * within_cells, axis=2)
+        spread = np.maximum(squares - np.einsum("fcr,fc->rc", influence**2, 1 / shocks.masses), 0)
         swallowed = np.minimum(swallowed, spread)
-        self._hidden = np.sum(swallowed**2 / np.where(spread > 0, spread, 1), axis=1)
+        self._swallowed = np.sum(swallowed**2 / np.where(spread > 0, spread, 1), axis=1)
 
-    def _seen(self, loadings: Array, taken: Array | None) -> Array:
-        """How a shock to each cell moves the patterns of the scores, once coefficients and effects are estimated."""
-        seen = self.atlas.patterns.T * (self.rows @ loadings.T)[:, None] - _stacked(self._pull, loadings.T)
+    def _response_to(self, influence_sums: Array, taken: Array | None) -> Array:
+        """How a shock to each cell moves the patterns of the scores (contrasts × patterns × cells).
+
+        The shock adds `influence_sums` (cells × k) to the scores, less what estimating coefficients and effects takes.
+        """
+        response = self.atlas.patterns.T * (self.rows @ influence_sums.T)[:, None] - _stacked(
+            self._pattern_jacobians, influence_sums.T
+        )
         if taken is not None:
-            seen -= np.tensordot(self.rows[:, -len(taken) :], taken, 1)
-        return seen
+            response -= np.tensordot(self.rows[:, -len(taken) :], taken, 1)
+        return response
 
     def _field_moments(self, part: int, scale: Array) -> Array:
-        """For each field under one part of the working models: the covariance of the scores' patterns and, last, of
-        the estimate."""
+        """The covariance of the scores' patterns and, last, the estimate, under one part of the working models.
+
+        Its shape is contrasts × fields × (patterns + 1) × (patterns + 1).
+        """
         key = part, scale.tobytes()
         if key not in self._moments:
             response = self._response * scale
-            self._moments[key] = self._models.times(response, part) @ _turned(response)
+            self._moments[key] = self._models.times(response, part) @ _transposed(response)
         return self._moments[key]
 
-    def raw(self, errors: Errors) -> Array:
-        """s'Ks"""
+    def raw(self, errors: CellResiduals) -> Array:
+        """Each contrast's raw variance s'Ks, where s has the cells' scores and K is the kernel."""
         return np.sum((self.rows @ errors.scores.T @ self.atlas.patterns) ** 2, axis=1)
 
-    def calibrate(self, errors: Errors) -> Calibrated:
-        """With R = raw / true variance: the variance is raw / E[R], on 2·E[R]² / var R degrees of freedom.
+    def calibrate(self, errors: CellResiduals) -> Calibrated:
+        """Each contrast's calibrated variance and degrees of freedom.
 
-        Under one model R is a quadratic form in normal variables with covariance Ω, so its mean is tr Ω and its
-        variance 2 tr Ω².
+        With R = raw / true variance, the variance is raw / E[R], on 2·E[R]² / var R degrees of freedom. Under one
+        model R is a quadratic form in normal variables with covariance Ω, so its mean is tr Ω and its variance 2 tr Ω².
         """
-        probabilities, parts = errors.mixture.probabilities, errors.mixture.parts
-        used = np.union1d(np.flatnonzero(parts.any(axis=(0, 1))), [parts.shape[2] - 1])
-        moments = np.concatenate([self._field_moments(part, errors.mixture.scale) for part in used], axis=1)
-        parts = _turned(parts[:, :, used]).reshape(len(parts), -1)
-        response = self._seen(errors.within, errors.taken)
-        seen = np.concatenate([moments[:, :, :-1, :-1], (response @ _turned(response))[:, None]], axis=1)
-        true = moments[:, :, -1, -1] @ parts.T
-        true += (np.sum((self.rows @ errors.within.T) ** 2, axis=1) + errors.noise * self._hidden)[:, None]
+        mixture = errors.mixture
+        used = np.union1d(np.flatnonzero(mixture.parts.any(axis=(0, 1))), [mixture.parts.shape[2] - 1])
+        # A source of error is one field under one part of the working models. The scores within cells are a last one.
+        moments = np.concatenate([self._field_moments(part, mixture.scale) for part in used], axis=1)
+        sizes = _transposed(mixture.parts[:, :, used]).reshape(len(mixture.parts), -1)  # models × sources
+        response = self._response_to(errors.within, errors.taken)
+        of_patterns = np.concatenate([moments[:, :, :-1, :-1], (response @ _transposed(response))[:, None]], axis=1)
+
+        true = moments[:, :, -1, -1] @ sizes.T  # the estimate's variance: contrasts × models
+        true += (np.sum((self.rows @ errors.within.T) ** 2, axis=1) + errors.noise * self._swallowed)[:, None]
         true[true <= 0] = np.inf  # for a contrast that is 0
-        parts = np.column_stack([parts, np.ones(len(parts))])
-        flat = seen.reshape(*seen.shape[:2], -1)
-        means = np.einsum("cjaa->cj", seen) @ parts.T / true + _UNSEEN
-        forms = (parts / true[:, :, None]) @ flat
-        variances = 2 * errors.mixture.noisiness * np.einsum("cma,cma->cm", forms, forms)
-        mean = means @ probabilities
-        variance = (variances + (means - mean[:, None]) ** 2) @ probabilities
-        most = max(self.atlas.cells.n - self.rows.shape[1], 1)
-        df = np.clip(2 * mean**2 / np.maximum(variance, 1e-300), _LEAST_DF, most)
-        modelled = np.where(np.isinf(true), 0, true) @ probabilities
+
+        # The axes are r: contrasts, s: sources, m: models, p: patterns, or pairs of them.
+        sizes = np.column_stack([sizes, np.ones(len(sizes))])
+        means = np.einsum("rspp->rs", of_patterns) @ sizes.T / true + _UNSEEN
+        omegas = (sizes / true[:, :, None]) @ of_patterns.reshape(*of_patterns.shape[:2], -1)
+        variances = 2 * mixture.noisiness * np.einsum("rmp,rmp->rm", omegas, omegas)
+
+        mean = means @ mixture.probabilities
+        variance = (variances + (means - mean[:, None]) ** 2) @ mixture.probabilities
+        most_df = max(self.atlas.cells.n - self.rows.shape[1], 1)
+        df = np.clip(2 * mean**2 / np.maximum(variance, 1e-300), _LEAST_DF, most_df)
+        modelled = np.where(np.isinf(true), 0, true) @ mixture.probabilities
         return Calibrated((self.raw(errors) + _UNSEEN * modelled) / mean, df)
 
 
-def _turned(stack: Array) -> Array:
+def _transposed(stack: Array) -> Array:
     return stack.swapaxes(-1, -2)
 
 
@@ -193,19 +212,19 @@ def _stacked(stack: Array, matrix: Array) -> Array:
     return (stack.reshape(-1, stack.shape[-1]) @ matrix).reshape(*stack.shape[:-1], -1)
 
 
-def contrasts_of(shocks: Shocks, layout: Layout, fit: LinearFit, z: Array, rows: Array) -> Iterator[Contrasts]:
-    """In batches, which bounds the memory."""
-    fields, cells, k = layout.means.shape
+def contrasts_of(shocks: Shocks, design: CellDesign, fit: LinearFit, z: Array, rows: Array) -> Iterator[Contrasts]:
+    """Yield the contrasts of these `rows` (contrasts × k) in batches, which bounds the memory."""
+    fields, cells, k = design.means.shape
     for part in steps(slices(len(rows), _BLOCK // (cells * max(k, fields * shocks.atlas.patterns.shape[1])))):
         jacobians, squares = shocks.cells.summarise(
-            partial(_jacobians_and_squares, fit.turned(rows[part])), fit.columns, z
+            partial(_jacobians_and_squares, fit.to_influence(rows[part])), fit.columns, z
         )
-        yield Contrasts(shocks, layout, rows[part], jacobians.transpose(1, 0, 2), squares.T)
+        yield Contrasts(shocks, design, rows[part], jacobians.swapaxes(0, 1), squares.T)
 
 
 def _jacobians_and_squares(rows: Array, columns: Array, z: Array) -> tuple[Array, Array]:
-    t = rows @ _turned(columns)
-    return by_cell(_turned(t), z), np.einsum("ijk,ijk->ij", t, t)
+    t = rows @ _transposed(columns)
+    return by_cell(_transposed(t), z), np.einsum("ijk,ijk->ij", t, t)
 
 
 def joined(batches: list[Calibrated]) -> Calibrated:
@@ -213,18 +232,20 @@ def joined(batches: list[Calibrated]) -> Calibrated:
 
 
 class Calibration:
-    """Of one regression, whose regressors are z."""
+    """The calibrated errors and tests of one regression, whose regressors are z (n × k)."""
 
     def __init__(self, shocks: Shocks, fit: LinearFit, z: Array) -> None:
         self.shocks, self.fit, self.z = shocks, fit, z
         cells, u = shocks.cells, fit.residuals
-        taken, scores = shocks.taken_from(fit, u), fit.turned(cells.products(u, fit.columns)[0][:, 0])
-        self.layout, of_u = Layout.of(shocks, fit, z, taken), None if taken is None else taken[:, :, -1]
-        self.errors = Errors.of(shocks, self.layout, scores, shocks.means(u), cells.sums(u * u), of_u)
+        taken = shocks.taken_from(fit, u)
+        self.design = CellDesign.of(shocks, fit, z, taken)
+        scores = fit.to_influence(cells.products(u, fit.columns)[0][:, 0])
+        from_residuals = None if taken is None else taken[:, :, -1]
+        self.errors = CellResiduals.of(shocks, self.design, scores, shocks.means(u), cells.sums(u * u), from_residuals)
 
     def of(self, rows: Array) -> Calibrated:
-        """For these combinations of the coefficients."""
-        batches = contrasts_of(self.shocks, self.layout, self.fit, self.z, rows)
+        """The variances and degrees of freedom of these combinations of the coefficients (contrasts × k)."""
+        batches = contrasts_of(self.shocks, self.design, self.fit, self.z, rows)
         return joined([batch.calibrate(self.errors) for batch in batches])
 
     def joint(self, rows: Array, values: Array) -> Statistic:
@@ -238,13 +259,13 @@ class Calibration:
         if plain.statistic is None:
             return plain
         freeing = np.linalg.inv(np.linalg.cholesky(correlation_of(covariance))) / np.sqrt(np.diag(covariance))
-        found = self.of(freeing @ rows)
-        return wald(freeing @ values, np.diag(found.variances), float(found.df.min()))
+        calibrated = self.of(freeing @ rows)
+        return wald(freeing @ values, np.diag(calibrated.variances), float(calibrated.df.min()))
 
     @property
     def covariance(self) -> Array:
-        """The working models'. Only its correlations are used."""
-        return self.errors.covariance(self.shocks, self.layout)
+        """The coefficients' covariance (k × k) under the working models. Only its correlations are used."""
+        return self.errors.covariance(self.shocks, self.design)
 
 
 def correlation_of(covariance: Array) -> Array:

@@ -33,9 +33,10 @@ class Mixture:
 
 
 class WorkingModels:
-    """Each mixes one of the `correlations` with independent noise, whose variances by cell are one of the `noises`.
+    """Covariances of the cells' mean errors. Each mixes one correlation with one kind of independent noise.
 
-    Those, in that order, are the parts of a covariance.
+    The `correlations` (ranges × cells × cells) and the variances of the `noises` (kinds × cells), in that order, are
+    the parts of a covariance.
     """
 
     def __init__(self, correlations: Array, noises: Array) -> None:
@@ -57,13 +58,13 @@ class WorkingModels:
         return (values.reshape(-1, values.shape[-1]) @ self.correlations[part]).reshape(values.shape)
 
     def weigh(self, regressors: Sequence[Array], residuals: Array, scale: Array) -> Mixture:
-        """The working models in proportion to their restricted likelihoods, given the cells' means of each.
+        """The working models in proportion to their restricted likelihoods, given the `residuals` (fields × cells).
 
-        Both come field by field, and the regressors in units that make 1 a large mean. The fields share one model, in
+        Each field has its `regressors` (cells × k), in units that make 1 a large mean. The fields share one model, in
         which each has a say by its strength, and each has its own variance.
         """
-        fits = [self._fits(own / scale[:, None], means / scale) for own, means in zip(regressors, residuals)]
-        logs, variances = np.transpose(fits, (1, 2, 0))
+        fits = [self._fits(columns / scale[:, None], means / scale) for columns, means in zip(regressors, residuals)]
+        logs, variances = np.stack(fits, axis=-1)  # each models × fields
         if not variances.any():
             return Mixture(np.ones(1), np.zeros((1, len(fits), self._unit_parts.shape[1])), np.ones(1), scale)
         # A panel's weak fields look like noise whatever the truth, as the strong ones were picked for their patterns.
@@ -77,7 +78,7 @@ class WorkingModels:
         return Mixture(odds[odds > 0] / odds.sum(), parts[odds > 0], noisiness[odds > 0], scale)
 
     def _fits(self, regressors: Array, residuals: Array) -> Array:
-        """Each working model's log-likelihood for one field, and its variance."""
+        """Each working model's log-likelihood for one field, and the field's variance under it (2 × models)."""
         count, size = len(residuals), np.linalg.norm(residuals)
         basis, lengths, _ = np.linalg.svd(regressors, full_matrices=False)
         basis = basis[:, : min(int(np.sum(lengths > 1e-7)), count // 2)]
@@ -87,18 +88,18 @@ class WorkingModels:
         if left <= 1e-9 * size:
             return np.zeros((2, len(self._unit_parts)))
         rotated = (np.vstack([basis.T, rest / left]) @ self._rotations).reshape(k + 1, -1, count)
-        rotated = np.ascontiguousarray(rotated.transpose(1, 0, 2))
+        rotated = np.ascontiguousarray(rotated.swapaxes(0, 1))  # whitenings × (k + 1) × cells
         weighted = (rotated[:, None] * self._precisions[:, :, None]).reshape(len(rotated), -1, count)
-        grams = weighted @ rotated.transpose(0, 2, 1)
+        grams = weighted @ rotated.swapaxes(1, 2)
         pivots = np.einsum("ijj->ij", np.linalg.cholesky(grams.reshape(-1, k + 1, k + 1)))
         logs = -self._log_determinants / 2 - np.log(pivots[:, :k]).sum(axis=1) - (count - k) * np.log(pivots[:, k])
         return np.array([logs, (left * pivots[:, k]) ** 2 / (count - k)])
 
-    def covariance(self, mixture: Mixture, loadings: Array, within: Array) -> Array:
-        """Of sums over cells of loadings · fields + within · noise, under the mixture's mean covariances."""
-        found = within.T @ within
-        for own, sizes in zip(loadings, np.tensordot(mixture.probabilities, mixture.parts, 1)):
-            own = own.T * mixture.scale
+    def covariance(self, mixture: Mixture, influence_sums: Array, within: Array) -> Array:
+        """The covariance (k × k) of the sums over cells of L·f + W·ε, under the mixture's mean covariance of f."""
+        covariance = within.T @ within
+        for of_field, sizes in zip(influence_sums, np.tensordot(mixture.probabilities, mixture.parts, 1)):
+            scaled = of_field.T * mixture.scale
             for part in np.flatnonzero(sizes).tolist():
-                found += sizes[part] * self.times(own, part) @ own.T
-        return found
+                covariance += sizes[part] * self.times(scaled, part) @ scaled.T
+        return covariance

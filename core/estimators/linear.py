@@ -53,7 +53,7 @@ class LinearFit:
         """T'T = (Ẑ'Ẑ)⁻¹"""
         return self._inverse @ self._inverse.T
 
-    def turned(self, rows: Array) -> Array:
+    def to_influence(self, rows: Array) -> Array:
         """Rows of T, or sums of them, from those of Ẑ. Two steps keep more digits than one by `unscaled`."""
         return (rows.reshape(-1, len(self.factor)) @ self._inverse @ self._inverse.T).reshape(rows.shape)
 
@@ -63,10 +63,10 @@ class LinearFit:
 
     def coefficients_of(self, values: Array) -> Array:
         """T'values"""
-        return self.turned(cross(self.columns, values).T).T
+        return self.to_influence(cross(self.columns, values).T).T
 
     def influence_times(self, small: Array) -> Array:
-        return tall_product(self.columns, self.turned(small.T).T)
+        return tall_product(self.columns, self.to_influence(small.T).T)
 
     @cached_property
     def leverage(self) -> Array:
@@ -75,7 +75,9 @@ class LinearFit:
 
     @property
     def scores(self) -> Array:
-        return assembled(lambda rows: self.turned(self.columns[rows]) * self.residuals[rows, None], *self.columns.shape)
+        return assembled(
+            lambda rows: self.to_influence(self.columns[rows]) * self.residuals[rows, None], *self.columns.shape
+        )
 
     def sandwich(self, sizes: Array) -> Array:
         """T' diag(sizes)² T"""

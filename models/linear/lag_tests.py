@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.inference import calibrated
 from ...core.arrays import Array
-from ...core.calibration.lag_test import Accepted, Fitted, GivenLag, LagTest
+from ...core.calibration.lag_test import Accepted, FittedPair, GivenLag, LagTest
 from ...core.estimators.linear import NotIdentified
 from ...core.linalg import orthonormalise
 from ...core.progress import stage
@@ -57,7 +57,7 @@ def of_model(model: LinearModel) -> Lags:
     return Lags({model.fit.names[k]: lag}, lag, None)
 
 
-def _several(model: LinearModel, fitted: Fitted, instruments: Array | None) -> Lags:
+def _several(model: LinearModel, fitted: FittedPair, instruments: Array | None) -> Lags:
     """Each lag is tested with the others as endogenous regressors.
 
     The model's own instruments are many and weak, which would bias those. So each has just one: its matrix times the
@@ -67,7 +67,7 @@ def _several(model: LinearModel, fitted: Fitted, instruments: Array | None) -> L
     added = np.column_stack([w @ fitted.values[:, 0] for w in model.lags])
     exogenous = model.fit.z[:, :k] if instruments is None else instruments @ (instruments.T @ model.fit.z[:, :k])
     own = orthonormalise(np.hstack([exogenous, added]), design.intercept)[0]
-    fixed = Fitted(fitted.values * (1, 0), fitted.lags, np.zeros(2))
+    fixed = FittedPair(fitted.values * (1, 0), fitted.lags, np.zeros(2))
 
     def tested(value: float, w: Weights, radius: float, top: float, direction: Array, others: Array) -> Lag:
         columns = design.working_y, model.fit.z @ direction, model.fit.z @ others
