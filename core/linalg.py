@@ -41,19 +41,19 @@ def by_blocks(work: Callable[[slice], object], n: int, k: int) -> None:
 
 
 def summed(work: Callable[[slice], Array], n: int, k: int) -> Array:
-    """The sum of what it gives for each."""
+    """The sum of work(rows) over the blocks of the rows of an n × k matrix."""
     return np.asarray(sum(in_threads(lambda blocks: sum(map(work, blocks)), _tasks(n, k))))
 
 
 def assembled(block: Callable[[slice], Array], n: int, k: int) -> Array:
     """The n × k matrix that has these blocks of rows."""
-    found = np.empty((n, k))
+    matrix = np.empty((n, k))
 
     def fill(rows: slice) -> None:
-        found[rows] = block(rows)
+        matrix[rows] = block(rows)
 
     by_blocks(fill, n, k)
-    return found
+    return matrix
 
 
 def cross(left: Array, right: Array) -> Array:
@@ -85,20 +85,20 @@ def column_products(a: Array, b: Array) -> Array:
 
 
 def row_products(a: Array, b: Array) -> Array:
-    """The same for each row."""
+    """The inner product of each row of a with that of b."""
     return np.asarray(np.einsum("ij,ij->i", a, b))
 
 
 def row_squares(tall: Array, small: Array) -> Array:
     """The sum of the squares in each row of tall @ small."""
-    found = np.empty(len(tall))
+    squares = np.empty(len(tall))
 
     def fill(rows: slice) -> None:
         block = tall[rows] @ small
-        found[rows] = row_products(block, block)
+        squares[rows] = row_products(block, block)
 
     by_blocks(fill, *tall.shape)
-    return found
+    return squares
 
 
 def small_factor(matrix: Array) -> Array:
@@ -112,10 +112,10 @@ def triangular_factor(matrix: Array) -> Array:
 
 
 def factor_of_blocks(block: Callable[[slice], Array], n: int, k: int) -> Array:
-    """The same for an n × k matrix that is only ever made a block of rows at a time.
+    """R of an n × k matrix that is only ever made a block of rows at a time.
 
-    The Cholesky factor of the cross-product is several times quicker, and as accurate when the
-    columns are far from collinear. Otherwise Householder factors of row blocks are merged.
+    The Cholesky factor of the cross-product is several times quicker, and as accurate when the columns are far from
+    collinear. Otherwise Householder factors of row blocks are merged.
     """
     if not n * k:
         return np.empty((0, k))

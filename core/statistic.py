@@ -15,7 +15,7 @@ LEVEL = 0.05  # below which a p-value is called significant
 
 @dataclass(frozen=True)
 class Statistic:
-    """A test that does not apply has no `statistic`, and a `reason`. Each test fills in the details that it has."""
+    """A test, with the details that it has. One that does not apply has no `statistic`, and a `reason`."""
 
     statistic: float | None
     p: float | None
@@ -29,7 +29,7 @@ class Statistic:
 
     @property
     def best_p(self) -> float | None:
-        """From permutations, where they were asked for."""
+        """The p-value from permutations, where they were asked for, and else the usual one."""
         return self.p if self.p_permutation is None else self.p_permutation
 
     def rejects(self, level: float) -> bool:

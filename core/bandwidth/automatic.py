@@ -21,12 +21,12 @@ _ORIGINS = 3_000
 
 
 def plugin(n: int, exponent: float) -> int:
-    """k = ⌊n^exponent⌋"""
+    """The plug-in rule's number of neighbours, ⌊n^exponent⌋."""
     return int(np.clip(np.floor(n**exponent + 1e-9), 1, n - 1))
 
 
 class AutomaticRule:
-    """Holds the rings of neighbours of one map, so that many sets of residuals can share them."""
+    """The rings of neighbours of one map, which many sets of residuals can share."""
 
     def __init__(self, space: Space) -> None:
         n = space.n
@@ -46,30 +46,30 @@ class AutomaticRule:
 
         def others(part: slice) -> Array:
             rows = self.origins[part]
-            found = self.space.closest(rows, count)[1]
-            own = found == rows[:, None]
-            own[~own.any(axis=1), -1] = True
-            return found[~own].reshape(len(rows), -1)
+            nearest = self.space.closest(rows, count)[1]
+            is_origin = nearest == rows[:, None]
+            is_origin[~is_origin.any(axis=1), -1] = True
+            return nearest[~is_origin].reshape(len(rows), -1)
 
-        found = np.vstack(
+        nearest = np.vstack(
             [others(slice(0, 1)), *in_threads(others, [slice(s.start + 1, s.stop + 1) for s in slices(m - 1, 256)])]
         )
         return [
             sparse.csr_array(
-                (np.full(m * (b - a), 1 / (b - a)), found[:, a:b].ravel(), np.arange(m + 1) * (b - a)),
+                (np.full(m * (b - a), 1 / (b - a)), nearest[:, a:b].ravel(), np.arange(m + 1) * (b - a)),
                 shape=(m, self.space.n),
             )
             for a, b in zip(self.edges, self.edges[1:])
         ]
 
     def reach(self, residuals: Array) -> Array:
-        """For each column, the number of neighbours out to which the residuals are correlated."""
+        """The number of neighbours out to which each column of the residuals (n × draws) is correlated."""
         z = standardise(np.array(residuals, float, order="C"))  # the order that sparse products want
         # A few wild residuals would otherwise drown the correlation of the rest.
         standardise(np.clip(z, -3, 3, out=z))
-        own = z[self.origins]
-        correlation = np.array([np.mean(own * (ring @ z), axis=0) for ring in self._rings])
-        noise = np.sqrt(2 / (len(own) * np.diff(self.edges)))[:, None]
+        at_origins = z[self.origins]
+        correlation = np.array([np.mean(at_origins * (ring @ z), axis=0) for ring in self._rings])
+        noise = np.sqrt(2 / (len(at_origins) * np.diff(self.edges)))[:, None]
         alike = correlation > np.maximum(noise, _FADED * correlation[0])
         # One quiet ring between two correlated ones is chance, not the end of the range.
         alike[:-2] |= alike[1:-1] & alike[2:]

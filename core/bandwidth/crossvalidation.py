@@ -27,7 +27,7 @@ _CELLS = 4_000_000  # of a working array
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """`k` is the best of those `tried`.
+    """The best `k` of those `tried`.
 
     A score is the sum of squared errors, scaled up to all features if only `locations` were used.
     """
@@ -40,10 +40,10 @@ class CrossValidation:
 
 
 def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> CrossValidation:
-    """Search k on a ladder, then closely round the best rung.
+    """The number of neighbours that predicts best, searched on a ladder and then closely round the best rung.
 
-    The local regressions are of the global residuals, which changes no prediction unless a local
-    fit is singular. Then a faint ridge leaves the global coefficient for what cannot be estimated.
+    The local regressions are of the global residuals, which changes no prediction unless a local fit is singular. Then
+    a faint ridge leaves the global coefficient for what cannot be estimated.
     """
     basis = orthonormalise(x.copy(), intercept=False)[0] * np.sqrt(space.n)
     p = basis.shape[1]
@@ -89,17 +89,17 @@ def _left_out(space: Space, p: int) -> list[Array]:
 
 
 def _neighbourhoods(space: Space, blocks: list[Array], k: int) -> Iterator[Array]:
-    """Of a huge pile of coincident points, only some are taken."""
+    """Yield the rows that hold each block's k nearest. Of a huge pile of coincident points, only some are taken."""
     for rows, columns in zip(blocks, space.neighbourhoods(blocks, k)):
         yield columns[np.isin(columns, space.closest(rows, k + 1)[1])] if len(columns) > 4 * k else columns
 
 
 @row_by_row()
 def _squared_errors(space: Space, data: Array, rows: Array, columns: Array, ks: list[int], kernel: str) -> Array:
-    """For each k, summed over the rows. `data` is [X, y].
+    """The sum over the rows of the squared errors of prediction, for each k. `data` is [X, y].
 
-    A local cross-product is a weighted sum of each feature's own products, so one matrix product
-    gives those of every row and every k.
+    A local cross-product is a weighted sum of each feature's own products, so one matrix product gives those of every
+    row and every k.
     """
     p, upper = data.shape[1] - 1, np.triu_indices(data.shape[1])
     distances = space.metric.arcs(space.metric.chords(space.points.take(rows, 0), space.points.take(columns, 0)))

@@ -25,7 +25,7 @@ class _Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Semivariogram:
-    """`shape` is `levels off`, `flat` (no dependence to see) or `endless` (still rising at the end).
+    """The bins and their curve, whose `shape` is `levels off`, `flat` or `endless` (still rising at the end).
 
     `bandwidth` is the range; where there is none, the nearest distance that the curve speaks for.
     """
@@ -46,16 +46,16 @@ class Semivariogram:
 
 
 def semivariogram(space: Space, values: Array, max_distance: float | None = None, bins: int = 15) -> Semivariogram:
-    """Without `max_distance`: out to a third of the map, after a closer look on a large one."""
+    """The values' semivariogram. By default it goes to a third of the map, after a closer look on a large one."""
     if max_distance is None:
         max_distance = space.extent / 3 or 1.0
         if space.n > 5_000:
             chords = space.closest(space.sample(100), 1_000)[0][:, -1]
             close = float(np.median(space.metric.arcs(chords)))
             if 0 < close < max_distance:
-                found = semivariogram(space, values, close, bins)
-                if found.shape != "endless":
-                    return found
+                nearby = semivariogram(space, values, close, bins)
+                if nearby.shape != "endless":
+                    return nearby
     expected = space.pairs_within(max_distance) / 2 if space.n**2 > 2 * _PAIRS else 0
     if expected > _PAIRS:
         # Thinning the points keeps every pair with the same chance.
@@ -76,7 +76,7 @@ def semivariogram(space: Space, values: Array, max_distance: float | None = None
 
 
 def _binned(space: Space, values: Array, limit: float, bins: int) -> Array:
-    """Per bin (lower, upper]: the pairs, their summed distances, and their summed root differences."""
+    """The pairs, their summed distances and their summed root differences (3 × bins). A bin is (lower, upper]."""
     limit += space.slack(limit)
 
     def visit(rows: Array, columns: Array) -> Array:
@@ -93,7 +93,7 @@ def _binned(space: Space, values: Array, limit: float, bins: int) -> Array:
 
 
 def _fit(pairs: Array, h: Array, gamma: Array, limit: float) -> _Curve:
-    """At a given range the curve is linear in the nugget and the rise, so only the range is searched."""
+    """The best exponential curve. At a given range it is linear in the nugget and the rise, so those need no search."""
     if len(h) < 4 or not gamma.any():
         return _Curve("flat")
     size = gamma.max()

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse, origins, slices, with_values
 from ..effects.fixed import Effects
-from ..threads import in_threads
+from ..threads import for_each, in_threads
 from .atlas import Atlas
 
 _TOLERANCE = 1e-5
@@ -52,7 +52,7 @@ class Absorbed:
             by_source = np.concatenate([by_fields(effects), [table.T @ effects for table in tables]])
             return np.einsum("scp->psc", by_source)  # sources, cells, patterns
 
-        return np.array(list(in_threads(of_column, list(columns.T))))
+        return np.array(for_each(of_column, list(columns.T)))
 
     @cached_property
     def regressors(self) -> Array:

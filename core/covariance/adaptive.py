@@ -11,7 +11,7 @@ from .kernels import KERNELS, parzen_within, ratios
 
 
 def kth_smallest(table: Array, ks: Sequence[int]) -> Array:
-    """Each row's value of rank k, as a column, for each of the strictly rising `ks`. No value may be negative."""
+    """Each row's value of rank k (ks × rows × 1), for strictly rising `ks`. No value may be negative."""
     # Such floats are in the order of their bits, and integers partition faster.
     ranked, end = table.view(np.int64).copy(), table.shape[1]
     for k in reversed(ks):
@@ -27,6 +27,6 @@ def weight_tables(table: Array, gaps: Array, ks: Sequence[int], kernel: str) -> 
     """
     bandwidths = kth_smallest(table, ks)
     widest = bandwidths.max(axis=(1, 2))
-    for own, half, whole in zip(bandwidths, *gaps.searchsorted((widest / 2, widest), "right").tolist()):
-        z = ratios(table[:, :whole], own, overwrite=False)
+    for bandwidth, half, whole in zip(bandwidths, *gaps.searchsorted((widest / 2, widest), "right").tolist()):
+        z = ratios(table[:, :whole], bandwidth, overwrite=False)
         yield parzen_within(z, half) if kernel == "parzen" else KERNELS[kernel](z)

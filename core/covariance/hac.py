@@ -31,31 +31,31 @@ class Nearby:
     k: int = 0
 
     def ratios(self, table: Array) -> Array:
-        """z for a table that holds each row's k nearest, and the row itself."""
+        """Distance over bandwidth, for a table that holds each row's k nearest and the row itself."""
         return ratios(table, kth_smallest(table, [self.k])[0] if self.k else self.distance)
 
     def pairs(self) -> Iterator[Pairs]:
         def visit(rows: Array, columns: Array) -> list[Pairs]:
-            found = []
+            pairs = []
             for part, table in self.space.tiles(rows, columns):
                 z = self.ratios(table)
                 i, j = np.nonzero((z < INSIDE) & (rows[part, None] != columns))
-                found.append((rows[part][i], columns[j], z[i, j]))
-            return found
+                pairs.append((rows[part][i], columns[j], z[i, j]))
+            return pairs
 
-        for found in self.space.around(visit, distance=self.distance, k=self.k):
-            yield from found
+        for pairs in self.space.around(visit, distance=self.distance, k=self.k):
+            yield from pairs
 
     @cached_property
     def _bandwidths(self) -> Array:
         def visit(rows: Array, columns: Array) -> None:
             for part, table in self.space.tiles(rows, columns):
-                found[rows[part]] = kth_smallest(table, [self.k])[0][:, 0]
+                bandwidths[rows[part]] = kth_smallest(table, [self.k])[0][:, 0]
 
-        found = np.full(self.space.n, self.distance)
+        bandwidths = np.full(self.space.n, self.distance)
         if self.k:
             list(self.space.around(visit, k=self.k))
-        return found
+        return bandwidths
 
     def at(self, i: Array, j: Array) -> Array:
         return ratios(self.space.between(i, j), self._bandwidths[i])
@@ -90,7 +90,7 @@ Measure = Union[Nearby, Listed]
 
 
 def smooth(scores: Array, measures: Sequence[Measure], kernel: str) -> tuple[Array, Array]:
-    """KS, and how many other features lie under each feature's kernel."""
+    """KS (n × k) for the scores S, and how many other features lie under each feature's kernel (n)."""
     first, scores = measures[0], np.ascontiguousarray(scores)
     if len(measures) > 1 or not isinstance(first, Nearby):
         return _smooth_by_pairs(scores, measures, kernel)
@@ -103,7 +103,7 @@ def smooth(scores: Array, measures: Sequence[Measure], kernel: str) -> tuple[Arr
 
 
 def _smooth_by_tiles(scores: Array, measure: Nearby, kernel: str, sizes: Array | None = None) -> tuple[Array, Array]:
-    """`sizes` are the numbers of features that the points stand for."""
+    """The same for one measure in a space. `sizes` are the numbers of features that the points stand for."""
     space, smoothed, counts = measure.space, np.empty(scores.shape), np.empty(len(scores), int)
 
     def visit(rows: Array, columns: Array) -> None:
@@ -136,7 +136,7 @@ def _smooth_by_pairs(scores: Array, measures: Sequence[Measure], kernel: str) ->
 
 
 def hac(scores: Array, measures: Sequence[Measure], kernel: str) -> Array:
-    """The symmetric part of S'KS. Under one fixed bandwidth K is symmetric, and half of it is enough."""
+    """The symmetric part of S'KS (k × k). Under one fixed bandwidth K is symmetric, and half of it is enough."""
     first, scores = measures[0], np.ascontiguousarray(scores)
     if len(measures) > 1 or not isinstance(first, Nearby):
         half = scores.T @ _smooth_by_pairs(scores, measures, kernel)[0] / 2
@@ -162,16 +162,16 @@ def adaptive_hacs(scores: Array, space: Space, neighbours: Iterable[int], kernel
 
 
 def variances(scores: Array, measures: Sequence[Nearby], kernel: str) -> Array:
-    """s'Ks for each column, under a bandwidth of its own. All are in one space."""
-    found, ks = np.empty(len(measures)), np.array([measure.k for measure in measures])
+    """The variance s'Ks of each column of scores, under a bandwidth of its own. All are in one space."""
+    result, ks = np.empty(len(measures)), np.array([measure.k for measure in measures])
     for measure in steps(list(dict.fromkeys(measure for measure in measures if not measure.k))):
-        columns = [j for j, own in enumerate(measures) if own == measure]
-        found[columns] = hac(scores[:, columns], [measure], kernel).diagonal()
+        columns = [j for j, other in enumerate(measures) if other == measure]
+        result[columns] = hac(scores[:, columns], [measure], kernel).diagonal()
     if ks.any():
         spans = {k: np.flatnonzero(ks == k) for k in np.unique(ks[ks > 0]).tolist()}
         for k, matrix in _in_one_pass(scores, measures[0].space, spans, kernel).items():
-            found[spans[k]] = matrix.diagonal()
-    return found
+            result[spans[k]] = matrix.diagonal()
+    return result
 
 
 def _in_one_pass(scores: Array, space: Space, spans: Mapping[int, slice | Array], kernel: str) -> dict[int, Array]:
@@ -182,8 +182,8 @@ def _in_one_pass(scores: Array, space: Space, spans: Mapping[int, slice | Array]
     def visit(rows: Array, columns: Array) -> list[Array]:
         near, gaps, sums = scores.take(columns, 0), space.gaps(rows, columns), []
         for part, table in space.tiles(rows, columns, _SHARED_TILE):
-            own, tables = scores.take(rows[part], 0), weight_tables(table, gaps, ks, kernel)
-            sums.append([own[:, spans[k]].T @ (w @ near[: w.shape[1], spans[k]]) for k, w in zip(ks, tables)])
+            of_rows, tables = scores.take(rows[part], 0), weight_tables(table, gaps, ks, kernel)
+            sums.append([of_rows[:, spans[k]].T @ (w @ near[: w.shape[1], spans[k]]) for k, w in zip(ks, tables)])
         return [np.sum(parts, axis=0) for parts in zip(*sums)]
 
     totals = reduce(lambda so_far, more: list(map(np.add, so_far, more)), space.around(visit, k=ks[-1]))

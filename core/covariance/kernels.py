@@ -71,7 +71,7 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
 
 
 def ratios(distances: Array, bandwidth: Array | float, overwrite: bool = True) -> Array:
-    """distance / bandwidth. Under a bandwidth of 0, only distance 0 is inside."""
+    """The ratios distance / bandwidth. Under a bandwidth of 0, only distance 0 is inside."""
     if np.all(bandwidth):
         return np.multiply(distances, 1 / bandwidth, out=distances if overwrite else None)
     return np.where(distances == 0, 0, np.minimum(distances, 2 * bandwidth + 1e-300) / np.maximum(bandwidth, 1e-300))

@@ -18,11 +18,11 @@ _ROUNDS = 30
 
 def driscoll_kraay(scores: Array, index: PanelIndex, lags: int) -> Array:
     sums = index.period_sums(scores)
-    found = sums.T @ sums
+    covariance = sums.T @ sums
     for apart in range(1, min(lags, index.periods - 1) + 1):
         cross = (1 - apart / (lags + 1)) * sums[apart:].T @ sums[:-apart]
-        found += cross + cross.T
-    return found
+        covariance += cross + cross.T
+    return covariance
 
 
 def smooth_panel(
@@ -36,19 +36,19 @@ def smooth_panel(
     if lags is None:
         sums, counts = smooth(index.unit_sums(scores), measures, kernel)
         return sums[index.unit], counts[index.unit]
-    found, k = np.empty(scores.shape), scores.shape[1]
+    smoothed, k = np.empty(scores.shape), scores.shape[1]
     for periods in steps(slices(index.periods, _BLOCK // (index.units * k))):
         rows = slice(index.spans[periods.start].start, index.spans[periods.stop - 1].stop)
         places = index.unit[rows], index.period[rows] - periods.start
         table = np.zeros((index.units, periods.stop - periods.start, k))
         table[places] = scores[rows]
         sums, counts = smooth(table.reshape(index.units, -1), measures, kernel)
-        found[rows] = sums.reshape(table.shape)[places]
+        smoothed[rows] = sums.reshape(table.shape)[places]
     for apart in steps(range(1, min(lags, index.periods - 1) + 1)):
         (earlier, later), weight = index.pairs(apart), 1 - apart / (lags + 1)
-        found[earlier] += weight * scores[later]
-        found[later] += weight * scores[earlier]
-    return found, counts[index.unit]
+        smoothed[earlier] += weight * scores[later]
+        smoothed[later] += weight * scores[earlier]
+    return smoothed, counts[index.unit]
 
 
 def main_pattern(values: Array, index: PanelIndex) -> Array:

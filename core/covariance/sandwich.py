@@ -10,7 +10,7 @@ from ..estimators.linear import LinearFit
 
 
 def independent(fit: LinearFit, kind: str, absorbed: int = 0, influence: Array | None = None) -> Array:
-    """`classic`, or `hc0` to `hc3`, of the fit's coefficients or of other `influence` rows.
+    """The `classic` or `hc0` to `hc3` covariance (k × k) of the coefficients, or of other `influence` rows.
 
     `absorbed` effects count as coefficients.
     """
@@ -26,17 +26,17 @@ def independent(fit: LinearFit, kind: str, absorbed: int = 0, influence: Array |
 
 
 def clustered(influence: Array, residuals: Array, codes: Array, k: int) -> Array:
-    """`codes` numbers the groups from 0, with none empty. `k` counts the coefficients and effects."""
+    """The clustered covariance. `codes` number the groups from 0, none empty; `k` counts coefficients and effects."""
     n, groups = len(residuals), int(codes.max()) + 1
     sums = sparse.csr_array((residuals, (codes, np.arange(n))), shape=(groups, n)) @ influence
     return sums.T @ sums * (groups / (groups - 1) * (n - 1) / (n - k))
 
 
 def positive_part(covariance: Array, scale: Array) -> Array | None:
-    """None if the matrix is positive semi-definite; else the matrix with negative eigenvalues set to 0.
+    """The matrix with negative eigenvalues set to 0, or None if it has none.
 
-    It is first divided by `scale`, a rough standard error of each coefficient, so that neither the
-    verdict nor the repair depends on the variables' units.
+    It is first divided by `scale`, a rough standard error of each coefficient, so that neither the verdict nor the
+    repair depends on the variables' units.
     """
     units = np.outer(scale, scale)
     values, vectors = np.linalg.eigh(covariance / units)

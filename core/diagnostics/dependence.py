@@ -58,10 +58,10 @@ def lagrange_multipliers(fit: LinearFit, y: Array, x: Array, w: Weights) -> dict
 
 
 def robust_moran(fit: LinearFit, z: Array, w: Weights, unit: Array | None) -> Statistic:
-    """Whether neighbours' residuals are alike, whatever their variances, and however a `unit`'s rows are related.
+    """The test of whether neighbours' residuals are alike, whatever their variances and their ties within a `unit`.
 
-    u'Wu is a sum over pairs of units, whose terms are uncorrelated if the units are independent. The test is
-    one-sided, as fixed effects make the residuals of neighbours differ.
+    u'Wu is a sum over pairs of units, whose terms are uncorrelated if the units are independent. The test is one-sided,
+    as fixed effects make the residuals of neighbours differ.
     """
     u = fit.residuals
     unit = np.arange(len(u)) if unit is None else unit

@@ -13,7 +13,7 @@ _PROBED = 20_000  # features times probes
 
 
 def averages_at(lags: Array, w: Weights, first: Weights, radius: float, order: Array, farthest: float) -> Array:
-    """For each lag, the mean diagonal (row 0) and row sum (row 1) of A (column 0) and of A·first (column 1).
+    """The mean diagonal (row 0) and row sum (row 1) of A (column 0) and A·first (column 1), as lags × 2 × 2.
 
     A = (I − λW)⁻¹, and `radius` is W's spectral radius. The series is cut where it has died away at the lag `farthest`,
     and its last terms continued geometrically. Diagonals come from fixed probes, laid on the features by their `order`.
@@ -31,23 +31,23 @@ def averages_at(lags: Array, w: Weights, first: Weights, radius: float, order: A
         sums = np.tile(1 / (1 - ratios[:, None]), 2)
     else:
         sums = _summed(_moments(w, first, np.ones((n, 1)), radius, count), ratios, n)
-    found = np.stack([_summed(diagonals, ratios, n), sums], axis=1)
-    found[lags == 0, :, 0] = 1
-    return found
+    averages = np.stack([_summed(diagonals, ratios, n), sums], axis=1)
+    averages[lags == 0, :, 0] = 1
+    return averages
 
 
 def _moments(w: Weights, first: Weights, probes: Array, radius: float, count: int) -> Array:
     """z'Sʲz and z'Sʲ·first·z over n, for S = W / radius and each power j."""
-    ends, found, left = np.column_stack([probes.ravel(), (first @ probes).ravel()]), [], probes
+    ends, moments, left = np.column_stack([probes.ravel(), (first @ probes).ravel()]), [], probes
     for _ in range(count):
         checkpoint()
-        found.append(left.ravel() @ ends)
+        moments.append(left.ravel() @ ends)
         left = w.T @ left / radius
-    return np.array(found) / w.n
+    return np.array(moments) / w.n
 
 
 def _summed(moments: Array, ratios: Array, n: int) -> Array:
-    """Below −1 the series has no sum, and is held at its value there."""
+    """The series' sum at each ratio (ratios × 2). Below −1 it has none, and is held at its value there."""
     ratios = np.maximum(ratios, -1)
     # Where features alternate, as on a chessboard, so do the moments.
     later = np.maximum(moments[-2:].mean(axis=0), 1 / n)

@@ -21,8 +21,10 @@ _NEGLECTED = 1e-2  # at the very edge of a determinant's piece; the averages the
 
 @dataclass(frozen=True)
 class Averages:
-    """Mean diagonal and mean row sum. Row 0 is of A and row 1 of AW; column 0 is the average and
-    the others its derivatives in each λ. `diagonal` is A's, where it is known exactly."""
+    """The mean diagonal (`direct`) and mean row sum (`total`), each 2 × (1 + lags), and A's `diagonal` if it is exact.
+
+    Row 0 is of A and row 1 of AW. Column 0 is the average, and the others are its derivatives in each λ.
+    """
 
     direct: Array
     total: Array
@@ -44,7 +46,7 @@ def without_lag(w: Weights) -> Averages:
 
 
 def with_lag(multiplier: Multiplier, durbin: bool) -> Averages:
-    """Exact on a small layer. On a large one, by whichever way is forecast to be quicker."""
+    """The multiplier's averages: exact on a small layer, and on a large one by whichever way should be quicker."""
     total = _row_sums(multiplier)
     if multiplier.n <= EXACT:
         return _by_inverse(multiplier, total)
@@ -63,18 +65,20 @@ def with_lag(multiplier: Multiplier, durbin: bool) -> Averages:
 def _by_inverse(multiplier: Multiplier, total: Array) -> Averages:
     inverse = np.ascontiguousarray(multiplier.apply(np.eye(multiplier.n)))
     lagged = [w @ inverse for w in multiplier.weights]
-    direct = [[np.trace(own), *(np.einsum("ij,ji", own, other) for other in lagged)] for own in (inverse, lagged[0])]
+    direct = [
+        [np.trace(matrix), *(np.einsum("ij,ji", matrix, other) for other in lagged)] for matrix in (inverse, lagged[0])
+    ]
     return Averages(np.array(direct) / multiplier.n, total, inverse.diagonal().copy())
 
 
 def _directions(multiplier: Multiplier, durbin: bool) -> Array:
-    """From the lags to the points at which the determinant's slopes are needed: none, the lags, and the first axis."""
+    """The steps from the lags to where the determinant's slopes are needed: none, the lags, and the first axis."""
     lams = np.array(multiplier.coefficients)
     return np.array([0 * lams, lams, np.eye(len(lams))[0]][: 3 if durbin and len(lams) > 1 else 2])
 
 
 def _by_determinant(multiplier: Multiplier, durbin: bool, determinant: Determinant) -> Array:
-    """The slope of log |I − ΣλW| in λⱼ is −tr(AWⱼ), and A = I + ΣλⱼAWⱼ."""
+    """`Averages.direct` from the slopes of log |I − ΣλW|. That in λⱼ is −tr(AWⱼ), and A = I + ΣλⱼAWⱼ."""
     lams, step = np.array(multiplier.coefficients), 1e-7 / multiplier.strength
     traces = -determinant.slopes(lams - step * _directions(multiplier, durbin)) / multiplier.n
     changes = (traces[0] - traces[1:]) / step
@@ -83,14 +87,14 @@ def _by_determinant(multiplier: Multiplier, durbin: bool, determinant: Determina
 
 
 def _probes_needed(multiplier: Multiplier) -> float:
-    """Roughly, on a flat map. A probe's variance goes by the squares of A's terms beyond the second power."""
+    """About how many probes a flat map needs. Their variance goes by the squares of A's terms beyond the second."""
     squares = sum(c * c * w.trace_gram for c, w in zip(multiplier.coefficients, multiplier.weights)) / multiplier.n
     strength = multiplier.persistence
     return squares * strength**4 / (1 - strength) / (multiplier.n * _ERROR**2)
 
 
 def _by_probes(multiplier: Multiplier, durbin: bool, total: float, affordable: Callable[[float], bool]) -> Array | None:
-    """Terms up to the second power of the weights are exact; probes estimate only the remainder."""
+    """`Averages.direct`, exact up to the weights' second power and probed beyond. None if that is not affordable."""
     n, weights, lams = multiplier.n, multiplier.weights, np.array(multiplier.coefficients)
     p, step = len(weights), multiplier.step
     pairs = np.array([[a.trace_with(b) for b in weights] for a in weights]) / n

@@ -36,7 +36,7 @@ class _Fit:
 
     @classmethod
     def of(cls, factor: Array, n: int) -> _Fit:
-        """From the triangular factor of [x y]."""
+        """The fit of n rows, from the triangular factor of [x y]."""
         k = len(factor) - 1
         inverse = solve_triangular(factor[:k, :k], np.eye(k))
         return cls(inverse @ factor[:k, k], inverse, max(abs(factor[k, k]) / np.sqrt(n - k), 1e-150))
@@ -47,7 +47,11 @@ class _Fit:
 
 
 def deciding_rows(x: Array, y: Array, intercept: bool) -> Deciding | None:
-    """The columns of x are independent. With an intercept, the first is that: a constant, unless rows are weighted."""
+    """A few rows that decide a coefficient, or None.
+
+    The columns of x (n × k) are independent. With an intercept, the first is that: a constant, unless rows are
+    weighted.
+    """
     n, k = x.shape
     most = min(_MOST_ROWS, max(1, n // 12), (n - k - 5) // 2)
     if most < 1:
@@ -75,24 +79,24 @@ def deciding_rows(x: Array, y: Array, intercept: bool) -> Deciding | None:
     promise = np.maximum(moved / _SHIFT, measured * clean.spreads / whole.spreads / _SPREAD)
     for j in [j for j in np.argsort(-promise) if promise[j] > 0.7 and (j or not intercept)][:_MOST_TRIED]:
         for size in (np.abs(shifts[:, j]), np.abs(turned @ clean.inverse[j])):
-            order, found = np.argsort(-size), []
+            order, candidates = np.argsort(-size), []
             for count in range(1, most + 1):
                 fit = _Fit.of(small_factor(np.vstack([rest, taken[order[count:]]])), n - count)
                 if _differs(whole, fit, j, count, measured[j]):
-                    found.append(Deciding(pool[order[:count]], int(j), whole.coefficients[j], fit.coefficients[j]))
-            if found:
-                reach = [abs(one.without - one.coefficient) for one in found]
-                return next(one for one, own in zip(found, reach) if own >= 0.8 * max(reach))
+                    candidates.append(Deciding(pool[order[:count]], int(j), whole.coefficients[j], fit.coefficients[j]))
+            if candidates:
+                reach = [abs(one.without - one.coefficient) for one in candidates]
+                return next(one for one, distance in zip(candidates, reach) if distance >= 0.8 * max(reach))
     return None
 
 
 def _lengths(table: Array, otherwise: Array) -> Array:
-    found = lengths(table)
-    return np.where(found > 0, found, np.linalg.norm(otherwise, axis=0))
+    sizes = lengths(table)
+    return np.where(sizes > 0, sizes, np.linalg.norm(otherwise, axis=0))
 
 
 def _likely_rows(table: Array, whole: _Fit, measured: Array, most: int) -> Array:
-    """Those of the highest leverage and the largest residuals; none if no row comes near mattering."""
+    """The rows of the highest leverage and the largest residuals; none if no row comes near mattering."""
     residuals = np.abs(tall_product(table, np.r_[-whole.coefficients, 1]))
     leverage = row_squares(table[:, :-1], whole.inverse)
     if leverage.max() < 0.02 and residuals.max() * np.sqrt(leverage.max()) < 0.1 * whole.sigma:

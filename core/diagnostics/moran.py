@@ -17,7 +17,7 @@ CLASSES = ("high-high", "low-low", "high-low", "low-high", "not significant", "n
 
 @dataclass(frozen=True)
 class LocalMoran:
-    """z and p are NaN where the statistic cannot vary, as on an island."""
+    """Each feature's local Moran's I. z and p are NaN where it cannot vary, as on an island."""
 
     i: Array
     z: Array
@@ -39,7 +39,7 @@ class LocalMoran:
 
 
 def global_moran(values: Array, w: Weights) -> Statistic:
-    """With the variance under randomisation."""
+    """Moran's I and its test, with the variance under randomisation."""
     n, z = float(w.n), values - values.mean()
     if n < 4:
         return not_applicable("Moran's test needs at least four features.")
@@ -56,7 +56,7 @@ def global_moran(values: Array, w: Weights) -> Statistic:
 
 
 def local_moran(values: Array, w: Weights) -> LocalMoran:
-    """z has each feature's moments conditional on its own value. p does not take it to be normal."""
+    """Each feature's I. Its z has moments conditional on its own value, and p does not take z to be normal."""
     n, z = w.n, (values - values.mean()) / values.std()
     lag = w @ z
     statistic, mean = z * lag, -z * z * w.row_sums / (n - 1)
@@ -87,8 +87,8 @@ def permutation_p(values: Array, w: Weights, count: int, seed: int, rank: Array)
             moved = z[shuffle]
             drawn = links @ moved
             overall = np.sum(moved * drawn)
-            own = np.flatnonzero(shuffle.take(links.indices) == rows)
-            drawn[rows[own]] += links.data[own] * (moved[rows[own]] - z[rows[own]])
+            swapped = np.flatnonzero(shuffle.take(links.indices) == rows)
+            drawn[rows[swapped]] += links.data[swapped] * (moved[rows[swapped]] - z[rows[swapped]])
             drawn = np.r_[drawn, overall]
             beyond += (drawn >= observed - tie, drawn <= observed + tie)
         return beyond

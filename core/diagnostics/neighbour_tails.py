@@ -59,7 +59,7 @@ def _grid_size(draws: int, least: int) -> int:
 
 
 def _smaller_tail(transform: Array, shares: Array, draws: int) -> Array:
-    """At sums that are these shares of the grid's reach. A tie, to within the grid's rounding, counts in both tails."""
+    """The smaller tail at sums that are these shares of the grid's reach. A tie, to within rounding, is in both."""
     size = 2 * (len(transform) - 1) // _PADDING
     below = np.r_[0, np.cumsum(fft.irfft(transform)[:size] / _damping(size))]
     places, tie = shares * size + 0.5, 0.5 + 1.2 * np.sqrt(draws)
@@ -80,9 +80,10 @@ def _equal_weights(values: _Values, means: Array, counts: Array) -> Array:
 
 
 def _own_weights(up: _Values, down: _Values, weights: Array, around: Array) -> float:
-    """For one feature, whose neighbours have the values `around`. A negative weight draws from the values turned over.
+    """The smaller tail for one feature, whose neighbours have these weights and the values `around`.
 
-    Among many neighbours, weights within a fifth of each other are replaced by their mean, in the observed sum too.
+    A negative weight draws from the values turned over. Among many neighbours, weights within a fifth of each other are
+    replaced by their mean, in the observed sum too.
     """
     sizes = np.abs(weights)
     levels = weights
@@ -107,7 +108,7 @@ def _tabled_counts(effective: Array) -> tuple[Array, Array]:
 
 
 def p_values(values: Array, w: Weights, normal_p: Array) -> Array:
-    """Two-sided. `normal_p` is the normal approximation's, and NaN where the neighbours' sum cannot vary.
+    """Each feature's two-sided p-value. `normal_p` is the normal approximation, and NaN where a sum cannot vary.
 
     Tables for equal weights, at the effective number of neighbours, serve every feature. Of those whose weights are
     unequal, the most unusual then get a convolution of their own.
@@ -131,8 +132,8 @@ def p_values(values: Array, w: Weights, normal_p: Array) -> Array:
         down, order = _Values(heights.max() - heights), np.lexsort([normal_p[unequal], tails[unequal].round(13)])
         chosen = unequal[order[: max(_LEAST_OWN, w.n // 400)]]
         for i in steps(chosen.tolist()):
-            own = slice(links.indptr[i], links.indptr[i + 1])
-            tails[i] = _own_weights(up, down, links.data[own], heights[links.indices[own]])
+            stored = slice(links.indptr[i], links.indptr[i + 1])
+            tails[i] = _own_weights(up, down, links.data[stored], heights[links.indices[stored]])
 
     # A shuffle draws without replacement, which narrows the distribution by this factor.
     narrowing = np.sqrt(np.maximum(1 - (effective - 1) / max(w.n - 2, 1), 1e-12))

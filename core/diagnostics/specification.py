@@ -11,7 +11,7 @@ from ..statistic import Statistic, chi_squared, not_applicable
 
 
 def heteroskedasticity(residuals: Array, regressors: Array) -> dict[str, Statistic]:
-    """Breusch-Pagan and Koenker, against a variance that depends on the squared regressors."""
+    """The tests of Breusch-Pagan and Koenker, against a variance that depends on the squared regressors."""
     n, k = regressors.shape
     excess = residuals**2 / np.mean(residuals**2) - 1
     means = summed(lambda rows: column_products(regressors[rows], regressors[rows]), n, k) / n
@@ -37,12 +37,12 @@ def jarque_bera(residuals: Array) -> Statistic:
 
 
 def condition_number(factor: Array) -> Statistic:
-    """Of the regressors scaled to unit length and not centred (Belsley), from their triangular factor."""
+    """Belsley's condition number: of the regressors scaled and not centred, from their triangular factor."""
     return Statistic(float(np.linalg.cond(factor / np.linalg.norm(factor, axis=0))), None)
 
 
 def sargan(residuals: Array, parts: Array, k: int) -> Statistic:
-    """Whether the surplus instruments agree with each other. `parts` are the residuals' coordinates in them."""
+    """The test of whether the surplus instruments agree. `parts` are the residuals' coordinates in the instruments."""
     surplus = len(parts) - k
     if surplus < 1:
         return not_applicable("There are only just enough instruments, so none can be tested against the others.")

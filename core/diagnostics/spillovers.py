@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Array, Sparse, slices, without_rows
-from ..threads import in_threads
+from ..threads import for_each
 from ..weights.multiplier import Multiplier
 from .impacts import Averages
 
@@ -33,15 +33,15 @@ def _returns(matrix: Sparse, hubs: Array, further: bool) -> Array:
 
     Those leave out the walks whose first or last turn is at a hub, which are countless and faint.
     """
-    turned = matrix.T.tocsr()
-    onward, backward = (without_rows(each, hubs) for each in (matrix, turned))
+    transposed = matrix.T.tocsr()
+    onward, backward = (without_rows(each, hubs) for each in (matrix, transposed))
 
     def part(rows: slice) -> Array:
-        out, back = matrix[rows], turned[rows]
+        out, back = matrix[rows], transposed[rows]
         products = [(out, back)]
         if further:
             far = out @ onward
             products += [(far, back), (far, back @ backward)]
         return np.array([a.multiply(b) @ np.ones(matrix.shape[0]) for a, b in products])
 
-    return np.hstack(list(in_threads(part, slices(matrix.shape[0], max(32_768, matrix.shape[0] // 32)))))
+    return np.hstack(for_each(part, slices(matrix.shape[0], max(32_768, matrix.shape[0] // 32))))

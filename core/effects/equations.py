@@ -23,22 +23,22 @@ _RIDGE = 1e-11
 
 
 class Equations:
-    """(own − cross' diag(1 / mass) cross)·a = b. The matrix is singular, and any solution serves.
+    """The system (products − cross' diag(1 / mass) cross)·a = b. Its matrix is singular, and any solution serves.
 
     Conjugate gradients take a few rounds where rows link the levels well. Where they link them only in chains, as two
     sets of areas do, the matrix has small factors, and a slight ridge lets those solve it.
     """
 
-    def __init__(self, own: Sparse, cross: Sparse, mass: Array) -> None:
-        self._own, self._cross = own, cross
+    def __init__(self, products: Sparse, cross: Sparse, mass: Array) -> None:
+        self._products, self._cross = products, cross
         self._back = with_values(cross, cross.data / mass[origins(cross)]).T
-        self._sizes = own.diagonal()
+        self._sizes = products.diagonal()
         left = self._sizes - cross.multiply(self._back.T).T @ np.ones(len(mass))
         self._diagonal = np.where(left > 1e-12 * self._sizes, left, np.inf)
 
     @cached_property
     def _matrix(self) -> Sparse:
-        return sparse.csr_array(self._own - self._back @ self._cross)
+        return sparse.csr_array(self._products - self._back @ self._cross)
 
     @cached_property
     def _factors(self) -> Any:
@@ -47,7 +47,7 @@ class Equations:
 
     @cached_property
     def _has_small_factors(self) -> bool:
-        """They fit in the band that an ordering by distance in the graph leaves."""
+        """Whether the factors fit in the band that an ordering by distance in the graph leaves."""
         if np.sum(np.diff(self._cross.indptr).astype(float) ** 2) > 10 * _SMALL_FACTORS:
             return False
         matrix = self._matrix
@@ -57,31 +57,33 @@ class Equations:
         return bool(np.sum(place - first, dtype=float) <= _SMALL_FACTORS)
 
     def solve(self, b: Array, allowed: Array) -> Array:
-        """For each column of b, until the squared length of what its rows could still lose is within `allowed`."""
-        found, rest = np.zeros(b.shape), b.copy()
-        factored = len(b) <= _DENSE or (not self._iterate(found, rest, allowed, _PATIENCE) and self._has_small_factors)
-        if not (self._refine if factored else self._iterate)(found, rest, allowed, _MOST_ROUNDS):
+        """A solution for each column of b. The squared length of what its rows could still lose is within `allowed`."""
+        solution, rest = np.zeros(b.shape), b.copy()
+        factored = len(b) <= _DENSE or (
+            not self._iterate(solution, rest, allowed, _PATIENCE) and self._has_small_factors
+        )
+        if not (self._refine if factored else self._iterate)(solution, rest, allowed, _MOST_ROUNDS):
             raise SpilloverError(
                 "The effects could not be told apart to enough digits: few rows link their levels, or the case weights"
                 " are extreme. Absorb fewer fields."
             )
-        return found
+        return solution
 
     def _unsettled(self, rest: Array, allowed: Array) -> Array:
         return ~(np.einsum("ij,ij,i->j", rest, rest, 1 / self._sizes) <= allowed)
 
-    def _refine(self, found: Array, rest: Array, allowed: Array, rounds: int) -> bool:
-        """Improve `found` and what it leaves of b, in place, and say whether that was enough."""
+    def _refine(self, solution: Array, rest: Array, allowed: Array, rounds: int) -> bool:
+        """Improve `solution` and what it leaves of b, in place, and say whether that was enough."""
         for _ in range(rounds):
             if not self._unsettled(rest, allowed).any():
                 return True
             checkpoint()
             step = self._factors.solve(rest)
-            found += step
+            solution += step
             rest -= self._matrix @ step
         return False
 
-    def _iterate(self, found: Array, rest: Array, allowed: Array, rounds: int) -> bool:
+    def _iterate(self, solution: Array, rest: Array, allowed: Array, rounds: int) -> bool:
         """The same by conjugate gradients."""
         direction, before = np.zeros(rest.shape), np.ones(rest.shape[1])
         for _ in range(rounds):
@@ -93,10 +95,10 @@ class Equations:
             now = np.where(active, column_products(rest, hint), 1)
             direction = hint + direction * (now / before)
             direction[:, ~active] = 0
-            image = self._own @ direction - self._back @ (self._cross @ direction)
+            image = self._products @ direction - self._back @ (self._cross @ direction)
             curvature = column_products(direction, image)
             step = now / np.where(curvature > 0, curvature, np.inf)
-            found += direction * step
+            solution += direction * step
             rest -= image * step
             before = now
         return False

@@ -18,7 +18,7 @@ _COLUMNS = 6  # that are cleared together
 
 
 class Effects:
-    """Each of `fields` numbers its levels from 0, with none empty. Every fit is weighted by `weights`.
+    """The effects of some `fields`, each of which numbers its levels from 0 with none empty, under these `weights`.
 
     A table of effects has a row for each level of each field, and `spans` says which rows are whose.
     """
@@ -49,13 +49,13 @@ class Effects:
             self._equations = Equations(products[self._first :], self._cross, self._mass)
 
     def from_sums(self, sums: Array, lengths: Array, tolerance: float = _TOLERANCE) -> Array:
-        """The effects of some columns, from their weighted sums by level and their weighted lengths."""
-        found = sums[: self._first] / self._mass[:, None]
+        """The effects (levels × columns), from the columns' weighted sums by level and their weighted lengths."""
+        first = sums[: self._first] / self._mass[:, None]
         if self._cross is None:
-            return found
-        others = self._equations.solve(sums[self._first :] - self._cross.T @ found, (tolerance * lengths) ** 2)
-        found -= self._cross @ others / self._mass[:, None]
-        return np.vstack([found, others])
+            return first
+        others = self._equations.solve(sums[self._first :] - self._cross.T @ first, (tolerance * lengths) ** 2)
+        first -= self._cross @ others / self._mass[:, None]
+        return np.vstack([first, others])
 
     def of(self, columns: Array, longest: float = np.inf) -> Array:
         """The effects that fit these columns best. They should be centred, or an offset costs digits.
@@ -81,7 +81,7 @@ class Effects:
         return _rank(self.fields)
 
     def rank_beside(self, clusters: Array) -> int:
-        """Without the fields whose every level lies in one cluster, but at least 1."""
+        """The rank without the fields whose every level lies in one cluster, but at least 1."""
         return max(_rank([codes for codes in self.fields if not _is_nested(codes, clusters)]), 1)
 
     @cached_property
@@ -91,7 +91,7 @@ class Effects:
 
 
 def _rank(fields: Sequence[Array]) -> int:
-    """Of the dummies. It is exact for two fields, and may be a little too high for more."""
+    """The rank of the fields' dummies. It is exact for two fields, and may be a little too high for more."""
     return sum(
         int(codes.max()) + 1 - max((_components(earlier, codes) for earlier in fields[:j]), default=0)
         for j, codes in enumerate(fields)
@@ -99,7 +99,7 @@ def _rank(fields: Sequence[Array]) -> int:
 
 
 def _components(first: Array, second: Array) -> int:
-    """The groups of levels that rows link. Each level of `first` ties its rows' levels to those of one of them."""
+    """The number of groups of levels that rows link. Each level of `first` ties its rows' levels to one of them."""
     one, count = np.empty(first.max() + 1, np.int32), int(second.max()) + 1
     one[first] = second
     links = sparse.csr_matrix((np.ones(len(first), np.float32), (one[first], second)), shape=(count, count))

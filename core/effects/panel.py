@@ -14,7 +14,7 @@ from ..weights.matrix import Weights
 
 @dataclass(frozen=True)
 class PanelIndex:
-    """Rows come period after period, and within one in the order of the units. Both count from 0, with none empty."""
+    """Each row's unit and period, both from 0 with none empty. Rows are sorted by period, and then by unit."""
 
     unit: Array
     period: Array
@@ -72,8 +72,10 @@ class PanelIndex:
         blocks = []
         for span in self.spans:
             there = self.unit[span]
-            own = whole if len(there) == self.units else Weights(raw.matrix[there][:, there]).normalised(normalise)
-            blocks.append(own.matrix)
+            in_period = (
+                whole if len(there) == self.units else Weights(raw.matrix[there][:, there]).normalised(normalise)
+            )
+            blocks.append(in_period.matrix)
         starts = np.zeros(len(self.unit) + 1, np.int32)
         np.cumsum(np.concatenate([np.diff(block.indptr) for block in blocks]), out=starts[1:])
         columns = np.concatenate([block.indices + span.start for block, span in zip(blocks, self.spans)])

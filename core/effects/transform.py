@@ -15,9 +15,9 @@ from .fixed import Effects
 
 @dataclass(frozen=True)
 class Transform:
-    """Columns are cleared of the `effects`, and multiplied by the root of the case `weights`, whose mean is 1.
+    """What makes working columns: clearing the `effects`, and multiplying by the root of the case `weights`.
 
-    Random effects are cleared only in part: each row loses the share `theta` of them.
+    Those have a mean of 1. Random effects are cleared only in part: each row loses the share `theta` of them.
     """
 
     effects: Effects | None = None
@@ -35,12 +35,12 @@ class Transform:
 
     @property
     def rank(self) -> int:
-        """The degrees of freedom that they cost."""
+        """The degrees of freedom that the fixed effects cost."""
         return self.fixed.rank if self.fixed else 0
 
     def absorbs(self, codes: Array) -> bool:
         """Whether this very array is one of the fixed effects' fields."""
-        return self.fixed is not None and any(codes is own for own in self.fixed.fields)
+        return self.fixed is not None and any(codes is absorbed for absorbed in self.fixed.fields)
 
     @cached_property
     def roots(self) -> Array | None:
@@ -48,7 +48,7 @@ class Transform:
 
     @property
     def effective_rows(self) -> float:
-        """Kish's: the number of equal rows whose mean would be as precise as the weighted one."""
+        """The number of equal rows whose mean would be as precise as the weighted one (Kish)."""
         assert self.weights is not None
         return float(len(self.weights) / np.mean(self.weights**2))
 
@@ -89,18 +89,18 @@ class Transform:
         """Working columns less ρ times their lag."""
         if self.plain:
             return m.times(working, -rho, working)
-        found = self.lag(m, working)
-        found *= -rho
-        found += working
-        return found
+        result = self.lag(m, working)
+        result *= -rho
+        result += working
+        return result
 
     def residuals(self, working: Array) -> Array:
-        """In the outcome's units, and without the effects. A random one is taken at its best linear prediction."""
+        """Working residuals in the outcome's units. A random effect is taken out at its best linear prediction."""
         if self.theta is None:
             return self._unweighted(working)
-        found = working.copy()
-        self.apply(found)
-        return found
+        residuals = working.copy()
+        self.apply(residuals)
+        return residuals
 
     def _unweighted(self, working: Array) -> Array:
         return working if self.roots is None else (working.T / self.roots).T

@@ -18,7 +18,7 @@ Curve = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Family:
-    """μ is the `mean` of η, and `link` its inverse. `slope` and `bend` are μ′ and μ″/μ′.
+    """A family's curves: μ is the `mean` of η, and `link_function` its inverse. `slope` is μ′, and `curvature` μ″/μ′.
 
     For a `binary` outcome 1 − μ(η) = μ(−η). Beyond ±`limit`, η moves the weights no further.
     """
@@ -27,9 +27,9 @@ class Family:
     binary: bool
     mean: Curve
     log_mean: Curve
-    link: Curve
+    link_function: Curve
     slope: Curve
-    bend: Curve
+    curvature: Curve
     limit: float
 
     def working(self, y: Array, eta: Array) -> tuple[Array, Array]:
@@ -56,9 +56,9 @@ class Family:
         return np.maximum(2 * (best - self.kernel(y, eta)), 0)
 
     def level(self, y: Array, weights: Array, offset: Array) -> Array:
-        """η in the model with an intercept alone. Only counts may have an offset."""
+        """Each row's η in the model with an intercept alone. Only counts may have an offset."""
         total = weights.sum() if self.binary else weights @ np.exp(offset)
-        return offset + self.link(weights @ y / total)
+        return offset + self.link_function(weights @ y / total)
 
 
 def _normal_density(eta: Array) -> Array:

@@ -14,7 +14,7 @@ _ROUNDING = 1e-12  # of a sum of squares
 
 
 class Regressions:
-    """Of working columns, by two-stage least squares if there is an orthonormal basis `h` of instruments.
+    """Regressions of working columns: by two-stage least squares, given an orthonormal basis `h` of instruments.
 
     The instruments take more memory than all else, and are not kept. Of the first `exogenous` columns, most are among
     them, and so are their lags; only the other columns' fitted values are stored. With no `m`, ρ is 0.

@@ -31,7 +31,7 @@ class Separated(SpilloverError):
 
 @dataclass(frozen=True)
 class Converged:
-    """The last step. Its weights are `scale` times those of the `transform`.
+    """The last step of a fit, with each row's linear predictor η. Its weights are `scale` times the `transform`'s.
 
     `residuals` are the working ones, (y − μ)/μ′, less what any effects take of them.
     """
@@ -45,38 +45,45 @@ class Converged:
 def maximise(
     x: Array, y: Array, weights: Array, offset: Array, family: Family, intercept: bool, effects: Effects | None
 ) -> Converged:
-    """Each step clears x in place, of the `effects` or else of its means, and so starts from the last one's work."""
+    """The fit of greatest likelihood, by Fisher's scoring. It raises `Separated` if there is none.
+
+    Each step clears x (n × k) in place, of the `effects` or else of its means, and so starts from the last one's work.
+    A step's `drift` is how far its coefficients move each row's η.
+    """
     eta = family.level(y, weights, offset) if intercept or effects else offset
-    drifts, unit = list[float](), 0.0
+    drifts, first_scale = list[float](), 0.0
     step, drift = np.zeros(x.shape[1]), np.zeros(len(y))
     for _ in range(_MOST_STEPS):
         checkpoint()
         if effects:
             eta = _matching_totals(eta, y, weights, effects)
-        omega, residuals = family.working(y, eta)
-        omega *= weights
-        scale = float(omega.mean())
-        unit, omega = unit or scale, omega / scale
-        transform, taken = Transform(effects and Effects(effects.fields, omega), omega), np.zeros(len(y))
+        working_weights, residuals = family.working(y, eta)
+        working_weights *= weights
+        scale = float(working_weights.mean())
+        first_scale, working_weights = first_scale or scale, working_weights / scale
+        transform, of_effects = (
+            Transform(effects and Effects(effects.fields, working_weights), working_weights),
+            np.zeros(len(y)),
+        )
         if transform.fixed:
             transform.fixed.clear(x)
             # One count with a tiny mean has a huge residual, which must not loosen the tolerance for all.
-            taken = (transform.fixed.dummies @ transform.fixed.of(residuals[:, None], 10 * np.sqrt(len(y))))[:, 0]
+            of_effects = (transform.fixed.dummies @ transform.fixed.of(residuals[:, None], 10 * np.sqrt(len(y))))[:, 0]
         else:
-            centre(x, intercept, omega)
-        factor = triangular_factor(x * np.sqrt(omega)[:, None])
+            centre(x, intercept, working_weights)
+        factor = triangular_factor(x * np.sqrt(working_weights)[:, None])
         if len(independent_columns(factor)) < len(factor):  # the rows that told the columns apart have no weight left
             break
-        step = cho_solve((factor, False), (omega * residuals) @ x)
+        step = cho_solve((factor, False), (working_weights * residuals) @ x)
         drift = x @ step
-        move, farthest = drift + taken, float(np.abs(drift).max())
-        stalled = omega @ move**2 * scale < _STALLED * unit
+        move, farthest = drift + of_effects, float(np.abs(drift).max())
+        stalled = working_weights @ move**2 * scale < _STALLED * first_scale
         if stalled and farthest < _SETTLED:
-            return Converged(eta, transform, scale, residuals - taken)
+            return Converged(eta, transform, scale, residuals - of_effects)
         drifts = [*drifts, farthest] if stalled else []
         if len(drifts) > _PATIENCE and farthest > drifts[-1 - _PATIENCE] / 2:
             if farthest < 1e-3:  # which is rounding, magnified by a far outlier
-                return Converged(eta, transform, scale, residuals - taken)
+                return Converged(eta, transform, scale, residuals - of_effects)
             break
         eta = _halved(y, weights, family, eta, move)
     else:
@@ -88,14 +95,14 @@ def maximise(
 
 
 def _matching_totals(eta: Array, y: Array, weights: Array, effects: Effects) -> Array:
-    """For counts, each field's best effects given all else are known at once. Taking them saves whole steps."""
+    """η with each level's expected count matched to its total, a field at a time. That saves whole steps."""
     for codes in effects.fields:
         eta = eta + np.log(np.bincount(codes, weights * y) / np.bincount(codes, weights * np.exp(eta)))[codes]
     return eta
 
 
 def _halved(y: Array, weights: Array, family: Family, eta: Array, move: Array) -> Array:
-    """After as much of the move as does not lower the likelihood by more than its rounding."""
+    """η after as much of the move as does not lower the likelihood by more than its rounding."""
     before = family.kernel(y, eta)
     least = weights @ before - 1e-13 * (weights @ np.abs(before))
     for _ in range(200):

@@ -37,7 +37,7 @@ class ErrorProcess(NamedTuple):
 
 @dataclass(frozen=True)
 class SpatialFit:
-    """`linear` is the regression on variables `filtered_at` some ρ, which may be an earlier step's.
+    """The coefficients δ, and the `linear` regression on variables `filtered_at` some ρ, which may be an earlier one.
 
     `covariance` is of (δ, ρ), and `variance` of the innovations, where the method gives its own.
     """
@@ -57,7 +57,7 @@ def search_bound(m: Weights) -> float:
 
 
 def kp_fit(regressions: Regressions, m: Weights, linear: bool) -> SpatialFit:
-    """Kelejian and Prucha (1999): ρ from the first residuals, then one filtered regression."""
+    """The fit of Kelejian and Prucha (1999): ρ from the first residuals, then one filtered regression."""
     bound = search_bound(m)
     rho = float(np.clip(original_moments(m, regressions.at(0).residuals, bound, linear), -bound, bound))
     fit = regressions.at(rho)
@@ -65,13 +65,13 @@ def kp_fit(regressions: Regressions, m: Weights, linear: bool) -> SpatialFit:
 
 
 def error_process(m: Weights, u: Array, n: int) -> ErrorProcess:
-    """By the moments of Kelejian and Prucha (1999), for residuals that amount to n observations."""
+    """ρ and σ² by the moments of Kelejian and Prucha (1999), for residuals that amount to n observations."""
     rho = original_moments(m, u, search_bound(m))
     return ErrorProcess(rho, innovation_variance(m, u, rho) * len(u) / n)
 
 
 def kkp_fit(regressions: Regressions, m: Weights, process: ErrorProcess) -> SpatialFit:
-    """Kapoor, Kelejian and Prucha (2007): the filtered regression of a panel's working columns."""
+    """The fit of Kapoor, Kelejian and Prucha (2007): the filtered regression of a panel's working columns."""
     rho, fit = process.rho, regressions.at(process.rho)
     at_bound = abs(rho) >= search_bound(m)
     return SpatialFit(fit.coefficients, fit, rho, at_bound=at_bound, filtered_at=rho, variance=process.variance)

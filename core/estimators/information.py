@@ -27,24 +27,27 @@ def information_traces(multipliers: list[Multiplier], centred: bool, beside: flo
     if n <= EXACT:
         whole = [_times(multipliers, r, np.eye(n), centred) for r in range(count)]
         table = [[np.einsum("ij,ij", a, b) + np.einsum("ij,ji", a, b) for b in whole] for a in whole]
-        return np.array([np.trace(own) for own in whole]), np.array(table)
-    found = _probed(multipliers, centred, beside / n, None)
-    if found is None:
-        found = _probed(multipliers, centred, beside / n, _from_determinants(multipliers, centred))
-    assert found is not None
-    return n * found[0], n * found[1]
+        return np.array([np.trace(g) for g in whole]), np.array(table)
+    per_feature = _probed(multipliers, centred, beside / n, None)
+    if per_feature is None:
+        per_feature = _probed(multipliers, centred, beside / n, _from_determinants(multipliers, centred))
+    assert per_feature is not None
+    return n * per_feature[0], n * per_feature[1]
 
 
 def _times(multipliers: list[Multiplier], r: int, values: Array, centred: bool, transpose: bool = False) -> Array:
-    own, error = multipliers[r], multipliers[-1]
-    w = own.weights[0]
+    """Gᵣ, or its transpose, times the values."""
+    multiplier, error = multipliers[r], multipliers[-1]
+    w = multiplier.weights[0]
     filtered = w is not error.weights[0]  # or else B and G commute
     if transpose:
         values = values - values.mean(axis=0) if centred else values
         values = values - error.step(values, True) if filtered else values
-        values = own.apply(w.T @ values, True, _TOLERANCE)
+        values = multiplier.apply(w.T @ values, True, _TOLERANCE)
         return error.apply(values, True, _TOLERANCE) if filtered else values
-    values = w @ own.apply(error.apply(values, tolerance=_TOLERANCE) if filtered else values, tolerance=_TOLERANCE)
+    values = w @ multiplier.apply(
+        error.apply(values, tolerance=_TOLERANCE) if filtered else values, tolerance=_TOLERANCE
+    )
     values = values - error.step(values) if filtered else values
     return values - values.mean(axis=0) if centred else values
 
@@ -52,10 +55,10 @@ def _times(multipliers: list[Multiplier], r: int, values: Array, centred: bool, 
 def _from_determinants(multipliers: list[Multiplier], centred: bool) -> tuple[Array, Array]:
     """Each tr(Gᵣ) and the table of tr(GᵣGₛ), over n. Between different weights that is unknown, and NaN."""
     n, traces, table = multipliers[0].n, [], np.full((len(multipliers),) * 2, np.nan)
-    for r, own in enumerate(multipliers):
-        step = 1e-7 / own.weights[0].spectral_radius
-        points = own.coefficients[0] - np.array([[0], [step]])
-        here, below = (-Determinant(own, 1e-3).slopes(points) - (1 / (1 - points) if centred else 0))[:, 0] / n
+    for r, multiplier in enumerate(multipliers):
+        step = 1e-7 / multiplier.weights[0].spectral_radius
+        points = multiplier.coefficients[0] - np.array([[0], [step]])
+        here, below = (-Determinant(multiplier, 1e-3).slopes(points) - (1 / (1 - points) if centred else 0))[:, 0] / n
         traces.append(here)
         table[r, r] = (here - below) / step
     first, last = multipliers[0], multipliers[-1]
@@ -69,7 +72,7 @@ def _from_determinants(multipliers: list[Multiplier], centred: bool) -> tuple[Ar
 def _probed(
     multipliers: list[Multiplier], centred: bool, beside: float, known: tuple[Array, Array] | None
 ) -> tuple[Array, Array] | None:
-    """Over n. With nothing `known` it gives up where many probes are needed.
+    """The traces and their table, over n. With nothing `known`, None if many probes would be needed.
 
     Where tr(GᵣGₛ) is known, the probes need only find how far G is from symmetric: tr(Gᵣ'Gₛ) is greater by half the
     inner product of Gᵣ − Gᵣ' and Gₛ − Gₛ'.
@@ -80,7 +83,7 @@ def _probed(
 
     def products(probes: Array) -> Array:
         forward, back = ([_times(multipliers, r, probes, centred, way) for r in range(count)] for way in (False, True))
-        rows = [row_products(probes, own) * (known is None) for own in forward]
+        rows = [row_products(probes, image) * (known is None) for image in forward]
         for r, s in pairs:
             if np.isnan(squares[r, s]):
                 rows.append(row_products(forward[r] + back[r], forward[s]))
@@ -89,19 +92,19 @@ def _probed(
         return np.array(rows)
 
     def table(values: Array) -> Array:
-        found = np.empty((count, count))
+        pairwise = np.empty((count, count))
         for (r, s), value in zip(pairs, values[count:]):
-            found[r, s] = found[s, r] = value
-        return found + 2 * np.nan_to_num(squares)
+            pairwise[r, s] = pairwise[s, r] = value
+        return pairwise + 2 * np.nan_to_num(squares)
 
     def allowed(values: Array) -> Array:
         sizes = np.sqrt(np.abs(np.diag(table(values))) + beside * (np.arange(count) == 0))
         return np.r_[5 * _ERROR * sizes, [_ERROR * sizes[r] * sizes[s] for r, s in pairs]]
 
-    found = estimate_traces(n, products, allowed, lambda probes: known is not None or probes <= _most(n))
-    if found is None:
+    estimates = estimate_traces(n, products, allowed, lambda probes: known is not None or probes <= _most(n))
+    if estimates is None:
         return None
-    return found[:count] if known is None else known[0], table(found)
+    return estimates[:count] if known is None else known[0], table(estimates)
 
 
 def _most(n: int) -> float:

@@ -51,7 +51,7 @@ def instrument_basis(
 def _lags(
     block: Array, weights: Sequence[Weights], order: int, error_weights: Weights | None
 ) -> Iterator[tuple[Weights | None, Array]]:
-    """Each block, or a matrix and what it has yet to be multiplied by, if no later block needs the product."""
+    """Yield each block; or a matrix and what it has yet to be multiplied by, if no later block needs the product."""
     yield None, block
     if error_weights:
         yield error_weights, block
@@ -70,21 +70,21 @@ def _side_by_side(blocks: list[tuple[Weights | None, Array]], first: int) -> Arr
     def fill(rows: slice) -> None:
         h[rows, :first] = 1
         for at, (w, block) in enumerate(blocks):
-            own = block[rows] if w is None else rows_of(w.matrix, rows) @ block
-            h[rows, first + at * width : first + (at + 1) * width] = own[:, first:]
+            lagged = block[rows] if w is None else rows_of(w.matrix, rows) @ block
+            h[rows, first + at * width : first + (at + 1) * width] = lagged[:, first:]
 
     for_each(fill, slices(n, max(250_000 // h.shape[1], 1_000)))
     return h
 
 
 def _within_and_between(basis: Array, units: Effects) -> Array:
-    """For random effects, each instrument is split into its units' means and the rest."""
+    """An orthonormal basis for random effects, with each instrument split into its units' means and the rest."""
     means, roots = units.of(basis), np.sqrt(np.bincount(units.fields[0]))[:, None]
     ones = np.ones(basis.shape[1])
     for rows in row_blocks(basis):
         basis[rows] -= means[units.fields[0][rows]]
     within, between = orthonormalise(basis, False, ones)[0], orthonormalise(means * roots, False, ones)[0] / roots
-    found = np.empty((len(basis), within.shape[1] + between.shape[1]))
-    for rows in row_blocks(found):
-        found[rows] = np.hstack([within[rows], between[units.fields[0][rows]]])
-    return found
+    split = np.empty((len(basis), within.shape[1] + between.shape[1]))
+    for rows in row_blocks(split):
+        split[rows] = np.hstack([within[rows], between[units.fields[0][rows]]])
+    return split

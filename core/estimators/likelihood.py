@@ -26,10 +26,10 @@ def ml_fit(
     copies: int = 1,
     centred: bool = False,
 ) -> SpatialFit:
-    """With a lag, the last column of z is Wy. It and y may be centred, if z has an intercept.
+    """The fit of greatest likelihood. With a lag, the last column of z (n × k) is Wy.
 
-    A balanced panel that is cleared of its effects counts as so many `copies` of its map, each `centred` if there are
-    time effects (Lee and Yu 2010).
+    It and y may be centred, if z has an intercept. A balanced panel that is cleared of its effects counts as so many
+    `copies` of its map, each `centred` if there are time effects (Lee and Yu 2010).
     """
     some, k = w or m, z.shape[1] - (w is not None)
     assert some
@@ -39,7 +39,7 @@ def ml_fit(
     factor = triangular_factor(both if lagged is None else np.hstack([both, lagged]))
 
     def gram(rho: float) -> Array:
-        """Of what X leaves of y and then of Wy, in one copy."""
+        """The cross-products of what X leaves of y and of Wy, in one copy."""
         rest = small_factor(factor if m is None else factor[:, :width] - rho * factor[:, width:])[k:, k:][:, ::-1]
         return rest.T @ rest / copies
 

@@ -62,7 +62,7 @@ class _Interpolated:
         return np.asarray(top * (np.log1p(-c) + c) + (1 - top) * 2 * (c - spence(1 - c)))
 
     def add(self, c: float) -> bool:
-        """Whether a new node was needed to be exact here."""
+        """Make the curve exact here, and say whether that needed a new node."""
         if self.exact or abs(c) < 1e-4 * self.unit or min(abs(c - node) for node in self._factors) < 2e-6 * self.unit:
             return False
         self._factors[c] = log_determinant(self.w, c) / float(self._shape(c))
@@ -86,8 +86,8 @@ class _Interpolated:
         return min(c - self.low, self.unit - c) < 1e-5 * self.unit
 
     def __call__(self, c: Array | float) -> Array:
-        found = log_determinant(self.w, float(c)) if self.exact else self._shape(c) * self._spline(c)
-        return np.asarray(found - (np.log1p(-c) if self.centred else 0))
+        value = log_determinant(self.w, float(c)) if self.exact else self._shape(c) * self._spline(c)
+        return np.asarray(value - (np.log1p(-c) if self.centred else 0))
 
 
 def _minimise(loss: Callable[[float], float], low: float, high: float, unit: float) -> tuple[float, float]:

@@ -34,7 +34,7 @@ class NotIdentified(SpilloverError):
 
 @dataclass(frozen=True)
 class LinearFit:
-    """δ = T'y, where T = Ẑ(Ẑ'Ẑ)⁻¹ is the n×k influence matrix. `columns` is Ẑ, and `factor` R of Ẑ = QR.
+    """A fit δ = T'y, where T = Ẑ(Ẑ'Ẑ)⁻¹ is the influence matrix (n × k). `columns` is Ẑ, and `factor` R of Ẑ = QR.
 
     Most uses of T need only its products, which saves making it.
     """
@@ -50,7 +50,7 @@ class LinearFit:
 
     @cached_property
     def unscaled(self) -> Array:
-        """T'T = (Ẑ'Ẑ)⁻¹"""
+        """The covariance for errors of variance 1: T'T = (Ẑ'Ẑ)⁻¹ (k × k)."""
         return self._inverse @ self._inverse.T
 
     def to_influence(self, rows: Array) -> Array:
@@ -62,7 +62,7 @@ class LinearFit:
         return tall_product(self.columns, self._inverse, self._inverse.T)
 
     def coefficients_of(self, values: Array) -> Array:
-        """T'values"""
+        """The coefficients T'values that the same regression gives to other outcomes."""
         return self.to_influence(cross(self.columns, values).T).T
 
     def influence_times(self, small: Array) -> Array:
@@ -80,7 +80,7 @@ class LinearFit:
         )
 
     def sandwich(self, sizes: Array) -> Array:
-        """T' diag(sizes)² T"""
+        """The covariance T' diag(sizes)² T (k × k)."""
 
         def gram(rows: slice) -> Array:
             block = self.columns[rows] @ self._inverse
@@ -91,12 +91,12 @@ class LinearFit:
 
 
 def normal_log_likelihood(squares: Array | float, n: float) -> Array:
-    """Of n independent errors with this sum of squares, at the best variance."""
+    """The log-likelihood of n independent errors with this sum of squares, at the best variance."""
     return -n / 2 * (np.log(2 * np.pi * squares / n) + 1)
 
 
 def linear_fit(y: Array, z: Array, instruments: Array | None = None) -> LinearFit:
-    """Regress y on z, by two-stage least squares if an orthonormal basis of `instruments` is given."""
+    """The regression of y on z (n × k): by two-stage least squares, given an orthonormal basis of `instruments`."""
     parts = z if instruments is None else cross(instruments, z)
     factor = checked_factor(parts)
     columns = z if instruments is None else tall_product(instruments, parts)

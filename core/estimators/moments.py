@@ -44,7 +44,7 @@ def innovation_variance(m: Weights, u: Array, rho: float) -> float:
 
 
 class Forms(NamedTuple):
-    """For residuals u: u and Mu, and B₁ and B₂ times each. `terms` times (1, ρ, ρ²) gives the moments at ρ."""
+    """The residuals u and their lag Mu, and B₁ and B₂ times each. `terms` times (1, ρ, ρ²) gives the moments at ρ."""
 
     u: Array
     lagged: Array
@@ -74,7 +74,7 @@ class Moments:
 
     @property
     def diagonal(self) -> Array:
-        """A₁'s"""
+        """The diagonal of A₁."""
         return self._scale * (self.m.T.row_squares - self._removed)
 
     def forms(self, u: Array) -> Forms:

@@ -44,22 +44,22 @@ class PairSums:
         def part(strip: tuple[slice, list[Sparse]]) -> Array:
             return np.array([s[strip[0]] @ (matrix @ s) for matrix in strip[1]])
 
-        found = np.sum(for_each(part, self._strips), axis=0)
-        return found + self._of_hubs(s) if self._hubs.shape[0] else found
+        sums = np.sum(for_each(part, self._strips), axis=0)
+        return sums + self._of_hubs(s) if self._hubs.shape[0] else sums
 
     def _of_hubs(self, s: Array) -> Array:
-        """Over all pairs, s'(G∘G)s is the sum of the squares of MΣM', and s'(G∘M)s is tr(MΣMΣM')."""
+        """The hubs' part of the sums. Over all pairs, s'(G∘G)s sums the squares of MΣM'; s'(G∘M)s is tr(MΣMΣM')."""
         hubs, light, ones = self._hubs, self._light, np.ones(self._hubs.shape[0])
         scaled = sparse.csr_array((hubs.data * s[hubs.indices], hubs.indices, hubs.indptr), shape=hubs.shape)
         squares = 2 * np.sum((light @ scaled.T).data ** 2) + np.sum((hubs @ scaled.T).data ** 2)
-        own = ones @ hubs.multiply(hubs)
-        diagonal = (2 * self._m.T.row_squares - own) * own @ s**2
+        hub_squares = ones @ hubs.multiply(hubs)
+        diagonal = (2 * self._m.T.row_squares - hub_squares) * hub_squares @ s**2
         return np.array([(squares - diagonal) / 2, (scaled @ self._m.matrix).multiply(scaled).sum(), 0])
 
 
 def _beyond_diagonal(strip: Sparse, rows: slice) -> Sparse:
-    """Of a run of rows, which is overwritten."""
-    own = np.repeat(np.arange(rows.start, rows.stop, dtype=strip.indices.dtype), np.diff(strip.indptr))
-    strip.data *= strip.indices > own
+    """The entries right of the diagonal in a run of rows, which is overwritten."""
+    row = np.repeat(np.arange(rows.start, rows.stop, dtype=strip.indices.dtype), np.diff(strip.indptr))
+    strip.data *= strip.indices > row
     strip.eliminate_zeros()
     return strip

@@ -29,7 +29,7 @@ def dependence_of(name: str) -> float | None:
 
 
 class Designs:
-    """Distances count in medians of the distance between two features. Nothing depends on the order of the rows."""
+    """Placebo data on one map. Distances count in medians of all distances, and the rows' order changes nothing."""
 
     def __init__(self, space: Space, w: Weights) -> None:
         self.n, self.w, self._rank = space.n, w, space.precedence
@@ -128,11 +128,11 @@ class Designs:
         return (distances <= np.quantile(distances, _TREATED, axis=0)).astype(float)
 
     def _by_blocks(self, at: Callable[[Array], Array]) -> Array:
-        found = np.empty((self.n, BATCH))
+        draws = np.empty((self.n, BATCH))
         for rows in slices(self.n, 2_000):
             checkpoint()
-            found[rows] = at(self.points[rows])
-        return found
+            draws[rows] = at(self.points[rows])
+        return draws
 
     @cached_property
     def _plane(self) -> Array:
@@ -147,6 +147,6 @@ class Designs:
 
     @cached_property
     def _eastings(self) -> Array:
-        """In standard deviations."""
+        """Each feature's distance east of the middle, in standard deviations."""
         eastings = self.points @ self._plane[:, 0]
         return eastings / (eastings.std() or 1)

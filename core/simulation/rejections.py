@@ -29,7 +29,7 @@ _WAITING = 100_000_000  # scores held for one HAC pass
 
 
 def innovations(rng: np.random.Generator, n: int, distribution: str) -> Array:
-    """Mean 0 and variance 1. The skewed and the contaminated are those of Kelejian and Prucha (1999)."""
+    """n draws of mean 0 and variance 1. The skewed and the contaminated are those of Kelejian and Prucha (1999)."""
     z = rng.standard_normal(n)
     if distribution == "lognormal":
         return (np.exp(z) - np.exp(0.5)) / np.sqrt(np.exp(2) - np.exp(1))
@@ -63,17 +63,17 @@ class Placebo:
 
 def _dealt(generators: list[np.random.Generator], rank: Array, distribution: str) -> Array:
     """A column of innovations from each generator. Each lies in one piece in memory, as most work is by columns."""
-    found = np.empty((len(rank), len(generators)), order="F")
+    columns = np.empty((len(rank), len(generators)), order="F")
 
     def fill(j: int) -> None:
-        found[:, j] = innovations(generators[j], len(rank), distribution)[rank]
+        columns[:, j] = innovations(generators[j], len(rank), distribution)[rank]
 
     for_each(fill, range(len(generators)))
-    return found
+    return columns
 
 
 def design_batches(designs: Designs, name: str, draws: int, seed: int) -> Iterator[tuple[Array, Array]]:
-    """The same for one of the named designs."""
+    """Yield x and u (n × some draws) of one of the named designs."""
     for part in steps(slices(draws, _batch_size(designs.n) // BATCH * BATCH)):
         drawn = [designs.draw(name, np.random.default_rng([seed, at])) for at in range(part.start, part.stop, BATCH)]
         x, u = np.hstack([x for (x,), _ in drawn]), np.hstack([u for _, u in drawn])
@@ -99,7 +99,7 @@ def p_values(
     HAC's search of the map costs as much as dozens of draws, so the scores of several batches wait to share one.
     """
     kinds = ("classic", "hc1", "hac", "calibrated") if shocks else ("classic", "hc1", "hac")
-    found: dict[str, list[float]] = {kind: [] for kind in kinds}
+    by_kind: dict[str, list[float]] = {kind: [] for kind in kinds}
     waiting, slopes, measures = np.empty((0, 0)), list[float](), list[Nearby]()
     for x, y in batches:
         n, count = x.shape
@@ -111,26 +111,26 @@ def p_values(
         scores /= n
         classic = column_products(residuals, residuals) / n / (n - 2)
         hc1 = column_products(scores, scores) * n / (n - 2)
-        found["classic"].extend(two_sided(slope / np.sqrt(classic), n - 2))
-        found["hc1"].extend(two_sided(slope / np.sqrt(hc1)))
+        by_kind["classic"].extend(two_sided(slope / np.sqrt(classic), n - 2))
+        by_kind["hc1"].extend(two_sided(slope / np.sqrt(hc1)))
         if shocks:
-            found["calibrated"].extend(_calibrated_p(shocks, *draw) for draw in zip(x.T, residuals.T, slope))
+            by_kind["calibrated"].extend(_calibrated_p(shocks, *draw) for draw in zip(x.T, residuals.T, slope))
         if not slopes:
             room = max(min(_WAITING // n, _MOST_AT_ONCE) // count, 1) * count
-            waiting = np.empty((n, min(room, draws - len(found["hac"]))))
+            waiting = np.empty((n, min(room, draws - len(by_kind["hac"]))))
         waiting[:, len(slopes) : len(slopes) + count] = scores
         slopes.extend(slope)
         measures.extend(bandwidths(x, residuals))
         if len(slopes) == waiting.shape[1]:
             # A negative variance would be repaired to about 0, and the test would reject.
-            found["hac"].extend(two_sided(slopes / np.sqrt(np.maximum(variances(waiting, measures, kernel), 1e-300))))
+            by_kind["hac"].extend(two_sided(slopes / np.sqrt(np.maximum(variances(waiting, measures, kernel), 1e-300))))
             slopes, measures = [], []
-    return {kind: np.array(values) for kind, values in found.items()}
+    return {kind: np.array(values) for kind, values in by_kind.items()}
 
 
 def _calibrated_p(shocks: Shocks, x: Array, residuals: Array, slope: float) -> float:
     checkpoint()
     z = np.column_stack([np.ones(len(x)), x])
     fit = LinearFit(np.array([0, slope]), residuals.copy(), z, np.eye(2) * np.sqrt(len(x)))
-    found = Calibration(shocks, fit, z).of(np.array([[0.0, 1.0]]))
-    return float(two_sided(slope / np.sqrt(found.variances[0]), found.df[0]))
+    calibrated = Calibration(shocks, fit, z).of(np.array([[0.0, 1.0]]))
+    return float(two_sided(slope / np.sqrt(calibrated.variances[0]), calibrated.df[0]))

@@ -74,12 +74,12 @@ class BoxTree:
         self.block = self.leaf << self.block_level
         self.blocks = -(-self.n // self.block)
 
-    def near(self, own_low: Array, own_high: Array, reach: Array, first: Array | None = None) -> list[Array]:
+    def near(self, box_low: Array, box_high: Array, reach: Array, first: Array | None = None) -> list[Array]:
         """For each box, the leaves within its reach; if it has a `first` block, only from that one on."""
         owner, node = np.arange(len(reach)), np.zeros(len(reach), int)
         for low, high in self.levels[-2::-1]:
             owner, node = np.repeat(owner, 2), (2 * node[:, None] + (0, 1)).ravel()
-            gap = np.maximum(low.take(node, 0) - own_high.take(owner, 0), own_low.take(owner, 0) - high.take(node, 0))
+            gap = np.maximum(low.take(node, 0) - box_high.take(owner, 0), box_low.take(owner, 0) - high.take(node, 0))
             close = np.linalg.norm(np.maximum(gap, 0), self.power, axis=1) <= reach[owner]
             owner, node = owner[close], node[close]
         if first is not None:

@@ -26,7 +26,7 @@ _WORTH_AN_INDEX = 1_000  # vertices, times the pairs that a shape is in
 
 
 def contiguity(shapes: Array, rook: bool, degrees: bool = False, outlines: Outlines | None = None) -> Sparse:
-    """Shapes that meet, or for `rook` that share a length of border. Their `outlines` may be at hand."""
+    """The links between shapes that meet, or for `rook` share a length of border. `outlines` may be at hand."""
     n, drawn = len(shapes), outlines or geos.outlines(shapes)
     noise = 1e-14 * max(float(drawn.points.max()), -float(drawn.points.min()), 1e-100)
 
@@ -98,7 +98,7 @@ def _near(outlines: Outlines, margin: Array) -> tuple[Array, Array]:
 
 
 def _intersect(shapes: Array, sizes: Array, i: Array, j: Array) -> Array:
-    """A detailed shape is indexed once for all the smaller ones that it is paired with."""
+    """Whether each pair meets. A detailed shape is indexed once for all the smaller ones that it is paired with."""
     large, small = np.where(sizes[i] < sizes[j], (j, i), (i, j))
     uses = np.bincount(large, minlength=len(shapes))
     indexed = (sizes > 32) & (sizes.astype(float) * uses >= _WORTH_AN_INDEX)

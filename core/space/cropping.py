@@ -24,18 +24,18 @@ def cropped_pairs(shapes: Array, outlines: Outlines, i: Array, j: Array, reach: 
     rows, others, room = np.r_[i, j], np.r_[j, i], np.tile(np.maximum(reach[i], reach[j]), 2)
     uses = np.bincount(rows, minlength=len(shapes))
     detailed = (outlines.sizes > 4 * _FEW_EDGES) & (outlines.sizes.astype(float) * uses >= _WORTH_CROPPING)
-    found = shapes[rows]
+    cropped = shapes[rows]
     if detailed.any():
         low, high = outlines.extents()
         windows = np.vstack([low[:2, others] - room, high[:2, others] + room])
         order, ends = np.argsort(rows), np.cumsum(uses)
         for row in steps(np.flatnonzero(detailed).tolist()):
             if shapes[row].geom_type.endswith("Polygon"):
-                own, pairs = outlines.of_rows(np.array([row])), order[ends[row] - uses[row] : ends[row]]
-                edges = np.hstack([own.points[:-1], own.points[1:]])[own.joined[:-1]].T
+                outline, pairs = outlines.of_rows(np.array([row])), order[ends[row] - uses[row] : ends[row]]
+                edges = np.hstack([outline.points[:-1], outline.points[1:]])[outline.joined[:-1]].T
                 for pair, piece in _pieces(shapes[row], edges, pairs, windows):
-                    found[pair] = piece
-    a, b = np.split(found, 2)
+                    cropped[pair] = piece
+    a, b = np.split(cropped, 2)
     return geos.present(a) & geos.present(b), a, b
 
 
@@ -45,8 +45,8 @@ def _pieces(shape: Any, edges: Array, pairs: Array, windows: Array) -> Iterator[
     Edges that reach into a window are kept whole, and so exact.
     """
     checkpoint()
-    own = windows[:, pairs]
-    low, high = own[:2].min(axis=1), own[2:].max(axis=1)
+    boxes = windows[:, pairs]
+    low, high = boxes[:2].min(axis=1), boxes[2:].max(axis=1)
     ends = np.column_stack([low, high, *np.split(edges[:, _reaching(edges, low, high)], 2)])
     room = np.ptp(ends, axis=1).max() / 100
     low, high = ends.min(axis=1) - room, ends.max(axis=1) + room
@@ -56,7 +56,7 @@ def _pieces(shape: Any, edges: Array, pairs: Array, windows: Array) -> Iterator[
     if shape is None or len(pairs) == 1 or edges.shape[1] <= _FEW_EDGES:
         yield from ((pair, shape) for pair in pairs.tolist())
         return
-    middles = own[:2] + own[2:]
+    middles = boxes[:2] + boxes[2:]
     for half in np.array_split(pairs[middles[np.ptp(middles, axis=1).argmax()].argsort()], 2):
         yield from _pieces(shape, edges, half, windows)
 

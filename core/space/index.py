@@ -80,13 +80,13 @@ class Space:
 
     def between(self, i: Array, j: Array) -> Array:
         """The distance of each pair (i, j)."""
-        found = np.empty(len(i))
+        distances = np.empty(len(i))
 
         def measure(part: slice) -> None:
-            found[part] = self.metric.paired(self.points.take(i[part], 0), self.points.take(j[part], 0))
+            distances[part] = self.metric.paired(self.points.take(i[part], 0), self.points.take(j[part], 0))
 
         for_each(measure, slices(len(i), _TILE))
-        return found
+        return distances
 
     def tiles(self, rows: Array, columns: Array, size: int = _TILE) -> Iterator[tuple[slice, Array]]:
         """The table of distances, a few of `rows` at a time."""
@@ -98,14 +98,14 @@ class Space:
     def closest(self, rows: Array, count: int, tree: Any = None) -> tuple[Array, Array]:
         """Chords to, and rows of, the `count` nearest points, nearest first. Includes the point itself."""
         if self.metric.power:
-            chords, found = (tree or self._tree).query(self.points.take(rows, 0), count, p=self.metric.power)
-            return chords.reshape(len(rows), count), found.reshape(len(rows), count)
-        chords, found = np.empty((len(rows), count)), np.empty((len(rows), count), int)
+            chords, others = (tree or self._tree).query(self.points.take(rows, 0), count, p=self.metric.power)
+            return chords.reshape(len(rows), count), others.reshape(len(rows), count)
+        chords, others = np.empty((len(rows), count)), np.empty((len(rows), count), int)
         for part, table in self.tiles(rows, np.arange(self.n)):
             best = np.argpartition(table, count - 1, axis=1)[:, :count]
-            found[part] = np.take_along_axis(best, np.take_along_axis(table, best, 1).argsort(axis=1), 1)
-            chords[part] = np.take_along_axis(table, found[part], 1)
-        return chords, found
+            others[part] = np.take_along_axis(best, np.take_along_axis(table, best, 1).argsort(axis=1), 1)
+            chords[part] = np.take_along_axis(table, others[part], 1)
+        return chords, others
 
     def kth_chords(self, rows: Array, k: int) -> Array:
         """The chord from each row to its k-th neighbour."""
@@ -114,7 +114,7 @@ class Space:
         return np.concatenate(list(in_threads(lambda part: self.closest(rows[part], k + 1)[0][:, -1], parts)))
 
     def nearest(self, k: int, rows: Array | None = None) -> Array:
-        """Exactly k other points for each row. Ties go by precedence, never by row order."""
+        """The rows of exactly k other points for each row (rows × k). Ties go by precedence, never by row order."""
         wanted = np.arange(self.n) if rows is None else rows
         pool = self._candidates(k) if rows is None else None
         tree = None if pool is None else cKDTree(self.points[pool])
@@ -124,25 +124,25 @@ class Space:
         result = np.empty((len(wanted), k), np.int32)
 
         def search(places: Array, count: int) -> None:
-            own = wanted[places]
-            chords, found = self.closest(own, count, tree)
+            origin = wanted[places]
+            chords, others = self.closest(origin, count, tree)
             if pool is not None:
-                found = pool[found]
+                others = pool[others]
             if count == k + 2 and self.metric.name != "geodesic":
-                clear = (found[:, 0] == own) & (chords[:, -1] > chords[:, -2] + self.slack(chords[:, -2]))
-                result[places] = found[:, 1:-1]
-                places, own, chords, found = places[~clear], own[~clear], chords[~clear], found[~clear]
+                clear = (others[:, 0] == origin) & (chords[:, -1] > chords[:, -2] + self.slack(chords[:, -2]))
+                result[places] = others[:, 1:-1]
+                places, origin, chords, others = places[~clear], origin[~clear], chords[~clear], others[~clear]
             distances = chords.copy()
             if self.metric.name == "geodesic":
-                distances = self.between(np.repeat(own, count), found.ravel()).reshape(found.shape)
-            distances[found == own[:, None]] = np.inf
+                distances = self.between(np.repeat(origin, count), others.ravel()).reshape(others.shape)
+            distances[others == origin[:, None]] = np.inf
             last = np.partition(distances, k - 1, axis=1)[:, k - 1 : k]
             low, high = last - self.slack(last), last + self.slack(last)
             settled = (chords[:, -1] > high[:, 0]) | (count == available)
             if settled.any():
-                keys = np.where(distances < low, -1, np.where(distances <= high, self.precedence[found], self.n))
+                keys = np.where(distances < low, -1, np.where(distances <= high, self.precedence[others], self.n))
                 best = np.argpartition(keys[settled], k - 1, axis=1)[:, :k]
-                result[places[settled]] = np.take_along_axis(found[settled], best, 1)
+                result[places[settled]] = np.take_along_axis(others[settled], best, 1)
             places, count = places[~settled], min(2 * count, available)
             for part in slices(len(places), _BATCH // count):
                 search(places[part], count)
@@ -154,7 +154,7 @@ class Space:
         return result
 
     def _candidates(self, k: int) -> Array | None:
-        """Leaves out all but k + 1 of each pile of coincident points, which would make searches quadratic."""
+        """The rows to search, with at most k + 1 of a pile of points, which would make it quadratic. None for all."""
         if not self.metric.power:
             return None
         order = np.empty(self.n, int)

@@ -14,9 +14,9 @@ from .geometry import Geometry
 
 def twins(marks: Geometry, features: Geometry, tolerance: float) -> tuple[Array, Array]:
     """The pairs of a mark and a feature with the same centre and extent."""
-    (own, outlines), (others, known) = _outlines(marks), _outlines(features)
+    (mark_rows, outlines), (others, known) = _outlines(marks), _outlines(features)
     hits = cKDTree(known).query_ball_point(outlines, tolerance, p=np.inf)
-    return np.repeat(own, [len(h) for h in hits]), others[np.fromiter(chain.from_iterable(hits), int)]
+    return np.repeat(mark_rows, [len(h) for h in hits]), others[np.fromiter(chain.from_iterable(hits), int)]
 
 
 def covered(marks: Geometry, rows: Array, features: Geometry) -> tuple[Array, Array]:

@@ -45,7 +45,7 @@ class Metric:
         return EARTH_RADIUS / self.metres_per_unit
 
     def embed(self, coordinates: Array) -> Array:
-        """Index coordinates: longitude and latitude become points in space; others stay."""
+        """The coordinates for an index: longitude and latitude become points in space (n × 3), and others stay."""
         if not self.on_globe:
             return np.ascontiguousarray(coordinates, float)
         longitude = np.radians(np.where(coordinates[:, 0] >= 180, coordinates[:, 0] - 360, coordinates[:, 0]))
@@ -60,8 +60,8 @@ class Metric:
 
     def chords(self, a: Array, b: Array) -> Array:
         """The chord from every point of a to every point of b."""
-        found = cdist(a, b, _SCIPY_NAMES.get(self.name, self.name))
-        return np.nan_to_num(found, copy=False, posinf=1e300) if self.name == "braycurtis" else found
+        chords = cdist(a, b, _SCIPY_NAMES.get(self.name, self.name))
+        return np.nan_to_num(chords, copy=False, posinf=1e300) if self.name == "braycurtis" else chords
 
     def arcs(self, chords: Array) -> Array:
         """Chords as distances over the sphere, in place. Near enough for a bound on the ellipsoid."""
@@ -81,21 +81,21 @@ class Metric:
 
     def table(self, a: Array, b: Array) -> Array:
         """The distance from every point of a to every point of b."""
-        found = self.arcs(self.chords(a, b))
+        distances = self.arcs(self.chords(a, b))
         if self.name == "geodesic":
-            i, j = np.nonzero(found > _SHORT_GEODESIC / self.metres_per_unit)
-            found[i, j] = self._geodesics(a[i], b[j])
-        return found
+            i, j = np.nonzero(distances > _SHORT_GEODESIC / self.metres_per_unit)
+            distances[i, j] = self._geodesics(a[i], b[j])
+        return distances
 
     def paired(self, a: Array, b: Array) -> Array:
         """The distance from each point of a to the matching point of b."""
         gap = np.abs(a - b)
         if self.power == 2:
-            found = self.arcs(np.sqrt(row_products(gap, gap)))
+            distances = self.arcs(np.sqrt(row_products(gap, gap)))
             if self.name == "geodesic":
-                far = found > _SHORT_GEODESIC / self.metres_per_unit
-                found[far] = self._geodesics(a[far], b[far])
-            return found
+                far = distances > _SHORT_GEODESIC / self.metres_per_unit
+                distances[far] = self._geodesics(a[far], b[far])
+            return distances
         if self.power:
             return np.linalg.norm(gap, self.power, axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, slices
 from ..progress import checkpoint
-from ..threads import in_threads
+from ..threads import for_each
 from .boxes import BoxTree, tree_order
 
 _AT_ONCE = 4_096  # pairs of leaves
@@ -43,7 +43,7 @@ def overlapping(low: Array, high: Array) -> tuple[Array, Array]:
         i, j = order[i[kept]], order[j[kept]]
         return np.array([np.minimum(i, j), np.maximum(i, j)])
 
-    i, j = np.hstack(list(in_threads(within, slices(len(a), _AT_ONCE))))
+    i, j = np.hstack(for_each(within, slices(len(a), _AT_ONCE)))
     return i, j
 
 

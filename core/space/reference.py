@@ -22,7 +22,7 @@ _DIRECTIONS = np.array([(1, 0), (0, 1), (1, 1), (1, -1)])
 
 
 def _on_own_thread(work: Callable[[], T]) -> T:
-    """pyproj keeps its state per thread, and can crash on one that Python did not start, as QGIS's tasks are."""
+    """What work() gives, on a new thread. pyproj can crash on one that Python did not start, as QGIS's tasks are."""
     with ThreadPoolExecutor(1) as pool:
         return pool.submit(work).result()
 
@@ -149,7 +149,7 @@ class Reference:
         return Measured(xy, Metric(name), "degrees" if self.degrees else "")
 
     def _tell_of_distortion(self, xy: Array, error: float, notes: Notes) -> None:
-        said = (
+        remark = (
             f"The projection ({clipped(self.name)}) distorts distances here by up to {error:.0%}, so true distances on"
             " the globe were used."
         )
@@ -157,10 +157,10 @@ class Reference:
         west, south, east, north = self.area
         # An area that crosses 180° has its east before its west.
         if south - 5 <= latitude <= north + 5 and (longitude - west + 10) % 360 <= ((east - west) % 360 or 360) + 20:
-            notes.remark(said)
+            notes.remark(remark)
         else:
             notes.warn(
-                f"{said} But the data lie near longitude {longitude:.0f}, latitude {latitude:.0f}, outside the area"
+                f"{remark} But the data lie near longitude {longitude:.0f}, latitude {latitude:.0f}, outside the area"
                 " that it is meant for.",
                 "If that is not where they are, set CRS to the right one, and check that x comes before y.",
             )

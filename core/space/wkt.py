@@ -11,7 +11,7 @@ _TEXT = re.compile(r"(SRID=\d+;)?\s*((MULTI)?(POINT|LINESTRING|POLYGON)|GEOMETRY
 
 
 class TextShapes(NamedTuple):
-    """`crs` is the one that the texts name, if any."""
+    """The shapes' WKB, and the CRS that the texts name, if any."""
 
     wkb: list[bytes | None]
     crs: str | None
@@ -22,7 +22,7 @@ def may_hold_shapes(name: str) -> bool:
 
 
 def shapes_in(texts: Sequence[object]) -> TextShapes | None:
-    """None unless most of the first values are well-known text."""
+    """The shapes of a column of well-known text. None unless most of its first values are that."""
     first = [text.strip() for text in texts[:100] if isinstance(text, str) and text.strip()]
     matches = list(filter(None, map(_TEXT.match, first)))
     if 2 * len(matches) <= len(first):

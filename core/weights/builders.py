@@ -28,9 +28,9 @@ def nearest(space: Space, k: int) -> Sparse:
     if k >= space.n:
         raise SpilloverError(f"K is {k:,}, but each feature has only {space.n - 1:,} others. Use a smaller K.")
     check_link_count(space.n * k, "Use a smaller K.")
-    found = space.nearest(k)
-    by_blocks(lambda rows: found[rows].sort(axis=1), space.n, k)  # which is quicker than scipy's sorting
-    return from_rows(np.full(space.n, k), found.ravel())
+    others = space.nearest(k)
+    by_blocks(lambda rows: others[rows].sort(axis=1), space.n, k)  # which is quicker than scipy's sorting
+    return from_rows(np.full(space.n, k), others.ravel())
 
 
 def band(space: Space, distance: float) -> Sparse:
@@ -40,12 +40,12 @@ def band(space: Space, distance: float) -> Sparse:
     limit = distance + space.slack(distance)
 
     def visit(rows: Array, columns: Array) -> tuple[Array, Array, Array]:
-        counts, found = [], []
+        counts, others = [], []
         for part, table in space.tiles(rows, columns):
             close = (table <= limit) & (rows[part, None] != columns)
             counts.append(close.sum(axis=1))
-            found.append(columns[np.nonzero(close)[1]].astype(np.int32))
-        return rows, np.concatenate(counts), np.concatenate(found)
+            others.append(columns[np.nonzero(close)[1]].astype(np.int32))
+        return rows, np.concatenate(counts), np.concatenate(others)
 
     blocks, total = [], 0
     for block in space.around(visit, distance=limit):
@@ -74,15 +74,15 @@ def distance_quantile(space: Space, share: float) -> float:
 
     def distances(rows: Array, columns: Array) -> tuple[Array, Array]:
         later = np.arange(len(rows))[:, None] < np.arange(len(columns))
-        found = np.concatenate([table[later[part]] for part, table in space.tiles(rows, columns)])
-        return found, np.minimum(found * scale, bins - 1).astype(int)
+        of_pairs = np.concatenate([table[later[part]] for part, table in space.tiles(rows, columns)])
+        return of_pairs, np.minimum(of_pairs * scale, bins - 1).astype(int)
 
     def histogram(rows: Array, columns: Array) -> Array:
         return np.bincount(distances(rows, columns)[1], minlength=bins)
 
     def middle(rows: Array, columns: Array) -> Array:
-        found, slot = distances(rows, columns)
-        return found[(slot >= first) & (slot <= last)]
+        of_pairs, slot = distances(rows, columns)
+        return of_pairs[(slot >= first) & (slot <= last)]
 
     place = share * (pairs - 1)
     ranks = np.array([np.floor(place), np.ceil(place)], int)
@@ -96,15 +96,15 @@ def distance_quantile(space: Space, share: float) -> float:
 def triangulated(space: Space, influence: bool) -> Sparse:
     """Delaunay or sphere-of-influence neighbours. Coincident points link to each other and share links."""
     site, i, j = site_edges(space, influence)
-    own = np.arange(site.max() + 1)
+    sites = np.arange(site.max() + 1)
     return _between_groups(
-        site, np.r_[i, j, own], np.r_[j, i, own], "Merge the coincident points, or use NEIGHBOURS=knn."
+        site, np.r_[i, j, sites], np.r_[j, i, sites], "Merge the coincident points, or use NEIGHBOURS=knn."
     )
 
 
 def same_group(codes: Array) -> Sparse:
-    own = np.arange(codes.max() + 1)
-    return _between_groups(codes, own, own, "Use a GROUP field with smaller groups.")
+    groups = np.arange(codes.max() + 1)
+    return _between_groups(codes, groups, groups, "Use a GROUP field with smaller groups.")
 
 
 def _between_groups(codes: Array, a: Array, b: Array, advice: str) -> Sparse:
@@ -131,12 +131,12 @@ def higher_order(links: Sparse, order: int) -> Sparse:
 
 
 def mutual(links: Sparse) -> Sparse:
-    """Adds j → i wherever there is i → j."""
+    """The links, with j → i wherever there is i → j."""
     return _pattern(links + links.T)
 
 
 def join_islands(links: Sparse, space: Space) -> Sparse:
-    """Links each island and its nearest feature, both ways."""
+    """The links, with each island joined to its nearest feature both ways."""
     islands = np.flatnonzero(np.diff(links.indptr) == 0)
     if not len(islands):
         return links

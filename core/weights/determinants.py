@@ -25,14 +25,14 @@ _IMAGINARY = 1e-9
 
 
 class _Piece(NamedTuple):
-    """The `margin` has the earlier rows that lie near."""
+    """A run of rows, and the `margin` of earlier rows that lie near."""
 
     rows: slice
     margin: Array
 
 
 class Determinant:
-    """Near the coefficients of a `multiplier`.
+    """The log-determinant, near the coefficients of a `multiplier`.
 
     `neglected` bounds the share of what a feature at a piece's edge may lose. Most lose nothing.
     """
@@ -46,17 +46,17 @@ class Determinant:
         return _pieces(self._links, self._depth)
 
     def costs_more(self, than: float) -> bool:
-        """For one value, as `factors.cost` counts. The pieces are only found if the answer hangs on them."""
-        whole, found = self._links, 0.0
+        """Whether one value costs more, as `factors.cost` counts. The pieces are only found if that hangs on them."""
+        whole, cost = self._links, 0.0
         if factors.cost(whole.matrix.nnz, 0) > than:
             return True
         for rows, margin in self._pieces:
             share = (rows.stop - rows.start + len(margin)) / whole.n
-            found += factors.cost(int(share * whole.matrix.nnz), int(np.sqrt(share) * whole.front))
-        return found > than
+            cost += factors.cost(int(share * whole.matrix.nnz), int(np.sqrt(share) * whole.front))
+        return cost > than
 
     def logarithms(self, points: Array) -> Array:
-        """At each row of coefficients, which may be complex. It raises RuntimeError where the matrix is singular."""
+        """The value at each row of coefficients, which may be complex. RuntimeError means a singular matrix."""
 
         def part(task: tuple[_Piece, Array]) -> complex:
             (rows, margin), coefficients = task
@@ -76,14 +76,14 @@ class Determinant:
 
 
 def _logarithm(matrix: Sparse) -> complex:
-    """Of the size of the determinant of I − matrix."""
+    """log |I − matrix|, whatever the determinant's sign."""
     checkpoint()
     pivots = factors.Factors(matrix).pivots
     return np.log(pivots * np.where(pivots.real < 0, -1, 1)).sum()
 
 
 def _depth(strength: float, neglected: float) -> float:
-    """Polynomials of degree 2h come within exp(−2h·arcosh(1 / strength)) of the multiplier.
+    """The steps h that a margin needs: degree 2h comes within exp(−2h·arcosh(1 / strength)) of the multiplier.
 
     The depths are few, so that close coefficients mostly share one, and the determinant is smooth between them.
     """
@@ -97,13 +97,13 @@ def _pieces(w: Weights, depth: float) -> list[_Piece]:
     whole, count = [_Piece(slice(0, w.n), np.empty(0, int))], 2 ** int(np.log2(max(w.n / _PIECE, 1)) + 0.5)
     if count < 4 or depth > _DEEPEST:
         return whole
-    found, room = [], (_MOST_OVERLAP - 1) * w.n
+    pieces, room = [], (_MOST_OVERLAP - 1) * w.n
     for rows in steps(slices(w.n, -(-w.n // count))):
-        found.append(_Piece(rows, _margin(w, rows, int(depth))))
-        room -= len(found[-1].margin)
+        pieces.append(_Piece(rows, _margin(w, rows, int(depth))))
+        room -= len(pieces[-1].margin)
         if room < 0:
             return whole
-    return found
+    return pieces
 
 
 def _margin(w: Weights, rows: slice, depth: int) -> Array:

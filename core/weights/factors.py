@@ -21,7 +21,7 @@ _DENSE = 0.1  # of all pairs
 
 
 class Factors:
-    """Of I − matrix, ordered for the nearly symmetric pattern of a map. It raises RuntimeError if that is singular.
+    """The factors of I − matrix, ordered for a map's nearly symmetric pattern. RuntimeError means it is singular.
 
     SuperLU ties its memory to a thread, so factors made on a worker must be used up there.
     """
@@ -57,29 +57,29 @@ class Factors:
 
 
 def cost(links: int, front: int) -> float:
-    """Of factorising a matrix with so many links, and such a `front`."""
+    """The cost of factorising a matrix with so many links, and such a `front`."""
     return 400.0 * links + float(front) ** 3
 
 
-def front(matrix: Sparse, turned: Sparse, hubs: Array) -> int:
+def front(matrix: Sparse, transposed: Sparse, hubs: Array) -> int:
     """About how many features it takes to cut the neighbours in two: on a map, the root of the number of links.
 
-    `turned` is the transpose. Rows that are not in the order of a map are first put in that of a search.
+    `transposed` is the transpose. Rows that are not in the order of a map are first put in that of a search.
     """
     if hubs.any():
-        matrix, turned = (each[~hubs][:, ~hubs] for each in (matrix, turned))
-    found = _widest(matrix, turned) if matrix.nnz else 0
-    if found > 3 * np.sqrt(matrix.nnz):
-        order = reverse_cuthill_mckee(abs(matrix) + abs(turned), symmetric_mode=True)
-        found = min(found, _widest(*(each[order][:, order] for each in (matrix, turned))))
-    return found + int(hubs.sum())
+        matrix, transposed = (each[~hubs][:, ~hubs] for each in (matrix, transposed))
+    width = _widest(matrix, transposed) if matrix.nnz else 0
+    if width > 3 * np.sqrt(matrix.nnz):
+        order = reverse_cuthill_mckee(abs(matrix) + abs(transposed), symmetric_mode=True)
+        width = min(width, _widest(*(each[order][:, order] for each in (matrix, transposed))))
+    return width + int(hubs.sum())
 
 
-def _widest(matrix: Sparse, turned: Sparse) -> int:
+def _widest(matrix: Sparse, transposed: Sparse) -> int:
     """The most rows that lie beyond a cut in their order, and have a neighbour before it."""
     n = matrix.shape[0]
     first = np.arange(n)
-    for each in (matrix, turned):
+    for each in (matrix, transposed):
         filled = np.flatnonzero(np.diff(each.indptr))
         first[filled] = np.minimum(first[filled], np.minimum.reduceat(each.indices, each.indptr[filled]))
     return int(np.cumsum(np.bincount(first, minlength=n) - 1).max())

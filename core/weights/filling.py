@@ -26,8 +26,8 @@ def filled(deviations: Array, filters: Sequence[Multiplier]) -> Array:
 
     def innovations(values: Array) -> Array:
         checkpoint()
-        for own in filters:
-            values = values - own.step(values)
+        for multiplier in filters:
+            values = values - multiplier.step(values)
         return values
 
     def forward(guess: Array) -> Array:
@@ -36,13 +36,13 @@ def filled(deviations: Array, filters: Sequence[Multiplier]) -> Array:
         return innovations(values)
 
     def back(values: Array) -> Array:
-        for own in filters[::-1]:
-            values = values - own.step(values, transpose=True)
+        for multiplier in filters[::-1]:
+            values = values - multiplier.step(values, transpose=True)
         return values[missing]
 
     operator = LinearOperator((len(known), len(missing)), forward, back, dtype=float)
-    found, _, rounds, *_ = lsqr(operator, -innovations(known), 0, _TOLERANCE, _TOLERANCE, 0, _MOST_ROUNDS)
+    solution, _, rounds, *_ = lsqr(operator, -innovations(known), 0, _TOLERANCE, _TOLERANCE, 0, _MOST_ROUNDS)
     if rounds >= _MOST_ROUNDS:
         raise SpilloverError("The dependence is too strong, and the gaps too wide, to solve for the missing outcomes.")
-    known[missing] = found
+    known[missing] = solution
     return known

@@ -19,7 +19,7 @@ _WORTH_THREADS = 1_500_000  # multiplications
 
 @dataclass(frozen=True)
 class LinkCounts:
-    """`min`, `mean` and `max` are of the neighbours per feature."""
+    """The counts of links and islands, and the `min`, `mean` and `max` of the neighbours per feature."""
 
     links: int
     islands: int
@@ -56,12 +56,12 @@ class Weights:
         """base + scale·Wx, in one pass."""
 
         def multiply(rows: slice, strip: Sparse) -> Array:
-            found = np.asarray(strip @ x)
+            product = np.asarray(strip @ x)
             if scale != 1:
-                found *= scale
+                product *= scale
             if base is not None:
-                found += base[rows]
-            return found
+                product += base[rows]
+            return product
 
         x = np.ascontiguousarray(x, float)
         if self.matrix.nnz * (x.size // self.n) < _WORTH_THREADS:
@@ -82,9 +82,9 @@ class Weights:
 
     @cached_property
     def T(self) -> Weights:
-        turned, values = self.matrix.T.tocsr(), self.matrix.data
+        transposed, values = self.matrix.T.tocsr(), self.matrix.data
         # Equal weights, as those of nearest neighbours are, need no second copy.
-        return Weights(with_values(turned, values) if len(values) and values.min() == values.max() else turned)
+        return Weights(with_values(transposed, values) if len(values) and values.min() == values.max() else transposed)
 
     @cached_property
     def counts(self) -> Array:
@@ -117,10 +117,10 @@ class Weights:
         """The number of entries of W∘W', and their sum."""
 
         def part(strip: tuple[slice, Sparse]) -> tuple[int, float]:
-            both = strip[1].multiply(rows_of(turned, strip[0]))
+            both = strip[1].multiply(rows_of(transposed, strip[0]))
             return both.nnz, both.data.sum()
 
-        turned = self.T.matrix
+        transposed = self.T.matrix
         return np.sum(for_each(part, self.strips), axis=0)
 
     @property
@@ -183,7 +183,7 @@ class Weights:
         return self.stable_range[0] < coefficient < self.stable_range[1]
 
     def normalised(self, how: str) -> Weights:
-        """`row`, `spectral`, `minmax` or `none`. Islands stay empty."""
+        """The weights normalised by `row`, `spectral`, `minmax` or `none`. Islands stay empty."""
         if how == "none" or not self.matrix.nnz:
             return self
         if how != "row":

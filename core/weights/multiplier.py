@@ -35,7 +35,7 @@ class Multiplier:
 
     @cached_property
     def block(self) -> Multiplier:
-        """That of one period, where it is the same in each."""
+        """The multiplier of one period, where it is the same in each."""
         return Multiplier([w.block for w in self.weights], self.coefficients) if self.weights[0].repeats else self
 
     @cached_property
@@ -51,8 +51,8 @@ class Multiplier:
     @cached_property
     def _bound(self) -> float:
         """A norm of ΣλⱼWⱼ, or more."""
-        found = sum(abs(c) * min(w.norms) for c, w in zip(self.coefficients, self.weights))
-        return min(found, *self.links.norms) if len(self.weights) > 1 else found
+        bound = sum(abs(c) * min(w.norms) for c, w in zip(self.coefficients, self.weights))
+        return min(bound, *self.links.norms) if len(self.weights) > 1 else bound
 
     @cached_property
     def strength(self) -> float:
@@ -63,11 +63,11 @@ class Multiplier:
 
     @cached_property
     def persistence(self) -> float:
-        """The same for forecasts of work. A map's negative eigenvalues are seldom much over half its positive ones."""
+        """The strength, for forecasts of work. A map's negative eigenvalues are seldom over half its positive ones."""
         return float(np.clip(self.strength * (1 if max(self.coefficients) > 0 else 0.6), 0.01, 0.9999))
 
     def cost(self, tolerance: float) -> float:
-        """Of applying it to one column by iteration, as `factors.cost` counts."""
+        """The cost of applying it to one column by iteration, as `factors.cost` counts."""
         return float(-np.log(tolerance) / np.arccosh(1 / self.persistence) * self.links.matrix.nnz)
 
     @cached_property
@@ -96,8 +96,8 @@ class Multiplier:
         """The multiplier, or its transpose, times a vector or a matrix's columns."""
         if self.weights[0].repeats:
             periods = x.reshape(-1, self.block.n, x.size // self.n)
-            found = self.block.apply(np.hstack(list(periods)), transpose, tolerance)
-            return np.vstack(np.hsplit(found, len(periods))).reshape(x.shape)
+            by_period = self.block.apply(np.hstack(list(periods)), transpose, tolerance)
+            return np.vstack(np.hsplit(by_period, len(periods))).reshape(x.shape)
         if self._iterates(x.size // self.n, tolerance):
             solved = (self._series if self._bound < _QUICK_SERIES else self._krylov)(x, transpose, tolerance)
             if solved is not None:
@@ -138,10 +138,10 @@ class Multiplier:
     def _krylov(self, x: Array, transpose: bool, tolerance: float) -> Array | None:
         def multiply(v: Array) -> Array:
             checkpoint()
-            found = v
+            product = v
             for c, w in zip(self.coefficients, self.weights):
-                found = (w.T if transpose else w).times(v, -c, found)
-            return found
+                product = (w.T if transpose else w).times(v, -c, product)
+            return product
 
         operator = LinearOperator((self.n, self.n), matvec=multiply, dtype=float)
         relative = "rtol" if "rtol" in (bicgstab.__kwdefaults__ or {}) else "tol"  # renamed in scipy 1.12
@@ -157,9 +157,9 @@ class Multiplier:
             )
             return None if failed else solution * size
 
-        found = np.empty_like(x.reshape(self.n, -1), float)
+        solutions = np.empty_like(x.reshape(self.n, -1), float)
         for j, solution in enumerate(in_threads(solve, list(x.reshape(self.n, -1).T))):
             if solution is None:
                 return None
-            found[:, j] = solution
-        return found.reshape(x.shape)
+            solutions[:, j] = solution
+        return solutions.reshape(x.shape)

@@ -45,13 +45,13 @@ def estimate_traces(
     colours = max(1, 100_000 // n)
     while affordable(2 * colours):
         rows = _diagonals(n, products, colours, 0)
-        found = rows.mean(axis=1)
-        excess = _excess(rows - found[:, None], 2, allowed(found))
+        traces = rows.mean(axis=1)
+        excess = _excess(rows - traces[:, None], 2, allowed(traces))
         if excess > 1:
             second = _diagonals(n, products, colours, 1)
-            found = (found + second.mean(axis=1)) / 2
-            excess = _excess(rows - second, 1 / 2, allowed(found))
+            traces = (traces + second.mean(axis=1)) / 2
+            excess = _excess(rows - second, 1 / 2, allowed(traces))
         if excess <= 1 or colours >= _MOST_COLOURS:
-            return found
+            return traces
         colours = int(colours * np.clip(excess**2, 2, 8)) | 1
     return None

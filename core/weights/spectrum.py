@@ -14,7 +14,7 @@ _DENSE = 300
 
 
 def _arpack(solver: Any, n: int, product: Any, which: str) -> complex | None:
-    """The spectrum crowds together as a map grows, so the accuracy asked for falls to keep the cost linear."""
+    """ARPACK's eigenvalue, or None. A large map's spectrum is crowded, so less accuracy keeps the cost linear."""
 
     def multiply(x: Array) -> Array:
         checkpoint()

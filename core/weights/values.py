@@ -12,7 +12,7 @@ _SAMPLE = 2_000  # links
 
 
 def kernel_weights(distances: Sparse, kernel: str, band: float | None) -> Sparse:
-    """The bandwidth is the band or each feature's farthest link, widened a hair so that link keeps a weight."""
+    """The kernel's weights, out to the band or each feature's farthest link, and a hair more so that it counts."""
     bandwidth = band or row_maxima(distances)[origins(distances)]
     return with_values(distances, KERNELS[kernel](ratios(distances.data.copy(), bandwidth * 1.0000001)))
 
@@ -23,7 +23,7 @@ def varies_within_rows(values: Sparse) -> bool:
 
 
 def shortness(links: Sparse, space: Space) -> float | None:
-    """From 0, where the links are no shorter than random pairs, to 1, where they are as short as so many can be.
+    """How short the links are: 0 if no shorter than random pairs, and 1 if as short as so many can be.
 
     A link counts by the size of its value. None if there are too few to tell, or they join most pairs.
     """
@@ -48,7 +48,7 @@ def shortness(links: Sparse, space: Space) -> float | None:
 
 
 def agreement_with_distance(values: Sparse, space: Space) -> float:
-    """From 1, where the farther of a feature's links always has the larger value, to -1; 0 if none differ."""
+    """A score from 1, where a feature's farther link always has the larger value, to -1; 0 if none differ."""
     rows = origins(values)
     first: Array = np.flatnonzero(rows[1:] == rows[:-1])
     if not len(first):

@@ -84,7 +84,7 @@ def _derivatives(model: GlmFit) -> list[_Effect]:
     slopes = model.family.slope(model.eta)
     slope, bend = model.average(slopes), np.zeros(len(beta))
     if not model.design.transform.fixed:
-        bend = (model.weights * slopes * model.family.bend(model.eta)) @ model.design.x / model.weights.sum()
+        bend = (model.weights * slopes * model.family.curvature(model.eta)) @ model.design.x / model.weights.sum()
     return list(zip(beta * slope, slope * np.eye(len(beta)) + np.outer(beta, bend)))
 
 
