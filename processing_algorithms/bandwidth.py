@@ -117,12 +117,12 @@ class Bandwidth(Tool):
 
 
 def _findings(compared: Comparison, sensitivity: Sensitivity) -> list[str]:
-    said = [f"The {compared.first.rule} rule gives a bandwidth of {bandwidth_words(compared.first)}."]
+    findings = [f"The {compared.first.rule} rule gives a bandwidth of {bandwidth_words(compared.first)}."]
     for verdict, phrase in _VERDICTS.items():
-        names = [name for name, own in sensitivity.conclusions.items() if own == verdict]
+        names = [name for name, conclusion in sensitivity.conclusions.items() if conclusion == verdict]
         if names:
-            said.append(f"{phrase}: {listing(names, most=10)}.")
-    return said
+            findings.append(f"{phrase}: {listing(names, most=10)}.")
+    return findings
 
 
 def _sections(estimates: dict[str, float], compared: Comparison, sensitivity: Sensitivity) -> list[Section]:

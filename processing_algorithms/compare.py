@@ -103,12 +103,12 @@ class Compare(Tool):
 
         write = table_formats.writer_for(Path(self.outputs.table)) if self.outputs.table else None
         fits = [read_fit(read_results(Path(path))) for path in self.models]
-        found = compare(fits, self._headings(), source.notes)
-        journal = table.table(found, self.show == "interval", self.impacts)
+        comparison = compare(fits, self._headings(), source.notes)
+        journal = table.table(comparison, self.show == "interval", self.impacts)
         content = write(journal) if write else b""
         if write is table_formats.latex and any(ord(sign) > 0x17F for sign in content.decode()):
             source.notes.remark(
                 "The table has letters that pdfLaTeX lacks. Use XeLaTeX or LuaLaTeX, with a font for them."
             )
-        output = report.output(no_sample(source), found, journal)
+        output = report.output(no_sample(source), comparison, journal)
         return output.with_part(Part(files={"table": lambda path: path.write_bytes(content)}))

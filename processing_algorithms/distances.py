@@ -57,8 +57,8 @@ class Distances(Tool):
         from ..reporting import links
 
         sample, field = weights_files.sample_for_file(source, self.outputs.output), source.id_field()
-        found = neighbours.find_links(sample, self.neighbours).matrix
+        matrix = neighbours.find_links(sample, self.neighbours).matrix
         space, unit = sample.neighbour_ruler
-        distances = lengths(found, space)
-        summary = weights_summary.summarise(sample, Weights(found).normalised("row"), "row", distances, unit)
+        distances = lengths(matrix, space)
+        summary = weights_summary.summarise(sample, Weights(matrix).normalised("row"), "row", distances, unit)
         return links.output(summary, field, lambda: weights_files.as_file(sample, distances, "distances", field))

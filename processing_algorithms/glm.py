@@ -90,14 +90,14 @@ class Glm(Tool):
 
     @property
     def needs(self) -> Needs:
-        """Only Durbin terms would mix the periods."""
+        """What it asks of the layer, whose places may repeat by period unless Durbin terms would mix those."""
         return super().needs + Needs(periods=not self.variables.durbin)
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours
         from ..models.glm import design, family, fit, report
 
-        prepared, outcome = design.prepare(source, self.variables)
+        prepared, coding = design.prepare(source, self.variables)
         test_weights = durbin_weights = None
         if self.variables.durbin:
             durbin_weights = neighbours.weights(prepared.around, self.neighbours)
@@ -106,6 +106,6 @@ class Glm(Tool):
         elif durbin_weights or has_neighbours(self, prepared.sample.ruler is not None):
             (test_weights,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
         columns = design.build(prepared, durbin_weights)
-        chosen, reason = family.choose(columns, self.variables.family, outcome.exposure)
-        model = fit.estimate(columns, chosen, outcome.exposure)
-        return report.output(model, outcome, reason, test_weights, self.errors, bool(self.outputs.output))
+        chosen, reason = family.choose(columns, self.variables.family, coding.exposure)
+        model = fit.estimate(columns, chosen, coding.exposure)
+        return report.output(model, coding, reason, test_weights, self.errors, bool(self.outputs.output))

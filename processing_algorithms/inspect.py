@@ -74,21 +74,21 @@ class Inspect(Tool):
         extension = format_of(Path(self.outputs.output)) if self.outputs.output else None
         sample = select(read(source, []), {}, [], least=2)
 
-        found, as_found = weights_files.load(sample, path), settings.weight_values == "auto"
-        if found.holds is None and as_found:
+        loaded, as_in_file = weights_files.load(sample, path), settings.weight_values == "auto"
+        if loaded.holds is None and as_in_file:
             notes.warn(
-                f"The values in {file.name} could be weights or distances: {found.evidence}. Here its links count"
+                f"The values in {file.name} could be weights or distances: {loaded.evidence}. Here its links count"
                 " equally.",
                 "Set WEIGHT_VALUES when you use it in a model.",
             )
             settings = replace(settings, weight_values="binary")
-        raw = neighbours.file_weights(sample, settings, found)
+        raw = neighbours.file_weights(sample, settings, loaded)
         same_links = not (settings.mutual or settings.join_islands)
 
         saved, kind = raw.matrix, "weights"
-        if extension and as_found and found.holds in ("distances", None):
+        if extension and as_in_file and loaded.holds in ("distances", None):
             if extension == "gwt" and same_links:
-                saved, kind = found.matrix, found.holds or "unknown"
+                saved, kind = loaded.matrix, loaded.holds or "unknown"
             else:
                 notes.warn(
                     f"The converted file keeps the links of {file.name} but not its values.",
@@ -96,16 +96,16 @@ class Inspect(Tool):
                 )
         weights_files.warn_of_lost_values(extension, saved, notes)
 
-        distances = found.matrix if found.holds == "distances" and same_links else None
+        distances = loaded.matrix if loaded.holds == "distances" and same_links else None
         weights = neighbours.normalised(raw, settings)
         summary = weights_summary.summarise(sample, weights, settings.normalise, distances, "the file's units")
         field, standardised = source.id_field(file), file.standardised and extension == "swm"
         converted = partial(weights_files.as_file, sample, saved, kind, field, standardised)
-        output = links.output(summary, field, converted, found.holds or "weights or distances")
+        output = links.output(summary, field, converted, loaded.holds or "weights or distances")
         described = {
             "name": file.name,
             "format": Path(path).suffix[1:].lower() or "python",
-            "holds": found.holds,
+            "holds": loaded.holds,
             "id_field": file.id_field,
         }
         return output.with_part(Part({"file": described}))

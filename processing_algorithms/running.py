@@ -41,7 +41,7 @@ class Writer(Protocol):
 
 @dataclass(frozen=True)
 class Run:
-    """What is worked out on demand, perhaps after the run, comes out as it would have during it."""
+    """A finished run. What is worked out on demand, perhaps much later, comes out as it would have during it."""
 
     tool: Tool
     layers: Mapping[str, Layer]
@@ -83,7 +83,7 @@ def execute(
     writer: Writer,
     opened: Mapping[str, WeightsFile] | None = None,
 ) -> Run:
-    """Either every output is written, or no file is touched.
+    """The run, with every output written or else no file touched.
 
     `layers` are by the names of their parameters, and `opened` has the weights that are no files.
     """
@@ -112,7 +112,7 @@ def execute(
 
 
 def _output(tool: Tool, source: Source) -> RunOutput:
-    """What was doubtful in opening the file, such as its encoding, may be why the run is refused."""
+    """What the tool finds. A refusal adds what was doubtful in opening the file, such as its encoding."""
     doubts = list(source.notes.warnings)
     try:
         return tool.run(source)

@@ -106,63 +106,63 @@ class Simulate(Tool):
             source.notes.settled["RHO_X"] = rho_x
         placebo = Placebo(w, self.rho, rho_x, self.heteroskedasticity, self.distribution)
         designs = list(DESIGNS) if self.design == "all" else [self.design]
-        found = false_alarms(sample, placebo, designs, self.errors, draws=self.draws, seed=self.seed, level=self.level)
+        alarms = false_alarms(sample, placebo, designs, self.errors, draws=self.draws, seed=self.seed, level=self.level)
         counts = neighbours.describe(sample, w)
         part = Part(
             {
-                **vars(found.worst),
-                "designs": found.by_design,
-                "level": found.level,
-                "draws": found.draws,
-                "hac": found.bandwidth,
+                **vars(alarms.worst),
+                "designs": alarms.by_design,
+                "level": alarms.level,
+                "draws": alarms.draws,
+                "hac": alarms.bandwidth,
                 "neighbours": counts,
             },
-            findings=_findings(found),
-            sections=lambda: [sections.overview(sample, neighbours=counts, bandwidth=found.bandwidth), _rates(found)],
+            findings=_findings(alarms),
+            sections=lambda: [sections.overview(sample, neighbours=counts, bandwidth=alarms.bandwidth), _rates(alarms)],
             references=[references.HAC, references.CALIBRATION],
         )
-        return RunOutput(sample, [part], about=f"{source.layer.name}, {found.draws:,} draws")
+        return RunOutput(sample, [part], about=f"{source.layer.name}, {alarms.draws:,} draws")
 
 
-def _findings(found: FalseAlarms) -> list[str]:
-    rates, several = found.worst.rejection, len(found.by_design) > 1
+def _findings(alarms: FalseAlarms) -> list[str]:
+    rates, several = alarms.worst.rejection, len(alarms.by_design) > 1
     names = {"hc1": "robust ones", "hac": "spatial HAC", "calibrated": "calibrated ones"}
     parts = [f"{rates['classic']:.1%} of the time with classic standard errors"]
     parts += [f"{rates[kind]:.1%} with {name}" for kind, name in names.items() if kind in rates]
-    said = [
-        f"In {counted(found.draws, 'draw')}{' of each design' * several} with no true effect, a test at"
-        f" {found.level * 100:g}% found one {'up to ' * several}{listing(parts)}."
+    findings = [
+        f"In {counted(alarms.draws, 'draw')}{' of each design' * several} with no true effect, a test at"
+        f" {alarms.level * 100:g}% found one {'up to ' * several}{listing(parts)}."
     ]
 
     def failing(kind: str) -> list[str]:
-        by_design = found.by_design.items()
-        return [name for name, r in by_design if r.rejection[kind] - 2 * r.rejection_se[kind] > 1.5 * found.level]
+        by_design = alarms.by_design.items()
+        return [name for name, r in by_design if r.rejection[kind] - 2 * r.rejection_se[kind] > 1.5 * alarms.level]
 
     if "calibrated" in rates and failing("calibrated"):
         where = f"In {listing(failing('calibrated'), most=12)}" if several else "With such dependence on this map"
-        said.append(f"{where} even calibrated errors are too small: treat borderline results with caution.")
+        findings.append(f"{where} even calibrated errors are too small: treat borderline results with caution.")
     elif failing("hac"):
         cure = "use calibrated ones" if "calibrated" in rates else "treat borderline results with caution"
-        said.append(f"With such dependence on this map, spatial HAC errors are too small: {cure}.")
-    return said
+        findings.append(f"With such dependence on this map, spatial HAC errors are too small: {cure}.")
+    return findings
 
 
-def _rates(found: FalseAlarms) -> Section:
+def _rates(alarms: FalseAlarms) -> Section:
     from ..reporting import plots
 
-    worst = found.worst
-    if len(found.by_design) == 1:
+    worst = alarms.worst
+    if len(alarms.by_design) == 1:
         header = ["Standard errors", "Rejection rate", "Monte Carlo error"]
         rows = [
             [STANDARD_ERRORS[kind], f"{rate:.1%}", f"{worst.rejection_se[kind]:.1%}"]
             for kind, rate in worst.rejection.items()
         ]
-        return Section("False alarms", header, rows, chart=lambda: plots.false_alarms(found))
+        return Section("False alarms", header, rows, chart=lambda: plots.false_alarms(alarms))
     rows = [
-        [name, *(f"{rate:.1%}" for rate in r.rejection.values()), DESIGNS[name]] for name, r in found.by_design.items()
+        [name, *(f"{rate:.1%}" for rate in r.rejection.values()), DESIGNS[name]] for name, r in alarms.by_design.items()
     ]
     header = ["Design", *worst.rejection, "Kind of data"]
-    error = f"The Monte Carlo error of a rate is at most {0.5 / found.draws**0.5:.1%}."
+    error = f"The Monte Carlo error of a rate is at most {0.5 / alarms.draws**0.5:.1%}."
     return Section(
-        "False alarms", header, rows, (0, len(header) - 1), (error,), lambda: plots.false_alarms_by_design(found)
+        "False alarms", header, rows, (0, len(header) - 1), (error,), lambda: plots.false_alarms_by_design(alarms)
     )

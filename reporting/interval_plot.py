@@ -43,9 +43,9 @@ def chart(by_term: Mapping[str, Sequence[Inference | None]], groups: Sequence[st
 def on_one_axis(by_term: Mapping[str, Sequence[Inference | None]], groups: Sequence[str]) -> Intervals:
     """The same for QGIS's panel, where each term is scaled to reach 1."""
     rows = []
-    for name, own in list(by_term.items())[:_MOST_TERMS]:
-        unit = max(map(abs, _finite(own)), default=0) or 1
-        for group, c in zip(groups[:_MOST_GROUPS], own):
+    for name, by_group in list(by_term.items())[:_MOST_TERMS]:
+        unit = max(map(abs, _finite(by_group)), default=0) or 1
+        for group, c in zip(groups[:_MOST_GROUPS], by_group):
             if c:
                 low, high = (None if end is None else end / unit for end in (c.low, c.high))
                 rows.append((f"{name}, {group}", c.estimate / unit, low, high))
@@ -57,7 +57,7 @@ def _finite(estimates: Sequence[Inference | None]) -> list[float]:
 
 
 def _draw_term(axes: Any, estimates: Sequence[Inference | None]) -> None:
-    """An unbounded interval runs to the edge, and ends in an arrow."""
+    """Draw one term's estimates. An unbounded interval runs to the edge, and ends in an arrow."""
     known = [0, *_finite(estimates)]
     least, most = min(known), max(known)
     room = 0.08 * (most - least) or 1

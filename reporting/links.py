@@ -17,7 +17,7 @@ from .results import entries
 def output(
     summary: LinkSummary, id_field: str | None, as_file: Callable[[], WeightsFile], holds: str = ""
 ) -> RunOutput:
-    """`holds` says what is in the file that the links were read from, if any."""
+    """The links' summary, map and files. `holds` says what is in the file that they were read from, if any."""
     sample, matrix = summary.sample, summary.weights.matrix
     part = Part(
         _results(summary),
@@ -38,14 +38,14 @@ def output(
 def _results(summary: LinkSummary) -> dict[str, object]:
     spread, lengths, one_way = summary.per_feature, summary.lengths, summary.weights.one_way_links
     quartiles = {"q1": spread.q1, "median": spread.median, "q3": spread.q3}
-    found: dict[str, object] = {
+    results: dict[str, object] = {
         "neighbours": {**entries(summary.counts), **quartiles, "symmetric": not one_way, "one_way": one_way}
     }
     if lengths:
-        found["distances"] = {**entries(lengths.every), "units": lengths.units, "farthest": lengths.farthest}
+        results["distances"] = {**entries(lengths.every), "units": lengths.units, "farthest": lengths.farthest}
     if summary.counts.links:
-        found["matrix"] = lambda: summary.norms
-    return found
+        results["matrix"] = lambda: summary.norms
+    return results
 
 
 def _finding(summary: LinkSummary) -> str:

@@ -20,7 +20,7 @@ _MOST_LINKS = 40_000
 
 
 def _centres(sample: Sample) -> Array:
-    """Points on both sides of 180° are drawn together."""
+    """The centres to draw (n × 2), with points on both sides of 180° brought together."""
     assert sample.geometry is not None
     xy = sample.geometry.centres[sample.rows]
     if (
@@ -116,7 +116,7 @@ def _draw_cells(axes: Any, xy: Array, shade: Array, palette: list[str]) -> None:
 
 
 def link_map(sample: Sample, links: Sparse) -> list[Figure]:
-    """Rows are in tree order, so the first links of a large layer make up one part of the map."""
+    """The map of the links. Rows are in tree order, so the first links of a large layer make up one part of it."""
     if sample.geometry is None:
         return []
     xy = _centres(sample)

@@ -40,11 +40,13 @@ def accepted_lags(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) 
                 label = f"{whose}accepted, {lag.low:.3g} to {lag.high:.3g}"
                 axes.fill_between(lag.lags[inside], lag.curve[inside], color=colour, alpha=0.25, lw=0, label=label)
             if name in usual:
-                own, height = usual[name], -0.06 * (row + 1)
+                estimate, height = usual[name], -0.06 * (row + 1)
                 label = "_" if row else "estimate, with the usual interval"
-                axes.plot([own.low, own.high], [height] * 2, color=MUTED, linewidth=2, label=label)
-                axes.plot(own.estimate, height, "o", color=INK, markersize=4)
-        ends = [end for lag in lags.values() for end in lag.lags[[0, -1]]] + [own.estimate for own in usual.values()]
+                axes.plot([estimate.low, estimate.high], [height] * 2, color=MUTED, linewidth=2, label=label)
+                axes.plot(estimate.estimate, height, "o", color=INK, markersize=4)
+        ends = [end for lag in lags.values() for end in lag.lags[[0, -1]]] + [
+            estimate.estimate for estimate in usual.values()
+        ]
         axes.set(xlabel="Value of the spatial lag (0 is none)", ylabel="p-value", yticks=np.linspace(0, 1, 6))
         axes.set(xlim=(min(ends) - 0.03 * np.ptp(ends), max(ends) + 0.03 * np.ptp(ends)))
         axes.set_ylim(-0.06 * (len(usual) + 1), 1.03)
@@ -132,26 +134,26 @@ def _alarm_axis(axes: Any, level: float, columns: int = 1) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=columns)
 
 
-def false_alarms(found: FalseAlarms) -> str:
-    rates, errors = found.worst.rejection, found.worst.rejection_se
+def false_alarms(alarms: FalseAlarms) -> str:
+    rates, errors = alarms.worst.rejection, alarms.worst.rejection_se
 
     def draw(axes: Any) -> None:
         names = [STANDARD_ERRORS[kind] for kind in rates]
         axes.barh(names, list(rates.values()), 0.6, xerr=[1.96 * se for se in errors.values()], color=ACCENT)
-        _alarm_axis(axes, found.level)
+        _alarm_axis(axes, alarms.level)
 
     return svg(draw, 8, 2.6)
 
 
-def false_alarms_by_design(found: FalseAlarms) -> str:
+def false_alarms_by_design(alarms: FalseAlarms) -> str:
     styles = {"classic": ("s", MUTED), "hc1": ("+", INK), "hac": ("^", "#c77700"), "calibrated": ("o", ACCENT)}
 
     def draw(axes: Any) -> None:
-        for kind in found.worst.rejection:
-            rates, (marker, colour) = [each.rejection[kind] for each in found.by_design.values()], styles[kind]
-            axes.plot(rates, list(found.by_design), marker, color=colour, label=STANDARD_ERRORS[kind])
+        for kind in alarms.worst.rejection:
+            rates, (marker, colour) = [each.rejection[kind] for each in alarms.by_design.values()], styles[kind]
+            axes.plot(rates, list(alarms.by_design), marker, color=colour, label=STANDARD_ERRORS[kind])
         axes.grid(axis="y", color="#e4e7eb")
-        _alarm_axis(axes, found.level, 3)
+        _alarm_axis(axes, alarms.level, 3)
 
     return svg(draw, 8, 4.4)
 

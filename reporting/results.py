@@ -22,7 +22,7 @@ def entries(record: Any) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """Only what strict JSON holds: no numpy types, and null for NaN and infinity."""
+    """The value as strict JSON holds it: with no numpy types, and None for NaN and infinity."""
     if callable(value):
         value = value()
     if dataclasses.is_dataclass(value):

@@ -28,7 +28,7 @@ def overview(
     bandwidth: Bandwidth | None = None,
     more: Sequence[list[str]] = (),
 ) -> Section:
-    """`rule` says where the neighbours come from, if not from this run's own rule or file."""
+    """The table that opens a report. `rule` says where the neighbours come from, if not from this run's settings."""
     rule = rule or str(sample.notes.settled.get("NEIGHBOURS", "from a file"))
     left_out = f" ({sample.dropped:,} more left out)" if sample.dropped else ""
     rows = [
@@ -81,9 +81,9 @@ def tests(by_key: Mapping[str, Statistic], readings: Mapping[str, tuple[str, str
     return Section(title, ["Test", "Statistic", "df", "p", "Reading"], rows, (0, 4), more)
 
 
-def evidence(found: Evidence, unit: str | None) -> list[Section]:
+def evidence(of_rules: Evidence, unit: str | None) -> list[Section]:
     """What the bandwidth rules went by. `unit` is that of distances."""
-    curve, cv, shown = found.semivariogram, found.cv, []
+    curve, cv, shown = of_rules.semivariogram, of_rules.cv, []
     if curve:
         rows = [
             ["Shape", curve.shape],

@@ -35,7 +35,7 @@ def tables(output: RunOutput) -> list[str]:
 
 
 def summary(output: RunOutput) -> str:
-    """The answer comes first, and the warnings last, where a terminal leaves them in view."""
+    """The run as text: the answer first, and the warnings last, where a terminal leaves them in view."""
     notes = output.sample.notes
     parts = [_wrapped(output.answer), _list("Findings", output.findings()), *tables(output)]
     parts += [_list("Notes", notes.remarks), _list("Warnings", notes.warnings)]

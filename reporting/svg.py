@@ -31,7 +31,7 @@ _STYLE_IS_GLOBAL = threading.Lock()
 
 
 def svg(draw: Callable[[Any], None], width: float = 8.0, height: float = 3.4, grid: tuple[int, int] = (1, 1)) -> str:
-    """Call `draw` with fresh axes, or with an array of them in so many rows and columns."""
+    """The SVG of what `draw` puts on fresh axes, or on an array of them in so many rows and columns."""
     import matplotlib
     from matplotlib.figure import Figure
 

@@ -84,7 +84,7 @@ def _adjusted(sample: Sample, settings: NeighbourSettings, links: Sparse) -> Spa
 
 
 def built_weights(sample: Sample, settings: NeighbourSettings) -> Weights:
-    """Not yet normalised."""
+    """The weights that the neighbour rule gives, not yet normalised."""
     links, band = find_links(sample, settings)
     values = settings.weight_values
     if values in ("auto", "binary", "weights"):
@@ -94,7 +94,7 @@ def built_weights(sample: Sample, settings: NeighbourSettings) -> Weights:
 
 
 def file_weights(sample: Sample, settings: NeighbourSettings, links: FileLinks) -> Weights:
-    """Not yet normalised."""
+    """The weights that a file's links give, not yet normalised."""
     values, matrix = _use_of_values(sample, settings, links), links.matrix
     if not settings.mutual and lists_pairs_once(links.file):
         sample.notes.warn(
@@ -141,19 +141,19 @@ def _with_new_links(links: FileLinks, pattern: Sparse) -> Sparse:
     """The file's values on a pattern with more links. A new link takes the value of its reverse."""
     numbered = with_values(links.matrix, np.arange(1.0, links.matrix.nnz + 1))
     i, j = origins(pattern), pattern.indices
-    own, reverse = values_at(numbered, i, j), values_at(numbered, j, i)
-    if not (own + reverse).all() and np.ptp(links.matrix.data) > 0:
+    forward, reverse = values_at(numbered, i, j), values_at(numbered, j, i)
+    if not (forward + reverse).all() and np.ptp(links.matrix.data) > 0:
         raise SpilloverError(
             f"JOIN_ISLANDS cannot tell what a new link should weigh among the values of {links.file.name}. Add"
             " WEIGHT_VALUES=binary."
         )
-    return with_values(pattern, links.matrix.data[np.where(own, own, reverse).astype(int) - 1])
+    return with_values(pattern, links.matrix.data[np.where(forward, forward, reverse).astype(int) - 1])
 
 
 def _of_distance(
     sample: Sample, settings: NeighbourSettings, distances: Sparse, values: str, band: float | None
 ) -> Weights:
-    """`weights` and `distance` keep the values as they are. A link that weighs 0 is no link."""
+    """The weights for these distances. `weights` and `distance` keep them as they are, and a weight of 0 is no link."""
     if values == "kernel":
         distances = kernel_weights(distances, settings.kernel, band)
     elif values == "inverse":

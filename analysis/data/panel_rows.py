@@ -22,22 +22,22 @@ _MOST_GAPS = 5  # units that a message names
 
 
 def read_rows(source: Source, wanted: Sequence[str]) -> Reading:
-    """Weights files are read too, but belong to the units. So do ID and CRS where there is a MAP."""
+    """The panel's rows, and its weights files, which belong to the units as ID and CRS do where there is a MAP."""
     files = {path: read_file(source, path) for path in dict.fromkeys(source.needs.files)}
-    own = panel_units.id_fields(source.settings.id, files.values(), source.layer)
+    id_fields = panel_units.id_fields(source.settings.id, files.values(), source.layer)
     settings = replace(source.settings, id=None, crs=None) if "map" in source.layers else source.settings
-    reading = read(replace(source, settings=settings, needs=replace(source.needs, files=())), [*wanted, *own])
+    reading = read(replace(source, settings=settings, needs=replace(source.needs, files=())), [*wanted, *id_fields])
     return replace(reading, source=replace(source, settings=settings), files=files)
 
 
 def read_units(source: Source, settings: PanelSettings) -> Sample:
-    """All of them, whatever values they lack."""
+    """All the panel's units, whatever values they lack."""
     reading = read_rows(source, [source.name(settings.unit), source.name(settings.time)])
     return select(reading, {}, settings, source.settings).places
 
 
 def select(reading: Reading, missing: Mapping[str, Array], settings: PanelSettings, given: SampleSettings) -> Sample:
-    """Leave out the rows that are marked under any cause or have no place, and put the rest in order."""
+    """The panel's sample: the rows that have a place and that no cause marks, in order."""
     unit_field, time_field = reading.source.name(settings.unit), reading.source.name(settings.time)
     unit, (period, periods) = reading.fields.groups(unit_field), _periods(reading, time_field)
     _refuse_repeats(reading, unit, period, unit_field, time_field)
@@ -67,12 +67,12 @@ def select(reading: Reading, missing: Mapping[str, Array], settings: PanelSettin
 
 def _periods(reading: Reading, field: str) -> tuple[Array, list[str]]:
     """Each row's place in time or -1, and the periods' names in their order."""
-    found = reading.fields.categories(field)
-    if not found.levels:
+    times = reading.fields.categories(field)
+    if not times.levels:
         raise SpilloverError(f"The TIME field {clipped(field)} is empty in every row.")
-    places = ranks(found.levels, field)
-    names = dict(zip(places[::-1], found.levels[::-1]))
-    return np.array([*places, -1])[found.codes], [names[place] for place in range(len(names))]
+    places = ranks(times.levels, field)
+    names = dict(zip(places[::-1], times.levels[::-1]))
+    return np.array([*places, -1])[times.codes], [names[place] for place in range(len(names))]
 
 
 def _refuse_repeats(reading: Reading, unit: Array, period: Array, unit_field: str, time_field: str) -> None:
@@ -94,13 +94,13 @@ def _refuse_repeats(reading: Reading, unit: Array, period: Array, unit_field: st
 
 def gaps(panel: Panel) -> str:
     """The units and periods that are missing, in words."""
-    index, said = panel.index, []
+    index, phrases = panel.index, []
     short = np.flatnonzero(index.lengths < index.periods)
     short = short[np.argsort(panel.units.rows[short])]
     for unit, name in zip(short, panel.names(short[:_MOST_GAPS])):
         absent = np.setdiff1d(np.arange(index.periods), index.period[index.unit == unit])
-        said.append(f"{clipped(name)} lacks {listing([panel.periods[at] for at in absent], most=4)}")
+        phrases.append(f"{clipped(name)} lacks {listing([panel.periods[at] for at in absent], most=4)}")
     if len(short) > _MOST_GAPS:
-        said.append(f"and {counted(len(short) - _MOST_GAPS, 'more unit')} lack some")
+        phrases.append(f"and {counted(len(short) - _MOST_GAPS, 'more unit')} lack some")
     count = index.units * index.periods
-    return f"{count - len(index.unit):,} of {count:,} rows are missing ({'; '.join(said)})"
+    return f"{count - len(index.unit):,} of {count:,} rows are missing ({'; '.join(phrases)})"

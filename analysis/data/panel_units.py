@@ -25,7 +25,7 @@ _MOVED = 1e-3  # of the map's width
 
 @dataclass(frozen=True)
 class Places:
-    """`reading` has a row for each unit, or for each feature of the MAP. `of_row` is each panel row's, or -1.
+    """The units' places: a `reading` with a row for each unit or feature of the MAP, and each panel row's, or -1.
 
     `lacking` marks the panel's rows that have no place, by cause.
     """
@@ -57,19 +57,19 @@ def locate(
     of_row, lacking = number[unit], {}
     if "map" in reading.source.layers:
         names = [label(value) for value in reading.fields.values[unit_field][first].tolist()]
-        found, features = _on_map(reading, names, unit_field, map_id, given)
+        units, features = _on_map(reading, names, unit_field, map_id, given)
         of_row = np.r_[features, -1][of_row]
         lacking[f"{unit_field} is not on the MAP"] = of_row < 0
     else:
-        found = _from_rows(reading, of_row, period, first, unit_field)
-    if found.geometry is not None:
-        lacking["there is no geometry"] = ~np.isfinite(found.geometry.centres.sum(axis=1))[of_row]
-    id_field = found.source.settings.id if "map" in reading.source.layers else unit_field
-    return Places(found, of_row, lacking, unit_field, str(id_field), given)
+        units = _from_rows(reading, of_row, period, first, unit_field)
+    if units.geometry is not None:
+        lacking["there is no geometry"] = ~np.isfinite(units.geometry.centres.sum(axis=1))[of_row]
+    id_field = units.source.settings.id if "map" in reading.source.layers else unit_field
+    return Places(units, of_row, lacking, unit_field, str(id_field), given)
 
 
 def _from_rows(reading: Reading, of_row: Array, period: Array, first: Array, unit_field: str) -> Reading:
-    """A unit takes the shape of its last period that has one."""
+    """A reading with a row for each unit, which takes the shape of its last period that has one."""
     chosen, geometry = first.copy(), reading.geometry
     if geometry is not None:
         rows = np.flatnonzero((of_row >= 0) & np.isfinite(geometry.centres.sum(axis=1)))
@@ -87,7 +87,7 @@ def _from_rows(reading: Reading, of_row: Array, period: Array, first: Array, uni
                 "If different places share a name, give UNIT a field that tells them apart.",
             )
         geometry = geometry.of_rows(chosen)
-    values = {name: own[chosen] for name, own in reading.fields.values.items()}
+    values = {name: column[chosen] for name, column in reading.fields.values.items()}
     return replace(reading, count=len(first), fields=replace(reading.fields, values=values), geometry=geometry)
 
 
@@ -106,22 +106,22 @@ def _on_map(
     except SpilloverError as error:
         raise SpilloverError(f"MAP_ID must be a field of the MAP. {error}") from None
     source.notes.settled["MAP_ID"] = field
-    own = Source(layer, SampleSettings(id=field, crs=given.crs), Needs(), source.notes, layers=source.layers)
-    found = read(own, id_fields(given.id, reading.files.values(), layer))
-    if found.geometry is None:
+    of_map = Source(layer, SampleSettings(id=field, crs=given.crs), Needs(), source.notes, layers=source.layers)
+    on_map = read(of_map, id_fields(given.id, reading.files.values(), layer))
+    if on_map.geometry is None:
         raise SpilloverError(
             f"The MAP, {clipped(layer.name)}, has no geometry. Give a layer with a shape for each unit."
         )
 
-    ids = found.ids(field)
-    features = _matched(names, ids, field, found)
+    ids = on_map.ids(field)
+    features = _matched(names, ids, field, on_map)
     if (features < 0).all():
         raise SpilloverError(
             f"No value of {clipped(unit_field)} ({listing(names, most=3)}) is in the MAP's field {clipped(field)}"
             f" ({listing(ids, most=3)}). Check that MAP_ID is the right field, and written in the same way."
         )
     unmatched = [name for name, feature in zip(names, features) if feature < 0]
-    unused = [ids[row] or f"row {row + 1}" for row in np.setdiff1d(np.arange(found.count), features)]
+    unused = [ids[row] or f"row {row + 1}" for row in np.setdiff1d(np.arange(on_map.count), features)]
     if unmatched:
         spare = f" Features of the MAP that no unit matches: {listing(unused, most=_MOST_NAMED)}." if unused else ""
         source.notes.warn(
@@ -134,17 +134,17 @@ def _on_map(
             f"No row belongs to {counted(len(unused), 'feature')} of the MAP: {listing(unused, most=_MOST_NAMED)}.",
             "They are nobody's neighbours. If they should be, add their rows.",
         )
-    return found, features
+    return on_map, features
 
 
-def _matched(names: list[str], ids: list[str], field: str, found: Reading) -> Array:
-    """Exactly where that can be, and else without regard to case, accents, spaces and leading zeros."""
+def _matched(names: list[str], ids: list[str], field: str, on_map: Reading) -> Array:
+    """Each unit's feature, or -1: by its exact name, or else without case, accents, spaces and leading zeros."""
     features, claimed = np.full(len(names), -1), dict[int, str]()
     for spelt in (composed, lambda text: loose(plain_id(text))):
         rows: dict[str, list[int]] = {}
         left = np.flatnonzero(features < 0)
-        for row, own in enumerate(ids if len(left) else ()):
-            rows.setdefault(spelt(own), []).append(row)
+        for row, id_ in enumerate(ids if len(left) else ()):
+            rows.setdefault(spelt(id_), []).append(row)
         for unit in left.tolist():
             name, (row, *more) = names[unit], rows.get(spelt(names[unit]), [-1])
             if more:
@@ -161,7 +161,7 @@ def _matched(names: list[str], ids: list[str], field: str, found: Reading) -> Ar
             features[unit] = row
     respelt = left[features[left] >= 0]
     if len(respelt):
-        found.source.notes.remark(
+        on_map.source.notes.remark(
             f"The MAP spells {counted(len(respelt), 'unit')} otherwise, such as"
             f" '{clipped(ids[features[respelt[0]]])}' for '{clipped(names[respelt[0]])}'. They were taken to be"
             " the same."
@@ -178,9 +178,9 @@ def arranged(places: Places, panel: Reading, rows: Array, period: Array) -> tupl
     last = np.full(reading.count, -1)
     last[of_row] = rows
     values, compared = dict(reading.fields.values), [*source.number_fields, *source.group_fields]
-    for name, own in panel.fields.values.items():
+    for name, column in panel.fields.values.items():
         if name not in values or (name in compared and name not in source.coordinate_fields):
-            values[name] = own[last] if last.min() >= 0 else np.where(last >= 0, own[last], np.array(None))
+            values[name] = column[last] if last.min() >= 0 else np.where(last >= 0, column[last], np.array(None))
     values[places.unit_field] = np.where(
         last >= 0, panel.fields.values[places.unit_field][last].astype(object), reading.fields.values[places.id_field]
     )
@@ -220,14 +220,14 @@ def _matching_field(places: Places, files: Collection[WeightsFile], layer: Memor
     if on_map and numbered and not any(file.id_field for file in files):
         return None
     for field in (places.id_field, places.unit_field):
-        own = {plain_id(label(value)) for value in layer.values[field].tolist()} - {""}
-        if own <= ids or ids <= own:
+        in_field = {plain_id(label(value)) for value in layer.values[field].tolist()} - {""}
+        if in_field <= ids or ids <= in_field:
             return field
     return None
 
 
 def check_constant(sample: Sample, names: Sequence[str]) -> None:
-    """Of the fields by which a panel's units are compared."""
+    """Warn if a field by which a panel's units are compared changes over time."""
     assert sample.panel
     for name in sample.source.names(names):
         codes, index = sample.codes(name), sample.panel.index

@@ -27,7 +27,7 @@ _MOST_FIELDS = 50  # that are read to find the time
 
 
 def check_coordinates(reading: Reading, rows: Array, xy: Array) -> None:
-    """`xy` has the centres of these rows."""
+    """Warn of coordinates that seem swapped, mislabelled or failed. `xy` has the centres of these rows."""
     source, reference, notes = reading.source, reading.reference, reading.source.notes
     degrees = looks_like_degrees(xy)
     if source.coordinate_fields:
@@ -55,14 +55,14 @@ def check_coordinates(reading: Reading, rows: Array, xy: Array) -> None:
 
 
 def check_order(names: Sequence[str], notes: Notes) -> None:
-    """Of the two fields that locate the rows."""
+    """Warn if the names of the two fields that locate the rows suggest that y comes first."""
     first, second = names
     if _NORTH.search(loose(first)) and _EAST.search(loose(second)):
         notes.warn(f"Field {clipped(first)} is given before {clipped(second)}, {_SWAPPED}", _SWAP_THEM)
 
 
 def _only_swapped_are_degrees(xy: Array) -> bool:
-    """Local coordinates often fit the same ranges, but they start near 0."""
+    """Whether y and x could be longitude and latitude. Local coordinates could too, but they start near 0."""
     x, y = np.abs(xy).T
     return bool(x.max() <= 90 and y.max() <= 180 and y.min() > 60 and np.median(y) > 90)
 
@@ -87,7 +87,7 @@ def _at_null_island(reading: Reading, xy: Array) -> Array:
 
 
 def check_stacking(reading: Reading, rows: Array, points: Array) -> None:
-    """The rows come in the order of their `points`, so that those at one place are together."""
+    """Warn if most places repeat. The rows come in the order of their `points`, so those at one place are together."""
     if np.count_nonzero(points[1:, 0] == points[:-1, 0]) < len(points) / 4:
         return
     place = np.r_[0, np.cumsum((points[1:] != points[:-1]).any(axis=1))]
@@ -120,7 +120,7 @@ def check_stacking(reading: Reading, rows: Array, points: Array) -> None:
 
 
 def _time_field(reading: Reading, rows: Array, place: Array, deepest: int) -> str | None:
-    """One with few values, which tell a place's rows apart, and whose name or values suggest time."""
+    """The name of a field that suggests time, and whose few values tell a place's rows apart; or None."""
     layer = reading.source.layer
     named = [name for name in layer.field_names if _TIME_NAME.search(loose(name))]
     names = list(dict.fromkeys([*named, *layer.field_names]))[:_MOST_FIELDS]
@@ -130,10 +130,12 @@ def _time_field(reading: Reading, rows: Array, place: Array, deepest: int) -> st
     for name in steps(names):
         if len(categories(values[name][some]).levels) > 2 * deepest:
             continue
-        found = categories(values[name][rows])
-        if len(found.levels) > 2 * deepest:
+        values_of_rows = categories(values[name][rows])
+        if len(values_of_rows.levels) > 2 * deepest:
             continue
-        told_apart = len(np.unique(place.astype(np.int64) * (len(found.levels) + 1) + found.codes)) > 0.95 * len(rows)
-        if told_apart and (name in named or all(map(_TIME_VALUE.search, found.levels))):
+        told_apart = len(
+            np.unique(place.astype(np.int64) * (len(values_of_rows.levels) + 1) + values_of_rows.codes)
+        ) > 0.95 * len(rows)
+        if told_apart and (name in named or all(map(_TIME_VALUE.search, values_of_rows.levels))):
             return name
     return None

@@ -53,12 +53,11 @@ class Panel:
 
 @dataclass(frozen=True)
 class Sample:
-    """Every array of a run follows `rows`.
+    """The usable `rows` of a layer, which every array of a run follows.
 
-    They are the layer's usable rows in an order that depends only on their places and values, so
-    that shuffling a layer changes nothing, and neighbours lie close together in memory. `left_out`
-    counts the others by cause. `ruler` measures on the map; for a table with no geometry, in FIELDS.
-    The rows of a `panel` have no ruler, and come period after period in the order of their units.
+    Their order depends only on their places and values, so that shuffling a layer changes nothing, and neighbours lie
+    close together in memory. `left_out` counts the others by cause. `ruler` measures on the map; for a table with no
+    geometry, in FIELDS. A `panel`'s rows have no ruler, and are sorted by period and then by unit.
     """
 
     reading: Reading
@@ -78,7 +77,7 @@ class Sample:
 
     @property
     def rank(self) -> Array:
-        """For dealing out random draws, as the order of rows that are near each other depends on numpy's build."""
+        """Each row's rank for dealing out random draws, as the order of nearby rows depends on numpy's build."""
         return self.ruler.space.precedence if self.ruler else np.arange(self.n)
 
     @property
@@ -95,22 +94,22 @@ class Sample:
 
     @property
     def geometry(self) -> Geometry | None:
-        """Of all the layer's rows."""
+        """The geometry of all the layer's rows."""
         return self.reading.geometry
 
     @property
     def positions(self) -> Array:
-        """Of each of the layer's rows among these, or −1."""
-        found = np.full(self.reading.count, -1)
-        found[self.rows] = np.arange(self.n)
-        return found
+        """The position of each of the layer's rows among these, or −1."""
+        positions = np.full(self.reading.count, -1)
+        positions[self.rows] = np.arange(self.n)
+        return positions
 
     def describe(self, positions: Array, most: int = 5) -> str:
         """Some of the rows, named for a message."""
         return self.reading.describe(self.rows[positions], most)
 
     def numbers(self, names: Sequence[str]) -> Array:
-        """The fields as columns."""
+        """The fields as columns (n × fields)."""
         return self.reading.numbers(names)[self.rows]
 
     def codes(self, field: str) -> Array:
@@ -129,7 +128,7 @@ class Sample:
 
     @cached_property
     def neighbour_ruler(self) -> Ruler:
-        """Neighbours are found in FIELDS even where there is a map."""
+        """The distances by which neighbours are found: in FIELDS if any are given, and else on the map."""
         if self.geometry is not None and self.source.settings.fields:
             measured = _in_fields(self.reading, self.rows)
             return Ruler(Space(measured.points, measured.metric), measured.unit)
@@ -145,7 +144,7 @@ def read_sample(source: Source, names: Sequence[str] = (), least: int = 2) -> Sa
 
 
 def no_sample(source: Source) -> Sample:
-    """For a tool that reads no layer."""
+    """An empty sample, for a tool that reads no layer."""
     reading = Reading(source, 0, Fields({}, source.notes), None, Reference(), {}, None)
     return Sample(reading, np.empty(0, int), {}, None)
 
@@ -157,7 +156,7 @@ def select(
     least: int,
     rightly: Collection[str] = (),
 ) -> Sample:
-    """Leave out the rows that are marked under any cause, and put the rest in order."""
+    """The sample of the rows that no cause marks, in order."""
     return arrange(reading, *usable(reading, missing, least, rightly), tie_breakers)
 
 

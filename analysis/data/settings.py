@@ -57,7 +57,7 @@ class SampleSettings:
 
 @dataclass(frozen=True)
 class NeighbourSettings:
-    """`neighbours` is `auto` only where the rule depends on the layer."""
+    """Who the neighbours are and what they weigh. `neighbours` is `auto` only where that depends on the layer."""
 
     weights: str | tuple[str, ...] | None = None
     error_weights: str | None = None
@@ -83,7 +83,7 @@ class NeighbourSettings:
 
     @property
     def files(self) -> tuple[str, ...]:
-        """One for each matrix W."""
+        """The weights files, one for each matrix W."""
         return self.weights if isinstance(self.weights, tuple) else present(self.weights)
 
     @property

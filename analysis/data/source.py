@@ -58,12 +58,12 @@ class Source:
 
     @property
     def shape_fields(self) -> list[str]:
-        """Those that, by their names, may hold shapes as text."""
+        """The fields that, by their names, may hold shapes as text."""
         return list(filter(wkt.may_hold_shapes, self.layer.field_names))
 
     @property
     def placing_fields(self) -> list[str]:
-        """Those that say which feature a row is, or where, and so are no variables unless they are named."""
+        """The fields that say which feature a row is, or where, and so are no variables unless they are named."""
         keys = [name for name in self.layer.field_names if name.lower() in RECORD_KEYS]
         return [*keys, *self.coordinate_fields, *filter(None, [self.id_field()])]
 
@@ -99,7 +99,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Reading:
-    """Arrays follow the layer's own order. `files` are by their paths.
+    """What was read for every row, in the layer's own order, and the weights `files` by their paths.
 
     `text_shapes` is there if a table's geometry came from a field of text.
     """
@@ -114,7 +114,7 @@ class Reading:
 
     @property
     def crs(self) -> str | None:
-        """The one that an output takes in place of the layer's own, if any."""
+        """The CRS that an output takes in place of the layer's own, if any."""
         return self.source.settings.crs or (self.text_shapes.crs if self.text_shapes else None)
 
     def ids(self, field: str | None) -> list[str]:
@@ -145,7 +145,7 @@ def read_file(source: Source, path: str) -> WeightsFile:
 
 
 def read(source: Source, wanted: Iterable[str]) -> Reading:
-    """These fields, and all that the source needs."""
+    """The `wanted` fields, the geometry, and all else that the source needs."""
     names = [*wanted, source.naming_field, source.id_field(), *source.number_fields, *source.group_fields]
     files = {path: read_file(source, path) for path in dict.fromkeys(source.needs.files)}
     names += [*map(source.id_field, files.values()), *source.shape_fields]
@@ -179,21 +179,21 @@ def read(source: Source, wanted: Iterable[str]) -> Reading:
 
 def _text_shapes(source: Source, fields: Fields) -> wkt.TextShapes | None:
     for name in source.shape_fields:
-        found = wkt.shapes_in(fields.values[name].tolist())
-        if found:
+        shapes = wkt.shapes_in(fields.values[name].tolist())
+        if shapes:
             source.notes.remark(f"The shapes were read from the text in field {name}.")
-            return found
+            return shapes
     return None
 
 
 def _reference(source: Source) -> Reference:
-    own, settings = Reference.parse(source.layer.crs), source.settings
+    of_layer, settings = Reference.parse(source.layer.crs), source.settings
     if not settings.crs:
-        return Reference() if settings.coordinates else own
+        return Reference() if settings.coordinates else of_layer
     given = Reference.parse(settings.crs)
-    if own.wkt and not settings.coordinates and own.name != given.name:
+    if of_layer.wkt and not settings.coordinates and of_layer.name != given.name:
         source.notes.remark(
-            f"CRS ({given.name}) was used in place of the layer's own ({own.name}). The coordinates were relabelled,"
-            " not transformed."
+            f"CRS ({given.name}) was used in place of the layer's own ({of_layer.name}). The coordinates were"
+            " relabelled, not transformed."
         )
     return given

@@ -25,9 +25,9 @@ _SHORT = 0.3  # the shortness below which links do not follow the map
 
 @dataclass(frozen=True)
 class FileLinks:
-    """`holds` is `weights`, `distances`, `links` (no values) or None (cannot tell); `evidence` says why.
+    """A file's links among a sample's rows, and what it `holds`: `weights`, `distances`, `links` or None if unclear.
 
-    `largest` is each feature's largest value in the file, counting links to rows that are not in use.
+    `evidence` says why. `largest` is each feature's largest value in the file, counting links to rows not in use.
     """
 
     file: WeightsFile
@@ -42,17 +42,17 @@ def load(sample: Sample, path: str) -> FileLinks:
     i, j = _ends(sample, file, _rows(sample, file))
     checkpoint()
     matching.check_whole(file, notes)
-    own = file.origin == file.target
-    if own.any():
+    to_itself = file.origin == file.target
+    if to_itself.any():
         notes.remark(
-            f"{file.name}: dropped {counted(int(own.sum()), 'self-pair')}, as no feature is its own neighbour."
+            f"{file.name}: dropped {counted(int(to_itself.sum()), 'self-pair')}, as no feature is its own neighbour."
         )
-    kept = (i >= 0) & (j >= 0) & ~own
+    kept = (i >= 0) & (j >= 0) & ~to_itself
     matrix = from_pairs(sample.n, i[kept], j[kept], None if file.values is None else file.values[kept])
     checkpoint()
     largest = np.zeros(sample.n + 1)
     if file.values is not None:
-        np.maximum.at(largest, i, file.values * ~own)
+        np.maximum.at(largest, i, file.values * ~to_itself)
     checkpoint()
     holds, evidence = _holds(sample, file, matrix)
     if _shortness(sample, with_values(matrix, np.ones(matrix.nnz)) if holds == "distances" else matrix) < _SHORT:
@@ -104,9 +104,9 @@ def _ends(sample: Sample, file: WeightsFile, rows: Array) -> tuple[Array, Array]
 
 
 def _shortness(sample: Sample, links: Sparse) -> float:
-    """1 where it cannot be told."""
-    found = shortness(links, sample.neighbour_ruler.space) if sample.ruler else None
-    return 1.0 if found is None else found
+    """The links' shortness, or 1 where it cannot be told."""
+    score = shortness(links, sample.neighbour_ruler.space) if sample.ruler else None
+    return 1.0 if score is None else score
 
 
 def _holds(sample: Sample, file: WeightsFile, matrix: Sparse) -> tuple[str | None, str]:

@@ -27,7 +27,7 @@ class Spread:
 
 @dataclass(frozen=True)
 class Lengths:
-    """Of all the links, and of each feature's farthest."""
+    """The spread of the lengths of all the links, and of each feature's farthest."""
 
     every: Spread
     farthest: Spread
@@ -56,7 +56,7 @@ class LinkSummary:
 
     @cached_property
     def norms(self) -> Norms:
-        """They take eigenvalues, so they wait until asked for. There must be a link."""
+        """The matrix's norms, which take eigenvalues and so wait until asked for. There must be a link."""
         w = self.weights
         return Norms(self.normalise, w.matrix.data.max(), *w.norms, w.spectral_norm, w.stable_range)
 
@@ -64,7 +64,7 @@ class LinkSummary:
 def summarise(
     sample: Sample, weights: Weights, normalise: str, distances: Sparse | None = None, units: str = ""
 ) -> LinkSummary:
-    """`distances` are the links' lengths in `units`. Without them, the links are measured on the layer."""
+    """The links in numbers. Without `distances`, which are their lengths in `units`, they are measured on the layer."""
     stage("Summarising the links", 0.4)
     counts, spread = neighbours.describe(sample, weights), None
     if distances is None and sample.ruler is not None:

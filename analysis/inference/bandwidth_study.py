@@ -24,7 +24,7 @@ _WIDEST = 1_000
 
 @dataclass(frozen=True)
 class Comparison:
-    """By rule. A bandwidth that covers too many pairs has no `errors`."""
+    """Each rule's bandwidth and standard errors. One that covers too many pairs has no `errors`."""
 
     bandwidths: dict[str, Bandwidth]
     errors: dict[str, dict[str, float]]
@@ -32,14 +32,14 @@ class Comparison:
 
     @property
     def first(self) -> Bandwidth:
-        """In neighbours, if any rule gives that."""
-        found = list(self.bandwidths.values())
-        return next((bandwidth for bandwidth in found if bandwidth.k), found[0])
+        """The first bandwidth in neighbours, or else the first of all."""
+        bandwidths = list(self.bandwidths.values())
+        return next((bandwidth for bandwidth in bandwidths if bandwidth.k), bandwidths[0])
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """By term: the error at each `k`, the robust one, and whether it is significant.
+    """Each term's error at each `k`, its robust error, and whether it is significant at those and the rules' own.
 
     That is `always`, `never`, `depends` or `withheld`.
     """
@@ -57,10 +57,10 @@ def study(
     space, regression, notes, kernel = ruler.space, fit.regression, fit.design.sample.notes, settings.hac_kernel
     bandwidths, at_distance, evidence = {}, {}, Evidence()
     for rule in steps(rules):
-        measure, found = hac_bandwidth.by_rule(
+        measure, of_rule = hac_bandwidth.by_rule(
             replace(settings, hac_rule=rule), space, fit.z, regression.residuals, notes, max_distance, bins
         )
-        evidence |= found
+        evidence |= of_rule
         bandwidths[rule] = hac_bandwidth.describe(measure, rule, kernel, ruler.unit)
         if measure.k:
             continue
@@ -81,7 +81,6 @@ def study(
 
 
 def _sensitivity(fit: Fit, ladder: list[int], curve: list[dict[str, float]], comparison: Comparison) -> Sensitivity:
-    """The conclusions weigh the rules' own bandwidths too."""
     conclusions = {}
     for name, value in zip(fit.names, fit.coefficients):
         tried = np.array([errors[name] for errors in (*curve, *comparison.errors.values())])

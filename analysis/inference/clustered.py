@@ -78,12 +78,12 @@ def check_groups(fit: Fit, codes: Array, noun: str) -> None:
     in_regime = _groups_by_regime(fit.design.regimes, codes) if fit.design.regimes else {}
     few, cancelled = [], []
     for term, influence in zip(fit.terms, regression.influence.T):
-        own = in_regime[term.regime] if term.regime else groups
-        if own == 1 and in_regime:  # `_in_one_cluster` withholds its errors
+        count = in_regime[term.regime] if term.regime else groups
+        if count == 1 and in_regime:  # `_in_one_cluster` withholds its errors
             continue
         scores, shares = influence * regression.residuals, np.bincount(codes, influence**2)
         cancelled.append(np.sum(np.bincount(codes, scores) ** 2) < 1e-16 * (scores @ scores))
-        if shares.sum() ** 2 / (shares @ shares) < _FEW_DECIDING < own / 2:
+        if shares.sum() ** 2 / (shares @ shares) < _FEW_DECIDING < count / 2:
             few.append(term.name)
     if cancelled and all(cancelled):
         raise SpilloverError(

@@ -38,7 +38,7 @@ class CalibratedDetails(NamedTuple):
 
 @dataclass(frozen=True)
 class Covariance:
-    """`matrix` is of the user's coefficients; it lacks spatial_error where the method gives that no error.
+    """The covariance `matrix` of the user's coefficients. It lacks spatial_error if the method gives that no error.
 
     `df` has each one's degrees of freedom, or None for a normal test. `of_influence` gives the same kind of covariance
     for other influence rows, (n, m). The rest are the details of one kind or another.

@@ -24,7 +24,7 @@ from .settings import ErrorSettings
 
 @dataclass(frozen=True)
 class Rates:
-    """By kind of standard error, each rate with its Monte Carlo error."""
+    """The rate of false alarms by kind of standard error, each with its Monte Carlo error."""
 
     rejection: dict[str, float]
     rejection_se: dict[str, float]
@@ -32,7 +32,7 @@ class Rates:
 
 @dataclass(frozen=True)
 class FalseAlarms:
-    """`worst` has each kind's highest rate in any design. `bandwidth` is the median draw's."""
+    """The rates by design, each kind's `worst` in any of them, and the median draw's `bandwidth`."""
 
     worst: Rates
     by_design: dict[str, Rates]
@@ -51,7 +51,7 @@ def false_alarms(
     seed: int,
     level: float,
 ) -> FalseAlarms:
-    """The design `sar` is the `placebo` itself. The others take only its weights."""
+    """How often each test rejects. The design `sar` is the `placebo` itself; the others take only its weights."""
     ruler, notes = sample.require_ruler("spatial HAC standard errors need"), sample.notes
     for rho in (placebo.rho, placebo.rho_x) if "sar" in designs else filter(None, map(dependence_of, designs)):
         if not placebo.w.is_stable(rho):
@@ -78,21 +78,21 @@ def false_alarms(
 
     def bandwidths(x: Array, residuals: Array) -> list[Nearby]:
         if fixed:
-            found = [fixed] * x.shape[1]
+            measures = [fixed] * x.shape[1]
         elif rule == "auto":
-            found = [Nearby(space, k=int(k)) for k in automatic.neighbours(automatic.reach(residuals))]
+            measures = [Nearby(space, k=int(k)) for k in automatic.neighbours(automatic.reach(residuals))]
         else:
-            found = [by_rule(x[:, d], residuals[:, d]) for d in steps(range(x.shape[1]))]
-        chosen.extend(found)
-        return found
+            measures = [by_rule(x[:, d], residuals[:, d]) for d in steps(range(x.shape[1]))]
+        chosen.extend(measures)
+        return measures
 
     def rates_in(name: str) -> Rates:
         if name == "sar":
             batches = placebo.batches(draws, seed, sample.rank)
         else:
             batches = design_batches(named, name, draws, seed)
-        found = p_values(batches, draws, bandwidths, settings.hac_kernel, shocks)
-        return _rates({kind: float(np.mean(p < level)) for kind, p in found.items()}, draws)
+        by_kind = p_values(batches, draws, bandwidths, settings.hac_kernel, shocks)
+        return _rates({kind: float(np.mean(p < level)) for kind, p in by_kind.items()}, draws)
 
     stage("Drawing placebo data", 0.98)
     named, shocks = Designs(space, placebo.w), None if obstacle else Shocks(sample.atlas)

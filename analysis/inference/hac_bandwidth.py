@@ -34,7 +34,7 @@ class OtherDistance:
 
 @dataclass(frozen=True)
 class Bandwidth:
-    """`rule` is one of HAC_RULE's, `calibrated`, `given`, `file`, or `more` where only other distances are used."""
+    """A bandwidth, whose `rule` is a HAC_RULE, `calibrated`, `given`, `file`, or `more` for other distances alone."""
 
     kernel: str
     rule: str
@@ -76,7 +76,7 @@ def by_rule(
     max_distance: float | None = None,
     bins: int = 15,
 ) -> tuple[Nearby, Evidence]:
-    """`max_distance` and `bins` are the semivariogram's."""
+    """The bandwidth by HAC_RULE, and what the rule went by. `max_distance` and `bins` are the semivariogram's."""
     rule = settings.hac_rule
     if rule == "plugin":
         return Nearby(space, k=plugin(space.n, settings.hac_exponent)), Evidence()

@@ -23,12 +23,12 @@ class Slice:
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """Of all the coefficients but spatial_error, in the order of the covariance.
+    """The intervals of all the coefficients but spatial_error, in the order of the covariance.
 
     Margins and correlations are for columns less their `means`, so that the intercept's are those of the level at the
     means. A quantity's interval is the union of its intervals in the slices. With no slice it has none. It is
-    `unbounded` if the lag's interval reaches the top of its stable range, which the last slice then lies close to.
-    With regimes, the columns are centred by a product with the `basis` instead.
+    `unbounded` if the lag's interval reaches the top of its stable range, which the last slice then lies close to. With
+    regimes, the columns are centred by a product with the `basis` instead.
     """
 
     means: Array
@@ -40,7 +40,7 @@ class Uncertainty:
 
 @dataclass(frozen=True)
 class SavedUncertainty:
-    """It is not `calibrated` where it comes from the covariance alone."""
+    """The uncertainty of a file's `terms`. It is not `calibrated` where it comes from the covariance alone."""
 
     terms: list[str]
     uncertainty: Uncertainty
@@ -55,17 +55,17 @@ def read_uncertainty(file: ResultsFile, terms: Sequence[str], last: Sequence[str
         covariance = _numbers([row[:k] for row in saved["covariance"][:k]], k, k)
         terms = _in_order(entries, np.diag(covariance))
         if "uncertainty" in saved:
-            found = _as_stored(saved["uncertainty"], k)
+            uncertainty = _as_stored(saved["uncertainty"], k)
         else:
             estimates = _numbers([entries[term].estimate for term in terms], k)
             margins = _numbers([_margin(entries[term]) for term in terms], k)
             se = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
-            found = Uncertainty(np.zeros(k), covariance / se / se[:, None], [Slice(estimates, margins)], False)
+            uncertainty = Uncertainty(np.zeros(k), covariance / se / se[:, None], [Slice(estimates, margins)], False)
     except (KeyError, TypeError, ValueError, OverflowError):
         return None
-    if not found.slices or terms[k - len(last) :] != last or np.abs(found.correlation).max() > 10:
+    if not uncertainty.slices or terms[k - len(last) :] != last or np.abs(uncertainty.correlation).max() > 10:
         return None
-    return SavedUncertainty(terms, found, "uncertainty" in saved)
+    return SavedUncertainty(terms, uncertainty, "uncertainty" in saved)
 
 
 def _margin(c: Inference) -> float:
@@ -74,26 +74,26 @@ def _margin(c: Inference) -> float:
 
 
 def _numbers(values: Any, *shape: int) -> Array:
-    found = np.array(values, float)
-    if found.shape != shape or not (np.abs(found) < 1e100).all():
+    numbers = np.array(values, float)
+    if numbers.shape != shape or not (np.abs(numbers) < 1e100).all():
         raise ValueError
-    return found
+    return numbers
 
 
 def _in_order(entries: dict[str, Inference], variances: Array) -> list[str]:
     """The terms in the order of the covariance. An editor may have sorted them, but their standard errors tell."""
     names = list(entries)
-    own = _numbers([entry.se for entry in entries.values()], len(names)) ** 2
-    if np.allclose(own, variances, rtol=1e-9, atol=0):
+    squared_errors = _numbers([entry.se for entry in entries.values()], len(names)) ** 2
+    if np.allclose(squared_errors, variances, rtol=1e-9, atol=0):
         return names
-    order = np.argsort(own)[np.argsort(np.argsort(variances))]
-    if not np.allclose(own[order], variances, rtol=1e-9, atol=0):
+    order = np.argsort(squared_errors)[np.argsort(np.argsort(variances))]
+    if not np.allclose(squared_errors[order], variances, rtol=1e-9, atol=0):
         raise ValueError
     return [names[j] for j in order]
 
 
 def _as_stored(stored: dict[str, Any], k: int) -> Uncertainty:
-    slices = [Slice(_numbers(own["coefficients"], k), _numbers(own["margins"], k)) for own in stored["slices"]]
+    slices = [Slice(_numbers(at_lag["coefficients"], k), _numbers(at_lag["margins"], k)) for at_lag in stored["slices"]]
     means, correlation = _numbers(stored["means"], k), _numbers(stored["correlation"], k, k)
     basis = _numbers(stored["basis"], k, k) if "basis" in stored else None
     return Uncertainty(means, correlation, slices, stored["unbounded"] is True, basis)

@@ -10,7 +10,7 @@ from ..data.settings import Needs, present
 
 @dataclass(frozen=True)
 class ErrorSettings:
-    """`se` is `auto` or `published` only where the kind depends on the method.
+    """The kind of standard error and its settings. `se` is `auto` or `published` where it depends on the method.
 
     A panel's `unit` is the cluster, unless another is given.
     """

@@ -18,7 +18,7 @@ from . import number_text
 
 @dataclass(frozen=True)
 class Categories:
-    """`codes` are positions in `levels`, or -1 for a missing value."""
+    """Each row's position in `levels`, or -1 for a missing value."""
 
     codes: Array
     levels: list[str]
@@ -28,7 +28,7 @@ class Categories:
         return {level: int(size) for level, size in zip(self.levels, np.bincount(self.codes[rows])) if size}
 
     def arranged(self, levels: list[str]) -> Categories:
-        """With only these levels, in this order."""
+        """The same rows with only these levels, in this order."""
         position = {level: i for i, level in enumerate(levels)}
         return Categories(np.array([*(position.get(level, -1) for level in self.levels), -1])[self.codes], levels)
 
@@ -44,7 +44,7 @@ def label(value: Any) -> str:
 
 
 def composed(text: str) -> str:
-    """An accent may be stored with its letter or after it."""
+    """The text with each accent joined to its letter, as it may also be stored after it."""
     return unicodedata.normalize("NFC", text)
 
 
@@ -58,7 +58,7 @@ def distinct_texts(values: Array) -> tuple[list[str], Array]:
 
 
 def categories(values: Array) -> Categories:
-    """Levels that are all numbers sort as numbers, whether or not they are stored as text."""
+    """The values as categories. Levels that are all numbers sort as numbers, even if they are stored as text."""
     texts, codes = distinct_texts(values)
     levels = sorted(set(texts) - {""})
     present = [text for text in levels if not number_text.is_missing(text)]

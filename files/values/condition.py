@@ -24,12 +24,12 @@ class Condition(NamedTuple):
     value: Callable[[Fields], Array]
 
     def holds(self, fields: Fields) -> Array:
-        """It does not where its value is missing."""
+        """Whether it holds in each row. It does not where its value is missing."""
         return np.nan_to_num(self.value(fields)) != 0
 
 
 def parse_condition(text: str, names: Sequence[str]) -> Condition:
-    """In a formula double quotes hold text, and in QGIS a field. What makes sense as a formula is read as one."""
+    """The condition, read as a formula if it makes sense as one. There double quotes hold text, and in QGIS a field."""
     if len(text) > limits.FORMULA_LENGTH:
         raise SpilloverError(f"It has {len(text):,} characters, more than the limit of {limits.FORMULA_LENGTH:,}.")
     try:
@@ -49,7 +49,7 @@ def _as_formula(text: str, names: Sequence[str]) -> Condition:
         raise SpilloverError("With a field in double quotes, join the comparisons by AND and OR.")
 
     def value(fields: Fields) -> Array:
-        found = model_matrix.evaluate(variable, fields, {})
-        return found.codes if isinstance(found, Categories) else found
+        values = model_matrix.evaluate(variable, fields, {})
+        return values.codes if isinstance(values, Categories) else values
 
     return Condition(variable.fields, value)

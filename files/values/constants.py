@@ -41,7 +41,7 @@ def applied(step: str, constants: list[float], values: Array, degree: int) -> Ar
 
 
 def _polynomial(x: Array, centres: list[float], lengths: list[float]) -> Array:
-    """The monic one that has as many degrees as there are centres, by the three-term recurrence."""
+    """The monic polynomial at x, of as many degrees as there are centres, by the three-term recurrence."""
     before, current = np.zeros_like(x), np.ones_like(x)
     for j, centre in enumerate(centres):
         ratio = np.square(np.divide(lengths[j], lengths[j - 1])) if j else 0.0

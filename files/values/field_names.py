@@ -25,11 +25,11 @@ def similar_fields(name: str, fields: Sequence[str]) -> list[str]:
 
 def match_field(name: str, fields: Sequence[str]) -> str:
     """The one field that `name` means."""
-    found = similar_fields(name, fields)
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise SpilloverError(f"'{clipped(name)}' could be any of the fields {listing(found)}. Spell it exactly.")
+    matches = similar_fields(name, fields)
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise SpilloverError(f"'{clipped(name)}' could be any of the fields {listing(matches)}. Spell it exactly.")
     by_loose = {loose(f): f for f in fields}
     near = [by_loose[f] for f in difflib.get_close_matches(loose(name), by_loose, 3, 0.5)]
     if near:

@@ -19,9 +19,10 @@ from .field_names import loose
 
 @dataclass(frozen=True)
 class Fields:
-    """`no_data` are the user's codes for a missing value. `orders` has the levels of fields that keep their own order.
+    """The `values` of some fields. `no_data` are the user's codes for a missing value.
 
-    `semicolons` says that the table was separated by them, as where decimals have commas.
+    `orders` has the levels of fields that keep their own order. `semicolons` says that the table was separated by them,
+    as where decimals have commas.
     """
 
     values: Mapping[str, Array]
@@ -39,32 +40,32 @@ class Fields:
     def numbers_or_none(self, name: str) -> Array | None:
         """Floats, with NaN for missing values; None if the field is real text."""
         if name not in self._numbers:
-            found = self._parse(name)
-            self._numbers[name] = None if found is None else self._checked(name, self._without_codes(name, found))
+            numbers = self._parse(name)
+            self._numbers[name] = None if numbers is None else self._checked(name, self._without_codes(name, numbers))
         return self._numbers[name]
 
     def numbers(self, name: str) -> Array:
-        found = self.numbers_or_none(name)
-        if found is None:
+        numbers = self.numbers_or_none(name)
+        if numbers is None:
             example = next(text for text in map(label, self.values[name]) if text)
             raise SpilloverError(
                 f"Field {clipped(name)} holds text such as '{clipped(example)}', but numbers are needed here."
             )
-        return found
+        return numbers
 
     def categories(self, name: str) -> Categories:
         if name not in self._categories:
-            found = categories(self.values[name])
+            every = categories(self.values[name])
             numbers = np.array(
-                [number_text.number(t) if number_text.is_plain_number(t) else np.nan for t in found.levels]
+                [number_text.number(t) if number_text.is_plain_number(t) else np.nan for t in every.levels]
             )
             coded = no_data.missing_codes(numbers, self.no_data)
             if coded.any():
-                self._note_codes(name, np.r_[numbers, 0][found.codes][np.r_[coded, False][found.codes]])
+                self._note_codes(name, np.r_[numbers, 0][every.codes][np.r_[coded, False][every.codes]])
             order = {composed(level): i for i, level in enumerate(self.orders.get(name, ()))}
-            kept = sorted((t for t, out in zip(found.levels, coded) if not out), key=lambda t: order.get(t, len(order)))
+            kept = sorted((t for t, out in zip(every.levels, coded) if not out), key=lambda t: order.get(t, len(order)))
             self._check_spellings(name, kept)
-            self._categories[name] = found.arranged(kept)
+            self._categories[name] = every.arranged(kept)
         return self._categories[name]
 
     def groups(self, name: str) -> Array:
@@ -105,9 +106,9 @@ class Fields:
         self._note_codes(name, values[coded])
         return np.where(coded, np.nan, values)
 
-    def _note_codes(self, name: str, found: Array) -> None:
-        codes = listing([no_data.spelt(code) for code in np.unique(found)])
-        self.notes.remark(f"Field {clipped(name)}: {codes} counted as no data, in {counted(len(found), 'row')}.")
+    def _note_codes(self, name: str, coded: Array) -> None:
+        codes = listing([no_data.spelt(code) for code in np.unique(coded)])
+        self.notes.remark(f"Field {clipped(name)}: {codes} counted as no data, in {counted(len(coded), 'row')}.")
 
     def _checked(self, name: str, values: Array) -> Array:
         finite = np.isfinite(values)
@@ -165,9 +166,9 @@ class Fields:
             return None
         mark = written.own_mark() or written.mark_among(self._habits, self.notes)
         self.notes.remark(f"Field {clipped(name)} is stored as text and was read as numbers{written.described(mark)}.")
-        found = np.full(len(texts), np.nan)
-        found[given] = [number_text.number(text, mark) for text in written.texts]
-        return found[codes]
+        numbers = np.full(len(texts), np.nan)
+        numbers[given] = [number_text.number(text, mark) for text in written.texts]
+        return numbers[codes]
 
     def _refuse_strays(self, name: str, strays: list[str], texts: list[str], codes: Array) -> None:
         if not strays:

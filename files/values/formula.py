@@ -101,18 +101,18 @@ class _Parser:
         self.program: list[tuple[str, str]] = []
         position = 0
         while position < len(self.text):
-            found = _TOKEN.match(self.text, position)
-            if not found:
+            token = _TOKEN.match(self.text, position)
+            if not token:
                 position = len(self.text) - len(self.text[position:].lstrip())
                 sign = self.text[position]
                 self.fail(
                     f"'{clipped(sign)}' is not allowed. {_HINTS.get(sign, 'Put backticks round an odd field name.')}",
                     position,
                 )
-            kind = str(found.lastgroup)
-            value = re.sub(r"\\(.)", r"\1", found[kind]) if kind == "quoted" else found[kind]
-            self.tokens.append((kind, value, found.start(kind)))
-            position = found.end()
+            kind = str(token.lastgroup)
+            value = re.sub(r"\\(.)", r"\1", token[kind]) if kind == "quoted" else token[kind]
+            self.tokens.append((kind, value, token.start(kind)))
+            position = token.end()
         self.tokens.append(("end", "", position))
 
     def fail(self, problem: str, position: int | None = None) -> NoReturn:

@@ -88,9 +88,9 @@ def evaluate(variable: Variable, fields: Fields, known: Constants) -> Values:
 
 
 def _equals_text(fields: Fields, name: str, text: str, equal: bool) -> Array:
-    found, text = fields.categories(name), composed(text)
-    code = found.levels.index(text) if text in found.levels else -2
-    return np.where(found.codes < 0, np.nan, (found.codes == code) == equal)
+    field, text = fields.categories(name), composed(text)
+    code = field.levels.index(text) if text in field.levels else -2
+    return np.where(field.codes < 0, np.nan, (field.codes == code) == equal)
 
 
 def missing(values: Values) -> Array:
@@ -99,7 +99,7 @@ def missing(values: Values) -> Array:
 
 def levels_in_use(values: Mapping[Variable, Values], rows: Array, notes: Notes) -> dict[str, list[str]]:
     """Each categorical variable's levels among the rows. The first is the base."""
-    found = {}
+    by_variable = {}
     for variable, value in values.items():
         if isinstance(value, Categories):
             sizes = value.sizes(rows)
@@ -111,8 +111,8 @@ def levels_in_use(values: Mapping[Variable, Values], rows: Array, notes: Notes) 
                     f" such as {listing(levels[:3])}. It cannot become dummies: leave it out, or group its values."
                 )
             base = _base(variable, sizes, notes)
-            found[variable.name] = [base, *(level for level in levels if level != base)]
-    return found
+            by_variable[variable.name] = [base, *(level for level in levels if level != base)]
+    return by_variable
 
 
 def _base(variable: Variable, sizes: Mapping[str, int], notes: Notes) -> str:
@@ -152,42 +152,43 @@ def in_regime(field: str, level: str, name: str) -> str:
 
 
 def columns(formula: Formula, levels: Mapping[str, Sequence[str]]) -> list[Column]:
-    """As in R, a categorical variable loses its base level if the term without it is in the model."""
-    present, found = {frozenset(term) for term in formula.terms}, []
+    """The formula's columns. As in R, a categorical variable loses its base if the term without it is in the model."""
+    present, made = {frozenset(term) for term in formula.terms}, []
     if formula.intercept:
         present.add(frozenset())
-        found.append(Column(INTERCEPT, ()))
+        made.append(Column(INTERCEPT, ()))
     for term in formula.terms:
         choices: list[Sequence[str | None]] = []
         count = 1
         for variable in term:
-            own = levels.get(variable.name)
-            if own is not None and len(own) > 1 and frozenset(term) - {variable} in present:
-                own = own[1:]
-            choices.append([None] if own is None else own)
+            its_levels = levels.get(variable.name)
+            if its_levels is not None and len(its_levels) > 1 and frozenset(term) - {variable} in present:
+                its_levels = its_levels[1:]
+            choices.append([None] if its_levels is None else its_levels)
             count *= len(choices[-1])
-        if len(found) + count > limits.TERMS:
+        if len(made) + count > limits.TERMS:
             raise SpilloverError(
                 f"The variables expand to more than the limit of {limits.TERMS:,} columns. Use fewer categories."
             )
         for chosen in product(*choices):
             name = ":".join(v.name if level is None else f"{v.name}[{level}]" for v, level in zip(term, chosen))
-            found.append(Column(name, tuple(zip(term, chosen))))
+            made.append(Column(name, tuple(zip(term, chosen))))
         if len(term) == 1 and term[0].name in levels:
             present.add(frozenset())  # a full set of dummies stands in for the intercept
-    return found
+    return made
 
 
 def matrix(wanted: Sequence[Column], values: Mapping[Variable, Values], rows: Array) -> Array:
+    """The columns' values on these rows (rows × columns)."""
     if len(rows) * len(wanted) > limits.DESIGN_CELLS:
         raise SpilloverError(
             f"{len(wanted):,} columns on {len(rows):,} rows are more than the limit of {limits.DESIGN_CELLS:,} values. "
             "Use fewer variables or categories."
         )
-    found = np.ones((len(wanted), len(rows)))
+    by_column = np.ones((len(wanted), len(rows)))
 
     def fill(j: int) -> None:
-        column, target = wanted[j], found[j]
+        column, target = wanted[j], by_column[j]
         for variable, level in column.factors:
             value = values[variable]
             if isinstance(value, Categories):
@@ -205,4 +206,4 @@ def matrix(wanted: Sequence[Column], values: Mapping[Variable, Values], rows: Ar
     used = {variable: values[variable] for column in wanted for variable, _ in column.factors}
     codes = {variable: value.codes.take(rows) for variable, value in used.items() if isinstance(value, Categories)}
     for_each(lambda part: list(map(fill, range(part.start, part.stop))), slices(len(wanted), 500_000 // len(rows)))
-    return assembled(lambda block: found[:, block].T, len(rows), len(wanted))
+    return assembled(lambda block: by_column[:, block].T, len(rows), len(wanted))

@@ -24,17 +24,17 @@ _STEPS = 4  # a gap is wide at so many times the usual step between the values b
 def missing_codes(values: Array, given: Sequence[float]) -> Array:
     """Which values are the user's codes, the US census's, or a float's extreme."""
     with np.errstate(over="ignore"):
-        found = np.isin(values, [*given, *np.array(given, np.float32)])
+        coded = np.isin(values, [*given, *np.array(given, np.float32)])
     if max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0)) > 1e8:
         size = np.abs(values)
-        found |= np.isin(values, _CENSUS)
+        coded |= np.isin(values, _CENSUS)
         for low, high in _EXTREMES:
-            found |= (size >= low) & (size <= high)
-    return found
+            coded |= (size >= low) & (size <= high)
+    return coded
 
 
 def spelt(code: float) -> str:
-    """As it would be typed, without the digits that single precision adds."""
+    """The code as it would be typed, without the digits that single precision adds."""
     return f"{code:.0f}" if 1e6 <= abs(code) < 1e15 and code == round(code) else f"{code:.7g}"
 
 
@@ -43,7 +43,7 @@ def _digits(value: float) -> str:
 
 
 def _is_long_code(value: float) -> bool:
-    """One that real data hardly ever end on."""
+    """Whether the value is a code that real data hardly ever end on."""
     digits = _digits(value)
     return digits in _INTEGER_LIMITS or bool(_LONG_CODE.fullmatch(digits))
 
@@ -82,7 +82,7 @@ def _cut(inward: Array, counts: Array) -> int:
 
 
 def _is_far(code: float, cut: int, inward: Array, counts: Array) -> bool:
-    """The more likely a value is to be a code, the less far it needs to be."""
+    """Whether a value stands apart from the rest. The more likely it is to be a code, the less far it needs to be."""
     rest = inward[cut:]
     gap, span = abs(code - rest[0]), abs(rest[-1] - rest[0])
     step, repeated = abs(rest[:6][-1] - rest[0]) / max(len(rest[:6]) - 1, 1), counts[cut - 1] > 1

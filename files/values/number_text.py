@@ -64,12 +64,12 @@ def number(text: str, mark: str = ".") -> float:
 
 def _marks(texts: Sequence[str]) -> set[str]:
     """The decimal marks under which all the texts are numbers."""
-    found = {mark for mark, form in _FORMS.items() if all(map(form.fullmatch, texts))}
-    return found - {","} if found and any(text.count(",") > 1 for text in texts) else found
+    marks = {mark for mark, form in _FORMS.items() if all(map(form.fullmatch, texts))}
+    return marks - {","} if marks and any(text.count(",") > 1 for text in texts) else marks
 
 
 def _stands_alone(text: str) -> bool:
-    """Zero and no-data codes are typed bare, whatever the decimals or the unit of the other values."""
+    """Whether the text is zero or a no-data code, which are typed bare whatever the others' decimals or unit."""
     if not is_plain_number(text):
         return False
     value = number(text)
@@ -78,11 +78,11 @@ def _stands_alone(text: str) -> bool:
 
 def sure_marks(columns: Iterable[Iterable[str]]) -> set[str]:
     """The decimal marks that any of the columns leaves no doubt about."""
-    found: set[str] = set()
+    sure: set[str] = set()
     for texts in columns:
         marks = _marks([tidy(text) for text in texts if not is_missing(text)])
-        found |= marks if len(marks) == 1 else set()
-    return found
+        sure |= marks if len(marks) == 1 else set()
+    return sure
 
 
 class _Amount(NamedTuple):
@@ -94,10 +94,10 @@ class _Amount(NamedTuple):
 def _amount(text: str) -> _Amount | None:
     """A number, less what stands before or after it. Brackets make it negative, as in accounts."""
     bracketed = text[:1] + text[-1:] == "()"
-    found = _AMOUNT.fullmatch(text[1:-1] if bracketed else text) if len(text) < 60 else None
-    if not found:
+    parts = _AMOUNT.fullmatch(text[1:-1] if bracketed else text) if len(text) < 60 else None
+    if not parts:
         return None
-    before, after = found["before"] or "", found["after"] or ""
+    before, after = parts["before"] or "", parts["after"] or ""
     unit = (before + after).strip()
     word = unit.casefold().rstrip(".")
     symbol = len(unit) < 8 and any(unicodedata.category(c) == "Sc" for c in unit)
@@ -106,7 +106,7 @@ def _amount(text: str) -> _Amount | None:
     known = symbol or word in _CURRENCIES or word in _UNITS
     if unit and not known and not after.startswith(" "):
         return None  # 3rd, 2B
-    return _Amount(("-" if bracketed else "") + found["sign"] + found["number"], unit, known)
+    return _Amount(("-" if bracketed else "") + parts["sign"] + parts["number"], unit, known)
 
 
 def _without_unit(name: str, texts: list[str]) -> tuple[list[str], str] | None:
@@ -153,7 +153,7 @@ class Spelling:
 
     @classmethod
     def of(cls, name: str, texts: list[str]) -> Spelling | None:
-        """Of a field's distinct texts, none of them missing. None if they are not numbers."""
+        """The spelling of a field's distinct texts, none of them missing. None if they are not numbers."""
         marks = _marks(texts)
         if marks:
             return cls(name, texts, "", marks)
@@ -162,11 +162,11 @@ class Spelling:
 
     @property
     def signs(self) -> list[str]:
-        """Of the point and the comma, those that occur."""
+        """Which of the point and the comma occur."""
         return [sign for sign in ".," if any(sign in text for text in self.texts)]
 
     def own_mark(self) -> str | None:
-        """By this column's evidence alone. It has none if its signs are all followed by just three digits."""
+        """The decimal mark by this column's evidence. None if its signs are all followed by just three digits."""
         if len(self.marks) == 1 or not self.signs:
             return min(self.marks) if self.signs else "."
         sign = self.signs[0]
@@ -186,7 +186,7 @@ class Spelling:
         return "," if sign == "." else "."
 
     def mark_among(self, habits: Habits, notes: Notes) -> str:
-        """For a column with no evidence of its own."""
+        """The decimal mark by the other columns' habits, for one with no evidence of its own."""
         (sign,) = self.signs
         example = next(text for text in self.texts if sign in text)
         if sign == ",":
@@ -219,14 +219,14 @@ class Spelling:
 
 
 def strays(texts: list[str]) -> list[str]:
-    """Where most texts are numbers, the others. They must not turn the field into dummies."""
+    """The texts that are no numbers, where most are. They must not turn the field into dummies."""
     amounts = [_amount(text) for text in texts]
     units = Counter(amount.unit for amount in amounts if amount and amount.known)
     unit, count = units.most_common(1)[0] if units else ("", 0)
     if 2 * count > len(texts):
-        found = [text for text, amount in zip(texts, amounts) if not amount or amount.unit != unit]
-        if found:
-            return found
+        others = [text for text, amount in zip(texts, amounts) if not amount or amount.unit != unit]
+        if others:
+            return others
     elif 2 * sum(bool(_NUMBER_LIKE.fullmatch(text)) for text in texts) <= len(texts):
         return []
     return min(([text for text in texts if not form.fullmatch(text)] for form in _FORMS.values()), key=len)

@@ -58,7 +58,7 @@ def ranks(names: Sequence[str], field: str) -> list[int]:
 
 
 def _keys(read: Callable[[str], Key], names: Sequence[str]) -> list[tuple[Any, ...]] | None:
-    """None unless all are read, and are of one kind, which each key begins with."""
+    """Each name's key. None unless all are read, and are of one kind, which each key begins with."""
     keys: list[tuple[Any, ...]] = []
     for name in names:
         key = read(name)
@@ -90,39 +90,39 @@ def _number(name: str) -> Key:
 
 
 def _month_and_year(name: str) -> Key:
-    """As a number, 10.2020 has lost its last 0."""
-    found = re.fullmatch(r"(0?[1-9]|1[0-2])(?:[-/., ]((?:19|20)\d\d)|\.(19\d|20\d))", name)
-    return ("month", int(found[2] or found[3] + "0"), int(found[1])) if found else None
+    """The key of a name such as 10.2020, which as a number has lost its last 0."""
+    match = re.fullmatch(r"(0?[1-9]|1[0-2])(?:[-/., ]((?:19|20)\d\d)|\.(19\d|20\d))", name)
+    return ("month", int(match[2] or match[3] + "0"), int(match[1])) if match else None
 
 
 def _year_and_month(name: str) -> Key:
-    """As a number, 2019.10 would come before 2019.9."""
-    found = re.fullmatch(rf"({_YEAR})\.([1-9]|1[0-2])", name)
-    return ("month", int(found[1]), int(found[2])) if found else None
+    """The key of a name such as 2019.10, which as a number would come before 2019.9."""
+    match = re.fullmatch(rf"({_YEAR})\.([1-9]|1[0-2])", name)
+    return ("month", int(match[1]), int(match[2])) if match else None
 
 
 def _run_together(month_first: bool, name: str) -> Key:
-    """A number that ends in its year, such as 32020 or 15032020."""
-    found = re.fullmatch(r"(\d{1,4})((?:19|20)\d\d)", name)
-    if not found:
+    """The key of a number that ends in its year, such as 32020 or 15032020."""
+    match = re.fullmatch(r"(\d{1,4})((?:19|20)\d\d)", name)
+    if not match:
         return None
-    day, month = divmod(int(found[1]), 100)
+    day, month = divmod(int(match[1]), 100)
     if month_first and day:
         day, month = month, day
-    return ("month", int(found[2]), month, day) if 1 <= month <= 12 and day <= 31 else None
+    return ("month", int(match[2]), month, day) if 1 <= month <= 12 and day <= 31 else None
 
 
 def _year(text: str, pivot: int) -> int:
-    """Two digits from `pivot` on are of the last century."""
+    """The year in full. Two digits from `pivot` on are of the last century."""
     return int(text) if len(text) == 4 else int(text) + (1900 if int(text) >= pivot else 2000)
 
 
 def _date(order: str, pivot: int, name: str) -> Key:
-    found = re.fullmatch(rf"(\d{{1,4}})[-/.] ?(\d\d?)[-/.] ?(\d{{1,4}})\.?{_CLOCK}", name)
-    parts = dict(zip(order, found.groups())) if found else {}
-    if not found or len(parts["y"]) not in (2, 4) or len(parts["d"]) > 2:
+    match = re.fullmatch(rf"(\d{{1,4}})[-/.] ?(\d\d?)[-/.] ?(\d{{1,4}})\.?{_CLOCK}", name)
+    parts = dict(zip(order, match.groups())) if match else {}
+    if not match or len(parts["y"]) not in (2, 4) or len(parts["d"]) > 2:
         return None
-    hour, minute, second, zone = found.groups()[3:]
+    hour, minute, second, zone = match.groups()[3:]
     zone = "+00:00" if zone in (None, "Z") else f"{zone[:3]}:{zone[3:].strip(':') or '00'}"
     day = f"{_year(parts['y'], pivot):04}-{parts['m']:0>2}-{parts['d']:0>2}"
     try:
@@ -133,7 +133,7 @@ def _date(order: str, pivot: int, name: str) -> Key:
 
 
 def _words(name: str) -> list[str]:
-    """Its runs of letters and of digits, without the endings of ordinals."""
+    """The name's runs of letters and of digits, without the endings of ordinals."""
     plain = " ".join(map(loose, re.findall(r"[^\W_]+", name)))
     return [
         word
@@ -158,17 +158,17 @@ def _named_month(pivot: int, name: str) -> Key:
 def _part_of_year(pivot: int, name: str) -> Key:
     text = " ".join(word for word in _words(name) if word != "fy")
     for letters, count in _PARTS.items():
-        found = re.fullmatch(rf"(?P<year>{_YEAR}|\d\d) (?:{letters}) (?P<part>\d\d?)", text)
-        found = found or re.fullmatch(rf"(?P<year>{_YEAR}) (?P<part>\d\d?) (?:{letters})", text)
-        found = found or re.fullmatch(rf"(?:{letters}) (?P<part>\d\d?) (?P<year>{_YEAR}|\d\d)", text)
-        found = found or re.fullmatch(rf"(?P<part>\d) (?:{letters}) (?P<year>{_YEAR}|\d\d)", text)
-        if found and 1 <= int(found["part"]) <= count:
-            return count, _year(found["year"], pivot), int(found["part"])
+        match = re.fullmatch(rf"(?P<year>{_YEAR}|\d\d) (?:{letters}) (?P<part>\d\d?)", text)
+        match = match or re.fullmatch(rf"(?P<year>{_YEAR}) (?P<part>\d\d?) (?:{letters})", text)
+        match = match or re.fullmatch(rf"(?:{letters}) (?P<part>\d\d?) (?P<year>{_YEAR}|\d\d)", text)
+        match = match or re.fullmatch(rf"(?P<part>\d) (?:{letters}) (?P<year>{_YEAR}|\d\d)", text)
+        if match and 1 <= int(match["part"]) <= count:
+            return count, _year(match["year"], pivot), int(match["part"])
     return None
 
 
 def _counted(name: str) -> Key:
-    """The same words round one number, as in wave 3, or round a year and then others, as in 2019-03 or FY 2019/20."""
+    """The key of words round one number, as in wave 3, or round a year and others, as in 2019-03 or FY 2019/20."""
     numbers = re.findall(r"\d+", name)
     if not numbers or (len(numbers) > 1 and not re.fullmatch(_YEAR, numbers[0])):
         return None

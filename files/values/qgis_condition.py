@@ -191,8 +191,8 @@ def _texts(fields: Fields, value: Value) -> tuple[Array, Array]:
     """Each row's text, and whether it is NULL."""
     if not isinstance(value, _Field):
         return np.array(value, object), np.array(False)
-    found = fields.categories(value)
-    return np.array([*found.levels, ""], object)[found.codes], found.codes < 0
+    field = fields.categories(value)
+    return np.array([*field.levels, ""], object)[field.codes], field.codes < 0
 
 
 def _is_text(fields: Fields, value: Value) -> bool:
@@ -217,7 +217,7 @@ def _among(fields: Fields, value: Value, *listed: Value) -> Array:
 
 
 def _like(any_case: bool, fields: Fields, value: Value, pattern: Value) -> Array:
-    """% stands for any text, and _ for one character."""
+    """Whether each row's text fits the pattern, in which % stands for any text and _ for one character."""
     if not isinstance(value, _Field):
         raise SpilloverError("LIKE compares a field with a pattern, as in \"TOWN\" LIKE 'Boston%'.")
     pieces = [
@@ -228,7 +228,7 @@ def _like(any_case: bool, fields: Fields, value: Value, pattern: Value) -> Array
     pieces[-1] += r"\Z"
 
     def matches(text: str) -> bool:
-        """Piece by piece, as one pattern with many wildcards could backtrack for hours."""
+        """Whether the text fits, piece by piece: one pattern with many wildcards could backtrack for hours."""
         position = 0
         for piece in pieces:
             hit = re.compile(piece, flags).search(text, position)
@@ -237,8 +237,8 @@ def _like(any_case: bool, fields: Fields, value: Value, pattern: Value) -> Array
             position = hit.end()
         return True
 
-    found = fields.categories(value)
-    return np.array([*map(matches, found.levels), np.nan])[found.codes]
+    field = fields.categories(value)
+    return np.array([*map(matches, field.levels), np.nan])[field.codes]
 
 
 def _is_null(fields: Fields, value: Value) -> Array:

@@ -11,7 +11,7 @@ from .saved_fit import SavedFit
 
 @dataclass(frozen=True)
 class Comparison:
-    """`alike` are the positions of the models whose likelihoods can be compared.
+    """Several fits, with the positions of those whose likelihoods are `alike` enough to be compared.
 
     `unlike` has the reason for each other one that has a likelihood. `cautions` are short, for the foot of a table.
     """
@@ -59,7 +59,7 @@ def compare(fits: Sequence[SavedFit], labels: Sequence[str], notes: Notes) -> Co
 
 
 def _same(key: str, a: SavedFit, b: SavedFit) -> bool | None:
-    """By one of their fingerprints. None where a file has none."""
+    """Whether two fits have the same fingerprint under this key. None where a file has none."""
     return a.fingerprints.get(key) == b.fingerprints.get(key) if a.fingerprints and b.fingerprints else None
 
 
@@ -101,7 +101,9 @@ def _by_likelihood(fits: Sequence[SavedFit]) -> tuple[list[int], dict[int, str]]
     known = [at for at in known if at not in quasi]
     groups: list[list[int]] = []
     for at in known:
-        group = next((own for own in groups if not any(_obstacle(fits[at], fits[other]) for other in own)), None)
+        group = next(
+            (member for member in groups if not any(_obstacle(fits[at], fits[other]) for other in member)), None
+        )
         if group is None:
             groups.append(group := [])
         group.append(at)
@@ -110,5 +112,5 @@ def _by_likelihood(fits: Sequence[SavedFit]) -> tuple[list[int], dict[int, str]]
         return [], quasi | {at: str(_obstacle(fits[at], fits[known[at == known[0]]])) for at in known}
     others = [at for at in known if at not in largest]
     return largest, quasi | {
-        at: next(filter(None, (_obstacle(fits[at], fits[own]) for own in largest))) for at in others
+        at: next(filter(None, (_obstacle(fits[at], fits[member]) for member in largest))) for at in others
     }

@@ -13,7 +13,7 @@ from ...core.threads import for_each
 
 @dataclass(frozen=True)
 class Fingerprints:
-    """A row is known by its place, or in a table by its number. Values count to about seven digits."""
+    """Hashes of the rows, which are known by their place or number, and of their values to about seven digits."""
 
     rows: str
     outcome: str
@@ -34,13 +34,13 @@ def of_design(design: Design) -> Fingerprints:
         columns = [np.zeros(len(rows)), design.y[part], *([] if sizes is None else [sizes[part]])]
         return np.array([_mixed(keys + _bits(values)).sum(dtype=np.uint64) for values in columns])
 
-    found = np.array(for_each(totals, slices(sample.n, 32_768))).sum(axis=0, dtype=np.uint64)
-    places, outcome, *rest = (f"{int(total):016x}" for total in found)
+    sums = np.array(for_each(totals, slices(sample.n, 32_768))).sum(axis=0, dtype=np.uint64)
+    places, outcome, *rest = (f"{int(total):016x}" for total in sums)
     return Fingerprints(places, outcome, rest[0] if rest else None)
 
 
 def _bits(values: Array) -> Array:
-    """Of the float, rounded to 24 binary digits. Adding 0 turns −0 into 0."""
+    """The floats' bits, rounded to 24 binary digits. Adding 0 turns −0 into 0."""
     return ((values + 0.0).view(np.uint64) + np.uint64(2**28)) >> np.uint64(29)
 
 

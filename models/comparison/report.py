@@ -21,7 +21,7 @@ _CLEAR_GAP = 2  # in AIC
 
 def output(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOutput:
     fits, labels = comparison.fits, comparison.labels
-    coefficients = {name: own for name, own in journal.estimates[""].items() if name != INTERCEPT}
+    coefficients = {name: by_model for name, by_model in journal.estimates[""].items() if name != INTERCEPT}
     effects = _effects(comparison)
     models = [
         {
@@ -64,17 +64,17 @@ def _effects(comparison: Comparison) -> ByTerm:
         or {name: c for name, c in fit.coefficients.items() if not (fit.withheld or is_reserved(name))}
         for fit in comparison.fits
     ]
-    return {name: own for name, own in by_term(each).items() if name.rpartition(":")[2] != INTERCEPT}
+    return {name: by_model for name, by_model in by_term(each).items() if name.rpartition(":")[2] != INTERCEPT}
 
 
 def _agreement(comparison: Comparison, effects: ByTerm) -> Iterator[str]:
-    """Of the terms that several models have."""
+    """Yield what the models agree and disagree on, for the terms that several have."""
     if not comparison.same_outcome:
         yield "The models explain different outcomes, so they are only listed, and not compared."
         return
     verdicts: dict[str, list[str]] = {}
-    for name, own in effects.items():
-        signs = [c.rejects(LEVEL) and (1 if c.estimate > 0 else -1) for c in own if c and c.p is not None]
+    for name, by_model in effects.items():
+        signs = [c.rejects(LEVEL) and (1 if c.estimate > 0 else -1) for c in by_model if c and c.p is not None]
         if len(signs) < 2:
             continue
         if {1, -1} <= set(signs):

@@ -15,7 +15,7 @@ IMPACTS = ("direct", "indirect", "total")
 
 @dataclass(frozen=True)
 class SavedFit:
-    """`impacts` are by kind and then by term. A file of version 0.1.0 has no `fingerprints`.
+    """A model as its file has it. `impacts` are by kind and then by term. Version 0.1.0 wrote no `fingerprints`.
 
     `tested_lags` have tests of their own, so that their standard errors, and those of the impacts, would mislead.
     """

@@ -21,7 +21,7 @@ ByTerm = dict[str, list[Optional[Inference]]]
 
 
 class Cell(NamedTuple):
-    """A `numeric` one is our own writing. Any other may hold a user's text."""
+    """A table's cell. A `numeric` one is our own writing; any other may hold a user's text."""
 
     text: str = ""
     numeric: bool = False
@@ -38,7 +38,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Journal:
-    """`estimates` has the numbers behind the blocks by their headings, and `facts` those of the last block by row."""
+    """The table in `blocks` of cells, with the numbers behind them: `estimates` by heading, and `facts` by row."""
 
     labels: Sequence[str]
     blocks: list[Block]
@@ -47,38 +47,40 @@ class Journal:
     facts: dict[str, list[str | float | None]]
 
     def rows(self) -> list[list[str]]:
-        """As plain text, with a row for each heading."""
-        found = []
+        """The table as plain text, with a row for each heading."""
+        rows = []
         for block in self.blocks:
-            found += [[block.heading, *[""] * len(self.labels)]] if block.heading else []
-            found += [[cell.text + cell.stars for cell in row] for row in block.rows]
-        return found
+            rows += [[block.heading, *[""] * len(self.labels)]] if block.heading else []
+            rows += [[cell.text + cell.stars for cell in row] for row in block.rows]
+        return rows
 
 
 def by_term(each: Sequence[Mapping[str, Inference]]) -> ByTerm:
-    """In the order in which they first come, but with the intercept and then the spatial terms last."""
-    names = dict.fromkeys(name for own in each for name in own)
+    """Each term's estimate in each model. Terms are in order of appearance, but the intercept and spatial ones last."""
+    names = dict.fromkeys(name for of_model in each for name in of_model)
     order = sorted(names, key=lambda name: (is_reserved(name), name in (INTERCEPT, "spatial_error")))
-    return {name: [own.get(name) for own in each] for name in order}
+    return {name: [of_model.get(name) for of_model in each] for name in order}
 
 
 def table(comparison: Comparison, intervals: bool, impacts: str) -> Journal:
-    """`impacts` is total, all or none."""
+    """The models as a table, with the `impacts` total, all or none."""
     fits = comparison.fits
     estimates = {"": by_term([fit.coefficients for fit in fits])}
     for kind in IMPACTS:
-        found = by_term([fit.impacts.get(kind, {}) for fit in fits])
-        if found and impacts in (kind, "all"):
-            estimates[f"{kind.capitalize()} impacts"] = found
+        of_kind = by_term([fit.impacts.get(kind, {}) for fit in fits])
+        if of_kind and impacts in (kind, "all"):
+            estimates[f"{kind.capitalize()} impacts"] = of_kind
     blocks = []
     for heading, terms in estimates.items():
         rows = []
-        for name, own in terms.items():
+        for name, by_model in terms.items():
             bracketed = [intervals or bool(fit.tested_lags if heading else name in fit.tested_lags) for fit in fits]
-            rows += _two_rows(name, own, bracketed)
+            rows += _two_rows(name, by_model, bracketed)
         blocks.append(Block(heading, rows))
     facts = _facts(comparison)
-    blocks.append(Block("", [[Cell(name), *(_fact(name, value) for value in own)] for name, own in facts.items()]))
+    blocks.append(
+        Block("", [[Cell(name), *(_fact(name, value) for value in by_model)] for name, by_model in facts.items()])
+    )
     return Journal(comparison.labels, blocks, _notes(comparison, intervals), estimates, facts)
 
 
@@ -96,7 +98,7 @@ def _two_rows(name: str, estimates: Sequence[Inference | None], bracketed: Seque
 
 
 def _writer(estimates: Sequence[Inference]) -> Callable[[float], str]:
-    """Enough decimals for two digits of the row's smallest standard error, and three unless that is large."""
+    """A function to write a row's numbers, with two digits of its least standard error and usually three decimals."""
     smallest = min((size for c in estimates if (size := c.se or abs(c.estimate)) > 0), default=1.0)
     decimals = max(1 - math.floor(math.log10(smallest)), 3 if smallest < 10 else 0)
 

@@ -37,13 +37,13 @@ def _header(journal: Journal) -> list[Cell]:
 def _latex_text(text: str) -> str:
     """Braces keep a sign from joining the next in a ligature, or from being read as part of the \\\\ before it."""
     text = _one_line(text)
-    return re.sub(r"^[\[*]|([-',!?])(?=\1|`)|[&%$#_{}\\~^|<>\"`²≤≥\u2212]", lambda found: _LATEX[found[0]], text)
+    return re.sub(r"^[\[*]|([-',!?])(?=\1|`)|[&%$#_{}\\~^|<>\"`²≤≥\u2212]", lambda match: _LATEX[match[0]], text)
 
 
 def _latex_cell(cell: Cell) -> str:
     if not cell.numeric:
         return _latex_text(cell.text)
-    text = re.sub(r"e([-+])0*(\d+)", lambda found: rf"\times10^{{{found[1].strip('+')}{found[2]}}}", cell.text)
+    text = re.sub(r"e([-+])0*(\d+)", lambda match: rf"\times10^{{{match[1].strip('+')}{match[2]}}}", cell.text)
     text = re.sub(r",(?=\d)", "{,}", text).replace("∞", r"\infty")
     return f"${{{text}}}^{{{cell.stars}}}$" if cell.stars else f"${text}$"
 
@@ -74,7 +74,7 @@ def latex(journal: Journal) -> bytes:
 
 def markdown(journal: Journal) -> bytes:
     def escaped(text: str) -> str:
-        return re.sub(r"[\\`*_\[\]<>|&~$^@]", lambda found: f"\\{found[0]}", text)
+        return re.sub(r"[\\`*_\[\]<>|&~$^@]", lambda match: f"\\{match[0]}", text)
 
     def line(cells: list[Cell]) -> str:
         return f"| {' | '.join(escaped(_shown(cell)) for cell in cells)} |"
@@ -107,9 +107,9 @@ def spreadsheet(journal: Journal) -> bytes:
     """Plain numbers with all their digits, as a spreadsheet would take (0.12) for a negative one."""
     rows: list[list[object]] = [["part", "term", "statistic", *journal.labels]]
     for heading, terms in journal.estimates.items():
-        for name, own in terms.items():
+        for name, by_model in terms.items():
             for key in ("estimate", "se", "p", "low", "high"):
-                rows.append([heading or "Coefficients", name, key, *(c and getattr(c, key) for c in own)])
+                rows.append([heading or "Coefficients", name, key, *(c and getattr(c, key) for c in by_model)])
     rows += [["Model", name, "", *values] for name, values in journal.facts.items()]
     text = io.StringIO()
     csv.writer(text).writerows([inert(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)

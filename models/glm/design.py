@@ -26,14 +26,14 @@ _DENIALS = {"not", "no", "non", "un", "in"}
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ResponseCoding:
     """How the outcome was recorded: the field of its `exposure`, and if it was text, the `words` for yes and for no."""
 
     exposure: str | None
     words: list[str] | None
 
 
-def prepare(source: Source, settings: GlmSettings) -> tuple[Prepared, Outcome]:
+def prepare(source: Source, settings: GlmSettings) -> tuple[Prepared, ResponseCoding]:
     """The variables and the rows. Levels whose counts are all 0 are left out, but stay neighbours in Durbin terms."""
     roles = roles_of(source, settings, [settings.exposure] if settings.exposure else [])
     exposure = source.name(settings.exposure) if settings.exposure else None
@@ -56,7 +56,7 @@ def prepare(source: Source, settings: GlmSettings) -> tuple[Prepared, Outcome]:
     eventless = _without_events(variables, usable)
     sample = select(reading, unusable | eventless, ties, least=3, rightly=eventless)
     around = arrange(reading, np.flatnonzero(usable), {}, ties) if eventless and roles.durbin else sample
-    return Prepared.of(variables, sample, around), Outcome(exposure, words)
+    return Prepared.of(variables, sample, around), ResponseCoding(exposure, words)
 
 
 def build(prepared: Prepared, durbin_weights: Weights | None) -> Design:

@@ -82,10 +82,10 @@ def _derivatives(model: GlmFit) -> list[_Effect]:
     """The mean derivative of μ in each term. Beside fixed effects the gradients hold the mean of μ where it is."""
     beta = model.fit.coefficients
     slopes = model.family.slope(model.eta)
-    slope, bend = model.average(slopes), np.zeros(len(beta))
+    slope, curvature = model.average(slopes), np.zeros(len(beta))
     if not model.design.transform.fixed:
-        bend = (model.weights * slopes * model.family.curvature(model.eta)) @ model.design.x / model.weights.sum()
-    return list(zip(beta * slope, slope * np.eye(len(beta)) + np.outer(beta, bend)))
+        curvature = (model.weights * slopes * model.family.curvature(model.eta)) @ model.design.x / model.weights.sum()
+    return list(zip(beta * slope, slope * np.eye(len(beta)) + np.outer(beta, curvature)))
 
 
 def _cleared(design: Design, j: int) -> list[int]:

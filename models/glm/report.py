@@ -19,7 +19,7 @@ from ..regression.findings import Objection
 from ..regression.impacts import impacts_of
 from ..regression.plots import Axis
 from . import checks, effects, goodness, local_fields, marginal_effects
-from .design import Outcome
+from .design import ResponseCoding
 from .fit import GlmFit
 
 _AXIS = Axis("Coefficient per standard deviation of the term")
@@ -30,7 +30,12 @@ _OVERDISPERSED = Objection(
 
 
 def output(
-    model: GlmFit, outcome: Outcome, reason: str | None, w: Weights | None, settings: ErrorSettings, per_feature: bool
+    model: GlmFit,
+    coding: ResponseCoding,
+    reason: str | None,
+    w: Weights | None,
+    settings: ErrorSettings,
+    per_feature: bool,
 ) -> RunOutput:
     """The model with its errors, tests and findings. `reason` is why its family was chosen, unless the user did that.
 
@@ -53,22 +58,22 @@ def output(
         dependent = findings.REPEATED if diagnostics.correlated(tests) else findings.FAR_REACHING
         lost = findings.lost_significance(estimates, others, unequal, dependent)
     title = f"{model.family.name.capitalize()} model"
-    fields = {"Exposure": outcome.exposure, "Case weights": design.saved.case_weights}
+    fields = {"Exposure": coding.exposure, "Case weights": design.saved.case_weights}
     facts = [[label, field] for label, field in fields.items() if field] + goodness.rows(measures)
     parts = [
         overview.part("glm", f"{title}, by {fit.method.label}", estimates, facts, [w] if w else [], counts),
-        _family(model, outcome, reason),
+        _family(model, coding, reason),
         effects.part(model, estimates, marginal),
         coefficients.part(estimates, others, _AXIS),
-        findings.part(estimates, effects.phrasing(model, estimates, marginal, outcome.exposure), lost),
+        findings.part(estimates, effects.phrasing(model, estimates, marginal, coding.exposure), lost),
         spillovers.part(
             estimates, _AXIS, ["They are on the scale of the coefficients, and not in the outcome's units."]
         ),
         goodness.part(model, measures),
-        local_fields.part(model, outcome.exposure, w),
+        local_fields.part(model, coding.exposure, w),
         diagnostics.part(estimates, tests),
         error_details.part(estimates),
-        _cautions(model, outcome, errors.kind, measures.get("dispersion")),
+        _cautions(model, coding, errors.kind, measures.get("dispersion")),
     ]
     return overview.output(design, parts, answer(estimates, spillovers.claims(estimates)), title, w)
 
@@ -85,11 +90,11 @@ def _tests(fit: Fit, w: Weights | None) -> dict[str, Statistic]:
     return tests | {"condition_number": diagnostics.condition_number(fit)} | diagnostics.WITHOUT_INSTRUMENTS
 
 
-def _family(model: GlmFit, outcome: Outcome, reason: str | None) -> Part:
+def _family(model: GlmFit, coding: ResponseCoding, reason: str | None) -> Part:
     """The family and why it was chosen, and what `predict` must know of the outcome."""
     design, family = model.design, model.family
     has_likelihood = is_counts(design.y) or (family.binary and design.saved.case_weights)
-    recorded = {"exposure": outcome.exposure, "outcome_words": outcome.words}
+    recorded = {"exposure": coding.exposure, "outcome_words": coding.words}
     results = {
         "family": family.name,
         "quasi_likelihood": None if has_likelihood else True,
@@ -99,9 +104,9 @@ def _family(model: GlmFit, outcome: Outcome, reason: str | None) -> Part:
     return Part(results, [f"A {name} model was chosen, as {design.response} {reason}."] if reason else [])
 
 
-def _cautions(model: GlmFit, outcome: Outcome, errors: str, dispersion: float | None) -> Part:
+def _cautions(model: GlmFit, coding: ResponseCoding, errors: str, dispersion: float | None) -> Part:
     cautions = []
-    if not model.family.binary and not outcome.exposure:
+    if not model.family.binary and not coding.exposure:
         cautions.append(
             "With no EXPOSURE these are counts for each feature, and not rates: a variable that goes with size or"
             " population will seem to raise them."

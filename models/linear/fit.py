@@ -54,13 +54,13 @@ class LinearModel:
 
     @cached_property
     def residuals(self) -> Array:
-        """u in the outcome's units, (n,). Any effects count as fitted."""
+        """The residuals u in the outcome's units, (n,). Any effects count as fitted."""
         working = self.design.working_y - tall_product(self.fit.z, self.spatial.coefficients)
         return self.design.transform.residuals(working)
 
     @cached_property
     def innovations(self) -> Array:
-        """ε, (n,): the residuals less the part that a spatial error passes on from the neighbours."""
+        """The innovations ε, (n,): the residuals less what a spatial error passes on from the neighbours."""
         if self.m is None or self.spatial.rho is None:
             return self.residuals
         return self.design.transform.filtered(self.m, self.spatial.rho, self.residuals)

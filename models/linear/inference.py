@@ -23,7 +23,7 @@ from .lag_uncertainty import carry
 
 @dataclass(frozen=True)
 class Inferred:
-    """Where the `lags` have calibrated tests, the `estimates` take their p-values and intervals from those.
+    """A model's `estimates` with their tests, which come from those of the `lags` where these are calibrated.
 
     The `baselines` have errors that ignore space. The `chow` tests of regimes are calibrated wherever the run is, even
     if it shows a method's own errors.
@@ -39,7 +39,7 @@ class Inferred:
 def infer(
     model: LinearModel, w: Weights | None, settings: ErrorSettings, per_feature: bool, map_optional: bool = False
 ) -> Inferred:
-    """`per_feature` says that the output layer's fields will be asked for."""
+    """The model's standard errors and tests. `per_feature` says that the output layer's fields will be asked for."""
     fit, notes = model.fit, model.design.sample.notes
     _check_settled(model)
     plan = standard_errors.plan(fit, settings, map_optional)

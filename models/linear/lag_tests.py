@@ -35,7 +35,7 @@ class Lag:
 
 @dataclass(frozen=True)
 class Lags:
-    """`combined` is what impacts depend on: the one lag, or else their sum. `joint` tests that several are all 0."""
+    """Each lag's test; the one lag or their sum, on which impacts depend (`combined`); and the test that all are 0."""
 
     each: dict[str, Lag]
     combined: Lag
@@ -58,7 +58,7 @@ def of_model(model: LinearModel) -> Lags:
 
 
 def _several(model: LinearModel, fitted: FittedPair, instruments: Array | None) -> Lags:
-    """Each lag is tested with the others as endogenous regressors.
+    """The tests of several lags, each with the others as endogenous regressors.
 
     The model's own instruments are many and weak, which would bias those. So each has just one: its matrix times the
     fitted values of the model with no lag, which the lag under test shares.
@@ -66,13 +66,13 @@ def _several(model: LinearModel, fitted: FittedPair, instruments: Array | None) 
     design, k = model.design, len(model.design.terms)
     added = np.column_stack([w @ fitted.values[:, 0] for w in model.lags])
     exogenous = model.fit.z[:, :k] if instruments is None else instruments @ (instruments.T @ model.fit.z[:, :k])
-    own = orthonormalise(np.hstack([exogenous, added]), design.intercept)[0]
+    one_each = orthonormalise(np.hstack([exogenous, added]), design.intercept)[0]
     fixed = FittedPair(fitted.values * (1, 0), fitted.lags, np.zeros(2))
 
     def tested(value: float, w: Weights, radius: float, top: float, direction: Array, others: Array) -> Lag:
         columns = design.working_y, model.fit.z @ direction, model.fit.z @ others
         try:
-            given = GivenLag(model.fit.shocks, *columns, own)
+            given = GivenLag(model.fit.shocks, *columns, one_each)
         except NotIdentified:
             given = GivenLag(model.fit.shocks, *columns, model.instruments)
         test = LagTest(given, w, fixed)
@@ -102,7 +102,7 @@ def filtered(model: LinearModel, lag: Lag) -> GivenLag:
 
 
 def _joint_test(model: LinearModel, added: Array, instruments: Array | None) -> Statistic:
-    """With no lag at all, the neighbours' fitted values add nothing under any of the matrices."""
+    """The test of no lag at all: the neighbours' fitted values then add nothing under any of the matrices."""
     design, z = model.design, model.fit.z[:, : len(model.design.terms)]
     new = calibrated.new_columns(z, added, design.intercept)
     if not new:
@@ -111,7 +111,7 @@ def _joint_test(model: LinearModel, added: Array, instruments: Array | None) -> 
 
 
 def test_of_missing_lag(model: LinearModel, w: Weights) -> LagTest:
-    """For a model with no spatial term."""
+    """The test of a lag of `w`, for a model with no spatial term."""
     lagged = w @ model.design.y
     if model.design.intercept:
         lagged -= lagged.mean()

@@ -76,7 +76,7 @@ def _kinds(tables: Array) -> Array:
 
 
 def _averages(model: LinearModel, lag: Lag, impacts: Impacts) -> Array:
-    """At each lag of the grid. The series is bent to pass through the exact averages at the estimate."""
+    """The impacts' averages (lags × 2 × 2), from a series that is bent to meet the exact ones at the estimate."""
     accepted, ruler, w = lag.accepted, model.design.sample.places.ruler, lag.test.w.block
     assert ruler and accepted.low is not None and accepted.high is not None
     farthest = max(abs(accepted.low), abs(accepted.high), abs(lag.estimate))

@@ -18,7 +18,7 @@ from .inference import Inferred
 
 
 def part(model: LinearModel, inferred: Inferred, lr: Statistic | None, left_out_lag: Accepted | None = None) -> Part:
-    """`lr` is the likelihood ratio test. `left_out_lag` is the test of a lag that the model lacks, but might have."""
+    """The findings on the spatial terms. `lr` is the likelihood ratio test; `left_out_lag` tests a missing lag."""
     lags, accepted, usual, results = inferred.lags, {}, {}, None
     cited = [references.INSTRUMENTS] if model.lags and model.instrumented else []
     if lags:

@@ -64,7 +64,7 @@ class Search:
 
 
 def search(first: LinearModel, tests: Mapping[str, Statistic], w: Weights, order: int) -> Search:
-    """`first` has no spatial term, and `tests` are its spatial tests."""
+    """The model that the tests point to, from the `first`, which has no spatial term, and its spatial `tests`."""
     stage("Looking for spillovers", 0.35)
     design, test = first.design, lag_tests.test_of_missing_lag(first, w)
     names, lagged = _candidates(first, w)
@@ -72,8 +72,8 @@ def search(first: LinearModel, tests: Mapping[str, Statistic], w: Weights, order
     def neighbours_p(y: Array) -> float | None:
         if not names:
             return None
-        found = calibrated.with_added(first.fit.shocks, y, first.fit.z, lagged, first.instruments)
-        return min(float(found.p.min()) * len(names), 1.0)
+        added = calibrated.with_added(first.fit.shocks, y, first.fit.z, lagged, first.instruments)
+        return min(float(added.p.min()) * len(names), 1.0)
 
     def correlation_left_by(model: LinearModel) -> float | None:
         return _correlation(model, diagnostics.spatial_tests(model, w))
@@ -123,7 +123,7 @@ def _candidates(first: LinearModel, w: Weights) -> tuple[list[str], Array]:
 
 
 def _fitted_lag(design: Design, w: Weights, order: int) -> LinearModel | None:
-    """None if it is not identified, or not stable."""
+    """The model with a lag. None if it is not identified, or not stable."""
     try:
         model = estimate(design, "iv", [w], order=order)
     except SpilloverError:

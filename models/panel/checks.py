@@ -40,7 +40,7 @@ def persistence(model: LinearModel, index: PanelIndex) -> float | None:
 
 
 def _check_shared_shocks(model: LinearModel, index: PanelIndex) -> None:
-    """Two things that grow everywhere look related, whether or not they are."""
+    """Warn if the outcome and a regressor move alike in all units, and so look related whether or not they are."""
     sizes = np.bincount(index.period)
 
     def is_shared(values: Array) -> bool:
@@ -73,7 +73,7 @@ def _check_persistence(fit: Fit, errors: Covariance, persistence: float) -> None
 
 
 def _check_past_outcome(model: LinearModel, index: PanelIndex) -> None:
-    """Nickell's (1981) bias."""
+    """Warn of Nickell's (1981) bias, if a regressor is the last period's outcome."""
     design, (earlier, later) = model.design, index.pairs(1)
     if len(earlier) < 10 or not _has_unit_effects(model, index):
         return

@@ -28,7 +28,7 @@ from ..linear.methods import ESTIMATORS
 
 @dataclass(frozen=True)
 class Variances:
-    """Of the units' effects and of the rest of the error. Rows lose `theta` of their unit's mean, on average."""
+    """The variances of the units' effects and of the rest of the error. Rows lose `theta` of their unit's mean."""
 
     unit: float
     rest: float
@@ -83,7 +83,7 @@ def estimate(design: Design, lags: Sequence[Weights], m: Weights | None, order: 
 
 
 def _within(design: Design, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> _Within:
-    """Its residuals are those before any spatial error is allowed for."""
+    """The fit with unit effects. Its residuals are those before any spatial error is allowed for."""
     design, units = design.with_columns(collinearity.varying(design)), design.transform.rank
     if len(design.y) <= units + len(design.terms) + len(lags) or np.ptp(design.working_y) <= 1e-12 * np.ptp(design.y):
         raise SpilloverError(

@@ -20,20 +20,20 @@ _SAME_PLACE = 0.05  # in metres, as a place may have been rounded or reprojected
 
 
 def marked(reading: Reading, layer: Layer) -> Array:
-    """By place where both layers have one, and else by the fields that they share."""
-    own = _read(reading, layer)
-    if own.geometry is None or reading.geometry is None:
+    """Which of the input's rows the layer marks: by place where both have one, and else by the fields they share."""
+    of_marks = _read(reading, layer)
+    if of_marks.geometry is None or reading.geometry is None:
         mark, row = _by_fields(reading, layer)
     else:
-        mark, row = _by_place(reading, layer, _in_reference(own, reading))
-    idle = own.count - len(np.unique(mark))
-    if idle == own.count:
+        mark, row = _by_place(reading, layer, _in_reference(of_marks, reading))
+    idle = of_marks.count - len(np.unique(mark))
+    if idle == of_marks.count:
         raise SpilloverError(
             "CHANGE_FEATURES marks no feature of INPUT. Check that the two overlap, and that each has the right CRS."
         )
     if idle:
         reading.source.notes.warn(
-            f"Of the {counted(own.count, 'feature')} in CHANGE_FEATURES, {idle:,} marked nothing in INPUT.",
+            f"Of the {counted(of_marks.count, 'feature')} in CHANGE_FEATURES, {idle:,} marked nothing in INPUT.",
             "Check on the map that the right features changed.",
         )
     chosen = np.zeros(reading.count, bool)
@@ -42,7 +42,7 @@ def marked(reading: Reading, layer: Layer) -> Array:
 
 
 def _read(reading: Reading, layer: Layer) -> Reading:
-    """A part of the input is located as the input is."""
+    """The marks' layer, located as the input is if it could be a part of that."""
     source, settings = reading.source, SampleSettings()
     if source.coordinate_fields and set(source.coordinate_fields) <= set(layer.field_names):
         settings = replace(settings, coordinates=tuple(source.coordinate_fields), crs=source.settings.crs)
@@ -54,20 +54,20 @@ def _read(reading: Reading, layer: Layer) -> Reading:
         raise SpilloverError(f"CHANGE_FEATURES cannot be used. {error}") from None
 
 
-def _in_reference(own: Reading, reading: Reading) -> Geometry:
-    assert own.geometry is not None
-    shapes, centres = own.geometry.shapes, own.geometry.centres
-    if own.reference == reading.reference:
-        return own.geometry
+def _in_reference(marks: Reading, reading: Reading) -> Geometry:
+    assert marks.geometry is not None
+    shapes, centres = marks.geometry.shapes, marks.geometry.centres
+    if marks.reference == reading.reference:
+        return marks.geometry
     if shapes is None:
-        return Geometry(own.reference.moved_to(reading.reference, centres))
+        return Geometry(marks.reference.moved_to(reading.reference, centres))
     shapes, located = shapes.copy(), np.isfinite(centres[:, 0])
-    shapes[located] = geos.moved_at_once(shapes[located], lambda xy: own.reference.moved_to(reading.reference, xy))
+    shapes[located] = geos.moved_at_once(shapes[located], lambda xy: marks.reference.moved_to(reading.reference, xy))
     return from_shapes(shapes, reading.reference.degrees)
 
 
 def _by_place(reading: Reading, layer: Layer, places: Geometry) -> tuple[Array, Array]:
-    """A copy of a feature marks that feature alone, even where others overlap it or share its place."""
+    """The pairs of a mark and a row. A copy of a feature marks it alone, even where others overlap it."""
     features, reference = reading.geometry, reading.reference
     assert features is not None
     tolerance = _SAME_PLACE / (111_000 if reference.degrees else reference.metres_per_unit)
@@ -75,8 +75,8 @@ def _by_place(reading: Reading, layer: Layer, places: Geometry) -> tuple[Array, 
         tolerance = 1e-9 * np.nanmax(np.abs(features.centres))
     mark, row = marks.twins(places, features, tolerance)
     if len(np.unique(mark)) < len(mark):
-        own, others = _keys(reading, layer)
-        agree = np.array([own[i] == others[j] for i, j in zip(mark, row)])
+        of_marks, others = _keys(reading, layer)
+        agree = np.array([of_marks[i] == others[j] for i, j in zip(mark, row)])
         kept = agree | ~np.isin(mark, mark[agree])
         mark, row = mark[kept], row[kept]
     rest, taken = marks.covered(places, np.setdiff1d(np.arange(len(places.centres)), mark), features)
@@ -84,13 +84,13 @@ def _by_place(reading: Reading, layer: Layer, places: Geometry) -> tuple[Array, 
 
 
 def _by_fields(reading: Reading, layer: Layer) -> tuple[Array, Array]:
-    own, others = _keys(reading, layer)
-    if not own[0]:
+    of_marks, others = _keys(reading, layer)
+    if not of_marks[0]:
         raise SpilloverError(
             "INPUT or CHANGE_FEATURES has no geometry, and they share no field by which to match their rows."
         )
-    wanted, known = set(own), set(others)
-    return np.flatnonzero([key in known for key in own]), np.flatnonzero([key in wanted for key in others])
+    wanted, known = set(of_marks), set(others)
+    return np.flatnonzero([key in known for key in of_marks]), np.flatnonzero([key in wanted for key in others])
 
 
 def _keys(reading: Reading, layer: Layer) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:
@@ -109,7 +109,7 @@ def _keys(reading: Reading, layer: Layer) -> tuple[list[tuple[str, ...]], list[t
 
 
 def _plain(value: object) -> str:
-    """A number is the same whether it is stored as one or as text, with its last digits or without."""
+    """A value as text, with a number the same whether it is stored as one or as text, and without its last digits."""
     text = label(value)
     try:
         return text if text.isdigit() else label(float(f"{float(text):.12g}"))

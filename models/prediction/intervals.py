@@ -19,7 +19,7 @@ _ALIKE = 0.02
 
 
 class Interval(NamedTuple):
-    """An unbounded end is infinite."""
+    """The ends of intervals. An unbounded end is infinite."""
 
     low: Array
     high: Array

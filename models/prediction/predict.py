@@ -33,7 +33,7 @@ from .saved_design import ParsedDesign
 
 @dataclass(frozen=True)
 class Change:
-    """`kind` is add, percent or set. It is made where the condition holds and the `features` mark, of those given."""
+    """A change of the `kind` add, percent or set. It is made where any condition holds and any `features` mark."""
 
     field: str
     amount: float
@@ -69,7 +69,7 @@ class Totals:
 
 @dataclass(frozen=True)
 class Effect:
-    """The `interval` has the features' own ends, and then the total's."""
+    """A change's effect at each feature, (n,). The `interval` has the features' ends, and then the total's."""
 
     values: Array
     interval: Interval | None
@@ -86,10 +86,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Best:
-    """`values` has the outcomes that are known, and a prediction for those that are `missing`, (n,).
-
-    It is `informed` if those predictions use the known outcomes.
-    """
+    """The known outcomes, and a prediction for those `missing`, (n,). It is `informed` if that uses the known."""
 
     values: Array
     missing: int

@@ -24,7 +24,7 @@ from ...files.values.model_matrix import Column, Constants, Values, in_regime
 
 @dataclass(frozen=True)
 class ParsedDesign:
-    """`coefficients` are of the terms but the spatial ones, in the order of the `uncertainty`.
+    """A saved model's columns and their `coefficients`, less the spatial ones, in the order of the `uncertainty`.
 
     `wholes` has each one's term before it was split, and its place among the levels of the `regimes`, or 0. `columns`
     has all that the formula gives, by the names of the unsplit terms; a Durbin term has the column that it lags.

@@ -17,7 +17,7 @@ from .estimates import Estimates
 
 @dataclass(frozen=True)
 class Chow:
-    """`by_term` is by the terms' unsplit names. It lacks the intercept, which depends on where the variables are 0."""
+    """The tests that regimes differ. `by_term` lacks the intercept, which depends on where the variables are 0."""
 
     joint: Statistic
     by_term: dict[str, Statistic]

@@ -49,7 +49,7 @@ WITHOUT_INSTRUMENTS = dict.fromkeys(("sargan", "first_stage_f"), not_applicable(
 
 
 def condition_number(fit: Fit) -> Statistic:
-    """That of the design's columns as they were given, from the factor of the centred ones."""
+    """The condition number of the design's columns as they were given, from the factor of the centred ones."""
     k = len(fit.design.terms)
     return specification.condition_number(triangular_factor(fit.z)[:k, :k] @ np.linalg.inv(fit.basis[:k, :k]))
 

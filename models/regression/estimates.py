@@ -14,7 +14,7 @@ from .impacts import Impact, Impacts
 
 @dataclass(frozen=True)
 class Estimates:
-    """The `coefficients` are by term. The `impacts` are by regressor, and None where nothing spills over.
+    """The `coefficients` by term, and the `impacts` by regressor, which are None where nothing spills over.
 
     Calibrated tests come with the `uncertainty` that the intervals of predictions need.
     """

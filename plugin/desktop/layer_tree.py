@@ -10,7 +10,7 @@ from .runs import Runs
 
 
 def put_on_top(layer: Any) -> None:
-    """Of all layers, or of the group for results if Processing's options name one."""
+    """Move the layer above all others, or to the top of the group for results if Processing's options name one."""
     root = QgsProject.instance().layerTreeRoot()
     node = root.findLayer(layer.id())
     if node is None:
@@ -23,7 +23,7 @@ def put_on_top(layer: Any) -> None:
 
 
 def reveal(layer: Any, runs: Runs) -> None:
-    """The legends of runs' other maps are folded, and those are switched off where they would cover this one."""
+    """Show the layer and its legend. Runs' other maps are folded, and switched off where they would cover it."""
     nodes = QgsProject.instance().layerTreeRoot().findLayers()
     above = True
     if layer.id() not in [node.layerId() for node in nodes]:

@@ -17,7 +17,7 @@ _PICTURE_WIDTH = 680
 
 
 def pages() -> dict[str, Path]:
-    """By their titles, as the README lists them."""
+    """The pages by their titles, as the README lists them."""
     listed = re.findall(r"^\| \[([^\]]+)\]\((docs/\w+\.md)\)", (_ROOT / "README.md").read_text(encoding="utf-8"), re.M)
     return {"About Spillover": _ROOT / "README.md", **{title: _ROOT / path for title, path in listed}}
 
@@ -81,7 +81,7 @@ class Manual(QDialog):
         self.text.setDocument(document)
 
     def _go_to(self, anchor: str) -> None:
-        """A heading's anchor is its words joined by hyphens. A tool's is the first of them."""
+        """Scroll to a heading, whose anchor is its words joined by hyphens. A tool's is the first of them."""
         block = self.text.document().begin()
         while anchor and block.isValid():
             words = re.sub(r"[^\w -]", "", block.text()).lower().split(" ")
@@ -94,7 +94,7 @@ class Manual(QDialog):
 
 
 def _loosen(document: Any, dark: bool) -> None:
-    """Qt sets Markdown tightly, with heavy tables and links that a dark theme hides."""
+    """Space a page out. Qt sets Markdown tightly, with heavy tables and links that a dark theme hides."""
     for frame in document.rootFrame().childFrames():
         if isinstance(frame, QTextTable):
             form = frame.format()

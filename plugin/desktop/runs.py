@@ -108,7 +108,7 @@ class Runs(QObject):
         return self._records.get(number or 0)
 
     def of_layer(self, layer: Any) -> Record | None:
-        """The run that made it."""
+        """The run that made the layer."""
         return next((run for run in self._records.values() if layer and layer.id() in run.outputs.values()), None)
 
     def path(self, run: Record, name: str) -> str:
@@ -116,9 +116,9 @@ class Runs(QObject):
 
     def of_file(self, path: str) -> Record | None:
         """The run whose file this is, or was before the project was opened again."""
-        found = _FILE.search(path)
-        is_ours = found and (path in self._project.attachedFiles() or not Path(path).exists())
-        return self.get(int(found[1])) if found and is_ours else None
+        match = _FILE.search(path)
+        is_ours = match and (path in self._project.attachedFiles() or not Path(path).exists())
+        return self.get(int(match[1])) if match and is_ours else None
 
     def to_compare(self, model: Record) -> list[str]:
         """The results files of a model and of the latest others with its outcome, in order."""
@@ -127,8 +127,8 @@ class Runs(QObject):
         return [self.path(run, "results.json") for run in chosen]
 
     def _files(self) -> dict[tuple[int, str], str]:
-        found = {path: _FILE.search(path) for path in self._project.attachedFiles()}
-        return {(int(match[1]), match[2]): path for path, match in found.items() if match}
+        matches = {path: _FILE.search(path) for path in self._project.attachedFiles()}
+        return {(int(match[1]), match[2]): path for path, match in matches.items() if match}
 
     def _load(self) -> None:
         self._records = {}
@@ -154,7 +154,7 @@ class Runs(QObject):
         self._write(run, "run.json", json.dumps({"format": FORMAT, **dataclasses.asdict(run)}).encode())
 
     def keep(self, draft: Draft) -> Record:
-        """A draft is kept once, however often it is offered."""
+        """The draft as a run of the project. It is kept once, however often it is offered."""
         if draft.number in self._records:
             return self._records[draft.number]
         # A number is not used twice, as the layers of a run that was removed still bear it.
@@ -182,7 +182,7 @@ class Runs(QObject):
 
         for other in self._records.values():  # whose file this run has overwritten
             if layer.id() in other.outputs.values():
-                other.outputs = {name: own for name, own in other.outputs.items() if own != layer.id()}
+                other.outputs = {name: id_ for name, id_ in other.outputs.items() if id_ != layer.id()}
                 self._save(other)
         run.outputs[key] = layer.id()
         ids = ids_in_order(layer) if count else []

@@ -13,7 +13,7 @@ from ...core.arrays import Array
 
 
 class Tie(NamedTuple):
-    """`ids` follow the run's rows, several of which may be of one feature."""
+    """A layer, and the feature `ids` of a run's rows, several of which may be of one feature."""
 
     layer: Any
     ids: Array
@@ -34,14 +34,14 @@ def ids_in_order(layer: Any) -> list[int]:
 
 def spots(layer: Any, ids: Iterable[int]) -> dict[str, str]:
     """A checksum of each of these features that the layer has: of its place, or in a table of its values."""
-    found = {}
+    checksums = {}
     for feature in layer.getFeatures(QgsFeatureRequest().setFilterFids(list(ids))):
         mark = feature.geometry().boundingBox().toString(6) if layer.isSpatial() else str(feature.attributes()[:3])
-        found[str(feature.id())] = f"{zlib.crc32(mark.encode()):x}"
-    return found
+        checksums[str(feature.id())] = f"{zlib.crc32(mark.encode()):x}"
+    return checksums
 
 
 def still_holds(layer: Any, known: dict[str, str]) -> bool:
-    """Features may be deleted or filtered out, but an id must not have passed to another feature."""
+    """Whether no id has passed to another feature. Features may have been deleted or filtered out."""
     now = spots(layer, map(int, known))
     return bool(now) and now.items() <= known.items()

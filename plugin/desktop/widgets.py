@@ -15,7 +15,7 @@ from ...processing_algorithms.definition.parameters import Parameter
 
 
 def is_dark(widget: Any) -> bool:
-    """By the text's colour, which a theme's style sheet sets even where it leaves the background alone."""
+    """Whether the theme is dark, by the text's colour, which a theme sets even where it leaves the background alone."""
     widget.ensurePolished()
     return bool(widget.palette().color(QPalette.ColorRole.WindowText).lightness() > 128)
 
@@ -50,7 +50,7 @@ class Message(QLabel):
 
 
 class Page(QScrollArea):
-    """Its `widget()` scrolls where there is no room for it, so it never makes a window larger."""
+    """A page whose `widget()` scrolls where there is no room for it, so that it never makes a window larger."""
 
     def __init__(self) -> None:
         super().__init__(widgetResizable=True)
@@ -59,7 +59,7 @@ class Page(QScrollArea):
 
 
 class NumberBox(QAbstractSpinBox):
-    """It may be empty, takes any number of decimals, and its arrows start from 0."""
+    """A box for a number. It may be empty, takes any number of decimals, and its arrows start from 0."""
 
     changed = pyqtSignal()
 
@@ -72,7 +72,7 @@ class NumberBox(QAbstractSpinBox):
         self.set_value(p.default)
 
     def value(self) -> Any:
-        """A point or a comma is the decimal mark. What is no clear number stays text, for the parameter to refuse."""
+        """The number, with a point or a comma as decimal mark. What is no clear number stays text, to be refused."""
         text = self.text().strip().replace("\u2212", "-")
         grouped = re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", text)
         if grouped and grouped[1] != QLocale().decimalPoint():

@@ -47,7 +47,7 @@ class Desktop(QObject):
             self.show_panel()
 
     def dialog(self, algorithm: Any) -> Any:
-        """None calls for QGIS's standard one, in which a run says which libraries are missing."""
+        """The tool's dialog. None calls for QGIS's standard one, in which a run says which libraries are missing."""
         if not self.is_open or _shortfall():
             return None
         try:
@@ -61,7 +61,7 @@ class Desktop(QObject):
             QgsMessageLog.logMessage(reason, SCOPE, Qgis.MessageLevel.Info)
             return None
         made.help_wanted.connect(self._show_help)
-        self.dialogs = [*(own for own in self.dialogs if not sip.isdeleted(own)), made]
+        self.dialogs = [*(earlier for earlier in self.dialogs if not sip.isdeleted(earlier)), made]
         return made
 
     def open_tool(self, name: str, parameters: Mapping[str, Any] | None = None, warning: str = "") -> None:
@@ -77,7 +77,7 @@ class Desktop(QObject):
             dialog.messageBar().pushMessage(warning, Qgis.MessageLevel.Warning, 0)
 
     def receive(self, draft: Draft, key: str, name: str | None, layer: Any) -> None:
-        """A run's output has been loaded. `name` is what Spillover called it, unless the user did."""
+        """Keep a run whose output has been loaded. `name` is what Spillover called the layer, unless the user did."""
         in_project = QgsProject.instance().mapLayer(layer.id())
         if not (self.is_open and in_project and threading.current_thread() is threading.main_thread()):
             return
@@ -88,8 +88,8 @@ class Desktop(QObject):
             detail = run.title if run.is_model else run.about
             layer.setName(f"{run.number}. {name}" + (f": {detail}" if detail not in ("", run.subject) else ""))
         maps = run.maps()
-        for own in maps[::-1]:
-            layer_tree.put_on_top(own)
+        for mapped in maps[::-1]:
+            layer_tree.put_on_top(mapped)
         if maps:
             layer_tree.reveal(maps[0], self.runs)
             self.iface.setActiveLayer(maps[0])

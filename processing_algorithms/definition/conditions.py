@@ -47,7 +47,7 @@ def ends_in(name: str, extension: str) -> Clause:
 
 
 def is_set(name: str) -> Clause:
-    """To anything but its default."""
+    """The clause that a parameter is set to anything but its default."""
     return Clause(name, "is set")
 
 
@@ -57,7 +57,7 @@ def is_not_set(name: str) -> Clause:
 
 @dataclass(frozen=True)
 class Condition:
-    """Met if any clause holds. `otherwise` is the reason for a refusal; {name} in it stands for that choice."""
+    """Clauses of which one must hold. `otherwise` is the reason for a refusal; {name} in it stands for that choice."""
 
     clauses: tuple[Clause, ...]
     otherwise: str

@@ -24,7 +24,7 @@ T = TypeVar("T", bound="Tool")
 
 def parameter(kind: str, label: str, help: str, default: Any = None, **details: Any) -> Any:
     """A field that is one of the tool's own parameters."""
-    return dataclasses.field(metadata={"own": Parameter("", kind, label, help, default, **details)})
+    return dataclasses.field(metadata={"parameter": Parameter("", kind, label, help, default, **details)})
 
 
 def group(settings: type, *parameters: Parameter) -> Any:
@@ -54,10 +54,10 @@ class Headline(NamedTuple):
     text: bool = False
 
     def value(self, results: Mapping[str, Any]) -> Any:
-        found: Any = results
+        entry: Any = results
         for key in self.path.split("/"):
-            found = found.get(key) if isinstance(found, Mapping) else None
-        return found
+            entry = entry.get(key) if isinstance(entry, Mapping) else None
+        return entry
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Tool:
     )
 
     def run(self, source: Source) -> RunOutput:
-        """Imports its steps itself, so that loading the tool loads nothing heavy."""
+        """What the tool finds. It imports its steps itself, so that loading the tool loads nothing heavy."""
         raise NotImplementedError
 
     @classmethod
@@ -94,12 +94,12 @@ class Tool:
     @functools.cache
     def parameters(cls) -> tuple[Parameter, ...]:
         """The layer, if any, those up front, the advanced ones group by group, and the outputs."""
-        found = {}
+        by_name = {}
         for field in sorted(dataclasses.fields(cls), key=lambda field: field.name in ("sample", "outputs")):
-            if "own" in field.metadata:
-                found[field.name] = dataclasses.replace(field.metadata["own"], name=field.name)
-            found |= {p.name: p for p in field.metadata.get("parameters", ())}
-        ordered = [found[name] for name in dict.fromkeys(["input", *cls.up_front, *found]) if name in found]
+            if "parameter" in field.metadata:
+                by_name[field.name] = dataclasses.replace(field.metadata["parameter"], name=field.name)
+            by_name |= {p.name: p for p in field.metadata.get("parameters", ())}
+        ordered = [by_name[name] for name in dict.fromkeys(["input", *cls.up_front, *by_name]) if name in by_name]
         return tuple(sorted(ordered, key=lambda p: p.kind in OUTPUTS))
 
     @classmethod
@@ -113,7 +113,7 @@ class Tool:
             raise _refusal([key for key in reasons if reasons[key] == first], first)
         settled, fields = cls.settled(values), {}
         for field in dataclasses.fields(cls):
-            if "own" in field.metadata:
+            if "parameter" in field.metadata:
                 fields[field.name] = settled[field.name]
             elif "settings" in field.metadata:
                 fields[field.name] = cls.settings(field.metadata["settings"], values)
@@ -122,8 +122,8 @@ class Tool:
     @classmethod
     def groups(cls) -> dict[type, Sequence[Parameter]]:
         """The shared parameters, by the type of settings that gathers them."""
-        found = [field.metadata for field in dataclasses.fields(cls) if "settings" in field.metadata]
-        return {group["settings"]: group["parameters"] for group in found}
+        declared = [field.metadata for field in dataclasses.fields(cls) if "settings" in field.metadata]
+        return {group["settings"]: group["parameters"] for group in declared}
 
     @classmethod
     def settings(cls, kind: type, values: Mapping[str, Any]) -> Any:
@@ -147,7 +147,7 @@ class Tool:
 
     @classmethod
     def settled(cls, values: Mapping[str, Any], given: Collection[str] = ()) -> dict[str, Any]:
-        """With the choices that other parameters imply. Those `given` count as set."""
+        """The values, with the choices that other parameters imply. Those `given` count as set."""
         settled, given = dict(values), {*given, *cls.set_in(values)}
         for p in cls.parameters():
             implied = [choice for name, choice in p.implied_by.items() if name in given]
@@ -163,15 +163,15 @@ class Tool:
 
     def mentioned(self) -> list[str]:
         """What may be names of fields among the values, by which a reader can tell a table from what surrounds it."""
-        found = []
+        names = []
         for p in self.parameters():
             value = self.values[p.name]
             if p.name == "formula" and value:
-                found += [quoted or word for quoted, word in re.findall(r"`([^`]*)`|([^\W\d][\w.]*)", value)]
+                names += [quoted or word for quoted, word in re.findall(r"`([^`]*)`|([^\W\d][\w.]*)", value)]
             elif p.kind in ("field", "fields") and value:
                 for entry in [value] if p.kind == "field" else value:
-                    found += [entry, *re.split("[;,]", entry)]
-        return found
+                    names += [entry, *re.split("[;,]", entry)]
+        return names
 
     def other_layers(self) -> list[Parameter]:
         """The layers that are given beside the input."""

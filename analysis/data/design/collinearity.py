@@ -23,7 +23,7 @@ def varying(design: Design) -> list[int]:
 
 
 def reduced(design: Design) -> Design:
-    """Without the other columns, which are named."""
+    """The design without its redundant columns, which a warning names."""
     kept, x, absorbed = varying(design), design.x, listing(design.saved.absorbed or ())
     if not kept and absorbed:
         raise SpilloverError(
@@ -59,7 +59,7 @@ def _is_absorbed(raw: Array, working: Array, transform: Transform) -> bool:
 
 
 def check_variation(design: Design, outside: Sequence[str]) -> None:
-    """Of the outcome and the `outside` instruments, beside fixed effects."""
+    """Refuse an outcome that fixed effects explain, and warn of `outside` instruments that they do."""
     absorbed, cleared = listing(design.saved.absorbed or ()), design.instruments.copy()
     if _is_absorbed(design.y, design.working_y, design.transform):
         raise SpilloverError(

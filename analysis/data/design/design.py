@@ -23,7 +23,7 @@ class SavedRegimes:
 
 @dataclass(frozen=True)
 class Regimes:
-    """`sizes` counts the rows by level, and `codes` has each row's position among those.
+    """A design's regimes: the `sizes` of their levels, and each row's position among those (`codes`).
 
     The split columns times `centring` are better to compute with. Where the regimes are alike, the coefficients are
     `pooling` times one common set. `spreads` has the standard deviation of each working column before it was split.
@@ -61,7 +61,7 @@ class SavedDesign:
 
 @dataclass(frozen=True)
 class Design:
-    """`x` has a column for each term, the `exogenous` ones first: the intercept, the regressors, their Durbin terms.
+    """The outcome `y` (n) and `x` (n × terms), whose `exogenous` columns come first: intercept, regressors, Durbin.
 
     A model is fitted to the working columns that the `transform` makes. Fixed effects leave no `intercept`. With
     `regimes`, that order holds within each.
@@ -104,13 +104,13 @@ class Design:
 
     @property
     def centred_x(self) -> Array:
-        """Within each regime, if there are any."""
+        """x, centred within each regime if there are any."""
         return self.x @ self.regimes.centring if self.regimes else self.x
 
     def _working(self, values: Array) -> Array:
-        found = values.copy()
-        self.transform.apply(found, self.intercept)
-        return found
+        working = values.copy()
+        self.transform.apply(working, self.intercept)
+        return working
 
     def under(self, transform: Transform) -> Design:
         """The same variables for a fit with other effects or weights."""
@@ -122,7 +122,7 @@ class Design:
         return replace(design, intercept=False, transform=transform, cleared=cleared)
 
     def with_columns(self, kept: Sequence[int]) -> Design:
-        """Only these of x. Fixed effects take a regressor's place but not its lags', so it stays an instrument."""
+        """The design with only these columns. One that fixed effects replace stays an instrument for its lags."""
         if len(kept) == len(self.terms):
             return self
         terms, exogenous = [self.terms[j] for j in kept], sum(j < self.exogenous for j in kept)
@@ -135,11 +135,11 @@ class Design:
     @cached_property
     def regressors(self) -> dict[str, Term]:
         """All that has an effect, by name. A Durbin term counts as the column that it lags."""
-        found: dict[str, Term] = {}
+        by_name: dict[str, Term] = {}
         for term in self.terms:
             if term.kind is not Kind.INTERCEPT:
-                found.setdefault(term.lag_of or term.name, term)
-        return found
+                by_name.setdefault(term.lag_of or term.name, term)
+        return by_name
 
     def whole(self, regressor: str) -> str:
         """One of the `regressors` by the name that it had before it was split by regime."""

@@ -21,7 +21,7 @@ _SMALL = 20  # rows beyond its terms, under which a regime is warned of
 
 
 def split(design: Design, field: str, regimes_of_rows: Categories, spare: int) -> Design:
-    """Each term becomes one for each regime. `spare` counts the spatial coefficients, which all of them share."""
+    """The design with each term split by regime. `spare` counts the spatial coefficients, which all of them share."""
     sizes = regimes_of_rows.sizes(np.arange(design.sample.n))
     _check_sizes(design, field, sizes, spare)
     levels = list(sizes)
@@ -115,7 +115,7 @@ def _pooling(every: Design, kept: list[int]) -> Array:
 
 
 def _centring(design: Design, levels: list[str], members: Array) -> Array:
-    """The first intercept becomes one for all rows, and each other column is centred within its regime."""
+    """The matrix that makes the first intercept one for all rows, and centres each other column in its regime."""
     basis = np.eye(len(design.terms))
     intercepts = {term.regime: j for j, term in enumerate(design.terms) if term.kind is Kind.INTERCEPT}
     if not intercepts:

@@ -17,10 +17,10 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Term:
-    """An `entangled` term cannot change alone. A Durbin term is the `lag_of` a column, and has that column's kind.
+    """One coefficient of a model. An `entangled` one cannot change alone, and one on too few rows is not `testable`.
 
-    One that is not `testable` rests on too few rows. One that belongs to a `regime` was split from the term `whole`.
-    A level has the name of its `variable`.
+    A Durbin term is the `lag_of` a column, and has that column's kind. One that belongs to a `regime` was split from
+    the term `whole`. A level has the name of its `variable`.
     """
 
     name: str

@@ -29,7 +29,7 @@ _LABEL_LETTERS = 23
 
 
 class Row(QWidget):
-    """A `pinned` row stays in view while its box is folded."""
+    """A parameter's label, control and mistake. A `pinned` row stays in view while its box is folded."""
 
     def __init__(self, p: Parameter, control: Control) -> None:
         super().__init__()
@@ -60,7 +60,7 @@ class Row(QWidget):
         self.layout().addWidget(widget, 1, 1, 1, -1)
 
     def show_units(self, fixed: str | None, chosen: str | None) -> None:
-        """Either the words for a measure that is not open to choice, or the choice of UNITS."""
+        """Show the words for a `fixed` measure, or else the choice of UNITS."""
         assert self.units is not None
         entries = [fixed] if fixed else list(UNITS.choices.values())
         if entries[0] != self.units.itemText(0):

@@ -18,7 +18,7 @@ from .rules import clean_or_default
 
 
 class Control(NamedTuple):
-    """`get` gives a value as Processing takes it. `set` takes that too, or a clean value."""
+    """A widget, with functions to `get` its value as Processing takes it, and to `set` that or a clean value."""
 
     widget: Any
     get: Callable[[], Any]
@@ -29,7 +29,7 @@ class Control(NamedTuple):
 
 
 def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[Any], None], context: Any) -> Control:
-    """`prepare` tells one of QGIS's wrappers about its surroundings."""
+    """The control for a parameter. `prepare` tells one of QGIS's wrappers about its surroundings."""
     if p.kind == "choice":
         return _choice(p)
     if p.kind in ("integer", "number"):

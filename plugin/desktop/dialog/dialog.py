@@ -73,7 +73,7 @@ class Dialog(AlgorithmDialog):
         self.help_wanted.emit(self._algorithm.name())
 
     def _step_aside(self, previewing: bool) -> None:
-        """It would cover the map. So it drops its help, and moves to the edge of the main window."""
+        """Uncover the map for a preview: drop the help, and move to the edge of the main window."""
         help = self._help_pane
         if help is None:
             return
@@ -116,7 +116,7 @@ class Dialog(AlgorithmDialog):
         self.setInfo(f"The panel “Spillover results” has this as run {run.number}, with its report.")
 
     def _fail(self, failure: str) -> None:
-        """QGIS 3.22 would go on to announce a report. A run that was cancelled has no `failure`."""
+        """End a run that failed or, with no `failure`, was cancelled. QGIS 3.22 would go on to announce a report."""
         self.setExecuted(True)
         self.algorithmFinished.emit(False, {})
         self.resetGui()

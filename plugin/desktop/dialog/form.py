@@ -37,7 +37,7 @@ class _Contexts(QgsProcessingContextGenerator):
 
 
 class Form(QgsPanelWidget):
-    """The methods with QGIS's names are those that its dialog calls on its own panel."""
+    """A tool's form. The methods with QGIS's names are those that its dialog calls on its own panel."""
 
     changed = pyqtSignal()
 
@@ -108,7 +108,7 @@ class Form(QgsPanelWidget):
         return QgsProcessingParameters.parameterAsVectorLayer(definition, value, self.context) if value else None
 
     def _fields(self) -> list[str] | None:
-        """None where the run may see other fields than QGIS does, as in a file that Spillover reads itself."""
+        """The input's fields. None where the run may see others than QGIS does, as in a file that it reads itself."""
         layer = self.layer()
         if not layer or not QgsProject.instance().mapLayer(layer.id()) or layer.fields().names()[:1] == ["Field1"]:
             return None
@@ -130,7 +130,7 @@ class Form(QgsPanelWidget):
                 row.control.widget.offer(layer.fields().names() if layer else [])
 
     def _plain(self, row: Row, value: Any) -> Any:
-        """Without QGIS's side effects: it would try to open each file as a layer, and make a temporary folder."""
+        """The value in plain Python, without QGIS opening each file as a layer or making a temporary folder."""
         if row.p.kind == "files":
             return value
         if row.p.kind == "file_out" and value == "TEMPORARY_OUTPUT":
@@ -144,13 +144,13 @@ class Form(QgsPanelWidget):
         return {name: value for name, value in every.items() if name in shown}
 
     def _mistakes(self, given: Mapping[str, Any]) -> dict[str, str]:
-        found = rules.mistakes(self.tool, given, self._fields())
+        mistakes = rules.mistakes(self.tool, given, self._fields())
         for name, row in self.rows.items():
             if row.p.kind in OUTPUTS and given.get(name) and self._insisting:
                 usable, reason = row.control.definition.isSupportedOutputValue(row.control.get(), self.context)
                 if not usable:
-                    found.setdefault(name, reason)
-        return found
+                    mistakes.setdefault(name, reason)
+        return mistakes
 
     def _edited(self) -> None:
         self._blamed = {}
@@ -160,16 +160,16 @@ class Form(QgsPanelWidget):
         self._soon.stop()
         given, layer = self.given(), self.layer()
         values, fields = rules.cleaned(self.tool, given), self._fields() or ()
-        found = self._mistakes(given) | self._blamed
+        mistakes = self._mistakes(given) | self._blamed
         has_crs = bool(values.get("crs") or (layer and layer.crs().isValid() and not values.get("coordinates")))
         for name, row in self.rows.items():
             filled = given.get(name) not in (None, [], "")
-            said = found.get(name, "") if filled or self._insisting else ""
-            row.mistake.say(in_labels(said, self.tool, fields), alarm=True)
+            mistake = mistakes.get(name, "") if filled or self._insisting else ""
+            row.mistake.say(in_labels(mistake, self.tool, fields), alarm=True)
             in_use = row.p.is_set(values[name]) and not (row.p.made_by_default and _is_temporary(row.control.get()))
             for_table = name in ("coordinates", "crs", "map") and bool(layer) and not layer.isSpatial()
             called_for = row.p.prominent_if and row.p.prominent_if.holds(values, ())
-            row.applies, row.pinned = name in given, bool(said or in_use or for_table or called_for)
+            row.applies, row.pinned = name in given, bool(mistake or in_use or for_table or called_for)
             if row.units is not None:
                 row.show_units(rules.measure(self.tool, row.p, values, has_crs), values.get("units"))
         for box in self.boxes.values():
@@ -177,7 +177,7 @@ class Form(QgsPanelWidget):
         self.changed.emit()
 
     def is_ready(self) -> bool:
-        """If not, the first mistake is brought into view."""
+        """Whether the form has no mistake. If it has, the first is brought into view."""
         self._insisting, self._blamed = True, {}
         self.failure.say("")
         for stack in self.window().findChildren(QgsPanelWidgetStack):
@@ -202,7 +202,7 @@ class Form(QgsPanelWidget):
         return bool(wrong)
 
     def createProcessingParameters(self, *options: Any) -> dict[str, Any]:
-        """A parameter that does not apply is given its default."""
+        """The values by key, with the default for a parameter that does not apply."""
         shown, parameters = self.given(), {}
         for name, row in self.rows.items():
             value, key = row.control.get(), row.p.key
@@ -216,7 +216,7 @@ class Form(QgsPanelWidget):
         return parameters
 
     def setParameters(self, parameters: Mapping[str, Any]) -> None:
-        """What they leave out returns to its default, but for the outputs and what a run cannot do without."""
+        """Fill in these values. The others return to their defaults, but for outputs and what a run needs."""
         if not parameters:
             return
         plain = {name: self._plain(row, parameters.get(row.p.key)) for name, row in self.rows.items()}

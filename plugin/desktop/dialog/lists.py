@@ -13,7 +13,7 @@ from ....processing_algorithms.definition.parameters import Parameter
 
 
 class FileList(QWidget):
-    """QGIS's own widget for several files forgets those that it is given."""
+    """A list of files. QGIS's own widget for several forgets those that it is given."""
 
     changed = pyqtSignal()
 
@@ -75,13 +75,13 @@ class Checklist(QListWidget):
         return list(self._ticked)
 
     def offer(self, names: Sequence[str]) -> None:
-        """The ticks stay on the names that are still there."""
+        """List these names. The ticks stay on those that are still there."""
         if list(names) != self._offered:
             self._offered = list(names)
             self.tick([name for name in self._ticked if name in names])
 
     def tick(self, names: Sequence[str]) -> None:
-        """A name that is not on offer is listed too, so that it is not dropped unseen."""
+        """Tick just these names. One that is not on offer is listed too, so that it is not dropped unseen."""
         self._ticked = list(names)
         self.clear()
         listed, metrics = list(dict.fromkeys([*self._offered, *names])), self.fontMetrics()

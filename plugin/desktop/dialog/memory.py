@@ -22,14 +22,14 @@ def _slot(p: Parameter) -> str:
 
 def _last() -> dict[str, Any]:
     try:
-        found = json.loads(QgsProject.instance().readEntry(SCOPE, "last")[0])
+        entry = json.loads(QgsProject.instance().readEntry(SCOPE, "last")[0])
     except ValueError:
         return {}
-    return found if isinstance(found, dict) else {}
+    return entry if isinstance(entry, dict) else {}
 
 
 def remember(tool: type[Tool], parameters: Mapping[str, Any], layer: Any) -> None:
-    """What another tool left stays, as long as the input is the same."""
+    """Keep the input and the variables in the project. What another tool left stays while the input is the same."""
     if not layer:
         return
     project, given = QgsProject.instance(), parameters["INPUT"]
@@ -48,19 +48,19 @@ def remember(tool: type[Tool], parameters: Mapping[str, Any], layer: Any) -> Non
 
 
 def recall(tool: type[Tool], runs: Runs, active: Any) -> dict[str, Any]:
-    """By the parameters' keys. With no last input, it is the active layer or else the top one, but never a result."""
+    """The values to start from, by key. With no last input, that is the active or top layer, but never a result."""
     project, last = QgsProject.instance(), _last()
-    found = {"INPUT": project.mapLayer(str(last.get("layer"))) or last.get("file")}
-    if found["INPUT"]:
-        found |= {p.key: last[_slot(p)] for p in tool.parameters() if last.get(_slot(p))}
+    values = {"INPUT": project.mapLayer(str(last.get("layer"))) or last.get("file")}
+    if values["INPUT"]:
+        values |= {p.key: last[_slot(p)] for p in tool.parameters() if last.get(_slot(p))}
     else:
         layers = [active, *(node.layer() for node in project.layerTreeRoot().findLayers())]
         inputs = [layer for layer in layers if isinstance(layer, QgsVectorLayer) and not runs.of_layer(layer)]
-        found = {"INPUT": inputs[0]} if inputs else {}
+        values = {"INPUT": inputs[0]} if inputs else {}
     models = [run for run in runs.all() if run.is_model]
     names = [p.name for p in tool.parameters()]
     if models and "model" in names:
-        found["MODEL"] = runs.path(models[-1], "results.json")
+        values["MODEL"] = runs.path(models[-1], "results.json")
     if models and "models" in names:
-        found["MODELS"] = runs.to_compare(models[-1])
-    return found
+        values["MODELS"] = runs.to_compare(models[-1])
+    return values

@@ -11,7 +11,7 @@ from .lists import Checklist
 
 
 class ModelChoice(QComboBox):
-    """It stands under the control of MODEL, and follows it."""
+    """The choice of one model, which stands under the control of MODEL and follows it."""
 
     def __init__(self, row: Row, runs: Runs) -> None:
         super().__init__()
@@ -33,12 +33,12 @@ class ModelChoice(QComboBox):
         self._follow()
 
     def _follow(self) -> None:
-        found = self.findData(self._file.get())
-        self.setCurrentIndex(found if found >= 0 else self.count() - 1)
+        position = self.findData(self._file.get())
+        self.setCurrentIndex(position if position >= 0 else self.count() - 1)
 
 
 class ModelTicks(Checklist):
-    """It stands under the list of MODELS, and puts the ticked runs in it."""
+    """The choice of several models, which stands under the list of MODELS and puts the ticked runs in it."""
 
     def __init__(self, row: Row, runs: Runs) -> None:
         super().__init__(most_letters=200)

@@ -36,7 +36,7 @@ _tasks: set[_Search] = set()  # QGIS does not keep the Python half of a task ali
 
 
 def can_preview(tool: type[Tool]) -> bool:
-    """Not where a saved model says who the neighbours are."""
+    """Whether the tool finds neighbours itself, and does not take them from a saved model."""
     return any(p.name == "neighbours" or p.required for p in tool.groups().get(NeighbourSettings, ()))
 
 
@@ -85,7 +85,7 @@ class _Search(QgsTask):
         super().__init__("Finding neighbours", QgsTask.Flag.CanCancel)
         self.job, self._work = job, work
         self._context = context  # it owns a layer that was opened from a path
-        self.found: _Web | str = ""
+        self.result: _Web | str = ""
 
     def run(self) -> bool:
         def cancelled() -> bool:
@@ -93,11 +93,11 @@ class _Search(QgsTask):
 
         try:
             with self.job.running(), watched(lambda done, stage: self.setProgress(100 * done), cancelled):
-                self.found = self._work()
+                self.result = self._work()
         except SpilloverError as error:
-            self.found = str(error)
+            self.result = str(error)
         except MemoryError:
-            self.found = "There is not enough memory for so many links."
+            self.result = "There is not enough memory for so many links."
         except Cancelled:
             pass
         return True
@@ -107,7 +107,7 @@ class _Search(QgsTask):
 
 
 class Preview(QObject):
-    """While its button is down, it follows the form."""
+    """The preview's button and drawing. While the button is down, the drawing follows the form."""
 
     def __init__(self, form: Form, canvas: Any) -> None:
         super().__init__(form)
@@ -131,9 +131,9 @@ class Preview(QObject):
             return
         tool, given = self.form.tool, self.form.given()
         values, kinds = rules.cleaned(tool, given), (SampleSettings, NeighbourSettings, PanelSettings)
-        own = [p.name for kind in kinds for p in tool.groups().get(kind, ())]
+        relevant = [p.name for kind in kinds for p in tool.groups().get(kind, ())]
         try:
-            if not given.get("input") or {"input", *own} & set(rules.mistakes(tool, given, None)):
+            if not given.get("input") or {"input", *relevant} & set(rules.mistakes(tool, given, None)):
                 raise SpilloverError("There is nothing to draw until the input and these settings are complete.")
             panel = tool.settings(PanelSettings, values) if PanelSettings in tool.groups() else None
             asked = _Asked(tool.settings(SampleSettings, values), tool.settings(NeighbourSettings, values), panel)
@@ -169,11 +169,11 @@ class Preview(QObject):
     def _show(self) -> None:
         if self._search is None or self.sender() is not self._search:
             return
-        found, self._search = self._search.found, None
-        if isinstance(found, str):
-            self.message.say(in_labels(found, self.form.tool), alarm=True)
+        result, self._search = self._search.result, None
+        if isinstance(result, str):
+            self.message.say(in_labels(result, self.form.tool), alarm=True)
         else:
-            self._web = found
+            self._web = result
             self._draw()
 
     def _draw(self) -> None:

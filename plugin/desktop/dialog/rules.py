@@ -29,16 +29,16 @@ OF_ONE_LAYER = {"crs", "no_data", "encoding"}  # which would do harm if they wer
 def boxes(tool: type[Tool]) -> dict[str, list[Parameter]]:
     """The parameters under their headings. The input leads the first box, with any field that a run needs."""
     kinds = {p.name: kind for kind, parameters in tool.groups().items() for p in parameters}
-    found: dict[str, list[Parameter]] = {heading: [] for heading in _HEADINGS.values()}
+    by_heading: dict[str, list[Parameter]] = {heading: [] for heading in _HEADINGS.values()}
     for p in tool.parameters():
         if p.name == "input" or (p.required and p.kind in ("field", "fields")):
-            found["Variables"].append(p)
+            by_heading["Variables"].append(p)
         else:
             shared = next((base for base in kinds.get(p.name, object).__mro__ if base in _HEADINGS), None)
-            found["Outputs" if p.kind in OUTPUTS else _HEADINGS[shared]].append(p)
-    if len(found["Variables"]) == 1:
-        found = {"Input": found.pop("Variables"), **found}
-    return {heading: parameters for heading, parameters in found.items() if parameters}
+            by_heading["Outputs" if p.kind in OUTPUTS else _HEADINGS[shared]].append(p)
+    if len(by_heading["Variables"]) == 1:
+        by_heading = {"Input": by_heading.pop("Variables"), **by_heading}
+    return {heading: parameters for heading, parameters in by_heading.items() if parameters}
 
 
 def is_main(tool: type[Tool], p: Parameter) -> bool:
@@ -47,7 +47,7 @@ def is_main(tool: type[Tool], p: Parameter) -> bool:
 
 
 def clean_or_default(p: Parameter, value: Any) -> Any:
-    """A value that makes no sense gives way to the default."""
+    """The clean value, or the default for one that makes no sense."""
     try:
         return p.clean(value)
     except SpilloverError:
@@ -79,25 +79,25 @@ def applying(tool: type[Tool], given: Mapping[str, Any]) -> set[str]:
 
 
 def mistakes(tool: type[Tool], given: Mapping[str, Any], fields: Sequence[str] | None) -> dict[str, str]:
-    """Each under the parameter that would mend it. `given` has just those that apply; `fields` may not be known."""
-    found, values = {}, cleaned(tool, given)
+    """The mistakes, under the parameters that would mend them. `given` has those that apply; `fields` may be None."""
+    by_name, values = {}, cleaned(tool, given)
     for p in tool.parameters():
         try:
             _check(tool, p, given.get(p.name), values, fields)
         except SpilloverError as error:
-            found[p.name] = str(error)
+            by_name[p.name] = str(error)
     for kind, parameters in tool.groups().items():
-        if not any(p.name in found for p in parameters):
+        if not any(p.name in by_name for p in parameters):
             try:
                 tool.settings(kind, values)
             except SpilloverError as error:
-                found.setdefault(_to_mend(tool, str(error), values, given), str(error))
-    if not found:
+                by_name.setdefault(_to_mend(tool, str(error), values, given), str(error))
+    if not by_name:
         try:
             tool.create(given)
         except SpilloverError as error:
-            found[_to_mend(tool, str(error), values, given)] = str(error)
-    return found
+            by_name[_to_mend(tool, str(error), values, given)] = str(error)
+    return by_name
 
 
 def _check(tool: type[Tool], p: Parameter, given: Any, values: Mapping[str, Any], fields: Sequence[str] | None) -> None:

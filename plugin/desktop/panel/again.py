@@ -46,14 +46,14 @@ def _restore(run: Record, key: str, runs: Runs) -> bool:
 
 
 def parameters_of(run: Record, runs: Runs) -> tuple[dict[str, Any], str]:
-    """Without the outputs, so that nothing is overwritten. The words say what could not be repeated."""
+    """The parameters, less the outputs so that nothing is overwritten; and words on what cannot be repeated."""
     parameters = run.parameters | {key: _source(run, key) or None for key in run.layers}
     model = runs.get(run.model)
     if model:
         parameters["MODEL"] = runs.path(model, "results.json")  # which moves each time the project is opened
     if "MODELS" in parameters:
         kept = [(runs.of_file(path), path) for path in run.parameters["MODELS"]]
-        parameters["MODELS"] = [runs.path(own, "results.json") if own else path for own, path in kept]
+        parameters["MODELS"] = [runs.path(rival, "results.json") if rival else path for rival, path in kept]
     doubts = [
         f"Run {run.number} had {counted(given['count'] or 0, 'feature')} under {key}, but that layer has changed or is"
         " gone. Check it before you run."

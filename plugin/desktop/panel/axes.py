@@ -25,7 +25,7 @@ def inks(widget: Any) -> Inks:
 
 
 class Scale(NamedTuple):
-    """From values between `low` and `high` to pixels between `start` and `end`."""
+    """A map from values between `low` and `high` to pixels between `start` and `end`."""
 
     low: float
     high: float
@@ -41,7 +41,7 @@ class Scale(NamedTuple):
         return self.start + (value - self.low) * (self.end - self.start) / (self.high - self.low)
 
     def ticks(self, apart: float) -> list[tuple[float, str]]:
-        """Their pixels and labels, at least so many pixels apart."""
+        """The ticks' pixels and labels, at least so many pixels apart."""
         rough = (self.high - self.low) * apart / max(abs(self.end - self.start), 2 * apart)
         power = 10.0 ** math.floor(math.log10(rough))
         step = next(power * multiple for multiple in (1, 2, 5, 10) if power * multiple >= rough)

@@ -171,7 +171,7 @@ class Panel(QgsDockWidget):
             self.again_wanted.emit(self.run.tool, *parameters_of(self.run, self.runs))
 
     def shut(self) -> None:
-        """Before it is deleted."""
+        """Let go of QGIS's signals, before the panel is deleted."""
         for signal, slot in self._heard:
             signal.disconnect(slot)
         self._soon.stop()

@@ -15,7 +15,7 @@ _CENTRED = Qt.AlignmentFlag.AlignCenter
 
 
 class IntervalPlot(QWidget):
-    """An interval that is unbounded runs to the edge, and ends in an arrow."""
+    """A row for each estimate. An interval that is unbounded runs to the edge, and ends in an arrow."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -12,7 +12,7 @@ from ..widgets import narrow
 
 
 class MapSwitch(QWidget):
-    """The layer's name follows the style, also when that is switched in the layer's own menu."""
+    """The list of maps. The layer's name follows the style, also when that is switched in the layer's own menu."""
 
     def __init__(self, runs: Runs) -> None:
         super().__init__()

@@ -28,7 +28,7 @@ _NOBODY = np.zeros(0, int)
 
 
 class Plots(Page):
-    """Brushing selects in the run's own layer, or else in its input. A selection in either lights the dots.
+    """The page of plots. Brushing selects in the run's layer, or else its input; a selection in either lights dots.
 
     A dot of a panel selects its unit on their map, and its row as well.
     """
@@ -56,7 +56,7 @@ class Plots(Page):
         self._column.addLayout(foot)
 
     def show_run(self, run: Record | None) -> bool:
-        """Whether it has anything to show."""
+        """Show the run's plots, and say whether it has any."""
         self._forget()
         self._run = run
         if run is None or not (run.scatters or run.has_neighbours):
@@ -137,20 +137,20 @@ class Plots(Page):
 
     def _light(self, chosen: Array) -> None:
         self._chosen, count, near = chosen, int(chosen.sum()), _NOBODY
-        said = f"{count:,} of {len(chosen):,} selected." if count else self._advice()
+        status = f"{count:,} of {len(chosen):,} selected." if count else self._advice()
         self.overlay.clear()
         is_one = count == 1 or (count and "units" in self._arrays and np.ptp(self._arrays["units"][chosen]) == 0)
         if is_one and "starts" in self._arrays:
             row = int(chosen.argmax())
             near = self._arrays["neighbours"][slice(*self._arrays["starts"][row : row + 2])]
-            said = f"One selected. In purple: its {counted(len(near), 'neighbour')}."
+            status = f"One selected. In purple: its {counted(len(near), 'neighbour')}."
             if not len(near):
-                said = "One selected. It has no neighbours."
+                status = "One selected. It has no neighbours."
             elif self.ties and self._watched:
                 self._outline(row, near[:_MOST_NEIGHBOURS])
         for plot in self.plots:
             plot.light(chosen, near[:_MOST_NEIGHBOURS])
-        self.status.say(said)
+        self.status.say(status)
 
     def _advice(self) -> str:
         if not self.ties:
@@ -163,8 +163,8 @@ class Plots(Page):
         layer, ids = self.ties[0]
         request = QgsFeatureRequest().setFilterFids(ids[[row, *near]].tolist()).setNoAttributes()
         shapes = {feature.id(): feature.geometry() for feature in layer.getFeatures(request) if feature.hasGeometry()}
-        own = shapes.pop(int(ids[row]), None)
-        if own is not None and shapes:
-            centres = [shape.centroid().asPoint() for shape in (own, *shapes.values())]
+        chosen = shapes.pop(int(ids[row]), None)
+        if chosen is not None and shapes:
+            centres = [shape.centroid().asPoint() for shape in (chosen, *shapes.values())]
             self.overlay.add_outlines(list(shapes.values()), layer.crs())
             self.overlay.add_lines(np.array([[*centres[0], *centre] for centre in centres[1:]]), layer.crs())

@@ -10,7 +10,7 @@ from qgis.PyQt.QtWidgets import QPushButton
 
 
 def select_button(iface: Any, layer: Callable[[], Any]) -> Any:
-    """It turns on QGIS's own selection tool, for the layer that is wanted when it is pressed."""
+    """A button that turns on QGIS's own selection tool, for the layer that is wanted when it is pressed."""
 
     def begin() -> None:
         if layer():

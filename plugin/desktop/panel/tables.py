@@ -29,7 +29,7 @@ _MOST_ROWS = 12  # in view at once
 
 
 def for_spreadsheet(cell: str, is_name: bool) -> str:
-    """A number is written as the user's own settings have it, so that it arrives as a number."""
+    """The cell as it is pasted. A number is written as the user's settings have it, so that it arrives as one."""
     if _NUMBER.fullmatch(cell) and not is_name:
         return cell.replace(",", "").replace(".", QLocale().decimalPoint())
     if _NUMBER.fullmatch(cell.strip("()")) and cell.startswith("("):  # which accountants write for a negative number
@@ -67,7 +67,7 @@ class Table(QTableWidget):
         self.setFixedHeight(min(len(rows), _MOST_ROWS) * self.rowHeight(0) + around)
 
     def copy(self, whole: bool = True) -> None:
-        """The whole table with its header, or the rows and columns that are selected."""
+        """Copy the whole table with its header, or the rows and columns that are selected."""
         chosen = [] if whole else self.selectedIndexes()
         rows = sorted({index.row() for index in chosen}) or range(self.rowCount())
         columns = sorted({index.column() for index in chosen}) or range(self.columnCount())
@@ -118,7 +118,7 @@ class Tables(QWidget):
         column.addWidget(scroll)
 
     def show_run(self, run: Record | None) -> bool:
-        """Whether it has any tables."""
+        """Show the run's tables, and say whether it has any."""
         if run is not self._run:
             self._run = run
             self.choice.clear()

@@ -47,7 +47,7 @@ class _Ripple:
 
 
 class WhatIf(Page):
-    """It stays with the model while the panel shows one of that model's ripples."""
+    """The what-if page. It stays with the model while the panel shows one of that model's ripples."""
 
     def __init__(self, iface: Any, runs: Runs) -> None:
         super().__init__()
@@ -86,7 +86,7 @@ class WhatIf(Page):
                 layer.selectionChanged.connect(self._count)
 
     def show_run(self, run: Record | None) -> bool:
-        """Whether it is a model, or was made from one that the project keeps."""
+        """Show the run's model, and say whether it has one: itself, or the kept one that it was made from."""
         self._run, model = run, run if run is None or run.is_model else self.runs.get(run.model)
         if model is not self._model:
             self._model = model
@@ -115,15 +115,15 @@ class WhatIf(Page):
         numeric = [v for v in predictor.variables if v.name not in predictor.design.levels]
         self.variable.addItems(list(dict.fromkeys(name for variable in numeric for name in variable.fields)))
         self.variable.setCurrentText(chosen)
-        said = f"By the model of run {self._model.number}."
+        about = f"By the model of run {self._model.number}."
         if not numeric:
-            said = "This model has no numeric variable to change."
+            about = "This model has no numeric variable to change."
         elif not predictor.has_spillovers:
-            said = _NO_RIPPLE
-        self.about.say(said)
+            about = _NO_RIPPLE
+        self.about.say(about)
 
     def _layers(self) -> list[Any]:
-        """Those of the run in view and of its model, outputs first."""
+        """The layers of the run in view and of its model, outputs first."""
         runs = [run for run in (self._run, self._model) if run]
         layers = [run.layer(key) for key in ("OUTPUT", "INPUT") for run in runs]
         return [layer for layer in layers if layer and layer.featureCount()]
@@ -134,7 +134,9 @@ class WhatIf(Page):
     def _marks(self) -> Any:
         """The layer whose selection says where: the active one, or else the one that last did."""
         layers = [self.iface.activeLayer(), QgsProject.instance().mapLayer(self._last_marks), *self._layers()]
-        return next((own for own in layers if isinstance(own, QgsVectorLayer) and own.selectedFeatureCount()), None)
+        return next(
+            (layer for layer in layers if isinstance(layer, QgsVectorLayer) and layer.selectedFeatureCount()), None
+        )
 
     def _count(self) -> None:
         marks = self._marks() if self._model else None
@@ -147,7 +149,7 @@ class WhatIf(Page):
         self.go.setEnabled(bool(self._ripple or (marks and self.variable.count())))
 
     def _features(self, model: Record) -> Any:
-        """Those that the model was fitted on. Its output has them, whatever is selected or filtered by now."""
+        """The layer or file with the features that the model was fitted on, whatever is selected or filtered now."""
         for key in ["OUTPUT"] if is_part(model, "INPUT") else ["INPUT", "OUTPUT"]:
             if model.layer(key) and model.layer(key).featureCount() == model.count:
                 return model.layer(key).id()
