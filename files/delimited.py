@@ -37,9 +37,8 @@ def _delimiter(text: str) -> str:
     sniffer.preferred = list(_DELIMITERS)
     try:
         # It wants nine lines in ten to agree, so a typical one is repeated until it outweighs titles and footnotes.
-        return sniffer.sniff(
-            "\n".join(lines + [middle] * min(2_000, _LOOKED_AT // (len(middle) + 1))), _DELIMITERS
-        ).delimiter
+        sample = lines + [middle] * min(2_000, _LOOKED_AT // (len(middle) + 1))
+        return sniffer.sniff("\n".join(sample), _DELIMITERS).delimiter
     except csv.Error:
         return ","
 

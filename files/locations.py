@@ -58,9 +58,8 @@ def _ignores_case(folder: Path) -> bool:
             names = (entry.name for entry in entries if entry.name.isascii() and not entry.is_symlink())
             name = next((name for name in names if name != name.swapcase()), None)
         if name:
-            return os.path.exists(folder / name.swapcase()) and os.path.samefile(
-                folder / name, folder / name.swapcase()
-            )
+            swapped = folder / name.swapcase()
+            return os.path.exists(swapped) and os.path.samefile(folder / name, swapped)
     except OSError:
         pass
     return sys.platform in ("win32", "darwin")

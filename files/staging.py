@@ -61,9 +61,8 @@ def _earlier_files(final: Path) -> list[Path]:
     if final.suffix.lower() != ".shp":
         return [final] if final.is_file() else []
     parts = (path for path in final.parent.iterdir() if path.suffix.lower() in SHAPEFILE_PARTS and path.is_file())
-    return [
-        path for path in parts if path.stem.casefold() == final.stem.casefold() and same_file(str(path), str(final))
-    ]
+    stem = final.stem.casefold()
+    return [path for path in parts if path.stem.casefold() == stem and same_file(str(path), str(final))]
 
 
 def check_writable(destination: str) -> None:

@@ -126,9 +126,8 @@ class Grid:
         if _TOTAL.fullmatch(first):
             return sum(row[position : position + 1] == [cells[position]] for _, row in body) == 1
         given = [j for j in self._numeric if j < len(cells) and _value(cells, j)]
-        large = [
-            j for j in given if abs(_value(cells, j)) > max(abs(_value(row, j)) for _, row in body[1:-1][:_LOOKED_AT])
-        ]
+        others = [row for _, row in body[1:-1][:_LOOKED_AT]]
+        large = [j for j in given if abs(_value(cells, j)) > max(abs(_value(row, j)) for row in others)]
         sums = [j for j in large if abs(sum(_value(row, j) for _, row in body) / _value(cells, j) - 2) < 1e-4]
         return len(sums) >= max(2, len(given) / 2)
 

@@ -72,9 +72,8 @@ def read_workbook(place: Location, request: Request, sheets_of: Sheets) -> Memor
     width = max(len(cells) for _, cells in grids[sheet].rows)
     columns = FoundTable(table.header + [""] * (width - len(table.header)), table.body).columns(path.name)
     source = Location(place.path, sheet if len(names) > 1 else None)
-    return MemoryLayer(
-        sheet if len(names) > 1 else path.stem, str(source), {name: _column(cells) for name, cells in columns.items()}
-    )
+    values = {name: _column(cells) for name, cells in columns.items()}
+    return MemoryLayer(sheet if len(names) > 1 else path.stem, str(source), values)
 
 
 def _rows(sheet: Iterable[list[Any]]) -> list[Row]:
@@ -90,11 +89,8 @@ def _rows(sheet: Iterable[list[Any]]) -> list[Row]:
 def _sheet(grids: dict[str, Grid], name: str, request: Request) -> str:
     """The sheet to use: of those with most of the fields that the run asks for, the first that is not far smaller."""
     matches = {sheet: grid.matches(grid.top) for sheet, grid in grids.items()}
-    sizes = {
-        sheet: sum(len(cells) for _, cells in grids[sheet].rows)
-        for sheet in grids
-        if matches[sheet] == max(matches.values())
-    }
+    best = [sheet for sheet in grids if matches[sheet] == max(matches.values())]
+    sizes = {sheet: sum(len(cells) for _, cells in grids[sheet].rows) for sheet in best}
     chosen, *others = [sheet for sheet, size in sizes.items() if 4 * size >= max(sizes.values())]
     if others:
         request.notes.warn(

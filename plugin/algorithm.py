@@ -69,11 +69,8 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.tool.help().partition("\n")[0]
 
     def shortHelpString(self) -> str:
-        main = [
-            f"<b>{html.escape(p.label)}</b>: {html.escape(self._worded(p.help))}"
-            for p in self.tool.parameters()
-            if p.name in self.tool.up_front
-        ]
+        up_front = [p for p in self.tool.parameters() if p.name in self.tool.up_front]
+        main = [f"<b>{html.escape(p.label)}</b>: {html.escape(self._worded(p.help))}" for p in up_front]
         return "\n".join(
             [
                 *map(html.escape, self.tool.help().split("\n\n")),

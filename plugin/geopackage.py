@@ -73,9 +73,8 @@ def _fill(target: Path, name: str, keys: Sequence[int], new: Table) -> None:
         filled = 0
         for part in steps(slices(len(keys), 20_000)):
             rows = zip(*(column.python_values(part) for column in new.columns), keys[part])
-            filled += database.executemany(
-                f"update {quoted(name)} set {settings} where {quoted(key)} = ?", rows
-            ).rowcount
+            update = f"update {quoted(name)} set {settings} where {quoted(key)} = ?"
+            filled += database.executemany(update, rows).rowcount
         if {filled, database.execute(f"select count(*) from {quoted(name)}").fetchone()[0]} != {len(keys)}:
             raise SpilloverError(
                 f"{target.name} cannot be written: the input changed while the tool ran. Run it again."

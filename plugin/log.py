@@ -30,11 +30,8 @@ def _in_words(section: Section, row: list[str]) -> str:
     """A table's row as a sentence. A dialog's log wraps its lines, which would tear a table apart."""
     if not section.header:
         return ": ".join(row)
-    cells = [
-        cell if j in section.words else f"{title} {cell}"
-        for j, (title, cell) in enumerate(zip(section.header, row))
-        if j and cell
-    ]
+    filled = [(j, title, cell) for j, (title, cell) in enumerate(zip(section.header, row)) if j and cell]
+    cells = [cell if j in section.words else f"{title} {cell}" for j, title, cell in filled]
     return f"{row[0]}: {'; '.join(cells)}"
 
 

@@ -77,18 +77,16 @@ def _native(p: Parameter) -> Any:
     if p.kind == "layer":
         return SourceOrPath(*named, [types.TypeVector], optional=optional)
     if p.kind in ("field", "fields"):
-        return QgsProcessingParameterField(
-            *named, parentLayerParameterName=p.of_layer.upper(), allowMultiple=p.kind == "fields", optional=optional
-        )
+        parent = {"parentLayerParameterName": p.of_layer.upper()}
+        return QgsProcessingParameterField(*named, **parent, allowMultiple=p.kind == "fields", optional=optional)
     if p.kind in ("choice", "choices"):
         names = list(p.choices)
         default = names.index(p.default) if p.kind == "choice" else [names.index(name) for name in p.default]
         return NamedEnum(*named, list(p.choices.values()), p.kind == "choices", default, p.added_later)
     if p.kind in ("integer", "number"):
         kinds = QgsProcessingParameterNumber.Type
-        made = QgsProcessingParameterNumber(
-            *named, kinds.Integer if p.kind == "integer" else kinds.Double, p.default, p.default is None
-        )
+        kind = kinds.Integer if p.kind == "integer" else kinds.Double
+        made = QgsProcessingParameterNumber(*named, kind, p.default, p.default is None)
         for bound, apply in (
             (p.least, made.setMinimum),
             (p.above, made.setMinimum),

@@ -87,9 +87,8 @@ class SourceLayer:
         if self.as_stored and self.source.lower().endswith(".fgb") and len(self.feature_ids) < self.count:
             raise SpilloverError(f"{self.name} cannot be read: it ends before its {self.count:,} features do.")
         values = dict(zip(names, map(_column, steps(cells))))
-        self.key_is_ordered = all(
-            values[key].dtype.kind == "i" and (np.diff(values[key], prepend=-1) > 0).all() for key in keys
-        )
+        numbers = [values[key] for key in keys]
+        self.key_is_ordered = all(key.dtype.kind == "i" and (np.diff(key, prepend=-1) > 0).all() for key in numbers)
         return Content(len(self.feature_ids), values, shapes.from_wkb(blobs, degrees) if spatial else None)
 
     def columns(self, fields: Sequence[str]) -> Mapping[str, Array]:
@@ -156,11 +155,8 @@ def _mixed_fields(place: Location, fields: Any) -> dict[int, dict[int, str]]:
         for name, texts in properties.items():
             if feature.GetFieldIndex(name) >= 0 and feature.IsFieldSetAndNotNull(name):
                 texts[feature.GetFID()] = feature.GetFieldAsString(name)
-    return {
-        fields.indexOf(name): texts
-        for name, texts in properties.items()
-        if any(text[:1] not in "[{" for text in texts.values())
-    }
+    mixed = [name for name, texts in properties.items() if any(text[:1] not in "[{" for text in texts.values())]
+    return {fields.indexOf(name): properties[name] for name in mixed}
 
 
 def _is_as_stored(layer: Any, features: Any) -> bool:

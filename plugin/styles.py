@@ -47,17 +47,13 @@ def _symbol(layer: Any, colour: str) -> Any:
 def _renderer(layer: Any, column: Column, style: MapStyle) -> Any:
     if isinstance(style.colours, Mapping):
         kinds = [QgsRendererCategory(name, _symbol(layer, colour), name) for name, colour in style.colours.items()]
-        return QgsCategorizedSymbolRenderer(
-            column.name, [*kinds, QgsRendererCategory(None, _symbol(layer, colours.LEFT_OUT), "left out")]
-        )
+        kinds.append(QgsRendererCategory(None, _symbol(layer, colours.LEFT_OUT), "left out"))
+        return QgsCategorizedSymbolRenderer(column.name, kinds)
     classes = style.colours(column.values)
     breaks = classes.breaks
     margin = 1 + 1e-6 * np.nanmax(np.abs(column.values))
-    edges = [
-        min(np.nanmin(column.values), breaks[0]) - margin,
-        *breaks,
-        max(np.nanmax(column.values), breaks[-1]) + margin,
-    ]
+    lowest, highest = min(np.nanmin(column.values), breaks[0]), max(np.nanmax(column.values), breaks[-1])
+    edges = [lowest - margin, *breaks, highest + margin]
     ranges = [
         QgsRendererRange(float(a), float(b), _symbol(layer, colour), label)
         for a, b, colour, label in zip(edges, edges[1:], classes.colours, classes.labels)
@@ -79,9 +75,8 @@ def _outline(renderer: Any, marking: Column) -> None:
         if symbol.type() == QgsSymbol.SymbolType.Line:
             stroke = {keys.PropertyStrokeWidth: "1.6"}
         for key, value in stroke.items():
-            symbol.symbolLayer(0).setDataDefinedProperty(
-                key, QgsProperty.fromExpression(f"if({marked}, {value}, NULL)")
-            )
+            expression = QgsProperty.fromExpression(f"if({marked}, {value}, NULL)")
+            symbol.symbolLayer(0).setDataDefinedProperty(key, expression)
 
 
 def _add_styles(layer: Any, table: Table) -> None:
@@ -119,9 +114,8 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             if column.alias:
                 layer.setFieldAlias(layer.fields().lookupField(column.name), column.alias)
         if table.lines is not None:
-            layer.setRenderer(
-                QgsSingleSymbolRenderer(QgsLineSymbol.createSimple({"color": "33,102,172,190", "width": "0.12"}))
-            )
+            symbol = QgsLineSymbol.createSimple({"color": "33,102,172,190", "width": "0.12"})
+            layer.setRenderer(QgsSingleSymbolRenderer(symbol))
         elif table.maps() and layer.isSpatial():
             _add_styles(layer, table)
         layer.triggerRepaint()

@@ -85,10 +85,8 @@ class SinkWriter:
                 fields[index] = new_field(layer.field_names[index], "text")
         else:
             assert isinstance(layer, MemoryLayer)
-            fields, kind = (
-                [new_field(name, layer.kind(name)) for name in layer.field_names],
-                QgsWkbTypes.Type.NoGeometry,
-            )
+            fields = [new_field(name, layer.kind(name)) for name in layer.field_names]
+            kind = QgsWkbTypes.Type.NoGeometry
         for field, name in zip(fields, names):
             if field.type() in _RARE_TYPES:
                 limitations.check_type(field.name(), _RARE_TYPES[field.type()])
@@ -197,9 +195,8 @@ class SinkWriter:
             given = self.parameters[key]
             if isinstance(given, QgsProcessingOutputLayerDefinition) and given.destinationProject:
                 name = given.destinationName or self.algorithm.parameterDefinition(key).description()
-                self.context.addLayerToLoadOnCompletion(
-                    self.written[key].uri, QgsProcessingContext.LayerDetails(name, given.destinationProject, key)
-                )
+                details = QgsProcessingContext.LayerDetails(name, given.destinationProject, key)
+                self.context.addLayerToLoadOnCompletion(self.written[key].uri, details)
 
 
 def reload_layers(project: Any, files: Sequence[str]) -> None:
@@ -262,11 +259,9 @@ def _extended(layer: SourceLayer, new: tables.Table) -> Iterator[Any]:
     """The source's features once more, each with its own results even if they come in another order."""
     ids, start, rows, count = layer.feature_ids, 0, list[list[Any]](), 0
     places: dict[int, int] = {}
-    key = (
-        layer.field_names.index(layer.key)
-        if layer.key and layer.features.fields().field(layer.key).isNumeric()
-        else None
-    )
+    key = None
+    if layer.key and layer.features.fields().field(layer.key).isNumeric():
+        key = layer.field_names.index(layer.key)
     for count, feature in enumerate(layer.iterate(QgsFeatureRequest()), 1):
         at = count - 1
         if at >= len(ids) or ids[at] != feature.id():

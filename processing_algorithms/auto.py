@@ -34,9 +34,8 @@ class Auto(Tool):
     section = "Models"
     tags = ("autoregression", "model selection", "Lagrange multiplier", "SAR", "SEM", "SAC")
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights")
-    headlines = (
-        FIT_HEADLINES | LAG_HEADLINES | ERROR_HEADLINES | {"MODEL": Headline("Model chosen", "model", text=True)}
-    )
+    headlines = FIT_HEADLINES | LAG_HEADLINES | ERROR_HEADLINES
+    headlines["MODEL"] = Headline("Model chosen", "model", text=True)
 
     choose_by: str = parameter(
         "choice",
@@ -61,4 +60,4 @@ class Auto(Tool):
         prepared = variables.prepare(source, self.variables)
         w = neighbours.weights(prepared.sample, self.neighbours)
         design, order = build.build(prepared, w, spare=2), self.variables.instrument_order
-        return choice.output(design, w, self.choose_by == "lm", order, self.errors, bool(self.outputs.output))
+        return choice.output(design, w, self.choose_by == "lm", order, self.errors, self.outputs.per_feature)

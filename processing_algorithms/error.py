@@ -68,4 +68,4 @@ class Error(Tool):
         else:
             w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
         model = fit.estimate(build.build(prepared, w, spare=1), self.method, m=m)
-        return report.output(self.name, self.title, model, w, self.errors, bool(self.outputs.output))
+        return report.output(self.name, self.title, model, w, self.errors, self.outputs.per_feature)

@@ -108,4 +108,4 @@ class Glm(Tool):
         columns = design.build(prepared, durbin_weights)
         chosen, reason = family.choose(columns, self.variables.family, coding.exposure)
         model = fit.estimate(columns, chosen, coding.exposure)
-        return report.output(model, coding, reason, test_weights, self.errors, bool(self.outputs.output))
+        return report.output(model, coding, reason, test_weights, self.errors, self.outputs.per_feature)

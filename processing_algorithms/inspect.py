@@ -68,9 +68,8 @@ class Inspect(Tool):
         source = replace(source, opened={path: file})
         if self.input is None:
             field = source.settings.id or file.id_field or (None if matching.in_record_order(file) else "Unknown")
-            source = replace(
-                source, layer=weights_files.layer_of(file, field), settings=replace(source.settings, id=field)
-            )
+            layer = weights_files.layer_of(file, field)
+            source = replace(source, layer=layer, settings=replace(source.settings, id=field))
         extension = format_of(Path(self.outputs.output)) if self.outputs.output else None
         sample = select(read(source, []), {}, [], least=2)
 

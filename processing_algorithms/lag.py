@@ -76,6 +76,4 @@ class Lag(Tool):
         design = build.build(prepared, w, spare=1)
         model = fit.estimate(design, self.method, lags=[w], order=self.variables.instrument_order)
         next_model = "the SARAR model" if design.transform.plain else ""
-        return report.output(
-            self.name, self.title, model, w, self.errors, bool(self.outputs.output), next_model=next_model
-        )
+        return report.output(self.name, self.title, model, w, self.errors, self.outputs.per_feature, next_model)

@@ -45,11 +45,8 @@ class Multilag(Tool):
     section = "Models"
     tags = ("higher order", "SAR", "Gupta", "Conley", "HAC")
     up_front = ("dependent", "explanatory", "formula", "weights", "se")
-    headlines = (
-        FIT_HEADLINES
-        | LAG_HEADLINES
-        | {"WALD_P": Headline("p-value of the joint test of the lags", "tests/wald_lags/p")}
-    )
+    headlines = FIT_HEADLINES | LAG_HEADLINES
+    headlines["WALD_P"] = Headline("p-value of the joint test of the lags", "tests/wald_lags/p")
 
     method: str = parameter(
         "choice",
@@ -76,6 +73,5 @@ class Multilag(Tool):
         design = build.build(prepared, lags[0], spare=len(lags))
         model = fit.estimate(design, self.method, lags, order=self.variables.instrument_order)
         files = [Path(path).name for path in self.neighbours.files]
-        return report.output(
-            self.name, self.title, model, lags[0], self.errors, bool(self.outputs.output), lag_files=files
-        )
+        per_feature = self.outputs.per_feature
+        return report.output(self.name, self.title, model, lags[0], self.errors, per_feature, lag_files=files)

@@ -51,9 +51,6 @@ class Ols(Tool):
         elif has_neighbours(self, prepared.sample.ruler is not None):
             (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
         model = fit.estimate(build.build(prepared, w))
-        next_model = (
-            "the automatic spatial regression" if model.design.transform.plain and not model.design.regimes else ""
-        )
-        return report.output(
-            self.name, "Least squares", model, w, self.errors, bool(self.outputs.output), next_model=next_model
-        )
+        is_plain = model.design.transform.plain and not model.design.regimes
+        next_model = "the automatic spatial regression" if is_plain else ""
+        return report.output(self.name, "Least squares", model, w, self.errors, self.outputs.per_feature, next_model)

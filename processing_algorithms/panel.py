@@ -144,13 +144,12 @@ class Panel(Tool):
         sample, modelled = prepared.sample, wanted.spatial != "none" or bool(self.variables.durbin)
         if self.outputs.output and sample.geometry is None and sample.places.geometry is not None:
             source.notes.remark("OUTPUT is a table, as the input is. The shapes are in UNIT_OUTPUT.")
-        panel_units.check_constant(
-            sample, [*self.sample.fields, *self.errors.hac_fields, *self.neighbours.needs.groups]
-        )
+        compared_by = [*self.sample.fields, *self.errors.hac_fields, *self.neighbours.needs.groups]
+        panel_units.check_constant(sample, compared_by)
         w = None
         if modelled or has_neighbours(self, sample.places.ruler is not None, "the units have"):
             w = design.weights(sample, self.neighbours, modelled)
         m = design.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
         columns = build.build(prepared, w, spare=wanted.has_lag + wanted.has_error)
         fitted = fit.estimate(columns, wanted, self.variables.instrument_order, w, m)
-        return report.output(fitted, w, self.errors, bool(self.outputs.output), self.outputs.prefix)
+        return report.output(fitted, w, self.errors, self.outputs.per_feature, self.outputs.prefix)

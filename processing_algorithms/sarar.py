@@ -64,4 +64,4 @@ class Sarar(Tool):
         w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
         design = build.build(prepared, w, spare=2)
         model = fit.estimate(design, self.method, lags=[w], m=m, order=self.variables.instrument_order)
-        return report.output(self.name, self.title, model, w, self.errors, bool(self.outputs.output))
+        return report.output(self.name, self.title, model, w, self.errors, self.outputs.per_feature)

@@ -153,16 +153,12 @@ def _rates(alarms: FalseAlarms) -> Section:
     worst = alarms.worst
     if len(alarms.by_design) == 1:
         header = ["Standard errors", "Rejection rate", "Monte Carlo error"]
-        rows = [
-            [STANDARD_ERRORS[kind], f"{rate:.1%}", f"{worst.rejection_se[kind]:.1%}"]
-            for kind, rate in worst.rejection.items()
-        ]
+        rates, errors = worst.rejection, worst.rejection_se
+        rows = [[STANDARD_ERRORS[kind], f"{rates[kind]:.1%}", f"{errors[kind]:.1%}"] for kind in rates]
         return Section("False alarms", header, rows, chart=lambda: plots.false_alarms(alarms))
-    rows = [
-        [name, *(f"{rate:.1%}" for rate in r.rejection.values()), DESIGNS[name]] for name, r in alarms.by_design.items()
-    ]
+    by_design = alarms.by_design.items()
+    rows = [[name, *(f"{rate:.1%}" for rate in r.rejection.values()), DESIGNS[name]] for name, r in by_design]
     header = ["Design", *worst.rejection, "Kind of data"]
     error = f"The Monte Carlo error of a rate is at most {0.5 / alarms.draws**0.5:.1%}."
-    return Section(
-        "False alarms", header, rows, (0, len(header) - 1), (error,), lambda: plots.false_alarms_by_design(alarms)
-    )
+    words = (0, len(header) - 1)
+    return Section("False alarms", header, rows, words, (error,), lambda: plots.false_alarms_by_design(alarms))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -79,6 +80,5 @@ class BuildWeights(Tool):
         weights_files.warn_of_lost_values(extension, raw.matrix, source.notes)
         field, standardised = source.id_field(), by_row and extension == "swm"
         summary = weights_summary.summarise(sample, weights, settings.normalise)
-        return links.output(
-            summary, field, lambda: weights_files.as_file(sample, saved.matrix, "weights", field, standardised)
-        )
+        as_file = partial(weights_files.as_file, sample, saved.matrix, "weights", field, standardised)
+        return links.output(summary, field, as_file)

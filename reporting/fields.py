@@ -54,9 +54,8 @@ def of_units(panel: Panel, fields: Sequence[Field], prefix: str) -> Table:
         key = Column(panel.unit, "integer" if whole else "real", ids.astype(float))
     else:
         key = Column(panel.unit, "text", np.array(panel.names(order), object))
-    table = Table(
-        [key, *(_column(dataclasses.replace(field, values=field.values[order]), prefix=prefix) for field in fields)]
-    )
+    in_order = (dataclasses.replace(field, values=field.values[order]) for field in fields)
+    table = Table([key, *(_column(field, prefix=prefix) for field in in_order)])
     if geometry is None:
         return table
     table = dataclasses.replace(table, crs=reading.crs or reading.source.layer.crs)

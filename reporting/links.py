@@ -38,9 +38,8 @@ def output(
 def _results(summary: LinkSummary) -> dict[str, object]:
     spread, lengths, one_way = summary.per_feature, summary.lengths, summary.weights.one_way_links
     quartiles = {"q1": spread.q1, "median": spread.median, "q3": spread.q3}
-    results: dict[str, object] = {
-        "neighbours": {**entries(summary.counts), **quartiles, "symmetric": not one_way, "one_way": one_way}
-    }
+    counts = {**entries(summary.counts), **quartiles, "symmetric": not one_way, "one_way": one_way}
+    results: dict[str, object] = {"neighbours": counts}
     if lengths:
         results["distances"] = {**entries(lengths.every), "units": lengths.units, "farthest": lengths.farthest}
     if summary.counts.links:

@@ -34,9 +34,8 @@ def _centres(sample: Sample) -> Array:
 
 def _frame(axes: Any, sample: Sample, xy: Array) -> None:
     middle = (xy[:, 1].min() + xy[:, 1].max()) / 2
-    axes.set_aspect(
-        1 / max(np.cos(np.radians(middle)), 0.2) if sample.reading.reference.degrees else 1, adjustable="datalim"
-    )
+    aspect = 1 / max(np.cos(np.radians(middle)), 0.2) if sample.reading.reference.degrees else 1
+    axes.set_aspect(aspect, adjustable="datalim")
     axes.autoscale_view()
     axes.set_axis_off()
 
@@ -92,9 +91,8 @@ def _draw_shapes(axes: Any, sample: Sample, fills: Array) -> None:
     rows = rows[np.argsort(-np.prod(boxes[:, 2:] - boxes[:, :2], axis=1))]
     paths = [Path.make_compound_path(*map(Path, geos.paths(shape))) for shape in geometry.shapes[rows]]
     width = 0.25 if sample.n < 3_000 else 0.05
-    axes.add_collection(
-        PathCollection(paths, facecolors=every[rows], edgecolors="#7b8794", linewidths=width, rasterized=True)
-    )
+    shapes = PathCollection(paths, facecolors=every[rows], edgecolors="#7b8794", linewidths=width, rasterized=True)
+    axes.add_collection(shapes)
 
 
 def _draw_dots(axes: Any, xy: Array, fills: Array) -> None:

@@ -44,9 +44,7 @@ def accepted_lags(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) 
                 label = "_" if row else "estimate, with the usual interval"
                 axes.plot([estimate.low, estimate.high], [height] * 2, color=MUTED, linewidth=2, label=label)
                 axes.plot(estimate.estimate, height, "o", color=INK, markersize=4)
-        ends = [end for lag in lags.values() for end in lag.lags[[0, -1]]] + [
-            estimate.estimate for estimate in usual.values()
-        ]
+        ends = [end for lag in lags.values() for end in lag.lags[[0, -1]]] + [c.estimate for c in usual.values()]
         axes.set(xlabel="Value of the spatial lag (0 is none)", ylabel="p-value", yticks=np.linspace(0, 1, 6))
         axes.set(xlim=(min(ends) - 0.03 * np.ptp(ends), max(ends) + 0.03 * np.ptp(ends)))
         axes.set_ylim(-0.06 * (len(usual) + 1), 1.03)
@@ -98,10 +96,8 @@ def cross_validation(cv: CrossValidation) -> str:
     def draw(axes: Any) -> None:
         axes.plot(cv.tried, cv.scores, color=ACCENT)
         axes.plot(cv.k, cv.score, "o", color=INK, label=f"best: {cv.k:,}")
-        axes.set(
-            ylabel="Sum of squared errors",
-            ylim=(0.95 * cv.score, 1.05 * min(max(cv.scores), 2 * max(cv.scores[-1], cv.score))),
-        )
+        top = 1.05 * min(max(cv.scores), 2 * max(cv.scores[-1], cv.score))
+        axes.set(ylabel="Sum of squared errors", ylim=(0.95 * cv.score, top))
         _neighbour_axis(axes)
         axes.legend()
 

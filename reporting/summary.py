@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 from .output import RunOutput, Section
 
@@ -21,9 +22,8 @@ def _table(section: Section) -> str:
 
 def _wrapped(text: str, bullet: str = "") -> str:
     hang = " " * len(bullet)
-    return textwrap.fill(
-        text, 100, initial_indent=bullet, subsequent_indent=hang, break_on_hyphens=False, break_long_words=False
-    )
+    whole_words: Any = {"break_on_hyphens": False, "break_long_words": False}
+    return textwrap.fill(text, 100, initial_indent=bullet, subsequent_indent=hang, **whole_words)
 
 
 def _list(title: str, items: Sequence[str]) -> str:

@@ -166,9 +166,8 @@ def _without_objects(
             if item is not None and not isinstance(item, (str, os.PathLike)):
                 label = f"{p.key} {position + 1}" if several else p.key
                 items[position] = in_memory(label)
-                objects[items[position]] = given_weights.as_links(
-                    item._run if isinstance(item, Result) else item, label
-                )
+                weights = item._run if isinstance(item, Result) else item
+                objects[items[position]] = given_weights.as_links(weights, label)
         values[p.name] = items if several else items[0]
     return values, objects
 

@@ -43,11 +43,8 @@ def _add(parser: Any, p: Parameter) -> None:
     if p.default not in (None, (), "") and p.kind != "flag":
         text += f" Default: {' '.join(p.default) if p.kind in LISTS else p.default}."
     if p.name == "input":
-        parser.add_argument(
-            "input",
-            nargs=None if p.required else "?",
-            help=f"{text} Add |layername=NAME to pick one of a file's layers.",
-        )
+        text += " Add |layername=NAME to pick one of a file's layers."
+        parser.add_argument("input", nargs=None if p.required else "?", help=text)
     elif p.kind == "flag":
         parser.add_argument(p.option, nargs="?", const="true", metavar="true|false", help=text)
     else:
@@ -58,24 +55,17 @@ def _add(parser: Any, p: Parameter) -> None:
 
 @functools.cache
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="spillover", description="Spatial regression with trustworthy standard errors.", allow_abbrev=False
-    )
+    about = "Spatial regression with trustworthy standard errors."
+    parser = _Parser(prog="spillover", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"spillover {VERSION}")
     commands = parser.add_subparsers(dest="tool", metavar="TOOL", required=True, title="tools")
-    demo = commands.add_parser(
-        "demo",
-        help="Fit a SARAR model to the bundled Boston tracts",
-        description="Fits a SARAR model to the bundled Boston tracts.",
-    )
-    demo.add_argument(
-        "folder", nargs="?", default="spillover-demo", help="Where to put the results. Default: spillover-demo."
-    )
+    model = "a SARAR model to the bundled Boston tracts"
+    demo = commands.add_parser("demo", help=f"Fit {model}", description=f"Fits {model}.")
+    where = "Where to put the results. Default: spillover-demo."
+    demo.add_argument("folder", nargs="?", default="spillover-demo", help=where)
     for name, tool in TOOLS.items():
         command = commands.add_parser(name, help=tool.title, description=tool.help(), allow_abbrev=False)
-        main, outputs, advanced = (
-            command.add_argument_group(title) for title in ("main options", "outputs", "advanced options")
-        )
+        main, outputs, advanced = map(command.add_argument_group, ("main options", "outputs", "advanced options"))
         for p in tool.parameters():
             _add(outputs if p.kind in OUTPUTS else main if p.name in ("input", *tool.up_front) else advanced, p)
         advanced.add_argument("--quiet", action="store_true", help="Print only warnings and errors.")
@@ -119,11 +109,8 @@ def _values(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
             "report": "report.html",
             "results": "results.json",
         }
-        return "sarar", {
-            "input": SAMPLE,
-            "formula": _DEMO_FORMULA,
-            **{name: str(folder / file) for name, file in files.items()},
-        }
+        outputs = {name: str(folder / file) for name, file in files.items()}
+        return "sarar", {"input": SAMPLE, "formula": _DEMO_FORMULA, **outputs}
     values = vars(options)
     for p in TOOLS[options.tool].parameters():
         if p.kind not in LISTS and isinstance(values[p.name], list):
@@ -165,9 +152,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if quiet:
         sys.stderr.writelines(f"spillover: warning: {text}\n" for text in result.warnings)
         return 0
-    written = [
-        f"  {p.label}: {values[p.name]}" for p in TOOLS[name].parameters() if p.kind in OUTPUTS and values.get(p.name)
-    ]
+    outputs = [p for p in TOOLS[name].parameters() if p.kind in OUTPUTS]
+    written = [f"  {p.label}: {values[p.name]}" for p in outputs if values.get(p.name)]
     try:
         print("\n".join([summary, "", "Written", *written]) if written else summary, flush=True)
     except BrokenPipeError:

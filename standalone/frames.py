@@ -45,9 +45,7 @@ def _stata(path: Path, notes: Notes) -> Any:
             frame = pd.read_stata(path, convert_categoricals=False)
             notes.remark(f"{path.name}: two values share a label, so its fields keep their numbers.")
         labelled = frame.select_dtypes("category").items()
-        partly = [
-            name for name, column in labelled if not all(isinstance(level, str) for level in column.cat.categories)
-        ]
+        partly = [name for name, column in labelled if not all(isinstance(v, str) for v in column.cat.categories)]
         if partly:
             frame[partly] = pd.read_stata(path, convert_categoricals=False, columns=partly)
     if any(warning.category is UnicodeWarning for warning in caught):
@@ -85,9 +83,8 @@ class FrameLayer:
         self.field_names = list(self._columns)
         if isinstance(frame.index.name, str) and frame.index.name not in self._columns:
             self.field_names.append(frame.index.name)
-        self.crs: str | None = (
-            None if self.geometry is None or self.geometry.crs is None else self.geometry.crs.to_string()
-        )
+        crs = None if self.geometry is None else self.geometry.crs
+        self.crs: str | None = None if crs is None else crs.to_string()
 
     def _series(self, name: str) -> Any:
         return self.frame[self._columns[name]] if name in self._columns else self.frame.index
@@ -130,18 +127,15 @@ def _to_arrow(series: Any) -> Any:
     plain += [pa.types.is_timestamp, pa.types.is_date, pa.types.is_time, pa.types.is_string, pa.types.is_large_string]
     if column is not None and any(fits(column.type) for fits in plain):
         return column
-    return pa.array(
-        [None if null else _as_text(v) for v, null in zip(series.astype(object), series.isna())], pa.string()
-    )
+    texts = [None if null else _as_text(v) for v, null in zip(series.astype(object), series.isna())]
+    return pa.array(texts, pa.string())
 
 
 def _as_text(value: Any) -> str:
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if isinstance(value, (list, tuple, dict)):
-        return json.dumps(
-            value, ensure_ascii=False, default=lambda item: item.tolist() if hasattr(item, "tolist") else str(item)
-        )
+        return json.dumps(value, ensure_ascii=False, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
     return str(value)
 
 

@@ -123,9 +123,8 @@ class FileLayer:
             meta, _, _, columns = pyogrio.raw.read(self.path, self.name, **options)
             for name, texts in zip(meta["fields"], columns):
                 field = pa.field(name, pa.string(), metadata=_MOMENTS)
-                table = table.set_column(
-                    table.column_names.index(name), field, pa.array(map(_as_iso, texts), pa.string())
-                )
+                column = pa.array(map(_as_iso, texts), pa.string())
+                table = table.set_column(table.column_names.index(name), field, column)
         return table
 
     @cached_property
@@ -195,9 +194,8 @@ def _from_arrow(field: Any, column: Any) -> Array:
     if holds_moments(field):
         # As QGIS spells them, so that a level has one name everywhere.
         texts = (v if v is None or isinstance(v, str) else v.isoformat() for v in column.to_pylist())
-        return np.fromiter(
-            (text and text.replace(".000", "").removesuffix("+00:00").rstrip("Z") for text in texts), object
-        )
+        bare = (text and text.replace(".000", "").removesuffix("+00:00").rstrip("Z") for text in texts)
+        return np.fromiter(bare, object)
     if types.is_integer(column.type) and not column.null_count:
         return column.to_numpy()
     return np.fromiter((v if v is None or isinstance(v, (str, int)) else str(v) for v in column.to_pylist()), object)

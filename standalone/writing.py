@@ -50,9 +50,8 @@ def input_table(layer: Layer) -> tuple[Any, Any]:
         return layer.arrow
     if isinstance(layer, MemoryLayer):
         types = {"text": pa.string(), "long": pa.int64(), "real": pa.float64()}
-        return pa.table(
-            {name: pa.array(values, types[layer.kind(name)]) for name, values in layer.values.items()}
-        ), None
+        columns = {name: pa.array(values, types[layer.kind(name)]) for name, values in layer.values.items()}
+        return pa.table(columns), None
     assert isinstance(layer, FrameLayer)
     return layer.attributes(), None if layer.geometry is None else pa.array(layer.geometry.to_wkb(), pa.binary())
 

@@ -70,9 +70,8 @@ def _contiguous(sample: Sample, settings: NeighbourSettings, rule: str) -> Spars
     outlines = geometry.outlines and geometry.outlines.of_rows(sample.rows)
     links = contiguity(shapes, rook, sample.reading.reference.degrees, outlines)
     if settings.tolerance:
-        flat, tolerance, radius = sample.reading.reference.flattened(
-            shapes, settings.tolerance, sample.source.settings.units
-        )
+        units = sample.source.settings.units
+        flat, tolerance, radius = sample.reading.reference.flattened(shapes, settings.tolerance, units)
         links = nearly_contiguous(flat, rook, tolerance, links, radius)
     return links
 

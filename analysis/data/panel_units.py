@@ -181,18 +181,13 @@ def arranged(places: Places, panel: Reading, rows: Array, period: Array) -> tupl
     for name, column in panel.fields.values.items():
         if name not in values or (name in compared and name not in source.coordinate_fields):
             values[name] = column[last] if last.min() >= 0 else np.where(last >= 0, column[last], np.array(None))
-    values[places.unit_field] = np.where(
-        last >= 0, panel.fields.values[places.unit_field][last].astype(object), reading.fields.values[places.id_field]
-    )
+    names = panel.fields.values[places.unit_field][last].astype(object)
+    values[places.unit_field] = np.where(last >= 0, names, reading.fields.values[places.id_field])
     layer = MemoryLayer(reading.source.layer.name, "", values)
     layer.crs = reading.source.layer.crs
     settings = replace(places.given, id=places.given.id or _matching_field(places, panel.files.values(), layer))
-    reading = replace(
-        reading,
-        source=replace(source, layer=layer, settings=settings, named_by=places.unit_field),
-        fields=replace(panel.fields, values=values),
-        files=panel.files,
-    )
+    of_units = replace(source, layer=layer, settings=settings, named_by=places.unit_field)
+    reading = replace(reading, source=of_units, fields=replace(panel.fields, values=values), files=panel.files)
     if "map" not in source.layers and ((np.diff(of_row) < 0) & (np.diff(period) == 0)).any():
         _refuse_record_order(reading)
     units = arrange(reading, np.flatnonzero(last >= 0), {}, [panel.fields.groups(places.unit_field)[last]])

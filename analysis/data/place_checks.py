@@ -133,9 +133,8 @@ def _time_field(reading: Reading, rows: Array, place: Array, deepest: int) -> st
         values_of_rows = categories(values[name][rows])
         if len(values_of_rows.levels) > 2 * deepest:
             continue
-        told_apart = len(
-            np.unique(place.astype(np.int64) * (len(values_of_rows.levels) + 1) + values_of_rows.codes)
-        ) > 0.95 * len(rows)
+        pairs = place.astype(np.int64) * (len(values_of_rows.levels) + 1) + values_of_rows.codes
+        told_apart = len(np.unique(pairs)) > 0.95 * len(rows)
         if told_apart and (name in named or all(map(_TIME_VALUE.search, values_of_rows.levels))):
             return name
     return None

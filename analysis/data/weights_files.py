@@ -154,17 +154,9 @@ def as_file(sample: Sample, matrix: Sparse, kind: str, field: str | None, standa
     checkpoint()
     whole = from_pairs(sample.reading.count, sample.rows[origins(matrix)], sample.rows[matrix.indices], matrix.data)
     checkpoint()
-    return WeightsFile(
-        sample.source.layer.name,
-        ids,
-        origins(whole),
-        whole.indices,
-        whole.data,
-        sample.reading.count,
-        field,
-        kind,
-        standardised=standardised,
-    )
+    name, count = sample.source.layer.name, sample.reading.count
+    links = origins(whole), whole.indices, whole.data
+    return WeightsFile(name, ids, *links, count, field, kind, standardised=standardised)
 
 
 def sample_for_file(source: Source, output: str | None) -> Sample:

@@ -57,9 +57,8 @@ def study(
     space, regression, notes, kernel = ruler.space, fit.regression, fit.design.sample.notes, settings.hac_kernel
     bandwidths, at_distance, evidence = {}, {}, Evidence()
     for rule in steps(rules):
-        measure, of_rule = hac_bandwidth.by_rule(
-            replace(settings, hac_rule=rule), space, fit.z, regression.residuals, notes, max_distance, bins
-        )
+        chosen = replace(settings, hac_rule=rule)
+        measure, of_rule = hac_bandwidth.by_rule(chosen, space, fit.z, regression.residuals, notes, max_distance, bins)
         evidence |= of_rule
         bandwidths[rule] = hac_bandwidth.describe(measure, rule, kernel, ruler.unit)
         if measure.k:

@@ -67,9 +67,8 @@ class Covariance:
         They are by the delta method, unless these are the reported ones and were calibrated in their own right.
         """
         if self.calibrated and len(self.calibrated.reported.df):
-            return list(
-                map(inference, values, self.calibrated.reported.variances, self.calibrated.reported.df.tolist())
-            )
+            reported = self.calibrated.reported
+            return list(map(inference, values, reported.variances, reported.df.tolist()))
         gradients = gradients[:, : len(self.matrix)]
         variances = np.sum(gradients @ self.matrix * gradients, axis=1)
         return list(map(inference, values, variances, map(self.least_df, gradients != 0)))

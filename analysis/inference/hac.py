@@ -41,9 +41,8 @@ def covariance(fit: Fit, settings: ErrorSettings, reported: Array | None, per_fe
     @cache
     def smoothed() -> tuple[Array, Array]:
         if panel:
-            return over_time.smooth_panel(
-                regression.scores, panel.index, measures, settings.hac_kernel, settings.hac_lags
-            )
+            lags = settings.hac_lags
+            return over_time.smooth_panel(regression.scores, panel.index, measures, settings.hac_kernel, lags)
         return smooth(regression.scores, measures, settings.hac_kernel)
 
     if per_feature or panel or not (isinstance(measures[0], Nearby) and measures[0].distance):
@@ -65,14 +64,11 @@ def covariance(fit: Fit, settings: ErrorSettings, reported: Array | None, per_fe
             "Use a smaller bandwidth, or HAC_KERNEL=triangular2 with a HAC_DISTANCE, which is always valid on the map.",
         )
 
-    return Covariance(
-        "hac",
-        fit.covariance_as_given(centred),
-        [None] * k,
-        kernel=Kernel(bandwidth, evidence, smoothed),
-        periods=settings.hac_lags,
-        of_influence=lambda influence: hac(influence * regression.residuals[:, None], measures, settings.hac_kernel),
-    )
+    def of_influence(influence: Array) -> Array:
+        return hac(influence * regression.residuals[:, None], measures, settings.hac_kernel)
+
+    matrix, kernel = fit.covariance_as_given(centred), Kernel(bandwidth, evidence, smoothed)
+    return Covariance("hac", matrix, [None] * k, of_influence, kernel, periods=settings.hac_lags)
 
 
 def _main_distance(fit: Fit, settings: ErrorSettings) -> _Reach:
@@ -85,9 +81,8 @@ def _main_distance(fit: Fit, settings: ErrorSettings) -> _Reach:
     asks_for_map = settings.hac_k or settings.hac_distance or settings.hac_rule != "auto"
     if sample.ruler is None and not asks_for_map and (settings.hac_fields or settings.hac_more_files):
         return _Reach([], Bandwidth(kernel, "more", None, None), evidence)
-    space, unit = sample.require_ruler(
-        "spatial HAC standard errors need", " or a HAC_FILE of distances, or choose another SE"
-    )
+    otherwise = " or a HAC_FILE of distances, or choose another SE"
+    space, unit = sample.require_ruler("spatial HAC standard errors need", otherwise)
     measure, rule = hac_bandwidth.as_given(settings, space), "given"
     if measure is None:
         rule = settings.hac_rule

@@ -62,9 +62,8 @@ class Evidence:
     cv: CrossValidation | None = None
 
     def __or__(self, other: Evidence) -> Evidence:
-        return Evidence(
-            self.residual_range or other.residual_range, self.semivariogram or other.semivariogram, self.cv or other.cv
-        )
+        residual_range = self.residual_range or other.residual_range
+        return Evidence(residual_range, self.semivariogram or other.semivariogram, self.cv or other.cv)
 
 
 def by_rule(
@@ -120,11 +119,9 @@ def as_given(settings: ErrorSettings, space: Space) -> Nearby | None:
         raise SpilloverError(
             f"HAC_K is {settings.hac_k:,}, but each feature has only {space.n - 1:,} others. Use a smaller HAC_K."
         )
-    return (
-        Nearby(space, settings.hac_distance or 0.0, settings.hac_k or 0)
-        if settings.hac_k or settings.hac_distance
-        else None
-    )
+    if not (settings.hac_k or settings.hac_distance):
+        return None
+    return Nearby(space, settings.hac_distance or 0.0, settings.hac_k or 0)
 
 
 def listed(links: FileLinks, distance: float | None, notes: Notes) -> Listed:

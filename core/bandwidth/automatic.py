@@ -10,7 +10,7 @@ from scipy import sparse
 from ..arrays import Array, Sparse, slices
 from ..linalg import standardise
 from ..space.index import Space
-from ..threads import in_threads
+from ..threads import for_each
 
 # A kernel discounts the pairs inside it, so it has to reach well past the last correlated neighbour.
 _WIDENING = 8
@@ -51,16 +51,14 @@ class AutomaticRule:
             is_origin[~is_origin.any(axis=1), -1] = True
             return nearest[~is_origin].reshape(len(rows), -1)
 
-        nearest = np.vstack(
-            [others(slice(0, 1)), *in_threads(others, [slice(s.start + 1, s.stop + 1) for s in slices(m - 1, 256)])]
-        )
-        return [
-            sparse.csr_array(
-                (np.full(m * (b - a), 1 / (b - a)), nearest[:, a:b].ravel(), np.arange(m + 1) * (b - a)),
-                shape=(m, self.space.n),
-            )
-            for a, b in zip(self.edges, self.edges[1:])
-        ]
+        self.space.prepare()
+        nearest = np.vstack(for_each(others, slices(m, 256)))
+        rings = []
+        for inner, outer in zip(self.edges, self.edges[1:]):
+            size = outer - inner
+            entries = np.full(m * size, 1 / size), nearest[:, inner:outer].ravel(), np.arange(m + 1) * size
+            rings.append(sparse.csr_array(entries, shape=(m, self.space.n)))
+        return rings
 
     def reach(self, residuals: Array) -> Array:
         """The number of neighbours out to which each column of the residuals (n × draws) is correlated."""

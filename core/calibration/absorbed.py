@@ -59,9 +59,8 @@ class Absorbed:
         """Columns (cells × few) that stand for the dummies' means in the cells, in units that make 1 a large mean."""
         cells = self._atlas.cells
         units, level_sums = np.diag(cells.sums(self._effects.weights) ** -0.5), self.sums(self._roots)
-        parts = in_threads(
-            lambda part: level_sums.T @ self._of_patterns(self._roots, units[:, part]), slices(len(cells), 32)
-        )
+        batches = slices(len(cells), 32)
+        parts = in_threads(lambda part: level_sums.T @ self._of_patterns(self._roots, units[:, part]), batches)
         shares, vectors = np.linalg.eigh(np.hstack(list(parts)).T @ units)
         kept = shares > _TAKEN
         columns = units @ vectors[:, kept]

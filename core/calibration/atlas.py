@@ -35,9 +35,8 @@ class Atlas:
 
         in_order = np.sort(distances, axis=1)
         self.reach = in_order[:, count // 2]
-        wide, close = (
-            KERNELS["parzen"](ratios(distances.copy(), reach[:, None])) for reach in (self.reach, 1.5 * in_order[:, 4])
-        )
+        wide = KERNELS["parzen"](ratios(distances.copy(), self.reach[:, None]))
+        close = KERNELS["parzen"](ratios(distances.copy(), 1.5 * in_order[:, 4:5]))
         np.fill_diagonal(close, 0)
         self._wide_average, self._close_average = (each / each.sum(axis=1, keepdims=True) for each in (wide, close))
         kernel = (wide + wide.T) / 2

@@ -57,9 +57,8 @@ class GivenLag:
         """What the residuals at this lag show, by cell."""
         v = np.array([1, -lag])
         taken = None if self._taken is None else v @ self._taken[:, :, -2:]
-        return CellResiduals.of(
-            self.shocks, self.design, self.scores @ v, self.means @ v, self.grams @ v @ v, taken, scale
-        )
+        squares = self.grams @ v @ v
+        return CellResiduals.of(self.shocks, self.design, self.scores @ v, self.means @ v, squares, taken, scale)
 
     def squares(self, lags: Array) -> Array:
         """The residuals' sum of squares at each lag."""
@@ -137,9 +136,8 @@ class LagTest:
         added -= fit.influence_times(cross(z, added))
         self._sums, self._means = shocks.sums_and_means(added)
         self._taken = shocks.taken(added, *given.residuals.T, *added.T)
-        with_columns, self._added_by_residuals, self._added_squares, self._added_by_z = cells.products(
-            added, fit.columns, given.residuals, added, z
-        )
+        products = cells.products(added, fit.columns, given.residuals, added, z)
+        with_columns, self._added_by_residuals, self._added_squares, self._added_by_z = products
         self._added_by_influence = fit.to_influence(with_columns)
         # By lag: the logarithm of the calibrated variance over the raw one, and the degrees of freedom.
         self._calibrations: dict[float, tuple[float, float]] = {}
@@ -269,10 +267,9 @@ class LagTest:
         inside = [np.flatnonzero(passing)[np.abs(lags[passing] - estimate).argmin()]]
         inside += np.flatnonzero(passing & (lags == 0)).tolist()
         below, above = np.flatnonzero(~passing[: min(inside)]), max(inside) + np.flatnonzero(~passing[max(inside) :])
-        return (
-            self._edge(lags[below[-1] + 1], lags[below[-1]]) if len(below) else float(lags[0]),
-            self._edge(lags[above[0] - 1], lags[above[0]]) if len(above) else float(lags[-1]),
-        )
+        low = self._edge(lags[below[-1] + 1], lags[below[-1]]) if len(below) else float(lags[0])
+        high = self._edge(lags[above[0] - 1], lags[above[0]]) if len(above) else float(lags[-1])
+        return low, high
 
     def _edge(self, accepted: float, rejected: float) -> float:
         """The last accepted lag on the way from an accepted one to a rejected one."""

@@ -49,9 +49,8 @@ class CellDesign:
         sums, means = shocks.sums_and_means(fit.columns)
         exogenous = means / np.sqrt(np.sum(fit.factor**2, axis=0) * shocks.periods / len(z))
         taken = None if taken is None else taken[:, :, : len(means)]
-        return cls(
-            fit.to_influence(sums), means if z is fit.columns else shocks.means(z), fit.unscaled, exogenous, taken
-        )
+        z_means = means if z is fit.columns else shocks.means(z)
+        return cls(fit.to_influence(sums), z_means, fit.unscaled, exogenous, taken)
 
 
 @dataclass(frozen=True)
@@ -149,9 +148,8 @@ class Contrasts:
 
         The shock adds `influence_sums` (cells × k) to the scores, less what estimating coefficients and effects takes.
         """
-        response = self.atlas.patterns.T * (self.rows @ influence_sums.T)[:, None] - _stacked(
-            self._pattern_jacobians, influence_sums.T
-        )
+        response = self.atlas.patterns.T * (self.rows @ influence_sums.T)[:, None]
+        response -= _stacked(self._pattern_jacobians, influence_sums.T)
         if taken is not None:
             response -= np.tensordot(self.rows[:, -len(taken) :], taken, 1)
         return response
@@ -216,9 +214,8 @@ def contrasts_of(shocks: Shocks, design: CellDesign, fit: LinearFit, z: Array, r
     """Yield the contrasts of these `rows` (contrasts × k) in batches, which bounds the memory."""
     fields, cells, k = design.means.shape
     for part in steps(slices(len(rows), _BLOCK // (cells * max(k, fields * shocks.atlas.patterns.shape[1])))):
-        jacobians, squares = shocks.cells.summarise(
-            partial(_jacobians_and_squares, fit.to_influence(rows[part])), fit.columns, z
-        )
+        work = partial(_jacobians_and_squares, fit.to_influence(rows[part]))
+        jacobians, squares = shocks.cells.summarise(work, fit.columns, z)
         yield Contrasts(shocks, design, rows[part], jacobians.swapaxes(0, 1), squares.T)
 
 

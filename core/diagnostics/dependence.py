@@ -85,9 +85,8 @@ def anselin_kelejian(fit: LinearFit, z: Array, w: Weights) -> Statistic:
     u = fit.residuals
     variance, back = u @ u / len(u), w.T @ u
     c = back @ z
-    return chi_squared(
-        (back @ u / variance) ** 2 / (w.trace_gram + w.trace_square + 4 * c @ fit.unscaled @ c / variance), 1
-    )
+    spread = w.trace_gram + w.trace_square + 4 * c @ fit.unscaled @ c / variance
+    return chi_squared((back @ u / variance) ** 2 / spread, 1)
 
 
 def spatial_hausman(filtered: LinearFit, x: Array, error: Multiplier) -> Statistic:

@@ -65,9 +65,7 @@ def with_lag(multiplier: Multiplier, durbin: bool) -> Averages:
 def _by_inverse(multiplier: Multiplier, total: Array) -> Averages:
     inverse = np.ascontiguousarray(multiplier.apply(np.eye(multiplier.n)))
     lagged = [w @ inverse for w in multiplier.weights]
-    direct = [
-        [np.trace(matrix), *(np.einsum("ij,ji", matrix, other) for other in lagged)] for matrix in (inverse, lagged[0])
-    ]
+    direct = [[np.trace(a), *(np.einsum("ij,ji", a, b) for b in lagged)] for a in (inverse, lagged[0])]
     return Averages(np.array(direct) / multiplier.n, total, inverse.diagonal().copy())
 
 
@@ -109,11 +107,8 @@ def _by_probes(multiplier: Multiplier, durbin: bool, total: float, affordable: C
         later = twice + rest
         rows = [row_products(z, rest)]
         for w in weights:
-            rows.append(
-                row_products(z, w @ later)
-                + row_products(turned, w @ (once + later))
-                + row_products(back, w @ (z + once + later))
-            )
+            forward = row_products(z, w @ later) + row_products(turned, w @ (once + later))
+            rows.append(forward + row_products(back, w @ (z + once + later)))
         if durbin:
             lagged = weights[0] @ z
             beyond = multiplier.apply(step(lagged), tolerance=1e-4)

@@ -23,9 +23,8 @@ def heteroskedasticity(residuals: Array, regressors: Array) -> dict[str, Statist
     kept = independent_columns(factor[:, :-1], np.r_[0, means] * np.sqrt(n))
     df = len(kept) - 1
     if not df or np.abs(excess).max() < 1e-9:
-        return dict.fromkeys(
-            ("breusch_pagan", "koenker"), not_applicable("The squared regressors or residuals do not vary.")
-        )
+        constant = not_applicable("The squared regressors or residuals do not vary.")
+        return {"breusch_pagan": constant, "koenker": constant}
     explained = float(np.sum(small_factor(factor[:, [*kept, -1]])[: len(kept), -1] ** 2))
     return {"breusch_pagan": chi_squared(explained / 2, df), "koenker": chi_squared(explained / np.mean(excess**2), df)}
 

@@ -59,9 +59,8 @@ class Equations:
     def solve(self, b: Array, allowed: Array) -> Array:
         """A solution for each column of b. The squared length of what its rows could still lose is within `allowed`."""
         solution, rest = np.zeros(b.shape), b.copy()
-        factored = len(b) <= _DENSE or (
-            not self._iterate(solution, rest, allowed, _PATIENCE) and self._has_small_factors
-        )
+        unsolved = len(b) > _DENSE and not self._iterate(solution, rest, allowed, _PATIENCE)
+        factored = len(b) <= _DENSE or (unsolved and self._has_small_factors)
         if not (self._refine if factored else self._iterate)(solution, rest, allowed, _MOST_ROUNDS):
             raise SpilloverError(
                 "The effects could not be told apart to enough digits: few rows link their levels, or the case weights"

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, Sparse, slices
+from ..arrays import Array, Sparse, slices, with_values
 from ..threads import for_each
 from .equations import Equations
 
@@ -33,13 +33,9 @@ class Effects:
         self.spans = [slice(starts[j], starts[j] + count) for j, count in enumerate(self.levels)]
         self._first = max(self.levels)
         rows = np.column_stack([codes + span.start for codes, span in zip(fields, self.spans)]).astype(np.int32)
-        self.dummies = sparse.csr_array(
-            (np.ones(rows.size), rows.ravel(), np.arange(0, rows.size + 1, len(fields), dtype=np.int32)),
-            shape=(self.n, sum(self.levels)),
-        )
-        self._summing = sparse.csr_array(
-            (np.repeat(self.weights, len(fields)), self.dummies.indices, self.dummies.indptr), shape=self.dummies.shape
-        ).T
+        firsts = np.arange(0, rows.size + 1, len(fields), dtype=np.int32)
+        self.dummies = sparse.csr_array((np.ones(rows.size), rows.ravel(), firsts), shape=(self.n, sum(self.levels)))
+        self._summing = with_values(self.dummies, np.repeat(self.weights, len(fields))).T
         self._mass = np.bincount(fields[order[0]], self.weights)
         self._cross: Sparse = None
         if len(fields) > 1:

@@ -72,9 +72,8 @@ class PanelIndex:
         blocks = []
         for span in self.spans:
             there = self.unit[span]
-            in_period = (
-                whole if len(there) == self.units else Weights(raw.matrix[there][:, there]).normalised(normalise)
-            )
+            complete = len(there) == self.units
+            in_period = whole if complete else Weights(raw.matrix[there][:, there]).normalised(normalise)
             blocks.append(in_period.matrix)
         starts = np.zeros(len(self.unit) + 1, np.int32)
         np.cumsum(np.concatenate([np.diff(block.indptr) for block in blocks]), out=starts[1:])

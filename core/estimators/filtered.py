@@ -52,6 +52,5 @@ class Regressions:
         if self.instrumented and len(self._outside):
             columns = assembled(z.__getitem__, *z.shape) if columns is z else columns
             columns[:, self._outside] = self._fitted[0] - rho * self._fitted[-1]
-        return solved(
-            self.filtered(rho, y), columns, factor, lambda delta: self.filtered(rho, y - tall_product(z, delta))
-        )
+        filtered_y = self.filtered(rho, y)
+        return solved(filtered_y, columns, factor, lambda delta: self.filtered(rho, y - tall_product(z, delta)))

@@ -61,10 +61,8 @@ def maximise(
         working_weights *= weights
         scale = float(working_weights.mean())
         first_scale, working_weights = first_scale or scale, working_weights / scale
-        transform, of_effects = (
-            Transform(effects and Effects(effects.fields, working_weights), working_weights),
-            np.zeros(len(y)),
-        )
+        transform = Transform(effects and Effects(effects.fields, working_weights), working_weights)
+        of_effects = np.zeros(len(y))
         if transform.fixed:
             transform.fixed.clear(x)
             # One count with a tiny mean has a huge residual, which must not loosen the tolerance for all.

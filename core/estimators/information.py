@@ -45,9 +45,8 @@ def _times(multipliers: list[Multiplier], r: int, values: Array, centred: bool, 
         values = values - error.step(values, True) if filtered else values
         values = multiplier.apply(w.T @ values, True, _TOLERANCE)
         return error.apply(values, True, _TOLERANCE) if filtered else values
-    values = w @ multiplier.apply(
-        error.apply(values, tolerance=_TOLERANCE) if filtered else values, tolerance=_TOLERANCE
-    )
+    values = error.apply(values, tolerance=_TOLERANCE) if filtered else values
+    values = w @ multiplier.apply(values, tolerance=_TOLERANCE)
     values = values - error.step(values) if filtered else values
     return values - values.mean(axis=0) if centred else values
 

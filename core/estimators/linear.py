@@ -75,9 +75,8 @@ class LinearFit:
 
     @property
     def scores(self) -> Array:
-        return assembled(
-            lambda rows: self.to_influence(self.columns[rows]) * self.residuals[rows, None], *self.columns.shape
-        )
+        n, k = self.columns.shape
+        return assembled(lambda rows: self.to_influence(self.columns[rows]) * self.residuals[rows, None], n, k)
 
     def sandwich(self, sizes: Array) -> Array:
         """The covariance T' diag(sizes)² T (k × k)."""

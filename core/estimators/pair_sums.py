@@ -25,10 +25,8 @@ class PairSums:
 
         def build(rows: slice) -> tuple[slice, list[Sparse]]:
             back = rows_of(m.T.matrix, rows)
-            gram, both = (
-                _beyond_diagonal(back @ self._light, rows),
-                _beyond_diagonal(rows_of(m.matrix, rows) + back, rows),
-            )
+            gram = _beyond_diagonal(back @ self._light, rows)
+            both = _beyond_diagonal(rows_of(m.matrix, rows) + back, rows)
             mixed = gram.multiply(both)
             gram.data **= 2
             both.data **= 2

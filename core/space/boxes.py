@@ -6,6 +6,8 @@ and whole blocks of them can be matched with the blocks nearby in a few array op
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Array, ranges, slices
@@ -47,9 +49,7 @@ def tree_order(points: Array) -> Array:
 
     size = len(order)
     while size > _SUBTREE:
-        for_each(
-            lambda rows: split(rows, rows.stop - rows.start, (rows.stop - rows.start) // 2), slices(len(order), size)
-        )
+        for_each(partial(split, size=size, smallest=size // 2), slices(len(order), size))
         size //= 2
     for_each(lambda rows: split(rows, size, leaf), slices(len(order), size))
     return order[order < n]

@@ -43,9 +43,8 @@ def from_wkb(blobs: Sequence[bytes | None], degrees: bool) -> Geometry:
     unread = [row for row in np.flatnonzero(~geos.present(shapes)).tolist() if blobs[row]]
     shapes[unread] = geos.from_wkb(_with_closed_rings(blobs[row] or b"") for row in unread)
     geometry = from_shapes(shapes, degrees)
-    return replace(
-        geometry, repaired=np.union1d(geometry.repaired, np.array(unread, int)[geos.present(shapes[unread])])
-    )
+    closed = np.array(unread, int)[geos.present(shapes[unread])]
+    return replace(geometry, repaired=np.union1d(geometry.repaired, closed))
 
 
 def _with_closed_rings(blob: bytes) -> bytes | None:

@@ -204,11 +204,7 @@ def _box_hits(boxes: Array, shapes: Array) -> tuple[Array, Array]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # shapely 1.8 announces the interface of 2.0
         tree = STRtree(list(shapes))
-    hits = [
-        tree.query_items(shapely.geometry.box(*box))
-        for part in steps(slices(len(boxes), _CHUNK))
-        for box in boxes[part]
-    ]
+    hits = [tree.query_items(shapely.geometry.box(*box)) for part in steps(_parts(len(boxes))) for box in boxes[part]]
     return np.repeat(np.arange(len(hits)), [len(h) for h in hits]), np.array([j for h in hits for j in h], int)
 
 

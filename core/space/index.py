@@ -148,9 +148,8 @@ class Space:
                 search(places[part], count)
 
         size = 4 * _TILE // (k + 2) if self.metric.power else max(16, _BATCH // self.n)
-        for_each(
-            lambda part: search(np.arange(part.start, part.stop), min(k + 2, available)), slices(len(wanted), size)
-        )
+        first_count = min(k + 2, available)
+        for_each(lambda part: search(np.arange(part.start, part.stop), first_count), slices(len(wanted), size))
         return result
 
     def _candidates(self, k: int) -> Array | None:
@@ -175,9 +174,8 @@ class Space:
         """
         if not self.metric.power:
             everything = np.arange(self.n)
-            yield from in_threads(
-                lambda s: visit(everything[s], everything[s.start if onward else 0 :]), slices(self.n, 128)
-            )
+            parts = slices(self.n, 128)
+            yield from in_threads(lambda s: visit(everything[s], everything[s.start if onward else 0 :]), parts)
             return
         boxes, order = self._boxes
         if k:
@@ -262,10 +260,8 @@ class Space:
         """About how many ordered pairs lie within the distance, from the pairs of a sample."""
         points = self.points[self.sample(size)]
         m = len(points)
-        close = sum(
-            int((self.metric.arcs(self.metric.chords(points[part], points)) <= distance).sum())
-            for part in slices(m, 256)
-        )
+        tables = (self.metric.arcs(self.metric.chords(points[part], points)) for part in slices(m, 256))
+        close = sum(int((table <= distance).sum()) for table in tables)
         return (close - m) * self.n * (self.n - 1) / max(m * (m - 1), 1)
 
     @cached_property

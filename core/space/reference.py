@@ -68,9 +68,8 @@ class Reference:
             return cls()
         axes = crs.ellipsoid.semi_major_metre, crs.ellipsoid.semi_minor_metre
         method = crs.coordinate_operation.method_name.lower() if crs.is_projected else ""
-        web = any(word in method for word in ("pseudo", "auxiliary", "webmerc")) or (
-            axes[1] == 6_378_137 and method.startswith("mercator")
-        )
+        on_sphere = axes[1] == 6_378_137 and method.startswith("mercator")
+        web = on_sphere or any(word in method for word in ("pseudo", "auxiliary", "webmerc"))
         angle = round(float(np.degrees(crs.geodetic_crs.axis_info[0].unit_conversion_factor)), 12)
         unit, area = crs.axis_info[0].unit_conversion_factor, crs.area_of_use.bounds if crs.area_of_use else cls.area
         return cls(crs.to_wkt(), crs.name, crs.is_geographic, web, unit, angle, axes, area)
@@ -80,9 +79,7 @@ class Reference:
             from pyproj import CRS, Transformer
 
             crs = CRS(self.wkt)
-            return np.column_stack(
-                Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(xy[:, 0], xy[:, 1])
-            )
+            return np.column_stack(Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(*xy.T))
 
         return (_on_own_thread(unproject) if self.wkt and not self.degrees else xy) * self.degrees_per_unit
 

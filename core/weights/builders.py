@@ -97,9 +97,8 @@ def triangulated(space: Space, influence: bool) -> Sparse:
     """Delaunay or sphere-of-influence neighbours. Coincident points link to each other and share links."""
     site, i, j = site_edges(space, influence)
     sites = np.arange(site.max() + 1)
-    return _between_groups(
-        site, np.r_[i, j, sites], np.r_[j, i, sites], "Merge the coincident points, or use NEIGHBOURS=knn."
-    )
+    advice = "Merge the coincident points, or use NEIGHBOURS=knn."
+    return _between_groups(site, np.r_[i, j, sites], np.r_[j, i, sites], advice)
 
 
 def same_group(codes: Array) -> Sparse:

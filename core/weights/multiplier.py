@@ -152,9 +152,8 @@ class Multiplier:
             size = np.linalg.norm(column)
             if not size:
                 return column
-            solution, failed = bicgstab(
-                operator, column / size, start, atol=0.0, maxiter=1_000, **{relative: tolerance}
-            )
+            stopping = {"atol": 0.0, "maxiter": 1_000, relative: tolerance}
+            solution, failed = bicgstab(operator, column / size, start, **stopping)
             return None if failed else solution * size
 
         solutions = np.empty_like(x.reshape(self.n, -1), float)

@@ -24,9 +24,8 @@ def _arpack(solver: Any, n: int, product: Any, which: str) -> complex | None:
     start = np.random.default_rng(0).uniform(0.5, 1.5, n)
     for tolerance in (1e-9, 1e-4, 1e-2) if n <= 20_000 else (1e-3, 1e-2):
         try:
-            return complex(
-                solver(operator, 1, which=which, v0=start, tol=tolerance, maxiter=150, return_eigenvectors=False)[0]
-            )
+            values = solver(operator, 1, which=which, v0=start, tol=tolerance, maxiter=150, return_eigenvectors=False)
+            return complex(values[0])
         except ArpackError:
             continue
     return None

@@ -56,9 +56,8 @@ class Fields:
     def categories(self, name: str) -> Categories:
         if name not in self._categories:
             every = categories(self.values[name])
-            numbers = np.array(
-                [number_text.number(t) if number_text.is_plain_number(t) else np.nan for t in every.levels]
-            )
+            plain = [number_text.number(t) if number_text.is_plain_number(t) else np.nan for t in every.levels]
+            numbers = np.array(plain)
             coded = no_data.missing_codes(numbers, self.no_data)
             if coded.any():
                 self._note_codes(name, np.r_[numbers, 0][every.codes][np.r_[coded, False][every.codes]])

@@ -118,14 +118,10 @@ class _Parser:
     def fail(self, problem: str, position: int | None = None) -> NoReturn:
         if position is None:
             kind, value, position = self.tokens[self.at]
-            problem = (
-                f"'{value}' is not allowed here. {_HINTS[value]}" if kind == "sign" and value in _HINTS else problem
-            )
-        place = (
-            f"at character {position + 1} ('{clipped(self.text[position:], 20)}')"
-            if position < len(self.text)
-            else "at its end"
-        )
+            if kind == "sign" and value in _HINTS:
+                problem = f"'{value}' is not allowed here. {_HINTS[value]}"
+        rest = self.text[position:]
+        place = f"at character {position + 1} ('{clipped(rest, 20)}')" if rest else "at its end"
         raise SpilloverError(f"The formula cannot be read {place}: {problem}")
 
     def take(self, *signs: str) -> str | None:

@@ -46,9 +46,8 @@ def ranks(names: Sequence[str], field: str) -> list[int]:
                 f"The periods in {clipped(field)} ({listing(names, most=4)}) can be read in two ways, such as day or"
                 " month first, which give different orders. Write them with the whole year first, as in 2020-03-01."
             )
-    best = max(
-        (read for readings in _READINGS for read in readings), key=lambda read: sum(map(bool, map(read, names[:200])))
-    )
+    every = [read for readings in _READINGS for read in readings]
+    best = max(every, key=lambda read: sum(map(bool, map(read, names[:200]))))
     odd = [name for name in names if not best(name)] or names
     quoted = [f"'{name}'" for name in odd[:3]]
     raise SpilloverError(
@@ -135,11 +134,8 @@ def _date(order: str, pivot: int, name: str) -> Key:
 def _words(name: str) -> list[str]:
     """The name's runs of letters and of digits, without the endings of ordinals."""
     plain = " ".join(map(loose, re.findall(r"[^\W_]+", name)))
-    return [
-        word
-        for word in re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", plain))
-        if word not in ("de", "of")
-    ]
+    words = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", plain))
+    return [word for word in words if word not in ("de", "of")]
 
 
 def _named_month(pivot: int, name: str) -> Key:

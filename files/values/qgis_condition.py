@@ -64,9 +64,8 @@ def _step(work: Callable[..., Value], *operands: Step) -> Step:
 class _Parser:
     def __init__(self, text: str, names: Sequence[str]) -> None:
         self.text, self.names, self.used = text, names, list[str]()
-        self.tokens = [
-            (str(m.lastgroup), m[str(m.lastgroup)], m.end() - len(m[0].lstrip())) for m in _TOKEN.finditer(text)
-        ]
+        matches = _TOKEN.finditer(text)
+        self.tokens = [(str(m.lastgroup), m[str(m.lastgroup)], m.end() - len(m[0].lstrip())) for m in matches]
         self.tokens.append(("end", "", len(text)))
         self.at = self.depth = 0
 

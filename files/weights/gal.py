@@ -80,6 +80,5 @@ def chunks(file: WeightsFile) -> Iterator[bytes]:
     neighbours = np.array(file.ids, object)[file.target]
     for part in steps(file.runs()):
         records = zip(file.ids[part], starts[part], starts[part.start + 1 : part.stop + 1])
-        yield "".join(
-            f"{id_} {end - start}\n{' '.join(neighbours[start:end])}\n" for id_, start, end in records
-        ).encode()
+        lines = (f"{id_} {end - start}\n{' '.join(neighbours[start:end])}\n" for id_, start, end in records)
+        yield "".join(lines).encode()

@@ -91,11 +91,9 @@ def chunks(file: WeightsFile) -> Iterator[bytes]:
     if not np.diff(np.sort(ids)).all():
         raise SpilloverError("Some ids are the same number written differently, which an SWM file cannot tell apart.")
     wide, field = bool(np.abs(ids).max() >= 2**31), (file.id_field or "Unknown").replace(";", "_").replace("@", "_")
-    line = (
-        f"VERSION@10.1;UNIQUEID@{field};SPATIALREFNAME@Unknown;FIXEDWEIGHTS@False;HASID64@True"
-        if wide
-        else f"{field};Unknown"
-    )
+    line = f"{field};Unknown"
+    if wide:
+        line = f"VERSION@10.1;UNIQUEID@{field};SPATIALREFNAME@Unknown;FIXEDWEIGHTS@False;HASID64@True"
     pair, ids = struct.Struct("<qq" if wide else "<ii"), ids if wide else ids.astype("<i4")
     yield f"{line}\n".encode() + pair.pack(len(ids), file.standardised)
     values = (np.ones(len(file.origin)) if file.values is None else file.values).astype("<f8")

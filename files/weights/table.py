@@ -39,9 +39,8 @@ def parse(text: str, name: str) -> WeightsFile:
             )
     header = [""] * (width - len(header)) + header  # R leaves out the cell above the rows' names
     rows[0] = rows[0][0], header
-    origin, target, value = (
-        next((j for j, cell in enumerate(header) if form.search(cell)), None) for form in (_ORIGIN, _TARGET, _VALUE)
-    )
+    forms = (_ORIGIN, _TARGET, _VALUE)
+    origin, target, value = (next((j for j, cell in enumerate(header) if form.search(cell)), None) for form in forms)
     square = width > 3 and abs(len(rows) - width) <= 1
     if origin is not None and target is not None and origin != target and not (square and width > 6):
         others = [j for j, cell in enumerate(header) if cell and j not in (origin, target)]
@@ -108,11 +107,8 @@ def _matrix(rows: list[Row], name: str) -> WeightsFile:
     order = _column_order(ids, columns, name, rows[0][0]) if ids and columns else np.arange(len(body))
     origin, target, values = [], [], []
     for i, (line, cells) in enumerate(body):
-        given = [
-            j
-            for j, cell in enumerate(cells[left:])
-            if cell not in ("", "0", "0.0") and (order[j] != i or _is_number(cell))
-        ]
+        given = [j for j, cell in enumerate(cells[left:]) if cell not in ("", "0", "0.0")]
+        given = [j for j in given if order[j] != i or _is_number(cells[left + j])]
         numbers = _numbers([cells[left + j] for j in given], [line] * len(given), name)
         target.append(order[given][numbers != 0])
         origin.append(np.full(len(target[-1]), i))
@@ -132,9 +128,8 @@ def _is_blank_diagonal(rows: list[Row]) -> bool:
 def _column_order(ids: list[str], columns: list[str], name: str, line: int) -> Array:
     """The row that each column belongs to. R puts X before a name that is a number."""
     rows = {plain_id(id_): i for i, id_ in enumerate(ids)} | {id_: i for i, id_ in enumerate(ids)}
-    order = np.array(
-        [rows.get(id_, rows.get(plain_id(id_), rows.get(plain_id(id_.removeprefix("X")), -1))) for id_ in columns]
-    )
+    spellings = [(id_, plain_id(id_), plain_id(id_.removeprefix("X"))) for id_ in columns]
+    order = np.array([next((rows[id_] for id_ in spelt if id_ in rows), -1) for spelt in spellings])
     if len(set(order.tolist()) - {-1}) == len(ids) or len(set(ids)) < len(ids):
         return order
     if columns == list(map(str, range(len(ids)))):

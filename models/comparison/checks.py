@@ -101,9 +101,7 @@ def _by_likelihood(fits: Sequence[SavedFit]) -> tuple[list[int], dict[int, str]]
     known = [at for at in known if at not in quasi]
     groups: list[list[int]] = []
     for at in known:
-        group = next(
-            (member for member in groups if not any(_obstacle(fits[at], fits[other]) for other in member)), None
-        )
+        group = next((g for g in groups if not any(_obstacle(fits[at], fits[other]) for other in g)), None)
         if group is None:
             groups.append(group := [])
         group.append(at)
@@ -111,6 +109,5 @@ def _by_likelihood(fits: Sequence[SavedFit]) -> tuple[list[int], dict[int, str]]
     if len(largest) == 1 and len(known) > 1:  # no two are alike
         return [], quasi | {at: str(_obstacle(fits[at], fits[known[at == known[0]]])) for at in known}
     others = [at for at in known if at not in largest]
-    return largest, quasi | {
-        at: next(filter(None, (_obstacle(fits[at], fits[member]) for member in largest))) for at in others
-    }
+    reasons = {at: next(filter(None, (_obstacle(fits[at], fits[member]) for member in largest))) for at in others}
+    return largest, quasi | reasons

@@ -100,11 +100,8 @@ def _likelihoods(comparison: Comparison) -> Iterator[str]:
     fits, labels = comparison.fits, comparison.labels
     if len(comparison.alike) > 1:
         (least, best), (following, second), *_ = sorted((fits[at].fit["aic"], labels[at]) for at in comparison.alike)
-        among = (
-            ""
-            if len(comparison.alike) == len(fits)
-            else f" of {listing([labels[at] for at in comparison.alike], most=8)}"
-        )
+        compared = [labels[at] for at in comparison.alike]
+        among = "" if len(compared) == len(fits) else f" of {listing(compared, most=8)}"
         lead = f"{number(round(following - least, 2), 3)} below that of {second}"
         if following - least < _CLEAR_GAP:
             lead += ", which is too little to choose by"

@@ -78,9 +78,8 @@ def table(comparison: Comparison, intervals: bool, impacts: str) -> Journal:
             rows += _two_rows(name, by_model, bracketed)
         blocks.append(Block(heading, rows))
     facts = _facts(comparison)
-    blocks.append(
-        Block("", [[Cell(name), *(_fact(name, value) for value in by_model)] for name, by_model in facts.items()])
-    )
+    rows = [[Cell(name), *(_fact(name, value) for value in by_model)] for name, by_model in facts.items()]
+    blocks.append(Block("", rows))
     return Journal(comparison.labels, blocks, _notes(comparison, intervals), estimates, facts)
 
 

@@ -48,10 +48,8 @@ def prepare(source: Source, settings: GlmSettings) -> tuple[Prepared, ResponseCo
     unusable = variables.unusable()
     if exposure:
         sizes = reading.fields.numbers(exposure)
-        unusable |= {
-            f"{exposure} is missing": ~np.isfinite(sizes),
-            f"the exposure {exposure} is not above 0": sizes <= 0,
-        }
+        unusable[f"{exposure} is missing"] = ~np.isfinite(sizes)
+        unusable[f"the exposure {exposure} is not above 0"] = sizes <= 0
     usable, ties = complete(reading, unusable), variables.tie_breakers()
     eventless = _without_events(variables, usable)
     sample = select(reading, unusable | eventless, ties, least=3, rightly=eventless)

@@ -84,9 +84,8 @@ def phrasing(model: GlmFit, estimates: Estimates, marginal: MarginalEffects, exp
             effect = f"goes with a {model.binary_noun} of {design.response} that is {way} on average"
         else:
             ratio = Ratio.of(test, step).estimate
-            effect = (
-                f"goes with {subject} being {number(100 * abs(ratio - 1), 3)}% {'higher' if ratio > 1 else 'lower'}"
-            )
+            way = "higher" if ratio > 1 else "lower"
+            effect = f"goes with {subject} being {number(100 * abs(ratio - 1), 3)}% {way}"
             effect += f": a rate ratio of {_ratio_words(ratio)}"
         evidence = f"95% interval: {interval(name)}; {p_words(test.p)}"
         return f"{cause(name)} {effect} ({evidence}).{_of_neighbours(estimates, name)}"
@@ -115,10 +114,9 @@ def _section(model: GlmFit, estimates: Estimates, marginal: MarginalEffects, rat
     ends = ["95% low", "95% high"]
     of_effect, of_ratio = ["Percentage points" if binary else "Marginal effect", *ends], [label, *ends] if label else []
     moved = f"the {model.binary_noun} of {design.response}" if binary else f"a feature's {design.response}"
-    more = (
-        "Each is for a rise of 1, or for a level against its base, and the p-value is the coefficient's. "
-        + f"{of_effect[0]}: the mean change in {moved}, for a number at the pace of a small rise."
-        + (f" {label}: what the {'odds are' if binary else 'rate is'} multiplied by." if label else "")
-    )
+    more = "Each is for a rise of 1, or for a level against its base, and the p-value is the coefficient's."
+    more += f" {of_effect[0]}: the mean change in {moved}, for a number at the pace of a small rise."
+    if label:
+        more += f" {label}: what the {'odds are' if binary else 'rate is'} multiplied by."
     header = ["Term", *(of_effect + of_ratio if binary else of_ratio + of_effect), "p"]
     return Section("Effects", header, rows, more=(more,))

@@ -51,11 +51,8 @@ def _automatic(design: Design, exposure: str | None) -> tuple[str, str]:
 
 
 def _check_binary(design: Design) -> None:
-    outside, name, notes = (
-        np.flatnonzero((design.y < 0) | (design.y > 1)),
-        clipped(design.response),
-        design.sample.notes,
-    )
+    name, notes = clipped(design.response), design.sample.notes
+    outside = np.flatnonzero((design.y < 0) | (design.y > 1))
     if len(outside):
         raise SpilloverError(
             f"A logit or probit model needs 0 and 1, or shares between them, but {name} is {design.y[outside[0]]:g} in"

@@ -141,10 +141,8 @@ def _inferences(estimates: Estimates, effects: dict[str, _Effect]) -> dict[str, 
             variances = variances + values**2 * np.sum((of_log_mean * regression.residuals) ** 2)
         else:
             assert errors.of_influence
-            both, rows = (
-                errors.of_influence(np.column_stack([regression.influence, of_log_mean])),
-                np.c_[gradients, values],
-            )
+            both = errors.of_influence(np.column_stack([regression.influence, of_log_mean]))
+            rows = np.c_[gradients, values]
             variances = np.sum(rows @ both * rows, axis=1)
     return dict(zip(effects, map(inference, values, variances, df)))
 

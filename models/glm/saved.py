@@ -82,10 +82,8 @@ def _predict(design: ParsedDesign, family: Family, log_exposure: Variable | None
         return effect, Interval(middles - margins, middles + margins)
 
     x, linear, offset = linear_predictor(rows)
-    means, scale = (
-        family.mean(linear + offset),
-        "chances or shares, from 0 to 1" if family.binary else "expected counts",
-    )
+    means = family.mean(linear + offset)
+    scale = "chances or shares, from 0 to 1" if family.binary else "expected counts"
     part = Part(
         {"family": family.name},
         [f"Predictions and effects are {scale}, and not on the scale of the coefficients."],

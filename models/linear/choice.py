@@ -179,9 +179,8 @@ def _by_lm_tests(tests: Mapping[str, Statistic]) -> _Choice:
     assert lag is not None and error is not None
     opening = "After least squares, the LM tests find"
     if min(lag, error) >= LEVEL:
-        return _Choice(
-            _NEITHER, f"{opening} neither a spatial lag ({p_words(lag)}) nor a spatial error ({p_words(error)})."
-        )
+        neither = f"neither a spatial lag ({p_words(lag)}) nor a spatial error ({p_words(error)})"
+        return _Choice(_NEITHER, f"{opening} {neither}.")
     if error >= LEVEL:
         return _Choice(_LAG, f"{opening} a spatial lag ({p_words(lag)}) but no spatial error ({p_words(error)}).")
     if lag >= LEVEL:

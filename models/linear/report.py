@@ -26,7 +26,6 @@ def output(
     w: Weights | None,
     settings: ErrorSettings,
     per_feature: bool,
-    *,
     next_model: str = "the SARAR model",
     lag_files: Sequence[str] = (),
     earlier_tests: Mapping[str, Statistic] | None = None,

@@ -34,9 +34,8 @@ def predictor(file: ResultsFile) -> Predictor:
         lags.append(name)
     design, error = read_design(file, lags), coefficients.get(ERROR_TERM.name)
     file.require(bool(lags) == (file.model in ("lag", "sarar", "multilag")), "spatial_lag")
-    predict = partial(
-        _predict, design, [coefficients[name].estimate for name in lags], error.estimate if error else None
-    )
+    estimates = [coefficients[name].estimate for name in lags]
+    predict = partial(_predict, design, estimates, error.estimate if error else None)
     unfilled = " Only a spatial lag or error would let the neighbours' outcomes help."
     plain = Predictor(design, predict, len(lags), unfilled=unfilled)
     if error:

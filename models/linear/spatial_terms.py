@@ -44,9 +44,8 @@ def error_weights(model: LinearModel, w: Weights | None) -> Part:
     if model.m is None or model.m is w:
         return Part()
     counts = overview.count_links(model.design.sample, model.m, "ERROR_WEIGHTS")
-    return Part(
-        {"error_neighbours": counts, "design": {"error_divisors": [model.m.divisor]} if model.m.divisor else None}
-    )
+    divisors = {"error_divisors": [model.m.divisor]} if model.m.divisor else None
+    return Part({"error_neighbours": counts, "design": divisors})
 
 
 def lag_is_clear(model: LinearModel, inferred: Inferred) -> bool | None:

@@ -66,7 +66,6 @@ def effects(model: LinearModel, panel: Panel) -> tuple[Array | None, Array | Non
     if not design.transform.fixed:
         return panel.index.unit_means(left), None
     table = absorbed.of((left - left.mean())[:, None])[:, 0]
-    by_field = {
-        name: table[span] - table[span].mean() for name, span in zip(design.saved.absorbed or (), absorbed.spans)
-    }
+    spans = zip(design.saved.absorbed or (), absorbed.spans)
+    by_field = {name: table[span] - table[span].mean() for name, span in spans}
     return by_field.get(panel.unit), by_field.get(panel.time)

@@ -136,9 +136,8 @@ def _hausman(within: _Within, model: LinearModel) -> Statistic:
     notes, places = model.design.sample.notes, [model.fit.names.index(name) for name in within.names]
     scale = np.sqrt(np.diag(within.covariance))
     gap = (within.coefficients - model.fit.coefficients[places]) / scale
-    spread = (within.covariance - independent(model.fit, "classic").matrix[np.ix_(places, places)]) / np.outer(
-        scale, scale
-    )
+    of_random = independent(model.fit, "classic").matrix[np.ix_(places, places)]
+    spread = (within.covariance - of_random) / np.outer(scale, scale)
     sizes, vectors = np.linalg.eigh(spread)
     value = float(np.sum((gap @ vectors) ** 2 / np.where(np.abs(sizes) > 1e-12, sizes, np.inf)))
     doubt = "the difference between its two covariances is not positive definite" if sizes[0] <= 1e-12 else None

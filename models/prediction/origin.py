@@ -36,9 +36,8 @@ def read_origin(file: ResultsFile, matrices: int) -> Origin:
     file.require(len(divisors) in (0, matrices), "divisors")
     rows = sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int))
     links = None if saved.get("dropped") else file.optional("neighbours", dict).get("links")
-    return Origin(
-        file.get("parameters", dict), rows, links if isinstance(links, int) else None, divisors, error_divisors[:1]
-    )
+    links = links if isinstance(links, int) else None
+    return Origin(file.get("parameters", dict), rows, links, divisors, error_divisors[:1])
 
 
 def weights_as_fitted(sample: Sample, settings: NeighbourSettings, divisors: list[float]) -> list[Weights]:

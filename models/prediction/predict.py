@@ -161,9 +161,8 @@ def predict(
     if change:
         name = _changed_field(source.name(change.field), used, spelling)
         chosen = _chosen(sample, where, change.features)
-        after = _after(
-            sample, predictor, name, np.where(chosen, change.applied(fields.numbers(name)), fields.numbers(name))
-        )
+        old = fields.numbers(name)
+        after = _after(sample, predictor, name, np.where(chosen, change.applied(old), old))
         effect = Effect(*prediction.change(replace(rows, values=after)), chosen[sample.rows])
     misses = outcomes[0][sample.rows] - prediction.values if outcomes else None
     return Predicted(sample, prediction, misses, counts, effect, _best(prediction, misses, source.notes))

@@ -100,12 +100,10 @@ def read_design(file: ResultsFile, lags: Sequence[str] = ()) -> ParsedDesign:
     columns = {column.name: column for column in model_matrix.columns(terms, levels)}
     lagged = model_matrix.columns(replace(lag_only, intercept=True), levels)[1:]
     bases = columns | {column.name: column for column in lagged}
-    columns |= {f"W_{c.name}": c for c in lagged} | {
-        term: bases[base] for term, base in durbin.items() if base in bases
-    }
-    stray = [
-        name for name, (whole, _) in wholes.items() if whole not in columns or durbin.get(whole, whole) not in bases
-    ]
+    columns |= {f"W_{column.name}": column for column in lagged}
+    columns |= {term: bases[base] for term, base in durbin.items() if base in bases}
+    sound = {whole for whole in columns if durbin.get(whole, whole) in bases}
+    stray = [name for name, (whole, _) in wholes.items() if whole not in sound]
     if stray:
         raise SpilloverError(
             f"The results file is damaged: its design does not give the term {listing(sorted(stray))}. Fit the model"

@@ -20,9 +20,8 @@ def part(estimates: Estimates, baselines: Mapping[str, Estimates], axis: Axis, r
     fit, matrix = estimates.fit, estimates.errors.matrix
     covariance = np.full((len(fit.terms),) * 2, np.nan)
     covariance[: len(matrix), : len(matrix)] = matrix
-    other_se = {
-        kind: dict(zip(fit.names, np.abs(np.diag(other.errors.matrix)) ** 0.5)) for kind, other in baselines.items()
-    }
+    variances = {kind: np.diag(other.errors.matrix) for kind, other in baselines.items()}
+    other_se = {kind: dict(zip(fit.names, np.abs(values) ** 0.5)) for kind, values in variances.items()}
     return Part(
         {
             "coefficients": estimates.coefficients,

@@ -54,11 +54,8 @@ def part(estimates: Estimates, phrasing: Phrasing, lost: Sequence[str] = ()) -> 
 def verdicts(estimates: Estimates) -> tuple[list[str], list[str]]:
     """The regressors with a clear effect, the clearest first; and the others that can be read alone."""
     design, effects = estimates.fit.design, estimates.effects
-    readable = [
-        name
-        for name, term in design.regressors.items()
-        if term.testable and not term.entangled and (design.has_level or term.kind is not Kind.LEVEL)
-    ]
+    alone = {name: term for name, term in design.regressors.items() if term.testable and not term.entangled}
+    readable = [name for name, term in alone.items() if design.has_level or term.kind is not Kind.LEVEL]
     clear = sorted((name for name in readable if effects[name].rejects(LEVEL)), key=lambda n: -abs(effects[n].z or 0))
     return clear, [name for name in readable if name not in clear]
 
@@ -71,11 +68,8 @@ def lost_significance(
     The objection is that variances are `unequal` if robust errors lose them too, and else that errors are `dependent`.
     """
     classic = baselines.get("classic", estimates).effects
-    lost = [
-        name
-        for name in verdicts(estimates)[1]
-        if estimates.effects[name].p is not None and classic[name].rejects(LEVEL)
-    ]
+    tested = [name for name in verdicts(estimates)[1] if estimates.effects[name].p is not None]
+    lost = [name for name in tested if classic[name].rejects(LEVEL)]
     if not lost:
         return []
     why, cure = dependent if any(baselines["hc1"].effects[name].rejects(LEVEL) for name in lost) else unequal
@@ -136,11 +130,9 @@ def _of_unreadable(design: Design) -> Iterator[str]:
     if design.regimes:
         mixed = [name for name, is_mixed in zip(design.names, design.regimes.mixed) if is_mixed and name in terms]
     yield from _listed("These terms also stand for one that their regime lacks, so they cannot be read alone", mixed)
-    yield from _listed(
-        "These terms share a field or multiply fields, so none is a variable's effect by itself",
-        [name for name, term in terms.items() if term.entangled and name not in mixed],
-        _USE_PREDICT,
-    )
+    entangled = [name for name, term in terms.items() if term.entangled and name not in mixed]
+    opening = "These terms share a field or multiply fields, so none is a variable's effect by itself"
+    yield from _listed(opening, entangled, _USE_PREDICT)
     baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not design.has_level]
     yield from _listed("With no intercept there is no common base for these levels", baseless, _USE_PREDICT)
 

@@ -31,9 +31,8 @@ def _standardised(fit: Fit, axis: Axis) -> dict[str, float]:
     spreads = np.sqrt(np.maximum(column_products(z, z) / len(z) - z.mean(axis=0) ** 2, 0))
     if regimes:  # a term's parts must share one unit
         spreads = np.array([regimes.spreads.get(str(term.whole), spread) for term, spread in zip(terms, spreads)])
-    factors = [
-        (term.name, spread / axis.unit) for term, spread in zip(terms, spreads) if term.kind is not Kind.INTERCEPT
-    ]
+    slopes = [(term, spread) for term, spread in zip(terms, spreads) if term.kind is not Kind.INTERCEPT]
+    factors = [(term.name, spread / axis.unit) for term, spread in slopes]
     return dict(factors[:_MOST_TERMS])
 
 

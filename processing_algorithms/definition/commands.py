@@ -45,8 +45,6 @@ def commands(tool: Tool, layers: Mapping[str, str]) -> list[tuple[str, str]]:
             for item in values[p.key] if p.kind in LISTS else [values[p.key]]:
                 plain.append(f"{p.option}={item}")
                 qgis.append(f"--{p.key}={item}")
-    both = [
-        *shells.lines([*qgis, "--REPORT=report.html"]).items(),
-        *shells.lines([*plain, "--report=report.html"]).items(),
-    ]
+    both = list(shells.lines([*qgis, "--REPORT=report.html"]).items())
+    both += shells.lines([*plain, "--report=report.html"]).items()
     return sorted(both, key=lambda pair: pair[0])

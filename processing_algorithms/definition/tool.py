@@ -45,6 +45,11 @@ class Outputs:
     report: str | None = None
     results: str | None = None
 
+    @property
+    def per_feature(self) -> bool:
+        """Whether the output layer's fields will be asked for."""
+        return bool(self.output)
+
 
 class Headline(NamedTuple):
     """A value that is offered to model chains, with its path in RESULTS."""

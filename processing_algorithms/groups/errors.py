@@ -158,13 +158,13 @@ def beside_absorb(se: Parameter, *others: Parameter) -> list[Parameter]:
     return [replace(se, applies=[*se.applies, _no_leverage(is_not_set("absorb"))]), *others]
 
 
-def errors_under(*methods: str, with_own_errors: Sequence[str] = ()) -> list[Parameter]:
-    """STANDARD_ERRORS, for a tool in which only these methods take any of them. `with_own_errors` may be calibrated instead."""
+def errors_under(*methods: str, calibrated: Sequence[str] = ()) -> list[Parameter]:
+    """STANDARD_ERRORS, for a tool in which only these methods take any of them. `calibrated` may be calibrated instead."""
     reason = f"METHOD={{method}} brings its own standard errors. To choose them, use METHOD={methods[0]}."
     any_kind, its_own = is_("method", *methods), is_("se", "auto", "published")
     conditions = [when(any_kind, is_("se", "auto", "published", "calibrated"), otherwise=reason)]
-    conditions.append(when(is_("method", *methods, *with_own_errors), its_own, otherwise=reason))
-    se = replace(SE, applies=conditions if with_own_errors else conditions[1:])
+    conditions.append(when(is_("method", *methods, *calibrated), its_own, otherwise=reason))
+    se = replace(SE, applies=conditions if calibrated else conditions[1:])
     return [se, *only_if(when(any_kind, otherwise=reason), CLUSTER, *_HAC)]
 
 
@@ -193,4 +193,4 @@ def panel_errors(method: str) -> list[Parameter]:
     return [se, replace(cluster, help=f"{cluster.help} The unit, if not set."), *hac, lags]
 
 
-GM_ERRORS = errors_under("kp", "kp-ols", with_own_errors=("het", "het-short", "hom"))
+GM_ERRORS = errors_under("kp", "kp-ols", calibrated=("het", "het-short", "hom"))

@@ -30,9 +30,8 @@ _RULES = {
 
 
 def _rule_is(*rules: str, or_else: tuple[Clause, ...] = ()) -> Condition:
-    return when(
-        is_("neighbours", *rules), *or_else, otherwise="NEIGHBOURS is {neighbours}, which takes no such setting."
-    )
+    reason = "NEIGHBOURS is {neighbours}, which takes no such setting."
+    return when(is_("neighbours", *rules), *or_else, otherwise=reason)
 
 
 NEIGHBOURS = Parameter(

@@ -96,6 +96,5 @@ INSTRUMENTED = (ENDOGENOUS, INSTRUMENTS)
 
 def not_likelihood(*methods: str) -> Condition:
     """For instruments, in a tool whose methods are these and `ml`."""
-    return when(
-        is_("method", *methods), otherwise="maximum likelihood uses no instruments and needs exogenous regressors."
-    )
+    reason = "maximum likelihood uses no instruments and needs exogenous regressors."
+    return when(is_("method", *methods), otherwise=reason)

@@ -69,9 +69,8 @@ def columns(prepared: Prepared, w: Weights | None, spare: int = 0) -> Design:
     )
     instruments = model_matrix.matrix(outside, values, rows)
     intercept = roles.formula.intercept and not transform.fixed
-    design = Design(
-        sample, roles.response.name, y, x, terms, len(terms) - len(endogenous), intercept, instruments, saved
-    )
+    n_exogenous = len(terms) - len(endogenous)
+    design = Design(sample, roles.response.name, y, x, terms, n_exogenous, intercept, instruments, saved)
     design = design.under(transform)
     if transform.fixed:
         collinearity.check_variation(design, [column.name for column in outside])
@@ -87,9 +86,8 @@ def _lagged(prepared: Prepared, w: Weights, to_lag: Sequence[model_matrix.Column
 
 def with_testable_terms(design: Design, prepared: Prepared) -> Design:
     """The design, in which each term says whether it can be tested, and read alone."""
-    by_name = {
-        column.name: column for column in model_matrix.columns(prepared.variables.roles.formula, design.saved.levels)
-    }
+    every = model_matrix.columns(prepared.variables.roles.formula, design.saved.levels)
+    by_name = {column.name: column for column in every}
     entangled = _entangled([column for name, column in by_name.items() if name in design.names])
     untestable = influential_rows.untestable(design, by_name, prepared.variables.values)
     terms = [
@@ -104,13 +102,10 @@ def with_durbin(design: Design, names: Sequence[str], w: Weights) -> Design:
     """The design with Durbin terms for these exogenous regressors, after the other exogenous terms."""
     columns, at = [design.names.index(name) for name in names], design.exogenous
     added = [Term(f"W_{name}", design.terms[j].kind, lag_of=name) for name, j in zip(names, columns)]
-    return replace(
-        design,
-        x=np.hstack([design.x[:, :at], w @ design.x.take(columns, axis=1), design.x[:, at:]]),
-        terms=[*design.terms[:at], *added, *design.terms[at:]],
-        exogenous=at + len(added),
-        saved=replace(design.saved, durbin=design.saved.durbin | {f"W_{name}": name for name in names}),
-    )
+    x = np.hstack([design.x[:, :at], w @ design.x.take(columns, axis=1), design.x[:, at:]])
+    terms = [*design.terms[:at], *added, *design.terms[at:]]
+    saved = replace(design.saved, durbin=design.saved.durbin | {f"W_{name}": name for name in names})
+    return replace(design, x=x, terms=terms, exogenous=at + len(added), saved=saved)
 
 
 def _term(column: model_matrix.Column) -> Term:

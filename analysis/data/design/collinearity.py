@@ -67,15 +67,11 @@ def check_variation(design: Design, outside: Sequence[str]) -> None:
         )
     if outside:
         design.transform.apply(cleared)
-    lost = [
-        name
-        for j, name in enumerate(outside)
-        if _is_absorbed(design.instruments[:, j], cleared[:, j], design.transform)
-    ]
+    columns = zip(outside, design.instruments.T, cleared.T)
+    lost = [name for name, raw, working in columns if _is_absorbed(raw, working, design.transform)]
     if lost:
-        problem = (
-            f"Dropped {counted(len(lost), 'instrument')} as collinear with the effects of {absorbed}: {listing(lost)}."
-        )
+        dropped = counted(len(lost), "instrument")
+        problem = f"Dropped {dropped} as collinear with the effects of {absorbed}: {listing(lost)}."
         if len(outside) - len(lost) < len(design.terms) - design.exogenous:
             raise SpilloverError(f"{problem} That leaves too few, so the model is not identified.")
         design.sample.notes.warn(problem, "An instrument must vary within their levels.")

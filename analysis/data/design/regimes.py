@@ -35,15 +35,10 @@ def split(design: Design, field: str, regimes_of_rows: Categories, spare: int) -
     if design.transform.fixed:  # which leaves room only for the other regimes' levels against the first
         terms = [Term(f"{field}[{level}]", Kind.LEVEL) for level in levels[1:]] + terms
         x = np.hstack([members[:, 1:], x])
-    every = replace(
-        design,
-        x=x,
-        terms=terms,
-        exogenous=len(terms) - len(levels) * len(parts[1]),
-        intercept=False,
-        instruments=np.hstack([design.instruments * member[:, None] for member in members.T]),
-        saved=replace(design.saved, regimes=SavedRegimes(field, levels)),
-    ).under(design.transform)
+    exogenous = len(terms) - len(levels) * len(parts[1])
+    instruments = np.hstack([design.instruments * member[:, None] for member in members.T])
+    every = replace(design, x=x, terms=terms, exogenous=exogenous, intercept=False, instruments=instruments)
+    every = replace(every, saved=replace(design.saved, regimes=SavedRegimes(field, levels))).under(design.transform)
 
     kept = _kept(every, field)
     design, spreads = every.with_columns(kept), dict(zip(design.names, design.working_x.std(axis=0)))

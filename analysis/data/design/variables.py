@@ -182,9 +182,8 @@ def evaluate(
         if missing.any():
             for name in variable.fields:
                 numbers = None if variable.categorical else fields.numbers_or_none(name)
-                causes[f"{name} is missing"] = missing & (
-                    fields.categories(name).codes < 0 if numbers is None else ~np.isfinite(numbers)
-                )
+                empty = fields.categories(name).codes < 0 if numbers is None else ~np.isfinite(numbers)
+                causes[f"{name} is missing"] = missing & empty
             causes[f"{variable.name} is undefined"] = missing
     return values, causes
 

@@ -52,9 +52,8 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
         return Control(files, files.paths, lambda value: files.set_paths(clean_or_default(p, value)), files.changed)
     if p.kind == "field":
         definition = native.definition(tool, replace(p, required=False))  # so that it starts empty
-    wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(
-        definition, QgsProcessingGui.WidgetType.Standard
-    )
+    registry = QgsGui.processingGuiRegistry()
+    wrapper = registry.createParameterWidgetWrapper(definition, QgsProcessingGui.WidgetType.Standard)
     prepare(wrapper)
 
     def put(value: Any) -> None:

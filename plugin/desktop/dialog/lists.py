@@ -85,9 +85,8 @@ class Checklist(QListWidget):
         self._ticked = list(names)
         self.clear()
         listed, metrics = list(dict.fromkeys([*self._offered, *names])), self.fontMetrics()
-        width = min(
-            max(map(metrics.horizontalAdvance, listed), default=0), self._most_letters * metrics.averageCharWidth()
-        )
+        widest = max(map(metrics.horizontalAdvance, listed), default=0)
+        width = min(widest, self._most_letters * metrics.averageCharWidth())
         cell = QSize(width + 2 * metrics.height(), metrics.height() + 4)
         for name in listed:
             item = QListWidgetItem(name)

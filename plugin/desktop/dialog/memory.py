@@ -33,9 +33,8 @@ def remember(tool: type[Tool], parameters: Mapping[str, Any], layer: Any) -> Non
     if not layer:
         return
     project, given = QgsProject.instance(), parameters["INPUT"]
-    source = (
-        {"layer": layer.id()} if project.mapLayer(layer.id()) else {"file": given if isinstance(given, str) else ""}
-    )
+    file = given if isinstance(given, str) else ""
+    source = {"layer": layer.id()} if project.mapLayer(layer.id()) else {"file": file}
     last = _last()
     if not source.items() <= last.items():
         last = source

@@ -30,9 +30,8 @@ class MapSwitch(QWidget):
 
     def _signals(self) -> list[Any]:
         managers = [layer.styleManager() for layer in self._layers]
-        return [
-            signal for m in managers for signal in (m.currentStyleChanged, m.styleAdded, m.styleRemoved, m.styleRenamed)
-        ]
+        names = ("currentStyleChanged", "styleAdded", "styleRemoved", "styleRenamed")
+        return [getattr(manager, name) for manager in managers for name in names]
 
     def show_run(self, run: Record | None) -> None:
         for signal in self._signals():

@@ -80,9 +80,8 @@ class Plots(Page):
     def _read(self, run: Record) -> None:
         self._arrays = unpacked(self.runs.path(run, "dots.npz"))
         for i, scatter in enumerate(run.scatters):
-            self.plots.append(
-                ScatterPlot(Scatter(**scatter)._replace(x=self._arrays[f"x{i}"], y=self._arrays[f"y{i}"]))
-            )
+            dots = Scatter(**scatter)._replace(x=self._arrays[f"x{i}"], y=self._arrays[f"y{i}"])
+            self.plots.append(ScatterPlot(dots))
         for key, rows in (("UNIT_OUTPUT", "units"), ("OUTPUT", "rows"), ("INPUT", "rows")):
             if key in run.spots and run.layer(key) and still_holds(run.layer(key), run.spots[key]):
                 ids = unpacked(self.runs.path(run, f"{key}.npz"))["ids"]

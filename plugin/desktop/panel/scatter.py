@@ -123,9 +123,8 @@ class ScatterPlot(QWidget):
         ink, line, (across, up) = inks(self), self.fontMetrics().height(), self.scales()
 
         def write(box: Any, text: str) -> None:
-            painter.drawText(
-                box, _CENTRED, self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
-            )
+            text = self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, int(box.width()))
+            painter.drawText(box, _CENTRED, text)
 
         painter.setPen(ink.faint)
         painter.drawRect(frame)

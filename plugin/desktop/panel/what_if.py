@@ -134,16 +134,14 @@ class WhatIf(Page):
     def _marks(self) -> Any:
         """The layer whose selection says where: the active one, or else the one that last did."""
         layers = [self.iface.activeLayer(), QgsProject.instance().mapLayer(self._last_marks), *self._layers()]
-        return next(
-            (layer for layer in layers if isinstance(layer, QgsVectorLayer) and layer.selectedFeatureCount()), None
-        )
+        vectors = (layer for layer in layers if isinstance(layer, QgsVectorLayer))
+        return next((layer for layer in vectors if layer.selectedFeatureCount()), None)
 
     def _count(self) -> None:
         marks = self._marks() if self._model else None
         if marks:
-            self.where.say(
-                f"At {counted(marks.selectedFeatureCount(), 'selected feature')} of “{clipped(marks.name(), 40)}”"
-            )
+            features = counted(marks.selectedFeatureCount(), "selected feature")
+            self.where.say(f"At {features} of “{clipped(marks.name(), 40)}”")
         else:
             self.where.say("Select the features at which to make a change.")
         self.go.setEnabled(bool(self._ripple or (marks and self.variable.count())))
