@@ -71,13 +71,8 @@ class Algorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         up_front = [p for p in self.tool.parameters() if p.name in self.tool.up_front]
         main = [f"<b>{html.escape(p.label)}</b>: {html.escape(self._worded(p.help))}" for p in up_front]
-        return "\n".join(
-            [
-                *map(html.escape, self.tool.help().split("\n\n")),
-                *main,
-                "Rest the pointer on any parameter for its help.",
-            ]
-        )
+        paragraphs = map(html.escape, self.tool.help().split("\n\n"))
+        return "\n".join([*paragraphs, *main, "Rest the pointer on any parameter for its help."])
 
     def initAlgorithm(self, config: Any = None) -> None:
         for p in self.tool.parameters():

@@ -10,14 +10,8 @@ from qgis.PyQt import QtCore
 from qgis.PyQt.QtGui import QIcon
 
 RESOURCES = Path(__file__).parents[1] / "resources"
-_TYPES = {
-    "real": "Double",
-    "integer": "Int",
-    "long": "LongLong",
-    "text": "QString",
-    "moment": "QDateTime",
-    "binary": "QByteArray",
-}
+_TYPES = {"real": "Double", "integer": "Int", "long": "LongLong", "text": "QString"}
+_TYPES |= {"moment": "QDateTime", "binary": "QByteArray"}
 
 
 def icon(name: str) -> Any:

@@ -110,12 +110,7 @@ def _native(p: Parameter) -> Any:
         return QgsProcessingParameterFileDestination(
             *named, p.file_types, optional=True, createByDefault=p.made_by_default
         )
-    holds = {
-        "layer_out": types.TypeVectorAnyGeometry,
-        "shapes_out": types.TypeVectorAnyGeometry,
-        "lines_out": types.TypeVectorLine,
-        "table_out": types.TypeVector,
-    }[p.kind]
+    holds = {"lines_out": types.TypeVectorLine, "table_out": types.TypeVector}.get(p.kind, types.TypeVectorAnyGeometry)
     return QgsProcessingParameterFeatureSink(*named, holds, optional=True, createByDefault=p.made_by_default)
 
 

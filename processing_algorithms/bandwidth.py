@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import SampleSettings, VariableSettings
@@ -135,15 +136,10 @@ def _sections(estimates: dict[str, float], compared: Comparison, sensitivity: Se
         for name, value in estimates.items()
     ]
     by_k = [[name, *(number(se, 3) for se in errors)] for name, errors in sensitivity.se.items()]
+    rule_header, k_header = ["Term", "Estimate", *kinds, "Significant at 5%"], ["Term", *map(number, sensitivity.k)]
+    chart = partial(plots.sensitivity, sensitivity, compared.bandwidths)
     return [
         Section("Bandwidth by rule", ["Rule", "Bandwidth"], rules, (0, 1)),
-        Section(
-            "Standard errors by rule", ["Term", "Estimate", *kinds, "Significant at 5%"], by_rule, (0, 2 + len(kinds))
-        ),
-        Section(
-            "Standard errors by number of neighbours",
-            ["Term", *map(number, sensitivity.k)],
-            by_k,
-            chart=lambda: plots.sensitivity(sensitivity, compared.bandwidths),
-        ),
+        Section("Standard errors by rule", rule_header, by_rule, (0, 2 + len(kinds))),
+        Section("Standard errors by number of neighbours", k_header, by_k, chart=chart),
     ]

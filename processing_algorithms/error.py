@@ -10,8 +10,8 @@ from ..analysis.inference.settings import ErrorSettings
 from ..core.notes import listing
 from ..reporting.output import RunOutput
 from .definition.parameters import only_if
-from .definition.tool import Outputs, Tool, group, parameter
-from .groups.errors import GM_ERRORS, GM_METHODS
+from .definition.tool import Outputs, Tool, group
+from .groups.errors import GM_ERRORS, GM_METHODS, gm_method
 from .groups.neighbours import ERROR_WEIGHTS, FILE_OR_RULE, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENTED, REGIMES, TERMS, not_likelihood
@@ -35,14 +35,7 @@ class Error(Tool):
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights")
     headlines = FIT_HEADLINES | ERROR_HEADLINES
 
-    method: str = parameter(
-        "choice",
-        "Method",
-        "The default is valid when the errors' variance differs between features. Only the methods of 1999 take"
-        " standard errors other than their own or calibrated ones.",
-        choices={**GM_METHODS, "ml": "Maximum likelihood"},
-        prominent=True,
-    )
+    method: str = gm_method()
     variables: VariableSettings = group(
         VariableSettings, *TERMS, REGIMES, DURBIN, *only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED)
     )

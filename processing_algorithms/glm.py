@@ -52,6 +52,7 @@ _SE = replace(
     " calibrated, and published is spatial HAC.",
 )
 _COUNTS = when(is_("family", "auto", "poisson"), otherwise="it is only for counts, and FAMILY is {family}.")
+_FAMILIES = (_FAMILY, *only_if(_COUNTS, _EXPOSURE, ABSORB))
 
 
 @dataclass(frozen=True)
@@ -73,16 +74,7 @@ class Glm(Tool):
     up_front = ("dependent", "explanatory", "formula", "family", "exposure")
     headlines = FIT_HEADLINES | {"FAMILY_USED": Headline("Family used", "family", text=True)}
 
-    variables: GlmSettings = group(
-        GlmSettings,
-        _DEPENDENT,
-        EXPLANATORY,
-        FORMULA,
-        _FAMILY,
-        *only_if(_COUNTS, _EXPOSURE, ABSORB),
-        _CASE_WEIGHTS,
-        DURBIN,
-    )
+    variables: GlmSettings = group(GlmSettings, _DEPENDENT, EXPLANATORY, FORMULA, *_FAMILIES, _CASE_WEIGHTS, DURBIN)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
     errors: ErrorSettings = group(ErrorSettings, *beside_absorb(_SE, *STANDARD_ERRORS[1:]))
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())

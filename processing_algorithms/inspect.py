@@ -101,10 +101,6 @@ class Inspect(Tool):
         field, standardised = source.id_field(file), file.standardised and extension == "swm"
         converted = partial(weights_files.as_file, sample, saved, kind, field, standardised)
         output = links.output(summary, field, converted, loaded.holds or "weights or distances")
-        described = {
-            "name": file.name,
-            "format": Path(path).suffix[1:].lower() or "python",
-            "holds": loaded.holds,
-            "id_field": file.id_field,
-        }
+        form = Path(path).suffix[1:].lower() or "python"
+        described = {"name": file.name, "format": form, "holds": loaded.holds, "id_field": file.id_field}
         return output.with_part(Part({"file": described}))

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from ..analysis.data.source import Source
 
 _BY_INSTRUMENTS = when(is_("method", "iv"), otherwise="maximum likelihood takes no effects or weights. Use METHOD=iv.")
+_EFFECTS = only_if(_BY_INSTRUMENTS, *EFFECTS_AND_WEIGHTS)
+_INSTRUMENTS = only_if(not_likelihood("iv"), *INSTRUMENTED, INSTRUMENT_ORDER)
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,7 @@ class Lag(Tool):
         choices={"iv": "Instruments (spatial 2SLS)", "ml": "Maximum likelihood"},
         prominent=True,
     )
-    variables: VariableSettings = group(
-        VariableSettings,
-        *TERMS,
-        *only_if(_BY_INSTRUMENTS, *EFFECTS_AND_WEIGHTS),
-        REGIMES,
-        DURBIN,
-        *only_if(not_likelihood("iv"), *INSTRUMENTED, INSTRUMENT_ORDER),
-    )
+    variables: VariableSettings = group(VariableSettings, *TERMS, *_EFFECTS, REGIMES, DURBIN, *_INSTRUMENTS)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
     errors: ErrorSettings = group(ErrorSettings, *beside_absorb(*errors_under("iv")))
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())

@@ -84,6 +84,7 @@ _UNIT_OUTPUT = Parameter(
     prominent=True,
 )
 _HAS_LAG = when(is_("spatial", "lag", "both"), otherwise="SPATIAL={spatial} has no spatial lag to instrument.")
+_INSTRUMENTS = only_if(not_likelihood("gm"), *INSTRUMENTED, *only_if(_HAS_LAG, INSTRUMENT_ORDER))
 _HAS_ERROR = when(is_("spatial", "error", "both"), otherwise="SPATIAL={spatial} has no spatial error.")
 _MATRIX = [
     replace(p, prominent_if=is_not("spatial", "none")) if p.name in ("neighbours", "weights") else p for p in ONE_MATRIX
@@ -105,13 +106,8 @@ class Panel(Tool):
     section = "Models"
     tags = ("fixed effects", "random effects", "Hausman", "Conley", "Driscoll-Kraay", "splm", "years", "longitudinal")
     up_front = ("unit", "time", "dependent", "explanatory", "formula", "effects")
-    headlines = {
-        **FIT_HEADLINES,
-        "N": Headline("Rows used", "n"),
-        **LAG_HEADLINES,
-        **ERROR_HEADLINES,
-        "HAUSMAN_P": Headline("p-value of the Hausman test", "tests/hausman/p"),
-    }
+    headlines = FIT_HEADLINES | {"N": Headline("Rows used", "n")} | LAG_HEADLINES | ERROR_HEADLINES
+    headlines["HAUSMAN_P"] = Headline("p-value of the Hausman test", "tests/hausman/p")
 
     model: Specification = group(Specification, _EFFECTS, _SPATIAL, _METHOD)
     map: Any = parameter(
@@ -121,12 +117,7 @@ class Panel(Tool):
         prominent_if=is_set("map"),
     )
     panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID)
-    variables: VariableSettings = group(
-        VariableSettings,
-        *TERMS,
-        DURBIN,
-        *only_if(not_likelihood("gm"), *INSTRUMENTED, *only_if(_HAS_LAG, INSTRUMENT_ORDER)),
-    )
+    variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *_INSTRUMENTS)
     neighbours: NeighbourSettings = group(NeighbourSettings, *_MATRIX, *only_if(_HAS_ERROR, ERROR_WEIGHTS))
     errors: ErrorSettings = group(ErrorSettings, *panel_errors("gm"), _UNIT)
     sample: SampleSettings = group(

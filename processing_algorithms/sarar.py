@@ -9,14 +9,16 @@ from ..analysis.data.settings import NeighbourSettings, SampleSettings, Variable
 from ..analysis.inference.settings import ErrorSettings
 from ..reporting.output import RunOutput
 from .definition.parameters import only_if
-from .definition.tool import Outputs, Tool, group, parameter
-from .groups.errors import GM_ERRORS, GM_METHODS
+from .definition.tool import Outputs, Tool, group
+from .groups.errors import GM_ERRORS, GM_METHODS, gm_method
 from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, REGIMES, TERMS, not_likelihood
 
 if TYPE_CHECKING:
     from ..analysis.data.source import Source
+
+_INSTRUMENTS = only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED, INSTRUMENT_ORDER)
 
 
 @dataclass(frozen=True)
@@ -35,21 +37,8 @@ class Sarar(Tool):
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights")
     headlines = FIT_HEADLINES | LAG_HEADLINES | ERROR_HEADLINES
 
-    method: str = parameter(
-        "choice",
-        "Method",
-        "The default is valid when the errors' variance differs between features. Only the methods of 1999 take"
-        " standard errors other than their own or calibrated ones.",
-        choices={**GM_METHODS, "ml": "Maximum likelihood"},
-        prominent=True,
-    )
-    variables: VariableSettings = group(
-        VariableSettings,
-        *TERMS,
-        REGIMES,
-        DURBIN,
-        *only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED, INSTRUMENT_ORDER),
-    )
+    method: str = gm_method()
+    variables: VariableSettings = group(VariableSettings, *TERMS, REGIMES, DURBIN, *_INSTRUMENTS)
     neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)
     errors: ErrorSettings = group(ErrorSettings, *GM_ERRORS)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())

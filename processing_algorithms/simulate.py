@@ -108,15 +108,9 @@ class Simulate(Tool):
         designs = list(DESIGNS) if self.design == "all" else [self.design]
         alarms = false_alarms(sample, placebo, designs, self.errors, draws=self.draws, seed=self.seed, level=self.level)
         counts = neighbours.describe(sample, w)
+        results = {**vars(alarms.worst), "designs": alarms.by_design, "level": alarms.level, "draws": alarms.draws}
         part = Part(
-            {
-                **vars(alarms.worst),
-                "designs": alarms.by_design,
-                "level": alarms.level,
-                "draws": alarms.draws,
-                "hac": alarms.bandwidth,
-                "neighbours": counts,
-            },
+            {**results, "hac": alarms.bandwidth, "neighbours": counts},
             findings=_findings(alarms),
             sections=lambda: [sections.overview(sample, neighbours=counts, bandwidth=alarms.bandwidth), _rates(alarms)],
             references=[references.HAC, references.CALIBRATION],

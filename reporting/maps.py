@@ -127,13 +127,8 @@ def link_map(sample: Sample, links: Sparse) -> list[Figure]:
         lines = link_ends(xy[i], xy[j], sample.reading.reference.degrees).reshape(-1, 2, 2)
         axes.add_collection(LineCollection(list(lines), colors=ACCENT, linewidths=0.3, rasterized=True))
         islands = np.diff(links.indptr)[: len(shown)] == 0
-        axes.scatter(
-            *shown.T,
-            s=np.where(islands, 14, min(6, 3_000 / len(shown))),
-            c=np.where(islands, "#d7191c", INK),
-            linewidths=0,
-            rasterized=True,
-        )
+        sizes, fills = np.where(islands, 14, min(6, 3_000 / len(shown))), np.where(islands, "#d7191c", INK)
+        axes.scatter(*shown.T, s=sizes, c=fills, linewidths=0, rasterized=True)
         title = "Links in one part of the map" if len(shown) < len(xy) else "Links"
         axes.set_title(f"{title}, with islands in red" if islands.any() else title, loc="left")
         _frame(axes, sample, shown)

@@ -39,18 +39,9 @@ def plain(value: Any) -> Any:
 def assemble(tool: str, parameters: Mapping[str, object], output: RunOutput) -> dict[str, Any]:
     sample = output.sample
     rows = {"n": sample.n, "dropped": sample.dropped, "dropped_by_cause": sample.left_out}
-    return plain(
-        {
-            "format": FORMAT,
-            "tool": tool,
-            "version": VERSION,
-            "parameters": parameters,
-            **(rows if sample.reading.count else {}),
-            **output.results(),
-            "warnings": sample.notes.warnings,
-            "notes": sample.notes.remarks,
-        }
-    )
+    head = {"format": FORMAT, "tool": tool, "version": VERSION, "parameters": parameters}
+    notes = {"warnings": sample.notes.warnings, "notes": sample.notes.remarks}
+    return plain({**head, **(rows if sample.reading.count else {}), **output.results(), **notes})
 
 
 def as_json(results: Mapping[str, Any]) -> str:

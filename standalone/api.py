@@ -27,15 +27,8 @@ from .layers import holds_moments
 from .opening import open_layer
 from .writing import FileWriter, arrow_column, destination, input_table
 
-_TYPES: dict[str, Any] = {
-    "integer": int,
-    "number": float,
-    "flag": bool,
-    "field": str,
-    "text": str,
-    "choice": str,
-    "crs": str,
-}
+_TYPES: dict[str, Any] = {"integer": int, "number": float, "flag": bool}
+_TYPES |= dict.fromkeys(["field", "text", "choice", "crs"], str)
 _TYPES |= {"fields": Sequence[str], "choices": Sequence[str], "files": Sequence[os.PathLike[str]], "layer": Any}
 _TYPES |= {"numbers": Sequence[float], "texts": Sequence[str]}
 
@@ -61,12 +54,8 @@ class Result:
         import pyarrow as pa
 
         layer, new = self._run.output.sample.source.layer, self._run.new_fields()
-        nullable = {
-            pa.int64(): pd.Int64Dtype(),
-            pa.int32(): pd.Int32Dtype(),
-            pa.int16(): pd.Int16Dtype(),
-            pa.bool_(): pd.BooleanDtype(),
-        }
+        nullable = {pa.int64(): pd.Int64Dtype(), pa.int32(): pd.Int32Dtype(), pa.int16(): pd.Int16Dtype()}
+        nullable[pa.bool_()] = pd.BooleanDtype()
 
         def series(column: Any) -> Any:
             return column.to_pandas(types_mapper=nullable.get if column.null_count else None).array

@@ -84,12 +84,8 @@ class _Progress:
         if not self.shown or now < self.next - (9 if self.label not in ("", label) and not self.terminal else 0):
             return
         self.next, self.label, self.drawn = now + (0.1 if self.terminal else 10), label, True
-        print(
-            f"\r{fraction:4.0%} {label:<50}" if self.terminal else f"{fraction:4.0%} {label}\n",
-            end="",
-            file=sys.stderr,
-            flush=True,
-        )
+        line = f"\r{fraction:4.0%} {label:<50}" if self.terminal else f"{fraction:4.0%} {label}\n"
+        print(line, end="", file=sys.stderr, flush=True)
 
     def clear(self) -> None:
         if self.drawn and self.terminal:
@@ -103,12 +99,8 @@ def _values(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise SpilloverError(f"The folder {folder} cannot be made: {error.strerror}.") from None
-        files = {
-            "output": "boston_sarar.gpkg",
-            "coefficients": "coefficients.csv",
-            "report": "report.html",
-            "results": "results.json",
-        }
+        files = {"output": "boston_sarar.gpkg", "coefficients": "coefficients.csv"}
+        files |= {"report": "report.html", "results": "results.json"}
         outputs = {name: str(folder / file) for name, file in files.items()}
         return "sarar", {"input": SAMPLE, "formula": _DEMO_FORMULA, **outputs}
     values = vars(options)

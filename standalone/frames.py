@@ -97,12 +97,8 @@ class FrameLayer:
                 self._notes.remark(f"{name} is a categorical of numbers. It becomes dummies only as C({name}).")
             if series.dtype.name == "category":
                 orders[name] = list(map(label, _from_pandas(series.dtype.categories)))
-        return Content(
-            len(self.frame),
-            self.columns(fields),
-            None if self.geometry is None else shapes.from_shapes(np.asarray(self.geometry.array), degrees),
-            orders,
-        )
+        geometry = None if self.geometry is None else shapes.from_shapes(np.asarray(self.geometry.array), degrees)
+        return Content(len(self.frame), self.columns(fields), geometry, orders)
 
     def columns(self, fields: Sequence[str]) -> Mapping[str, Array]:
         return {name: _from_pandas(self._series(name)) for name in steps(fields)}
@@ -143,10 +139,5 @@ def _from_pandas(series: Any) -> Array:
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub":
         return series.to_numpy({"f": float, "b": np.int64}.get(series.dtype.kind))
     known = (str, int, float, np.integer, np.floating)
-    return np.fromiter(
-        (
-            None if null else v if isinstance(v, known) else _as_text(v)
-            for v, null in zip(series.astype(object), series.isna())
-        ),
-        object,
-    )
+    cells = zip(series.astype(object), series.isna())
+    return np.fromiter((None if null else v if isinstance(v, known) else _as_text(v) for v, null in cells), object)

@@ -87,11 +87,10 @@ class GivenLag:
         adjusted, biases = [], []
         for lag, squares in zip(lags, self.squares(lags)):
             v, errors = np.array([1, -lag]), self.errors(lag)
-            covariance = self.shocks.models.covariance(
-                errors.mixture,
-                np.dstack([self.design.influence_sums[:, :, columns], influence_sums]),
-                np.hstack([errors.within[:, columns], scores @ v - scores_of_means(influence_sums, self.means @ v)]),
-            )
+            both = np.dstack([self.design.influence_sums[:, :, columns], influence_sums])
+            within = scores @ v - scores_of_means(influence_sums, self.means @ v)
+            within = np.hstack([errors.within[:, columns], within])
+            covariance = self.shocks.models.covariance(errors.mixture, both, within)
             # The floor is for a lagged column that is a regressor already, and so gives no evidence.
             shared, of_evidence = covariance[:k, k:], covariance[k:, k:] + 1e-9 * squares / cells.n * np.eye(len(sizes))
             adjusted.append(coefficients @ v - shared @ np.linalg.solve(of_evidence, scores.sum(axis=0) @ v))
@@ -161,14 +160,10 @@ class LagTest:
             np.dstack([given.design.exogenous, means / np.sqrt(scale * shocks.periods / shocks.cells.n)]),
             from_fields,
         )
-        errors = CellResiduals.of(
-            shocks,
-            design,
-            np.column_stack([scores, (products - slope * squares) / scale]),
-            given.means @ v - slope * means,
-            given.grams @ v @ v - 2 * slope * products + slope**2 * squares,
-            from_residuals,
-        )
+        scores = np.column_stack([scores, (products - slope * squares) / scale])
+        residual_means = given.means @ v - slope * means
+        residual_squares = given.grams @ v @ v - 2 * slope * products + slope**2 * squares
+        errors = CellResiduals.of(shocks, design, scores, residual_means, residual_squares, from_residuals)
         jacobian = np.column_stack([v @ self._added_by_z, squares]) / scale
         last = np.eye(len(design.unscaled))[-1:]
         return design, errors, Contrasts(shocks, design, last, jacobian[None], squares[None] / scale**2)

@@ -49,12 +49,10 @@ def lagrange_multipliers(fit: LinearFit, y: Array, x: Array, w: Weights) -> dict
         reason = "The lag of the fitted values is among the regressors, so a lag cannot be told from an error."
         return {**tests, **dict.fromkeys(LM_TESTS[2:], not_applicable(reason))}
     share, robust_lag = t / (spare + t), (lag - error) ** 2 / spare
-    return {
-        **tests,
-        "rlm_error": chi_squared((error - share * lag) ** 2 / (t * (1 - share)), 1),
-        "rlm_lag": chi_squared(robust_lag, 1),
-        "lm_sarma": chi_squared(robust_lag + error**2 / t, 2),
-    }
+    tests["rlm_error"] = chi_squared((error - share * lag) ** 2 / (t * (1 - share)), 1)
+    tests["rlm_lag"] = chi_squared(robust_lag, 1)
+    tests["lm_sarma"] = chi_squared(robust_lag + error**2 / t, 2)
+    return tests
 
 
 def robust_moran(fit: LinearFit, z: Array, w: Weights, unit: Array | None) -> Statistic:

@@ -61,10 +61,6 @@ def first_stage(endogenous: Array, names: list[str], every: Array, absorbed: int
     beyond = np.linalg.qr(every[:, :k], mode="complete")[0][:, k:].T @ parts
     with np.errstate(over="ignore"):
         values = np.minimum(np.sum(beyond**2, axis=0) / (width - k) / (left / (n - width)), 1e300)
-    return Statistic(
-        float(values.min()),
-        float(special.fdtrc(width - k, n - width, values.min())),
-        df=width - k,
-        df_residual=n - width,
-        by_regressor=dict(zip(names, values.tolist())),
-    )
+    least, by_regressor = float(values.min()), dict(zip(names, values.tolist()))
+    p = float(special.fdtrc(width - k, n - width, least))
+    return Statistic(least, p, df=width - k, df_residual=n - width, by_regressor=by_regressor)

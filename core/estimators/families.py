@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy.special import expit, gammaln, log_expit, log_ndtr, logit, ndtr, ndtri, xlogy
 
 from ..arrays import Array
 
@@ -48,11 +48,11 @@ class Family:
         return y * eta - self.mean(np.minimum(eta, self.limit))
 
     def log_likelihood(self, y: Array, eta: Array) -> Array:
-        return self.kernel(y, eta) - (0 if self.binary else special.gammaln(y + 1))
+        return self.kernel(y, eta) - (0 if self.binary else gammaln(y + 1))
 
     def deviance(self, y: Array, eta: Array) -> Array:
         """Twice what each row's log-likelihood falls short of that at μ = y."""
-        best = special.xlogy(y, y) + (special.xlogy(1 - y, 1 - y) if self.binary else -y)
+        best = xlogy(y, y) + (xlogy(1 - y, 1 - y) if self.binary else -y)
         return np.maximum(2 * (best - self.kernel(y, eta)), 0)
 
     def level(self, y: Array, weights: Array, offset: Array) -> Array:
@@ -66,23 +66,14 @@ def _normal_density(eta: Array) -> Array:
 
 
 def _logistic_density(eta: Array) -> Array:
-    return special.expit(eta) * special.expit(-eta)
+    return expit(eta) * expit(-eta)
 
 
-FAMILIES = {
-    family.name: family
-    for family in (
-        Family("poisson", False, np.exp, np.positive, np.log, np.exp, np.ones_like, 250),
-        Family(
-            "logit",
-            True,
-            special.expit,
-            special.log_expit,
-            special.logit,
-            _logistic_density,
-            lambda eta: -np.tanh(eta / 2),
-            250,
-        ),
-        Family("probit", True, special.ndtr, special.log_ndtr, special.ndtri, _normal_density, np.negative, 22),
-    )
-}
+def _logistic_curvature(eta: Array) -> Array:
+    return -np.tanh(eta / 2)
+
+
+_POISSON = Family("poisson", False, np.exp, np.positive, np.log, np.exp, np.ones_like, 250)
+_LOGIT = Family("logit", True, expit, log_expit, logit, _logistic_density, _logistic_curvature, 250)
+_PROBIT = Family("probit", True, ndtr, log_ndtr, ndtri, _normal_density, np.negative, 22)
+FAMILIES = {family.name: family for family in (_POISSON, _LOGIT, _PROBIT)}

@@ -71,13 +71,6 @@ def ml_fit(
     root[: len(delta), : len(delta)] = of_means
     root[len(delta) :, k:] = np.sqrt(np.maximum(sizes, 0) * variance)[:, None] * vectors.T
     inverse = np.linalg.inv(small_factor(root))
-    return SpatialFit(
-        delta,
-        fit,
-        None if m is None else rho,
-        variance * inverse @ inverse.T,
-        at_bound,
-        Likelihood(copies * likelihood, copies * float(normal_log_likelihood(plain[0, 0], n / copies)), n, rival),
-        rho,
-        variance,
-    )
+    covariance = variance * inverse @ inverse.T
+    peak = Likelihood(copies * likelihood, copies * float(normal_log_likelihood(plain[0, 0], n / copies)), n, rival)
+    return SpatialFit(delta, fit, None if m is None else rho, covariance, at_bound, peak, rho, variance)

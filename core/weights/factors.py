@@ -37,14 +37,9 @@ class Factors:
                 raise RuntimeError("The matrix is singular.")
             return
         longest = max(np.diff(system.indptr).max(), np.diff(matrix.indptr).max())
-        self._sparse = splu(
-            system,
-            permc_spec="COLAMD" if longest > _LONG_LINE else "MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.01,
-            relax=1,
-            panel_size=4,
-            options={"SymmetricMode": True},
-        )
+        ordering = "COLAMD" if longest > _LONG_LINE else "MMD_AT_PLUS_A"
+        symmetric = {"SymmetricMode": True}
+        self._sparse = splu(system, ordering, diag_pivot_thresh=0.01, relax=1, panel_size=4, options=symmetric)
 
     @property
     def pivots(self) -> Array:

@@ -195,11 +195,7 @@ class Weights:
         return Weights(with_values(self.matrix, self.matrix.data / divisor), divisor)
 
     def summary(self) -> LinkCounts:
-        return LinkCounts(
-            links=int(self.matrix.nnz),
-            islands=int((self.counts == 0).sum()),
-            components=int(connected_components(self.matrix, connection="weak", return_labels=False)),
-            min=int(self.counts.min()),
-            mean=float(self.counts.mean()),
-            max=int(self.counts.max()),
-        )
+        counts, islands = self.counts, int((self.counts == 0).sum())
+        components = int(connected_components(self.matrix, connection="weak", return_labels=False))
+        spread = int(counts.min()), float(counts.mean()), int(counts.max())
+        return LinkCounts(int(self.matrix.nnz), islands, components, *spread)

@@ -27,16 +27,9 @@ FEW_ROWS = 2  # too few to test a level by
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {"I": np.positive, "negative": np.negative}
 _ARITHMETIC: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_LOGIC: dict[str, Any] = {
-    "==": np.equal,
-    "!=": np.not_equal,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-    "&": np.logical_and,
-    "|": np.logical_or,
-}
+COMPARISONS: dict[str, Any] = {"==": np.equal, "!=": np.not_equal, "<": np.less, ">": np.greater}
+COMPARISONS |= {"<=": np.less_equal, ">=": np.greater_equal}
+_LOGIC = COMPARISONS | {"&": np.logical_and, "|": np.logical_or}
 
 
 def evaluate(variable: Variable, fields: Fields, known: Constants) -> Values:

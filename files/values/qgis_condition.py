@@ -17,22 +17,14 @@ from . import number_text
 from .columns import composed
 from .field_names import match_field, similar_fields
 from .fields import Fields
+from .model_matrix import COMPARISONS
 
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<word>[^\W\d]\w*)
     |"(?P<field>(?:[^"]|"")*)"|'(?P<text>(?:[^'\\]|''|\\.)*)'|(?P<sign><>|[<>=!]=|\S))""",
     re.VERBOSE | re.DOTALL,
 )
-_COMPARISONS = {
-    "=": np.equal,
-    "==": np.equal,
-    "<>": np.not_equal,
-    "!=": np.not_equal,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-}
+_COMPARISONS = COMPARISONS | {"=": np.equal, "<>": np.not_equal}
 _ARITHMETIC: tuple[dict[str, Any], ...] = ({"+": np.add, "-": np.subtract}, {"*": np.multiply, "/": np.divide})
 _LIMITS = "It may have comparisons, arithmetic, AND, OR, NOT, IN, LIKE, BETWEEN and IS NULL."
 

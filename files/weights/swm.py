@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,20 +65,10 @@ def parse(raw: bytes, name: str) -> WeightsFile:
         raise broken(
             name, origin[stray[0]] + 1, f"neighbour {neighbours[stray[0]]} has no record of its own.", "record"
         )
-    return WeightsFile(
-        name,
-        list(map(str, ids)),
-        origin,
-        target,
-        np.frombuffer(b"".join(values), "<f8"),
-        count,
-        None if id_field.lower() in ("", "unknown") else id_field,
-        "weights",
-        standardised=bool(standardised),
-        places=origin + 1,
-        declared=np.arange(1, count + 1),
-        unit="record",
-    )
+    field = None if id_field.lower() in ("", "unknown") else id_field
+    weights = np.frombuffer(b"".join(values), "<f8")
+    file = WeightsFile(name, list(map(str, ids)), origin, target, weights, count, field, "weights", unit="record")
+    return replace(file, standardised=bool(standardised), places=origin + 1, declared=np.arange(1, count + 1))
 
 
 def chunks(file: WeightsFile) -> Iterator[bytes]:

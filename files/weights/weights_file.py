@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 import numpy as np
@@ -76,18 +76,8 @@ def of_matrix(name: str, ids: list[str] | None, count: int, origin: Array, targe
     """The links that are the entries of a square matrix, whose rows may have no ids."""
     positions, rows = list(map(str, range(count))), np.arange(1, count + 1)
     ids_are = "positions" if ids is None else "ids or positions" if ids == positions else "ids"
-    file = WeightsFile(
-        name,
-        ids or positions,
-        origin,
-        target,
-        values,
-        count,
-        places=origin + 1,
-        declared=rows,
-        unit="row",
-        ids_are=ids_are,
-    )
+    file = WeightsFile(name, ids or positions, origin, target, values, count, ids_are=ids_are)
+    file = replace(file, places=origin + 1, declared=rows, unit="row")
     first: dict[str, int] = {}
     for row, id_ in enumerate(file.ids, 1):
         if first.setdefault(id_, row) != row:

@@ -23,17 +23,10 @@ def output(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOutp
     fits, labels = comparison.fits, comparison.labels
     coefficients = {name: by_model for name, by_model in journal.estimates[""].items() if name != INTERCEPT}
     effects = _effects(comparison)
-    models = [
-        {
-            "label": label,
-            "model": fit.description.name,
-            "dependent": fit.dependent,
-            "n": fit.n,
-            "coefficients": fit.coefficients,
-            "fit": fit.fit,
-        }
-        for label, fit in zip(labels, fits)
-    ]
+    models = []
+    for label, fit in zip(labels, fits):
+        named = {"label": label, "model": fit.description.name, "dependent": fit.dependent}
+        models.append({**named, "n": fit.n, "coefficients": fit.coefficients, "fit": fit.fit})
     likelihoods = {"compared": [labels[at] for at in comparison.alike], "lowest_aic": _lowest_aic(comparison)}
     chart = partial(interval_plot.chart, coefficients, labels)
     intervals = partial(interval_plot.on_one_axis, coefficients, labels)

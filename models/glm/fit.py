@@ -97,15 +97,6 @@ def maximised(design: Design, family: Family, weights: Array, offset: Array) -> 
         raise SpilloverError(f"The model's terms give {design.response} exactly. Remove any variable derived from it.")
     means = np.r_[0, transform.mean(design.x)[1:]] if design.intercept else np.zeros(z.shape[1])
     weighted = replace(design, transform=transform, cleared=np.column_stack([z, working_y]))
-    fit = Fit(
-        weighted,
-        METHOD,
-        design.terms,
-        regression.coefficients,
-        regression,
-        z,
-        means,
-        lambda: z,
-        variance=1 / last.scale,
-    )
+    delta, variance = regression.coefficients, 1 / last.scale
+    fit = Fit(weighted, METHOD, design.terms, delta, regression, z, means, regressors=lambda: z, variance=variance)
     return GlmFit(fit, family, weights, offset, last.eta)

@@ -98,17 +98,9 @@ def output(
     evidence, open_lag = {name: test for name, test in tests.items() if test.statistic is not None}, None
     if search and not search.steps.spillover and (chosen.error or search.steps.lag < LEVEL):
         open_lag = search.accepted_lags()
-    fitted = report.output(
-        chosen.name,
-        chosen.title,
-        model,
-        w,
-        settings,
-        per_feature,
-        next_model=chosen.next_model,
-        earlier_tests=None if search or chosen is _NEITHER else evidence,
-        left_out_lag=open_lag,
-    )
+    earlier = None if search or chosen is _NEITHER else evidence
+    name, title, next_model = chosen.name, chosen.title, chosen.next_model
+    fitted = report.output(name, title, model, w, settings, per_feature, next_model, earlier, open_lag)
     return fitted.with_part(_explanation(choice, evidence, search, open_lag))
 
 
@@ -208,10 +200,8 @@ def _by_instrumented_fit(first: LinearModel, tests: Mapping[str, Statistic], w: 
     except SpilloverError:
         p = tests["anselin_kelejian"].p
         assert p is not None
-        return _Choice(
-            _ERROR if p < LEVEL else _NEITHER,
-            f"A spatial lag is not identified here, and the Anselin-Kelejian test of the residuals gives {p_words(p)}.",
-        )
+        reason = "A spatial lag is not identified here, and the Anselin-Kelejian test of the residuals gives"
+        return _Choice(_ERROR if p < LEVEL else _NEITHER, f"{reason} {p_words(p)}.")
     assert full.spatial.covariance is not None
     lag, error = two_sided(full.fit.coefficients[-2:] / full.spatial.covariance.diagonal()[-2:] ** 0.5)
     if lag < LEVEL:

@@ -45,10 +45,8 @@ def spatial_tests(model: LinearModel, w: Weights | None) -> dict[str, Statistic]
             **dependence.lagrange_multipliers(fit, model.design.y, model.fit.z, w),
             "anselin_kelejian": not_applicable("It is for fits by instruments; after least squares, read Moran's I."),
         }
-    tests = dict.fromkeys(
-        AFTER_LEAST_SQUARES,
-        not_applicable("Such a test holds only for the residuals of ordinary least squares with no lag."),
-    )
+    reason = "Such a test holds only for the residuals of ordinary least squares with no lag."
+    tests = dict.fromkeys(AFTER_LEAST_SQUARES, not_applicable(reason))
     if model.m is not None:
         tests["anselin_kelejian"] = not_applicable("The model already allows for dependence in the error.")
     elif not model.instrumented:

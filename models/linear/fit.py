@@ -166,11 +166,8 @@ def regressors(design: Design, lags: Sequence[Weights]) -> tuple[Array, Array]:
     """The working columns of Z = [X, Wy], (n, k), and the means that were taken out of them, (k,)."""
     if design.cleared is None:
         columns = [design.centred_x, *(w @ design.y for w in lags)]
-        z = assembled(
-            lambda rows: np.column_stack([column[rows] for column in columns]),
-            len(design.y),
-            len(design.terms) + len(lags),
-        )
+        shape = len(design.y), len(design.terms) + len(lags)
+        z = assembled(lambda rows: np.column_stack([column[rows] for column in columns]), *shape)
         return z, design.transform.apply(z, design.intercept)
     lagged = [w @ design.y for w in lags]
     for column in lagged:
@@ -204,6 +201,5 @@ def _not_identified(term: Term) -> SpilloverError:
             "It needs an explanatory variable that varies between neighbours, and weights unlike any other lag's that"
             " do not link everyone."
         )
-    return SpilloverError(
-        f"The model is not identified: nothing tells {term.name} apart from the other terms. {advice}"
-    )
+    problem = f"The model is not identified: nothing tells {term.name} apart from the other terms."
+    return SpilloverError(f"{problem} {advice}")

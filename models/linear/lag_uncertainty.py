@@ -54,15 +54,10 @@ def bounds_of(model: LinearModel, lag: Lag, impacts: Impacts) -> tuple[Bounds, U
         return np.sqrt(np.maximum(variance + b * b * covariance[theta, theta], 0))
 
     a, b = np.tile(_kinds(_averages(model, lag, impacts)), (1, len(impacts.places), 1)).transpose(2, 0, 1)
-    bounds = profile.bounds(
-        Quantities(
-            a * coefficients[:, beta] + b * coefficients[:, theta],
-            profile.se[:, k:] * spread(a, b) / np.maximum(spread(*fixed.T), 1e-150),
-            profile.df[:, k:],
-            _correlation(a * shared[:, beta] + b * shared[:, theta], spread(a, b)),
-        ),
-        impacts.values,
-    )
+    values = a * coefficients[:, beta] + b * coefficients[:, theta]
+    se = profile.se[:, k:] * spread(a, b) / np.maximum(spread(*fixed.T), 1e-150)
+    with_test = _correlation(a * shared[:, beta] + b * shared[:, theta], spread(a, b))
+    bounds = profile.bounds(Quantities(values, se, profile.df[:, k:], with_test), impacts.values)
     return bounds, _for_predictions(model, lag, profile, covariance[:k, :k], shared[:, :k])
 
 

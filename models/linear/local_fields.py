@@ -65,9 +65,8 @@ def multipliers(model: LinearModel, averages: Averages | None) -> Part:
             return []
         each = spillovers(model.multiplier.block, averages) if averages else (np.nan, np.nan)
         received, sent = (np.resize(values, model.design.sample.n) for values in each)
-        style = MapStyle(
-            "Multiplier sent to others", f"Multiplier sent, in {model.design.response}", colours.by_quantile
-        )
+        title = f"Multiplier sent, in {model.design.response}"
+        style = MapStyle("Multiplier sent to others", title, colours.by_quantile)
         return [
             Field("spill_in", "Multiplier received from others", received),
             Field("spill_out", "Multiplier sent to others", sent, style),

@@ -81,9 +81,8 @@ def _copies(design: Design) -> int:
 
 
 def _of_2010(key: str, own_errors: str) -> Method:
-    return Method(
-        key, f"generalised moments ({key})", f"GM ({key})", (references.MOMENTS, references.SPHET), own_errors
-    )
+    cited = (references.MOMENTS, references.SPHET)
+    return Method(key, f"generalised moments ({key})", f"GM ({key})", cited, own_errors)
 
 
 def _of_1999(key: str) -> Method:

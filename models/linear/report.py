@@ -27,9 +27,9 @@ def output(
     settings: ErrorSettings,
     per_feature: bool,
     next_model: str = "the SARAR model",
-    lag_files: Sequence[str] = (),
     earlier_tests: Mapping[str, Statistic] | None = None,
     left_out_lag: Accepted | None = None,
+    lag_files: Sequence[str] = (),
 ) -> RunOutput:
     """The model with its errors, tests and findings, under its `name` in RESULTS.
 

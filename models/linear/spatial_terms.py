@@ -31,12 +31,8 @@ def part(model: LinearModel, inferred: Inferred, lr: Statistic | None, left_out_
         cited.append(references.CALIBRATION)
     if left_out_lag:
         accepted = {"spatial_lag": left_out_lag}
-    return Part(
-        {"lag_tests": results},
-        list(_findings(model, inferred, usual, lr)),
-        sections=lambda: [_section(accepted, usual)],
-        references=cited,
-    )
+    findings = list(_findings(model, inferred, usual, lr))
+    return Part({"lag_tests": results}, findings, sections=lambda: [_section(accepted, usual)], references=cited)
 
 
 def error_weights(model: LinearModel, w: Weights | None) -> Part:

@@ -104,14 +104,11 @@ def search(first: LinearModel, tests: Mapping[str, Statistic], w: Weights, order
 def _candidates(first: LinearModel, w: Weights) -> tuple[list[str], Array]:
     """The regressors that could be given a Durbin term, and those terms' columns, centred as the model's are."""
     design = first.design
-    columns = [
-        j
-        for j, term in enumerate(design.terms[: design.exogenous])
-        if term.kind is not Kind.INTERCEPT
-        and term.testable
-        and not term.lag_of
-        and f"W_{term.name}" not in design.names
-    ]
+    columns = []
+    for j, term in enumerate(design.terms[: design.exogenous]):
+        has_lag = term.lag_of or f"W_{term.name}" in design.names
+        if term.kind is not Kind.INTERCEPT and term.testable and not has_lag:
+            columns.append(j)
     if not columns or len(design.y) <= len(design.terms) + len(columns) + 2:
         return [], np.empty((len(design.y), 0))
     lagged = w @ design.x.take(columns, axis=1)

@@ -110,17 +110,9 @@ def read_design(file: ResultsFile, lags: Sequence[str] = ()) -> ParsedDesign:
             " again."
         )
     coefficients = {name: every[name].estimate for name in names}
+    unsplit = list(wholes.values())
     return ParsedDesign(
-        response,
-        variables,
-        levels,
-        constants,
-        columns,
-        durbin,
-        regimes,
-        list(wholes.values()),
-        coefficients,
-        uncertainty,
+        response, variables, levels, constants, columns, durbin, regimes, unsplit, coefficients, uncertainty
     )
 
 
@@ -158,12 +150,8 @@ def _formula(file: ResultsFile, key: str, levels: Mapping[str, list[str]]) -> Fo
 
 def _unsplit(names: Iterable[str], field: str, levels: list[str]) -> dict[str, tuple[str, int]]:
     prefixes = [in_regime(field, level, "") for level in levels]
-    return {
-        name: (name.removeprefix(prefix), r)
-        for name in names
-        for r, prefix in enumerate(prefixes)
-        if name.startswith(prefix)
-    }
+    pairs = ((name, r, prefix) for name in names for r, prefix in enumerate(prefixes))
+    return {name: (name.removeprefix(prefix), r) for name, r, prefix in pairs if name.startswith(prefix)}
 
 
 def _has_constants(variable: Variable, known: dict[str, Any]) -> bool:

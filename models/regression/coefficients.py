@@ -22,13 +22,9 @@ def part(estimates: Estimates, baselines: Mapping[str, Estimates], axis: Axis, r
     covariance[: len(matrix), : len(matrix)] = matrix
     variances = {kind: np.diag(other.errors.matrix) for kind, other in baselines.items()}
     other_se = {kind: dict(zip(fit.names, np.abs(values) ** 0.5)) for kind, values in variances.items()}
+    results = {"coefficients": estimates.coefficients, "covariance": covariance, "other_se": other_se}
     return Part(
-        {
-            "coefficients": estimates.coefficients,
-            "covariance": covariance,
-            "other_se": other_se,
-            "uncertainty": estimates.uncertainty,
-        },
+        {**results, "uncertainty": estimates.uncertainty},
         sections=lambda: [_section(estimates, other_se, axis, remarks)],
         tables={"coefficients": lambda: fields.coefficients(estimates.coefficients)},
     )

@@ -24,11 +24,6 @@ def likelihood_measures(value: float, parameters: int, n: int) -> dict[str, floa
 
 def facts(measures: Mapping[str, float | None], labels: Mapping[str, str]) -> list[list[str]]:
     """The overview's rows: for the `measures` that have `labels`, and then for those that all models share."""
-    labels = {
-        **labels,
-        "rmse": "Root mean squared residual",
-        "log_likelihood": "Log-likelihood",
-        "aic": "AIC",
-        "bic": "BIC",
-    }
+    shared = {"rmse": "Root mean squared residual", "log_likelihood": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
+    labels = {**labels, **shared}
     return [[label, number(measures[key])] for key, label in labels.items() if key in measures]

@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import Qt, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QImage, QTextCursor, QTextDocument, QTextTable
 from qgis.PyQt.QtWidgets import QDialog, QHBoxLayout, QLineEdit, QListWidget, QTextBrowser, QVBoxLayout
 
-from .widgets import is_dark
+from .widgets import is_dark, laid_out
 
 _ROOT = Path(__file__).resolve().parents[2]
 _PICTURE_WIDTH = 680
@@ -38,11 +38,7 @@ class Manual(QDialog):
         self.search.setPlaceholderText("Find on this page")
         self.search.returnPressed.connect(self._find)
 
-        right, both = QVBoxLayout(), QHBoxLayout(self)
-        right.addWidget(self.search)
-        right.addWidget(self.text)
-        both.addWidget(self.contents)
-        both.addLayout(right)
+        laid_out(QHBoxLayout(self), self.contents, laid_out(QVBoxLayout(), self.search, self.text))
         self.resize(960, min(800, self.screen().availableGeometry().height() - 80))
 
     def open_page(self, address: str, folder: Path = _ROOT / "docs") -> None:

@@ -104,3 +104,19 @@ class NumberBox(QAbstractSpinBox):
     def wheelEvent(self, event: Any) -> None:
         """Scrolling past it changes nothing."""
         event.ignore()
+
+
+def laid_out(layout: Any, *items: Any, margin: int | None = None, spacing: int | None = None, grows: Any = None) -> Any:
+    """The layout, with these widgets and layouts in order. Spare room goes to the one that `grows`, or to a None."""
+    for item in items:
+        if item is None:
+            layout.addStretch()
+        elif isinstance(item, QWidget):
+            layout.addWidget(item, int(item is grows))
+        else:
+            layout.addLayout(item)
+    if margin is not None:
+        layout.setContentsMargins(margin, margin, margin, margin)
+    if spacing is not None:
+        layout.setSpacing(spacing)
+    return layout

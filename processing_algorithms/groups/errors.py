@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from ...reporting.formatting import STANDARD_ERRORS as _KINDS
 from ..definition.conditions import Clause, Condition, is_, is_not, is_not_set, when
 from ..definition.parameters import Parameter, only_if
+from ..definition.tool import parameter
 from .neighbours import KERNELS
 
 HAC_RULES = {
@@ -159,7 +161,7 @@ def beside_absorb(se: Parameter, *others: Parameter) -> list[Parameter]:
 
 
 def errors_under(*methods: str, calibrated: Sequence[str] = ()) -> list[Parameter]:
-    """STANDARD_ERRORS, for a tool in which only these methods take any of them. `calibrated` may be calibrated instead."""
+    """STANDARD_ERRORS, for a tool in which only these methods take them all. Some others may be `calibrated`."""
     reason = f"METHOD={{method}} brings its own standard errors. To choose them, use METHOD={methods[0]}."
     any_kind, its_own = is_("method", *methods), is_("se", "auto", "published")
     conditions = [when(any_kind, is_("se", "auto", "published", "calibrated"), otherwise=reason)]
@@ -194,3 +196,15 @@ def panel_errors(method: str) -> list[Parameter]:
 
 
 GM_ERRORS = errors_under("kp", "kp-ols", calibrated=("het", "het-short", "hom"))
+
+
+def gm_method() -> Any:
+    """The METHOD of a tool that has a spatial error."""
+    return parameter(
+        "choice",
+        "Method",
+        "The default is valid when the errors' variance differs between features. Only the methods of 1999 take"
+        " standard errors other than their own or calibrated ones.",
+        choices={**GM_METHODS, "ml": "Maximum likelihood"},
+        prominent=True,
+    )

@@ -21,7 +21,7 @@ from ....processing_algorithms.definition.parameters import Parameter
 from ....processing_algorithms.definition.tool import Tool
 from ....processing_algorithms.groups.sample import UNITS
 from ...wording import in_labels
-from ..widgets import Message
+from ..widgets import Message, laid_out
 from .controls import Control
 from .rules import is_main
 
@@ -82,15 +82,11 @@ class Box(QGroupBox):
         self.more.setCheckable(True)
         self.more.setAutoRaise(True)
         self.more.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self._foot = QHBoxLayout()
-        self._foot.addWidget(self.more)
-        self._foot.addStretch()
+        self._foot = laid_out(QHBoxLayout(), self.more, None)
 
-        column = QVBoxLayout(self)
+        column = laid_out(QVBoxLayout(self), *self.rows, spacing=3)
         column.setContentsMargins(8, 4, 8, 2)
-        column.setSpacing(3)
         for row in self.rows:
-            column.addWidget(row)
             help = f"<p>{html.escape(in_labels(row.p.help, tool))}</p><p>In commands: <code>{row.p.key}</code></p>"
             row.label.setToolTip(help)
             row.control.widget.setToolTip(help)

@@ -20,7 +20,7 @@ from qgis.PyQt.QtWidgets import QFrame, QVBoxLayout, QWidget
 from ....processing_algorithms.definition.parameters import OUTPUTS, Parameter
 from ... import parameters as native
 from ...wording import in_labels, mentioned
-from ..widgets import Message
+from ..widgets import Message, laid_out
 from . import rules
 from .boxes import Box, Row
 from .controls import control
@@ -85,20 +85,14 @@ class Form(QgsPanelWidget):
 
     def _lay_out(self) -> None:
         page = QWidget()
-        column = QVBoxLayout(page)
-        column.setContentsMargins(0, 0, 4, 0)
+        laid_out(QVBoxLayout(page), *self.boxes.values(), None).setContentsMargins(0, 0, 4, 0)
         for box in self.boxes.values():
-            column.addWidget(box)
             box.more.toggled.connect(self.refresh)
-        column.addStretch()
         self._scroll = QgsScrollArea()
         self._scroll.setWidgetResizable(True)
         self._scroll.setFrameShape(QFrame.Shape.NoFrame)
         self._scroll.setWidget(page)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.failure)
-        layout.addWidget(self._scroll)
+        laid_out(QVBoxLayout(self), self.failure, self._scroll, margin=0)
 
     def layer(self, name: str = "input") -> Any:
         """The input or another, if QGIS can open it."""

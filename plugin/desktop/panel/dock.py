@@ -23,7 +23,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ....processing_algorithms import TOOLS
 from ..runs import Record, Runs
-from ..widgets import alarm_colour, narrow
+from ..widgets import alarm_colour, laid_out, narrow
 from .again import parameters_of
 from .map_switch import MapSwitch
 from .plots import Plots
@@ -81,19 +81,10 @@ class Panel(QgsDockWidget):
         self._list()
 
     def _lay_out(self) -> None:
-        top, buttons, body = QHBoxLayout(), QHBoxLayout(), QWidget()
-        top.addWidget(self.choice, 1)
-        top.addWidget(self.remove)
-        for button in (self.report, self.table, self.compare):
-            buttons.addWidget(button)
-        buttons.addWidget(self.again, 1)
-        column = QVBoxLayout(body)
-        column.setContentsMargins(4, 4, 4, 4)
-        column.setSpacing(4)
-        column.addLayout(top)
-        column.addWidget(self.maps)
-        column.addLayout(buttons)
-        column.addWidget(self.tabs, 1)
+        top = laid_out(QHBoxLayout(), self.choice, self.remove, grows=self.choice)
+        buttons = laid_out(QHBoxLayout(), self.report, self.table, self.compare, self.again, grows=self.again)
+        body = QWidget()
+        laid_out(QVBoxLayout(body), top, self.maps, buttons, self.tabs, margin=4, spacing=4, grows=self.tabs)
         self.setWidget(body)
 
     def make_room(self) -> None:

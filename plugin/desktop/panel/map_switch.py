@@ -8,7 +8,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QHBoxLayout, QLabel, QWidget
 
 from .. import layer_tree
 from ..runs import Record, Runs
-from ..widgets import narrow
+from ..widgets import laid_out, narrow
 
 
 class MapSwitch(QWidget):
@@ -23,10 +23,7 @@ class MapSwitch(QWidget):
         self.choice = narrow(QComboBox())
         self.choice.setAccessibleName("Map")
         self.choice.activated.connect(self._chosen)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(QLabel("Map"))
-        row.addWidget(self.choice, 1)
+        laid_out(QHBoxLayout(self), QLabel("Map"), self.choice, margin=0, grows=self.choice)
 
     def _signals(self) -> list[Any]:
         managers = [layer.styleManager() for layer in self._layers]

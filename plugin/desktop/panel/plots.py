@@ -19,7 +19,7 @@ from ...drafts import unpacked
 from ..overlay import Overlay
 from ..runs import Record, Runs
 from ..ties import Tie, still_holds
-from ..widgets import Message, Page
+from ..widgets import Message, Page, laid_out
 from .pointing import select_button
 from .scatter import ScatterPlot
 
@@ -47,13 +47,8 @@ class Plots(Page):
         self.status = Message()
         self.status.setFixedHeight(3 * self.fontMetrics().height())  # or the plots would move under the pointer
         self.select = select_button(iface, lambda: self.ties[0].layer if self.ties else None)
-        foot = QHBoxLayout()
-        foot.addWidget(self.status, 1)
-        foot.addWidget(self.select)
-        self._column = QVBoxLayout(self.widget())
-        self._column.setContentsMargins(4, 4, 4, 4)
-        self._column.setSpacing(4)
-        self._column.addLayout(foot)
+        foot = laid_out(QHBoxLayout(), self.status, self.select, grows=self.status)
+        self._column = laid_out(QVBoxLayout(self.widget()), foot, margin=4, spacing=4)
 
     def show_run(self, run: Record | None) -> bool:
         """Show the run's plots, and say whether it has any."""

@@ -21,7 +21,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ....files.formats import inert
 from ..runs import Record
-from ..widgets import Message, Page, narrow
+from ..widgets import Message, Page, laid_out, narrow
 from .intervals import IntervalPlot
 
 _NUMBER = re.compile(r"<?-?\d[\d,]*(\.\d+)?(e[-+]\d+)?")
@@ -104,18 +104,10 @@ class Tables(QWidget):
         self.choice.activated.connect(self._chosen)
         self.copy.clicked.connect(lambda: self.table.copy())
 
-        scroll, top = Page(), QHBoxLayout()
-        inner = QVBoxLayout(scroll.widget())
-        inner.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.plot, self.table, self.small_print):
-            inner.addWidget(widget)
-        inner.addStretch()
-        top.addWidget(self.choice, 1)
-        top.addWidget(self.copy)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(4, 4, 4, 4)
-        column.addLayout(top)
-        column.addWidget(scroll)
+        scroll = Page()
+        laid_out(QVBoxLayout(scroll.widget()), self.plot, self.table, self.small_print, None, margin=0)
+        top = laid_out(QHBoxLayout(), self.choice, self.copy, grows=self.choice)
+        laid_out(QVBoxLayout(self), top, scroll, margin=4)
 
     def show_run(self, run: Record | None) -> bool:
         """Show the run's tables, and say whether it has any."""
