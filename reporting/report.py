@@ -12,15 +12,23 @@ from ..core.progress import checkpoint
 from ..core.version import VERSION
 from .output import RunOutput
 
-_TEMPLATE = Path(__file__).parents[1] / "resources" / "report.html"
+_TEMPLATES = jinja2.FileSystemLoader(Path(__file__).parents[1] / "resources" / "templates")
+
+
+def filled_in(template: str, **values: object) -> str:
+    """One of the templates, with these values escaped for HTML or XML."""
+    environment = jinja2.Environment(
+        loader=_TEMPLATES, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    return environment.get_template(template).render(values)
 
 
 def render(title: str, output: RunOutput, parameters: Mapping[str, object], commands: Sequence[tuple[str, str]]) -> str:
     sections = [(section, section.chart()) for section in output.sections()]
     checkpoint(0.4)
     notes = output.sample.notes
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    return environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
+    return filled_in(
+        "report.html",
         title=output.title or title,
         about=output.about,
         layer=output.sample.source.layer.name,

@@ -30,7 +30,7 @@ ALLOWED = {
     "files": {"numpy", "charset_normalizer"},
     "analysis": {"numpy"},
     "reporting": {"numpy", "matplotlib", "jinja2"},
-    "models": {"numpy", "jinja2"},
+    "models": {"numpy"},
     "plugin": {"numpy", "qgis", "processing", "osgeo"},
     "standalone": {"numpy", "scipy", "geopandas", "pandas", "pyogrio", "pyarrow", "python_calamine"},
 }

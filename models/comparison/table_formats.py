@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import csv
-import html
 import io
 import re
 import zipfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from ...core.errors import SpilloverError
 from ...files.formats import inert
+from ...reporting.report import filled_in
 from .table import Cell, Journal
 
 _LATEX = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[]*-'!?,"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", '"': r"\texttt{\char34}", "`": r"\texttt{\char18}"}
 _LATEX |= {"²": r"\textsuperscript{2}", "≤": r"$\le$", "≥": r"$\ge$", "\u2212": "$-$"}
-_OFFICE = "http://schemas.openxmlformats.org"
+_XML = b'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
+_WORD_PARTS = {
+    "[Content_Types].xml": "docx_types.xml",
+    "_rels/.rels": "docx_relationships.xml",
+    "word/document.xml": "docx_document.xml",
+}
 
 
 def _one_line(text: str) -> str:
@@ -62,14 +68,8 @@ def latex(journal: Journal) -> bytes:
         lines += [rf"\multicolumn{{{count + 1}}}{{l}}{{\textit{{{block.heading}}}}} \\"] if block.heading else []
         lines += [*map(line, block.rows), r"\hline"]
     notes = _latex_text(" ".join(journal.notes))
-    lines += [
-        r"\end{tabular}",
-        "",
-        r"\smallskip",
-        rf"\parbox{{0.9\linewidth}}{{\footnotesize {notes}}}",
-        r"\end{table}",
-    ]
-    return "\n".join([*lines, ""]).encode()
+    lines += [r"\end{tabular}", "", r"\smallskip", rf"\parbox{{0.9\linewidth}}{{\footnotesize {notes}}}"]
+    return "\n".join([*lines, r"\end{table}", ""]).encode()
 
 
 def markdown(journal: Journal) -> bytes:
@@ -86,21 +86,8 @@ def markdown(journal: Journal) -> bytes:
     return "\n".join([*lines, "", escaped(" ".join(journal.notes)), ""]).encode()
 
 
-def web_page(journal: Journal) -> bytes:
-    def line(cells: list[Cell], tag: str = "td") -> str:
-        return f"<tr>{''.join(f'<{tag}>{html.escape(_shown(cell))}</{tag}>' for cell in cells)}</tr>"
-
-    style = (
-        "body { font-family: serif } table { border-collapse: collapse } thead, tbody { border: solid; border-width:"
-        " 1px 0 } td, th { padding: .1em .7em; text-align: center } td:first-child { text-align: left } p { font-size:"
-        " smaller; max-width: 45em }"
-    )
-    lines = ["<!DOCTYPE html>", '<html lang="en">', '<meta charset="utf-8">', "<title>Models</title>"]
-    lines += [f"<style>{style}</style>", "<table>", f"<thead>{line(_header(journal), 'th')}</thead>"]
-    for block in journal.blocks:
-        heading = f'<tr><td colspan="{len(journal.labels) + 1}"><i>{block.heading}</i></td></tr>' * bool(block.heading)
-        lines += [f"<tbody>{heading}", *map(line, block.rows), "</tbody>"]
-    return "\n".join([*lines, "</table>", f"<p>{html.escape(' '.join(journal.notes))}</p>", "</html>", ""]).encode()
+def _markup(template: str, journal: Journal) -> bytes:
+    return filled_in(template, journal=journal, header=_header(journal), texts_of=partial(map, _shown)).encode()
 
 
 def spreadsheet(journal: Journal) -> bytes:
@@ -118,49 +105,16 @@ def spreadsheet(journal: Journal) -> bytes:
 
 def word(journal: Journal) -> bytes:
     """The least that makes an Office Open XML document."""
-    count = len(journal.labels)
-    widths = [2_400, *[min(2_000, 6_900 // count)] * count]  # in twentieths of a point
-
-    def paragraph(text: str, side: str = "left", look: str = "") -> str:
-        spacing = f'<w:pPr><w:spacing w:before="20" w:after="20"/><w:jc w:val="{side}"/></w:pPr>'
-        run = f'<w:r><w:rPr>{look}<w:sz w:val="20"/></w:rPr><w:t xml:space="preserve">{html.escape(text)}</w:t></w:r>'
-        return f"<w:p>{spacing}{run}</w:p>"
-
-    def line(cells: list[Cell], rules: tuple[str, ...] = (), look: str = "", first: bool = False) -> str:
-        borders = "".join(f'<w:{side} w:val="single" w:sz="6" w:color="000000"/>' for side in rules)
-        parts = [
-            f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/><w:tcBorders>{borders}</w:tcBorders></w:tcPr>'
-            f"{paragraph(_shown(cell), 'center' if at else 'left', look)}</w:tc>"
-            for at, (cell, width) in enumerate(zip(cells, widths))
-        ]
-        return f"<w:tr>{'<w:trPr><w:tblHeader/></w:trPr>' * first}{''.join(parts)}</w:tr>"
-
-    lines = [line(_header(journal), ("top", "bottom"), first=True)]
-    for block in journal.blocks:
-        lines += [line([Cell(block.heading), *[Cell()] * count], look="<w:i/>")] if block.heading else []
-        lines += [*map(line, block.rows[:-1]), line(block.rows[-1], ("bottom",))]
-    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-    form = f'<w:tblPr><w:tblW w:w="0" w:type="auto"/></w:tblPr><w:tblGrid>{grid}</w:tblGrid>'
-    body = f"<w:body><w:tbl>{form}{''.join(lines)}</w:tbl>{paragraph(' '.join(journal.notes))}</w:body>"
-    parts = {
-        "[Content_Types].xml": f'<Types xmlns="{_OFFICE}/package/2006/content-types"><Default Extension="rels"'
-        ' ContentType="application/vnd.openxmlformats-package.relationships+xml"/><Default Extension="xml"'
-        ' ContentType="application/xml"/><Override PartName="/word/document.xml"'
-        ' ContentType="application/vnd.openxmlformats-officedocument.wordprocessingml.document.main+xml"/></Types>',
-        "_rels/.rels": f'<Relationships xmlns="{_OFFICE}/package/2006/relationships"><Relationship Id="rId1"'
-        f' Type="{_OFFICE}/officeDocument/2006/relationships/officeDocument" Target="word/document.xml"/>'
-        "</Relationships>",
-        "word/document.xml": f'<w:document xmlns:w="{_OFFICE}/wordprocessingml/2006/main">{body}</w:document>',
-    }
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
-        for name, markup in parts.items():
-            declared = f'<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n{markup}'
-            archive.writestr(zipfile.ZipInfo(name), declared, zipfile.ZIP_DEFLATED)
+        for name, template in _WORD_PARTS.items():
+            markup = _XML + _markup(template, journal).replace(b"\n", b"")
+            archive.writestr(zipfile.ZipInfo(name), markup, zipfile.ZIP_DEFLATED)
     return packed.getvalue()
 
 
-_WRITERS = {".docx": word, ".tex": latex, ".html": web_page, ".htm": web_page, ".md": markdown, ".csv": spreadsheet}
+_HTML = partial(_markup, "table.html")
+_WRITERS = {".docx": word, ".tex": latex, ".html": _HTML, ".htm": _HTML, ".md": markdown, ".csv": spreadsheet}
 
 
 def writer_for(path: Path) -> Callable[[Journal], bytes]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import re
 from typing import Any
 
@@ -34,8 +36,7 @@ def for_spreadsheet(cell: str, is_name: bool) -> str:
         return cell.replace(",", "").replace(".", QLocale().decimalPoint())
     if _NUMBER.fullmatch(cell.strip("()")) and cell.startswith("("):  # which accountants write for a negative number
         return f"'{cell}"
-    text = inert(" ".join(cell.split()))
-    return '"' + text.replace('"', '""') + '"' if '"' in text else text
+    return inert(" ".join(cell.split()))
 
 
 class Table(QTableWidget):
@@ -74,7 +75,9 @@ class Table(QTableWidget):
         lines = [[for_spreadsheet(self.item(i, j).text(), is_name=j == 0) for j in columns] for i in rows]
         if self._header and len(rows) == self.rowCount():
             lines.insert(0, [for_spreadsheet(self._header[j], is_name=True) for j in columns])
-        QApplication.clipboard().setText("".join("\t".join(line) + "\n" for line in lines))
+        text = io.StringIO()
+        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(lines)
+        QApplication.clipboard().setText(text.getvalue())
 
     def event(self, event: Any) -> bool:
         """QGIS would take Ctrl+C and Ctrl+A for its own shortcuts on features."""
