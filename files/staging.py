@@ -12,7 +12,7 @@ from pathlib import Path
 from types import TracebackType
 
 from ..core.errors import SpilloverError
-from . import databases
+from . import geopackage
 from .locations import SHAPEFILE_PARTS, Location, same_file
 
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
@@ -74,8 +74,8 @@ def check_writable(destination: str) -> None:
             (folder / final.name).touch()
         finally:
             shutil.rmtree(folder, ignore_errors=True)
-        if databases.is_database(final):
-            return databases.check_updatable(final)
+        if geopackage.is_database(final):
+            return geopackage.check_updatable(final)
         for at in _earlier_files(final):
             at.open("r+b").close()
             os.rename(at, at)  # which Windows refuses while any program has the file open
@@ -101,8 +101,8 @@ class Staging:
         final = self._known(destination)
         if final not in self._staged:
             self._staged[final] = _folder_beside(final) / final.name
-            if databases.is_database(final):
-                databases.copy(final, self._staged[final])
+            if geopackage.is_database(final):
+                geopackage.copy(final, self._staged[final])
         return self._staged[final]
 
     def layer_name(self, place: Location, key: str) -> str:
@@ -137,7 +137,7 @@ class Staging:
     def _deliver(self) -> None:
         """Deliver all files or none. Each step leaves a way to undo it; databases come last, as that takes a copy."""
         undoing: list[Callable[[], object]] = []
-        order = sorted(self._staged, key=databases.is_database)
+        order = sorted(self._staged, key=geopackage.is_database)
         try:
             for final in order:
                 _check_room(self._staged[final].parent)
@@ -177,11 +177,11 @@ def _deliver_one(staged: Path, final: Path, undoing: list[Callable[[], object]],
     written = sorted(staged.parent.iterdir(), key=lambda path: path == staged)
     earlier = staged.parent / ".earlier"
     earlier.mkdir()
-    if databases.is_database(final):
+    if geopackage.is_database(final):
         if not last:
-            databases.copy(final, earlier / final.name)
-        databases.copy(staged, final)
-        undoing.append(partial(databases.copy, earlier / final.name, final))
+            geopackage.copy(final, earlier / final.name)
+        geopackage.copy(staged, final)
+        undoing.append(partial(geopackage.copy, earlier / final.name, final))
         return
     for path in written:
         if final.with_name(path.name).is_file():

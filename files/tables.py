@@ -1,7 +1,8 @@
-"""New columns and tables, in a form that any front end can store."""
+"""New columns and tables, with the styles of their maps, in a form that any front end can store and draw."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +10,31 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.space.geometry import WKB_POINT
-from .map_style import MapStyle
 
 _WKB_LINE = np.dtype([("header", "S5"), ("count", "<u4"), ("xy", "<f8", 4)])
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Ranges of values, from low to high. No value lies on a break, so a renderer may give that to either side."""
+
+    breaks: list[float]
+    colours: list[str]
+    labels: list[str]
+
+
+@dataclass(frozen=True)
+class MapStyle:
+    """One map of an output layer: its `name` among the layer's styles, and the layer's `title` while it is shown.
+
+    `colours` makes the classes of a field of numbers, or has the colour of each word in a field of text. A layer opens
+    with the map that is `first`.
+    """
+
+    name: str
+    title: str
+    colours: Callable[[Array], Classes] | Mapping[str, str]
+    first: bool = False
 
 
 @dataclass(frozen=True)

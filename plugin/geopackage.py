@@ -17,7 +17,7 @@ from ..core.arrays import slices
 from ..core.errors import Cancelled, SpilloverError
 from ..core.progress import checkpoint, steps
 from ..files.formats import FORMATS, as_options
-from ..files.geopackage_rows import quoted
+from ..files.geopackage import quoted
 from ..files.locations import Location
 from ..files.tables import Table
 from .gdal_options import gdal_options

@@ -24,7 +24,7 @@ from ..core.errors import SpilloverError
 from ..core.progress import checkpoint, steps
 from ..core.space import geometry as shapes
 from ..files import geojson, shapefile
-from ..files.geopackage_rows import Rows, read_rows
+from ..files.geopackage import Rows, read_rows
 from ..files.layer import Content
 from ..files.locations import GEOJSON_EXTENSIONS, Location
 from .compat import field_type, is_null

@@ -23,8 +23,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ..files.map_style import MapStyle
-from ..files.tables import Column, Table
+from ..files.tables import Column, MapStyle, Table
 from ..reporting import colours
 
 # QGIS does not keep the Python half of a post-processor alive.

@@ -11,7 +11,7 @@ from ..analysis.inference.settings import ErrorSettings
 from ..core.notes import listing
 from ..reporting.formatting import bandwidth_words, number
 from ..reporting.output import Part, RunOutput, Section
-from .definition.conditions import includes, when
+from .definition.parameters import includes, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import HAC_EXPONENT, HAC_KERNEL, HAC_RULES
 from .groups.outputs import REPORTS

@@ -98,8 +98,7 @@ class Compare(Tool):
         from ..analysis.data.sample import no_sample
         from ..files.results_file import read_results
         from ..models.comparison import report, table, table_formats
-        from ..models.comparison.checks import compare
-        from ..models.comparison.saved_fit import read_fit
+        from ..models.comparison.fits import compare, read_fit
 
         write = table_formats.writer_for(Path(self.outputs.table)) if self.outputs.table else None
         fits = [read_fit(read_results(Path(path))) for path in self.models]

@@ -9,8 +9,7 @@ from ..analysis.data.settings import Needs, NeighbourSettings, SampleSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..models.glm.settings import GlmSettings
 from ..reporting.output import RunOutput
-from .definition.conditions import is_, when
-from .definition.parameters import Parameter, only_if
+from .definition.parameters import Parameter, is_, only_if, when
 from .definition.tool import Headline, Outputs, Tool, group
 from .groups.errors import SE, STANDARD_ERRORS, beside_absorb
 from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
 from ..reporting.output import Part, RunOutput
-from .definition.conditions import is_set, when
-from .definition.parameters import Parameter, only_if
+from .definition.parameters import Parameter, is_set, only_if, when
 from .definition.tool import Outputs, Tool, group, parameter
 from .groups.neighbours import MORE_LINKS, WEIGHING, WEIGHTS_FILES
 from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS, WEIGHTS_OUTPUT

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..reporting.output import RunOutput
-from .definition.conditions import is_, when
-from .definition.parameters import only_if
+from .definition.parameters import is_, only_if, when
 from .definition.tool import Outputs, Tool, group, parameter
 from .groups.errors import beside_absorb, errors_under
 from .groups.neighbours import ONE_MATRIX, sample_for_rule

@@ -11,7 +11,7 @@ from ..core.notes import counted
 from ..core.progress import stage
 from ..reporting.formatting import number, p_words
 from ..reporting.output import Part, RunOutput, Section
-from .definition.conditions import is_set, when
+from .definition.parameters import is_set, when
 from .definition.tool import Outputs, Tool, group, parameter
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import MORAN_HEADLINES, NEW_FIELDS

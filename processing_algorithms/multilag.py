@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..reporting.output import RunOutput
-from .definition.conditions import is_, when
-from .definition.parameters import Parameter, only_if
+from .definition.parameters import Parameter, is_, only_if, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import STANDARD_ERRORS
 from .groups.neighbours import MORE_LINKS, WEIGHING, WEIGHTS_FILES

@@ -9,8 +9,7 @@ from ..analysis.data.settings import NeighbourSettings, PanelSettings, SampleSet
 from ..analysis.inference.settings import ErrorSettings
 from ..models.panel.settings import Specification
 from ..reporting.output import RunOutput
-from .definition.conditions import is_, is_not, is_not_set, is_set, when
-from .definition.parameters import Parameter, only_if
+from .definition.parameters import Parameter, is_, is_not, is_not_set, is_set, only_if, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import panel_errors
 from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, has_neighbours, sample_for_rule

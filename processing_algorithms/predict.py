@@ -14,8 +14,7 @@ from ..core.errors import SpilloverError
 from ..core.notes import counted, listing
 from ..files.values.field_names import similar_fields
 from ..reporting.output import RunOutput
-from .definition.conditions import is_set, when
-from .definition.parameters import Parameter, only_if
+from .definition.parameters import Parameter, is_set, only_if, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.neighbours import MORE_LINKS, NO_FILE, RULE, WEIGHING, WEIGHTS_FILES, sample_for_rule
 from .groups.outputs import NEW_FIELDS

@@ -12,9 +12,8 @@ from ..core import blas
 from ..core.errors import SpilloverError
 from ..core.notes import Notes
 from ..core.progress import checkpoint, stage
-from ..files.destinations import check_destinations
 from ..files.layer import Layer
-from ..files.locations import Location
+from ..files.locations import Location, check_destinations
 from ..files.staging import Staging, check_writable
 from ..files.tables import Table
 from ..files.weights.weights_file import WeightsFile

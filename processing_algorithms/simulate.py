@@ -10,7 +10,7 @@ from ..analysis.inference.settings import ErrorSettings
 from ..core.notes import counted, listing
 from ..reporting.formatting import DESIGNS, STANDARD_ERRORS
 from ..reporting.output import Part, RunOutput, Section
-from .definition.conditions import is_, when
+from .definition.parameters import is_, when
 from .definition.tool import Headline, Outputs, Tool, group, parameter
 from .groups.errors import HAC_BANDWIDTH
 from .groups.neighbours import ONE_MATRIX, sample_for_rule

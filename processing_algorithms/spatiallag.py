@@ -40,7 +40,7 @@ class SpatialLag(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours
         from ..analysis.data.sample import read_sample
-        from ..files.map_style import MapStyle
+        from ..files.tables import MapStyle
         from ..reporting import colours, fields, maps, sections
 
         names = source.names(self.field)

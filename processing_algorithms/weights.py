@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
 from ..reporting.output import RunOutput
-from .definition.conditions import ends_in, is_, when
-from .definition.parameters import Parameter
+from .definition.parameters import Parameter, ends_in, is_, when
 from .definition.tool import Outputs, Tool, group
 from .groups.neighbours import KERNEL, MORE_LINKS, NO_KERNEL, NORMALISE, POWER, RULE, WEIGHT_VALUES, sample_for_rule
 from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS, WEIGHTS_OUTPUT

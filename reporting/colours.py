@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
-from ..files.map_style import Classes
+from ..files.tables import Classes
 
 # ColorBrewer's RdBu, PRGn and YlGnBu (Brewer, Harrower and Pennsylvania State University), safe for the colour-blind.
 DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#f7f7f7", "#fddbc7", "#ef8a62", "#b2182b")

@@ -15,8 +15,7 @@ from ..core.errors import SpilloverError
 from ..core.space.geometry import link_ends
 from ..core.statistic import Inference
 from ..core.weights.matrix import Weights
-from ..files.map_style import MapStyle
-from ..files.tables import Column, Table
+from ..files.tables import Column, MapStyle, Table
 from . import colours
 from .output import Field
 

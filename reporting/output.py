@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     from ..analysis.data.sample import Sample
     from ..core.arrays import Array, Sparse
-    from ..files.map_style import MapStyle
-    from ..files.tables import Table
+    from ..files.tables import MapStyle, Table
     from ..files.weights.weights_file import WeightsFile
 
 

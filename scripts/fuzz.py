@@ -34,7 +34,7 @@ with atheris.instrument_imports(include=["spillover"]):
     from spillover.files.values.fields import Fields
     from spillover.files.values.formula import parse
     from spillover.files.weights import matching
-    from spillover.models.comparison.saved_fit import read_fit
+    from spillover.models.comparison.fits import read_fit
     from spillover.models.families import family_of
     from spillover.models.prediction.origin import read_origin
     from spillover.processing_algorithms.groups.sample import NO_DATA

@@ -11,8 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.calibration.shocks import Shocks
 from ...core.estimators.linear import LinearFit
-from ..data.design.design import Design
-from ..data.design.terms import Term
+from ..data.design.design import Design, Term
 from .saved_uncertainty import Slice, Uncertainty
 
 

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from spillover.analysis.data.design import regimes
+from spillover.analysis.data.design.regimes import split
 from spillover.analysis.inference import calibrated, standard_errors
 from spillover.analysis.inference.covariance import CalibratedDetails
 from spillover.analysis.inference.settings import ErrorSettings
 from spillover.core.weights.multiplier import Multiplier
 from spillover.files.values.columns import Categories
 from spillover.models.linear.fit import estimate
-from spillover.models.regression import chow
+from spillover.models.regression import regimes
 
 from . import effects, lags, maps
 
@@ -32,7 +32,7 @@ def alarms(model):
     usual = standard_errors.covariance(fit, fit.method.key if fit.method.own_errors else "hc1", ErrorSettings())
     # The coefficients' own calibrated errors are not needed.
     ours = replace(usual, calibrated=CalibratedDetails(calibrated.calibration_of(fit), None, None))
-    return [chow.joint(fit, errors).rejects(0.05) for errors in (usual, ours)]
+    return [regimes.joint(fit, errors).rejects(0.05) for errors in (usual, ours)]
 
 
 def measure(name, design, kind, draws, gap=0.0):
@@ -42,7 +42,7 @@ def measure(name, design, kind, draws, gap=0.0):
     for x, u in place.draws(design, regressors, draws, kind):
         zones = layout(place, count, rng)
         y = x.mean(axis=1) + gap * x[:, 0] * (zones.codes == 0) + u
-        plain, lagged = (regimes.split(place.data(own, x), "zone", zones, 2) for own in (y, spread.apply(y)))
+        plain, lagged = (split(place.data(own, x), "zone", zones, 2) for own in (y, spread.apply(y)))
         models = {
             "ols": estimate(plain),
             "lag": estimate(lagged, "iv", [w]),

@@ -8,7 +8,7 @@ from spillover.core.diagnostics.impacts import Averages
 from spillover.core.weights.multiplier import Multiplier
 from spillover.models.linear import diagnostics, lag_tests, lag_uncertainty
 from spillover.models.linear.fit import estimate
-from spillover.models.regression.impacts import Impacts
+from spillover.models.regression.estimates import Impacts
 
 from . import maps, slopes
 

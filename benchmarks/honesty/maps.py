@@ -9,7 +9,7 @@ import geopandas
 import numpy as np
 from spillover.analysis.data import neighbours
 from spillover.analysis.data.design import build, variables
-from spillover.analysis.data.design.terms import Kind, Term
+from spillover.analysis.data.design.design import Kind, Term
 from spillover.analysis.data.settings import Needs, NeighbourSettings, SampleSettings, VariableSettings
 from spillover.analysis.data.source import Source
 from spillover.core.notes import Notes

@@ -1,12 +1,14 @@
 """Makes the runs of some seeds with whichever Spillover is imported, and pickles all that each one gives."""
 
 import contextlib
+import html
 import pickle
 import re
 import shutil
 import sqlite3
 import sys
 import warnings
+import zipfile
 from pathlib import Path
 
 import spillover
@@ -30,7 +32,7 @@ def outputs(tool, parameters, folder, everything):
         page, _, cited = result.report().partition("Methods to cite")
         given["report"], given["cited"] = page, sorted(re.findall("<li>.*?</li>", cited))
     for path in filter(None, map(parameters.get, ("output", "table"))):
-        given["file"] = _aliases(path) if path.suffix == ".gpkg" else path.read_bytes()
+        given["file"] = _aliases(path) if path.suffix == ".gpkg" else _content(path)
     return given
 
 
@@ -55,3 +57,11 @@ def main(first, last, folder, target):
 
 if __name__ == "__main__":
     main(*sys.argv[1:])
+
+
+def _content(path):
+    """A file's bytes, or its markup with one spelling for each entity."""
+    if path.suffix == ".docx":
+        with zipfile.ZipFile(path) as archive:
+            return {name: html.unescape(archive.read(name).decode()) for name in archive.namelist()}
+    return html.unescape(path.read_text(encoding="utf-8")) if path.suffix == ".html" else path.read_bytes()

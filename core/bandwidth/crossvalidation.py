@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, row_by_row, slices
-from ..covariance.adaptive import kth_smallest
-from ..covariance.kernels import KERNELS, ratios
+from ..covariance.kernels import KERNELS, kth_smallest, ratios
 from ..errors import SpilloverError
 from ..linalg import orthonormalise
 from ..progress import steps

@@ -14,8 +14,7 @@ from ..arrays import Array, Sparse, origins, slices, values_at, with_values
 from ..progress import steps
 from ..space.index import Space
 from ..space.piles import Piles
-from .adaptive import kth_smallest, weight_tables
-from .kernels import INSIDE, KERNELS, ratios
+from .kernels import INSIDE, KERNELS, kth_smallest, ratios, weight_tables
 
 Pairs = tuple[Array, Array, Array]
 

@@ -1,8 +1,11 @@
-"""Kernels. Each turns z = distance / bandwidth into a weight, 0 from z = 1 on, and may overwrite z."""
+"""Kernels, and their weights under adaptive bandwidths.
+
+Each kernel turns z = distance / bandwidth into a weight, 0 from z = 1 on, and may overwrite z.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from math import factorial
 
 import numpy as np
@@ -75,3 +78,25 @@ def ratios(distances: Array, bandwidth: Array | float, overwrite: bool = True) -
     if np.all(bandwidth):
         return np.multiply(distances, 1 / bandwidth, out=distances if overwrite else None)
     return np.where(distances == 0, 0, np.minimum(distances, 2 * bandwidth + 1e-300) / np.maximum(bandwidth, 1e-300))
+
+
+def kth_smallest(table: Array, ks: Sequence[int]) -> Array:
+    """Each row's value of rank k (ks × rows × 1), for strictly rising `ks`. No value may be negative."""
+    # Such floats are in the order of their bits, and integers partition faster.
+    ranked, end = table.view(np.int64).copy(), table.shape[1]
+    for k in reversed(ks):
+        ranked[:, :end].partition(k, axis=1)
+        end = k
+    return ranked.T[list(ks), :, None].view(float)
+
+
+def weight_tables(table: Array, gaps: Array, ks: Sequence[int], kernel: str) -> Iterator[Array]:
+    """For each of the rising `ks`, the weights of as many first columns as that bandwidth reaches.
+
+    The table holds the distances to each row's nearest and to itself. No column is nearer than its gap, and these rise.
+    """
+    bandwidths = kth_smallest(table, ks)
+    widest = bandwidths.max(axis=(1, 2))
+    for bandwidth, half, whole in zip(bandwidths, *gaps.searchsorted((widest / 2, widest), "right").tolist()):
+        z = ratios(table[:, :whole], bandwidth, overwrite=False)
+        yield parzen_within(z, half) if kernel == "parzen" else KERNELS[kernel](z)

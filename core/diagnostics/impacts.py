@@ -1,4 +1,4 @@
-"""Direct, indirect and total impacts: averages of A(βI + θW), where A = (I − ΣλⱼWⱼ)⁻¹."""
+"""Impacts: the averages of A(βI + θW), where A = (I − ΣλⱼWⱼ)⁻¹, and what each feature receives and sends through A."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Sparse, slices, without_rows
 from ..linalg import row_products
+from ..threads import for_each
 from ..weights.determinants import Determinant
 from ..weights.matrix import Weights
 from ..weights.multiplier import EXACT, Multiplier
@@ -17,6 +18,7 @@ from ..weights.probes import estimate_traces
 _ERROR = 2e-4  # a fifth of the promised 0.1%, for the direct impact and for what it leaves of the total
 _ROUGH = 1e-3  # the tolerance of a probe's solves
 _NEGLECTED = 1e-2  # at the very edge of a determinant's piece; the averages then lose about 1e-5
+_DENSE = 40  # links for each feature, beyond which walks of four steps are too many, and matter little
 
 
 @dataclass(frozen=True)
@@ -136,3 +138,38 @@ def _row_sums(multiplier: Multiplier) -> Array:
     received = multiplier.apply(np.column_stack([np.ones(n), weights[0].row_sums]))
     sent = multiplier.apply(np.ones(n), transpose=True)
     return np.column_stack([received.mean(axis=0), *(sent @ (w @ received) / n for w in weights)])
+
+
+def spillovers(multiplier: Multiplier, averages: Averages) -> tuple[Array, Array]:
+    """The multiplier's row and column sums, less its diagonal.
+
+    On a large layer the diagonal is its power series to the fourth term (the second, where links
+    are dense), with the remainder shared out in proportion to that term.
+    """
+    diagonal, n = averages.diagonal, multiplier.n
+    if diagonal is None:
+        terms = _returns(multiplier.matrix, multiplier.links.hubs, multiplier.matrix.nnz <= _DENSE * n)
+        diagonal, last = 1 + terms.sum(axis=0), np.abs(terms[-1])
+        diagonal += (averages.direct[0, 0] - diagonal.mean()) * last / (last.mean() or 1)
+    ones = np.ones(n)
+    received = multiplier.gain or multiplier.apply(ones, tolerance=1e-8)
+    return received - diagonal, multiplier.apply(ones, True, tolerance=1e-8) - diagonal
+
+
+def _returns(matrix: Sparse, hubs: Array, further: bool) -> Array:
+    """The diagonal of the matrix's square and, if `further`, those of its third and fourth powers.
+
+    Those leave out the walks whose first or last turn is at a hub, which are countless and faint.
+    """
+    transposed = matrix.T.tocsr()
+    onward, backward = (without_rows(each, hubs) for each in (matrix, transposed))
+
+    def part(rows: slice) -> Array:
+        out, back = matrix[rows], transposed[rows]
+        products = [(out, back)]
+        if further:
+            far = out @ onward
+            products += [(far, back), (far, back @ backward)]
+        return np.array([a.multiply(b) @ np.ones(matrix.shape[0]) for a, b in products])
+
+    return np.hstack(for_each(part, slices(matrix.shape[0], max(32_768, matrix.shape[0] // 32))))

@@ -15,10 +15,9 @@ from ..arrays import Array, Sparse, from_pairs, from_rows, origins, values_at
 from ..progress import steps
 from ..threads import in_threads
 from . import geos
-from .cropping import cropped_pairs
-from .grazing import grazing
+from .boxes import overlapping
+from .detailed import cropped_pairs, grazing
 from .outlines import Outlines
-from .overlaps import overlapping
 from .sharing import Sharing
 
 _DETAILED = 2_500  # one shape's vertices times the other's

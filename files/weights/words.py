@@ -13,7 +13,6 @@ import numpy as np
 
 from ...core.arrays import Array, ranges
 from ...core.threads import in_threads
-from .decimals import nearest_floats
 from .ids import IdKeys
 
 T = TypeVar("T")
@@ -25,6 +24,7 @@ _WIDE_SPACE = re.compile(r"[^\S\x00-\x7f]")
 _TENS = np.array([10**power for power in range(20)], np.uint64)
 _LAST_BYTES = np.array([2**64 - 2 ** (64 - 8 * count) for count in range(9)], np.uint64)
 _EACH_BYTE = 0x0101010101010101
+_FLOAT_TENS = np.array([float(10**power) for power in range(23)])  # all that a float holds exactly
 
 
 def in_chunks(work: Callable[[Words], T], text: str, start: int, line: int) -> Iterator[T]:
@@ -91,7 +91,7 @@ class Words:
         power, plain = self._digits(first, ends[raised])
         sure[raised] &= plain & (first < ends[raised]) & (power < 1_000)
         places[raised] += np.where(downward, 1, -1) * (power % 1_000).astype(int)
-        values, rounded = nearest_floats(digits, places)
+        values, rounded = _nearest_floats(digits, places)
         return np.where(negative, -values, values), sure & rounded
 
     def _sign(self, starts: Array) -> tuple[Array, Array]:
@@ -120,3 +120,32 @@ def _first(marked: Array, starts: Array, ends: Array) -> Array:
     """The first marked position in each stretch, or else its end."""
     positions = np.append(np.flatnonzero(marked), len(marked))
     return np.minimum(positions[np.searchsorted(positions, starts)], ends)
+
+
+def _nearest_floats(digits: Array, places: Array) -> tuple[Array, Array]:
+    """The floats nearest to digits / 10^places, and whether each is sure to be. `digits` are unsigned 64-bit integers.
+
+    Products are carried in two floats, which settles the rounding of all but near ties. Those are left to Python.
+    """
+    ten, possible = _FLOAT_TENS.take(np.abs(places), mode="clip"), np.abs(places) < len(_FLOAT_TENS)
+    if digits.max(initial=0) < 2**53:
+        return np.where(places < 0, digits * ten, digits / ten), possible
+    upper, lower = (digits >> 32).astype(float) * 2.0**32, (digits & 0xFFFFFFFF).astype(float)
+    rough = (upper + lower) / ten
+    product, error = _exact_product(rough, ten)
+    rest = (upper - product + lower - error) / ten
+    nearest = rough + rest * (1 + 1e-9)
+    return nearest, possible & (places >= 0) & (nearest == rough + rest * (1 - 1e-9))
+
+
+def _exact_product(a: Array, b: Array) -> tuple[Array, Array]:
+    """The rounded product and what it lacks, by Dekker's method."""
+    product, (a_high, a_low), (b_high, b_low) = a * b, _halves(a), _halves(b)
+    return product, a_high * b_high - product + a_high * b_low + a_low * b_high + a_low * b_low
+
+
+def _halves(values: Array) -> tuple[Array, Array]:
+    """Two floats of 26 bits that sum to each value."""
+    scaled = values * (2.0**27 + 1)
+    high = scaled - (scaled - values)
+    return high, values - high

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from ...analysis.data.design.terms import is_reserved
+from ...analysis.data.design.design import is_reserved
 from ...analysis.data.sample import Sample
 from ...core.notes import counted, listing
 from ...core.statistic import LEVEL
@@ -13,7 +13,7 @@ from ...files.values.model_matrix import INTERCEPT
 from ...reporting import interval_plot
 from ...reporting.formatting import number
 from ...reporting.output import Figure, Part, RunOutput, Section
-from .checks import Comparison
+from .fits import Comparison
 from .table import ByTerm, Journal, by_term
 
 _CLEAR_GAP = 2  # in AIC

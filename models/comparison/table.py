@@ -7,12 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Optional
 
-from ...analysis.data.design.terms import is_reserved
+from ...analysis.data.design.design import is_reserved
 from ...core.statistic import Inference
 from ...files.values.model_matrix import INTERCEPT
 from ...reporting.formatting import STANDARD_ERRORS
-from .checks import Comparison
-from .saved_fit import IMPACTS
+from .fits import IMPACTS, Comparison
 
 _STARS = (0.05, 0.01, 0.001)
 _ERRORS = {**STANDARD_ERRORS, "calibrated": "Calibrated", "hac": "Spatial HAC"}

@@ -113,8 +113,11 @@ def word(journal: Journal) -> bytes:
     return packed.getvalue()
 
 
-_HTML = partial(_markup, "table.html")
-_WRITERS = {".docx": word, ".tex": latex, ".html": _HTML, ".htm": _HTML, ".md": markdown, ".csv": spreadsheet}
+def web_page(journal: Journal) -> bytes:
+    return _markup("table.html", journal)
+
+
+_WRITERS = {".docx": word, ".tex": latex, ".html": web_page, ".htm": web_page, ".md": markdown, ".csv": spreadsheet}
 
 
 def writer_for(path: Path) -> Callable[[Journal], bytes]:

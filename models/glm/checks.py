@@ -6,14 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.data.design.design import Design
-from ...analysis.data.design.terms import Kind
+from ...analysis.data.design.design import Design, Kind
 from ...analysis.inference.fit import Fit
 from ...core.arrays import Array
 from ...core.diagnostics.influence import deciding_rows
 from ...core.errors import SpilloverError
-from ...core.estimators.families import Family
-from ...core.estimators.glm import Separated
+from ...core.estimators.glm import Family, Separated
 from ...core.notes import clipped, counted, listing
 from ..regression.estimates import Estimates
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ...analysis.data.design.terms import Kind
+from ...analysis.data.design.design import Kind
 from ...core.statistic import LEVEL, Inference
 from ...reporting.formatting import number, p_cell, p_words, range_words
 from ...reporting.output import Part, Section

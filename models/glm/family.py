@@ -7,7 +7,7 @@ import numpy as np
 from ...analysis.data.design.design import Design
 from ...analysis.data.design.response import SMALL_COUNT, is_counts, is_yes_or_no
 from ...core.errors import SpilloverError
-from ...core.estimators.families import FAMILIES, Family
+from ...core.estimators.glm import FAMILIES, Family
 from ...core.notes import clipped
 
 

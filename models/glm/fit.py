@@ -13,7 +13,7 @@ from ...analysis.inference.fit import Fit, Method
 from ...core.arrays import Array
 from ...core.errors import SpilloverError
 from ...core.estimators import glm
-from ...core.estimators.families import Family
+from ...core.estimators.glm import Family
 from ...core.estimators.linear import linear_fit
 from ...core.progress import stage
 from ...reporting import references

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.data.design.response import is_yes_or_no
 from ...reporting.output import Part
-from ..regression.goodness import facts, likelihood_measures, squared_correlation
+from ..regression.overview import facts, likelihood_measures, squared_correlation
 from .fit import GlmFit
 
 _LABELS = {

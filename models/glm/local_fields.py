@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ...core.arrays import Array
 from ...core.weights.matrix import Weights
-from ...files.map_style import MapStyle
+from ...files.tables import MapStyle
 from ...reporting import colours, maps, plots
 from ...reporting.output import Field, Figure, Part, Scatter
 from ..regression import residuals

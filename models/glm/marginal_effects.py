@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...analysis.data.design.design import Design
+from ...analysis.data.design.design import Design, Kind, Term
 from ...analysis.data.design.response import is_yes_or_no
-from ...analysis.data.design.terms import Kind, Term
 from ...core.arrays import Array
 from ...core.notes import listing
 from ...core.progress import stage, steps

@@ -12,11 +12,9 @@ from ...core.statistic import Statistic, not_applicable
 from ...core.weights.matrix import Weights
 from ...reporting.formatting import number
 from ...reporting.output import Part, RunOutput
-from ..regression import coefficients, diagnostics, error_details, findings, overview, spillovers
-from ..regression.answer import answer
-from ..regression.estimates import baselines, under
-from ..regression.findings import Objection
-from ..regression.impacts import impacts_of
+from ..regression import coefficients, diagnostics, findings, overview, spillovers
+from ..regression.estimates import baselines, impacts_of, under
+from ..regression.findings import Objection, answer
 from ..regression.plots import Axis
 from . import checks, effects, goodness, local_fields, marginal_effects
 from .design import ResponseCoding
@@ -72,7 +70,7 @@ def output(
         goodness.part(model, measures),
         local_fields.part(model, coding.exposure, w),
         diagnostics.part(estimates, tests),
-        error_details.part(estimates),
+        coefficients.errors_part(estimates),
         _cautions(model, coding, errors.kind, measures.get("dispersion")),
     ]
     return overview.output(design, parts, answer(estimates, spillovers.claims(estimates)), title, w)

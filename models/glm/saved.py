@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import SpilloverError
-from ...core.estimators.families import FAMILIES, Family
+from ...core.estimators.glm import FAMILIES, Family
 from ...files.results_file import ResultsFile
 from ...files.values.formula import Variable
 from ...reporting.output import Part

@@ -16,7 +16,7 @@ from ...core.weights.multiplier import Multiplier
 from ...reporting import references
 from ...reporting.formatting import p_words
 from ...reporting.output import Part
-from ..regression import chow, diagnostics
+from ..regression import diagnostics, regimes
 from ..regression.diagnostics import (
     AFTER_LEAST_SQUARES,
     OF_DEPENDENCE,
@@ -83,7 +83,7 @@ def all_tests(model: LinearModel, w: Weights | None, inferred: Inferred) -> dict
     """All the tests by their keys, in the order of their table. Failures that matter are warned of."""
     stage("Tests", 0.25)
     design, notes = model.design, model.design.sample.notes
-    tests = chow.tests(inferred.chow, inferred.estimates) if inferred.chow else {}
+    tests = regimes.chow_tests(inferred.chow, inferred.estimates) if inferred.chow else {}
     tests |= _of_spatial_terms(model, inferred)
     if model.m is not None and not model.lags and design.exchangeable:
         tests["hausman"] = hausman(model, model.m)

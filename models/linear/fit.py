@@ -8,8 +8,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ...analysis.data.design.design import Design
-from ...analysis.data.design.terms import ERROR_TERM, Kind, Term, lag_terms
+from ...analysis.data.design.design import ERROR_TERM, Design, Kind, Term, lag_terms
 from ...analysis.inference.fit import Fit
 from ...core.arrays import Array
 from ...core.errors import SpilloverError

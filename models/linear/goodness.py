@@ -10,7 +10,7 @@ from ...analysis.data.design.design import Design
 from ...core.estimators.linear import normal_log_likelihood
 from ...core.notes import listing
 from ...reporting.output import Part
-from ..regression.goodness import facts, likelihood_measures, squared_correlation
+from ..regression.overview import facts, likelihood_measures, squared_correlation
 from .fit import LinearModel
 
 

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ...analysis.data.design.terms import Kind
+from ...analysis.data.design.design import Kind
 from ...analysis.inference import calibrated, standard_errors
 from ...analysis.inference.settings import ErrorSettings
 from ...core.diagnostics.impacts import Averages
 from ...core.notes import Notes, listing
 from ...core.statistic import LEVEL, Inference
 from ...core.weights.matrix import Weights
-from ..regression import chow, estimates
-from ..regression.chow import Chow
-from ..regression.estimates import Estimates
-from ..regression.impacts import impacts_of
+from ..regression import estimates, regimes
+from ..regression.estimates import Estimates, impacts_of
+from ..regression.regimes import Chow
 from . import lag_tests
 from .fit import LinearModel
 from .lag_tests import Lags
@@ -57,7 +56,7 @@ def infer(
         _check_conclusions(model, shown.coefficients, errors.of_coefficients(fit))
     # A lag by likelihood has no filtered regression that could have other errors.
     baselines = {} if model.spatial.likelihood and model.lags else estimates.baselines(shown, impacts)
-    differences = chow.of_fit(fit, errors) if model.design.regimes else None
+    differences = regimes.chow_of(fit, errors) if model.design.regimes else None
     return Inferred(shown, baselines, lags, impacts.averages if impacts else None, differences)
 
 

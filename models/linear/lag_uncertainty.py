@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...core.calibration.lag_profile import Bounds, LagProfile, Quantities
 from ...core.calibration.variance import correlation_of
 from ...core.diagnostics.impact_series import averages_at
-from ..regression.impacts import Impact, Impacts
+from ..regression.estimates import Impact, Impacts
 from .fit import LinearModel
 from .lag_tests import Lag, filtered
 

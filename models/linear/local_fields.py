@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.diagnostics.impacts import Averages
-from ...core.diagnostics.spillovers import spillovers
+from ...core.diagnostics.impacts import Averages, spillovers
 from ...core.weights.matrix import Weights
-from ...files.map_style import MapStyle
+from ...files.tables import MapStyle
 from ...reporting import colours, plots
 from ...reporting.output import Field, Figure, Part, Scatter
 from ..regression import residuals

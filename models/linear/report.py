@@ -9,12 +9,11 @@ from ...core.calibration.lag_test import Accepted
 from ...core.statistic import Statistic
 from ...core.weights.matrix import Weights
 from ...reporting.output import Part, RunOutput
-from ..regression import coefficients, error_details, findings, overview, regimes, spillovers
-from ..regression.answer import answer
+from ..regression import coefficients, findings, overview, regimes, spillovers
 from ..regression.diagnostics import check_independence, correlated
-from ..regression.findings import Objection
+from ..regression.findings import Objection, answer
 from ..regression.plots import Axis
-from . import diagnostics, goodness, local_fields, several_lags, spatial_terms
+from . import diagnostics, goodness, local_fields, spatial_terms
 from .fit import LinearModel
 from .inference import Inferred, infer
 
@@ -54,11 +53,11 @@ def output(
         goodness.part(model, measures),
         local_fields.part(model, w),
         diagnostics.part(model, estimates, tests, next_model, earlier_tests or {}),
-        error_details.part(estimates),
+        coefficients.errors_part(estimates),
         local_fields.multipliers(model, inferred.averages),
     ]
     if lag_files:
-        parts.append(several_lags.part(model, lag_files, counts))
+        parts.append(spatial_terms.several_lags(model, lag_files, counts))
     return overview.output(design, parts, answer_of(model, inferred, left_out_lag), title, w)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
-from ...analysis.data.design.terms import ERROR_TERM, lag_terms
+from ...analysis.data.design.design import ERROR_TERM, lag_terms
 from ...core.arrays import Array
 from ...core.errors import SpilloverError
 from ...core.progress import stage

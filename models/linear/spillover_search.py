@@ -12,8 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...analysis.data.design import build
-from ...analysis.data.design.design import Design
-from ...analysis.data.design.terms import Kind
+from ...analysis.data.design.design import Design, Kind
 from ...analysis.inference import calibrated
 from ...core.arrays import Array
 from ...core.calibration.lag_test import Accepted, LagTest

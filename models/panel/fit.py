@@ -1,4 +1,4 @@
-"""Fitting a panel model, and the effects of its units and periods."""
+"""Fitting a panel model."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from ...analysis.data.design.design import Design
 from ...analysis.data.sample import Panel
-from ...core.arrays import Array
 from ...core.errors import SpilloverError
 from ...core.statistic import Statistic, not_applicable
 from ...core.weights.matrix import Weights
@@ -53,19 +52,3 @@ def _check_row_sums(panel: Panel, w: Weights, choice: str) -> None:
         f"With time effects, {choice} needs each unit's weights to sum to 1, and those of"
         f" {panel.units.describe(odd)} do not. {remedy}, or use EFFECTS=unit."
     )
-
-
-def effects(model: LinearModel, panel: Panel) -> tuple[Array | None, Array | None]:
-    """The effects of the units and those of the periods, where the model has them. Fixed ones are centred on 0."""
-    design, absorbed, k = model.design, model.design.transform.effects, len(model.design.terms)
-    if absorbed is None:
-        return None, None
-    left = design.y - design.x @ model.fit.coefficients[:k] - model.residuals
-    for w, coefficient in zip(model.lags, model.fit.coefficients[k:]):
-        left -= coefficient * (w @ design.y)
-    if not design.transform.fixed:
-        return panel.index.unit_means(left), None
-    table = absorbed.of((left - left.mean())[:, None])[:, 0]
-    spans = zip(design.saved.absorbed or (), absorbed.spans)
-    by_field = {name: table[span] - table[span].mean() for name, span in spans}
-    return by_field.get(panel.unit), by_field.get(panel.time)

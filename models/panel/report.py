@@ -14,10 +14,10 @@ from ..linear import goodness, local_fields, spatial_terms
 from ..linear import report as linear
 from ..linear.diagnostics import all_tests
 from ..linear.inference import infer
-from ..regression import diagnostics, error_details, overview
+from ..regression import coefficients, diagnostics, overview
 from ..regression.findings import Objection
-from . import by_period, by_unit, checks
-from .fit import PanelFit, effects
+from . import checks, effects
+from .fit import PanelFit
 
 _TITLES = {
     "none": "Panel model",
@@ -59,7 +59,7 @@ def output(fitted: PanelFit, w: Weights | None, settings: ErrorSettings, per_row
     persistence = checks.persistence(model, panel.index)
     checks.warn(model, estimates.errors, panel.index, persistence)
 
-    unit_effects, time_effects = effects(model, panel)
+    unit_effects, time_effects = effects.of_model(model, panel)
     title, measures = _TITLES[wanted.spatial], goodness.measures_of(model)
     facts = [*([["Random effects", panel.unit]] if fitted.variances else []), *goodness.rows(design, measures)]
     parts = [
@@ -68,12 +68,12 @@ def output(fitted: PanelFit, w: Weights | None, settings: ErrorSettings, per_row
         _layout(fitted, persistence),
         *linear.estimate_parts(model, inferred, tests.get("lr"), _LASTING),
         goodness.part(model, measures),
-        by_unit.part(fitted, unit_effects, prefix),
+        effects.by_unit(fitted, unit_effects, prefix),
         local_fields.part(model, w, mapped=False),
         diagnostics.part(estimates, tests, "SPATIAL=both" if wanted.has_lag else "SPATIAL=error"),
-        error_details.part(estimates),
+        coefficients.errors_part(estimates),
         local_fields.multipliers(model, inferred.averages),
-        by_period.part(fitted, w, time_effects),
+        effects.by_period(fitted, w, time_effects),
         Part(findings=list(_of_random_effects(fitted))),
     ]
     return overview.output(design, parts, linear.answer_of(model, inferred), title, w)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.notes import counted
-from ...files.map_style import MapStyle
+from ...files.tables import MapStyle
 from ...reporting import colours, maps, references, sections
 from ...reporting.formatting import number, range_words
 from ...reporting.output import Field, Part, RunOutput

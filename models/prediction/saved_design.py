@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.data.design.terms import ERROR_TERM
+from ...analysis.data.design.design import ERROR_TERM
 from ...analysis.inference.saved_uncertainty import SavedUncertainty, read_uncertainty
 from ...core.arrays import Array
 from ...core.errors import SpilloverError

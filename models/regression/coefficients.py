@@ -1,4 +1,4 @@
-"""The table of a model's coefficients."""
+"""The table of a model's coefficients, and what their standard errors rest on."""
 
 from __future__ import annotations
 
@@ -7,9 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ...reporting import fields
+from ...analysis.inference.fit import Fit
+from ...core.arrays import Array
+from ...reporting import fields, references, sections
 from ...reporting.formatting import number, p_cell
-from ...reporting.output import Part, Section
+from ...reporting.output import Field, Part, Section
+from ...reporting.results import entries
 from . import plots
 from .estimates import Estimates
 from .plots import Axis
@@ -49,3 +52,35 @@ def _section(
     chart = partial(plots.coefficient_chart, estimates, other_se.get("classic", {}), axis)
     intervals = partial(plots.coefficient_intervals, estimates, axis)
     return Section("Coefficients", header, rows, more=tuple(remarks), chart=chart, intervals=intervals)
+
+
+def errors_part(estimates: Estimates) -> Part:
+    errors, kernel = estimates.errors, estimates.errors.kernel
+    if kernel is None:
+        cited = [] if errors.periods is None else [references.DRISCOLL_KRAAY]
+        return Part({"clusters_used": errors.clusters}, references=cited)
+    results = {**entries(kernel.evidence), "hac": kernel.bandwidth}
+    cited = [references.HAC]
+    if errors.calibrated:
+        cited.append(references.CALIBRATION)
+    if kernel.evidence.cv or kernel.evidence.semivariogram:
+        cited.append(references.BANDWIDTH_RULES)
+    return Part(
+        results,
+        sections=lambda: sections.evidence(kernel.evidence, kernel.bandwidth.units),
+        fields=lambda: _fields(estimates.fit, *kernel.sums()),
+        references=cited,
+    )
+
+
+def _fields(fit: Fit, sums: Array, counts: Array) -> list[Field]:
+    """How many features each one's kernel holds, and its mean share of the slopes' variances."""
+    k = sums.shape[1]
+    slopes = slice(1 if fit.design.intercept and k > 1 else 0, k)
+    contributions = fit.regression.scores[:, slopes] * sums[:, slopes]
+    totals = contributions.sum(axis=0)
+    shares = contributions @ (1 / np.where(totals, totals, np.inf)) / len(totals)
+    return [
+        Field("hac_nbrs", "Features under the HAC kernel", counts),
+        Field("hac_share", "Share of the HAC variance", shares),
+    ]

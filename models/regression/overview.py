@@ -1,17 +1,20 @@
-"""What was fitted to what: the head of the report, and what RESULTS needs to make the columns again."""
+"""What was fitted to what, and how well: the head of the report, and what RESULTS needs to make the columns again."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+
+import numpy as np
 
 from ...analysis.data import neighbours
 from ...analysis.data.design.design import Design
 from ...analysis.data.sample import Sample
+from ...core.arrays import Array
 from ...core.notes import counted
 from ...core.weights.matrix import LinkCounts, Weights
 from ...reporting import sections
-from ...reporting.formatting import STANDARD_ERRORS
+from ...reporting.formatting import STANDARD_ERRORS, number
 from ...reporting.output import Part, RunOutput
 from ...reporting.results import entries
 from ..comparison import fingerprints
@@ -70,3 +73,22 @@ def output(design: Design, parts: Sequence[Part], answer: str, title: str, w: We
     names = dict.fromkeys(design.whole(name) for name, term in design.regressors.items() if term.whole or not regimes)
     about = f"{design.response} ~ {' + '.join(names) or 1}" + (f", by {regimes.field}" if regimes else "")
     return RunOutput(design.sample, parts, answer, title, about, design.response, w.matrix if w else None)
+
+
+def squared_correlation(y: Array, fitted: Array, weights: Array) -> float:
+    """The pseudo-R², under case weights whose mean is 1."""
+    a, b = (values - weights @ values / len(y) for values in (y, fitted))
+    ab, aa, bb = (weights * a) @ b, (weights * a) @ a, (weights * b) @ b
+    return float(ab**2 / (aa * bb)) if bb > 1e-24 * aa else 0.0
+
+
+def likelihood_measures(value: float, parameters: int, n: int) -> dict[str, float]:
+    """A log-likelihood with its information criteria, by their keys in RESULTS."""
+    return {"log_likelihood": value, "aic": 2 * parameters - 2 * value, "bic": np.log(n) * parameters - 2 * value}
+
+
+def facts(measures: Mapping[str, float | None], labels: Mapping[str, str]) -> list[list[str]]:
+    """The overview's rows: for the `measures` that have `labels`, and then for those that all models share."""
+    shared = {"rmse": "Root mean squared residual", "log_likelihood": "Log-likelihood", "aic": "AIC", "bic": "BIC"}
+    labels = {**labels, **shared}
+    return [[label, number(measures[key])] for key, label in labels.items() if key in measures]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analysis.data.design.terms import Kind
+from ...analysis.data.design.design import Kind
 from ...analysis.inference.fit import Fit
 from ...core.linalg import column_products
 from ...core.statistic import Inference

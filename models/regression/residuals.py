@@ -9,7 +9,7 @@ from ...core.arrays import Array
 from ...core.diagnostics.moran import local_moran
 from ...core.estimators.linear import LinearFit
 from ...core.weights.matrix import Weights
-from ...files.map_style import MapStyle
+from ...files.tables import MapStyle
 from ...reporting import colours, fields, maps, plots
 from ...reporting.output import Field, Figure, Scatter
 

@@ -9,8 +9,8 @@ from ...core.statistic import LEVEL
 from ...reporting.formatting import bound_cell, number, p_cell
 from ...reporting.output import Part, Section
 from . import plots
-from .answer import Claim
 from .estimates import Estimates
+from .findings import Claim
 from .plots import Axis
 
 

@@ -1,4 +1,7 @@
-"""One parameter: what every front end needs to ask for it and to check the answer."""
+"""One parameter: what every front end needs to ask for it and to check the answer, and when it applies.
+
+The conditions are data, which the refusals, the dialog and the reference page all read.
+"""
 
 from __future__ import annotations
 
@@ -6,17 +9,79 @@ import math
 import operator
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...core.errors import SpilloverError
 from ...core.notes import clipped
-from .conditions import Clause, Condition
 
 LISTS = ("fields", "choices", "files", "numbers", "texts")
 LAYER_OUTPUTS = ("layer_out", "table_out", "lines_out", "shapes_out")
 OUTPUTS = (*LAYER_OUTPUTS, "file_out")
+
+
+@dataclass(frozen=True)
+class Clause:
+    """A statement about another parameter, such as "NEIGHBOURS is queen or rook"."""
+
+    name: str
+    relation: str
+    options: tuple[str, ...] = ()
+
+    def holds(self, values: Mapping[str, Any], given: Collection[str]) -> bool:
+        value = values[self.name]
+        if self.relation == "is":
+            return value in self.options
+        if self.relation == "is not":
+            return value not in self.options
+        if self.relation == "includes":
+            return any(option in value for option in self.options)
+        if self.relation == "ends in":
+            return (value or "").lower().endswith(self.options)
+        if self.relation == "is set":
+            return self.name in given
+        return self.name not in given
+
+
+def is_(name: str, *choices: str) -> Clause:
+    return Clause(name, "is", choices)
+
+
+def is_not(name: str, *choices: str) -> Clause:
+    return Clause(name, "is not", choices)
+
+
+def includes(name: str, choice: str) -> Clause:
+    return Clause(name, "includes", (choice,))
+
+
+def ends_in(name: str, extension: str) -> Clause:
+    return Clause(name, "ends in", (extension,))
+
+
+def is_set(name: str) -> Clause:
+    """The clause that a parameter is set to anything but its default."""
+    return Clause(name, "is set")
+
+
+def is_not_set(name: str) -> Clause:
+    return Clause(name, "is not set")
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Clauses of which one must hold. `otherwise` is the reason for a refusal; {name} in it stands for that choice."""
+
+    clauses: tuple[Clause, ...]
+    otherwise: str
+
+    def met(self, values: Mapping[str, Any], given: Collection[str]) -> bool:
+        return any(clause.holds(values, given) for clause in self.clauses)
+
+
+def when(*clauses: Clause, otherwise: str) -> Condition:
+    return Condition(clauses, otherwise)
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...reporting.formatting import STANDARD_ERRORS as _KINDS
-from ..definition.conditions import Clause, Condition, is_, is_not, is_not_set, when
-from ..definition.parameters import Parameter, only_if
+from ..definition.parameters import Clause, Condition, Parameter, is_, is_not, is_not_set, only_if, when
 from ..definition.tool import parameter
 from .neighbours import KERNELS
 

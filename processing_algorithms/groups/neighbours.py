@@ -1,7 +1,6 @@
 """The parameters of NeighbourSettings: who is whose neighbour, and what each link weighs."""
 
-from ..definition.conditions import Clause, Condition, is_, is_not_set, is_set, when
-from ..definition.parameters import Parameter, only_if
+from ..definition.parameters import Clause, Condition, Parameter, is_, is_not_set, is_set, only_if, when
 from ..definition.tool import Tool
 from .sample import FIELDS, LOCATION, MEASURE
 

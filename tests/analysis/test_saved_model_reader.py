@@ -13,7 +13,7 @@ from samples import (
 )
 from spillover.core.errors import SpilloverError
 from spillover.files.results_file import parse_results
-from spillover.models.comparison.saved_fit import read_fit
+from spillover.models.comparison.fits import read_fit
 from spillover.models.families import family_of
 from spillover.models.prediction.origin import read_origin
 

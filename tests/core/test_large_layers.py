@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from spillover.core import blas
 from spillover.core.covariance.hac import Nearby, hac
 from spillover.core.diagnostics import impacts
-from spillover.core.diagnostics.spillovers import spillovers
+from spillover.core.diagnostics.impacts import spillovers
 from spillover.core.progress import watched
 from spillover.core.space.boxes import tree_order
 from spillover.core.space.index import Space

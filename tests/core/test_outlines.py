@@ -7,8 +7,8 @@ import pytest
 from shapely import affinity, wkt
 from shapely.geometry import Polygon, box
 from spillover.core.space import geometry, geos, sharing
+from spillover.core.space.boxes import overlapping
 from spillover.core.space.contiguity import contiguity, nearly_contiguous
-from spillover.core.space.overlaps import overlapping
 
 
 def shapes_of(items):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.spatial import cKDTree
 from spillover.core.diagnostics import impacts
-from spillover.core.diagnostics.spillovers import spillovers
+from spillover.core.diagnostics.impacts import spillovers
 from spillover.core.estimators import information
 from spillover.core.space.boxes import tree_order
 from spillover.core.weights import determinants, factors, multiplier

@@ -96,7 +96,7 @@ def test_a_file_that_is_opened_during_the_run_leaves_every_output_as_it_was(
 
 @pytest.mark.parametrize("early", [True, False])
 def test_a_locked_geopackage_takes_the_other_outputs_back(early, layer, run, tmp_path, monkeypatch):
-    monkeypatch.setattr("spillover.files.databases._PATIENCE", 0.05)
+    monkeypatch.setattr("spillover.files.geopackage._PATIENCE", 0.05)
     outputs = {"OUTPUT": tmp_path / "out.gpkg", "COEFFICIENTS": tmp_path / "terms.gpkg"}
     run("ols", INPUT=layer, FORMULA="y ~ a", SE="hc1", **outputs)
 

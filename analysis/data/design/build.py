@@ -14,9 +14,8 @@ from ....core.weights.matrix import Weights
 from ....files.values import model_matrix
 from ....files.values.columns import Categories
 from . import collinearity, influential_rows, regimes
-from .design import Design, SavedDesign
+from .design import Design, Kind, SavedDesign, Term, is_reserved
 from .response import point_to_glm
-from .terms import Kind, Term, is_reserved
 from .variables import Prepared
 
 

@@ -14,8 +14,7 @@ from ....core.notes import clipped, counted, listing
 from ....files.values.columns import Categories
 from ....files.values.model_matrix import FEW_ROWS, INTERCEPT, in_regime
 from . import collinearity
-from .design import Design, Regimes, SavedRegimes
-from .terms import Kind, Term
+from .design import Design, Kind, Regimes, SavedRegimes, Term
 
 _SMALL = 20  # rows beyond its terms, under which a regime is warned of
 

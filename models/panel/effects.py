@@ -1,8 +1,8 @@
-"""A panel's residuals, period by period."""
+"""A panel's effects and residuals: by unit, as a layer of their own, and period by period."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,15 +11,55 @@ import numpy as np
 from ...analysis.data.sample import Panel
 from ...core.arrays import Array
 from ...core.weights.matrix import Weights
+from ...files.tables import MapStyle
+from ...reporting import colours, fields, maps
 from ...reporting.formatting import number
-from ...reporting.output import Part, Section
+from ...reporting.output import Field, Figure, Part, Section
 from ...reporting.svg import ACCENT, INK, MUTED, literal, svg
+from ..linear.fit import LinearModel
 from .fit import PanelFit
 
 _MOST_PERIODS = 60  # in the table
 
 
 _MOST_TICKS = 10
+
+
+def by_unit(fitted: PanelFit, effects: Array | None, prefix: str) -> Part:
+    """The units' layer, whose fields take the `prefix`, and their map."""
+    return Part(
+        figures=lambda: _unit_map(fitted, effects),
+        tables={"unit_output": lambda: fields.of_units(fitted.panel, _unit_fields(fitted, effects), prefix)},
+    )
+
+
+def _unit_fields(fitted: PanelFit, effects: Array | None) -> list[Field]:
+    """The units' fields. Their effects are mapped, or if they have none, their mean residuals."""
+    u, index, response = fitted.model.residuals, fitted.panel.index, fitted.model.design.response
+    effect = Field("unit_eff", "Unit effect", np.full(index.units, np.nan))
+    mean = Field("resid_mean", "Mean residual", without_rounding(index.unit_means(u), u))
+    if effects is None:
+        mean = replace(mean, style=MapStyle("Mean residuals", f"Mean residuals of {response}", colours.diverging))
+    else:
+        style = MapStyle("Unit effects", f"Unit effects on {response}", colours.diverging)
+        effect = replace(effect, values=effects, style=style)
+    style = MapStyle("Size of the residuals", f"Size of the residuals of {response}", colours.by_quantile)
+    size = Field("resid_rms", "Root mean squared residual", np.sqrt(index.unit_means(u * u)), style)
+    return [effect, mean, size, Field("periods", "Number of periods", index.lengths)]
+
+
+def _unit_map(fitted: PanelFit, effects: Array | None) -> list[Figure]:
+    response = fitted.model.design.response
+    if effects is None:
+        title, caption = "Mean residual", f"Red units have a higher {response} than the model expects, blue a lower."
+    else:
+        title = "Unit effect"
+        caption = (
+            f"How much higher (red) or lower (blue) a unit's {response} is over all periods than its variables account"
+            " for. Each effect rests on that unit's few rows, so read the pattern and not the single values."
+        )
+    mapped = next(field for field in _unit_fields(fitted, effects) if field.style)
+    return maps.value_map(fitted.panel.units, mapped, title, caption)
 
 
 @dataclass(frozen=True)
@@ -40,7 +80,7 @@ def without_rounding(means: Array, u: Array) -> Array:
     return np.where(np.abs(means) > 1e-9 * u.std(), means, 0.0)
 
 
-def part(fitted: PanelFit, w: Weights | None, time_effects: Array | None) -> Part:
+def by_period(fitted: PanelFit, w: Weights | None, time_effects: Array | None) -> Part:
     periods = _periods(fitted.panel, fitted.model.residuals, w, time_effects)
     return Part({"panel": {"by_period": periods}}, sections=lambda: [_section(periods, fitted.panel.time)])
 
@@ -92,3 +132,19 @@ def _chart(periods: list[Period], time: str) -> str:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=3)
 
     return svg(draw, 8, 3)
+
+
+def of_model(model: LinearModel, panel: Panel) -> tuple[Array | None, Array | None]:
+    """The effects of the units and those of the periods, where the model has them. Fixed ones are centred on 0."""
+    design, absorbed, k = model.design, model.design.transform.effects, len(model.design.terms)
+    if absorbed is None:
+        return None, None
+    left = design.y - design.x @ model.fit.coefficients[:k] - model.residuals
+    for w, coefficient in zip(model.lags, model.fit.coefficients[k:]):
+        left -= coefficient * (w @ design.y)
+    if not design.transform.fixed:
+        return panel.index.unit_means(left), None
+    table = absorbed.of((left - left.mean())[:, None])[:, 0]
+    spans = zip(design.saved.absorbed or (), absorbed.spans)
+    by_field = {name: table[span] - table[span].mean() for name, span in spans}
+    return by_field.get(panel.unit), by_field.get(panel.time)

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from spillover.processing_algorithms.definition import shells
+from spillover.processing_algorithms.definition import commands
 
 WORDS = [
     "--FORMULA=log(y) ~ I(a > 1 & b < 2) + I(x^2) + `odd name` + $z",
@@ -19,12 +19,12 @@ WORDS = [
 
 def test_the_words_arrive_through_this_systems_shell(tmp_path):
     (tmp_path / "echo.py").write_text("import json, sys; print(json.dumps(sys.argv[1:]))")
-    line = next(iter(shells.lines([sys.executable, str(tmp_path / "echo.py"), *WORDS]).values()))
+    line = next(iter(commands.shell_lines([sys.executable, str(tmp_path / "echo.py"), *WORDS]).values()))
     assert json.loads(subprocess.run(line, shell=True, capture_output=True, check=True).stdout) == WORDS
 
 
 def test_the_lines_for_windows():
-    found = shells.lines(["C:\\Program Files\\q.bat", "run", "--F=y ~ a", '--W=T == "a&b"'], "win32")
+    found = commands.shell_lines(["C:\\Program Files\\q.bat", "run", "--F=y ~ a", '--W=T == "a&b"'], "win32")
     assert list(found.values()) == [
         '"C:\\Program Files\\q.bat" run "--F=y ~ a" "--W=T == \\"a^&b\\""',
         "& 'C:\\Program Files\\q.bat' --% run " + '"--F=y ~ a" "--W=T == \\"a&b\\""',
@@ -34,13 +34,13 @@ def test_the_lines_for_windows():
 @pytest.mark.parametrize("edition", ["qgis", "qgis-ltr"])
 def test_qgis_process_by_its_name_on_windows(edition, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
-    assert shells.qgis_process("win32") == "qgis_process-qgis.bat"
+    assert commands.qgis_process("win32") == "qgis_process-qgis.bat"
     (tmp_path / "bin").mkdir()
     for name in ("qgis", "qgis-ltr"):
         (tmp_path / "bin" / f"qgis_process-{name}.bat").touch()
     monkeypatch.setenv("OSGEO4W_ROOT", str(tmp_path))
     monkeypatch.setenv("QGIS_PREFIX_PATH", f"{tmp_path}/apps/{edition}")
-    assert shells.qgis_process("win32") == str(tmp_path / "bin" / f"qgis_process-{edition}.bat")
+    assert commands.qgis_process("win32") == str(tmp_path / "bin" / f"qgis_process-{edition}.bat")
 
 
 def test_qgis_process_inside_the_application_on_macos(tmp_path, monkeypatch):
@@ -49,4 +49,4 @@ def test_qgis_process_inside_the_application_on_macos(tmp_path, monkeypatch):
     program.touch()
     monkeypatch.setenv("PATH", "")
     monkeypatch.setattr(sys, "executable", str(program.with_name("python3")))
-    assert shells.qgis_process("darwin") == str(program)
+    assert commands.qgis_process("darwin") == str(program)

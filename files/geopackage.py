@@ -1,18 +1,55 @@
-"""A GeoPackage's table, read by SQLite alone."""
+"""GeoPackages through SQLite: reading a table, and updating a file that exists, which QGIS may have open."""
 
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..core.errors import SpilloverError
 from ..core.progress import checkpoint
 from .locations import Location
 
+_PATIENCE = 3.0  # seconds to wait for another program's lock
 _HEADER_SIZES = {0: 8, 2: 40, 4: 56, 6: 56, 8: 72}  # by the flags that say which envelope a header has
 ROWS_AT_ONCE = 500  # so few that they are gone before Python's garbage collector starts on them
+
+
+def is_database(path: Path) -> bool:
+    return path.suffix.lower() == ".gpkg" and path.is_file() and path.stat().st_size > 0
+
+
+@contextmanager
+def _opened(path: Path, name: str) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(sqlite3.connect(path, timeout=_PATIENCE, isolation_level=None)) as database:
+            yield database
+    except sqlite3.Error as error:
+        advice = " Save any edits and close it in other programs, or choose" if "locked" in str(error) else " Choose"
+        raise SpilloverError(f"{name} cannot be updated ({error}).{advice} another name.") from None
+
+
+def check_updatable(path: Path) -> None:
+    with _opened(path, path.name) as database:
+        database.execute("begin immediate")
+        version = database.execute("pragma user_version").fetchone()[0]
+        database.execute(f"pragma user_version = {version}")  # which needs the right to write
+        database.execute("rollback")
+
+
+def copy(source: Path, target: Path) -> None:
+    """Copy a database in one transaction, with any changes that are still in its journal."""
+    with _opened(source, source.name) as reader, _opened(target, source.name) as writer:
+        writer.execute("select count(*) from sqlite_master")
+        reader.backup(writer, progress=_stop_if_locked)
+
+
+def _stop_if_locked(status: int, remaining: int, total: int) -> None:
+    # Python would otherwise retry for ever. 5 and 6 are SQLite's "busy" and "locked".
+    if status in (5, 6):
+        raise sqlite3.OperationalError("it is locked")
 
 
 class Rows(NamedTuple):
