@@ -23,10 +23,17 @@ from ..files import archives, geojson, shapefile, text
 from ..files.layer import Layer, MemoryLayer, Request
 from ..files.locations import WORKBOOK_EXTENSIONS, Location
 from ..files.opening import OWN_EXTENSIONS, open_file
+from ..files.workbooks import from_text, unreadable
 from .compat import is_null
+from .gdal_options import gdal_options
 from .parameters import as_file
 from .reading import SourceLayer, in_zip, is_shapefile, stored
-from .sheets import sheets_of
+
+_AS_CELLS = {
+    f"OGR_{driver}_{key}": value
+    for driver in ("XLSX", "XLS", "ODS")
+    for key, value in (("HEADERS", "DISABLE"), ("FIELD_TYPES", "STRING"))
+}
 
 
 def prepare(algorithm: Any, value: Any, context: Any, request: Request) -> Callable[[], Layer]:
@@ -161,3 +168,24 @@ def _codec(name: str | None) -> str | None:
     with suppress(LookupError):
         return codecs.lookup(name).name if name else None
     return None
+
+
+def sheets_of(path: Path) -> list[tuple[str, list[list[Any]]]]:
+    from osgeo import gdal
+
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        with gdal_options(_AS_CELLS):
+            workbook = gdal.OpenEx(str(path), gdal.OF_VECTOR, allowed_drivers=["XLSX", "XLS", "ODS"])
+            if workbook is None:
+                raise RuntimeError(gdal.GetLastErrorMsg() or "GDAL does not know its format")
+            sheets = map(workbook.GetLayer, range(workbook.GetLayerCount()))
+            return [(sheet.GetName(), list(map(_cells, sheet))) for sheet in sheets]
+    except RuntimeError as error:
+        raise unreadable(path, error) from None
+    finally:
+        gdal.PopErrorHandler()
+
+
+def _cells(row: Any) -> list[Any]:
+    return [from_text(row.GetFieldAsString(position)) for position in range(row.GetFieldCount())]

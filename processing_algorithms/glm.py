@@ -86,7 +86,7 @@ class Glm(Tool):
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours
-        from ..models.glm import design, family, fit, report
+        from ..models.glm import design, fit, report
 
         prepared, coding = design.prepare(source, self.variables)
         test_weights = durbin_weights = None
@@ -97,6 +97,6 @@ class Glm(Tool):
         elif durbin_weights or has_neighbours(self, prepared.sample.ruler is not None):
             (test_weights,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
         columns = design.build(prepared, durbin_weights)
-        chosen, reason = family.choose(columns, self.variables.family, coding.exposure)
+        chosen, reason = design.choose_family(columns, self.variables.family, coding.exposure)
         model = fit.estimate(columns, chosen, coding.exposure)
         return report.output(model, coding, reason, test_weights, self.errors, self.outputs.per_feature)

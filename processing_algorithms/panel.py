@@ -127,10 +127,10 @@ class Panel(Tool):
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import panel_units
         from ..analysis.data.design import build
-        from ..models.panel import design, fit, report
+        from ..models.panel import fit, report
 
         wanted = self.model
-        prepared = design.prepare(source, self.variables, self.panel, wanted)
+        prepared = fit.prepare(source, self.variables, self.panel, wanted)
         sample, modelled = prepared.sample, wanted.spatial != "none" or bool(self.variables.durbin)
         if self.outputs.output and sample.geometry is None and sample.places.geometry is not None:
             source.notes.remark("OUTPUT is a table, as the input is. The shapes are in UNIT_OUTPUT.")
@@ -138,8 +138,8 @@ class Panel(Tool):
         panel_units.check_constant(sample, compared_by)
         w = None
         if modelled or has_neighbours(self, sample.places.ruler is not None, "the units have"):
-            w = design.weights(sample, self.neighbours, modelled)
-        m = design.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
+            w = fit.weights(sample, self.neighbours, modelled)
+        m = fit.error_weights(sample, self.neighbours, w) if w and wanted.has_error else None
         columns = build.build(prepared, w, spare=wanted.has_lag + wanted.has_error)
         fitted = fit.estimate(columns, wanted, self.variables.instrument_order, w, m)
         return report.output(fitted, w, self.errors, self.outputs.per_feature, self.outputs.prefix)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from spillover.core.diagnostics.impacts import Averages
 from spillover.core.weights.multiplier import Multiplier
-from spillover.models.linear import diagnostics, lag_tests, lag_uncertainty
+from spillover.models.linear import diagnostics, lag_tests
 from spillover.models.linear.fit import estimate
 from spillover.models.regression.estimates import Impacts
 
@@ -44,7 +44,7 @@ def total_impact(model, lag):
     )
     if lag.accepted.low is None:
         return None, None
-    bounds = lag_uncertainty.bounds_of(model, lag, impacts)[0]
+    bounds = lag_tests.bounds_of(model, lag, impacts)[0]
     return bounds.low[2], bounds.high[2]
 
 

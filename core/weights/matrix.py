@@ -1,20 +1,24 @@
-"""The one weights type."""
+"""The one weights type, and its extreme eigenvalues, which are the same on every run."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
 from ..arrays import Array, Sparse, rows_of, slices, with_values
+from ..progress import checkpoint
 from ..threads import for_each
-from . import factors, spectrum
+from . import factors
 
 _LINKS_PER_TASK = 400_000
 _WORTH_THREADS = 1_500_000  # multiplications
+_DENSE = 300
 
 
 @dataclass(frozen=True)
@@ -149,7 +153,7 @@ class Weights:
 
     @cached_property
     def spectral_norm(self) -> float:
-        return spectrum.largest_singular_value(self.matrix)
+        return largest_singular_value(self.matrix)
 
     @cached_property
     def _common_sum(self) -> float | None:
@@ -163,7 +167,7 @@ class Weights:
     def spectral_radius(self) -> float:
         if self.repeats:
             return self.block.spectral_radius
-        return self._common_sum or abs(spectrum.extreme_eigenvalue(self.matrix, "LM", min(self.norms)))
+        return self._common_sum or abs(extreme_eigenvalue(self.matrix, "LM", min(self.norms)))
 
     @cached_property
     def stable_range(self) -> tuple[float, float]:
@@ -171,8 +175,8 @@ class Weights:
         if self.repeats:
             return self.block.stable_range
         bound = min(self.norms)
-        low = spectrum.extreme_eigenvalue(self.matrix, "SR", -bound)
-        high = self._common_sum or spectrum.extreme_eigenvalue(self.matrix, "LR", bound)
+        low = extreme_eigenvalue(self.matrix, "SR", -bound)
+        high = self._common_sum or extreme_eigenvalue(self.matrix, "LR", bound)
         return 1 / low if low < 0 else -np.inf, 1 / high if high > 0 else np.inf
 
     def is_stable(self, coefficient: float) -> bool:
@@ -199,3 +203,42 @@ class Weights:
         components = int(connected_components(self.matrix, connection="weak", return_labels=False))
         spread = int(counts.min()), float(counts.mean()), int(counts.max())
         return LinkCounts(int(self.matrix.nnz), islands, components, *spread)
+
+
+def _arpack(solver: Any, n: int, product: Any, which: str) -> complex | None:
+    """ARPACK's eigenvalue, or None. A large map's spectrum is crowded, so less accuracy keeps the cost linear."""
+
+    def multiply(x: Array) -> Array:
+        checkpoint()
+        return product(x)
+
+    operator = LinearOperator((n, n), matvec=multiply, dtype=float)
+    start = np.random.default_rng(0).uniform(0.5, 1.5, n)
+    for tolerance in (1e-9, 1e-4, 1e-2) if n <= 20_000 else (1e-3, 1e-2):
+        try:
+            values = solver(operator, 1, which=which, v0=start, tol=tolerance, maxiter=150, return_eigenvectors=False)
+            return complex(values[0])
+        except ArpackError:
+            continue
+    return None
+
+
+def extreme_eigenvalue(matrix: Sparse, which: str, bound: float) -> float:
+    """The smallest (SR) or largest (LR) real part, or the largest modulus (LM). Failing that, `bound`."""
+    if not matrix.nnz:
+        return 0.0
+    if matrix.shape[0] <= _DENSE:
+        values = np.linalg.eigvals(matrix.toarray())
+        return float({"SR": values.real.min(), "LR": values.real.max(), "LM": np.abs(values).max()}[which])
+    value = _arpack(eigs, matrix.shape[0], matrix.dot, which)
+    return bound if value is None else abs(value) if which == "LM" else value.real
+
+
+def largest_singular_value(matrix: Sparse) -> float:
+    if not matrix.nnz:
+        return 0.0
+    if matrix.shape[0] <= _DENSE:
+        return float(np.linalg.norm(matrix.toarray(), 2))
+    value = _arpack(eigsh, matrix.shape[0], lambda x: matrix.T @ (matrix @ x), "LA")
+    bound = abs(matrix).sum(axis=0).max() * abs(matrix).sum(axis=1).max()
+    return float(np.sqrt(bound if value is None else value.real))

@@ -54,21 +54,10 @@ def numbered(keys: Array) -> tuple[Array, Array]:
     """The distinct integers in order of first appearance, and each one's position among them."""
     checkpoint()
     low, high = (int(keys.min()), int(keys.max())) if len(keys) else (0, 0)
-    slots = keys - low if high - low <= 4 * len(keys) else _hashed(keys)
+    slots = keys - low if high - low <= 4 * len(keys) else np.unique(keys, return_inverse=True)[1]
     checkpoint()
     table = np.full(slots.max(initial=0) + 1, -1, np.int32)
     table[slots[::-1]] = np.arange(len(keys), dtype=np.int32)[::-1]
     first = np.sort(table[table >= 0])
     table[slots[first]] = np.arange(len(first))
     return keys[first], table[slots]
-
-
-def _hashed(keys: Array) -> Array:
-    """A small number of its own for each distinct key. Those that lose their slot to another are sorted instead."""
-    bits = max(1, len(keys).bit_length() - 2)
-    slots = (keys.view(np.uint64) * 0x9E3779B97F4A7C15 >> 64 - bits).view(np.int64)
-    holders = np.empty(2**bits, np.int64)
-    holders[slots] = keys
-    lost = np.flatnonzero(holders[slots] != keys)
-    slots[lost] = len(holders) + np.unique(keys[lost], return_inverse=True)[1]
-    return slots

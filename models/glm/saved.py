@@ -13,8 +13,7 @@ from ...files.results_file import ResultsFile
 from ...files.values.formula import Variable
 from ...reporting.output import Part
 from ..families import Description, ModelFamily
-from ..prediction.intervals import Interval, intervals
-from ..prediction.predictor import NewRows, Prediction, Predictor
+from ..prediction.predictor import Interval, NewRows, Prediction, Predictor, intervals
 from ..prediction.saved_design import ParsedDesign, read_design
 from .fit import METHOD
 from .local_fields import rate

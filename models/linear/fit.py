@@ -12,8 +12,7 @@ from ...analysis.data.design.design import ERROR_TERM, Design, Kind, Term, lag_t
 from ...analysis.inference.fit import Fit
 from ...core.arrays import Array
 from ...core.errors import SpilloverError
-from ...core.estimators.filtered import Regressions
-from ...core.estimators.gs2sls import ErrorProcess, SpatialFit
+from ...core.estimators.gs2sls import ErrorProcess, Regressions, SpatialFit
 from ...core.estimators.instruments import instrument_basis
 from ...core.estimators.linear import NotIdentified
 from ...core.linalg import assembled, tall_product

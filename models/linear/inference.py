@@ -16,8 +16,7 @@ from ..regression.estimates import Estimates, impacts_of
 from ..regression.regimes import Chow
 from . import lag_tests
 from .fit import LinearModel
-from .lag_tests import Lags
-from .lag_uncertainty import carry
+from .lag_tests import Lags, carry
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from ...analysis.data.design.design import Design
 from ...analysis.inference.fit import Method
 from ...core import limits
 from ...core.errors import SpilloverError
-from ...core.estimators.filtered import Regressions
-from ...core.estimators.gs2sls import ErrorProcess, SpatialFit, error_process, gm_fit, kkp_fit, kp_fit
+from ...core.estimators.gs2sls import ErrorProcess, Regressions, SpatialFit, error_process, gm_fit, kkp_fit, kp_fit
 from ...core.weights.matrix import Weights
 from ...reporting import references
 

@@ -13,8 +13,7 @@ from ...core.weights.filling import filled
 from ...core.weights.multiplier import Multiplier
 from ...files.results_file import ResultsFile
 from ..families import Description, ModelFamily
-from ..prediction.intervals import Interval, intervals
-from ..prediction.predictor import NewRows, Prediction, Predictor
+from ..prediction.predictor import Interval, NewRows, Prediction, Predictor, intervals
 from ..prediction.saved_design import ParsedDesign, read_design
 from .methods import ESTIMATORS, ROBUST
 

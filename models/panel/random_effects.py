@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.data.design import collinearity
+from ...analysis.data.design import checks
 from ...analysis.data.design.design import Design
 from ...analysis.inference.covariance import independent
 from ...core.arrays import Array
@@ -84,7 +84,7 @@ def estimate(design: Design, lags: Sequence[Weights], m: Weights | None, order: 
 
 def _within(design: Design, method: str, lags: Sequence[Weights], m: Weights | None, order: int) -> _Within:
     """The fit with unit effects. Its residuals are those before any spatial error is allowed for."""
-    design, units = design.with_columns(collinearity.varying(design)), design.transform.rank
+    design, units = design.with_columns(checks.varying(design)), design.transform.rank
     if len(design.y) <= units + len(design.terms) + len(lags) or np.ptp(design.working_y) <= 1e-12 * np.ptp(design.y):
         raise SpilloverError(
             f"Random effects need {design.response} to vary within units, in more rows than the model has terms."

@@ -25,9 +25,8 @@ from ...files.values.field_names import similar_fields
 from ...files.values.formula import Variable
 from ...files.values.model_matrix import Values
 from .changed_features import marked
-from .intervals import Interval
 from .origin import Origin, check_neighbours, weights_as_fitted
-from .predictor import NewRows, Prediction, Predictor
+from .predictor import Interval, NewRows, Prediction, Predictor
 from .saved_design import ParsedDesign
 
 

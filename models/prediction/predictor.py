@@ -1,18 +1,96 @@
-"""What a family gives the predict tool, and what it is given."""
+"""What a family gives the predict tool and is given by it, and the 95% intervals of a linear prediction.
+
+The intervals are of the expected outcome, and not of a single feature's own.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from ...analysis.data.sample import Sample
+from ...analysis.inference.saved_uncertainty import SavedUncertainty, Uncertainty
 from ...core.arrays import Array
+from ...core.linalg import row_products
+from ...core.progress import steps
 from ...core.weights.matrix import Weights
+from ...core.weights.multiplier import Multiplier
 from ...files.values.formula import Variable
 from ...files.values.model_matrix import Values
 from ...reporting.output import Part
-from .intervals import Interval
 from .saved_design import ParsedDesign
+
+# A slice's margins may use the multiplier of an earlier slice, if the two differ by less than this share.
+_ALIKE = 0.02
+
+
+class Interval(NamedTuple):
+    """The ends of intervals. An unbounded end is infinite."""
+
+    low: Array
+    high: Array
+
+
+def intervals(
+    saved: SavedUncertainty | None, columns: Array, weights: Sequence[Weights], estimates: Array, summed: bool = False
+) -> Interval | None:
+    """The intervals of A·columns·β, whose `estimates` are (n,), where A is the multiplier of the lags' `weights`.
+
+    The (n, k) columns are those of the terms before the lags, or their changes. The interval of a change that is
+    `summed` over the features comes after theirs.
+    """
+    if saved is None:
+        return None
+    uncertainty, everyone = saved.uncertainty, np.ones((1, len(columns)))
+
+    def with_sums(values: Array) -> Array:
+        return np.concatenate([values, everyone @ values]) if summed else values
+
+    k, low = columns.shape[1], with_sums(estimates)
+    high, unbounded, last = low, uncertainty.unbounded, Interval(low, low)
+    gradients, solved_at = None, np.zeros(len(weights))
+    for at_lag in steps(uncertainty.slices):
+        lags, values = at_lag.coefficients[k:], columns @ at_lag.coefficients[:k]
+        multiplier = Multiplier(weights, lags.tolist()) if weights else None
+        if multiplier and not multiplier.stable:  # with this layer's neighbours
+            unbounded = True
+            continue
+        if multiplier:
+            values = multiplier.apply(values, tolerance=1e-8)
+        margins = np.zeros(len(low))
+        if at_lag.margins.any():
+            if gradients is None or not _alike(weights, lags, solved_at):
+                gradients, solved_at = with_sums(_gradients(uncertainty, columns, multiplier, values)), lags
+            scaled = gradients * at_lag.margins
+            margins = np.sqrt(np.maximum(row_products(scaled @ uncertainty.correlation, scaled), 0))
+        last = Interval(with_sums(values) - margins, with_sums(values) + margins)
+        low, high = np.minimum(low, last.low), np.maximum(high, last.high)
+    if not unbounded:
+        return Interval(low, high)
+    if not summed:  # the level of the outcome itself may run off either way
+        return Interval(np.full(len(low), -np.inf), np.full(len(low), np.inf))
+    return Interval(np.where(last.low < 0, -np.inf, low), np.where(last.high > 0, np.inf, high))
+
+
+def _gradients(uncertainty: Uncertainty, columns: Array, multiplier: Multiplier | None, values: Array) -> Array:
+    """The values' gradients in the centred columns' coefficients, (n, k + lags). Any intercept comes first."""
+    gradients = np.column_stack([columns, *(w @ values for w in (multiplier.weights if multiplier else ()))])
+    if uncertainty.basis is None:
+        gradients -= columns[:, :1] * uncertainty.means
+    else:
+        gradients = gradients @ uncertainty.basis
+    if multiplier:
+        used = gradients.any(axis=0) & np.any([at_lag.margins for at_lag in uncertainty.slices], axis=0)
+        gradients[:, used] = multiplier.apply(gradients[:, used], tolerance=1e-4)
+    return gradients
+
+
+def _alike(weights: Sequence[Weights], lags: Array, others: Array) -> bool:
+    norms = np.array([min(w.norms) for w in weights])
+    return bool(np.abs(lags - others) @ norms <= _ALIKE * (1 - np.abs(lags) @ norms))
 
 
 @dataclass(frozen=True)

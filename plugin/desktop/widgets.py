@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QPalette
-from qgis.PyQt.QtWidgets import QAbstractSpinBox, QComboBox, QFrame, QLabel, QScrollArea, QWidget
+from qgis.PyQt.QtWidgets import QAbstractSpinBox, QComboBox, QFrame, QLabel, QPushButton, QScrollArea, QWidget
 
 from ...core.errors import SpilloverError
 from ...processing_algorithms.definition.parameters import Parameter
@@ -120,3 +122,17 @@ def laid_out(layout: Any, *items: Any, margin: int | None = None, spacing: int |
     if spacing is not None:
         layout.setSpacing(spacing)
     return layout
+
+
+def select_button(iface: Any, layer: Callable[[], Any]) -> Any:
+    """A button that turns on QGIS's own selection tool, for the layer that is wanted when it is pressed."""
+
+    def begin() -> None:
+        if layer():
+            iface.setActiveLayer(layer())
+        iface.actionSelectRectangle().trigger()
+
+    button = QPushButton(QgsApplication.getThemeIcon("/mActionSelectRectangle.svg"), "Select on the map")
+    button.setToolTip("Click a feature, or drag over several. Hold Shift to add more.")
+    button.clicked.connect(begin)
+    return button

@@ -13,7 +13,7 @@ from ....core.errors import SpilloverError
 from ....core.weights.matrix import Weights
 from ....files.values import model_matrix
 from ....files.values.columns import Categories
-from . import collinearity, influential_rows, regimes
+from . import checks, regimes
 from .design import Design, Kind, SavedDesign, Term, is_reserved
 from .response import point_to_glm
 from .variables import Prepared
@@ -27,7 +27,7 @@ def build(prepared: Prepared, w: Weights | None, spare: int = 0) -> Design:
     roles = prepared.variables.roles
     point_to_glm(roles.response.name, prepared.y, prepared.sample.notes)
     design = columns(prepared, w, spare)
-    influential_rows.check_influence(design)
+    checks.check_influence(design)
     design = with_testable_terms(design, prepared)
     if roles.regimes is None:
         return design
@@ -72,8 +72,8 @@ def columns(prepared: Prepared, w: Weights | None, spare: int = 0) -> Design:
     design = Design(sample, roles.response.name, y, x, terms, n_exogenous, intercept, instruments, saved)
     design = design.under(transform)
     if transform.fixed:
-        collinearity.check_variation(design, [column.name for column in outside])
-    return collinearity.reduced(design)
+        checks.check_variation(design, [column.name for column in outside])
+    return checks.reduced(design)
 
 
 def _lagged(prepared: Prepared, w: Weights, to_lag: Sequence[model_matrix.Column]) -> Array:
@@ -88,7 +88,7 @@ def with_testable_terms(design: Design, prepared: Prepared) -> Design:
     every = model_matrix.columns(prepared.variables.roles.formula, design.saved.levels)
     by_name = {column.name: column for column in every}
     entangled = _entangled([column for name, column in by_name.items() if name in design.names])
-    untestable = influential_rows.untestable(design, by_name, prepared.variables.values)
+    untestable = checks.untestable(design, by_name, prepared.variables.values)
     terms = [
         replace(term, entangled=term.name in entangled, testable=(term.lag_of or term.name) not in untestable)
         for term in design.terms

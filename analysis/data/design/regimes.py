@@ -13,7 +13,7 @@ from ....core.linalg import lengths, triangular_factor
 from ....core.notes import clipped, counted, listing
 from ....files.values.columns import Categories
 from ....files.values.model_matrix import FEW_ROWS, INTERCEPT, in_regime
-from . import collinearity
+from . import checks
 from .design import Design, Kind, Regimes, SavedRegimes, Term
 
 _SMALL = 20  # rows beyond its terms, under which a regime is warned of
@@ -80,7 +80,7 @@ def _check_sizes(design: Design, field: str, sizes: dict[str, int], spare: int) 
 
 
 def _kept(every: Design, field: str) -> list[int]:
-    kept = collinearity.varying(every)
+    kept = checks.varying(every)
     dropped = [term.name for j, term in enumerate(every.terms) if j not in kept and term.whole]
     if dropped:
         every.sample.notes.warn(

@@ -19,8 +19,7 @@ from ...drafts import unpacked
 from ..overlay import Overlay
 from ..runs import Record, Runs
 from ..ties import Tie, still_holds
-from ..widgets import Message, Page, laid_out
-from .pointing import select_button
+from ..widgets import Message, Page, laid_out, select_button
 from .scatter import ScatterPlot
 
 _MOST_NEIGHBOURS = 2_000  # that are drawn

@@ -27,9 +27,8 @@ from ....processing_algorithms import TOOLS
 from ...errands import Errand
 from ...wording import in_labels
 from ..runs import Record, Runs
-from ..widgets import Message, NumberBox, Page, narrow
+from ..widgets import Message, NumberBox, Page, narrow, select_button
 from .again import is_part
-from .pointing import select_button
 
 _PREDICT = TOOLS["predict"]
 _PARAMETERS = {p.name: p for p in _PREDICT.parameters()}
