@@ -13,8 +13,7 @@ from typing import Any
 for _stale in [name for name in list(sys.modules) if name.startswith(f"{__name__}.")]:
     del sys.modules[_stale]
 
-from .core.errors import SpilloverError  # noqa: E402
-from .core.version import VERSION  # noqa: E402
+from .core import VERSION, SpilloverError  # noqa: E402
 from .processing_algorithms import TOOLS  # noqa: E402
 
 __version__ = VERSION

@@ -1,1 +1,9 @@
-"""The mathematics: arrays in, frozen results out. Nothing here imports QGIS or prints."""
+"""The mathematics: arrays in, frozen results out.
+
+Here is what any step may need to deal with its user: errors, notes and progress. They load nothing heavy.
+"""
+
+from .errors import Cancelled, SpilloverError
+from .notes import SELECTION, Notes, clipped, counted, listing
+from .progress import checkpoint, stage, steps, watched
+from .version import VERSION

@@ -10,7 +10,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from typing import TypeVar
 
-from .progress import checkpoint, steps, watched
+from . import checkpoint, steps, watched
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -10,10 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from ..core import limits
-from ..core.errors import SpilloverError
-from ..core.notes import Notes, clipped, listing
-from ..core.progress import checkpoint, steps
+from ..core import Notes, SpilloverError, checkpoint, clipped, limits, listing, steps
 from .locations import ARCHIVE_EXTENSIONS, PICK_ANOTHER, WORKBOOK_EXTENSIONS, Location
 
 # Most likely to be the data first: a text file beside a shapefile is its read-me.

@@ -12,8 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import SpilloverError
-from ..core.progress import checkpoint
+from ..core import SpilloverError, checkpoint
 from .layer import MemoryLayer, Request
 from .table_finder import FoundTable, Grid, Row, filled
 from .text import read_text

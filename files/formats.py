@@ -12,8 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import SpilloverError
-from ..core.notes import Notes, listing
+from ..core import Notes, SpilloverError, listing
 from .locations import CSV_EXTENSIONS, Location
 from .tables import Table
 

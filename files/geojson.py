@@ -6,8 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import SpilloverError
-from ..core.notes import clipped, counted
+from ..core import SpilloverError, clipped, counted
 from .layer import Request
 from .locations import GEOJSON_EXTENSIONS, Location
 from .text import decode, read_text

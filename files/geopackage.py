@@ -8,8 +8,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core.errors import SpilloverError
-from ..core.progress import checkpoint
+from ..core import SpilloverError, checkpoint
 from .locations import Location
 
 _PATIENCE = 3.0  # seconds to wait for another program's lock

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from ..core import Notes
 from ..core.arrays import Array
-from ..core.notes import Notes
 from ..core.space.geometry import Geometry
 from .locations import Location
 

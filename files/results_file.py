@@ -8,9 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..core import limits
-from ..core.errors import SpilloverError
-from ..core.notes import clipped
+from ..core import SpilloverError, clipped, limits
 from ..core.statistic import Inference
 from .text import decode
 

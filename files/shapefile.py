@@ -6,8 +6,7 @@ import struct
 from pathlib import Path
 from typing import NamedTuple
 
-from ..core.errors import SpilloverError
-from ..core.notes import Notes, clipped
+from ..core import Notes, SpilloverError, clipped
 from . import text
 
 _NO_LANGUAGE = (0, 87)  # in the table's header: none, and "whatever the writer's system used"

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from types import TracebackType
 
-from ..core.errors import SpilloverError
+from ..core import SpilloverError
 from . import geopackage
 from .locations import SHAPEFILE_PARTS, Location, same_file
 

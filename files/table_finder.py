@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..core.errors import SpilloverError
-from ..core.notes import Notes, counted
+from ..core import Notes, SpilloverError, counted
 from .values import number_text
 from .values.columns import label
 from .values.field_names import loose

@@ -8,8 +8,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..core.errors import SpilloverError
-from ..core.notes import Notes, clipped, listing
+from ..core import Notes, SpilloverError, clipped, listing
 
 USUAL_ENCODINGS = ("utf-8", "utf-16", "cp1252")
 

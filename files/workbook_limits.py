@@ -12,10 +12,7 @@ from pathlib import Path
 from typing import IO
 from xml.parsers import expat
 
-from ..core import limits
-from ..core.errors import SpilloverError
-from ..core.notes import Notes, clipped
-from ..core.progress import checkpoint
+from ..core import Notes, SpilloverError, checkpoint, clipped, limits
 from .archives import check_size, members, unpacking
 
 _ADVICE = "Delete stray cells far from the table, or save the sheet as CSV."

@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..core import SpilloverError, checkpoint, clipped, listing
 from ..core.arrays import Array
-from ..core.errors import SpilloverError
-from ..core.notes import clipped, listing
-from ..core.progress import checkpoint
 from .delimited import read_delimited
 from .layer import MemoryLayer, Request
 from .locations import PICK_ANOTHER, Location

@@ -17,10 +17,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
-from ..core.errors import Cancelled, SpilloverError
-from ..core.notes import Notes
-from ..core.progress import watched
-from ..processing_algorithms.definition.tool import Tool
+from ..core import Cancelled, Notes, SpilloverError, watched
+from ..processing_algorithms.definition import Tool
 from . import parameters as native
 from . import requirements
 from .compat import RESOURCES, icon

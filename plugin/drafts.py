@@ -13,10 +13,10 @@ import numpy as np
 from ..analysis.data.settings import NeighbourSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..files.layer import Layer
+from ..processing_algorithms.definition import Tool
 from ..processing_algorithms.definition.commands import recorded
-from ..processing_algorithms.definition.tool import Tool
 from ..processing_algorithms.running import Run
-from ..reporting.output import Section
+from ..reporting import Section
 from ..reporting.results import as_json
 from .reading import SourceLayer
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..core.errors import Cancelled
+from ..core import Cancelled
 
 if TYPE_CHECKING:
     from .drafts import Draft

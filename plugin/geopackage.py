@@ -13,9 +13,8 @@ from pathlib import Path
 
 from osgeo import gdal, ogr
 
+from ..core import Cancelled, SpilloverError, checkpoint, steps
 from ..core.arrays import slices
-from ..core.errors import Cancelled, SpilloverError
-from ..core.progress import checkpoint, steps
 from ..files.formats import FORMATS, as_options
 from ..files.geopackage import quoted
 from ..files.locations import Location

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis import utils
 
-from ..reporting.output import RunOutput, Section
+from ..reporting import RunOutput, Section
 from ..reporting.summary import tables
 
 

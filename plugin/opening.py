@@ -17,8 +17,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..core.errors import SpilloverError
-from ..core.notes import SELECTION, Notes, clipped, listing
+from ..core import SELECTION, Notes, SpilloverError, clipped, listing
 from ..files import archives, geojson, shapefile, text
 from ..files.layer import Layer, MemoryLayer, Request
 from ..files.locations import WORKBOOK_EXTENSIONS, Location

@@ -25,8 +25,7 @@ from qgis.core import (
 )
 
 from ..files.locations import Location
-from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, LISTS, OUTPUTS, Parameter
-from ..processing_algorithms.definition.tool import Tool
+from ..processing_algorithms.definition import LAYER_OUTPUTS, LISTS, OUTPUTS, Parameter, Tool
 from .compat import is_null
 
 

@@ -19,9 +19,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt
 
+from ..core import SpilloverError, checkpoint, steps
 from ..core.arrays import Array, slices
-from ..core.errors import SpilloverError
-from ..core.progress import checkpoint, steps
 from ..core.space import geometry as shapes
 from ..files import geojson, shapefile
 from ..files.geopackage import Rows, read_rows

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..core.notes import listing
+from ..core import listing
 
 FLOORS = {
     "numpy": "1.24.1",

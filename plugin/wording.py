@@ -6,8 +6,7 @@ import re
 from collections.abc import Collection
 
 from ..processing_algorithms import TOOLS
-from ..processing_algorithms.definition.parameters import Parameter
-from ..processing_algorithms.definition.tool import Tool
+from ..processing_algorithms.definition import Parameter, Tool
 
 _EVERY = {p.key: p for tool in reversed(TOOLS.values()) for p in tool.parameters()}
 _MENTION = re.compile(

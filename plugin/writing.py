@@ -23,17 +23,14 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
+from ..core import Notes, SpilloverError, steps
 from ..core.arrays import slices
-from ..core.errors import SpilloverError
-from ..core.notes import Notes
-from ..core.progress import steps
 from ..files import delimited, tables
 from ..files.formats import FORMATS, Format, Limitations, as_options, geopackage_columns
 from ..files.layer import Layer, MemoryLayer
 from ..files.locations import Location, same_file
 from ..files.staging import Staging, incomplete
-from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS
-from ..processing_algorithms.definition.tool import Tool
+from ..processing_algorithms.definition import LAYER_OUTPUTS, Tool
 from .compat import field_type, new_field
 from .reading import SourceLayer, layers_in, stored
 

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from .definition.tool import Tool
+from .definition import Tool
 
 _IDS = [
     "auto",

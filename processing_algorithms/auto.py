@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
-from ..reporting.output import RunOutput
-from .definition.tool import Headline, Outputs, Tool, group, parameter
+from ..reporting import RunOutput
+from .definition import Headline, Outputs, Tool, group, parameter
 from .groups.errors import STANDARD_ERRORS
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
-
-    pass
 
 
 @dataclass(frozen=True)

@@ -7,19 +7,17 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import SampleSettings, VariableSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
-from ..core.notes import listing
-from ..reporting.formatting import bandwidth_words, number
-from ..reporting.output import Part, RunOutput, Section
-from .definition.parameters import includes, when
-from .definition.tool import Headline, Outputs, Tool, group, parameter
+from ..core import listing
+from ..reporting import Part, RunOutput, Section, bandwidth_words, number
+from .definition import Headline, Outputs, Tool, group, includes, parameter, when
 from .groups.errors import HAC_EXPONENT, HAC_KERNEL, HAC_RULES
 from .groups.outputs import REPORTS
 from .groups.sample import FIELDS, LOCATION, MEASURE
 from .groups.variables import INSTRUMENTED, TERMS
 
 if TYPE_CHECKING:
-    from ..analysis.data.source import Source
     from ..analysis.inference.bandwidth_study import Comparison, Sensitivity
 
 _VERDICTS = {

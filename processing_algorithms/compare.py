@@ -5,18 +5,14 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..analysis.data.settings import SampleSettings
-from ..core.errors import SpilloverError
-from ..core.notes import counted
-from ..reporting.output import Part, RunOutput
-from .definition.parameters import Parameter
-from .definition.tool import Headline, Outputs, Tool, group, parameter
+from ..analysis.data.source import Source
+from ..core import SpilloverError, counted
+from ..reporting import Part, RunOutput
+from .definition import Headline, Outputs, Parameter, Tool, group, parameter
 from .groups.outputs import REPORTS
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 _FORMATS = "Word documents (*.docx);;LaTeX files (*.tex);;Web pages (*.html);;Markdown files (*.md);;CSV files (*.csv)"
 _TABLE = Parameter(

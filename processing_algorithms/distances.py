@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..core.errors import SpilloverError
-from ..reporting.output import RunOutput
-from .definition.parameters import Parameter
-from .definition.tool import Outputs, Tool, group
+from ..analysis.data.source import Source
+from ..core import SpilloverError
+from ..reporting import RunOutput
+from .definition import Outputs, Parameter, Tool, group
 from .groups.neighbours import MORE_LINKS, RULE, sample_for_rule
 from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 _OUTPUT = Parameter(
     "output",

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
-from ..core.notes import listing
-from ..reporting.output import RunOutput
-from .definition.parameters import only_if
-from .definition.tool import Outputs, Tool, group
+from ..core import listing
+from ..reporting import RunOutput
+from .definition import Outputs, Tool, group, only_if
 from .groups.errors import GM_ERRORS, GM_METHODS, gm_method
 from .groups.neighbours import ERROR_WEIGHTS, FILE_OR_RULE, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENTED, REGIMES, TERMS, not_likelihood
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 
 @dataclass(frozen=True)

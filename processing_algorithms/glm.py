@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import Needs, NeighbourSettings, SampleSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
 from ..models.glm.settings import GlmSettings
-from ..reporting.output import RunOutput
-from .definition.parameters import Parameter, is_, only_if, when
-from .definition.tool import Headline, Outputs, Tool, group
+from ..reporting import RunOutput
+from .definition import Headline, Outputs, Parameter, Tool, group, is_, only_if, when
 from .groups.errors import SE, STANDARD_ERRORS, beside_absorb
 from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import ABSORB, CASE_WEIGHTS, DEPENDENT, DURBIN, EXPLANATORY, FORMULA
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 _FAMILY = Parameter(
     "family",

@@ -5,18 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..reporting.output import Part, RunOutput
-from .definition.parameters import Parameter, is_set, only_if, when
-from .definition.tool import Outputs, Tool, group, parameter
+from ..analysis.data.source import Source
+from ..reporting import Part, RunOutput
+from .definition import Outputs, Parameter, Tool, group, is_set, only_if, parameter, when
 from .groups.neighbours import MORE_LINKS, WEIGHING, WEIGHTS_FILES
 from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS, WEIGHTS_OUTPUT
 from .groups.sample import COORDINATES, CRS, FIELDS, ID, MEASURE, READING
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 _WEIGHTS = Parameter(
     "weights", "file", "Weights file", "A GAL, GWT, KWT, SWM or CSV file.", required=True, file_types=WEIGHTS_FILES
@@ -56,8 +52,8 @@ class Inspect(Tool):
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours, weights_files, weights_summary
+        from ..analysis.data.reading import read, read_file
         from ..analysis.data.sample import select
-        from ..analysis.data.source import read, read_file
         from ..files.weights import format_of, matching
         from ..reporting import links
 

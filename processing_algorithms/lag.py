@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
-from ..reporting.output import RunOutput
-from .definition.parameters import is_, only_if, when
-from .definition.tool import Outputs, Tool, group, parameter
+from ..reporting import RunOutput
+from .definition import Outputs, Tool, group, is_, only_if, parameter, when
 from .groups.errors import beside_absorb, errors_under
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
@@ -22,9 +21,6 @@ from .groups.variables import (
     TERMS,
     not_likelihood,
 )
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 _BY_INSTRUMENTS = when(is_("method", "iv"), otherwise="maximum likelihood takes no effects or weights. Use METHOD=iv.")
 _EFFECTS = only_if(_BY_INSTRUMENTS, *EFFECTS_AND_WEIGHTS)

@@ -6,18 +6,14 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..core.errors import SpilloverError
-from ..core.notes import counted
-from ..core.progress import stage
-from ..reporting.formatting import number, p_words
-from ..reporting.output import Part, RunOutput, Section
-from .definition.parameters import is_set, when
-from .definition.tool import Outputs, Tool, group, parameter
+from ..analysis.data.source import Source
+from ..core import SpilloverError, counted, stage
+from ..reporting import Part, RunOutput, Section, number, p_words
+from .definition import Outputs, Tool, group, is_set, parameter, when
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import MORAN_HEADLINES, NEW_FIELDS
 
 if TYPE_CHECKING:
-    from ..analysis.data.source import Source
     from ..core.statistic import Statistic
 
 

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
-from ..reporting.output import RunOutput
-from .definition.parameters import Parameter, is_, only_if, when
-from .definition.tool import Headline, Outputs, Tool, group, parameter
+from ..reporting import RunOutput
+from .definition import Headline, Outputs, Parameter, Tool, group, is_, only_if, parameter, when
 from .groups.errors import STANDARD_ERRORS
 from .groups.neighbours import MORE_LINKS, WEIGHING, WEIGHTS_FILES
 from .groups.outputs import FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
 from .groups.sample import FIELDS, LOCATION, MEASURE
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 _WEIGHTS = Parameter(
     "weights",

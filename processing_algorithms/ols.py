@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
-from ..reporting.output import RunOutput
-from .definition.tool import Outputs, Tool, group
+from ..reporting import RunOutput
+from .definition import Outputs, Tool, group
 from .groups.errors import STANDARD_ERRORS, beside_absorb
 from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS, MORAN_HEADLINES
 from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENTED, REGIMES, TERMS
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 
 @dataclass(frozen=True)

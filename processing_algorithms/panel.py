@@ -3,22 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..analysis.data.settings import NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
 from ..models.panel.settings import Specification
-from ..reporting.output import RunOutput
-from .definition.parameters import Parameter, is_, is_not, is_not_set, is_set, only_if, when
-from .definition.tool import Headline, Outputs, Tool, group, parameter
+from ..reporting import RunOutput
+from .definition import (
+    Headline,
+    Outputs,
+    Parameter,
+    Tool,
+    group,
+    is_,
+    is_not,
+    is_not_set,
+    is_set,
+    only_if,
+    parameter,
+    when,
+)
 from .groups.errors import panel_errors
 from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import COEFFICIENTS, ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, OUTPUT, PREFIX, REPORTS
 from .groups.sample import COORDINATES
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 _UNIT = Parameter("unit", "field", "Unit field", "The field that names each row's place.", required=True)
 _TIME = Parameter(

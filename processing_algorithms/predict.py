@@ -10,18 +10,16 @@ from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..core.errors import SpilloverError
-from ..core.notes import counted, listing
+from ..analysis.data.source import Source
+from ..core import SpilloverError, counted, listing
 from ..files.values.field_names import similar_fields
-from ..reporting.output import RunOutput
-from .definition.parameters import Parameter, is_set, only_if, when
-from .definition.tool import Headline, Outputs, Tool, group, parameter
+from ..reporting import RunOutput
+from .definition import Headline, Outputs, Parameter, Tool, group, is_set, only_if, parameter, when
 from .groups.neighbours import MORE_LINKS, NO_FILE, RULE, WEIGHING, WEIGHTS_FILES, sample_for_rule
 from .groups.outputs import NEW_FIELDS
 from .groups.sample import LOCATION, NO_DATA
 
 if TYPE_CHECKING:
-    from ..analysis.data.source import Source
     from ..models.prediction.origin import Origin
     from ..models.prediction.predictor import Predictor
 

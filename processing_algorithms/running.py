@@ -8,22 +8,17 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ..analysis.data.source import Source
-from ..core import blas
-from ..core.errors import SpilloverError
-from ..core.notes import Notes
-from ..core.progress import checkpoint, stage
+from ..core import Notes, SpilloverError, blas, checkpoint, stage
 from ..files.layer import Layer
 from ..files.locations import Location, check_destinations
 from ..files.staging import Staging, check_writable
 from ..files.tables import Table
 from ..files.weights.weights_file import WeightsFile
-from ..reporting import fields
+from ..reporting import RunOutput, fields
 from ..reporting import results as results_file
-from ..reporting.output import RunOutput
 from ..reporting.summary import summary
+from .definition import LAYER_OUTPUTS, OUTPUTS, Parameter, Tool
 from .definition.commands import commands, recorded
-from .definition.parameters import LAYER_OUTPUTS, OUTPUTS, Parameter
-from .definition.tool import Tool
 
 
 class Writer(Protocol):

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
-from ..reporting.output import RunOutput
-from .definition.parameters import only_if
-from .definition.tool import Outputs, Tool, group
+from ..reporting import RunOutput
+from .definition import Outputs, Tool, group, only_if
 from .groups.errors import GM_ERRORS, GM_METHODS, gm_method
 from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, REGIMES, TERMS, not_likelihood
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 _INSTRUMENTS = only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED, INSTRUMENT_ORDER)
 

@@ -6,18 +6,16 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
+from ..analysis.data.source import Source
 from ..analysis.inference.settings import ErrorSettings
-from ..core.notes import counted, listing
-from ..reporting.formatting import DESIGNS, STANDARD_ERRORS
-from ..reporting.output import Part, RunOutput, Section
-from .definition.parameters import is_, when
-from .definition.tool import Headline, Outputs, Tool, group, parameter
+from ..core import counted, listing
+from ..reporting import DESIGNS, STANDARD_ERRORS, Part, RunOutput, Section
+from .definition import Headline, Outputs, Tool, group, is_, parameter, when
 from .groups.errors import HAC_BANDWIDTH
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import REPORTS
 
 if TYPE_CHECKING:
-    from ..analysis.data.source import Source
     from ..analysis.inference.false_alarms import FalseAlarms
 
 _OWN_DESIGN = when(is_("design", "sar"), otherwise="DESIGN={design} has settings of its own. Use DESIGN=sar.")

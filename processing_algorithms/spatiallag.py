@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..core.notes import listing
-from ..reporting.output import Part, RunOutput
-from .definition.tool import Headline, Outputs, Tool, group, parameter
+from ..analysis.data.source import Source
+from ..core import listing
+from ..reporting import Part, RunOutput
+from .definition import Headline, Outputs, Tool, group, parameter
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import NEW_FIELDS
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..reporting.output import RunOutput
-from .definition.parameters import Parameter, ends_in, is_, when
-from .definition.tool import Outputs, Tool, group
+from ..analysis.data.source import Source
+from ..reporting import RunOutput
+from .definition import Outputs, Parameter, Tool, ends_in, group, is_, when
 from .groups.neighbours import KERNEL, MORE_LINKS, NO_KERNEL, NORMALISE, POWER, RULE, WEIGHT_VALUES, sample_for_rule
 from .groups.outputs import LINK_HEADLINES, LINKS, REPORTS, WEIGHTS_OUTPUT
-
-if TYPE_CHECKING:
-    from ..analysis.data.source import Source
 
 _OUTPUT = Parameter(
     "output",

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..analysis.data.sample import Panel, Sample
 from ..analysis.data.weights_summary import LinkSummary
+from ..core import SpilloverError
 from ..core.arrays import Array, origins, values_at
 from ..core.diagnostics.moran import CLASSES, LocalMoran
-from ..core.errors import SpilloverError
 from ..core.space.geometry import link_ends
 from ..core.statistic import Inference
 from ..core.weights.matrix import Weights

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ..analysis.data.weights_summary import LinkSummary, Spread
-from ..core.notes import counted
+from ..core import counted
 from ..files import weights as weights_files
 from ..files.weights.weights_file import WeightsFile
 from . import fields, maps, sections

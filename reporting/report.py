@@ -7,9 +7,7 @@ from pathlib import Path
 
 import jinja2
 
-from ..core.notes import listing
-from ..core.progress import checkpoint
-from ..core.version import VERSION
+from ..core import VERSION, checkpoint, listing
 from .output import RunOutput
 
 _TEMPLATES = jinja2.FileSystemLoader(Path(__file__).parents[1] / "resources" / "templates")

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.version import VERSION
+from ..core import VERSION
 from ..files.results_file import FORMAT
 from .output import RunOutput
 

@@ -11,8 +11,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from ..core.notes import clipped
-from ..core.progress import checkpoint
+from ..core import checkpoint, clipped
 
 INK, ACCENT, MUTED = "#1f2933", "#2166ac", "#9aa5b1"
 _STYLE: Any = {

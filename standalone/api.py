@@ -11,15 +11,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from ..core.notes import Notes
+from ..core import Notes
 from ..files.formats import Limitations
 from ..files.layer import Request
 from ..files.locations import in_memory
 from ..files.tables import Table
 from ..files.weights.weights_file import WeightsFile
 from ..processing_algorithms import TOOLS
-from ..processing_algorithms.definition.parameters import LAYER_OUTPUTS, Parameter
+from ..processing_algorithms.definition import LAYER_OUTPUTS, Parameter
 from ..processing_algorithms.running import Run, execute
 from . import given_weights
 from .frames import FrameLayer
@@ -51,7 +52,6 @@ class Result:
     def layer(self) -> Any:
         """The input with the new fields: a GeoDataFrame, or a DataFrame if there is no geometry."""
         import pandas as pd
-        import pyarrow as pa
 
         layer, new = self._run.output.sample.source.layer, self._run.new_fields()
         nullable = {pa.int64(): pd.Int64Dtype(), pa.int32(): pd.Int32Dtype(), pa.int16(): pd.Int16Dtype()}

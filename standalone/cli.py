@@ -14,11 +14,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..core.errors import Cancelled, SpilloverError
-from ..core.progress import watched
-from ..core.version import VERSION
+from ..core import VERSION, Cancelled, SpilloverError, watched
 from ..processing_algorithms import TOOLS
-from ..processing_algorithms.definition.parameters import LISTS, OUTPUTS, Parameter
+from ..processing_algorithms.definition import LISTS, OUTPUTS, Parameter
 
 SAMPLE = Path(__file__).parents[1] / "resources" / "data" / "boston_tracts.gpkg"
 _VALUE_NAMES = {"integer": "N", "choice": "NAME", "choices": "NAME", "fields": "FIELD", "files": "FILE", "numbers": "N"}

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from ..core import Notes, SpilloverError, clipped, steps
 from ..core.arrays import Array
-from ..core.errors import SpilloverError
-from ..core.notes import Notes, clipped
-from ..core.progress import steps
 from ..core.space import geometry as shapes
 from ..files.layer import Content
 from ..files.locations import Location
@@ -24,11 +23,10 @@ FRAME_EXTENSIONS = (".dta", ".parquet", ".geoparquet", ".pq")
 
 
 def read_frame(path: Path, notes: Notes) -> FrameLayer:
-    from pyarrow import ArrowException
 
     try:
         frame = _stata(path, notes) if path.suffix.lower() == ".dta" else _parquet(path)
-    except (ArrowException, OSError, ValueError, LookupError, TypeError, StopIteration, struct.error) as error:
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError, StopIteration, struct.error) as error:
         raise SpilloverError(f"{path.name} cannot be read: {clipped(str(error), 200)}") from None
     return FrameLayer(frame, notes, path)
 
@@ -105,13 +103,10 @@ class FrameLayer:
 
     def attributes(self) -> Any:
         """The fields as an Arrow table, in types that files have. What has no such type becomes text."""
-        import pyarrow as pa
-
         return pa.table([_to_arrow(self._series(name)) for name in self.field_names], self.field_names)
 
 
 def _to_arrow(series: Any) -> Any:
-    import pyarrow as pa
 
     if series.dtype.name == "category":
         series = series.astype(object)

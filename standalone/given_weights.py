@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.errors import SpilloverError
+from ..core import SpilloverError
 from ..files.layer import Layer
 from ..files.values.columns import label
 from ..files.weights.weights_file import WeightsFile, of_matrix

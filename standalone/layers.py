@@ -15,11 +15,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute
 
+from ..core import Notes, SpilloverError, listing, steps
 from ..core.arrays import Array
-from ..core.errors import SpilloverError
-from ..core.notes import Notes, listing
-from ..core.progress import steps
 from ..core.space import geometry as shapes
 from ..files import geojson, shapefile
 from ..files.layer import Content, Request
@@ -33,7 +33,6 @@ _ONE_THREAD = "OGR_GPKG_STREAM_BASE_IMPL"
 @contextmanager
 def gdal_messages(action: str, notes: Notes | None = None) -> Iterator[None]:
     """Turn GDAL's errors into one message. Its warnings go to `notes`, if given."""
-    from pyarrow import ArrowException
     from pyogrio.errors import DataLayerError, DataSourceError
 
     with warnings.catch_warnings(record=True) as caught:
@@ -42,7 +41,15 @@ def gdal_messages(action: str, notes: Notes | None = None) -> Iterator[None]:
             yield
         except SpilloverError:
             raise
-        except (DataSourceError, DataLayerError, ArrowException, OSError, ValueError, TypeError, RuntimeError) as error:
+        except (
+            DataSourceError,
+            DataLayerError,
+            pa.ArrowException,
+            OSError,
+            ValueError,
+            TypeError,
+            RuntimeError,
+        ) as error:
             raise SpilloverError(f"{action}: {str(error).partition('; It might help')[0]}") from None
     messages = [str(warning.message) for warning in caught if warning.category is RuntimeWarning]
     if messages and notes:
@@ -102,8 +109,6 @@ class FileLayer:
         return text.encode(_BYTES).decode(self._encoding, "replace")
 
     def _recoded(self, table: Any) -> Any:
-        import pyarrow as pa
-        import pyarrow.compute
 
         for position, (field, column) in enumerate(zip(table.schema, table.columns)):
             if pa.types.is_string(field.type) and pa.compute.all(pa.compute.string_is_ascii(column)).as_py() is False:
@@ -114,7 +119,6 @@ class FileLayer:
 
     def _with_times_as_text(self, table: Any) -> Any:
         """The table with its times as ISO text. Before GDAL 3.11, its Arrow interface turns every time into UTC."""
-        import pyarrow as pa
         import pyogrio.raw
 
         names = [field.name for field in table.schema if pa.types.is_timestamp(field.type)]
@@ -166,9 +170,7 @@ class FileLayer:
 
 def holds_moments(field: Any) -> bool:
     """Whether an Arrow field has dates with times, as such or as text."""
-    from pyarrow import types
-
-    return bool(types.is_timestamp(field.type) or _MOMENTS.items() <= (field.metadata or {}).items())
+    return bool(pa.types.is_timestamp(field.type) or _MOMENTS.items() <= (field.metadata or {}).items())
 
 
 def _as_iso(time: str | None) -> str | None:
@@ -187,15 +189,14 @@ def types_times() -> bool:
 
 
 def _from_arrow(field: Any, column: Any) -> Array:
-    from pyarrow import types
 
-    if types.is_floating(column.type):
+    if pa.types.is_floating(column.type):
         return column.to_numpy().astype(float, copy=False)
     if holds_moments(field):
         # As QGIS spells them, so that a level has one name everywhere.
         texts = (v if v is None or isinstance(v, str) else v.isoformat() for v in column.to_pylist())
         bare = (text and text.replace(".000", "").removesuffix("+00:00").rstrip("Z") for text in texts)
         return np.fromiter(bare, object)
-    if types.is_integer(column.type) and not column.null_count:
+    if pa.types.is_integer(column.type) and not column.null_count:
         return column.to_numpy()
     return np.fromiter((v if v is None or isinstance(v, (str, int)) else str(v) for v in column.to_pylist()), object)

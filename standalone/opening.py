@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import SpilloverError
+from ..core import SpilloverError
 from ..files.layer import Layer, MemoryLayer, Request
 from ..files.locations import Location
 from ..files.opening import open_file

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
+from ..core import Notes, SpilloverError, checkpoint
 from ..core.arrays import slices
-from ..core.errors import SpilloverError
-from ..core.notes import Notes
-from ..core.progress import checkpoint
 from ..files import delimited, tables
 from ..files.formats import FORMATS, Limitations, geopackage_columns, unique_names
 from ..files.layer import Layer, MemoryLayer
@@ -33,7 +32,6 @@ def destination(text: str) -> Location:
 
 
 def arrow_column(column: tables.Column) -> Any:
-    import pyarrow as pa
 
     if column.kind == "text":
         return pa.array(column.values, pa.string())
@@ -44,8 +42,6 @@ def arrow_column(column: tables.Column) -> Any:
 
 def input_table(layer: Layer) -> tuple[Any, Any]:
     """The layer's attributes as an Arrow table, and its geometry as WKB or None."""
-    import pyarrow as pa
-
     if isinstance(layer, FileLayer):
         return layer.arrow
     if isinstance(layer, MemoryLayer):
@@ -61,7 +57,6 @@ class FileWriter:
         self.places, self.layer, self.notes = places, layer, notes
 
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
-        import pyarrow as pa
 
         limitations = Limitations(self.places[key], self.notes)
         table, wkb = input_table(self.layer)
@@ -82,7 +77,6 @@ class FileWriter:
         self._write(key, fields, table.columns, limitations.named(new, names), wkb, staging)
 
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
-        import pyarrow as pa
 
         wkb = pa.array(table.wkb(slice(None)), pa.binary()) if table.located else None
         self._write(key, [], [], Limitations(self.places[key], self.notes).created(table), wkb, staging)
@@ -90,7 +84,6 @@ class FileWriter:
     def _write(
         self, key: str, fields: list[Any], columns: list[Any], new: tables.Table, wkb: Any, staging: Staging
     ) -> None:
-        import pyarrow as pa
 
         place = self.places[key]
         for column in new.columns:
@@ -121,7 +114,6 @@ class FileWriter:
 
 
 def _store(table: Any, place: Location, options: dict[str, Any], notes: Notes) -> None:
-    import pyarrow as pa
     import pyogrio
 
     stopped: list[BaseException] = []
@@ -178,8 +170,6 @@ def _geometry_type(kinds: set[_ShapeKind]) -> str:
 
 def _ordered_key(table: Any) -> str | None:
     """The name of the table's fid field, if it has one of rising whole numbers."""
-    import pyarrow as pa
-
     for name, column in zip(table.column_names, table.columns):
         if name.lower() == "fid" and column.type == pa.int64() and not column.null_count:
             return name if (np.diff(column.to_numpy(), prepend=-1) > 0).all() else None

@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core import SpilloverError, counted, stage
 from ...core.arrays import Sparse, origins, values_at, with_values
-from ...core.errors import SpilloverError
-from ...core.notes import counted
-from ...core.progress import stage
 from ...core.weights import builders
 from ...core.weights.matrix import LinkCounts, Weights
 from ...core.weights.values import kernel_weights, varies_within_rows

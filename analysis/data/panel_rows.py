@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core import SpilloverError, clipped, counted, listing
 from ...core.arrays import Array, renumbered
 from ...core.effects.panel import PanelIndex
-from ...core.errors import SpilloverError
-from ...core.notes import clipped, counted, listing
 from ...files.values.columns import label
 from ...files.values.periods import ranks
 from . import panel_units
+from .reading import Reading, read, read_file
 from .sample import Panel, Sample, usable
 from .settings import PanelSettings, SampleSettings
-from .source import Reading, Source, read, read_file
+from .source import Source
 
 _MOST_GAPS = 5  # units that a message names
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core import SpilloverError, clipped, counted, listing
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import clipped, counted, listing
 from ...files.layer import Layer, MemoryLayer
 from ...files.values.columns import composed, label
 from ...files.values.field_names import loose, match_field, similar_fields
 from ...files.weights.matching import plain_id
 from ...files.weights.weights_file import WeightsFile
+from .reading import Reading, read
 from .sample import Sample, arrange
 from .settings import Needs, SampleSettings
-from .source import Reading, Source, read
+from .source import Source
 
 _MOST_NAMED = 10
 _MOVED = 1e-3  # of the map's width

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core import Notes, clipped, counted, steps
 from ...core.arrays import Array
-from ...core.notes import Notes, clipped, counted
-from ...core.progress import steps
 from ...core.space.reference import looks_like_degrees, outermost
 from ...files.values.columns import categories
 from ...files.values.field_names import loose
-from .source import Reading
+from .reading import Reading
 
 _NORTH = re.compile(r"^y$|^lat|lat$|latitud|north|breite|hochwert|^y.?coord|(coord|point|centroid|utm|pos).?y$")
 _EAST = re.compile(

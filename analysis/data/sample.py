@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core import Notes, SpilloverError, stage, steps
 from ...core.arrays import Array, renumbered
 from ...core.calibration.atlas import Atlas
 from ...core.effects.panel import PanelIndex
-from ...core.errors import SpilloverError
-from ...core.notes import Notes
-from ...core.progress import stage, steps
 from ...core.space.boxes import tree_order
 from ...core.space.geometry import Geometry
 from ...core.space.index import Space, coordinate_order
@@ -22,7 +20,8 @@ from ...core.space.reference import Measured, Reference
 from ...files.values.columns import categories, label
 from ...files.values.fields import Fields
 from . import place_checks
-from .source import Reading, Source, read
+from .reading import Reading, read
+from .source import Source
 
 
 class Ruler(NamedTuple):

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...core.errors import SpilloverError
+from ...core import SpilloverError
 
 
 @dataclass(frozen=True)

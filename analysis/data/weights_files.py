@@ -7,10 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ...core import Notes, SpilloverError, checkpoint, counted
 from ...core.arrays import Array, Sparse, from_pairs, origins, with_values
-from ...core.errors import SpilloverError
-from ...core.notes import Notes, counted
-from ...core.progress import checkpoint
 from ...core.weights.values import agreement_with_distance, shortness, varies_within_rows
 from ...files.layer import MemoryLayer
 from ...files.weights import matching

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...core import stage
 from ...core.arrays import Array, Sparse, row_maxima
-from ...core.progress import stage
 from ...core.weights.builders import lengths
 from ...core.weights.matrix import LinkCounts, Weights
 from . import neighbours

@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core import listing, stage, steps
 from ...core.arrays import Array
 from ...core.covariance import sandwich
 from ...core.covariance.hac import adaptive_hacs, hac
-from ...core.notes import listing
-from ...core.progress import stage, steps
 from ...core.statistic import LEVEL, two_sided
 from ..data.sample import Ruler
 from . import hac_bandwidth

@@ -6,10 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from ...core import SpilloverError, counted, listing
 from ...core.arrays import Array
 from ...core.covariance import over_time, sandwich
-from ...core.errors import SpilloverError
-from ...core.notes import counted, listing
 from ..data.design.design import Regimes
 from .covariance import Covariance
 from .fit import Fit

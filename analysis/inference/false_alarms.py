@@ -7,13 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core import Notes, SpilloverError, stage, steps
 from ...core.arrays import Array
 from ...core.bandwidth.automatic import AutomaticRule, plugin
 from ...core.calibration.shocks import Shocks
 from ...core.covariance.hac import Nearby
-from ...core.errors import SpilloverError
-from ...core.notes import Notes
-from ...core.progress import stage, steps
 from ...core.simulation.designs import Designs, dependence_of
 from ...core.simulation.rejections import Placebo, design_batches, p_values
 from ..data.sample import Sample

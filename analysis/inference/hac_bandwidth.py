@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core import limits
+from ...core import Notes, SpilloverError, limits
 from ...core.arrays import Array
 from ...core.bandwidth.automatic import AutomaticRule, plugin
 from ...core.covariance.hac import Listed, Nearby
 from ...core.covariance.kernels import INSIDE
-from ...core.errors import SpilloverError
-from ...core.notes import Notes
 from ...core.space.index import Space
 from ..data.weights_files import FileLinks
 from .settings import ErrorSettings

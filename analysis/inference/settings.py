@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...core.errors import SpilloverError
+from ...core import SpilloverError
 from ..data.settings import Needs, present
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ...core import stage
 from ...core.arrays import Array
-from ...core.progress import stage
 from . import calibrated, clustered, hac
 from .covariance import Covariance, independent
 from .fit import Fit, Method

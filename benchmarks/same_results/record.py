@@ -41,6 +41,14 @@ def _aliases(geopackage):
         return database.execute("select column_name, name from gpkg_data_columns").fetchall()
 
 
+def _content(path):
+    """A file's bytes, or its markup with one spelling for each entity."""
+    if path.suffix == ".docx":
+        with zipfile.ZipFile(path) as archive:
+            return {name: html.unescape(archive.read(name).decode()) for name in archive.namelist()}
+    return html.unescape(path.read_text(encoding="utf-8")) if path.suffix == ".html" else path.read_bytes()
+
+
 def main(first, last, folder, target):
     warnings.simplefilter("ignore")
     recorded = {}
@@ -57,11 +65,3 @@ def main(first, last, folder, target):
 
 if __name__ == "__main__":
     main(*sys.argv[1:])
-
-
-def _content(path):
-    """A file's bytes, or its markup with one spelling for each entity."""
-    if path.suffix == ".docx":
-        with zipfile.ZipFile(path) as archive:
-            return {name: html.unescape(archive.read(name).decode()) for name in archive.namelist()}
-    return html.unescape(path.read_text(encoding="utf-8")) if path.suffix == ".html" else path.read_bytes()

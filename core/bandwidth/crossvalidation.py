@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import SpilloverError, steps
 from ..arrays import Array, row_by_row, slices
 from ..covariance.kernels import KERNELS, kth_smallest, ratios
-from ..errors import SpilloverError
 from ..linalg import orthonormalise
-from ..progress import steps
 from ..space.boxes import tree_order
 from ..space.index import Space
 from ..threads import in_threads

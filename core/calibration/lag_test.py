@@ -17,10 +17,10 @@ from numpy.polynomial import polynomial
 from scipy import special
 from scipy.linalg import block_diag
 
+from .. import checkpoint
 from ..arrays import Array
 from ..estimators.linear import linear_fit
 from ..linalg import cross, lengths, tall_product
-from ..progress import checkpoint
 from ..statistic import LEVEL
 from ..weights.matrix import Weights
 from .shocks import Shocks

@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from .. import steps
 from ..arrays import Array, slices
 from ..estimators.linear import LinearFit
-from ..progress import steps
 from ..statistic import Statistic, wald
 from .cells import by_cell
 from .shocks import Shocks

@@ -10,8 +10,8 @@ from typing import Union
 import numpy as np
 from scipy import sparse
 
+from .. import steps
 from ..arrays import Array, Sparse, origins, slices, values_at, with_values
-from ..progress import steps
 from ..space.index import Space
 from ..space.piles import Piles
 from .kernels import INSIDE, KERNELS, kth_smallest, ratios, weight_tables

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from .. import steps
 from ..arrays import Array, slices
 from ..effects.panel import PanelIndex
-from ..progress import steps
 from .hac import Measure, smooth
 
 _BLOCK = 20_000_000  # scores that one pass over the pairs serves

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import checkpoint
 from ..arrays import Array
-from ..progress import checkpoint
 from ..weights.matrix import Weights
 
 _MOST_TERMS = 24

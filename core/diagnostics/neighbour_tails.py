@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 from scipy import fft, special
 
+from .. import steps
 from ..arrays import Array, with_values
-from ..progress import steps
 from ..weights.matrix import Weights
 
 SMALLEST_P = 1e-10  # rounding in the transforms hides anything smaller

@@ -11,10 +11,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
+from .. import SpilloverError, checkpoint
 from ..arrays import Array, Sparse, origins, slices, with_values
-from ..errors import SpilloverError
 from ..linalg import column_products
-from ..progress import checkpoint
 from ..threads import for_each
 
 _TOLERANCE = 1e-12  # of a column's length

@@ -12,12 +12,11 @@ import numpy as np
 from scipy.linalg import cho_solve
 from scipy.special import expit, gammaln, log_expit, log_ndtr, logit, ndtr, ndtri, xlogy
 
+from .. import SpilloverError, checkpoint
 from ..arrays import Array
 from ..effects.fixed import Effects
 from ..effects.transform import Transform
-from ..errors import SpilloverError
 from ..linalg import centre, independent_columns, triangular_factor
-from ..progress import checkpoint
 
 Curve = Callable[[Array], Array]
 _MOST_STEPS = 200

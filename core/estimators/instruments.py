@@ -6,11 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .. import limits
+from .. import SpilloverError, limits
 from ..arrays import Array, rows_of, slices
 from ..effects.fixed import Effects
 from ..effects.transform import Transform
-from ..errors import SpilloverError
 from ..linalg import orthonormalise, row_blocks
 from ..threads import for_each
 from ..weights.matrix import Weights

@@ -13,8 +13,8 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 from scipy.special import spence
 
+from .. import checkpoint
 from ..arrays import Array
-from ..progress import checkpoint
 from ..weights.determinants import Determinant
 from ..weights.matrix import Weights
 from ..weights.multiplier import EXACT, Multiplier

@@ -9,19 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .. import SpilloverError, linalg
 from ..arrays import Array
-from ..errors import SpilloverError
-from ..linalg import (
-    assembled,
-    cross,
-    independent_columns,
-    inner,
-    lengths,
-    row_squares,
-    summed,
-    tall_product,
-    triangular_factor,
-)
 
 
 class NotIdentified(SpilloverError):
@@ -59,24 +48,24 @@ class LinearFit:
 
     @cached_property
     def influence(self) -> Array:
-        return tall_product(self.columns, self._inverse, self._inverse.T)
+        return linalg.tall_product(self.columns, self._inverse, self._inverse.T)
 
     def coefficients_of(self, values: Array) -> Array:
         """The coefficients T'values that the same regression gives to other outcomes."""
-        return self.to_influence(cross(self.columns, values).T).T
+        return self.to_influence(linalg.cross(self.columns, values).T).T
 
     def influence_times(self, small: Array) -> Array:
-        return tall_product(self.columns, self.to_influence(small.T).T)
+        return linalg.tall_product(self.columns, self.to_influence(small.T).T)
 
     @cached_property
     def leverage(self) -> Array:
         """The diagonal of Ẑ(Ẑ'Ẑ)⁻¹Ẑ'."""
-        return row_squares(self.columns, self._inverse)
+        return linalg.row_squares(self.columns, self._inverse)
 
     @property
     def scores(self) -> Array:
         n, k = self.columns.shape
-        return assembled(lambda rows: self.to_influence(self.columns[rows]) * self.residuals[rows, None], n, k)
+        return linalg.assembled(lambda rows: self.to_influence(self.columns[rows]) * self.residuals[rows, None], n, k)
 
     def sandwich(self, sizes: Array) -> Array:
         """The covariance T' diag(sizes)² T (k × k)."""
@@ -84,9 +73,9 @@ class LinearFit:
         def gram(rows: slice) -> Array:
             block = self.columns[rows] @ self._inverse
             block *= sizes[rows, None]
-            return inner(block, block)
+            return linalg.inner(block, block)
 
-        return self._inverse @ summed(gram, *self.columns.shape) @ self._inverse.T
+        return self._inverse @ linalg.summed(gram, *self.columns.shape) @ self._inverse.T
 
 
 def normal_log_likelihood(squares: Array | float, n: float) -> Array:
@@ -96,16 +85,16 @@ def normal_log_likelihood(squares: Array | float, n: float) -> Array:
 
 def linear_fit(y: Array, z: Array, instruments: Array | None = None) -> LinearFit:
     """The regression of y on z (n × k): by two-stage least squares, given an orthonormal basis of `instruments`."""
-    parts = z if instruments is None else cross(instruments, z)
+    parts = z if instruments is None else linalg.cross(instruments, z)
     factor = checked_factor(parts)
-    columns = z if instruments is None else tall_product(instruments, parts)
-    return solved(y, columns, factor, lambda coefficients: y - tall_product(z, coefficients))
+    columns = z if instruments is None else linalg.tall_product(instruments, parts)
+    return solved(y, columns, factor, lambda coefficients: y - linalg.tall_product(z, coefficients))
 
 
 def checked_factor(parts: Array) -> Array:
     """R of Ẑ, from Ẑ or its coordinates in an orthonormal basis."""
-    factor = triangular_factor(parts)
-    kept = independent_columns(factor)
+    factor = linalg.triangular_factor(parts)
+    kept = linalg.independent_columns(factor)
     if len(kept) < parts.shape[1]:
         raise NotIdentified(min(set(range(parts.shape[1])) - set(kept)))
     return factor
@@ -114,7 +103,7 @@ def checked_factor(parts: Array) -> Array:
 def solved(y: Array, columns: Array, factor: Array, residuals_at: Callable[[Array], Array]) -> LinearFit:
     fit = LinearFit(np.zeros(len(factor)), y, columns, factor)
     # Refinement recovers the digits that nearly collinear columns cost.
-    rounds = 2 if np.linalg.cond(factor / lengths(factor)) < 1e3 else 4
+    rounds = 2 if np.linalg.cond(factor / linalg.lengths(factor)) < 1e3 else 4
     for _ in range(rounds):
         coefficients = fit.coefficients + fit.coefficients_of(fit.residuals)
         fit = replace(fit, coefficients=coefficients, residuals=residuals_at(coefficients))

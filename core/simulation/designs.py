@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from .. import checkpoint
 from ..arrays import Array, slices
-from ..progress import checkpoint
 from ..space.index import Space
 from ..weights.matrix import Weights
 from ..weights.multiplier import Multiplier

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import SpilloverError, checkpoint, steps
 from ..arrays import Array, slices
 from ..calibration.shocks import Shocks
 from ..calibration.variance import Calibration
 from ..covariance.hac import Nearby, variances
-from ..errors import SpilloverError
 from ..estimators.linear import LinearFit
 from ..linalg import column_products, standardise
-from ..progress import checkpoint, steps
 from ..statistic import two_sided
 from ..threads import for_each
 from ..weights.matrix import Weights

@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
+from .. import checkpoint
 from ..arrays import Array, ranges, slices
-from ..progress import checkpoint
 from ..threads import for_each
 
 _LARGEST_LEAF = 16

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import steps
 from ..arrays import Array, Sparse, from_pairs, from_rows, origins, values_at
-from ..progress import steps
 from ..threads import in_threads
 from . import geos
 from .boxes import overlapping

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import checkpoint, steps
 from ..arrays import Array, slices
-from ..progress import checkpoint, steps
 from ..threads import in_threads
 from . import geos
 from .boxes import overlapping

@@ -13,8 +13,8 @@ from shapely.prepared import prep
 from shapely.strtree import STRtree
 from shapely.validation import make_valid
 
+from .. import steps
 from ..arrays import Array, slices
-from ..progress import steps
 from ..threads import for_each
 from .outlines import Outlines
 

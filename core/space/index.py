@@ -9,9 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .. import limits
+from .. import SpilloverError, limits
 from ..arrays import Array, row_by_row, slices
-from ..errors import SpilloverError
 from ..threads import for_each, in_threads
 from .boxes import BoxTree, tree_order
 from .metrics import Metric

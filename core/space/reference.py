@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .. import Notes, SpilloverError, clipped
 from ..arrays import Array
-from ..errors import SpilloverError
-from ..notes import Notes, clipped
 from .metrics import EARTH_RADIUS, Metric
 
 T = TypeVar("T")

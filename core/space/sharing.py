@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from .. import checkpoint
 from ..arrays import Array, Sparse, ranges
-from ..progress import checkpoint
 from ..weights.builders import check_link_count
 from .outlines import Outlines
 

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, QhullError
 
+from .. import SpilloverError
 from ..arrays import Array
-from ..errors import SpilloverError
 from ..threads import in_threads
 from .index import Space, coordinate_order
 

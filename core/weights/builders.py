@@ -5,11 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .. import limits
+from .. import SpilloverError, checkpoint, limits, steps
 from ..arrays import Array, Sparse, from_pairs, from_rows, origins, ranges, with_values
-from ..errors import SpilloverError
 from ..linalg import by_blocks
-from ..progress import checkpoint, steps
 from ..space.index import Space
 from ..space.triangulation import site_edges
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import checkpoint, steps
 from ..arrays import Array, Sparse, ranges, slices
-from ..progress import checkpoint, steps
 from ..threads import in_threads
 from . import factors
 from .matrix import Weights

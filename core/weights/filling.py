@@ -7,9 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from .. import SpilloverError, checkpoint
 from ..arrays import Array
-from ..errors import SpilloverError
-from ..progress import checkpoint
 from .multiplier import Multiplier
 
 _TOLERANCE = 1e-12

@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, eigsh
 
+from .. import checkpoint
 from ..arrays import Array, Sparse, rows_of, slices, with_values
-from ..progress import checkpoint
 from ..threads import for_each
 from . import factors
 

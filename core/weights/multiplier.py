@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
+from .. import SpilloverError, checkpoint
 from ..arrays import Array, Sparse
-from ..errors import SpilloverError
-from ..progress import checkpoint
 from ..threads import in_threads
 from . import factors
 from .matrix import Weights

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .. import steps
 from ..arrays import Array, slices
 from ..linalg import row_products
-from ..progress import steps
 
 _MOST_COLOURS = 1_024
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core import limits
+from ...core import SpilloverError, limits
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
 from . import formula, model_matrix, qgis_condition
 from .columns import Categories
 from .fields import Fields

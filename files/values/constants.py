@@ -7,9 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core import SpilloverError, clipped
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import clipped
 
 STEPS = ("center", "scale", "poly")
 

@@ -6,8 +6,7 @@ import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from ...core.errors import SpilloverError
-from ...core.notes import clipped, listing
+from ...core import SpilloverError, clipped, listing
 
 
 def loose(name: str) -> str:

@@ -9,9 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...core import Notes, SpilloverError, clipped, counted, listing
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import Notes, clipped, counted, listing
 from . import no_data, number_text
 from .columns import Categories, categories, composed, distinct_texts, label
 from .field_names import loose

@@ -8,9 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
-from ...core import limits
-from ...core.errors import SpilloverError
-from ...core.notes import clipped
+from ...core import SpilloverError, clipped, limits
 from .field_names import match_field
 
 FUNCTIONS = ("I", "log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos")

@@ -9,11 +9,9 @@ from typing import Any, Union
 
 import numpy as np
 
-from ...core import limits
+from ...core import Notes, SpilloverError, clipped, limits, listing
 from ...core.arrays import Array, slices
-from ...core.errors import SpilloverError
 from ...core.linalg import assembled
-from ...core.notes import Notes, clipped, listing
 from ...core.threads import for_each
 from . import constants
 from .columns import Categories, categories, composed, same_level

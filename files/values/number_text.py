@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core import Notes, SpilloverError, clipped
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import Notes, clipped
 from .no_data import looks_like_a_code
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "–", ".", "..", "?", "<na>", "#null!"}

@@ -11,8 +11,7 @@ from datetime import datetime, timezone
 from functools import partial
 from typing import Any, Optional
 
-from ...core.errors import SpilloverError
-from ...core.notes import clipped, listing
+from ...core import SpilloverError, clipped, listing
 from . import number_text
 from .field_names import loose
 

@@ -9,10 +9,8 @@ from typing import Any, NoReturn, Union
 
 import numpy as np
 
-from ...core import limits
+from ...core import SpilloverError, clipped, limits
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import clipped
 from . import number_text
 from .columns import composed
 from .field_names import match_field, similar_fields

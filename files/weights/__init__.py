@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ...core.errors import SpilloverError
+from ...core import SpilloverError
 from ..locations import CSV_EXTENSIONS, is_in_memory
 from ..text import codec, decode
 from . import gal, gwt, swm, table

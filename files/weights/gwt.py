@@ -6,9 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...core import clipped, steps
 from ...core.arrays import Array, slices
-from ...core.notes import clipped
-from ...core.progress import steps
 from . import header
 from .ids import IdKeys
 from .weights_file import LINKS_AT_ONCE, WeightsFile, broken

@@ -10,7 +10,7 @@ import re
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from ...core.notes import clipped
+from ...core import clipped
 from .weights_file import WeightsFile, broken
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')

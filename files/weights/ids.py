@@ -7,8 +7,8 @@ import re
 
 import numpy as np
 
+from ...core import checkpoint
 from ...core.arrays import Array
-from ...core.progress import checkpoint
 
 _PLAIN = re.compile("0|[1-9][0-9]{0,17}")
 _PADDED = re.compile("0[0-9]{1,17}")

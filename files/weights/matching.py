@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core import Notes, SpilloverError, clipped, counted, listing
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import Notes, clipped, counted, listing
 from .header import one_word
 from .weights_file import WeightsFile
 

@@ -8,10 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core import SpilloverError, checkpoint, clipped, steps
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import clipped
-from ...core.progress import checkpoint, steps
 from ..text import decode
 from .ids import numbered
 from .weights_file import WeightsFile, broken

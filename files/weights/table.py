@@ -7,10 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core import SpilloverError, checkpoint, clipped
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import clipped
-from ...core.progress import checkpoint
 from ..delimited import split_rows
 from ..table_finder import Row, filled
 from ..values import number_text

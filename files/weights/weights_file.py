@@ -7,9 +7,8 @@ from typing import NoReturn
 
 import numpy as np
 
+from ...core import SpilloverError, clipped
 from ...core.arrays import Array, slices
-from ...core.errors import SpilloverError
-from ...core.notes import clipped
 
 LINKS_AT_ONCE = 50_000  # in writing
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from typing import Any
 
-from ...core.notes import Notes, clipped, listing
+from ...core import Notes, clipped, listing
 from ...core.statistic import Inference
 from ...files.results_file import ResultsFile, is_number
 from ..families import Description, family_of

@@ -7,12 +7,10 @@ from functools import partial
 
 from ...analysis.data.design.design import is_reserved
 from ...analysis.data.sample import Sample
-from ...core.notes import counted, listing
+from ...core import counted, listing
 from ...core.statistic import LEVEL
 from ...files.values.model_matrix import INTERCEPT
-from ...reporting import interval_plot
-from ...reporting.formatting import number
-from ...reporting.output import Figure, Part, RunOutput, Section
+from ...reporting import Figure, Part, RunOutput, Section, interval_plot, number
 from .fits import Comparison
 from .table import ByTerm, Journal, by_term
 

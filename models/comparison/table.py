@@ -10,7 +10,7 @@ from typing import NamedTuple, Optional
 from ...analysis.data.design.design import is_reserved
 from ...core.statistic import Inference
 from ...files.values.model_matrix import INTERCEPT
-from ...reporting.formatting import STANDARD_ERRORS
+from ...reporting import STANDARD_ERRORS
 from .fits import IMPACTS, Comparison
 
 _STARS = (0.05, 0.01, 0.001)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ...core.errors import SpilloverError
+from ...core import SpilloverError
 from ...files.formats import inert
 from ...reporting.report import filled_in
 from .table import Cell, Journal

@@ -8,11 +8,10 @@ import numpy as np
 
 from ...analysis.data.design.design import Design, Kind
 from ...analysis.inference.fit import Fit
+from ...core import SpilloverError, clipped, counted, listing
 from ...core.arrays import Array
 from ...core.diagnostics.influence import deciding_rows
-from ...core.errors import SpilloverError
 from ...core.estimators.glm import Family, Separated
-from ...core.notes import clipped, counted, listing
 from ..regression.estimates import Estimates
 
 _EVENTS_PER_TERM = 10

@@ -11,12 +11,12 @@ from ...analysis.data.design.build import columns, with_testable_terms
 from ...analysis.data.design.design import Design
 from ...analysis.data.design.response import SMALL_COUNT, is_counts, is_yes_or_no, require_numbers
 from ...analysis.data.design.variables import Prepared, Variables, evaluated, roles_of
+from ...analysis.data.reading import read
 from ...analysis.data.sample import arrange, complete, select
-from ...analysis.data.source import Source, read
+from ...analysis.data.source import Source
+from ...core import Notes, SpilloverError, clipped, listing
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
 from ...core.estimators.glm import FAMILIES, Family
-from ...core.notes import Notes, clipped, listing
 from ...core.weights.matrix import Weights
 from ...files.values.columns import Categories
 from ...files.values.formula import Variable, parse

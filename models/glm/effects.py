@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 from ...analysis.data.design.design import Kind
 from ...core.statistic import LEVEL, Inference
-from ...reporting.formatting import number, p_cell, p_words, range_words
-from ...reporting.output import Part, Section
+from ...reporting import Part, Section, number, p_cell, p_words, range_words
 from ..regression.estimates import Estimates
 from ..regression.findings import Phrasing
 from .fit import GlmFit

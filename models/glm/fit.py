@@ -10,12 +10,11 @@ import numpy as np
 from ...analysis.data.design.design import Design
 from ...analysis.data.design.response import is_yes_or_no
 from ...analysis.inference.fit import Fit, Method
+from ...core import SpilloverError, stage
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
 from ...core.estimators import glm
 from ...core.estimators.glm import Family
 from ...core.estimators.linear import linear_fit
-from ...core.progress import stage
 from ...reporting import references
 from . import checks
 

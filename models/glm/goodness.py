@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...analysis.data.design.response import is_yes_or_no
-from ...reporting.output import Part
+from ...reporting import Part
 from ..regression.overview import facts, likelihood_measures, squared_correlation
 from .fit import GlmFit
 

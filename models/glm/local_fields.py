@@ -7,8 +7,7 @@ from dataclasses import replace
 from ...core.arrays import Array
 from ...core.weights.matrix import Weights
 from ...files.tables import MapStyle
-from ...reporting import colours, maps, plots
-from ...reporting.output import Field, Figure, Part, Scatter
+from ...reporting import Field, Figure, Part, Scatter, colours, maps, plots
 from ..regression import residuals
 from .fit import GlmFit
 

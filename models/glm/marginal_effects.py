@@ -8,9 +8,8 @@ import numpy as np
 
 from ...analysis.data.design.design import Design, Kind, Term
 from ...analysis.data.design.response import is_yes_or_no
+from ...core import listing, stage, steps
 from ...core.arrays import Array
-from ...core.notes import listing
-from ...core.progress import stage, steps
 from ...core.statistic import Inference, inference
 from ...core.weights.matrix import Weights
 from ..regression.estimates import Estimates

@@ -6,12 +6,11 @@ from ...analysis.data.design.response import is_counts
 from ...analysis.inference import standard_errors
 from ...analysis.inference.fit import Fit
 from ...analysis.inference.settings import ErrorSettings
+from ...core import stage
 from ...core.diagnostics import dependence
-from ...core.progress import stage
 from ...core.statistic import Statistic, not_applicable
 from ...core.weights.matrix import Weights
-from ...reporting.formatting import number
-from ...reporting.output import Part, RunOutput
+from ...reporting import Part, RunOutput, number
 from ..regression import coefficients, diagnostics, findings, overview, spillovers
 from ..regression.estimates import baselines, impacts_of, under
 from ..regression.findings import Objection, answer

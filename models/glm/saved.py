@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from ...core import SpilloverError
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
 from ...core.estimators.glm import FAMILIES, Family
 from ...files.results_file import ResultsFile
 from ...files.values.formula import Variable
-from ...reporting.output import Part
+from ...reporting import Part
 from ..families import Description, ModelFamily
 from ..prediction.predictor import Interval, NewRows, Prediction, Predictor, intervals
 from ..prediction.saved_design import ParsedDesign, read_design

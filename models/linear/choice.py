@@ -11,13 +11,11 @@ from ...analysis.data.sample import Sample
 from ...analysis.data.settings import VariableSettings
 from ...analysis.inference import calibrated
 from ...analysis.inference.settings import ErrorSettings
+from ...core import SpilloverError
 from ...core.calibration.lag_test import Accepted
-from ...core.errors import SpilloverError
 from ...core.statistic import LEVEL, Statistic, two_sided
 from ...core.weights.matrix import Weights
-from ...reporting import references
-from ...reporting.formatting import p_words
-from ...reporting.output import Part, RunOutput
+from ...reporting import Part, RunOutput, p_words, references
 from . import diagnostics, report, spillover_search
 from .fit import LinearModel, estimate
 from .spatial_terms import lag_range

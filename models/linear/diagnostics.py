@@ -7,23 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core import Notes, stage
 from ...core.diagnostics import dependence, specification
-from ...core.notes import Notes
-from ...core.progress import stage
 from ...core.statistic import LEVEL, Statistic, chi_squared, not_applicable, wald
 from ...core.weights.matrix import Weights
 from ...core.weights.multiplier import Multiplier
-from ...reporting import references
-from ...reporting.formatting import p_words
-from ...reporting.output import Part
+from ...reporting import Part, p_words, references
 from ..regression import diagnostics, regimes
-from ..regression.diagnostics import (
-    AFTER_LEAST_SQUARES,
-    OF_DEPENDENCE,
-    OF_DISTRIBUTION,
-    WITHOUT_INSTRUMENTS,
-    WITHOUT_NEIGHBOURS,
-)
 from ..regression.estimates import Estimates
 from .fit import LinearModel
 from .inference import Inferred
@@ -35,9 +25,9 @@ def spatial_tests(model: LinearModel, w: Weights | None) -> dict[str, Statistic]
     """The tests of dependence that is left in the residuals, by their keys."""
     fit = model.fit.regression
     if w is None or not w.matrix.nnz:
-        return WITHOUT_NEIGHBOURS
+        return diagnostics.WITHOUT_NEIGHBOURS
     if not model.design.exchangeable:
-        tests = dict.fromkeys(OF_DEPENDENCE, _withheld(model))
+        tests = dict.fromkeys(diagnostics.OF_DEPENDENCE, _withheld(model))
         return {"robust_moran": _robust_moran(model, w), **tests}
     if model.ordinary:
         return {
@@ -46,7 +36,7 @@ def spatial_tests(model: LinearModel, w: Weights | None) -> dict[str, Statistic]
             "anselin_kelejian": not_applicable("It is for fits by instruments; after least squares, read Moran's I."),
         }
     reason = "Such a test holds only for the residuals of ordinary least squares with no lag."
-    tests = dict.fromkeys(AFTER_LEAST_SQUARES, not_applicable(reason))
+    tests = dict.fromkeys(diagnostics.AFTER_LEAST_SQUARES, not_applicable(reason))
     if model.m is not None:
         tests["anselin_kelejian"] = not_applicable("The model already allows for dependence in the error.")
     elif not model.instrumented:
@@ -93,7 +83,7 @@ def all_tests(model: LinearModel, w: Weights | None, inferred: Inferred) -> dict
         tests |= specification.heteroskedasticity(model.innovations, regressors)
         tests["jarque_bera"] = specification.jarque_bera(model.innovations)
     else:
-        tests |= dict.fromkeys(OF_DISTRIBUTION, _withheld(model))
+        tests |= dict.fromkeys(diagnostics.OF_DISTRIBUTION, _withheld(model))
     tests["condition_number"] = diagnostics.condition_number(model.fit)
     tests |= _instrument_tests(model, notes)
     if tests["koenker"].rejects(0.01) and model.estimator.assumes_equal_variance:
@@ -156,7 +146,7 @@ def part(
 def _instrument_tests(model: LinearModel, notes: Notes) -> dict[str, Statistic]:
     regressions, first = model.regressions, model.design.exogenous
     if not regressions.instrumented or first == model.fit.z.shape[1]:
-        return WITHOUT_INSTRUMENTS
+        return diagnostics.WITHOUT_INSTRUMENTS
     names = model.fit.names[first : model.fit.z.shape[1]]
     strength = specification.first_stage(
         model.fit.z[:, first:], names, regressions.parts(0)[:, :-1], model.design.transform.rank

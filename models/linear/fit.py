@@ -10,13 +10,12 @@ import numpy as np
 
 from ...analysis.data.design.design import ERROR_TERM, Design, Kind, Term, lag_terms
 from ...analysis.inference.fit import Fit
+from ...core import SpilloverError, stage
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
 from ...core.estimators.gs2sls import ErrorProcess, Regressions, SpatialFit
 from ...core.estimators.instruments import instrument_basis
 from ...core.estimators.linear import NotIdentified
 from ...core.linalg import assembled, tall_product
-from ...core.progress import stage
 from ...core.weights.matrix import Weights
 from ...core.weights.multiplier import Multiplier
 from .methods import ESTIMATORS, Estimator, Problem

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...analysis.data.design.design import Design
+from ...core import listing
 from ...core.estimators.linear import normal_log_likelihood
-from ...core.notes import listing
-from ...reporting.output import Part
+from ...reporting import Part
 from ..regression.overview import facts, likelihood_measures, squared_correlation
 from .fit import LinearModel
 

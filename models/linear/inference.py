@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from ...analysis.data.design.design import Kind
 from ...analysis.inference import calibrated, standard_errors
 from ...analysis.inference.settings import ErrorSettings
+from ...core import Notes, listing
 from ...core.diagnostics.impacts import Averages
-from ...core.notes import Notes, listing
 from ...core.statistic import LEVEL, Inference
 from ...core.weights.matrix import Weights
 from ..regression import estimates, regimes

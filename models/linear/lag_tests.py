@@ -9,6 +9,7 @@ import numpy as np
 from ...analysis.inference import calibrated
 from ...analysis.inference.covariance import Covariance
 from ...analysis.inference.saved_uncertainty import Slice, Uncertainty
+from ...core import stage
 from ...core.arrays import Array
 from ...core.calibration.lag_profile import Bounds, LagProfile, Quantities
 from ...core.calibration.lag_test import Accepted, FittedPair, GivenLag, LagTest
@@ -16,7 +17,6 @@ from ...core.calibration.variance import correlation_of
 from ...core.diagnostics.impact_series import averages_at
 from ...core.estimators.linear import NotIdentified
 from ...core.linalg import orthonormalise
-from ...core.progress import stage
 from ...core.statistic import Statistic, not_applicable
 from ...core.weights.matrix import Weights
 from ..regression.estimates import Impact, Impacts

@@ -7,8 +7,7 @@ import numpy as np
 from ...core.diagnostics.impacts import Averages, spillovers
 from ...core.weights.matrix import Weights
 from ...files.tables import MapStyle
-from ...reporting import colours, plots
-from ...reporting.output import Field, Figure, Part, Scatter
+from ...reporting import Field, Figure, Part, Scatter, colours, plots
 from ..regression import residuals
 from .fit import LinearModel
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 from ...analysis.data.design.design import Design
 from ...analysis.inference.fit import Method
-from ...core import limits
-from ...core.errors import SpilloverError
+from ...core import SpilloverError, limits
 from ...core.estimators.gs2sls import ErrorProcess, Regressions, SpatialFit, error_process, gm_fit, kkp_fit, kp_fit
 from ...core.weights.matrix import Weights
 from ...reporting import references

@@ -8,7 +8,7 @@ from ...analysis.inference.settings import ErrorSettings
 from ...core.calibration.lag_test import Accepted
 from ...core.statistic import Statistic
 from ...core.weights.matrix import Weights
-from ...reporting.output import Part, RunOutput
+from ...reporting import Part, RunOutput
 from ..regression import coefficients, findings, overview, regimes, spillovers
 from ..regression.diagnostics import check_independence, correlated
 from ..regression.findings import Objection, answer

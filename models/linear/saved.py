@@ -6,9 +6,8 @@ from dataclasses import replace
 from functools import partial
 
 from ...analysis.data.design.design import ERROR_TERM, lag_terms
+from ...core import SpilloverError, stage
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.progress import stage
 from ...core.weights.filling import filled
 from ...core.weights.multiplier import Multiplier
 from ...files.results_file import ResultsFile

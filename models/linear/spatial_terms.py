@@ -10,9 +10,7 @@ from ...analysis.data.design.design import Kind
 from ...core.calibration.lag_test import Accepted
 from ...core.statistic import LEVEL, Inference, Statistic
 from ...core.weights.matrix import LinkCounts, Weights
-from ...reporting import plots, references
-from ...reporting.formatting import number, p_cell, p_words
-from ...reporting.output import Part, Section
+from ...reporting import Part, Section, number, p_cell, p_words, plots, references
 from ...reporting.results import entries
 from ..regression import overview
 from .fit import LinearModel

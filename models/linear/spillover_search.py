@@ -14,10 +14,9 @@ import numpy as np
 from ...analysis.data.design import build
 from ...analysis.data.design.design import Design, Kind
 from ...analysis.inference import calibrated
+from ...core import SpilloverError, stage
 from ...core.arrays import Array
 from ...core.calibration.lag_test import Accepted, LagTest
-from ...core.errors import SpilloverError
-from ...core.progress import stage
 from ...core.statistic import LEVEL, Statistic
 from ...core.weights.matrix import Weights
 from . import diagnostics, lag_tests

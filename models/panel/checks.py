@@ -6,9 +6,9 @@ import numpy as np
 
 from ...analysis.inference.covariance import Covariance
 from ...analysis.inference.fit import Fit
+from ...core import clipped, listing
 from ...core.arrays import Array
 from ...core.effects.panel import PanelIndex
-from ...core.notes import clipped, listing
 from ..linear.fit import LinearModel
 
 _PERSISTENT = 0.15  # correlation from one period to the next, beyond which errors that ignore it are too small

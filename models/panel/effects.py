@@ -12,9 +12,7 @@ from ...analysis.data.sample import Panel
 from ...core.arrays import Array
 from ...core.weights.matrix import Weights
 from ...files.tables import MapStyle
-from ...reporting import colours, fields, maps
-from ...reporting.formatting import number
-from ...reporting.output import Field, Figure, Part, Section
+from ...reporting import Field, Figure, Part, Section, colours, fields, maps, number
 from ...reporting.svg import ACCENT, INK, MUTED, literal, svg
 from ..linear.fit import LinearModel
 from .fit import PanelFit

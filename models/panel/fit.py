@@ -13,9 +13,8 @@ from ...analysis.data.design.variables import Prepared, evaluated, roles_of
 from ...analysis.data.sample import Panel, Sample
 from ...analysis.data.settings import NeighbourSettings, PanelSettings, VariableSettings
 from ...analysis.data.source import Source
+from ...core import SpilloverError, counted, listing
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import counted, listing
 from ...core.statistic import Statistic, not_applicable
 from ...core.weights.matrix import Weights
 from ..linear import fit as linear

@@ -11,11 +11,11 @@ import numpy as np
 from ...analysis.data.design import checks
 from ...analysis.data.design.design import Design
 from ...analysis.inference.covariance import independent
+from ...core import SpilloverError
 from ...core.arrays import Array
 from ...core.effects.fixed import Effects
 from ...core.effects.panel import PanelIndex
 from ...core.effects.transform import Transform
-from ...core.errors import SpilloverError
 from ...core.estimators.gs2sls import error_process
 from ...core.estimators.linear import NotIdentified, linear_fit
 from ...core.linalg import lengths, orthonormalise

@@ -7,9 +7,7 @@ from collections.abc import Iterator
 from ...analysis.inference.settings import ErrorSettings
 from ...core.statistic import LEVEL
 from ...core.weights.matrix import Weights
-from ...reporting import references
-from ...reporting.formatting import p_words
-from ...reporting.output import Part, RunOutput
+from ...reporting import Part, RunOutput, p_words, references
 from ..linear import goodness, local_fields, spatial_terms
 from ..linear import report as linear
 from ..linear.diagnostics import all_tests

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ...core.errors import SpilloverError
+from ...core import SpilloverError
 from ...files.results_file import ResultsFile
 from ..families import Description, ModelFamily
 from ..linear.saved import described

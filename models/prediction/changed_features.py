@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.data.reading import Reading, read
 from ...analysis.data.settings import Needs, SampleSettings
-from ...analysis.data.source import RECORD_KEYS, Reading, Source, read
+from ...analysis.data.source import RECORD_KEYS, Source
+from ...core import Notes, SpilloverError, counted
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import Notes, counted
 from ...core.space import geos, marks
 from ...core.space.geometry import Geometry, from_shapes
 from ...files.layer import Layer

@@ -9,7 +9,7 @@ from typing import Any
 from ...analysis.data import neighbours
 from ...analysis.data.sample import Sample
 from ...analysis.data.settings import NeighbourSettings
-from ...core.notes import SELECTION, counted
+from ...core import SELECTION, counted
 from ...core.weights.matrix import LinkCounts, Weights
 from ...files.results_file import ResultsFile, is_number
 

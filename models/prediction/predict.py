@@ -9,13 +9,12 @@ import numpy as np
 
 from ...analysis.data import neighbours
 from ...analysis.data.design.variables import as_numbers, evaluate
+from ...analysis.data.reading import Reading, read
 from ...analysis.data.sample import Sample, select
 from ...analysis.data.settings import NeighbourSettings
-from ...analysis.data.source import Reading, Source, read
+from ...analysis.data.source import Source
+from ...core import Notes, SpilloverError, counted, listing, stage
 from ...core.arrays import Array, from_pairs, origins
-from ...core.errors import SpilloverError
-from ...core.notes import Notes, counted, listing
-from ...core.progress import stage
 from ...core.weights.matrix import LinkCounts, Weights
 from ...files.layer import Layer
 from ...files.values import model_matrix

@@ -13,14 +13,14 @@ import numpy as np
 
 from ...analysis.data.sample import Sample
 from ...analysis.inference.saved_uncertainty import SavedUncertainty, Uncertainty
+from ...core import steps
 from ...core.arrays import Array
 from ...core.linalg import row_products
-from ...core.progress import steps
 from ...core.weights.matrix import Weights
 from ...core.weights.multiplier import Multiplier
 from ...files.values.formula import Variable
 from ...files.values.model_matrix import Values
-from ...reporting.output import Part
+from ...reporting import Part
 from .saved_design import ParsedDesign
 
 # A slice's margins may use the multiplier of an earlier slice, if the two differ by less than this share.

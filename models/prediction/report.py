@@ -7,11 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.notes import counted
+from ...core import counted
 from ...files.tables import MapStyle
-from ...reporting import colours, maps, references, sections
-from ...reporting.formatting import number, range_words
-from ...reporting.output import Field, Part, RunOutput
+from ...reporting import Field, Part, RunOutput, colours, maps, number, range_words, references, sections
 from ..regression import residuals
 from .predict import Change, Effect, Predicted, Totals
 from .predictor import Predictor

@@ -10,9 +10,8 @@ import numpy as np
 
 from ...analysis.data.design.design import ERROR_TERM
 from ...analysis.inference.saved_uncertainty import SavedUncertainty, read_uncertainty
+from ...core import SpilloverError, clipped, listing
 from ...core.arrays import Array
-from ...core.errors import SpilloverError
-from ...core.notes import clipped, listing
 from ...core.weights.matrix import Weights
 from ...files.results_file import ResultsFile
 from ...files.values import model_matrix

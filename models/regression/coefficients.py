@@ -9,9 +9,7 @@ import numpy as np
 
 from ...analysis.inference.fit import Fit
 from ...core.arrays import Array
-from ...reporting import fields, references, sections
-from ...reporting.formatting import number, p_cell
-from ...reporting.output import Field, Part, Section
+from ...reporting import Field, Part, Section, fields, number, p_cell, references, sections
 from ...reporting.results import entries
 from . import plots
 from .estimates import Estimates

@@ -12,8 +12,7 @@ from ...core.diagnostics import dependence, specification
 from ...core.linalg import triangular_factor
 from ...core.statistic import LEVEL, Statistic, not_applicable
 from ...core.weights.matrix import Weights
-from ...reporting import sections
-from ...reporting.output import Part, Section
+from ...reporting import Part, Section, sections
 from .estimates import Estimates
 
 READINGS = {

@@ -10,9 +10,9 @@ import numpy as np
 from ...analysis.inference.covariance import Covariance, independent
 from ...analysis.inference.fit import Fit
 from ...analysis.inference.saved_uncertainty import Uncertainty
+from ...core import stage
 from ...core.arrays import Array
 from ...core.diagnostics import impacts
-from ...core.progress import stage
 from ...core.statistic import Inference
 from ...core.weights.matrix import Weights
 from ...core.weights.multiplier import Multiplier

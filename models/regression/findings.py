@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ...analysis.data.design.design import Design, Kind
-from ...core.notes import listing
+from ...core import listing
 from ...core.statistic import LEVEL
-from ...reporting.formatting import number, p_words, range_words
-from ...reporting.output import Part
+from ...reporting import Part, number, p_words, range_words
 from .estimates import Estimates
 
 _MOST_EFFECTS = 5

@@ -10,12 +10,10 @@ import numpy as np
 from ...analysis.data import neighbours
 from ...analysis.data.design.design import Design
 from ...analysis.data.sample import Sample
+from ...core import counted
 from ...core.arrays import Array
-from ...core.notes import counted
 from ...core.weights.matrix import LinkCounts, Weights
-from ...reporting import sections
-from ...reporting.formatting import STANDARD_ERRORS, number
-from ...reporting.output import Part, RunOutput
+from ...reporting import STANDARD_ERRORS, Part, RunOutput, number, sections
 from ...reporting.results import entries
 from ..comparison import fingerprints
 from .estimates import Estimates

@@ -11,7 +11,7 @@ from ...analysis.data.design.design import Kind
 from ...analysis.inference.fit import Fit
 from ...core.linalg import column_products
 from ...core.statistic import Inference
-from ...reporting.output import Intervals
+from ...reporting import Intervals
 from ...reporting.svg import ACCENT, INK, MUTED, literal, svg
 from .estimates import Estimates
 

@@ -11,13 +11,11 @@ import numpy as np
 from ...analysis.data.design.design import Kind, Regimes
 from ...analysis.inference.covariance import Covariance
 from ...analysis.inference.fit import Fit
+from ...core import listing
 from ...core.arrays import Array
 from ...core.linalg import independent_columns
-from ...core.notes import listing
 from ...core.statistic import LEVEL, Inference, Statistic, not_applicable, wald
-from ...reporting import interval_plot
-from ...reporting.formatting import number, p_cell, p_words
-from ...reporting.output import Part, Section
+from ...reporting import Part, Section, interval_plot, number, p_cell, p_words
 from .estimates import Estimates
 from .findings import Claim
 

@@ -10,8 +10,7 @@ from ...core.diagnostics.moran import local_moran
 from ...core.estimators.linear import LinearFit
 from ...core.weights.matrix import Weights
 from ...files.tables import MapStyle
-from ...reporting import colours, fields, maps, plots
-from ...reporting.output import Field, Figure, Scatter
+from ...reporting import Field, Figure, Scatter, colours, fields, maps, plots
 
 
 def fitted(values: Array, response: str) -> Field:

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from ...core.statistic import LEVEL
-from ...reporting.formatting import bound_cell, number, p_cell
-from ...reporting.output import Part, Section
+from ...reporting import Part, Section, bound_cell, number, p_cell
 from . import plots
 from .estimates import Estimates
 from .findings import Claim

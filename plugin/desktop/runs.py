@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import Qgis, QgsMessageLog, QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...core.notes import clipped
+from ...core import clipped
 
 if TYPE_CHECKING:
     from ..drafts import Draft

@@ -12,8 +12,8 @@ from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QPalette
 from qgis.PyQt.QtWidgets import QAbstractSpinBox, QComboBox, QFrame, QLabel, QPushButton, QScrollArea, QWidget
 
-from ...core.errors import SpilloverError
-from ...processing_algorithms.definition.parameters import Parameter
+from ...core import SpilloverError
+from ...processing_algorithms.definition import Parameter
 
 
 def is_dark(widget: Any) -> bool:

@@ -13,8 +13,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...core.errors import SpilloverError
-from ...core.notes import clipped
+from ...core import SpilloverError, clipped
 
 LISTS = ("fields", "choices", "files", "numbers", "texts")
 LAYER_OUTPUTS = ("layer_out", "table_out", "lines_out", "shapes_out")

@@ -8,16 +8,13 @@ import inspect
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from ...analysis.data.settings import Needs, SampleSettings
-from ...core.errors import SpilloverError
-from ...core.notes import listing
-from ...reporting.output import RunOutput
+from ...analysis.data.source import Source
+from ...core import SpilloverError, listing
+from ...reporting import RunOutput
 from .parameters import OUTPUTS, Parameter
-
-if TYPE_CHECKING:
-    from ...analysis.data.source import Source
 
 T = TypeVar("T", bound="Tool")
 

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...reporting.formatting import STANDARD_ERRORS as _KINDS
-from ..definition.parameters import Clause, Condition, Parameter, is_, is_not, is_not_set, only_if, when
-from ..definition.tool import parameter
+from ...reporting import STANDARD_ERRORS as _KINDS
+from ..definition import Clause, Condition, Parameter, is_, is_not, is_not_set, only_if, parameter, when
 from .neighbours import KERNELS
 
 HAC_RULES = {

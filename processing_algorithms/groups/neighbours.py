@@ -1,7 +1,6 @@
 """The parameters of NeighbourSettings: who is whose neighbour, and what each link weighs."""
 
-from ..definition.parameters import Clause, Condition, Parameter, is_, is_not_set, is_set, only_if, when
-from ..definition.tool import Tool
+from ..definition import Clause, Condition, Parameter, Tool, is_, is_not_set, is_set, only_if, when
 from .sample import FIELDS, LOCATION, MEASURE
 
 WEIGHTS_FILES = "Weights files (*.gal *.gwt *.kwt *.swm *.csv *.GAL *.GWT *.KWT *.SWM *.CSV)"

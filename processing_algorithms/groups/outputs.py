@@ -1,7 +1,6 @@
 """The parameters of Outputs, and the values that several tools offer to model chains."""
 
-from ..definition.parameters import Parameter
-from ..definition.tool import Headline
+from ..definition import Headline, Parameter
 
 WEIGHTS_OUTPUT = "GWT files (*.gwt);;GAL files (*.gal);;KWT files (*.kwt);;ArcGIS SWM files (*.swm)"
 

@@ -1,6 +1,6 @@
 """The parameters of SampleSettings: how rows are named and located, and how distance is measured."""
 
-from ..definition.parameters import Parameter
+from ..definition import Parameter
 
 ID = Parameter(
     "id",

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..definition.parameters import Condition, Parameter, is_, is_not_set, is_set, when
+from ..definition import Condition, Parameter, is_, is_not_set, is_set, when
 
 _NO_FORMULA = when(is_not_set("formula"), otherwise="FORMULA already names the variables. Clear one or the other.")
 

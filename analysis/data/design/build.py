@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....core import SpilloverError
 from ....core.arrays import Array
-from ....core.errors import SpilloverError
 from ....core.weights.matrix import Weights
 from ....files.values import model_matrix
 from ....files.values.columns import Categories

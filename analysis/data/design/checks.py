@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ....core import SpilloverError, clipped, counted, listing
 from ....core.arrays import Array
 from ....core.diagnostics.influence import deciding_rows
 from ....core.effects.transform import Transform
-from ....core.errors import SpilloverError
 from ....core.linalg import column_means, factor_of_blocks, independent_columns, triangular_factor
-from ....core.notes import clipped, counted, listing
 from ....files.values import model_matrix
 from ....files.values.columns import Categories
 from ....files.values.formula import Variable

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....core import SpilloverError, clipped, counted, listing
 from ....core.arrays import Array
 from ....core.effects.fixed import Effects
 from ....core.effects.transform import Transform
-from ....core.errors import SpilloverError
-from ....core.notes import clipped, counted, listing
+from ..reading import Reading
 from ..sample import Sample
-from ..source import Reading
 
 _FEW_ROWS = 30
 

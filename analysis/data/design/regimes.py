@@ -6,11 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....core import limits
+from ....core import SpilloverError, clipped, counted, limits, listing
 from ....core.arrays import Array
-from ....core.errors import SpilloverError
 from ....core.linalg import lengths, triangular_factor
-from ....core.notes import clipped, counted, listing
 from ....files.values.columns import Categories
 from ....files.values.model_matrix import FEW_ROWS, INTERCEPT, in_regime
 from . import checks

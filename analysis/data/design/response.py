@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....core import Notes, SpilloverError, clipped
 from ....core.arrays import Array
-from ....core.errors import SpilloverError
-from ....core.notes import Notes, clipped
 from ....files.values.columns import Categories
 from ....files.values.formula import Variable
 from ....files.values.model_matrix import Values

@@ -8,18 +8,18 @@ from functools import cached_property
 
 import numpy as np
 
+from ....core import SpilloverError, listing
 from ....core.arrays import Array
 from ....core.effects.transform import Transform
-from ....core.errors import SpilloverError
-from ....core.notes import listing
 from ....files.values import model_matrix
 from ....files.values.columns import Categories
 from ....files.values.fields import Fields
 from ....files.values.formula import Formula, Variable, parse
 from ....files.values.model_matrix import Constants, Values
+from ..reading import Reading, read
 from ..sample import Sample, select
 from ..settings import VariableSettings
-from ..source import Reading, Source, read
+from ..source import Source
 from . import fixed_effects
 from .response import require_numbers
 

@@ -5,20 +5,10 @@ from __future__ import annotations
 import html
 from collections.abc import Sequence
 
+from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import (
-    QComboBox,
-    QGridLayout,
-    QGroupBox,
-    QHBoxLayout,
-    QLabel,
-    QToolButton,
-    QVBoxLayout,
-    QWidget,
-)
 
-from ....processing_algorithms.definition.parameters import Parameter
-from ....processing_algorithms.definition.tool import Tool
+from ....processing_algorithms.definition import Parameter, Tool
 from ....processing_algorithms.groups.sample import UNITS
 from ...wording import in_labels
 from ..widgets import Message, laid_out
@@ -28,35 +18,35 @@ from .rules import is_main
 _LABEL_LETTERS = 23
 
 
-class Row(QWidget):
+class Row(QtWidgets.QWidget):
     """A parameter's label, control and mistake. A `pinned` row stays in view while its box is folded."""
 
     def __init__(self, p: Parameter, control: Control) -> None:
         super().__init__()
         self.p, self.control = p, control
         self.applies, self.pinned = True, False
-        self.label = QLabel("" if p.kind == "flag" else p.label)
+        self.label = QtWidgets.QLabel("" if p.kind == "flag" else p.label)
         self.label.setWordWrap(True)
         self.label.setFixedWidth(_LABEL_LETTERS * self.fontMetrics().horizontalAdvance("n"))
         self.label.setMinimumHeight(self.fontMetrics().height() + 8)
         self.label.setBuddy(control.widget)
         self.mistake = Message()
-        self.units = QComboBox() if p.measured_in else None
+        self.units = QtWidgets.QComboBox() if p.measured_in else None
         control.widget.setAccessibleName(p.label)
 
-        grid = QGridLayout(self)
+        grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(1)
         grid.setColumnStretch(1, 1)
         grid.addWidget(self.label, 0, 0, Qt.AlignmentFlag.AlignTop)
         grid.addWidget(control.widget, 0, 1)
         if self.units is not None:
-            self.units.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+            self.units.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToContents)
             self.units.setToolTip(UNITS.help)
             grid.addWidget(self.units, 0, 2)
         grid.addWidget(self.mistake, 2, 1, 1, -1)
 
-    def add_below(self, widget: QWidget) -> None:
+    def add_below(self, widget: QtWidgets.QWidget) -> None:
         self.layout().addWidget(widget, 1, 1, 1, -1)
 
     def show_units(self, fixed: str | None, chosen: str | None) -> None:
@@ -70,7 +60,7 @@ class Row(QWidget):
         self.units.setCurrentText(fixed or UNITS.choices[str(chosen)])
 
 
-class Box(QGroupBox):
+class Box(QtWidgets.QGroupBox):
     def __init__(self, heading: str, rows: Sequence[Row], tool: type[Tool]) -> None:
         super().__init__(heading)
         self._always = [row for row in rows if is_main(tool, row.p)]
@@ -78,13 +68,13 @@ class Box(QGroupBox):
         # What a choice calls up comes straight after it, before a file that could replace the choice.
         self._main = sorted(main, key=lambda row: row.p.name == "weights" and not row.p.required)
         self.rows = [*self._main, *(row for row in rows if row not in main)]
-        self.more = QToolButton()
+        self.more = QtWidgets.QToolButton()
         self.more.setCheckable(True)
         self.more.setAutoRaise(True)
         self.more.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self._foot = laid_out(QHBoxLayout(), self.more, None)
+        self._foot = laid_out(QtWidgets.QHBoxLayout(), self.more, None)
 
-        column = laid_out(QVBoxLayout(self), *self.rows, spacing=3)
+        column = laid_out(QtWidgets.QVBoxLayout(self), *self.rows, spacing=3)
         column.setContentsMargins(8, 4, 8, 2)
         for row in self.rows:
             help = f"<p>{html.escape(in_labels(row.p.help, tool))}</p><p>In commands: <code>{row.p.key}</code></p>"
@@ -92,7 +82,7 @@ class Box(QGroupBox):
             row.control.widget.setToolTip(help)
         column.insertLayout(len(self._main), self._foot)
 
-    def add_button(self, button: QWidget, message: QWidget) -> None:
+    def add_button(self, button: QtWidgets.QWidget, message: QtWidgets.QWidget) -> None:
         self._foot.addWidget(button)
         self.layout().insertWidget(len(self._main) + 1, message)
 

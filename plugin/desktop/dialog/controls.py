@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from qgis.gui import QgsGui, QgsProcessingGui
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit
 
-from ....processing_algorithms.definition.parameters import Parameter
-from ....processing_algorithms.definition.tool import Tool
+from ....processing_algorithms.definition import Parameter, Tool
 from ... import parameters as native
 from ..widgets import NumberBox, narrow
 from .lists import Checklist, FileList

@@ -14,7 +14,7 @@ from ..runs import Runs
 from ..widgets import is_dark
 from . import memory, rules
 from .form import Form
-from .lists import ModelChoice, ModelTicks
+from .model_choice import ModelChoice, ModelTicks
 from .preview import Preview, can_preview
 
 _OVERRIDDEN = {

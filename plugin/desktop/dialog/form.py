@@ -17,7 +17,7 @@ from qgis.gui import (
 from qgis.PyQt.QtCore import QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QFrame, QVBoxLayout, QWidget
 
-from ....processing_algorithms.definition.parameters import OUTPUTS, Parameter
+from ....processing_algorithms.definition import OUTPUTS, Parameter
 from ... import parameters as native
 from ...wording import in_labels, mentioned
 from ..widgets import Message, laid_out

@@ -8,8 +8,7 @@ from typing import Any
 
 from qgis.core import QgsProject, QgsVectorLayer
 
-from ....processing_algorithms.definition.parameters import Parameter
-from ....processing_algorithms.definition.tool import Tool
+from ....processing_algorithms.definition import Parameter, Tool
 from ..runs import SCOPE, Runs
 
 _REMEMBERED = ["dependent", "explanatory", "formula", "field", "id", "coordinates", "crs", "no_data", "encoding"]

@@ -15,14 +15,12 @@ from ....analysis.data import neighbours, panel_rows
 from ....analysis.data.sample import read_sample
 from ....analysis.data.settings import NeighbourSettings, PanelSettings, SampleSettings
 from ....analysis.data.source import Source
+from ....core import Cancelled, Notes, SpilloverError, counted, watched
 from ....core.arrays import Array, origins
-from ....core.errors import Cancelled, SpilloverError
-from ....core.notes import Notes, counted
-from ....core.progress import watched
 from ....core.space.geometry import link_ends
 from ....files.layer import Layer, Request
-from ....processing_algorithms.definition.tool import Tool
-from ....reporting.formatting import number
+from ....processing_algorithms.definition import Tool
+from ....reporting import number
 from ...errands import Job
 from ...opening import prepare
 from ...wording import in_labels

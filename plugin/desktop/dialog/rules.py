@@ -8,10 +8,9 @@ from typing import Any
 
 from ....analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
 from ....analysis.inference.settings import ErrorSettings
-from ....core.errors import SpilloverError
+from ....core import SpilloverError
 from ....files.values.field_names import match_fields
-from ....processing_algorithms.definition.parameters import OUTPUTS, Parameter
-from ....processing_algorithms.definition.tool import Outputs, Tool
+from ....processing_algorithms.definition import OUTPUTS, Outputs, Parameter, Tool
 from ...wording import mentioned
 
 _HEADINGS: dict[type | None, str] = {

@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeatureSourceDefinition
 
-from ....core.notes import counted
+from ....core import counted
 from ....processing_algorithms import TOOLS
 from ...drafts import unpacked
 from ...wording import in_labels

@@ -7,19 +7,9 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsDockWidget
+from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import Qt, QTimer, QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
-from qgis.PyQt.QtWidgets import (
-    QComboBox,
-    QHBoxLayout,
-    QMessageBox,
-    QPushButton,
-    QTabWidget,
-    QTextBrowser,
-    QToolButton,
-    QVBoxLayout,
-    QWidget,
-)
 
 from ....processing_algorithms import TOOLS
 from ..runs import Record, Runs
@@ -45,19 +35,21 @@ class Panel(QgsDockWidget):
         self.iface, self.runs = iface, runs
         self.run: Record | None = None
 
-        self.choice = narrow(QComboBox())
+        self.choice = narrow(QtWidgets.QComboBox())
         self.choice.setAccessibleName("Run")
-        self.remove = QToolButton(icon=QgsApplication.getThemeIcon("/mActionDeleteSelected.svg"), autoRaise=True)
+        self.remove = QtWidgets.QToolButton(
+            icon=QgsApplication.getThemeIcon("/mActionDeleteSelected.svg"), autoRaise=True
+        )
         self.remove.setToolTip("Remove this run from the project. Its layers stay.")
         self.maps = MapSwitch(runs)
-        self.report, self.again = QPushButton("Report"), QPushButton("Change and run again…")
+        self.report, self.again = QtWidgets.QPushButton("Report"), QtWidgets.QPushButton("Change and run again…")
         self.report.setToolTip("Opens in the web browser")
-        self.compare, self.table = QPushButton("Compare…"), QPushButton("Table")
+        self.compare, self.table = QtWidgets.QPushButton("Compare…"), QtWidgets.QPushButton("Table")
         self.compare.setToolTip("Sets this model and others side by side, in a table for a paper")
         self.table.setToolTip("Opens a copy that the project keeps, in the program for its format")
-        self.findings, self.tables = QTextBrowser(), Tables()
+        self.findings, self.tables = QtWidgets.QTextBrowser(), Tables()
         self.plots, self.what_if = Plots(iface, runs), WhatIf(iface, runs)
-        self.tabs = QTabWidget()
+        self.tabs = QtWidgets.QTabWidget()
         pages = {"Findings": self.findings, "Tables": self.tables, "Plots": self.plots, "What if": self.what_if}
         for title, page in pages.items():
             self.tabs.addTab(page, title)
@@ -81,10 +73,10 @@ class Panel(QgsDockWidget):
         self._list()
 
     def _lay_out(self) -> None:
-        top = laid_out(QHBoxLayout(), self.choice, self.remove, grows=self.choice)
-        buttons = laid_out(QHBoxLayout(), self.report, self.table, self.compare, self.again, grows=self.again)
-        body = QWidget()
-        laid_out(QVBoxLayout(body), top, self.maps, buttons, self.tabs, margin=4, spacing=4, grows=self.tabs)
+        top = laid_out(QtWidgets.QHBoxLayout(), self.choice, self.remove, grows=self.choice)
+        buttons = laid_out(QtWidgets.QHBoxLayout(), self.report, self.table, self.compare, self.again, grows=self.again)
+        body = QtWidgets.QWidget()
+        laid_out(QtWidgets.QVBoxLayout(body), top, self.maps, buttons, self.tabs, margin=4, spacing=4, grows=self.tabs)
         self.setWidget(body)
 
     def make_room(self) -> None:
@@ -146,7 +138,7 @@ class Panel(QgsDockWidget):
         if run is None:
             return
         question = f"Remove run {run.number}, with its tables and report, from the project? Its layers stay."
-        if QMessageBox.question(self, "Remove run", question) == QMessageBox.StandardButton.Yes:
+        if QtWidgets.QMessageBox.question(self, "Remove run", question) == QtWidgets.QMessageBox.StandardButton.Yes:
             self.runs.remove(run)
 
     def _open(self, name: str) -> None:

@@ -12,9 +12,9 @@ from qgis.core import QgsFeatureRequest
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QHBoxLayout, QVBoxLayout
 
+from ....core import counted
 from ....core.arrays import Array
-from ....core.notes import counted
-from ....reporting.output import Scatter
+from ....reporting import Scatter
 from ...drafts import unpacked
 from ..overlay import Overlay
 from ..runs import Record, Runs

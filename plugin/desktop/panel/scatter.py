@@ -10,7 +10,7 @@ from qgis.PyQt.QtGui import QColor, QImage, QPainter, QPen
 from qgis.PyQt.QtWidgets import QWidget
 
 from ....core.arrays import Array
-from ....reporting.output import Scatter
+from ....reporting import Scatter
 from ..overlay import NEIGHBOUR
 from .axes import Scale, inks
 

@@ -7,19 +7,9 @@ import io
 import re
 from typing import Any
 
+from qgis.PyQt import QtWidgets
 from qgis.PyQt.QtCore import QLocale, Qt
 from qgis.PyQt.QtGui import QKeySequence
-from qgis.PyQt.QtWidgets import (
-    QAbstractItemView,
-    QApplication,
-    QComboBox,
-    QHBoxLayout,
-    QPushButton,
-    QTableWidget,
-    QTableWidgetItem,
-    QVBoxLayout,
-    QWidget,
-)
 
 from ....files.formats import inert
 from ..runs import Record
@@ -39,12 +29,12 @@ def for_spreadsheet(cell: str, is_name: bool) -> str:
     return inert(" ".join(cell.split()))
 
 
-class Table(QTableWidget):
+class Table(QtWidgets.QTableWidget):
     def __init__(self) -> None:
         super().__init__()
         self._header: list[str] = []
-        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
-        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.setEditTriggers(QtWidgets.QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setHorizontalScrollMode(QtWidgets.QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setWordWrap(False)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
@@ -58,7 +48,7 @@ class Table(QTableWidget):
         self.horizontalHeader().setVisible(bool(self._header))
         for i, row in enumerate(rows):
             for j, cell in enumerate(row):
-                item = QTableWidgetItem(cell)
+                item = QtWidgets.QTableWidgetItem(cell)
                 side = Qt.AlignmentFlag.AlignLeft if j in table["words"] else Qt.AlignmentFlag.AlignRight
                 item.setTextAlignment(side | Qt.AlignmentFlag.AlignVCenter)
                 self.setItem(i, j, item)
@@ -77,7 +67,7 @@ class Table(QTableWidget):
             lines.insert(0, [for_spreadsheet(self._header[j], is_name=True) for j in columns])
         text = io.StringIO()
         csv.writer(text, delimiter="\t", lineterminator="\n").writerows(lines)
-        QApplication.clipboard().setText(text.getvalue())
+        QtWidgets.QApplication.clipboard().setText(text.getvalue())
 
     def event(self, event: Any) -> bool:
         """QGIS would take Ctrl+C and Ctrl+A for its own shortcuts on features."""
@@ -94,23 +84,23 @@ class Table(QTableWidget):
             super().keyPressEvent(event)
 
 
-class Tables(QWidget):
+class Tables(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._run: Record | None = None
         self._wanted = "Coefficients"  # the last that the user chose, for comparing runs
-        self.choice = narrow(QComboBox())
+        self.choice = narrow(QtWidgets.QComboBox())
         self.choice.setAccessibleName("Table")
-        self.copy = QPushButton("Copy")
+        self.copy = QtWidgets.QPushButton("Copy")
         self.copy.setToolTip("Copies the table, to paste into a spreadsheet")
         self.plot, self.table, self.small_print = IntervalPlot(), Table(), Message()
         self.choice.activated.connect(self._chosen)
         self.copy.clicked.connect(lambda: self.table.copy())
 
         scroll = Page()
-        laid_out(QVBoxLayout(scroll.widget()), self.plot, self.table, self.small_print, None, margin=0)
-        top = laid_out(QHBoxLayout(), self.choice, self.copy, grows=self.choice)
-        laid_out(QVBoxLayout(self), top, scroll, margin=4)
+        laid_out(QtWidgets.QVBoxLayout(scroll.widget()), self.plot, self.table, self.small_print, None, margin=0)
+        top = laid_out(QtWidgets.QHBoxLayout(), self.choice, self.copy, grows=self.choice)
+        laid_out(QtWidgets.QVBoxLayout(self), top, scroll, margin=4)
 
     def show_run(self, run: Record | None) -> bool:
         """Show the run's tables, and say whether it has any."""

@@ -19,8 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QProgressBar, QPushButton
 
-from ....core.errors import SpilloverError
-from ....core.notes import clipped, counted
+from ....core import SpilloverError, clipped, counted
 from ....files.results_file import parse_results
 from ....models.families import family_of
 from ....processing_algorithms import TOOLS
