@@ -27,12 +27,12 @@ def run_in_desktop(script, size="1366x768", timeout=300, **variables):
             screen.terminate()
 
 
-def pytest_in_desktop(*files):
-    """Runs these files of tests in one QGIS, on a small laptop's screen."""
+def pytest_in_desktop(*files, **variables):
+    """Runs these files of tests in one QGIS, on a small laptop's screen. `variables` go to its environment."""
     from fronts import qgis_process
 
     qgis_process()  # enables the plugin in the profile
     options = [f"--confcutdir={IN_DESKTOP}", "-pno:cacheprovider", "-opythonpath=tests", "-ofaulthandler_timeout=90"]
     arguments = json.dumps([*(str(IN_DESKTOP / name) for name in files), *options])
-    done = run_in_desktop(IN_DESKTOP / "start.py", SPILLOVER_PYTEST=arguments)
+    done = run_in_desktop(IN_DESKTOP / "start.py", SPILLOVER_PYTEST=arguments, **variables)
     assert done.returncode == 0 and re.search(r"^\d+ passed", done.stdout, re.MULTILINE), done.stdout

@@ -1,17 +1,14 @@
 """The manual's example of a new tool, added to a copy of the product just as it says, works in every front end."""
 
 import json
-import os
 import re
-import runpy
-import subprocess
 import sys
-import zipfile
 
 import dense
 import pytest
 import town
 from fronts import ROOT, columns, qgis_process
+from plugin_copy import PluginCopy
 
 COUNTS = (dense.distances(town.xy) <= 500).sum(axis=1) - 1
 ISOLATED = int((COUNTS < 3).sum())
@@ -21,25 +18,15 @@ FINDING = f"{ISOLATED} features have fewer than 3 neighbours."
 @pytest.fixture
 def call(tmp_path):
     """Runs a command in a home folder whose copy of Spillover has the new tool."""
-    plugins = tmp_path / ".local/share/QGIS/QGIS3/profiles/default/python/plugins"
-    with zipfile.ZipFile(runpy.run_path(str(ROOT / "scripts/build_plugin.py"))["build"](tmp_path / "a.zip")) as archive:
-        archive.extractall(plugins)
     manual = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").partition("## Adding a tool")[2]
     name, code, line, listed_in = re.search(
         r"Write `(.*?)`.*?```python\n(.*?)```\s+Then add `(.*?)` to the list in `(.*?)`", manual, re.DOTALL
     ).groups()
-    (plugins / "spillover" / name).write_text(code, encoding="utf-8")
-    listing = plugins / "spillover" / listed_in
-    listing.write_text(listing.read_text(encoding="utf-8").replace("\n]\n", f"\n    {line}\n]\n"), encoding="utf-8")
+    copy = PluginCopy(tmp_path)
+    (copy.root / name).write_text(code, encoding="utf-8")
+    copy.add_entry(listed_in, line)
     town.layer(tmp_path)
-
-    def call(*command):
-        environment = {**os.environ, "HOME": str(tmp_path), "PYTHONPATH": str(plugins), "PYTHONUTF8": "1"}
-        done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=tmp_path, env=environment)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
-
-    return call
+    return copy.call
 
 
 def assert_outputs(folder):
@@ -77,7 +64,6 @@ def test_on_the_reference_page(call):
 def test_in_qgis(call, tmp_path):
     outputs = {"INPUT": "town.gpkg", "OUTPUT": "out.gpkg", "RESULTS": "r.json", "REPORT": "r.html"}
     options = [f"--{key}={tmp_path / name}" for key, name in outputs.items()]
-    call(qgis_process(), "plugins", "enable", "spillover")
     printed = call(qgis_process(), "run", "spillover:isolation", "--DISTANCE=500", "--FEW=3", *options)
     assert FINDING in printed and re.search(rf"^ISOLATED:\s+{ISOLATED}$", printed, re.MULTILINE)
     assert_outputs(tmp_path)

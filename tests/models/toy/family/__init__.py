@@ -1,0 +1,1 @@
+"""A toy family: a positive outcome whose logarithm is linear in the regressors."""
