@@ -1,4 +1,4 @@
-"""python -m benchmarks.false_alarms prints the tables of docs/bandwidth.md, by the simulate tool."""
+"""python -m benchmarks.false_alarms prints the tables of benchmarks/false_alarms.md, by the simulate tool."""
 
 from pathlib import Path
 

@@ -28,6 +28,7 @@ def build(target=None, **details):
     target = Path(target or ROOT / "dist" / f"spillover-{metadata['general']['version']}.zip")
     target.parent.mkdir(parents=True, exist_ok=True)
     paths = [ROOT / name for name in FILES] + sorted(path for folder in FOLDERS for path in (ROOT / folder).rglob("*"))
+    paths += sorted(path for kind in ("md", "png") for path in ROOT.glob(f"benchmarks/**/*.{kind}"))  # it links to them
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("spillover/metadata.txt", text)
         archive.getinfo("spillover/metadata.txt").external_attr = 0o644 << 16

@@ -1,1 +1,1 @@
-"""How often the default tests are wrong, on data whose truth is known. See docs/honesty.md."""
+"""How often the default tests are wrong, on data whose truth is known. See benchmarks/honesty/README.md."""

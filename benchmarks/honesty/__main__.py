@@ -1,4 +1,4 @@
-"""Print the tables of docs/honesty.md, and say which targets are missed."""
+"""Print the tables of benchmarks/honesty/README.md, and say which targets are missed."""
 
 import argparse
 import json

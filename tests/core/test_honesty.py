@@ -1,4 +1,4 @@
-"""A small seeded version of scripts/honesty. docs/honesty.md has the full run."""
+"""A small seeded version of scripts/honesty. benchmarks/honesty has the full run."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""A small seeded version of scripts/papers. docs/papers.md has the full run."""
+"""A small seeded version of scripts/papers. benchmarks/papers has the full run."""
 
 import sys
 

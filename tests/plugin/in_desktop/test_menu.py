@@ -97,19 +97,27 @@ def top_line(text):
     return text.cursorForPosition(QPoint(20, 12)).block().text()
 
 
+def follow(manual, words):
+    """Finds a link by its words, and clicks it."""
+    write(manual.search, words)
+    press(Qt.Key.Key_Return)
+    start = QTextCursor(manual.text.textCursor())
+    start.setPosition(start.selectionStart() + 2)
+    click(manual.text.viewport(), manual.text.cursorRect(start).center())
+
+
 def test_the_manual_opens_offline_and_its_links_lead_on(tracts):
     menu("Manual")
     manual = desktop().manual
     text = manual.text
     picture("manual")
     assert text.toPlainText().startswith("Tutorial") and manual.contents.count() > 10
-    write(manual.search, "Honest tests")
-    press(Qt.Key.Key_Return)
-    start = QTextCursor(text.textCursor())
-    start.setPosition(start.selectionStart() + 2)
-    click(text.viewport(), text.cursorRect(start).center())
+    follow(manual, "Honest tests")
+    assert manual.page.name == "evidence.md" and manual.contents.currentItem().text() == "How far to trust it"
+    assert top_line(text) == "Honest tests"
+    follow(manual, "how often each test is wrong")
     picture("manual_table")
-    assert manual.page.name == "honesty.md" and manual.contents.currentItem().text() == "Honest tests"
+    assert text.toPlainText().startswith("How often the tests are wrong")
     manual.close()
 
     click(open_tool("bandwidth").help)
