@@ -54,5 +54,5 @@ def test_a_library_that_is_missing_or_not_loaded_yet(run, monkeypatch):
 def test_the_floors_are_those_of_the_package_but_for_shapely():
     from spillover.plugin.requirements import FLOORS
 
-    declared = dict(re.findall(r'"(\w+)>=([\d.]+)"', (ROOT / "pyproject.toml").read_text(encoding="utf-8")))
+    declared = dict(re.findall(r'"([\w-]+)>=([\d.]+)"', (ROOT / "pyproject.toml").read_text(encoding="utf-8")))
     assert {name: declared[name] for name in FLOORS} == FLOORS | {"shapely": "2"}
