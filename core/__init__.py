@@ -3,7 +3,6 @@
 Here is what any step may need to deal with its user: errors, notes and progress. They load nothing heavy.
 """
 
-from .errors import Cancelled, SpilloverError
-from .notes import SELECTION, Notes, clipped, counted, listing
+from .notes import SELECTION, Cancelled, Notes, SpilloverError, clipped, counted, listing
 from .progress import checkpoint, stage, steps, watched
 from .version import VERSION

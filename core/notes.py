@@ -1,4 +1,4 @@
-"""What a run has to tell the user besides its numbers."""
+"""What a run has to tell the user besides its numbers: warnings, remarks, and why it ended early."""
 
 from __future__ import annotations
 
@@ -6,6 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 SELECTION = "the selection"  # among what is `unrepeated`, where only the input's selected features are read
+
+
+class SpilloverError(ValueError):
+    """A problem with the user's data or settings. The message names the cause and the remedy."""
+
+
+class Cancelled(Exception):
+    """The user stopped the run."""
 
 
 @dataclass

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import SampleSettings, VariableSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import SampleSettings, Source, VariableSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..core import listing
 from ..reporting import Part, RunOutput, Section, bandwidth_words, number

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..analysis.data.settings import SampleSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import SampleSettings, Source
 from ..core import SpilloverError, counted
 from ..reporting import Part, RunOutput
 from .definition import Headline, Outputs, Parameter, Tool, group, parameter

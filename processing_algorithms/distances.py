@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source
 from ..core import SpilloverError
 from ..reporting import RunOutput
 from .definition import Outputs, Parameter, Tool, group

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source, VariableSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..core import listing
 from ..reporting import RunOutput

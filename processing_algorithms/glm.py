@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ..analysis.data.settings import Needs, NeighbourSettings, SampleSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import Needs, NeighbourSettings, SampleSettings, Source
 from ..analysis.inference.settings import ErrorSettings
 from ..models.glm.settings import GlmSettings
 from ..reporting import RunOutput

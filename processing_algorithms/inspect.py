@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source
 from ..reporting import Part, RunOutput
 from .definition import Outputs, Parameter, Tool, group, is_set, only_if, parameter, when
 from .groups.neighbours import MORE_LINKS, WEIGHING, WEIGHTS_FILES

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source
 from ..core import SpilloverError, counted, stage
 from ..reporting import Part, RunOutput, Section, number, p_words
 from .definition import Outputs, Tool, group, is_set, parameter, when

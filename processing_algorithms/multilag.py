@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source, VariableSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..reporting import RunOutput
 from .definition import Headline, Outputs, Parameter, Tool, group, is_, only_if, parameter, when

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..analysis.data.settings import NeighbourSettings, PanelSettings, SampleSettings, VariableSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, PanelSettings, SampleSettings, Source, VariableSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..models.panel.settings import Specification
 from ..reporting import RunOutput

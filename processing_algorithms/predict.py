@@ -9,8 +9,7 @@ from functools import cached_property, partial
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source
 from ..core import SpilloverError, counted, listing
 from ..files.values.field_names import similar_fields
 from ..reporting import RunOutput
@@ -20,8 +19,8 @@ from .groups.outputs import NEW_FIELDS
 from .groups.sample import LOCATION, NO_DATA
 
 if TYPE_CHECKING:
-    from ..models.prediction.origin import Origin
     from ..models.prediction.predictor import Predictor
+    from ..models.prediction.saved_design import Origin
 
 _WEIGHTS = Parameter(
     "weights",
@@ -121,7 +120,7 @@ class Predict(Tool):
         """The kind of model, its predictor, and what it was fitted on."""
         from ..files.results_file import read_results
         from ..models.families import family_of
-        from ..models.prediction.origin import read_origin
+        from ..models.prediction.saved_design import read_origin
 
         file = read_results(Path(self.model))
         predictor = family_of(file).predictor(file)

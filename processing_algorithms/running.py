@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from ..analysis.data.source import Source
+from ..analysis.data.settings import Source
 from ..core import Notes, SpilloverError, blas, checkpoint, stage
 from ..files.layer import Layer
 from ..files.locations import Location, check_destinations

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source
 from ..analysis.inference.settings import ErrorSettings
 from ..core import counted, listing
 from ..reporting import DESIGNS, STANDARD_ERRORS, Part, RunOutput, Section

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source
 from ..core import listing
 from ..reporting import Part, RunOutput
 from .definition import Headline, Outputs, Tool, group, parameter

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings
-from ..analysis.data.source import Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source
 from ..reporting import RunOutput
 from .definition import Outputs, Parameter, Tool, ends_in, group, is_, when
 from .groups.neighbours import KERNEL, MORE_LINKS, NO_KERNEL, NORMALISE, POWER, RULE, WEIGHT_VALUES, sample_for_rule

@@ -36,7 +36,7 @@ with atheris.instrument_imports(include=["spillover"]):
     from spillover.files.weights import matching
     from spillover.models.comparison.fits import read_fit
     from spillover.models.families import family_of
-    from spillover.models.prediction.origin import read_origin
+    from spillover.models.prediction.saved_design import read_origin
     from spillover.processing_algorithms.groups.sample import NO_DATA
     from spillover.standalone.opening import open_layer
 

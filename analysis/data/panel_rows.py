@@ -15,8 +15,7 @@ from ...files.values.periods import ranks
 from . import panel_units
 from .reading import Reading, read, read_file
 from .sample import Panel, Sample, usable
-from .settings import PanelSettings, SampleSettings
-from .source import Source
+from .settings import PanelSettings, SampleSettings, Source
 
 _MOST_GAPS = 5  # units that a message names
 

@@ -16,8 +16,7 @@ from ...files.weights.matching import plain_id
 from ...files.weights.weights_file import WeightsFile
 from .reading import Reading, read
 from .sample import Sample, arrange
-from .settings import Needs, SampleSettings
-from .source import Source
+from .settings import Needs, SampleSettings, Source
 
 _MOST_NAMED = 10
 _MOVED = 1e-3  # of the map's width

@@ -17,7 +17,7 @@ from ...files import weights as weights_files
 from ...files.values.columns import label
 from ...files.values.fields import Fields
 from ...files.weights.weights_file import WeightsFile
-from .source import Source
+from .settings import Source
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ...files.values.columns import categories, label
 from ...files.values.fields import Fields
 from . import place_checks
 from .reading import Reading, read
-from .source import Source
+from .settings import Source
 
 
 class Ruler(NamedTuple):

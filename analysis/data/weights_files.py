@@ -14,7 +14,7 @@ from ...files.layer import MemoryLayer
 from ...files.weights import matching
 from ...files.weights.weights_file import WeightsFile
 from .sample import Sample, read_sample
-from .source import Source
+from .settings import Source
 
 # Above this agreement with the map, a file's values are distances; below its negative, weights.
 _CLEAR = 0.4

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core import SpilloverError, counted, listing
 from ...core.arrays import Array
-from ...core.covariance import over_time, sandwich
+from ...core.covariance import sandwich
 from ..data.design.design import Regimes
 from .covariance import Covariance
 from .fit import Fit
@@ -116,5 +116,5 @@ def driscoll_kraay(fit: Fit, lags: int | None) -> Covariance:
             " too small.",
             "Use calibrated errors (SE=calibrated).",
         )
-    matrix = fit.covariance_as_given(over_time.driscoll_kraay(fit.regression.scores, index, lags))
+    matrix = fit.covariance_as_given(sandwich.driscoll_kraay(fit.regression.scores, index, lags))
     return Covariance("driscoll-kraay", matrix, [None] * len(matrix), periods=lags)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.covariance import over_time, sandwich
+from ...core.covariance import sandwich
 from ...core.covariance.hac import Measure, Nearby, hac, smooth
 from ...core.space.index import Space
 from ...core.space.metrics import Metric
@@ -42,7 +42,7 @@ def covariance(fit: Fit, settings: ErrorSettings, reported: Array | None, per_fe
     def smoothed() -> tuple[Array, Array]:
         if panel:
             lags = settings.hac_lags
-            return over_time.smooth_panel(regression.scores, panel.index, measures, settings.hac_kernel, lags)
+            return sandwich.smooth_panel(regression.scores, panel.index, measures, settings.hac_kernel, lags)
         return smooth(regression.scores, measures, settings.hac_kernel)
 
     if per_feature or panel or not (isinstance(measures[0], Nearby) and measures[0].distance):
@@ -96,7 +96,7 @@ def _by_place(fit: Fit) -> tuple[Array, Array]:
     panel, u = fit.design.sample.panel, fit.regression.residuals
     if panel is None:
         return fit.z, u
-    return np.ones((panel.index.units, 1)), over_time.main_pattern(u, panel.index)
+    return np.ones((panel.index.units, 1)), sandwich.main_pattern(u, panel.index)
 
 
 def _with_other_distances(fit: Fit, settings: ErrorSettings, main: _Reach) -> _Reach:

@@ -5,8 +5,8 @@ from scipy import special
 from spillover.analysis.inference import calibrated
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.transform import Transform
-from spillover.core.errors import SpilloverError
 from spillover.core.estimators.glm import FAMILIES
+from spillover.core.notes import SpilloverError
 from spillover.models.glm import fit, marginal_effects
 from spillover.models.regression import estimates
 

@@ -10,8 +10,7 @@ import numpy as np
 from spillover.analysis.data import neighbours
 from spillover.analysis.data.design import build, variables
 from spillover.analysis.data.design.design import Kind, Term
-from spillover.analysis.data.settings import Needs, NeighbourSettings, SampleSettings, VariableSettings
-from spillover.analysis.data.source import Source
+from spillover.analysis.data.settings import Needs, NeighbourSettings, SampleSettings, Source, VariableSettings
 from spillover.core.notes import Notes
 from spillover.core.simulation.designs import BATCH, Designs
 from spillover.standalone.frames import FrameLayer

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from spillover.core.arrays import Array
 from spillover.core.estimators.gs2sls import search_bound
-from spillover.core.estimators.likelihood_search import maximise
+from spillover.core.estimators.likelihood import maximise
 from spillover.core.estimators.moments import original_moments
 from spillover.core.simulation.rejections import innovations
 from spillover.core.weights.matrix import Weights

@@ -3,8 +3,8 @@
 The map is cut into cells. A wide kernel over the cells' summed scores gives a raw variance, which is biased and noisy.
 Working models of the cells' mean errors say how much, and so give a correction and degrees of freedom.
 
-Read `cells`, `atlas`, `working_models`, `shocks` and `variance` in that order. `absorbed` adds fixed effects, and
-`lag_test` and `lag_profile` a spatial lag. The axes of arrays are named as follows.
+Read `cells`, `atlas`, `working_models`, `shocks` and `variance` in that order. `lag_test` and `lag_profile` add a
+spatial lag. The axes of arrays are named as follows.
 
     cells      up to 256
     k          the regression's coefficients

@@ -1,4 +1,8 @@
-"""From a parsed formula to named columns of numbers."""
+"""From a parsed formula to named columns of numbers.
+
+Centring, scaling and orthogonal polynomials take constants from the data: as in R, from every row where the step's
+argument has a value.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,6 @@ from ...core import Notes, SpilloverError, clipped, limits, listing
 from ...core.arrays import Array, slices
 from ...core.linalg import assembled
 from ...core.threads import for_each
-from . import constants
 from .columns import Categories, categories, composed, same_level
 from .fields import Fields
 from .formula import Formula, Variable
@@ -28,6 +31,7 @@ _ARITHMETIC: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply, 
 COMPARISONS: dict[str, Any] = {"==": np.equal, "!=": np.not_equal, "<": np.less, ">": np.greater}
 COMPARISONS |= {"<=": np.less_equal, ">=": np.greater_equal}
 _LOGIC = COMPARISONS | {"&": np.logical_and, "|": np.logical_or}
+STEPS = ("center", "scale", "poly")
 
 
 def evaluate(variable: Variable, fields: Fields, known: Constants) -> Values:
@@ -55,12 +59,12 @@ def evaluate(variable: Variable, fields: Fields, known: Constants) -> Values:
                 stack.append((operation, argument))
             elif operation == "number":
                 stack.append(np.float64(argument))
-            elif operation in constants.STEPS:
+            elif operation in STEPS:
                 degree = int(stack.pop()) if operation == "poly" else 1
                 inner = np.atleast_1d(number(stack.pop()))
                 if argument not in known:
-                    known[argument] = constants.learn(operation, argument, inner, degree)
-                stack.append(constants.applied(operation, known[argument], inner, degree))
+                    known[argument] = learn(operation, argument, inner, degree)
+                stack.append(applied(operation, known[argument], inner, degree))
             elif operation == "function":
                 inner = number(stack.pop())
                 result = (_FUNCTIONS.get(argument) or getattr(np, argument))(inner)
@@ -198,3 +202,38 @@ def matrix(wanted: Sequence[Column], values: Mapping[Variable, Values], rows: Ar
     codes = {variable: value.codes.take(rows) for variable, value in used.items() if isinstance(value, Categories)}
     for_each(lambda part: list(map(fill, range(part.start, part.stop))), slices(len(wanted), 500_000 // len(rows)))
     return assembled(lambda block: by_column[:, block].T, len(rows), len(wanted))
+
+
+def constant_count(step: str, degree: int) -> int:
+    return 2 * degree + 1 if step == "poly" else 2
+
+
+def learn(step: str, name: str, values: Array, degree: int) -> list[float]:
+    """A centre and a divisor; for a polynomial, the recurrence's centres and the lengths of the columns from 0 on."""
+    x = np.sort(values[np.isfinite(values)])  # so that the order of the rows cannot touch the last digit
+    if step != "center" and np.count_nonzero(np.diff(x)) < degree:
+        raise SpilloverError(f"{clipped(name)} needs at least {degree + 1} different values to work on.")
+    if step != "poly":
+        return [float(x.mean()) if len(x) else 0.0, float(x.std(ddof=1)) if step == "scale" else 1.0]
+    centres: list[float] = []
+    lengths = [len(x) ** 0.5]
+    for _ in range(degree):
+        last = _polynomial(x, centres, lengths) / lengths[-1]
+        centres.append(float(x @ last**2))
+        lengths.append(float(np.linalg.norm(_polynomial(x, centres, lengths))))
+    return centres + lengths
+
+
+def applied(step: str, constants: list[float], values: Array, degree: int) -> Array:
+    if step != "poly":
+        return (values - constants[0]) / constants[1]
+    return _polynomial(values, constants[:degree], constants[degree:]) / constants[-1]
+
+
+def _polynomial(x: Array, centres: list[float], lengths: list[float]) -> Array:
+    """The monic polynomial at x, of as many degrees as there are centres, by the three-term recurrence."""
+    before, current = np.zeros_like(x), np.ones_like(x)
+    for j, centre in enumerate(centres):
+        ratio = np.square(np.divide(lengths[j], lengths[j - 1])) if j else 0.0
+        before, current = current, (x - centre) * current - ratio * before
+    return current

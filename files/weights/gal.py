@@ -9,9 +9,8 @@ import numpy as np
 from ...core import clipped, steps
 from ...core.arrays import Array
 from . import header
-from .ids import IdKeys
 from .weights_file import WeightsFile, broken
-from .words import Words, in_chunks
+from .words import IdKeys, Words, in_chunks
 
 
 def parse(text: str, name: str) -> WeightsFile:

@@ -9,9 +9,8 @@ import numpy as np
 from ...core import clipped, steps
 from ...core.arrays import Array, slices
 from . import header
-from .ids import IdKeys
 from .weights_file import LINKS_AT_ONCE, WeightsFile, broken
-from .words import Words, in_chunks
+from .words import IdKeys, Words, in_chunks
 
 _VALUES = slice(2, None, 3)
 

@@ -11,8 +11,8 @@ import numpy as np
 from ...core import SpilloverError, checkpoint, clipped, steps
 from ...core.arrays import Array
 from ..text import decode
-from .ids import numbered
 from .weights_file import WeightsFile, broken
+from .words import numbered
 
 
 def parse(raw: bytes, name: str) -> WeightsFile:

@@ -12,9 +12,9 @@ from ...core.arrays import Array
 from ..delimited import split_rows
 from ..table_finder import Row, filled
 from ..values import number_text
-from .ids import IdKeys
 from .matching import plain_id
 from .weights_file import WeightsFile, broken, of_matrix
+from .words import IdKeys
 
 _ORIGIN = re.compile(r"^(from|origin|orig|source|src|focal|input|in_fid|i$)|(from|origin)$", re.IGNORECASE)
 _TARGET = re.compile(

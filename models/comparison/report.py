@@ -10,7 +10,7 @@ from ...analysis.data.sample import Sample
 from ...core import counted, listing
 from ...core.statistic import LEVEL
 from ...files.values.model_matrix import INTERCEPT
-from ...reporting import Figure, Part, RunOutput, Section, interval_plot, number
+from ...reporting import Figure, Part, RunOutput, Section, number, plots
 from .fits import Comparison
 from .table import ByTerm, Journal, by_term
 
@@ -26,8 +26,8 @@ def output(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOutp
         named = {"label": label, "model": fit.description.name, "dependent": fit.dependent}
         models.append({**named, "n": fit.n, "coefficients": fit.coefficients, "fit": fit.fit})
     likelihoods = {"compared": [labels[at] for at in comparison.alike], "lowest_aic": _lowest_aic(comparison)}
-    chart = partial(interval_plot.chart, coefficients, labels)
-    intervals = partial(interval_plot.on_one_axis, coefficients, labels)
+    chart = partial(plots.chart, coefficients, labels)
+    intervals = partial(plots.on_one_axis, coefficients, labels)
     caption = "Each model's total impact, or its coefficient where nothing spills over. These compare like with like."
     part = Part(
         {
@@ -41,9 +41,7 @@ def output(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOutp
             Section("Models", ["Term", *labels], journal.rows(), (0,), (" ".join(journal.notes),), chart, intervals)
         ],
         figures=lambda: (
-            [Figure("Total effects", interval_plot.chart(effects, labels), caption)]
-            if any(fit.impacts for fit in fits)
-            else []
+            [Figure("Total effects", plots.chart(effects, labels), caption)] if any(fit.impacts for fit in fits) else []
         ),
     )
     return RunOutput(nothing, [part], about=listing(labels, most=6))

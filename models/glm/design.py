@@ -13,7 +13,7 @@ from ...analysis.data.design.response import SMALL_COUNT, is_counts, is_yes_or_n
 from ...analysis.data.design.variables import Prepared, Variables, evaluated, roles_of
 from ...analysis.data.reading import read
 from ...analysis.data.sample import arrange, complete, select
-from ...analysis.data.source import Source
+from ...analysis.data.settings import Source
 from ...core import Notes, SpilloverError, clipped, listing
 from ...core.arrays import Array
 from ...core.estimators.glm import FAMILIES, Family

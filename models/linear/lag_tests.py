@@ -14,7 +14,7 @@ from ...core.arrays import Array
 from ...core.calibration.lag_profile import Bounds, LagProfile, Quantities
 from ...core.calibration.lag_test import Accepted, FittedPair, GivenLag, LagTest
 from ...core.calibration.variance import correlation_of
-from ...core.diagnostics.impact_series import averages_at
+from ...core.diagnostics.impacts import averages_at
 from ...core.estimators.linear import NotIdentified
 from ...core.linalg import orthonormalise
 from ...core.statistic import Statistic, not_applicable

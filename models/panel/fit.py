@@ -11,8 +11,7 @@ from ...analysis.data.design.design import Design
 from ...analysis.data.design.response import require_numbers
 from ...analysis.data.design.variables import Prepared, evaluated, roles_of
 from ...analysis.data.sample import Panel, Sample
-from ...analysis.data.settings import NeighbourSettings, PanelSettings, VariableSettings
-from ...analysis.data.source import Source
+from ...analysis.data.settings import NeighbourSettings, PanelSettings, Source, VariableSettings
 from ...core import SpilloverError, counted, listing
 from ...core.arrays import Array
 from ...core.statistic import Statistic, not_applicable

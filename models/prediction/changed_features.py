@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.data.reading import Reading, read
-from ...analysis.data.settings import Needs, SampleSettings
-from ...analysis.data.source import RECORD_KEYS, Source
+from ...analysis.data.settings import RECORD_KEYS, Needs, SampleSettings, Source
 from ...core import Notes, SpilloverError, counted
 from ...core.arrays import Array
 from ...core.space import geos, marks

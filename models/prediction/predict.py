@@ -11,8 +11,7 @@ from ...analysis.data import neighbours
 from ...analysis.data.design.variables import as_numbers, evaluate
 from ...analysis.data.reading import Reading, read
 from ...analysis.data.sample import Sample, select
-from ...analysis.data.settings import NeighbourSettings
-from ...analysis.data.source import Source
+from ...analysis.data.settings import NeighbourSettings, Source
 from ...core import Notes, SpilloverError, counted, listing, stage
 from ...core.arrays import Array, from_pairs, origins
 from ...core.weights.matrix import LinkCounts, Weights
@@ -24,9 +23,8 @@ from ...files.values.field_names import similar_fields
 from ...files.values.formula import Variable
 from ...files.values.model_matrix import Values
 from .changed_features import marked
-from .origin import Origin, check_neighbours, weights_as_fitted
 from .predictor import Interval, NewRows, Prediction, Predictor
-from .saved_design import ParsedDesign
+from .saved_design import Origin, ParsedDesign, check_neighbours, weights_as_fitted
 
 
 @dataclass(frozen=True)

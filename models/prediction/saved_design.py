@@ -1,24 +1,27 @@
-"""A model's design, read back from its RESULTS file so that its columns can be made on another layer."""
+"""A model's design and neighbours, read back from its RESULTS file so that they can be made on another layer."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
+from ...analysis.data import neighbours
 from ...analysis.data.design.design import ERROR_TERM
+from ...analysis.data.sample import Sample
+from ...analysis.data.settings import NeighbourSettings
 from ...analysis.inference.saved_uncertainty import SavedUncertainty, read_uncertainty
-from ...core import SpilloverError, clipped, listing
+from ...core import SELECTION, SpilloverError, clipped, counted, listing
 from ...core.arrays import Array
-from ...core.weights.matrix import Weights
-from ...files.results_file import ResultsFile
+from ...core.weights.matrix import LinkCounts, Weights
+from ...files.results_file import ResultsFile, is_number
 from ...files.values import model_matrix
 from ...files.values.columns import Categories
-from ...files.values.constants import STEPS, count
 from ...files.values.formula import Formula, Variable, parse
-from ...files.values.model_matrix import Column, Constants, Values, in_regime
+from ...files.values.model_matrix import STEPS, Column, Constants, Values, constant_count, in_regime
 
 
 @dataclass(frozen=True)
@@ -156,7 +159,7 @@ def _unsplit(names: Iterable[str], field: str, levels: list[str]) -> dict[str, t
 def _has_constants(variable: Variable, known: dict[str, Any]) -> bool:
     for (_, before), (step, name) in zip(variable.program, variable.program[1:]):
         if step in STEPS:
-            saved, size = known.get(name), count(step, int(before) if step == "poly" else 1)
+            saved, size = known.get(name), constant_count(step, int(before) if step == "poly" else 1)
             if not (
                 isinstance(saved, list)
                 and len(saved) == size
@@ -164,3 +167,52 @@ def _has_constants(variable: Variable, known: dict[str, Any]) -> bool:
             ):
                 return False
     return True
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The fit's `parameters`, the number of `rows` in its layer, and that of their `links` if none was left out.
+
+    A coefficient belongs to the scale of the weights that it was fitted with, so their `divisors` are kept.
+    """
+
+    parameters: dict[str, Any]
+    rows: int
+    links: int | None
+    divisors: list[float]
+    error_divisors: list[float]
+
+
+def read_origin(file: ResultsFile, matrices: int) -> Origin:
+    """The origin of a model that needs so many matrices."""
+    saved, divisors = file.content, file.get("design/divisors", list)
+    error_divisors = file.optional("design/error_divisors", list) if "error_neighbours" in saved else divisors
+    file.require(all(is_number(d) and 1e-100 < d < 1e100 for d in divisors + error_divisors), "divisors")
+    file.require(len(divisors) in (0, matrices), "divisors")
+    rows = sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int))
+    links = None if saved.get("dropped") else file.optional("neighbours", dict).get("links")
+    links = links if isinstance(links, int) else None
+    return Origin(file.get("parameters", dict), rows, links, divisors, error_divisors[:1])
+
+
+def weights_as_fitted(sample: Sample, settings: NeighbourSettings, divisors: list[float]) -> list[Weights]:
+    raw = map(neighbours.require_links, neighbours.raw_weights(sample, settings))
+    return [w.divided(d) if d else neighbours.normalised(w, settings) for w, d in zip_longest(raw, divisors)]
+
+
+def check_neighbours(origin: Origin, sample: Sample, settings: NeighbourSettings, counts: LinkCounts) -> None:
+    """Warns if part of the layer is missing, and so is nobody's neighbour; or if the weights file has changed."""
+    source, count = sample.source, sample.reading.count
+    same_file = source.layer.source and source.layer.source == origin.parameters.get("INPUT")
+    if SELECTION in source.notes.unrepeated or (same_file and count < origin.rows):
+        source.notes.warn(
+            f"Only {counted(count, 'feature')} of the layer went into this run. The others neither pass effects on nor"
+            " receive any, so the predictions and the ripple are not those of the whole map.",
+            "To change some features and see the effect on all, give the whole layer as INPUT, and those features as"
+            " CHANGE_FEATURES.",
+        )
+    if settings.files and sample.n == origin.rows and origin.links not in (None, counts.links):
+        source.notes.warn(
+            f"The model's weights file has changed: it has {counts.links:,} links, where the fit had {origin.links:,}.",
+            "The coefficients belong to the old neighbours, so fit the model again.",
+        )

@@ -15,7 +15,7 @@ from ...core import listing
 from ...core.arrays import Array
 from ...core.linalg import independent_columns
 from ...core.statistic import LEVEL, Inference, Statistic, not_applicable, wald
-from ...reporting import Part, Section, interval_plot, number, p_cell, p_words
+from ...reporting import Part, Section, number, p_cell, p_words, plots
 from .estimates import Estimates
 from .findings import Claim
 
@@ -135,4 +135,4 @@ def _section(estimates: Estimates, regimes: Regimes, chow: Chow) -> Section:
     trust = "are calibrated" if chow.calibrated else "are not calibrated, and may be far too small"
     more = f"Each p-value is of the test that a term's coefficient is the same in all regimes. They {trust}."
     header = [regimes.field, *levels, "p of no difference"]
-    return Section("Regimes", header, rows, more=(more,), chart=partial(interval_plot.chart, by_term, levels))
+    return Section("Regimes", header, rows, more=(more,), chart=partial(plots.chart, by_term, levels))

@@ -10,8 +10,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
-from ...analysis.data.settings import Needs, SampleSettings
-from ...analysis.data.source import Source
+from ...analysis.data.settings import Needs, SampleSettings, Source
 from ...core import SpilloverError, listing
 from ...reporting import RunOutput
 from .parameters import OUTPUTS, Parameter

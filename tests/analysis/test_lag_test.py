@@ -130,7 +130,7 @@ def test_several_lags_are_tested_one_by_one_and_together(run):
 @pytest.mark.parametrize("rows", [np.ones(n), np.linspace(0.5, 1, n) * (np.arange(n) % 20 > 0)])
 def test_the_series_gives_the_averages_at_every_lag(rows):
     from scipy import sparse
-    from spillover.core.diagnostics.impact_series import averages_at
+    from spillover.core.diagnostics.impacts import averages_at
     from spillover.core.weights.matrix import Weights
 
     w, lags = town.W * rows[:, None], np.array([-0.8, 0, 0.3, 0.9])

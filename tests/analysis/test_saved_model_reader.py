@@ -11,11 +11,11 @@ from samples import (
     village,
     write_gpkg,
 )
-from spillover.core.errors import SpilloverError
+from spillover.core.notes import SpilloverError
 from spillover.files.results_file import parse_results
 from spillover.models.comparison.fits import read_fit
 from spillover.models.families import family_of
-from spillover.models.prediction.origin import read_origin
+from spillover.models.prediction.saved_design import read_origin
 
 ODD = [None, True, 0, -1, 2.5, 1e308, 10**400, float("nan"), "", "a", "zone", "C(", "\ud800", "\0", [], [[]], ["a"], {}]
 ODD += [{"a": 1}, {"a": ["1"]}, ["east", "east"], "0", "1 + C(b)", "C(y)"]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pyproj import Geod
 from scipy.sparse.csgraph import shortest_path
 from shapely.geometry import MultiPolygon, Polygon, box
-from spillover.core.errors import Cancelled
+from spillover.core.notes import Cancelled
 from spillover.core.progress import watched
 from spillover.core.space import triangulation
 from spillover.core.space.contiguity import contiguity, nearly_contiguous

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from spillover.core.covariance.hac import Nearby
-from spillover.core.errors import SpilloverError
+from spillover.core.notes import SpilloverError
 from spillover.core.simulation import rejections
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric

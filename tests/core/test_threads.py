@@ -5,8 +5,8 @@ import threading
 import numpy as np
 import pytest
 from spillover.core.arrays import from_rows
-from spillover.core.errors import Cancelled
 from spillover.core.linalg import cross, tall_product, triangular_factor
+from spillover.core.notes import Cancelled
 from spillover.core.progress import checkpoint, watched
 from spillover.core.threads import in_threads
 from spillover.core.weights.matrix import Weights

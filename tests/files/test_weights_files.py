@@ -8,7 +8,7 @@ from fronts import BOSTON, DATA, FORMULA, NN10, SOI, columns, table_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import N, assert_same, said, taken, village, write_gpkg
-from spillover.core.errors import SpilloverError
+from spillover.core.notes import SpilloverError
 from spillover.files import weights as weights_files
 from spillover.files.weights.weights_file import WeightsFile
 

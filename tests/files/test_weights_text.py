@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 import pytest
-from spillover.core.errors import SpilloverError
+from spillover.core.notes import SpilloverError
 from spillover.files import weights as weights_files
 from spillover.files.weights import weights_file, words
 from spillover.files.weights.weights_file import WeightsFile

@@ -13,7 +13,7 @@ import spillover
 import town
 from fronts import DATA, FORMULA, TRACTS, cli_arguments, command
 from samples import UTM
-from spillover.core.errors import Cancelled
+from spillover.core.notes import Cancelled
 from spillover.core.progress import watched
 from spillover.processing_algorithms import TOOLS
 from spillover.standalone import cli

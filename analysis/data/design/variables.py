@@ -18,8 +18,7 @@ from ....files.values.formula import Formula, Variable, parse
 from ....files.values.model_matrix import Constants, Values
 from ..reading import Reading, read
 from ..sample import Sample, select
-from ..settings import VariableSettings
-from ..source import Source
+from ..settings import Source, VariableSettings
 from . import fixed_effects
 from .response import require_numbers
 

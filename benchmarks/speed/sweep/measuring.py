@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import spillover
-from spillover.core.errors import SpilloverError
+from spillover.core.notes import SpilloverError
 from spillover.core.progress import watched
 
 from . import inputs

@@ -13,8 +13,7 @@ from qgis.PyQt.QtWidgets import QPushButton
 
 from ....analysis.data import neighbours, panel_rows
 from ....analysis.data.sample import read_sample
-from ....analysis.data.settings import NeighbourSettings, PanelSettings, SampleSettings
-from ....analysis.data.source import Source
+from ....analysis.data.settings import NeighbourSettings, PanelSettings, SampleSettings, Source
 from ....core import Cancelled, Notes, SpilloverError, counted, watched
 from ....core.arrays import Array, origins
 from ....core.space.geometry import link_ends

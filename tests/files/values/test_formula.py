@@ -9,8 +9,7 @@ from fronts import table_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import N, least_squares, taken, village, write_csv, write_gpkg
-from spillover.core.errors import SpilloverError
-from spillover.core.notes import Notes
+from spillover.core.notes import Notes, SpilloverError
 from spillover.files.values import model_matrix
 from spillover.files.values.fields import Fields
 from spillover.files.values.formula import parse

@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import UTM, N, least_squares, said, village, write_csv, write_gpkg
 from shown import problems
-from spillover.core.errors import SpilloverError
-from spillover.core.notes import Notes
+from spillover.core.notes import Notes, SpilloverError
 from spillover.files.values.fields import Fields
 
 
