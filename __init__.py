@@ -4,8 +4,6 @@ Each tool is a function that takes a GeoDataFrame or a path, for example
 ``spillover.lag(frame, formula="log(CMEDV) ~ RM")``. This module is also the QGIS plugin's entry.
 """
 
-from __future__ import annotations
-
 import sys
 from typing import Any
 

@@ -4,8 +4,6 @@ Its idle threads spin on the cores that our own workers need, and its sums depen
 bits on how many there are. Where its controls cannot be reached, it is left alone.
 """
 
-from __future__ import annotations
-
 import ctypes
 import sys
 import threading

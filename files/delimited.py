@@ -1,7 +1,5 @@
 """CSV files as spreadsheets and people save them. Every value is kept as the text that it is."""
 
-from __future__ import annotations
-
 import csv
 import io
 import os

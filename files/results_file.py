@@ -1,7 +1,5 @@
 """Reading a RESULTS file, which may have been edited or damaged."""
 
-from __future__ import annotations
-
 import json
 import math
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Finding the table among the rows of a CSV file or a sheet, without its titles, labels, totals or footnotes."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

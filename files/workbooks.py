@@ -3,8 +3,6 @@
 A workbook is measured first: a reader holds every cell up to the last, so one stray value can take all the memory.
 """
 
-from __future__ import annotations
-
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator

@@ -1,7 +1,5 @@
 """The families of models, and how a RESULTS file finds its own."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module

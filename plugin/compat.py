@@ -1,7 +1,5 @@
 """What differs between QGIS 3.22 and 4."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A finished run in the form in which a project keeps it. It is made in the run's own thread."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """GDAL's options, set for a while and for this thread alone, since QGIS shares the library."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 

@@ -4,8 +4,6 @@ GDAL copies the table and SQLite fills in the new fields. That is several times 
 what QGIS's own types would change: small integers, milliseconds, time zones and missing shapes.
 """
 
-from __future__ import annotations
-
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing

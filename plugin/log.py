@@ -1,7 +1,5 @@
 """What a run writes in Processing's log."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

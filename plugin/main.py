@@ -1,7 +1,5 @@
 """The plugin object: the provider, and the desktop where there is a window."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qgis.core import QgsApplication, QgsProcessingProvider

@@ -1,7 +1,5 @@
 """Messages name parameters and choices as a command does. On screen they are called by their labels."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 

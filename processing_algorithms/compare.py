@@ -1,7 +1,5 @@
 """Models side by side."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Building a distances file."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source

@@ -1,7 +1,5 @@
 """The spatial error model."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source, VariableSettings

@@ -1,7 +1,5 @@
 """Counts and yes/no outcomes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from ..analysis.data.settings import Needs, NeighbourSettings, SampleSettings, Source

@@ -1,7 +1,5 @@
 """Several spatial lags."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 

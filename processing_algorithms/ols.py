@@ -1,7 +1,5 @@
 """Least squares."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source, VariableSettings

@@ -1,7 +1,5 @@
 """Places over time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The spatial lag of fields."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source

@@ -1,7 +1,5 @@
 """Map classes and their colours, the same in QGIS and in the report."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The report's maps. They are embedded as images, so their size does not grow with the layer."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The plain-text summary for a log or a terminal."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Sequence
 from typing import Any

@@ -3,8 +3,6 @@
 matplotlib is slow to load, so it is imported only where something is drawn.
 """
 
-from __future__ import annotations
-
 import io
 import threading
 import warnings

@@ -1,7 +1,5 @@
 """From what the user gave for a layer to a layer, by whichever reader suits it."""
 
-from __future__ import annotations
-
 import datetime
 import os
 from collections.abc import Iterable

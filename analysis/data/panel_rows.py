@@ -1,7 +1,5 @@
 """The rows of a panel: whose they are, of which period, and in what order."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """How often each kind of standard error rejects on placebo data."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

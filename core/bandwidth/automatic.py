@@ -1,7 +1,5 @@
 """The default bandwidth: a multiple of how far the residuals stay alike, counted in neighbours."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

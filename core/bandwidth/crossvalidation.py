@@ -1,7 +1,5 @@
 """The bandwidth at which a local regression best predicts each feature from its neighbours."""
 
-from __future__ import annotations
-
 from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass

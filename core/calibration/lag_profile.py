@@ -5,8 +5,6 @@ lag, z₁² + (z₂ − r·z₁)² / (1 − r²) ≤ 1.96². Here z₁ is the no
 the lag, and r their correlation. With a strong instrument this is the delta method's interval.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

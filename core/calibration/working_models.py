@@ -1,7 +1,5 @@
 """The working models of the cells' mean errors, and how likely the residuals make each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

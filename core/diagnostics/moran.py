@@ -1,7 +1,5 @@
 """Global and local Moran's I of a variable."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ measured up from the lowest, with the longer tail on top, so that a sum's distri
 values below that point. The grid then stays fine however far the outliers lie.
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Tests of a regression that need no map: equal variance, normality, collinearity, instruments."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

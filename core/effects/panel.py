@@ -1,7 +1,5 @@
 """Which unit and period each row of a panel belongs to."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

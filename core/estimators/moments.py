@@ -1,7 +1,5 @@
 """Moment conditions for ρ in u = ρMu + ε, and the sums over pairs of features behind their variance."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

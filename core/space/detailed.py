@@ -3,8 +3,6 @@
 GEOS goes through all of both shapes for each pair, so a sea with a thousand islands would be gone through as often.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

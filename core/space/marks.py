@@ -1,7 +1,5 @@
 """Which features the shapes of another layer point at."""
 
-from __future__ import annotations
-
 from itertools import chain
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Coincident points, whose pairs would make a sum over neighbours quadratic."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

@@ -1,7 +1,5 @@
 """The vertices and edges that shapes have in common, found by sorting."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

@@ -1,7 +1,5 @@
 """Delaunay and sphere-of-influence neighbours, in the plane or on the globe."""
 
-from __future__ import annotations
-
 from itertools import combinations
 
 import numpy as np

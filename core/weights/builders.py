@@ -1,7 +1,5 @@
 """Who is whose neighbour: sparse matrices of ones, with an empty diagonal."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

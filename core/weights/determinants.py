@@ -4,8 +4,6 @@ A determinant is a product over runs of rows, each given all the earlier ones. O
 a margin of h steps holds every round trip of up to 2h steps. So the cost grows no faster than the map.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

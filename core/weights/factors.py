@@ -3,8 +3,6 @@
 A cost is counted in the multiplications of a sparse product that would take as long.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The best linear prediction of missing outcomes from the observed ones (Goulard, Laurent and Thomas-Agnan 2017)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Matching the names that people type with the fields of a layer."""
 
-from __future__ import annotations
-
 import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence

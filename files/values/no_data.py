@@ -1,7 +1,5 @@
 """Numbers that stand for a missing value: those that surely do, and those that look as if they might."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """GAL: for each feature, a line with its id and number of neighbours, then a line of neighbours."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

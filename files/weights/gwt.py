@@ -1,7 +1,5 @@
 """GWT and KWT: a line for each link, with its origin, destination and value."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

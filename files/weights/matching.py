@@ -1,7 +1,5 @@
 """Matching the ids in a weights file with the features of a layer."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """ArcGIS SWM: one line of text, then little-endian records of id, count, neighbours, weights and their sum."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Iterator
 from dataclasses import replace

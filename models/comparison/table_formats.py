@@ -1,7 +1,5 @@
 """A journal table as a file. A user's names stay text in each format."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """How well a model of counts or yes/no outcomes fits."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

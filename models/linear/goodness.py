@@ -1,7 +1,5 @@
 """How well a linear model fits."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A panel model read back from its RESULTS file."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ...core import SpilloverError

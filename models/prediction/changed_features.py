@@ -1,7 +1,5 @@
 """The rows of the input that CHANGE_FEATURES marks."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The table of a model's coefficients, and what their standard errors rest on."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import partial
 

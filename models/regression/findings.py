@@ -1,7 +1,5 @@
 """What each regressor does to the outcome in plain words, and the whole regression in one sentence."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Making sure that the map on the screen is the one whose legend is open."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qgis.core import QgsProject, QgsSettings

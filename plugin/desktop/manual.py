@@ -1,7 +1,5 @@
 """The manual that ships in the ZIP, in a window of its own."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import Any

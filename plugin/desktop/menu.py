@@ -1,7 +1,5 @@
 """The menu under Plugins."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path

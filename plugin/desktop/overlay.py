@@ -1,7 +1,5 @@
 """Marks on the map canvas that belong to no layer."""
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Sequence
 from typing import Any

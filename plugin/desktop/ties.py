@@ -1,7 +1,5 @@
 """Which feature of a layer each of a run's rows is."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Iterable
 from typing import Any, NamedTuple

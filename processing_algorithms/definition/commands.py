@@ -1,7 +1,5 @@
 """A run's parameters as RESULTS records them, and as the commands that repeat it in each system's shells."""
 
-from __future__ import annotations
-
 import os
 import re
 import shlex

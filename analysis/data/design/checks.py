@@ -1,7 +1,5 @@
 """Columns that the others or fixed effects already explain, and terms that rest on a few rows."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

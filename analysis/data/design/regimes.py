@@ -1,7 +1,5 @@
 """Splitting a model's columns by regime."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

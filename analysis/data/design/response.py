@@ -1,7 +1,5 @@
 """What kind of quantity the dependent variable is."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ....core import Notes, SpilloverError, clipped

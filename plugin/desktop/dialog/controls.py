@@ -1,7 +1,5 @@
 """A control for each kind of parameter. Where QGIS's own widget serves, it is used."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Processing's own dialog, with Spillover's form in it. The log, the history and batch mode are QGIS's."""
 
-from __future__ import annotations
-
 import inspect
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Controls that list several values: files, and names to tick."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

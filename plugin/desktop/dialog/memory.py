@@ -1,7 +1,5 @@
 """What a new dialog starts from: the input and the variables that the project's last run had."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from typing import Any

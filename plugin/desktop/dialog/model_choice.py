@@ -1,7 +1,5 @@
 """The project's models by name, in place of the paths of their results files."""
 
-from __future__ import annotations
-
 from qgis.PyQt.QtWidgets import QComboBox
 
 from ..runs import Runs

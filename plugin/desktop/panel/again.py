@@ -1,7 +1,5 @@
 """The parameters that repeat a run."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qgis.core import QgsProcessingFeatureSourceDefinition
