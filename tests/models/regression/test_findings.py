@@ -1,4 +1,4 @@
-"""The direction and the numbers of each finding. Those of predict are in analysis/test_what_if.py."""
+"""The direction and the numbers of each finding. Those of predict are in ../prediction/test_what_if.py."""
 
 import json
 

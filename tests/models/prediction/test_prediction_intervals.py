@@ -14,7 +14,7 @@ from town import W, a, b, n, one, q
 
 CHOSEN = q > 0.5
 CHANGE = {"CHANGE_FIELD": "a", "CHANGE": 2, "CHANGE_WHERE": "q > 0.5"}
-RELEASE = Path(__file__).parents[1] / "releases" / "0.1.0"
+RELEASE = Path(__file__).parents[2] / "releases" / "0.1.0"
 
 
 def fit_and_predict(run, tool, outcome, change=CHANGE, edit=lambda saved: saved, **given):
