@@ -1,15 +1,9 @@
-"""A small seeded version of scripts/papers. benchmarks/papers has the full run."""
-
-import sys
+"""A small seeded version of the experiments, which asserts that they agree: `scripts/papers quick`."""
 
 import numpy as np
 import pytest
-from fronts import ROOT
 
-sys.path.insert(0, str(ROOT))
-
-from benchmarks.papers import gupta_2015, kelejian_prucha_1999, kelejian_prucha_2007
-from benchmarks.papers.__main__ import main
+from . import gupta_2015, kelejian_prucha_1999, kelejian_prucha_2007
 
 # In standard errors of ours − theirs. Chance alone puts one of 60 figures beyond it in 1 seed of 250.
 TOLERANCE = 4
@@ -64,13 +58,3 @@ def test_row_normalising_restores_the_size():
     found = gupta("χ²", 100, "row")
     sizes = [value for (_, _, statistic), value in found.items() if statistic == "size"]
     assert sizes == pytest.approx([0.05] * 4, abs=TOLERANCE * np.sqrt(0.05 * 0.95 / 80))
-
-
-def test_the_command_prints_ours_beside_theirs_and_follows_its_seed(capsys):
-    def printed(seed):
-        main(["--only", "kp2007", "--draws", "2", "--seed", seed])
-        return capsys.readouterr().out.split("###", 1)[1]
-
-    first = printed("1")
-    assert " / 3.428" in first and " / 0.331" in first
-    assert first == printed("1") != printed("2")
