@@ -1,9 +1,10 @@
-"""The suite runs twice: in QGIS on the plugin ZIP (SPILLOVER_FRONT=qgis), and on the installed package.
+"""The suite runs on the installed package, and in QGIS on the plugin ZIP (SPILLOVER_FRONT=qgis).
 
-A test that uses the `run` fixture therefore checks both the Processing algorithm and the command line.
+A test marked `both` that uses the `run` fixture checks the Processing algorithm as well as the command line.
 """
 
 import atexit
+import gc
 import os
 import runpy
 import shutil
@@ -21,6 +22,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Tests make home folders of their own, and in each matplotlib would search the fonts again.
+os.environ.setdefault("MPLCONFIGDIR", str(ROOT / "build" / "matplotlib"))
+gc.set_threshold(50_000)  # a full collection walks every test and library
+
 collect_ignore = ["plugin/in_desktop"]  # they run inside QGIS Desktop, started by plugin/test_desktop.py
 
 if IN_QGIS:
@@ -37,9 +42,15 @@ if IN_QGIS:
 
 
 def pytest_collection_modifyitems(config, items):
-    """Each run takes the tests of its own front end. They are not skipped: the other run has them."""
-    other = "standalone" if IN_QGIS else "qgis"
-    items[:] = [item for item in items if not item.get_closest_marker(other)]
+    """Each run takes its own tests. The others are not skipped: the other run has them."""
+
+    def belongs(item):
+        marks = {mark.name for mark in item.iter_markers()}
+        if IN_QGIS:
+            return "standalone" not in marks and bool(marks & {"qgis", "both"})
+        return "qgis" not in marks
+
+    items[:] = filter(belongs, items)
 
 
 @pytest.fixture(scope="session", autouse=IN_QGIS)

@@ -144,3 +144,14 @@ def write_geojson(path, geometries, fields, crs="EPSG:32619"):
 
 def table_of(results, key="estimate"):
     return np.array([c[key] for c in results["coefficients"].values()], float)
+
+
+def run_model(path, parameters):
+    """Runs a saved QGIS model in this process."""
+    from qgis.core import QgsProcessingContext, QgsProcessingFeedback, QgsProcessingModelAlgorithm, QgsProject
+
+    model, context, feedback = QgsProcessingModelAlgorithm(), QgsProcessingContext(), QgsProcessingFeedback()
+    context.setProject(QgsProject.instance())
+    assert model.fromFile(str(path))
+    values = {key: str(value) if isinstance(value, Path) else value for key, value in parameters.items()}
+    assert model.run(values, context, feedback)[1], feedback.textLog()

@@ -96,7 +96,8 @@ class Report:
         return _texts("p", self.parts[heading]) + _texts("figcaption", self.parts[heading])
 
 
-def report(run, tool, **parameters):
+def report(run, tool, rendered=True, **parameters):
+    """The report of a run. Unless its figures are `rendered`, which takes most of the time, they are only built."""
     from matplotlib.figure import Figure
 
     path, save, drawn = run.folder / "report.html", Figure.savefig, []
@@ -104,7 +105,10 @@ def report(run, tool, **parameters):
     def record(figure, target, *arguments, **options):
         figure.set_gid(f"recorded-{len(drawn)}")
         drawn.append(figure)
-        return save(figure, target, *arguments, **options)
+        if rendered:
+            save(figure, target, *arguments, **options)
+        else:
+            target.write(f'<svg id="{figure.get_gid()}"></svg>')
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Figure, "savefig", record)
@@ -118,6 +122,10 @@ def report(run, tool, **parameters):
         if f'id="{figure.get_gid()}"' in markup
     }
     return Report(results, run.log, _texts("h1", top)[0], parts, charts)
+
+
+def report_text(run, tool, **parameters):
+    return report(run, tool, rendered=False, **parameters)
 
 
 def legend_of(axes):

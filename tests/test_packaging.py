@@ -12,7 +12,6 @@ import zipfile
 import pytest
 from fronts import ROOT
 
-pytestmark = pytest.mark.standalone
 SOURCES = ["__init__.py", "__main__.py", "pyproject.toml", "README.md", "LICENSE"]
 PACKAGES = ["core", "files", "analysis", "reporting", "models", "processing_algorithms", "standalone"]
 
@@ -39,7 +38,8 @@ def test_the_demo_runs_from_an_installed_copy(way, tmp_path):
         for step in (["init"], ["add", "."], ["-c", "user.name=Test", "-c", "user.email=", "commit", "-m", "Copy"]):
             call("git", *step, cwd=source)
         what = f"git+{source.as_uri()}"
-    call(sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "-t", site, what)
+    options = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
+    call(sys.executable, "-m", "pip", "install", *options, "-t", site, what)
     modules = {path.relative_to(ROOT) for folder in PACKAGES for path in (ROOT / folder).rglob("*.py")}
     assert [module for module in modules if not (site / "spillover" / module).exists()] == []
 

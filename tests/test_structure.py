@@ -101,6 +101,7 @@ def modules_loaded_by(code):
     return set(done.stdout.split())
 
 
+@pytest.mark.both
 def test_starting_up_imports_nothing_heavy():
     loaded = modules_loaded_by(
         "from qgis.core import QgsApplication; app = QgsApplication([], False); before = set(sys.modules)\n"

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from spillover.core.effects.fixed import Effects
 
+pytestmark = pytest.mark.both
+
 
 def numbered(codes):
     return np.unique(codes, return_inverse=True)[1]

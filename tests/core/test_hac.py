@@ -10,6 +10,8 @@ from spillover.core.covariance.kernels import KERNELS
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
 
+pytestmark = pytest.mark.both
+
 
 def ratios(table, bandwidths):
     """Under a bandwidth of 0 only coincident points count."""

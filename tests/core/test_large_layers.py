@@ -21,6 +21,8 @@ from spillover.core.space.metrics import Metric
 from spillover.core.weights.matrix import Weights
 from spillover.core.weights.multiplier import EXACT, Multiplier
 
+pytestmark = pytest.mark.both
+
 
 def process(n, lag, error):
     random = np.random.default_rng(n)
@@ -113,6 +115,7 @@ def test_hac_in_tiles_on_clustered_points(k):
     assert_allclose(got, dense.hac(scores, np.ones(2_500), ratios), rtol=1e-9)
 
 
+@pytest.mark.standalone
 def test_sarar_recovers_the_truth_whatever_the_number_of_threads(run, tmp_path, monkeypatch):
     xy, _, x, y = process(70_000, 0.4, 0.3)
     given, found = as_csv(tmp_path / "in.csv", xy, x, y), []

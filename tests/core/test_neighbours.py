@@ -19,6 +19,7 @@ from spillover.core.space.metrics import Metric
 from spillover.core.weights import builders
 from spillover.core.weights.matrix import Weights
 
+pytestmark = pytest.mark.both
 WGS84 = Geod(ellps="WGS84")
 FLAT = ("euclidean", "manhattan", "chebyshev", "braycurtis", "canberra")
 seeds = st.integers(0, 10**6)

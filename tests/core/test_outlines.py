@@ -10,6 +10,8 @@ from spillover.core.space import geometry, geos, sharing
 from spillover.core.space.boxes import overlapping
 from spillover.core.space.contiguity import contiguity, nearly_contiguous
 
+pytestmark = pytest.mark.both
+
 
 def shapes_of(items):
     return np.fromiter(items, object)

@@ -13,6 +13,7 @@ from spillover.core.weights import determinants, factors, multiplier
 from spillover.core.weights.matrix import Weights
 from spillover.core.weights.multiplier import Multiplier
 
+pytestmark = pytest.mark.both
 N = 800
 
 

@@ -6,6 +6,7 @@ import zipfile
 import pytest
 from samples import UTM, N, assert_same, convert, said, taken, village, write_csv, write_gpkg
 
+pytestmark = pytest.mark.both
 MODEL = {"FORMULA": "y ~ a + b", "SE": "hc1"}
 LOCATED = {"COORDINATES": "east;north", "CRS": UTM}
 

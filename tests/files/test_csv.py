@@ -20,6 +20,7 @@ from samples import (
     write_gpkg,
 )
 
+pytestmark = pytest.mark.both
 FIELDS = village()
 FIELDS["zone"] = [{"north": "Zürich", "east": "St. Gallen, Ost", "west": 'the "West"'}[z] for z in FIELDS["zone"]]
 GIVEN = {"FORMULA": "y ~ a + b + zone", "COORDINATES": ["east", "north"], "CRS": UTM}

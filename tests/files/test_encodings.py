@@ -9,6 +9,7 @@ from samples import UTM, N, convert, said, village, write_csv, write_gpkg
 from shown import problems
 from spillover.files.text import decode
 
+pytestmark = pytest.mark.both
 MODEL = {"FORMULA": "y ~ zone", "SE": "hc1"}
 WORDS = {"gbk": ["北区", "南区"], "cp1251": ["Север", "Юг"], "cp1252": ["Zürich", "Cœur"], "utf-8": ["Évora", "東京"]}
 

@@ -27,6 +27,7 @@ from samples import (
     write_gpkg,
 )
 
+pytestmark = pytest.mark.both
 MODEL = {"FORMULA": "y ~ a + b"}
 
 

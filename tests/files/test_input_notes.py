@@ -8,6 +8,7 @@ from samples import UTM, points, ring_file, taken, village, write_csv, write_gpk
 from shown import problems, remarks, town_with
 from town import W, a, n, xy
 
+pytestmark = pytest.mark.both
 APART = dense.distances(xy)
 LAG = {"FIELD": "a"}
 

@@ -12,6 +12,7 @@ import pytest
 from samples import N, contents, convert, query, stored, village, write_csv, write_gpkg
 from spillover.files import locations, staging
 
+pytestmark = pytest.mark.both
 WINDOWS = sys.platform == "win32"
 MODEL = {"FORMULA": "y ~ a + b", "SE": "hc1"}
 NOT_COMPUTABLE = {"FORMULA": "y ~ absent"}  # so a message about the output shows that it was checked first

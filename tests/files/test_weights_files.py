@@ -12,6 +12,7 @@ from spillover.core.notes import SpilloverError
 from spillover.files import weights as weights_files
 from spillover.files.weights.weights_file import WeightsFile
 
+pytestmark = pytest.mark.both
 GAL = "1 2\n2 3\n2 1\n1\n3 1\n1\n4 0\n\n"
 GWT = "1 2 0.5\n1 3 0.25\n2 1 1\n3 1 2\n"
 PAIRS = {("1", "2"): 0.5, ("1", "3"): 0.25, ("2", "1"): 1, ("3", "1"): 2}

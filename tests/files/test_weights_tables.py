@@ -9,6 +9,7 @@ import town
 from samples import N, said, taken, village, write_gpkg
 from shown import problems
 
+pytestmark = pytest.mark.both
 FIELDS = village() | {"id": [36_061_000_100 + 7 * i for i in range(N)]}  # as census tracts have them
 IDS, XY = FIELDS["id"], np.column_stack([FIELDS["east"], FIELDS["north"]])
 APART = dense.distances(XY)

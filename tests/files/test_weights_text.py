@@ -9,6 +9,8 @@ from spillover.files import weights as weights_files
 from spillover.files.weights import weights_file, words
 from spillover.files.weights.weights_file import WeightsFile
 
+pytestmark = pytest.mark.both
+
 
 def awkward_floats():
     random = np.random.default_rng(0)

@@ -8,6 +8,7 @@ from fronts import DATA, Refused, Runner
 from samples import UTM, N, assert_same, query, said, village, write_csv, write_gpkg
 from shown import problems
 
+pytestmark = pytest.mark.both
 FIELDS = village()
 HEAD, BODY = list(FIELDS), [list(row) for row in zip(*FIELDS.values())]
 MODEL = {"FORMULA": "y ~ a + b + zone", "SE": "hc1"}

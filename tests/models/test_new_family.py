@@ -42,7 +42,6 @@ def assert_outputs(folder):
     assert predicted["predicted"] == pytest.approx(TYPICAL) and predicted["effect"] == pytest.approx(EFFECT)
 
 
-@pytest.mark.standalone
 def test_on_the_command_line(copy):
     command, outputs = [sys.executable, "-m", "spillover"], ["--output=fit.gpkg", "--results=r.json", "--report=r.html"]
     assert FINDING in copy.call(*command, "toy", "town.gpkg", "--formula=y ~ a + b", *outputs)
@@ -50,7 +49,6 @@ def test_on_the_command_line(copy):
     assert_outputs(copy.home)
 
 
-@pytest.mark.standalone
 def test_in_python_and_beside_another_family(copy):
     script = """
 from spillover import compare, ols, predict, toy

@@ -4,21 +4,22 @@ import re
 import subprocess
 
 import pytest
-from fronts import FORMULA, ROOT, TRACTS, columns, qgis_process
+from fronts import FORMULA, ROOT, TRACTS, columns, qgis_process, run_model
 from spillover.processing_algorithms import TOOLS
 from virtual_screen import IN_DESKTOP, pytest_in_desktop
 
 pytestmark = pytest.mark.qgis
+BOSTON = {"INPUT": TRACTS, "FORMULA": FORMULA}
 MODELS = ROOT / "resources" / "models"
 
 
-@pytest.mark.parametrize("part", sorted(path.name for path in IN_DESKTOP.glob("test_*.py")))
-def test_in_a_real_window(part):
-    pytest_in_desktop(part)
+@pytest.mark.parametrize("half", [0, 1])
+def test_in_a_real_window(half):
+    pytest_in_desktop(*sorted(path.name for path in IN_DESKTOP.glob("test_*.py"))[half::2])
 
 
-def run_model(path, parameters):
-    options = [f"--{key}={value}" for key, value in {"INPUT": TRACTS, "FORMULA": FORMULA, **parameters}.items()]
+def run_headless(path, parameters):
+    options = [f"--{key}={value}" for key, value in (BOSTON | parameters).items()]
     done = subprocess.run([qgis_process(), "run", path, *options], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
@@ -26,7 +27,7 @@ def run_model(path, parameters):
 def test_the_model_of_residual_clusters(run, tmp_path):
     found, fit = tmp_path / "clusters.gpkg", tmp_path / "fit.gpkg"
     outputs = {"clusters:Residual clusters": found, "lag:Fitted layer": fit, "lag:Report": tmp_path / "report.html"}
-    run_model(MODELS / "residual_clusters.model3", outputs)
+    run_headless(MODELS / "residual_clusters.model3", outputs)
     table = run.layer("lag", INPUT=TRACTS, FORMULA=FORMULA)[1]
     assert "Calibrated on this map" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert columns(fit)["hac_share"] == pytest.approx(table["hac_share"])
@@ -37,7 +38,8 @@ def test_the_model_of_residual_clusters(run, tmp_path):
 def test_a_number_from_one_step_feeds_the_next(run, tmp_path):
     """The first release's example passes the bandwidth tool's HAC_K on to a model."""
     outputs = {"clusters:Residual clusters": tmp_path / "a.gpkg", "lag:Fitted layer": tmp_path / "fit.gpkg"}
-    run_model(ROOT / "tests/releases/0.1.0/residual_clusters.model3", outputs | {"lag:Report": tmp_path / "r.html"})
+    outputs["lag:Report"] = tmp_path / "r.html"
+    run_model(ROOT / "tests/releases/0.1.0/residual_clusters.model3", BOSTON | outputs)
     k = run("bandwidth", INPUT=TRACTS, FORMULA=FORMULA, RULES=["auto"])["hac"]["k"]
     assert run.outputs["HAC_K"] == k
     table = run.layer("lag", INPUT=TRACTS, FORMULA=FORMULA, HAC_K=k)[1]
@@ -47,7 +49,7 @@ def test_a_number_from_one_step_feeds_the_next(run, tmp_path):
 def test_the_model_of_a_ripple_effect(tmp_path):
     change = {"FIELD": "CRIM", "CHANGE": -1, "WHERE": 'TOWN == "Cambridge"'}
     outputs = {"predict:Ripple effect": tmp_path / "out.gpkg", "fit:Report": tmp_path / "report.html"}
-    run_model(MODELS / "ripple_effect.model3", change | outputs)
+    run_headless(MODELS / "ripple_effect.model3", change | outputs)
     table = columns(tmp_path / "out.gpkg")
     there = table["TOWN"] == "Cambridge"
     assert table["effect"][there].min() > table["effect"][~there].max() > 0
@@ -63,7 +65,7 @@ def test_a_choice_given_by_name_survives_saving_a_model(run, tmp_path):
     model.childAlgorithm("lag").addParameterSources("HAC_KERNEL", named)
     assert model.toFile(str(tmp_path / "named.model3"))
     outputs = {"clusters:Residual clusters": tmp_path / "a.gpkg", "lag:Fitted layer": tmp_path / "b.gpkg"}
-    run_model(tmp_path / "named.model3", outputs | {"lag:Report": tmp_path / "report.html"})
+    run_model(tmp_path / "named.model3", BOSTON | outputs | {"lag:Report": tmp_path / "report.html"})
     assert "rectangular kernel" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

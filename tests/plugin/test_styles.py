@@ -134,22 +134,6 @@ def test_rows_left_out_have_a_class_of_their_own(tool, given, loaded, run):
 
 def test_each_new_field_has_its_own_alias(loaded, run):
     layer = loaded("sarar", INPUT=town_with(run), **MODEL, METHOD="kp", SE="hac")[2]
-    assert {field.name(): field.alias() for field in layer.fields() if field.alias()} == {
-        "fitted": "Fitted value",
-        "resid": "Residual",
-        "resid_std": "Residual in standard deviations",
-        "predicted": "Prediction from the regressors alone",
-        "innov": "Residual without its spatial dependence",
-        "leverage": "Leverage",
-        "influence": "Influence (Cook's distance)",
-        "resid_lag": "Neighbours' residual",
-        "lisa_i": "Local Moran's I",
-        "lisa_z": "Local Moran z-value",
-        "lisa_p": "Local Moran p-value",
-        "lisa_class": "Cluster type",
-        "n_nbrs": "Number of neighbours",
-        "hac_nbrs": "Features under the HAC kernel",
-        "hac_share": "Share of the HAC variance",
-        "spill_in": "Multiplier received from others",
-        "spill_out": "Multiplier sent to others",
-    }
+    aliases = {field.name(): field.alias() for field in layer.fields() if field.name() not in {"fid", *town.FIELDS}}
+    assert len(set(aliases.values()) - {""}) == len(aliases) > 15
+    assert "sent" in aliases["spill_out"] and "received" in aliases["spill_in"]

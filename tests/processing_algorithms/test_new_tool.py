@@ -37,14 +37,12 @@ def assert_outputs(folder):
     assert "<h1>Count neighbours</h1>" in report and FINDING in report and "--few=3" in report
 
 
-@pytest.mark.standalone
 def test_on_the_command_line(call, tmp_path):
     options = ["--distance=500", "--few=3", "--output=out.gpkg", "--results=r.json", "--report=r.html"]
     assert FINDING in call(sys.executable, "-m", "spillover", "isolation", "town.gpkg", *options)
     assert_outputs(tmp_path)
 
 
-@pytest.mark.standalone
 def test_in_python(call, tmp_path):
     arguments = "'town.gpkg', distance=500, few=3, output='out.gpkg', results='r.json', report='r.html'"
     printed = call(sys.executable, "-c", f"from spillover import *; print(isolation({arguments}).layer.n_nbrs.sum())")
@@ -52,7 +50,6 @@ def test_in_python(call, tmp_path):
     assert_outputs(tmp_path)
 
 
-@pytest.mark.standalone
 def test_on_the_reference_page(call):
     code = f"import runpy; print(runpy.run_path({str(ROOT / 'scripts/write_reference.py')!r})['reference']())"
     page = call(sys.executable, "-c", code)

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 from fronts import DATA, IN_QGIS, TRACTS, columns, command
 
+pytestmark = pytest.mark.both
 CASES = json.loads((DATA / "cases.json").read_text())
 FILES = {"INPUT", "WEIGHTS", "ERROR_WEIGHTS", "HAC_FILE", "HAC_MORE_FILES"}
 

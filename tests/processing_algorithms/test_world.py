@@ -8,6 +8,7 @@ import pytest
 from fronts import DATA, columns
 from samples import MODELS, points, shapes_in, write_gpkg
 
+pytestmark = pytest.mark.both
 WORLD = DATA / "world.gpkg"
 
 

@@ -46,7 +46,6 @@ def test_record_the_interface(front):
     save(f"offers_{front}.json", interface.FRONTS[front]())
 
 
-@pytest.mark.standalone
 def test_record_the_runs(run, tmp_path):
     fields = town()
     write_gpkg(tmp_path / "town.gpkg", fields)

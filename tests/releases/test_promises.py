@@ -4,16 +4,16 @@ Each folder here is a release, as pin.py recorded it. A later version may add na
 """
 
 import json
-import subprocess
 from pathlib import Path
 
 import interface
 import numpy as np
 import pytest
 import runs
-from fronts import TRACTS, columns, qgis_process
+from fronts import TRACTS, columns, run_model
 from samples import numbers
 
+pytestmark = pytest.mark.both
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/runs.json"))
 
 
@@ -129,7 +129,5 @@ def test_a_stored_qgis_model_is_valid_and_runs(name, layer, others, field, relea
     values = {p.name(): p.defaultValue() for p in model.parameterDefinitions() if not p.isDestination()}
     values |= {"INPUT": TRACTS, layer: tmp_path / "out.gpkg"}
     values |= {key: tmp_path / ("report.html" if key.endswith("Report") else "fit.gpkg") for key in others}
-    options = [f"--{key}={value}" for key, value in values.items()]
-    done = subprocess.run([qgis_process(), "run", path, *options], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    run_model(path, values)
     assert len(set(columns(tmp_path / "out.gpkg")[field])) > 1

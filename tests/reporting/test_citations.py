@@ -1,7 +1,7 @@
 """The report cites the methods that the run used, and no others."""
 
 import pytest
-from shown import report, town_with, two_files
+from shown import report_text, town_with, two_files
 
 FORMULA = {"FORMULA": "y ~ a + b"}
 OURS = "The calibration is Spillover's own, and its evidence is simulation"
@@ -22,5 +22,5 @@ OURS = "The calibration is Spillover's own, and its evidence is simulation"
 )
 def test_the_methods_to_cite(tool, given, cited, run):
     files = {"WEIGHTS": two_files(run)} if tool == "multilag" else {}
-    references = report(run, tool, INPUT=town_with(run), **given, **files).items("Methods to cite")
+    references = report_text(run, tool, INPUT=town_with(run), **given, **files).items("Methods to cite")
     assert sorted(reference.partition(". ")[0] for reference in references) == sorted(cited)

@@ -10,6 +10,8 @@ from samples import UTM, wkb, write_csv, write_gpkg
 from shown import MODEL, assert_in_stated_ranges, dot_colours, hue, legend_of, report, stated_range, town_with
 from town import W, X, a, n, one, xy, y
 
+pytestmark = pytest.mark.both
+
 
 def labels_of(axes, colours):
     """What the legend says of each of these colours."""

@@ -11,6 +11,8 @@ from shown import MODEL, SIMULATION, report, town_with
 from textbook import process
 from town import W, X, a, b, n, one, xy, y
 
+pytestmark = pytest.mark.both
+
 
 def texts(labels):
     return [label.get_text() for label in labels]

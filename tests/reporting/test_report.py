@@ -10,6 +10,8 @@ import pytest
 from fronts import FORMULA, IN_QGIS, TRACTS, qgis_process, table_of
 from samples import TOOLS, settings, village, write_csv, write_gpkg
 
+pytestmark = pytest.mark.both
+
 
 @pytest.mark.parametrize("tool", TOOLS)
 def test_every_tool_makes_a_self_contained_page(tool, run, tmp_path):

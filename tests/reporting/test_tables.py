@@ -7,29 +7,13 @@ import textbook
 import town
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
-from shown import ENDOGENOUS, MODEL, SIMULATION, digits, logged_table, p_cell, report, town_with, two_files
+from shown import ENDOGENOUS, MODEL, SIMULATION, digits, logged_table, p_cell, report_text, town_with, two_files
+from spillover.models.regression import diagnostics
 from textbook import process, tuned, z_of
 from town import W, X, a, b, n, one, xy, y
 
 APART = dense.distances(xy)
 TEST_HEADER = ["Test", "Statistic", "df", "p", "Reading"]
-# Each test's name, and its reading when it is significant.
-TESTS = {
-    "wald_spatial": ("Wald test of both spatial terms", "there is spatial dependence"),
-    "wald_lags": ("Wald test of all the lags", "at least one lag matters"),
-    "moran": ("Moran's I", "neighbours are not independent"),
-    "lm_error": ("LM error", "a spatial error may be missing"),
-    "lm_lag": ("LM lag", "a spatial lag may be missing"),
-    "rlm_error": ("Robust LM error", "a spatial error is missing, even given a lag"),
-    "rlm_lag": ("Robust LM lag", "a spatial lag is missing, even given an error"),
-    "lm_sarma": ("LM lag and error", "at least one of them is missing"),
-    "anselin_kelejian": ("Anselin-Kelejian", "the residuals are spatially correlated"),
-    "breusch_pagan": ("Breusch-Pagan", "the errors' variance is unequal"),
-    "koenker": ("Koenker", "the errors' variance is unequal"),
-    "jarque_bera": ("Jarque-Bera", "the errors are not normal"),
-    "sargan": ("Sargan", "the instruments disagree, so the model may be incomplete"),
-    "first_stage_f": ("First-stage F", "the instruments are relevant"),
-}
 
 
 def assert_table(page, title, rows):
@@ -58,7 +42,7 @@ def rows_of_tests(tests):
         if key == "condition_number":
             rows.append(["Condition number", digits(test["statistic"]), "", "", ""])
         elif test["statistic"] is not None:
-            name, reading = TESTS[key]
+            name, reading = diagnostics.READINGS[key]
             reading = reading if test["p"] < 0.05 else "not significant"
             rows.append([name, digits(test["statistic"]), str(test.get("df", "")), p_cell(test["p"]), reading])
     return rows
@@ -66,7 +50,7 @@ def rows_of_tests(tests):
 
 def test_the_tables_of_least_squares(run):
     x = np.column_stack([one, X, town.r])
-    page = report(run, "ols", INPUT=town_with(run), FORMULA="y ~ a + b + r", K=5, HAC_K=12, HAC_KERNEL="parzen")
+    page = report_text(run, "ols", INPUT=town_with(run), FORMULA="y ~ a + b + r", K=5, HAC_K=12, HAC_KERNEL="parzen")
     t, u, fit = dense.influence(x), textbook.residuals(y, x), page.results["fit"]
     assert page.title == "Least squares"
     overview = [
@@ -99,7 +83,7 @@ def test_the_tables_of_least_squares(run):
 
 
 def test_the_tables_of_a_lag_model(run):
-    page = report(run, "lag", INPUT=town_with(run), **MODEL, **ENDOGENOUS, DURBIN=["a"], SE="hc1")
+    page = report_text(run, "lag", INPUT=town_with(run), **MODEL, **ENDOGENOUS, DURBIN=["a"], SE="hc1")
     got = page.results
     assert page.title == "Spatial lag model"
     assert page.table("Overview")[-3:] == [
@@ -130,7 +114,7 @@ def test_each_impact_has_its_own_p_value(run):
 
 
 def test_a_coefficient_with_no_standard_error_has_empty_cells(run):
-    page = report(run, "error", INPUT=town_with(run), **MODEL, METHOD="kp")
+    page = report_text(run, "error", INPUT=town_with(run), **MODEL, METHOD="kp")
     rho = dense.kp(y, np.column_stack([one, X]), None, W, linear=False)[0]
     assert page.table("Coefficients")[-1] == ["spatial_error", digits(rho, 5), "", "", "", "", "", ""]
 
@@ -138,7 +122,7 @@ def test_a_coefficient_with_no_standard_error_has_empty_cells(run):
 def test_auto_shows_the_tests_that_chose_beside_those_of_its_model(run):
     layer = town_with(run, y=process(lag=0.5, error=0.6))
     first = run("ols", INPUT=layer, **MODEL)["tests"]
-    page = report(run, "auto", INPUT=layer, **MODEL, CHOOSE_BY="lm")
+    page = report_text(run, "auto", INPUT=layer, **MODEL, CHOOSE_BY="lm")
     assert page.title == "Spatial lag and error model (SARAR)"
     spatial = {key: test for key, test in first.items() if key == "moran" or "lm_" in key}
     assert_table(page, "Tests after least squares, which chose the model", rows_of_tests(spatial))
@@ -223,7 +207,7 @@ def test_the_tables_of_a_weights_file(run, tmp_path):
     """Links within 400 m, but none from the first ten features."""
     links = (APART > 0) & (APART < 400) & (np.arange(n) >= 10)[:, None]
     w, counts = links / (APART + np.eye(n)) * 20, links.sum(axis=1)
-    page = report(run, "inspect", INPUT=town_with(run), WEIGHTS=town.gwt(tmp_path / "w.gwt", w), NORMALISE="none")
+    page = report_text(run, "inspect", INPUT=town_with(run), WEIGHTS=town.gwt(tmp_path / "w.gwt", w), NORMALISE="none")
     each = f"{counts.mean():.3g} per feature (0 to {counts.max()})"
     assert_table(page, "Overview", [["Features", "150"], ["Neighbours", f"from a file; {links.sum()} links, {each}"]])
     eigenvalues = np.linalg.eigvals(w).real
@@ -255,7 +239,7 @@ def test_built_links_are_summarised_in_the_chosen_units(tool, run):
 
 
 def test_the_tables_of_the_bandwidth_tool(run):
-    page = report(run, "bandwidth", INPUT=town_with(run, y=process(error=0.5)), FORMULA="y ~ a + r + b", BINS=9)
+    page = report_text(run, "bandwidth", INPUT=town_with(run, y=process(error=0.5)), FORMULA="y ~ a + r + b", BINS=9)
     got = page.results
     rules, curves, v, cv = got["rules"], got["sensitivity"], got["semivariogram"], got["cv"]
     reaches = [[rule, typical_reach(r["k"]) if r["k"] else f"{digits(r['distance'])} m"] for rule, r in rules.items()]
@@ -281,7 +265,7 @@ def test_the_tables_of_the_bandwidth_tool(run):
 
 
 def test_the_table_of_false_alarms(run):
-    page = report(run, "simulate", INPUT=town_with(run), **SIMULATION)
+    page = report_text(run, "simulate", INPUT=town_with(run), **SIMULATION)
     rows = [["Standard errors", "Rejection rate", "Monte Carlo error"]]
     names = {"classic": "Classic", "hc1": "Robust, HC1", "hac": "Spatial HAC (Conley)"}
     for kind, name in (names | {"calibrated": "Calibrated on this map"}).items():
@@ -291,14 +275,13 @@ def test_the_table_of_false_alarms(run):
 
 
 def test_the_tables_of_moran(run):
-    page = report(run, "moran", INPUT=town_with(run, y=textbook.PATCHES), FIELD="y", K=5, PERMUTATIONS=999)
+    page = report_text(run, "moran", INPUT=town_with(run, y=textbook.PATCHES), FIELD="y", K=5, PERMUTATIONS=999)
     test = ["Moran's I", digits(textbook.moran(textbook.PATCHES)[0]), "", "0.002", "neighbours are not independent"]
     assert_table(page, "Tests", [TEST_HEADER, test])
     counts = [[kind, str(count)] for kind, count in page.results["clusters"].items()]
     assert_table(page, "Clusters", [["Type", "Features"], *counts])
 
 
-@pytest.mark.standalone
 def test_the_python_result_has_the_same_tables(run):
     import spillover
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 import town
-from shown import MODEL, report, town_with
+from shown import MODEL, report_text, town_with
 from town import W, a, b, n, q, r, xy
 
 random = np.random.default_rng(5)
@@ -52,7 +52,7 @@ def test_each_star_stands_for_the_level_that_the_tables_note_gives(run, tmp_path
         saved["coefficients"]["a"]["p"] = p
         stars[tmp_path / f"{p}.json"] = count
         (tmp_path / f"{p}.json").write_text(json.dumps(saved))
-    page = report(run, "compare", MODELS=list(stars))
+    page = report_text(run, "compare", MODELS=list(stars))
     assert [cell.count("*") for cell in page.table("Models")[1][1:]] == list(stars.values())
     assert "* p < 0.05, ** p < 0.01, *** p < 0.001." in " ".join(page.small_print("Models"))
 

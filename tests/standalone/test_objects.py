@@ -9,7 +9,6 @@ import spillover
 from fronts import columns, table_of
 from samples import UTM, N, assert_same, least_squares, said, village
 
-pytestmark = pytest.mark.standalone
 FIELDS = village()
 XY = np.column_stack([FIELDS["east"], FIELDS["north"]])
 W = dense.knn(XY, 4) > 0

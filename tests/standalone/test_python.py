@@ -18,8 +18,6 @@ from spillover.core.progress import watched
 from spillover.processing_algorithms import TOOLS
 from spillover.standalone import cli
 
-pytestmark = pytest.mark.standalone
-
 
 @pytest.fixture(scope="module")
 def frame():

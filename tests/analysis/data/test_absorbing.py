@@ -8,7 +8,7 @@ from fronts import table_of
 from numpy.testing import assert_allclose
 from samples import assert_same, said, write_csv
 from scipy import stats
-from shown import ENDOGENOUS, MODEL, logged, problems, report, town_with
+from shown import ENDOGENOUS, MODEL, logged, problems, report_text, town_with
 from town import FIELDS, W, X, a, e, n, one, q, r, xy, y
 
 g, random = FIELDS["g"], np.random.default_rng(3)
@@ -156,7 +156,7 @@ def test_categories_keep_a_base_and_a_dot_leaves_out_effects_and_weights(run):
 
 
 def test_tests_that_would_not_hold_are_withheld_and_the_robust_one_is_given(run):
-    shown = report(run, "ols", INPUT=town_with(run, **MORE), **MODEL, CASE_WEIGHTS="w", SE="hc1")
+    shown = report_text(run, "ols", INPUT=town_with(run, **MORE), **MODEL, CASE_WEIGHTS="w", SE="hc1")
     tests = shown.results["tests"]
     assert {name for name, test in tests.items() if test["statistic"] is not None} == {
         "robust_moran",

@@ -22,6 +22,7 @@ from samples import (
     write_gpkg,
 )
 
+pytestmark = pytest.mark.both
 CELLS = [(330_000 + 10 * (i % 10), 4_690_000 + 10 * (i // 10)) for i in range(N)]
 
 

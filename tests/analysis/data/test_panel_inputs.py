@@ -32,6 +32,7 @@ def test_a_table_and_a_map_give_what_repeated_shapes_do_in_any_order(rows, run):
     assert "geom" not in after and remarks(got, "OUTPUT is a table")
 
 
+@pytest.mark.both
 def test_polygons_have_queen_neighbours_and_keep_their_shapes_and_crs(run):
     corners = [[(x, y), (x + 1, y), (x + 1, y + 1), (x, y + 1), (x, y)] for y in range(5) for x in range(6)]
     squares = [wkb(3, [(10.0 + x, 50.0 + y) for x, y in ring]) for ring in corners]

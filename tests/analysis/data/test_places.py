@@ -6,6 +6,7 @@ from pyproj import Transformer
 from samples import UTM, N, assert_same, points, query, said, taken, village, wkb, write_csv, write_gpkg
 from shown import problems, remarks
 
+pytestmark = pytest.mark.both
 FIELDS = village()
 DEGREES = np.column_stack(
     [10 + (np.array(FIELDS["east"]) % 1_000) / 1e3, 59 + (np.array(FIELDS["north"]) % 1_000) / 1e3]

@@ -87,7 +87,6 @@ def test_a_large_layer_is_summed_into_cells(run, tmp_path):
     assert got["coefficients"]["pair"]["se"] > 0.3  # the mean of two errors of variance 1 has 0.71
 
 
-@pytest.mark.standalone
 @pytest.mark.parametrize(
     "absorb, weighted", [(["area"], False), (["area", "pair"], False), ([], True), (["area"], True)]
 )
@@ -131,7 +130,6 @@ def test_a_panel_has_a_field_for_each_pattern_in_time(effects, rows, run):
     )
 
 
-@pytest.mark.standalone
 def test_a_large_panel_is_summed_into_cells_of_units(run, tmp_path):
     places, hamlet, x, outcome, random = hamlets(2)
     unit, period = np.tile(np.arange(512), 3), np.repeat(np.arange(3), 512)

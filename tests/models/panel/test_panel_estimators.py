@@ -209,7 +209,6 @@ def test_likelihood_looks_below_minus_one_where_the_weights_allow(lag, error, ru
     assert got.min() < -1
 
 
-@pytest.mark.standalone
 @pytest.mark.parametrize("method, effects", [("ml", "twoway"), ("gm", "twoway"), ("gm", "random")])
 def test_a_large_panel_finds_the_truth(method, effects, run):
     """It has too many units for exact traces, and a lag and an error that could be taken for each other."""

@@ -10,6 +10,7 @@ from samples import points, wkb, write_csv, write_gpkg
 from shown import MODEL
 from town import W, a, b, n, q, xy
 
+pytestmark = pytest.mark.both
 ROWS = np.arange(n)
 NAMES = np.array(["Salem", "Salem West", "O'Hare", "Lynn", None], object)[ROWS % 5]
 CODES = np.array(["02139", "2139", "7"], object)[ROWS % 3]

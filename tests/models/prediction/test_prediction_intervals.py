@@ -1,4 +1,4 @@
-"""The intervals of `predict`. Their coverage is in core/test_honesty.py."""
+"""The intervals of `predict`. Their coverage is in benchmarks/honesty."""
 
 import json
 from pathlib import Path

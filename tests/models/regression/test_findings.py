@@ -17,7 +17,7 @@ from shown import (
     logged,
     p_words,
     problems,
-    report,
+    report_text,
     town_with,
     two_files,
 )
@@ -297,7 +297,7 @@ def test_spatiallag_names_the_fields(run):
 
 
 def test_the_report_and_the_log_say_the_same(run):
-    page = report(run, "lag", INPUT=town_with(run), FORMULA="y ~ a + b", NEIGHBOURS="band", HAC_K=100)
+    page = report_text(run, "lag", INPUT=town_with(run), FORMULA="y ~ a + b", NEIGHBOURS="band", HAC_K=100)
     notes, warnings = page.results["notes"], page.results["warnings"]
     assert page.items("Findings") == logged(page.log) != []
     assert page.items("Notes") == logged(page.log, "Notes") == notes != []

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import town
 from samples import said
-from shown import report, town_with
+from shown import report_text, town_with
 from textbook import process
 from town import W, a, b, n, one, q
 
@@ -59,7 +59,7 @@ def test_errors_are_called_too_small_or_too_large_as_they_truly_are(rho, tool, l
 def test_what_is_said_of_a_number_does_not_depend_on_its_name(tool, more, run):
     def words_and_axis(field):
         layer = town_with(run, y=process(lag=0.4), **{field: a})
-        shown = report(run, tool, INPUT=layer, FORMULA=f"y ~ `{field}` + b - 1", K=5, **more)
+        shown = report_text(run, tool, INPUT=layer, FORMULA=f"y ~ `{field}` + b - 1", K=5, **more)
         axes = shown.charts["Coefficients"]
         texts = [*shown.items("Findings"), *(row[0] for row in shown.table("Overview"))]
         return texts + [label.get_text() for label in axes.get_yticklabels()] + [axes.get_xlabel()]
