@@ -14,7 +14,8 @@ from osgeo import gdal, ogr
 from ..core import Cancelled, SpilloverError, checkpoint, steps
 from ..core.arrays import slices
 from ..files.formats import FORMATS, as_options
-from ..files.geopackage import quoted
+from ..files.geopackage import quoted, shape_column
+from ..files.geopackage_index import add_index
 from ..files.locations import Location
 from ..files.tables import Table
 from .gdal_options import gdal_options
@@ -22,6 +23,7 @@ from .gdal_options import gdal_options
 _TYPES = {"real": ogr.OFTReal, "integer": ogr.OFTInteger, "text": ogr.OFTString}
 # The spatial index's triggers name these. They are never called, as no shape or key changes.
 _TRIGGER_FUNCTIONS = ("ST_IsEmpty", "ST_MinX", "ST_MaxX", "ST_MinY", "ST_MaxY")
+_OWN_INDEX = int(gdal.VersionInfo()) < 3_08_00_00
 
 
 def copy_with_fields(source: Location, target: Path, name: str, keys: Sequence[int], new: Table) -> None:
@@ -44,13 +46,13 @@ def _copy(source: Location, target: Path, name: str, new: Table) -> None:
         return True
 
     how = {"options": ["-preserve_fid"], "format": "GPKG", "layers": [source.layer], "layerName": name}
+    how["layerCreationOptions"] = ["SPATIAL_INDEX=NO"] if _OWN_INDEX else []
     if target.exists():
         how["accessMode"] = "overwrite"
     else:
         how["datasetCreationOptions"] = as_options(FORMATS[".gpkg"].dataset_options)
     # The route through Arrow, from GDAL 3.8 on, turns every time into UTC, and in 3.10 crashes at random.
-    # Before 3.8, the spatial index takes twice as long with SQLite's small default cache.
-    with gdal_options({"OGR2OGR_USE_ARROW_API": "NO", "OGR_SQLITE_CACHE": "256"}):
+    with gdal_options({"OGR2OGR_USE_ARROW_API": "NO"}):
         copy = gdal.VectorTranslate(str(target), source.path, callback=carry_on, **how)
     if copy is None:
         raise RuntimeError(gdal.GetLastErrorMsg())
@@ -76,4 +78,7 @@ def _fill(target: Path, name: str, keys: Sequence[int], new: Table) -> None:
             raise SpilloverError(
                 f"{target.name} cannot be written: the input changed while the tool ran. Run it again."
             )
+        shape = shape_column(database, name)
+        if _OWN_INDEX and shape:
+            add_index(database, name, key, shape)
         database.commit()

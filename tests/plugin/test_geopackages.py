@@ -1,4 +1,7 @@
-"""A GeoPackage is read and extended through SQLite. QGIS's own features and GDAL's own index say what is right."""
+"""A GeoPackage is read and indexed through SQLite. QGIS's own features and GDAL's own index say what is right."""
+
+import contextlib
+import sqlite3
 
 import numpy as np
 import pytest
@@ -54,6 +57,21 @@ def test_a_layer_chosen_by_its_number(tmp_path):
     for table in ("one", "two"):
         path = write_gpkg(tmp_path / "in.gpkg", {"name": [table]}, points([(0.0, 0.0)]), table=table)
     assert source_layer(f"{path}|layerid=1").columns(["name"])["name"].tolist() == ["two"]
+
+
+def test_an_index_of_three_levels(tmp_path):
+    from spillover.files.geopackage_index import add_index
+
+    xy = np.random.default_rng(0).uniform(-1e6, 1e6, (2_700, 2))
+    path = write_gpkg(tmp_path / "t.gpkg", {"a": [1] * len(xy)}, points(xy.tolist()))
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        add_index(database, "t", "fid", "geom")
+        database.commit()
+    assert query(path, "select rtreecheck('rtree_t_geom')") == [("ok",)]
+    boxes = np.array(query(path, "select minx, miny, maxx, maxy from rtree_t_geom order by id"))
+    assert (boxes[:, :2] <= xy).all() and (xy <= boxes[:, 2:]).all() and (boxes[:, 2:] - boxes[:, :2] < 0.1).all()
+    found = query(path, "select id from rtree_t_geom where minx > 0 and maxy < 0 order by id")
+    assert found == [(row + 1,) for row in np.flatnonzero((xy[:, 0] > 0) & (xy[:, 1] < 0))]
 
 
 def test_the_outputs_index_is_gdals_and_follows_edits(run, tmp_path):
