@@ -19,7 +19,7 @@ FLOORS = {
     "pyproj": "3.4",
     "matplotlib": "3.6",
     "jinja2": "3",
-    "charset-normalizer": "2",
+    "charset-normalizer": "2.0.4",
 }
 _CONDA = f"conda create -n qgis -c conda-forge qgis {' '.join(FLOORS)}"
 
