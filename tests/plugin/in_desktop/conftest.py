@@ -8,7 +8,7 @@ import traceback
 import pytest
 from fronts import DATA, TRACTS
 from hands import dialogs, wait
-from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
+from qgis.core import QgsApplication, QgsProject, QgsSettings, QgsVectorLayer
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget
 from qgis.utils import iface
 
@@ -39,6 +39,7 @@ def no_python_error(monkeypatch):
         QApplication.activePopupWidget().close()
     for dialog in dialogs():
         dialog.close()
+    QgsSettings().remove("Windows/SpilloverDialog")  # its size
     iface.newProject(False)
     iface.mainWindow().findChild(QDockWidget, "ResultsViewer").hide()
     wait()
