@@ -50,21 +50,21 @@ class Family:
         rest, slope = self.mean(-eta), self.slope(eta)
         return (slope / mu) * (slope / rest), (y * rest - (1 - y) * mu) / slope
 
-    def kernel(self, y: Array, eta: Array) -> Array:
+    def likelihood_core(self, y: Array, eta: Array) -> Array:
         """Each row's log-likelihood, less what does not depend on η."""
         if self.binary:
             return y * self.log_mean(eta) + (1 - y) * self.log_mean(-eta)
         return y * eta - self.mean(np.minimum(eta, self.limit))
 
     def log_likelihood(self, y: Array, eta: Array) -> Array:
-        return self.kernel(y, eta) - (0 if self.binary else gammaln(y + 1))
+        return self.likelihood_core(y, eta) - (0 if self.binary else gammaln(y + 1))
 
     def deviance(self, y: Array, eta: Array) -> Array:
         """Twice what each row's log-likelihood falls short of that at μ = y."""
         best = xlogy(y, y) + (xlogy(1 - y, 1 - y) if self.binary else -y)
-        return np.maximum(2 * (best - self.kernel(y, eta)), 0)
+        return np.maximum(2 * (best - self.likelihood_core(y, eta)), 0)
 
-    def level(self, y: Array, weights: Array, offset: Array) -> Array:
+    def null_eta(self, y: Array, weights: Array, offset: Array) -> Array:
         """Each row's η in the model with an intercept alone. Only counts may have an offset."""
         total = weights.sum() if self.binary else weights @ np.exp(offset)
         return offset + self.link_function(weights @ y / total)
@@ -117,7 +117,7 @@ def maximise(
     Each step clears x (n × k) in place, of the `effects` or else of its means, and so starts from the last one's work.
     A step's `drift` is how far its coefficients move each row's η.
     """
-    eta = family.level(y, weights, offset) if intercept or effects else offset
+    eta = family.null_eta(y, weights, offset) if intercept or effects else offset
     drifts, first_scale = list[float](), 0.0
     step, drift = np.zeros(x.shape[1]), np.zeros(len(y))
     for _ in range(_MOST_STEPS):
@@ -168,10 +168,10 @@ def _matching_totals(eta: Array, y: Array, weights: Array, effects: Effects) -> 
 
 def _halved(y: Array, weights: Array, family: Family, eta: Array, move: Array) -> Array:
     """η after as much of the move as does not lower the likelihood by more than its rounding."""
-    before = family.kernel(y, eta)
+    before = family.likelihood_core(y, eta)
     least = weights @ before - 1e-13 * (weights @ np.abs(before))
     for _ in range(200):
-        if weights @ family.kernel(y, eta + move) >= least:
+        if weights @ family.likelihood_core(y, eta + move) >= least:
             break
         move = move / 2
     return eta + move

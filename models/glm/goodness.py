@@ -23,7 +23,7 @@ def measures_of(model: GlmFit) -> dict[str, float]:
     """
     fit, family, weights, y = model.fit, model.family, model.weights, model.design.y
     deviance = float(model.deviance_residuals @ model.deviance_residuals)
-    null_deviance = float(weights @ family.deviance(y, family.level(y, weights, model.offset)))
+    null_deviance = float(weights @ family.deviance(y, family.null_eta(y, weights, model.offset)))
     measures = {
         "pseudo_r2": squared_correlation(y, model.mean, weights / weights.mean()),
         "rmse": float(np.sqrt(model.average((y - model.mean) ** 2))),
