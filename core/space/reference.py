@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -48,6 +49,7 @@ class Reference:
     area: tuple[float, float, float, float] = (-180, -90, 180, 90)  # that it is meant for: west, south, east, north
 
     @classmethod
+    @lru_cache(maxsize=16)  # each new thread opens PROJ's database again
     def parse(cls, text: str | None) -> Reference:
         return _on_own_thread(lambda: cls._from_pyproj(text)) if text else cls()
 
