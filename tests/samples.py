@@ -95,7 +95,7 @@ def write_gpkg(path, fields, shapes="points", crs=UTM, types=None, table=None, k
 
     stored = {f'"{name}" {declared(name)}': values for name, values in fields.items()}
     with contextlib.closing(sqlite3.connect(path)) as database:
-        database.executescript(_SCHEMA)
+        database.executescript("pragma synchronous = off; pragma journal_mode = off;" + _SCHEMA)
         database.execute(
             "insert or ignore into gpkg_spatial_ref_sys values (?, ?, ?, ?, ?, '')",
             (crs or "Undefined Cartesian SRS", code, authority, code, _definition(crs) if crs else "undefined"),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from fronts import IN_QGIS, table_of
 from numpy.testing import assert_allclose
-from samples import write_csv
+from samples import write_gpkg
 from scipy import sparse
 from scipy.optimize import minimize_scalar
 from scipy.sparse.linalg import splu, spsolve
@@ -35,9 +35,9 @@ def process(n, lag, error):
     return xy, w, x, spsolve((sparse.identity(n) - lag * w).tocsc(), y)
 
 
-def as_csv(path, xy, x, y):
+def as_layer(path, xy, x, y):
     fields = {"east": xy[:, 0].tolist(), "north": xy[:, 1].tolist(), "x": x.tolist(), "y": y.tolist()}
-    return {"INPUT": write_csv(path, fields), "COORDINATES": ["east", "north"], "FORMULA": "y ~ x", "K": 6}
+    return {"INPUT": write_gpkg(path, fields, crs=None), "FORMULA": "y ~ x", "K": 6}
 
 
 @pytest.mark.parametrize("lag", [-0.6, 0.3, 0.9])
@@ -62,7 +62,7 @@ def test_estimated_impacts_are_within_a_thousandth(lag, monkeypatch):
 def test_likelihood_by_interpolation_and_estimated_traces(tool, run, tmp_path):
     n = EXACT + 200
     xy, w, x, y = process(n, 0.6 * (tool == "lag"), 0.6 * (tool == "error"))
-    got, design = run(tool, **as_csv(tmp_path / "in.csv", xy, x, y), METHOD="ml"), np.column_stack([x**0, x])
+    got, design = run(tool, **as_layer(tmp_path / "in.gpkg", xy, x, y), METHOD="ml"), np.column_stack([x**0, x])
 
     def fit(c):
         filtered = design - c * (w @ design) * (tool == "error")
@@ -118,7 +118,7 @@ def test_hac_in_tiles_on_clustered_points(k):
 @pytest.mark.standalone
 def test_sarar_recovers_the_truth_whatever_the_number_of_threads(run, tmp_path, monkeypatch):
     xy, _, x, y = process(70_000, 0.4, 0.3)
-    given, found = as_csv(tmp_path / "in.csv", xy, x, y), []
+    given, found = as_layer(tmp_path / "in.gpkg", xy, x, y), []
     for threads in ("1", "3"):
         monkeypatch.setenv("SPILLOVER_THREADS", threads)
         found.append([run("sarar", **given), run("ols", **given, HAC_DISTANCE=1_000)])
