@@ -111,6 +111,14 @@ def test_every_tool_takes_a_csv_with_coordinates(tool, run, tmp_path):
     assert_same(got, run(tool, INPUT=write_gpkg(tmp_path / "clean.gpkg", FIELDS), **given))
 
 
+def test_a_table_longer_than_what_is_searched_for_a_delimiter(run, tmp_path):
+    fields, given = village(6_000), {"FORMULA": "y ~ a + b + zone", "SE": "hc1"}
+    table = write_csv(tmp_path / "in.csv", fields)
+    assert table.stat().st_size > 200_000
+    got = run("ols", INPUT=table, COORDINATES=["east", "north"], CRS=UTM, **given)
+    assert_same(got, run("ols", INPUT=write_gpkg(tmp_path / "clean.gpkg", fields), **given))
+
+
 def test_the_output_keeps_each_cell_as_it_was_typed(run, tmp_path):
     notes = ["007", "1.50", "two\nlines", " padded ", "9007199254740993", "Ελλάδα 東京", "x" * 200_000]
     fields = FIELDS | {"note": notes + ["-"] * (N - len(notes)), "east": [*FIELDS["east"][:-1], "NA"]}
