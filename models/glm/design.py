@@ -60,7 +60,7 @@ def prepare(source: Source, settings: GlmSettings) -> tuple[Prepared, ResponseCo
 
 
 def build(prepared: Prepared, durbin_weights: Weights | None) -> Design:
-    """The design, without the checks of least squares that a measurement's has."""
+    """The design of a count or a yes/no outcome. The warnings that least squares calls for do not apply to it."""
     return with_testable_terms(columns(prepared, durbin_weights), prepared)
 
 
