@@ -27,6 +27,14 @@ use_environment() {
     fi
 }
 
+tune_for_tests() {
+    export OPENBLAS_NUM_THREADS=1
+    # glibc would give each freed array back to the system, and fetching it again takes a fifth of the tests' time.
+    export MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=268435456
+    # Many tests start a process, and each would compile the package again.
+    unset PYTHONDONTWRITEBYTECODE
+}
+
 # Usage: conda_python FOLDER VERSION [micromamba's options]
 conda_python() {
     command -v micromamba >/dev/null || { echo "This needs micromamba, to fetch Python from conda-forge." >&2; exit 1; }

@@ -38,8 +38,9 @@ def cli_arguments(tool, parameters):
 
 @functools.cache
 def qgis_process():
-    """Debian 12's wrapper script is broken, so the program behind it comes first."""
-    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    """The program that belongs to this Python. Debian 12's wrapper script is broken, so what it wraps comes first."""
+    folder = Path(sys.executable).parent
+    program = shutil.which("qgis_process.bin", path=folder) or shutil.which("qgis_process", path=folder)
     subprocess.run([program, "plugins", "enable", "spillover"], check=True, capture_output=True)
     return program
 

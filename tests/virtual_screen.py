@@ -11,7 +11,7 @@ IN_DESKTOP = Path(__file__).parent / "plugin" / "in_desktop"
 
 def run_in_desktop(script, size="1366x768", timeout=300, **variables):
     """Runs a Python file in QGIS, and waits until that ends the process."""
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", f"{size}x24", "-nolisten", "tcp"]
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", f"{size}x24", "-dpi", "96", "-nolisten", "tcp"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as screen:
         try:
             display = f":{screen.stdout.readline().strip()}"
