@@ -8,6 +8,7 @@ import numpy as np
 from qgis.core import QgsFeatureRequest
 
 from ...core.arrays import Array
+from ..compat import is_null
 
 
 class Tie(NamedTuple):
@@ -30,16 +31,27 @@ def ids_in_order(layer: Any) -> list[int]:
     return [feature.id() for feature in layer.getFeatures(request)]
 
 
+def _checksum(text: str) -> str:
+    return f"{zlib.crc32(text.encode()):x}"
+
+
+def _spot(feature: Any, spatial: bool) -> str:
+    """The feature's place, or in a table its first values, as text that is the same in every QGIS."""
+    if not spatial:
+        return f"[{', '.join('NULL' if is_null(value) else repr(value) for value in feature.attributes()[:3])}]"
+    if feature.geometry().isEmpty():
+        return "Null"
+    box = feature.geometry().boundingBox()
+    return f"{box.xMinimum():.6f},{box.yMinimum():.6f} : {box.xMaximum():.6f},{box.yMaximum():.6f}"
+
+
 def spots(layer: Any, ids: Iterable[int]) -> dict[str, str]:
-    """A checksum of each of these features that the layer has: of its place, or in a table of its values."""
-    checksums = {}
-    for feature in layer.getFeatures(QgsFeatureRequest().setFilterFids(list(ids))):
-        mark = feature.geometry().boundingBox().toString(6) if layer.isSpatial() else str(feature.attributes()[:3])
-        checksums[str(feature.id())] = f"{zlib.crc32(mark.encode()):x}"
-    return checksums
+    """A checksum for each of these features that the layer has, by its id."""
+    features = layer.getFeatures(QgsFeatureRequest().setFilterFids(list(ids)))
+    return {str(feature.id()): _checksum(_spot(feature, layer.isSpatial())) for feature in features}
 
 
 def still_holds(layer: Any, known: dict[str, str]) -> bool:
     """Whether no id has passed to another feature. Features may have been deleted or filtered out."""
-    now = spots(layer, map(int, known))
-    return bool(now) and now.items() <= known.items()
+    now, unknown = spots(layer, map(int, known)), _checksum("Empty")  # as version 0.2.0 saved points in older QGIS
+    return bool(now) and all(known[id_] in (checksum, unknown) for id_, checksum in now.items())
