@@ -71,7 +71,7 @@ def qgis_process(system: str = sys.platform) -> str:
                     return str(bundle / "Contents/MacOS" / inside)
         return "/Applications/QGIS.app/Contents/MacOS/bin/qgis_process"
     # Debian 12's wrapper script is broken, and the program behind it is not.
-    return "qgis_process.bin" if shutil.which("qgis_process.bin") else "qgis_process"
+    return "qgis_process.bin" if Path(f"{shutil.which('qgis_process')}.bin").is_file() else "qgis_process"
 
 
 def shell_lines(words: Sequence[str], system: str = sys.platform) -> dict[str, str]:
