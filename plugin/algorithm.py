@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from ..processing_algorithms.running import Run
     from .writing import Written
 
+CANCELLED = "The run was cancelled. Nothing was written."
+
 
 class Algorithm(QgsProcessingAlgorithm):
     """A tool in QGIS. It has a `desktop` where QGIS has a window, and an `errand` if someone wants word of its run."""
@@ -133,6 +135,7 @@ class Algorithm(QgsProcessingAlgorithm):
             failure = self._notes.wording(str(error))
         except Cancelled:
             if not self._job.stopped:
+                feedback.pushInfo(CANCELLED)
                 return {}
             failure = "The run was stopped, as its layer was removed or the plugin unloaded. Nothing was written."
         finally:

@@ -6,6 +6,17 @@ from qgis.core import QgsProject, QgsSettings
 
 from .runs import Runs
 
+_GROUP = "Processing/Configuration/RESULTS_GROUP_NAME"
+
+
+def add(layer: Any) -> None:
+    """Add the layer to the project, in the group for results if Processing's options name one."""
+    project, name = QgsProject.instance(), QgsSettings().value(_GROUP)
+    project.addMapLayer(layer, not name)
+    if name:
+        root = project.layerTreeRoot()
+        (root.findGroup(name) or root.insertGroup(0, name)).insertLayer(0, layer)
+
 
 def put_on_top(layer: Any) -> None:
     """Move the layer above all others, or to the top of the group for results if Processing's options name one."""
@@ -13,8 +24,7 @@ def put_on_top(layer: Any) -> None:
     node = root.findLayer(layer.id())
     if node is None:
         return
-    grouped = QgsSettings().value("Processing/Configuration/RESULTS_GROUP_NAME")
-    parent = node.parent() if grouped else root
+    parent = node.parent() if QgsSettings().value(_GROUP) else root
     if parent.children()[0] is not node:
         parent.insertChildNode(0, node.clone())
         node.parent().removeChildNode(node)

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from qgis import processing
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtWidgets import QMenu
 
@@ -17,6 +18,7 @@ class Menu(QMenu):
     def __init__(self, desktop: Desktop, parent: Any) -> None:
         super().__init__("Spillover", parent)
         self.designers: list[Any] = []
+        self._messages = desktop.iface.messageBar()
         self.setIcon(icon("spillover"))
         _add(self, "Automatic spatial regression…", partial(desktop.open_tool, "auto")).setIcon(icon("models"))
         sections: dict[str, Any] = {}
@@ -35,14 +37,20 @@ class Menu(QMenu):
         _add(self, "Manual", desktop.show_manual).setIcon(QgsApplication.getThemeIcon("/mActionHelpContents.svg"))
 
     def _open_model(self, path: Path) -> None:
-        from processing.modeler.ModelerDialog import ModelerDialog
-
+        """Open the model in the designer, which has no public API. Where that fails, open its dialog to run it."""
         model = QgsProcessingModelAlgorithm()
         model.fromFile(str(path))
         # With no provider, the designer's Run would crash QGIS.
         model.setProvider(QgsApplication.processingRegistry().providerById("model"))
-        self.designers.append(ModelerDialog.create(model))
-        self.designers[-1].show()
+        try:
+            from processing.modeler.ModelerDialog import ModelerDialog
+
+            window = ModelerDialog.create(model)
+        except (ImportError, AttributeError, TypeError):
+            window = processing.createAlgorithmDialog(model)
+            self._messages.pushInfo("Spillover", f"To edit this model, open {path} in the model designer.")
+        self.designers.append(window)
+        window.show()
 
 
 def _add(menu: Any, text: str, act: Callable[[], object]) -> Any:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import threading
-import traceback
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsProject, QgsSettings
+from qgis.core import QgsApplication, QgsProject, QgsSettings
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QEventLoop, QObject, Qt
+from qgis.PyQt.QtCore import QObject, Qt
 
 from ...processing_algorithms import TOOLS
 from .. import requirements
 from ..errands import stop_jobs
 from . import layer_tree
+from .launch import wait_for_launches
 from .runs import SCOPE, Runs
 
 if TYPE_CHECKING:
@@ -50,31 +50,21 @@ class Desktop(QObject):
         """The tool's dialog. None calls for QGIS's standard one, in which a run says which libraries are missing."""
         if not self.is_open or _shortfall():
             return None
-        try:
-            from .dialog import dialog
+        from .dialog.dialog import Dialog
 
-            if not dialog.fits():
-                return None
-            made = dialog.Dialog(algorithm, self.iface, self.runs)
-        except (ImportError, AttributeError, TypeError):
-            reason = f"This QGIS's classes differ, so its standard dialog is used.\n{traceback.format_exc()}"
-            QgsMessageLog.logMessage(reason, SCOPE, Qgis.MessageLevel.Info)
-            return None
+        made = Dialog(algorithm, self.iface, self.runs)
         made.help_wanted.connect(self._show_help)
         self.dialogs = [*(earlier for earlier in self.dialogs if not sip.isdeleted(earlier)), made]
         return made
 
     def open_tool(self, name: str, parameters: Mapping[str, Any] | None = None, warning: str = "") -> None:
-        import processing
-
-        dialog = processing.createAlgorithmDialog(f"spillover:{name}", dict(parameters or {}))
-        if dialog not in self.dialogs:
-            self.dialogs.append(dialog)
+        dialog = self.dialog(QgsApplication.processingRegistry().createAlgorithmById(f"spillover:{name}"))
+        if dialog is None:
+            self.iface.messageBar().pushWarning(SCOPE, _shortfall())
+            return
+        dialog.setParameters(parameters or {})
         dialog.show()
-        if warning and hasattr(dialog, "form"):
-            dialog.form.failure.say(warning, alarm=True)
-        elif warning:
-            dialog.messageBar().pushMessage(warning, Qgis.MessageLevel.Warning, 0)
+        dialog.form.failure.say(warning, alarm=True)
 
     def receive(self, draft: Draft, key: str, name: str | None, layer: Any) -> None:
         """Keep a run whose output has been loaded. `name` is what Spillover called the layer, unless the user did."""
@@ -133,9 +123,8 @@ class Desktop(QObject):
         stop_jobs()
         QgsProject.instance().layersWillBeRemoved["QStringList"].disconnect(self._let_go)
         self.iface.projectRead.disconnect(self._reopen_panel)
+        wait_for_launches()
         for dialog in self.dialogs:
-            while not sip.isdeleted(dialog) and dialog.cancelButton().isEnabled():  # until it hears that its run ended
-                QgsApplication.processEvents(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents, 50)
             if not sip.isdeleted(dialog):
                 dialog.close()
         if self.panel is not None:

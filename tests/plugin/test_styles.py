@@ -14,14 +14,13 @@ pytestmark = pytest.mark.qgis
 @pytest.fixture
 def loaded(run):
     """Runs a tool as its dialog does: the report's map, the output's columns, and the layer that joins the project."""
-    from processing.gui.Postprocessing import handleAlgorithmResults
-    from qgis.core import QgsApplication, QgsProcessingFeedback, QgsProcessingOutputLayerDefinition, QgsProject
+    from qgis.core import QgsProcessingFeedback, QgsProcessingOutputLayerDefinition, QgsProject
+    from spillover.plugin.desktop.launch import load_layers
 
     def load(tool, **parameters):
         path, project = run.folder / "out.gpkg", QgsProject.instance()
         page = report(run, tool, OUTPUT=QgsProcessingOutputLayerDefinition(str(path), project), **parameters)
-        algorithm = QgsApplication.processingRegistry().algorithmById(f"spillover:{tool}")
-        assert handleAlgorithmResults(algorithm, run.context, QgsProcessingFeedback())
+        load_layers(run.context, QgsProcessingFeedback())
         (layer,) = project.mapLayers().values()
         return page.charts["Map"], columns(path), layer
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from qgis.gui import QgsGui, QgsProcessingGui
-from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QToolButton
 
 from ....processing_algorithms.definition import Parameter, Tool
 from ... import parameters as native
@@ -57,6 +57,10 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
         wrapper.setParameterValue(list(value) if isinstance(value, tuple) else value, context)
 
     widget = wrapper.createWrappedWidget(context)
+    if p.kind == "layer":
+        for button in widget.findChildren(QToolButton):
+            if button.isCheckable():  # "Iterate over this layer", but a single feature has no neighbours
+                button.hide()
     return Control(widget, wrapper.parameterValue, put, wrapper.widgetValueHasChanged, wrapper, definition)
 
 

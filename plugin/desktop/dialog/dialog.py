@@ -1,56 +1,52 @@
-"""Processing's own dialog, with Spillover's form in it. The log, the history and batch mode are QGIS's."""
+"""A tool's dialog: its form, its help and the log of its runs.
 
-import inspect
+Processing's dialog classes are no stable API, in Python or in `qgis.gui`, so this is a plain Qt dialog. Processing
+calls `setParameters`, `exec` and `results` on it.
+"""
+
+from __future__ import annotations
+
+import html
+import time
+from collections.abc import Mapping
 from typing import Any
 
-from processing.gui.AlgorithmDialog import AlgorithmDialog
-from qgis.PyQt.QtCore import QTimer, pyqtSignal
-from qgis.PyQt.QtWidgets import QDialogButtonBox, QDockWidget, QTextBrowser
+from qgis.core import Qgis, QgsSettings
+from qgis.gui import QgsMessageBar, QgsPanelWidgetStack
+from qgis.PyQt import QtWidgets
+from qgis.PyQt.QtCore import QByteArray, pyqtSignal
+from qgis.PyQt.QtWidgets import QDialog, QDialogButtonBox, QPushButton
 
-from ...errands import Errand
+from ...algorithm import CANCELLED
+from ..launch import Launch, load_layers
 from ..runs import Runs
-from ..widgets import is_dark
-from . import memory, rules
+from ..widgets import alarm_colour, laid_out
+from . import history, memory, rules
 from .form import Form
 from .model_choice import ModelChoice, ModelTicks
 from .preview import Preview, can_preview
 
-_OVERRIDDEN = {
-    "__init__": ["self", "alg", "in_place", "parent"],
-    "getParametersPanel": ["self", "alg", "parent"],
-    "runAlgorithm": ["self"],
-    "finish": ["self", "successful", "result", "context", "feedback", "in_place"],
-}
+_GEOMETRY = "Windows/SpilloverDialog/geometry"
+_STAYS_OPEN = "Processing/Configuration/KEEP_DIALOG_OPEN"
 
 
-def fits() -> bool:
-    """Whether the class of Processing that the dialog extends, which is no stable API, is as it expects."""
-    for name, arguments in _OVERRIDDEN.items():
-        method = vars(AlgorithmDialog).get(name)
-        if method is None or list(inspect.signature(method).parameters) != arguments:
-            return False
-    return True
-
-
-class Dialog(AlgorithmDialog):
+class Dialog(QDialog):
     help_wanted = pyqtSignal(str)  # with the tool's name
 
     def __init__(self, algorithm: Any, iface: Any, runs: Runs) -> None:
+        super().__init__(iface.mainWindow())
         self._algorithm, self._iface, self._runs = algorithm, iface, runs
-        super().__init__(algorithm, False, iface.mainWindow())
-        self.setObjectName("SpilloverDialog")  # QGIS remembers a window's size by this
-        # QGIS has its own button only for help on the web.
-        self.help = self.buttonBox().addButton("Help", QDialogButtonBox.ButtonRole.ActionRole)
-        self.help.setAutoDefault(False)
-        self.help.clicked.connect(self._ask_for_help)
-        self.updateRunButtonVisibility()
-        self._help_pane = self.findChild(QTextBrowser, "textShortHelp")
-        if self._help_pane is not None and is_dark(self):  # QGIS writes it in dark grey, whatever the theme
-            self._help_pane.document().setDefaultStyleSheet("")
-            paragraphs = algorithm.shortHelpString().replace("\n", "</p><p>")
-            self._help_pane.setHtml(f"<h2>{algorithm.displayName()}</h2><p>{paragraphs}</p>")
-        self._back = QTimer(self, singleShot=True, interval=0, timeout=self.showParameters)
+        self.launch: Launch | None = None  # while it runs
+        self._results: dict[str, Any] = {}
+        self._awaited = False
         self._place: Any = None  # from which it has stepped aside
+        self.setWindowTitle(algorithm.displayName())
+        self.messages = QgsMessageBar()
+        self.form = Form(algorithm, iface, self.messages)
+        laid_out(QtWidgets.QVBoxLayout(self), self.messages, self._pages(), self._progress(), self._buttons())
+        self.layout().setStretch(1, 1)
+        self._show_busy(False)
+
         self.preview = None
         if can_preview(algorithm.tool):
             self.preview = Preview(self.form, iface.mapCanvas())
@@ -58,71 +54,180 @@ class Dialog(AlgorithmDialog):
             self.form.boxes[rules.NEIGHBOURS].add_button(self.preview.button, self.preview.message)
         self.models = ModelChoice(self.form.rows["model"], runs) if "model" in self.form.rows else None
         self.ticks = ModelTicks(self.form.rows["models"], runs) if "models" in self.form.rows else None
-        self.form.setParameters(memory.recall(algorithm.tool, runs, iface.activeLayer()))
+        self.form.fill(memory.recall(algorithm.tool, runs, iface.activeLayer()))
         self.form.refresh()
-        room, letter = self.screen().availableGeometry(), self.fontMetrics().horizontalAdvance("n")
-        self.resize(min(108 * letter, room.width()), min(105 * letter, room.height() - 60))
+        if not self.restoreGeometry(QgsSettings().value(_GEOMETRY, QByteArray())):
+            room, letter = self.screen().availableGeometry(), self.fontMetrics().horizontalAdvance("n")
+            self.resize(min(108 * letter, room.width()), min(105 * letter, room.height() - 60))
 
-    def getParametersPanel(self, alg: Any, parent: Any) -> Form:
-        self.form = Form(alg, self._iface, self.messageBar())
-        return self.form
+    def _pages(self) -> Any:
+        """The tabs of the form and the log, with the help beside them."""
+        stack = QgsPanelWidgetStack()  # QGIS's list of fields opens over the form
+        self.form.setDockMode(True)
+        stack.setMainPanel(self.form)
+        page = QtWidgets.QWidget()
+        laid_out(QtWidgets.QVBoxLayout(page), stack, margin=6)
+        self.log = QtWidgets.QTextEdit(readOnly=True)
+        self.tabs = QtWidgets.QTabWidget()
+        self.tabs.addTab(page, "Parameters")
+        self.tabs.addTab(self.log, "Log")
+        self._help_pane = QtWidgets.QTextBrowser()
+        paragraphs = self._algorithm.shortHelpString().replace("\n", "</p><p>")
+        self._help_pane.setHtml(f"<h2>{html.escape(self._algorithm.displayName())}</h2><p>{paragraphs}</p>")
+        splitter = QtWidgets.QSplitter()
+        splitter.addWidget(self.tabs)
+        splitter.addWidget(self._help_pane)
+        splitter.setCollapsible(0, False)
+        splitter.setSizes([2_000, 900])
+        return splitter
 
-    def _ask_for_help(self) -> None:
-        self.help_wanted.emit(self._algorithm.name())
+    def _progress(self) -> Any:
+        self.progress = QtWidgets.QProgressBar(value=0)
+        self.cancel = QPushButton("Cancel", autoDefault=False)
+        self.cancel.clicked.connect(self._cancel)
+        return laid_out(QtWidgets.QHBoxLayout(), self.progress, self.cancel)
+
+    def _buttons(self) -> Any:
+        box, roles = QDialogButtonBox(), QDialogButtonBox.ButtonRole
+        self.help = box.addButton("Help", roles.HelpRole)
+        self.advanced = box.addButton("Advanced", roles.ResetRole)
+        self.batch = box.addButton("Run as batch process…", roles.ResetRole)
+        self.dismiss = box.addButton("Close", roles.RejectRole)
+        self.go = box.addButton("Run", roles.AcceptRole)
+        for button in box.buttons():
+            button.setAutoDefault(False)
+        self.go.setDefault(True)
+        self.advanced.setMenu(history.ClipboardMenu(self.form))
+        self.help.clicked.connect(lambda: self.help_wanted.emit(self._algorithm.name()))
+        self.batch.clicked.connect(self._run_as_batch)
+        self.dismiss.clicked.connect(self.reject)
+        self.go.clicked.connect(self._run)
+        return box
+
+    def setParameters(self, parameters: Mapping[str, Any]) -> None:
+        self.form.fill(parameters)
+
+    def results(self) -> dict[str, Any]:
+        """The outputs of the last run, by key."""
+        return self._results
+
+    def exec(self) -> int:
+        """Wait until the dialog is closed. The map stays in reach meanwhile, as the dialog is shown first."""
+        self._awaited = True
+        self.show()
+        outcome = int(super().exec())
+        self._awaited = False
+        self._delete_if_done()
+        return outcome
+
+    def done(self, outcome: int) -> None:
+        """Close. A run that is under way goes on, and its layers are loaded."""
+        self._end_preview()
+        QgsSettings().setValue(_GEOMETRY, self.saveGeometry())
+        super().done(outcome)
+        self._delete_if_done()
+
+    def _delete_if_done(self) -> None:
+        if not (self.isVisible() or self.launch or self._awaited):
+            self.deleteLater()
 
     def _step_aside(self, previewing: bool) -> None:
         """Uncover the map for a preview: drop the help, and move to the edge of the main window."""
-        help = self._help_pane
-        if help is None:
-            return
         if previewing:
             self._place, left = self.geometry(), self._iface.mainWindow().geometry().left()
-            self.setGeometry(left, self._place.top(), self._place.width() - help.width(), self._place.height())
+            width = self._place.width() - self._help_pane.width()
+            self.setGeometry(left, self._place.top(), width, self._place.height())
         else:
             self.setGeometry(self._place)
-        help.setVisible(not previewing)
+        self._help_pane.setVisible(not previewing)
 
     def _end_preview(self) -> None:
         if self.preview:
             self.preview.button.setChecked(False)
 
-    def runAlgorithm(self) -> None:
+    def _run_as_batch(self) -> None:
+        try:
+            from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog  # which has no public counterpart
+
+            batch = BatchAlgorithmDialog(self._algorithm.create(), parent=self._iface.mainWindow())
+        except (ImportError, TypeError):
+            advice = "In this QGIS, right-click the tool in the Processing Toolbox to run it as a batch process."
+            self.messages.pushMessage(advice, Qgis.MessageLevel.Info, 0)
+            return
+        self.close()
+        batch.show()
+        batch.exec()
+
+    def _say(self, text: str, alarm: bool = False) -> None:
+        colour = f"color: {alarm_colour(self)}" if alarm else ""
+        self.log.append(f'<span style="white-space: pre-wrap; {colour}">{html.escape(text)}</span>')
+
+    def _advance(self, percent: float) -> None:
+        self.progress.setValue(round(percent))
+
+    def _show_busy(self, busy: bool) -> None:
+        self.cancel.setEnabled(busy)
+        self.progress.setValue(0)
+        for widget in (self.go, self.batch, self.form):
+            widget.setEnabled(not busy)
+
+    def _run(self) -> None:
         if not self.form.is_ready():
-            self.showParameters()
+            self.tabs.setCurrentIndex(0)
             return
         self._end_preview()
-        memory.remember(self.form.tool, self.form.createProcessingParameters(), self.form.layer())
-        self._algorithm.errand = Errand()
-        super().runAlgorithm()
-
-    def finish(self, successful: bool, result: Any, context: Any, feedback: Any, in_place: bool = False) -> None:
-        errand = self._algorithm.errand
-        if not successful or not errand.draft:
-            self._fail(errand.failure)
+        parameters = self.form.parameters()
+        launch = Launch(self._algorithm.name(), parameters)
+        acceptable, problem = launch.algorithm.checkParameterValues(parameters, launch.context)
+        if not acceptable:
+            self._show_failure(problem)
             return
-        run, report = self._runs.keep(errand.draft), self._algorithm.outputDefinition("REPORT")
-        errand.draft = None
-        if report:
-            report.setDescription(run.name)  # under which the results viewer lists it
-        # That viewer opens by itself, and would take half of the panel's room.
-        viewer = self._iface.mainWindow().findChild(QDockWidget, "ResultsViewer")
-        was_hidden = viewer is not None and viewer.isHidden()
-        super().finish(successful, result, context, feedback, in_place)
-        if was_hidden:
-            viewer.hide()
-        self._runs.arrived.emit(run.number)  # again, as the viewer may share a place with the panel
-        self.setInfo(f"The panel “Spillover results” has this as run {run.number}, with its report.")
+        memory.remember(self.form.tool, parameters, self.form.layer())
+        history.record(launch.algorithm, parameters, launch.context)
+        self.launch, self._started = launch, time.monotonic()
+        launch.feedback.said.connect(self._say)
+        launch.feedback.progressChanged.connect(self._advance)
+        launch.ended.connect(self._finish)
+        self._show_busy(True)
+        self.tabs.setCurrentWidget(self.log)
+        self.log.append(f"<b>{html.escape(self._algorithm.displayName())}, started at {time.strftime('%X')}</b>")
+        launch.start()
 
-    def _fail(self, failure: str) -> None:
-        """End a run that failed or, with no `failure`, was cancelled. QGIS 3.22 would go on to announce a report."""
-        self.setExecuted(True)
-        self.algorithmFinished.emit(False, {})
-        self.resetGui()
-        if failure:
-            self.form.show_failure(failure)
-            self._back.start()  # QGIS is about to turn to the log
+    def _cancel(self) -> None:
+        if self.launch:
+            self.launch.cancel()
 
-    def hideEvent(self, event: Any) -> None:
-        if not event.spontaneous():
-            self._end_preview()
-        super().hideEvent(event)
+    def _finish(self) -> None:
+        launch, self.launch = self.launch, None
+        assert launch
+        self._results = launch.results
+        self._show_busy(False)
+        if launch.failure:
+            self._show_failure(launch.failure)
+        elif launch.cancelled and launch.errand.draft:
+            self._say("The run was cancelled after its files had been written. They were not loaded.", alarm=True)
+        elif launch.cancelled and CANCELLED not in launch.feedback.textLog():  # before it began
+            self._say(CANCELLED)
+        elif not launch.cancelled:
+            self._keep(launch)
+        self._say("")
+        self._delete_if_done()
+
+    def _show_failure(self, failure: str) -> None:
+        self.tabs.setCurrentIndex(0)
+        self.form.show_failure(failure)
+        self.show()  # if it was closed meanwhile
+
+    def _keep(self, launch: Launch) -> None:
+        assert launch.errand.draft
+        run = self._runs.keep(launch.errand.draft)
+        load_layers(launch.context, launch.feedback)
+        for p in self.form.tool.parameters():
+            if p.kind == "file_out" and launch.results.get(p.key):
+                self._say(f"{p.label}: {launch.results[p.key]}")
+        seconds = time.monotonic() - self._started
+        self._say(
+            f"Done in {seconds:.1f} s. The panel “Spillover results” has this as run {run.number}, with its report."
+        )
+        if not QgsSettings().value(_STAYS_OPEN, True, bool):
+            self.close()

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from processing.tools.dataobjects import createContext
 from qgis.core import QgsProcessingOutputLayerDefinition, QgsProcessingParameters, QgsProject
 from qgis.gui import (
     QgsPanelWidget,
@@ -20,6 +19,7 @@ from qgis.PyQt.QtWidgets import QFrame, QVBoxLayout, QWidget
 from ....processing_algorithms.definition import OUTPUTS, Parameter
 from ... import parameters as native
 from ...wording import in_labels, mentioned
+from ..launch import new_context
 from ..widgets import Message, laid_out
 from . import rules
 from .boxes import Box, Row
@@ -30,14 +30,14 @@ from .lists import Checklist
 class _Contexts(QgsProcessingContextGenerator):
     def __init__(self) -> None:
         super().__init__()
-        self.context = createContext()
+        self.context = new_context()
 
     def processingContext(self) -> Any:
         return self.context
 
 
 class Form(QgsPanelWidget):
-    """A tool's form. The methods with QGIS's names are those that its dialog calls on its own panel."""
+    """A tool's form."""
 
     changed = pyqtSignal()
 
@@ -195,7 +195,7 @@ class Form(QgsPanelWidget):
             timer.start(50)
         return bool(wrong)
 
-    def createProcessingParameters(self, *options: Any) -> dict[str, Any]:
+    def parameters(self) -> dict[str, Any]:
         """The values by key, with the default for a parameter that does not apply."""
         shown, parameters = self.given(), {}
         for name, row in self.rows.items():
@@ -209,7 +209,7 @@ class Form(QgsPanelWidget):
                 parameters[key] = value
         return parameters
 
-    def setParameters(self, parameters: Mapping[str, Any]) -> None:
+    def fill(self, parameters: Mapping[str, Any]) -> None:
         """Fill in these values. The others return to their defaults, but for outputs and what a run needs."""
         if not parameters:
             return

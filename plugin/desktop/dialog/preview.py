@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from processing.tools.dataobjects import createContext
 from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsTask
 from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtWidgets import QPushButton
@@ -23,6 +22,7 @@ from ....reporting import number
 from ...errands import Job
 from ...opening import prepare
 from ...wording import in_labels
+from ..launch import new_context
 from ..overlay import Overlay
 from ..widgets import Message
 from . import rules
@@ -151,7 +151,7 @@ class Preview(QObject):
         self.message.say("")
 
     def _start(self, layers: Mapping[str, Any], asked: _Asked) -> None:
-        context, openers = createContext(), {}
+        context, openers = new_context(), {}
         for name, value in layers.items():
             request = Request(Notes(), asked.reading.encoding if name == "input" else None)
             openers[name] = prepare(self.form.algorithm, value, context, request)

@@ -6,13 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from processing.gui.Postprocessing import handleAlgorithmResults
-from processing.tools.dataobjects import createContext
 from qgis.core import (
-    QgsApplication,
-    QgsProcessingAlgRunnerTask,
     QgsProcessingFeatureSourceDefinition,
-    QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProject,
     QgsVectorLayer,
@@ -23,8 +18,9 @@ from ....core import SpilloverError, clipped, counted
 from ....files.results_file import parse_results
 from ....models.families import family_of
 from ....processing_algorithms import TOOLS
-from ...errands import Errand
+from ...algorithm import CANCELLED
 from ...wording import in_labels
+from ..launch import Launch, load_layers
 from ..runs import Record, Runs
 from ..widgets import Message, NumberBox, Page, narrow, select_button
 from .again import is_part
@@ -32,16 +28,6 @@ from .again import is_part
 _PREDICT = TOOLS["predict"]
 _PARAMETERS = {p.name: p for p in _PREDICT.parameters()}
 _NO_RIPPLE = "This model has no spatial lag or Durbin term, so a change stays where it is made."
-_running: set[_Ripple] = set()  # a task uses its context and feedback until it ends, even if the panel is gone
-
-
-class _Ripple:
-    def __init__(self, parameters: dict[str, Any]) -> None:
-        self.algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"spillover:{_PREDICT.name}")
-        self.errand = self.algorithm.errand = Errand()
-        self.feedback = QgsProcessingFeedback()
-        self.context = createContext(self.feedback)
-        self.task = QgsProcessingAlgRunnerTask(self.algorithm, parameters, self.context, self.feedback)
 
 
 class WhatIf(Page):
@@ -52,7 +38,7 @@ class WhatIf(Page):
         self.iface, self.runs = iface, runs
         self._run: Record | None = None
         self._model: Record | None = None
-        self._ripple: _Ripple | None = None
+        self._ripple: Launch | None = None
         self._last_marks = ""
         self.select = select_button(iface, self._on_top)
         self.about, self.where, self.failure, self.warnings, self.result = (Message() for _ in range(5))
@@ -158,7 +144,7 @@ class WhatIf(Page):
     def _start_or_stop(self) -> None:
         model, marks = self._model, self._marks()
         if self._ripple:
-            self._ripple.task.cancel()
+            self._ripple.cancel()
             return
         if not (model and marks):
             return
@@ -177,39 +163,35 @@ class WhatIf(Page):
             "CHANGE_FEATURES": QgsProcessingFeatureSourceDefinition(marks.id(), True),
             "OUTPUT": QgsProcessingOutputLayerDefinition("memory:", QgsProject.instance()),
         }
-        self._start(_Ripple(parameters))
-
-    def _start(self, ripple: _Ripple) -> None:
-        self.failure.say(ripple.errand.failure, alarm=True)
+        self.failure.say("")
         self.warnings.say("")
         self.result.say("")
-        if ripple.task.isCanceled():
-            return
-        _running.add(ripple)
-        ripple.task.executed.connect(lambda: self._finish(ripple))
-        ripple.task.progressChanged.connect(self._advance)
+        ripple = Launch(_PREDICT.name, parameters)
+        ripple.feedback.progressChanged.connect(self._advance)
+        ripple.ended.connect(self._finish)
         self._busy(ripple)
-        QgsApplication.taskManager().addTask(ripple.task)
+        ripple.start()
 
     def _advance(self, percent: float) -> None:
         self.progress.setValue(round(percent))
 
-    def _busy(self, ripple: _Ripple | None) -> None:
+    def _busy(self, ripple: Launch | None) -> None:
         self._ripple = ripple
         self.go.setText("Cancel" if ripple else "Show the ripple")
         self.progress.reset()
         self.progress.setVisible(bool(ripple))
         self._count()
 
-    def _finish(self, ripple: _Ripple) -> None:
-        _running.discard(ripple)
-        if ripple is not self._ripple:
+    def _finish(self) -> None:
+        ripple = self._ripple
+        if ripple is None:
             return
         self._busy(None)
-        if ripple.errand.draft:
-            handleAlgorithmResults(ripple.algorithm, ripple.context, ripple.feedback)
-        elif ripple.errand.failure or not ripple.feedback.isCanceled():
-            self.failure.say(ripple.errand.failure or ripple.feedback.textLog(), alarm=True)
+        self.failure.say(ripple.failure, alarm=True)
+        if ripple.cancelled:
+            self.result.say(CANCELLED)
+        elif ripple.results:
+            load_layers(ripple.context, ripple.feedback)
 
     def shut(self) -> None:
         self._ripple = self._model = None

@@ -9,7 +9,7 @@ import pytest
 from fronts import DATA, TRACTS
 from hands import dialogs, wait
 from qgis.core import QgsApplication, QgsProject, QgsSettings, QgsVectorLayer
-from qgis.PyQt.QtWidgets import QApplication, QDockWidget
+from qgis.PyQt.QtWidgets import QApplication
 from qgis.utils import iface
 
 
@@ -41,7 +41,7 @@ def no_python_error(monkeypatch):
         dialog.close()
     QgsSettings().remove("Windows/SpilloverDialog")  # its size
     iface.newProject(False)
-    iface.mainWindow().findChild(QDockWidget, "ResultsViewer").hide()
+    iface.messageBar().clearWidgets()
     wait()
     assert not raised, raised[0]
 

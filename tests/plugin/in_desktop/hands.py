@@ -146,7 +146,7 @@ def desktop():
 
 def dialogs():
     children = iface.mainWindow().children()
-    return [own for own in children if isinstance(own, QDialog) and own.isVisible() and hasattr(own, "runButton")]
+    return [own for own in children if isinstance(own, QDialog) and own.isVisible() and hasattr(own, "form")]
 
 
 def open_tool(name, **parameters):
@@ -171,14 +171,22 @@ def mistakes(dialog):
 
 def run(dialog):
     """Presses Run, and gives the log once the run has ended."""
-    click(dialog.runButton())
-    until(lambda: dialog.cancelButton().isEnabled() is False and not QgsApplication.taskManager().countActiveTasks())
+    click(dialog.go)
+    until(lambda: not dialog.launch and not QgsApplication.taskManager().countActiveTasks())
     wait()
     return log(dialog)
 
 
-def log(dialog):
+def run_standard(dialog):
+    """The same in one of QGIS's own dialogs."""
+    click(dialog.runButton())
+    until(lambda: not dialog.cancelButton().isEnabled() and not QgsApplication.taskManager().countActiveTasks())
+    wait()
     return dialog.findChild(QTextEdit, "txtLog").toPlainText()
+
+
+def log(dialog):
+    return dialog.log.toPlainText()
 
 
 def fit(tool, **parameters):

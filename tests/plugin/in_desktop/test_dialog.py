@@ -31,11 +31,10 @@ from hands import (
     until,
     write,
 )
-from processing.core.ProcessingResults import resultsList
-from processing.gui.AlgorithmDialog import AlgorithmDialog
-from qgis.core import QgsField, QgsProject, QgsVectorLayer
+from qgis.core import Qgis, QgsField, QgsProject, QgsSettings, QgsVectorLayer
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QLocale, QPoint, Qt, QTimer
-from qgis.PyQt.QtWidgets import QAction, QApplication, QCheckBox, QDialogButtonBox, QLabel, QLineEdit, QTabWidget
+from qgis.PyQt.QtWidgets import QApplication, QCheckBox, QDialogButtonBox, QLabel, QLineEdit
 from qgis.utils import iface
 from spillover.plugin.parameters import value_of
 from spillover.processing_algorithms import TOOLS, running
@@ -61,7 +60,7 @@ def test_each_tool_opens_with_few_controls_and_keeps_what_it_is_given(name, trac
     given |= {p.key: p.most for p in inputs if p.most}
     dialog.setParameters(given | {p.of_layer.upper(): tracts for p in inputs})
     for p in inputs:
-        held = value_of(dialog.algorithm(), p, {p.key: dialog.form.rows[p.name].control.get()}, dialog.form.context)
+        held = value_of(dialog.form.algorithm, p, {p.key: dialog.form.rows[p.name].control.get()}, dialog.form.context)
         assert p.clean(held) == p.clean(given[p.key]), p.key
 
 
@@ -111,7 +110,7 @@ def test_mistakes_show_at_their_controls_before_the_run(tracts):
     said = mistakes(dialog)
     assert list(said) == ["se"] and "use “Kelejian and Prucha (1999)” under “Method”" in said["se"]
     assert "METHOD" not in said["se"] and "hac_k" not in in_view(dialog)
-    click(dialog.runButton())
+    click(dialog.go)
     picture("mistakes")
     assert set(mistakes(dialog)) == {"se", "dependent"} and not log(dialog)
 
@@ -131,7 +130,7 @@ def test_a_failed_run_returns_to_the_control_that_it_names(tracts):
     dialog = open_tool("ols", FORMULA=FORMULA, NEIGHBOURS="band", DISTANCE=1, DURBIN=["RM"])
     said = run(dialog)
     assert "Use “The K nearest” under “Neighbours”" in mistakes(dialog)["neighbours"]
-    assert "“The K nearest”" in said and "HTML output" not in said and "Traceback" not in said
+    assert "“The K nearest”" in said and "Traceback" not in said
     assert not desktop().runs.all() and len(legend()) == 1
 
     dialog.setParameters({"FORMULA": "TOWN ~ RM"})
@@ -149,10 +148,8 @@ def test_the_log_and_the_report_speak_in_labels_and_keep_numbers_whole(tracts):
     assert advice in desktop().panel.findings.toPlainText() and "JOIN_ISLANDS" in str(results(record)["warnings"])
     estimate = results(record)["coefficients"]["RM"]["estimate"]
     assert f"RM: Estimate {estimate:.5g}; Std. error" in said
-    assert (
-        resultsList.getResults()[-1].name
-        == f"1. Spatial lag model: {FORMULA} [All within a distance; Distance band 3000]"
-    )
+    assert record.name == f"1. Spatial lag model: {FORMULA} [All within a distance; Distance band 3000]"
+    assert f"Report: {dialog.results()['REPORT']}" in said
 
 
 def test_numbers_start_from_zero_and_take_a_decimal_comma(tracts):
@@ -168,7 +165,7 @@ def test_numbers_start_from_zero_and_take_a_decimal_comma(tracts):
     QLocale.setDefault(QLocale("de_DE"))
     try:
         write(box, "-0,25")
-        assert dialog.createProcessingParameters()["CHANGE"] == -0.25
+        assert dialog.form.parameters()["CHANGE"] == -0.25
         write(box, "0.125")
         assert box.value() == 0.125
         write(box, "1.500")
@@ -182,17 +179,17 @@ def test_numbers_start_from_zero_and_take_a_decimal_comma(tracts):
 def test_it_remembers_the_input_and_variables_and_never_starts_from_a_result(tracts, columbus):
     fit("ols", DEPENDENT="CMEDV", EXPLANATORY=["RM", "CRIM"], K=4)
     assert iface.activeLayer() is not tracts
-    given = open_tool("lag").createProcessingParameters()
+    given = open_tool("lag").form.parameters()
     assert (given["INPUT"], given["DEPENDENT"], given["EXPLANATORY"]) == (tracts.id(), "CMEDV", ["RM", "CRIM"])
     assert given["K"] is None
     assert open_tool("lag", FORMULA=FORMULA).form.given()["formula"] == FORMULA
 
-    given = open_tool("predict").createProcessingParameters()
+    given = open_tool("predict").form.parameters()
     assert given["INPUT"] == tracts.id() and json.loads(Path(given["MODEL"]).read_text())["tool"] == "ols"
     other = QgsProject.instance().addMapLayer(columbus)
     QgsProject.instance().removeMapLayer(tracts)
     iface.setActiveLayer(desktop().runs.all()[0].layer("OUTPUT"))
-    given = open_tool("lag").createProcessingParameters()
+    given = open_tool("lag").form.parameters()
     assert given["INPUT"] == other.id() and not given["DEPENDENT"] and not given["EXPLANATORY"]
 
 
@@ -220,18 +217,23 @@ def test_several_files_are_added_and_removed(tracts):
     QTimer.singleShot(100, pick)
     click(files.add)
     picture("files")
-    assert dialog.createProcessingParameters()["WEIGHTS"] == [str(SOI), str(NN10)]
+    assert dialog.form.parameters()["WEIGHTS"] == [str(SOI), str(NN10)]
 
 
 def test_a_command_from_the_history_fills_the_dialog_and_its_implied_choices(tracts):
     dialog = open_tool("lag", INPUT=tracts.source(), FORMULA=FORMULA, K=5, HAC_DISTANCE=2.5, UNITS="km", MUTUAL=True)
     assert {"k", "hac_distance", "units", "mutual"} <= in_view(dialog) and not mistakes(dialog)
-    command = dialog.algorithm().asPythonCommand(dialog.createProcessingParameters(), dialog.form.context)
-    if hasattr(dialog.algorithm(), "asMap"):  # later versions copy and paste settings, under Advanced
-        actions = {action.text(): action for action in dialog.findChildren(QAction)}
+    actions = {action.text(): action for action in dialog.advanced.menu().actions()}
+    actions["Copy as Python command"].trigger()
+    command = QApplication.clipboard().text()
+    if Qgis.QGIS_VERSION_INT >= 32400:
+        actions["Paste settings"].trigger()
+        assert "holds no settings" in dialog.form.failure.text()
+        actions["Copy as qgis_process command"].trigger()
+        assert "--HAC_DISTANCE=2.5" in QApplication.clipboard().text()
         actions["Copy as JSON"].trigger()
         dialog.setParameters({"FORMULA": "RM ~ AGE"})
-        actions["Paste Settings"].trigger()
+        actions["Paste settings"].trigger()
     repeated = eval(command, {"processing": processing})
     run(dialog)
     assert repeated["SPATIAL_LAG"] == dialog.results()["SPATIAL_LAG"]
@@ -270,7 +272,7 @@ def test_a_run_is_kept_even_with_every_output_skipped(tracts):
     click(dialog.form.boxes["Outputs"].more)
     for name in ("output", "report", "results"):
         dialog.form.rows[name].control.set(None)
-    assert not {"OUTPUT", "REPORT", "RESULTS"} & set(dialog.createProcessingParameters())
+    assert not {"OUTPUT", "REPORT", "RESULTS"} & set(dialog.form.parameters())
     run(dialog)
     (record,) = desktop().runs.all()
     assert results(record)["field"] == "CMEDV" and len(legend()) == 1
@@ -296,7 +298,7 @@ def test_a_what_if_takes_a_selection_and_warns_of_one_in_its_input(tracts):
     choose(dialog.models, "1. Spatial lag")
     choose(control(dialog, "change_field"), "RM")
     write(control(dialog, "change"), "1")
-    assert not dialog.createProcessingParameters()["CHANGE_FEATURES"]
+    assert not dialog.form.parameters()["CHANGE_FEATURES"]
     write(control(dialog, "change_where"), '"TOWN" = \'Cambridge')
     assert list(mistakes(dialog)) == ["change_where"]
     write(control(dialog, "change_where"), "\"TOWN\" = 'Cambridge'")
@@ -304,14 +306,14 @@ def test_a_what_if_takes_a_selection_and_warns_of_one_in_its_input(tracts):
     run(dialog)
     by_condition = dialog.results()["EFFECT_ELSEWHERE"]
 
-    tab(dialog.findChild(QTabWidget), "Parameters")
+    tab(dialog.tabs, "Parameters")
     write(control(dialog, "change_where"), "")
     choose(control(dialog, "change_features"), "Boston")
     click(control(dialog, "change_features").findChild(QCheckBox), QPoint(8, 8))
     run(dialog)
     assert dialog.results()["EFFECT_ELSEWHERE"] == by_condition > 0 and not desktop().panel.run.warnings
 
-    tab(dialog.findChild(QTabWidget), "Parameters")
+    tab(dialog.tabs, "Parameters")
     click(control(dialog, "input").findChild(QCheckBox), QPoint(8, 8))
     assert "give the whole layer as “Input layer”, and those features as “At the features of”" in run(dialog)
 
@@ -349,22 +351,40 @@ def test_a_run_is_in_the_background_and_can_be_cancelled(tracts, tmp_path, monke
     assert threads and threading.main_thread() not in threads
 
     dialog = open_tool("simulate", DRAWS=1_000_000, RESULTS=str(tmp_path / "never.json"))
-    click(dialog.runButton())
+    click(dialog.go)
     until(lambda: "Drawing" in log(dialog))
-    click(dialog.cancelButton())
-    until(dialog.runButton().isEnabled)
+    click(dialog.cancel)
+    until(dialog.go.isEnabled)
     assert not (tmp_path / "never.json").exists() and len(desktop().runs.all()) == 1
-    assert "HTML output" not in log(dialog)
+    assert log(dialog).count("The run was cancelled") == 1 and "failed" not in log(dialog)
 
 
-@pytest.mark.parametrize("change", ["a signature", "a missing method"])
-def test_where_qgis_differs_the_standard_dialog_serves(change, tracts, monkeypatch):
-    if change == "a signature":
-        finish = AlgorithmDialog.finish
-        monkeypatch.setattr(AlgorithmDialog, "finish", lambda *given, **more: finish(*given, **more))
-    else:
-        monkeypatch.setattr("spillover.plugin.desktop.dialog.controls.QgsGui", object)
-    dialog = open_tool("moran", INPUT=tracts, FIELD="RM", OUTPUT="TEMPORARY_OUTPUT")
-    assert type(dialog) is AlgorithmDialog and dialogs() == [dialog]
-    run(dialog)
+def test_a_run_goes_on_when_its_dialog_is_closed(tracts):
+    dialog = open_tool("moran", FIELD="RM")
+    dialog.go.click()
+    dialog.close()
+    until(lambda: len(legend()) == 2 and sip.isdeleted(dialog))
     assert legend()[0][0] == "1. Clusters of RM"
+
+
+def test_a_preview_does_not_leave_the_next_dialog_narrow(tracts):
+    dialog = open_tool("auto")
+    width = dialog.width()
+    click(dialog.preview.button)
+    until(lambda: dialog.width() < width)
+    dialog.close()
+    assert open_tool("lag").width() == width
+
+
+def test_processings_options_for_its_dialogs_hold(tracts):
+    options = {"KEEP_DIALOG_OPEN": False, "RESULTS_GROUP_NAME": "Results"}
+    for key, value in options.items():
+        QgsSettings().setValue(f"Processing/Configuration/{key}", value)
+    try:
+        click(open_tool("ols", FORMULA=FORMULA, COEFFICIENTS="TEMPORARY_OUTPUT").go)
+        until(lambda: not dialogs())
+    finally:
+        for key in options:
+            QgsSettings().remove(f"Processing/Configuration/{key}")
+    group = QgsProject.instance().layerTreeRoot().findGroup("Results")
+    assert group.children()[0].name().startswith("1. Residuals")

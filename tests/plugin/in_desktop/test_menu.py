@@ -6,8 +6,10 @@ import re
 import processing
 import pytest
 from fronts import FORMULA
-from hands import click, desktop, dialogs, legend, menu, open_tool, picture, press, run, until, write
+from hands import click, desktop, dialogs, fit, legend, menu, open_tool, picture, press, run, run_standard, until, write
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+from qgis.core import Qgis
+from qgis.gui import QgsGui
 from qgis.PyQt.QtCore import QPoint, Qt, QTimer
 from qgis.PyQt.QtGui import QTextCursor
 from qgis.PyQt.QtWidgets import QApplication, QToolBar
@@ -36,7 +38,24 @@ def in_a_nested_loop(opener, work):
 
 
 def _is_run_dialog(widget):
-    return widget.isVisible() and hasattr(widget, "runButton")
+    return widget.isVisible() and (hasattr(widget, "runButton") or widget in dialogs())
+
+
+def test_the_toolbox_and_the_history_open_our_dialog_and_get_its_results(tracts):
+    fit("moran", FIELD="LSTAT", K=7)
+    if Qgis.QGIS_VERSION_INT >= 32400:
+        command = QgsGui.historyProviderRegistry().queryEntries(providerId="processing")[-1].entry["python_command"]
+    else:
+        command = processing.core.ProcessingLog.ProcessingLog.getLogEntries()[-1].text
+    command, returned = command.replace("processing.run(", "processing.execAlgorithmDialog("), {}
+
+    def work(dialog):
+        assert QApplication.activeModalWidget() is None
+        run(dialog)
+        return dialog.form.given()
+
+    given = in_a_nested_loop(lambda: returned.update(eval(command)), work)
+    assert (given["field"], given["k"], returned["MORAN_I"] > 0.5) == ("LSTAT", 7, True)
 
 
 def test_every_tool_is_offered_and_none_blocks_the_map(tracts):
@@ -45,7 +64,7 @@ def test_every_tool_is_offered_and_none_blocks_the_map(tracts):
         assert f"{tool.title}…" in [action.text() for action in sections[tool.section].actions()]
     menu("Diagnostics", "Moran")
     menu("Neighbours", "Build spatial")
-    assert sorted(dialog.algorithm().name() for dialog in dialogs()) == ["moran", "weights"]
+    assert sorted(dialog.form.tool.name for dialog in dialogs()) == ["moran", "weights"]
     assert QApplication.activeModalWidget() is None
 
 
@@ -64,7 +83,7 @@ def test_an_example_model_runs_from_the_designer(title, given, made, tracts):
 
     def work(dialog):
         dialog.setParameters({"INPUT": tracts, "FORMULA": FORMULA, **given})
-        return run(dialog)
+        return run_standard(dialog)
 
     said = in_a_nested_loop(lambda: click(button), work)
     picture(f"model_{title}")
@@ -89,7 +108,7 @@ def test_batch_mode_from_the_dialog(tracts, tmp_path):
         until(lambda: (tmp_path / "2.json").exists() and batch.runButton().isEnabled())
         return type(batch)
 
-    assert in_a_nested_loop(lambda: click(dialog.runAsBatchButton), work) is BatchAlgorithmDialog
+    assert in_a_nested_loop(lambda: click(dialog.batch), work) is BatchAlgorithmDialog
     assert [json.loads((tmp_path / f"{row}.json").read_text())["field"] for row in (1, 2)] == ["RM", "CRIM"]
 
 

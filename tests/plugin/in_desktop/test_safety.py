@@ -88,7 +88,7 @@ def test_with_the_panel_a_preview_and_the_manual_open(end, tracts):
 @ENDS
 def test_in_the_middle_of_a_run(end, tracts, tmp_path):
     dialog = open_tool("simulate", DRAWS=1_000_000, RESULTS=str(tmp_path / "never.json"))
-    click(dialog.runButton())
+    click(dialog.go)
     until(lambda: "Drawing" in log(dialog))
     end(tracts)
     settle()

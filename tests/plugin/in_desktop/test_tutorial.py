@@ -18,7 +18,7 @@ def test_from_the_menu_to_a_ripple_map_in_under_ten_clicks():
 
     run(dialog)
     picture("log")
-    click(dialog.buttonBox().button(dialog.buttonBox().StandardButton.Close))
+    click(dialog.dismiss)
     panel = desktop().panel
     assert "effects spill over between neighbours" in panel.findings.toPlainText()
     picture("findings")

@@ -41,7 +41,7 @@ def test_a_table_and_a_map_from_the_dialog(tmp_path):
     load(years.districts(tmp_path), "Districts")
     load(years.table(tmp_path), "Figures")
     dialog = open_tool("panel")
-    click(dialog.runButton())
+    click(dialog.go)
     assert {"unit", "time"} <= set(mistakes(dialog)) and "map_id" not in in_view(dialog)
     for name, text in (("unit", "district"), ("time", "year"), ("dependent", "y"), ("map", "Districts")):
         choose(control(dialog, name), text)
