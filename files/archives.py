@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from ..core import Notes, SpilloverError, checkpoint, clipped, limits, listing, steps
+from .destinations import NO_ROOM
 from .locations import ARCHIVE_EXTENSIONS, PICK_ANOTHER, WORKBOOK_EXTENSIONS, Location
 
 # Most likely to be the data first: a text file beside a shapefile is its read-me.
@@ -30,6 +31,8 @@ def unpacking(name: str) -> Iterator[None]:
     except SpilloverError:
         raise
     except _DAMAGE as error:
+        if isinstance(error, OSError) and error.errno in NO_ROOM:
+            raise SpilloverError(f"{name} cannot be unpacked, as the disk of the temporary folder is full.") from None
         cause = "it has a password" if "password" in str(error) else clipped(str(error) or "it is cut off", 200)
         raise SpilloverError(
             f"{name} cannot be read: {cause}. Check that it is whole, and save or fetch it again."

@@ -1,9 +1,10 @@
-"""GeoPackages through SQLite: reading a table, and updating a file that exists, which QGIS may have open."""
+"""GeoPackages through SQLite: reading a table, and locking a file that other programs may be using."""
 
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +12,8 @@ from typing import Any, NamedTuple
 from ..core import SpilloverError, checkpoint
 from .locations import Location
 
-_PATIENCE = 3.0  # seconds to wait for another program's lock
+_PATIENCE = 60.0  # seconds to wait for another program's lock
+_MOMENT = 0.2  # of which so many pass between chances to cancel
 _HEADER_SIZES = {0: 8, 2: 40, 4: 56, 6: 56, 8: 72}  # by the flags that say which envelope a header has
 ROWS_AT_ONCE = 500  # so few that they are gone before Python's garbage collector starts on them
 
@@ -21,34 +23,58 @@ def is_database(path: Path) -> bool:
 
 
 @contextmanager
-def _opened(path: Path, name: str) -> Iterator[sqlite3.Connection]:
+def opened(path: Path) -> Iterator[sqlite3.Connection]:
+    """A connection to the file, whose errors become messages. What it has not committed in the end is undone."""
     try:
-        with closing(sqlite3.connect(path, timeout=_PATIENCE, isolation_level=None)) as database:
+        with closing(sqlite3.connect(path, timeout=_MOMENT, isolation_level=None)) as database:
             yield database
     except sqlite3.Error as error:
         advice = " Save any edits and close it in other programs, or choose" if "locked" in str(error) else " Choose"
-        raise SpilloverError(f"{name} cannot be updated ({error}).{advice} another name.") from None
+        raise SpilloverError(f"{path.name} cannot be updated ({error}).{advice} another name.") from None
 
 
-def check_updatable(path: Path) -> None:
-    with _opened(path, path.name) as database:
-        database.execute("begin immediate")
+def patiently(step: Callable[[], object], early: bool = False) -> None:
+    """Take a step that needs a lock, once other programs let it. Before a run, when it is `early`, wait less long."""
+    deadline = time.monotonic() + (_PATIENCE / 6 if early else _PATIENCE)
+    while True:
+        try:
+            step()
+            return
+        except sqlite3.OperationalError as error:
+            if "locked" not in str(error) or time.monotonic() > deadline:
+                raise
+        checkpoint()
+
+
+def tables_in(database: sqlite3.Connection, schema: str = "main") -> set[str]:
+    """The names of the tables, in lower case."""
+    return {
+        name for (name,) in database.execute(f"select lower(name) from {schema}.sqlite_master where type = 'table'")
+    }
+
+
+def check_layer_name(database: sqlite3.Connection, file: str, layer: str) -> None:
+    """Fail unless the name is free in this file, or is that of an ordinary layer, which may be replaced."""
+    query = """select type, data_type from main.sqlite_master
+        left join main.gpkg_contents on lower(table_name) = lower(name) where lower(name) = lower(?)"""
+    for kind, holds in database.execute(query, [layer]).fetchall():
+        if kind != "table" or holds not in ("features", "attributes", "aspatial") or layer.lower() == "layer_styles":
+            raise SpilloverError(
+                f"{file} has a raster, a view or a table of another kind called {layer}, which would be lost. Choose"
+                " another name: add |layername=NAME to the path."
+            )
+
+
+def check_updatable(path: Path, layer: str) -> None:
+    """Fail if this layer could not be written into the file. Nothing is changed."""
+    with opened(path) as database:
+        patiently(lambda: database.execute("begin immediate"), early=True)
         version = database.execute("pragma user_version").fetchone()[0]
         database.execute(f"pragma user_version = {version}")  # which needs the right to write
-        database.execute("rollback")
-
-
-def copy(source: Path, target: Path) -> None:
-    """Copy a database in one transaction, with any changes that are still in its journal."""
-    with _opened(source, source.name) as reader, _opened(target, source.name) as writer:
-        writer.execute("select count(*) from sqlite_master")
-        reader.backup(writer, progress=_stop_if_locked)
-
-
-def _stop_if_locked(status: int, remaining: int, total: int) -> None:
-    # Python would otherwise retry for ever. 5 and 6 are SQLite's "busy" and "locked".
-    if status in (5, 6):
-        raise sqlite3.OperationalError("it is locked")
+        if "gpkg_contents" in tables_in(database):
+            check_layer_name(database, path.name, layer)
+        elif tables_in(database):
+            raise SpilloverError(f"{path.name} cannot be updated: it is no GeoPackage. Choose another name.")
 
 
 class Rows(NamedTuple):
@@ -64,7 +90,7 @@ def quoted(identifier: str) -> str:
 
 
 def shape_column(database: sqlite3.Connection, table: str) -> str | None:
-    query = "select column_name from gpkg_geometry_columns where lower(table_name) = lower(?)"
+    query = "select column_name from main.gpkg_geometry_columns where lower(table_name) = lower(?)"
     return next((name for (name,) in database.execute(query, [table])), None)
 
 

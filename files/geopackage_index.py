@@ -21,7 +21,7 @@ def add_index(database: sqlite3.Connection, table: str, key: str, shape: str) ->
     index = f"rtree_{table}_{shape}"
     database.execute(f"create virtual table {quoted(index)} using rtree(id, minx, maxx, miny, maxy)")
     _pack(database, index, _cells(database, table, key, shape))
-    _keep_current(database, index, *map(quoted, (table, key, shape)))
+    add_triggers(database, table, key, shape)
     database.execute(
         "create table if not exists gpkg_extensions (table_name TEXT, column_name TEXT, extension_name TEXT NOT NULL,"
         " definition TEXT NOT NULL, scope TEXT NOT NULL,"
@@ -90,20 +90,30 @@ def _tiled(boxes: Array, capacity: int) -> Array:
     return np.concatenate([by_x[part][np.argsort(boxes[by_x[part], 2])] for part in slices(len(boxes), strip)])
 
 
-def _keep_current(database: sqlite3.Connection, index: str, table: str, key: str, shape: str) -> None:
-    """Add the triggers of GeoPackage 1.2. All names but the index's are quoted already."""
-    box = ", ".join(f"ST_{side}(NEW.{shape})" for side in ("MinX", "MaxX", "MinY", "MaxY"))
-    add = f"INSERT OR REPLACE INTO {quoted(index)} VALUES (NEW.{key}, {box});"
-    remove = f"DELETE FROM {quoted(index)} WHERE id = OLD.{key};"
-    remove_both = f"DELETE FROM {quoted(index)} WHERE id IN (OLD.{key}, NEW.{key});"
-    located, same = f"(NEW.{shape} NOTNULL AND NOT ST_IsEmpty(NEW.{shape}))", f"OLD.{key} = NEW.{key}"
-    for name, event, condition, action in (
-        ("insert", "INSERT", located, add),
-        ("update1", f"UPDATE OF {shape}", f"{same} AND {located}", add),
-        ("update2", f"UPDATE OF {shape}", f"{same} AND NOT {located}", remove),
-        ("update3", "UPDATE", f"NOT {same} AND {located}", f"{remove} {add}"),
-        ("update4", "UPDATE", f"NOT {same} AND NOT {located}", remove_both),
-        ("delete", "DELETE", f"OLD.{shape} NOTNULL", remove),
-    ):
-        trigger = quoted(f"{index}_{name}")
+def add_triggers(database: sqlite3.Connection, table: str, key: str, shape: str) -> None:
+    """Add the triggers that keep a table's index current, as the file's version of the standard has them."""
+    name = f"rtree_{table}_{shape}"
+    index, table, key, shape = map(quoted, (name, table, key, shape))
+    sides = {side.lower(): f"ST_{side}(NEW.{shape})" for side in ("MinX", "MaxX", "MinY", "MaxY")}
+    row = f"INTO {index} VALUES (NEW.{key}, {', '.join(sides.values())});"
+    add, remove = f"INSERT OR REPLACE {row}", f"DELETE FROM {index} WHERE id = OLD.{key};"
+    remove_both = f"DELETE FROM {index} WHERE id IN (OLD.{key}, NEW.{key});"
+    located, was_located = (f"({age}.{shape} NOTNULL AND NOT ST_IsEmpty({age}.{shape}))" for age in ("NEW", "OLD"))
+    same, reshaped = f"OLD.{key} = NEW.{key}", f"UPDATE OF {shape}"
+    triggers = {
+        "insert": ("INSERT", located, add),
+        "update1": (reshaped, f"{same} AND {located}", add),
+        "update2": (reshaped, f"{same} AND NOT {located}", remove),
+        "update3": ("UPDATE", f"NOT {same} AND {located}", f"{remove} {add}"),
+        "update4": ("UPDATE", f"NOT {same} AND NOT {located}", remove_both),
+        "delete": ("DELETE", f"OLD.{shape} NOTNULL", remove),
+    }
+    if database.execute("pragma main.user_version").fetchone()[0] >= 10400:
+        move = f"UPDATE {index} SET {', '.join(map(' = '.join, sides.items()))} WHERE id = NEW.{key};"
+        del triggers["update1"]
+        triggers["update5"] = triggers.pop("update3")
+        triggers["update6"] = (reshaped, f"{same} AND {located} AND {was_located}", move)
+        triggers["update7"] = (reshaped, f"{same} AND {located} AND NOT {was_located}", f"INSERT {row}")
+    for suffix, (event, condition, action) in triggers.items():
+        trigger = quoted(f"{name}_{suffix}")
         database.execute(f"CREATE TRIGGER {trigger} AFTER {event} ON {table} WHEN {condition} BEGIN {action} END")

@@ -2,107 +2,49 @@
 
 from __future__ import annotations
 
-import errno
 import os
-import secrets
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+import sqlite3
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from types import TracebackType
 
 from ..core import SpilloverError
 from . import geopackage
-from .locations import SHAPEFILE_PARTS, Location, same_file
+from .destinations import LayersIn, check_not_full, check_replaceable, earlier_files, failure, folder_beside, real_path
+from .geopackage_merge import add_layers
+from .locations import Location, same_file
 
-_NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
-_IN_USE = (32, 33)  # Windows's numbers for a file that another program holds
-
-
-def _failure(error: OSError, path: Path) -> SpilloverError:
-    if error.errno in _NO_ROOM:
-        advice = "Free some space, or choose another folder."
-    elif getattr(error, "winerror", 0) in _IN_USE or (isinstance(error, PermissionError) and os.access(path, os.W_OK)):
-        advice = "If another program has it open, close it there, or in QGIS remove its layer; or choose another name."
-    elif isinstance(error, PermissionError) or error.errno == errno.EROFS:
-        advice = "Choose a folder and a name that you have the right to write to."
-    else:
-        advice = "Choose another name or folder."
-    return SpilloverError(f"{path.name} cannot be written in {path.parent} ({error.strerror or error}). {advice}")
+Undo = Callable[[], object]
 
 
 def incomplete(staged: Path, rows: int) -> SpilloverError:
     """The error for a file from which GDAL has dropped rows without a word."""
-    try:
-        _check_room(staged.parent)
-    except OSError as error:
-        return _failure(error, staged.parent.with_name(staged.name))
     return SpilloverError(f"{staged.name} cannot be written with all {rows:,} rows in this format. Use a GeoPackage.")
 
 
-def _final(destination: str) -> Path:
-    final = Path(os.path.realpath(destination))
-    if os.path.exists(final) and not os.path.isfile(final):
-        raise SpilloverError(f"{destination} is a folder or a device. Give the name of a file.")
-    if not os.path.isdir(final.parent):
-        raise SpilloverError(f"{destination} cannot be written: the folder {final.parent} does not exist.")
-    return final
-
-
-def _folder_beside(final: Path) -> Path:
-    """A new folder beside the file. On Windows, tempfile would retry without end where it may not write."""
-    folder = final.with_name(f".spillover-{secrets.token_hex(4)}")
-    folder.mkdir()
-    return folder
-
-
-def _earlier_files(final: Path) -> list[Path]:
-    """The files that a new one replaces. Parts of an earlier shapefile would misdescribe a new one of its name."""
-    if final.suffix.lower() != ".shp":
-        return [final] if final.is_file() else []
-    parts = (path for path in final.parent.iterdir() if path.suffix.lower() in SHAPEFILE_PARTS and path.is_file())
-    stem = final.stem.casefold()
-    return [path for path in parts if path.stem.casefold() == stem and same_file(str(path), str(final))]
-
-
-def check_writable(destination: str) -> None:
-    """Fail before a run computes if it could not write here. Nothing is changed."""
-    at = final = _final(destination)
-    try:
-        folder = _folder_beside(final)
-        try:
-            (folder / final.name).touch()
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
-        if geopackage.is_database(final):
-            return geopackage.check_updatable(final)
-        for at in _earlier_files(final):
-            at.open("r+b").close()
-            os.rename(at, at)  # which Windows refuses while any program has the file open
-    except OSError as error:
-        raise _failure(error, at) from None
-    return None
-
-
 class Staging:
-    def __init__(self, sources: Mapping[str, Sequence[Location]]) -> None:
+    def __init__(self, sources: Mapping[str, Sequence[Location]], layers_in: LayersIn) -> None:
         """`sources` are the layers that the run reads, by their parameters."""
-        self._sources = sources
+        self._sources, self._layers_in = sources, layers_in
         self._staged: dict[Path, Path] = {}
         self._layers: set[tuple[Path, str]] = set()
+        self._chosen: dict[Path, str | None] = {}  # the name that the user gave to a file's layer
+        self._current: Path | None = None  # the destination whose file is being written
 
     def _known(self, destination: str) -> Path:
         """The destination's real path, as an earlier output of this run spelt it if that is the same file."""
-        final = _final(destination)
+        final = real_path(destination)
         return next((other for other in self._staged if same_file(str(other), str(final))), final)
 
     def path(self, destination: str) -> Path:
-        """The path to write to. For a GeoPackage that exists, this is a copy of it, so its other layers stay."""
-        final = self._known(destination)
+        """The path to write to. For a GeoPackage, the file there gets only this run's layers."""
+        final = self._current = self._known(destination)
         if final not in self._staged:
-            self._staged[final] = _folder_beside(final) / final.name
-            if geopackage.is_database(final):
-                geopackage.copy(final, self._staged[final])
+            with _writing(final):
+                self._staged[final] = folder_beside(final) / final.name
         return self._staged[final]
 
     def layer_name(self, place: Location, key: str) -> str:
@@ -117,6 +59,7 @@ class Staging:
                     f"{key} is the same as {source} ({final.name}) and would overwrite it. Choose another name."
                 )
         self._layers.add((final, name.lower()))
+        self._chosen[final] = place.layer
         return name
 
     def __enter__(self) -> Staging:
@@ -126,35 +69,47 @@ class Staging:
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         try:
-            if isinstance(error, OSError):
-                raise _failure(error, next(reversed(self._staged), Path(error.filename or "An output"))) from None
             if error is None:
                 self._deliver()
+            elif self._current in self._staged:
+                with _writing(self._current):
+                    _explain(error, self._staged[self._current].parent)
         finally:
             for staged in self._staged.values():
                 shutil.rmtree(staged.parent, ignore_errors=True)
 
     def _deliver(self) -> None:
-        """Deliver all files or none. Each step leaves a way to undo it; databases come last, as that takes a copy."""
-        undoing: list[Callable[[], object]] = []
-        order = sorted(self._staged, key=geopackage.is_database)
+        """Deliver all files or none. A file is swapped in a way that can be undone; a GeoPackage commits last."""
+        # Two runs lock in the same order, so that neither waits for the other for ever.
+        packages = sorted(final for final in self._chosen if final.suffix.lower() == ".gpkg")
+        existing = [final for final in packages if _is_taken(final)]
+        files = [final for final in self._staged if final not in packages]
+        for final, staged in self._staged.items():
+            with _writing(final):
+                _check_room(staged.parent)
+                if final in files:  # again, as a run can be long
+                    check_replaceable(final, self._chosen.get(final), self._layers_in)
+        undoing: list[Undo] = []
         try:
-            for final in order:
-                _check_room(self._staged[final].parent)
-            for final in order:
-                _deliver_one(self._staged[final], final, undoing, last=final is order[-1])
-        except BaseException as error:
+            with ExitStack() as transactions:
+                for final in existing:
+                    transactions.enter_context(_layers_added(self._staged[final], final))
+                for final in files:
+                    with _writing(final):
+                        _deliver_one(self._staged[final], final, undoing)
+                for final in packages:
+                    if final not in existing and not _linked(self._staged[final], final, undoing):
+                        transactions.enter_context(_layers_added(self._staged[final], final))
+        except BaseException:
             self._undo(undoing)
-            if isinstance(error, OSError):
-                raise _failure(error, final) from None
             raise
 
-    def _undo(self, steps: list[Callable[[], object]]) -> None:
+    def _undo(self, steps: list[Undo]) -> None:
         failed = False
         for step in reversed(steps):
             try:
                 step()
-            except (OSError, SpilloverError):
+            except OSError:
                 failed = True
         if failed:
             folders = ", ".join(str(staged.parent) for staged in self._staged.values())
@@ -164,29 +119,74 @@ class Staging:
             )
 
 
+@contextmanager
+def _writing(final: Path) -> Iterator[None]:
+    """Turn the system's errors into a message about this file."""
+    try:
+        yield
+    except OSError as error:
+        raise failure(error, final) from None
+
+
+def _explain(error: BaseException, folder: Path) -> None:
+    """Raise the system's error behind one that came in writing to the folder, if there is one."""
+    if isinstance(error, OSError):
+        raise error
+    if isinstance(error, SpilloverError):  # GDAL's drivers have many words for a full disk, and some have none
+        check_not_full(str(error))
+        _check_room(folder)
+
+
+@contextmanager
+def _layers_added(staged: Path, final: Path) -> Iterator[None]:
+    """Put the staged layers in the file. It stays locked, and they are committed if the block ends well."""
+    with _writing(final), geopackage.opened(final) as database:
+        geopackage.patiently(partial(database.execute, "attach database ? as staged", [str(staged)]))
+        geopackage.patiently(partial(database.execute, "begin exclusive"))  # so that no reader can hold up the commit
+        try:
+            with database:
+                add_layers(database, final.name)
+                yield
+        except sqlite3.OperationalError as error:
+            check_not_full(str(error))
+            raise
+
+
+def _linked(staged: Path, final: Path, undoing: list[Undo]) -> bool:
+    """Whether the file got its name: not if another program has just taken it, or the file system has no links."""
+    try:
+        os.link(staged, final)
+    except OSError:
+        return False
+    undoing.append(final.unlink)
+    return True
+
+
+def _is_taken(package: Path) -> bool:
+    """Whether there is such a file, or the journal of a deleted one, which SQLite would play into a new one."""
+    return any(os.path.exists(f"{package}{ending}") for ending in ("", "-wal", "-journal"))
+
+
 def _check_room(folder: Path) -> None:
-    """Fail if a file in the folder cannot grow. GDAL does not report every write that runs out of room."""
+    """Fail if a file in the folder cannot grow, or a new one be made. GDAL does not report every such write."""
+    probe = folder / ".probe"
+    probe.touch()
     for path in folder.iterdir():
         size = path.stat().st_size
         with path.open("ab") as file:
             file.write(bytes(65_536))
         os.truncate(path, size)
+    probe.unlink()
 
 
-def _deliver_one(staged: Path, final: Path, undoing: list[Callable[[], object]], last: bool) -> None:
+def _deliver_one(staged: Path, final: Path, undoing: list[Undo]) -> None:
     written = sorted(staged.parent.iterdir(), key=lambda path: path == staged)
     earlier = staged.parent / ".earlier"
     earlier.mkdir()
-    if geopackage.is_database(final):
-        if not last:
-            geopackage.copy(final, earlier / final.name)
-        geopackage.copy(staged, final)
-        undoing.append(partial(geopackage.copy, earlier / final.name, final))
-        return
     for path in written:
         if final.with_name(path.name).is_file():
             shutil.copymode(final.with_name(path.name), path)
-    for old in [*_earlier_files(final), *(final.with_name(path.name) for path in written)]:
+    for old in [*earlier_files(final), *(final.with_name(path.name) for path in written)]:
         if old.is_file():
             os.replace(old, earlier / old.name)
             undoing.append(partial(os.replace, earlier / old.name, old))

@@ -3,6 +3,7 @@
 A workbook is measured first: a reader holds every cell up to the last, so one stray value can take all the memory.
 """
 
+import html
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -17,7 +18,7 @@ from ..core.arrays import Array
 from .archives import check_size, members, unpacking
 from .delimited import read_delimited
 from .layer import MemoryLayer, Request
-from .locations import PICK_ANOTHER, Location
+from .locations import PICK_ANOTHER, WORKBOOK_EXTENSIONS, Location
 from .table_finder import FoundTable, Grid, Row, filled
 from .values.columns import label
 
@@ -28,6 +29,7 @@ _NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.0|\.\d{10,}|\.\d*[1-9])?([eE][-+]\d
 _DATE = re.compile(r"(\d{4})/(\d\d)/(\d\d)( \d\d:\d\d:\d\d(\.\d+)?)?")
 _ADVICE = "Delete stray cells far from the table, or save the sheet as CSV."
 _CELL = re.compile(rb"""<(?:\w{1,9}:)?c\s[^<>]{0,200}?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]{0,200}(?<!/)>""")
+_SHEET = re.compile(rb"""<(?:(?:\w{1,9}:)?sheet|table:table)\b(?!-)[^<>]{0,200}?[\s:]name=(["'])(.{1,200}?)\1""")
 _NOT_CALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
 
@@ -128,6 +130,21 @@ def check_workbook(path: Path, notes: Notes) -> None:
                 else:
                     cells += _excel_cells(file, path.name, notes)
             _check_cells(path.name, cells)
+
+
+def sheet_names(path: Path) -> list[str]:
+    """The names of all the sheets of an XLSX or ODS file, those with only a chart too. Any other file has none."""
+    if path.suffix.lower() not in WORKBOOK_EXTENSIONS or not zipfile.is_zipfile(path):
+        return []
+    names = []
+    with unpacking(path.name), zipfile.ZipFile(path) as archive:
+        for part in {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+            with archive.open(part) as file:
+                before = b""
+                for piece in _pieces(file):
+                    names += [html.unescape(name.decode()) for _, name in _SHEET.findall(before + piece)]
+                    before = piece[-500:]
+    return list(dict.fromkeys(names))
 
 
 def _check_cells(name: str, cells: int) -> None:

@@ -18,7 +18,7 @@ from ..files.geopackage import quoted, shape_column
 from ..files.geopackage_index import add_index
 from ..files.locations import Location
 from ..files.tables import Table
-from .gdal_options import gdal_options
+from .gdal_state import gdal_options
 
 _TYPES = {"real": ogr.OFTReal, "integer": ogr.OFTInteger, "text": ogr.OFTString}
 # The spatial index's triggers name these. They are never called, as no shape or key changes.
@@ -48,7 +48,7 @@ def _copy(source: Location, target: Path, name: str, new: Table) -> None:
     how = {"options": ["-preserve_fid"], "format": "GPKG", "layers": [source.layer], "layerName": name}
     how["layerCreationOptions"] = ["SPATIAL_INDEX=NO"] if _OWN_INDEX else []
     if target.exists():
-        how["accessMode"] = "overwrite"
+        how["accessMode"] = "update"
     else:
         how["datasetCreationOptions"] = as_options(FORMATS[".gpkg"].dataset_options)
     # The route through Arrow, from GDAL 3.8 on, turns every time into UTC, and in 3.10 crashes at random.

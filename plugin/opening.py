@@ -24,7 +24,7 @@ from ..files.locations import WORKBOOK_EXTENSIONS, Location
 from ..files.opening import OWN_EXTENSIONS, open_file
 from ..files.workbooks import from_text, unreadable
 from .compat import is_null
-from .gdal_options import gdal_options
+from .gdal_state import gdal_options
 from .parameters import as_file
 from .reading import SourceLayer, in_zip, is_shapefile, stored
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
+    QgsProviderRegistry,
     QgsVectorFileWriter,
     QgsVectorLayer,
     QgsWkbTypes,
@@ -30,8 +32,10 @@ from ..files.formats import FORMATS, Format, Limitations, as_options, geopackage
 from ..files.layer import Layer, MemoryLayer
 from ..files.locations import Location, same_file
 from ..files.staging import Staging, incomplete
+from ..files.workbooks import sheet_names
 from ..processing_algorithms.definition import LAYER_OUTPUTS, Tool
 from .compat import field_type, new_field
+from .gdal_state import noticing_a_full_disk
 from .reading import SourceLayer, layers_in, stored
 
 _BATCH = 5_000
@@ -68,9 +72,17 @@ class SinkWriter:
         self.places = {key: place for key, place in files.items() if place}
         self.written: dict[str, Written] = {}
 
+    def layers_in(self, path: Path) -> list[str]:
+        if path.suffix.lower() in FORMATS or not any(same_file(str(path), own.path) for own in self.places.values()):
+            return sheet_names(path)
+        # QGIS writes more formats, such as SpatiaLite and KML.
+        found = QgsProviderRegistry.instance().providerMetadata("ogr").querySublayers(str(path))
+        return list(dict.fromkeys(layer.name() for layer in found))
+
     def _limitations(self, key: str) -> Limitations:
         return Limitations(self.places.get(key), self.notes)
 
+    @noticing_a_full_disk()
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
         layer, limitations = self.layer, self._limitations(key)
         names = limitations.kept_names(layer.field_names)
@@ -94,9 +106,9 @@ class SinkWriter:
             new = tables.Table(new.columns, crs=new.crs)
         new = limitations.named(new, names)
         features = _extended(layer, new) if isinstance(layer, SourceLayer) else _created(new, layer)
-        if limitations.depend_on_values:
-            features = _checked(features, layer.field_names, limitations)
-        self._write(key, fields, new, _kind_of(new) if new.located else kind, features, staging)
+        checked = _checked(features, layer.field_names, limitations) if limitations.depend_on_values else features
+        with closing(features):  # or a failure would keep one of QGIS's few connections to the input
+            self._write(key, fields, new, _kind_of(new) if new.located else kind, checked, staging)
 
     def _can_copy(self, layer: SourceLayer, key: str) -> bool:
         if not layer.as_stored or key not in self.places:
@@ -114,12 +126,13 @@ class SinkWriter:
         """Check a file that has been written, and note where it will be."""
         place = self.places[key]
         staged = staging.path(place.path)
-        named = f"|layername={name}" if place.suffix == ".gpkg" and layers_in(staged) != [name] else ""
+        named = f"|layername={name}" if place.suffix == ".gpkg" else ""
         # GDAL can drop a row, or a whole transaction, and still report success.
         if place.suffix in (".gpkg", ".fgb") and QgsVectorLayer(f"{staged}{named}", name, "ogr").featureCount() != rows:
             raise incomplete(staged, rows)
         self.written[key] = Written(place.written(located) + named, new)
 
+    @noticing_a_full_disk()
     def create(self, key: str, table: tables.Table, staging: Staging) -> None:
         table = self._limitations(key).created(table)
         self._write(key, [], table, _kind_of(table), _created(table), staging)
@@ -175,7 +188,8 @@ class SinkWriter:
         layer_options = rules.layer_options
         if rules.driver == "GPKG":
             key = self.layer.key if isinstance(self.layer, SourceLayer) and self.layer.key_is_ordered else None
-            layer_options = geopackage_columns(fields.names(), key if key in fields.names() else None)
+            # From 3.42 on, QGIS shifts the fields that stand before the key.
+            layer_options = geopackage_columns(fields.names(), key if fields.names()[:1] == [key] else None)
             if staged.exists():
                 options.actionOnExistingFile = QgsVectorFileWriter.ActionOnExistingFile.CreateOrOverwriteLayer
         usual = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
@@ -187,8 +201,13 @@ class SinkWriter:
         return sink
 
     def load_on_completion(self) -> None:
-        """Ask for the files to be loaded where the user wants that, as a sink does for itself."""
+        """Ask for the delivered files to be loaded where the user wants that, as a sink does for itself."""
+        ours = [Location.parse(written.uri) for written in self.written.values()]
         for key in self.places:
+            place = Location.parse(self.written[key].uri)
+            names = layers_in(Path(place.path))
+            if names[0] == place.layer and all(Location(place.path, name) in ours for name in names):
+                self.written[key] = self.written[key]._replace(uri=place.path)  # which needs no layer's name
             given = self.parameters[key]
             if isinstance(given, QgsProcessingOutputLayerDefinition) and given.destinationProject:
                 name = given.destinationName or self.algorithm.parameterDefinition(key).description()
@@ -239,7 +258,7 @@ def _place(feature: Any, wkb: bytes | None) -> None:
         feature.setGeometry(geometry)
 
 
-def _created(table: tables.Table, given: Layer | None = None) -> Iterator[Any]:
+def _created(table: tables.Table, given: Layer | None = None) -> Generator[Any, None, None]:
     """Features from the table, after the columns of a layer that is held in memory."""
     before = list(given.values.values()) if isinstance(given, MemoryLayer) else []
     for part in steps(slices(len(table.columns[0].values), _BATCH)):
@@ -252,7 +271,7 @@ def _created(table: tables.Table, given: Layer | None = None) -> Iterator[Any]:
             yield feature
 
 
-def _extended(layer: SourceLayer, new: tables.Table) -> Iterator[Any]:
+def _extended(layer: SourceLayer, new: tables.Table) -> Generator[Any, None, None]:
     """The source's features once more, each with its own results even if they come in another order."""
     ids, start, rows, count = layer.feature_ids, 0, list[list[Any]](), 0
     places: dict[int, int] = {}

@@ -9,9 +9,10 @@ from typing import Any, Protocol
 
 from ..analysis.data.settings import Source
 from ..core import Notes, SpilloverError, blas, checkpoint, stage
+from ..files.destinations import check_writable
 from ..files.layer import Layer
 from ..files.locations import Location, check_destinations
-from ..files.staging import Staging, check_writable
+from ..files.staging import Staging
 from ..files.tables import Table
 from ..files.weights.weights_file import WeightsFile
 from ..reporting import RunOutput, fields
@@ -25,6 +26,9 @@ class Writer(Protocol):
     """Writes the outputs that are layers. `key` is the output parameter's name."""
 
     places: dict[str, Location]  # of those that go to files
+
+    def layers_in(self, path: Path) -> list[str]:
+        """The names of the sheets or layers in a file that would be replaced, if its format can hold several."""
 
     def extend(self, key: str, new: Table, staging: Staging) -> None:
         """The input layer with new columns."""
@@ -87,7 +91,7 @@ def execute(
     try:
         source = Source(layers["input"], tool.sample, tool.needs, notes, opened or {}, layers)
         run = Run(tool, layers, _output(tool, source))
-        with Staging(stored) as staging:
+        with Staging(stored, writer.layers_in) as staging:
             for p in wanted:
                 share = 0.7 if p.name == "output" else 0.3
                 stage(f"Writing the {p.label.lower()}", 0.9 if p is wanted[-1] else share)
@@ -134,5 +138,5 @@ def _check_destinations(tool: Tool, stored: Mapping[str, list[Location]], writer
             inputs[p.key] = [tool.values[p.name]]
     files = {key: Location(path) for key, path in tool.destinations("file_out").items()}
     check_destinations(stored, inputs, writer.places, files)
-    for place in (*writer.places.values(), *files.values()):
-        check_writable(place.path)
+    for key, place in (writer.places | files).items():
+        check_writable(place, key in writer.places, writer.layers_in)

@@ -16,6 +16,7 @@ from ..files.formats import FORMATS, Limitations, geopackage_columns, unique_nam
 from ..files.layer import Layer, MemoryLayer
 from ..files.locations import Location
 from ..files.staging import Staging, incomplete
+from ..files.workbooks import sheet_names
 from .frames import FrameLayer
 from .layers import FileLayer, gdal_messages, holds_moments, types_times
 
@@ -55,6 +56,9 @@ def input_table(layer: Layer) -> tuple[Any, Any]:
 class FileWriter:
     def __init__(self, places: dict[str, Location], layer: Layer, notes: Notes) -> None:
         self.places, self.layer, self.notes = places, layer, notes
+
+    def layers_in(self, path: Path) -> list[str]:
+        return sheet_names(path)
 
     def extend(self, key: str, new: tables.Table, staging: Staging) -> None:
 

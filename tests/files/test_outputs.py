@@ -154,7 +154,7 @@ def test_one_output_that_fails_leaves_every_file_as_it_was(given, message, layer
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".fgb", ".csv"])
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp", ".geojson", ".fgb", ".csv", ".xlsx", ".ods"])
 def test_a_full_disk_is_noticed(suffix, run, tmp_path):
     """A cap on the size of files makes writes fail as a full disk does, here within the last rows.
 
@@ -166,12 +166,51 @@ def test_a_full_disk_is_noticed(suffix, run, tmp_path):
     before, usual = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
     size = max(path.stat().st_size for path in tmp_path.glob("out.*"))
     out.unlink(), before.pop(out.name)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size // 2 if suffix == ".gpkg" else size - 10, usual[1]))
+    resource.setrlimit(
+        resource.RLIMIT_FSIZE, (size // 2 if suffix in (".gpkg", ".xlsx", ".ods") else size - 10, usual[1])
+    )
     try:
-        run.refuses("written", "spatiallag", INPUT=layer, FIELD="a", OUTPUT=out)
+        run.refuses(
+            f"out{suffix} cannot be written.* the disk is full", "spatiallag", INPUT=layer, FIELD="a", OUTPUT=out
+        )
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
     assert contents(tmp_path) == before
+
+
+def test_a_disk_that_fills_up_while_a_layer_is_added_to_a_geopackage(run, tmp_path):
+    resource = pytest.importorskip("resource")
+    layer = write_gpkg(tmp_path / "in.gpkg", village(1_500))
+    out = write_gpkg(tmp_path / "out.gpkg", village(9_000), table="wells")
+    before, usual = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (out.stat().st_size + 50_000, usual[1]))
+    try:
+        run.refuses("out.gpkg cannot be written.* the disk is full", "spatiallag", INPUT=layer, FIELD="a", OUTPUT=out)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.qgis
+def test_runs_that_fail_in_writing_let_go_of_their_input(run, tmp_path):
+    """QGIS has a few connections to each file, and waits for ever when they are all taken."""
+    from spillover.plugin.reading import SourceLayer
+
+    layer = write_gpkg(tmp_path / "in.gpkg", village() | {"long": ["x" * 300] * N})
+    reading, iterate, kept = [], SourceLayer.iterate, []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(SourceLayer, "iterate", lambda *given: noting(iterate(*given), reading))
+        patch.setattr("spillover.files.staging._explain", lambda error, folder: kept.append(error))  # as a cycle would
+        run.refuses("would be cut", "spatiallag", INPUT=layer, FIELD="a", OUTPUT=tmp_path / "out.shp")
+    assert kept and reading[-2:] == ["opened", "closed"]
+
+
+def noting(features, events):
+    events.append("opened")
+    try:
+        yield from features
+    finally:
+        events.append("closed")
 
 
 def size_of(path):
