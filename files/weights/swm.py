@@ -12,6 +12,13 @@ from ..text import decode
 from .weights_file import WeightsFile, broken
 from .words import numbered
 
+# The keys that say how weights were made. ArcGIS refuses a file that lacks one, and takes # for no value.
+_DESCRIBING = (
+    "INPUTFC", "WTYPE", "DISTANCEMETHOD", "EXPONENT", "THRESHOLD", "NUMNEIGHS", "INPUTTABLE", "TIMEFIELD", "TIMETYPE",
+    "TIMEVALUE", "INPUTNET", "IMPEDANCEFIELD", "BARRIERFC", "UTURNPOLICY", "RESTRICTIONS", "USEHIERARCHY",
+    "SEARCHTOLERANCE", "ADDCONCEPT",
+)  # fmt: skip
+
 
 def parse(raw: bytes, name: str) -> WeightsFile:
     end = raw.find(b"\n", 0, 100_000)
@@ -80,7 +87,9 @@ def chunks(file: WeightsFile) -> Iterator[bytes]:
     wide, field = bool(np.abs(ids).max() >= 2**31), (file.id_field or "Unknown").replace(";", "_").replace("@", "_")
     line = f"{field};Unknown"
     if wide:
-        line = f"VERSION@10.1;UNIQUEID@{field};SPATIALREFNAME@Unknown;FIXEDWEIGHTS@False;HASID64@True"
+        items = {"VERSION": "10.1", "UNIQUEID": field, "SPATIALREFNAME": "Unknown", **dict.fromkeys(_DESCRIBING, "#")}
+        items |= {"WTYPE": "-1", "FIXEDWEIGHTS": "False", "HASID64": "True"}  # -1 is weights of an unknown kind
+        line = ";".join(f"{key}@{value}" for key, value in items.items())
     pair, ids = struct.Struct("<qq" if wide else "<ii"), ids if wide else ids.astype("<i4")
     yield f"{line}\n".encode() + pair.pack(len(ids), file.standardised)
     values = (np.ones(len(file.origin)) if file.values is None else file.values).astype("<f8")

@@ -70,6 +70,16 @@ def test_a_gwt_with_no_header_in_any_order_and_a_gal_with_no_line_for_an_island(
     assert parsed("4\n4 0\n" + GAL.replace("4 0\n\n", ""), "gal").ids == ["4", "1", "2", "3"]
 
 
+def test_an_swm_file_with_long_ids_has_every_key_that_arcgis_reads(run, tmp_path):
+    fields = village() | {"id": [25_017_350_100 + i for i in range(N)]}
+    run("weights", INPUT=write_gpkg(tmp_path / "in.gpkg", fields), ID="id", K=2, OUTPUT=tmp_path / "w.swm")
+    items = dict(item.split("@") for item in (tmp_path / "w.swm").read_bytes().split(b"\n")[0].decode().split(";"))
+    required = """VERSION UNIQUEID SPATIALREFNAME INPUTFC WTYPE DISTANCEMETHOD EXPONENT THRESHOLD NUMNEIGHS INPUTTABLE
+        TIMEFIELD TIMETYPE TIMEVALUE INPUTNET IMPEDANCEFIELD BARRIERFC UTURNPOLICY RESTRICTIONS USEHIERARCHY
+        SEARCHTOLERANCE ADDCONCEPT"""
+    assert list(items)[:21] == required.split() and (int(items["WTYPE"]), items["HASID64"]) == (-1, "True")
+
+
 def test_swm_variants():
     new = "VERSION@10.1;UNIQUEID@ID;SPATIALREFNAME@Unknown;FIXEDWEIGHTS@{};HASID64@{}"
     for raw in (swm(), swm(new.format(False, False)), swm(new.format(False, True), wide=True)):
