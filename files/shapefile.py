@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from pathlib import Path
 from typing import NamedTuple
@@ -58,16 +59,30 @@ def encoding(path: str, given: str | None, notes: Notes) -> str | None:
     sample, likely = text.guess(raw, ["utf_8", "cp1252"]) or (raw.decode("latin-1"), "cp1252")
     declared = page.read_text("ascii", "ignore")[:100].strip() if page else ""
     says_utf8 = declared.upper().replace("-", "") in ("UTF8", "65001")
+    known = _declared_encoding(declared, table.name) if declared and not says_utf8 else None
     if declared and says_utf8 != (likely == "utf_8"):
         notes.warn(
             f"{table.name} is declared as {clipped(declared)}, and was read so, but not all its text fits that.",
             "If it comes out garbled, set ENCODING, such as utf-8 or cp1252.",
         )
     if declared:
-        return "utf-8" if says_utf8 else None
+        return "utf-8" if says_utf8 else known
     if likely == "utf_8":
         return "utf-8"
     if header.language not in _NO_LANGUAGE:
         return None
     text.warn_of_guess(table.name, sample, notes)
     return "cp1252"
+
+
+def _declared_encoding(declared: str, name: str) -> str | None:
+    """The encoding that a .cpg file names. None where GDAL knows that spelling, and follows it by itself."""
+    part = re.fullmatch(r"(ISO[-_ ]?)?8859[-_ ]?(\d\d?)", declared, re.IGNORECASE)
+    try:
+        encoding = text.codec(f"iso8859-{part[2]}" if part else declared)
+    except SpilloverError:
+        raise SpilloverError(
+            f"{name} is declared as '{clipped(declared)}' in its .cpg file, which is no known encoding. Set ENCODING to"
+            " what its text is in, such as cp1252 or utf-8."
+        ) from None
+    return None if re.fullmatch(r"[4-9]\d\d|125\d|8859-?\d+", declared) else encoding

@@ -15,7 +15,7 @@ USUAL_ENCODINGS = ("utf-8", "utf-16", "cp1252")
 
 def codec(encoding: str) -> str:
     """Python's name for the user's ENCODING, which may be the bare number of a code page."""
-    name = encoding.strip().removeprefix("ANSI ")
+    name = re.sub(r"(?i)^(ANSI|OEM|Windows|CP)[ _]*(?=\d)", "", encoding.strip())
     try:
         python_name = codecs.lookup(f"cp{name}" if name.isdigit() else name).name
         if "escape" not in python_name and "a".encode(python_name).decode(python_name) == "a":

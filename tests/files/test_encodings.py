@@ -12,6 +12,7 @@ from spillover.files.text import decode
 pytestmark = pytest.mark.both
 MODEL = {"FORMULA": "y ~ zone", "SE": "hc1"}
 WORDS = {"gbk": ["北区", "南区"], "cp1251": ["Север", "Юг"], "cp1252": ["Zürich", "Cœur"], "utf-8": ["Évora", "東京"]}
+WORDS["iso8859-5"] = WORDS["cp1251"]
 
 
 def shapefile(folder, encoding, declared=None, note=b"ok", language=0):
@@ -43,6 +44,12 @@ def shapefile(folder, encoding, declared=None, note=b"ok", language=0):
         ("utf-8", None, 0, None, False),
         ("utf-8", None, 87, None, False),
         ("cp1251", "1251", 0, None, False),
+        ("cp1252", "ANSI 1252", 0, None, False),
+        ("cp1251", "ANSI 1251\r\n", 0, None, False),
+        ("iso8859-5", "ISO 88595", 0, None, False),
+        ("iso8859-5", "88595", 0, None, False),
+        ("gbk", "OEM 936", 0, None, False),
+        ("cp1251", "Klingon", 0, "cp1251", False),
         ("cp1251", None, 201, None, False),
         ("cp1252", None, 87, None, True),
         ("cp1252", "UTF-8", 0, "cp1252", False),
@@ -64,6 +71,12 @@ def test_a_shapefiles_text_comes_out_right(encoding, declared, language, given, 
 def test_garbled_text_is_warned_of_even_where_it_is_only_copied(encoding, declared, run, tmp_path):
     got, table = run.layer("moran", INPUT=shapefile(tmp_path, encoding, declared), FIELD="a")
     assert problems(got, "set ENCODING") and len(set(table["zone"])) == 2
+
+
+@pytest.mark.parametrize("declared", ["System", "9999"])
+def test_an_unknown_declaration_is_refused(declared, run, tmp_path):
+    layer = shapefile(tmp_path, "cp1251", declared)
+    run.refuses(f"declared as '{declared}'.*Set ENCODING", "moran", INPUT=layer, FIELD="a")
 
 
 def test_a_refusal_recalls_the_guess(run, tmp_path):
