@@ -8,8 +8,8 @@ import numpy as np
 from ...core import SpilloverError, clipped, counted, listing
 from ...core.arrays import Array, renumbered
 from ...core.effects.panel import PanelIndex
+from ...files.values import periods as calendar
 from ...files.values.columns import label
-from ...files.values.periods import ranks
 from . import panel_units
 from .reading import Reading, read, read_file
 from .sample import Panel, Sample, usable
@@ -59,6 +59,12 @@ def select(reading: Reading, missing: Mapping[str, Array], settings: PanelSettin
             " the same in all its rows."
         )
     panel = Panel(index, units, [periods[at] for at in used], unit_field, time_field)
+    skips = [f"{clipped(a)} to {clipped(b)}" for a, b in calendar.gaps(panel.periods)]
+    if skips:
+        reading.source.notes.remark(
+            f"The periods in {clipped(time_field)} have gaps: from {listing(skips)}. Errors that allow for time count"
+            " each such step as one period."
+        )
     return Sample(reading, rows, left_out, None, panel)
 
 
@@ -67,7 +73,7 @@ def _periods(reading: Reading, field: str) -> tuple[Array, list[str]]:
     times = reading.fields.categories(field)
     if not times.levels:
         raise SpilloverError(f"The TIME field {clipped(field)} is empty in every row.")
-    places = ranks(times.levels, field)
+    places = calendar.ranks(times.levels, field)
     names = dict(zip(places[::-1], times.levels[::-1]))
     return np.array([*places, -1])[times.codes], [names[place] for place in range(len(names))]
 

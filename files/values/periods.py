@@ -5,14 +5,16 @@ Each way of reading them gives every name a key that sorts, or fails. Text is ne
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Sequence
-from datetime import datetime, timezone
+from datetime import datetime, timedelta, timezone
 from functools import partial
 from typing import Any, Optional
 
 from ...core import SpilloverError, clipped, listing
 from . import number_text
+from .columns import label
 from .field_names import loose
 
 Key = Optional[tuple[Any, ...]]
@@ -31,15 +33,62 @@ _PARTS = {
 }
 _YEAR = r"(?:1[0-9]|2[01])\d\d"
 _BACKWARDS = {"bc", "bce", "bp", "ago", "before", "prior", "pre", "lag", "minus", "chr"}
-_CLOCK = r"(?:[ T](\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?(Z|[-+]\d\d(?::?\d\d)?)?)?"
+_CLOCK = re.compile(
+    r"(?:,? |, at | at |T|_|:)(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r" ?(?P<half>[ap]\.? ?m\.?)? ?(?:Z|UTC|GMT|Uhr)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?$",
+    re.IGNORECASE,
+)
+_WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\.?,? ", re.IGNORECASE)
 
 
 def ranks(names: Sequence[str], field: str) -> list[int]:
     """Each name's place in time, from 0. Two spellings of one period share a place."""
+    return _ranked(_true_keys(names, field))
+
+
+def gaps(names: Sequence[str]) -> list[tuple[str, str]]:
+    """The successive periods that lie further apart than the closest two, from names that are in order."""
+    try:
+        times = _times(_true_keys(names, ""))
+    except SpilloverError:  # as it took periods that were left out to tell the order
+        return []
+    steps = [b - a for a, b in zip(times, times[1:])]
+    return [(a, b) for a, b, step in zip(names, names[1:], steps) if step > 1.6 * min(steps) > 0]
+
+
+def _times(keys: list[tuple[Any, ...]]) -> list[float]:
+    """The keys on a scale on which successive periods lie evenly. There are none if no such scale is known."""
+    kind, last = keys[0][0], [key[-1] for key in keys]
+    if kind == "date":
+        return [moment.timestamp() for moment in last]
+    if kind == "number":
+        days = [re.fullmatch(rf"({_YEAR})(0[1-9]|1[0-2])([0-3]\d)?", label(number)) for number in last]  # as 201912
+        if all(days):
+            return [_day_number(int(day[1]), int(day[2]), int(day[3] or 1)) for day in days if day]
+        return last if all(number.is_integer() for number in last) else []
+    if len(keys[0]) == 2:
+        return last
+    if kind == 53:
+        return [datetime.fromisocalendar(year, 1, 1).toordinal() + 7 * week for _, year, week in keys]
+    if isinstance(kind, int):  # so many parts of a year
+        return [kind * year + part for _, year, part in keys]
+    if len({key[1] for key in keys}) == len(keys) and kind != "month":  # as 1999/00
+        return [key[1] for key in keys]
+    if all(1 <= key[2] <= 12 for key in keys):
+        return [_day_number(key[1], key[2], key[3] if len(key) > 3 else 1) for key in keys]
+    return []
+
+
+def _day_number(year: int, month: int, day: int) -> int:
+    return datetime(year, month, 1).toordinal() + day
+
+
+def _true_keys(names: Sequence[str], field: str) -> list[tuple[Any, ...]]:
     for readings in _READINGS:
-        orders = {tuple(_ranked(keys)) for keys in (_keys(read, names) for read in readings) if keys}
+        fitting = [keys for keys in (_keys(read, names) for read in readings) if keys]
+        orders = {tuple(_ranked(keys)) for keys in fitting}
         if len(orders) == 1:
-            return list(orders.pop())
+            return min(fitting, key=_unevenness)  # 1/2/2020 and 1/3/2020 may be days or months
         if orders:
             raise SpilloverError(
                 f"The periods in {clipped(field)} ({listing(names, most=4)}) can be read in two ways, such as day or"
@@ -53,6 +102,13 @@ def ranks(names: Sequence[str], field: str) -> list[int]:
         f"The order of the periods in {clipped(field)} cannot be told from {listing(quoted, len(odd))}. Write them all"
         " in one way, with years in full: as numbers, as dates such as 2020-03-01, or as in 2019Q3 or Jan 2020."
     )
+
+
+def _unevenness(keys: list[tuple[Any, ...]]) -> float:
+    """The longest step between periods over the shortest."""
+    times = sorted(set(_times(keys)))
+    steps = [b - a for a, b in zip(times, times[1:])]
+    return max(steps) / min(steps) if steps else math.inf
 
 
 def _keys(read: Callable[[str], Key], names: Sequence[str]) -> list[tuple[Any, ...]] | None:
@@ -115,19 +171,34 @@ def _year(text: str, pivot: int) -> int:
     return int(text) if len(text) == 4 else int(text) + (1900 if int(text) >= pivot else 2000)
 
 
+def _without_clock(name: str) -> tuple[str, timedelta]:
+    """The name of the day, and how long after its start in UTC any time of day is."""
+    name = _WEEKDAY.sub("", name.replace("\u202f", " "))
+    clock = _CLOCK.search(name)
+    if not clock:
+        return name, timedelta()
+    hour, zone = int(clock["hour"]), (clock["zone"] or "+00").replace(":", "")
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"][0] in "pP")
+    seconds = float((clock["second"] or "0").replace(",", "."))
+    offset = timedelta(hours=int(zone[:3]), minutes=int(zone[0] + (zone[3:] or "0")))
+    return name[: clock.start()], timedelta(hours=hour, minutes=int(clock["minute"] or 0), seconds=seconds) - offset
+
+
+def _moment(year: int, month: int, day: int, time: timedelta) -> Key:
+    try:
+        return "date", datetime(year, month, day, tzinfo=timezone.utc) + time
+    except (ValueError, OverflowError):
+        return None
+
+
 def _date(order: str, pivot: int, name: str) -> Key:
-    match = re.fullmatch(rf"(\d{{1,4}})[-/.] ?(\d\d?)[-/.] ?(\d{{1,4}})\.?{_CLOCK}", name)
+    day, time = _without_clock(name)
+    match = re.fullmatch(r"(\d{1,4})[-/.] ?(\d\d?)[-/.] ?(\d{1,4})\.?", day)
     parts = dict(zip(order, match.groups())) if match else {}
     if not match or len(parts["y"]) not in (2, 4) or len(parts["d"]) > 2:
         return None
-    hour, minute, second, zone = match.groups()[3:]
-    zone = "+00:00" if zone in (None, "Z") else f"{zone[:3]}:{zone[3:].strip(':') or '00'}"
-    day = f"{_year(parts['y'], pivot):04}-{parts['m']:0>2}-{parts['d']:0>2}"
-    try:
-        moment = datetime.fromisoformat(f"{day}T{hour or 0:0>2}:{minute or '00'}:{second or '00'}{zone}")
-        return "date", moment.astimezone(timezone.utc)
-    except (ValueError, OverflowError):
-        return None
+    return _moment(_year(parts["y"], pivot), int(parts["m"]), int(parts["d"]), time)
 
 
 def _words(name: str) -> list[str]:
@@ -138,6 +209,7 @@ def _words(name: str) -> list[str]:
 
 
 def _named_month(pivot: int, name: str) -> Key:
+    name, time = _without_clock(name)
     words = _words(name)
     letters, numbers = [w for w in words if not w.isdecimal()], [w for w in words if w.isdecimal()]
     months = [month for month, starts in enumerate(_MONTHS) if len(letters) == 1 and re.match(starts, letters[0])]
@@ -146,8 +218,9 @@ def _named_month(pivot: int, name: str) -> Key:
     *day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
     if len(year) not in (2, 4):
         return None
-    kind = "day" if day else "month" if len(year) == 4 else "month or day"
-    return kind, 12 * _year(year, pivot) + months[0], *map(int, day)
+    if day:
+        return _moment(_year(year, pivot), months[0] + 1, int(day[0]), time)
+    return "month" if len(year) == 4 else "month or day", 12 * _year(year, pivot) + months[0]
 
 
 def _part_of_year(pivot: int, name: str) -> Key:
@@ -165,7 +238,7 @@ def _part_of_year(pivot: int, name: str) -> Key:
 def _counted(name: str) -> Key:
     """The key of words round one number, as in wave 3, or round a year and others, as in 2019-03 or FY 2019/20."""
     numbers = re.findall(r"\d+", name)
-    if not numbers or (len(numbers) > 1 and not re.fullmatch(_YEAR, numbers[0])):
+    if not numbers or ":" in name[1:-1].replace(": ", "") or (len(numbers) > 1 and not re.fullmatch(_YEAR, numbers[0])):
         return None
     if (len(numbers) == 1 and re.search(r"[-−<>≤≥+]", name)) or _BACKWARDS & set(_words(name)):  # as t-1 may count
         return None

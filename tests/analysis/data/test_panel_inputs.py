@@ -208,3 +208,10 @@ def test_from_python_with_frames():
         "left"
     ]
     assert found.units["unit_eff"].to_numpy() == pytest.approx((means.mean() - means.mean().mean()).to_numpy())
+
+
+def test_a_period_that_is_absent_is_noted(run):
+    assert not remarks(run("panel", INPUT=years.layer(run.folder), **MODEL, SE="cluster"), "have gaps")
+    got = run("panel", INPUT=years.layer(run.folder, ALL[period != 2]), **MODEL, SE="cluster")
+    before, after = np.unique(years.fields()[MODEL["TIME"]])[[1, 3]]
+    assert remarks(got, f"have gaps: from {before} to {after}.")

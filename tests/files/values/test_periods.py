@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from spillover import SpilloverError
-from spillover.files.values.periods import ranks
+from spillover.files.values.periods import gaps, ranks
 
 IN_ORDER = [
     "-1|2|10|1999|2000.5",
@@ -19,6 +19,11 @@ IN_ORDER = [
     "31/01/2020|01/02/2020|15/01/2021",
     "01/31/2020|02/01/2020|01/15/2021",
     "11/1/2019|12/1/2019|1/1/2020",
+    "9/15/2019 12:00:00 AM|9/15/2019 1:00 AM|9/15/2019 12:30 PM|9/15/2019 1 PM|1/15/2020 12:00:00 AM",
+    "2019-09-15 11:00 am|2019-09-15 01:00 pm|2019-09-15 14:00:00.000 UTC",
+    "15.09.2019, 00:00 Uhr|15.01.2020, 00:00 Uhr",
+    "15SEP2019:00:00:00|15sep2019 08:00:00|15JAN2020:00:00:00",
+    "Sep 15, 2019, 12:00\u202fAM|Tuesday, October 15, 2019 12:00 AM|15-Jan-20 00:00",
     "31.12.2019|1.1.2020",
     "2019Q3|2019 Q4|2020-q1",
     "Q4 2019|Q1 2020|Q2 2020",
@@ -81,3 +86,25 @@ def test_any_names_are_ordered_or_refused(names):
 
 def test_two_spellings_are_one_period():
     assert ranks(["Jan 2020", "Dec 2019", "January 2020"], "when") == [1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    "written, after",
+    [
+        ("2010|2011|2013|2014", ["2011"]),
+        ("1990|2000|2010", []),
+        ("201911|201912|202001|202003", ["202001"]),
+        ("20191130|20191231|20200131|20200229", []),
+        ("11/1/2019|12/1/2019|1/1/2020|2/1/2020", []),
+        ("2019-12-31|2020-01-31|2020-02-29|2020-04-30", ["2020-02-29"]),
+        ("2019Q3|2019Q4|2020Q1|2020Q3", ["2020Q1"]),
+        ("2020-W52|2020-W53|2021-W01|2021-W02", []),
+        ("2019-W51|2019-W52|2020-W01|2020-W03", ["2020-W01"]),
+        ("Nov 2019|Dec 2019|Feb 2020", ["Dec 2019"]),
+        ("2019-11|2019-12|2020-01", []),
+        ("1999/00|2000/01|2002/03", ["2000/01"]),
+        ("wave 1|wave 2|wave 5", ["wave 2"]),
+    ],
+)
+def test_gaps(written, after):
+    assert [before for before, _ in gaps(written.split("|"))] == after
