@@ -64,6 +64,7 @@ def covariance(fit: Fit, reported: Array | None = None) -> Covariance:
     return Covariance(
         "calibrated",
         correlation_of(fit.covariance_as_given(centred)) * np.outer(se, se),
+        centred,
         [*errors.df[:k].tolist(), *[None] * (len(se) - k)],
         kernel=Kernel(
             replace(bandwidth, positive_semidefinite=True, repaired=False), Evidence(ResidualRange(None)), sums

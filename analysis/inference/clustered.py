@@ -39,9 +39,11 @@ def covariance(fit: Fit, cluster: str | None) -> Covariance:
     check_groups(fit, codes, "cluster" if cluster else "unit")
     used = fit.regression.influence.shape[1] + (effects.rank_beside(codes) if effects else 0)
     of_influence = partial(sandwich.clustered, residuals=fit.regression.residuals, codes=codes, k=used)
-    matrix, unknown = fit.covariance_as_given(of_influence(fit.regression.influence)), _in_one_cluster(fit, cluster)
-    matrix[unknown], matrix[:, unknown] = np.nan, np.nan
-    return Covariance("cluster", matrix, [None] * len(matrix), of_influence, clusters=groups)
+    working, unknown = of_influence(fit.regression.influence), _in_one_cluster(fit, cluster)
+    matrix = fit.covariance_as_given(working)
+    for either in (matrix, working):
+        either[unknown], either[:, unknown] = np.nan, np.nan
+    return Covariance("cluster", matrix, working, [None] * len(matrix), of_influence, clusters=groups)
 
 
 def _in_one_cluster(fit: Fit, cluster: str | None) -> list[int]:
@@ -116,5 +118,5 @@ def driscoll_kraay(fit: Fit, lags: int | None) -> Covariance:
             " too small.",
             "Use calibrated errors (SE=calibrated).",
         )
-    matrix = fit.covariance_as_given(sandwich.driscoll_kraay(fit.regression.scores, index, lags))
-    return Covariance("driscoll-kraay", matrix, [None] * len(matrix), periods=lags)
+    working = sandwich.driscoll_kraay(fit.regression.scores, index, lags)
+    return Covariance("driscoll-kraay", fit.covariance_as_given(working), working, [None] * len(working), periods=lags)

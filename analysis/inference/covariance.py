@@ -40,12 +40,14 @@ class CalibratedDetails(NamedTuple):
 class Covariance:
     """The covariance `matrix` of the user's coefficients. It lacks spatial_error if the method gives that no error.
 
-    `df` has each one's degrees of freedom, or None for a normal test. `of_influence` gives the same kind of covariance
-    for other influence rows, (n, m). The rest are the details of one kind or another.
+    `working` is that of the working columns' coefficients, and keeps digits that a large offset costs the other. `df`
+    has each one's degrees of freedom, or None for a normal test. `of_influence` gives the same kind of covariance for
+    other influence rows, (n, m). The rest are the details of one kind or another.
     """
 
     kind: str
     matrix: Array
+    working: Array
     df: Sequence[float | None]
     of_influence: Callable[[Array], Array] | None = None
     kernel: Kernel | None = None
@@ -87,4 +89,5 @@ def independent(fit: Fit, kind: str) -> Covariance:
         return sandwich.independent(fit.regression, kind, fit.design.transform.rank, influence)
 
     df = fit.residual_df if fit.exact and kind == "classic" else None
-    return Covariance(kind, fit.covariance_as_given(of_influence()), [df] * fit.z.shape[1], of_influence)
+    working = of_influence()
+    return Covariance(kind, fit.covariance_as_given(working), working, [df] * fit.z.shape[1], of_influence)

@@ -68,7 +68,7 @@ def covariance(fit: Fit, settings: ErrorSettings, reported: Array | None, per_fe
         return hac(influence * regression.residuals[:, None], measures, settings.hac_kernel)
 
     matrix, kernel = fit.covariance_as_given(centred), Kernel(bandwidth, evidence, smoothed)
-    return Covariance("hac", matrix, [None] * k, of_influence, kernel, periods=settings.hac_lags)
+    return Covariance("hac", matrix, centred, [None] * k, of_influence, kernel, periods=settings.hac_lags)
 
 
 def _main_distance(fit: Fit, settings: ErrorSettings) -> _Reach:

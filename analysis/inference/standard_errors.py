@@ -75,7 +75,8 @@ def covariance(
     says that the kernel's sums will be asked for, so that one pass over the pairs should serve both.
     """
     if fit.own_covariance is not None and kind != "calibrated":
-        return Covariance(kind, fit.covariance_as_given(fit.own_covariance), [None] * len(fit.terms))
+        own = fit.own_covariance
+        return Covariance(kind, fit.covariance_as_given(own), own, [None] * len(fit.terms))
     stage("Standard errors", 0.45)
     fit.design.sample.notes.settled["SE"] = kind
     if kind == "calibrated":

@@ -37,7 +37,8 @@ def spelt(code: float) -> str:
 
 
 def _digits(value: float) -> str:
-    return f"{float(spelt(abs(value))):.6f}".rstrip("0").rstrip(".") if abs(value) < 1e15 else ""
+    size = abs(value) if abs(value) >= 1e6 else float(spelt(abs(value)))  # seven digits would round 9999997.6 to a code
+    return f"{size:.6f}".rstrip("0").rstrip(".") if size < 1e15 else ""
 
 
 def _is_long_code(value: float) -> bool:

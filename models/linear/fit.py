@@ -156,6 +156,10 @@ def instruments(
     if design.instruments.size:
         exogenous = np.hstack([exogenous, design.instruments])
     other_m = m if lags and m is not lags[0] else None
+    if design.regimes and design.has_level:
+        sums = [w.row_sums for w in [*lags, *filter(None, [other_m])]]
+        if all(np.ptp(of_rows) <= 1e-12 * of_rows.max() for of_rows in sums):  # or else it would change what they span
+            exogenous = design.regimes.levelled(exogenous)
     return instrument_basis(exogenous, design.intercept, lags, order, other_m, design.transform)
 
 

@@ -13,7 +13,7 @@ from ...analysis.inference.covariance import Covariance
 from ...analysis.inference.fit import Fit
 from ...core import listing
 from ...core.arrays import Array
-from ...core.linalg import independent_columns
+from ...core.linalg import independent_columns, lengths
 from ...core.statistic import LEVEL, Inference, Statistic, not_applicable, wald
 from ...reporting import Part, Section, number, p_cell, p_words, plots
 from .estimates import Estimates
@@ -69,11 +69,14 @@ def _test(fit: Fit, errors: Covariance, rows: Array) -> Statistic:
     """The test that rows·δ = 0, for (m, k) rows."""
     if not len(rows):
         return not_applicable("No term can be tested in two regimes.")
-    k = rows.shape[1]
-    values = rows @ fit.coefficients[:k]
+    # Far from 0, a difference of intercepts is all but one of slopes. So each row, on the working columns and in their
+    # own units, is freed of the earlier ones, which changes no test.
+    k, sizes = fit.z.shape[1], lengths(fit.z)
+    working = np.linalg.qr((rows @ fit.basis[: rows.shape[1], :k] / sizes).T)[0].T * sizes
+    values = working @ fit.centred[:k]
     if errors.calibrated is None:
-        return wald(values, rows @ errors.matrix[:k, :k] @ rows.T)
-    return errors.calibrated.calibration.joint(rows @ fit.basis[:k, : fit.z.shape[1]], values)
+        return wald(values, working @ errors.working[:k, :k] @ working.T)
+    return errors.calibrated.calibration.joint(working, values)
 
 
 def chow_tests(chow: Chow, estimates: Estimates) -> dict[str, Statistic]:

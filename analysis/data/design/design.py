@@ -79,6 +79,26 @@ class Regimes:
         """Which terms also stand for one that was dropped from their regime."""
         return np.count_nonzero(self.pooling, axis=1) > 1
 
+    def levelled(self, columns: Array) -> Array:
+        """Split columns with their own regime's mean in place of the zeros outside it. Indicators stay as they are.
+
+        Far from 0, the steps between regimes would swamp all else in the columns' lags.
+        """
+        levelled = columns.copy()
+        for column in levelled.T:
+            inside = self.codes == self.codes[np.argmax(column != 0)]
+            if np.ptp(column[inside]):
+                column[~inside] = column[inside].mean()
+        return levelled
+
+
+@dataclass(frozen=True)
+class Redundancy:
+    """Why a column was dropped: on the rows used it was the sum of others times their `shares`, `within` so much."""
+
+    shares: dict[str, float]
+    within: float
+
 
 @dataclass(frozen=True)
 class SavedDesign:

@@ -6,10 +6,9 @@ import numpy as np
 
 from ....core import SpilloverError, clipped, counted, limits, listing
 from ....core.arrays import Array
-from ....core.linalg import lengths, triangular_factor
+from ....core.linalg import independent_columns, lengths, triangular_factor
 from ....files.values.columns import Categories
 from ....files.values.model_matrix import FEW_ROWS, INTERCEPT, in_regime
-from . import checks
 from .design import Design, Kind, Regimes, SavedRegimes, Term
 
 _SMALL = 20  # rows beyond its terms, under which a regime is warned of
@@ -32,12 +31,28 @@ def split(design: Design, field: str, regimes_of_rows: Categories, spare: int) -
         x = np.hstack([members[:, 1:], x])
     exogenous = len(terms) - len(levels) * len(parts[1])
     instruments = np.hstack([design.instruments * member[:, None] for member in members.T])
-    every = replace(design, x=x, terms=terms, exogenous=exogenous, intercept=False, instruments=instruments)
-    every = replace(every, saved=replace(design.saved, regimes=SavedRegimes(field, levels))).under(design.transform)
+    every = replace(
+        design, x=x, terms=terms, exogenous=exogenous, intercept=False, instruments=instruments, cleared=None
+    )
+    every = replace(every, saved=replace(design.saved, regimes=SavedRegimes(field, levels)))
+    centred, centring, offsets = _centred(every, levels, members)
 
-    kept = _kept(every, field)
-    design, spreads = every.with_columns(kept), dict(zip(design.names, design.working_x.std(axis=0)))
-    regimes = Regimes(field, sizes, codes, _centring(design, levels, members), _pooling(every, kept), spreads)
+    kept = _kept(centred, offsets, field)
+    shares = _shares(centred, kept)
+    wholes = list(dict.fromkeys(terms[j].whole for j in kept if terms[j].whole))
+    alike = np.array([[term.whole == whole for whole in wholes] for term in terms], float)
+    # Each column before it was centred, in terms of the kept ones before they were.
+    taken_out = shares @ (centring - np.eye(len(terms)))
+    centring = np.eye(len(kept)) + taken_out[:, kept]
+    uncentred = centring @ shares - taken_out
+    uncentred[np.abs(uncentred) <= 1e-9 * np.abs(taken_out)] = 0  # what is left of two means that cancel
+    uncentred[:, kept] = np.eye(len(kept))
+    pooling = uncentred @ alike
+    if terms[0].kind is Kind.INTERCEPT:  # the first becomes one for all rows
+        centring[[terms[j].kind is Kind.INTERCEPT for j in kept], 0] = 1
+    spreads = dict(zip(design.names, design.working_x.std(axis=0)))
+    design = replace(every, transform=design.transform, cleared=centred.cleared).with_columns(kept)
+    regimes = Regimes(field, sizes, codes, centring, pooling, spreads)
     terms = [
         replace(term, entangled=True) if mixed and term.kind is not Kind.INTERCEPT else term
         for term, mixed in zip(_checked(design, field, levels, members), regimes.mixed)
@@ -75,8 +90,34 @@ def _check_sizes(design: Design, field: str, sizes: dict[str, int], spare: int) 
         )
 
 
-def _kept(every: Design, field: str) -> list[int]:
-    kept = checks.varying(every)
+def _centred(every: Design, levels: list[str], members: Array) -> tuple[Design, Array, Array]:
+    """The design with each column centred in its regime, the matrix that does so, and the length that each one lost.
+
+    Columns stay as they are in a model with neither intercepts nor fixed effects, which an offset would change.
+    """
+    x, k, transform = every.x.copy(), len(every.terms), every.transform
+    centring, offsets = np.eye(k), np.zeros(k)
+    intercepts = {term.regime: j for j, term in enumerate(every.terms) if term.kind is Kind.INTERCEPT}
+    means, shares = transform.mean(x), transform.mean(members)
+    for j, term in enumerate(every.terms):
+        if term.regime is None or term.kind is Kind.INTERCEPT or not (intercepts or transform.fixed):
+            continue
+        r = levels.index(term.regime)
+        mean = means[j] / shares[r]
+        x[members[:, r], j] -= mean
+        offsets[j] = mean * np.sqrt(shares[r] * len(x))
+        if intercepts or r:
+            centring[intercepts[term.regime] if intercepts else r - 1, j] = -mean
+        else:  # beside fixed effects, the first regime is what the others' levels leave
+            centring[: len(levels) - 1, j] = mean
+    return replace(every, x=x).under(transform), centring, offsets
+
+
+def _kept(every: Design, offsets: Array, field: str) -> list[int]:
+    before = every.transform.spreads(every.x) if every.transform.fixed else None
+    kept = independent_columns(
+        triangular_factor(every.working_x if every.transform.fixed else every.x), offsets, before
+    )
     dropped = [term.name for j, term in enumerate(every.terms) if j not in kept and term.whole]
     if dropped:
         every.sample.notes.warn(
@@ -87,35 +128,17 @@ def _kept(every: Design, field: str) -> list[int]:
     return kept
 
 
-def _pooling(every: Design, kept: list[int]) -> Array:
-    """The matrix G for which δ = Gβ, if the unsplit coefficients β serve all regimes.
-
-    A column that was dropped passes its coefficient on to those that explain it.
-    """
-    wholes = list(dict.fromkeys(every.terms[j].whole for j in kept if every.terms[j].whole))
-    g = np.array([[term.whole == whole for whole in wholes] for term in every.terms], float)
-    dropped = sorted(set(range(len(g))) - set(kept))
-    if not dropped:
-        return g
-    factor = triangular_factor(every.working_x)
-    sizes = lengths(factor[:, kept])
-    shares = np.linalg.lstsq(factor[:, kept] / sizes, factor[:, dropped], rcond=None)[0]
-    shares[np.abs(shares) < 1e-7 * lengths(every.x[:, dropped])] = 0
-    return g[kept] + shares / sizes[:, None] @ g[dropped]
-
-
-def _centring(design: Design, levels: list[str], members: Array) -> Array:
-    """The matrix that makes the first intercept one for all rows, and centres each other column in its regime."""
-    basis = np.eye(len(design.terms))
-    intercepts = {term.regime: j for j, term in enumerate(design.terms) if term.kind is Kind.INTERCEPT}
-    if not intercepts:
-        return basis
-    basis[list(intercepts.values()), 0] = 1
-    means, shares = design.transform.mean(design.x), dict(zip(levels, design.transform.mean(members)))
-    for j, term in enumerate(design.terms):
-        if term.kind is not Kind.INTERCEPT:
-            basis[intercepts[term.regime], j] = -means[j] / shares[str(term.regime)]
-    return basis
+def _shares(every: Design, kept: list[int]) -> Array:
+    """Each column as a combination of the kept ones, (kept, all). A dropped one passes its coefficient on to those."""
+    shares = np.eye(len(every.terms))[kept]
+    dropped = sorted(set(range(len(every.terms))) - set(kept))
+    if dropped:
+        factor = triangular_factor(every.working_x)
+        sizes = lengths(factor[:, kept])
+        scaled = np.linalg.lstsq(factor[:, kept] / sizes, factor[:, dropped], rcond=None)[0]
+        scaled[np.abs(scaled) < 1e-7 * lengths(every.x[:, dropped])] = 0
+        shares[:, dropped] = scaled / sizes[:, None]
+    return shares
 
 
 def _checked(design: Design, field: str, levels: list[str], members: Array) -> list[Term]:

@@ -196,3 +196,30 @@ def test_a_regimes_slope_that_rests_on_a_few_clusters_is_warned_of(run):
     layer = town_with(run, zone=ZONE, g=cluster * 1.0, b=b * ((CODES > 0) | (cluster < 2)))
     got = run("ols", INPUT=layer, **BY_ZONE, ABSORB=["g"], CLUSTER="g")
     assert problems(got, "clusters in effect decide the coefficient of zone[a west]:b, so")
+
+
+@pytest.mark.parametrize("shift", [1e7, 1e9])
+@pytest.mark.parametrize(
+    "tool, more",
+    [
+        ("ols", {}),
+        ("ols", {"SE": "hc1", "ABSORB": ["g"]}),
+        ("lag", {}),
+        ("lag", {"SE": "hac", "DURBIN": ["a"]}),
+        ("lag", {"SE": "hc0", "ABSORB": ["g"]}),
+        ("sarar", {}),
+        ("error", {"METHOD": "ml"}),
+    ],
+)
+def test_a_regressor_far_from_0_changes_no_slope_lag_or_test(shift, tool, more, run):
+    exact = (a * 1024).round() / 1024  # which the shift does not round
+    near, far = (run(tool, INPUT=town_with(run, zone=ZONE, a=exact + s), **BY_ZONE, **more) for s in (0, shift))
+    assert list(far["coefficients"]) == list(near["coefficients"])
+    for name, term in near["coefficients"].items():
+        if ":const" not in name and not name.endswith("]"):
+            for key in ("estimate", "se"):
+                assert far["coefficients"][name][key] == pytest.approx(term[key], rel=1e-4), name
+    for key in ("statistic", "df", "p"):
+        assert far["tests"]["chow"][key] == pytest.approx(near["tests"]["chow"][key], rel=1e-4)
+        assert far["regimes"]["by_term"]["a"][key] == pytest.approx(near["regimes"]["by_term"]["a"][key], rel=1e-4)
+    assert far["warnings"] == near["warnings"]
