@@ -1,8 +1,9 @@
-"""What GDAL does not tell of a GeoJSON file: where it is broken, that it skipped features, and that it is not UTF-8."""
+"""What GDAL does not tell of a GeoJSON file: where it is broken, what it skipped, and that it is not UTF-8."""
 
 from __future__ import annotations
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,12 @@ from ..core import SpilloverError, clipped, counted
 from .layer import Request
 from .locations import GEOJSON_EXTENSIONS, Location
 from .text import decode, read_text
+
+_KINDS = "(Multi)?(Point|LineString|Polygon)|GeometryCollection"
+# What is worth parsing the whole file for: quotes among coordinates, or a geometry of no known type.
+_DOUBTFUL = re.compile(
+    rb'"(coordinates"\s*:[][\s\d.,eE+-]*"[-+\d.[ ]|geometry"\s*:\s*(["[]|{\s*"type"\s*:\s*"(?!%b)))' % _KINDS.encode()
+)
 
 
 def as_utf8(path: Path, request: Request, folder: Path) -> Location | None:
@@ -42,17 +49,22 @@ def explain_failure(place: Location) -> None:
         _parsed(Path(place.path))
 
 
-def check_count(place: Location, count: int) -> None:
-    """Fail if the file has more features than the `count` that GDAL gave. Other formats pass."""
+def check_features(place: Location, count: int) -> None:
+    """Fail if the file has more features than the `count` that GDAL gave, or shapes that it would drop."""
     path = Path(place.path)
     if place.suffix not in GEOJSON_EXTENSIONS or not path.is_file() or count < 0:
         return
-    if path.read_bytes().count(b'"geometry"') <= count:
+    content = path.read_bytes()
+    if content.count(b'"geometry"') <= count and not _DOUBTFUL.search(content):
         return
     try:
         features = list(_parsed(path)["features"])
     except (ValueError, LookupError, TypeError):  # a kind of JSON that only GDAL knows
         return
+    for at, feature in enumerate(features, 1):
+        fault = _fault(feature.get("geometry")) if isinstance(feature, dict) else None
+        if fault:
+            raise SpilloverError(f"{path.name}, feature {at:,}: {fault}, so its shape would be lost. Correct it.")
     if len(features) > count:
         kinds = (feature.get("type") if isinstance(feature, dict) else feature for feature in features)
         odd = next(((at, kind) for at, kind in enumerate(kinds, 1) if kind != "Feature"), None)
@@ -60,3 +72,19 @@ def check_count(place: Location, count: int) -> None:
         raise SpilloverError(
             f"{path.name} has {counted(len(features), 'feature')}, but only {count:,} can be read. {cause}."
         )
+
+
+def _fault(geometry: Any) -> str | None:
+    """What keeps a feature's geometry from being read, if anything."""
+    if not geometry:
+        return None
+    if not isinstance(geometry, dict):
+        return "its geometry is not a JSON object"
+    if "type" not in geometry:  # as in Esri's JSON, which GDAL reads
+        return None
+    if not re.fullmatch(_KINDS, str(geometry["type"]), re.IGNORECASE):
+        return f"GeoJSON has no geometry of the type '{clipped(str(geometry['type']))}'"
+    if '"' in json.dumps(geometry.get("coordinates")):
+        return "its coordinates are in quotes"
+    parts = geometry.get("geometries")
+    return next(filter(None, map(_fault, parts)), None) if isinstance(parts, list) else None

@@ -17,6 +17,11 @@ Row = tuple[int, list[Any]]  # the line on which it starts, and its cells: text,
 _TOTAL = re.compile(
     r"((grand |sub)?totals?|totale|totaal|sum|summe|summa|gesamt|insgesamt|итого|всего|合計|合计|总计)\W*", re.I
 )
+_NOTE = re.compile(
+    r"((foot)?notes?|(data )?sources?|quellen?|fuentes?|fonte|bron|anmerkung(en)?|notas?|legend|key|symbols|copyright"
+    r"|last updated?|(date )?(extracted|downloaded|published|accessed|released)( on)?)\s*(:|$)|[*†‡©]|.{1,40}:$",
+    re.I,
+)
 _MOST_HEADERS = 4
 _LOOKED_AT = 200
 
@@ -91,20 +96,50 @@ class Grid:
         cells = self.rows[at][1]
         texts = [label(cells[position]) for position in self._numeric if position < len(cells)]
         words = [text for text in texts if not number_text.is_missing(text)]
-        return len(words) >= max(1, min(2, len(texts))) and not any(map(number_text.is_numeric, words))
+        if not words or any(map(number_text.is_numeric, words)):
+            return False
+        # One word will do if the other columns have nothing to say either, as in a row of units.
+        others = [label(cell) for position, cell in enumerate(cells) if position not in self._numeric]
+        return len(words) >= min(2, len(texts)) or all(map(number_text.is_missing, others))
+
+    def _has_values(self, cells: list[Any]) -> bool:
+        """Whether a row has numbers where the others do; in a table of text, whether it is full."""
+        numbers = sum(number_text.is_numeric(label(cells[j])) for j in self._numeric if j < len(cells))
+        is_full = filled(cells) >= filled(self.rows[self.top][1])
+        return (numbers >= 2 and not _NOTE.match(label(cells[0]))) or (is_full and numbers == len(self._numeric))
+
+    def _end(self, start: int) -> int:
+        """The position at which the footnotes begin, or that after the last row."""
+        end = len(self.rows)
+        for at in range(end - 1, start - 1, -1):
+            cells = self.rows[at][1]
+            if self._has_values(cells):
+                break
+            if _NOTE.match(label(cells[0])) or (at == end - 1 and self._is_footnote(cells)):
+                end = at
+        return end
+
+    def _is_footnote(self, cells: list[Any]) -> bool:
+        """Whether a row is words alone. Among empty cells, a name such as New York could be a row with no values."""
+        texts = list(map(label, cells))
+        if filled(cells) == 1:
+            text = "".join(texts)
+            return " " in text and (len(cells) == 1 or ":" in text or text.count(" ") > 3)
+        prose = [j for j, text in enumerate(texts) if text.count(" ") > 1 and not number_text.is_numeric(text)]
+        is_short = 2 * filled(cells) <= filled(self.rows[self.top][1]) + 1
+        return is_short and any(j in self._numeric or texts[j].count(" ") > 3 for j in prose)
 
     def table(self, notes: Notes) -> FoundTable:
         rows, top, name, unit = self.rows, self.top, self.name, self.unit
         if top:
             notes.remark(f"{name}: skipped {counted(top, f'title {unit}')} above the header on {unit} {rows[top][0]}.")
-        header, start, end = list(map(label, rows[top][1])), top + 1, len(rows)
+        header, start = list(map(label, rows[top][1])), top + 1
         if top and filled(rows[top - 1][1]) > 1:
             header = _completed(header, rows[top - 1][1])
-        while start < min(top + _MOST_HEADERS, end) and rows[start][1] != rows[top][1] and self._is_labels(start):
+        while start < min(top + _MOST_HEADERS, len(rows)) and rows[start][1] != rows[top][1] and self._is_labels(start):
             notes.remark(f"{name}: skipped {unit} {rows[start][0]}, which holds labels or units for the columns.")
             header, start = _completed(header, rows[start][1]), start + 1
-        while len(header) > 1 and end > start and _is_footnote(rows[end - 1][1]):
-            end -= 1
+        end = self._end(start) if len(header) > 1 else len(rows)
         if end < len(rows):
             notes.remark(f"{name}: skipped the footnote from {unit} {rows[end][0]} on.")
         body = rows[start:end]
@@ -139,9 +174,3 @@ def _value(cells: list[Any], position: int) -> float:
     with suppress(IndexError, ValueError):
         return float(label(cells[position]).replace(",", "."))
     return 0.0
-
-
-def _is_footnote(cells: list[Any]) -> bool:
-    """Whether a row is words alone. Among empty cells, a name such as New York could be a row with no values."""
-    text = "".join(map(label, cells))
-    return filled(cells) == 1 and " " in text and (len(cells) == 1 or ":" in text or text.count(" ") > 3)

@@ -59,7 +59,7 @@ class SourceLayer:
         self.feature_ids: list[int] = []
         self.key_is_ordered = True
         if self.as_stored:
-            geojson.check_count(files[0], self.count)
+            geojson.check_features(files[0], self.count)
         self.mixed = _mixed_fields(files[0], features.fields()) if files and layer.providerType() == "ogr" else {}
 
     def iterate(self, request: Any) -> Iterator[Any]:

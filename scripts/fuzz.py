@@ -91,7 +91,7 @@ def interpret(values):
     fields = Fields(values, Notes(), (-9.0,))
     for name in values:
         fields.categories(name)
-        wkt.shapes_in(values[name].tolist())
+        wkt.shapes_in(values[name].tolist(), name)
         with contextlib.suppress(spillover.SpilloverError):
             fields.numbers_or_none(name)
 
@@ -118,7 +118,7 @@ def dbf(raw):
 def features(raw):
     path = saved("in.geojson", raw)
     geojson.as_utf8(path, Request(Notes()), FOLDER / "copy")
-    geojson.check_count(Location(str(path)), 1)
+    geojson.check_features(Location(str(path)), 1)
     geojson.explain_failure(Location(str(path)))
 
 

@@ -91,7 +91,7 @@ class FileLayer:
                 )
             self.name = layer or (Path(path).stem if Path(path).stem in names else names[0])
             self.info = pyogrio.read_info(path, layer=self.name, encoding=self._encoding and _BYTES)
-        geojson.check_count(place, self.info["features"])
+        geojson.check_features(place, self.info["features"])
         if len(names) > 1 and not layer:
             notes.remark(f"{Path(path).name} has several layers; {self.name} was used. {PICK_ANOTHER}")
         self.source = str(Location(path, self.name if len(names) > 1 else None))

@@ -102,7 +102,7 @@ def read(source: Source, wanted: Iterable[str]) -> Reading:
 
 def _text_shapes(source: Source, fields: Fields) -> wkt.TextShapes | None:
     for name in source.shape_fields:
-        shapes = wkt.shapes_in(fields.values[name].tolist())
+        shapes = wkt.shapes_in(fields.values[name].tolist(), name)
         if shapes:
             source.notes.remark(f"The shapes were read from the text in field {name}.")
             return shapes

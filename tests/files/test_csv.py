@@ -55,6 +55,10 @@ SAVED = {
     "comments": "# exported today\n# by hand, with care\n" + text(),
     "blank rows": "\n" + text().replace("\n", "\n,,,,,,\n", 3) + "\n\n",
     "footnote": text() + "\nSource: the land registry\n",
+    "footnotes of several cells": text() + 'Notes\n1,Provisional figures for the year\n"Source:",Registry,2021\nEnd\n',
+    "padded footnotes": text() + "Last updated,2021-05-01,,,,,\n(a),Some prices are only rough estimates,,,,,\n",
+    "a remark of two cells": text() + "Prices,as the land registry gave them\n",
+    "units with dashes": text().replace("\n", "\n,-,-,$,-,-,\n", 1),
     "trailing separators": text().replace("\n", ",\n"),
     "spaces": text(";").replace(";", "; "),
     "spaces between values": text(" ").replace("\n", "  \n "),
@@ -161,6 +165,20 @@ def test_shapes_as_text(prefix, given, run, tmp_path):
     assert got["parameters"]["NEIGHBOURS"] == "queen" and table["the_geom"].tolist() == texts
     assert shapes_in(tmp_path / "out.gpkg")[:-1] == shapes[:-1]
     assert query(tmp_path / "out.gpkg", "select srs_id from gpkg_contents") == [(32619,)]
+
+
+@pytest.mark.parametrize(
+    "odd, rows, message",
+    [
+        ("MULTISURFACE (((0 0, 1 0, 1 1, 0 0)))", [4], "row 5: a MULTISURFACE"),
+        ("CURVEPOLYGON (CIRCULARSTRING (0 0, 1 1, 2 0, 1 -1, 0 0))", range(N), "row 1: a CURVEPOLYGON"),
+        ("GeometryCollection (CircularString (0 0, 1 1, 2 0))", [6], "row 7: a CIRCULARSTRING"),
+        ("SRID=4326;POINT (1 2)", [2], "row 3: SRID=4326 is not the CRS of the first"),
+    ],
+)
+def test_shapes_as_text_that_would_be_lost_are_refused_by_row(odd, rows, message, run, tmp_path):
+    texts = [odd if row in rows else f"POINT ({row} {row * row % 7})" for row in range(N)]
+    run.refuses(message, "moran", INPUT=write_csv(tmp_path / "in.csv", FIELDS | {"WKT": texts}), FIELD="a")
 
 
 def test_coordinates_that_cannot_be_right(run, tmp_path):

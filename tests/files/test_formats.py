@@ -258,3 +258,19 @@ def test_one_of_several_layers(run, tmp_path):
     assert run("ols", INPUT=f"{both}|layername=second one", **MODEL)["n"] == 40
     assert run("ols", INPUT=both, **MODEL)["n"] == N
     run.refuses("third|INPUT", "ols", INPUT=f"{both}|layername=third", **MODEL)
+
+
+@pytest.mark.parametrize(
+    "odd, message",
+    [
+        ({"type": "Point", "coordinates": ["330000.5", "4690000"]}, "its coordinates are in quotes"),
+        ({"type": "LineString", "coordinates": [[1, 2], [3, "4"]]}, "its coordinates are in quotes"),
+        ({"type": "Point", "coordinates": "[1, 2]"}, "its coordinates are in quotes"),
+        ({"type": "Circle", "coordinates": [1, 2]}, "GeoJSON has no geometry of the type 'Circle'"),
+    ],
+)
+def test_a_shape_that_gdal_would_drop_from_geojson_is_refused(odd, message, run, tmp_path):
+    fields = village()
+    shapes = list(zip(fields["east"], fields["north"]))
+    layer = write_geojson(tmp_path / "in.geojson", [*shapes[:6], odd, *shapes[7:]], fields)
+    run.refuses(f"feature 7: {message}", "moran", INPUT=layer, FIELD="a")
