@@ -5,15 +5,17 @@ import io
 import os
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..core import SpilloverError, checkpoint
+from ..core.arrays import Array
 from .layer import MemoryLayer, Request
 from .table_finder import FoundTable, Grid, Row, filled
 from .text import read_text
+from .values.markers import BARE_NA
 
 _END = "\uffff"  # a last line, which a quote that is never closed swallows
 _OPEN_QUOTE = "a quote opens here and is not closed. Close it, or remove it."
@@ -87,13 +89,30 @@ def _check_widths(table: FoundTable, name: str) -> None:
 
 
 def read_delimited(path: Path, request: Request) -> MemoryLayer:
-    rows, delimiter = split_rows(read_text(path, request.encoding, request.notes), path.name)
+    text = read_text(path, request.encoding, request.notes)
+    rows, delimiter = split_rows(text, path.name)
     table = Grid(rows, path.name, request.mentioned(), "line").table(request.notes)
     if delimiter in " \t" and _has_row_names(table):
         table = FoundTable(["", *table.header], table.body)
     _check_widths(table, path.name)
     values = {name: np.array(column, object) for name, column in table.columns(path.name).items()}
-    return MemoryLayer(path.stem, str(path), values, semicolons=delimiter == ";")
+    return MemoryLayer(path.stem, str(path), values, delimiter == ";", _with_bare_na(text, table, values, path.name))
+
+
+def _with_bare_na(text: str, table: FoundTable, values: Mapping[str, Array], name: str) -> dict[str, Array]:
+    """The columns that have a bare NA beside text in quotes, as R writes them, with that NA marked as missing."""
+    if '"' not in text or "NA" not in text:
+        return {}
+    quoted = {}
+    for field, column in values.items():
+        word = next((cell for cell in column if cell and cell != "NA" and cell.isalnum()), None)
+        if word and not word.isdigit() and "NA" in column and f'"{word}"' in text:
+            quoted[field] = column
+    if quoted and '"NA"' in text:  # which the reader gives just as it does a bare one
+        by_line = dict(split_rows(text.replace('"NA"', '"NA "'), name)[0])
+        again = FoundTable(table.header, [(line, by_line[line]) for line, _ in table.body]).columns(name)
+        quoted = {field: np.array(again[field], object) for field in quoted}
+    return {field: np.where(column == "NA", BARE_NA, column) for field, column in quoted.items()}
 
 
 def stand_in_names(count: int) -> list[str]:

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 from ..core import Notes
 from ..core.arrays import Array
 from ..core.space.geometry import Geometry
 from .locations import Location
+from .values.columns import Storage
 
 
 @dataclass(frozen=True)
 class Content:
     """The values of some fields, and the geometry.
 
-    Values are floats (NaN for NULL), integers, or objects (None for NULL). `orders` has the levels of fields that keep
-    their own order. `semicolons` says that they separated the values.
+    Values are floats (NaN for NULL), integers, or objects (None for NULL).
     """
 
     count: int
     values: Mapping[str, Array]
     geometry: Geometry | None
-    orders: Mapping[str, list[str]] = field(default_factory=dict)
-    semicolons: bool = False
+    stored: Storage = Storage()
 
 
 @dataclass(frozen=True)
@@ -60,21 +59,34 @@ class Layer(Protocol):
 
 
 class MemoryLayer:
-    """A layer with no geometry. By default it is empty, for a run that has no INPUT."""
+    """A layer with no geometry. By default it is empty, for a run that has no INPUT.
+
+    Its `values` are written out as they are. Where a run must read a field otherwise, that is among those `meant`.
+    """
 
     def __init__(
-        self, name: str = "", source: str = "", values: Mapping[str, Array] | None = None, semicolons: bool = False
+        self,
+        name: str = "",
+        source: str = "",
+        values: Mapping[str, Array] | None = None,
+        semicolons: bool = False,
+        meant: Mapping[str, Array] | None = None,
     ) -> None:
         self.name, self.source, self.values, self._semicolons = name, source, values or {}, semicolons
-        self.field_names = list(self.values)
+        self.field_names, self._meant = list(self.values), {**self.values, **(meant or {})}
         self.stored = [Location(Location.parse(source).path, name)] if source else []
         self.crs: str | None = None
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
-        return Content(len(next(iter(self.values.values()), ())), self.values, None, {}, self._semicolons)
+        return Content(
+            len(next(iter(self.values.values()), ())),
+            self._meant,
+            None,
+            Storage(typed=False, semicolons=self._semicolons),
+        )
 
     def columns(self, fields: Sequence[str]) -> Mapping[str, Array]:
-        return self.values
+        return self._meant
 
     def kind(self, name: str) -> str:
         """Whether a field is real, long or text."""

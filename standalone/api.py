@@ -8,7 +8,7 @@ import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, Union
 
 import numpy as np
 import pyarrow as pa
@@ -31,7 +31,7 @@ from .writing import FileWriter, arrow_column, destination, input_table
 _TYPES: dict[str, Any] = {"integer": int, "number": float, "flag": bool}
 _TYPES |= dict.fromkeys(["field", "text", "choice", "crs"], str)
 _TYPES |= {"fields": Sequence[str], "choices": Sequence[str], "files": Sequence[os.PathLike[str]], "layer": Any}
-_TYPES |= {"numbers": Sequence[float], "texts": Sequence[str]}
+_TYPES |= {"numbers": Sequence[Union[float, str]], "texts": Sequence[str]}
 
 
 class Result:

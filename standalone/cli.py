@@ -19,8 +19,8 @@ from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition import LISTS, OUTPUTS, Parameter
 
 SAMPLE = Path(__file__).parents[1] / "resources" / "data" / "boston_tracts.gpkg"
-_VALUE_NAMES = {"integer": "N", "choice": "NAME", "choices": "NAME", "fields": "FIELD", "files": "FILE", "numbers": "N"}
-_VALUE_NAMES["texts"] = "TEXT"
+_VALUE_NAMES = {"integer": "N", "choice": "NAME", "choices": "NAME", "fields": "FIELD", "files": "FILE"}
+_VALUE_NAMES |= {"numbers": "VALUE", "texts": "TEXT"}
 _DEMO_FORMULA = "log(CMEDV) ~ CRIM + RM + log(LSTAT)"
 
 

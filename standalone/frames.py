@@ -17,38 +17,44 @@ from ..core.arrays import Array
 from ..core.space import geometry as shapes
 from ..files.layer import Content
 from ..files.locations import Location
-from ..files.values.columns import label
+from ..files.values.columns import Storage, composed, label
+from ..files.values.number_text import is_numeric
 
 FRAME_EXTENSIONS = (".dta", ".parquet", ".geoparquet", ".pq")
 
 
 def read_frame(path: Path, notes: Notes) -> FrameLayer:
-
     try:
-        frame = _stata(path, notes) if path.suffix.lower() == ".dta" else _parquet(path)
+        frame, labels = _stata(path, notes) if path.suffix.lower() == ".dta" else (_parquet(path), {})
     except (pa.ArrowException, OSError, ValueError, LookupError, TypeError, StopIteration, struct.error) as error:
         raise SpilloverError(f"{path.name} cannot be read: {clipped(str(error), 200)}") from None
-    return FrameLayer(frame, notes, path)
+    return FrameLayer(frame, notes, path, labels)
 
 
-def _stata(path: Path, notes: Notes) -> Any:
-    """The file as a data frame. Values become labels only in a field where all have one: 99 alone may be "refused"."""
+def _stata(path: Path, notes: Notes) -> tuple[Any, dict[str, dict[str, float]]]:
+    """The file as a data frame, and for each field that shows its labels, the number behind each.
+
+    A field shows them only if all its values have one, as 99 alone may be "refused", and most are words.
+    """
     import pandas as pd
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        frame, labels = pd.read_stata(path, convert_categoricals=False), {}
         try:
-            frame = pd.read_stata(path)
+            labelled = pd.read_stata(path).select_dtypes("category")
         except ValueError:
-            frame = pd.read_stata(path, convert_categoricals=False)
+            labelled = pd.DataFrame()
             notes.remark(f"{path.name}: two values share a label, so its fields keep their numbers.")
-        labelled = frame.select_dtypes("category").items()
-        partly = [name for name, column in labelled if not all(isinstance(v, str) for v in column.cat.categories)]
-        if partly:
-            frame[partly] = pd.read_stata(path, convert_categoricals=False, columns=partly)
+    for name, column in labelled.items():
+        words = column.cat.categories
+        if all(isinstance(word, str) for word in words) and 2 * sum(map(is_numeric, words)) < len(words):
+            numbers = frame[name].groupby(column, observed=True).first()
+            labels[name] = {composed(label(word)): float(number) for word, number in numbers.items()}
+            frame[name] = column
     if any(warning.category is UnicodeWarning for warning in caught):
         notes.warn(f"{path.name} is not UTF-8, so it was read as Latin-1.", "Check the text in the outputs.")
-    return frame
+    return frame, labels
 
 
 def _parquet(path: Path) -> Any:
@@ -69,8 +75,10 @@ def _parquet(path: Path) -> Any:
 class FrameLayer:
     """A GeoDataFrame, or a DataFrame with no geometry. A named index counts as a field."""
 
-    def __init__(self, frame: Any, notes: Notes, path: Path | None = None) -> None:
-        self.frame, self._notes = frame, notes
+    def __init__(
+        self, frame: Any, notes: Notes, path: Path | None = None, labels: Mapping[str, dict[str, float]] | None = None
+    ) -> None:
+        self.frame, self._notes, self._labels = frame, notes, labels or {}
         self.name, self.source = (path.stem, str(path)) if path else ("layer", "")
         self.stored = [Location(self.source, self.name)] if path else []
         self.geometry = getattr(frame, "geometry", None) if hasattr(type(frame), "to_crs") else None
@@ -96,7 +104,7 @@ class FrameLayer:
             if series.dtype.name == "category":
                 orders[name] = list(map(label, _from_pandas(series.dtype.categories)))
         geometry = None if self.geometry is None else shapes.from_shapes(np.asarray(self.geometry.array), degrees)
-        return Content(len(self.frame), self.columns(fields), geometry, orders)
+        return Content(len(self.frame), self.columns(fields), geometry, Storage(orders, self._labels))
 
     def columns(self, fields: Sequence[str]) -> Mapping[str, Array]:
         return {name: _from_pandas(self._series(name)) for name in steps(fields)}

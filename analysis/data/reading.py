@@ -77,7 +77,7 @@ def read(source: Source, wanted: Iterable[str]) -> Reading:
     content = source.layer.read([name for name in dict.fromkeys(names) if name is not None], reference.degrees)
     if not content.count:
         raise SpilloverError("The layer is empty: it has no features, or none is selected.")
-    fields = Fields(content.values, source.notes, source.settings.no_data, content.orders, content.semicolons)
+    fields = Fields(content.values, source.notes, source.settings.no_data, content.stored, source.fitted)
     geometry, text_shapes = content.geometry, None
     if len(source.settings.coordinates) == 1:
         source.notes.settled["COORDINATES"] = source.coordinate_fields

@@ -15,6 +15,7 @@ from ...files.values.field_names import match_field, match_fields, similar_field
 
 if TYPE_CHECKING:
     from ...files.layer import Layer
+    from ...files.values.field_reading import FieldReading
     from ...files.weights.weights_file import WeightsFile
 
 RECORD_KEYS = ("fid", "ogc_fid", "objectid", "wkt", "geometry", "geom")  # fields that a format adds
@@ -55,7 +56,7 @@ class SampleSettings:
     metric: str = "auto"
     units: str = "m"
     fields: tuple[str, ...] = ()
-    no_data: tuple[float, ...] = ()
+    no_data: tuple[float | str, ...] = ()
     encoding: str | None = None
 
     def __post_init__(self) -> None:
@@ -147,6 +148,7 @@ class Source:
 
     `opened` has the weights that need no reading, by the path or name that the settings know them by. `layers` has
     all the run's layers, by the names of their parameters. `named_by` is a field that is known to name the rows.
+    `fitted` has how a saved model read the fields.
     """
 
     layer: Layer
@@ -156,6 +158,7 @@ class Source:
     opened: Mapping[str, WeightsFile] = field(default_factory=dict)
     layers: Mapping[str, Layer] = field(default_factory=dict)
     named_by: str | None = None
+    fitted: Mapping[str, FieldReading] = field(default_factory=dict)
 
     def name(self, given: str) -> str:
         """The layer's own name for a field."""

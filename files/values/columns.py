@@ -7,13 +7,29 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
 from . import number_text
+
+
+@dataclass(frozen=True)
+class Storage:
+    """What a file says of its fields beyond their values.
+
+    `orders` has the levels of those that keep their own order, and `labels` the number behind each word of those that
+    Stata has labelled. A CSV file or a sheet is not `typed`; `semicolons` between its values suggest decimal commas.
+    """
+
+    orders: Mapping[str, list[str]] = field(default_factory=dict)
+    labels: Mapping[str, dict[str, float]] = field(default_factory=dict)
+    typed: bool = True
+    semicolons: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,9 +85,15 @@ def categories(values: Array) -> Categories:
 
 
 def same_level(level: str, known: list[str]) -> int:
-    """Its position among the known levels, or -1. A number may be spelt otherwise, as 1,0 is for 1."""
+    """Its position among the known levels, or -1. A number may be spelt otherwise: 1,0 or 01 or TRUE for 1."""
     if level in known:
         return known.index(level)
-    plain = level.replace(",", ".")
-    other = label(float(plain)) if re.fullmatch(r"-?\d{1,15}\.\d+", plain) else None
-    return known.index(other) if other in known else -1
+    number = _as_number(level)
+    alike = [] if number is None else [at for at, other in enumerate(known) if _as_number(other) == number]
+    return alike[0] if len(alike) == 1 else -1
+
+
+def _as_number(level: str) -> Decimal | None:
+    """The level's exact value, if it is a number or a truth."""
+    text = {"true": "1", "false": "0"}.get(level.lower(), level.replace(",", "."))
+    return Decimal(text) if re.fullmatch(r"[-+]?[0-9]+(\.[0-9]+)?", text) else None

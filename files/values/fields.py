@@ -3,48 +3,77 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
-from ...core import Notes, SpilloverError, clipped, counted, listing
+from ...core import Notes, SpilloverError, clipped, counted, limits, listing
 from ...core.arrays import Array
-from . import no_data, number_text
-from .columns import Categories, categories, composed, distinct_texts, label
+from . import markers, no_data, number_text
+from .columns import Categories, Storage, categories, composed, distinct_texts, label
 from .field_names import loose
+from .field_reading import FieldReading
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Fields:
-    """The `values` of some fields. `no_data` are the user's codes for a missing value.
+    """The `values` of some fields. `no_data` are the user's numbers and words for a missing value.
 
-    `orders` has the levels of fields that keep their own order. `semicolons` says that the table was separated by them,
-    as where decimals have commas.
+    `stored` is what the file says beyond the values. `fitted` has how a saved model read these fields.
     """
 
     values: Mapping[str, Array]
     notes: Notes
-    no_data: Sequence[float] = ()
-    orders: Mapping[str, list[str]] = field(default_factory=dict)
-    semicolons: bool = False
+    no_data: Sequence[float | str] = ()
+    stored: Storage = Storage()
+    fitted: Mapping[str, FieldReading] = field(default_factory=dict)
     _numbers: dict[str, Array | None] = field(default_factory=dict, init=False)
+    _spellings: dict[str, FieldReading] = field(default_factory=dict, init=False)
     _categories: dict[str, Categories] = field(default_factory=dict, init=False)
     _groups: dict[str, Array] = field(default_factory=dict, init=False)
 
     def with_values(self, more: Mapping[str, Array]) -> Fields:
-        return replace(self, values={**self.values, **more})
+        """These fields, with numbers that need no reading in place of some."""
+        fitted = {name: reading for name, reading in self.fitted.items() if name not in more}
+        return replace(self, values={**self.values, **more}, fitted=fitted)
+
+    def as_numbers(self, names: Iterable[str]) -> Fields:
+        """These fields, in which those named count as the numbers behind any labels that they have."""
+        labelled = {name: FieldReading(unit="") for name in names if name in self.stored.labels}
+        return replace(self, fitted={**self.fitted, **labelled})
+
+    def also_as(self, spelling: Mapping[str, str]) -> Fields:
+        """These fields, with each that `spelling` lists under its key too."""
+
+        def doubled(by_name: Mapping[str, T]) -> dict[str, T]:
+            return {**by_name, **{name: by_name[spelt] for name, spelt in spelling.items() if spelt in by_name}}
+
+        stored = replace(self.stored, orders=doubled(self.stored.orders), labels=doubled(self.stored.labels))
+        return replace(self, values=doubled(self.values), stored=stored, fitted=doubled(self.fitted))
+
+    def readings(self, names: Iterable[str]) -> dict[str, FieldReading]:
+        """How these fields have been read so far, for a saved model to keep."""
+        readings = {}
+        for name in names:
+            reading = self._spellings.get(name, FieldReading(unit="" if self._numbers.get(name) is not None else None))
+            if name in self._categories and len(self._categories[name].levels) <= limits.LEVELS:
+                reading = replace(reading, levels=self._categories[name].levels, numbers=self.stored.labels.get(name))
+            readings[name] = reading
+        return readings
 
     def numbers_or_none(self, name: str) -> Array | None:
-        """Floats, with NaN for missing values; None if the field is real text."""
-        if name not in self._numbers:
-            numbers = self._parse(name)
-            self._numbers[name] = None if numbers is None else self._checked(name, self._without_codes(name, numbers))
-        return self._numbers[name]
+        """Floats, with NaN for missing values; None if the field is real text, or has a word for each number."""
+        if name in self.stored.labels and not self._expects_numbers(name):
+            return None
+        return self._parsed(name)
 
     def numbers(self, name: str) -> Array:
-        numbers = self.numbers_or_none(name)
+        numbers = self._parsed(name)
         if numbers is None:
             example = next(text for text in map(label, self.values[name]) if text)
             raise SpilloverError(
@@ -52,29 +81,75 @@ class Fields:
             )
         return numbers
 
+    def _parsed(self, name: str) -> Array | None:
+        if name not in self._numbers:
+            numbers = self._parse(name)
+            self._numbers[name] = None if numbers is None else self._checked(name, self._without_codes(name, numbers))
+        return self._numbers[name]
+
+    def _expects_numbers(self, name: str) -> bool:
+        return name in self.fitted and self.fitted[name].unit is not None
+
     def categories(self, name: str) -> Categories:
         if name not in self._categories:
-            every = categories(self.values[name])
-            plain = [number_text.number(t) if number_text.is_plain_number(t) else np.nan for t in every.levels]
-            numbers = np.array(plain)
-            coded = no_data.missing_codes(numbers, self.no_data)
-            if coded.any():
-                self._note_codes(name, np.r_[numbers, 0][every.codes][np.r_[coded, False][every.codes]])
-            order = {composed(level): i for i, level in enumerate(self.orders.get(name, ()))}
-            kept = sorted((t for t, out in zip(every.levels, coded) if not out), key=lambda t: order.get(t, len(order)))
-            self._check_spellings(name, kept)
+            every = self._as_fitted(name, categories(self.values[name]))
+            lacking = self._lacking(name, every)
+            order = {composed(level): i for i, level in enumerate(self.stored.orders.get(name, ()))}
+            kept = sorted((t for t in every.levels if t not in lacking), key=lambda t: order.get(t, len(order)))
+            if name not in self.fitted:
+                self._check_spellings(name, kept)
             self._categories[name] = every.arranged(kept)
         return self._categories[name]
+
+    def _as_fitted(self, name: str, every: Categories) -> Categories:
+        """The categories in a saved model's spelling, after its own levels. Without one, as they are."""
+        fitted = self.fitted.get(name)
+        if not (fitted and fitted.levels):
+            return every
+        spelt = [fitted.spelt(level, self.stored.labels.get(name, {}).get(level)) for level in every.levels]
+        return Categories(every.codes, spelt).arranged(list(dict.fromkeys([*fitted.levels, *spelt])))
+
+    def _lacking(self, name: str, every: Categories) -> set[str]:
+        """The levels that mean no data, which a note names."""
+        known = self.fitted[name].levels if name in self.fitted else None
+        if known:
+            lacking = set(filter(markers.may_mark, every.levels)) - set(known)
+        else:
+            lacking = markers.marking(every.levels)
+        lacking |= self.declared_missing(name, every.levels)
+        if "NA" in set(every.levels) - lacking and not known:
+            self.notes.remark(
+                f"Field {clipped(name)}: NA was taken as a code like the rest. If it is not, add it to NO_DATA."
+            )
+        self._note_missing(
+            name, {level: size for level, size in every.sizes(every.codes >= 0).items() if level in lacking}
+        )
+        return lacking
+
+    def declared_missing(self, name: str, texts: Sequence[str]) -> set[str]:
+        """Those of a field's texts that are among the user's words, or are numbers that stand for no data."""
+        behind = self.stored.labels.get(name, {})
+        numbers = [behind.get(t, number_text.number(t) if number_text.is_plain_number(t) else np.nan) for t in texts]
+        coded = no_data.missing_codes(np.array(numbers, float), self._codes)
+        return {text for text, is_code in zip(texts, coded) if is_code or text.casefold() in self._words}
+
+    @cached_property
+    def _codes(self) -> list[float]:
+        return [code for code in self.no_data if not isinstance(code, str)]
+
+    @cached_property
+    def _words(self) -> set[str]:
+        return {composed(word).casefold() for word in self.no_data if isinstance(word, str)}
 
     def groups(self, name: str) -> Array:
         """The codes of its categories, or -1. Numbers need no names for that, which is quicker where they are many."""
         values = self.values[name]
-        if values.dtype == object or name in self.orders:
+        if values.dtype == object or name in self.stored.orders:
             return self.categories(name).codes
         if name not in self._groups:
             distinct, codes = np.unique(values, return_inverse=True)
             lacking = ~np.isfinite(distinct)
-            coded = no_data.missing_codes(distinct.astype(float), self.no_data)
+            coded = no_data.missing_codes(distinct.astype(float), self._codes)
             if coded.any():
                 self._note_codes(name, values[coded[codes]])
             self._groups[name] = np.where((lacking | coded)[codes], -1, codes)
@@ -98,15 +173,21 @@ class Fields:
             )
 
     def _without_codes(self, name: str, values: Array) -> Array:
-        coded = no_data.missing_codes(values, self.no_data)
+        coded = no_data.missing_codes(values, self._codes)
         if not coded.any():
             return values
         self._note_codes(name, values[coded])
         return np.where(coded, np.nan, values)
 
     def _note_codes(self, name: str, coded: Array) -> None:
-        codes = listing([no_data.spelt(code) for code in np.unique(coded)])
-        self.notes.remark(f"Field {clipped(name)}: {codes} counted as no data, in {counted(len(coded), 'row')}.")
+        codes, sizes = np.unique(coded, return_counts=True)
+        self._note_missing(name, dict(zip(map(no_data.spelt, codes), sizes.tolist())))
+
+    def _note_missing(self, name: str, sizes: Mapping[str, int]) -> None:
+        """Note the values that count as no data. `sizes` has the number of rows with each."""
+        if sizes:
+            rows = counted(sum(sizes.values()), "row")
+            self.notes.remark(f"Field {clipped(name)}: {listing(list(sizes))} counted as no data, in {rows}.")
 
     def _checked(self, name: str, values: Array) -> Array:
         finite = np.isfinite(values)
@@ -134,21 +215,39 @@ class Fields:
 
     @cached_property
     def _habits(self) -> number_text.Habits:
-        columns = (map(label, values[:5_000]) for values in self.values.values() if values.dtype == object)
-        return number_text.Habits(number_text.sure_marks(columns), self.semicolons)
+        texts = (map(label, values[:5_000]) for values in self.values.values() if values.dtype == object)
+        columns = ([text for text in column if text.casefold() not in self._words] for column in texts)
+        return number_text.Habits(number_text.sure_marks(columns), self.stored.semicolons)
 
     def _parse(self, name: str) -> Array | None:
         values = self.values[name]
         if values.dtype == object and any(isinstance(v, str) for v in values):
             return self._from_text(name)
         try:
-            return values.astype(float, copy=False)
+            numbers = values.astype(float, copy=False)
         except (TypeError, ValueError):
             return None
+        self._check_as_fitted(name, "", numbers)
+        return numbers
 
     def _from_text(self, name: str) -> Array | None:
         texts, codes = distinct_texts(self.values[name])
-        texts = list(map(number_text.tidy, texts))
+        sizes = dict(zip(texts, np.bincount(codes).tolist())) if self._words else {}
+        words = {text: size for text, size in sizes.items() if text.casefold() in self._words}
+        texts = ["" if text in words else text for text in texts]
+        numbers: Array | None
+        if name in self.stored.labels:
+            self.notes.remark(f"Field {clipped(name)} has labels, and the numbers behind them were used.")
+            numbers = np.array([self.stored.labels[name].get(text, np.nan) for text in texts])
+        else:
+            numbers = self._distinct_numbers(name, list(map(number_text.tidy, texts)), codes)
+        if numbers is None:
+            return None
+        self._note_missing(name, words)
+        return numbers[codes]
+
+    def _distinct_numbers(self, name: str, texts: list[str], codes: Array) -> Array | None:
+        """The number for each of a field's distinct texts, which the rows' `codes` refer to. None for real text."""
         given = [not number_text.is_missing(text) for text in texts]
         present = [text for text, kept in zip(texts, given) if kept]
         if any("\ufffd" in text for text in present):
@@ -156,17 +255,41 @@ class Fields:
                 f"Field {clipped(name)} has letters that could not be read, so different values may look alike.",
                 "If the file is not in the encoding that it was read in, set ENCODING.",
             )
-        if {text.lower() for text in present} == {"true", "false"}:
-            return np.array([{"true": 1.0, "false": 0.0}.get(text.lower(), np.nan) for text in texts])[codes]
-        written = number_text.Spelling.of(name, present)
+        if present and {text.lower() for text in present} <= {"true", "false"}:
+            return np.array([{"true": 1.0, "false": 0.0}.get(text.lower(), np.nan) for text in texts])
+        written = number_text.Spelling.of(name, present, self._expects_numbers(name))
         if written is None:
             self._refuse_strays(name, number_text.strays(present), texts, codes)
             return None
-        mark = written.own_mark() or written.mark_among(self._habits, self.notes)
+        mark = self.fitted[name].decimal_mark if name in self.fitted else None
+        if mark not in written.marks:
+            mark = written.own_mark() or written.mark_among(self._habits, self.notes)
+        assert mark
         self.notes.remark(f"Field {clipped(name)} is stored as text and was read as numbers{written.described(mark)}.")
+        grouped = mark == "," and written.signs == ["."]
+        self._spellings[name] = FieldReading(written.unit, mark if written.signs else None, grouped or None)
         numbers = np.full(len(texts), np.nan)
         numbers[given] = [number_text.number(text, mark) for text in written.texts]
-        return numbers[codes]
+        self._check_as_fitted(name, written.unit, numbers)
+        return numbers
+
+    def _check_as_fitted(self, name: str, unit: str, numbers: Array) -> None:
+        """Refuse numbers in another unit than a saved model's, and warn where their scale is in doubt."""
+        fitted = self.fitted.get(name)
+        if fitted is None or fitted.unit is None:
+            return
+        given = numbers[np.isfinite(numbers) & (numbers != 0)]  # 0 is the same in any unit
+        if len(given) and number_text.unit_key(unit) != number_text.unit_key(fitted.unit):
+            here, there = (f"in {clipped(text, 20)}" if text else "with no unit" for text in (unit, fitted.unit))
+            problem = f"Field {clipped(name)} is given {here}, but the model was fitted on values {there}."
+            if unit and fitted.unit:
+                raise SpilloverError(f"{problem} Convert the new values.")
+            self.notes.warn(problem, "They were taken to be on the same scale: check that they are.")
+        if fitted.grouped and (given != given.round()).any():
+            self.notes.warn(
+                f"Field {clipped(name)} has fractions here, but in the model's data a point parted thousands.",
+                "If it does here too, the predictions are wrong: write the numbers without it.",
+            )
 
     def _refuse_strays(self, name: str, strays: list[str], texts: list[str], codes: Array) -> None:
         if not strays:
@@ -175,6 +298,6 @@ class Fields:
         examples = listing([f"'{clipped(text, 30)}'" for text in strays[:3]], len(strays))
         raise SpilloverError(
             f"Field {clipped(name)} looks numeric, but {examples} cannot be read as plain numbers (first in row"
-            f" {row:,}). Correct or empty those values, or write C({clipped(name)}) in a formula if they are"
-            " categories."
+            f" {row:,}). Correct those values, or give them as NO_DATA if they are missing ones, or write"
+            f" C({clipped(name)}) in a formula if they are categories."
         )

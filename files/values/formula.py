@@ -9,15 +9,15 @@ from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
 from ...core import SpilloverError, clipped, limits
-from .field_names import match_field
+from .field_names import match_field, similar_fields
 
 FUNCTIONS = ("I", "log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos")
 _NUMPY_NAMES = {f"{module}.{name}": name for module in ("np", "numpy") for name in FUNCTIONS[1:]}
 _CATEGORICAL = ("C", "factor", "as.factor", "relevel")
-_TREATMENTS = ("Treatment", "contr.treatment")
 _TRUTHS = {"TRUE": True, "True": True, "T": True, "FALSE": False, "False": False, "F": False}
 _HIGHEST_DEGREE = 9
-_PRECEDENCE = (("|",), ("&",), ("==", "!=", "<", "<=", ">", ">="), ("+", "-"), ("*", "/"))
+_COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+_PRECEDENCE = (("|",), ("&",), _COMPARISONS, ("+", "-"), ("*", "/"))
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<name>[^\W\d][\w.\u0300-\u036f\u0900-\u0e7f]*)|`(?P<quoted>(?:[^`\\]|\\.)*)`|(?P<text>"[^"]*"|'[^']*')
@@ -30,8 +30,18 @@ _HINTS = {
     "=": "Write ~ between the dependent variable and the others, and == to compare.",
     ",": "Join variables with +, write decimals with a point, and check the function's arguments.",
     "[": "Put backticks round an odd field name.",
+    "|": "Fixed effects go after one bar at the end, as in y ~ x | town, or in ABSORB. Put a condition inside I( ).",
     "`": "A backtick is not closed.",
 }
+
+
+@dataclass(frozen=True)
+class Base:
+    """The user's choice of a base `level`. To R, a bare number may be a `position`, or the `count` of levels."""
+
+    level: str | None = None
+    position: int | None = None
+    count: int | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +55,7 @@ class Variable:
     program: tuple[tuple[str, str], ...]
     categorical: bool = False
     source: str = field(default="", compare=False)
-    base: str | None = field(default=None, compare=False)  # the level that the user chose
+    base: Base | None = field(default=None, compare=False)
 
     @property
     def fields(self) -> list[str]:
@@ -82,17 +92,23 @@ def quoted(name: str) -> str:
     return "`" + name.replace("\\", "\\\\").replace("`", "\\`") + "`"
 
 
-def parse(text: str, fields: Sequence[str], response: bool = True, aside: Sequence[str] = ()) -> Formula:
-    """`y ~ terms`, or just the terms, with each name matched to one of the fields. A dot leaves out those `aside`."""
+def parse(
+    text: str, fields: Sequence[str], response: bool = True, aside: Sequence[str] = (), saved: bool = False
+) -> Formula:
+    """`y ~ terms`, or just the terms, with each name matched to one of the fields. A dot leaves out those `aside`.
+
+    One that a model has `saved` may chain comparisons, as version 0.2.0 let it, and is read as it was fitted.
+    """
     if len(text) > limits.FORMULA_LENGTH:
         raise SpilloverError(
             f"The formula has {len(text):,} characters, more than the limit of {limits.FORMULA_LENGTH:,}."
         )
-    return _Parser(text, fields, aside).formula(response)
+    return _Parser(text, fields, aside, saved).formula(response)
 
 
 class _Parser:
-    def __init__(self, text: str, fields: Sequence[str], aside: Sequence[str]) -> None:
+    def __init__(self, text: str, fields: Sequence[str], aside: Sequence[str], saved: bool) -> None:
+        self.saved = saved
         self.text, self.fields, self.aside, self.dotted = text.rstrip(), fields, list(aside), False
         self.tokens: list[tuple[str, str, int]] = []
         self.at, self.depth, self.work, self.intercept = 0, 0, 0, True
@@ -236,10 +252,10 @@ class _Parser:
 
     def variable(self, read: Callable[[], None]) -> Variable:
         start = self.at
-        if self.call(*_CATEGORICAL):
+        if function := self.call(*_CATEGORICAL):
             with self.nested():
                 inner = self.variable(lambda: self.arithmetic(0))
-                base = self.base_level() if self.take(",") else inner.base
+                base = self.base(function) if self.take(",") else inner.base
             return replace(inner, categorical=True, source=self.source(start), base=base)
         self.program = []
         read()
@@ -267,12 +283,37 @@ class _Parser:
     def call(self, *functions: str) -> str | None:
         return self.named(functions, "(")
 
-    def base_level(self) -> str:
-        """The second argument of relevel( ) or C( ): a level, bare or inside Treatment( )."""
-        self.named(("ref", "reference", "base"), "=")
-        if self.call(*_TREATMENTS):
+    def base(self, function: str) -> Base | None:
+        """What follows the first argument of relevel( ) or C( ): a level, bare or inside one of the treatments."""
+        if self.tokens[self.at][1] == "contr.treatment" and self.tokens[self.at + 1][1] != "(":
+            self.at += 1
+            return self.base(function) if self.take(",") else None
+        keyword = self.named(("ref", "reference", "base"), "=")
+        if self.call("Treatment"):
             with self.nested():
-                return self.base_level()
+                self.named(("reference", "base"), "=")
+                return Base(self.level()[0])
+        if self.call("contr.treatment"):
+            with self.nested():
+                return self.treatment()
+        level, number = self.level()
+        return Base(level, number if function == "relevel" or keyword == "base" else None)
+
+    def treatment(self) -> Base:
+        """The arguments of contr.treatment( ): in R a count and a position, and in formulaic a level."""
+        if self.named(("base",), "="):
+            return Base(*self.level())
+        self.named(("n",), "=")
+        level, count = self.level()
+        if count is None:
+            return Base(level)
+        if not self.take(","):
+            return Base(level, 1, count)
+        self.named(("base",), "=")
+        return Base(None, self.whole_number(count, "the base of contr.treatment( )"), count)
+
+    def level(self) -> tuple[str, int | None]:
+        """A level's text, and its value if it is a bare whole number."""
         sign = self.take("-") or ""
         kind, value, position = self.tokens[self.at]
         if kind not in ("text", "number"):
@@ -280,7 +321,9 @@ class _Parser:
                 "the base level is expected, as in relevel(zone, 'north') or C(zone, Treatment('north')).", position
             )
         self.at += 1
-        return value[1:-1] if kind == "text" else sign + value
+        if kind == "text":
+            return value[1:-1], None
+        return sign + value, int(value) if value.isdigit() and not sign and len(value) < 9 else None
 
     def truth(self) -> bool:
         value = self.tokens[self.at][1]
@@ -328,6 +371,8 @@ class _Parser:
         while sign := self.take(*_PRECEDENCE[level]):
             self.arithmetic(level + 1)
             self.program.append(("operator", sign))
+            if sign in _COMPARISONS and not self.saved and self.take(*_COMPARISONS):
+                self.fail("comparisons cannot be chained. Write 5 < x & x < 6.", self.tokens[self.at - 1][2])
         return None
 
     def signed(self) -> None:
@@ -366,11 +411,15 @@ class _Parser:
                 if self.tokens[self.at][0] == "text":
                     self.tokens[self.at] = ("quoted", self.tokens[self.at][1][1:-1], position)
                 self.operand()
+        elif self.call("offset"):
+            self.fail("offset( ) stands for EXPOSURE, so there can be just one, and it must be added.", position)
         elif kind == "name" and self.tokens[self.at + 1][:2] == ("sign", "("):
             self.fail(
                 f"{clipped(value)}( ) is not allowed here. The functions are {', '.join(FUNCTIONS)}, scale and center,"
                 " and round a whole term C, relevel and poly."
             )
+        elif kind == "name" and value in ("TRUE", "FALSE") and not similar_fields(value, self.fields):
+            self.program.append(("number", str(int(self.truth()))))
         elif kind in ("name", "quoted"):
             name = match_field(value, self.fields)
             self.tokens[self.at] = ("field", name, position)

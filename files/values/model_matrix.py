@@ -18,8 +18,10 @@ from ...core.arrays import Array, slices
 from ...core.linalg import assembled
 from ...core.threads import for_each
 from .columns import Categories, categories, composed, same_level
+from .field_names import loose
 from .fields import Fields
 from .formula import Formula, Variable
+from .number_text import is_plain_number
 
 Values = Union[Array, Categories]
 Constants = dict[str, list[float]]
@@ -76,16 +78,25 @@ def evaluate(variable: Variable, fields: Fields, known: Constants) -> Values:
                     stack.append(_equals_text(fields, named["field"], named["text"][1:-1], argument == "=="))
                 else:
                     left, right = number(left), number(right)
-                    result = (_ARITHMETIC.get(argument) or _LOGIC[argument])(left, right)
-                    stack.append(np.where(np.isfinite(left) & np.isfinite(right), result, np.nan))
+                    stack.append(_operated(argument, left, right))
     result = number(stack.pop())
     return categories(result) if variable.categorical else result
 
 
+def _operated(sign: str, left: Array, right: Array) -> Array:
+    """The result, with NaN where a side is missing. As in R, the other side may still settle an "or" or an "and"."""
+    result = (_ARITHMETIC.get(sign) or _LOGIC[sign])(left, right)
+    result = np.where(np.isfinite(left) & np.isfinite(right), result, np.nan)
+    if sign == "|":
+        return np.where((np.isfinite(left) & (left != 0)) | (np.isfinite(right) & (right != 0)), 1.0, result)
+    if sign == "&":
+        return np.where((left == 0) | (right == 0), 0.0, result)
+    return result
+
+
 def _equals_text(fields: Fields, name: str, text: str, equal: bool) -> Array:
     field, text = fields.categories(name), composed(text)
-    code = field.levels.index(text) if text in field.levels else -2
-    return np.where(field.codes < 0, np.nan, (field.codes == code) == equal)
+    return np.where(field.codes < 0, np.nan, (field.codes == same_level(text.strip(), field.levels)) == equal)
 
 
 def missing(values: Values) -> Array:
@@ -105,22 +116,41 @@ def levels_in_use(values: Mapping[Variable, Values], rows: Array, notes: Notes) 
                     f"{clipped(variable.name)} has {len(levels):,} different values in {len(rows):,} rows ({reason}),"
                     f" such as {listing(levels[:3])}. It cannot become dummies: leave it out, or group its values."
                 )
-            base = _base(variable, sizes, notes)
+            base = _chosen_base(variable, value.levels, levels) if variable.base else _base(variable, sizes, notes)
             by_variable[variable.name] = [base, *(level for level in levels if level != base)]
     return by_variable
 
 
+def _chosen_base(variable: Variable, every: list[str], used: list[str]) -> str:
+    """The level that the user means, among those `used`. As in R, a position or a count is of `every` row's levels."""
+    assert variable.base
+    base, name = variable.base, clipped(variable.name)
+    meanings = []
+    at = -1 if base.level is None else same_level(composed(base.level), used)
+    if at >= 0:
+        meanings.append(used[at])
+    if base.position and base.position <= len(every) and base.count in (None, len(every), len(used)):
+        among = used if base.count == len(used) else every
+        in_r = sorted(among, key=loose) if among == sorted(among) and not is_plain_number(among[0]) else among
+        meanings += [among[base.position - 1], in_r[base.position - 1]]  # R's order ignores case
+    meanings = list(dict.fromkeys(meanings))
+    if len(meanings) > 1:
+        forms = " or ".join(f'relevel({name}, "{clipped(level)}")' for level in meanings)
+        raise SpilloverError(
+            f"The base of {name} can be read in two ways, as R takes a bare number for a position or a count of levels."
+            f" Put the level in quotes: {forms}."
+        )
+    if not meanings or meanings[0] not in used:
+        problem = f"has no level '{clipped(meanings[0] if meanings else base.level or '')}' to be its base"
+        if base.count and not meanings:
+            problem = f"has {len(every):,} levels, and not {base.count:,} as contr.treatment( ) says"
+        raise SpilloverError(f"{name} {problem}. In the rows used its levels are {listing(used, most=20)}.")
+    return meanings[0]
+
+
 def _base(variable: Variable, sizes: Mapping[str, int], notes: Notes) -> str:
-    """The user's choice, or else the first level with enough rows to compare the others with."""
+    """The first level with enough rows to compare the others with."""
     levels = list(sizes)
-    if variable.base is not None:
-        at = same_level(composed(variable.base), levels)
-        if at < 0:
-            raise SpilloverError(
-                f"{clipped(variable.name)} has no level '{clipped(variable.base)}' to be its base. In the rows used its"
-                f" levels are {listing(levels, most=20)}."
-            )
-        return levels[at]
     base = next((level for level in levels if sizes[level] > FEW_ROWS), levels[0])
     if base != levels[0]:
         notes.remark(

@@ -17,7 +17,7 @@ from .no_data import looks_like_a_code
 
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "–", ".", "..", "?", "<na>", "#null!"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "inf", "-inf", "+inf", "infinity", "-infinity"}
-_MISSING |= {"(x)", "#name?"}
+_MISSING |= {"(x)", "#name?", "<null>", "(null)", "\\n", "#na", "#n/d", "#n/b", "#n/v", "#spill!", "#calc!"}
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"
@@ -108,16 +108,20 @@ def _amount(text: str) -> _Amount | None:
     return _Amount(("-" if bracketed else "") + parts["sign"] + parts["number"], unit, known)
 
 
-def _without_unit(name: str, texts: list[str]) -> tuple[list[str], str] | None:
-    """The bare numbers and their one unit, if that is what the texts are."""
+def unit_key(unit: str) -> str:
+    """The unit as it is compared. One acre is like two acres."""
+    return unit.casefold().rstrip(".").removesuffix("s")
+
+
+def _without_unit(name: str, texts: list[str], expected: bool) -> tuple[list[str], str] | None:
+    """The bare numbers and their one unit, if that is what the texts are. Numbers may be `expected`."""
     amounts = []
     for text in texts:
         amount = _amount(text)
         if amount is None:
             return None
         amounts.append(amount)
-    # One acre is like two acres.
-    kinds = {a.unit.casefold().removesuffix("s"): a for a in amounts if a.unit or not _stands_alone(a.number)}
+    kinds = {unit_key(a.unit): a for a in amounts if a.unit or not _stands_alone(a.number)}
     if len(kinds) > 1 and all(a.known or not a.unit for a in kinds.values()):
         first, second = (clipped(texts[amounts.index(a)], 30) for a in list(kinds.values())[:2])
         raise SpilloverError(
@@ -125,12 +129,12 @@ def _without_unit(name: str, texts: list[str]) -> tuple[list[str], str] | None:
             f" write C({clipped(name)}) in a formula if they are categories."
         )
     numbers = [a.number for a in amounts]
-    if len(kinds) != 1 or not _marks(numbers) or all(text.startswith("(") for text in texts):
+    if len(kinds) != 1 or not _marks(numbers) or (not expected and all(text.startswith("(") for text in texts)):
         return None
     (only,) = kinds.values()
     # A few counts of a word, such as 2 bed and 3 bed, are as likely to be meant as classes.
     measured = len(numbers) > 10 or not all(map(str.isdigit, numbers))
-    return (numbers, only.unit) if only.known or measured else None
+    return (numbers, only.unit) if only.known or measured or expected else None
 
 
 @dataclass(frozen=True)
@@ -151,12 +155,12 @@ class Spelling:
     marks: set[str]
 
     @classmethod
-    def of(cls, name: str, texts: list[str]) -> Spelling | None:
+    def of(cls, name: str, texts: list[str], expected: bool = False) -> Spelling | None:
         """The spelling of a field's distinct texts, none of them missing. None if they are not numbers."""
         marks = _marks(texts)
         if marks:
             return cls(name, texts, "", marks)
-        bare = _without_unit(name, texts)
+        bare = _without_unit(name, texts, expected)
         return bare and cls(name, bare[0], bare[1], _marks(bare[0]))
 
     @property

@@ -12,7 +12,7 @@ from ...analysis.data.design.variables import as_numbers, evaluate
 from ...analysis.data.reading import Reading, read
 from ...analysis.data.sample import Sample, select
 from ...analysis.data.settings import NeighbourSettings, Source
-from ...core import Notes, SpilloverError, counted, listing, stage
+from ...core import Notes, SpilloverError, clipped, counted, listing, stage
 from ...core.arrays import Array, from_pairs, origins
 from ...core.weights.matrix import LinkCounts, Weights
 from ...files.layer import Layer
@@ -122,12 +122,13 @@ def predict(
     where = condition(change.where, known) if change and change.where else None
     # The layer may spell a field otherwise than the one that the model was fitted on.
     spelling = {name: source.name(name) for variable in used + observed for name in variable.fields}
-    reading = read(source, [*spelling.values(), *(where.fields if where else ())])
-    fields = reading.fields.with_values({name: reading.fields.values[spelt] for name, spelt in spelling.items()})
+    fitted = {spelt: how for name, how in design.readings.items() for spelt in similar_fields(name, known)}
+    reading = read(replace(source, fitted=fitted), [*spelling.values(), *(where.fields if where else ())])
+    numeric = [v.fields[0] for v in used + observed if len(v.program) == 1 and not v.categorical]
+    fields = reading.fields.also_as(spelling).as_numbers(numeric)
     reading = replace(reading, fields=fields)
-    for variable in used + observed:
-        if len(variable.program) == 1 and not variable.categorical:
-            fields.numbers(variable.fields[0])  # which refuses text
+    for name in numeric:
+        fields.numbers(name)  # which refuses text
     values, causes = evaluate(fields, used, design.constants)
     outcomes = [_outcomes(reading, predictor)] if observed else []
     tie_breakers = as_numbers(values.values()) + outcomes
@@ -139,18 +140,14 @@ def predict(
         if of_error is None:
             return weights[0]
         located, error_settings = of_error()
-        places = select(read(located, []), causes, tie_breakers, least=2)
+        places = select(read(replace(located, fitted=fitted), []), causes, tie_breakers, least=2)
         return _on_rows(weights_as_fitted(places, error_settings, origin.error_divisors)[0], places, sample)
 
     stage("Predicting", 0.5)
     rows, counts, effect = NewRows(sample, values, weights, error_weights), None, None
     prediction = predictor.predict(rows)
-    if design.lacking():
-        source.notes.warn(
-            f"The fit could not estimate {listing(design.lacking())}, so in those regimes it predicts rightly only for"
-            " values that it saw there.",
-            "Do not trust it for a level or a value that is new to the regime.",
-        )
+    _warn_of_dropped(sample, design, values)
+    _warn_of_unseen(sample, design, used)
     if settings:
         counts = neighbours.describe(sample, weights[0])
         check_neighbours(origin, sample, settings, counts)
@@ -162,6 +159,41 @@ def predict(
         effect = Effect(*prediction.change(replace(rows, values=after)), chosen[sample.rows])
     misses = outcomes[0][sample.rows] - prediction.values if outcomes else None
     return Predicted(sample, prediction, misses, counts, effect, _best(prediction, misses, source.notes))
+
+
+def _warn_of_dropped(sample: Sample, design: ParsedDesign, values: Mapping[Variable, Values]) -> None:
+    """Warn of terms that the fit could not estimate, if they matter in these rows."""
+    for name in design.dropped():
+        departing = design.departures(name, values, sample.rows)
+        if departing is not None and not departing.any():
+            continue
+        rows = "any row where that does not hold"
+        if departing is not None:
+            rows = f"the {counted(int(departing.sum()), 'row')} where that does not hold"
+            rows += f" ({sample.describe(np.flatnonzero(departing))})"
+        sample.notes.warn(
+            f"The fit dropped {clipped(name)} as constant or collinear, so its effect is missing from {rows}.",
+            "Do not trust those predictions, or fit the model on data in which it varies.",
+        )
+    if design.lacking():
+        sample.notes.warn(
+            f"The fit could not estimate {listing(design.lacking())}, so in those regimes it predicts rightly only for"
+            " values that it saw there.",
+            "Do not trust it for a level or a value that is new to the regime.",
+        )
+
+
+def _warn_of_unseen(sample: Sample, design: ParsedDesign, used: Sequence[Variable]) -> None:
+    """Warn of new values in a field that is only compared with a text, as a new spelling counts as unequal."""
+    for name in dict.fromkeys(name for variable in used if len(variable.program) > 1 for name in variable.fields):
+        known = design.readings[name].levels if name in design.readings else None
+        present = sample.reading.fields.categories(name).sizes(sample.rows) if known else {}
+        unseen = [level for level in present if level not in (known or ())]
+        if unseen and design.readings[name].unit is None:
+            sample.notes.warn(
+                f"{clipped(name)} has values that the model never saw: {listing(unseen)}.",
+                "If they are other spellings of values that it did see, correct them.",
+            )
 
 
 def _best(prediction: Prediction, misses: Array | None, notes: Notes) -> Best:
@@ -271,9 +303,10 @@ def _after(sample: Sample, predictor: Predictor, name: str, new: Array) -> dict[
             raise SpilloverError(
                 f"After the change, {variable.name} is undefined at {sample.describe(lost)}. Use a smaller change."
             )
-    if design.dropped(name):
+    dropped = [term for term, column in design.dropped().items() if name in column.fields]
+    if dropped:
         sample.notes.warn(
-            f"The effect leaves out {listing(design.dropped(name))}, which the fit dropped as constant or collinear.",
+            f"The effect leaves out {listing(dropped)}, which the fit dropped as constant or collinear.",
             "Fit the model on data in which that varies.",
         )
     return _with_saved_levels(sample, design, after)

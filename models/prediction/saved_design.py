@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.data import neighbours
-from ...analysis.data.design.design import ERROR_TERM
+from ...analysis.data.design.design import ERROR_TERM, Redundancy
 from ...analysis.data.sample import Sample
 from ...analysis.data.settings import NeighbourSettings
 from ...analysis.inference.saved_uncertainty import SavedUncertainty, read_uncertainty
@@ -20,6 +20,7 @@ from ...core.weights.matrix import LinkCounts, Weights
 from ...files.results_file import ResultsFile, is_number
 from ...files.values import model_matrix
 from ...files.values.columns import Categories
+from ...files.values.field_reading import FieldReading
 from ...files.values.formula import Formula, Variable, parse
 from ...files.values.model_matrix import STEPS, Column, Constants, Values, constant_count, in_regime
 
@@ -30,6 +31,7 @@ class ParsedDesign:
 
     `wholes` has each one's term before it was split, and its place among the levels of the `regimes`, or 0. `columns`
     has all that the formula gives, by the names of the unsplit terms; a Durbin term has the column that it lags.
+    `readings` and `redundancies` are as the fit's design had them; version 0.2.0 saved neither.
     """
 
     response: Variable
@@ -42,6 +44,8 @@ class ParsedDesign:
     wholes: list[tuple[str, int]]
     coefficients: dict[str, float]
     uncertainty: SavedUncertainty | None
+    readings: dict[str, FieldReading]
+    redundancies: dict[str, Redundancy]
 
     @property
     def estimates(self) -> Array:
@@ -59,10 +63,19 @@ class ParsedDesign:
             x *= regimes.codes[rows, None] == [regime for _, regime in self.wholes]
         return x
 
-    def dropped(self, field: str) -> list[str]:
-        """The names of the columns with this field that have no coefficient at all."""
+    def dropped(self) -> dict[str, Column]:
+        """The columns that have no coefficient at all, by their names."""
         used = {self.columns[whole].name for whole, _ in self.wholes}
-        return list(dict.fromkeys(c.name for c in self.columns.values() if field in c.fields and c.name not in used))
+        return {column.name: column for column in self.columns.values() if column.name not in used}
+
+    def departures(self, dropped: str, values: Mapping[Variable, Values], rows: Array) -> Array | None:
+        """Which of these rows lack what made a dropped column redundant in the fit, (n,). None if that is not known."""
+        if dropped not in self.redundancies:
+            return None
+        redundancy = self.redundancies[dropped]
+        x = model_matrix.matrix([self.columns[name] for name in (dropped, *redundancy.shares)], values, rows)
+        shares = np.array([-1, *redundancy.shares.values()])
+        return np.abs(x @ shares) > redundancy.within + 1e-12 * np.abs(x) @ np.abs(shares)
 
     def lacking(self) -> list[str]:
         """The terms that some regimes have, in those that do not."""
@@ -81,9 +94,8 @@ def read_design(file: ResultsFile, lags: Sequence[str] = ()) -> ParsedDesign:
     uncertainty = read_uncertainty(file, [name for name in every if name != ERROR_TERM.name], list(lags))
     names = [name for name in (uncertainty.terms if uncertainty else every) if name not in (*lags, ERROR_TERM.name)]
 
-    levels = {name: _levels(file, listed) for name, listed in file.get("design/levels", dict).items()}
+    terms, lag_only, levels = read_terms(file)
     response = _formula(file, "response", levels).response
-    terms, lag_only = _formula(file, "terms", levels), _formula(file, "lag_only", levels)
     assert response
     file.require(not response.categorical, "response")
     constants = file.optional("design/constants", dict)
@@ -113,9 +125,41 @@ def read_design(file: ResultsFile, lags: Sequence[str] = ()) -> ParsedDesign:
         )
     coefficients = {name: every[name].estimate for name in names}
     unsplit = list(wholes.values())
+    decided = _readings(file, [response, *variables]), _redundancies(file, columns)
     return ParsedDesign(
-        response, variables, levels, constants, columns, durbin, regimes, unsplit, coefficients, uncertainty
+        response, variables, levels, constants, columns, durbin, regimes, unsplit, coefficients, uncertainty, *decided
     )
+
+
+def read_terms(file: ResultsFile) -> tuple[Formula, Formula, dict[str, list[str]]]:
+    """A model's formula, that of the variables which are only Durbin terms, and the levels of both, bases first."""
+    levels = {name: _levels(file, listed) for name, listed in file.get("design/levels", dict).items()}
+    return _formula(file, "terms", levels), _formula(file, "lag_only", levels), levels
+
+
+def _readings(file: ResultsFile, variables: Sequence[Variable]) -> dict[str, FieldReading]:
+    """How each field was read. Where the file does not say, a plain variable's levels still tell something."""
+    plain = {v.fields[0]: v.name for v in variables if v.categorical and len(v.program) == 1}
+    levels = file.get("design/levels", dict)
+    readings = {field: FieldReading(levels=levels.get(name)) for field, name in plain.items()}
+    kinds = {"unit": str, "decimal_mark": str, "grouped": bool, "levels": list, "numbers": dict}
+    for name, entry in file.optional("design/readings", dict).items():
+        given = {key: file.checked(entry, dict, "readings").get(key) for key in kinds}
+        file.require(all(value is None or isinstance(value, kinds[key]) for key, value in given.items()), "readings")
+        file.require(all(isinstance(level, str) for level in given["levels"] or ()), "readings")
+        file.require(all(map(is_number, (given["numbers"] or {}).values())), "readings")
+        readings[name] = FieldReading(**given)
+    return readings
+
+
+def _redundancies(file: ResultsFile, columns: Mapping[str, Column]) -> dict[str, Redundancy]:
+    redundancies = {}
+    for name, entry in file.optional("design/dropped", dict).items():
+        shares = file.checked(file.checked(entry, dict, "dropped").get("shares"), dict, "dropped")
+        file.require({name, *shares} <= set(columns), "dropped")
+        file.require(all(map(is_number, [entry.get("within"), *shares.values()])), "dropped")
+        redundancies[name] = Redundancy(shares, entry["within"])
+    return redundancies
 
 
 def _check_usable(file: ResultsFile) -> None:
@@ -142,7 +186,7 @@ def _formula(file: ResultsFile, key: str, levels: Mapping[str, list[str]]) -> Fo
     text, fields, is_response = file.get(f"design/{key}", str), file.get("design/fields", list), key == "response"
     file.require(all(isinstance(name, str) for name in fields), "fields")
     try:
-        formula = parse(f"{text} ~ 1" if is_response else text, fields, response=is_response)
+        formula = parse(f"{text} ~ 1" if is_response else text, fields, response=is_response, saved=True)
     except SpilloverError:
         file.require(False, key)
     file.require(all(variable.name in levels for variable in formula.variables if variable.categorical), "levels")

@@ -92,7 +92,8 @@ class Parameter:
     The parameter `applies` only while all its conditions are met. A choice that is one of its
     `open_choices` is `implied_by` other parameters: the first of them that is set says which choice it is.
     One that was `added_later` to a released tool is optional in QGIS even if it has a default, so that saved models,
-    which lack it, stay valid.
+    which lack it, stay valid. A value may be a short way of setting several parameters: given all of a tool's values,
+    `stands_for` returns those.
 
     The rest is for a dialog. It shows a `prominent` parameter whenever that applies, another only while it is
     `prominent_if` a clause holds, and the `hint` in its empty box.
@@ -117,6 +118,8 @@ class Parameter:
     implied_by: Mapping[str, str] = field(default_factory=dict)
     open_choices: Sequence[str] = ()
     added_later: bool = False
+    stands_for: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None
+    takes_words: bool = False  # among a list of numbers
     former_labels: Mapping[str, str] = field(default_factory=dict)  # a label is accepted as a value, so old ones stay
     prominent: bool = False
     prominent_if: Clause | None = None
@@ -157,8 +160,8 @@ class Parameter:
             several = isinstance(value, Iterable) and not isinstance(value, (str, Mapping))
             entries = [item for item in (value if several else [value]) if item is not None and item != ""]
             if self.kind == "numbers":
-                entries = [number for entry in entries for number in _listed_numbers(entry)]
-            items = [self._single(item) for item in entries]
+                entries = [number for entry in entries for number in _listed_numbers(entry, self.takes_words)]
+            items = [item if self.takes_words and _is_word(item) else self._single(item) for item in entries]
             value = tuple(items if self.kind in ("files", "texts") else dict.fromkeys(items)) or None
         elif value is not None:
             value = None if isinstance(value, str) and not value.strip() else self._single(value)
@@ -212,14 +215,24 @@ class Parameter:
         return int(number) if self.kind == "integer" else number
 
 
-def _listed_numbers(entry: Any) -> list[Any]:
-    """Commas and spaces part the numbers in a text. Beside semicolons, a comma is a decimal mark."""
+def _is_word(item: Any) -> bool:
+    return isinstance(item, str) and not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", item)
+
+
+def _listed_numbers(entry: Any, takes_words: bool) -> list[Any]:
+    """The items in a text. Commas part them, as spaces do numbers. Beside semicolons, a comma is a decimal mark."""
     if not isinstance(entry, str):
         return [entry]
-    text = entry.replace("\u2212", "-").strip("[]() ")
+    text = entry.replace("\u2212", "-").strip()
+    if text[:1] + text[-1:] == "[]" or re.fullmatch(r"\([^A-Za-z]*\)", text):  # a list as Python prints it
+        text = text[1:-1]
     if ";" in text:
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
-    return re.findall(r"[^\s,;]+", text)
+    items = []
+    for piece in map(str.strip, re.split("[,;]", text)):
+        is_phrase = takes_words and any(map(_is_word, piece.split()))
+        items += [piece.strip("'\"")] if is_phrase else piece.split()
+    return items
 
 
 def only_if(condition: Condition, *parameters: Parameter) -> list[Parameter]:

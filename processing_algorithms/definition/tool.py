@@ -107,6 +107,9 @@ class Tool:
     def create(cls: type[T], given: Mapping[str, Any]) -> T:
         """The tool with these values, cleaned and checked. A parameter that cannot apply is refused, never ignored."""
         values = {p.name: p.clean(given.get(p.name)) for p in cls.parameters()}
+        for p in cls.parameters():
+            if p.stands_for and p.is_set(values[p.name]):
+                values |= p.stands_for(values)
         chosen = [p for p in cls.parameters() if p.is_set(values[p.name])]
         reasons = {p.key: cls.obstacle(p, values) for p in chosen}
         first = next(filter(None, reasons.values()), None)

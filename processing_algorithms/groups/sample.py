@@ -55,7 +55,9 @@ NO_DATA = Parameter(
     "no_data",
     "numbers",
     "Values that mean no data",
-    "Numbers that stand for a missing value in any field, such as -9999, -8888. Rows that have one are left out.",
+    "Numbers or words that stand for a missing value in any field, such as -9999, Suppressed. Rows that have one are"
+    " left out.",
+    takes_words=True,
 )
 ENCODING = Parameter(
     "encoding",

@@ -1,7 +1,11 @@
 """The parameters of VariableSettings: what is explained, and by what."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from ...core import SpilloverError
+from ...files.values.field_names import match_fields
+from ...files.values.formula_extras import split
 from ..definition import Condition, Parameter, is_, is_not_set, is_set, when
 
 _NO_FORMULA = when(is_not_set("formula"), otherwise="FORMULA already names the variables. Clear one or the other.")
@@ -10,7 +14,33 @@ _NO_FORMULA = when(is_not_set("formula"), otherwise="FORMULA already names the v
 def _parsed(formula: str, fields: Sequence[str]) -> object:
     from ...files.values.formula import parse
 
-    return parse(formula, fields)
+    extras = split(formula)
+    match_fields([*extras.absorbed, *filter(None, [extras.exposure])], fields)
+    return parse(extras.formula, fields)
+
+
+def _spelt_out(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that the formula stands for, beside a tool's other `values`."""
+    extras = split(values["formula"])
+    changed: dict[str, Any] = {"formula": extras.formula}
+    if extras.absorbed:
+        if "absorb" not in values:
+            instead = " EFFECTS gives those of units and periods." if "effects" in values else ""
+            raise SpilloverError(
+                f"What follows the bar in FORMULA stands for ABSORB, which this tool lacks.{instead} Write other"
+                " effects as C(field)."
+            )
+        changed["absorb"] = tuple(dict.fromkeys([*values["absorb"], *extras.absorbed]))
+    if extras.offset is not None:
+        if "exposure" not in values:
+            raise SpilloverError(
+                "offset( ) in FORMULA stands for EXPOSURE, which only the glm tool has. In a linear model, subtract it"
+                " from the outcome, as in I(y - z) ~ x."
+            )
+        if values["exposure"] not in (None, extras.exposure):
+            raise SpilloverError("offset( ) in FORMULA stands for EXPOSURE, which is set too. Keep one of them.")
+        changed["exposure"] = extras.exposure
+    return changed
 
 
 DEPENDENT = Parameter(
@@ -31,6 +61,7 @@ FORMULA = Parameter(
     " backticks round odd names.",
     hint="In place of the fields: log(y) ~ a + b",
     check=_parsed,
+    stands_for=_spelt_out,
 )
 DURBIN = Parameter(
     "durbin",

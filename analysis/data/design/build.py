@@ -65,6 +65,7 @@ def columns(prepared: Prepared, w: Weights | None, spare: int = 0) -> Design:
         constants=prepared.variables.constants or None,
         absorbed=roles.absorbed or None,
         case_weights=roles.case_weights,
+        readings=sample.reading.fields.readings([*roles.fields, *sample.source.number_fields]),
     )
     instruments = model_matrix.matrix(outside, values, rows)
     intercept = roles.formula.intercept and not transform.fixed

@@ -1,6 +1,7 @@
 """Columns that the others or fixed effects already explain, and terms that rest on a few rows."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +9,12 @@ from ....core import SpilloverError, clipped, counted, listing
 from ....core.arrays import Array
 from ....core.diagnostics.influence import deciding_rows
 from ....core.effects.transform import Transform
-from ....core.linalg import column_means, factor_of_blocks, independent_columns, triangular_factor
+from ....core.linalg import column_means, factor_of_blocks, independent_columns, lengths, triangular_factor
 from ....files.values import model_matrix
 from ....files.values.columns import Categories
 from ....files.values.formula import Variable
 from ....files.values.model_matrix import Values
-from .design import Design
+from .design import Design, Redundancy
 
 
 def varying(design: Design) -> list[int]:
@@ -53,7 +54,27 @@ def reduced(design: Design) -> Design:
             f"Dropped {counted(len(dropped), 'term')} as {reason}: {listing(dropped, most=20)}.",
             advice,
         )
+    if reasons and not absorbed:
+        design = replace(design, saved=replace(design.saved, dropped=_redundancies(design, kept)))
     return design.with_columns(kept)
+
+
+def _redundancies(design: Design, kept: Sequence[int]) -> dict[str, Redundancy]:
+    """How the `kept` columns make each of the others, by its name. Durbin terms take no part."""
+    plain = [j for j, term in enumerate(design.terms) if not term.lag_of]
+    used, dropped = [j for j in plain if j in kept], [j for j in plain if j not in kept]
+    means = column_means(design.x, design.intercept)
+    factor = factor_of_blocks(lambda rows: design.x[rows] - means, *design.x.shape)
+    sizes = lengths(factor[:, used])
+    shares = np.linalg.lstsq(factor[:, used] / sizes, factor[:, dropped], rcond=None)[0] / sizes[:, None]
+    if design.intercept:
+        shares[0] += means[dropped] - means[used] @ shares
+    misses = np.abs(design.x[:, dropped] - design.x[:, used] @ shares).max(axis=0)
+    names = [design.names[j] for j in used]
+    return {
+        design.names[j]: Redundancy(dict(zip(names, of_one.tolist())), float(10 * miss))
+        for j, of_one, miss in zip(dropped, shares.T, misses)
+    }
 
 
 def _is_absorbed(raw: Array, working: Array, transform: Transform) -> bool:

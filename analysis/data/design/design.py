@@ -13,6 +13,7 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.effects.transform import Transform
 from ....files.values import model_matrix
+from ....files.values.field_reading import FieldReading
 from ..sample import Sample
 
 
@@ -115,6 +116,8 @@ class SavedDesign:
     absorbed: list[str] | None = None
     case_weights: str | None = None
     regimes: SavedRegimes | None = None
+    readings: dict[str, FieldReading] | None = None
+    dropped: dict[str, Redundancy] | None = None
 
 
 @dataclass(frozen=True)

@@ -166,7 +166,19 @@ def _refuse_clashes(roles: Roles, instruments: set[str]) -> None:
 
 def evaluated(reading: Reading, roles: Roles) -> Variables:
     constants: Constants = {}
-    values, missing = evaluate(reading.fields, roles.variables, constants)
+    fields, response = reading.fields, roles.response
+    coded = sorted(fields.stored.labels.get(response.name, {}).values())
+    # An outcome with labels is its numbers, unless they are two answers coded as 1 and 2 or the like.
+    if coded and not response.categorical and (len(coded) != 2 or coded == [0, 1]):
+        fields = fields.as_numbers([response.name])
+        reading = replace(reading, fields=fields)
+    values, missing = evaluate(fields, roles.variables, constants)
+    for variable, value in values.items():
+        if isinstance(value, Categories) and not variable.categorical and variable.name in fields.stored.labels:
+            reading.source.notes.remark(
+                f"{variable.name} has a label for each value, so it was taken as categories. For its numbers, write"
+                f" I({variable.source}) in a FORMULA."
+            )
     return Variables(reading, roles, values, constants, missing)
 
 

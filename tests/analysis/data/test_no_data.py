@@ -83,8 +83,7 @@ def test_a_likely_code_is_kept_and_warned_of(run, tmp_path):
     assert warning.endswith("set NO_DATA to -9999, -8888.") and got["n"] == N
 
 
-def test_what_cannot_be_a_code_or_a_number_is_refused(run, tmp_path):
-    run.refuses("NO_DATA should be a number, not 'none'", "ols", INPUT=coded(tmp_path, []), NO_DATA="-9,none", **MODEL)
+def test_a_number_too_extreme_to_use_is_refused(run, tmp_path):
     run.refuses("too extreme.*NO_DATA", "ols", INPUT=coded(tmp_path, [1e200]), **MODEL)
 
 

@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 from samples import UTM, N, least_squares, said, village, write_csv, write_gpkg
 from shown import problems
 from spillover.core.notes import Notes, SpilloverError
+from spillover.files.values.columns import Storage
 from spillover.files.values.fields import Fields
 
 
 def read(texts, beside=(), semicolons=False):
     values = {"x": np.array(texts, object), "other": np.array(beside, object)}
-    fields = Fields(values, Notes(), semicolons=semicolons)
+    fields = Fields(values, Notes(), stored=Storage(semicolons=semicolons))
     numbers = fields.numbers_or_none("x")
     return numbers if numbers is None else numbers.tolist(), fields.notes
 
