@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
-from typing import Any
+from typing import Any, Optional
 
+from ...analysis.data.design.design import is_reserved
 from ...core import Notes, clipped, listing
 from ...core.statistic import Inference
 from ...files.results_file import ResultsFile, is_number
+from ...files.values.model_matrix import INTERCEPT
 from ..families import Description, family_of
+from . import terms
+from .terms import Meaning
 
 IMPACTS = ("direct", "indirect", "total")
+ByTerm = dict[str, list[Optional[Inference]]]
 
 
 @dataclass(frozen=True)
@@ -39,11 +44,15 @@ class SavedFit:
     neighbours: str
     withheld: str
     warnings: int
+    meanings: dict[str, Meaning]
+    bases: dict[str, str]
 
 
 def read_fit(file: ResultsFile) -> SavedFit:
     description = family_of(file).describe(file)
     file.require(is_number(file.get("n", int)), "n")
+    meanings, bases = terms.meanings(file)
+    named = [*file.coefficients(), *file.optional("impacts", dict)]
     return SavedFit(
         description,
         dependent=file.get("dependent", str),
@@ -62,6 +71,8 @@ def read_fit(file: ResultsFile) -> SavedFit:
         neighbours=_neighbours(file.get("parameters", dict)),
         withheld=file.optional("withheld", str),
         warnings=len(file.optional("warnings", list)),
+        meanings={name: meanings[name] for name in named if name in meanings},
+        bases=bases,
     )
 
 
@@ -91,6 +102,14 @@ class Comparison:
     unlike: dict[int, str]
     cautions: list[str]
 
+    def by_term(self, each: Sequence[Mapping[str, Inference]]) -> ByTerm:
+        """The estimates in each row, from those of each model. The intercept and the spatial terms come last."""
+        rows = terms.row_names([fit.meanings for fit in self.fits])
+        each = [{row.get(name, name): c for name, c in of_model.items()} for row, of_model in zip(rows, each)]
+        names = dict.fromkeys(name for of_model in each for name in of_model)
+        order = sorted(names, key=lambda name: (is_reserved(name), name in (INTERCEPT, "spatial_error")))
+        return {name: [of_model.get(name) for of_model in each] for name in order}
+
 
 def compare(fits: Sequence[SavedFit], labels: Sequence[str], notes: Notes) -> Comparison:
     def each(describe: Callable[[SavedFit], str]) -> str:
@@ -117,6 +136,9 @@ def compare(fits: Sequence[SavedFit], labels: Sequence[str], notes: Notes) -> Co
             f"The coefficients are on different scales ({each(lambda fit: fit.description.scale)}).",
             "Compare their signs, or the marginal effects in each model's own report.",
         )
+    for name in dict.fromkeys(name for fit in fits for name in fit.bases):
+        if len({fit.bases[name] for fit in fits if name in fit.bases}) > 1:
+            cautions.append(f"The base of {name} differs, and the intercept with it.")
     for label, fit in zip(labels, fits):
         if fit.withheld:
             notes.warn(

@@ -11,8 +11,8 @@ from ...core import counted, listing
 from ...core.statistic import LEVEL
 from ...files.values.model_matrix import INTERCEPT
 from ...reporting import Figure, Part, RunOutput, Section, number, plots
-from .fits import Comparison
-from .table import ByTerm, Journal, by_term
+from .fits import ByTerm, Comparison
+from .table import Journal
 
 _CLEAR_GAP = 2  # in AIC
 
@@ -53,7 +53,9 @@ def _effects(comparison: Comparison) -> ByTerm:
         or {name: c for name, c in fit.coefficients.items() if not (fit.withheld or is_reserved(name))}
         for fit in comparison.fits
     ]
-    return {name: by_model for name, by_model in by_term(each).items() if name.rpartition(":")[2] != INTERCEPT}
+    return {
+        name: by_model for name, by_model in comparison.by_term(each).items() if name.rpartition(":")[2] != INTERCEPT
+    }
 
 
 def _agreement(comparison: Comparison, effects: ByTerm) -> Iterator[str]:

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Optional
+from typing import NamedTuple
 
 from ...analysis.data.design.design import is_reserved
 from ...core.statistic import Inference
-from ...files.values.model_matrix import INTERCEPT
 from ...reporting import STANDARD_ERRORS
-from .fits import IMPACTS, Comparison
+from .fits import IMPACTS, ByTerm, Comparison
 
 _STARS = (0.05, 0.01, 0.001)
 _ERRORS = {**STANDARD_ERRORS, "calibrated": "Calibrated", "hac": "Spatial HAC"}
-
-ByTerm = dict[str, list[Optional[Inference]]]
 
 
 class Cell(NamedTuple):
@@ -54,19 +51,12 @@ class Journal:
         return rows
 
 
-def by_term(each: Sequence[Mapping[str, Inference]]) -> ByTerm:
-    """Each term's estimate in each model. Terms are in order of appearance, but the intercept and spatial ones last."""
-    names = dict.fromkeys(name for of_model in each for name in of_model)
-    order = sorted(names, key=lambda name: (is_reserved(name), name in (INTERCEPT, "spatial_error")))
-    return {name: [of_model.get(name) for of_model in each] for name in order}
-
-
 def table(comparison: Comparison, intervals: bool, impacts: str) -> Journal:
     """The models as a table, with the `impacts` total, all or none."""
     fits = comparison.fits
-    estimates = {"": by_term([fit.coefficients for fit in fits])}
+    estimates = {"": comparison.by_term([fit.coefficients for fit in fits])}
     for kind in IMPACTS:
-        of_kind = by_term([fit.impacts.get(kind, {}) for fit in fits])
+        of_kind = comparison.by_term([fit.impacts.get(kind, {}) for fit in fits])
         if of_kind and impacts in (kind, "all"):
             estimates[f"{kind.capitalize()} impacts"] = of_kind
     blocks = []
@@ -113,6 +103,7 @@ def _writer(estimates: Sequence[Inference]) -> Callable[[float], str]:
 def _facts(comparison: Comparison) -> dict[str, list[str | float | None]]:
     """The rows under the estimates, by their names, less those that no model fills."""
     columns, of_families = [], [name for fit in comparison.fits for name in fit.description.facts]
+    with_bases = [name for fit in comparison.fits for name in fit.bases]
     for at, fit in enumerate(comparison.fits):
         likelihood = fit.fit if at in comparison.alike else {}
         uses_neighbours = fit.impacts or any(map(is_reserved, fit.coefficients))
@@ -123,6 +114,7 @@ def _facts(comparison: Comparison) -> dict[str, list[str | float | None]]:
                 "Model": fit.description.name,
                 "Method": fit.description.method,
                 "Neighbours": fit.neighbours if uses_neighbours else None,
+                **{f"Base of {name}": fit.bases.get(name) for name in with_bases},
                 "Fixed effects": ", ".join(fit.absorbed),
                 **{name: fit.description.facts.get(name) for name in of_families},
                 "Case weights": fit.case_weights,

@@ -191,3 +191,35 @@ def test_labels(run, tmp_path):
     given = {"MODELS": [path, path], "LABELS": ["A, a", "B; b"], "TABLE": tmp_path / "table.csv"}
     done = subprocess.run(command("compare", given), capture_output=True, text=True)
     assert cells_of(tmp_path / "table.csv")[3:5] == ["A, a", "B; b"], done.stderr
+
+
+def rows_of(run, *formulas, tool="ols", **more):
+    """The table's rows by their names, and each model's coefficients."""
+    layer = town_with(run, zone=np.array(["coast", "hill", "plain"])[np.arange(n) % 3])
+    given = {"INPUT": layer, "SE": "hc1"}
+    fits = [fitted(run, f"m{i}", tool, FORMULA=formula, **given, **more) for i, formula in enumerate(formulas)]
+    page = report(run, "compare", MODELS=[path for path, _ in fits])
+    return {row[0]: row[1:] for row in page.table("Models")[:0:-1]}, [fit["coefficients"] for _, fit in fits]
+
+
+def test_contrasts_with_other_bases_never_share_a_row(run):
+    rows, (first, second) = rows_of(run, "y ~ a * zone", 'y ~ a * relevel(zone, "hill")')
+    assert rows["Base of zone"] == ["coast", "hill"] and "zone[plain]" not in rows and "a" not in rows
+    for row, term, column, fit in [
+        ("zone[plain] against coast", "zone[plain]", 0, first),
+        ("a:zone[plain] against hill", "a:zone[plain]", 1, second),
+        ("a at zone[hill]", "a", 1, second),
+    ]:
+        assert float(rows[row][column].strip("*").replace("−", "-")) == pytest.approx(fit[term]["estimate"], abs=5e-4)
+        assert rows[row][1 - column] == ""
+
+
+def test_a_levels_own_mean_is_no_contrast(run):
+    rows, _ = rows_of(run, "y ~ a + zone", "y ~ a + zone - 1")
+    assert rows["zone[hill] against coast"][1] == rows["zone[hill]"][0] == "" and all(rows["a"])
+
+
+def test_one_product_has_one_row(run):
+    rows, _ = rows_of(run, "y ~ a * b", "y ~ b * a", "y ~ a + b + I(b * a)", tool="lag", DURBIN=["a"])
+    assert {name for name in rows if ":" in name or "*" in name} == {"W_a:b", "a:b"}
+    assert len(set(rows["a:b"])) == len(set(rows["W_a:b"])) == 1
