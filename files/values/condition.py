@@ -7,18 +7,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, NoReturn, Union
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from ...core import SpilloverError, clipped, limits
 from ...core.arrays import Array
-from . import formula, model_matrix, number_text
-from .columns import Categories, composed
+from . import comparing, formula, model_matrix
+from .columns import Categories
+from .comparing import SIGNS, Field, Value, all_of, any_of, compared, negated
 from .field_names import match_field, similar_fields
 from .fields import Fields
-from .model_matrix import COMPARISONS
 
 _ONLY_IN_FORMULAS = re.compile(rf"[&|`^]|\b({'|'.join(formula.FUNCTIONS)})\(")
 _ONLY_IN_QGIS = re.compile(r"(?<![<>=!])=(?!=)|<>|\b(and|or|not|in|is|i?like|between)\b", re.IGNORECASE)
@@ -27,7 +28,7 @@ _TOKEN = re.compile(
     |"(?P<field>(?:[^"]|"")*)"|'(?P<text>(?:[^'\\]|''|\\.)*)'|(?P<sign><>|[<>=!]=|\S))""",
     re.VERBOSE | re.DOTALL,
 )
-_COMPARISONS = COMPARISONS | {"=": np.equal, "<>": np.not_equal}
+_ESCAPES = {"''": "'", "\\'": "'", "\\\\": "\\", "\\n": "\n", "\\t": "\t"}
 _ARITHMETIC: tuple[dict[str, Any], ...] = ({"+": np.add, "-": np.subtract}, {"*": np.multiply, "/": np.divide})
 _LIMITS = "It may have comparisons, arithmetic, AND, OR, NOT, IN, LIKE, BETWEEN and IS NULL."
 
@@ -42,16 +43,37 @@ class Condition(NamedTuple):
 
 
 def parse_condition(text: str, names: Sequence[str]) -> Condition:
-    """The condition, read as a formula if it makes sense as one. There double quotes hold text, and in QGIS a field."""
+    """The condition as QGIS reads it, or else as a formula. There double quotes hold text, and in QGIS a field."""
     if len(text) > limits.FORMULA_LENGTH:
         raise SpilloverError(f"It has {len(text):,} characters, more than the limit of {limits.FORMULA_LENGTH:,}.")
+    signs = re.sub(r"'[^']*'|\"[^\"]*\"|`[^`]*`", "", text)
+    if "--" in signs or "/*" in signs:
+        raise SpilloverError("In QGIS, -- and /* begin a comment. Remove it; for two minus signs, write - -.")
     try:
-        return _as_formula(text, names)
+        as_formula = _as_formula(text, names)
     except SpilloverError:
-        signs = re.sub(r"'[^']*'|\"[^\"]*\"", "", text)
         if _ONLY_IN_FORMULAS.search(signs) and not _ONLY_IN_QGIS.search(signs):
             raise
-    return Condition(*parse(text, names))
+        return Condition(*parse(text, names))
+    try:
+        in_qgis = Condition(*parse(text, names))
+    except SpilloverError:
+        return as_formula
+    if "==" in signs:
+        return as_formula
+    return _either(in_qgis, as_formula, re.findall('"([^"]*)"', text)) if '"' in text else in_qgis
+
+
+def _either(in_qgis: Condition, as_formula: Condition, quoted: list[str]) -> Condition:
+    """One of two readings. In zone != "a", the field a is meant unless zone has that value, or they do not compare."""
+
+    def value(fields: Fields) -> Array:
+        if not any(text in fields.categories(name).levels for name in as_formula.fields for text in quoted):
+            with suppress(SpilloverError):
+                return in_qgis.value(fields)
+        return as_formula.value(fields)
+
+    return Condition(in_qgis.fields, value)
 
 
 def _as_formula(text: str, names: Sequence[str]) -> Condition:
@@ -63,17 +85,11 @@ def _as_formula(text: str, names: Sequence[str]) -> Condition:
 
     def value(fields: Fields) -> Array:
         values = model_matrix.evaluate(variable, fields, {})
-        return values.codes if isinstance(values, Categories) else values
+        return fields.numbers(variable.fields[0]) if isinstance(values, Categories) else values
 
     return Condition(variable.fields, value)
 
 
-class _Field(str):
-    """A field's name. Whether it is read as numbers or as text depends on what it is compared with."""
-
-
-# Numbers have NaN for NULL, and a truth is 1, 0 or NaN.
-Value = Union[Array, _Field, str]
 Step = Callable[[Fields], Value]
 
 
@@ -85,7 +101,7 @@ def parse(text: str, names: Sequence[str]) -> tuple[list[str], Callable[[Fields]
         parser.fail()
     if not parser.used:
         raise SpilloverError("It uses no field.")
-    return parser.used, lambda fields: _numbers(fields, step(fields))
+    return parser.used, lambda fields: comparing.truths(fields, step(fields))
 
 
 def _step(work: Callable[..., Value], *operands: Step) -> Step:
@@ -132,41 +148,44 @@ class _Parser:
 
     def either(self) -> Step:
         steps = self.several(self.both, "OR")
-        return _step(_any, *steps) if len(steps) > 1 else steps[0]
+        return _step(any_of, *steps) if len(steps) > 1 else steps[0]
 
     def both(self) -> Step:
         steps = self.several(self.negated, "AND")
-        return _step(_all, *steps) if len(steps) > 1 else steps[0]
+        return _step(all_of, *steps) if len(steps) > 1 else steps[0]
 
     def negated(self) -> Step:
-        return _step(_not, self.nested(self.negated)) if self.take("NOT") else self.comparison()
+        return _step(negated, self.nested(self.negated)) if self.take("NOT") else self.comparison()
 
     def comparison(self) -> Step:
         left = self.arithmetic()
-        if sign := self.take(*_COMPARISONS):
-            return _step(partial(_compared, sign), left, self.arithmetic())
+        if sign := self.take(*SIGNS):
+            step = _step(partial(compared, sign), left, self.arithmetic())
+            if self.take(*SIGNS):
+                raise SpilloverError("Comparisons cannot be chained. Write 5 < x AND x < 6.")
+            return step
         is_ = self.take("IS")
         opposite = self.take("NOT")
         if is_:
             self.need("NULL")
-            step = _step(_is_null, left)
+            step = _step(comparing.is_null, left)
         elif self.take("IN"):
             self.need("(")
-            step = _step(_among, left, *self.several(self.arithmetic, ","))
+            step = _step(comparing.among, left, *self.several(self.arithmetic, ","))
             self.need(")")
         elif self.take("BETWEEN"):
-            low = _step(partial(_compared, ">="), left, self.arithmetic())
+            low = _step(partial(compared, ">="), left, self.arithmetic())
             self.need("AND")
-            step = _step(_all, low, _step(partial(_compared, "<="), left, self.arithmetic()))
+            step = _step(all_of, low, _step(partial(compared, "<="), left, self.arithmetic()))
         elif word := self.take("LIKE", "ILIKE"):
             if self.tokens[self.at][0] != "text":
                 self.fail()
-            step = _step(partial(_like, word == "ILIKE"), left, self.operand())
+            step = _step(partial(comparing.like, word == "ILIKE"), left, self.operand())
         elif opposite:
             self.fail()
         else:
             step = left
-        return _step(_not, step) if opposite else step
+        return _step(negated, step) if opposite else step
 
     def arithmetic(self, level: int = 0) -> Step:
         if level == len(_ARITHMETIC):
@@ -175,7 +194,7 @@ class _Parser:
         while sign := self.take(*_ARITHMETIC[level]):
             operations.append(_ARITHMETIC[level][sign])
             steps.append(self.arithmetic(level + 1))
-        return _step(partial(_worked_out, operations), *steps) if operations else steps[0]
+        return _step(partial(comparing.worked_out, operations), *steps) if operations else steps[0]
 
     def operand(self) -> Step:
         if self.take("("):
@@ -183,7 +202,7 @@ class _Parser:
             self.need(")")
             return step
         if self.take("-"):
-            return _step(lambda fields, value: -_numbers(fields, value), self.nested(self.operand))
+            return _step(lambda fields, value: -comparing.numbers(fields, value), self.nested(self.operand))
         kind, text, _ = self.tokens[self.at]
         if kind in ("sign", "end") or (kind == "word" and self.tokens[self.at + 1][:2] == ("sign", "(")):
             self.fail()
@@ -195,107 +214,15 @@ class _Parser:
         if kind == "number":
             return np.array(float(text))
         if kind == "text":
-            return composed(re.sub(r"'(')|\\([\\'])", r"\1\2", text))
+            if not set(re.findall(r"\\.", text, re.DOTALL)) <= set(_ESCAPES):
+                raise SpilloverError("QGIS needs a backslash in a text to be doubled.")
+            return re.sub(r"''|\\.", lambda escape: _ESCAPES[escape[0]], text)
         if kind == "word" and text.upper() in ("TRUE", "FALSE"):
-            return np.array(float(text.upper() == "TRUE"))
+            return text.upper() == "TRUE"
         if kind == "word" and text.upper() == "NULL":
             raise SpilloverError("Nothing equals NULL: write IS NULL or IS NOT NULL.")
         name = text.replace('""', '"')
         if not similar_fields(name, self.names) and self.used:
             raise SpilloverError(f"The layer has no field '{clipped(name)}'. If it is text, put it in single quotes.")
         self.used.append(match_field(name, self.names))
-        return _Field(self.used[-1])
-
-
-def _numbers(fields: Fields, value: Value) -> Array:
-    if isinstance(value, _Field):
-        return fields.numbers(value)
-    if not isinstance(value, str):
-        return value
-    if not number_text.is_plain_number(value):
-        raise SpilloverError(f"The condition has the text '{clipped(value)}' where a number is needed.")
-    return np.array(number_text.number(value))
-
-
-def _texts(fields: Fields, value: Value) -> tuple[Array, Array]:
-    """Each row's text, and whether it is NULL."""
-    if not isinstance(value, _Field):
-        return np.array(value, object), np.array(False)
-    field = fields.categories(value)
-    return np.array([*field.levels, ""], object)[field.codes], field.codes < 0
-
-
-def _is_text(fields: Fields, value: Value) -> bool:
-    return fields.numbers_or_none(value) is None if isinstance(value, _Field) else isinstance(value, str)
-
-
-def _compared(sign: str, fields: Fields, left: Value, right: Value) -> Array:
-    sides = (left, right)
-    # A code such as '02139' in a text field is not the number 2139.
-    stored_as_text = all(fields.values[side].dtype == object for side in sides if isinstance(side, _Field))
-    texts = [_is_text(fields, side) for side in sides]
-    equality = _COMPARISONS[sign] in (np.equal, np.not_equal)
-    if all(texts) or (any(texts) and equality and stored_as_text and all(isinstance(side, str) for side in sides)):
-        (a, a_null), (b, b_null) = _texts(fields, left), _texts(fields, right)
-        return np.where(a_null | b_null, np.nan, _COMPARISONS[sign](a, b))
-    a, b = _numbers(fields, left), _numbers(fields, right)
-    return np.where(np.isnan(a) | np.isnan(b), np.nan, _COMPARISONS[sign](a, b))
-
-
-def _among(fields: Fields, value: Value, *listed: Value) -> Array:
-    return _any(fields, *(_compared("=", fields, value, other) for other in listed))
-
-
-def _like(any_case: bool, fields: Fields, value: Value, pattern: Value) -> Array:
-    """Whether each row's text fits the pattern, in which % stands for any text and _ for one character."""
-    if not isinstance(value, _Field):
-        raise SpilloverError("LIKE compares a field with a pattern, as in \"TOWN\" LIKE 'Boston%'.")
-    pieces = [
-        re.sub(r"\\?.", lambda sign: "." if sign[0] == "_" else re.escape(sign[0][-1]), piece)
-        for piece in re.split(r"(?<!\\)%", str(pattern))
-    ]
-    pieces[0], flags = rf"\A{pieces[0]}", re.DOTALL | (re.IGNORECASE if any_case else 0)
-    pieces[-1] += r"\Z"
-
-    def matches(text: str) -> bool:
-        """Whether the text fits, piece by piece: one pattern with many wildcards could backtrack for hours."""
-        position = 0
-        for piece in pieces:
-            hit = re.compile(piece, flags).search(text, position)
-            if not hit:
-                return False
-            position = hit.end()
-        return True
-
-    field = fields.categories(value)
-    return np.array([*map(matches, field.levels), np.nan])[field.codes]
-
-
-def _is_null(fields: Fields, value: Value) -> Array:
-    return 1.0 * (_texts(fields, value)[1] if _is_text(fields, value) else np.isnan(_numbers(fields, value)))
-
-
-def _worked_out(operations: list[Any], fields: Fields, first: Value, *others: Value) -> Array:
-    result = _numbers(fields, first)
-    with np.errstate(all="ignore"):
-        for operation, other in zip(operations, others):
-            result = operation(result, _numbers(fields, other))
-    return np.where(np.isfinite(result), result, np.nan)
-
-
-def _not(fields: Fields, value: Value) -> Array:
-    numbers = _numbers(fields, value)
-    return np.where(np.isnan(numbers), np.nan, numbers == 0)
-
-
-def _any(fields: Fields, *values: Value) -> Array:
-    """True if one is, even beside a NULL."""
-    true, null = np.array(False), np.array(False)
-    for value in values:
-        numbers = _numbers(fields, value)
-        true, null = true | (np.nan_to_num(numbers) != 0), null | np.isnan(numbers)
-    return np.where(null & ~true, np.nan, true)
-
-
-def _all(fields: Fields, *values: Value) -> Array:
-    return _not(fields, _any(fields, *(_not(fields, value) for value in values)))
+        return Field(self.used[-1])

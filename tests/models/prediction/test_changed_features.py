@@ -85,6 +85,13 @@ def test_qgis_itself_selects_the_same(what_if):
         assert sorted(layer.selectedFeatureIds()) == (np.flatnonzero(expected) + 1).tolist(), condition
 
 
+def test_in_a_table_with_no_types_a_field_of_numbers_is_compared_as_numbers(what_if, tmp_path):
+    cells = fields() | {"east": xy[:, 0].tolist(), "north": xy[:, 1].tolist(), "two words": np.where(KNOWN, q, "NA")}
+    table = {"INPUT": write_csv(tmp_path / "in.csv", cells), "COORDINATES": ["east", "north"], "CRS": "EPSG:32619"}
+    for condition, expected in (IN_QGIS_NOTATION | OTHERS).items():
+        assert what_if(CHANGE_WHERE=condition, **table).tolist() == expected.tolist(), condition
+
+
 def test_a_condition_that_cannot_be_read_says_why(what_if, run):
     for condition, message in {
         '"name" = "Salem"': "no field 'Salem'. If it is text, put it in single quotes",
@@ -94,6 +101,8 @@ def test_a_condition_that_cannot_be_read_says_why(what_if, run):
         '"a" = NULL': "write IS NULL",
         '"a" > 1 & "b" > 1 & q > 0': "join the comparisons by AND and OR",
         """"a" > 'many'""": "'many' where a number is needed",
+        "0 < a < 1": "cannot be chained",
+        "a > 1 -- or so": "begin a comment",
         "1 = 1": "It uses no field",
         "(" * 60 + '"a" = 1' + ")" * 60: "nested deeper",
         """"name" = 'salem'""": "No feature meets CHANGE_WHERE",
