@@ -28,7 +28,7 @@ from qgis.core import (
 from ..core import Notes, SpilloverError, steps
 from ..core.arrays import slices
 from ..files import delimited, tables
-from ..files.formats import FORMATS, Format, Limitations, as_options, geopackage_columns
+from ..files.formats import FORMATS, Format, Limitations, as_options, geopackage_columns, unique_names
 from ..files.layer import Layer, MemoryLayer
 from ..files.locations import Location, same_file
 from ..files.staging import Staging, incomplete
@@ -195,6 +195,8 @@ class SinkWriter:
         usual = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
         options.datasourceOptions = as_options(rules.dataset_options) or usual
         options.layerOptions = as_options(layer_options) or QgsVectorFileWriter.defaultLayerOptions(options.driverName)
+        if options.driverName == "SQLite":  # whose key would swallow a field of its name, and shift the others too
+            options.layerOptions = [*options.layerOptions, f"FID={unique_names(['ogc_fid'], fields.names())[0]}"]
         sink = QgsVectorFileWriter.create(str(staged), fields, kind, crs, self.context.transformContext(), options)
         if sink.hasError() != QgsVectorFileWriter.WriterError.NoError:
             raise SpilloverError(f"{staged.name} cannot be written: {sink.errorMessage()}")

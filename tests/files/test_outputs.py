@@ -66,6 +66,17 @@ def test_a_field_named_like_a_key_or_a_new_field(name, values, layer, run, tmp_p
     assert got["fitted"].tolist() == expected["fitted"].tolist()
 
 
+@pytest.mark.parametrize("name, suffix", [("fid", ".gpkg"), *[("ogc_fid", ".sqlite"), ("fid", ".sqlite")] * IN_QGIS])
+@pytest.mark.parametrize("position", [0, 2, 7])
+def test_a_key_among_the_fields_shifts_none_of_them(name, suffix, position, run, tmp_path):
+    pairs = list(village().items())
+    fields = dict([*pairs[:position], (name, list(range(5, 5 + N))), *pairs[position:]])
+    layer = write_geojson(tmp_path / "in.geojson", list(zip(fields["east"], fields["north"])), fields)
+    run("spatiallag", INPUT=layer, FIELD="a", OUTPUT=tmp_path / f"out{suffix}")
+    renamed = {"ogc_fid": "ogc_fid0"}  # by QGIS
+    assert {field: stored(tmp_path / f"out{suffix}", renamed.get(field, field)) for field in fields} == fields
+
+
 def test_names_that_differ_only_in_case(run, tmp_path):
     layer = write_csv(tmp_path / "in.csv", village() | {"A": ["x"] * N})
     got, table = run.layer("ols", INPUT=layer, SE="hc1", **MODEL)
@@ -228,15 +239,16 @@ def test_a_run_stopped_while_it_writes(stop, run, tmp_path):
     (tmp_path / "results.json").write_text("earlier")
     before = contents(tmp_path)
     given = {"INPUT": layer, "FIELD": "a", "K": 1, "OUTPUT": out, "RESULTS": tmp_path / "results.json"}
-    with subprocess.Popen(command("spatiallag", given), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(command("spatiallag", given), stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
         while not any(map(size_of, tmp_path.glob(".spillover-*/out.gpkg"))):
-            assert process.poll() is None, process.stderr.read()
+            assert process.poll() is None, process.stdout.read()
             time.sleep(0.002)
         if stop == "killed":
             process.kill()
         else:
             process.send_signal(signal.SIGINT)
-        assert b"Traceback" not in process.communicate(timeout=60)[1]
+        words = process.communicate(timeout=60)[0]
+        assert b"Traceback" not in words and (stop == "killed" or b"cancelled" in words), words
     after = contents(tmp_path)
     assert {name: after[name] for name in before} == before
     assert stop == "killed" or after == before
