@@ -15,11 +15,14 @@ from .values.field_names import loose
 
 Row = tuple[int, list[Any]]  # the line on which it starts, and its cells: text, or in a sheet also numbers
 _TOTAL = re.compile(
-    r"((grand |sub)?totals?|totale|totaal|sum|summe|summa|gesamt|insgesamt|итого|всего|合計|合计|总计)\W*", re.I
+    r"((grand |sub)?totals?|totale|totaal|sum|summe|summa|gesamt|insgesamt|итого|всего|合計|合计|总计"
+    r"|average|mean|median|minimum|maximum|(st(an)?d(ard)?\.?) ?dev(iation)?|mittelwert|durchschnitt|moyenne)\W*",
+    re.I,
 )
 _NOTE = re.compile(
     r"((foot)?notes?|(data )?sources?|quellen?|fuentes?|fonte|bron|anmerkung(en)?|notas?|legend|key|symbols|copyright"
-    r"|last updated?|(date )?(extracted|downloaded|published|accessed|released)( on)?)\s*(:|$)|[*†‡©]|.{1,40}:$",
+    r"|special values?|available flags|last updated?"
+    r"|(date )?(extracted|downloaded|published|accessed|released)( on)?)\s*(:|$)|[*†‡©]|.{1,40}:$",
     re.I,
 )
 _MOST_HEADERS = 4
@@ -92,8 +95,10 @@ class Grid:
         return [position for position, count in numbers.items() if count > max(2, 0.7 * given[position])]
 
     def _is_labels(self, at: int) -> bool:
-        """Whether a row has words, and nothing else, where the others have numbers."""
+        """Whether a row has words, and nothing else, where the others have numbers; or numbers the columns."""
         cells = self.rows[at][1]
+        if len(cells) > 2 and all(label(cell) == f"({position})" for position, cell in enumerate(cells, 1)):
+            return True
         texts = [label(cells[position]) for position in self._numeric if position < len(cells)]
         words = [text for text in texts if not number_text.is_missing(text)]
         if not words or any(map(number_text.is_numeric, words)):
@@ -106,7 +111,7 @@ class Grid:
         """Whether a row has numbers where the others do; in a table of text, whether it is full."""
         numbers = sum(number_text.is_numeric(label(cells[j])) for j in self._numeric if j < len(cells))
         is_full = filled(cells) >= filled(self.rows[self.top][1])
-        return (numbers >= 2 and not _NOTE.match(label(cells[0]))) or (is_full and numbers == len(self._numeric))
+        return numbers >= 2 or (is_full and numbers == len(self._numeric))
 
     def _end(self, start: int) -> int:
         """The position at which the footnotes begin, or that after the last row."""
@@ -144,8 +149,8 @@ class Grid:
             notes.remark(f"{name}: skipped the footnote from {unit} {rows[end][0]} on.")
         body = rows[start:end]
         for at in (-1, 0):
-            if len(body) > 3 and self._is_total(body, at):
-                notes.remark(f"{name}: skipped {unit} {body.pop(at)[0]}, which holds the totals of the others.")
+            while len(body) > 3 and self._is_total(body, at):
+                notes.remark(f"{name}: skipped {unit} {body.pop(at)[0]}, which sums up the others.")
         for line, cells in body:
             if cells == rows[top][1]:
                 raise SpilloverError(f"{name}, {unit} {line}: this repeats the header. Delete the {unit}.")

@@ -35,7 +35,7 @@ _YEAR = r"(?:1[0-9]|2[01])\d\d"
 _BACKWARDS = {"bc", "bce", "bp", "ago", "before", "prior", "pre", "lag", "minus", "chr"}
 _CLOCK = re.compile(
     r"(?:,? |, at | at |T|_|:)(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    r" ?(?P<half>[ap]\.? ?m\.?)? ?(?:Z|UTC|GMT|Uhr)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?$",
+    r" ?(?P<half>[ap]\.? ?m\.?)? ?(?:Z|UTC|Uhr|(?-i:[A-Z]{2,3}T))? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\.?,? ", re.IGNORECASE)
@@ -65,7 +65,7 @@ def _times(keys: list[tuple[Any, ...]]) -> list[float]:
         days = [re.fullmatch(rf"({_YEAR})(0[1-9]|1[0-2])([0-3]\d)?", label(number)) for number in last]  # as 201912
         if all(days):
             return [_day_number(int(day[1]), int(day[2]), int(day[3] or 1)) for day in days if day]
-        return last if all(number.is_integer() for number in last) else []
+        return last if all((4 * number).is_integer() for number in last) else []
     if len(keys[0]) == 2:
         return last
     if kind == 53:

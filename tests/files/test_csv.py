@@ -58,6 +58,9 @@ SAVED = {
     "footnotes of several cells": text() + 'Notes\n1,Provisional figures for the year\n"Source:",Registry,2021\nEnd\n',
     "padded footnotes": text() + "Last updated,2021-05-01,,,,,\n(a),Some prices are only rough estimates,,,,,\n",
     "a remark of two cells": text() + "Prices,as the land registry gave them\n",
+    "a key to the symbols": text() + "Special value\n:,not available\n",
+    "summaries": text() + "Average,330500,4690500,20,10,0,\nStd. dev.,290,290,2,1,1,\n",
+    "numbered columns": text().replace("\n", "\n(1),(2),(3),(4),(5),(6),(7)\n", 1),
     "units with dashes": text().replace("\n", "\n,-,-,$,-,-,\n", 1),
     "trailing separators": text().replace("\n", ",\n"),
     "spaces": text(";").replace(";", "; "),
@@ -179,6 +182,12 @@ def test_shapes_as_text(prefix, given, run, tmp_path):
 def test_shapes_as_text_that_would_be_lost_are_refused_by_row(odd, rows, message, run, tmp_path):
     texts = [odd if row in rows else f"POINT ({row} {row * row % 7})" for row in range(N)]
     run.refuses(message, "moran", INPUT=write_csv(tmp_path / "in.csv", FIELDS | {"WKT": texts}), FIELD="a")
+
+
+def test_last_rows_with_values_are_no_footnotes_whatever_their_names(run, tmp_path):
+    names, gaps = [f"town {i}" for i in range(N - 3)] + ["*Lynn", "Bron", "Source"], [*FIELDS["b"][:-3], "", "", ""]
+    layer = write_csv(tmp_path / "in.csv", {"name": names} | FIELDS | {"b": gaps})
+    assert run("ols", INPUT=layer, FORMULA="y ~ a", SE="hc1")["n"] == N
 
 
 def test_coordinates_that_cannot_be_right(run, tmp_path):

@@ -51,7 +51,7 @@ def test_a_metric_or_a_unit_that_does_not_suit_the_crs(crs, given, warning, run,
         ("", "", []),
         ("Prices\nin 2020\n", "", ["in.csv: skipped 2 title lines above the header on line 3."]),
         ("", "Source: the registry\n", ["in.csv: skipped the footnote from line 62 on."]),
-        ("", "Total,,,,,,\n", ["in.csv: skipped line 62, which holds the totals of the others."]),
+        ("", "Total,,,,,,\n", ["in.csv: skipped line 62, which sums up the others."]),
     ],
 )
 def test_what_was_skipped_in_a_csv_file(above, below, notes, run, tmp_path):
