@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.calibration.variance import Calibrated, Calibration
+from ...core.calibration.variance import Calibrated, Calibration, correlation_of
 from ...core.covariance import sandwich
 from ...core.statistic import Inference, inference
 from .fit import Fit
 from .hac_bandwidth import Bandwidth, Evidence
-from .saved_uncertainty import Uncertainty
+from .saved_uncertainty import Slice, Uncertainty
 
 
 class Kernel(NamedTuple):
@@ -74,6 +74,13 @@ class Covariance:
         gradients = gradients[:, : len(self.matrix)]
         variances = np.sum(gradients @ self.matrix * gradients, axis=1)
         return list(map(inference, values, variances, map(self.least_df, gradients != 0)))
+
+    def plain_uncertainty(self, fit: Fit) -> Uncertainty:
+        """What the predict tool needs for intervals by the delta method."""
+        k = fit.z.shape[1]
+        working = self.working[:k, :k]
+        margins = [c.high or 0.0 for c in map(inference, np.zeros(k), np.diag(working), self.df)]
+        return fit.uncertainty(correlation_of(working), [Slice(fit.coefficients[:k], np.array(margins))])
 
     def least_df(self, involved: Array) -> float | None:
         """The fewest degrees of freedom among the marked coefficients, or None if all have normal tests."""

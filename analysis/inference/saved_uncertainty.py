@@ -54,9 +54,9 @@ def read_uncertainty(file: ResultsFile, terms: Sequence[str], last: Sequence[str
     try:
         covariance = _numbers([row[:k] for row in saved["covariance"][:k]], k, k)
         terms = _in_order(entries, np.diag(covariance))
-        if "uncertainty" in saved:
-            uncertainty = _as_stored(saved["uncertainty"], k)
-        else:
+        if "uncertainty" in saved or "plain_uncertainty" in saved:
+            uncertainty = _as_stored(saved.get("uncertainty") or saved["plain_uncertainty"], k)
+        else:  # version 0.2.0 kept only the covariance, which loses digits to a regressor far from 0
             estimates = _numbers([entries[term].estimate for term in terms], k)
             margins = _numbers([_margin(entries[term]) for term in terms], k)
             se = np.sqrt(np.maximum(np.diag(covariance), 1e-300))

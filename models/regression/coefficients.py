@@ -22,8 +22,9 @@ def part(estimates: Estimates, baselines: Mapping[str, Estimates], axis: Axis, r
     variances = {kind: np.diag(other.errors.matrix) for kind, other in baselines.items()}
     other_se = {kind: dict(zip(fit.names, np.abs(values) ** 0.5)) for kind, values in variances.items()}
     results = {"coefficients": estimates.coefficients, "covariance": covariance, "other_se": other_se}
+    plain = None if estimates.uncertainty else partial(estimates.errors.plain_uncertainty, fit)
     return Part(
-        {**results, "uncertainty": estimates.uncertainty},
+        {**results, "uncertainty": estimates.uncertainty, "plain_uncertainty": plain},
         sections=lambda: [_section(estimates, other_se, axis, remarks)],
         tables={"coefficients": lambda: fields.coefficients(estimates.coefficients)},
     )
