@@ -134,7 +134,7 @@ class Predict(Tool):
         from ..models.prediction.predict import Change, predict
 
         model, predictor, origin = self._saved
-        no_data = self.sample.no_data or NO_DATA.clean(origin.parameters.get(NO_DATA.key))
+        no_data = (*self.sample.no_data, *NO_DATA.clean(origin.parameters.get(NO_DATA.key)))
         source = replace(source, settings=replace(source.settings, no_data=no_data))
         settings = change = of_error = None
         if origin.parameters.get("ERROR_WEIGHTS") or not predictor.has_spillovers:

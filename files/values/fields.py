@@ -15,7 +15,7 @@ from ...core.arrays import Array
 from . import markers, no_data, number_text
 from .columns import Categories, Storage, categories, composed, distinct_texts, label
 from .field_names import loose
-from .field_reading import FieldReading
+from .field_reading import FieldReading, largest_whole
 
 T = TypeVar("T")
 
@@ -39,8 +39,11 @@ class Fields:
 
     def with_values(self, more: Mapping[str, Array]) -> Fields:
         """These fields, with numbers that need no reading in place of some."""
-        fitted = {name: reading for name, reading in self.fitted.items() if name not in more}
-        return replace(self, values={**self.values, **more}, fitted=fitted)
+        fitted = {
+            name: replace(reading, unit=None) if name in more else reading for name, reading in self.fitted.items()
+        }
+        labels = {name: numbers for name, numbers in self.stored.labels.items() if name not in more}
+        return replace(self, values={**self.values, **more}, stored=replace(self.stored, labels=labels), fitted=fitted)
 
     def as_numbers(self, names: Iterable[str]) -> Fields:
         """These fields, in which those named count as the numbers behind any labels that they have."""
@@ -60,7 +63,9 @@ class Fields:
         """How these fields have been read so far, for a saved model to keep."""
         readings = {}
         for name in names:
-            reading = self._spellings.get(name, FieldReading(unit="" if self._numbers.get(name) is not None else None))
+            reading, numbers = self._spellings.get(name, FieldReading()), self._numbers.get(name)
+            if numbers is not None:
+                reading = replace(reading, unit=reading.unit or "", largest=largest_whole(numbers))
             if name in self._categories and len(self._categories[name].levels) <= limits.LEVELS:
                 reading = replace(reading, levels=self._categories[name].levels, numbers=self.stored.labels.get(name))
             readings[name] = reading
@@ -87,8 +92,12 @@ class Fields:
             self._numbers[name] = None if numbers is None else self._checked(name, self._without_codes(name, numbers))
         return self._numbers[name]
 
+    def _as_read(self, name: str) -> FieldReading:
+        """How a saved model read the field. It is empty where there is none."""
+        return self.fitted.get(name, FieldReading())
+
     def _expects_numbers(self, name: str) -> bool:
-        return name in self.fitted and self.fitted[name].unit is not None
+        return self._as_read(name).unit is not None
 
     def categories(self, name: str) -> Categories:
         if name not in self._categories:
@@ -103,23 +112,25 @@ class Fields:
 
     def _as_fitted(self, name: str, every: Categories) -> Categories:
         """The categories in a saved model's spelling, after its own levels. Without one, as they are."""
-        fitted = self.fitted.get(name)
-        if not (fitted and fitted.levels):
+        fitted = self._as_read(name)
+        if not fitted.levels:
             return every
         spelt = [fitted.spelt(level, self.stored.labels.get(name, {}).get(level)) for level in every.levels]
         return Categories(every.codes, spelt).arranged(list(dict.fromkeys([*fitted.levels, *spelt])))
 
     def _lacking(self, name: str, every: Categories) -> set[str]:
         """The levels that mean no data, which a note names."""
-        known = self.fitted[name].levels if name in self.fitted else None
+        known = self._as_read(name).levels
         if known:
             lacking = set(filter(markers.may_mark, every.levels)) - set(known)
         else:
             lacking = markers.marking(every.levels)
         lacking |= self.declared_missing(name, every.levels)
-        if "NA" in set(every.levels) - lacking and not known:
+        doubtful = [level for level in every.levels if level.lower() in markers.DOUBTFUL and level not in lacking]
+        if doubtful and not known:
             self.notes.remark(
-                f"Field {clipped(name)}: NA was taken as a code like the rest. If it is not, add it to NO_DATA."
+                f"Field {clipped(name)}: {listing(doubtful)} was taken as a value like the rest. If it means no data,"
+                " add it to NO_DATA."
             )
         self._note_missing(
             name, {level: size for level, size in every.sizes(every.codes >= 0).items() if level in lacking}
@@ -131,7 +142,7 @@ class Fields:
         behind = self.stored.labels.get(name, {})
         numbers = [behind.get(t, number_text.number(t) if number_text.is_plain_number(t) else np.nan) for t in texts]
         coded = no_data.missing_codes(np.array(numbers, float), self._codes)
-        return {text for text, is_code in zip(texts, coded) if is_code or text.casefold() in self._words}
+        return {text for text, is_code in zip(texts, coded) if is_code or self._is_declared(text)}
 
     @cached_property
     def _codes(self) -> list[float]:
@@ -140,6 +151,10 @@ class Fields:
     @cached_property
     def _words(self) -> set[str]:
         return {composed(word).casefold() for word in self.no_data if isinstance(word, str)}
+
+    def _is_declared(self, text: str) -> bool:
+        """Whether the text is one of the user's words. A comma in it has parted it in their list too."""
+        return bool(self._words) and {part.strip() for part in re.split("[,;]", text.casefold())} <= self._words
 
     def groups(self, name: str) -> Array:
         """The codes of its categories, or -1. Numbers need no names for that, which is quicker where they are many."""
@@ -216,7 +231,7 @@ class Fields:
     @cached_property
     def _habits(self) -> number_text.Habits:
         texts = (map(label, values[:5_000]) for values in self.values.values() if values.dtype == object)
-        columns = ([text for text in column if text.casefold() not in self._words] for column in texts)
+        columns = ([text for text in column if not self._is_declared(text)] for column in texts)
         return number_text.Habits(number_text.sure_marks(columns), self.stored.semicolons)
 
     def _parse(self, name: str) -> Array | None:
@@ -227,13 +242,13 @@ class Fields:
             numbers = values.astype(float, copy=False)
         except (TypeError, ValueError):
             return None
-        self._check_as_fitted(name, "", numbers)
+        self._as_read(name).check_scale(name, "", numbers, self.notes)
         return numbers
 
     def _from_text(self, name: str) -> Array | None:
         texts, codes = distinct_texts(self.values[name])
         sizes = dict(zip(texts, np.bincount(codes).tolist())) if self._words else {}
-        words = {text: size for text, size in sizes.items() if text.casefold() in self._words}
+        words = {text: size for text, size in sizes.items() if self._is_declared(text)}
         texts = ["" if text in words else text for text in texts]
         numbers: Array | None
         if name in self.stored.labels:
@@ -261,35 +276,16 @@ class Fields:
         if written is None:
             self._refuse_strays(name, number_text.strays(present), texts, codes)
             return None
-        mark = self.fitted[name].decimal_mark if name in self.fitted else None
-        if mark not in written.marks:
-            mark = written.own_mark() or written.mark_among(self._habits, self.notes)
-        assert mark
+        mark = self.fitted[name].mark_for(written, self._habits, self.notes) if name in self.fitted else None
+        mark = mark or written.own_mark() or written.mark_among(self._habits, self.notes)
         self.notes.remark(f"Field {clipped(name)} is stored as text and was read as numbers{written.described(mark)}.")
-        grouped = mark == "," and written.signs == ["."]
-        self._spellings[name] = FieldReading(written.unit, mark if written.signs else None, grouped or None)
+        self._spellings[name] = FieldReading(written.unit)
+        if written.signs:
+            self._spellings[name] = FieldReading(written.unit, None, written.signs, mark, sorted(self._habits.marks))
         numbers = np.full(len(texts), np.nan)
         numbers[given] = [number_text.number(text, mark) for text in written.texts]
-        self._check_as_fitted(name, written.unit, numbers)
+        self._as_read(name).check_scale(name, written.unit, numbers, self.notes)
         return numbers
-
-    def _check_as_fitted(self, name: str, unit: str, numbers: Array) -> None:
-        """Refuse numbers in another unit than a saved model's, and warn where their scale is in doubt."""
-        fitted = self.fitted.get(name)
-        if fitted is None or fitted.unit is None:
-            return
-        given = numbers[np.isfinite(numbers) & (numbers != 0)]  # 0 is the same in any unit
-        if len(given) and number_text.unit_key(unit) != number_text.unit_key(fitted.unit):
-            here, there = (f"in {clipped(text, 20)}" if text else "with no unit" for text in (unit, fitted.unit))
-            problem = f"Field {clipped(name)} is given {here}, but the model was fitted on values {there}."
-            if unit and fitted.unit:
-                raise SpilloverError(f"{problem} Convert the new values.")
-            self.notes.warn(problem, "They were taken to be on the same scale: check that they are.")
-        if fitted.grouped and (given != given.round()).any():
-            self.notes.warn(
-                f"Field {clipped(name)} has fractions here, but in the model's data a point parted thousands.",
-                "If it does here too, the predictions are wrong: write the numbers without it.",
-            )
 
     def _refuse_strays(self, name: str, strays: list[str], texts: list[str], codes: Array) -> None:
         if not strays:

@@ -6,9 +6,10 @@ from collections.abc import Collection
 from .number_text import is_missing
 
 BARE_NA = "<NA>"  # for an NA that a CSV file shows to be missing, by quoting all its real text
+DOUBTFUL = {"na", "none", "missing"}  # worth a note where they stay
 _REAL = {"none", "inf", "infinity"}  # as in None, Low, High
-_NAMES = {"Nan", "Na"}  # a province of Thailand, and sodium
-_SIGNS = {"-", "--", "—", "–", ".", "..", "?"}
+_NAMES = {"Nan", "Na", "Nat"}  # a province of Thailand, sodium, and a name
+_SIGNS = {"-", "--", "—", "–", ".", "..", "...", "…", ":", "?"}
 _REGIONS = {"EMEA", "APAC", "LATAM"}
 _ANSWERS = {"NO", "SI", "JA"}
 

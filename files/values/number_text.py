@@ -18,6 +18,7 @@ from .no_data import looks_like_a_code
 _MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "-", "--", "—", "–", ".", "..", "?", "<na>", "#null!"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#num!", "#ref!", "inf", "-inf", "+inf", "infinity", "-infinity"}
 _MISSING |= {"(x)", "#name?", "<null>", "(null)", "\\n", "#na", "#n/d", "#n/b", "#n/v", "#spill!", "#calc!"}
+_MISSING |= {"...", "…", ":", "nat", "n.a", "#n/a n/a", *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_")}
 _FORMS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}})"

@@ -142,11 +142,13 @@ def _readings(file: ResultsFile, variables: Sequence[Variable]) -> dict[str, Fie
     plain = {v.fields[0]: v.name for v in variables if v.categorical and len(v.program) == 1}
     levels = file.get("design/levels", dict)
     readings = {field: FieldReading(levels=levels.get(name)) for field, name in plain.items()}
-    kinds = {"unit": str, "decimal_mark": str, "grouped": bool, "levels": list, "numbers": dict}
+    kinds: dict[str, Any] = {"unit": str, "largest": (int, float), "decimal_mark": str, "numbers": dict}
+    lists = ("signs", "beside", "levels")
+    kinds |= dict.fromkeys(lists, list)
     for name, entry in file.optional("design/readings", dict).items():
         given = {key: file.checked(entry, dict, "readings").get(key) for key in kinds}
         file.require(all(value is None or isinstance(value, kinds[key]) for key, value in given.items()), "readings")
-        file.require(all(isinstance(level, str) for level in given["levels"] or ()), "readings")
+        file.require(all(isinstance(text, str) for key in lists for text in given[key] or ()), "readings")
         file.require(all(map(is_number, (given["numbers"] or {}).values())), "readings")
         readings[name] = FieldReading(**given)
     return readings

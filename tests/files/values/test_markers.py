@@ -18,6 +18,7 @@ ROWS = np.arange(N)
     "levels, missing",
     [
         ("north|south|NA|#N/A|NULL|nan|n/a|.|?|<Null>", "NA|#N/A|NULL|nan|n/a|.|?|<Null>"),
+        ("north|south|.a|:|...|NaT", ".a|:|...|NaT"),
         ("Y|N|NA", "NA"),
         ("YES|NO|NA", "NA"),
         ("SI|NO|NA", "NA"),
@@ -101,3 +102,5 @@ def test_labelled_categories_are_known_again_by_their_numbers(run, tmp_path):
     assert list(got["coefficients"]) == ["const", "v[fair]", "v[good]"] and remarks(got, "write I(v)")
     table = run.layer("predict", INPUT=write_csv(tmp_path / "new.csv", {"v": values.tolist()}), MODEL=model)[1]
     np.testing.assert_allclose(table["predicted"], fitted["fitted"])
+    table = run.layer("predict", INPUT=layer, MODEL=model, CHANGE_FIELD="v", CHANGE=2, CHANGE_AS="set")[1]
+    np.testing.assert_allclose(table["effect"][values == 1], got["coefficients"]["v[fair]"]["estimate"])

@@ -69,6 +69,41 @@ def test_other_spellings_give_the_fits_own_values(cells, term, rows, new, fit, p
     assert results["warnings"] == []
 
 
+@pytest.mark.parametrize("first, second", [".,", ",."])
+def test_a_new_file_with_the_other_decimal_mark(first, second, run, tmp_path):
+    def saved(name, mark, rows):
+        cells = {"y": FIELDS["y"], "a": FIELDS["a"], "v": [f"{size / 1000:.3f}" for size in SIZES]}
+        texts = {key: [str(cell).replace(".", mark) for cell in column] for key, column in taken(cells, rows).items()}
+        return write_csv(tmp_path / name, texts, delimiter=";")
+
+    model = {"FORMULA": "y ~ a + v", "SE": "hc1", "RESULTS": tmp_path / "model.json"}
+    fitted = run.layer("ols", INPUT=saved("fit.csv", first, ROWS), **model)[1]["fitted"]
+    table = run.layer("predict", INPUT=saved("new.csv", second, [20, 30]), MODEL=model["RESULTS"])[1]
+    np.testing.assert_allclose(table["predicted"], fitted[[20, 30]])
+
+
+def test_a_sign_that_may_have_changed_its_meaning_is_warned_of(fit, run, tmp_path):
+    fit([f"{size:,}" for size in SIZES])
+    new = write_csv(tmp_path / "new.csv", {"a": ["10,25"], "v": ["1,125"]}, delimiter=";")
+    assert "Field v was read as in the model's" in said(run("predict", INPUT=new, MODEL=tmp_path / "model.json"))
+
+
+def test_more_no_data_adds_to_the_models(fit, run, tmp_path):
+    fitted = fit([-1, *SIZES[1:]], NO_DATA=-1)
+    new = write_csv(tmp_path / "new.csv", {"a": FIELDS["a"][:3], "v": [-1, "Not known, withheld", SIZES[2]]})
+    table = run.layer("predict", INPUT=new, MODEL=tmp_path / "model.json", NO_DATA="Not known, withheld")[1]
+    np.testing.assert_allclose(table["predicted"], [np.nan, np.nan, fitted[2]])
+
+
+@pytest.mark.parametrize("more", [{}, {"REGIMES": "zone"}])
+def test_intervals_do_not_depend_on_where_a_regressor_is_0(more, fit, run, tmp_path):
+    ends = []
+    for shift in (0, 10**9):
+        fit(ROWS % 7 + shift, **more)
+        ends.append(run.layer("predict", INPUT=tmp_path / "fit.csv", MODEL=tmp_path / "model.json")[1]["pred_low"])
+    np.testing.assert_allclose(*ends, atol=1e-5)
+
+
 def test_a_marker_that_the_fit_left_out_is_left_out_again(fit, predict):
     fitted = fit(cycle("MI", "Rome", "Turin", "NA"))
     np.testing.assert_allclose(predict([0, 3], ["MI", "NA"])[1], [fitted[0], np.nan])
@@ -80,7 +115,7 @@ def test_what_cannot_be_read_as_it_was_names_the_field(fit, predict, run):
         predict([0, 1], ["1.5 km", "2 km"])
     assert "Field v is given with no unit, but the model" in said(predict([0], [1.5])[0])
     fit([f"{size:,}".replace(",", ".") for size in SIZES])
-    assert "Field v has fractions here" in said(predict([20], [1.14])[0])
+    assert "Field v has small fractions here" in said(predict([20], [1.14])[0])
     fit(cycle("north", "south"), "y ~ a + I(v == 'north')")
     assert "v has values that the model never saw: North" in said(predict([0], ["North"])[0])
 
