@@ -68,7 +68,7 @@ class Fit:
 
     @cached_property
     def basis(self) -> Array:
-        """The square matrix that turns the working columns' coefficients into the user's. Only intercepts change."""
+        """The square matrix that turns the working columns' coefficients into the user's. No slope changes."""
         basis, k = np.eye(len(self.terms)), len(self.design.terms)
         if self.design.regimes:
             basis[:k, :k] = self.design.regimes.centring

@@ -145,7 +145,7 @@ def bounds_of(model: LinearModel, lag: Lag, impacts: Impacts) -> tuple[Bounds, U
 
     # Given the lag, an impact is a·β + b·θ. It is calibrated with the a and b of the estimate, and rescaled for others.
     beta, theta = np.repeat(impacts.places, 3, axis=0).T
-    units = np.vstack([lag.others, np.zeros(k - 1)])
+    units = np.vstack([model.fit.basis[:k, :k] @ lag.others, np.zeros(k - 1)])
     fixed = np.tile(_kinds(impacts.averages.table()), (len(impacts.places), 1))
     fixed[theta < 0], fixed[beta < 0] = (1, 0), (0, 1)
     rows = np.vstack([lag.others, fixed[:, :1] * units[beta] + fixed[:, 1:] * units[theta]])
@@ -166,7 +166,7 @@ def bounds_of(model: LinearModel, lag: Lag, impacts: Impacts) -> tuple[Bounds, U
     se = profile.se[:, k:] * spread(a, b) / np.maximum(spread(*fixed.T), 1e-150)
     with_test = _correlation(a * shared[:, beta] + b * shared[:, theta], spread(a, b))
     bounds = profile.bounds(Quantities(values, se, profile.df[:, k:], with_test), impacts.values)
-    return bounds, _for_predictions(model, lag, profile, covariance[:k, :k], shared[:, :k])
+    return bounds, _for_predictions(model, lag, profile)
 
 
 def _correlation(shared: Array, spread: Array) -> Array:
@@ -190,9 +190,8 @@ def _averages(model: LinearModel, lag: Lag, impacts: Impacts) -> Array:
     return series[:-1] + bend[:, None, None] * (impacts.averages.table() - series[-1])
 
 
-def _for_predictions(
-    model: LinearModel, lag: Lag, profile: LagProfile, covariance: Array, shared: Array
-) -> Uncertainty:
+def _for_predictions(model: LinearModel, lag: Lag, profile: LagProfile) -> Uncertainty:
+    covariance, shared = lag.others @ profile.covariance @ lag.others.T, profile.shared @ lag.others.T
     k, lags = len(covariance), profile.lags[profile.inside]
     values = np.outer(profile.lags, lag.direction) + profile.coefficients @ lag.others.T
     r = _correlation(shared, np.diag(covariance) ** 0.5)

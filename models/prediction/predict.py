@@ -163,7 +163,10 @@ def predict(
 
 def _warn_of_dropped(sample: Sample, design: ParsedDesign, values: Mapping[Variable, Values]) -> None:
     """Warn of terms that the fit could not estimate, if they matter in these rows."""
-    for name in design.dropped():
+    of_regimes = set(design.regimes.fields if design.regimes else ())
+    for name, column in design.dropped().items():
+        if column.fields <= of_regimes:  # the regimes' own intercepts stand for it
+            continue
         departing = design.departures(name, values, sample.rows)
         if departing is not None and not departing.any():
             continue

@@ -56,7 +56,8 @@ def joint(fit: Fit, errors: Covariance) -> Statistic:
     assert fit.design.regimes
     terms, pooling = fit.design.terms, fit.design.regimes.pooling
     # With the intercepts last, a calibrated test compares them at the values where the slopes matter least.
-    order = sorted((j for j, term in enumerate(terms) if term.testable), key=lambda j: terms[j].kind is Kind.INTERCEPT)
+    is_level = [term.kind is Kind.INTERCEPT or term.whole is None for term in terms]
+    order = sorted((j for j, term in enumerate(terms) if term.testable), key=lambda j: is_level[j])
     first = [order[at] for at in independent_columns(pooling[order].T)]
     others = [j for j in order if j not in first]
     rows = np.eye(len(terms))[others]

@@ -54,6 +54,7 @@ def columns(prepared: Prepared, w: Weights | None, spare: int = 0) -> Design:
         lags = [_lagged(prepared, w, to_lag)] if w is not None and to_lag else []
         x = np.hstack([x, *lags, model_matrix.matrix(endogenous, values, rows)])
     outside = model_matrix.columns(roles.outside, levels)[1:]
+    read = [*roles.fields, *sample.source.number_fields]
     saved = SavedDesign(
         fields=list(dict.fromkeys(name for variable in values for name in variable.fields)),
         response=roles.response.source,
@@ -65,7 +66,7 @@ def columns(prepared: Prepared, w: Weights | None, spare: int = 0) -> Design:
         constants=prepared.variables.constants or None,
         absorbed=roles.absorbed or None,
         case_weights=roles.case_weights,
-        readings=sample.reading.fields.readings([*roles.fields, *sample.source.number_fields]),
+        readings=sample.reading.fields.readings(name for name in read if name not in roles.absorbed),
     )
     instruments = model_matrix.matrix(outside, values, rows)
     intercept = roles.formula.intercept and not transform.fixed

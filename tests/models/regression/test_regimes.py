@@ -205,6 +205,7 @@ def test_a_regimes_slope_that_rests_on_a_few_clusters_is_warned_of(run):
         ("ols", {}),
         ("ols", {"SE": "hc1", "ABSORB": ["g"]}),
         ("lag", {}),
+        ("lag", {"ABSORB": ["g"]}),
         ("lag", {"SE": "hac", "DURBIN": ["a"]}),
         ("lag", {"SE": "hc0", "ABSORB": ["g"]}),
         ("sarar", {}),
@@ -223,3 +224,10 @@ def test_a_regressor_far_from_0_changes_no_slope_lag_or_test(shift, tool, more, 
         assert far["tests"]["chow"][key] == pytest.approx(near["tests"]["chow"][key], rel=1e-4)
         assert far["regimes"]["by_term"]["a"][key] == pytest.approx(near["regimes"]["by_term"]["a"][key], rel=1e-4)
     assert far["warnings"] == near["warnings"]
+
+
+def test_beside_fixed_effects_a_regimes_impact_is_tested_at_0_as_its_coefficient_is(run):
+    got = run("lag", INPUT=town_with(run, zone=ZONE, a=a + 50), **BY_ZONE, ABSORB=["g"])
+    level, direct = got["coefficients"]["zone[b_mid]"], got["impacts"]["zone[b_mid]"]["direct"]
+    assert direct["low"] < direct["estimate"] < direct["high"]
+    assert 0.5 < (direct["high"] - direct["low"]) / (level["high"] - level["low"]) < 2
