@@ -40,7 +40,8 @@ def meanings(file: ResultsFile) -> tuple[dict[str, Meaning], dict[str, str]]:
     field, wholes = str(regimes.get("field")), dict(by_name)
     for level in map(str, file.checked(regimes.get("levels", []), list, "levels")):
         for name, whole in wholes.items():
-            product, against = tuple(sorted([*whole.product, (field, level)])), {**whole.against, field: _NO_BASE}
+            factors = whole.product or ((name, ""),)  # a regime's intercept is no dummy
+            product, against = tuple(sorted([*factors, (field, level)])), {**whole.against, field: _NO_BASE}
             by_name[model_matrix.in_regime(field, level, name)] = replace(whole, product=product, against=against)
     return by_name, bases
 

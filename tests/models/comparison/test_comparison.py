@@ -223,3 +223,12 @@ def test_one_product_has_one_row(run):
     rows, _ = rows_of(run, "y ~ a * b", "y ~ b * a", "y ~ a + b + I(b * a)", tool="lag", DURBIN=["a"])
     assert {name for name in rows if ":" in name or "*" in name} == {"W_a:b", "a:b"}
     assert len(set(rows["a:b"])) == len(set(rows["W_a:b"])) == 1
+
+
+def test_a_regimes_own_slope_is_no_contrast_either(run):
+    given = {"INPUT": town_with(run, zone=np.array(["coast", "hill"])[np.arange(n) % 2]), "SE": "hc1"}
+    split = fitted(run, "split", "ols", FORMULA="y ~ a", REGIMES="zone", **given)[0]
+    crossed = fitted(run, "crossed", "ols", FORMULA="y ~ zone * a", **given)[0]
+    rows = {row[0]: list(map(bool, row[1:])) for row in report(run, "compare", MODELS=[split, crossed]).table("Models")}
+    assert rows["zone[hill]:a"] == rows["zone[hill]:const"] == [True, False]
+    assert rows["zone[hill]:a against coast"] == rows["zone[hill]"] == [False, True]
