@@ -35,9 +35,11 @@ def shapes_in(texts: Sequence[object], field: str) -> TextShapes | None:
     from . import geos
 
     named = matches[0][1]
+    usual = tuple(f"{named or ''}{kind}" for kind in ("POINT", "POLYGON", "MULTIPOLYGON", "LINESTRING"))
     cells = [text.strip() if isinstance(text, str) else "" for text in texts]
     for row, text in enumerate(cells, 1):
-        _check_usable(text, named, f"Field {clipped(field)}, row {row:,}")
+        if not text.startswith(usual):
+            _check_usable(text, named, f"Field {clipped(field)}, row {row:,}")
     shapes = geos.text_to_wkb(text.rpartition(";")[2].strip() for text in cells)
     return TextShapes(shapes, f"EPSG:{named[5:-1]}" if named else None)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Union
+from typing import Any, Union
 
 import numpy as np
 
@@ -20,8 +20,35 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 _NEAR = 4 * np.finfo(float).eps
 
 
-class Field(NamedTuple):
-    name: str
+class Field:
+    """A field in a condition, which keeps what has been found out about its cells."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._cells: Array | None = None
+        self._types: set[type] = set()
+        self._distinct: tuple[list[str], Array] | None = None
+
+    def types(self, fields: Fields) -> set[type]:
+        """The types of its cells, unless they are an array of numbers."""
+        cells = fields.values[self.name]
+        if cells is not self._cells:
+            self._cells, self._distinct = cells, None
+            self._types = set(map(type, cells.tolist())) if cells.dtype == object else set()
+        return self._types
+
+    def texts(self, fields: Fields) -> tuple[list[str], Array]:
+        """The distinct texts just as they are stored, and each row's position among them, or -1 for NULL."""
+        self.types(fields)
+        if self._distinct is None:
+            places: dict[Any, int] = {None: -1}
+            cells = (None if cell != cell else cell for cell in fields.values[self.name].tolist())  # NaN is NULL
+            codes = np.array([places.setdefault(cell, len(places) - 1) for cell in cells])
+            texts = [cell if isinstance(cell, str) else label(cell).lower() for cell in list(places)[1:]]
+            declared = fields.declared_missing(self.name, list(map(str.strip, texts)))
+            is_null = np.array([*(text.strip() in declared for text in texts), True])
+            self._distinct = texts, np.where(is_null[codes], -1, codes)
+        return self._distinct
 
 
 # A text or a truth is a constant. Numbers have NaN for NULL, and the outcome of a comparison is 1, 0 or NaN.
@@ -32,8 +59,7 @@ def _kind(fields: Fields, value: Value) -> str:
     """Whether it is `text`, a `truth` or a `number`. In a table with no types, a field of numbers counts as that."""
     if not isinstance(value, Field):
         return "text" if isinstance(value, str) else "truth" if isinstance(value, bool) else "number"
-    cells = fields.values[value.name]
-    kinds = set(map(type, cells.tolist())) if cells.dtype == object else set()
+    kinds = value.types(fields)
     if str not in kinds:
         return "truth" if bool in kinds else "number"
     return "text" if fields.stored.typed or not _reads_as_numbers(fields, value.name) else "number"
@@ -47,15 +73,7 @@ def _reads_as_numbers(fields: Fields, name: str) -> bool:
 
 
 def _texts(fields: Fields, value: Field | str) -> tuple[list[str], Array]:
-    """The distinct texts just as they are stored, and each row's position among them, or -1 for NULL."""
-    if isinstance(value, str):
-        return [value], np.array(0)
-    places: dict[Any, int] = {None: -1}
-    cells = (None if cell != cell else cell for cell in fields.values[value.name].tolist())  # NaN is NULL
-    codes = np.array([places.setdefault(cell, len(places) - 1) for cell in cells])
-    texts = [cell if isinstance(cell, str) else label(cell).lower() for cell in list(places)[1:]]
-    declared = fields.declared_missing(value.name, list(map(str.strip, texts)))
-    return texts, np.where(np.array([*(text.strip() in declared for text in texts), True])[codes], -1, codes)
+    return ([value], np.array(0)) if isinstance(value, str) else value.texts(fields)
 
 
 def _each(fields: Fields, value: Field | str, results: Any) -> Array:
@@ -118,7 +136,10 @@ def compared(sign: str, fields: Fields, left: Value, right: Value) -> Array:
     if kinds == {"text"} or (is_equality and "text" in kinds and _is_written(fields, left, right)):
         assert isinstance(left, (Field, str)) and isinstance(right, (Field, str))
         (texts, codes), (others, other_codes) = _texts(fields, left), _texts(fields, right)
-        results = compare(np.array([*texts, ""], object)[codes], np.array([*others, ""], object)[other_codes])
+        rank = {text: at for at, text in enumerate(sorted({*texts, *others}))}
+        results = compare(
+            np.array([*map(rank.get, texts), 0])[codes], np.array([*map(rank.get, others), 0])[other_codes]
+        )
         return np.where((codes < 0) | (other_codes < 0), np.nan, results)
     # To QGIS, empty text is less than any number.
     a, b = (numbers(fields, side, blank=-np.inf) for side in (left, right))
@@ -130,16 +151,15 @@ def compared(sign: str, fields: Fields, left: Value, right: Value) -> Array:
 
 def _is_written(fields: Fields, *sides: Value) -> bool:
     """Whether every side is held as text, as all of a CSV file's fields are."""
-    cells = [fields.values[side.name].tolist() if isinstance(side, Field) else [side] for side in sides]
-    return all(any(isinstance(cell, str) for cell in column) for column in cells)
+    return all(str in side.types(fields) if isinstance(side, Field) else isinstance(side, str) for side in sides)
 
 
 def among(fields: Fields, value: Value, *listed: Value) -> Array:
     for other in listed:
         kinds = {_kind(fields, value), _kind(fields, other)}
         texts = [side for side in (value, other) if isinstance(side, (Field, str)) and _kind(fields, side) == "text"]
-        plain = all(set(_texts(fields, side)[0]) <= set(_TRUTHS) for side in texts)
-        if "truth" in kinds and ("number" in kinds or not plain):
+        words = (text for side in texts for text in _texts(fields, side)[0])
+        if "truth" in kinds and ("number" in kinds or not all(word in _TRUTHS for word in words)):
             raise SpilloverError("For true and false, write = TRUE or = FALSE in place of IN.")
     return any_of(fields, *(compared("=", fields, value, other) for other in listed))
 
