@@ -89,9 +89,12 @@ def row_names(models: Sequence[Mapping[str, Meaning]]) -> list[dict[str, str]]:
         for name, meaning in terms.items():
             alike[meaning.product, meaning.lagged].append((position, name))
     rows: list[dict[str, str]] = [{} for _ in models]
+    every = [meaning.against for terms in models for meaning in terms.values()]
+    rebased = _differing([{name: base for name, base in against.items() if base} for against in every])
     for members in alike.values():
         each = [models[position][name] for position, name in members]
-        unlike_bases, unlike_places = _differing([m.against for m in each]), _differing([m.at for m in each])
+        unlike_bases = sorted({*rebased, *_differing([meaning.against for meaning in each])})
+        unlike_places = _differing([meaning.at for meaning in each])
         for (position, name), meaning in zip(members, each):
             bases = [meaning.against[variable] for variable in unlike_bases if meaning.against.get(variable)]
             places = [f"{variable}[{meaning.at[variable]}]" for variable in unlike_places if variable in meaning.at]

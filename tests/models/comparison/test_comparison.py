@@ -208,6 +208,7 @@ def test_contrasts_with_other_bases_never_share_a_row(run):
     for row, term, column, fit in [
         ("zone[plain] against coast", "zone[plain]", 0, first),
         ("a:zone[plain] against hill", "a:zone[plain]", 1, second),
+        ("zone[coast] against hill", "zone[coast]", 1, second),
         ("a at zone[hill]", "a", 1, second),
     ]:
         assert float(rows[row][column].strip("*").replace("−", "-")) == pytest.approx(fit[term]["estimate"], abs=5e-4)
