@@ -238,7 +238,7 @@ def _part_of_year(pivot: int, name: str) -> Key:
 def _counted(name: str) -> Key:
     """The key of words round one number, as in wave 3, or round a year and others, as in 2019-03 or FY 2019/20."""
     numbers = re.findall(r"\d+", name)
-    if not numbers or ":" in name[1:-1].replace(": ", "") or (len(numbers) > 1 and not re.fullmatch(_YEAR, numbers[0])):
+    if not numbers or (len(numbers) > 1 and not re.fullmatch(_YEAR, numbers[0])):
         return None
     if (len(numbers) == 1 and re.search(r"[-−<>≤≥+]", name)) or _BACKWARDS & set(_words(name)):  # as t-1 may count
         return None
