@@ -39,8 +39,8 @@ def prepare(source: Source, settings: GlmSettings) -> tuple[Prepared, ResponseCo
     """The variables and the rows. Levels whose counts are all 0 are left out, but stay neighbours in Durbin terms."""
     roles = roles_of(source, settings, [settings.exposure] if settings.exposure else [])
     exposure = source.name(settings.exposure) if settings.exposure else None
-    reading = read(source, roles.fields)
-    variables, words = evaluated(reading, roles), None
+    variables, words = evaluated(read(source, roles.fields), roles), None
+    reading = variables.reading
     answers = variables.values[roles.response]
     if isinstance(answers, Categories):
         words = _yes_and_no(roles.response, answers, source.notes)

@@ -104,3 +104,10 @@ def test_labelled_categories_are_known_again_by_their_numbers(run, tmp_path):
     np.testing.assert_allclose(table["predicted"], fitted["fitted"])
     table = run.layer("predict", INPUT=layer, MODEL=model, CHANGE_FIELD="v", CHANGE=2, CHANGE_AS="set")[1]
     np.testing.assert_allclose(table["effect"][values == 1], got["coefficients"]["v[fair]"]["estimate"])
+
+
+@pytest.mark.standalone
+def test_a_labelled_outcome_does_not_cost_a_model_how_its_regressors_were_read(run, tmp_path):
+    layer = stata(tmp_path / "in.dta", "v", y > 20, {0: "no", 1: "yes"})
+    got = run("glm", INPUT=layer, FORMULA="v ~ a + zone", **LOCATED)
+    assert got["design"]["readings"]["zone"] == {"levels": ["east", "north", "west"]}
