@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -161,6 +161,12 @@ def independent_columns(factor: Array, offsets: Array | None = None, before: Arr
             basis[len(kept)] = column / length
             kept.append(j)
     return kept
+
+
+def shares_of(factor: Array, kept: Sequence[int], dropped: Sequence[int]) -> Array:
+    """The coefficients of the `dropped` columns on the `kept` ones, (kept, dropped), from the triangular factor."""
+    sizes = lengths(factor[:, kept])
+    return np.linalg.lstsq(factor[:, kept] / sizes, factor[:, dropped], rcond=None)[0] / sizes[:, None]
 
 
 def centre(values: Array, intercept: bool, weights: Array | None = None) -> Array:

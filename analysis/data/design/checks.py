@@ -9,7 +9,7 @@ from ....core import SpilloverError, clipped, counted, listing
 from ....core.arrays import Array
 from ....core.diagnostics.influence import deciding_rows
 from ....core.effects.transform import Transform
-from ....core.linalg import column_means, factor_of_blocks, independent_columns, lengths, triangular_factor
+from ....core.linalg import column_means, factor_of_blocks, independent_columns, shares_of, triangular_factor
 from ....files.values import model_matrix
 from ....files.values.columns import Categories
 from ....files.values.formula import Variable
@@ -65,8 +65,7 @@ def _redundancies(design: Design, kept: Sequence[int]) -> dict[str, Redundancy]:
     used, dropped = [j for j in plain if j in kept], [j for j in plain if j not in kept]
     means = column_means(design.x, design.intercept)
     factor = factor_of_blocks(lambda rows: design.x[rows] - means, *design.x.shape)
-    sizes = lengths(factor[:, used])
-    shares = np.linalg.lstsq(factor[:, used] / sizes, factor[:, dropped], rcond=None)[0] / sizes[:, None]
+    shares = shares_of(factor, used, dropped)
     if design.intercept:
         shares[0] += means[dropped] - means[used] @ shares
     misses = np.abs(design.x[:, dropped] - design.x[:, used] @ shares).max(axis=0)

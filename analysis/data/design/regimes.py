@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core import SpilloverError, clipped, counted, limits, listing
 from ....core.arrays import Array
-from ....core.linalg import independent_columns, lengths, triangular_factor
+from ....core.linalg import independent_columns, lengths, shares_of, triangular_factor
 from ....files.values.columns import Categories
 from ....files.values.model_matrix import FEW_ROWS, INTERCEPT, in_regime
 from .design import Design, Kind, Regimes, SavedRegimes, Term
@@ -38,18 +38,7 @@ def split(design: Design, field: str, regimes_of_rows: Categories, spare: int) -
     centred, centring, offsets = _centred(every, levels, members)
 
     kept = _kept(centred, offsets, field)
-    shares = _shares(centred, kept)
-    wholes = list(dict.fromkeys(terms[j].whole for j in kept if terms[j].whole))
-    alike = np.array([[term.whole == whole for whole in wholes] for term in terms], float)
-    # Each column before it was centred, in terms of the kept ones before they were.
-    taken_out = shares @ (centring - np.eye(len(terms)))
-    centring = np.eye(len(kept)) + taken_out[:, kept]
-    uncentred = centring @ shares - taken_out
-    uncentred[np.abs(uncentred) <= 1e-9 * np.abs(taken_out)] = 0  # what is left of two means that cancel
-    uncentred[:, kept] = np.eye(len(kept))
-    pooling = uncentred @ alike
-    if terms[0].kind is Kind.INTERCEPT:  # the first becomes one for all rows
-        centring[[terms[j].kind is Kind.INTERCEPT for j in kept], 0] = 1
+    centring, pooling = _for_kept(centred, centring, kept)
     spreads = dict(zip(design.names, design.working_x.std(axis=0)))
     design = replace(every, transform=design.transform, cleared=centred.cleared).with_columns(kept)
     regimes = Regimes(field, sizes, codes, centring, pooling, spreads)
@@ -128,16 +117,30 @@ def _kept(every: Design, offsets: Array, field: str) -> list[int]:
     return kept
 
 
+def _for_kept(centred: Design, centring: Array, kept: list[int]) -> tuple[Array, Array]:
+    """The matrices `centring` and `pooling` of Regimes for the kept columns, from the `centring` of them all."""
+    terms, shares = centred.terms, _shares(centred, kept)
+    taken_out = shares @ (centring - np.eye(len(terms)))  # what centring changed, in terms of the kept columns
+    of_kept = np.eye(len(kept)) + taken_out[:, kept]
+    uncentred = of_kept @ shares - taken_out  # each column as it was, in terms of the kept ones as they were
+    uncentred[np.abs(uncentred) <= 1e-9 * np.abs(taken_out)] = 0  # what is left of two means that cancel
+    uncentred[:, kept] = np.eye(len(kept))
+    if terms[0].kind is Kind.INTERCEPT:  # the first becomes one for all rows
+        of_kept[[terms[j].kind is Kind.INTERCEPT for j in kept], 0] = 1
+    wholes = list(dict.fromkeys(terms[j].whole for j in kept if terms[j].whole))
+    alike = np.array([[term.whole == whole for whole in wholes] for term in terms], float)
+    return of_kept, uncentred @ alike
+
+
 def _shares(every: Design, kept: list[int]) -> Array:
     """Each column as a combination of the kept ones, (kept, all). A dropped one passes its coefficient on to those."""
     shares = np.eye(len(every.terms))[kept]
     dropped = sorted(set(range(len(every.terms))) - set(kept))
     if dropped:
         factor = triangular_factor(every.working_x)
-        sizes = lengths(factor[:, kept])
-        scaled = np.linalg.lstsq(factor[:, kept] / sizes, factor[:, dropped], rcond=None)[0]
-        scaled[np.abs(scaled) < 1e-7 * lengths(every.x[:, dropped])] = 0
-        shares[:, dropped] = scaled / sizes[:, None]
+        of_dropped = shares_of(factor, kept, dropped)
+        of_dropped[np.abs(of_dropped) * lengths(factor[:, kept])[:, None] < 1e-7 * lengths(every.x[:, dropped])] = 0
+        shares[:, dropped] = of_dropped
     return shares
 
 
