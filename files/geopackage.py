@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sqlite3
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,12 +33,12 @@ def opened(path: Path) -> Iterator[sqlite3.Connection]:
         raise SpilloverError(f"{path.name} cannot be updated ({error}).{advice} another name.") from None
 
 
-def patiently(step: Callable[[], object], early: bool = False) -> None:
-    """Take a step that needs a lock, once other programs let it. Before a run, when it is `early`, wait less long."""
+def patiently(database: sqlite3.Connection, sql: str, *values: str, early: bool = False) -> None:
+    """Run SQL that needs a lock, once other programs let it. Before a run, when it is `early`, wait less long."""
     deadline = time.monotonic() + (_PATIENCE / 6 if early else _PATIENCE)
     while True:
         try:
-            step()
+            database.execute(sql, values)
             return
         except sqlite3.OperationalError as error:
             if "locked" not in str(error) or time.monotonic() > deadline:
@@ -68,7 +68,7 @@ def check_layer_name(database: sqlite3.Connection, file: str, layer: str) -> Non
 def check_updatable(path: Path, layer: str) -> None:
     """Fail if this layer could not be written into the file. Nothing is changed."""
     with opened(path) as database:
-        patiently(lambda: database.execute("begin immediate"), early=True)
+        patiently(database, "begin immediate", early=True)
         version = database.execute("pragma user_version").fetchone()[0]
         database.execute(f"pragma user_version = {version}")  # which needs the right to write
         if "gpkg_contents" in tables_in(database):

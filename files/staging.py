@@ -141,8 +141,8 @@ def _explain(error: BaseException, folder: Path) -> None:
 def _layers_added(staged: Path, final: Path) -> Iterator[None]:
     """Put the staged layers in the file. It stays locked, and they are committed if the block ends well."""
     with _writing(final), geopackage.opened(final) as database:
-        geopackage.patiently(partial(database.execute, "attach database ? as staged", [str(staged)]))
-        geopackage.patiently(partial(database.execute, "begin exclusive"))  # so that no reader can hold up the commit
+        geopackage.patiently(database, "attach database ? as staged", str(staged))
+        geopackage.patiently(database, "begin exclusive")  # so that no reader can hold up the commit
         try:
             with database:
                 add_layers(database, final.name)

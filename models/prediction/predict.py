@@ -189,10 +189,12 @@ def _warn_of_dropped(sample: Sample, design: ParsedDesign, values: Mapping[Varia
 def _warn_of_unseen(sample: Sample, design: ParsedDesign, used: Sequence[Variable]) -> None:
     """Warn of new values in a field that is only compared with a text, as a new spelling counts as unequal."""
     for name in dict.fromkeys(name for variable in used if len(variable.program) > 1 for name in variable.fields):
-        known = design.readings[name].levels if name in design.readings else None
-        present = sample.reading.fields.categories(name).sizes(sample.rows) if known else {}
-        unseen = [level for level in present if level not in (known or ())]
-        if unseen and design.readings[name].unit is None:
+        fitted = design.readings.get(name)
+        if fitted is None or not fitted.levels or fitted.unit is not None:
+            continue
+        present = sample.reading.fields.categories(name).sizes(sample.rows)
+        unseen = [level for level in present if level not in fitted.levels]
+        if unseen:
             sample.notes.warn(
                 f"{clipped(name)} has values that the model never saw: {listing(unseen)}.",
                 "If they are other spellings of values that it did see, correct them.",
