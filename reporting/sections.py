@@ -55,7 +55,7 @@ def _links(counts: LinkCounts) -> str:
 
 def _bandwidth(bandwidth: Bandwidth) -> str:
     if bandwidth.rule == "calibrated":
-        return f"half the map: {bandwidth_words(bandwidth)}; {bandwidth.kernel} kernel"
+        return f"{bandwidth_words(bandwidth)}, as calibration sets it; {bandwidth.kernel} kernel"
     rule = f", by the {bandwidth.rule} rule" if bandwidth.rule not in ("given", "file", "more") else ""
     more = f"; {len(bandwidth.more)} more distance measure(s)" if bandwidth.more else ""
     return f"{bandwidth_words(bandwidth)}{rule}; {bandwidth.kernel} kernel{more}"

@@ -12,6 +12,7 @@ import numpy as np
 from ...core import Notes, SpilloverError, stage, steps
 from ...core.arrays import Array, renumbered
 from ...core.calibration.atlas import Atlas
+from ...core.calibration.cells import MOST_CELLS
 from ...core.effects.panel import PanelIndex
 from ...core.space.boxes import tree_order
 from ...core.space.geometry import Geometry
@@ -22,6 +23,9 @@ from ...files.values.fields import Fields
 from . import place_checks
 from .reading import Reading, read
 from .settings import Source
+
+# Features. Beyond this a cell holds so many that a projection's slight distortion hardly changes its sums.
+_MOST_UNPROJECTED = 50_000
 
 
 class Ruler(NamedTuple):
@@ -122,8 +126,11 @@ class Sample:
 
     @cached_property
     def atlas(self) -> Atlas:
-        space = self.places.require_ruler("calibrated tests need").space
-        return Atlas(space, self.panel.index.unit if self.panel else None)
+        places, positions = self.places, None
+        space = places.require_ruler("calibrated tests need").space
+        if places.geometry is not None and MOST_CELLS < places.n <= _MOST_UNPROJECTED:
+            positions = places.reading.reference.on_ellipsoid(places.geometry.centres[places.rows])
+        return Atlas(space, self.panel.index.unit if self.panel else None, positions)
 
     @cached_property
     def neighbour_ruler(self) -> Ruler:

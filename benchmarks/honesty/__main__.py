@@ -5,6 +5,7 @@ import json
 import multiprocessing
 import sys
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,16 @@ SMALL = [case for case in PLACES if case[0] in ("Baltimore", "Boston")]
 NORMAL = [case for case in SMALL if case[1] in ("none", "sar 0.5", "sar 0.8", "exponential", "faint")]
 GRID = [(*case, regressors) for case in PLACES for regressors in (1, 5)]
 LAG_DESIGNS = ("none", "sar 0.8", "sar 0.95", "exponential", "random walk", "skewed")
+LOCAL_DESIGNS = ("none", "sar 0.5", "sar 0.8", "sar 0.95", "uneven", "skewed")
 # Each part's function, its cases, and the share of the draws that it makes.
 PARTS = {
     "hard": (hard.measure, [("False alarms", case) for case in hard.CASES], 0.4),
     "slopes": (slopes.measure, GRID, 1),
+    "towns": (
+        partial(slopes.measure, models=["ols"], label="ols, towns"),
+        [(name, design, regressors) for design in DESIGNS for name in maps.TOWNS for regressors in (1, 5)],
+        1,
+    ),
     "spillovers": (choices.false_spillovers, GRID, 1),
     "choices": (choices.true_models, [(name, truth) for name in maps.NAMES for truth in choices.TRUTHS], 1),
     "clusters": (clusters.measure, [(name, noise, "binary") for name in maps.NAMES for noise in clusters.NOISE], 1),
@@ -65,6 +72,8 @@ def target(measure, case):
     """The most that a rate may be, or None."""
     if measure == "ols":
         return 0.12 if case[1] == "regions" else 0.07
+    if measure == "ols, towns":  # in the other designs a whole town may be one draw
+        return 0.07 if case[1] in LOCAL_DESIGNS else None
     if measure in counts.COUNTS:
         return None if case[1] == "regions" else 0.07
     if measure in ("false lag", "impact, lag", "impact, sarar"):

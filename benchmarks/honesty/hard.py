@@ -86,6 +86,7 @@ CASES = {
     "a slope: 20 features; sar 0.5": plain("Twenty", "sar 0.5", 1),
     "a slope: 20 features; sar 0.95": plain("Twenty", "sar 0.95", 1),
     "a slope: Columbus's 49 features; sar 0.95": plain("Columbus", "sar 0.95", 1),
+    "a slope: 600 features at two places; no dependence": plain("Two piles", "none", 1),
     "a slope: 1,000 features in 40 piles that share shocks": piles,
     "a slope: beside 99 other regressors; sar 0.8": plain("Boston", "sar 0.8", 100),
     "a slope: beside dummies for 15 areas; smooth": area_dummies,

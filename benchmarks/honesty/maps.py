@@ -18,13 +18,19 @@ from spillover.standalone.frames import FrameLayer
 DATA = Path(__file__).resolve().parents[2] / "tests" / "data"
 FILES = {"Baltimore": "baltim.shp", "Boston": "boston.gpkg", "Earthquakes": "quakes.gpkg", "Columbus": "columbus.shp"}
 # Random maps: their features, and the places that those are at.
-RANDOM = {"Uniform": (3_000, 3_000), "Twenty": (20, 20), "Piles": (1_000, 40)}
+RANDOM = {"Uniform": (3_000, 3_000), "Twenty": (20, 20), "Piles": (1_000, 40), "Two piles": (600, 2)}
+# Equal towns of 600 features in all, a hundred of their widths apart.
+TOWNS = {"Two towns": 2, "Three towns": 3, "Six towns": 6}
 NAMES = ("Baltimore", "Boston", "Earthquakes", "Uniform")
 
 
 def shapes(name):
     if name in FILES:
         return geopandas.read_file(DATA / FILES[name]).geometry.representative_point()
+    if name in TOWNS:
+        angles = 2 * np.pi * (np.arange(600) % TOWNS[name]) / TOWNS[name]
+        xy = np.random.default_rng(0).uniform(0, 1_000, (2, 600)) + 1e5 * np.array([5 + np.cos(angles), np.sin(angles)])
+        return geopandas.GeoSeries.from_xy(*xy, crs=32619)
     count, places = RANDOM[name]
     xy = np.random.default_rng(0).uniform(0, 10_000, (2, places))[:, np.arange(count) % places]
     return geopandas.GeoSeries.from_xy(*xy, crs=32619)

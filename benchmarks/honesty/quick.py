@@ -20,6 +20,10 @@ def test_false_slopes_and_widths(name, design, regressors, widest):
     assert 0 < found["rate"] <= at_most(0.07, 300) and 0.85 < found["width"] < widest * (1 + 1.9 / 300**0.5)
 
 
+def test_towns_far_apart_give_no_false_slopes():
+    assert slopes.measure("Two towns", "none", 1, 300, models=["ols"])["ols"]["rate"] <= at_most(0.07, 300)
+
+
 def test_false_lags_and_spillovers():
     found = choices.false_spillovers("Boston", "sar 0.8", 5, 200)
     assert found["false lag, robust errors"]["rate"] > 0.3

@@ -25,12 +25,12 @@ def summary(pairs, truth=0.0):
     return {"rate": float(np.mean(misses > margins)), "width": float(np.median(margins) / np.quantile(misses, 0.95))}
 
 
-def measure(name, design, regressors, draws, models=("ols", "error")):
+def measure(name, design, regressors, draws, models=("ols", "error"), label="ols"):
     place, found = maps.load(name), {}
     for x, u in place.draws(design, regressors, draws):
         data = place.data(u, x)
         if "ols" in models:
-            found.setdefault("ols", []).append(slope(estimate(data), "calibrated"))
+            found.setdefault(label, []).append(slope(estimate(data), "calibrated"))
         if "error" in models:
             model = estimate(data, "het", m=place.w)
             found.setdefault("error", []).append(slope(model, "het"))

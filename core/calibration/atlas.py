@@ -17,30 +17,50 @@ from .working_models import RANGES, WorkingModels
 # needlessly wide intervals for a regressor that marks an area.
 _SHAPE = 1.5
 _FAINTEST_PATTERN = 0.03  # as a share of the kernel's largest eigenvalue
+# The kernel reaches one in so many of the cells: the first of these that leaves it enough degrees of freedom.
+_REACHES = (2, 3, 4, 6, 10)
+_ENOUGH_DF = 5
+
+
+def _widest_kernel(distances: Array, in_order: Array) -> tuple[int, Array, Array, float]:
+    """One of the `_REACHES`, that reach from each cell, the kernel (cells × cells) and its degrees of freedom.
+
+    Half the cells are too many where that spans a gap: on two towns far apart the kernel would be two plain blocks.
+    """
+    for parts in _REACHES:
+        reach = in_order[:, len(in_order) // parts]
+        kernel = KERNELS["parzen"](ratios(distances.copy(), reach[:, None]))
+        centred = (kernel + kernel.T) / 2
+        centred -= centred.mean(axis=0)
+        centred -= centred.mean(axis=1, keepdims=True)
+        df = float(np.trace(centred) ** 2 / max(np.sum(centred**2), 1e-300))
+        if df >= _ENOUGH_DF:
+            break
+    return parts, reach, kernel, df
 
 
 class Atlas:
     """A map's cells, the kernel over them, and the working models' correlations.
 
     The kernel is `patterns @ patterns.T` (cells × patterns): Parzen's, less its faint and negative eigenvalues. It has
-    the `reach` of half the cells, and `under_kernel` counts the features in that. `correlations` (ranges × cells ×
-    cells) are exp(−(distance / range)^1.5).
+    the `reach` of one in `parts` of the cells, and `under_kernel` counts the features in that. With independent scores
+    of one size it would have `df` degrees of freedom. `correlations` (ranges × cells × cells) are
+    exp(−(distance / range)^1.5).
     """
 
-    def __init__(self, space: Space, place: Array | None = None) -> None:
-        self.cells = Cells(space, place)
-        count = len(self.cells)
+    def __init__(self, space: Space, place: Array | None = None, positions: Array | None = None) -> None:
+        self.cells = Cells(space, place, positions)
         distances = cdist(self.cells.centres, self.cells.centres)
         distances[distances < 1e-9 * distances.max()] = 0
 
         in_order = np.sort(distances, axis=1)
-        self.reach = in_order[:, count // 2]
-        wide = KERNELS["parzen"](ratios(distances.copy(), self.reach[:, None]))
+        self.parts, self.reach, wide, self.df = _widest_kernel(distances, in_order)
         close = KERNELS["parzen"](ratios(distances.copy(), 1.5 * in_order[:, 4:5]))
         np.fill_diagonal(close, 0)
         self._wide_average, self._close_average = (each / each.sum(axis=1, keepdims=True) for each in (wide, close))
         kernel = (wide + wide.T) / 2
-        self.under_kernel = (kernel > 1e-12) @ self.cells.features - 1
+        self._linked = kernel > 1e-12
+        self.under_kernel = self._linked @ self.cells.features - 1
         sizes, patterns = np.linalg.eigh(kernel)
         kept = sizes > _FAINTEST_PATTERN * sizes[-1]
         self.patterns = patterns[:, kept] * np.sqrt(sizes[kept])
@@ -48,6 +68,13 @@ class Atlas:
         nearest = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
         ranges = np.geomspace(nearest, distances.max(), RANGES)
         self.correlations = np.exp(-(distances**_SHAPE) / ranges[:, None, None] ** _SHAPE)
+
+    @property
+    def clusters(self) -> Array:
+        """For each cell, the number of its part of the map, from 0. The kernel links no two of those parts."""
+        from scipy.sparse.csgraph import connected_components
+
+        return np.asarray(connected_components(self._linked)[1])
 
     @cached_property
     def models(self) -> WorkingModels:

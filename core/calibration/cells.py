@@ -17,6 +17,22 @@ _LARGE = 1_000  # features in a cell
 _BLOCK = 400_000  # numbers gathered at once
 
 
+def _on_own_axes(points: Array) -> Array:
+    """The coordinates along the map's principal axes (axes × n), which turning or mirroring the map leaves alone."""
+    centred = points - points.mean(axis=0)
+    moments = inner(centred, centred)
+    # A square grid has no axes of its own, and keeps those that it came with.
+    moments -= np.diag(1e-5 * np.trace(moments) * np.arange(len(moments)))
+    directions = np.linalg.eigh(moments)[1].T[::-1]
+    directions *= np.sign(directions[np.arange(len(directions)), np.abs(directions).argmax(axis=1)])[:, None]
+    axes = directions @ centred.T
+    for axis in axes:
+        squares = axis * axis
+        if squares @ axis < -1e-9 * squares.sum() * np.sqrt(squares.mean()):  # each points to its longer tail
+            axis *= -1
+    return axes
+
+
 def _halves(axes: Array, rows: Array, precedence: Array) -> tuple[Array, Array]:
     """The rows on each side of a cut across the widest coordinate. Ties go by precedence, never by row order."""
     places = axes.take(rows, axis=1)
@@ -42,14 +58,15 @@ class Cells:
     """The map's cells, whose numbers of `features` differ by one at most. On a small layer each feature is a cell.
 
     Rows are summed by cell: `of_row` has each one's cell, and `counts` each cell's rows. They are the features, unless
-    each row's feature is given as its `place`, as in a panel.
+    each row's feature is given as its `place`, as in a panel. The cuts go by the features' `positions`, if those are
+    given, and else by the space's own points.
     """
 
-    def __init__(self, space: Space, place: Array | None = None) -> None:
+    def __init__(self, space: Space, place: Array | None = None, positions: Array | None = None) -> None:
         if space.n <= MOST_CELLS:
             parts = list(np.argsort(space.precedence)[:, None])
         else:
-            axes, parts = np.ascontiguousarray(space.points.T), [np.arange(space.n)]
+            axes, parts = _on_own_axes(space.points if positions is None else positions), [np.arange(space.n)]
 
             def cut(batch: list[Array]) -> list[Array]:
                 return [half for rows in batch for half in _halves(axes, rows, space.precedence)]

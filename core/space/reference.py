@@ -84,6 +84,17 @@ class Reference:
 
         return (_on_own_thread(unproject) if self.wkt and not self.degrees else xy) * self.degrees_per_unit
 
+    def on_ellipsoid(self, xy: Array) -> Array | None:
+        """The points in space (n × 3), which are the same in every CRS. None where they are not on the globe."""
+        if not self.wkt:
+            return None
+        from pyproj import Geod
+
+        place = self.longitude_latitude(xy)
+        if not looks_like_degrees(place):
+            return None
+        return Metric("geodesic", ellipsoid=Geod(a=self.axes[0], b=self.axes[1])).embed(place)
+
     def moved_to(self, other: Reference, xy: Array) -> Array:
         """The points in another CRS. Where either is not known, they are taken to be the same."""
 
