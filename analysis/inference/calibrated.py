@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core import listing
 from ...core.arrays import Array
 from ...core.calibration.shocks import Shocks
 from ...core.calibration.variance import Calibrated, Calibration, correlation_of
 from ...core.estimators.linear import linear_fit
 from ...core.linalg import centre, independent_columns, orthonormalise, triangular_factor
 from ...core.statistic import Statistic, two_sided, wald
+from ..data.design.design import Kind
 from ..data.sample import Sample
 from .covariance import CalibratedDetails, Covariance, Kernel
 from .fit import Fit
@@ -19,6 +21,8 @@ from .hac_bandwidth import Bandwidth, Evidence, ResidualRange
 from .saved_uncertainty import Slice
 
 _LEAST_FEATURES = 10
+_FEW_CLUSTERS = 10
+_BETWEEN = 0.1  # the share of a slope's evidence that comes from differences between clusters
 
 
 def obstacle(sample: Sample) -> str | None:
@@ -27,8 +31,7 @@ def obstacle(sample: Sample) -> str | None:
         return "the layer has no geometry"
     if sample.n < _LEAST_FEATURES:
         return f"there are fewer than {_LEAST_FEATURES} features"
-    points = sample.ruler.space.points
-    if (points[0] == points[-1]).all() and (points == points[0]).all():
+    if sample.ruler.space.is_one_place:
         return "the features are all at one place"
     return None
 
@@ -45,6 +48,7 @@ def covariance(fit: Fit, reported: Array | None = None) -> Covariance:
     sample, k = fit.design.sample, fit.z.shape[1]
     ruler, atlas = sample.places.require_ruler("calibrated tests need"), sample.atlas
     calibration = calibration_of(fit)
+    _check_clusters(fit, calibration)
     # The intercepts of the centred columns are the levels at the means, which a prediction's interval starts from.
     levels = np.flatnonzero(fit.basis[:k, 0])
     combinations = np.vstack([fit.basis[:k, :k], *([] if reported is None else [reported[:, :k]])])
@@ -60,7 +64,7 @@ def covariance(fit: Fit, reported: Array | None = None) -> Covariance:
         return atlas.cells.spread(by_cell), atlas.cells.spread(atlas.under_kernel).round().astype(int)
 
     reach = float(np.median(ruler.space.metric.arcs(atlas.reach.copy())))
-    bandwidth = Bandwidth("parzen", "calibrated", ruler.space.n // 2, None, ruler.unit, reach)
+    bandwidth = Bandwidth("parzen", "calibrated", ruler.space.n // atlas.parts, None, ruler.unit, reach)
     return Covariance(
         "calibrated",
         correlation_of(fit.covariance_as_given(centred)) * np.outer(se, se),
@@ -71,6 +75,24 @@ def covariance(fit: Fit, reported: Array | None = None) -> Covariance:
         ),
         calibrated=CalibratedDetails(calibration, Calibrated(errors.variances[k:end], errors.df[k:end]), uncertainty),
     )
+
+
+def _check_clusters(fit: Fit, calibration: Calibration) -> None:
+    """Warns of slopes that rest on the differences between a few separate clusters, each of which may be one draw."""
+    atlas, design = fit.design.sample.atlas, calibration.design
+    if atlas.parts == 2 or design.influence_sums.shape[0] > 1:  # the map is of one piece, or a panel's
+        return
+    members = atlas.clusters == np.arange(atlas.clusters.max() + 1)[:, None]
+    between = (members @ design.influence_sums[0]) ** 2 / (members @ calibration.shocks.cell_masses)[:, None]
+    shares = between.sum(axis=0) / np.diag(design.unscaled)
+    names = [term.name for term, share in zip(fit.terms, shares) if term.kind is Kind.NUMBER and share > _BETWEEN]
+    if names and 1 < len(members) < _FEW_CLUSTERS:
+        fit.design.sample.notes.warn(
+            f"The features lie in {len(members)} separate clusters, and the coefficient of {listing(names)} rests"
+            " partly on how those differ. Anything else that sets them apart passes for its effect, and no test allows"
+            " for that.",
+            "Add a text field that names each feature's cluster to the variables, to compare within clusters.",
+        )
 
 
 def new_columns(z: Array, added: Array, intercept: bool) -> list[int]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core import SpilloverError
 from ...core.arrays import Array
 from ...core.covariance import sandwich
 from ...core.covariance.hac import Measure, Nearby, hac, smooth
@@ -83,6 +84,11 @@ def _main_distance(fit: Fit, settings: ErrorSettings) -> _Reach:
         return _Reach([], Bandwidth(kernel, "more", None, None), evidence)
     otherwise = " or a HAC_FILE of distances, or choose another SE"
     space, unit = sample.require_ruler("spatial HAC standard errors need", otherwise)
+    if space.is_one_place:
+        raise SpilloverError(
+            "The features are all at one place, so spatial HAC standard errors would be exactly 0. Check the layer's"
+            " coordinates, or use SE=hc1."
+        )
     measure, rule = hac_bandwidth.as_given(settings, space), "given"
     if measure is None:
         rule = settings.hac_rule

@@ -47,7 +47,7 @@ def plan(fit: Fit, settings: ErrorSettings, map_optional: bool = False) -> Plan:
     kind, remedy = published, "Treat the p-values as rough."
     if published == "hac" and in_panel:
         kind = "cluster"
-    elif published == "hac" and sample.ruler is None:
+    elif published == "hac" and (sample.ruler is None or sample.ruler.space.is_one_place):
         kind = "hc1"
     if sample.ruler is None:
         remedy = f"Give the layer's COORDINATES fields{', or a MAP' if in_panel else ''}."

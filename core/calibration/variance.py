@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from .. import steps
 from ..arrays import Array, slices
@@ -196,7 +196,8 @@ class Contrasts:
         mean = means @ mixture.probabilities
         variance = (variances + (means - mean[:, None]) ** 2) @ mixture.probabilities
         most_df = max(self.atlas.cells.n - self.rows.shape[1], 1)
-        df = np.clip(2 * mean**2 / np.maximum(variance, 1e-300), _LEAST_DF, most_df)
+        least_df = min(_LEAST_DF, max(self.atlas.df, 1))  # a map of two or three places really has fewer
+        df = np.clip(2 * mean**2 / np.maximum(variance, 1e-300), least_df, most_df)
         modelled = np.where(np.isinf(true), 0, true) @ mixture.probabilities
         return Calibrated((self.raw(errors) + _UNSEEN * modelled) / mean, df)
 
@@ -248,14 +249,18 @@ class Calibration:
     def joint(self, rows: Array, values: Array) -> Statistic:
         """The test that these combinations, whose estimates are the `values`, are all 0.
 
-        Each is freed of what the earlier ones predict of it under the working models, and then calibrated in its own
-        right. The sum of their squared t-values is referred to F, on the least of their degrees of freedom.
+        The same restrictions can be written in many ways. One of them makes the combinations uncorrelated both under
+        the working models and under independent errors, so it depends on no order or base level. Each of those is
+        calibrated in its own right, and the sum of their squared t-values is referred to F on the least of their df.
         """
         covariance = rows @ self.covariance @ rows.T
         plain = wald(values, covariance)
         if plain.statistic is None:
             return plain
-        freeing = np.linalg.inv(np.linalg.cholesky(correlation_of(covariance))) / np.sqrt(np.diag(covariance))
+        units = np.diag(np.diag(covariance) ** -0.5)
+        freeing = (
+            linalg.eigh(units @ rows @ self.fit.unscaled @ rows.T @ units, correlation_of(covariance))[1].T @ units
+        )
         calibrated = self.of(freeing @ rows)
         return wald(freeing @ values, np.diag(calibrated.variances), float(calibrated.df.min()))
 

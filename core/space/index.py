@@ -59,6 +59,10 @@ class Space:
         """How far another distance may lie from this one and still be a tie."""
         return 1e-12 * distance + 4 * self._noise
 
+    @property
+    def is_one_place(self) -> bool:
+        return bool((self.points[0] == self.points[-1]).all() and (self.points == self.points[0]).all())
+
     @cached_property
     def precedence(self) -> Array:
         if self._precedence is not None:

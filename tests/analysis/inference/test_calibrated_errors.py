@@ -229,7 +229,7 @@ def test_a_small_layer_is_warned_of(count, run, tmp_path):
 
 @pytest.mark.parametrize(
     "places, kind, reason",
-    [(xy[:9], "hac", "fewer than 10 features"), (0 * xy, "hac", "all at one place"), (None, "hc1", "no geometry")],
+    [(xy[:9], "hac", "fewer than 10 features"), (0 * xy, "hc1", "all at one place"), (None, "hc1", "no geometry")],
 )
 def test_where_it_cannot_apply_it_falls_back_and_says_so(places, kind, reason, run, tmp_path):
     rows = slice(n if places is None else len(places))
@@ -237,6 +237,9 @@ def test_where_it_cannot_apply_it_falls_back_and_says_so(places, kind, reason, r
     layer = write_gpkg(tmp_path / "in.gpkg", fields, None if places is None else points(places))
     got = run("ols", INPUT=layer, FORMULA="y ~ a", SE="calibrated")
     assert got["se"] == kind and reason in problems(got, "could not be calibrated")[0]
+    assert 0.3 < got["coefficients"]["a"]["se"] / got["other_se"]["classic"]["a"] < 3
+    if "one place" in reason:
+        run.refuses("all at one place, so spatial HAC", "ols", INPUT=layer, FORMULA="y ~ a", SE="hac")
 
 
 def test_a_table_keeps_the_published_tests_and_says_so(run, tmp_path):
