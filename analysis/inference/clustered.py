@@ -43,7 +43,7 @@ def covariance(fit: Fit, cluster: str | None) -> Covariance:
     matrix = fit.covariance_as_given(working)
     for either in (matrix, working):
         either[unknown], either[:, unknown] = np.nan, np.nan
-    return Covariance("cluster", matrix, working, [None] * len(matrix), of_influence, clusters=groups)
+    return Covariance("cluster", matrix, working, [groups - 1] * len(matrix), of_influence, clusters=groups)
 
 
 def _in_one_cluster(fit: Fit, cluster: str | None) -> list[int]:

@@ -59,6 +59,11 @@ class Covariance:
     def assumes_independence(self) -> bool:
         return self.kernel is None and self.clusters is None and self.periods is None
 
+    @property
+    def joint_df(self) -> float | None:
+        """The denominator's degrees of freedom where a Wald test is an F. None where it is a χ²."""
+        return self.clusters - 1 if self.clusters else None
+
     def of_coefficients(self, fit: Fit) -> dict[str, Inference]:
         rows = zip(fit.names, fit.coefficients, [*np.diag(self.matrix), None], [*self.df, None])
         return {name: inference(value, variance, df) for name, value, variance, df in rows}

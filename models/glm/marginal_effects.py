@@ -126,7 +126,7 @@ def _inferences(estimates: Estimates, effects: dict[str, _Effect]) -> dict[str, 
     if not effects:
         return {}
     values, gradients = (np.array(parts) for parts in zip(*effects.values()))
-    df: list[float | None] = [None] * len(values)
+    df = [errors.joint_df] * len(values)
     if errors.calibrated:
         calibrated = errors.calibrated.calibration.of(gradients @ fit.basis)
         variances, df = calibrated.variances, calibrated.df.tolist()

@@ -55,9 +55,7 @@ def joint(fit: Fit, errors: Covariance) -> Statistic:
     """
     assert fit.design.regimes
     terms, pooling = fit.design.terms, fit.design.regimes.pooling
-    # With the intercepts last, a calibrated test compares them at the values where the slopes matter least.
-    is_level = [term.kind is Kind.INTERCEPT or term.whole is None for term in terms]
-    order = sorted((j for j, term in enumerate(terms) if term.testable), key=lambda j: is_level[j])
+    order = [j for j, term in enumerate(terms) if term.testable]
     first = [order[at] for at in independent_columns(pooling[order].T)]
     others = [j for j in order if j not in first]
     rows = np.eye(len(terms))[others]
@@ -76,7 +74,7 @@ def _test(fit: Fit, errors: Covariance, rows: Array) -> Statistic:
     working = np.linalg.qr((rows @ fit.basis[: rows.shape[1], :k] / sizes).T)[0].T * sizes
     values = working @ fit.centred[:k]
     if errors.calibrated is None:
-        return wald(values, working @ errors.working[:k, :k] @ working.T)
+        return wald(values, working @ errors.working[:k, :k] @ working.T, errors.joint_df)
     return errors.calibrated.calibration.joint(working, values)
 
 

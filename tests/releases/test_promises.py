@@ -4,6 +4,7 @@ Each folder here is a release, as pin.py recorded it. A later version may add na
 """
 
 import json
+import re
 from pathlib import Path
 
 import interface
@@ -15,6 +16,12 @@ from samples import numbers
 
 pytestmark = pytest.mark.both
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/runs.json"))
+# The results that a release had wrong, by run.
+CORRECTED = {
+    "ols_durbin": "/(coefficients|impacts)/.*/(p|low|high|df)$",  # clustered tests were normal
+    "lag_regimes": "/tests/chow/|/regimes/by_term/",  # the calibrated test went by the order of the terms
+    "error_regimes": "/tests/chow_calibrated/|/regimes/by_term/",
+}
 
 
 def pinned(release, name):
@@ -86,6 +93,7 @@ def test_a_run_keeps_its_result_keys_fields_and_numbers(release, name, run):
     if release.name == "0.1.0":
         drawn = ("/clusters/", "/rejection", "/tests/moran/p_permutation", *["/hac/"] * (name == "simulate"))
     got, expected = numbers(results), {path: v for path, v in numbers(old).items() if not path.startswith(drawn)}
+    expected = {path: value for path, value in expected.items() if not re.match(CORRECTED.get(name, "$"), path)}
     assert {path: got[path] for path in expected} == pytest.approx(expected, rel=1e-5, abs=1e-9, nan_ok=True)
 
 

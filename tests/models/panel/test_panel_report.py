@@ -122,4 +122,6 @@ def test_driscoll_kraay_errors_cannot_reach_over_all_periods(run):
 def test_the_manuals_example(given, run):
     c = run("panel", **STATES_MODEL, **given)["coefficients"]["spatial_lag" if "SPATIAL" in given else "log(pc)"]
     page = (ROOT / "docs" / "panels.md").read_text(encoding="utf-8")
-    assert f"{c['estimate']:.2f}" in page and f"{c['low']:.2f} to {c['high']:.2f}".replace("-", "−") in page
+    assert (
+        f"{c['estimate']:.2f}" in page and f"{round(c['low'], 2) + 0:.2f} to {c['high']:.2f}".replace("-", "−") in page
+    )

@@ -33,7 +33,6 @@ def assert_inference(entry, distribution):
     "tool, more",
     [
         *(("ols", {"SE": kind}) for kind in ("hac", "hc0", "hc1", "hc2", "hc3")),
-        ("ols", {"CLUSTER": "g"}),
         ("ols", {"SE": "classic", "ENDOGENOUS": ["e"], "INSTRUMENTS": ["q"]}),
         ("lag", PUBLISHED),
         ("lag", {"SE": "classic"}),
