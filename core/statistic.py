@@ -26,6 +26,9 @@ class Statistic:
     z: float | None = None
     p_permutation: float | None = None
     by_regressor: dict[str, float] | None = None
+    estimate: float | None = None  # of what was tested, with the ends of its 95% interval
+    low: float | None = None
+    high: float | None = None
 
     @property
     def best_p(self) -> float | None:
@@ -60,6 +63,11 @@ class Inference:
 
 def chi_squared(value: float, df: int) -> Statistic:
     return Statistic(float(value), float(special.chdtrc(df, max(value, 0))), df=df)
+
+
+def with_p_value(p: float) -> Statistic:
+    """The χ² on one degree of freedom that has this p-value."""
+    return Statistic(float(special.chdtri(1, max(p, 1e-300))), p, df=1)
 
 
 def not_applicable(reason: str) -> Statistic:

@@ -40,8 +40,8 @@ def calibration_of(fit: Fit) -> Calibration:
     return Calibration(fit.shocks, fit.regression, fit.regressors())
 
 
-def covariance(fit: Fit, reported: Array | None = None) -> Covariance:
-    """The calibrated covariance, with the errors of the combinations in the rows of `reported`.
+def covariance(fit: Fit) -> Covariance:
+    """The calibrated covariance.
 
     A spatial error keeps its method's own error. The correlations are that method's too, or else the working models'.
     """
@@ -51,12 +51,11 @@ def covariance(fit: Fit, reported: Array | None = None) -> Covariance:
     _check_clusters(fit, calibration)
     # The intercepts of the centred columns are the levels at the means, which a prediction's interval starts from.
     levels = np.flatnonzero(fit.basis[:k, 0])
-    combinations = np.vstack([fit.basis[:k, :k], *([] if reported is None else [reported[:, :k]])])
-    errors, end = calibration.of(np.vstack([combinations, np.eye(k)[levels]])), len(combinations)
+    errors = calibration.of(np.vstack([fit.basis[:k, :k], np.eye(k)[levels]]))
     centred = calibration.covariance if fit.own_covariance is None else fit.own_covariance
     se = np.sqrt(np.r_[errors.variances[:k], np.diag(centred)[k:]])
     margins, scores = errors.margins[:k], calibration.errors.scores
-    margins[levels] = errors.margins[end:]
+    margins[levels] = errors.margins[k:]
     uncertainty = fit.uncertainty(correlation_of(centred[:k, :k]), [Slice(fit.coefficients[:k], margins)])
 
     def sums() -> tuple[Array, Array]:
@@ -73,7 +72,7 @@ def covariance(fit: Fit, reported: Array | None = None) -> Covariance:
         kernel=Kernel(
             replace(bandwidth, positive_semidefinite=True, repaired=False), Evidence(ResidualRange(None)), sums
         ),
-        calibrated=CalibratedDetails(calibration, Calibrated(errors.variances[k:end], errors.df[k:end]), uncertainty),
+        calibrated=CalibratedDetails(calibration, uncertainty),
     )
 
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.calibration.variance import Calibrated, Calibration, correlation_of
+from ...core.calibration.variance import Calibration, correlation_of
 from ...core.covariance import sandwich
-from ...core.statistic import Inference, inference
+from ...core.linalg import lengths
+from ...core.statistic import Inference, Statistic, inference, wald
 from .fit import Fit
 from .hac_bandwidth import Bandwidth, Evidence
 from .saved_uncertainty import Slice, Uncertainty
@@ -29,10 +30,9 @@ class Kernel(NamedTuple):
 
 
 class CalibratedDetails(NamedTuple):
-    """The errors of the `reported` combinations, a prediction's `uncertainty`, and the `calibration` for more."""
+    """The `calibration` that serves any combination of the coefficients, and a prediction's `uncertainty`."""
 
     calibration: Calibration
-    reported: Calibrated
     uncertainty: Uncertainty
 
 
@@ -68,17 +68,45 @@ class Covariance:
         rows = zip(fit.names, fit.coefficients, [*np.diag(self.matrix), None], [*self.df, None])
         return {name: inference(value, variance, df) for name, value, variance, df in rows}
 
-    def of_combinations(self, values: Array, gradients: Array) -> list[Inference]:
+    def of_combinations(self, fit: Fit, values: Array, gradients: Array) -> list[Inference]:
         """The tests of m functions of the coefficients, from their (m,) values and (m, terms) gradients.
 
-        They are by the delta method, unless these are the reported ones and were calibrated in their own right.
+        Under calibrated errors each is calibrated in its own right, unless a spatial error is involved.
         """
-        if self.calibrated and len(self.calibrated.reported.df):
-            reported = self.calibrated.reported
-            return list(map(inference, values, reported.variances, reported.df.tolist()))
-        gradients = gradients[:, : len(self.matrix)]
-        variances = np.sum(gradients @ self.matrix * gradients, axis=1)
+        k = fit.z.shape[1]
+        if self.calibrated is None or not len(values) or gradients[:, k:].any():
+            return self.by_delta_method(values, gradients)
+        errors = self.calibrated.calibration.of(gradients[:, :k] @ fit.basis[:k, :k])
+        return list(map(inference, values, errors.variances, errors.df.tolist()))
+
+    def by_delta_method(self, values: Array, gradients: Array) -> list[Inference]:
+        """The same from the covariance alone."""
+        used = np.flatnonzero(gradients[:, : len(self.matrix)].any(axis=0))
+        variances = np.sum(gradients[:, used] @ self.matrix[np.ix_(used, used)] * gradients[:, used], axis=1)
         return list(map(inference, values, variances, map(self.least_df, gradients != 0)))
+
+    def joint(self, fit: Fit, rows: Array, targets: Array | float = 0.0) -> Statistic:
+        """The test that rows·δ = targets, for m independent rows (m, terms). Those may omit the last terms."""
+        k = fit.z.shape[1]
+        count = len(self.matrix) if rows[:, k:].any() else k
+        rows = np.pad(rows[:, :count], [(0, 0), (0, max(count - rows.shape[1], 0))])
+        # Far from 0, a difference of intercepts is all but one of slopes. So each row, on the working columns and in
+        # their own units, is freed of the earlier ones, which changes no test.
+        sizes = np.r_[lengths(fit.z), np.ones(count - k)]
+        freed, triangle = np.linalg.qr((rows @ fit.basis[:count, :count] / sizes).T)
+        working, offsets = freed.T * sizes, rows @ fit.basis[:count, 0] * fit.level - targets
+        values = working @ fit.centred[:count] + np.linalg.solve(triangle.T, offsets)
+        if self.calibrated is None:
+            used = np.flatnonzero(working.any(axis=0))
+            covariance = working[:, used] @ self.working[np.ix_(used, used)] @ working[:, used].T
+            return wald(values, covariance, self.joint_df)
+        if count == k:
+            return self.calibrated.calibration.joint(working, values)
+        return wald(
+            rows @ fit.coefficients - targets,
+            rows @ self.matrix @ rows.T,
+            self.least_df(np.count_nonzero(rows, axis=0) > 0),
+        )
 
     def plain_uncertainty(self, fit: Fit) -> Uncertainty:
         """What the predict tool needs for intervals by the delta method."""
@@ -90,6 +118,13 @@ class Covariance:
     def least_df(self, involved: Array) -> float | None:
         """The fewest degrees of freedom among the marked coefficients, or None if all have normal tests."""
         return min((df for df, used in zip(self.df, involved) if used and df is not None), default=None)
+
+
+def own_errors(fit: Fit) -> Covariance:
+    """The covariance of a method that brings its own."""
+    own = fit.own_covariance
+    assert own is not None
+    return Covariance(fit.method.key, fit.covariance_as_given(own), own, [None] * len(fit.terms))
 
 
 def independent(fit: Fit, kind: str) -> Covariance:

@@ -31,6 +31,11 @@ class Method:
     published_errors: str = "hac"
     calibrates: bool = True
 
+    @property
+    def calibrating(self) -> str:
+        """The advice that leads from this method to calibrated errors."""
+        return f"Use {'' if self.calibrates else 'the default METHOD with '}calibrated errors (SE=calibrated)."
+
 
 @dataclass(frozen=True)
 class Fit:

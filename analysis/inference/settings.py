@@ -12,7 +12,7 @@ from ..data.settings import Needs, present
 class ErrorSettings:
     """The kind of standard error and its settings. `se` is `auto` or `published` where it depends on the method.
 
-    A panel's `unit` is the cluster, unless another is given.
+    A panel's `unit` is the cluster, unless another is given. `test` has the user's own restrictions.
     """
 
     se: str = "auto"
@@ -28,6 +28,7 @@ class ErrorSettings:
     hac_more_files: tuple[str, ...] = ()
     hac_lags: int | None = None
     unit: str | None = None
+    test: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.se == "cluster" and not (self.cluster or self.unit):

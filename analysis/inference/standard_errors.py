@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from ...core import stage
 from ...core.arrays import Array
 from . import calibrated, clustered, hac
-from .covariance import Covariance, independent
+from .covariance import Covariance, independent, own_errors
 from .fit import Fit, Method
 from .settings import ErrorSettings
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The `kind` of standard error. Where the run is `calibrated`, so are its lags' tests, whatever the kind."""
+    """The `kind` of standard error. A run that is `calibrated` rests on calibrated tests, whatever the kind."""
 
     kind: str
     calibrated: bool
@@ -31,10 +31,11 @@ def plan(fit: Fit, settings: ErrorSettings, map_optional: bool = False) -> Plan:
     sample, published = fit.design.sample.places, _published_kind(fit.method, settings)
     in_panel = fit.design.sample.panel is not None
     if sample.n < _SMALL_LAYER:
+        simulate = "" if in_panel else ", and run the simulate tool to see how often each test errs on this map"
         sample.notes.warn(
             f"With only {sample.n} {'units' if in_panel else 'features'}, no test can be trusted if the spatial"
             " dependence is strong: the map then holds too few independent places.",
-            "Treat the p-values as rough, and run the simulate tool to see how often each test errs on this map.",
+            f"Treat the p-values as rough{simulate}.",
         )
     if settings.se not in ("auto", "calibrated") or not fit.method.calibrates:
         return Plan(published, False)
@@ -75,12 +76,11 @@ def covariance(
     says that the kernel's sums will be asked for, so that one pass over the pairs should serve both.
     """
     if fit.own_covariance is not None and kind != "calibrated":
-        own = fit.own_covariance
-        return Covariance(kind, fit.covariance_as_given(own), own, [None] * len(fit.terms))
+        return own_errors(fit)
     stage("Standard errors", 0.45)
     fit.design.sample.notes.settled["SE"] = kind
     if kind == "calibrated":
-        return calibrated.covariance(fit, reported)
+        return calibrated.covariance(fit)
     if kind == "hac":
         return hac.covariance(fit, settings, reported, per_feature)
     if kind == "cluster":

@@ -31,7 +31,7 @@ def alarms(model):
     fit = model.fit
     usual = standard_errors.covariance(fit, fit.method.key if fit.method.own_errors else "hc1", ErrorSettings())
     # The coefficients' own calibrated errors are not needed.
-    ours = replace(usual, calibrated=CalibratedDetails(calibrated.calibration_of(fit), None, None))
+    ours = replace(usual, calibrated=CalibratedDetails(calibrated.calibration_of(fit), None))
     return [regimes.joint(fit, errors).rejects(0.05) for errors in (usual, ours)]
 
 
