@@ -85,7 +85,7 @@ def _as_read(layer: Layer) -> dict[str, Any]:
 def _settings(tool: Tool) -> str:
     """The kind of model, the neighbours and the standard errors, where they are not the defaults."""
     groups, phrases = tool.groups(), []
-    shared = [*groups.get(NeighbourSettings, ()), *groups.get(ErrorSettings, ())]
+    shared = [*groups.get(NeighbourSettings, ()), *(p for p in groups.get(ErrorSettings, ()) if p.name != "test")]
     for p in [p for p in tool.parameters() if p.name in _OF_THE_MODEL or (p in shared and not p.required)]:
         value, label = tool.values[p.name], p.label.partition(":")[0]
         if not p.is_set(value):
@@ -114,5 +114,10 @@ def unpacked(path: str) -> dict[str, Any]:
 
 def _table(section: Section) -> dict[str, Any]:
     intervals = section.intervals() if section.intervals else None
-    shown = {"title": section.title, "header": section.header, "rows": section.rows, "words": section.words}
+    shown = {
+        "title": section.title,
+        "header": section.grouped_header("\n"),
+        "rows": section.rows,
+        "words": section.words,
+    }
     return {**shown, "more": section.more, "intervals": intervals._asdict() if intervals and intervals.rows else None}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -65,10 +65,22 @@ def of_units(panel: Panel, fields: Sequence[Field], prefix: str) -> Table:
     return dataclasses.replace(table, shapes=geos.to_wkb(geometry.shapes[rows]))
 
 
-def coefficients(by_term: Mapping[str, Inference]) -> Table:
-    rows = np.array([dataclasses.astuple(row) for row in by_term.values()], float)
-    names = [field.name for field in dataclasses.fields(Inference)]
-    return _table({"term": np.array(list(by_term), object), **dict(zip(names, rows.T))})
+def coefficients(
+    by_term: Mapping[str, Inference], calibrated: Mapping[str, Inference] | None, tested_lags: Collection[str]
+) -> Table:
+    """The table of coefficients, with any `calibrated` tests beside them, and a note on each of the `tested_lags`."""
+
+    def column(tests: Mapping[str, Inference], name: str) -> Array:
+        return np.array([getattr(c, name) for c in tests.values()], float)
+
+    columns = {"term": np.array(list(by_term), object)}
+    columns |= {field.name: column(by_term, field.name) for field in dataclasses.fields(Inference)}
+    if calibrated:
+        columns |= {f"cal_{name}": column(calibrated, name) for name in ("se", "df", "p", "low", "high")}
+    if tested_lags:
+        note = "p, low and high are from the lag's own test, not from z"
+        columns["note"] = np.array([note if name in tested_lags else None for name in by_term], object)
+    return _table(columns)
 
 
 def links(summary: LinkSummary, id_field: str | None) -> Table:

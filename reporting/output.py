@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby, zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from ..analysis.data.sample import Sample
     from ..core.arrays import Array, Sparse
+    from ..core.statistic import Inference, Statistic
     from ..files.tables import MapStyle, Table
     from ..files.weights.weights_file import WeightsFile
 
@@ -26,7 +28,8 @@ class Section:
     """A titled table of text, which both the log and the report lay out.
 
     `words` lists the columns that hold words; the others are numbers. The report adds the small
-    print in `more`, and the `chart`, which is SVG. QGIS's panel draws the `intervals`.
+    print in `more`, and the `chart`, which is SVG. QGIS's panel draws the `intervals`. Where columns come in labelled
+    groups, `groups` has each column's label. A short log shows only the first columns of a run's `main` table, so many.
     """
 
     title: str
@@ -36,6 +39,23 @@ class Section:
     more: tuple[str, ...] = ()
     chart: Callable[[], str] = str
     intervals: Callable[[], Intervals] | None = None
+    groups: Sequence[str] = ()
+    main: int = 0
+
+    @property
+    def spans(self) -> list[tuple[str, int]]:
+        """Each group's label, and how many columns it has."""
+        return [(label, len(list(columns))) for label, columns in groupby(self.groups)]
+
+    def grouped_header(self, between: str) -> list[str]:
+        """The header, with its group's label before each title."""
+        pairs = zip_longest(self.groups, self.header)
+        return [f"{label}{between}{title}" if label else title for label, title in pairs]
+
+    def shortened(self) -> Section:
+        """The `main` columns alone."""
+        kept = slice(self.main)
+        return replace(self, header=self.header[kept], rows=[row[kept] for row in self.rows], groups=self.groups[kept])
 
 
 @dataclass(frozen=True)
@@ -73,7 +93,8 @@ class Part:
     """One thing that a run found, in every form that it takes.
 
     `results` are by their keys in RESULTS; a costly entry may be a function that gives it, and None is left out.
-    `tables` and `files` are the tool's further outputs, by the names of their parameters.
+    `tables` and `files` are the tool's further outputs, by the names of their parameters. A short log has only the
+    `leading` findings, so many.
     """
 
     results: Mapping[str, object] = field(default_factory=dict)
@@ -85,6 +106,19 @@ class Part:
     references: Sequence[str] = ()
     tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
+    leading: int = 0
+
+
+class Tested(NamedTuple):
+    """The `coefficients` that a model's run rests on, their `covariance`, and the `test` of restrictions in a text.
+
+    The `lags` that are named have tests and intervals of their own, which do not follow from their standard errors.
+    """
+
+    coefficients: Mapping[str, Inference]
+    covariance: Array
+    test: Callable[[str], Statistic]
+    lags: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -99,6 +133,7 @@ class RunOutput:
     subject: str = ""  # the variable that its maps are about
     neighbours: Sparse | None = None  # for QGIS's plots, on which a feature shows its own
     weights_file: Callable[[], WeightsFile] | None = None  # for another run to take as its weights
+    tested: Tested | None = None  # for a model
 
     def with_part(self, part: Part) -> RunOutput:
         return replace(self, parts=[*self.parts, part])

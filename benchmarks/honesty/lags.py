@@ -39,9 +39,8 @@ def total_impact(model, lag):
     """The first regressor's interval. Rows of W sum to 1, so totals need none of the direct impacts' traces."""
     gain = 1 / (1 - lag.estimate)
     averages = Averages(np.array([[1.0, 0], [0, 0]]), np.array([[gain, gain**2]] * 2))
-    impacts = Impacts(
-        ["x1"], np.full(3, gain * model.fit.coefficients[1]), np.zeros((3, 0)), averages, np.array([[1, -1]])
-    )
+    first = np.eye(len(model.fit.terms))[1:2]
+    impacts = Impacts(np.full(3, gain * model.fit.coefficients[1]), np.zeros((3, 0)), averages, first, 0 * first)
     if lag.accepted.low is None:
         return None, None
     bounds = lag_tests.bounds_of(model, lag, impacts)[0]

@@ -25,6 +25,7 @@ class SavedFit:
     """A model as its file has it. `impacts` are by kind and then by term. Version 0.1.0 wrote no `fingerprints`.
 
     `tested_lags` have tests of their own, so that their standard errors, and those of the impacts, would mislead.
+    The `coefficients` have the tests that its run rests on, which may have `published` ones beside them.
     """
 
     description: Description
@@ -35,6 +36,7 @@ class SavedFit:
     left_out: dict[str, Any]
     errors: str
     coefficients: dict[str, Inference]
+    published: dict[str, Inference] | None
     impacts: dict[str, dict[str, Inference]]
     tested_lags: list[str]
     fit: dict[str, float]
@@ -53,6 +55,7 @@ def read_fit(file: ResultsFile) -> SavedFit:
     file.require(is_number(file.get("n", int)), "n")
     meanings, bases = terms.meanings(file)
     named = [*file.coefficients(), *file.optional("impacts", dict)]
+    has_both = "calibrated" in file.content
     return SavedFit(
         description,
         dependent=file.get("dependent", str),
@@ -60,8 +63,9 @@ def read_fit(file: ResultsFile) -> SavedFit:
         layer=file.optional("parameters/INPUT", str),
         n=file.get("n", int),
         left_out=file.optional("dropped_by_cause", dict),
-        errors=file.get("se", str),
-        coefficients=file.coefficients(),
+        errors="calibrated" if has_both else file.get("se", str),
+        coefficients=file.coefficients("calibrated" if has_both else "coefficients"),
+        published=file.coefficients() if has_both else None,
         impacts={kind: file.impacts(kind) for kind in IMPACTS if file.optional("impacts", dict)},
         tested_lags=list(file.optional("lag_tests", dict)),
         fit={key: value for key, value in file.get("fit", dict).items() if is_number(value)},

@@ -24,7 +24,9 @@ def output(nothing: Sample, comparison: Comparison, journal: Journal) -> RunOutp
     models = []
     for label, fit in zip(labels, fits):
         named = {"label": label, "model": fit.description.name, "dependent": fit.dependent}
-        models.append({**named, "n": fit.n, "coefficients": fit.coefficients, "fit": fit.fit})
+        tests = {"coefficients": fit.published or fit.coefficients}
+        tests |= {"calibrated": fit.coefficients} if fit.published else {}
+        models.append({**named, "n": fit.n, **tests, "fit": fit.fit})
     likelihoods = {"compared": [labels[at] for at in comparison.alike], "lowest_aic": _lowest_aic(comparison)}
     chart = partial(plots.chart, coefficients, labels)
     intervals = partial(plots.on_one_axis, coefficients, labels)

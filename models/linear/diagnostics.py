@@ -18,7 +18,7 @@ from ..regression.estimates import Estimates
 from .fit import LinearModel
 from .inference import Inferred
 
-_WEAK_INSTRUMENTS = 10
+WEAK_INSTRUMENTS = 10
 
 
 def spatial_tests(model: LinearModel, w: Weights | None) -> dict[str, Statistic]:
@@ -96,7 +96,7 @@ def all_tests(model: LinearModel, w: Weights | None, inferred: Inferred) -> dict
 
 def _of_spatial_terms(model: LinearModel, inferred: Inferred) -> dict[str, Statistic]:
     """The tests that all the spatial coefficients are 0."""
-    errors, k, likelihood = inferred.estimates.errors, len(model.design.terms), model.spatial.likelihood
+    errors, k, likelihood = inferred.estimates.recorded.errors, len(model.design.terms), model.spatial.likelihood
     spatial, tests = model.fit.coefficients[k:], {}
 
     def joint() -> Statistic:
@@ -151,9 +151,9 @@ def _instrument_tests(model: LinearModel, notes: Notes) -> dict[str, Statistic]:
     strength = specification.first_stage(
         model.fit.z[:, first:], names, regressions.parts(0)[:, :-1], model.design.transform.rank
     )
-    if strength.statistic is not None and strength.statistic < _WEAK_INSTRUMENTS:
+    if strength.statistic is not None and strength.statistic < WEAK_INSTRUMENTS:
         notes.warn(
-            f"The instruments are weak (first-stage F = {strength.statistic:.1f}, below {_WEAK_INSTRUMENTS}), so"
+            f"The instruments are weak (first-stage F = {strength.statistic:.1f}, below {WEAK_INSTRUMENTS}), so"
             " estimates may be biased.",
             "Add explanatory variables or instruments that matter more.",
         )

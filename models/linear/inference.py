@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ...analysis.data.design.design import Kind
 from ...analysis.inference import calibrated, standard_errors
+from ...analysis.inference.covariance import Covariance, own_errors
 from ...analysis.inference.settings import ErrorSettings
-from ...core import Notes, listing
+from ...core import Notes
+from ...core.arrays import Array
 from ...core.diagnostics.impacts import Averages
-from ...core.statistic import LEVEL, Inference
+from ...core.statistic import Inference
 from ...core.weights.matrix import Weights
 from ..regression import estimates, regimes
-from ..regression.estimates import Estimates, impacts_of
+from ..regression.estimates import Estimates, Impacts, impacts_of
 from ..regression.regimes import Chow
 from . import lag_tests
 from .fit import LinearModel
@@ -23,8 +24,7 @@ from .lag_tests import Lags, carry
 class Inferred:
     """A model's `estimates` with their tests, which come from those of the `lags` where these are calibrated.
 
-    The `baselines` have errors that ignore space. The `chow` tests of regimes are calibrated wherever the run is, even
-    if it shows a method's own errors.
+    The `baselines` have errors that ignore space.
     """
 
     estimates: Estimates
@@ -44,15 +44,18 @@ def infer(
     impacts = None if model.withheld else impacts_of(fit, w, model.multiplier)
     lags = lag_tests.of_model(model) if plan.calibrated and model.lags and model.instrumented else None
     reported = impacts.gradients if impacts and not lags else None
-    errors = standard_errors.covariance(fit, plan.kind, settings, reported, per_feature)
-    shown = estimates.under(errors, fit, impacts)
-    if lags:
-        coefficients = shown.coefficients | _tested_lags(shown.coefficients, lags, notes)
-        by_term, uncertainty = carry(model, lags.combined, impacts, errors) if impacts else (None, None)
-        shown = Estimates(fit, errors, coefficients, by_term, uncertainty).without_untestable()
+    errors, published = standard_errors.covariance(fit, plan.kind, settings, reported, per_feature), None
     if plan.calibrated and not errors.calibrated:
-        errors = calibrated.covariance(fit)
-        _check_conclusions(model, shown.coefficients, errors.of_coefficients(fit))
+        errors, published = calibrated.covariance(fit), estimates.under(errors, fit, impacts)
+    if lags:
+        lags = lags.holding_estimates([errors, *([] if fit.own_covariance is None else [own_errors(fit)])])
+        _check_accepted(lags, notes)
+        shown = _through_lags(model, lags, errors, impacts)
+    else:
+        shown = estimates.under(errors, fit, impacts)
+    if published and lags:
+        published = replace(published, coefficients=_with_tested_lags(published.coefficients, lags))
+    shown = replace(shown, published=published)
     # A lag by likelihood has no filtered regression that could have other errors.
     baselines = {} if model.spatial.likelihood and model.lags else estimates.baselines(shown, impacts)
     differences = regimes.chow_of(fit, errors) if model.design.regimes else None
@@ -75,30 +78,33 @@ def _check_settled(model: LinearModel) -> None:
         )
 
 
-def _tested_lags(coefficients: dict[str, Inference], lags: Lags, notes: Notes) -> dict[str, Inference]:
-    """The lags' coefficients, with the p-values and intervals of their own tests."""
-    tested = {}
+def _through_lags(model: LinearModel, lags: Lags, errors: Covariance, impacts: Impacts | None) -> Estimates:
+    """The estimates, in which the lags have their own tests, and every effect allows for all the lags that pass."""
+    plain = estimates.under(errors, model.fit)
+    coefficients, tests = _with_tested_lags(plain.coefficients, lags), {name: lag.p for name, lag in lags.each.items()}
+    if impacts is None:
+        return replace(plain, coefficients=coefficients, uncertainty=None, lag_tests=tests)
+
+    def effects_of(moves: Array) -> list[Inference]:
+        return [impact.total for impact in carry(model, lags.combined, impacts.combined(moves), errors)[0]]
+
+    each, uncertainty = carry(model, lags.combined, impacts, errors)
+    by_term = dict(zip(model.design.regressors, each))
+    return Estimates(model.fit, errors, coefficients, by_term, effects_of, uncertainty, tests).without_untestable()
+
+
+def _with_tested_lags(coefficients: dict[str, Inference], lags: Lags) -> dict[str, Inference]:
+    """The coefficients, in which the lags have the p-values and intervals of their own tests."""
+    tested = dict(coefficients)
     for name, lag in lags.each.items():
         tested[name] = replace(coefficients[name], p=lag.accepted.p, low=lag.accepted.low, high=lag.accepted.high)
+    return tested
+
+
+def _check_accepted(lags: Lags, notes: Notes) -> None:
     if any(lag.accepted.low is None for lag in (*lags.each.values(), lags.combined)):
         notes.warn(
             "No stable value of the spatial lag fits these data, so it has no interval: the neighbours' variables"
             " matter in a way that a lag cannot give.",
-            "Add them as DURBIN terms, or try the automatic spatial regression.",
+            "Add them as DURBIN terms.",
         )
-    return tested
-
-
-def _check_conclusions(model: LinearModel, published: dict[str, Inference], ours: dict[str, Inference]) -> None:
-    """Warns where a method's published errors and the calibrated ones disagree on what is significant."""
-    slopes = [term.name for term in model.design.terms if term.kind is not Kind.INTERCEPT and term.testable]
-    lost = [name for name in slopes if published[name].rejects(LEVEL) and not ours[name].rejects(LEVEL)]
-    gained = [name for name in slopes if ours[name].rejects(LEVEL) and not published[name].rejects(LEVEL)]
-    for changed, verdict in ((lost, "would not be"), (gained, "would be")):
-        if changed:
-            model.design.sample.notes.warn(
-                "The table has the method's published standard errors, which take its model of the dependence to be"
-                f" exactly right. With calibrated errors, which do not, {listing(changed, most=10)} {verdict}"
-                " significant at 5%.",
-                "Set SE to calibrated before you report a result that depends on this.",
-            )

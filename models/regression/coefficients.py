@@ -1,12 +1,14 @@
 """The table of a model's coefficients, and what their standard errors rest on."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...analysis.inference.fit import Fit
 from ...core.arrays import Array
+from ...core.statistic import Inference
 from ...reporting import Field, Part, Section, fields, number, p_cell, references, sections
 from ...reporting.results import entries
 from . import plots
@@ -14,47 +16,98 @@ from .estimates import Estimates
 from .plots import Axis
 
 
-def part(estimates: Estimates, baselines: Mapping[str, Estimates], axis: Axis, remarks: Sequence[str] = ()) -> Part:
+def part(estimates: Estimates, baselines: Mapping[str, Estimates], axis: Axis) -> Part:
     """The coefficients and their covariance. The `baselines`' standard errors are shown for comparison."""
-    fit, matrix = estimates.fit, estimates.errors.matrix
-    covariance = np.full((len(fit.terms),) * 2, np.nan)
-    covariance[: len(matrix), : len(matrix)] = matrix
+    fit, recorded = estimates.fit, estimates.recorded
     variances = {kind: np.diag(other.errors.matrix) for kind, other in baselines.items()}
     other_se = {kind: dict(zip(fit.names, np.abs(values) ** 0.5)) for kind, values in variances.items()}
-    results = {"coefficients": estimates.coefficients, "covariance": covariance, "other_se": other_se}
-    plain = None if estimates.uncertainty else partial(estimates.errors.plain_uncertainty, fit)
+    calibrated = _calibrated(estimates) if estimates.published else None
+    results = {
+        "coefficients": recorded.coefficients,
+        "calibrated": calibrated,
+        "covariance": covariance_of(recorded),
+        "other_se": other_se,
+        "uncertainty": estimates.uncertainty,
+        "plain_uncertainty": None if estimates.uncertainty else partial(estimates.errors.plain_uncertainty, fit),
+    }
     return Part(
-        {**results, "uncertainty": estimates.uncertainty, "plain_uncertainty": plain},
-        sections=lambda: [_section(estimates, other_se, axis, remarks)],
-        tables={"coefficients": lambda: fields.coefficients(estimates.coefficients)},
+        results,
+        sections=lambda: [_section(estimates, other_se, axis)],
+        tables={"coefficients": lambda: fields.coefficients(recorded.coefficients, calibrated, estimates.lag_tests)},
     )
 
 
-def _section(
-    estimates: Estimates, other_se: dict[str, dict[str, float]], axis: Axis, remarks: Sequence[str]
-) -> Section:
-    calibrated, rows = estimates.errors.calibrated is not None, []
-    for name, c in estimates.coefficients.items():
-        test = ["" if c.z is None else f"{c.z:.2f}", *([number(c.df, 3)] if calibrated else []), p_cell(c.p)]
-        others = [number(errors.get(name)) for errors in other_se.values()]
-        rows.append([name, number(c.estimate, 5), number(c.se), *test, number(c.low), number(c.high), *others])
-    header = ["Term", "Estimate", "Std. error", *(["t", "df"] if calibrated else ["z"]), "p", "95% low", "95% high"]
-    header += [f"{kind} s.e." for kind in other_se]
-    if calibrated:
-        of_df = (
-            "df is roughly the number of independent places that the evidence amounts to. The last columns ignore"
-            " space, and are only for comparison."
+def covariance_of(estimates: Estimates) -> Array:
+    """The covariance (terms, terms), with NaN for a term that has no standard error."""
+    matrix, covariance = estimates.errors.matrix, np.full((len(estimates.fit.terms),) * 2, np.nan)
+    covariance[: len(matrix), : len(matrix)] = matrix
+    return covariance
+
+
+def _calibrated(estimates: Estimates) -> dict[str, Inference]:
+    """The calibrated coefficients. A lag's p-value is from its own test, and so goes with no z."""
+    return {
+        name: replace(c, z=None) if name in estimates.lag_tests else c for name, c in estimates.coefficients.items()
+    }
+
+
+def _test_columns(tests: Sequence[Inference], with_df: bool, with_interval: bool = True) -> dict[str, list[str]]:
+    """The cells of one kind of test, by the titles of their columns."""
+    statistic = "t" if any(c.df for c in tests) else "z"
+    columns = {
+        "Std. error": [number(c.se) for c in tests],
+        statistic: ["" if c.z is None else f"{c.z:.2f}" for c in tests],
+    }
+    if with_df:
+        columns["df"] = [number(c.df, 3) for c in tests]
+    columns["p"] = [p_cell(c.p) for c in tests]
+    if with_interval:
+        columns |= {"95% low": [number(c.low) for c in tests], "95% high": [number(c.high) for c in tests]}
+    return columns
+
+
+def _section(estimates: Estimates, other_se: dict[str, dict[str, float]], axis: Axis) -> Section:
+    fit, published, calibrated = estimates.fit, estimates.published, estimates.errors.calibrated is not None
+    own = [
+        replace(c, se=None, z=None, df=None) if name in estimates.lag_tests else c
+        for name, c in estimates.coefficients.items()
+    ]
+    groups = {
+        "": {"Term": fit.names, "Estimate": [number(c.estimate, 5) for c in own]},
+        "Calibrated": _test_columns(own, with_df=calibrated),
+    }
+    remarks = ["df is roughly the number of independent places that the evidence amounts to."] if calibrated else []
+    if published:
+        usual = published.coefficients | {
+            name: published.errors.of_coefficients(fit)[name] for name in estimates.lag_tests
+        }
+        groups["Published"] = _test_columns(list(usual.values()), with_df=False, with_interval=False)
+        remarks.append(
+            "The findings and the plot rest on the calibrated columns. The published ones take the method's model of"
+            " the dependence to be exactly right, and are there to match other programs."
         )
-        remarks = [of_df, *remarks]
+    main = sum(map(len, groups.values()))
+    groups["Ignoring space"] = {
+        f"{kind} s.e.": [number(errors.get(name)) for name in fit.names] for kind, errors in other_se.items()
+    }
+    if calibrated and other_se:
+        remarks.append("The last columns ignore space, and are only for comparison.")
+    if estimates.lag_tests:
+        remarks.append("A spatial lag's calibrated p-value and interval are from its own test, below.")
+    header = [title for columns in groups.values() for title in columns]
+    rows = list(map(list, zip(*(cells for columns in groups.values() for cells in columns.values()))))
+    labels = [label for label, columns in groups.items() for _ in columns] if published else []
     chart = partial(plots.coefficient_chart, estimates, other_se.get("classic", {}), axis)
     intervals = partial(plots.coefficient_intervals, estimates, axis)
-    return Section("Coefficients", header, rows, more=tuple(remarks), chart=chart, intervals=intervals)
+    return Section("Coefficients", header, rows, (0,), tuple(remarks), chart, intervals, labels, main)
 
 
 def errors_part(estimates: Estimates) -> Part:
-    errors, kernel = estimates.errors, estimates.errors.kernel
+    errors = estimates.recorded.errors
+    kernel = errors.kernel
     if kernel is None:
         cited = [] if errors.periods is None else [references.DRISCOLL_KRAAY]
+        cited += [references.CALIBRATION] if estimates.published else []
         return Part({"clusters_used": errors.clusters}, references=cited)
     results = {**entries(kernel.evidence), "hac": kernel.bandwidth}
     cited = [references.HAC]

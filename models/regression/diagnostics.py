@@ -74,7 +74,7 @@ def check_independence(
             "The residuals of neighbours are negatively correlated, which these standard errors do not allow for: they"
             " are too large for a variable that is alike among neighbours."
         )
-    sample.notes.warn(problem, "Use calibrated errors (SE=calibrated).")
+    sample.notes.warn(problem, estimates.fit.method.calibrating)
 
 
 def part(estimates: Estimates, tests: Mapping[str, Statistic], next_model: str = "") -> Part:
@@ -89,5 +89,9 @@ def part(estimates: Estimates, tests: Mapping[str, Statistic], next_model: str =
 
 
 def section(estimates: Estimates, tests: Mapping[str, Statistic], title: str = "Tests") -> Section:
-    doubted = {} if estimates.errors.calibrated else {"chow": ("Chow", "not calibrated, so this may be a false alarm")}
+    doubted = (
+        {}
+        if estimates.recorded.errors.calibrated
+        else {"chow": ("Chow", "not calibrated, so this may be a false alarm")}
+    )
     return sections.tests(tests, READINGS | doubted, title)

@@ -13,11 +13,12 @@ from ...analysis.inference.covariance import Covariance
 from ...analysis.inference.fit import Fit
 from ...core import listing
 from ...core.arrays import Array
-from ...core.linalg import independent_columns, lengths
-from ...core.statistic import LEVEL, Inference, Statistic, not_applicable, wald
+from ...core.linalg import independent_columns
+from ...core.statistic import LEVEL, Inference, Statistic, not_applicable
 from ...reporting import Part, Section, number, p_cell, p_words, plots
 from .estimates import Estimates
 from .findings import Claim
+from .statements import Verdict
 
 _MANY_COMPARISONS = 8
 
@@ -68,20 +69,13 @@ def _test(fit: Fit, errors: Covariance, rows: Array) -> Statistic:
     """The test that rows·δ = 0, for (m, k) rows."""
     if not len(rows):
         return not_applicable("No term can be tested in two regimes.")
-    # Far from 0, a difference of intercepts is all but one of slopes. So each row, on the working columns and in their
-    # own units, is freed of the earlier ones, which changes no test.
-    k, sizes = fit.z.shape[1], lengths(fit.z)
-    working = np.linalg.qr((rows @ fit.basis[: rows.shape[1], :k] / sizes).T)[0].T * sizes
-    values = working @ fit.centred[:k]
-    if errors.calibrated is None:
-        return wald(values, working @ errors.working[:k, :k] @ working.T, errors.joint_df)
-    return errors.calibrated.calibration.joint(working, values)
+    return errors.joint(fit, rows)
 
 
 def chow_tests(chow: Chow, estimates: Estimates) -> dict[str, Statistic]:
-    """The joint tests by their keys: that of the errors which are shown, and the calibrated one if that is another."""
-    if chow.calibrated and not estimates.errors.calibrated:
-        return {"chow": joint(estimates.fit, estimates.errors), "chow_calibrated": chow.joint}
+    """The joint tests by their keys: that of any published errors, and the calibrated one beside it."""
+    if estimates.published:
+        return {"chow": joint(estimates.fit, estimates.published.errors), "chow_calibrated": chow.joint}
     return {"chow": chow.joint}
 
 
@@ -90,7 +84,9 @@ def part(estimates: Estimates, chow: Chow, settled: bool = True) -> Part:
     regimes = estimates.fit.design.regimes
     assert regimes
     results = {"field": regimes.field, "sizes": regimes.sizes, "by_term": chow.by_term, "calibrated": chow.calibrated}
-    findings = list(_findings(regimes.field, chow, settled))
+    findings = list(
+        _findings(estimates.fit.design.sample.source.aliases.get(regimes.field, regimes.field), chow, settled)
+    )
     return Part({"regimes": results}, findings, sections=lambda: [_section(estimates, regimes, chow)])
 
 
@@ -98,7 +94,8 @@ def claims(response: str, chow: Chow) -> list[Claim]:
     """The claim that the regimes differ, if there is a test of it that holds its level."""
     if not chow.calibrated or chow.joint.p is None:
         return []
-    return [Claim(chow.joint.p < LEVEL, "the regimes differ", f"The regimes of this model of {response} differ")]
+    verdict = Verdict.CLEAR if chow.joint.p < LEVEL else Verdict.UNCLEAR
+    return [Claim(verdict, "the regimes", "differ", f"The regimes of this model of {response}")]
 
 
 def _findings(field: str, chow: Chow, settled: bool) -> Iterator[str]:

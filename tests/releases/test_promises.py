@@ -20,6 +20,7 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/runs.jso
 CORRECTED = {
     "ols_durbin": "/(coefficients|impacts)/.*/(p|low|high|df)$",  # clustered tests were normal
     "lag_regimes": "/tests/chow/|/regimes/by_term/",  # the calibrated test went by the order of the terms
+    **dict.fromkeys(["sarar", "sarar_kp", "panel_random"], "/impacts/.*/(se|z|df)$"),  # they were not calibrated
     "error_regimes": "/tests/chow_calibrated/|/regimes/by_term/",
 }
 
@@ -47,6 +48,8 @@ def broken(old, new, path=""):
         for key in new.keys() - old.keys():
             if isinstance(new[key], dict) and new[key].get("required") is True:
                 yield f"{path}/{key} is new and required"
+    elif path.endswith("/kind") and (old, new) == ("KEYWORD_ONLY", "POSITIONAL_OR_KEYWORD"):
+        return
     elif old != (new[: len(old)] if isinstance(old, list) else new):
         yield f"{path} was {old}, and is {new}"
 

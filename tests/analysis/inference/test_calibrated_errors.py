@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import town
 import years
-from fronts import DATA, FORMULA, TRACTS, table_of
+from fronts import DATA, table_of
 from numpy.testing import assert_allclose
-from samples import assert_same, points, said, taken, write_gpkg
+from samples import assert_same, points, taken, write_gpkg
 from scipy import stats
 from shown import ENDOGENOUS, MODEL, problems, remarks, town_with, two_files
 from textbook import process
@@ -210,15 +210,16 @@ def test_what_cannot_go_with_calibrated_errors_is_refused(tool, more, message, r
     run.refuses(message, tool, INPUT=town_with(run), **MODEL, SE="calibrated", **more)
 
 
-def test_published_errors_that_change_a_conclusion_are_warned_of(run):
-    given = {"INPUT": TRACTS, "FORMULA": FORMULA}
-    got, ours = run("error", **given), run("error", **given, SE="calibrated")
-    differ = [
-        name for name, c in got["coefficients"].items() if (c["p"] < 0.05) != (ours["coefficients"][name]["p"] < 0.05)
-    ]
-    assert differ == ["RM"] and "RM would not be significant at 5%. Set SE to calibrated" in said(got)
-    assert ours["warnings"] == run("error", **given, SE="published")["warnings"] == []
-    assert run("error", INPUT=town_with(run), **MODEL)["warnings"] == []
+@pytest.mark.parametrize("tool, more", [("error", {"DURBIN": ["a"]}), ("sarar", {})])
+def test_a_default_run_keeps_the_published_errors_and_rests_on_the_calibrated_ones(tool, more, run):
+    given = {"INPUT": town_with(run), **MODEL, **more}
+    got, ours, published = (run(tool, **given, SE=se) for se in ("auto", "calibrated", "published"))
+    assert got["se"] == "het" and "calibrated" not in ours | published
+    assert table_of(got, "se").tolist() == table_of(published, "se").tolist()
+    for name, c in ours["coefficients"].items():
+        assert got["calibrated"][name] == (c | {"z": None} if name == "spatial_lag" else c)
+    for key in ("answer", "findings", "impacts", "uncertainty", "warnings"):
+        assert got[key] == ours[key]
 
 
 @pytest.mark.parametrize("count", [99, 100])
