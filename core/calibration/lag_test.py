@@ -21,7 +21,7 @@ from .. import checkpoint
 from ..arrays import Array
 from ..estimators.linear import linear_fit
 from ..linalg import cross, lengths, tall_product
-from ..statistic import LEVEL
+from ..statistic import LEVEL, Inference, two_sided
 from ..weights.matrix import Weights
 from .shocks import Shocks
 from .variance import CellDesign, CellResiduals, Contrasts, correlation_of, scores_of_means
@@ -248,11 +248,24 @@ class LagTest:
         p, df = self.p(0.0), self._calibrations.get(0.0, (0, np.inf))[1]
         if ends is None:
             return Accepted(p, df, None, None, lags, self._p_values(lags))
-        low, high = ends
-        beyond = (high - low) * np.geomspace(0.02, 4, 16)
-        close = np.r_[_chebyshev(low, high, 41), low - beyond, high + beyond]
-        lags = np.unique(np.r_[np.linspace(bottom, top, 41), 0, close[(close > bottom) & (close < top)]])
-        return Accepted(p, df, low, high, lags, self._p_values(lags))
+        lags = _around(*ends, bottom, top)
+        return Accepted(p, df, *ends, lags, self._p_values(lags))
+
+    def widened(self, accepted: Accepted, usual: Sequence[Inference]) -> Accepted:
+        """The accepted lags, those of the `usual` intervals of the estimate, and all between.
+
+        A lag's p-value is then the largest of its tests. The interval leaves the range that was searched only if the
+        estimate does.
+        """
+        assert accepted.low is not None and accepted.high is not None
+        estimate, (bottom, top) = usual[0].estimate, accepted.lags[[0, -1]]
+        ends = [accepted.low, accepted.high, *(end for c in usual for end in (c.low, c.high) if end is not None)]
+        bottom, top = (min(ends) if estimate <= bottom else bottom), (max(ends) if estimate >= top else top)
+        low, high = float(max(min(ends), bottom)), float(min(max(ends), top))
+        lags = np.union1d(_around(low, high, bottom, top), [estimate, accepted.low, accepted.high])
+        curve = np.max([self._p_values(lags), *(two_sided((lags - estimate) / c.se, c.df) for c in usual)], axis=0)
+        curve = np.where((lags >= low) & (lags <= high), np.maximum(curve, LEVEL), curve)
+        return Accepted(float(curve[lags == 0][0]), accepted.df, low, high, lags, curve)
 
     def _accepted_run(self, lags: Array, estimate: float) -> tuple[float, float] | None:
         """The ends of the run that `accepted` describes, among these lags. None if all are rejected."""
@@ -278,6 +291,13 @@ class LagTest:
 def _quadratic(tables: Array, lags: Array) -> Array:
     """v'Tv for v = (1, −λ), for each 2 × 2 table and each lag."""
     return tables.reshape(*tables.shape[:-2], 4) @ np.array([np.ones(len(lags)), -lags, -lags, lags**2])
+
+
+def _around(low: float, high: float, bottom: float, top: float) -> Array:
+    """Lags from the bottom to the top, which lie closely in and near the interval from low to high."""
+    beyond = (high - low) * np.geomspace(0.02, 4, 16)
+    close = np.r_[_chebyshev(low, high, 41), low - beyond, high + beyond]
+    return np.unique(np.r_[np.linspace(bottom, top, 41), 0, close[(close > bottom) & (close < top)]])
 
 
 def _chebyshev(low: float, high: float, count: int) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,10 +17,10 @@ from ...core.calibration.lag_test import Accepted, FittedPair, GivenLag, LagTest
 from ...core.calibration.variance import correlation_of
 from ...core.diagnostics.impacts import averages_at
 from ...core.estimators.linear import NotIdentified
-from ...core.linalg import orthonormalise
-from ...core.statistic import Statistic, not_applicable
+from ...core.linalg import orthonormalise, row_products
+from ...core.statistic import LEVEL, Statistic, not_applicable
 from ...core.weights.matrix import Weights
-from ..regression.estimates import Impact, Impacts
+from ..regression.estimates import Impact, Impacts, in_threes
 from .fit import LinearModel
 
 _SLICES = 9
@@ -31,7 +32,8 @@ class Lag:
     """One lag, or the sum of several, with the values that the data accept for it.
 
     The model's coefficients are the lag times `direction`, plus `others` times the coefficients of the `test`'s
-    regression. `radius` is the spectral radius of the lag's matrix.
+    regression, and the lag is those coefficients times `row`. `radius` is the spectral radius of the lag's matrix.
+    Where the test rejects the estimate itself, `accepted` is widened, and `by_test` is what the test alone accepts.
     """
 
     estimate: float
@@ -40,6 +42,23 @@ class Lag:
     direction: Array
     others: Array
     test: LagTest
+    row: Array
+    by_test: Accepted | None = None
+
+    def p(self, value: float) -> float:
+        """The p-value of this value of the lag, in agreement with its interval."""
+        accepted = self.accepted
+        p = float(np.interp(value, accepted.lags, accepted.curve)) if self.by_test else self.test.p(value)
+        is_inside = accepted.low is not None and accepted.high is not None and accepted.low <= value <= accepted.high
+        return max(p, LEVEL) if is_inside else p
+
+    def holding_estimate(self, errors: Sequence[Covariance]) -> Lag:
+        """The lag, with an interval that holds the estimate's own under these errors if the test rejects that."""
+        low, high = self.accepted.low, self.accepted.high
+        if low is None or high is None or low <= self.estimate <= high:
+            return self
+        usual = [each.by_delta_method(np.array([self.estimate]), self.row[None])[0] for each in errors]
+        return replace(self, accepted=self.test.widened(self.accepted, usual), by_test=self.accepted)
 
 
 @dataclass(frozen=True)
@@ -49,6 +68,11 @@ class Lags:
     each: dict[str, Lag]
     combined: Lag
     joint: Statistic | None
+
+    def holding_estimates(self, errors: Sequence[Covariance]) -> Lags:
+        each = {name: lag.holding_estimate(errors) for name, lag in self.each.items()}
+        combined = self.combined.holding_estimate(errors) if len(each) > 1 else next(iter(each.values()))
+        return Lags(each, combined, self.joint)
 
 
 def of_model(model: LinearModel) -> Lags:
@@ -62,7 +86,7 @@ def of_model(model: LinearModel) -> Lags:
     (w,), value, units = model.lags, float(model.spatial.coefficients[k]), np.eye(k + 1)
     test, radius = LagTest(alone, w, fitted), w.spectral_radius or 1.0
     bottom = -1 / radius if value > -1 / radius else max(w.stable_range[0], 2 * value)
-    lag = Lag(value, test.accepted(value, bottom, 1 / radius), radius, units[k], units[:, :k], test)
+    lag = Lag(value, test.accepted(value, bottom, 1 / radius), radius, units[k], units[:, :k], test, units[k])
     return Lags({model.fit.names[k]: lag}, lag, None)
 
 
@@ -78,27 +102,29 @@ def _several(model: LinearModel, fitted: FittedPair, instruments: Array | None) 
     one_each = orthonormalise(np.hstack([exogenous, added]), design.intercept)[0]
     fixed = FittedPair(fitted.values * (1, 0), fitted.lags, np.zeros(2))
 
-    def tested(value: float, w: Weights, radius: float, top: float, direction: Array, others: Array) -> Lag:
+    def tested(value: float, w: Weights, radius: float, top: float, direction: Array, others: Array, row: Array) -> Lag:
         columns = design.working_y, model.fit.z @ direction, model.fit.z @ others
         try:
             given = GivenLag(model.fit.shocks, *columns, one_each)
         except NotIdentified:
             given = GivenLag(model.fit.shocks, *columns, model.instruments)
         test = LagTest(given, w, fixed)
-        return Lag(value, test.accepted(value, min(-1 / radius, 1.5 * value), top), radius, direction, others, test)
+        accepted = test.accepted(value, min(-1 / radius, 1.5 * value), top)
+        return Lag(value, accepted, radius, direction, others, test, row)
 
     units, values = np.eye(model.fit.z.shape[1]), model.spatial.coefficients[k:]
     radii, each = np.array([w.spectral_radius or 1.0 for w in model.lags]), {}
     for j, (w, value, radius) in enumerate(zip(model.lags, values.tolist(), radii.tolist()), k):
         # Beside other lags, one may lie beyond its own stable range.
         top = max(1 / radius, 1.5 * value)
-        each[model.fit.names[j]] = tested(value, w, radius, top, units[j], np.delete(units, j, axis=1))
+        each[model.fit.names[j]] = tested(value, w, radius, top, units[j], np.delete(units, j, axis=1), units[j])
 
     # Their sum is Σλⱼrⱼ, for spectral radii r. Its matrix mixes theirs as the estimates do.
     mix = np.abs(values) / (np.abs(values) @ radii)
     mixed, others = Weights(sum(share * w.matrix for share, w in zip(mix, model.lags))), np.delete(units, k, axis=1)
     others[k, k:] = -radii[1:] / radii[0]
-    combined = tested(float(values @ radii), mixed, 1.0, 1.0, np.r_[np.zeros(k), mix], others)
+    direction, row = np.r_[np.zeros(k), mix], np.r_[np.zeros(k), radii]
+    combined = tested(float(values @ radii), mixed, 1.0, 1.0, direction, others, row)
     return Lags(each, combined, _joint_test(model, added, instruments))
 
 
@@ -128,15 +154,15 @@ def test_of_missing_lag(model: LinearModel, w: Weights) -> LagTest:
     return LagTest(given, w, given.fitted(model.design.intercept, [w]))
 
 
-def carry(model: LinearModel, lag: Lag, impacts: Impacts, errors: Covariance) -> tuple[dict[str, Impact], Uncertainty]:
+def carry(model: LinearModel, lag: Lag, impacts: Impacts, errors: Covariance) -> tuple[list[Impact], Uncertainty]:
     """The impacts, with intervals and p-values that allow for every lag that is accepted; and what `predict` needs."""
-    usual = errors.of_combinations(impacts.values, impacts.gradients)
+    usual = errors.by_delta_method(impacts.values, impacts.gradients)
     if lag.accepted.low is None:
         untested = [replace(row, low=None, high=None, p=None) for row in usual]
-        return impacts.by_term(untested), model.fit.uncertainty(np.eye(model.fit.z.shape[1]), [])
+        return in_threes(untested), model.fit.uncertainty(np.eye(model.fit.z.shape[1]), [])
     bounds, uncertainty = bounds_of(model, lag, impacts)
     ends = zip(usual, bounds.low.tolist(), bounds.high.tolist(), bounds.p.tolist())
-    return impacts.by_term([replace(row, low=low, high=high, p=p) for row, low, high, p in ends]), uncertainty
+    return in_threes([replace(row, low=low, high=high, p=p) for row, low, high, p in ends]), uncertainty
 
 
 def bounds_of(model: LinearModel, lag: Lag, impacts: Impacts) -> tuple[Bounds, Uncertainty]:
@@ -144,27 +170,31 @@ def bounds_of(model: LinearModel, lag: Lag, impacts: Impacts) -> tuple[Bounds, U
     k = model.fit.z.shape[1]
 
     # Given the lag, an impact is a·β + b·θ. It is calibrated with the a and b of the estimate, and rescaled for others.
-    beta, theta = np.repeat(impacts.places, 3, axis=0).T
-    units = np.vstack([model.fit.basis[:k, :k] @ lag.others, np.zeros(k - 1)])
-    fixed = np.tile(_kinds(impacts.averages.table()), (len(impacts.places), 1))
-    fixed[theta < 0], fixed[beta < 0] = (1, 0), (0, 1)
-    rows = np.vstack([lag.others, fixed[:, :1] * units[beta] + fixed[:, 1:] * units[theta]])
+    # Below, β and θ are rows that make them from the coefficients of the test's regression.
+    count = len(impacts.own)
+    beta, theta = (
+        np.repeat(rows[:, :k] @ model.fit.basis[:k, :k] @ lag.others, 3, axis=0)
+        for rows in (impacts.own, impacts.lagged)
+    )
+    fixed = np.tile(_kinds(impacts.averages.table()), (count, 1))
+    fixed[~theta.any(axis=1)], fixed[~beta.any(axis=1)] = (1, 0), (0, 1)
+    rows = np.vstack([lag.others, fixed[:, :1] * beta + fixed[:, 1:] * theta])
     given, strength = lag.test.given, 0.0
     if model.m is not None:
         given = filtered(model, lag)
         strength = min(abs(model.spatial.filtered_at) * model.m.spectral_radius, 1)
     profile = LagProfile(lag.test, lag.accepted, rows, given, strength)
-    covariance = units @ profile.covariance @ units.T
-    coefficients, shared = profile.coefficients @ units.T, profile.shared @ units.T
+    of_beta, shared, of_theta = (
+        row_products(left @ profile.covariance, right) for left, right in ((beta, beta), (beta, theta), (theta, theta))
+    )
 
     def spread(a: Array, b: Array) -> Array:
-        variance = a * a * covariance[beta, beta] + 2 * a * b * covariance[beta, theta]
-        return np.sqrt(np.maximum(variance + b * b * covariance[theta, theta], 0))
+        return np.sqrt(np.maximum(a * a * of_beta + 2 * a * b * shared + b * b * of_theta, 0))
 
-    a, b = np.tile(_kinds(_averages(model, lag, impacts)), (1, len(impacts.places), 1)).transpose(2, 0, 1)
-    values = a * coefficients[:, beta] + b * coefficients[:, theta]
+    a, b = np.tile(_kinds(_averages(model, lag, impacts)), (1, count, 1)).transpose(2, 0, 1)
+    values = a * (profile.coefficients @ beta.T) + b * (profile.coefficients @ theta.T)
     se = profile.se[:, k:] * spread(a, b) / np.maximum(spread(*fixed.T), 1e-150)
-    with_test = _correlation(a * shared[:, beta] + b * shared[:, theta], spread(a, b))
+    with_test = _correlation(a * (profile.shared @ beta.T) + b * (profile.shared @ theta.T), spread(a, b))
     bounds = profile.bounds(Quantities(values, se, profile.df[:, k:], with_test), impacts.values)
     return bounds, _for_predictions(model, lag, profile)
 

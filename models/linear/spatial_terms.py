@@ -10,29 +10,43 @@ from ...analysis.data.design.design import Kind
 from ...core.calibration.lag_test import Accepted
 from ...core.statistic import LEVEL, Inference, Statistic
 from ...core.weights.matrix import LinkCounts, Weights
-from ...reporting import Part, Section, number, p_cell, p_words, plots, references
+from ...reporting import Part, Section, number, p_cell, p_words, plots, range_words, references
 from ...reporting.results import entries
-from ..regression import overview
+from ..regression import overview, wording
+from ..regression.statements import Verdict
+from . import lag_checks
 from .fit import LinearModel
 from .inference import Inferred
+from .lag_tests import Lag
 
 
-def part(model: LinearModel, inferred: Inferred, lr: Statistic | None, left_out_lag: Accepted | None = None) -> Part:
-    """The findings on the spatial terms. `lr` is the likelihood ratio test; `left_out_lag` tests a missing lag."""
+def part(
+    model: LinearModel, inferred: Inferred, tests: Mapping[str, Statistic], left_out_lag: Accepted | None = None
+) -> Part:
+    """The findings on the spatial terms. `left_out_lag` tests a lag that the model lacks."""
     lags, accepted, usual, results = inferred.lags, {}, {}, None
+    lag_checks.check_dummies(model)
     cited = [references.INSTRUMENTS] if model.lags and model.instrumented else []
     if lags:
         accepted = {name: lag.accepted for name, lag in lags.each.items()}
-        by_errors = inferred.estimates.errors.of_coefficients(model.fit)
+        by_errors = inferred.estimates.recorded.errors.of_coefficients(model.fit)
         usual = {name: by_errors[name] for name in accepted}
-        results = {name: {**entries(accepted[name]), "usual": usual[name]} for name in accepted}
+        results = {
+            name: {**entries(lag.accepted), "usual": usual[name], **_unwidened(lag)} for name, lag in lags.each.items()
+        }
+        lag_checks.check_agreement(model, lags, tests)
         if len(accepted) > 1:
             results["combined"] = {"estimate": lags.combined.estimate, **entries(lags.combined.accepted)}
         cited.append(references.CALIBRATION)
     if left_out_lag:
         accepted = {"spatial_lag": left_out_lag}
-    findings = list(_findings(model, inferred, usual, lr))
+    findings = list(_findings(model, inferred, usual, tests.get("lr")))
     return Part({"lag_tests": results}, findings, sections=lambda: [_section(accepted, usual)], references=cited)
+
+
+def _unwidened(lag: Lag) -> dict[str, object]:
+    """What the test alone accepts, by its key in RESULTS, if the interval had to be widened."""
+    return {"by_test": {"p": lag.by_test.p, "low": lag.by_test.low, "high": lag.by_test.high}} if lag.by_test else {}
 
 
 def error_weights(model: LinearModel, w: Weights | None) -> Part:
@@ -44,18 +58,25 @@ def error_weights(model: LinearModel, w: Weights | None) -> Part:
     return Part({"error_neighbours": counts, "design": divisors})
 
 
-def lag_is_clear(model: LinearModel, inferred: Inferred) -> bool | None:
-    """Whether the lags clearly matter, or None for a model that has none."""
-    if inferred.lags:
-        return inferred.lags.combined.accepted.p < LEVEL
+def verdict_on_lags(model: LinearModel, inferred: Inferred, left_out_lag: Accepted | None) -> Verdict | None:
+    """Whether the lags matter, or a lag that was left out might. None where there is neither."""
+    if left_out_lag:
+        return Verdict.PARTLY if left_out_lag.p < LEVEL else Verdict.UNCLEAR
     lags = [inferred.estimates.coefficients[term.name] for term in model.fit.terms if term.kind is Kind.LAG]
-    return any(lag.rejects(LEVEL) for lag in lags) if lags else None
+    if not lags:
+        return None
+    is_any_clear = any(lag.rejects(LEVEL) for lag in lags)
+    if inferred.lags and len(lags) > 1:
+        if inferred.lags.combined.accepted.p < LEVEL:
+            return Verdict.CLEAR
+        return Verdict.PARTLY if is_any_clear else Verdict.UNCLEAR
+    return Verdict.CLEAR if is_any_clear else Verdict.UNCLEAR
 
 
 def _findings(
     model: LinearModel, inferred: Inferred, usual: Mapping[str, Inference], lr: Statistic | None
 ) -> Iterator[str]:
-    dependent, lags, coefficients = model.design.response, inferred.lags, inferred.estimates.coefficients
+    dependent, lags, coefficients = wording.response_words(model.design), inferred.lags, inferred.estimates.coefficients
     terms = [term for term in model.fit.terms if term.kind in (Kind.LAG, Kind.ERROR)]
     none_is_clear = not any(coefficients[term.name].rejects(LEVEL) for term in terms)
     if lr and lr.p is not None and lr.p < LEVEL and len(terms) > 1 and none_is_clear:
@@ -66,7 +87,7 @@ def _findings(
         return
     for term in terms:
         c = coefficients[term.name]
-        evidence = f"{term.name} = {number(c.estimate, 3)}" + ("" if c.p is None else f", {p_words(c.p)}")
+        evidence = _evidence(term.name, c)
         if term.kind is Kind.LAG and lags:
             yield from _tested_lag(dependent, evidence, lags.each[term.name].accepted, usual[term.name])
         elif term.kind is Kind.LAG and c.rejects(LEVEL):
@@ -88,9 +109,14 @@ def _findings(
     if lags and len(lags.each) > 1 and lags.combined.accepted.low is not None:
         both = lags.combined.accepted
         yield (
-            f"The impacts depend on the lags together, which come to {number(lags.combined.estimate, 3)}"
-            f" ({p_words(both.p)}): the data accept {lag_range(both)}."
+            f"The impacts depend on the lags together, which come to {number(lags.combined.estimate, 3)}: the data"
+            f" accept {lag_range(both)} ({p_words(both.p)})."
         )
+
+
+def _evidence(name: str, c: Inference) -> str:
+    interval = "" if c.low is None or c.high is None else f"; 95% interval: {range_words(c.low, c.high)}"
+    return f"{name} = {number(c.estimate, 3)}{interval}" + ("" if c.p is None else f"; {p_words(c.p)}")
 
 
 def _neighbours_matter(dependent: str, positive: bool, evidence: str) -> str:
@@ -113,21 +139,19 @@ def _tested_lag(dependent: str, evidence: str, lag: Accepted, usual: Inference) 
     if lag.low is None or lag.high is None:
         yield f"Neighbours matter, but no value of the spatial lag describes how ({evidence}). See the warnings."
         return
+    reach = ""
+    if lag.reaches_top:
+        reach = " That is the whole range." if lag.reaches_bottom else " At its top, effects would grow without end."
     if lag.p < LEVEL:
-        yield f"{_neighbours_matter(dependent, lag.low > 0, evidence)} The data accept {lag_range(lag)}."
-    else:
+        yield _neighbours_matter(dependent, lag.low > 0, evidence) + reach
+        return
+    yield f"These data cannot tell whether {dependent} depends on its neighbours' values ({evidence}).{reach}"
+    if usual.rejects(LEVEL):
         yield (
-            f"These data cannot tell whether {dependent} depends on its neighbours' values ({evidence}). They"
-            f" accept {lag_range(lag)}."
+            "The usual test would have called that lag significant, but it takes unmeasured influences that neighbours"
+            " share for a lag; a regressor with a strong effect that differs from one neighbour to the next would"
+            " sharpen it."
         )
-        if usual.rejects(LEVEL):
-            yield (
-                "The usual test would have called that lag significant, but it takes unmeasured influences that"
-                " neighbours share for a lag; a regressor with a strong effect that differs from one neighbour to the"
-                " next would sharpen it."
-            )
-    if not lag.low <= usual.estimate <= lag.high:
-        yield "The estimate of the lag lies outside that range, as it can when instruments are weak. Trust the range."
 
 
 def _section(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) -> Section:

@@ -82,7 +82,7 @@ def test_no_spillover_is_significant_when_the_lag_is_not(run):
     lag, impact = page.results["coefficients"]["spatial_lag"], page.results["impacts"]["a"]
     assert lag["p"] > 0.05 and lag["low"] < 0 < lag["high"] and impact["direct"]["p"] < 0.05
     assert impact["indirect"]["p"] >= lag["p"] * (1 - 1e-9) and impact["indirect"]["low"] < 0
-    assert "though these data cannot tell that part from 0" in page.items("Findings")[0]
+    assert "It is not clear that the neighbours have a part in it." in page.items("Findings")[0]
 
 
 def test_a_lag_that_the_data_say_nothing_of_leaves_the_impacts_unbounded(run):
@@ -91,8 +91,8 @@ def test_a_lag_that_the_data_say_nothing_of_leaves_the_impacts_unbounded(run):
     assert (lag["low"], lag["high"], total["low"], total["high"]) == (-1, 1, None, None)
     assert page.table("Impacts")[3][-2:] == ["unbounded", "unbounded"]
     said = " ".join(page.items("Findings"))
-    assert "cannot tell whether y depends on its neighbours' values" in said and "which is the whole range" in said
-    assert "no limit on either side" in said and "no effect" not in said.lower()
+    assert "cannot tell whether y depends on its neighbours' values" in said and "That is the whole range." in said
+    assert "higher or lower by any amount" in said and "no effect" not in said.lower()
 
 
 def test_when_every_lag_is_rejected_there_is_no_interval(run):
@@ -112,7 +112,7 @@ def test_the_report_draws_the_accepted_range_beside_the_usual_one(run):
     assert_allclose([band.min(), band.max()], [lag["low"], lag["high"]])
     drawn = {line.get_label(): line.get_xdata() for line in axes.lines}
     assert_allclose(drawn["estimate, with the usual interval"], [test["usual"]["low"], test["usual"]["high"]])
-    assert f"The data accept any value from {rows[0][1]} to {rows[0][2]}." in " ".join(page.items("Findings"))
+    assert f"95% interval: {rows[0][1]} to {rows[0][2]};" in " ".join(page.items("Findings"))
 
 
 def test_several_lags_are_tested_one_by_one_and_together(run):
@@ -138,3 +138,24 @@ def test_the_series_gives_the_averages_at_every_lag(rows):
     got = averages_at(lags, weights, weights, weights.spectral_radius, np.arange(n), 0.9)
     expected = [np.column_stack([dense.impacts(*unit, [lag], [w])[[0, 2]] for unit in np.eye(2)]) for lag in lags]
     assert_allclose(got, expected, rtol=0.01, atol=2e-3)
+
+
+def test_an_interval_that_would_miss_the_estimate_is_widened_to_hold_its_own(run):
+    """The neighbours' neighbours matter in a way that no lag gives, so the instruments disagree."""
+    outcome = process(0.3, signal=4 * a - 2 * b + 4 * W @ W @ a + 6 * W @ b)
+    got = run("lag", INPUT=town_with(run, y=outcome), **MODEL)
+    c, test = got["coefficients"]["spatial_lag"], got["lag_tests"]["spatial_lag"]
+    alone, usual = test["by_test"], test["usual"]
+    assert not alone["low"] <= c["estimate"] <= alone["high"] and got["tests"]["first_stage_f"]["statistic"] > 10
+    assert (c["low"], c["high"]) == pytest.approx((min(alone["low"], usual["low"]), max(alone["high"], usual["high"])))
+    assert (c["p"] < 0.05) == (c["low"] > 0 or c["high"] < 0)
+    (warning,) = problems(got, "so the interval was widened")
+    assert "Sargan's test" in warning and "weak" not in warning
+
+
+@pytest.mark.parametrize("areas, warned", [(24, True), (5, False)])
+def test_the_lags_of_many_dummies_are_warned_of_and_absorbing_them_helps(areas, warned, run):
+    area = np.array([f"z{at}" for at in dense.distances(xy)[:areas].argmin(axis=0)])
+    given = {"INPUT": town_with(run, area=area), "K": 5, "SE": "hc1"}
+    assert bool(problems(run("lag", **given, FORMULA="y ~ a + area"), "give area as ABSORB in the lag tool")) == warned
+    assert not problems(run("lag", **given, FORMULA="y ~ a", ABSORB=["area"]), "dummies")
