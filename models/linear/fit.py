@@ -155,6 +155,8 @@ def instruments(
     exogenous = design.x[:, : design.exogenous]
     if design.instruments.size:
         exogenous = np.hstack([exogenous, design.instruments])
+    if design.lagged_instruments is not None and not lags:  # a lag brings them anyway
+        exogenous = np.hstack([exogenous, design.lagged_instruments])
     other_m = m if lags and m is not lags[0] else None
     if design.regimes and design.has_level:
         sums = [w.row_sums for w in [*lags, *filter(None, [other_m])]]

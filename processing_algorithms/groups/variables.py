@@ -67,7 +67,8 @@ DURBIN = Parameter(
     "durbin",
     "fields",
     "Durbin terms",
-    "Fields whose spatial lag is a regressor too. Every term that uses the field is lagged, as W_term.",
+    "Fields whose spatial lag is a regressor too. Every term that uses the field is lagged, as W_term. That of"
+    " an endogenous regressor is instrumented by the lags of the outside instruments.",
 )
 ENDOGENOUS = Parameter(
     "endogenous",

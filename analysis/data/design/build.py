@@ -45,14 +45,17 @@ def columns(prepared: Prepared, w: Weights | None, spare: int = 0) -> Design:
     endogenous = [column for column in regressors if column.fields & roles.endogenous]
     to_lag = [column for column in exogenous if column.fields & roles.durbin]
     to_lag += model_matrix.columns(roles.lag_only, levels)[1:]
-    durbin_terms = [Term(f"W_{column.name}", _term(column).kind, lag_of=column.name) for column in to_lag]
-    terms = [*map(_term, exogenous), *durbin_terms, *map(_term, endogenous)]
+    durbin_terms = [_durbin_term(_term(column)) for column in to_lag]
+    terms = [*map(_term, exogenous), *durbin_terms]
+    n_exogenous = len(terms)
+    endogenous_to_lag = [column for column in endogenous if column.fields & roles.endogenous & roles.durbin]
+    terms += [*map(_term, endogenous), *(_durbin_term(_term(column)) for column in endogenous_to_lag)]
     _check_terms(terms, sample.n, spare, transform.rank)
 
     x = model_matrix.matrix(exogenous, values, rows)
     if to_lag or endogenous:
-        lags = [_lagged(prepared, w, to_lag)] if w is not None and to_lag else []
-        x = np.hstack([x, *lags, model_matrix.matrix(endogenous, values, rows)])
+        of_endogenous = model_matrix.matrix(endogenous, values, rows)
+        x = np.hstack([x, _lagged(prepared, w, to_lag), of_endogenous, _lagged(prepared, w, endogenous_to_lag)])
     outside = model_matrix.columns(roles.outside, levels)[1:]
     read = [*roles.fields, *sample.source.number_fields]
     saved = SavedDesign(
@@ -70,17 +73,20 @@ def columns(prepared: Prepared, w: Weights | None, spare: int = 0) -> Design:
     )
     instruments = model_matrix.matrix(outside, values, rows)
     intercept = roles.formula.intercept and not transform.fixed
-    n_exogenous = len(terms) - len(endogenous)
-    design = Design(sample, roles.response.name, y, x, terms, n_exogenous, intercept, instruments, saved)
+    design = Design(sample, roles.response, y, x, terms, n_exogenous, intercept, instruments, saved)
+    if endogenous_to_lag:
+        design = replace(design, lagged_instruments=_lagged(prepared, w, outside))
     design = design.under(transform)
     if transform.fixed:
         checks.check_variation(design, [column.name for column in outside])
     return checks.reduced(design)
 
 
-def _lagged(prepared: Prepared, w: Weights, to_lag: Sequence[model_matrix.Column]) -> Array:
+def _lagged(prepared: Prepared, w: Weights | None, to_lag: Sequence[model_matrix.Column]) -> Array:
     """The Durbin terms' columns, (n, len(to_lag))."""
     around, sample = prepared.around, prepared.sample
+    if w is None or not to_lag:
+        return np.empty((sample.n, 0))
     lags = w @ model_matrix.matrix(to_lag, prepared.variables.values, around.rows)
     return lags if around is sample else lags[around.positions[sample.rows]]
 
@@ -102,7 +108,7 @@ def with_testable_terms(design: Design, prepared: Prepared) -> Design:
 def with_durbin(design: Design, names: Sequence[str], w: Weights) -> Design:
     """The design with Durbin terms for these exogenous regressors, after the other exogenous terms."""
     columns, at = [design.names.index(name) for name in names], design.exogenous
-    added = [Term(f"W_{name}", design.terms[j].kind, lag_of=name) for name, j in zip(names, columns)]
+    added = [_durbin_term(design.terms[j]) for j in columns]
     x = np.hstack([design.x[:, :at], w @ design.x.take(columns, axis=1), design.x[:, at:]])
     terms = [*design.terms[:at], *added, *design.terms[at:]]
     saved = replace(design.saved, durbin=design.saved.durbin | {f"W_{name}": name for name in names})
@@ -114,8 +120,12 @@ def _term(column: model_matrix.Column) -> Term:
         return Term(column.name, Kind.INTERCEPT)
     (variable, level), *others = column.factors
     if level is None or others:
-        return Term(column.name, Kind.NUMBER)
-    return Term(column.name, Kind.LEVEL, variable=variable.name)
+        return Term(column.name, Kind.NUMBER, column=column)
+    return Term(column.name, Kind.LEVEL, variable=variable.name, column=column)
+
+
+def _durbin_term(term: Term) -> Term:
+    return Term(f"W_{term.name}", term.kind, lag_of=term.name, column=term.column)
 
 
 def _entangled(columns: Sequence[model_matrix.Column]) -> list[str]:

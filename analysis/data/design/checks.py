@@ -94,7 +94,7 @@ def check_variation(design: Design, outside: Sequence[str]) -> None:
     if lost:
         dropped = counted(len(lost), "instrument")
         problem = f"Dropped {dropped} as collinear with the effects of {absorbed}: {listing(lost)}."
-        if len(outside) - len(lost) < len(design.terms) - design.exogenous:
+        if len(outside) - len(lost) < sum(not term.lag_of for term in design.terms[design.exogenous :]):
             raise SpilloverError(f"{problem} That leaves too few, so the model is not identified.")
         design.sample.notes.warn(problem, "An instrument must vary within their levels.")
 

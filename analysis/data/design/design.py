@@ -14,6 +14,7 @@ from ....core.arrays import Array
 from ....core.effects.transform import Transform
 from ....files.values import model_matrix
 from ....files.values.field_reading import FieldReading
+from ....files.values.formula import Variable
 from ..sample import Sample
 
 
@@ -30,7 +31,7 @@ class Term:
     """One coefficient of a model. An `entangled` one cannot change alone, and one on too few rows is not `testable`.
 
     A Durbin term is the `lag_of` a column, and has that column's kind. One that belongs to a `regime` was split from
-    the term `whole`. A level has the name of its `variable`.
+    the term `whole`. A level has the name of its `variable`. `column` says how the formula makes it, or what it lags.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Term:
     regime: str | None = None
     whole: str | None = None
     variable: str | None = None
+    column: model_matrix.Column | None = None
 
 
 ERROR_TERM = Term("spatial_error", Kind.ERROR)
@@ -129,7 +131,7 @@ class Design:
     """
 
     sample: Sample
-    response: str
+    outcome: Variable
     y: Array
     x: Array
     terms: list[Term]
@@ -140,6 +142,12 @@ class Design:
     transform: Transform = field(default_factory=Transform)
     cleared: Array | None = None  # the working x and then y, where they are too dear to make twice
     regimes: Regimes | None = None
+    lagged_instruments: Array | None = None  # the outside ones' lags, for the Durbin term of an endogenous regressor
+
+    @property
+    def response(self) -> str:
+        """The outcome's name, as the formula has it."""
+        return self.outcome.name
 
     @property
     def names(self) -> list[str]:
@@ -208,10 +216,3 @@ class Design:
         if self.regimes is None or regime is None:
             return regressor
         return regressor.removeprefix(model_matrix.in_regime(self.regimes.field, regime, ""))
-
-    def label(self, regressor: str) -> str:
-        """The same in words, with its regime."""
-        regime = self.regressors[regressor].regime
-        return (
-            f"{self.whole(regressor)} where {self.regimes.field} is {regime}" if self.regimes and regime else regressor
-        )

@@ -30,7 +30,9 @@ def split(design: Design, field: str, regimes_of_rows: Categories, spare: int) -
         terms = [Term(f"{field}[{level}]", Kind.LEVEL) for level in levels[1:]] + terms
         x = np.hstack([members[:, 1:], x])
     exogenous = len(terms) - len(levels) * len(parts[1])
-    instruments = np.hstack([design.instruments * member[:, None] for member in members.T])
+    instruments = _by_regime(design.instruments, members)
+    if design.lagged_instruments is not None:
+        design = replace(design, lagged_instruments=_by_regime(design.lagged_instruments, members))
     every = replace(
         design, x=x, terms=terms, exogenous=exogenous, intercept=False, instruments=instruments, cleared=None
     )
@@ -47,6 +49,10 @@ def split(design: Design, field: str, regimes_of_rows: Categories, spare: int) -
         for term, mixed in zip(_checked(design, field, levels, members), regimes.mixed)
     ]
     return replace(design, intercept=terms[0].kind is Kind.INTERCEPT, terms=terms, regimes=regimes)
+
+
+def _by_regime(columns: Array, members: Array) -> Array:
+    return np.hstack([columns * member[:, None] for member in members.T])
 
 
 def _term(whole: Term, field: str, level: str) -> Term:

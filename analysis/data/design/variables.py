@@ -127,7 +127,7 @@ def roles_of(source: Source, settings: VariableSettings, more_keys: Sequence[str
     if absorbed:  # they give categories a base, as an intercept does
         formula = replace(formula, intercept=True)
     outside = Formula(None, _terms(instruments))
-    lag_only = Formula(None, _terms(name for name in durbin if name not in used))
+    lag_only = Formula(None, _terms(name for name in durbin if name not in used and name not in endogenous))
     roles = Roles(formula, outside, lag_only, set(endogenous), set(durbin), absorbed, case_weights, regimes, keys)
     _refuse_clashes(roles, set(instruments))
     return roles
@@ -157,7 +157,6 @@ def _refuse_clashes(roles: Roles, instruments: set[str]) -> None:
         ({roles.response.name} & explaining, "is the dependent variable, so it cannot also explain itself"),
         (of_outcome, "makes the dependent variable, so it cannot also set the REGIMES"),
         (roles.endogenous & instruments, "is endogenous, so it cannot be its own instrument"),
-        (roles.endogenous & roles.durbin, "is endogenous, so its Durbin term would be too"),
         (instruments & regressors, "is already a regressor, so it is no outside instrument"),
     ):
         if names:

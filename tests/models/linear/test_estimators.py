@@ -105,7 +105,7 @@ def test_impacts_and_their_errors(tool, given, run, tmp_path):
     weights = [w, M / 2] if tool == "multilag" else [w]
     files = [town.gwt(tmp_path / f"{i}.gwt", matrix) for i, matrix in enumerate(weights)]
     del given["K"]
-    given["SE"] = "published" if tool == "ols" else "auto"  # with no lag, impacts are calibrated one by one
+    given["SE"] = "published" if tool in ("ols", "sarar") else "auto"  # or else the impacts are not of `covariance`
     got = run(tool, **given, WEIGHTS=files if tool == "multilag" else files[0], NORMALISE="none", DURBIN=["a"])
     estimates, lags = table_of(got), len(weights) * (tool != "ols")
     for name, effect in {
@@ -229,3 +229,29 @@ def test_the_variance_of_the_moments_beside_hubs(homoskedastic):
     forms = [2 * first * s, (m + m.T) * s]
     expected = [[np.trace(left @ right) / 2 for left in forms] for right in forms]
     assert_allclose(Moments(weights, homoskedastic).traces(s), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("tool", ["ols", "lag", "sarar"])
+def test_the_durbin_term_of_an_endogenous_regressor_is_instrumented(tool, run, tmp_path):
+    given = {
+        "INPUT": town.layer(tmp_path),
+        "FORMULA": "y ~ a + b",
+        "K": 5,
+        "ENDOGENOUS": ["e"],
+        "INSTRUMENTS": ["q", "r"],
+    }
+    got = run(tool, **given, DURBIN=["e"], SE="published" if tool == "sarar" else "hc0")
+    z, outside = np.column_stack([one, X, e, W @ e]), np.column_stack([q, r])
+    h = np.column_stack([one, X, outside, W @ outside])
+    if tool != "ols":
+        z, h = np.column_stack([z, W @ y]), dense.instruments(np.column_stack([X, outside]), W)
+    t = dense.influence(z, h)
+    scores = t * (y - z @ (y @ t))[:, None]
+    estimates, covariance = dense.sarar_het(y, z, h, W) if tool == "sarar" else (y @ t, scores.T @ scores)
+    assert list(got["coefficients"])[:5] == ["const", "a", "b", "e", "W_e"]
+    assert_allclose(table_of(got), estimates, rtol=1e-6)
+    assert_allclose(table_of(got, "se"), np.sqrt(np.diag(covariance)), rtol=1e-5)
+    lags = estimates[5:6]
+    assert got["impacts"]["e"]["total"]["estimate"] == pytest.approx(
+        (estimates[3] + estimates[4]) / (1 - lags.sum()), rel=1e-5
+    )
