@@ -97,7 +97,7 @@ def shape_column(database: sqlite3.Connection, table: str) -> str | None:
 def read_rows(place: Location, known: Sequence[str], count: int, fields: Sequence[str], shapes: bool) -> Rows | None:
     """The rows in the order of their keys. None unless the table has `count` rows and just the `known` fields."""
     try:
-        with closing(sqlite3.connect(f"{Path(place.path).absolute().as_uri()}?mode=ro", uri=True)) as database:
+        with closing(_for_reading(place)) as database:
             table = str(place.layer)
             columns = database.execute(f"pragma table_info({quoted(table)})").fetchall()
             shape = shape_column(database, table)
@@ -115,6 +115,22 @@ def read_rows(place: Location, known: Sequence[str], count: int, fields: Sequenc
         return None
     blobs = cells_of.pop() if shapes else []
     return Rows(cells_of[0], cells_of[1:], blobs) if len(cells_of[0]) == count else None
+
+
+def stored_aliases(place: Location) -> dict[str, str]:
+    """The aliases of a GeoPackage layer's fields, by their names. Any other file has none."""
+    if place.suffix != ".gpkg":
+        return {}
+    query = "select column_name, name from gpkg_data_columns where table_name = ? and name != column_name"
+    try:
+        with closing(_for_reading(place)) as database:
+            return {str(name): str(alias) for name, alias in database.execute(query, [place.layer])}
+    except sqlite3.Error:  # most have no such table
+        return {}
+
+
+def _for_reading(place: Location) -> sqlite3.Connection:
+    return sqlite3.connect(f"{Path(place.path).absolute().as_uri()}?mode=ro", uri=True)
 
 
 def _wkb(blob: Any) -> bytes | None:

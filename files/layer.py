@@ -49,6 +49,11 @@ class Layer(Protocol):
     field_names: list[str]
     crs: str | None
 
+    @property
+    def aliases(self) -> Mapping[str, str]:
+        """What people call the fields, where the layer says."""
+        ...
+
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         """The named fields and the geometry, in one pass. `degrees` says that x is a longitude."""
         ...
@@ -76,6 +81,7 @@ class MemoryLayer:
         self.field_names, self._meant = list(self.values), {**self.values, **(meant or {})}
         self.stored = [Location(Location.parse(source).path, name)] if source else []
         self.crs: str | None = None
+        self.aliases: Mapping[str, str] = {}
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         return Content(

@@ -23,7 +23,7 @@ from ..core import SpilloverError, checkpoint, steps
 from ..core.arrays import Array, slices
 from ..core.space import geometry as shapes
 from ..files import geojson, shapefile
-from ..files.geopackage import Rows, read_rows
+from ..files.geopackage import Rows, read_rows, stored_aliases
 from ..files.layer import Content
 from ..files.locations import GEOJSON_EXTENSIONS, Location
 from .compat import field_type, is_null
@@ -54,6 +54,9 @@ class SourceLayer:
         elif files:
             self.source = files[0].path
         self.is_shapefile = is_shapefile(layer)
+        own = {field.name(): field.alias() for field in features.fields() if field.alias()}
+        # GDAL gives QGIS a GeoPackage's aliases only from its version 3.7 on.
+        self.aliases: Mapping[str, str] = {**(stored_aliases(files[0]) if files else {}), **own}
         self.as_stored = bool(files) and not selection and _is_as_stored(layer, features)
         self.key = next((name for name in self.field_names if name.lower() == "fid"), None)
         self.feature_ids: list[int] = []

@@ -87,6 +87,7 @@ class FrameLayer:
         if len(self._columns) < len(frame.columns) - (shapes_name is not None):
             raise SpilloverError("The data frame has two columns of the same name. Rename one.")
         self.field_names = list(self._columns)
+        self.aliases: Mapping[str, str] = {}
         if isinstance(frame.index.name, str) and frame.index.name not in self._columns:
             self.field_names.append(frame.index.name)
         crs = None if self.geometry is None else self.geometry.crs

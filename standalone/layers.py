@@ -27,6 +27,7 @@ from ..files.locations import PICK_ANOTHER, Location
 
 _BYTES = "ISO-8859-1"  # the encoding in which GDAL hands a shapefile's text over byte for byte
 _MOMENTS = {b"GDAL:OGR:type": b"DateTime"}
+_ALIAS = b"GDAL:OGR:alternative_name"
 _ONE_THREAD = "OGR_GPKG_STREAM_BASE_IMPL"
 
 
@@ -148,6 +149,11 @@ class FileLayer:
             return table, None
         last = table.num_columns - 1
         return table.remove_column(last), table.column(last)
+
+    @cached_property
+    def aliases(self) -> Mapping[str, str]:
+        stored = {field.name: (field.metadata or {}).get(_ALIAS) for field in self.arrow[0].schema}
+        return {name: alias.decode(errors="replace") for name, alias in stored.items() if alias}
 
     def read(self, fields: Sequence[str], degrees: bool) -> Content:
         table, wkb = self.arrow
