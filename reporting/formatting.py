@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -68,14 +69,57 @@ def range_words(low: float, high: float) -> str:
     return f"{number(low, 3)} to {number(high, 3)}"
 
 
+def ratio_words(value: float, digits: int = 3) -> str:
+    """A ratio with enough digits to tell it from 1."""
+    if not 0 < value < math.inf:
+        return "0" if value == 0 else "no limit"
+    gap = min(max(abs(value - 1), 1e-9), 0.1)
+    return number(value, digits + math.ceil(-math.log10(2 * gap)) - 1)
+
+
+def amount(value: float, unit: str = "") -> str:
+    """The size of a difference, without its sign. A percentage has two digits, unless that would make a fall total."""
+    if unit != "%":
+        return f"{number(abs(value), 3)}{unit}"
+    if -100 < value < -99:
+        return f"{min(-value, 99.9):.1f}%"
+    return f"{number(abs(value), 2) if abs(value) >= 0.01 else format(Decimal(f'{abs(value):.2g}'), 'f')}%"
+
+
+def amounts_between(low: float, high: float, unit: str = "") -> str:
+    """The interval of a difference, such as "4.1% to 6.5% higher" or "2 lower to 3 higher"."""
+    ways = ["higher" if end > 0 else "lower" for end in (low, high)]
+    if math.isinf(low) and math.isinf(high):
+        return "higher or lower by any amount"
+    if math.isinf(low) or math.isinf(high):
+        end, way, far = (low, ways[0], "higher") if math.isinf(high) else (high, ways[1], "lower")
+        return f"at least {amount(end, unit)} {way}" if way == far else f"{amount(end, unit)} {way} to any amount {far}"
+    if low < 0 < high:
+        return f"{amount(low, unit)} lower to {amount(high, unit)} higher"
+    near, far_end = sorted([low, high], key=abs)
+    first_unit = unit if unit == "%" else ""
+    return f"{amount(near, first_unit)} to {amount(far_end, unit)} {'higher' if far_end > 0 else 'lower'}"
+
+
+def readable_unit(length: float, unit: str | None) -> tuple[float, str | None]:
+    """What to divide such distances by, and the unit that they then have: long ones in metres go in kilometres."""
+    return (1_000, "km") if unit == "m" and length >= 1_000 else (1, unit)
+
+
+def length_words(length: float, unit: str | None, digits: int = 4) -> str:
+    divisor, unit = readable_unit(length, unit)
+    return f"{number(length / divisor, digits)} {unit or ''}".rstrip()
+
+
 def with_unit(label: str, unit: str | None) -> str:
     return f"{label} ({unit})" if unit else label
 
 
 def bandwidth_words(bandwidth: Bandwidth) -> str:
-    unit = f" {bandwidth.units}" if bandwidth.units else ""
     if bandwidth.k:
-        return f"{bandwidth.k:,} neighbours (typically {number(bandwidth.median_distance, 3)}{unit})"
+        return (
+            f"{bandwidth.k:,} neighbours (typically {length_words(bandwidth.median_distance or 0, bandwidth.units, 3)})"
+        )
     if bandwidth.distance:
-        return f"{number(bandwidth.distance)}{unit}"
+        return length_words(bandwidth.distance, bandwidth.units)
     return "each feature's largest listed distance" if bandwidth.file else "none on the map"

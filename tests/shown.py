@@ -37,6 +37,14 @@ def interval_words(low, high):
     return f"95% interval: {digits(low, 3)} to {digits(high, 3)}"
 
 
+def between(low, high, count=3, unit=""):
+    """An interval of a difference, as a finding has it."""
+    if low < 0 < high:
+        return f"{digits(-low, count)}{unit} lower to {digits(high, count)}{unit} higher"
+    near, far = sorted([abs(low), abs(high)])
+    return f"{digits(near, count)}{unit} to {digits(far, count)}{unit} {'higher' if high > 0 else 'lower'}"
+
+
 def p_cell(p):
     if p is None:
         return ""

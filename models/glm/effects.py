@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...analysis.data.design.design import Kind
-from ...core.statistic import LEVEL, Inference
-from ...reporting import Part, Section, number, p_cell, p_words, range_words
+from ...core import clipped
+from ...core.statistic import Inference
+from ...core.weights.matrix import Weights
+from ...reporting import Part, Section, number, p_cell, ratio_words
+from ..regression import wording
+from ..regression.changes import Change
 from ..regression.estimates import Estimates
-from ..regression.findings import Phrasing
+from ..regression.wording import Outcome
+from . import marginal_effects
+from .design import ResponseCoding
 from .fit import GlmFit
 from .marginal_effects import MarginalEffects
 
@@ -23,9 +29,9 @@ class Ratio:
     high: float | None
 
     @classmethod
-    def of(cls, c: Inference, step: float = 1) -> Ratio:
+    def of(cls, c: Inference) -> Ratio:
         def ratio(value: float) -> float:
-            return math.exp(value * step) if value * step < 700 else math.inf
+            return math.exp(value) if value < 700 else math.inf
 
         return cls(ratio(c.estimate), *(None if end is None else ratio(end) for end in (c.low, c.high)))
 
@@ -39,66 +45,23 @@ def part(model: GlmFit, estimates: Estimates, marginal: MarginalEffects) -> Part
     return Part(results, sections=lambda: [_section(model, estimates, marginal, ratios)])
 
 
-def _ratio_words(value: float, digits: int = 3) -> str:
-    """A ratio with enough digits to tell it from 1."""
-    if not 0 < value < math.inf:
-        return "0" if value == 0 else "no limit"
-    gap = min(max(abs(value - 1), 1e-9), 0.1)
-    return number(value, digits + math.ceil(-math.log10(2 * gap)) - 1)
-
-
-def phrasing(model: GlmFit, estimates: Estimates, marginal: MarginalEffects, exposure: str | None) -> Phrasing:
-    """The words for effects as rate ratios, or in percentage points."""
+def outcome(model: GlmFit, estimates: Estimates, coding: ResponseCoding, w: Weights | None) -> Outcome:
+    """The outcome in words: a count or a rate changes by per cent, and a chance by percentage points."""
     design = model.design
-    subject = f"the rate of {design.response}" if exposure else f"the expected {design.response}"
+    response = wording.response_words(design)
+    if not model.family.binary:
+        noun = f"rate of {response}" if coding.exposure else f"expected {response}"
+        return replace(wording.in_percent(f"the {noun}", noun), ratio="rate ratio")
+    if coding.words:
+        field = design.outcome.fields[0]
+        response = f"{design.sample.source.aliases.get(field, field)} being {clipped(coding.words[0])}"
 
-    def cause(name: str) -> str:
-        if name not in design.names:
-            return f"A rise of {marginal.steps[name]:g} in the neighbours' {name}"
-        around = ", at a feature and its neighbours alike," if name in design.saved.durbin.values() else ""
-        if design.regressors[name].kind is Kind.LEVEL:
-            return f"Being {name}, against the base level{around or ','}"
-        return f"A rise of {marginal.steps[name]:g} in {name}{around}"
+    def in_points(change: Change, test: Inference) -> Inference:
+        effect = marginal_effects.of_change(model, estimates, w, change, test)
+        return wording.converted(effect, lambda value: 100 * min(max(value, -1), 1))
 
-    def interval(name: str) -> str:
-        step = marginal.steps[name]
-        if model.family.binary:
-            effect = marginal.overall[name]
-            assert effect.low is not None and effect.high is not None
-            return f"{range_words(max(100 * effect.low, -100), min(100 * effect.high, 100))} points"
-        ratio = Ratio.of(estimates.effects[name], step)
-        assert ratio.low is not None and ratio.high is not None
-        return f"{_ratio_words(ratio.low)} to {_ratio_words(ratio.high)}"
-
-    def unclear(name: str) -> str:
-        per = "" if design.regressors[name].kind is Kind.LEVEL else f" for a rise of {marginal.steps[name]:g}"
-        return f"{'' if model.family.binary else 'a rate ratio of '}{interval(name)}{per}"
-
-    def clear(name: str) -> str:
-        test, step = estimates.effects[name], marginal.steps[name]
-        assert test.p is not None
-        if model.family.binary:
-            points = 100 * marginal.overall[name].estimate
-            way = f"{number(abs(points), 3)} percentage points {'higher' if points > 0 else 'lower'}"
-            effect = f"goes with a {model.binary_noun} of {design.response} that is {way} on average"
-        else:
-            ratio = Ratio.of(test, step).estimate
-            way = "higher" if ratio > 1 else "lower"
-            effect = f"goes with {subject} being {number(100 * abs(ratio - 1), 3)}% {way}"
-            effect += f": a rate ratio of {_ratio_words(ratio)}"
-        evidence = f"95% interval: {interval(name)}; {p_words(test.p)}"
-        return f"{cause(name)} {effect} ({evidence}).{_of_neighbours(estimates, name)}"
-
-    return Phrasing(clear, unclear)
-
-
-def _of_neighbours(estimates: Estimates, name: str) -> str:
-    design = estimates.fit.design
-    if not (estimates.impacts and name in design.names and name in design.saved.durbin.values()):
-        return ""
-    if estimates.impacts[name].indirect.rejects(LEVEL):
-        return " The neighbours' part in that is clear too."
-    return " These data cannot tell whether the neighbours have a part in that."
+    noun = f"{model.binary_noun} of {response}"
+    return Outcome(f"the {noun}", noun, " percentage points", in_points)
 
 
 def _section(model: GlmFit, estimates: Estimates, marginal: MarginalEffects, ratios: dict[str, Ratio]) -> Section:
@@ -108,7 +71,7 @@ def _section(model: GlmFit, estimates: Estimates, marginal: MarginalEffects, rat
         effect, cells = (marginal.by_term | marginal.flags).get(name), [""] * 3
         if effect:
             cells = [number(None if v is None else unit * v) for v in (effect.estimate, effect.low, effect.high)]
-        of_ratio = ["" if value is None else _ratio_words(value, 4) for value in vars(ratio).values()] if label else []
+        of_ratio = ["" if value is None else ratio_words(value, 4) for value in vars(ratio).values()] if label else []
         rows.append([name, *(cells + of_ratio if binary else of_ratio + cells), p_cell(estimates.coefficients[name].p)])
     ends = ["95% low", "95% high"]
     of_effect, of_ratio = ["Percentage points" if binary else "Marginal effect", *ends], [label, *ends] if label else []
@@ -118,4 +81,4 @@ def _section(model: GlmFit, estimates: Estimates, marginal: MarginalEffects, rat
     if label:
         more += f" {label}: what the {'odds are' if binary else 'rate is'} multiplied by."
     header = ["Term", *(of_effect + of_ratio if binary else of_ratio + of_effect), "p"]
-    return Section("Effects", header, rows, more=(more,))
+    return Section("Effects", header, rows, more=(more,), main=len(header))

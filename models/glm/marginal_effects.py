@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...core import listing, stage, steps
 from ...core.arrays import Array
 from ...core.statistic import Inference, inference
 from ...core.weights.matrix import Weights
+from ..regression.changes import Change
 from ..regression.estimates import Estimates
 from .fit import GlmFit
 
@@ -20,31 +22,24 @@ _Effect = tuple[float, Array]  # with its gradient in the coefficients
 
 @dataclass(frozen=True)
 class MarginalEffects:
-    """`by_term` has a number's derivative and a level's step. `flags` has the whole step of a 0/1 number.
-
-    `steps` has a round change of each regressor. For a binary outcome, `overall` is the effect of that change, made at
-    the neighbours too if it has a Durbin term. It agrees with the regressor's own test.
-    """
+    """`by_term` has a number's derivative and a level's step. `flags` has the whole step of a 0/1 number."""
 
     by_term: dict[str, Inference]
     flags: dict[str, Inference]
-    steps: dict[str, float]
-    overall: dict[str, Inference]
 
 
-def of_model(model: GlmFit, estimates: Estimates, w: Weights | None) -> MarginalEffects:
+def of_model(model: GlmFit, estimates: Estimates) -> MarginalEffects:
     stage("Marginal effects", 0.2)
     design, units = model.design, np.eye(len(model.design.terms))
     derivatives, by_term, flags = _derivatives(model), {}, {}
     for j, term in enumerate(steps(design.terms)):
         if not _has_effect(design, term):
             continue
-        by_term[term.name] = _step(model, _cleared(design, j), units[j]) if _is_level(term) else derivatives[j]
+        by_term[term.name] = (
+            _step(model, dict.fromkeys(_fellow_levels(design, j), 0), units[j]) if _is_level(term) else derivatives[j]
+        )
         if term.kind is Kind.NUMBER and not design.transform.fixed and is_yes_or_no(design.x[:, j]):
-            flags[term.name] = _step(model, [j], units[j])
-    sizes = {name: _round_step(design, name) for name in design.regressors}
-    readable = [name for name, term in design.regressors.items() if model.family.binary and term.name in by_term]
-    overall = _inferences(estimates, {name: _overall(model, w, name, sizes[name]) for name in readable})
+            flags[term.name] = _step(model, {j: 0}, units[j])
 
     def tested(effects: dict[str, _Effect]) -> dict[str, Inference]:
         inferences = _inferences(estimates, effects)
@@ -54,8 +49,22 @@ def of_model(model: GlmFit, estimates: Estimates, w: Weights | None) -> Marginal
         return inferences
 
     _say_limits(design, list(by_term), list(flags))
-    agreeing = {name: _agreeing(effect, estimates.effects[name]) for name, effect in overall.items()}
-    return MarginalEffects(tested(by_term), tested(flags), sizes, agreeing)
+    return MarginalEffects(tested(by_term), tested(flags))
+
+
+def of_change(model: GlmFit, estimates: Estimates, w: Weights | None, change: Change, test: Inference) -> Inference:
+    """A change's mean effect on μ. It agrees with the `test` of its effect on the scale of the coefficients."""
+    rise, starts = np.zeros(len(model.design.terms)), {}
+    for j, term in enumerate(model.design.terms):
+        if term.lag_of and (w is None or change.alone):
+            continue
+        name, share = (term.lag_of, w.row_sums.mean()) if term.lag_of and w else (term.name, 1)
+        rise[j] = share * change.moves.get(name, 0)
+        if name in change.starts:
+            starts[j] = share * change.starts[name]
+    if not rise.any():
+        return test
+    return _agreeing(_inferences(estimates, {"": _step(model, starts, rise)})[""], test)
 
 
 def _is_level(term: Term) -> bool:
@@ -65,15 +74,6 @@ def _is_level(term: Term) -> bool:
 def _has_effect(design: Design, term: Term) -> bool:
     """Whether a term has one. A level needs a base, and moving every row to it needs their own effects to be known."""
     return term.kind is not Kind.INTERCEPT and (design.intercept or not _is_level(term))
-
-
-def _round_step(design: Design, name: str) -> float:
-    """A power of ten of about the size in which the regressor varies."""
-    term = design.regressors[name]
-    values = design.x[:, design.names.index(term.name)]
-    return (
-        1.0 if term.kind is Kind.LEVEL or is_yes_or_no(values) else float(10 ** np.round(np.log10(values.std() or 1)))
-    )
 
 
 def _derivatives(model: GlmFit) -> list[_Effect]:
@@ -86,38 +86,21 @@ def _derivatives(model: GlmFit) -> list[_Effect]:
     return list(zip(beta * slope, slope * np.eye(len(beta)) + np.outer(beta, curvature)))
 
 
-def _cleared(design: Design, j: int) -> list[int]:
-    """The columns that are set to 0 before a term takes its step: a level's variable, or a 0/1 number itself."""
-    terms = design.terms
-    if _is_level(terms[j]):
-        return [i for i, term in enumerate(terms) if _is_level(term) and term.variable == terms[j].variable]
-    return [j] if is_yes_or_no(design.x[:, j]) else []
+def _fellow_levels(design: Design, j: int) -> list[int]:
+    """The columns of all the levels of one level's variable."""
+    return [i for i, term in enumerate(design.terms) if _is_level(term) and term.variable == design.terms[j].variable]
 
 
-def _step(model: GlmFit, cleared: list[int], rise: Array) -> _Effect:
-    """The mean change in μ when every row's columns `rise` by so much, once the `cleared` ones are 0."""
-    x, beta = model.design.x, model.fit.coefficients
-    start = model.eta - x[:, cleared] @ beta[cleared]
+def _step(model: GlmFit, starts: Mapping[int, float], rise: Array) -> _Effect:
+    """The mean change in μ when every row's columns `rise` by so much, once some are set to their `starts`."""
+    x, beta, places, values = model.design.x, model.fit.coefficients, list(starts), np.array(list(starts.values()))
+    start = model.eta - x[:, places] @ beta[places] + values @ beta[places]
     end, family = start + rise @ beta, model.family
-    gradient = (model.weights * (family.slope(end) - family.slope(start))) @ x / model.weights.sum()
-    gradient[cleared] = 0
+    steepening = family.slope(end) - family.slope(start)
+    gradient = (model.weights * steepening) @ x / model.weights.sum()
+    gradient[places] = values * model.average(steepening)
     gradient += rise * model.average(family.slope(end))
     return float(model.average(family.mean(end) - family.mean(start))), gradient
-
-
-def _overall(model: GlmFit, w: Weights | None, name: str, size: float) -> _Effect:
-    """The effect of a regressor's step, made at the neighbours too if it has a Durbin term."""
-    terms, rise, cleared = model.design.terms, np.zeros(len(model.design.terms)), []
-    if name in model.design.names:
-        rise[model.design.names.index(name)] = size
-        cleared = _cleared(model.design, model.design.names.index(name))
-    starts_at_zero = [terms[j].name for j in cleared]
-    for j, term in enumerate(terms):
-        if term.lag_of == name and w:
-            rise[j] = size * w.row_sums.mean()
-        if term.lag_of in starts_at_zero:
-            cleared.append(j)
-    return _step(model, cleared, rise)
 
 
 def _inferences(estimates: Estimates, effects: dict[str, _Effect]) -> dict[str, Inference]:
@@ -157,10 +140,9 @@ def _agreeing(effect: Inference, test: Inference) -> Inference:
 def _say_limits(design: Design, given: list[str], flags: list[str]) -> None:
     notes = design.sample.notes
     if design.saved.entangled:
-        notes.warn(
+        notes.remark(
             f"A marginal effect holds the other terms fixed, which cannot be for {listing(design.saved.entangled)}:"
-            " they share a field or multiply fields.",
-            "The predict tool shows what a change in a field does.",
+            " they share a field or multiply fields. The findings and the curves take them together."
         )
     if flags:
         notes.remark(

@@ -11,10 +11,11 @@ from ...core.diagnostics import dependence
 from ...core.statistic import Statistic, not_applicable
 from ...core.weights.matrix import Weights
 from ...reporting import Part, RunOutput, number
-from ..regression import coefficients, diagnostics, findings, overview, spillovers
+from ..regression import coefficients, diagnostics, findings, overview, restrictions, spillovers
 from ..regression.estimates import baselines, impacts_of, under
-from ..regression.findings import Objection, answer
+from ..regression.findings import Findings, Objection
 from ..regression.plots import Axis
+from ..regression.statements import Verdict
 from . import checks, effects, goodness, local_fields, marginal_effects
 from .design import ResponseCoding
 from .fit import GlmFit
@@ -47,22 +48,26 @@ def output(
     others, measures, tests = baselines(estimates, impacts), goodness.measures_of(model), _tests(fit, w)
     diagnostics.check_independence(estimates, model.deviance_residuals, w, tests)
     checks.check_dispersion(estimates, measures.get("dispersion"))
-    marginal = marginal_effects.of_model(model, estimates, w)
+    marginal = marginal_effects.of_model(model, estimates)
 
+    outcome = effects.outcome(model, estimates, coding, w)
+    claims = spillovers.claims(estimates, outcome)
+    found = Findings.of(estimates, outcome, spills=any(claim.verdict is Verdict.CLEAR for claim in claims))
     lost = []
     if errors.calibrated:
         unequal = _OVERDISPERSED if "dispersion" in measures else findings.UNEQUAL._replace(cure="more features")
         dependent = findings.REPEATED if diagnostics.correlated(tests) else findings.FAR_REACHING
-        lost = findings.lost_significance(estimates, others, unequal, dependent)
+        lost = found.lost_significance(others, unequal, dependent)
     title = f"{model.family.name.capitalize()} model"
     fields = {"Exposure": coding.exposure, "Case weights": design.saved.case_weights}
     facts = [[label, field] for label, field in fields.items() if field] + goodness.rows(measures)
     parts = [
         overview.part("glm", f"{title}, by {fit.method.label}", estimates, facts, [w] if w else [], counts),
-        _family(model, coding, reason),
         effects.part(model, estimates, marginal),
         coefficients.part(estimates, others, _AXIS),
-        findings.part(estimates, effects.phrasing(model, estimates, marginal, coding.exposure), lost),
+        found.part(lost),
+        restrictions.part(estimates, settings.test),
+        _family(model, coding, reason),
         spillovers.part(
             estimates, _AXIS, ["They are on the scale of the coefficients, and not in the outcome's units."]
         ),
@@ -72,7 +77,7 @@ def output(
         coefficients.errors_part(estimates),
         _cautions(model, coding, errors.kind, measures.get("dispersion")),
     ]
-    return overview.output(design, parts, answer(estimates, spillovers.claims(estimates)), title, w)
+    return overview.output(estimates, parts, found.answer(claims), title, w)
 
 
 def _tests(fit: Fit, w: Weights | None) -> dict[str, Statistic]:
@@ -113,4 +118,4 @@ def _cautions(model: GlmFit, coding: ResponseCoding, errors: str, dispersion: fl
             f"The outcome varies {number(dispersion, 3)} times as much as chance alone would make it (overdispersion);"
             " the standard errors allow for that."
         )
-    return Part(findings=cautions)
+    return Part(findings=cautions, leading=int(not model.family.binary and not coding.exposure))

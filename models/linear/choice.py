@@ -96,9 +96,10 @@ def output(
     evidence, open_lag = {name: test for name, test in tests.items() if test.statistic is not None}, None
     if search and not search.steps.spillover and (chosen.error or search.steps.lag < LEVEL):
         open_lag = search.accepted_lags()
-    earlier = None if search or chosen is _NEITHER else evidence
+    earlier = {} if search or chosen is _NEITHER else evidence
+    choosing = report.Choosing(earlier, bool(search and search.steps.spillover), open_lag)
     name, title, next_model = chosen.name, chosen.title, chosen.next_model
-    fitted = report.output(name, title, model, w, settings, per_feature, next_model, earlier, open_lag)
+    fitted = report.output(name, title, model, w, settings, per_feature, next_model, choosing)
     return fitted.with_part(_explanation(choice, evidence, search, open_lag))
 
 

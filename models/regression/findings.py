@@ -1,25 +1,25 @@
-"""What each regressor does to the outcome in plain words, and the whole regression in one sentence."""
+"""What each variable does to the outcome in plain words, and the whole regression in one sentence."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...analysis.data.design.design import Design, Kind
 from ...core import listing
 from ...core.statistic import LEVEL
-from ...reporting import Part, number, p_words, range_words
+from ...reporting import Part
+from . import changes, curves
 from .estimates import Estimates
+from .statements import Speaker, Statement, Verdict, is_readable
+from .wording import Outcome, opening
 
 _MOST_EFFECTS = 5
 _MOST_UNCLEAR = 3
+_MOST_IN_SHORT = 3
 _USE_PREDICT = " The predict tool shows what a change in a field does."
 _MOST_NAMES = 4
-
-
-class Phrasing(NamedTuple):
-    """For a regressor's name: the sentence on its `clear` effect, and the interval of one that is `unclear`."""
-
-    clear: Callable[[str], str]
-    unclear: Callable[[str], str]
 
 
 class Objection(NamedTuple):
@@ -43,126 +43,124 @@ FAR_REACHING = Objection(
 )
 
 
-def part(estimates: Estimates, phrasing: Phrasing, lost: Sequence[str] = ()) -> Part:
-    """The findings on the regressors. `lost` is what `lost_significance` says."""
-    return Part(findings=[*_of_effects(estimates, phrasing), *lost, *_of_unreadable(estimates.fit.design)])
-
-
-def verdicts(estimates: Estimates) -> tuple[list[str], list[str]]:
-    """The regressors with a clear effect, the clearest first; and the others that can be read alone."""
-    design, effects = estimates.fit.design, estimates.effects
-    alone = {name: term for name, term in design.regressors.items() if term.testable and not term.entangled}
-    readable = [name for name, term in alone.items() if design.has_level or term.kind is not Kind.LEVEL]
-    clear = sorted((name for name in readable if effects[name].rejects(LEVEL)), key=lambda n: -abs(effects[n].z or 0))
-    return clear, [name for name in readable if name not in clear]
-
-
-def lost_significance(
-    estimates: Estimates, baselines: Mapping[str, Estimates], unequal: Objection, dependent: Objection
-) -> list[str]:
-    """The finding on effects that classic errors would have called significant, if calibrated tests lose any.
-
-    The objection is that variances are `unequal` if robust errors lose them too, and else that errors are `dependent`.
-    """
-    classic = baselines.get("classic", estimates).effects
-    tested = [name for name in verdicts(estimates)[1] if estimates.effects[name].p is not None]
-    lost = [name for name in tested if classic[name].rejects(LEVEL)]
-    if not lost:
-        return []
-    why, cure = dependent if any(baselines["hc1"].effects[name].rejects(LEVEL) for name in lost) else unequal
-    return [
-        f"Ordinary standard errors would have called {listing(lost, most=10)} significant, but {why}; {cure} would"
-        " sharpen the answer."
-    ]
-
-
-def in_units(estimates: Estimates) -> Phrasing:
-    """The phrasing for effects that are in the outcome's own units."""
-    design = estimates.fit.design
-
-    def interval(name: str) -> str:
-        effect = estimates.effects[name]
-        assert effect.low is not None and effect.high is not None
-        return range_words(effect.low, effect.high)
-
-    def sentence(name: str) -> str:
-        term, effect, impacts = design.regressors[name], estimates.effects[name], estimates.impacts
-        assert effect.p is not None
-        label = design.whole(name) if impacts else design.label(name)
-        cause = f"Being {label}, against the base level," if term.kind is Kind.LEVEL else f"A rise of 1 in {label}"
-        if impacts and design.regimes and term.regime:
-            regime = f"{design.regimes.field}[{term.regime}]"
-            cause = f"With the coefficients of {regime} everywhere, {cause[0].lower()}{cause[1:]}"
-        change = f"{'rise' if effect.estimate > 0 else 'fall'} of {number(abs(effect.estimate), 3)}"
-        text = f"{cause} goes with a {change} in {design.response}"
-        evidence = f"(95% interval: {interval(name)}; {p_words(effect.p)})"
-        if not impacts or not impacts[name].indirect.estimate:
-            return f"{text} {evidence}."
-        direct, indirect = impacts[name].direct, impacts[name].indirect
-        doubt = "" if indirect.rejects(LEVEL) else ", though these data cannot tell that part from 0"
-        return (
-            f"{text} overall {evidence}: {number(direct.estimate, 3)} at the feature itself and"
-            f" {number(indirect.estimate, 3)} spilling over to others{doubt}."
-        )
-
-    return Phrasing(sentence, interval)
-
-
-def _of_effects(estimates: Estimates, phrasing: Phrasing) -> Iterator[str]:
-    clear, unclear = verdicts(estimates)
-    yield from map(phrasing.clear, clear[:_MOST_EFFECTS])
-    yield from _listed("Also significant at 5%", clear[_MOST_EFFECTS:])
-    local = [name for name in unclear if estimates.impacts and estimates.impacts[name].direct.rejects(LEVEL)]
-    yield from _listed("A clear effect at the feature itself, but the data cannot tell the overall one", local)
-    unknown = [name for name in unclear if name not in local]
-    for name in unknown[:_MOST_UNCLEAR]:
-        effect = estimates.effects[name]
-        allowed = "" if effect.low is None or effect.high is None else f" (95% interval: {phrasing.unclear(name)})"
-        yield f"These data cannot tell whether {estimates.fit.design.label(name)} has an effect{allowed}."
-    yield from _listed("Nor can they tell for", unknown[_MOST_UNCLEAR:])
-
-
-def _of_unreadable(design: Design) -> Iterator[str]:
-    terms, mixed = design.regressors, []
-    if design.regimes:
-        mixed = [name for name, is_mixed in zip(design.names, design.regimes.mixed) if is_mixed and name in terms]
-    yield from _listed("These terms also stand for one that their regime lacks, so they cannot be read alone", mixed)
-    entangled = [name for name, term in terms.items() if term.entangled and name not in mixed]
-    opening = "These terms share a field or multiply fields, so none is a variable's effect by itself"
-    yield from _listed(opening, entangled, _USE_PREDICT)
-    baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not design.has_level]
-    yield from _listed("With no intercept there is no common base for these levels", baseless, _USE_PREDICT)
-
-
-def _listed(opening: str, names: list[str], closing: str = "") -> Iterator[str]:
-    if names:
-        yield f"{opening}: {listing(names, most=10)}.{closing}"
-
-
 class Claim(NamedTuple):
-    """Something that the data may make `clear`: as a `clause`, and as it reads `alone` at the start of a sentence."""
+    """More for the headline: a `subject`, what it `does`, and the subject as it reads `alone` at the start."""
 
-    clear: bool
-    clause: str
+    verdict: Verdict
+    subject: str
+    does: str
     alone: str
 
 
-def answer(estimates: Estimates, claims: Sequence[Claim] = ()) -> str:
-    """The sentence that says what is clear, and then what these data cannot tell."""
-    response = estimates.fit.design.response
-    clear, unclear = verdicts(estimates)
-    rising = [name for name in clear if estimates.effects[name].estimate > 0]
-    by_way = {"rises": rising, "falls": [name for name in clear if name not in rising]}
-    ways = [f"{way} with {listing(names, most=_MOST_NAMES)}" for way, names in by_way.items() if names]
-    clauses, doubts = [f"{response} {', and '.join(ways)}"] if ways else [], []
-    if unclear:
-        doubts.append(f"whether {listing(unclear, most=_MOST_NAMES)} {'matters' if len(unclear) == 1 else 'matter'}")
-    for claim in claims:
-        if claim.clear:
-            clauses.append(claim.clause if clauses else claim.alone)
-        else:
-            doubts.append(f"whether {claim.clause}")
-    if doubts:
-        opening = "" if clauses else f"For {response}, "
-        clauses.append(f"{opening}these data cannot tell {', or '.join(doubts)}")
-    return "; ".join(clauses or [f"No term of this model of {response} is a variable's effect by itself"]) + "."
+@dataclass(frozen=True)
+class Findings:
+    """The `statements` on a model's variables, the clearest first, and the `curves` that some of them rest on."""
+
+    estimates: Estimates
+    outcome: Outcome
+    statements: list[Statement]
+    curves: list[curves.Curve]
+
+    @classmethod
+    def of(cls, estimates: Estimates, outcome: Outcome, spills: bool) -> Findings:
+        """The findings of a run, which `spills` if it finds clear spillovers."""
+        design, bent = estimates.fit.design, []
+        by_variable: dict[tuple[str, str | None], dict[str, changes.Change]] = {}
+        for name, term in design.regressors.items():
+            if not is_readable(design, name):
+                continue
+            change = changes.of_regressor(design, name)
+            if change is None:
+                bent.append(name)
+            else:
+                key = change.subject if term.kind is Kind.LEVEL else name
+                by_variable.setdefault((key, term.regime), {})[name] = change
+        traced = curves.of_model(estimates, outcome, curves.groups_of(design, bent))
+        statements = list(map(Speaker(estimates, outcome, spills).of, by_variable.values()))
+        statements += [curves.statement(curve, estimates, outcome) for curve in traced]
+        statements.sort(key=lambda each: (each.verdict.value, () if each.verdict is Verdict.UNCLEAR else each.rank))
+        return cls(estimates, outcome, statements, traced)
+
+    def _with(self, *verdicts: Verdict) -> list[Statement]:
+        return [statement for statement in self.statements if statement.verdict in verdicts]
+
+    def part(self, lost: Sequence[str] = ()) -> Part:
+        """The findings on the variables, and their curves. `lost` is what `lost_significance` says."""
+        clear, partly, unclear = map(self._with, Verdict)
+        findings = [statement.finding for statement in clear[:_MOST_EFFECTS]]
+        findings += _listed("Also clear", [statement.subject for statement in clear[_MOST_EFFECTS:]])
+        findings += [statement.finding for statement in (*partly, *unclear[:_MOST_UNCLEAR])]
+        findings += _listed("Nor can they tell for", [statement.subject for statement in unclear[_MOST_UNCLEAR:]])
+        traced = {name for curve in self.curves for name in curve.group.regressors}
+        findings += [*lost, *_of_unreadable(self.estimates.fit.design, traced)]
+        of_curves = curves.part(self.curves, self.estimates, self.outcome)
+        return replace(of_curves, findings=findings, leading=min(len(self.statements) or 1, _MOST_IN_SHORT))
+
+    def lost_significance(
+        self, baselines: Mapping[str, Estimates], unequal: Objection, dependent: Objection
+    ) -> list[str]:
+        """The finding on effects that classic errors would have called significant, if calibrated tests lose any.
+
+        The objection is that variances are `unequal` if robust errors lose them too, and else that errors are
+        `dependent`.
+        """
+        ours = self.estimates.effects
+
+        def finding(kind: str) -> list[str]:
+            effects = baselines.get(kind, self.estimates.recorded).effects
+            alone = [each for each in self._with(Verdict.UNCLEAR) if len(each.regressors) == 1]
+            tested = [each for each in alone if ours[each.regressors[0]].p is not None]
+            return [each.subject for each in tested if effects[each.regressors[0]].rejects(LEVEL)]
+
+        lost = finding("classic")
+        if not lost:
+            return []
+        why, cure = dependent if set(lost) & set(finding("hc1")) else unequal
+        return [
+            f"Ordinary standard errors would have called {listing(lost, most=10)} significant, but {why}; {cure} would"
+            " sharpen the answer."
+        ]
+
+    def answer(self, claims: Sequence[Claim] = ()) -> str:
+        """The sentence that says what is clear, and then what these data cannot tell."""
+        name, by_verb = self.outcome.name, dict[str, list[str]]()
+        for statement in self._with(Verdict.CLEAR, Verdict.PARTLY):
+            by_verb.setdefault(statement.verb, []).append(statement.object)
+        verbs = sorted(by_verb, key=lambda verb: (verb != "rises with", verb != "falls with"))
+        ways = [f"{verb} {listing(by_verb[verb], most=_MOST_NAMES)}" for verb in verbs]
+        if len(ways) > 1:
+            ways[-1] = f"and {ways[-1]}"
+        clauses, doubts = [f"{opening(name)} {', '.join(ways)}"] if ways else [], []
+        unclear = [statement.subject for statement in self._with(Verdict.UNCLEAR)]
+        if unclear:
+            doubts.append(
+                f"whether {listing(unclear, most=_MOST_NAMES)} {'matters' if len(unclear) == 1 else 'matter'}"
+            )
+        for claim in claims:
+            does = f"may {claim.does}" if claim.verdict is Verdict.PARTLY else claim.does
+            if claim.verdict is Verdict.UNCLEAR:
+                doubts.append(f"whether {claim.subject} {does}")
+            else:
+                clauses.append(f"{claim.subject if clauses else claim.alone} {does}")
+        if doubts:
+            lead = "" if clauses else f"For {name}, "
+            clauses.append(f"{lead}these data cannot tell {', or '.join(doubts)}")
+        return "; ".join(clauses or [f"No term of this model of {name} is a variable's effect by itself"]) + "."
+
+
+def _of_unreadable(design: Design, traced: set[str]) -> Iterator[str]:
+    terms, mixed = design.regressors, []
+    predict = "" if design.transform.fixed or design.sample.panel else _USE_PREDICT
+    if design.regimes:
+        mixed = [name for name, is_mixed in zip(design.names, design.regimes.mixed) if is_mixed and name in terms]
+    yield from _listed("These terms also stand for one that their regime lacks, so they cannot be read alone", mixed)
+    entangled = [name for name, term in terms.items() if term.entangled and name not in {*mixed, *traced}]
+    lead = "These terms share a field or multiply fields, so none is a variable's effect by itself"
+    yield from _listed(lead, entangled, predict)
+    baseless = [name for name, term in terms.items() if term.kind is Kind.LEVEL and not design.has_level]
+    yield from _listed("With no intercept there is no common base for these levels", baseless, predict)
+
+
+def _listed(lead: str, names: list[str], closing: str = "") -> Iterator[str]:
+    if names:
+        yield f"{lead}: {listing(names, most=10)}.{closing}"

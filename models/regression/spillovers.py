@@ -11,6 +11,8 @@ from . import plots
 from .estimates import Estimates
 from .findings import Claim
 from .plots import Axis
+from .statements import Verdict
+from .wording import Outcome
 
 
 def part(estimates: Estimates, axis: Axis, remarks: Sequence[str] = (), of_tested_lag: bool = False) -> Part:
@@ -38,13 +40,15 @@ def part(estimates: Estimates, axis: Axis, remarks: Sequence[str] = (), of_teste
     return Part({"impacts": estimates.impacts}, sections=sections)
 
 
-def claims(estimates: Estimates, lag_is_clear: bool | None = None) -> list[Claim]:
-    """The claim that effects spill over, if the model has Durbin terms or its lag was tested."""
+def claims(estimates: Estimates, outcome: Outcome, of_lags: Verdict | None = None) -> list[Claim]:
+    """The claim that effects spill over, if the model has Durbin terms, or there is a verdict on its lags."""
     design, impacts = estimates.fit.design, estimates.impacts
-    durbin = [term.lag_of for term in design.terms if term.lag_of]
-    if lag_is_clear is None and not durbin:
+    indirect = [impacts[term.lag_of].indirect for term in design.terms if term.lag_of and impacts]
+    if of_lags is None and not indirect:
         return []
-    # One of many would be significant by chance.
-    clear = lag_is_clear or any(impacts and impacts[name].indirect.rejects(LEVEL / len(durbin)) for name in durbin)
-    alone = f"Effects on {design.response} spill over between neighbours"
-    return [Claim(clear, "effects spill over between neighbours", alone)]
+    verdict = of_lags or Verdict.UNCLEAR
+    if any(impact.rejects(LEVEL / len(indirect)) for impact in indirect):  # one of many would be significant by chance
+        verdict = Verdict.CLEAR
+    elif verdict is Verdict.UNCLEAR and any(impact.rejects(LEVEL) for impact in indirect):
+        verdict = Verdict.PARTLY
+    return [Claim(verdict, "effects", "spill over between neighbours", f"Effects on {outcome.name}")]

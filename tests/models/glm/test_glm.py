@@ -8,7 +8,7 @@ from dense_panel import dummies
 from fronts import table_of
 from numpy.testing import assert_allclose
 from samples import said, write_csv
-from shown import MODEL, digits, p_words, problems, report, town_with
+from shown import MODEL, between, digits, p_words, problems, report, town_with
 from town import FIELDS, W, a, b, e, n, one, q, r, xy
 
 random, g, side = np.random.default_rng(3), FIELDS["g"], np.arange(n) % 4
@@ -209,7 +209,6 @@ def test_outcomes_that_do_not_suit_are_refused(y, more, message, run):
         (np.where(YES, "wet", "dry"), {}, """'wet' counts as yes, and 'dry' as no. For the other way round"""),
         (COUNTS * 5, {"SE": "classic"}, "(overdispersion), so they are too small"),
         (COUNTS, {"EXPOSURE": "q"}, f"{np.sum(q <= 0)} where the exposure q is not above 0"),
-        (COUNTS, {"FORMULA": "y ~ a + I(a^2)"}, "holds the other terms fixed, which cannot be for a and I(a^2)"),
     ],
 )
 def test_doubts_are_said(y, more, warning, run):
@@ -228,8 +227,9 @@ def test_findings_speak_in_ratios_and_points_per_round_step(run):
     c = page.results["coefficients"]["a"]
     ratio, low, high = (np.exp(100 * c[key]) for key in ("estimate", "low", "high"))
     assert (
-        f"A rise of 100 in a goes with the rate of y being {digits(100 * ratio - 100, 3)}% higher: a rate ratio of"
-        f" {ratio:.3g} (95% interval: {low:.3g} to {high:.3g}; {p_words(c['p'])})."
+        f"A rise of 100 in a goes with a {100 * ratio - 100:.0f}% higher rate of y (95% interval:"
+        f" {100 * low - 100:.0f}% to {100 * high - 100:.0f}% higher; {p_words(c['p'])}; from the coefficient):"
+        f" a rate ratio of {ratio:.3g}."
     ) in page.items("Findings")
     assert page.table("Effects")[1][:2] == ["a", digits(np.exp(c["estimate"]), 5)] and "Fitted rates" in page.charts
 
@@ -239,16 +239,16 @@ def test_findings_speak_in_ratios_and_points_per_round_step(run):
         fit.delta(lambda c: np.mean(fit.mean(c, fit.x + np.array([0, 0, 1, 1])) - fit.mean(c)), fit.classic)
     )
     assert (
-        f"These data cannot tell whether b has an effect (95% interval: {points - 1.96 * se:.3g} to"
-        f" {points + 1.96 * se:.3g} points for a rise of 1)."
-    ) in page.items("Findings")
+        "These data cannot tell whether b has an effect: with a rise of 1 in b, the chance of y may be"
+        f" {between(points - 1.96 * se, points + 1.96 * se, unit=' percentage points')} (95% interval;"
+    ) in " ".join(page.items("Findings"))
     points, se = 100 * np.array(
         fit.delta(lambda c: np.mean(fit.mean(c, fit.x + np.eye(4)[1]) - fit.mean(c)), fit.classic)
     )
     assert (
-        f"A rise of 1 in a goes with a chance of y that is {points:.3g} percentage points higher on average (95%"
-        f" interval: {points - 1.96 * se:.3g} to {points + 1.96 * se:.3g} points;"
-        f" {p_words(page.results['coefficients']['a']['p'])})."
+        f"A rise of 1 in a goes with a rise of {points:.3g} percentage points in the chance of y (95% interval:"
+        f" {points - 1.96 * se:.3g} to {points + 1.96 * se:.3g} percentage points higher;"
+        f" {p_words(page.results['coefficients']['a']['p'])}; total impact)."
     ) in page.items("Findings")
 
 
@@ -279,7 +279,10 @@ def test_a_flag_is_reported_by_its_whole_step(run):
     flag = 1 * (a > 1)
     page = report(run, "glm", **given(run, "logit", a=flag), FORMULA="y ~ a", SE="classic")
     points = 100 * (YES[flag == 1].mean() - YES[flag == 0].mean())
-    assert f"that is {points:.3g} percentage points higher" in page.items("Findings")[0]
+    assert (
+        f"Where a is 1, the chance of y is {points:.3g} percentage points higher than where it is 0"
+        in page.items("Findings")[0]
+    )
     assert page.table("Effects")[1][1] == digits(points)
     assert 100 * page.results["marginal_effects"]["a"]["estimate"] != pytest.approx(points, rel=0.02)
 

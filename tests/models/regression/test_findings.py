@@ -12,6 +12,7 @@ from shown import (
     MODEL,
     PUBLISHED,
     SIMULATION,
+    between,
     digits,
     interval_words,
     logged,
@@ -33,12 +34,32 @@ def findings(run, tool, outcome, **parameters):
     return logged(run.log)
 
 
-def evidence(run, *path):
-    """The interval and p-value of a coefficient or an impact of the last run. Other tests check their values."""
+def entry_of(run, *path):
     entry = json.loads((run.folder / "results.json").read_text(encoding="utf-8"))
     for key in path:
         entry = entry[key]
-    return f"({interval_words(entry['low'], entry['high'])}; {p_words(entry['p'])})"
+    return entry
+
+
+def evidence(run, *path):
+    """The interval and p-value of a coefficient or an impact of the last run. Other tests check their values."""
+    entry, source = entry_of(run, *path), "total impact" if "total" in path else "from the coefficient"
+    return f"(95% interval: {between(entry['low'], entry['high'])}; {p_words(entry['p'])}; {source})"
+
+
+def impact_words(run, name, direct, total):
+    """The finding on a regressor whose impacts should be these."""
+    alone, way = entry_of(run, "impacts", name, "direct"), "rise" if total > 0 else "fall"
+    return (
+        f"A rise of 1 in {name} everywhere goes with a {way} of {abs(total):.3g} in y"
+        f" {evidence(run, 'impacts', name, 'total')}. At one feature alone: {abs(direct):.3g}"
+        f" {'higher' if direct > 0 else 'lower'} (95% interval: {between(alone['low'], alone['high'])})."
+    )
+
+
+def spatial_words(run, name, estimate):
+    entry = entry_of(run, "coefficients", name)
+    return f"({name} = {estimate:.3g}; {interval_words(entry['low'], entry['high'])}; {p_words(entry['p'])})"
 
 
 def share(outcome, fitted):
@@ -49,12 +70,14 @@ def test_least_squares_gives_each_clear_effect_with_the_strongest_first(run):
     x, t = np.column_stack([one, a, b, q, r]), stats.t(n - 5)
     values = np.array([9, t.isf(0.049 / 2), t.ppf(0.0009 / 2), t.isf(0.051 / 2), t.isf(0.0011 / 2)])
     outcome, slopes = with_t_values(x, values)
-    ends = [interval_words(*pair) for pair in zip(*stats.t.interval(0.95, n - 5, slopes, slopes / values))]
+    source = "from the coefficient"
+    ends = [between(*pair) for pair in zip(*stats.t.interval(0.95, n - 5, slopes, slopes / values))]
     assert findings(run, "ols", outcome, FORMULA="y ~ a + b + q + r", K=5, SE="classic") == [
-        f"A rise of 1 in b goes with a fall of {-slopes[2]:.3g} in y ({ends[2]}; p < 0.001).",
-        f"A rise of 1 in r goes with a rise of {slopes[4]:.3g} in y ({ends[4]}; p = 0.001).",
-        f"A rise of 1 in a goes with a rise of {slopes[1]:.3g} in y ({ends[1]}; p = 0.049).",
-        f"These data cannot tell whether q has an effect ({ends[3]}).",
+        f"A rise of 1 in b goes with a fall of {-slopes[2]:.3g} in y (95% interval: {ends[2]}; p < 0.001; {source}).",
+        f"A rise of 1 in r goes with a rise of {slopes[4]:.3g} in y (95% interval: {ends[4]}; p = 0.001; {source}).",
+        f"A rise of 1 in a goes with a rise of {slopes[1]:.3g} in y (95% interval: {ends[1]}; p = 0.049; {source}).",
+        f"These data cannot tell whether q has an effect: with a rise of 1 in q, y may be {ends[3]} (95% interval;"
+        f" p = 0.051; {source}).",
         f"The variables account for about {share(outcome, x @ slopes)} of the variation.",
     ]
 
@@ -66,7 +89,7 @@ def test_effects_past_the_fifth_are_only_named(run):
     run("ols", INPUT=layer, DEPENDENT="y", EXPLANATORY=[f"x{j}" for j in range(7)], SE="classic")
     said = logged(run.log)
     assert [sentence.split()[5] for sentence in said[:5]] == ["x1", "x2", "x4", "x6", "x5"]
-    assert said[5] == "Also significant at 5%: x3 and x0."
+    assert said[5] == "Also clear: x3 and x0."
 
 
 def test_a_level_is_compared_with_the_base_level(run):
@@ -75,10 +98,10 @@ def test_a_level_is_compared_with_the_base_level(run):
     east, north, west = (outcome[zone == name].mean() for name in ("east", "north", "west"))
     run("ols", INPUT=town_with(run, y=outcome, zone=zone), FORMULA="y ~ zone", SE="classic")
     of_north, of_west = (evidence(run, "coefficients", f"zone[{name}]") for name in ("north", "west"))
-    assert logged(run.log)[:2] == [
-        f"Being zone[north], against the base level, goes with a rise of {north - east:.3g} in y {of_north}.",
-        f"Being zone[west], against the base level, goes with a fall of {east - west:.3g} in y {of_west}.",
-    ]
+    assert logged(run.log)[0] == (
+        f"Where zone is north, y is {north - east:.3g} higher than where it is east {of_north}."
+        f" Where zone is west, y is {east - west:.3g} lower than where it is east {of_west}."
+    )
 
 
 @pytest.mark.parametrize("lag, own", [(0.4, "higher"), (-0.5, "lower")])
@@ -89,11 +112,10 @@ def test_a_lag_model_splits_each_effect_into_its_own_and_what_spills_over(lag, o
     of_a, of_b = (dense.impacts(slope, 0, c[3:], [W]) for slope in c[1:3])
     alone = np.linalg.solve(np.eye(n) - c[3] * W, DESIGN @ c[:3])
     assert findings(run, "lag", outcome, **MODEL, SE="classic") == [
-        f"A rise of 1 in a goes with a rise of {of_a[2]:.3g} in y overall {evidence(run, 'impacts', 'a', 'total')}:"
-        f" {of_a[0]:.3g} at the feature itself and {of_a[1]:.3g} spilling over to others.",
-        f"A rise of 1 in b goes with a fall of {-of_b[2]:.3g} in y overall {evidence(run, 'impacts', 'b', 'total')}:"
-        f" {of_b[0]:.3g} at the feature itself and {of_b[1]:.3g} spilling over to others.",
-        f"Neighbours matter: where their y is higher, a feature's own is {own} (spatial_lag = {c[3]:.3g}, p < 0.001).",
+        impact_words(run, "a", of_a[0], of_a[2]),
+        impact_words(run, "b", of_b[0], of_b[2]),
+        f"Neighbours matter: where their y is higher, a feature's own is {own}"
+        f" {spatial_words(run, 'spatial_lag', c[3])}.",
         f"The variables account for about {share(outcome, alone)} of the variation, and {share(outcome, z @ c)} with"
         " the neighbours' outcomes.",
     ]
@@ -106,12 +128,10 @@ def test_an_effect_is_judged_and_signed_by_its_total(run):
     outcome, summed = x @ [0, 2, 1, 0, -2, -1.6] + u, np.array([0, 0, 1, 0, 0, 1])
     se = np.sqrt(summed @ np.linalg.inv(x.T @ x) @ summed * (u @ u) / (n - 6))
     said = findings(run, "ols", outcome, FORMULA="y ~ a + b + r", K=5, DURBIN=["a", "b"], SE="classic")
-    ends, p = interval_words(*stats.t.interval(0.95, n - 6, -0.6, se)), p_words(2 * stats.t.sf(0.6 / se, n - 6))
-    assert said[:2] == [
-        f"A rise of 1 in b goes with a fall of 0.6 in y overall ({ends}; {p}): 1 at the feature itself and -1.6"
-        " spilling over to others.",
-        "A clear effect at the feature itself, but the data cannot tell the overall one: a.",
-    ]
+    ends, p = between(*stats.t.interval(0.95, n - 6, -0.6, se)), p_words(2 * stats.t.sf(0.6 / se, n - 6))
+    assert said[0] == impact_words(run, "b", 1, -0.6) and f"{ends}; {p}; total impact" in said[0]
+    assert said[1].startswith("A rise of 1 in a at one feature alone goes with a rise of 2 in y")
+    assert "The total impact of that change everywhere is not clear" in said[1]
     assert said[2].startswith("These data cannot tell whether r has an effect")
 
 
@@ -119,7 +139,11 @@ def test_an_effect_at_the_feature_itself_is_judged_by_the_direct_impact(run):
     """Neither total is clear. Of a only the direct impact is, and of b only the indirect one."""
     outcome = with_t_values(np.column_stack([one, a, b, W @ a, W @ b]), [0, 2.5, -1.5, -0.5, 2.2])[0]
     said = findings(run, "ols", outcome, **MODEL, DURBIN=["a", "b"], SE="classic")
-    assert said[0] == "A clear effect at the feature itself, but the data cannot tell the overall one: a."
+    assert (
+        said[0].startswith("A rise of 1 in a at one feature alone goes with a rise of")
+        and "p = 0.014; direct" in said[0]
+    )
+    assert entry_of(run, "answer").startswith("y rises with a at the feature itself; effects may spill over")
     assert said[1].startswith("These data cannot tell whether b has an effect")
 
 
@@ -144,16 +168,17 @@ def test_a_spatial_term_is_clear_only_below_five_per_cent(lag, error, about_lag,
     pair = textbook.tuned_pair(lambda *pair: textbook.spatial_terms(process(*pair), DESIGN, H)[1], z_of([lag, error]))
     estimates = textbook.spatial_terms(process(*pair), DESIGN, H)[0]
     assert findings(run, "sarar", process(*pair), **MODEL, **PUBLISHED)[2:4] == [
-        f"{about_lag} (spatial_lag = {estimates[0]:.3g}, p = {lag}).",
-        f"{about_error} (spatial_error = {estimates[1]:.3g}, p = {error}).",
+        f"{about_lag} {spatial_words(run, 'spatial_lag', estimates[0])}.",
+        f"{about_error} {spatial_words(run, 'spatial_error', estimates[1])}.",
     ]
+    assert f"p = {lag})" in logged(run.log)[2] and f"p = {error})" in logged(run.log)[3]
 
 
 @pytest.mark.parametrize("error, pattern", [(0.6, "alike"), (-0.6, "opposite")])
 def test_an_error_model_says_whether_neighbours_are_alike_or_opposite(error, pattern, run):
     outcome = process(error=error)
     rho, _, c, _ = dense.kp(outcome, DESIGN, None, W, linear=False)
-    assert findings(run, "error", outcome, **MODEL, METHOD="kp") == [
+    assert findings(run, "error", outcome, **MODEL, METHOD="kp", SE="classic") == [
         f"A rise of 1 in a goes with a rise of {c[1]:.3g} in y {evidence(run, 'coefficients', 'a')}.",
         f"A rise of 1 in b goes with a fall of {-c[2]:.3g} in y {evidence(run, 'coefficients', 'b')}.",
         f"What the variables leave unexplained is {pattern} among neighbours, and the model allows for it"
@@ -166,14 +191,13 @@ def test_each_of_several_lags_has_its_own_sentence(run):
     outcome = np.linalg.solve(np.eye(n) - 0.5 * W + 0.4 * M, 2 * a - b + NOISE / 5)
     z = np.column_stack([DESIGN, W @ outcome, M @ outcome])
     c = textbook.two_stage(outcome, z, dense.instruments(X, W, M))[0]
-    direct, indirect, total = dense.impacts(c[1], 0, c[3:], [W, M])
+    direct, _, total = dense.impacts(c[1], 0, c[3:], [W, M])
     opening = "Neighbours matter: where their y is higher, a feature's own is"
     said = findings(run, "multilag", outcome, FORMULA="y ~ a + b", WEIGHTS=two_files(run), SE="classic")
     assert [*said[2:4], said[0]] == [
-        f"{opening} higher (spatial_lag = {c[3]:.3g}, p < 0.001).",
-        f"{opening} lower (spatial_lag_2 = {c[4]:.3g}, p < 0.001).",
-        f"A rise of 1 in a goes with a rise of {total:.3g} in y overall {evidence(run, 'impacts', 'a', 'total')}:"
-        f" {direct:.3g} at the feature itself and {indirect:.3g} spilling over to others.",
+        f"{opening} higher {spatial_words(run, 'spatial_lag', c[3])}.",
+        f"{opening} lower {spatial_words(run, 'spatial_lag_2', c[4])}.",
+        impact_words(run, "a", direct, total),
     ]
 
 

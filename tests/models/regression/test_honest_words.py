@@ -65,7 +65,7 @@ def test_what_is_said_of_a_number_does_not_depend_on_its_name(tool, more, run):
         return texts + [label.get_text() for label in axes.get_yticklabels()] + [axes.get_xlabel()]
 
     usual = words_and_axis("usual_name")
-    assert any(text.startswith("A rise of 1 in usual_name goes with a rise") for text in usual)
+    assert any(text.startswith("A rise of 1 in usual_name ") for text in usual)
     for name in ("rooms [n]", "const", "spatial_lag2", "spatial_x"):
         assert words_and_axis(name) == [text.replace("usual_name", name) for text in usual]
 
@@ -75,7 +75,7 @@ def test_a_level_is_described_as_a_level(run):
     run("lag", INPUT=town_with(run, zone=zone), FORMULA="y ~ b", DURBIN=["zone"], K=5)
     assert "zone[b (east)]" in log_of(run) and "A rise of 1 in zone" not in log_of(run)
     run("ols", INPUT=town_with(run, zone=zone), FORMULA="y ~ b + zone", K=5)
-    assert "Being zone[b (east)], against the base level, goes with a rise" in log_of(run)
+    assert "Where zone is b (east), y is 3.81 higher than where it is a (" in log_of(run)
 
 
 def test_an_error_model_on_its_own_file_says_where_its_neighbours_came_from(run):

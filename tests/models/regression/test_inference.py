@@ -82,7 +82,7 @@ def test_a_coefficient_with_no_standard_error_has_no_test(tool, layer, run):
         ("ols", {"SE": "classic"}, stats.t(n - 7)),
         ("ols", PUBLISHED, stats.norm),
         ("lag", {"SE": "classic"}, stats.norm),
-        ("error", {}, stats.norm),
+        ("error", PUBLISHED, stats.norm),
         ("sarar", PUBLISHED, stats.norm),
     ],
 )

@@ -128,18 +128,18 @@ def test_only_a_calibrated_test_is_stated_as_a_finding(run):
     page = report(run, "error", INPUT=layer, **BY_ZONE)
     tests = page.results["tests"]
     assert tests["chow"]["p"] < tests["chow_calibrated"]["p"] < 0.05
-    assert "The regimes of zone differ (calibrated Chow test" in page.items("Findings")[0]
-    assert page.items("Findings")[0].endswith("clearly so in the coefficient of a.")
-    assert any(text.startswith("A rise of 1 in a where zone is b_mid goes") for text in page.items("Findings"))
+    (said,) = [text for text in page.items("Findings") if "The regimes of zone differ (calibrated Chow test" in text]
+    assert said.endswith("clearly so in the coefficient of a.")
+    assert page.items("Findings")[0].startswith("Where zone is b_mid, a rise of 1 in a goes")
     assert page.table("Regimes")[0] == ["zone", *LEVELS, "p of no difference"]
     of_a = page.charts["Regimes"].figure.axes[1]
     for row, name in enumerate(names("a")):
-        own = page.results["coefficients"][name]
+        own = page.results["calibrated"][name]
         assert of_a.lines[1 + 2 * row].get_xydata().tolist() == [[own["low"], row], [own["high"], row]]
 
     page = report(run, "ols", INPUT=layer, **BY_ZONE, SE="hc1")
     assert page.results["tests"]["chow"]["p"] < 1e-9 and "the regimes differ" not in page.log
-    assert page.items("Findings")[0].startswith("This run cannot say whether the regimes of zone differ")
+    assert "This run cannot say whether the regimes of zone differ" in " ".join(page.items("Findings"))
     assert page.table("Tests")[1][-1] == "not calibrated, so this may be a false alarm"
 
 
@@ -166,7 +166,7 @@ def test_a_dummy_with_two_rows_in_a_regime_is_not_tested(run):
 def test_predictions_and_a_what_if_follow_each_features_regime(given, run, tmp_path):
     model = tmp_path / "model.json"
     fit, fitted = run.layer("lag", **given, DURBIN=["a"], RESULTS=model)
-    assert "With the coefficients of zone[" in run.log
+    assert "With the coefficients of zone " in run.log
     *beta, lag = table_of(fit)
     change = {"CHANGE_FIELD": "a", "CHANGE": 2, "CHANGE_WHERE": "q > 1"}
     fields, new = run.layer("predict", INPUT=given["INPUT"], MODEL=model, **change)[1], a + 2 * (q > 1)
