@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from ..core.arrays import Array
 from ..core.calibration.lag_test import Accepted
 from ..core.statistic import LEVEL, Inference
 from ..core.weights.matrix import Weights
-from .formatting import STANDARD_ERRORS, with_unit
+from .formatting import STANDARD_ERRORS, readable_unit, with_unit
 from .output import Figure, Intervals, Scatter
 from .svg import ACCENT, INK, MUTED, literal, svg
 
@@ -56,6 +57,25 @@ def accepted_lags(lags: Mapping[str, Accepted], usual: Mapping[str, Inference]) 
     return svg(draw, 8, 3)
 
 
+def curves(lines: Mapping[str, Sequence[tuple[float, Inference]]], x_label: str, y_label: str) -> str:
+    """Curves through their points, by their labels, each in the band of its 95% intervals."""
+
+    def draw(axes: Any) -> None:
+        axes.axhline(0, color=MUTED, linewidth=0.8)
+        known = [0, *_finite([c for points in lines.values() for _, c in points])]
+        for (label, points), colour in zip(lines.items(), (ACCENT, "#c77700", "#1b7837")):
+            x, middle, low, high = np.array([(at, c.estimate, c.low, c.high) for at, c in points], float).T
+            ends = np.clip([low, high], min(known), max(known))
+            axes.fill_between(x, *ends, color=colour, alpha=0.18, lw=0, label=None if label else "95% interval")
+            axes.plot(
+                x, middle, color=colour, marker="o", markersize=3, label=f"where {literal(label)}" if label else None
+            )
+        axes.set(xlabel=literal(x_label, 60), ylabel=textwrap.fill(literal(y_label, 80), 36))
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=3)
+
+    return svg(draw)
+
+
 def moran_scatter(dots: Scatter) -> Figure:
     z, lag, slope = dots.x, dots.y, dots.slope
 
@@ -73,14 +93,16 @@ def moran_scatter(dots: Scatter) -> Figure:
 
 
 def semivariogram(curve: Semivariogram, unit: str | None) -> str:
+    divisor, unit = readable_unit(curve.max_distance / 2, unit)
+
     def draw(axes: Any) -> None:
-        axes.plot(curve.distance, curve.gamma, "o", color=INK, markersize=4, label="residuals")
+        axes.plot(np.divide(curve.distance, divisor), curve.gamma, "o", color=INK, markersize=4, label="residuals")
         if curve.range and curve.nugget is not None and curve.sill is not None:
             h = np.linspace(0, curve.max_distance, 200)
             fitted = curve.nugget - (curve.sill - curve.nugget) * np.expm1(-3 * h / curve.range)
-            axes.plot(h, fitted, color=ACCENT, label="exponential fit")
-        if curve.shape == "levels off":
-            axes.axvline(curve.range, color=MUTED, linestyle="--", label="range")
+            axes.plot(h / divisor, fitted, color=ACCENT, label="exponential fit")
+        if curve.range and curve.shape == "levels off":
+            axes.axvline(curve.range / divisor, color=MUTED, linestyle="--", label="range")
         axes.set(xlabel=with_unit("Distance", unit), ylabel="Semivariance", xlim=(0, None), ylim=(0, None))
         axes.legend(loc="lower right")
 

@@ -45,6 +45,18 @@ class Fields:
         labels = {name: numbers for name, numbers in self.stored.labels.items() if name not in more}
         return replace(self, values={**self.values, **more}, stored=replace(self.stored, labels=labels), fitted=fitted)
 
+    def on_rows(self, rows: Array, fixed: Mapping[str, float | str]) -> Fields:
+        """These fields as they have been read, on some rows alone. Those that are `fixed` have one value or level."""
+        part = replace(self, values={name: values[rows] for name, values in self.values.items()}, notes=Notes())
+        part._numbers.update({name: None if known is None else known[rows] for name, known in self._numbers.items()})
+        for name, known in self._categories.items():
+            part._categories[name] = Categories(known.codes[rows], known.levels)
+        for name, value in fixed.items():
+            part._categories[name] = Categories(np.zeros(len(rows), int), [label(value)])
+            if not isinstance(value, str) or self._numbers.get(name) is not None and number_text.is_plain_number(value):
+                part._numbers[name] = np.full(len(rows), number_text.number(label(value)))
+        return part
+
     def as_numbers(self, names: Iterable[str]) -> Fields:
         """These fields, in which those named count as the numbers behind any labels that they have."""
         labelled = {name: FieldReading(unit="") for name in names if name in self.stored.labels}

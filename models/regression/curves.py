@@ -1,0 +1,312 @@
+"""A field that enters a model through powers, products or a bend: its joint test, its one sentence and its curve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Union
+
+import numpy as np
+
+from ...analysis.data.design.design import Design
+from ...core import SpilloverError, clipped, listing, stage, steps
+from ...core.arrays import Array
+from ...core.statistic import LEVEL, Inference, Statistic
+from ...files.values import model_matrix
+from ...reporting import Intervals, Part, Section, bound_cell, number, p_words, plots
+from .changes import Change, plain_number
+from .estimates import Estimates
+from .statements import Statement, Verdict, in_regime
+from .wording import Outcome, opening
+
+Value = Union[float, str]  # a number, or a level
+_ROWS = 2_000  # over which other variables are averaged
+_POINTS = 11
+_MOST_DRAWN = 6
+_MOST_LINES = 3
+
+
+@dataclass(frozen=True)
+class Group:
+    """The `regressors` that hold a `field`, in one `regime` if there are any."""
+
+    field: str
+    regime: str | None
+    regressors: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The `change` of a field `to` one value from a `base`. `line` says what value its partner has, if any."""
+
+    line: str
+    to: Value
+    base: Value
+    change: Change
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The comparisons of a field: `across` its middle half or its levels, and those that its plot has `drawn`.
+
+    A curve that turns once has two `legs`, up to the turn and beyond it. One that never turns is `steady`.
+    """
+
+    across: Sequence[Comparison] = ()
+    drawn: Sequence[Comparison] = ()
+    legs: Sequence[Comparison] = ()
+    steady: bool = False
+
+
+def groups_of(design: Design, bent: Sequence[str]) -> list[Group]:
+    """The fields of the terms that cannot move alone or are `bent`, but for those with a term that cannot be read."""
+    mixed = {name for name, is_mixed in zip(design.names, design.regimes.mixed) if is_mixed} if design.regimes else ()
+    members: dict[tuple[str, str | None], list[str]] = {}
+    for name, term in design.regressors.items():
+        if term.column and (term.entangled or name in bent):
+            for field in dict.fromkeys(field for variable, _ in term.column.factors for field in variable.fields):
+                members.setdefault((field, term.regime), []).append(name)
+    groups = [Group(*key, names) for key, names in members.items()]
+    sound = {name for name, term in design.regressors.items() if term.testable and name not in mixed}
+    return [g for g in groups if set(g.regressors) <= sound and (design.has_level or not _levels(design, g.field))]
+
+
+def _levels(design: Design, field: str) -> list[str] | None:
+    """The levels of a field that enters as categories, the base first; or None for a number."""
+    for term in design.terms:
+        for variable, level in term.column.factors if term.column else ():
+            if level is not None and len(variable.program) == 1 and variable.fields == [field]:
+                return design.saved.levels[variable.name]
+    return None
+
+
+def joint_test(estimates: Estimates, group: Group) -> Statistic:
+    """The test that a field has no effect: that all its terms are 0, and their Durbin terms too."""
+    fit = estimates.fit
+    held = [(term.lag_of or term.name) in group.regressors for term in fit.terms]
+    if sum(held) == 1:  # the tables have its test already
+        return Statistic(
+            (estimates.effects[group.regressors[0]].z or 0) ** 2, estimates.effects[group.regressors[0]].p, df=1
+        )
+    return estimates.errors.joint(fit, np.eye(len(held))[held])
+
+
+class Tracer:
+    """Works out what a group's columns would be, on average, if its field and a partner had given values."""
+
+    def __init__(self, design: Design, group: Group) -> None:
+        self.design, self.group, sample = design, group, design.sample
+        positions = np.argsort(sample.rank)
+        if design.regimes and group.regime:
+            positions = positions[design.regimes.codes[positions] == list(design.regimes.sizes).index(group.regime)]
+        self._rows = sample.rows[positions]
+        self._some = self._rows[:: -(-len(self._rows) // _ROWS)]
+        self._columns = [column for name in group.regressors if (column := design.regressors[name].column)]
+        others = (field for column in self._columns for field in sorted(column.fields) if field != group.field)
+        self.partner = next(others, None)
+
+    def columns(self, values: Mapping[str, Value]) -> Array:
+        """The means of the group's columns, (regressors,), where some fields have these values on every row."""
+        fields, constants = self.design.sample.reading.fields.on_rows(self._some, values), self.design.saved.constants
+        used = {variable for column in self._columns for variable, _ in column.factors}
+        evaluated = {variable: model_matrix.evaluate(variable, fields, constants or {}) for variable in used}
+        return np.asarray(model_matrix.matrix(self._columns, evaluated, np.arange(len(self._some))).mean(axis=0))
+
+    def levels(self, field: str) -> list[Value] | None:
+        """A category's base and then its other levels, the largest first; or a number's values, if it has just two."""
+        fields, levels = self.design.sample.reading.fields, _levels(self.design, field)
+        if levels or fields.numbers_or_none(field) is None:
+            sizes = fields.categories(field).sizes(self._rows)
+            by_size = sorted(sizes, key=lambda level: (not levels or level != levels[0], -sizes[level]))
+            return list(by_size)
+        values = fields.numbers(field)[self._rows]
+        ends = [float(values.min()), float(values.max())]
+        return list(ends) if np.isin(values, ends).all() else None
+
+    def rounded(self, field: str, shares: Sequence[float], between: int = 0) -> list[float]:
+        """Round values near these quantiles of a field, or so many evenly `between` them; without repeats."""
+        values = self.design.sample.reading.fields.numbers(field)[self._rows]
+        usual = np.ptp(np.quantile(values, [0.05, 0.95])) or np.ptp(values)
+        digits = -math.floor(math.log10(usual / 12))
+        if (values == np.round(values)).all():
+            digits = min(digits, 0)
+        points = np.quantile(values, shares)
+        points = np.linspace(points[0], points[1], between) if between else points
+        near = np.round(points, digits)
+        inside = (near >= values.min()) & (near <= values.max())
+        return sorted({float(a) if ok else float(f"{b:.3g}") for a, b, ok in zip(near, points, inside)})
+
+    def spanning(self, field: str, between: int = 0) -> list[float]:
+        """Values across the middle half of a field, or with so many `between`, across most of it. Never just one."""
+        for tail in (0.025, 0.0) if between else (0.25, 0.05, 0.0):
+            values = self.rounded(field, [tail, 1 - tail], between)
+            if len(values) > (2 if between else 1):
+                break
+        return values
+
+    def comparison(self, to: Value, base: Value, beside: Value | None) -> Comparison:
+        fixed = {} if beside is None or self.partner is None else {self.partner: beside}
+        start, end = (self.columns({self.group.field: value, **fixed}) for value in (base, to))
+        moves, starts = (dict(zip(self.group.regressors, each.tolist())) for each in (end - start, start))
+        line = f"{_alias(self.design, self.partner)} is {_words(beside)}" if self.partner and beside is not None else ""
+        return Comparison(line, to, base, Change(self.group.field, moves, starts))
+
+
+def _alias(design: Design, field: str) -> str:
+    return design.sample.source.aliases.get(field, field)
+
+
+def _words(value: Value) -> str:
+    return clipped(value) if isinstance(value, str) else plain_number(value)
+
+
+def _plan(estimates: Estimates, group: Group) -> Plan:
+    tracer = Tracer(estimates.fit.design, group)
+    partners: Sequence[Value | None] = [None]
+    if tracer.partner:
+        partners = (tracer.levels(tracer.partner) or tracer.spanning(tracer.partner))[:_MOST_LINES]
+    levels = tracer.levels(group.field)
+    if levels:
+        return Plan([tracer.comparison(levels[1], levels[0], beside) for beside in partners[:2]])
+
+    grid, (middle,) = tracer.spanning(group.field, _POINTS), tracer.rounded(group.field, [0.5])
+    lines = [[tracer.comparison(value, middle, beside) for value in sorted({*grid, middle})] for beside in partners]
+    drawn = [point for line in lines for point in line]
+    slopes = [np.sign(np.diff([_fitted(estimates, point) for point in line])) for line in lines]
+    turns, legs = np.flatnonzero(slopes[0][1:] * slopes[0][:-1] < 0), []
+    if len(lines) == 1 and len(turns) == 1:
+        before, near, after = (float(point.to) for point in lines[0][turns[0] : turns[0] + 3])
+        around = [near, *(value for value in tracer.spanning(group.field, 10 * _POINTS) if before < value < after)]
+        turn = max(around, key=lambda value: slopes[0][0] * _fitted(estimates, tracer.comparison(value, middle, None)))
+        legs = [tracer.comparison(turn, grid[0], None), tracer.comparison(grid[-1], turn, None)]
+    low, high = tracer.spanning(group.field)
+    across = [tracer.comparison(high, low, beside) for beside in partners]
+    return Plan(across, drawn, legs, steady=not {1, -1} <= set(np.concatenate(slopes).tolist()))
+
+
+def _fitted(estimates: Estimates, comparison: Comparison) -> float:
+    """The estimate of a comparison, on the scale of the coefficients."""
+    return sum(move * estimates.effects[name].estimate for name, move in comparison.change.moves.items())
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A field's joint `test`, and the `effects` of the comparisons in its `plan`, in the outcome's unit."""
+
+    group: Group
+    test: Statistic
+    plan: Plan
+    effects: Mapping[Comparison, Inference]
+
+
+def of_model(estimates: Estimates, outcome: Outcome, groups: Sequence[Group]) -> list[Curve]:
+    """The groups' curves, the clearest first. Only the first few are traced."""
+    if not groups:
+        return []
+    stage("Curves", 0.2)
+    tests = [(group, joint_test(estimates, group)) for group in steps(groups)]
+    tests.sort(key=lambda pair: (pair[1].p is None, pair[1].p or 0))
+    plans = [Plan()] * len(tests)
+    for at, (group, _) in enumerate(tests[:_MOST_DRAWN]):
+        with suppress(SpilloverError):  # such as log(a - b), which is undefined on some rows at some values of a
+            plans[at] = _plan(estimates, group)
+    every = [each for plan in plans for each in (*plan.across, *plan.drawn, *plan.legs)]
+    moves = np.array([[each.change.moves.get(name, 0) for name in estimates.effects] for each in every], float)
+    tested = estimates.effects_of(moves) if every else []
+    effects = {each: outcome.shown(each.change, effect) for each, effect in zip(every, tested)}
+    return [Curve(group, test, plan, effects) for (group, test), plan in zip(tests, plans)]
+
+
+def _shape(curve: Curve) -> tuple[str, Sequence[Comparison]]:
+    """The verb for a curve, and the comparisons that show it. A direction is named only where it is clear."""
+
+    def directions(comparisons: Sequence[Comparison]) -> list[str]:
+        effects = [curve.effects[each] for each in comparisons]
+        return [("rises" if c.estimate > 0 else "falls") if c.rejects(LEVEL) else "" for c in effects]
+
+    plan = curve.plan
+    of_legs, across = directions(plan.legs), set(directions(plan.across))
+    if set(of_legs) == {"rises", "falls"}:
+        return f"{of_legs[0]} and then {of_legs[1]} with", plan.legs
+    if plan.drawn and across in ({"rises"}, {"falls"}):
+        return f"{'' if plan.steady else 'mostly '}{across.pop()} with", plan.across
+    return "varies with", plan.legs if any(of_legs) else plan.across
+
+
+def statement(curve: Curve, estimates: Estimates, outcome: Outcome) -> Statement:
+    design, group, p = estimates.fit.design, curve.group, curve.test.p
+    field = _alias(design, group.field)
+    subject, lead = in_regime(design, group.regime, field, bool(estimates.impacts))
+    if p is None:
+        return Statement(subject, Verdict.UNCLEAR, (1, 0), f"These data cannot tell whether {subject} has an effect.")
+    evidence = p_words(p) if curve.test.df == 1 else f"joint test of its {curve.test.df} terms, {p_words(p)}"
+    if p >= LEVEL:
+        finding = f"These data cannot tell whether {subject} has an effect ({evidence})."
+        return Statement(subject, Verdict.UNCLEAR, (p, 0), finding)
+    verb, quoted = _shape(curve)
+    finding = f"{opening(lead + outcome.name)} {verb} {field} ({evidence})"
+    if quoted:
+        clauses = list(_comparisons(quoted, [curve.effects[each] for each in quoted], outcome))
+        source = "the total impacts" if estimates.impacts else "the coefficients"
+        finding += f": by {source}, it is {', and '.join(clauses)}"
+    return Statement(subject, Verdict.CLEAR, (p, 0), f"{finding}.", verb, subject)
+
+
+def _comparisons(quoted: Sequence[Comparison], effects: Sequence[Inference], outcome: Outcome) -> Iterator[str]:
+    """Yield a clause for each comparison. One on a further line does not repeat the two values."""
+    for at, (each, effect) in enumerate(zip(quoted, effects)):
+        word = "for" if isinstance(each.to, str) else "at"
+        values = "" if at and each.line else f" {word} {_words(each.to)} than {word} {_words(each.base)}"
+        yield f"{outcome.size(effect)}{values}{each.line and f' where {each.line}'}{outcome.evidence(effect)}"
+
+
+def part(curves: Sequence[Curve], estimates: Estimates, outcome: Outcome) -> Part:
+    """The joint tests and the points of the curves, in RESULTS and as tables with plots."""
+    results: list[dict[str, Any]] = []
+    for curve in curves:
+        drawn = [(each, curve.effects[each]) for each in curve.plan.drawn]
+        points = [
+            {
+                "where": each.line,
+                "value": each.to,
+                "base": each.base,
+                "estimate": c.estimate,
+                "low": c.low,
+                "high": c.high,
+            }
+            for each, c in drawn
+        ]
+        results.append({**vars(curve.group), "test": curve.test, "unit": outcome.unit.strip(), "points": points})
+
+    def sections() -> list[Section]:
+        return [_section(curve, estimates, outcome) for curve in curves if curve.plan.drawn]
+
+    return Part({"curves": results or None}, sections=sections)
+
+
+def _section(curve: Curve, estimates: Estimates, outcome: Outcome) -> Section:
+    design, points = estimates.fit.design, [(each, curve.effects[each]) for each in curve.plan.drawn]
+    field = _alias(design, curve.group.field)
+    subject = in_regime(design, curve.group.regime, field, False)[0]
+    unit = {"": "", "%": ", in per cent"}.get(outcome.unit, f", in{outcome.unit}")
+    axis = f"Difference in {outcome.name}{unit}"
+    has_lines, rows, intervals = any(each.line for each, _ in points), [], []
+    lines: dict[str, list[tuple[float, Inference]]] = {}
+    for each, c in points:
+        lines.setdefault(each.line, []).append((float(each.to), c))
+        cells = [number(c.estimate, 3), bound_cell(c.low, 3), bound_cell(c.high, 3)]
+        rows.append([_words(each.to), *[each.line] * has_lines, *cells])
+        intervals.append((", ".join(filter(None, [_words(each.to), each.line])), c.estimate, c.low, c.high))
+    terms = listing([design.whole(name) for name in curve.group.regressors])
+    source = "total impacts" if estimates.impacts else "coefficients"
+    more = (
+        f"{axis}, against its level where {field} is {_words(points[0][0].base)}, the median. It comes from the"
+        f" {source} of {terms}, with the other variables as they are."
+    )
+    header = [field, *["Where"] * has_lines, "Difference", "95% low", "95% high"]
+    chart = partial(plots.curves, lines, field, axis)
+    words = (0, 1) if has_lines else (0,)
+    return Section(f"Curve of {subject}", header, rows, words, (more,), chart, partial(Intervals, axis, intervals))
