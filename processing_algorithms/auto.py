@@ -6,7 +6,7 @@ from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source, 
 from ..analysis.inference.settings import ErrorSettings
 from ..reporting import RunOutput
 from .definition import Headline, Outputs, Tool, group, parameter
-from .groups.errors import STANDARD_ERRORS
+from .groups.errors import STANDARD_ERRORS, TEST
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
@@ -40,7 +40,7 @@ class Auto(Tool):
     )
     variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *INSTRUMENTED, INSTRUMENT_ORDER)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *STANDARD_ERRORS)
+    errors: ErrorSettings = group(ErrorSettings, *STANDARD_ERRORS, TEST)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 

@@ -7,7 +7,7 @@ from ..analysis.inference.settings import ErrorSettings
 from ..core import listing
 from ..reporting import RunOutput
 from .definition import Outputs, Tool, group, only_if
-from .groups.errors import GM_ERRORS, GM_METHODS, gm_method
+from .groups.errors import GM_ERRORS, GM_METHODS, TEST, gm_method
 from .groups.neighbours import ERROR_WEIGHTS, FILE_OR_RULE, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENTED, REGIMES, TERMS, not_likelihood
@@ -33,7 +33,7 @@ class Error(Tool):
         VariableSettings, *TERMS, REGIMES, DURBIN, *only_if(not_likelihood(*GM_METHODS), *INSTRUMENTED)
     )
     neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *GM_ERRORS)
+    errors: ErrorSettings = group(ErrorSettings, *GM_ERRORS, TEST)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 

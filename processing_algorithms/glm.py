@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from ..analysis.data.settings import Needs, NeighbourSettings, SampleSettings, Source
+from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source
 from ..analysis.inference.settings import ErrorSettings
 from ..models.glm.settings import GlmSettings
 from ..reporting import RunOutput
 from .definition import Headline, Outputs, Parameter, Tool, group, is_, only_if, when
-from .groups.errors import SE, STANDARD_ERRORS, beside_absorb
+from .groups.errors import SE, STANDARD_ERRORS, TEST, beside_absorb
 from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import ABSORB, CASE_WEIGHTS, DEPENDENT, DURBIN, EXPLANATORY, FORMULA
@@ -68,14 +68,9 @@ class Glm(Tool):
 
     variables: GlmSettings = group(GlmSettings, _DEPENDENT, EXPLANATORY, FORMULA, *_FAMILIES, _CASE_WEIGHTS, DURBIN)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *beside_absorb(_SE, *STANDARD_ERRORS[1:]))
+    errors: ErrorSettings = group(ErrorSettings, *beside_absorb(_SE, *STANDARD_ERRORS[1:]), TEST)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
-
-    @property
-    def needs(self) -> Needs:
-        """What it asks of the layer, whose places may repeat by period unless Durbin terms would mix those."""
-        return super().needs + Needs(periods=not self.variables.durbin)
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours

@@ -6,7 +6,7 @@ from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source, 
 from ..analysis.inference.settings import ErrorSettings
 from ..reporting import RunOutput
 from .definition import Outputs, Tool, group, is_, only_if, parameter, when
-from .groups.errors import beside_absorb, errors_under
+from .groups.errors import TEST, beside_absorb, errors_under
 from .groups.neighbours import ONE_MATRIX, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import (
@@ -49,7 +49,7 @@ class Lag(Tool):
     )
     variables: VariableSettings = group(VariableSettings, *TERMS, *_EFFECTS, REGIMES, DURBIN, *_INSTRUMENTS)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *beside_absorb(*errors_under("iv")))
+    errors: ErrorSettings = group(ErrorSettings, *beside_absorb(*errors_under("iv")), TEST)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 

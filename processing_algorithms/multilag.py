@@ -7,7 +7,7 @@ from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source, 
 from ..analysis.inference.settings import ErrorSettings
 from ..reporting import RunOutput
 from .definition import Headline, Outputs, Parameter, Tool, group, is_, only_if, parameter, when
-from .groups.errors import STANDARD_ERRORS
+from .groups.errors import STANDARD_ERRORS, TEST
 from .groups.neighbours import MORE_LINKS, WEIGHING, WEIGHTS_FILES
 from .groups.outputs import FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
 from .groups.sample import FIELDS, LOCATION, MEASURE
@@ -51,7 +51,7 @@ class Multilag(Tool):
         VariableSettings, *TERMS, DURBIN, *only_if(_BY_INSTRUMENTS, *INSTRUMENTED, INSTRUMENT_ORDER)
     )
     neighbours: NeighbourSettings = group(NeighbourSettings, _WEIGHTS, *MORE_LINKS, *WEIGHING)
-    errors: ErrorSettings = group(ErrorSettings, *STANDARD_ERRORS)
+    errors: ErrorSettings = group(ErrorSettings, *STANDARD_ERRORS, TEST)
     sample: SampleSettings = group(SampleSettings, *LOCATION, *MEASURE, FIELDS)
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 

@@ -21,9 +21,18 @@ from .definition import (
     parameter,
     when,
 )
-from .groups.errors import panel_errors
+from .groups.errors import TEST, panel_errors
 from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, has_neighbours, sample_for_rule
-from .groups.outputs import COEFFICIENTS, ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, OUTPUT, PREFIX, REPORTS
+from .groups.outputs import (
+    COEFFICIENTS,
+    ERROR_HEADLINES,
+    FIT_HEADLINES,
+    LAG_HEADLINES,
+    OUTPUT,
+    PREFIX,
+    REPORTS,
+    VERBOSE,
+)
 from .groups.sample import COORDINATES
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
 
@@ -125,11 +134,13 @@ class Panel(Tool):
     panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID)
     variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *_INSTRUMENTS)
     neighbours: NeighbourSettings = group(NeighbourSettings, *_MATRIX, *only_if(_HAS_ERROR, ERROR_WEIGHTS))
-    errors: ErrorSettings = group(ErrorSettings, *panel_errors("gm"), _UNIT)
+    errors: ErrorSettings = group(ErrorSettings, *panel_errors("gm"), _UNIT, TEST)
     sample: SampleSettings = group(
         SampleSettings, *(replace(p, applies=[_NO_MAP]) if p is COORDINATES else p for p in sample_for_rule())
     )
-    outputs: Outputs = group(Outputs, PREFIX, replace(OUTPUT, prominent=False), _UNIT_OUTPUT, COEFFICIENTS, *REPORTS)
+    outputs: Outputs = group(
+        Outputs, PREFIX, VERBOSE, replace(OUTPUT, prominent=False), _UNIT_OUTPUT, COEFFICIENTS, *REPORTS
+    )
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import panel_units

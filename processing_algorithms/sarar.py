@@ -6,7 +6,7 @@ from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source, 
 from ..analysis.inference.settings import ErrorSettings
 from ..reporting import RunOutput
 from .definition import Outputs, Tool, group, only_if
-from .groups.errors import GM_ERRORS, GM_METHODS, gm_method
+from .groups.errors import GM_ERRORS, GM_METHODS, TEST, gm_method
 from .groups.neighbours import ERROR_WEIGHTS, ONE_MATRIX, sample_for_rule
 from .groups.outputs import ERROR_HEADLINES, FIT_HEADLINES, LAG_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, REGIMES, TERMS, not_likelihood
@@ -33,7 +33,7 @@ class Sarar(Tool):
     method: str = gm_method()
     variables: VariableSettings = group(VariableSettings, *TERMS, REGIMES, DURBIN, *_INSTRUMENTS)
     neighbours: NeighbourSettings = group(NeighbourSettings, ERROR_WEIGHTS, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *GM_ERRORS)
+    errors: ErrorSettings = group(ErrorSettings, *GM_ERRORS, TEST)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 

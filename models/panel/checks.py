@@ -68,7 +68,7 @@ def _check_persistence(fit: Fit, errors: Covariance, persistence: float) -> None
         fit.design.sample.notes.warn(
             f"A unit's residuals persist from one period to the next (correlation {persistence:.2f}), which these"
             " standard errors do not allow for, so they are probably too small.",
-            "Use METHOD=gm with SE=calibrated." if fit.method.own_errors else "Use calibrated errors (SE=calibrated).",
+            fit.method.calibrating,
         )
 
 

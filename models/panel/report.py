@@ -12,7 +12,7 @@ from ..linear import goodness, local_fields, spatial_terms
 from ..linear import report as linear
 from ..linear.diagnostics import all_tests
 from ..linear.inference import infer
-from ..regression import coefficients, diagnostics, overview
+from ..regression import coefficients, diagnostics, overview, restrictions
 from ..regression.findings import Objection
 from . import checks, effects
 from .fit import PanelFit
@@ -60,21 +60,24 @@ def output(fitted: PanelFit, w: Weights | None, settings: ErrorSettings, per_row
     unit_effects, time_effects = effects.of_model(model, panel)
     title, measures = _TITLES[wanted.spatial], goodness.measures_of(model)
     facts = [*([["Random effects", panel.unit]] if fitted.variances else []), *goodness.rows(design, measures)]
+    with_error = "SPATIAL=both" if wanted.has_lag else "SPATIAL=error"  # which needs a balanced panel
+    answer, of_estimates = linear.estimate_parts(model, inferred, tests, _LASTING)
     parts = [
         overview.part("panel", linear.described(title, model), estimates, facts, [w] if w else [], counts),
         error_weights,
+        *of_estimates,
+        restrictions.part(estimates, settings.test),
         _layout(fitted, persistence),
-        *linear.estimate_parts(model, inferred, tests.get("lr"), _LASTING),
         goodness.part(model, measures),
         effects.by_unit(fitted, unit_effects, prefix),
         local_fields.part(model, w, mapped=False),
-        diagnostics.part(estimates, tests, "SPATIAL=both" if wanted.has_lag else "SPATIAL=error"),
+        diagnostics.part(estimates, tests, with_error if panel.index.balanced else ""),
         coefficients.errors_part(estimates),
         local_fields.multipliers(model, inferred.averages),
         effects.by_period(fitted, w, time_effects),
         Part(findings=list(_of_random_effects(fitted))),
     ]
-    return overview.output(design, parts, linear.answer_of(model, inferred), title, w)
+    return overview.output(estimates, parts, answer, title, w)
 
 
 def _layout(fitted: PanelFit, persistence: float | None) -> Part:

@@ -8,14 +8,15 @@ from functools import partial
 import numpy as np
 
 from ...analysis.data import neighbours
-from ...analysis.data.design.design import Design
 from ...analysis.data.sample import Sample
 from ...core import counted
 from ...core.arrays import Array
 from ...core.weights.matrix import LinkCounts, Weights
-from ...reporting import STANDARD_ERRORS, Part, RunOutput, number, sections
+from ...reporting import STANDARD_ERRORS, Part, RunOutput, Tested, number, sections
 from ...reporting.results import entries
 from ..comparison import fingerprints
+from . import restrictions
+from .coefficients import covariance_of
 from .estimates import Estimates
 
 
@@ -36,13 +37,18 @@ def part(
 
     `facts` are further rows of the overview. `weights` are the matrices that it used, and `counts` are of the first.
     """
-    fit, errors = estimates.fit, estimates.errors
+    fit, errors = estimates.fit, estimates.recorded.errors
     design, effects, absorbed = fit.design, fit.design.transform.fixed, None
     if effects:
         levels = dict(zip(design.saved.absorbed or (), effects.levels))
         absorbed = {"levels": levels, "df": effects.rank, "singletons": int(effects.singletons.sum())}
         facts = [["Fixed effects", ", ".join(f"{field} ({count:,})" for field, count in levels.items())], *facts]
+    aliases = design.sample.source.aliases
+    named = [f"{name}: {aliases[name]}" for name in design.saved.fields if name in aliases]
+    facts = [*([["Fields", "; ".join(named)]] if named else []), *facts]
     kind = STANDARD_ERRORS.get(errors.kind, fit.method.own_errors)
+    if estimates.published:
+        kind = f"{STANDARD_ERRORS['calibrated']}, beside the published ones ({kind.lower()})"
     section = sections.overview(
         design.sample,
         model=description,
@@ -60,17 +66,29 @@ def part(
         "se": errors.kind,
         "absorbed": absorbed,
         "neighbours": counts,
-        "design": {**entries(design.saved), "divisors": [w.divisor for w in weights if w.divisor]},
+        "design": {
+            **entries(design.saved),
+            "divisors": [w.divisor for w in weights if w.divisor],
+            "outcome_range": [design.y.min(), design.y.max()],
+        },
     }
     return Part(results, sections=lambda: [section], references=fit.method.references)
 
 
-def output(design: Design, parts: Sequence[Part], answer: str, title: str, w: Weights | None = None) -> RunOutput:
+def output(estimates: Estimates, parts: Sequence[Part], answer: str, title: str, w: Weights | None = None) -> RunOutput:
     """A model's parts as the output of its tool."""
+    design = estimates.fit.design
     regimes = design.regimes
     names = dict.fromkeys(design.whole(name) for name, term in design.regressors.items() if term.whole or not regimes)
     about = f"{design.response} ~ {' + '.join(names) or 1}" + (f", by {regimes.field}" if regimes else "")
-    return RunOutput(design.sample, parts, answer, title, about, design.response, w.matrix if w else None)
+    tested = Tested(
+        estimates.coefficients,
+        covariance_of(estimates),
+        partial(restrictions.test, estimates),
+        list(estimates.lag_tests),
+    )
+    links = w.matrix if w else None
+    return RunOutput(design.sample, parts, answer, title, about, design.response, links, tested=tested)
 
 
 def squared_correlation(y: Array, fitted: Array, weights: Array) -> float:

@@ -144,6 +144,15 @@ CLUSTER = Parameter(
     prominent=True,
 )
 
+TEST = Parameter(
+    "test",
+    "texts",
+    "Your own tests",
+    "Linear restrictions on the coefficients, by the terms' names, such as a + b = 1. Join equations with & to test"
+    " them together, and part separate tests with semicolons. They use the same kind of errors as the findings.",
+    hint="a = b; a = 0 & b = 0",
+)
+
 HAC_BANDWIDTH = (HAC_KERNEL, HAC_K, HAC_DISTANCE, HAC_RULE, HAC_EXPONENT)
 STANDARD_ERRORS = (SE, CLUSTER, *_HAC)
 
