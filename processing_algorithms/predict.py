@@ -52,8 +52,9 @@ class Predict(Tool):
     """Applies a saved model to a layer, and maps how a change in some places ripples out to the rest.
 
     Give the results file of any model, and the same, an edited or a new layer with the same fields.
-    For a what-if, name a field, an amount and where it changes: the effect field then shows how
-    much the prediction moves at every feature. Predictions and effects come with 95% intervals.
+    For a what-if, name a field, an amount and where it changes: the new fields then show how much
+    the prediction moves at every feature, in the outcome's own units and in per cent.
+    Predictions and effects come with 95% intervals.
     Where some features lack the outcome, it is filled in with the help of their neighbours' outcomes.
     """
 
@@ -67,6 +68,8 @@ class Predict(Tool):
         "EFFECT_TOTAL": Headline("Sum of the effect over all features", "change/total"),
         "EFFECT_ELSEWHERE": Headline("Sum of the effect where nothing changed", "change/elsewhere"),
         "EFFECT_MEAN": Headline("Mean effect per feature", "change/mean"),
+        "EFFECT_VALUE": Headline("Sum of the effect, in the outcome's units", "in_units/all/total"),
+        "AFFECTED": Headline("Other features that are affected", "in_units/affected/features"),
     }
 
     model: str = parameter(
@@ -122,7 +125,7 @@ class Predict(Tool):
         from ..models.families import family_of
         from ..models.prediction.saved_design import read_origin
 
-        file = read_results(Path(self.model))
+        file = read_results(self.model)
         predictor = family_of(file).predictor(file)
         return file.model, predictor, read_origin(file, max(predictor.lags, 1))
 

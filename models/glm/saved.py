@@ -41,12 +41,14 @@ def describe(file: ResultsFile) -> Description:
 def predictor(file: ResultsFile) -> Predictor:
     design, exposure = read_design(file), file.optional("design/exposure", str)
     offset = Variable(f"log({exposure})", (("field", exposure), ("function", "log"))) if exposure else None
+    is_shares = file.optional("quasi_likelihood", bool) or file.optional("design/case_weights", str)
     return Predictor(
         design,
         partial(_predict, design, _family(file), offset),
         more_variables=[offset] if offset else [],
         words=list(map(str, file.optional("design/outcome_words", list))),
         rival="model with Durbin terms",
+        chances=_family(file).binary and not is_shares,
     )
 
 
@@ -68,16 +70,16 @@ def _predict(design: ParsedDesign, family: Family, log_exposure: Variable | None
         with np.errstate(over="ignore"):
             return Interval(*(family.mean(end + offset) for end in ends)) if ends else None
 
-    def change(after: NewRows) -> tuple[Array, Interval | None]:
+    def change(after: NewRows, sums: Array) -> tuple[Array, Interval | None]:
         """The effect, with its intervals by the delta method."""
         new_x, new_linear, new_offset = linear_predictor(after)
         new_eta = new_linear + new_offset
         effect = family.mean(new_eta) - means
         gradients = family.slope(new_eta)[:, None] * new_x - family.slope(linear + offset)[:, None] * x
-        ends = intervals(design.uncertainty, gradients, [], gradients @ design.estimates, summed=True)
+        ends = intervals(design.uncertainty, gradients, [], gradients @ design.estimates, sums)
         if ends is None:
             return effect, None
-        middles, margins = np.r_[effect, effect.sum()], (ends.high - ends.low) / 2
+        middles, margins = np.r_[effect, sums @ effect], (ends.high - ends.low) / 2
         return effect, Interval(middles - margins, middles + margins)
 
     x, linear, offset = linear_predictor(rows)

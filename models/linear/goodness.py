@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...analysis.data.design.design import Design
-from ...core import listing
+from ...core import counted, listing
 from ...core.estimators.linear import normal_log_likelihood
 from ...reporting import Part
 from ..regression.overview import facts, likelihood_measures, squared_correlation
@@ -60,7 +60,14 @@ def rows(design: Design, measures: Mapping[str, float]) -> list[list[str]]:
 
 def part(model: LinearModel, measures: Mapping[str, float]) -> Part:
     """The measures, and the share that is explained, unless random effects would count towards it."""
-    return Part({"fit": measures}, [_share(model, measures)] if model.design.transform.theta is None else [])
+    findings = [_share(model, measures)] if model.design.transform.theta is None else []
+    design, negative = model.design, int(np.count_nonzero(model.fitted < 0))
+    if negative and design.y.min() > 0 and len(design.outcome.program) == 1:
+        findings.append(
+            f"{design.response} is always above 0, but {counted(negative, 'fitted value')}"
+            f" {'is' if negative == 1 else 'are'} below it. A model of log({design.outcome.source}) would avoid that."
+        )
+    return Part({"fit": measures}, findings)
 
 
 def _share(model: LinearModel, measures: Mapping[str, float]) -> str:

@@ -54,10 +54,10 @@ def _predict(design: ParsedDesign, lags: list[float], error: float | None, rows:
         direct = columns @ design.estimates
         return multiplier.apply(direct, tolerance=1e-13) if multiplier else direct
 
-    def change(after: NewRows) -> tuple[Array, Interval | None]:
+    def change(after: NewRows, sums: Array) -> tuple[Array, Interval | None]:
         gap = after.matrix(design) - x
         effect = expected(gap)
-        return effect, intervals(design.uncertainty, gap, weights, effect, summed=True)
+        return effect, intervals(design.uncertainty, gap, weights, effect, sums)
 
     def fill(misses: Array) -> Array:
         filters = [multiplier] if multiplier else []

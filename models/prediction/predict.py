@@ -23,7 +23,8 @@ from ...files.values.field_names import similar_fields
 from ...files.values.formula import Variable
 from ...files.values.model_matrix import Values
 from .changed_features import marked
-from .predictor import Interval, NewRows, Prediction, Predictor
+from .effects import Effect, effect_of
+from .predictor import NewRows, Prediction, Predictor
 from .saved_design import Origin, ParsedDesign, check_neighbours, weights_as_fitted
 
 
@@ -43,41 +44,6 @@ class Change:
         if self.kind == "percent":
             return old * (1 + self.amount / 100)
         return np.full(len(old), self.amount)
-
-
-@dataclass(frozen=True)
-class Totals:
-    """How many features were changed, and the effect summed over all, over those, and over the others.
-
-    Each sum has its mean per feature, and the total has a 95% interval.
-    """
-
-    features: int
-    total: float
-    at_changed: float
-    elsewhere: float
-    mean: float
-    mean_at_changed: float
-    mean_elsewhere: float | None
-    total_low: float | None
-    total_high: float | None
-
-
-@dataclass(frozen=True)
-class Effect:
-    """A change's effect at each feature, (n,). The `interval` has the features' ends, and then the total's."""
-
-    values: Array
-    interval: Interval | None
-    changed: Array
-
-    @property
-    def totals(self) -> Totals:
-        values, changed = self.values, self.changed
-        here, others = values[changed], values[~changed]
-        ends = (self.interval.low[-1], self.interval.high[-1]) if self.interval else (None, None)
-        means = values.mean(), here.mean(), others.mean() if len(others) else None
-        return Totals(len(here), values.sum(), here.sum(), others.sum(), *means, *ends)
 
 
 @dataclass(frozen=True)
@@ -156,9 +122,30 @@ def predict(
         chosen = _chosen(sample, where, change.features)
         old = fields.numbers(name)
         after = _after(sample, predictor, name, np.where(chosen, change.applied(old), old))
-        effect = Effect(*prediction.change(replace(rows, values=after)), chosen[sample.rows])
+        effect = effect_of(prediction, replace(rows, values=after), chosen[sample.rows], design.undoing)
     misses = outcomes[0][sample.rows] - prediction.values if outcomes else None
+    _warn_of_negatives(sample, design, prediction, effect, outcomes)
     return Predicted(sample, prediction, misses, counts, effect, _best(prediction, misses, source.notes))
+
+
+def _warn_of_negatives(
+    sample: Sample, design: ParsedDesign, prediction: Prediction, effect: Effect | None, outcomes: Sequence[Array]
+) -> None:
+    """Warn of predictions below 0, if the outcome was always above it: in the fit, or failing that in this layer."""
+    undo = design.undoing
+    seen = np.concatenate([design.outcome_range, *([] if design.outcome_range else outcomes)])
+    seen = undo(seen[np.isfinite(seen)])
+    if undo.curved or not len(seen) or seen.min() <= 0:
+        return
+    negative = undo(prediction.values) < 0
+    if effect:
+        negative |= undo(prediction.values + effect.values) < 0
+    if negative.any():
+        sample.notes.warn(
+            f"{clipped(undo.quantity)} is always above 0, but the model predicts less than 0 at"
+            f" {counted(int(negative.sum()), 'feature')} ({sample.describe(np.flatnonzero(negative))}).",
+            f"Fit the model again with log({design.response.source}) as the outcome in FORMULA, which cannot do that.",
+        )
 
 
 def _warn_of_dropped(sample: Sample, design: ParsedDesign, values: Mapping[Variable, Values]) -> None:

@@ -35,19 +35,23 @@ class Interval(NamedTuple):
 
 
 def intervals(
-    saved: SavedUncertainty | None, columns: Array, weights: Sequence[Weights], estimates: Array, summed: bool = False
+    saved: SavedUncertainty | None,
+    columns: Array,
+    weights: Sequence[Weights],
+    estimates: Array,
+    sums: Array | None = None,
 ) -> Interval | None:
     """The intervals of A·columns·β, whose `estimates` are (n,), where A is the multiplier of the lags' `weights`.
 
-    The (n, k) columns are those of the terms before the lags, or their changes. The interval of a change that is
-    `summed` over the features comes after theirs.
+    The (n, k) columns are those of the terms before the lags, or their changes. After the intervals of a change at the
+    features come those of its `sums` over them, whose weights are (sums, n).
     """
     if saved is None:
         return None
-    uncertainty, everyone = saved.uncertainty, np.ones((1, len(columns)))
+    uncertainty = saved.uncertainty
 
     def with_sums(values: Array) -> Array:
-        return np.concatenate([values, everyone @ values]) if summed else values
+        return values if sums is None else np.concatenate([values, sums @ values])
 
     k, low = columns.shape[1], with_sums(estimates)
     high, unbounded, last = low, uncertainty.unbounded, Interval(low, low)
@@ -70,7 +74,7 @@ def intervals(
         low, high = np.minimum(low, last.low), np.maximum(high, last.high)
     if not unbounded:
         return Interval(low, high)
-    if not summed:  # the level of the outcome itself may run off either way
+    if sums is None:  # the level of the outcome itself may run off either way
         return Interval(np.full(len(low), -np.inf), np.full(len(low), np.inf))
     return Interval(np.where(last.low < 0, -np.inf, low), np.where(last.high > 0, np.inf, high))
 
@@ -114,13 +118,13 @@ class NewRows:
 class Prediction:
     """The expected `values` of the outcome, (n,), and their `interval`, if there is any.
 
-    `change` gives the effect of other values of the variables, with each feature's interval and then that of their
-    sum. `fill` takes observed less predicted outcomes, with NaN where they are missing, and fills those in from the
-    neighbours'. `part` is what else the family reports.
+    `change` gives the effect of other values of the variables, with each feature's interval and then those of some
+    weighted sums, (sums, n). `fill` takes observed less predicted outcomes, with NaN where they are missing, and fills
+    those in from the neighbours'. `part` is what else the family reports.
     """
 
     values: Array
-    change: Callable[[NewRows], tuple[Array, Interval | None]]
+    change: Callable[[NewRows, Array], tuple[Array, Interval | None]]
     interval: Callable[[], Interval | None] = lambda: None
     fill: Callable[[Array], Array] | None = None
     part: Part = field(default_factory=Part)
@@ -132,6 +136,7 @@ class Predictor:
 
     A text outcome has its `words` for yes and for no. Findings on a what-if with no ripple say why it has `no_ripple`,
     and name a `rival` model that would. Those on outcomes that neighbours could not fill in end with `unfilled`.
+    Where the predictions are `chances`, effects are said in percentage points.
     """
 
     design: ParsedDesign
@@ -142,6 +147,7 @@ class Predictor:
     no_ripple: str = "it has neither a spatial lag nor a Durbin term"
     rival: str = "SARAR model"
     unfilled: str = ""
+    chances: bool = False
 
     @property
     def has_spillovers(self) -> bool:

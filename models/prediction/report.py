@@ -7,51 +7,84 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.data.sample import Sample
 from ...core import counted
+from ...core.arrays import Array
 from ...files.tables import MapStyle
-from ...reporting import Field, Part, RunOutput, colours, maps, number, range_words, references, sections
+from ...files.values.scales import with_aliases
+from ...reporting import Field, Part, RunOutput, colours, maps, number, references, sections
 from ..regression import residuals
-from .predict import Change, Effect, Predicted, Totals
+from . import what_if
+from .predict import Change, Predicted
 from .predictor import Predictor
 
 
 def output(model: str, predictor: Predictor, predicted: Predicted, change: Change | None, rule: str) -> RunOutput:
     """The prediction of this kind of `model`. The `rule` says where its neighbours came from."""
     sample, prediction, effect, best = predicted.sample, predicted.prediction, predicted.effect, predicted.best
-    response, values = predictor.design.response.name, prediction.values
-    expected = residuals.predicted(values, MapStyle("Prediction", f"Predicted {response}", colours.by_quantile))
+    response, undo, outcome = predictor.design.response.name, predictor.design.undoing, _outcome(predictor, sample)
+    style = MapStyle("Prediction", f"Predicted {outcome}", colours.by_quantile)
+    expected = residuals.predicted(prediction.values, style if undo.plain else None)
+    value = Field("value", "Prediction, in the outcome's units", undo(prediction.values), None if undo.plain else style)
     filled = Field("pred_best", "Outcome, with the missing ones filled in", best.values)
-    shown, legend, about, what_if = expected, "Prediction", response, Part()
+    shown, legend, about = expected if undo.plain else value, "Prediction", response
     if best.fills_some:
         style = MapStyle("Observed or filled in", f"{response}, filled in", colours.by_quantile, first=not effect)
         shown = filled = replace(filled, style=style)
         legend = style.name
+    low, mean, high = (number(float(of(value.values))) for of in (np.min, np.mean, np.max))
+    findings = [f"The predicted {outcome} runs from {low} to {high}, with a mean of {mean}."]
+    if undo.curved:
+        findings.append(
+            f"The model is of {response}, so each value is turned back from that. It is a median, which half of such"
+            " features exceed, and a sum of medians is not an expected total."
+        )
+    of_effect, of_change, answer = list[Field](), Part(), ""
     if change and effect:
-        shown, legend = _effect_field(effect, response), "Effect of the change"
+        field = sample.source.name(change.field)
+        names = what_if.Names(outcome, sample.source.aliases.get(field, field))
+        of_effect, of_change = what_if.fields(effect, predictor, outcome), what_if.part(effect, predictor, names)
+        shown, legend = next(each for each in of_effect if each.style), "Effect of the change"
         how = {"add": "{:+g}", "percent": "{:+g}%", "set": "set to {:g}"}[change.kind].format(change.amount)
         about = f"{change.field} {how} at {counted(effect.totals.features, 'feature')}"
-        what_if = Part({"change": effect.totals}, _of_change(change.field, effect.totals, predictor))
-    low, mean, high = values.min(), values.mean(), values.max()
-    results = {"model": model, "dependent": response, "prediction": {"min": low, "mean": mean, "max": high}}
+        answer = what_if.answer(change, effect, predictor, names)
+    ranges = {"prediction": _range(prediction.values), "value": _range(value.values)}
     summary = Part(
-        results | {"neighbours": predicted.neighbours},
-        [f"The predicted {response} runs from {number(low)} to {number(high)}, with a mean of {number(mean)}."],
+        {"model": model, "dependent": response, **ranges, "neighbours": predicted.neighbours},
+        findings,
         sections=lambda: [sections.overview(sample, dependent=response, neighbours=predicted.neighbours, rule=rule)],
         figures=lambda: maps.value_map(sample, shown, legend),
         fields=lambda: [expected],
     )
+
+    def more_fields() -> list[Field]:
+        return [*_on_model_scale(predicted, response, of_effect[:1]), filled, value, *of_effect[1:]]
+
     filling = _filling(predicted, predictor) if best.fills_some else Part()
-    details = Part(findings=[_of_intervals(predictor)], fields=lambda: [*_more_fields(predicted, response), filled])
-    parts = [what_if, summary, prediction.part, filling, details]
-    return RunOutput(sample, parts, title="What if" if effect else "Prediction", about=about, subject=response)
+    parts = [
+        of_change,
+        summary,
+        prediction.part,
+        filling,
+        Part(findings=[_of_intervals(predictor)], fields=more_fields),
+    ]
+    return RunOutput(sample, parts, answer, "What if" if effect else "Prediction", about, subject=response)
 
 
-def _effect_field(effect: Effect, response: str) -> Field:
-    style = MapStyle("Effect", f"Effect on {response}", colours.by_magnitude, first=True)
-    return Field("effect", "Effect of the change", effect.values, style)
+def _outcome(predictor: Predictor, sample: Sample) -> str:
+    """What is predicted, in its own units and by its alias."""
+    design, aliases = predictor.design, sample.source.aliases
+    quantity = with_aliases(design.undoing.quantity, design.response, aliases)
+    if predictor.words:
+        quantity = f"{aliases.get(design.response.fields[0], design.response.fields[0])} being {predictor.words[0]}"
+    return f"chance of {quantity}" if predictor.chances else quantity
 
 
-def _more_fields(predicted: Predicted, response: str) -> Iterator[Field]:
+def _range(values: Array) -> dict[str, float]:
+    return {"min": values.min(), "mean": values.mean(), "max": values.max()}
+
+
+def _on_model_scale(predicted: Predicted, response: str, of_effect: list[Field]) -> Iterator[Field]:
     """Yields the misses, what a change does, and the ends of the intervals, which are NULL if there are none."""
     prediction, effect, n = predicted.prediction, predicted.effect, predicted.sample.n
     if predicted.misses is not None:
@@ -60,7 +93,7 @@ def _more_fields(predicted: Predicted, response: str) -> Iterator[Field]:
     if effect:
         style = MapStyle("Prediction after the change", f"Predicted {response} after the change", colours.by_quantile)
         yield Field("pred_new", "Prediction after the change", prediction.values + effect.values, style)
-        yield _effect_field(effect, response)
+        yield from of_effect
         yield Field("changed", "Changed here (1) or not (0)", effect.changed.astype(int), outlined=True)
     unknown = np.full(n, np.nan), np.full(n, np.nan)
     low, high = prediction.interval() or unknown
@@ -70,28 +103,6 @@ def _more_fields(predicted: Predicted, response: str) -> Iterator[Field]:
         low, high = effect.interval or unknown
         yield Field("eff_low", "Effect: low end of its 95% interval", low[:n])
         yield Field("eff_high", "Effect: high end of its 95% interval", high[:n])
-
-
-def _of_change(field: str, totals: Totals, predictor: Predictor) -> list[str]:
-    interval = ""
-    if totals.total_low is not None and totals.total_high is not None:
-        interval = f" (95% interval: {range_words(totals.total_low, totals.total_high)})"
-    others = "" if totals.mean_elsewhere is None else f" and {number(totals.mean_elsewhere)} at the others"
-    split = f": {number(totals.at_changed)} at those features and {number(totals.elsewhere)} at the others."
-    if totals.mean_elsewhere is None:
-        split = ". The input has no other features."
-    findings = [
-        f"Changing {field} at {counted(totals.features, 'feature')} moves the predictions by"
-        f" {number(totals.total)} in all{interval}{split}",
-        f"The mean effect per feature is {number(totals.mean)}: {number(totals.mean_at_changed)} where {field}"
-        f" changes{others}.",
-    ]
-    if not predictor.has_spillovers and totals.mean_elsewhere is not None:
-        findings.append(
-            f"There is no ripple because this model cannot have one: {predictor.no_ripple}. That does not show that"
-            f" there is none; a {predictor.rival} would allow for it."
-        )
-    return findings
 
 
 def _filling(predicted: Predicted, predictor: Predictor) -> Part:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import zip_longest
 from typing import Any
 
@@ -23,6 +24,7 @@ from ...files.values.columns import Categories
 from ...files.values.field_reading import FieldReading
 from ...files.values.formula import Formula, Variable, parse
 from ...files.values.model_matrix import STEPS, Column, Constants, Values, constant_count, in_regime
+from ...files.values.scales import Undoing
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class ParsedDesign:
 
     `wholes` has each one's term before it was split, and its place among the levels of the `regimes`, or 0. `columns`
     has all that the formula gives, by the names of the unsplit terms; a Durbin term has the column that it lags.
-    `readings` and `redundancies` are as the fit's design had them; version 0.2.0 saved neither.
+    `readings`, `redundancies` and the `outcome_range` are as the fit had them; version 0.2.0 saved none of those.
     """
 
     response: Variable
@@ -46,10 +48,16 @@ class ParsedDesign:
     uncertainty: SavedUncertainty | None
     readings: dict[str, FieldReading]
     redundancies: dict[str, Redundancy]
+    outcome_range: list[float]
 
     @property
     def estimates(self) -> Array:
         return np.array(list(self.coefficients.values()))
+
+    @cached_property
+    def undoing(self) -> Undoing:
+        """The way from the model's scale back to the outcome's own units."""
+        return Undoing(self.response, self.constants)
 
     def matrix(self, values: Mapping[Variable, Values], rows: Array, weights: Sequence[Weights]) -> Array:
         """The columns of the coefficients on these rows of a layer, (n, k). Durbin terms take the first `weights`."""
@@ -125,7 +133,9 @@ def read_design(file: ResultsFile, lags: Sequence[str] = ()) -> ParsedDesign:
         )
     coefficients = {name: every[name].estimate for name in names}
     unsplit = list(wholes.values())
-    decided = _readings(file, [response, *variables]), _redundancies(file, columns)
+    outcome_range = file.optional("design/outcome_range", list)
+    file.require(all(map(is_number, outcome_range)), "outcome_range")
+    decided = _readings(file, [response, *variables]), _redundancies(file, columns), outcome_range
     return ParsedDesign(
         response, variables, levels, constants, columns, durbin, regimes, unsplit, coefficients, uncertainty, *decided
     )

@@ -33,7 +33,8 @@ def test_each_model_fills_the_gaps_and_keeps_what_is_known(tool, run):
     c, got, fields = fit_and_fill(run, tool, **MODEL, SE="published")
     lag, error = c[3] if tool in ("lag", "sarar") else 0, c[-1] if tool in ("error", "sarar") else 0
     assert_allclose(fields["pred_best"], expected(c[:3], lag * W, error * W), rtol=1e-8)
-    assert got["filled"] == {"features": HIDDEN.sum(), "from_neighbours": tool != "ols"} and not got["warnings"]
+    assert got["filled"] == {"features": HIDDEN.sum(), "from_neighbours": tool != "ols"}
+    assert [text[:19] for text in got["warnings"]] == ["y is always above 0"] * int(fields["predicted"].min() < 0)
     assert ("Only a spatial lag or error would" in " ".join(run.log.split())) == (tool == "ols")
 
 

@@ -72,7 +72,7 @@ def test_a_rise_of_one_everywhere_has_the_interval_of_the_total_impact(tool, run
 def test_an_unbounded_end_is_empty_and_said_in_words(run):
     _, got, table = fit_and_predict(run, "lag", process(0, 0.5, signal=0))
     assert got["change"]["total_low"] is None and np.isnan([table["pred_low"], table["eff_high"]]).all()
-    assert "no limit on either side" in logged(run.log)[0] and "left empty is unbounded" in logged(run.log)[-1]
+    assert "higher or lower by any amount" in got["answer"] and "left empty is unbounded" in logged(run.log)[-1]
 
 
 @pytest.mark.parametrize("se", ["auto", "hc1"])

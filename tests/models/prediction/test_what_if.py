@@ -5,7 +5,7 @@ import pytest
 import town
 from fronts import table_of
 from numpy.testing import assert_allclose
-from shown import MODEL, digits, interval_words, logged, two_files
+from shown import MODEL, between, digits, logged, two_files
 from town import M, W, a, b, n, q
 
 CHOSEN = q > 0.5
@@ -42,14 +42,15 @@ def test_the_fields_sums_and_sentences_of_a_change(change, a_after, b_after, run
     assert got["change"] == pytest.approx(
         {"features": CHOSEN.sum(), "total": total, "at_changed": there, "elsewhere": elsewhere, **means}
     )
-    assert logged(run.log)[:3] == [
-        f"Changing {change['CHANGE_FIELD']} at {CHOSEN.sum()} features moves the predictions by {digits(total)} in all"
-        f" ({interval_words(*ends)}): {digits(there)} at those features and {digits(elsewhere)} at the others.",
-        f"The mean effect per feature is {digits(total / n)}: {digits(means['mean_at_changed'])} where"
-        f" {change['CHANGE_FIELD']} changes and {digits(means['mean_elsewhere'])} at the others.",
+    assert_allclose([table["value"], table["eff_value"]], [before, effect], atol=1e-9)
+    assert_allclose(table["eff_pct"], np.where(before > 0, 100 * effect / before, np.nan), atol=1e-7)
+    way = "higher" if total > 0 else "lower"
+    assert f"at {CHOSEN.sum()} features, the predicted y there is {abs(there) / CHOSEN.sum():.3g} " in got["answer"]
+    assert f"the predicted y is {abs(total):.3g} {way} (95% interval: {between(*ends)})" in " ".join(got["findings"])
+    assert (
         f"The predicted y runs from {digits(before.min())} to {digits(before.max())}, with a mean of"
-        f" {digits(before.mean())}.",
-    ]
+        f" {digits(before.mean())}."
+    ) in logged(run.log)
 
 
 def test_a_weights_file_that_has_changed_since_the_fit_is_warned_of(run, tmp_path):
@@ -71,7 +72,7 @@ def test_without_a_lag_a_change_stays_where_it_is_made(tool, run, tmp_path):
     assert_allclose(table["effect"], 3 * slope * CHOSEN, atol=1e-12)
     assert got["change"]["elsewhere"] == 0
     why = {"ols": "it has neither a spatial lag nor a Durbin term", "error": "neighbours share unmeasured influences"}
-    assert logged(run.log)[2].startswith("There is no ripple because") and why[tool] in logged(run.log)[2]
+    assert logged(run.log)[0].startswith("There is no ripple because") and why[tool] in logged(run.log)[0]
 
 
 def test_a_change_spreads_along_every_lag(run, tmp_path):

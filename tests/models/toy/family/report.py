@@ -24,4 +24,4 @@ def output(fit, settings):
         figures=lambda: maps.value_map(design.sample, typical, "Map of typical values"),
     )
     parts = [overview.part("toy", "Toy model", estimates), coefficients.part(estimates, {}, Axis("Logarithm")), own]
-    return overview.output(design, parts, "", "Toy model")
+    return overview.output(estimates, parts, "", "Toy model")

@@ -15,7 +15,7 @@ def predictor(file):
         return np.exp(rows.matrix(design) @ design.estimates)
 
     def predict(rows):
-        return Prediction(typical(rows), change=lambda after: (typical(after) - typical(rows), None))
+        return Prediction(typical(rows), change=lambda after, sums: (typical(after) - typical(rows), None))
 
     return Predictor(design, predict)
 

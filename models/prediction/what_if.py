@@ -1,0 +1,90 @@
+"""What a change does, in words, fields and a map."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...core import counted
+from ...files.tables import MapStyle
+from ...reporting import Field, Part, amount, amounts_between, colours
+from .effects import NOTICEABLE, Effect, Sum
+from .predict import Change
+from .predictor import Predictor
+
+
+class Names(NamedTuple):
+    """What the `outcome` is called in its own units, and the `field` that is changed."""
+
+    outcome: str
+    field: str
+
+
+def _size(value: float, predictor: Predictor) -> str:
+    size = amount(100 * value, " percentage points") if predictor.chances else amount(value)
+    return f"{size} {'higher' if value > 0 else 'lower'}"
+
+
+def _quoted(of: Sum, predictor: Predictor, each: bool) -> str:
+    """A sum, or its mean at `each` feature, with its interval and as a percentage."""
+    count = of.features if each else 1
+    text = _size(of.total / count, predictor) + " on average" * (each and count > 1)
+    if of.low is not None and of.high is not None:
+        factor, unit = (100 / count, " percentage points") if predictor.chances else (1 / count, "")
+        text += f" (95% interval: {amounts_between(factor * of.low, factor * of.high, unit)})"
+    if of.percent is not None and not predictor.chances:
+        text += f", which is {amount(of.percent, '%')}"
+    return text
+
+
+def answer(change: Change, effect: Effect, predictor: Predictor, names: Names) -> str:
+    """What the change does where it is made, and at the other features that it reaches."""
+    here, way = effect.sums["changed"], "higher" if change.amount >= 0 else "lower"
+    size = f"{abs(change.amount):,.12g}"
+    how = {"add": f"{size} {way}", "percent": f"{size}% {way}", "set": f"set to {change.amount:,.12g}"}[change.kind]
+    there = f"is {_quoted(here, predictor, each=True)}" if here.largest else "does not change"
+    text = (
+        f"With {names.field} {how} at {counted(here.features, 'feature')}, the predicted {names.outcome} there {there}."
+    )
+    others = effect.sums.get("affected")
+    if others:
+        most = f"; at the most, {_size(others.largest, predictor)}" * (others.features > 1)
+        text += f" At {counted(others.features, 'other feature')} it is {_quoted(others, predictor, each=True)}{most}."
+    return text
+
+
+def _findings(effect: Effect, predictor: Predictor, names: Names) -> Iterator[str]:
+    every = effect.sums["all"]
+    unaffected = every.features - sum(of.features for name, of in effect.sums.items() if name != "all")
+    if not predictor.has_spillovers and unaffected:
+        yield (
+            f"There is no ripple because this model cannot have one: {predictor.no_ripple}. That does not show that"
+            f" there is none; a {predictor.rival} would allow for it."
+        )
+    elif unaffected:
+        yield (
+            f"At the remaining {counted(unaffected, 'feature')} the effect is under {NOTICEABLE:.0%} of that where the"
+            " change is made."
+        )
+    if every.largest and not predictor.chances:
+        summed = f"Summed over all {counted(every.features, 'feature')}, the predicted {names.outcome} is"
+        yield f"{summed} {_quoted(every, predictor, each=False)}."
+
+
+def fields(effect: Effect, predictor: Predictor, outcome: str) -> list[Field]:
+    """The effect on the model's scale, in the outcome's units and in per cent. The first map is in those units."""
+    first, is_plain = (
+        MapStyle("Effect", f"Effect on {outcome}", colours.by_magnitude, first=True),
+        predictor.design.undoing.plain,
+    )
+    in_percent = MapStyle("Effect in per cent", f"Effect on {outcome}, in per cent", colours.by_magnitude)
+    return [
+        Field("effect", "Effect of the change", effect.values, first if is_plain else None),
+        Field("eff_value", "Effect, in the outcome's units", effect.in_units, None if is_plain else first),
+        Field("eff_pct", "Effect, in per cent of the value", effect.percent, in_percent),
+    ]
+
+
+def part(effect: Effect, predictor: Predictor, names: Names) -> Part:
+    in_units = {"affected": Sum(0, 0.0, None, None, None, 0.0)} | effect.sums
+    return Part({"change": effect.totals, "in_units": in_units}, list(_findings(effect, predictor, names)))
