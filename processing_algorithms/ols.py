@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from ..analysis.data.settings import NeighbourSettings, SampleSettings, Source, VariableSettings
+from ..analysis.data.settings import Needs, NeighbourSettings, SampleSettings, Source, VariableSettings
 from ..analysis.inference.settings import ErrorSettings
 from ..reporting import RunOutput
 from .definition import Outputs, Tool, group
-from .groups.errors import STANDARD_ERRORS, beside_absorb
+from .groups.errors import STANDARD_ERRORS, TEST, beside_absorb
 from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS, MORAN_HEADLINES
 from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENTED, REGIMES, TERMS
@@ -29,9 +29,15 @@ class Ols(Tool):
 
     variables: VariableSettings = group(VariableSettings, *TERMS, *EFFECTS_AND_WEIGHTS, REGIMES, DURBIN, *INSTRUMENTED)
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
-    errors: ErrorSettings = group(ErrorSettings, *beside_absorb(*STANDARD_ERRORS))
+    errors: ErrorSettings = group(ErrorSettings, *beside_absorb(*STANDARD_ERRORS), TEST)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
+
+    @property
+    def needs(self) -> Needs:
+        """What it asks of the layer. With options that the panel tool lacks, this is the tool for several periods."""
+        needs = super().needs
+        return needs + Needs(periods=not (needs.panel_serves or self.variables.durbin))
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours

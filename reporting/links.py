@@ -9,7 +9,7 @@ from ..core import counted
 from ..files import weights as weights_files
 from ..files.weights.weights_file import WeightsFile
 from . import fields, maps, sections
-from .formatting import number, with_unit
+from .formatting import number, readable_unit, with_unit
 from .output import Part, RunOutput, Section
 from .results import entries
 
@@ -77,12 +77,13 @@ def _facts(summary: LinkSummary, holds: str) -> Section:
 
 
 def _spreads(summary: LinkSummary) -> Section:
-    def row(name: str, s: Spread) -> list[str]:
-        return [name, *map(number, (s.min, s.q1, s.median, s.mean, s.q3, s.max))]
+    def row(name: str, s: Spread, divisor: float = 1) -> list[str]:
+        return [name, *(number(value / divisor) for value in (s.min, s.q1, s.median, s.mean, s.q3, s.max))]
 
     rows, lengths = [row("Neighbours per feature", summary.per_feature)], summary.lengths
     if lengths:
-        rows.append(row(with_unit("Length of a link", lengths.units), lengths.every))
-        rows.append(row(with_unit("Farthest neighbour", lengths.units), lengths.farthest))
+        divisor, unit = readable_unit(lengths.every.median, lengths.units)
+        rows.append(row(with_unit("Length of a link", unit), lengths.every, divisor))
+        rows.append(row(with_unit("Farthest neighbour", unit), lengths.farthest, divisor))
     more = ("A fixed HAC bandwidth should reach well past most features' farthest neighbour.",)
     return Section("Spread", ["", "Min", "Q1", "Median", "Mean", "Q3", "Max"], rows, more=more)

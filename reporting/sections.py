@@ -10,7 +10,7 @@ from ..analysis.inference.hac_bandwidth import Bandwidth, Evidence
 from ..core.statistic import LEVEL, Statistic
 from ..core.weights.matrix import LinkCounts
 from . import plots
-from .formatting import bandwidth_words, number, p_cell
+from .formatting import bandwidth_words, length_words, number, p_cell
 from .output import Section
 
 MORAN = {"moran": ("Moran's I", "neighbours are not independent")}
@@ -89,8 +89,11 @@ def evidence(of_rules: Evidence, unit: str | None) -> list[Section]:
             ["Shape", curve.shape],
             ["Nugget", number(curve.nugget)],
             ["Sill", number(curve.sill)],
-            ["Range", number(curve.range)],
-            ["Standard error of the range", number(curve.range_se)],
+            ["Range", length_words(curve.range, unit) if curve.range else ""],
+            [
+                "Standard error of the range",
+                length_words(curve.range_se, unit) if number(curve.range_se) and curve.range_se else "",
+            ],
             ["p-value of range = 0", p_cell(curve.range_p)],
         ]
         rows = [row for row in rows if row[1]]

@@ -48,7 +48,8 @@ def find_links(sample: Sample, settings: NeighbourSettings) -> Links:
                 quartile = settings.quartile
                 band = builders.distance_quantile(space, quartile / 4) if quartile else builders.smallest_band(space)
                 settled["DISTANCE"] = band or None
-                sample.notes.remark(f"The distance band is {band:.6g} {unit}".rstrip() + ".")
+                in_km = f" ({band / 1_000:,.4g} km)" if unit == "m" and band >= 1_000 else ""
+                sample.notes.remark(f"The distance band is {band:.6g} {unit}".rstrip() + f"{in_km}.")
             links = builders.band(space, band)
         else:
             links = builders.triangulated(space, influence=rule == "soi")

@@ -13,6 +13,7 @@ from ...core.space.reference import looks_like_degrees, outermost
 from ...files.values.columns import categories
 from ...files.values.field_names import loose
 from .reading import Reading
+from .settings import for_periods
 
 _NORTH = re.compile(r"^y$|^lat|lat$|latitud|north|breite|hochwert|^y.?coord|(coord|point|centroid|utm|pos).?y$")
 _EAST = re.compile(
@@ -109,12 +110,12 @@ def check_stacking(reading: Reading, rows: Array, points: Array) -> None:
             " errors allow for that. The test of the residuals counts a place as its own neighbour."
         )
         return
+    opening = "To mend that" if time else "Remove the duplicates; if they are periods"
     cause = f"once for each {clipped(time)}: periods seem to be stacked" if time else "as if stacked or duplicated"
     reading.source.notes.warn(
         f"The {len(rows):,} rows repeat {len(sizes):,} places, {cause}. A place then counts as its own neighbour, which"
         " overstates every spatial effect.",
-        f"Filter the layer to one {'period' if time else 'row for each place'}, or for several periods use the panel"
-        " tool.",
+        f"{opening}, {for_periods(reading.source.needs)}.",
     )
 
 

@@ -5,11 +5,13 @@ A setting has the name and the meaning of a tool's parameter. A tool that lacks 
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING
 
-from ...core import Notes, SpilloverError
+from ...core import Notes, SpilloverError, clipped
 from ...core.space import wkt
 from ...files.values.field_names import match_field, match_fields, similar_fields
 
@@ -30,6 +32,7 @@ class Needs:
     files: tuple[str, ...] = ()
     map_distances: bool = False  # even where neighbours are found in FIELDS
     periods: bool = False  # whether a place may come once for each period
+    panel_serves: bool = False  # whether the panel tool has all that this run was asked for
 
     def __add__(self, other: Needs) -> Needs:
         return Needs(
@@ -38,7 +41,15 @@ class Needs:
             self.files + other.files,
             self.map_distances or other.map_distances,
             self.periods or other.periods,
+            self.panel_serves or other.panel_serves,
         )
+
+
+def for_periods(needs: Needs) -> str:
+    """What to do about places that come once for each period, as the end of a sentence."""
+    if needs.panel_serves:
+        return "filter the layer to one period, or use the panel tool"
+    return "filter the layer to one period"
 
 
 def present(*values: str | None) -> tuple[str, ...]:
@@ -128,6 +139,10 @@ class VariableSettings:
                 "ENDOGENOUS regressors need outside INSTRUMENTS: without them the model is not identified."
             )
 
+    @property
+    def needs(self) -> Needs:
+        return Needs(panel_serves=not (self.absorb or self.case_weights or self.regimes))
+
 
 @dataclass(frozen=True)
 class PanelSettings:
@@ -166,6 +181,13 @@ class Source:
 
     def names(self, given: Iterable[str]) -> list[str]:
         return match_fields(given, self.layer.field_names)
+
+    @cached_property
+    def aliases(self) -> dict[str, str]:
+        """The fields' aliases, fit for a sentence. One that could be taken for another field is left out."""
+        given = {name: clipped(" ".join(alias.split())) for name, alias in self.layer.aliases.items()}
+        uses = Counter([*given.values(), *self.layer.field_names])
+        return {name: alias for name, alias in given.items() if alias and uses[alias] == 1}
 
     @property
     def coordinate_fields(self) -> list[str]:

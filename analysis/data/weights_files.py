@@ -14,7 +14,7 @@ from ...files.layer import MemoryLayer
 from ...files.weights import matching
 from ...files.weights.weights_file import WeightsFile
 from .sample import Sample, read_sample
-from .settings import Source
+from .settings import Source, for_periods
 
 # Above this agreement with the map, a file's values are distances; below its negative, weights.
 _CLEAR = 0.4
@@ -76,7 +76,10 @@ def _rows(sample: Sample, file: WeightsFile) -> Array:
         advice = "" if field else " If the layer was sorted since, set ID."
         notes.remark(f"{file.name} names no id field, so it was matched by record order.{advice}")
         return rows
-    rows, in_order = matching.by_id(file, ids, field or "index", sample.rows, notes), np.arange(reading.count)
+    rows, in_order = (
+        matching.by_id(file, ids, field or "index", sample.rows, notes, for_periods(sample.source.needs)),
+        np.arange(reading.count),
+    )
     if field or not could_be_positions or len(rows) != reading.count or (rows == in_order).all():
         return rows
 
@@ -148,7 +151,7 @@ def as_file(sample: Sample, matrix: Sparse, kind: str, field: str | None, standa
     ids = sample.reading.ids(field)
     if field:
         ids = ["_".join(text.split()) for text in ids]
-        matching.check_ids(ids, field, np.arange(sample.reading.count))
+        matching.check_ids(ids, field, np.arange(sample.reading.count), for_periods(sample.source.needs))
     checkpoint()
     whole = from_pairs(sample.reading.count, sample.rows[origins(matrix)], sample.rows[matrix.indices], matrix.data)
     checkpoint()

@@ -25,8 +25,11 @@ def plain_id(text: str) -> str:
     return str(int(float(text))) if _SCIENTIFIC.fullmatch(text) and float(text).is_integer() else text
 
 
-def check_ids(ids: Sequence[str], field: str, needed: Array) -> dict[str, int]:
-    """The row of each id. Ids must be unique, and present in the `needed` rows."""
+def check_ids(ids: Sequence[str], field: str, needed: Array, for_periods: str) -> dict[str, int]:
+    """The row of each id. Ids must be unique, and present in the `needed` rows.
+
+    The advice `for_periods` ends the refusal of ids that repeat.
+    """
     rows = dict(zip(ids, range(len(ids))))
     blank = np.array([not text for text in ids]) if rows.pop("", None) is not None else np.zeros(len(ids), bool)
     if blank[needed].any():
@@ -37,15 +40,15 @@ def check_ids(ids: Sequence[str], field: str, needed: Array) -> dict[str, int]:
         row = next(i for i, text in enumerate(ids) if text and rows[text] != i)
         raise SpilloverError(
             f"The id field {field} is not unique: '{clipped(ids[row])}' is repeated in rows {row + 1:,} and"
-            f" {rows[ids[row]] + 1:,}. Set ID to a field with a different value for each feature, or for places in"
-            " several periods use the panel tool."
+            f" {rows[ids[row]] + 1:,}. Set ID to a field with a different value for each feature. If places"
+            f" come in several periods, {for_periods}."
         )
     return rows
 
 
-def by_id(file: WeightsFile, ids: Sequence[str], field: str, needed: Array, notes: Notes) -> Array:
+def by_id(file: WeightsFile, ids: Sequence[str], field: str, needed: Array, notes: Notes, for_periods: str) -> Array:
     """The layer's row for each of the file's ids, or -1 where the layer is a subset without it."""
-    exact = check_ids(ids, field, needed)
+    exact = check_ids(ids, field, needed, for_periods)
     rows = np.array([exact.get(text, -1) for text in file.ids], int)
     if (rows < 0).any():
         loose: dict[str, list[int]] = {}

@@ -13,7 +13,7 @@ OURS = "The calibration is Spillover's own, and its evidence is simulation"
         ("ols", FORMULA, ["Kelejian and Prucha (2007)", OURS, "Anselin, Bera, Florax and Yoon (1996)"]),
         ("ols", FORMULA | {"SE": "hac"}, ["Kelejian and Prucha (2007)", "Anselin, Bera, Florax and Yoon (1996)"]),
         ("lag", FORMULA | {"METHOD": "ml"}, ["Anselin (1988)"]),
-        ("error", FORMULA | {"METHOD": "kp"}, ["Kelejian and Prucha (1999)"]),
+        ("error", FORMULA | {"METHOD": "kp"}, ["Kelejian and Prucha (1999)", OURS]),
         ("sarar", FORMULA, ["Kelejian and Prucha (2010)", "Piras (2010)", "Kelejian and Prucha (1998)", OURS]),
         ("multilag", FORMULA | {"METHOD": "ols", "SE": "hc1"}, ["Gupta (2015)"]),
         ("bandwidth", FORMULA | {"RULES": ["cv"]}, ["Kelejian and Prucha (2007)", "Lambert, Florax and Cho (2008)"]),

@@ -48,5 +48,5 @@ def test_the_report_of_a_large_layer_stays_small(run, tmp_path):
 def test_terms_that_cannot_be_read_alone_are_not_called_effects(run):
     run("ols", INPUT=TRACTS, FORMULA="CMEDV ~ RM + I(RM^2) + LSTAT + C(CHAS) - 1")
     log = " ".join(run.log.split())
-    assert "by itself: RM and I(RM^2)" in log and "no common base for these levels: CHAS[0] and CHAS[1]" in log
-    assert re.findall(r"A rise of 1 in (\S+)", log) == ["LSTAT"] and "against the base" not in log
+    assert "RM (joint test of its 2 terms" in log and "no common base for these levels: CHAS[0] and CHAS[1]" in log
+    assert re.findall(r"A rise of \d+ in (\S+)", log) == ["LSTAT"] and "Where CHAS" not in log

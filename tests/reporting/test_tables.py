@@ -32,8 +32,12 @@ def logged_rows(run, title):
     return {line[0][0]: [text for text, _, _ in line[1:]] for line in logged_table(run.log, title)}
 
 
+def length(metres, count=4):
+    return f"{digits(metres, count)} m" if metres < 1_000 else f"{digits(metres / 1_000, count)} km"
+
+
 def typical_reach(k):
-    return f"{k} neighbours (typically {digits(np.median(np.sort(APART)[:, k]), 3)} m)"
+    return f"{k} neighbours (typically {length(np.median(np.sort(APART)[:, k]), 3)})"
 
 
 def rows_of_tests(tests):
@@ -114,7 +118,7 @@ def test_each_impact_has_its_own_p_value(run):
 
 
 def test_a_coefficient_with_no_standard_error_has_empty_cells(run):
-    page = report_text(run, "error", INPUT=town_with(run), **MODEL, METHOD="kp")
+    page = report_text(run, "error", INPUT=town_with(run), **MODEL, METHOD="kp", SE="classic")
     rho = dense.kp(y, np.column_stack([one, X]), None, W, linear=False)[0]
     assert page.table("Coefficients")[-1] == ["spatial_error", digits(rho, 5), "", "", "", "", "", ""]
 
@@ -166,10 +170,15 @@ def test_regressors_overlap_above_a_condition_number_of_thirty(size, reading, ru
         ("ols", {"SE": "hc3", **ENDOGENOUS}, "Least squares, by instrumental variables (2SLS)", "Robust, HC3"),
         ("lag", {"CLUSTER": "g"}, "Spatial lag model, by instrumental variables (2SLS)", "Clustered"),
         ("lag", {"METHOD": "ml"}, "Spatial lag model, by maximum likelihood", "Information matrix"),
-        ("error", {}, "Spatial error model, by generalised moments (het)", "Robust to unequal variance"),
+        (
+            "error",
+            {},
+            "Spatial error model, by generalised moments (het)",
+            "Calibrated on this map, beside the published ones (robust to unequal variance)",
+        ),
         (
             "sarar",
-            {"METHOD": "hom"},
+            {"METHOD": "hom", "SE": "published"},
             "Spatial lag and error model (SARAR), by generalised moments (hom)",
             "Equal variance",
         ),
@@ -242,7 +251,7 @@ def test_the_tables_of_the_bandwidth_tool(run):
     page = report_text(run, "bandwidth", INPUT=town_with(run, y=process(error=0.5)), FORMULA="y ~ a + r + b", BINS=9)
     got = page.results
     rules, curves, v, cv = got["rules"], got["sensitivity"], got["semivariogram"], got["cv"]
-    reaches = [[rule, typical_reach(r["k"]) if r["k"] else f"{digits(r['distance'])} m"] for rule, r in rules.items()]
+    reaches = [[rule, typical_reach(r["k"]) if r["k"] else length(r["distance"])] for rule, r in rules.items()]
     assert_table(page, "Bandwidth by rule", [["Rule", "Bandwidth"], *reaches])
 
     rows = [["Term", "Estimate", "hc0", "auto", "plugin", "semivariogram", "cv", "Significant at 5%"]]
@@ -253,8 +262,9 @@ def test_the_tables_of_the_bandwidth_tool(run):
     rows = [[name, *(digits(se, 3) for se in errors)] for name, errors in curves["se"].items()]
     assert_table(page, "Standard errors by number of neighbours", [["Term", *map(str, curves["k"])], *rows])
 
-    rows = [["Shape", v["shape"]], *([key.capitalize(), digits(v[key])] for key in ("nugget", "sill", "range"))]
-    rows += [["Standard error of the range", digits(v["range_se"])], ["p-value of range = 0", p_cell(v["range_p"])]]
+    rows = [["Shape", v["shape"]], *([key.capitalize(), digits(v[key])] for key in ("nugget", "sill"))]
+    rows += [["Range", length(v["range"])]]
+    rows += [["Standard error of the range", length(v["range_se"])], ["p-value of range = 0", p_cell(v["range_p"])]]
     assert_table(page, "Semivariogram", rows)
     best = int(np.argmin(cv["scores"]))
     rows = [

@@ -23,9 +23,11 @@ def test_the_direction_of_a_ratio_and_of_a_chance(sign, way, verb, run):
     got = run("glm", INPUT=town_with(run, y=COUNTS, a=sign * a), FORMULA="y ~ a", SE="classic")
     ratio = np.exp(got["coefficients"]["a"]["estimate"])
     assert np.sign(ratio - 1) == sign and f"y {verb} with a" in said(run)
-    assert f"the expected y being {100 * abs(ratio - 1):.3g}% {way}: a rate ratio of {ratio:.3g} (" in said(run)
+    assert f"a {100 * abs(ratio - 1):.2g}% {way} expected y (" in said(run) and f"rate ratio of {ratio:.3g}." in said(
+        run
+    )
     run("glm", INPUT=town_with(run, y=YES, a=sign * a), FORMULA="y ~ a", SE="classic")
-    assert re.search(rf"that is [\d.]+ percentage points {way} on average", said(run))
+    assert re.search(rf"a {verb[:-1]} of [\d.]+ percentage points in the chance of y \(.*? points {way};", said(run))
 
 
 @pytest.mark.parametrize(
@@ -75,6 +77,7 @@ def test_a_spillover_is_clear_only_below_its_share_of_the_level(run):
         layer = town_with(run, y=a + b + q + r + size * W @ a + NOISE)
         got = run("ols", INPUT=layer, FORMULA="y ~ a + b + q + r", K=5, DURBIN=list("abqr"), SE="hc1")
         p = min(impact["indirect"]["p"] for impact in got["impacts"].values())
-        assert ("whether effects spill over" not in said(run)) == (p < 0.05 / 4)
+        claim = ["; effects spill over", "; effects may spill over", "whether effects spill over"]
+        assert claim[np.digitize(p, [0.05 / 4, 0.05])] in got["answer"]
         seen.add(int(np.digitize(p, [0.05 / 4, 0.05])))
     assert {0, 1} <= seen

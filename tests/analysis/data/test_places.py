@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pyproj import Transformer
-from samples import UTM, N, assert_same, points, query, said, taken, village, wkb, write_csv, write_gpkg
+from samples import UTM, N, assert_same, points, query, ring_file, said, taken, village, wkb, write_csv, write_gpkg
 from shown import problems, remarks
 
 pytestmark = pytest.mark.both
@@ -137,5 +137,27 @@ def test_failed_geocodes(crs, xy, failed, run, tmp_path):
 def test_periods_stacked_in_one_layer(rows, more, words, run, tmp_path):
     fields = FIELDS | taken({name: FIELDS[name] for name in ("east", "north")}, rows) | more
     got, table = run.layer("moran", INPUT=write_gpkg(tmp_path / "in.gpkg", fields), **LAG)
-    assert [words in text and "panel" in text for text in problems(got, "own neighbour")] == [True] * bool(words)
+    assert [words in text and "filter the layer to one period." in text for text in problems(got, "own neighbour")] == [
+        True
+    ] * bool(words)
     assert table["id"].tolist() == FIELDS["id"]
+
+
+@pytest.mark.parametrize(
+    "tool, more, advice",
+    [
+        ("ols", {}, "filter the layer to one period, or use the panel tool."),
+        ("lag", {"CASE_WEIGHTS": "a"}, "filter the layer to one period."),
+        ("glm", {"FORMULA": "id ~ a", "DURBIN": ["a"]}, "filter the layer to one period."),
+        ("ols", {"ABSORB": ["year"], "CASE_WEIGHTS": "a"}, None),
+    ],
+)
+def test_stacked_periods_are_sent_to_the_panel_tool_only_if_it_has_the_options(tool, more, advice, run, tmp_path):
+    places = taken({name: FIELDS[name] for name in ("east", "north")}, [*range(30)] * 2)
+    given = {"INPUT": write_gpkg(tmp_path / "in.gpkg", FIELDS | places | {"year": [2000] * 30 + [2001] * 30})}
+    given |= {"FORMULA": "y ~ b", "SE": "hc1"} | more
+    warned = [text for text in run(tool, **given)["warnings"] if "repeat 30 places" in text]
+    assert [text.partition("To mend that, ")[2] for text in warned] == ([advice] if advice else [])
+    if advice:
+        weights = ring_file(tmp_path / "ring.gal", FIELDS["id"], 1)
+        run.refuses(f"If places come in several periods, {advice}", tool, **given, ID="year", WEIGHTS=weights)
