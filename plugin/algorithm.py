@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 import threading
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
@@ -26,6 +27,7 @@ from .errands import Errand, Job
 from .wording import in_labels
 
 if TYPE_CHECKING:
+    from ..files.layer import Layer
     from ..processing_algorithms.running import Run
     from .writing import Written
 
@@ -156,14 +158,14 @@ class Algorithm(QgsProcessingAlgorithm):
 
         tool, notes = self._tool, self._notes
         layers = {name: opener() for name, opener in self._openers.items()}
-        notes.wording = partial(self._worded, fields=layers["input"].field_names)
+        notes.wording = partial(self._worded, fields=_own_words(layers["input"]))
         writer = SinkWriter(self, tool, layers["input"], parameters, context, notes)
         run = execute(tool, layers, notes, writer)
         with watched(lambda fraction, label: None):  # the outputs are written, so it is too late to cancel
             results = run.results()
             writer.load_on_completion()
             self._hand_over(run, results, writer.written, context)
-        log(run.output, feedback)
+        log(run.output, feedback, tool.outputs.verbose)
         self._files = [place.path for place in writer.places.values()]
         uris = {key: written.uri for key, written in writer.written.items()}
         headlines = {name: headline.value(results) for name, headline in tool.headlines.items()}
@@ -194,6 +196,11 @@ class Algorithm(QgsProcessingAlgorithm):
 
             reload_layers(context.project(), self._files)
         return {}
+
+
+def _own_words(layer: Layer) -> set[str]:
+    """The names of the layer's fields and the words of their aliases, which are never taken for parameters."""
+    return {*layer.field_names, *(word for alias in layer.aliases.values() for word in re.findall(r"\w+", alias))}
 
 
 def _reporter(feedback: Any) -> Callable[[float, str], None]:

@@ -96,7 +96,7 @@ def _native(p: Parameter) -> Any:
                 apply(bound)
         return made
     if p.kind == "flag":
-        return QgsProcessingParameterBoolean(*named, False)
+        return QgsProcessingParameterBoolean(*named, False, p.added_later)
     if p.kind in ("text", "numbers", "texts"):
         return QgsProcessingParameterString(*named, optional=optional)
     if p.kind == "crs":

@@ -59,8 +59,8 @@ class Run:
         return results_file.assemble(self.tool.name, self._parameters(), self.output)
 
     @blas.on_one_thread()
-    def summary(self) -> str:
-        return summary(self.output)
+    def summary(self, verbose: bool = True, more: str = "") -> str:
+        return summary(self.output, verbose, more)
 
     @blas.on_one_thread()
     def new_fields(self) -> Table:

@@ -38,7 +38,12 @@ def assemble(tool: str, parameters: Mapping[str, object], output: RunOutput) -> 
     sample = output.sample
     rows = {"n": sample.n, "dropped": sample.dropped, "dropped_by_cause": sample.left_out}
     head = {"format": FORMAT, "tool": tool, "version": VERSION, "parameters": parameters}
-    notes = {"warnings": sample.notes.warnings, "notes": sample.notes.remarks}
+    notes = {
+        "answer": output.answer or None,
+        "findings": output.findings(),
+        "warnings": sample.notes.warnings,
+        "notes": sample.notes.remarks,
+    }
     return plain({**head, **(rows if sample.reading.count else {}), **output.results(), **notes})
 
 

@@ -22,6 +22,12 @@ SAMPLE = Path(__file__).parents[1] / "resources" / "data" / "boston_tracts.gpkg"
 _VALUE_NAMES = {"integer": "N", "choice": "NAME", "choices": "NAME", "fields": "FIELD", "files": "FILE"}
 _VALUE_NAMES |= {"numbers": "VALUE", "texts": "TEXT"}
 _DEMO_FORMULA = "log(CMEDV) ~ CRIM + RM + log(LSTAT)"
+_DEMO_ALIASES = {
+    "CMEDV": "median home value",
+    "CRIM": "crime rate",
+    "RM": "number of rooms",
+    "LSTAT": "low-status share",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -61,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help=f"Fit {model}", description=f"Fits {model}.")
     where = "Where to put the results. Default: spillover-demo."
     demo.add_argument("folder", nargs="?", default="spillover-demo", help=where)
+    demo.add_argument("--verbose", action="store_true", help="Print every finding and table.")
     for name, tool in TOOLS.items():
         command = commands.add_parser(name, help=tool.title, description=tool.help(), allow_abbrev=False)
         main, outputs, advanced = map(command.add_argument_group, ("main options", "outputs", "advanced options"))
@@ -100,7 +107,7 @@ def _values(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
         files = {"output": "boston_sarar.gpkg", "coefficients": "coefficients.csv"}
         files |= {"report": "report.html", "results": "results.json"}
         outputs = {name: str(folder / file) for name, file in files.items()}
-        return "sarar", {"input": SAMPLE, "formula": _DEMO_FORMULA, **outputs}
+        return "sarar", {"input": SAMPLE, "formula": _DEMO_FORMULA, "verbose": options.verbose, **outputs}
     values = vars(options)
     for p in TOOLS[options.tool].parameters():
         if p.kind not in LISTS and isinstance(values[p.name], list):
@@ -129,8 +136,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from .api import run_tool
 
         with watched(progress, lambda: bool(stops)):
-            result = run_tool(name, values)
-            summary = "" if quiet else result.summary()
+            result = run_tool(name, values, _DEMO_ALIASES if options.tool == "demo" else None)
+            summary = (
+                "" if quiet else result._log("For the other findings and tables, add --verbose or read the --report.")
+            )
     except (SpilloverError, Cancelled) as error:
         progress.clear()
         print(f"spillover: {error}" if not stops else "spillover: cancelled; no file was changed.", file=sys.stderr)

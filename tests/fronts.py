@@ -21,6 +21,7 @@ BOSTON, SOI, NN10 = DATA / "boston.gpkg", DATA / "boston_soi.gal", DATA / "bosto
 TRACTS = ROOT / "resources" / "data" / "boston_tracts.gpkg"
 STATES, BORDERS = TRACTS.with_name("produc.gpkg"), TRACTS.with_name("produc.gal")
 FORMULA = "log(CMEDV) ~ CRIM + RM + log(LSTAT)"
+MODELS = ("auto", "ols", "lag", "error", "sarar", "multilag", "glm", "panel")
 
 
 class Refused(Exception):
@@ -53,7 +54,10 @@ def command(tool, parameters):
 
 
 class Runner:
-    """run("lag", INPUT=..., ...) returns RESULTS, or raises Refused. Any other failure is a bug."""
+    """run("lag", INPUT=..., ...) returns RESULTS, or raises Refused. Any other failure is a bug.
+
+    A model logs everything, unless VERBOSE says otherwise.
+    """
 
     def __init__(self, folder):
         self.folder = folder
@@ -61,6 +65,8 @@ class Runner:
 
     def __call__(self, tool, **parameters):
         parameters.setdefault("RESULTS", self.folder / "results.json")
+        if tool in MODELS:
+            parameters.setdefault("VERBOSE", True)
         (self._in_qgis if IN_QGIS else self._on_command_line)(tool, parameters)
         return json.loads(Path(parameters["RESULTS"]).read_text(encoding="utf-8"), parse_constant=pytest.fail)
 

@@ -16,13 +16,13 @@ from .tool import Tool
 
 
 def recorded(tool: Tool, layers: Mapping[str, str]) -> dict[str, Any]:
-    """Every input parameter that has a value, with paths made absolute. `layers` has what to type for each layer."""
+    """Each parameter that bears on the results and has a value, with absolute paths. `layers` has their sources."""
     values: dict[str, Any] = {}
     for p in tool.parameters():
         value = layers.get(p.name) if p.kind == "layer" else tool.values[p.name]
         if p.kind in ("file", "files") and value:
             value = _absolute(value) if p.kind == "file" else tuple(map(_absolute, value))
-        if p.kind not in OUTPUTS and value not in (None, (), ""):
+        if p.kind not in OUTPUTS and p.name != "verbose" and value not in (None, (), ""):
             values[p.key] = value
     return values
 

@@ -30,9 +30,10 @@ def group(settings: type, *parameters: Parameter) -> Any:
 
 @dataclass(frozen=True)
 class Outputs:
-    """Where the shared outputs go."""
+    """Where the shared outputs go, and whether the log is `verbose`."""
 
     prefix: str = ""
+    verbose: bool = False
     output: str | None = None
     unit_output: str | None = None
     links: str | None = None

@@ -7,6 +7,13 @@ WEIGHTS_OUTPUT = "GWT files (*.gwt);;GAL files (*.gal);;KWT files (*.kwt);;ArcGI
 PREFIX = Parameter(
     "prefix", "text", "Prefix for new fields", "Put before the name of each new field, to keep several runs apart.", ""
 )
+VERBOSE = Parameter(
+    "verbose",
+    "flag",
+    "Log every finding and table",
+    "By default the log has the answer, the main table and the warnings. The report and the results file have all.",
+    added_later=True,
+)
 OUTPUT = Parameter(
     "output",
     "layer_out",
@@ -41,7 +48,7 @@ RESULTS = Parameter(
 
 REPORTS = (REPORT, RESULTS)
 NEW_FIELDS = (PREFIX, OUTPUT, *REPORTS)
-MODEL_OUTPUTS = (PREFIX, OUTPUT, COEFFICIENTS, *REPORTS)
+MODEL_OUTPUTS = (PREFIX, VERBOSE, OUTPUT, COEFFICIENTS, *REPORTS)
 
 FIT_HEADLINES = {
     "N": Headline("Features used", "n"),

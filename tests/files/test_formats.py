@@ -244,7 +244,7 @@ def test_a_table_works_when_files_give_the_neighbours_and_distances(tool, run, t
         run("distances", INPUT=located, ID="id", K=10, OUTPUT=tmp_path / "near.gwt")
         given["HAC_FILE"] = tmp_path / "near.gwt"
     # What needs a map is turned off, so that the located layer gives what the table can.
-    given |= {"auto": {"CHOOSE_BY": "lm"}, "sarar": {"SE": "published"}}.get(tool, {})
+    given |= {"auto": {"CHOOSE_BY": "lm"}, "sarar": {"SE": "published"}, "error": {"SE": "published"}}.get(tool, {})
     expected, fields = run.layer(tool, INPUT=located, **given)
     got, layer = run.layer(tool, INPUT=table, **given)
     assert_same(got, expected, rel=1e-7)
