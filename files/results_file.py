@@ -1,5 +1,7 @@
 """Reading a RESULTS file, which may have been edited or damaged."""
 
+from __future__ import annotations
+
 import json
 import math
 from dataclasses import dataclass, replace
@@ -8,6 +10,7 @@ from typing import Any
 
 from ..core import SpilloverError, clipped, limits
 from ..core.statistic import Inference
+from .locations import in_memory
 from .text import decode
 
 FORMAT = 1
@@ -51,9 +54,9 @@ class ResultsFile:
             raise SpilloverError(f"{self.name} holds the results of '{tool}', not of a model.")
         return str(self.get("model", str))
 
-    def coefficients(self) -> dict[str, Inference]:
-        entries = self.get("coefficients", dict)
-        self.require(entries, "coefficients")
+    def coefficients(self, key: str = "coefficients") -> dict[str, Inference]:
+        entries = self.get(key, dict)
+        self.require(entries, key)
         return {term: self._inference(entry, term) for term, entry in entries.items()}
 
     def impacts(self, kind: str) -> dict[str, Inference]:
@@ -76,7 +79,22 @@ def is_number(value: object) -> bool:
     return isinstance(value, (int, float)) and not isinstance(value, bool) and abs(value) < 1e150
 
 
-def read_results(path: Path) -> ResultsFile:
+class HeldResults(str):
+    """Results that are in memory, under a name that stands where the path of their file would."""
+
+    file: ResultsFile
+
+    @classmethod
+    def of(cls, title: str, content: dict[str, Any]) -> HeldResults:
+        held = cls(in_memory(title))
+        held.file = ResultsFile(title, content)
+        return held
+
+
+def read_results(place: str | Path) -> ResultsFile:
+    if isinstance(place, HeldResults):
+        return place.file
+    path = Path(place)
     try:
         if path.stat().st_size > limits.RESULTS_BYTES:
             raise SpilloverError(

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..analysis.data.settings import SampleSettings, Source
 from ..core import SpilloverError, counted
+from ..files.locations import is_in_memory
 from ..reporting import Part, RunOutput
 from .definition import Headline, Outputs, Parameter, Tool, group, parameter
 from .groups.outputs import REPORTS
@@ -84,8 +85,9 @@ class Compare(Tool):
         if self.labels:
             return list(self.labels)
         # A file that a QGIS project keeps is named after its run.
-        names = [re.sub(r".*spillover-(\d+)-results$", r"Run \1", Path(path).stem) for path in self.models]
-        return names if len(set(names)) == len(names) else [f"({at})" for at in range(1, len(names) + 1)]
+        stems = [Path(path).stem if not is_in_memory(path) else "" for path in self.models]
+        names = [re.sub(r".*spillover-(\d+)-results$", r"Run \1", stem) for stem in stems]
+        return names if len(set(names) - {""}) == len(names) else [f"({at})" for at in range(1, len(names) + 1)]
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data.sample import no_sample
@@ -94,7 +96,7 @@ class Compare(Tool):
         from ..models.comparison.fits import compare, read_fit
 
         write = table_formats.writer_for(Path(self.outputs.table)) if self.outputs.table else None
-        fits = [read_fit(read_results(Path(path))) for path in self.models]
+        fits = [read_fit(read_results(path)) for path in self.models]
         comparison = compare(fits, self._headings(), source.notes)
         journal = table.table(comparison, self.show == "interval", self.impacts)
         content = write(journal) if write else b""

@@ -7,6 +7,7 @@ import jinja2
 
 from ..core import VERSION, checkpoint, listing
 from .output import RunOutput
+from .summary import shown
 
 _TEMPLATES = jinja2.FileSystemLoader(Path(__file__).parents[1] / "resources" / "templates")
 
@@ -40,3 +41,10 @@ def render(title: str, output: RunOutput, parameters: Mapping[str, object], comm
         parameters=parameters,
         references=output.references(),
     )
+
+
+def for_notebook(output: RunOutput, verbose: bool) -> str:
+    """What the log shows, as a piece of HTML."""
+    notes, (findings, sections, _) = output.sample.notes, shown(output, verbose)
+    lists = {"Notes": notes.remarks, "Warnings": notes.warnings}
+    return filled_in("notebook.html", answer=output.answer, findings=findings, sections=sections, notes=lists)

@@ -7,22 +7,26 @@ import os
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import fields
 from functools import cached_property
 from typing import Any, Union
 
 import numpy as np
 import pyarrow as pa
 
-from ..core import Notes
+from ..core import Notes, blas
+from ..core.statistic import Inference
 from ..files.formats import Limitations
 from ..files.layer import Request
 from ..files.locations import in_memory
+from ..files.results_file import HeldResults
 from ..files.tables import Table
 from ..files.weights.weights_file import WeightsFile
 from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition import LAYER_OUTPUTS, Parameter
 from ..processing_algorithms.running import Run, execute
-from . import given_weights
+from ..reporting import Tested
+from . import given_weights, model_frames
 from .frames import FrameLayer
 from .layers import holds_moments
 from .opening import open_layer
@@ -35,10 +39,14 @@ _TYPES |= {"numbers": Sequence[Union[float, str]], "texts": Sequence[str]}
 
 
 class Result:
-    """What a tool found. Layers and the report are worked out when first asked for."""
+    """What a tool found. Layers and the report are worked out when first asked for.
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
+    A model's `params`, `bse`, `pvalues`, `conf_int`, `cov_params` and `test` have the inference that its findings rest
+    on, which is calibrated unless another was chosen.
+    """
+
+    def __init__(self, run: Run, weights: Mapping[str, WeightsFile]) -> None:
+        self._run, self._weights = run, weights
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the RESULTS file."""
@@ -79,8 +87,57 @@ class Result:
 
     @cached_property
     def coefficients(self) -> Any:
-        """A model's coefficient table, as a DataFrame indexed by term."""
-        return _frame(self._table("coefficients")).set_index("term")
+        """A model's `coefficients` in RESULTS, as a DataFrame indexed by term."""
+        return _frame(self._table("coefficients")).set_index("term")[[field.name for field in fields(Inference)]]
+
+    @property
+    def _tested(self) -> Tested:
+        if self._run.output.tested is None:
+            raise AttributeError(f"{self._run.tool.name} has no coefficients")
+        return self._run.output.tested
+
+    @property
+    def params(self) -> Any:
+        """The estimates, as a Series by term."""
+        return model_frames.estimates(self._tested.coefficients)["estimate"]
+
+    @property
+    def bse(self) -> Any:
+        """The standard errors, as a Series by term."""
+        return model_frames.estimates(self._tested.coefficients)["se"]
+
+    @property
+    def pvalues(self) -> Any:
+        """The p-values, as a Series by term. That of an instrumented lag is from its own test."""
+        return model_frames.estimates(self._tested.coefficients)["p"]
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """The intervals' ends, as a DataFrame by term. A lag with its own test has one only at the default level."""
+        return model_frames.intervals(self._tested, alpha)
+
+    def cov_params(self) -> Any:
+        """The covariance of the estimates, as a DataFrame."""
+        return model_frames.covariance(self._tested)
+
+    @property
+    def impacts(self) -> Any:
+        """The direct, indirect and total impacts, as a DataFrame by term and kind; empty if nothing spills over."""
+        return model_frames.impacts(self._run.output.results().get("impacts", {}))
+
+    @property
+    def tests(self) -> Any:
+        """The tests that apply, as a DataFrame by their keys in RESULTS. One from `test` goes by its text."""
+        return model_frames.tests(self.to_dict().get("tests", {}))
+
+    @blas.on_one_thread()
+    def test(self, restrictions: str) -> Any:
+        """The test of such restrictions as "a = b" or "a = 0 & b = 0", as a Series with `statistic`, `df` and `p`."""
+        return model_frames.one_test(self._tested.test(restrictions), restrictions)
+
+    def predict(self, new: Any = None, **options: Any) -> Result:
+        """The result of the predict tool on a `new` layer, or on the model's own. Its `layer` has the field `value`."""
+        layer = self._run.tool.input if new is None else new
+        return function("predict")(layer, model=self, **options)
 
     @cached_property
     def links(self) -> Any:
@@ -112,9 +169,20 @@ class Result:
         return self._run.report()
 
     def summary(self) -> str:
+        """Every finding and table, as text."""
         return self._run.summary()
 
-    __repr__ = summary
+    def _log(self, more: str) -> str:
+        """The text for a log. Where that is short, `more` says how to get the rest."""
+        return self._run.summary(self._run.tool.outputs.verbose, more)
+
+    def __repr__(self) -> str:
+        return self._log("For the other findings and tables, print summary().")
+
+    def _repr_html_(self) -> str:
+        from ..reporting.report import for_notebook
+
+        return for_notebook(self._run.output, self._run.tool.outputs.verbose)
 
 
 def _frame(table: Table) -> Any:
@@ -123,11 +191,14 @@ def _frame(table: Table) -> Any:
     return pd.DataFrame({column.name: column.values for column in table.columns})
 
 
-def run_tool(name: str, values: Mapping[str, Any]) -> Result:
+def run_tool(name: str, values: Mapping[str, Any], aliases: Mapping[str, str] | None = None) -> Result:
+    """The result of a tool. Any `aliases` take the place of those that the input's fields have."""
     values, objects = _without_objects(TOOLS[name].parameters(), values)
     tool, notes = TOOLS[name].create(values), Notes()
     places = {key: destination(text) for key, text in tool.destinations(*LAYER_OUTPUTS).items()}
     layer = open_layer(tool.input, Request(notes, tool.sample.encoding, tool.mentioned))
+    if aliases:
+        vars(layer).update(aliases=aliases)
     opened = {key: given_weights.for_layer(file, layer) for key, file in objects.items()}
     if not layer.source and tool.input is not None:
         notes.unrepeated.append("the input (a data frame)")
@@ -136,23 +207,28 @@ def run_tool(name: str, values: Mapping[str, Any]) -> Result:
         layers[p.name] = open_layer(tool.values[p.name], Request(notes))
         if not layers[p.name].source:
             notes.unrepeated.append(f"{p.key} (a data frame)")
+    if any(isinstance(item, HeldResults) for item in (values.get("model"), *tool.values.get("models", ()))):
+        notes.unrepeated.append("the models (given in Python)")
     if opened:
         notes.unrepeated.append("the weights (given in Python)")
-    return Result(execute(tool, layers, notes, FileWriter(places, layer, notes), opened))
+    return Result(execute(tool, layers, notes, FileWriter(places, layer, notes), opened), objects)
 
 
 def _without_objects(
     parameters: Sequence[Parameter], given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, WeightsFile]]:
-    """The values with a name in place of any weights that are not a path, and those weights by that name."""
-    values, objects = dict(given), {}
+    """The values with a name in place of any weights or models that are not a path, and the weights by that name."""
+    values, objects = dict(given), dict[str, WeightsFile]()
     for p in parameters:
-        if not p.takes_links or values.get(p.name) is None:
+        if not (p.takes_links or p.takes_results) or values.get(p.name) is None:
             continue
         several = isinstance(values[p.name], (list, tuple, set, Iterator))
         items = list(values[p.name]) if several else [values[p.name]]
         for position, item in enumerate(items):
-            if item is not None and not isinstance(item, (str, os.PathLike)):
+            if p.takes_results and isinstance(item, Result):
+                items[position] = HeldResults.of(item._run.output.title or item._run.tool.title, item.to_dict())
+                objects |= {} if several else item._weights
+            elif p.takes_links and item is not None and not isinstance(item, (str, os.PathLike)):
                 label = f"{p.key} {position + 1}" if several else p.key
                 items[position] = in_memory(label)
                 weights = item._run if isinstance(item, Result) else item
@@ -166,6 +242,8 @@ def _described(p: Parameter) -> str:
     text = p.help + choices
     if p.kind == "layer":
         text += " A GeoDataFrame, a DataFrame, or the path of a layer or table."
+    if p.takes_results:
+        text += " Or what a model's function returned."
     if p.takes_links:
         text += " Or a libpysal W or Graph, a square matrix, or the result of weights or distances."
     return f"{p.name}\n{textwrap.fill(text, 88, initial_indent='    ', subsequent_indent='    ')}"
@@ -174,14 +252,15 @@ def _described(p: Parameter) -> str:
 def function(name: str) -> Callable[..., Result]:
     """A function whose signature and help come from the tool's definition."""
     tool = TOOLS[name]
+    positional = [tool.parameters()[0].name, "formula"]
     arguments = [
         inspect.Parameter(
             p.name,
-            inspect.Parameter.POSITIONAL_OR_KEYWORD if p is tool.parameters()[0] else inspect.Parameter.KEYWORD_ONLY,
+            inspect.Parameter.POSITIONAL_OR_KEYWORD if p.name in positional else inspect.Parameter.KEYWORD_ONLY,
             default=inspect.Parameter.empty if p.required else p.default,
             annotation=_TYPES.get(p.kind, os.PathLike),
         )
-        for p in tool.parameters()
+        for p in sorted(tool.parameters(), key=lambda p: p.name not in positional)
     ]
     signature = inspect.Signature(arguments, return_annotation=Result)
 

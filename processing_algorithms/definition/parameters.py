@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...core import SpilloverError, clipped
+from ...files.locations import is_in_memory
 
 LISTS = ("fields", "choices", "files", "numbers", "texts")
 LAYER_OUTPUTS = ("layer_out", "table_out", "lines_out", "shapes_out")
@@ -148,6 +149,11 @@ class Parameter:
         """Whether it is a weights or distances file to read."""
         return self.kind in ("file", "files") and "*.gwt" in self.file_types
 
+    @property
+    def takes_results(self) -> bool:
+        """Whether it is a results file to read."""
+        return self.kind in ("file", "files") and "*.json" in self.file_types
+
     def is_set(self, value: Any) -> bool:
         """Whether a clean value is other than the default."""
         return value is not None and (self.default is None or value != self.default)
@@ -183,6 +189,8 @@ class Parameter:
             raise SpilloverError(f"{self.key} should be the path of a file, not a {type(value).__name__}.")
         if isinstance(value, (list, tuple, dict)):
             raise SpilloverError(f"{self.key} takes one value, not a list.")
+        if self.takes_results and isinstance(value, str) and is_in_memory(value):
+            return value
         text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
         if "\0" in text:
             raise SpilloverError(f"{self.key} holds a null character.")

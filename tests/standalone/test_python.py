@@ -29,7 +29,8 @@ def frame():
 @pytest.mark.parametrize("name", TOOLS)
 def test_real_signatures_and_help(name):
     function = getattr(spillover, name)
-    assert list(inspect.signature(function).parameters) == [p.name for p in TOOLS[name].parameters()]
+    names = [p.name for p in TOOLS[name].parameters()]
+    assert list(inspect.signature(function).parameters) == sorted(names, key=lambda n: n not in (names[0], "formula"))
     assert all(f"\n{p.name}\n    " in function.__doc__ for p in TOOLS[name].parameters())
     with pytest.raises(TypeError, match="colour|required"):
         function(TRACTS, colour="red")
