@@ -65,6 +65,18 @@ def joint_test(draws):
         )
 
 
+def restricted(rows):
+    """The test of these combinations of an intercept, a regressor, its square and a second regressor."""
+
+    def wrong(draws):
+        place = maps.load("Boston")
+        for x, u in place.draws("sar 0.8", 2, draws):
+            fit = estimate(place.data(u, np.column_stack([x[:, 0], x[:, 0] ** 2, x[:, 1]]))).fit
+            yield calibrated.covariance(fit).joint(fit, np.array(rows, float)).p < 0.05
+
+    return wrong
+
+
 def useless(regressors):
     def wrong(draws):
         place = maps.load("Boston")
@@ -93,6 +105,8 @@ CASES = {
     "a slope: beside effects for pairs of features that lie anywhere; sar 0.8": scattered_pairs,
     "a slope: of the easting; random walk": trend,
     "five slopes jointly; sar 0.8": joint_test,
+    "the sum of two slopes; sar 0.8": restricted([[0, 1, 0, 1]]),
+    "a regressor and its square jointly; sar 0.8": restricted([[0, 1, 0, 0], [0, 0, 1, 0]]),
     "a lag: 5 regressors that explain nothing; sar 0.95": useless(5),
     "a lag: 15 regressors that explain nothing; sar 0.95": useless(15),
     "the second of two lags; sar 0.8": second_lag,

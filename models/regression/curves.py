@@ -293,20 +293,23 @@ def _section(curve: Curve, estimates: Estimates, outcome: Outcome) -> Section:
     subject = in_regime(design, curve.group.regime, field, False)[0]
     unit = {"": "", "%": ", in per cent"}.get(outcome.unit, f", in{outcome.unit}")
     axis = f"Difference in {outcome.name}{unit}"
-    has_lines, rows, intervals = any(each.line for each, _ in points), [], []
     lines: dict[str, list[tuple[float, Inference]]] = {}
+    cells: dict[str, list[str]] = {}
     for each, c in points:
         lines.setdefault(each.line, []).append((float(each.to), c))
-        cells = [number(c.estimate, 3), bound_cell(c.low, 3), bound_cell(c.high, 3)]
-        rows.append([_words(each.to), *[each.line] * has_lines, *cells])
-        intervals.append((", ".join(filter(None, [_words(each.to), each.line])), c.estimate, c.low, c.high))
+        cells.setdefault(_words(each.to), []).extend(
+            [number(c.estimate, 3), bound_cell(c.low, 3), bound_cell(c.high, 3)]
+        )
+    intervals = [(f"{_words(each.to)}, {each.line}".rstrip(", "), c.estimate, c.low, c.high) for each, c in points]
     terms = listing([design.whole(name) for name in curve.group.regressors])
     source = "total impacts" if estimates.impacts else "coefficients"
     more = (
         f"{axis}, against its level where {field} is {_words(points[0][0].base)}, the median. It comes from the"
         f" {source} of {terms}, with the other variables as they are."
     )
-    header = [field, *["Where"] * has_lines, "Difference", "95% low", "95% high"]
-    chart = partial(plots.curves, lines, field, axis)
-    words = (0, 1) if has_lines else (0,)
-    return Section(f"Curve of {subject}", header, rows, words, (more,), chart, partial(Intervals, axis, intervals))
+    header = [field, *["Difference", "95% low", "95% high"] * len(lines)]
+    groups = ["", *(f"Where {line}" for line in lines for _ in range(3))] if any(lines) else []
+    rows, chart = [[value, *row] for value, row in cells.items()], partial(plots.curves, lines, field, axis)
+    return Section(
+        f"Curve of {subject}", header, rows, (0,), (more,), chart, partial(Intervals, axis, intervals), groups
+    )

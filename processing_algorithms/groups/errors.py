@@ -120,9 +120,9 @@ SE = Parameter(
     "choice",
     "Standard errors",
     "Calibrated errors keep a 5% test near 5% when nearby errors are correlated. Spatial HAC errors do so if the"
-    " correlation is short; classic and robust ones do not. Automatic is calibrated, but the error and sarar tools and"
-    " maximum likelihood keep their method's own. Published gives the textbook's numbers: spatial HAC, or the method's"
-    " own.",
+    " correlation is short; classic and robust ones do not. Automatic is calibrated, with a spatial error's published"
+    " errors beside them; maximum likelihood keeps its own. Published gives the textbook's numbers: spatial HAC, or the"
+    " method's own.",
     "auto",
     choices={
         **{kind: label for kind, label in _KINDS.items() if kind not in ("calibrated", "driscoll-kraay")},
@@ -183,8 +183,8 @@ def panel_errors(method: str) -> list[Parameter]:
     se = replace(
         se,
         help="Calibrated errors allow for shocks that spread over the map and last. Clustered ones allow only for"
-        " lasting, and Driscoll-Kraay ones need many periods. Automatic is calibrated, but a spatial error and maximum"
-        " likelihood keep their method's own. Published is spatial HAC, or the method's own.",
+        " lasting, and Driscoll-Kraay ones need many periods. Automatic is calibrated, but maximum likelihood"
+        " keeps its own. Published is spatial HAC, or the method's own.",
         choices={**se.choices, "driscoll-kraay": _KINDS["driscoll-kraay"]},
         implied_by={**se.implied_by, "hac_lags": "hac"},
         applies=[*se.applies, _no_leverage(is_("effects", "random", "none"))],
