@@ -22,13 +22,12 @@ _INVERSES: dict[str, Callable[[Array], Array]] = {
     "log10": lambda values: 10**values,
     "log2": np.exp2,
     "log1p": np.expm1,
-    "exp": np.log,
     "sqrt": lambda values: np.maximum(values, 0) ** 2,
 }
 # From v and c, the x of v = x ∘ c; and the x of v = c ∘ x.
 _BEFORE: dict[str, Any] = {"+": np.subtract, "-": np.add, "*": np.divide, "/": np.multiply}
 _BEFORE["^"] = lambda v, c: np.maximum(v, 0) ** (1 / c)
-_AFTER: dict[str, Any] = {"+": np.subtract, "-": lambda v, c: c - v, "*": np.divide, "/": lambda v, c: c / v}
+_AFTER: dict[str, Any] = {"+": np.subtract, "-": lambda v, c: c - v, "*": np.divide}
 
 
 def _bare(variable: Variable) -> tuple[_Program, str]:
@@ -55,6 +54,8 @@ def in_words(variable: Variable, aliases: Mapping[str, str]) -> str:
         is_multiple = signs == ["*"] or (signs == ["/"] and program[0][0] == "field")
         if len(variable.fields) == 1 and is_multiple and program[-1][1] != "log1p":  # its units cancel in a percentage
             name = variable.fields[0]
+        elif "+" in signs or "-" in signs or program[-1][1] == "log1p":
+            name = f"({name})"
     return with_aliases(name, variable, aliases)
 
 
@@ -75,7 +76,8 @@ def log_base(variable: Variable) -> float | None:
 class Undoing:
     """Turns a variable's values back into the `quantity` that it was made from, a field or an expression of fields.
 
-    It is `curved` unless the way back is a straight line, and `plain` where there is nothing to undo.
+    It is `curved` unless the way back is a straight line, and `plain` where there is nothing to undo. A step that
+    some prediction could not come back through, such as 1 / y, is left as it is.
     """
 
     def __init__(self, variable: Variable, constants: Constants) -> None:
@@ -109,11 +111,14 @@ class Undoing:
             centre, divisor = constants[sign]
             self._add(lambda values: values * divisor + centre)
             return program[:-1]
-        if step == "operator" and program[-2][0] == "number" and sign in _BEFORE and float(program[-2][1]):
-            self._add(lambda values: _BEFORE[sign](values, float(program[-2][1])), curved=sign == "^")
+        if step == "operator" and program[-2][0] == "number" and sign in _BEFORE:
+            constant = float(program[-2][1])
+            if not constant or (sign == "^" and constant > 1):
+                return None
+            self._add(lambda values: _BEFORE[sign](values, constant), curved=sign == "^")
             return program[:-2]
         if step == "operator" and program[0][0] == "number" and sign in _AFTER and _is_whole(program[1:-1]):
-            self._add(lambda values: _AFTER[sign](values, float(program[0][1])), curved=sign == "/")
+            self._add(lambda values: _AFTER[sign](values, float(program[0][1])))
             return program[1:-1]
         return None
 

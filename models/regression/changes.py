@@ -72,8 +72,11 @@ def of_regressor(design: Design, name: str) -> Change | None:
     values, base_of_log = values_of(design, variable), scales.log_base(variable)
     low, high = float(values.min()), float(values.max())
     if not base_of_log and all(((part == low) | (part == high)).all() for part in (values[:100], values)):
-        is_truth = len(variable.program) > 1 and (low, high) == (0, 1)
-        levels = ("true", "false") if is_truth else (plain_number(high), plain_number(low))
+        levels = (
+            ("true", "false") if len(variable.program) > 1 and (low, high) == (0, 1) else (f"{high:.4g}", f"{low:.4g}")
+        )
+        if len(variable.program) == 1:
+            levels = plain_number(high), plain_number(low)
         return Change(subject, {name: high - low}, {name: low}, levels=levels)
     if base_of_log:
         percent = 10 if values.std() * math.log(base_of_log) > _NARROW else 1

@@ -19,14 +19,14 @@ from ...files.values import model_matrix
 from ...reporting import Intervals, Part, Section, bound_cell, number, p_words, plots
 from .changes import Change, plain_number
 from .estimates import Estimates
-from .statements import Statement, Verdict, in_regime
+from .statements import Statement, Verdict, in_regime, joint_test
 from .wording import Outcome, opening
 
 Value = Union[float, str]  # a number, or a level
 _ROWS = 2_000  # over which other variables are averaged
 _POINTS = 11
 _MOST_DRAWN = 6
-_MOST_LINES = 3
+_MOST_LEVELS = 50  # the largest of a category, among which to look for those to quote
 
 
 @dataclass(frozen=True)
@@ -83,17 +83,6 @@ def _levels(design: Design, field: str) -> list[str] | None:
     return None
 
 
-def joint_test(estimates: Estimates, group: Group) -> Statistic:
-    """The test that a field has no effect: that all its terms are 0, and their Durbin terms too."""
-    fit = estimates.fit
-    held = [(term.lag_of or term.name) in group.regressors for term in fit.terms]
-    if sum(held) == 1:  # the tables have its test already
-        return Statistic(
-            (estimates.effects[group.regressors[0]].z or 0) ** 2, estimates.effects[group.regressors[0]].p, df=1
-        )
-    return estimates.errors.joint(fit, np.eye(len(held))[held])
-
-
 class Tracer:
     """Works out what a group's columns would be, on average, if its field and a partner had given values."""
 
@@ -121,7 +110,7 @@ class Tracer:
         if levels or fields.numbers_or_none(field) is None:
             sizes = fields.categories(field).sizes(self._rows)
             by_size = sorted(sizes, key=lambda level: (not levels or level != levels[0], -sizes[level]))
-            return list(by_size)
+            return list(by_size[:_MOST_LEVELS])
         values = fields.numbers(field)[self._rows]
         ends = [float(values.min()), float(values.max())]
         return list(ends) if np.isin(values, ends).all() else None
@@ -165,12 +154,23 @@ def _words(value: Value) -> str:
 
 def _plan(estimates: Estimates, group: Group) -> Plan:
     tracer = Tracer(estimates.fit.design, group)
-    partners: Sequence[Value | None] = [None]
+    levels, partners = tracer.levels(group.field), list[Union[Value, None]]([None])
     if tracer.partner:
-        partners = (tracer.levels(tracer.partner) or tracer.spanning(tracer.partner))[:_MOST_LINES]
-    levels = tracer.levels(group.field)
+        partners = [*(tracer.levels(tracer.partner) or tracer.spanning(tracer.partner))]
     if levels:
-        return Plan([tracer.comparison(levels[1], levels[0], beside) for beside in partners[:2]])
+        base, *others = levels
+        pairs = [tracer.comparison(level, base, beside) for level in others for beside in partners[:3]]
+        low: Value = base
+        high = max(pairs, key=lambda each: abs(_fitted(estimates, each))).to
+    else:
+        low, high = tracer.spanning(group.field)
+    # Of a partner's many levels: the base, and those at which the effect is least and greatest.
+    across = [tracer.comparison(high, low, beside) for beside in partners]
+    sizes = [_fitted(estimates, each) for each in across]
+    kept = sorted({0, int(np.argmin(sizes)), int(np.argmax(sizes))} if len(partners) > 3 else range(len(partners)))
+    partners, across = [partners[at] for at in kept], [across[at] for at in kept]
+    if levels:
+        return Plan(across)
 
     grid, (middle,) = tracer.spanning(group.field, _POINTS), tracer.rounded(group.field, [0.5])
     lines = [[tracer.comparison(value, middle, beside) for value in sorted({*grid, middle})] for beside in partners]
@@ -182,8 +182,6 @@ def _plan(estimates: Estimates, group: Group) -> Plan:
         around = [near, *(value for value in tracer.spanning(group.field, 10 * _POINTS) if before < value < after)]
         turn = max(around, key=lambda value: slopes[0][0] * _fitted(estimates, tracer.comparison(value, middle, None)))
         legs = [tracer.comparison(turn, grid[0], None), tracer.comparison(grid[-1], turn, None)]
-    low, high = tracer.spanning(group.field)
-    across = [tracer.comparison(high, low, beside) for beside in partners]
     return Plan(across, drawn, legs, steady=not {1, -1} <= set(np.concatenate(slopes).tolist()))
 
 
@@ -207,7 +205,7 @@ def of_model(estimates: Estimates, outcome: Outcome, groups: Sequence[Group]) ->
     if not groups:
         return []
     stage("Curves", 0.2)
-    tests = [(group, joint_test(estimates, group)) for group in steps(groups)]
+    tests = [(group, joint_test(estimates, group.regressors)) for group in steps(groups)]
     tests.sort(key=lambda pair: (pair[1].p is None, pair[1].p or 0))
     plans = [Plan()] * len(tests)
     for at, (group, _) in enumerate(tests[:_MOST_DRAWN]):

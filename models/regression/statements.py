@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+import numpy as np
+
 from ...analysis.data.design.design import Design, Kind
 from ...core import listing
-from ...core.statistic import LEVEL, Inference
+from ...core.statistic import LEVEL, Inference, Statistic, not_applicable, with_p_value
 from ...reporting import p_words
 from .changes import Change
 from .estimates import Estimates
@@ -45,8 +47,22 @@ def in_regime(design: Design, regime: str | None, subject: str, has_impacts: boo
     if design.regimes is None or regime is None:
         return subject, ""
     field = design.sample.source.aliases.get(design.regimes.field, design.regimes.field)
-    lead = f"With the coefficients of {field} {regime} everywhere, " if has_impacts else f"Where {field} is {regime}, "
+    lead = (
+        f"If all features were like those where {field} is {regime}, "
+        if has_impacts
+        else f"Where {field} is {regime}, "
+    )
     return f"{subject} where {field} is {regime}", lead
+
+
+def joint_test(estimates: Estimates, regressors: Sequence[str]) -> Statistic:
+    """The test that these regressors have no effect: that their coefficients are 0, and any Durbin terms' too."""
+    fit = estimates.fit
+    held = [(term.lag_of or term.name) in regressors for term in fit.terms]
+    if sum(held) == 1:  # the tables have its test already
+        effect = estimates.effects[regressors[0]]
+        return not_applicable("It has no test.") if effect.p is None else with_p_value(effect.p)
+    return estimates.errors.joint(fit, np.eye(len(held))[held])
 
 
 def _rank(effect: Inference) -> tuple[float, float]:
@@ -84,10 +100,14 @@ class Speaker:
         local = [other for other in own if estimates.impacts and estimates.impacts[other].direct.rejects(LEVEL)]
         verb, whom = self._way(change, effect, subject, lead, len(changes))
 
-        if tested.rejects(LEVEL / len(names)):
+        joint = joint_test(estimates, names) if len(names) > 1 else None
+        if tested.rejects(LEVEL / len(names)) or (joint and joint.rejects(LEVEL)):
             verdict = Verdict.CLEAR
             sentences = [self._clear(changes[other], lead) for other in clear[:_MOST_LEVELS]]
             sentences += _other_levels(changes, clear)
+            if joint and joint.p is not None and joint.p < LEVEL:
+                varies = f"{opening(lead + self.outcome.name)} varies with {change.subject}"
+                sentences.insert(0, f"{varies} (joint test of its {len(names) + 1} levels, {p_words(joint.p)}).")
         elif clear:
             verdict, verb = Verdict.PARTLY, "may vary with"
             chance = f"But one of {len(names)} comparisons could show that by chance, so it is only a hint."
@@ -95,7 +115,7 @@ class Speaker:
         elif local:
             alone = replace(changes[local[0]], alone=True)
             verb, whom = self._way(alone, self.effect(alone), subject, lead, len(changes))
-            verdict, whom, sentences = Verdict.PARTLY, f"{whom} at the feature itself", [self._local(alone, lead)]
+            verdict, verb, sentences = Verdict.PARTLY, f"at the feature itself {verb}", [self._local(alone, lead)]
         else:
             verdict, sentences = Verdict.UNCLEAR, [self._unclear(change, effect, subject, len(changes))]
         return Statement(subject, verdict, _rank(tested), " ".join(sentences), verb, whom, names)

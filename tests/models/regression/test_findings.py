@@ -99,7 +99,8 @@ def test_a_level_is_compared_with_the_base_level(run):
     run("ols", INPUT=town_with(run, y=outcome, zone=zone), FORMULA="y ~ zone", SE="classic")
     of_north, of_west = (evidence(run, "coefficients", f"zone[{name}]") for name in ("north", "west"))
     assert logged(run.log)[0] == (
-        f"Where zone is north, y is {north - east:.3g} higher than where it is east {of_north}."
+        "y varies with zone (joint test of its 3 levels, p < 0.001)."
+        f" Where zone is north, y is {north - east:.3g} higher than where it is east {of_north}."
         f" Where zone is west, y is {east - west:.3g} lower than where it is east {of_west}."
     )
 
@@ -143,7 +144,7 @@ def test_an_effect_at_the_feature_itself_is_judged_by_the_direct_impact(run):
         said[0].startswith("A rise of 1 in a at one feature alone goes with a rise of")
         and "p = 0.014; direct" in said[0]
     )
-    assert entry_of(run, "answer").startswith("y rises with a at the feature itself; effects may spill over")
+    assert entry_of(run, "answer").startswith("y at the feature itself rises with a; effects may spill over")
     assert said[1].startswith("These data cannot tell whether b has an effect")
 
 

@@ -1,12 +1,13 @@
 """Effects as people say them: in per cent, by a step that fits, against a named base, and as one curve."""
 
 import contextlib
+import re
 import sqlite3
 
 import dense
 import numpy as np
 import pytest
-from fronts import table_of
+from fronts import DATA, table_of
 from samples import least_squares
 from scipy import stats
 from shown import between, p_words, report_text, town_with
@@ -153,3 +154,33 @@ def test_findings_use_the_aliases_of_fields(run):
     assert list(got["coefficients"]) == ["const", "log(area)", "share"]
     what_if = run("predict", INPUT=layer, MODEL=model, CHANGE_FIELD="area", CHANGE=10, CHANGE_AS="percent")
     assert what_if["answer"].startswith("With floor area 10% higher at 150 features, the predicted sale price there")
+
+
+@pytest.mark.parametrize("small", ["a", "z"])
+def test_whether_a_category_matters_does_not_depend_on_its_base(small, run):
+    zone = np.where(np.arange(n) < 4, small, np.where(np.arange(n) % 2, "b", "c"))
+    got = fit(
+        run,
+        "y ~ zone",
+        y=NOISE + 0.4 * (zone == "b") - 0.4 * (zone == "c") - NOISE[:4].mean() * (zone == small),
+        zone=zone,
+    )
+    assert got["answer"] == "y varies with zone." and "joint test of its 3 levels" in got["findings"][0]
+
+
+def test_one_small_level_with_the_opposite_slope_is_quoted(run):
+    zone = np.array(list("aabbccddaabbcce"))[np.arange(n) % 15]
+    got = fit(run, "y ~ a * zone", y=a * np.where(zone == "e", -3, 1) + NOISE / 9, zone=zone)
+    (of_a,) = [text for text in got["findings"] if text.startswith("y varies with a (")]
+    assert "lower where zone is e" in of_a and "rises" not in got["answer"]
+
+
+def test_an_interval_in_points_agrees_with_its_p_value(run):
+    given = {"INPUT": DATA / "baltim.shp", "RESULTS": run.folder / "model.json"}
+    got = run("glm", **given, FORMULA="PATIO ~ AGE + SQFT")
+    assert got["marginal_effects"]["SQFT"]["low"] == 0 < got["coefficients"]["SQFT"]["low"]
+    low = float(re.search(r"in SQFT goes with .*? interval: ([\d.]+) to", " ".join(got["findings"]))[1])
+    what_if = run("predict", INPUT=given["INPUT"], MODEL=given["RESULTS"], CHANGE_FIELD="SQFT", CHANGE=10)["in_units"][
+        "all"
+    ]
+    assert 0 < low == pytest.approx(100 * what_if["low"] / what_if["features"], rel=0.01)

@@ -166,7 +166,7 @@ def test_a_dummy_with_two_rows_in_a_regime_is_not_tested(run):
 def test_predictions_and_a_what_if_follow_each_features_regime(given, run, tmp_path):
     model = tmp_path / "model.json"
     fit, fitted = run.layer("lag", **given, DURBIN=["a"], RESULTS=model)
-    assert "With the coefficients of zone " in run.log
+    assert "If all features were like those where zone is" in run.log
     *beta, lag = table_of(fit)
     change = {"CHANGE_FIELD": "a", "CHANGE": 2, "CHANGE_WHERE": "q > 1"}
     fields, new = run.layer("predict", INPUT=given["INPUT"], MODEL=model, **change)[1], a + 2 * (q > 1)

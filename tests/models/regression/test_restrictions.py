@@ -84,11 +84,19 @@ def test_clustered_restrictions_are_an_f_on_the_clusters_less_one(run):
 
 def test_terms_go_by_their_names_in_the_table(run):
     zone = np.array(["a", "b-c", "d & e"])[np.arange(n) % 3]
-    layer = town_with(run, zone=zone, **{"a b": a * b})
-    texts = ["I( a ^ 2 ) = `a b`", "zone[b-c] - zone[d & e]", "(Intercept) = a:q", "a = 0"]
-    got, tests = restricted(run, "ols", *texts, INPUT=layer, FORMULA="y ~ a + I(a^2) + `a b` + a:q + zone", SE="hc1")
+    layer = town_with(run, zone=zone, **{"a b": a * b, "a-q": b})
+    texts = ["I( a ^ 2 ) = `a b`", "zone[b-c] - zone[d & e]", "(Intercept) = a:q", "a - q = 0", "`a-q`"]
+    got, tests = restricted(
+        run, "ols", *texts, INPUT=layer, FORMULA="y ~ a + I(a^2) + `a b` + a:q + zone + q + `a-q`", SE="hc1"
+    )
     c = {name: entry["estimate"] for name, entry in got["coefficients"].items()}
-    expected = [c["I(a^2)"] - c["a b"], c["zone[b-c]"] - c["zone[d & e]"], c["const"] - c["a:q"], c["a"]]
+    expected = [
+        c["I(a^2)"] - c["a b"],
+        c["zone[b-c]"] - c["zone[d & e]"],
+        c["const"] - c["a:q"],
+        c["a"] - c["q"],
+        c["a-q"],
+    ]
     assert [test["estimate"] for test in tests] == pytest.approx(expected)
 
 
