@@ -17,6 +17,7 @@ from .sample import Sample
 from .settings import NeighbourSettings
 from .weights_files import FileLinks
 
+_JOIN_THEM = "That can distort a spatial coefficient. To give them neighbours, set JOIN_ISLANDS, or use NEIGHBOURS=knn."
 _DEFAULT_K = 8
 
 
@@ -216,15 +217,15 @@ def require_links(weights: Weights) -> Weights:
     return weights
 
 
-def describe(sample: Sample, weights: Weights, name: str = "") -> LinkCounts:
-    """The counts for RESULTS, with a word to the user about islands and separate groups."""
+def describe(sample: Sample, weights: Weights, name: str = "", of_islands: str = _JOIN_THEM) -> LinkCounts:
+    """The counts for RESULTS, with a word to the user about separate groups, and this advice on islands."""
     summary, under = weights.summary(), f" in {name}" if name else ""
     islands = np.flatnonzero(weights.counts == 0)
     if len(islands):
         sample.notes.warn(
             f"{counted(len(islands), 'island')}{under}, with no neighbours and so a spatial lag of 0:"
             f" {sample.describe(islands)}.",
-            "That can distort a spatial coefficient. To give them neighbours, set JOIN_ISLANDS, or use NEIGHBOURS=knn.",
+            of_islands,
         )
     if summary.components > len(islands) + 1:
         sample.notes.remark(

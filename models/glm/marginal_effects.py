@@ -64,7 +64,13 @@ def of_change(model: GlmFit, estimates: Estimates, w: Weights | None, change: Ch
             starts[j] = share * change.starts[name]
     if not rise.any():
         return test
-    return _agreeing(_inferences(estimates, {"": _step(model, starts, rise)})[""], test)
+    effect = _inferences(estimates, {"": _step(model, starts, rise)})[""]
+    agreeing = _agreeing(effect, test)
+    if test.low is None or test.high is None or not test.estimate:
+        return agreeing
+    # An end that the delta method put on the wrong side of 0 is the effect at that end of the test's own interval.
+    low, high = (_step(model, starts, rise * end / test.estimate)[0] for end in (test.low, test.high))
+    return replace(agreeing, low=agreeing.low or low, high=agreeing.high or high)
 
 
 def _is_level(term: Term) -> bool:

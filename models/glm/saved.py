@@ -13,7 +13,7 @@ from ...files.results_file import ResultsFile
 from ...files.values.formula import Variable
 from ...reporting import Part
 from ..families import Description, ModelFamily
-from ..prediction.predictor import Interval, NewRows, Prediction, Predictor, intervals
+from ..prediction.predictor import Interval, NewRows, Prediction, Predictor, intervals, shifted
 from ..prediction.saved_design import ParsedDesign, read_design
 from .fit import METHOD
 from .local_fields import rate
@@ -71,16 +71,31 @@ def _predict(design: ParsedDesign, family: Family, log_exposure: Variable | None
             return Interval(*(family.mean(end + offset) for end in ends)) if ends else None
 
     def change(after: NewRows, sums: Array) -> tuple[Array, Interval | None]:
-        """The effect, with its intervals by the delta method."""
+        """The effect, with intervals by the delta method for the features and for the first of the sums.
+
+        Those of the other sums come through the linear predictor, and so agree with the coefficients' own.
+        """
         new_x, new_linear, new_offset = linear_predictor(after)
         new_eta = new_linear + new_offset
         effect = family.mean(new_eta) - means
         gradients = family.slope(new_eta)[:, None] * new_x - family.slope(linear + offset)[:, None] * x
-        ends = intervals(design.uncertainty, gradients, [], gradients @ design.estimates, sums)
-        if ends is None:
+        ends = intervals(design.uncertainty, gradients, [], gradients @ design.estimates, sums[:1])
+        gap, paces = new_linear - linear, sums[1:] * family.slope(linear + offset)
+        of_gap = intervals(design.uncertainty, new_x - x, [], gap, paces)
+        if ends is None or of_gap is None:
             return effect, None
-        middles, margins = np.r_[effect, sums @ effect], (ends.high - ends.low) / 2
-        return effect, Interval(middles - margins, middles + margins)
+
+        def of_sums(linear_ends: Array) -> list[float]:
+            gaps = map(partial(shifted, gap), paces, linear_ends[len(gap) :])
+            with np.errstate(over="ignore"):
+                return [
+                    row @ (family.mean(linear + at_end + new_offset) - means) for row, at_end in zip(sums[1:], gaps)
+                ]
+
+        middles, margins = np.r_[effect, sums[0] @ effect], (ends.high - ends.low) / 2
+        return effect, Interval(
+            np.r_[middles - margins, of_sums(of_gap.low)], np.r_[middles + margins, of_sums(of_gap.high)]
+        )
 
     x, linear, offset = linear_predictor(rows)
     means = family.mean(linear + offset)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...files.values.scales import Undoing
-from .predictor import Interval, NewRows, Prediction
+from .predictor import Interval, NewRows, Prediction, shifted
 
 NOTICEABLE = 0.01  # of the effect at a changed feature, below which another does not count as affected
 
@@ -88,9 +88,10 @@ def effect_of(prediction: Prediction, after: NewRows, changed: Array, undo: Undo
     def summed(rows: Array, at: int) -> Sum:
         each, low, high = in_units(effect)[rows], None, None
         if interval:
-            shares = np.abs(effect) / (weights[at] @ np.abs(effect) or 1)
-            gaps = (ends[n + at] - weights[at] @ effect for ends in interval)
-            low, high = sorted(gap if np.isinf(gap) else in_units(effect + gap * shares)[rows].sum() for gap in gaps)
+            ends = interval.low[n + at], interval.high[n + at]
+            low, high = sorted(
+                end if np.isinf(end) else in_units(shifted(effect, weights[at], end))[rows].sum() for end in ends
+            )
         percent = 100 * each.sum() / values[rows].sum() if (values[rows] > 0).all() else None
         return Sum(len(each), each.sum(), low, high, percent, each[np.abs(each).argmax()])
 

@@ -27,6 +27,11 @@ from .effects import Effect, effect_of
 from .predictor import NewRows, Prediction, Predictor
 from .saved_design import Origin, ParsedDesign, check_neighbours, weights_as_fitted
 
+_OF_ISLANDS = (
+    "Their predictions lack the neighbours' part, and may be far off. Give a layer that has their neighbours too, or"
+    " fit the model again with neighbours for all."
+)
+
 
 @dataclass(frozen=True)
 class Change:
@@ -115,7 +120,7 @@ def predict(
     _warn_of_dropped(sample, design, values)
     _warn_of_unseen(sample, design, used)
     if settings:
-        counts = neighbours.describe(sample, weights[0])
+        counts = neighbours.describe(sample, weights[0], of_islands=_OF_ISLANDS)
         check_neighbours(origin, sample, settings, counts)
     if change:
         name = _changed_field(source.name(change.field), used, spelling)
@@ -144,7 +149,7 @@ def _warn_of_negatives(
         sample.notes.warn(
             f"{clipped(undo.quantity)} is always above 0, but the model predicts less than 0 at"
             f" {counted(int(negative.sum()), 'feature')} ({sample.describe(np.flatnonzero(negative))}).",
-            f"Fit the model again with log({design.response.source}) as the outcome in FORMULA, which cannot do that.",
+            f"Fit the model again with log({undo.quantity}) as the outcome in FORMULA, which cannot do that.",
         )
 
 

@@ -79,6 +79,11 @@ def intervals(
     return Interval(np.where(last.low < 0, -np.inf, low), np.where(last.high > 0, np.inf, high))
 
 
+def shifted(effects: Array, weights: Array, end: float) -> Array:
+    """The effects, (n,), each moved in proportion to its size until their sum under these weights is at this `end`."""
+    return effects + (end - weights @ effects) * np.abs(effects) / (weights @ np.abs(effects) or 1)
+
+
 def _gradients(uncertainty: Uncertainty, columns: Array, multiplier: Multiplier | None, values: Array) -> Array:
     """The values' gradients in the centred columns' coefficients, (n, k + lags). Any intercept comes first."""
     gradients = np.column_stack([columns, *(w @ values for w in (multiplier.weights if multiplier else ()))])

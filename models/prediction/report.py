@@ -122,7 +122,7 @@ def _of_intervals(predictor: Predictor) -> str:
     saved = predictor.design.uncertainty
     if saved is None:
         return "There are no intervals, as the results file has no usable covariance, or accepts no value of its lag."
-    text = "The 95% intervals are for what the model expects on average; single features scatter more widely."
+    text = "The 95% intervals are for what the model expects on average, and not for a single feature's own outcome."
     if saved.uncertainty.unbounded:
         return f"{text} An end that is left empty is unbounded, as the data accept a lag at which effects never fade."
     if saved.calibrated:

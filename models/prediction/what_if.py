@@ -20,20 +20,20 @@ class Names(NamedTuple):
     field: str
 
 
-def _size(value: float, predictor: Predictor) -> str:
+def _size(value: float, predictor: Predictor, percent: float | None = None) -> str:
     size = amount(100 * value, " percentage points") if predictor.chances else amount(value)
+    if percent is not None and not predictor.chances:
+        size += f", or {amount(percent, '%')},"
     return f"{size} {'higher' if value > 0 else 'lower'}"
 
 
 def _quoted(of: Sum, predictor: Predictor, each: bool) -> str:
     """A sum, or its mean at `each` feature, with its interval and as a percentage."""
     count = of.features if each else 1
-    text = _size(of.total / count, predictor) + " on average" * (each and count > 1)
+    text = _size(of.total / count, predictor, of.percent) + " on average" * (each and count > 1)
     if of.low is not None and of.high is not None:
         factor, unit = (100 / count, " percentage points") if predictor.chances else (1 / count, "")
         text += f" (95% interval: {amounts_between(factor * of.low, factor * of.high, unit)})"
-    if of.percent is not None and not predictor.chances:
-        text += f", which is {amount(of.percent, '%')}"
     return text
 
 
@@ -61,7 +61,7 @@ def _findings(effect: Effect, predictor: Predictor, names: Names) -> Iterator[st
             f"There is no ripple because this model cannot have one: {predictor.no_ripple}. That does not show that"
             f" there is none; a {predictor.rival} would allow for it."
         )
-    elif unaffected:
+    elif unaffected and every.largest:
         yield (
             f"At the remaining {counted(unaffected, 'feature')} the effect is under {NOTICEABLE:.0%} of that where the"
             " change is made."

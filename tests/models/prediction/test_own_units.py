@@ -42,7 +42,7 @@ def test_a_what_if_on_logged_prices_is_in_money(run):
     def quoted(name, rows):
         ends = between(sums[name]["low"] / rows.sum(), sums[name]["high"] / rows.sum())
         mean = digits(gain[rows].mean(), 3)
-        return f"{mean} higher on average (95% interval: {ends}), which is {sums[name]['percent']:.2g}%"
+        return f"{mean}, or {sums[name]['percent']:.2g}%, higher on average (95% interval: {ends})"
 
     assert got["answer"] == (
         f"With a 1 higher at 3 features, the predicted y there is {quoted('changed', CHOSEN)}. At {affected.sum()}"
@@ -66,7 +66,7 @@ def test_with_no_lag_the_interval_in_money_is_the_coefficients_own(run):
         ("log1p(y)", np.expm1, "y"),
         ("log(y / 1000 + 5)", lambda v: 1_000 * (np.exp(v) - 5), "y"),
         ("sqrt(y)", np.square, "y"),
-        ("I(1000000 / y)", lambda v: 1e6 / v, "y"),
+        ("I(5 - 1000000 / y)", np.positive, "5-1000000/y"),
         ("scale(y)", lambda v: v * PRICE.std(ddof=1) + PRICE.mean(), "y"),
         ("log(y / area)", np.exp, "y/area"),
         ("I(y > 200000)", np.positive, "y>200000"),

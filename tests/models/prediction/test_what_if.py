@@ -1,5 +1,7 @@
 """The sign and size of what the predict tool says that a change does."""
 
+import re
+
 import numpy as np
 import pytest
 import town
@@ -45,8 +47,10 @@ def test_the_fields_sums_and_sentences_of_a_change(change, a_after, b_after, run
     assert_allclose([table["value"], table["eff_value"]], [before, effect], atol=1e-9)
     assert_allclose(table["eff_pct"], np.where(before > 0, 100 * effect / before, np.nan), atol=1e-7)
     way = "higher" if total > 0 else "lower"
-    assert f"at {CHOSEN.sum()} features, the predicted y there is {abs(there) / CHOSEN.sum():.3g} " in got["answer"]
-    assert f"the predicted y is {abs(total):.3g} {way} (95% interval: {between(*ends)})" in " ".join(got["findings"])
+    assert f"at {CHOSEN.sum()} features, the predicted y there is {abs(there) / CHOSEN.sum():.3g}" in got["answer"]
+    assert re.search(
+        rf"y is {abs(total):.3g}(, or .*%,)? {way} \(95% interval: {between(*ends)}\)", " ".join(got["findings"])
+    )
     assert (
         f"The predicted y runs from {digits(before.min())} to {digits(before.max())}, with a mean of"
         f" {digits(before.mean())}."
