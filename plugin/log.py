@@ -19,7 +19,8 @@ def log(output: RunOutput, feedback: Any, verbose: bool) -> None:
     else:
         feedback.pushConsoleInfo("\n\n".join(map(summary.table, sections)) + "\n")
     if shortened:
-        feedback.pushInfo(notes.wording("The report has the other findings and tables. To log them, set VERBOSE.\n"))
+        more = notes.wording("The report has the other findings and tables. To log them, set VERBOSE.\n")
+        feedback.pushInfo(" ".join([*sections[0].more, more]))
     _list("Notes", map(notes.wording, notes.remarks), feedback)
     for warning in notes.warnings:
         feedback.pushWarning(notes.wording(warning))

@@ -29,7 +29,7 @@ class Section:
 
     `words` lists the columns that hold words; the others are numbers. The report adds the small
     print in `more`, and the `chart`, which is SVG. QGIS's panel draws the `intervals`. Where columns come in labelled
-    groups, `groups` has each column's label. A short log shows only the first columns of a run's `main` table, so many.
+    groups, `groups` has each column's label. A model's main table has a `short` version, for the log.
     """
 
     title: str
@@ -40,7 +40,7 @@ class Section:
     chart: Callable[[], str] = str
     intervals: Callable[[], Intervals] | None = None
     groups: Sequence[str] = ()
-    main: int = 0
+    short: Section | None = None
 
     @property
     def spans(self) -> list[tuple[str, int]]:
@@ -51,11 +51,6 @@ class Section:
         """The header, with its group's label before each title."""
         pairs = zip_longest(self.groups, self.header)
         return [f"{label}{between}{title}" if label else title for label, title in pairs]
-
-    def shortened(self) -> Section:
-        """The `main` columns alone."""
-        kept = slice(self.main)
-        return replace(self, header=self.header[kept], rows=[row[kept] for row in self.rows], groups=self.groups[kept])
 
 
 @dataclass(frozen=True)

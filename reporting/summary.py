@@ -49,11 +49,11 @@ class Shown(NamedTuple):
 def shown(output: RunOutput, verbose: bool) -> Shown:
     """All the findings and tables; or for a model, unless `verbose`, the leading findings and the main table."""
     sections = output.sections()
-    main = next((section for section in sections if section.main), None)
+    main = next((section.short for section in sections if section.short), None)
     if verbose or main is None:
         return Shown(output.findings(), sections, False)
     rows = counted(output.sample.n, "row" if output.sample.panel else "feature")
-    short = replace(main.shortened(), title=f"{main.title}: {output.title}, {rows}")
+    short = replace(main, title=f"{main.title}: {output.title}, {rows}")
     leading = [finding for part in output.parts for finding in part.findings[: part.leading]]
     return Shown(leading or output.findings()[:1], [short], True)
 
@@ -66,6 +66,9 @@ def summary(output: RunOutput, verbose: bool = True, more: str = "") -> str:
     notes, (findings, sections, shortened) = output.sample.notes, shown(output, verbose)
     parts = [_wrapped(output.answer), _list("Findings", findings), *map(table, sections)]
     if shortened:
-        parts = [_list(parts[0], findings) or parts[0], f"{parts[2]}\n{more}".rstrip()]
+        parts = [
+            _list(parts[0], findings) or parts[0],
+            f"{parts[2]}\n{_wrapped(' '.join([*sections[0].more, more]))}".rstrip(),
+        ]
     parts += [_list("Notes", notes.remarks), _list("Warnings", notes.warnings)]
     return "\n\n".join(filter(None, parts))

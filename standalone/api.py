@@ -130,9 +130,10 @@ class Result:
         return model_frames.tests(self.to_dict().get("tests", {}))
 
     @blas.on_one_thread()
-    def test(self, restrictions: str) -> Any:
-        """The test of such restrictions as "a = b" or "a = 0 & b = 0", as a Series with `statistic`, `df` and `p`."""
-        return model_frames.one_test(self._tested.test(restrictions), restrictions)
+    def test(self, restrictions: str | Sequence[str]) -> Any:
+        """The test of a restriction such as "a = b", or of a list, as a Series with `statistic`, `df` and `p`."""
+        text = restrictions if isinstance(restrictions, str) else " & ".join(restrictions)
+        return model_frames.one_test(self._tested.test(text), text)
 
     def predict(self, new: Any = None, **options: Any) -> Result:
         """The result of the predict tool on a `new` layer, or on the model's own. Its `layer` has the field `value`."""

@@ -26,7 +26,7 @@ _DEMO_ALIASES = {
     "CMEDV": "median home value",
     "CRIM": "crime rate",
     "RM": "number of rooms",
-    "LSTAT": "low-status share",
+    "LSTAT": "low-status residents",
 }
 
 

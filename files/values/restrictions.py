@@ -45,9 +45,17 @@ def parse(text: str, terms: Sequence[str]) -> Restrictions:
 
 
 def _pattern(name: str) -> str:
-    """The pattern of a term's name, with any spaces and backticks in it or round it, and not part of a longer word."""
-    letters = [re.escape(letter) for letter in name if not letter.isspace()]
-    return "`?" + r"[\s`]*".join(letters) + (r"(?![\w.])" if name[-1].isalnum() else "") + "`?"
+    """The pattern of a term's name, perhaps in backticks, and not part of a longer word.
+
+    Spaces are free inside brackets. Outside they count, so that a - b is never a field called a-b.
+    """
+    pieces, depth = [], 0
+    for letter in name:
+        depth += (letter in "([") - (letter in ")]")
+        is_free = depth > 0 or letter == ":"
+        if not (is_free and letter.isspace()):
+            pieces.append(r"\s*" * (letter == ":") + re.escape(letter) + (r"[\s`]*" if is_free else "`?"))
+    return "`?" + "".join(pieces) + (r"(?![\w.])" if name[-1].isalnum() else "")
 
 
 class _Parser:

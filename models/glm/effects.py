@@ -12,6 +12,7 @@ from ...core.weights.matrix import Weights
 from ...reporting import Part, Section, number, p_cell, ratio_words
 from ..regression import wording
 from ..regression.changes import Change
+from ..regression.coefficients import as_main
 from ..regression.estimates import Estimates
 from ..regression.wording import Outcome
 from . import marginal_effects
@@ -81,4 +82,5 @@ def _section(model: GlmFit, estimates: Estimates, marginal: MarginalEffects, rat
     if label:
         more += f" {label}: what the {'odds are' if binary else 'rate is'} multiplied by."
     header = ["Term", *(of_effect + of_ratio if binary else of_ratio + of_effect), "p"]
-    return Section("Effects", header, rows, more=(more,), main=len(header))
+    legend = "The table is per unit of each term, and a finding is for the step that it names."
+    return as_main(Section("Effects", header, rows, more=(more,)), model.fit, len(header), legend)

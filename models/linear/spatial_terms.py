@@ -41,7 +41,9 @@ def part(
     if left_out_lag:
         accepted = {"spatial_lag": left_out_lag}
     findings = list(_findings(model, inferred, usual, tests.get("lr")))
-    return Part({"lag_tests": results}, findings, sections=lambda: [_section(accepted, usual)], references=cited)
+    is_open = lags is not None and lags.combined.accepted.reaches_top  # which leaves every total impact unbounded
+    section = _section(accepted, usual)
+    return Part({"lag_tests": results}, findings, lambda: [section], references=cited, leading=int(is_open))
 
 
 def _unwidened(lag: Lag) -> dict[str, object]:
@@ -141,7 +143,8 @@ def _tested_lag(dependent: str, evidence: str, lag: Accepted, usual: Inference) 
         return
     reach = ""
     if lag.reaches_top:
-        reach = " That is the whole range." if lag.reaches_bottom else " At its top, effects would grow without end."
+        reach = " That is the whole range." if lag.reaches_bottom else ""
+        reach += " At its top effects would grow without end, so total impacts have no limit."
     if lag.p < LEVEL:
         yield _neighbours_matter(dependent, lag.low > 0, evidence) + reach
         return

@@ -1,12 +1,17 @@
 """The table of a model's coefficients, and what their standard errors rest on."""
 
+from __future__ import annotations
+
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from ...analysis.data.design.design import Term
 from ...analysis.inference.fit import Fit
+from ...core import listing
 from ...core.arrays import Array
 from ...core.statistic import Inference
 from ...reporting import Field, Part, Section, fields, number, p_cell, references, sections
@@ -14,6 +19,8 @@ from ...reporting.results import entries
 from . import plots
 from .estimates import Estimates
 from .plots import Axis
+
+_MOST_LEVELS = 8  # terms of one category in a short table
 
 
 def part(estimates: Estimates, baselines: Mapping[str, Estimates], axis: Axis) -> Part:
@@ -99,7 +106,33 @@ def _section(estimates: Estimates, other_se: dict[str, dict[str, float]], axis: 
     labels = [label for label, columns in groups.items() for _ in columns] if published else []
     chart = partial(plots.coefficient_chart, estimates, other_se.get("classic", {}), axis)
     intervals = partial(plots.coefficient_intervals, estimates, axis)
-    return Section("Coefficients", header, rows, (0,), tuple(remarks), chart, intervals, labels, main)
+    legend = (
+        "Where effects spill over a coefficient is no effect: the findings quote total impacts."
+        if estimates.impacts
+        else ""
+    )
+    return as_main(
+        Section("Coefficients", header, rows, (0,), tuple(remarks), chart, intervals, labels), fit, main, legend
+    )
+
+
+def as_main(section: Section, fit: Fit, columns: int, legend: str) -> Section:
+    """A table by term, with a short version: its first `columns` and a `legend`, less any large category's levels."""
+    sizes = Counter(variable for term in fit.terms if (variable := _category_of(term)))
+    large = [variable for variable, size in sizes.items() if size > _MOST_LEVELS]
+    hidden = {term.name for term in fit.terms if _category_of(term) in large}
+    more = [legend, f"The {len(hidden):,} terms of {listing(large)} are left out." if large else ""]
+    rows = [row[:columns] for row in section.rows if row[0] not in hidden]
+    short = Section(
+        section.title, section.header[:columns], rows, more=tuple(filter(None, more)), groups=section.groups[:columns]
+    )
+    return replace(section, short=short if rows else section)
+
+
+def _category_of(term: Term) -> str | None:
+    """The name of a categorical variable that a term has a level of, if any."""
+    factors = term.column.factors if term.column else ()
+    return next((variable.name for variable, level in factors if level is not None), None)
 
 
 def errors_part(estimates: Estimates) -> Part:

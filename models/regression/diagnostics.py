@@ -94,4 +94,6 @@ def section(estimates: Estimates, tests: Mapping[str, Statistic], title: str = "
         if estimates.recorded.errors.calibrated
         else {"chow": ("Chow", "not calibrated, so this may be a false alarm")}
     )
+    if estimates.published:
+        doubted["wald_spatial"] = ("Wald test of both spatial terms, published", READINGS["wald_spatial"][1])
     return sections.tests(tests, READINGS | doubted, title)

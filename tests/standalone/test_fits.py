@@ -1,6 +1,5 @@
 """A fit in Python, as users of statsmodels expect it."""
 
-import geopandas
 import numpy as np
 import pytest
 import spillover
@@ -13,6 +12,8 @@ pytestmark = pytest.mark.standalone
 
 @pytest.fixture(scope="module")
 def frame():
+    import geopandas
+
     return geopandas.GeoDataFrame(town.FIELDS, geometry=geopandas.points_from_xy(*town.xy.T), crs=32619)
 
 
