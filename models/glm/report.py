@@ -103,7 +103,7 @@ def _family(model: GlmFit, coding: ResponseCoding, reason: str | None) -> Part:
         "design": {key: value for key, value in recorded.items() if value},
     }
     name = family.name if family.binary else family.name.capitalize()
-    return Part(results, [f"A {name} model was chosen, as {design.response} {reason}."] if reason else [])
+    return Part(results, [f"A {name} model was chosen, as {design.response} {reason}."] if reason else [], leading=1)
 
 
 def _cautions(model: GlmFit, coding: ResponseCoding, errors: str, dispersion: float | None) -> Part:

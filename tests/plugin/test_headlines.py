@@ -93,7 +93,9 @@ def test_predict(run, tmp_path):
     _, slope, _, lag = table_of(run("lag", INPUT=layer, **MODEL, RESULTS=model))
     run("predict", INPUT=layer, MODEL=model, CHANGE_FIELD="a", CHANGE=-2, CHANGE_WHERE="q > 1")
     effect = np.linalg.solve(np.eye(n) - lag * W, -2 * slope * (q > 1))
-    assert_offers(run, N=n, EFFECT_TOTAL=effect.sum(), EFFECT_ELSEWHERE=effect[q <= 1].sum(), EFFECT_MEAN=effect.mean())
+    sums = {"EFFECT_TOTAL": effect.sum(), "EFFECT_ELSEWHERE": effect[q <= 1].sum(), "EFFECT_VALUE": effect.sum()}
+    affected = np.sum(np.abs(effect[q <= 1]) > np.abs(effect[q > 1]).mean() / 100)
+    assert_offers(run, N=n, EFFECT_MEAN=effect.mean(), AFFECTED=affected, **sums)
 
 
 @pytest.mark.parametrize("tool", ["weights", "distances", "inspect"])

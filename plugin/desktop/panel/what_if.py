@@ -77,7 +77,7 @@ class WhatIf(Page):
             self._offer_variables()
         ripple = run if run is not model else None
         self.warnings.say("\n\n".join(ripple.warnings) if ripple else "", alarm=True)
-        self.result.say("\n\n".join(ripple.findings) if ripple else "")
+        self.result.say("\n\n".join(filter(None, [ripple.answer, *ripple.findings])) if ripple else "")
         self._count()
         return model is not None
 

@@ -237,3 +237,26 @@ def test_damaged_or_later_runs_do_not_hide_the_others(tracts, tmp_path):
     panel = desktop().panel
     assert entries(panel.choice) == [third.name] and "plots are missing" in panel.plots.status.text()
     assert fit("moran", FIELD="RM").number == 4 and json.loads(Path(runs.path(second, "run.json")).read_text())
+
+
+def test_aliases_a_typed_test_grouped_columns_and_a_curve_reach_the_panel(tracts):
+    for name, alias in {"CMEDV": "home value", "LSTAT": "DISTANCE to the top"}.items():
+        tracts.setFieldAlias(tracts.fields().lookupField(name), alias)
+    menu("Models", "Spatial error")
+    dialog, panel = dialogs()[-1], desktop().panel
+    write(control(dialog, "formula"), "log(CMEDV) ~ poly(LSTAT, 2) + CRIM")
+    click(dialog.form.boxes["Standard errors"].more)
+    write(control(dialog, "test"), "CRIM = 0; poly(LSTAT, 2)[2] = 0")
+    picture("own_tests")
+    run(dialog)
+    dialog.close()
+    said = panel.findings.toPlainText()
+    assert "The home value falls with DISTANCE to the top (joint test" in said and said.count("its left side less") == 2
+    tab(panel.tabs, "Tables")
+    choose(panel.tables.choice, "Coefficients")
+    click(panel.tables.copy)
+    assert {"Calibrated p", "Published p"} <= set(pasted()[0])
+    picture("grouped_columns")
+    choose(panel.tables.choice, "Curve of DISTANCE")
+    assert panel.tables.table.rowCount() >= 11 and panel.tables.plot.isVisible()
+    picture("curve")

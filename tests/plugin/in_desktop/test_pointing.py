@@ -145,9 +145,10 @@ def test_a_change_at_the_features_pointed_at_ripples_out(tracts):
     layer = ripple(panel, "CRIM", "-2")
     expected = spread(found, tracts, -2 * found["coefficients"]["CRIM"]["estimate"] * there)
     assert column(layer, "effect") == pytest.approx(expected, abs=1e-10)
-    assert legend()[0] == (f"2. Effect on log(CMEDV): CRIM -2 at {there.sum()} features", True, True)
+    assert legend()[0] == (f"2. Effect on CMEDV: CRIM -2 at {there.sum()} features", True, True)
     assert (
-        panel.tabs.currentWidget() is what_if and f"{expected[~there].sum():.4g} at the others" in what_if.result.text()
+        panel.tabs.currentWidget() is what_if
+        and f"there is {column(layer, 'eff_value')[there].mean():.3g}, or" in what_if.result.text()
     )
 
     # The same features again, and then others, chosen on the ripple's own map.

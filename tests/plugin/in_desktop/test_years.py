@@ -99,6 +99,6 @@ def test_the_units_lie_over_the_rows_and_are_linked_to_the_plots(tmp_path):
 def test_the_sample_of_us_states():
     menu("Load a sample panel")
     record = fit("panel", UNIT="state", TIME="year", FORMULA="log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp")
-    assert record.answer.startswith("log(gsp) rises with log(emp)") and record.layer("UNIT_OUTPUT").featureCount() == 48
+    assert record.answer.startswith("gsp rises with emp") and record.layer("UNIT_OUTPUT").featureCount() == 48
     tab(desktop().panel.tabs, "Tables")
     picture("panel_states")
