@@ -53,7 +53,10 @@ class Fields:
             part._categories[name] = Categories(known.codes[rows], known.levels)
         for name, value in fixed.items():
             part._categories[name] = Categories(np.zeros(len(rows), int), [label(value)])
-            if not isinstance(value, str) or self._numbers.get(name) is not None and number_text.is_plain_number(value):
+            is_number = not isinstance(value, str)
+            if isinstance(value, str) and self._numbers.get(name) is not None:  # a level of C(x), beside x itself
+                is_number = number_text.is_plain_number(value)
+            if is_number:
                 part._numbers[name] = np.full(len(rows), number_text.number(label(value)))
         return part
 

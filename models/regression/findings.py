@@ -10,7 +10,7 @@ from ...analysis.data.design.design import Design, Kind
 from ...core import listing
 from ...core.statistic import LEVEL
 from ...reporting import Part
-from . import changes, curves
+from . import changes, curves, tracing
 from .estimates import Estimates
 from .statements import Speaker, Statement, Verdict, is_readable
 from .wording import Outcome, opening
@@ -75,7 +75,7 @@ class Findings:
             else:
                 key = change.subject if term.kind is Kind.LEVEL else name
                 by_variable.setdefault((key, term.regime), {})[name] = change
-        traced = curves.of_model(estimates, outcome, curves.groups_of(design, bent))
+        traced = curves.of_model(estimates, outcome, tracing.groups_of(design, bent))
         statements = list(map(Speaker(estimates, outcome, spills).of, by_variable.values()))
         statements += [curves.statement(curve, estimates, outcome) for curve in traced]
         statements.sort(key=lambda each: (each.verdict.value, () if each.verdict is Verdict.UNCLEAR else each.rank))

@@ -184,3 +184,13 @@ def test_an_interval_in_points_agrees_with_its_p_value(run):
         "all"
     ]
     assert 0 < low == pytest.approx(100 * what_if["low"] / what_if["features"], rel=0.01)
+
+
+@pytest.mark.parametrize("other", [np.where(q > np.median(q), "u", "v"), b], ids=["category", "number"])
+def test_nothing_is_said_of_a_field_where_a_regime_has_one_value_of_it(other, run):
+    side = np.where(np.arange(n) % 2, "east", "west")
+    other = np.where(side == "east", other[0], other)
+    layer = town_with(run, y=a + NOISE / 9, side=side, other=other)
+    findings = " ".join(run("ols", INPUT=layer, FORMULA="y ~ a:other", REGIMES="side", K=5, SE="classic")["findings"])
+    assert "Where side is east, y rises with a" in findings
+    assert "Where side is east, y varies with other" not in findings and "other where side is east" not in findings
