@@ -30,6 +30,7 @@ class Notes:
     settled: dict[str, object] = field(default_factory=dict)
     unrepeated: list[str] = field(default_factory=list)
     wording: Callable[[str], str] = str
+    _alike: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     def warn(self, problem: str, advice: str) -> None:
         text = f"{problem} {advice}"
@@ -39,6 +40,23 @@ class Notes:
     def remark(self, text: str) -> None:
         if text not in self.remarks:
             self.remarks.append(text)
+
+    def remark_on_field(self, name: str, of_one: str, of_several: str) -> None:
+        """Say something of a field, in one sentence with the other fields of which it has been said."""
+
+        def sentence(names: list[str]) -> str:
+            if len(names) == 1:
+                return f"Field {clipped(names[0])} {of_one}."
+            return f"Fields {listing(names, most=len(names))} {of_several}."
+
+        names = self._alike.setdefault(of_one, [])
+        if name in names:
+            return
+        if names:
+            self.remarks[self.remarks.index(sentence(names))] = sentence([*names, name])
+        else:
+            self.remarks.append(sentence([name]))
+        names.append(name)
 
 
 def listing(items: Sequence[object], total: int | None = None, most: int = 5) -> str:

@@ -293,7 +293,8 @@ class Fields:
             return None
         mark = self.fitted[name].mark_for(written, self._habits, self.notes) if name in self.fitted else None
         mark = mark or written.own_mark() or written.mark_among(self._habits, self.notes)
-        self.notes.remark(f"Field {clipped(name)} is stored as text and was read as numbers{written.described(mark)}.")
+        how = f"read as numbers{written.described(mark)}"
+        self.notes.remark_on_field(name, f"is stored as text and was {how}", f"are stored as text and were {how}")
         self._spellings[name] = FieldReading(written.unit)
         if written.signs:
             self._spellings[name] = FieldReading(written.unit, None, written.signs, mark, sorted(self._habits.marks))

@@ -68,6 +68,11 @@ def test_numbers_stored_as_text_are_noted_with_their_decimal_mark(mark, ending, 
     assert got["notes"] == [f"Field a is stored as text and was read as numbers{ending}"]
 
 
+def test_fields_that_were_read_alike_share_a_note(run):
+    got = run("ols", INPUT=town_with(run, a=a.astype(str), b=town.b.astype(str)), FORMULA="y ~ a + b", SE="hc1")
+    assert got["notes"] == ["Fields a and b are stored as text and were read as numbers."]
+
+
 @pytest.mark.parametrize("taken_name", ["W_a", "W_b"])
 def test_a_new_field_that_was_renamed_is_noted(taken_name, run):
     got, table = run.layer("spatiallag", INPUT=town_with(run, **{taken_name: a}), **LAG)
