@@ -105,7 +105,8 @@ def test_a_run_of_ten_terms_logs_about_forty_lines_unless_it_is_verbose(run):
     got, short = run("auto", **given, VERBOSE=False), run.log
     assert len(short.splitlines()) <= 40 and all(f"  {name} " in short for name in got["coefficients"])
     assert got["answer"] in " ".join(short.split()) and "verbose" in short.lower()
-    assert run("auto", **given) == got and "Impacts" in run.log and "Impacts" not in short
+    table = "Impacts\n  Term"  # with its header, as newer QGIS also logs the name of each stage
+    assert run("auto", **given) == got and table in run.log and table not in short
 
 
 def test_the_short_table_leaves_out_the_levels_of_a_large_category(run):
