@@ -51,6 +51,21 @@ def test_a_what_if_on_logged_prices_is_in_money(run):
     assert "a sum of medians is not an expected total" in " ".join(got["findings"])
 
 
+def test_beside_a_lag_the_interval_in_money_is_as_wide_as_the_delta_method_makes_it(run):
+    fit, given = fitted(run, "lag", "log(y) ~ a + b")
+    got, table = run.layer("predict", **given, **WHAT_IF)
+
+    def gains(estimates):
+        _, of_a, _, lag = estimates
+        return table["value"] * np.expm1(np.linalg.solve(np.eye(n) - lag * W, of_a * CHOSEN))
+
+    slopes = np.array([gains(table_of(fit) + step) - gains(table_of(fit)) for step in 1e-7 * np.eye(4)]) / 1e-7
+    for name, rows in {"changed": CHOSEN, "all": np.ones(n, bool)}.items():
+        gradient, ends = slopes[:, rows].sum(axis=1), got["in_units"][name]
+        width = 2 * 1.96 * np.sqrt(gradient @ fit["covariance"] @ gradient)
+        assert ends["high"] - ends["low"] == pytest.approx(width, rel=0.03)
+
+
 def test_with_no_lag_the_interval_in_money_is_the_coefficients_own(run):
     fit, given = fitted(run, "ols", "log(y) ~ a + b")
     got, table = run.layer("predict", **given, **WHAT_IF)

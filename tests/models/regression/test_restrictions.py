@@ -118,6 +118,12 @@ def test_what_is_no_linear_restriction_is_refused(text, message, run):
     run.refuses(message, "ols", INPUT=town_with(run), **MODEL, SE="hc1", TEST=[text])
 
 
+def test_a_multiple_of_the_lag_is_tested_at_the_value_that_it_implies(run):
+    lag = restricted(run, "lag", "a = 0")[0]["coefficients"]["spatial_lag"]
+    _, (test,) = restricted(run, "lag", f"4 * spatial_lag = {4 * lag['high']}")
+    assert test["p"] == pytest.approx(0.05, abs=1e-3) and test["high"] == pytest.approx(0, abs=1e-9)
+
+
 def test_a_term_with_no_test_costs_only_its_restriction(run):
     got, (lacking, untested) = restricted(run, "error", "spatial_lag = 0", "spatial_error = 0", METHOD="kp")
     assert (lacking["p"], lacking["reason"]) == (None, "The model has no spatial_lag.")
