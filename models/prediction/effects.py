@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ...files.values.scales import Undoing
-from .predictor import Interval, NewRows, Prediction, shifted
+from .predictor import Interval, NewRows, Prediction, Predictor, shifted
 
 NOTICEABLE = 0.01  # of the effect at a changed feature, below which another does not count as affected
 
@@ -70,15 +69,24 @@ class Effect:
         return Totals(len(here), values.sum(), here.sum(), others.sum(), *means, *ends)
 
 
-def effect_of(prediction: Prediction, after: NewRows, changed: Array, undo: Undoing) -> Effect:
+def _paces(predictor: Predictor, rows: NewRows) -> Array:
+    """How fast each feature's value in the outcome's units moves with its prediction, (n,)."""
+    undo = predictor.design.undoing
+    if not undo.curved:
+        return np.ones(rows.sample.n)
+    predicted = predictor.predict(rows).values
+    nudge = 1e-6 * (np.abs(predicted).max() or 1)
+    return np.asarray(np.nan_to_num(np.abs(undo(predicted + nudge) - undo(predicted)) / nudge, posinf=0))
+
+
+def effect_of(predictor: Predictor, prediction: Prediction, after: NewRows, changed: Array) -> Effect:
     """The effect of the variables' values `after` a change, which was made at the features marked as `changed`.
 
     A sum in the outcome's units gets its interval from that of a sum on the model's scale, in which each feature
-    counts by how fast its value moves. The values before the change are taken as known.
+    counts by how fast its new value moves. The values before the change are taken as known.
     """
-    before, n = prediction.values, len(changed)
-    values, nudge = undo(before), 1e-6 * (np.abs(before).max() or 1)
-    paces = np.nan_to_num(np.abs(undo(before + nudge) - values) / nudge, posinf=0) if undo.curved else np.ones(n)
+    undo, before, n = predictor.design.undoing, prediction.values, len(changed)
+    values, paces = undo(before), _paces(predictor, after)
     weights = np.array([np.ones(n), paces * changed, paces * ~changed, paces])
     effect, interval = prediction.change(after, weights)
 

@@ -127,7 +127,7 @@ def predict(
         chosen = _chosen(sample, where, change.features)
         old = fields.numbers(name)
         after = _after(sample, predictor, name, np.where(chosen, change.applied(old), old))
-        effect = effect_of(prediction, replace(rows, values=after), chosen[sample.rows], design.undoing)
+        effect = effect_of(predictor, prediction, replace(rows, values=after), chosen[sample.rows])
     misses = outcomes[0][sample.rows] - prediction.values if outcomes else None
     _warn_of_negatives(sample, design, prediction, effect, outcomes)
     return Predicted(sample, prediction, misses, counts, effect, _best(prediction, misses, source.notes))
