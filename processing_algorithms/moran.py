@@ -79,7 +79,7 @@ class Moran(Tool):
         of_clusters = fields.clusters(local, "Clusters", name, first=True)
         part = Part(
             {"field": name, "neighbours": counts, "tests": {"moran": test}, "clusters": clusters},
-            findings=_findings(source.aliases.get(name, name), test, clusters),
+            findings=_findings(source.alias(name), test, clusters),
             sections=lambda: [
                 sections.overview(sample, neighbours=counts),
                 sections.tests({"moran": test}, sections.MORAN),

@@ -189,6 +189,10 @@ class Source:
         uses = Counter([*given.values(), *self.layer.field_names])
         return {name: alias for name, alias in given.items() if alias and uses[alias] == 1}
 
+    def alias(self, name: str) -> str:
+        """What a sentence calls a field: its alias, or else its name."""
+        return self.aliases.get(name, name)
+
     @property
     def coordinate_fields(self) -> list[str]:
         names = self.names(self.settings.coordinates)

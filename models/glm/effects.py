@@ -54,8 +54,7 @@ def outcome(model: GlmFit, estimates: Estimates, coding: ResponseCoding, w: Weig
         noun = f"rate of {response}" if coding.exposure else f"expected {response}"
         return replace(wording.in_percent(f"the {noun}", noun), ratio="rate ratio")
     if coding.words:
-        field = design.outcome.fields[0]
-        response = f"{design.sample.source.aliases.get(field, field)} being {clipped(coding.words[0])}"
+        response = f"{design.sample.source.alias(design.outcome.fields[0])} being {clipped(coding.words[0])}"
 
     def in_points(change: Change, test: Inference) -> Inference:
         effect = marginal_effects.of_change(model, estimates, w, change, test)

@@ -41,8 +41,7 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
         )
     of_effect, of_change, answer = list[Field](), Part(), ""
     if change and effect:
-        field = sample.source.name(change.field)
-        names = what_if.Names(outcome, sample.source.aliases.get(field, field))
+        names = what_if.Names(outcome, sample.source.alias(sample.source.name(change.field)))
         of_effect, of_change = what_if.fields(effect, predictor, outcome), what_if.part(effect, predictor, names)
         shown, legend = next(each for each in of_effect if each.style), "Effect of the change"
         how = {"add": "{:+g}", "percent": "{:+g}%", "set": "set to {:g}"}[change.kind].format(change.amount)
@@ -73,10 +72,10 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
 
 def _outcome(predictor: Predictor, sample: Sample) -> str:
     """What is predicted, in its own units and by its alias."""
-    design, aliases = predictor.design, sample.source.aliases
-    quantity = with_aliases(design.undoing.quantity, design.response, aliases)
+    design, source = predictor.design, sample.source
+    quantity = with_aliases(design.undoing.quantity, design.response, source.aliases)
     if predictor.words:
-        quantity = f"{aliases.get(design.response.fields[0], design.response.fields[0])} being {predictor.words[0]}"
+        quantity = f"{source.alias(design.response.fields[0])} being {predictor.words[0]}"
     return f"chance of {quantity}" if predictor.chances else quantity
 
 

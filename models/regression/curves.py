@@ -15,7 +15,7 @@ from ...core.statistic import LEVEL, Inference, Statistic
 from ...reporting import Intervals, Part, Section, bound_cell, number, p_words, plots
 from .estimates import Estimates
 from .statements import Statement, Verdict, in_regime, joint_test
-from .tracing import Comparison, Group, Plan, alias, plan_of, value_words
+from .tracing import Comparison, Group, Plan, plan_of, value_words
 from .wording import Outcome, opening
 
 _MOST_DRAWN = 6
@@ -67,7 +67,7 @@ def _shape(curve: Curve) -> tuple[str, Sequence[Comparison]]:
 
 def statement(curve: Curve, estimates: Estimates, outcome: Outcome) -> Statement:
     design, group, p = estimates.fit.design, curve.group, curve.test.p
-    field = alias(design, group.field)
+    field = design.sample.source.alias(group.field)
     subject, lead = in_regime(design, group.regime, field, bool(estimates.impacts))
     if p is None:
         return Statement(subject, Verdict.UNCLEAR, (1, 0), f"These data cannot tell whether {subject} has an effect.")
@@ -118,7 +118,7 @@ def part(curves: Sequence[Curve], estimates: Estimates, outcome: Outcome) -> Par
 
 def _section(curve: Curve, estimates: Estimates, outcome: Outcome) -> Section:
     design, points = estimates.fit.design, [(each, curve.effects[each]) for each in curve.plan.drawn]
-    field = alias(design, curve.group.field)
+    field = design.sample.source.alias(curve.group.field)
     subject = in_regime(design, curve.group.regime, field, False)[0]
     unit = {"": "", "%": ", in per cent"}.get(outcome.unit, f", in{outcome.unit}")
     axis = f"Difference in {outcome.name}{unit}"

@@ -84,9 +84,7 @@ def part(estimates: Estimates, chow: Chow, settled: bool = True) -> Part:
     regimes = estimates.fit.design.regimes
     assert regimes
     results = {"field": regimes.field, "sizes": regimes.sizes, "by_term": chow.by_term, "calibrated": chow.calibrated}
-    findings = list(
-        _findings(estimates.fit.design.sample.source.aliases.get(regimes.field, regimes.field), chow, settled)
-    )
+    findings = list(_findings(estimates.fit.design.sample.source.alias(regimes.field), chow, settled))
     return Part({"regimes": results}, findings, sections=lambda: [_section(estimates, regimes, chow)])
 
 

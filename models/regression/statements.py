@@ -46,7 +46,7 @@ def in_regime(design: Design, regime: str | None, subject: str, has_impacts: boo
     """The subject with its regime, and the words that open a finding on it."""
     if design.regimes is None or regime is None:
         return subject, ""
-    field = design.sample.source.aliases.get(design.regimes.field, design.regimes.field)
+    field = design.sample.source.alias(design.regimes.field)
     lead = (
         f"If all features were like those where {field} is {regime}, "
         if has_impacts

@@ -135,19 +135,13 @@ class Tracer:
         return values
 
     def comparison(self, to: Value, base: Value, beside: Value | None) -> Comparison:
-        fixed = {} if beside is None or self.partner is None else {self.partner: beside}
+        fixed, line = {}, ""
+        if self.partner and beside is not None:
+            fixed = {self.partner: beside}
+            line = f"{self.design.sample.source.alias(self.partner)} is {value_words(beside)}"
         start, end = (self.columns({self.group.field: value, **fixed}) for value in (base, to))
         moves, starts = (dict(zip(self.group.regressors, each.tolist())) for each in (end - start, start))
-        line = (
-            f"{alias(self.design, self.partner)} is {value_words(beside)}"
-            if self.partner and beside is not None
-            else ""
-        )
         return Comparison(line, to, base, Change(self.group.field, moves, starts))
-
-
-def alias(design: Design, field: str) -> str:
-    return design.sample.source.aliases.get(field, field)
 
 
 def value_words(value: Value) -> str:
