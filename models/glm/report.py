@@ -15,7 +15,6 @@ from ..regression import coefficients, diagnostics, findings, overview, restrict
 from ..regression.estimates import baselines, impacts_of, under
 from ..regression.findings import Findings, Objection
 from ..regression.plots import Axis
-from ..regression.statements import Verdict
 from . import checks, effects, goodness, local_fields, marginal_effects
 from .design import ResponseCoding
 from .fit import GlmFit
@@ -52,7 +51,7 @@ def output(
 
     outcome = effects.outcome(model, estimates, coding, w)
     claims = spillovers.claims(estimates, outcome)
-    found = Findings.of(estimates, outcome, spills=any(claim.verdict is Verdict.CLEAR for claim in claims))
+    found = Findings.of(estimates, outcome, claims)
     lost = []
     if errors.calibrated:
         unequal = _OVERDISPERSED if "dispersion" in measures else findings.UNEQUAL._replace(cure="more features")

@@ -103,7 +103,7 @@ def estimate_parts(
         if choosing.saw_spillover and of_lags is not Verdict.CLEAR:
             of_lags = Verdict.PARTLY
         claims = spillovers.claims(estimates, outcome, of_lags)
-        found = Findings.of(estimates, outcome, spills=any(claim.verdict is Verdict.CLEAR for claim in claims))
+        found = Findings.of(estimates, outcome, claims)
         lost = []
         if estimates.errors.calibrated:
             lost = found.lost_significance(inferred.baselines, findings.UNEQUAL, objection)

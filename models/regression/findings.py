@@ -62,8 +62,8 @@ class Findings:
     curves: list[curves.Curve]
 
     @classmethod
-    def of(cls, estimates: Estimates, outcome: Outcome, spills: bool) -> Findings:
-        """The findings of a run, which `spills` if it finds clear spillovers."""
+    def of(cls, estimates: Estimates, outcome: Outcome, of_spillovers: Sequence[Claim]) -> Findings:
+        """The findings of a run, in agreement with its claims on spillovers."""
         design, bent = estimates.fit.design, []
         by_variable: dict[tuple[str, str | None], dict[str, changes.Change]] = {}
         for name, term in design.regressors.items():
@@ -76,6 +76,7 @@ class Findings:
                 key = change.subject if term.kind is Kind.LEVEL else name
                 by_variable.setdefault((key, term.regime), {})[name] = change
         traced = curves.of_model(estimates, outcome, tracing.groups_of(design, bent))
+        spills = any(claim.verdict is Verdict.CLEAR for claim in of_spillovers)
         statements = list(map(Speaker(estimates, outcome, spills).of, by_variable.values()))
         statements += [curves.statement(curve, estimates, outcome) for curve in traced]
         statements.sort(key=lambda each: (each.verdict.value, () if each.verdict is Verdict.UNCLEAR else each.rank))
