@@ -76,10 +76,8 @@ def _rows(sample: Sample, file: WeightsFile) -> Array:
         advice = "" if field else " If the layer was sorted since, set ID."
         notes.remark(f"{file.name} names no id field, so it was matched by record order.{advice}")
         return rows
-    rows, in_order = (
-        matching.by_id(file, ids, field or "index", sample.rows, notes, for_periods(sample.source.needs)),
-        np.arange(reading.count),
-    )
+    rows = matching.by_id(file, ids, field or "index", sample.rows, notes, for_periods(sample.source.needs))
+    in_order = np.arange(reading.count)
     if field or not could_be_positions or len(rows) != reading.count or (rows == in_order).all():
         return rows
 

@@ -32,9 +32,9 @@ def check_dummies(model: LinearModel) -> None:
     names = _lagged_dummies(model)
     if not names:
         return
-    commonest = clipped(max(names, key=names.count))
-    advice = f"If they mark areas, give {commonest} as ABSORB in the lag tool, in place of the dummies."
-    if names.count(max(names, key=names.count)) == 1:
+    commonest = max(names, key=names.count)
+    advice = f"If they mark areas, give {clipped(commonest)} as ABSORB in the lag tool, in place of the dummies."
+    if names.count(commonest) == 1:
         advice = "If they mark areas, put those in one field, and give it as ABSORB in the lag tool."
     if model.design.sample.panel:
         advice = "If they mark areas, leave them out and use EFFECTS=twoway or unit, which allow for areas."

@@ -93,8 +93,10 @@ def effect_of(predictor: Predictor, prediction: Prediction, after: NewRows, chan
     def in_units(on_scale: Array) -> Array:
         return on_scale if undo.plain else undo(before + on_scale) - values
 
+    gains = in_units(effect)
+
     def summed(rows: Array, at: int) -> Sum:
-        each, low, high = in_units(effect)[rows], None, None
+        each, low, high = gains[rows], None, None
         if interval:
             ends = interval.low[n + at], interval.high[n + at]
             low, high = sorted(
@@ -107,5 +109,5 @@ def effect_of(predictor: Predictor, prediction: Prediction, after: NewRows, chan
     affected = ~changed & (sizes > NOTICEABLE * max(sizes[changed].mean(), sizes[~changed].max(initial=0)))
     groups = {"changed": changed, "affected": affected, "all": np.ones(n, bool)}
     sums = {name: summed(rows, at) for at, (name, rows) in enumerate(groups.items(), 1) if rows.any()}
-    percent = 100 * in_units(effect) / np.where(values > 0, values, np.nan)
-    return Effect(effect, interval, changed, in_units(effect), percent, sums)
+    percent = 100 * gains / np.where(values > 0, values, np.nan)
+    return Effect(effect, interval, changed, gains, percent, sums)

@@ -30,7 +30,9 @@ def _size(value: float, predictor: Predictor, percent: float | None = None) -> s
 def _quoted(of: Sum, predictor: Predictor, each: bool) -> str:
     """A sum, or its mean at `each` feature, with its interval and as a percentage."""
     count = of.features if each else 1
-    text = _size(of.total / count, predictor, of.percent) + " on average" * (each and count > 1)
+    text = _size(of.total / count, predictor, of.percent)
+    if count > 1:
+        text += " on average"
     if of.low is not None and of.high is not None:
         factor, unit = (100 / count, " percentage points") if predictor.chances else (1 / count, "")
         text += f" (95% interval: {amounts_between(factor * of.low, factor * of.high, unit)})"
@@ -48,7 +50,7 @@ def answer(change: Change, effect: Effect, predictor: Predictor, names: Names) -
     )
     others = effect.sums.get("affected")
     if others:
-        most = f"; at the most, {_size(others.largest, predictor)}" * (others.features > 1)
+        most = f"; at the most, {_size(others.largest, predictor)}" if others.features > 1 else ""
         text += f" At {counted(others.features, 'other feature')} it is {_quoted(others, predictor, each=True)}{most}."
     return text
 
@@ -73,10 +75,8 @@ def _findings(effect: Effect, predictor: Predictor, names: Names) -> Iterator[st
 
 def fields(effect: Effect, predictor: Predictor, outcome: str) -> list[Field]:
     """The effect on the model's scale, in the outcome's units and in per cent. The first map is in those units."""
-    first, is_plain = (
-        MapStyle("Effect", f"Effect on {outcome}", colours.by_magnitude, first=True),
-        predictor.design.undoing.plain,
-    )
+    is_plain = predictor.design.undoing.plain
+    first = MapStyle("Effect", f"Effect on {outcome}", colours.by_magnitude, first=True)
     in_percent = MapStyle("Effect in per cent", f"Effect on {outcome}, in per cent", colours.by_magnitude)
     return [
         Field("effect", "Effect of the change", effect.values, first if is_plain else None),

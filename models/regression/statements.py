@@ -133,7 +133,9 @@ class Speaker:
         outcome, effect, impacts = self.outcome, self.effect(change), self.estimates.impacts
         is_own = name in self.estimates.coefficients  # and not a Durbin term alone
         is_split = bool(impacts and is_own and impacts[name].indirect.estimate)
-        where = " at a feature and all around it" if is_split and not change.step else " everywhere" * is_split
+        where = ""
+        if is_split:
+            where = " everywhere" if change.step else " at a feature and all around it"
         text = opening(lead + outcome.statement(change, effect, where))
         text += outcome.evidence(effect, self.source) + outcome.as_ratio(effect)
         if not impacts or not is_split:
