@@ -53,4 +53,9 @@ BANDWIDTH_RULES = (
     "Lambert, Florax and Cho (2008). Bandwidth selection for spatial HAC and other robust covariance estimators."
     " Purdue University, Working Paper 08-10."
 )
+KRIGING = "Cressie (1993). Statistics for Spatial Data, revised edition. Wiley."
+VECCHIA = (
+    "Vecchia (1988). Estimation and model identification for continuous spatial processes. Journal of the Royal"
+    " Statistical Society B 50, 297–312."
+)
 LOCAL_MORAN = "Anselin (1995). Local indicators of spatial association: LISA. Geographical Analysis 27, 93–115."

@@ -37,7 +37,7 @@ def obstacle(sample: Sample) -> str | None:
 
 
 def calibration_of(fit: Fit) -> Calibration:
-    return Calibration(fit.shocks, fit.regression, fit.regressors())
+    return Calibration(fit.shocks, fit.regression, fit.regressors(), guarded=fit.whitened)
 
 
 def covariance(fit: Fit) -> Covariance:

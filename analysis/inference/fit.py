@@ -47,7 +47,7 @@ class Fit:
     that a spatial error passes on, but not yet replaced by fitted values.
 
     A method may bring its `own_covariance` of `centred`, or know the errors' `variance`. Where it is `exact`, classic
-    errors have Student's t.
+    errors have Student's t. The regression may be of rows that were `whitened` across the map.
     """
 
     design: Design
@@ -62,6 +62,7 @@ class Fit:
     own_covariance: Array | None = None
     variance: float | None = None
     exact: bool = False
+    whitened: bool = False
 
     @property
     def names(self) -> list[str]:

@@ -65,9 +65,14 @@ class Atlas:
         kept = sizes > _FAINTEST_PATTERN * sizes[-1]
         self.patterns = patterns[:, kept] * np.sqrt(sizes[kept])
 
-        nearest = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
-        ranges = np.geomspace(nearest, distances.max(), RANGES)
-        self.correlations = np.exp(-(distances**_SHAPE) / ranges[:, None, None] ** _SHAPE)
+        self._distances = distances
+        self.correlations = self._correlations(distances.max())
+
+    def _correlations(self, longest: float) -> Array:
+        """The correlations of the cells at ranges from that of neighbours to the `longest`."""
+        nearest = np.median(np.where(self._distances > 0, self._distances, np.inf).min(axis=1))
+        ranges = np.geomspace(nearest, max(longest, nearest), RANGES)
+        return np.asarray(np.exp(-(self._distances**_SHAPE) / ranges[:, None, None] ** _SHAPE))
 
     @property
     def clusters(self) -> Array:
@@ -80,6 +85,12 @@ class Atlas:
     def models(self) -> WorkingModels:
         """The working models for rows of equal weight."""
         return WorkingModels(self.correlations, np.ones((1, len(self.cells))))
+
+    @cached_property
+    def short_models(self) -> WorkingModels:
+        """The same with ranges up to a quarter of the median distance, for what cannot be alike over the whole map."""
+        correlations = self._correlations(float(np.median(self._distances)) / 4)
+        return WorkingModels(correlations, np.ones((1, len(self.cells))))
 
     def error_scale(self, means: Array, variances: Array) -> Array:
         """The errors' relative size in each cell, from the residuals' `means` (fields × cells) and `variances`.

@@ -28,6 +28,7 @@ class Shocks:
     A field has a value in each cell, and moves a working row by that value times the root of its case weight. A
     cross-section has one field. A panel has one for each singular vector in time of its mean residuals by cell and
     period, and a row is moved in proportion to that vector. `masses` (fields × cells) sums the squared moves.
+    Fields that are `short` reach over only a part of the map.
     """
 
     def __init__(
@@ -36,7 +37,9 @@ class Shocks:
         transform: Transform | None = None,
         period: Array | None = None,
         residuals: Array | None = None,
+        short: bool = False,
     ) -> None:
+        self._short = short
         self.atlas, self.cells, self.transform = atlas, atlas.cells, transform or Transform()
         self._period, n, count = period, self.cells.n, len(self.cells)
         self.periods = 1 if period is None else int(period.max()) + 1
@@ -75,7 +78,7 @@ class Shocks:
         """The working models. Under case weights, rows may be equally noisy, or the noisier the less they weigh."""
         weights = self.transform.weights
         if weights is None:
-            return self.atlas.models
+            return self.atlas.short_models if self._short else self.atlas.models
         noises = np.array([self.cells.sums(weights**2) / self.cell_masses**2, 1 / self.cell_masses])
         noises /= (noises @ self.cell_masses / self.cells.n)[:, None]
         return WorkingModels(self.atlas.correlations, np.clip(noises, 1e-4, 1e4))

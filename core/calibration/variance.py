@@ -15,7 +15,7 @@ from scipy import linalg, special
 
 from .. import steps
 from ..arrays import Array, slices
-from ..estimators.linear import LinearFit
+from ..estimators.linear import LinearFit, linear_fit
 from ..statistic import Statistic, wald
 from .cells import by_cell
 from .shocks import Shocks
@@ -230,10 +230,14 @@ def joined(batches: list[Calibrated]) -> Calibrated:
 
 
 class Calibration:
-    """The calibrated errors and tests of one regression, whose regressors are z (n × k)."""
+    """The calibrated errors and tests of one regression, whose regressors are z (n × k).
 
-    def __init__(self, shocks: Shocks, fit: LinearFit, z: Array) -> None:
-        self.shocks, self.fit, self.z = shocks, fit, z
+    Whitened residuals show no pattern, although their products with a regressor may. Such a regression is `guarded`:
+    each contrast's scores are also calibrated as a variable in their own right, and the wider interval is taken.
+    """
+
+    def __init__(self, shocks: Shocks, fit: LinearFit, z: Array, guarded: bool = False) -> None:
+        self.shocks, self.fit, self.z, self._guarded = shocks, fit, z, guarded
         cells, u = shocks.cells, fit.residuals
         taken = shocks.taken_from(fit, u)
         self.design = CellDesign.of(shocks, fit, z, taken)
@@ -244,7 +248,19 @@ class Calibration:
     def of(self, rows: Array) -> Calibrated:
         """The variances and degrees of freedom of these combinations of the coefficients (contrasts × k)."""
         batches = contrasts_of(self.shocks, self.design, self.fit, self.z, rows)
-        return joined([batch.calibrate(self.errors) for batch in batches])
+        plain = joined([batch.calibrate(self.errors) for batch in batches])
+        if not self._guarded:
+            return plain
+        guard = joined(list(map(self._of_scores, steps(list(rows)))))
+        wider = guard.margins > plain.margins
+        return Calibrated(np.where(wider, guard.variances, plain.variances), np.where(wider, guard.df, plain.df))
+
+    def _of_scores(self, row: Array) -> Calibrated:
+        """The calibration of one contrast as the mean of its scores."""
+        scores = self.fit.influence_times(row[:, None])[:, 0] * self.fit.residuals
+        ones = np.ones((len(scores), 1))
+        mean = linear_fit(len(scores) * scores, ones)
+        return Calibration(Shocks(self.shocks.atlas, short=True), mean, ones).of(np.ones((1, 1)))
 
     def joint(self, rows: Array, values: Array) -> Statistic:
         """The test that these combinations, whose estimates are the `values`, are all 0.

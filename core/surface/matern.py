@@ -1,0 +1,51 @@
+"""How alike the errors are at two places."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+SMOOTHNESSES = {"rough": 0.5, "smooth": 1.5}
+_FADED = {0.5: 2.9957, 1.5: 4.7439}  # the ranges at which each correlation has fallen to 5%
+
+
+@dataclass(frozen=True)
+class Matern:
+    """Errors of some `variance`, of which a surface has the `share`, and noise the rest.
+
+    At h = distance / `range` the surface's correlation is exp(−h) for a `smoothness` of ½, and (1 + h)·exp(−h) for 3/2.
+    Where there is no surface, the share and the range are 0.
+    """
+
+    range: float
+    share: float
+    smoothness: float
+    variance: float = 1.0
+
+    @property
+    def noise(self) -> float:
+        """The noise's share of the variance."""
+        return 1 - self.share
+
+    @property
+    def reach(self) -> float:
+        """The distance at which the surface's correlation has fallen to 5%."""
+        return self.range * _FADED[self.smoothness]
+
+    def correlation(self, distances: Array) -> Array:
+        """The correlation of two different rows' errors at each of these distances."""
+        h = distances * (-1 / (self.range or 1))
+        values = np.exp(h)
+        values *= self.share
+        if self.smoothness == 1.5:
+            values *= np.subtract(1, h, out=h)
+        return values
+
+    def among(self, distances: Array, counts: Array) -> Array:
+        """The covariances, over the variance, of places' mean errors (… × m × m), each of so many rows (… × m)."""
+        matrices, diagonal = self.correlation(distances), np.arange(counts.shape[-1])
+        matrices[..., diagonal, diagonal] = self.share + self.noise / counts
+        return matrices

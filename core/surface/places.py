@@ -1,0 +1,117 @@
+"""The distinct places of some rows, and which of them are near. Distances are chords."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from .. import steps
+from ..arrays import Array, slices
+from ..space.boxes import tree_order
+from ..space.index import coordinate_order
+from ..threads import for_each
+
+EXACT = 1_000  # places, up to which nothing is approximated
+_EARLIER = 20
+_QUERIES = 4_096
+
+
+def index_of(points: Array) -> Any:
+    return cKDTree(points, balanced_tree=False, compact_nodes=False)
+
+
+class Places:
+    """The distinct `points`, in an order that depends on them alone, and the place `of_row`.
+
+    A place has so many rows, its `sizes`, and is worth so many observations, its `counts`. Those differ where rows were
+    entered twice, as their `values` show: taken at their word, they would prove that there is no noise.
+    """
+
+    def __init__(self, points: Array, values: Array) -> None:
+        by_coordinates = coordinate_order(points)
+        points = points.take(by_coordinates, 0)
+        is_first = np.r_[True, (points[1:] != points[:-1]).any(axis=1)]
+        self._rank = tree_order(points[is_first])
+        self.points, self.n = points[is_first].take(self._rank, 0), len(self._rank)
+        self.of_row = np.empty(len(points), int)
+        self.of_row[by_coordinates] = np.argsort(self._rank)[np.cumsum(is_first) - 1]
+        self.sizes = np.bincount(self.of_row)
+        rows = np.arange(len(points))
+        self._averaging = sparse.csr_array((1 / self.sizes[self.of_row], (self.of_row, rows)))
+        self.counts = self._counts(values)
+
+    def _counts(self, values: Array) -> Array:
+        """The sizes, but 1 for a place whose rows are all alike, if most repeats are so. A few may agree by chance."""
+        alike = self.means(np.abs(self.deviations(values))) <= 1e-9 * values.std()
+        repeats = self.sizes - 1
+        if 2 * repeats[alike].sum() > repeats.sum():
+            return np.where(alike, 1, self.sizes)
+        return self.sizes
+
+    def means(self, values: Array) -> Array:
+        """Each place's mean of a vector, or of each column of a matrix."""
+        return np.asarray(self._averaging @ values)
+
+    def deviations(self, values: Array) -> Array:
+        """Each row's values less the means at its place."""
+        return values - self.means(values)[self.of_row]
+
+    @cached_property
+    def index(self) -> Any:
+        return index_of(self.points)
+
+    @cached_property
+    def turn(self) -> Array:
+        """Each place's position in a shuffle of them, (places,). The early ones are spread over the whole map."""
+        return np.random.default_rng(0).permutation(self.n)[self._rank]
+
+    def sample(self, size: int) -> Array:
+        """A fixed random sample of the places, or all of them."""
+        return np.flatnonzero(self.turn < size)
+
+    def spacing(self, k: int, quantile: float) -> float:
+        """A quantile of the distance from a place to its k-th nearest other place, or to its farthest."""
+        distances = self.index.query(self.points[self.sample(5_000)], [min(k + 1, self.n)])[0]
+        return float(np.quantile(distances, quantile))
+
+    @cached_property
+    def earlier(self) -> Array:
+        """Each place's nearest among those whose turn is earlier (places × 20). The first few have −1 for the rest."""
+        nearest, spans, stop = np.full((self.n, _EARLIER), -1, np.int32), [], self.n
+        while stop:
+            start = 2 * stop // 3 if stop > 10 * _EARLIER else 0
+            spans.append((start, stop))
+            stop = start
+        for start, stop in steps(spans):
+            self._find_earlier(nearest, start, stop)
+        return nearest
+
+    def _find_earlier(self, nearest: Array, start: int, stop: int) -> None:
+        """Fill in the rows of `nearest` for the places whose turns run from start to stop."""
+        pool = np.flatnonzero(self.turn < stop)
+        index, turns = index_of(self.points[pool]), self.turn[pool]
+
+        def search(wanted: Array, count: int) -> None:
+            near = index.query(index.data[wanted], count)[1].reshape(len(wanted), count)
+            is_earlier = turns[near] < turns[wanted, None]
+            first = np.argsort(~is_earlier, axis=1, kind="stable")[:, :_EARLIER]
+            nearest[pool[wanted], : first.shape[1]] = np.take_along_axis(np.where(is_earlier, pool[near], -1), first, 1)
+            short = wanted[is_earlier.sum(axis=1) < _EARLIER]
+            if len(short) and count < stop:
+                search(short, min(2 * count, stop))
+
+        later = np.flatnonzero(turns >= start)
+        for_each(lambda part: search(later[part], min(3 * _EARLIER // 2 + 2, stop)), slices(len(later), _QUERIES))
+
+
+def distances_among(points: Array) -> Array:
+    """The distances within each of several sets of points (sets × m × m), from their coordinates (sets × m × axes)."""
+    squares = np.zeros((*points.shape[:2], points.shape[1]))
+    for axis in np.ascontiguousarray(points.transpose(2, 0, 1)):
+        gaps = axis[:, :, None] - axis[:, None]
+        squares += np.square(gaps, out=gaps)
+    return np.sqrt(squares, out=squares)

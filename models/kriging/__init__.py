@@ -1,0 +1,1 @@
+"""Regression with a smooth surface under the data."""
