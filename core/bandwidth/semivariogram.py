@@ -56,14 +56,8 @@ def semivariogram(space: Space, values: Array, max_distance: float | None = None
                 nearby = semivariogram(space, values, close, bins)
                 if nearby.shape != "endless":
                     return nearby
-    expected = space.pairs_within(max_distance) / 2 if space.n**2 > 2 * _PAIRS else 0
-    if expected > _PAIRS:
-        # Thinning the points keeps every pair with the same chance.
-        rows = space.sample(int(space.n * np.sqrt(_PAIRS / expected)), seed=1)
-        space, values = Space(space.points[rows], space.metric), values[rows]
-    pairs, distance, roots = _binned(space, values, max_distance, bins)
-    filled = pairs > 0
-    pairs, distance, roots = pairs[filled], distance[filled] / pairs[filled], roots[filled] / pairs[filled]
+    thinned, values = _thinned(space, values, max_distance, _PAIRS)
+    pairs, distance, roots = _binned(thinned, values, max_distance, bins, 0.5)
     gamma = 0.5 * roots**4 / (0.457 + 0.494 / pairs)
     curve = _fit(pairs, distance, gamma, max_distance)
     z = curve.range / curve.range_se if curve.range and curve.range_se else None
@@ -72,11 +66,36 @@ def semivariogram(space: Space, values: Array, max_distance: float | None = None
         bandwidth = float(distance[0]) if len(distance) else max_distance
     else:
         bandwidth = min(curve.range, max_distance)
-    return Semivariogram(pairs.astype(int), distance, gamma, max_distance, expected > _PAIRS, *curve, z, p, bandwidth)
+    return Semivariogram(
+        pairs.astype(int), distance, gamma, max_distance, thinned is not space, *curve, z, p, bandwidth
+    )
 
 
-def _binned(space: Space, values: Array, limit: float, bins: int) -> Array:
-    """The pairs, their summed distances and their summed root differences (3 × bins). A bin is (lower, upper]."""
+class Bins(NamedTuple):
+    """For each bin that has any `pairs`: their mean `distance`, and half their mean squared difference."""
+
+    pairs: Array
+    distance: Array
+    gamma: Array
+
+
+def classical_bins(space: Space, values: Array, max_distance: float, bins: int = 15) -> Bins:
+    """The classical semivariogram, which a model of the values' variance should follow whatever their tails."""
+    pairs, distance, squares = _binned(*_thinned(space, values, max_distance, _PAIRS // 10), max_distance, bins, 2)
+    return Bins(pairs.astype(int), distance, squares / 2)
+
+
+def _thinned(space: Space, values: Array, limit: float, most: int) -> tuple[Space, Array]:
+    """The points and their values, or a sample with about the `most` pairs within the limit, each equally likely."""
+    expected = space.pairs_within(limit) / 2 if space.n**2 > 2 * most else 0
+    if expected <= most:
+        return space, values
+    rows = space.sample(int(space.n * np.sqrt(most / expected)), seed=1)
+    return Space(space.points[rows], space.metric), values[rows]
+
+
+def _binned(space: Space, values: Array, limit: float, bins: int, power: float) -> tuple[Array, Array, Array]:
+    """The pairs in each bin (lower, upper] that has any, their mean distance, and their differences' mean `power`."""
     limit += space.slack(limit)
 
     def visit(rows: Array, columns: Array) -> Array:
@@ -86,10 +105,12 @@ def _binned(space: Space, values: Array, limit: float, bins: int) -> Array:
             inside = np.flatnonzero((table > 0) & (table <= limit))
             distance, gap = table.take(inside), (values[rows[part], None] - far).take(inside)
             slot = np.minimum(distance * (bins / limit), bins - 1).astype(int)
-            sums += [np.bincount(slot, weights, bins) for weights in (None, distance, np.sqrt(np.abs(gap)))]
+            sums += [np.bincount(slot, weights, bins) for weights in (None, distance, np.abs(gap) ** power)]
         return sums
 
-    return np.asarray(sum(space.around(visit, distance=limit, onward=True)))
+    totals = np.asarray(sum(space.around(visit, distance=limit, onward=True)))
+    pairs, distances, powers = totals[:, totals[0] > 0]
+    return pairs, distances / pairs, powers / pairs
 
 
 def _fit(pairs: Array, h: Array, gamma: Array, limit: float) -> _Curve:

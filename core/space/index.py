@@ -81,6 +81,10 @@ class Space:
         order = np.arange(self.n) if self._ordered else tree_order(self.points)
         return BoxTree(self.points[order], self.metric.power or 2), order
 
+    def part(self, rows: Array) -> Space:
+        """The space of some of the points, which keep their precedence."""
+        return Space(self.points[rows], self.metric, np.argsort(np.argsort(self.precedence[rows])))
+
     def between(self, i: Array, j: Array) -> Array:
         """The distance of each pair (i, j)."""
         distances = np.empty(len(i))
@@ -98,13 +102,16 @@ class Space:
         for part in slices(len(rows), max(4, -(-len(rows) // max(parts, 1)))):
             yield part, self.metric.table(self.points.take(rows[part], 0), targets)
 
-    def closest(self, rows: Array, count: int, tree: Any = None) -> tuple[Array, Array]:
-        """Chords to, and rows of, the `count` nearest points, nearest first. Includes the point itself."""
+    def closest(self, rows: Array, count: int, tree: Any = None, pool: Array | None = None) -> tuple[Array, Array]:
+        """Chords to, and rows of, the `count` nearest points, nearest first. Includes the point itself.
+
+        Given a `pool` of rows, and its `tree` if the metric has any, they are positions in that.
+        """
         if self.metric.power:
             chords, others = (tree or self._tree).query(self.points.take(rows, 0), count, p=self.metric.power)
             return chords.reshape(len(rows), count), others.reshape(len(rows), count)
         chords, others = np.empty((len(rows), count)), np.empty((len(rows), count), int)
-        for part, table in self.tiles(rows, np.arange(self.n)):
+        for part, table in self.tiles(rows, np.arange(self.n) if pool is None else pool):
             best = np.argpartition(table, count - 1, axis=1)[:, :count]
             others[part] = np.take_along_axis(best, np.take_along_axis(table, best, 1).argsort(axis=1), 1)
             chords[part] = np.take_along_axis(table, others[part], 1)
@@ -116,11 +123,17 @@ class Space:
         parts = slices(len(rows), _TILE // (k + 1))
         return np.concatenate(list(in_threads(lambda part: self.closest(rows[part], k + 1)[0][:, -1], parts)))
 
-    def nearest(self, k: int, rows: Array | None = None) -> Array:
-        """The rows of exactly k other points for each row (rows × k). Ties go by precedence, never by row order."""
+    def nearest(self, k: int, rows: Array | None = None, among: Array | None = None) -> Array:
+        """The rows of exactly k other points for each row (rows × k), which may have to be `among` some.
+
+        Ties go by precedence, never by row order.
+        """
         wanted = np.arange(self.n) if rows is None else rows
         pool = self._candidates(k) if rows is None else None
-        tree = None if pool is None else cKDTree(self.points[pool])
+        if among is not None:
+            kept = self.part(among)._candidates(k)
+            pool = among if kept is None else among[kept]
+        tree = cKDTree(self.points[pool]) if pool is not None and self.metric.power else None
         if self.metric.power and tree is None:
             tree = self._new_tree()  # and not kept, as most runs search no more
         available = self.n if pool is None else len(pool)
@@ -128,7 +141,7 @@ class Space:
 
         def search(places: Array, count: int) -> None:
             origin = wanted[places]
-            chords, others = self.closest(origin, count, tree)
+            chords, others = self.closest(origin, count, tree, pool)
             if pool is not None:
                 others = pool[others]
             if count == k + 2 and self.metric.name != "geodesic":

@@ -78,7 +78,7 @@ def unscaled_root(gram: Array) -> Array:
 def left_out(errors: Array, precisions: Array | float, leverage: Array) -> Guess:
     """The known rows' errors when each is left out of the coefficients too, with their spreads.
 
-    The `errors` and their `precisions` take the coefficients as given. A row on which a coefficient rests alone has NaN.
+    The `errors` and their `precisions` take the coefficients as given. A row with one of its own has NaN.
     """
     room = np.where(leverage < _ALONE, 1 - leverage, np.nan)
     return Guess(errors / room, (precisions * room) ** -0.5)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, special
 from scipy.spatial.distance import cdist
 
 from .. import checkpoint, steps
@@ -24,6 +24,10 @@ _SAMPLED = 3_000  # later places, which stand for the rest
 _ODDS = (-6.0, 14.0)  # the bounds of log(share / noise)
 _LONGEST = 5  # range, in widths of the map
 _WORTHWHILE = 2.0  # gain in log-likelihood, at which a surface pays for its two parameters by Akaike's criterion
+_ROUGHLY, _CLOSELY = 0.03, 1e-6  # the last step's gain: to choose the smoothness, and for the estimates
+_STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1)])
+_LONGEST_STEP = 1.5
+_MOST_STEPS = 30
 
 
 class Likelihood:
@@ -34,7 +38,8 @@ class Likelihood:
         deviations = places.deviations(columns)
         self._within, self._repeats = inner(deviations, deviations), int(places.counts.sum()) - places.n
         if places.n <= EXACT:
-            self._distances = cdist(places.points, places.points)
+            points = places.points
+            self._distances = [(rows, cdist(points[rows], points[rows.start :])) for rows in slices(places.n, 64)]
             return
         chosen = places.sample(_EARLIEST + _SAMPLED)
         late = places.turn[chosen] >= _EARLIEST
@@ -45,7 +50,9 @@ class Likelihood:
     def _of_means(self, matern: Matern) -> tuple[Array, float]:
         """The places' whitened means, and the logarithm of the whitener's determinant."""
         if self._places.n <= EXACT:
-            matrix = matern.among(self._distances, self._places.counts)
+            matrix = np.diag(matern.share + matern.noise / self._places.counts)
+            for rows, distances in self._distances:  # the factor needs only one triangle
+                matrix[rows, rows.start :] += np.triu(matern.correlation(distances), 1)
             factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
             white = linalg.solve_triangular(factor, self._means, lower=True, check_finite=False)
             return white, -float(np.log(np.diag(factor)).sum())
@@ -76,24 +83,56 @@ class Found(NamedTuple):
 
 
 def search(places: Places, columns: Array, smoothnesses: Sequence[float]) -> Found:
-    """The likeliest surface for orthonormal columns, of which the last is the outcome's; or none, if it gains little."""
+    """The likeliest surface for orthonormal columns, the last being the outcome's; or none, if it gains little."""
     none = Matern(0.0, 0.0, smoothnesses[0])
     likelihood = Likelihood(places, columns)
     shortest, width = places.spacing(1, 0.25) / 4, float(np.linalg.norm(np.ptp(places.points, axis=0)))
-    bounds = [(np.log(shortest), np.log(_LONGEST * width)), _ODDS]
+    bounds = np.transpose([(np.log(shortest), np.log(_LONGEST * width)), _ODDS])
     starts = list(product(np.log(np.geomspace(4 * shortest, width / 3, 4)), (-1.5, 1.5)))
-    baseline, best = likelihood(none), Found(none, 0.0)
+    baseline = likelihood(none)
 
     def at(point: Sequence[float], smoothness: float) -> Matern:
         return Matern(float(np.exp(point[0])), float(special.expit(point[1])), smoothness)
 
-    def loss(point: Sequence[float], smoothness: float) -> float:
-        return (baseline - likelihood(at(point, smoothness))) / places.n
+    @cache
+    def gain(*point: float, smoothness: float) -> float:
+        return likelihood(at(point, smoothness)) - baseline
 
+    def climb(start: Sequence[float], smoothness: float, enough: float) -> tuple[float, Sequence[float], float]:
+        top = _peak(partial(gain, smoothness=smoothness), np.array(start), bounds, enough * likelihood.terms)
+        return gain(*top, smoothness=smoothness), top, smoothness
+
+    start: Sequence[float] = max(starts, key=lambda point: gain(*point, smoothness=smoothnesses[0]))
+    peaks = []
     for smoothness in steps(smoothnesses):
-        start = min(starts, key=lambda point: loss(point, smoothness))
-        options = {"eps": 1e-6, "ftol": 1e-12, "gtol": 1e-7 if places.n <= EXACT else 1e-5, "maxls": 8, "maxfun": 200}
-        end = optimize.minimize(loss, start, (smoothness,), "L-BFGS-B", bounds=bounds, options=options)
-        if -end.fun * places.n > best.gain:
-            best = Found(at(end.x, smoothness), float(-end.fun * places.n))
-    return best if best.gain > _WORTHWHILE * likelihood.terms else best._replace(matern=none)
+        peaks.append(climb(start, smoothness, _ROUGHLY))
+        start = np.maximum(np.subtract(peaks[-1][1], (1, 0.5)), bounds[0]).tolist()  # where a smoother one may peak
+    best, top, smoothness = max(peaks, key=lambda peak: peak[0])
+    if best <= _WORTHWHILE * likelihood.terms:
+        return Found(none, max(best, 0))
+    if places.n <= EXACT:
+        best, top, _ = climb(top, smoothness, _CLOSELY)
+    return Found(at(top, smoothness), best)
+
+
+def _peak(height: Callable[..., float], point: Array, bounds: Array, enough: float) -> Sequence[float]:
+    """The top of a smooth function of two numbers between their `bounds` (2 × 2), by Newton's steps on differences.
+
+    It stops after a step that gains less than is `enough`.
+    """
+    h = 1e-3
+    for _ in range(_MOST_STEPS):
+        middle, east, west, north, south, corner = (height(*(point + h * offset).tolist()) for offset in _STENCIL)
+        slope = np.array([east - west, north - south]) / (2 * h)
+        twist = corner - east - north + middle
+        bend = np.array([[east + west - 2 * middle, twist], [twist, north + south - 2 * middle]]) / h**2
+        free = ~(((point <= bounds[0]) & (slope < 0)) | ((point >= bounds[1]) & (slope > 0)))
+        sizes, directions = np.linalg.eigh(bend * np.outer(free, free))
+        along = (slope * free) @ directions / np.maximum(np.abs(sizes), 1e-9)
+        step = directions @ np.clip(along, -_LONGEST_STEP, _LONGEST_STEP)
+        tried = (np.clip(point + step / 3**shorter, *bounds) for shorter in range(4))
+        higher = next((each for each in tried if height(*each.tolist()) > middle), point)
+        point, gained = higher, height(*higher.tolist()) - middle
+        if gained < enough:
+            break
+    return list(point.tolist())

@@ -78,6 +78,14 @@ class Places:
         distances = self.index.query(self.points[self.sample(5_000)], [min(k + 1, self.n)])[0]
         return float(np.quantile(distances, quantile))
 
+    def closeness(self, points: Array) -> Array:
+        """For each point, 1 if the nearest place would count it among its own 8 nearest, and less the farther it is."""
+        if not len(points):
+            return np.empty(0)
+        distances, nearest = self.index.query(points)
+        reach = self.index.query(self.points[nearest], [min(9, self.n)])[0][:, 0]
+        return np.where(distances <= reach, 1, reach / np.maximum(distances, 1e-300))
+
     @cached_property
     def earlier(self) -> Array:
         """Each place's nearest among those whose turn is earlier (places × 20). The first few have −1 for the rest."""
