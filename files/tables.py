@@ -38,6 +38,14 @@ class MapStyle:
 
 
 @dataclass(frozen=True)
+class RasterStyle:
+    """The maps of a raster, one for each band: the layer's `titles` by the names of its styles, and their `classes`."""
+
+    titles: Mapping[str, str]
+    classes: Classes
+
+
+@dataclass(frozen=True)
 class Column:
     """A field of `kind` real, integer or text. Numbers are floats with NaN for NULL; text has None."""
 

@@ -154,13 +154,14 @@ class Algorithm(QgsProcessingAlgorithm):
     def _run(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
         from ..processing_algorithms.running import execute
         from .log import log
+        from .rasters import Gdal
         from .writing import SinkWriter
 
         tool, notes = self._tool, self._notes
         layers = {name: opener() for name, opener in self._openers.items()}
         notes.wording = partial(self._worded, fields=_own_words(layers["input"]))
         writer = SinkWriter(self, tool, layers["input"], parameters, context, notes)
-        run = execute(tool, layers, notes, writer)
+        run = execute(tool, layers, notes, writer, Gdal())
         with watched(lambda fraction, label: None):  # the outputs are written, so it is too late to cancel
             results = run.results()
             writer.load_on_completion()

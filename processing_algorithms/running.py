@@ -12,6 +12,7 @@ from ..core import Notes, SpilloverError, blas, checkpoint, stage
 from ..files.destinations import check_writable
 from ..files.layer import Layer
 from ..files.locations import Location, check_destinations
+from ..files.rasters import RasterLibrary
 from ..files.staging import Staging
 from ..files.tables import Table
 from ..files.weights.weights_file import WeightsFile
@@ -79,6 +80,7 @@ def execute(
     layers: Mapping[str, Layer],
     notes: Notes,
     writer: Writer,
+    rasters: RasterLibrary,
     opened: Mapping[str, WeightsFile] | None = None,
 ) -> Run:
     """The run, with every output written or else no file touched.
@@ -89,11 +91,11 @@ def execute(
     stored = {name.upper(): layer.stored for name, layer in layers.items()}
     _check_destinations(tool, stored, writer)
     try:
-        source = Source(layers["input"], tool.sample, tool.needs, notes, opened or {}, layers)
+        source = Source(layers["input"], tool.sample, tool.needs, notes, opened or {}, layers, rasters=rasters)
         run = Run(tool, layers, _output(tool, source))
         with Staging(stored, writer.layers_in) as staging:
             for p in wanted:
-                share = 0.7 if p.name == "output" else 0.3
+                share = 0.7 if p.name == "output" or p.is_raster else 0.3
                 stage(f"Writing the {p.label.lower()}", 0.9 if p is wanted[-1] else share)
                 if p.kind == "layer_out":
                     writer.extend(p.key, run.new_fields(), staging)

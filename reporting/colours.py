@@ -20,6 +20,7 @@ CLUSTERS = {
     "not significant": "#eeeeee",
     "no neighbours": "#777777",
 }
+OUTSIDE = {"no": "#eeeeee", "place": "#2c7bb6", "values": "#fdae61", "place and values": "#d7191c"}
 LEFT_OUT = "#bdbdbd"
 _DEVIATIONS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
 

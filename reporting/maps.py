@@ -8,6 +8,8 @@ import numpy as np
 from ..analysis.data.sample import Sample
 from ..core.arrays import Array, Sparse, origins
 from ..core.space.geometry import link_ends
+from ..files.rasters import Grid
+from ..files.tables import Classes
 from . import colours
 from .output import Field, Figure
 from .svg import ACCENT, INK, literal, svg
@@ -15,6 +17,7 @@ from .svg import ACCENT, INK, literal, svg
 _MOST_SHAPES = 10_000
 _MOST_POINTS = 30_000
 _MOST_LINKS = 40_000
+_MOST_OVER_RASTER = 2_000
 
 
 def _centres(sample: Sample) -> Array:
@@ -54,7 +57,6 @@ def value_map(sample: Sample, field: Field, title: str, caption: str = "") -> li
 
     def draw(axes: Any) -> None:
         from matplotlib.colors import to_rgba_array
-        from matplotlib.patches import Patch
 
         heading = title.replace(", ", ",\n").split("\n")
         if geometry.shapes is not None and geometry.dimension == 2 and sample.reading.count <= _MOST_SHAPES:
@@ -67,10 +69,34 @@ def value_map(sample: Sample, field: Field, title: str, caption: str = "") -> li
             _draw_cells(axes, xy, shade, palette)
             heading.append("(one feature for each cell)")
         _frame(axes, sample, xy)
-        patches = [Patch(facecolor=colour, edgecolor="#7b8794", linewidth=0.4, label=text) for colour, text in legend]
-        axes.legend(handles=patches, title="\n".join(map(literal, heading)), loc="center left", bbox_to_anchor=(1, 0.5))
+        _draw_legend(axes, heading, legend)
 
     return [Figure("Map", svg(draw, 8, 5), caption)]
+
+
+def raster_map(
+    sample: Sample, grid: Grid, band: Array, step: int, classes: Classes, title: str, caption: str
+) -> Figure:
+    """The map of a band, which has every so many of the grid's cells, under a dot for each feature if they are few."""
+    left, size, _, top, _, _ = grid.transform
+    extent = (left, left + step * size * band.shape[1], top - step * size * band.shape[0], top)
+    shade, xy = np.where(np.isnan(band), np.nan, np.digitize(band, classes.breaks, right=True)), _centres(sample)
+
+    def draw(axes: Any) -> None:
+        _draw_image(axes, shade[::-1], extent, classes.colours)
+        if sample.n <= _MOST_OVER_RASTER:
+            axes.scatter(*xy.T, s=4, color=INK, linewidths=0, rasterized=True)
+        _frame(axes, sample, xy)
+        _draw_legend(axes, [title], list(zip(classes.colours, classes.labels))[::-1])
+
+    return Figure("Raster", svg(draw, 8, 5), caption)
+
+
+def _draw_legend(axes: Any, heading: list[str], entries: list[tuple[str, str]]) -> None:
+    from matplotlib.patches import Patch
+
+    patches = [Patch(facecolor=colour, edgecolor="#7b8794", linewidth=0.4, label=text) for colour, text in entries]
+    axes.legend(handles=patches, title="\n".join(map(literal, heading)), loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _draw_shapes(axes: Any, sample: Sample, fills: Array) -> None:
@@ -99,14 +125,19 @@ def _draw_dots(axes: Any, xy: Array, fills: Array) -> None:
 
 
 def _draw_cells(axes: Any, xy: Array, shade: Array, palette: list[str]) -> None:
-    from matplotlib.colors import ListedColormap
-
     low, high = xy.min(axis=0), xy.max(axis=0)
     cell = (high - low).max() / min(300, int(np.sqrt(len(xy) / 4))) or 1.0
     column, row = ((xy - low) / cell).astype(int).T
     image = np.full((row.max() + 1, column.max() + 1), np.nan)
     image[row, column] = shade
     extent = (low[0], low[0] + cell * image.shape[1], low[1], low[1] + cell * image.shape[0])
+    _draw_image(axes, image, extent, palette)
+
+
+def _draw_image(axes: Any, image: Array, extent: tuple[float, ...], palette: list[str]) -> None:
+    """Draw the positions in the palette, with the first row at the bottom. NaN is left blank."""
+    from matplotlib.colors import ListedColormap
+
     ramp, top = ListedColormap(palette), len(palette) - 0.5
     axes.imshow(image, ramp, vmin=-0.5, vmax=top, extent=extent, origin="lower", interpolation="none")
 

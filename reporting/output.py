@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..analysis.data.sample import Sample
     from ..core.arrays import Array, Sparse
     from ..core.statistic import Inference, Statistic
-    from ..files.tables import MapStyle, Table
+    from ..files.tables import MapStyle, RasterStyle, Table
     from ..files.weights.weights_file import WeightsFile
 
 
@@ -88,8 +88,8 @@ class Part:
     """One thing that a run found, in every form that it takes.
 
     `results` are by their keys in RESULTS; a costly entry may be a function that gives it, and None is left out.
-    `tables` and `files` are the tool's further outputs, by the names of their parameters. A short log has only the
-    `leading` findings, so many.
+    `tables` and `files` are the tool's further outputs, by the names of their parameters, and `rasters` has the styles
+    of such files as are rasters. A short log has only the `leading` findings, so many.
     """
 
     results: Mapping[str, object] = field(default_factory=dict)
@@ -101,6 +101,7 @@ class Part:
     references: Sequence[str] = ()
     tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
+    rasters: Mapping[str, RasterStyle] = field(default_factory=dict)
     leading: int = 0
 
 
@@ -166,3 +167,6 @@ class RunOutput:
 
     def files(self) -> dict[str, Callable[[Path], object]]:
         return {name: write for part in self.parts for name, write in part.files.items()}
+
+    def rasters(self) -> dict[str, RasterStyle]:
+        return {name: style for part in self.parts for name, style in part.rasters.items()}

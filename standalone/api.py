@@ -30,6 +30,7 @@ from . import given_weights, model_frames
 from .frames import FrameLayer
 from .layers import holds_moments
 from .opening import open_layer
+from .rasters import Rasterio
 from .writing import FileWriter, arrow_column, destination, input_table
 
 _TYPES: dict[str, Any] = {"integer": int, "number": float, "flag": bool}
@@ -212,7 +213,7 @@ def run_tool(name: str, values: Mapping[str, Any], aliases: Mapping[str, str] | 
         notes.unrepeated.append("the models (given in Python)")
     if opened:
         notes.unrepeated.append("the weights (given in Python)")
-    return Result(execute(tool, layers, notes, FileWriter(places, layer, notes), opened), objects)
+    return Result(execute(tool, layers, notes, FileWriter(places, layer, notes), Rasterio(), opened), objects)
 
 
 def _without_objects(

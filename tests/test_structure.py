@@ -32,7 +32,7 @@ ALLOWED = {
     "reporting": {"numpy", "matplotlib", "jinja2"},
     "models": {"numpy"},
     "plugin": {"numpy", "qgis", "processing", "osgeo"},
-    "standalone": {"numpy", "scipy", "geopandas", "pandas", "pyogrio", "pyarrow", "python_calamine"},
+    "standalone": {"numpy", "scipy", "geopandas", "pandas", "pyogrio", "pyarrow", "python_calamine", "rasterio"},
 }
 SOURCE = [path for layer in LAYERS for path in [*ROOT.glob(f"{layer}/**/*.py"), ROOT / layer] if path.is_file()]
 

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ...core import SpilloverError, counted, listing, stage
+from ...core import Notes, SpilloverError, counted, listing, stage
 from ...core.arrays import Array
 from ...core.space import wkt
-from ...core.space.geometry import Geometry, from_wkb
+from ...core.space.geometry import Geometry, from_shapes, from_wkb
 from ...core.space.reference import Reference
 from ...files import weights as weights_files
+from ...files.layer import Layer
 from ...files.values.columns import label
 from ...files.values.fields import Fields
 from ...files.weights.weights_file import WeightsFile
-from .settings import Source
+from .settings import Needs, SampleSettings, Source
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,19 @@ class Reading:
     def crs(self) -> str | None:
         """The CRS that an output takes in place of the layer's own, if any."""
         return self.source.settings.crs or (self.text_shapes.crs if self.text_shapes else None)
+
+    def geometry_in(self, other: Reference) -> Geometry | None:
+        """The geometry in another CRS."""
+        if self.geometry is None or self.reference == other:
+            return self.geometry
+        shapes, centres = self.geometry.shapes, self.geometry.centres
+        if shapes is None:
+            return Geometry(self.reference.moved_to(other, centres))
+        from ...core.space import geos
+
+        shapes, located = shapes.copy(), np.isfinite(centres[:, 0])
+        shapes[located] = geos.moved_at_once(shapes[located], lambda xy: self.reference.moved_to(other, xy))
+        return from_shapes(shapes, other.degrees)
 
     def ids(self, field: str | None) -> list[str]:
         """Every row's id, or its record number."""
@@ -74,10 +88,12 @@ def read(source: Source, wanted: Iterable[str]) -> Reading:
     names += [*map(source.id_field, files.values()), *source.shape_fields]
     stage("Reading the layer", 0.15)
     reference = _reference(source)
-    content = source.layer.read([name for name in dict.fromkeys(names) if name is not None], reference.degrees)
+    stored = [name for name in dict.fromkeys(names) if name is not None and name not in source.sampled]
+    content = source.layer.read(stored, reference.degrees)
     if not content.count:
         raise SpilloverError("The layer is empty: it has no features, or none is selected.")
-    fields = Fields(content.values, source.notes, source.settings.no_data, content.stored, source.fitted)
+    values = {**content.values, **source.sampled}
+    fields = Fields(values, source.notes, source.settings.no_data, content.stored, source.fitted)
     geometry, text_shapes = content.geometry, None
     if len(source.settings.coordinates) == 1:
         source.notes.settled["COORDINATES"] = source.coordinate_fields
@@ -98,6 +114,19 @@ def read(source: Source, wanted: Iterable[str]) -> Reading:
             "If their neighbours look wrong, run Fix geometries first.",
         )
     return reading
+
+
+def other_layer(reading: Reading, layer: Layer, key: str) -> Reading:
+    """The geometry of the layer that is given as `key`, located as the input is if it could be a part of that."""
+    source, settings = reading.source, SampleSettings()
+    if source.coordinate_fields and set(source.coordinate_fields) <= set(layer.field_names):
+        settings = replace(settings, coordinates=tuple(source.coordinate_fields), crs=source.settings.crs)
+    elif not source.coordinate_fields and layer.crs == source.layer.crs:
+        settings = replace(settings, crs=source.settings.crs)
+    try:
+        return read(Source(layer, settings, Needs(), Notes()), [])
+    except SpilloverError as error:
+        raise SpilloverError(f"{key} cannot be used. {error}") from None
 
 
 def _text_shapes(source: Source, fields: Fields) -> wkt.TextShapes | None:

@@ -16,7 +16,9 @@ from ...core.space import wkt
 from ...files.values.field_names import match_field, match_fields, similar_fields
 
 if TYPE_CHECKING:
+    from ...core.arrays import Array
     from ...files.layer import Layer
+    from ...files.rasters import RasterLibrary
     from ...files.values.field_reading import FieldReading
     from ...files.weights.weights_file import WeightsFile
 
@@ -163,7 +165,8 @@ class Source:
 
     `opened` has the weights that need no reading, by the path or name that the settings know them by. `layers` has
     all the run's layers, by the names of their parameters. `named_by` is a field that is known to name the rows.
-    `fitted` has how a saved model read the fields.
+    `fitted` has how a saved model read the fields. `rasters` is the front end's library for them, and `sampled` has the
+    values that some give to the layer's rows, which count as further fields.
     """
 
     layer: Layer
@@ -174,13 +177,23 @@ class Source:
     layers: Mapping[str, Layer] = field(default_factory=dict)
     named_by: str | None = None
     fitted: Mapping[str, FieldReading] = field(default_factory=dict)
+    rasters: RasterLibrary | None = None
+    sampled: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def field_names(self) -> list[str]:
+        return [*self.layer.field_names, *self.sampled]
+
+    def require_rasters(self) -> RasterLibrary:
+        assert self.rasters
+        return self.rasters
 
     def name(self, given: str) -> str:
         """The layer's own name for a field."""
-        return match_field(given, self.layer.field_names)
+        return match_field(given, self.field_names)
 
     def names(self, given: Iterable[str]) -> list[str]:
-        return match_fields(given, self.layer.field_names)
+        return match_fields(given, self.field_names)
 
     @cached_property
     def aliases(self) -> dict[str, str]:

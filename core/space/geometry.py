@@ -32,6 +32,16 @@ class Geometry:
     def of_rows(self, rows: Array) -> Geometry:
         return Geometry(self.centres[rows], None if self.shapes is None else self.shapes[rows], self.dimension)
 
+    def followed_by(self, other: Geometry) -> Geometry:
+        """These features and then the others, which are taken as shapes if these are."""
+        centres = np.vstack([self.centres, other.centres])
+        if self.shapes is None:
+            return Geometry(centres)
+        from . import geos
+
+        shapes = geos.points(np.nan_to_num(other.centres)) if other.shapes is None else other.shapes
+        return Geometry(centres, np.concatenate([self.shapes, shapes]), self.dimension)
+
 
 def from_wkb(blobs: Sequence[bytes | None], degrees: bool) -> Geometry:
     blank = _POINT_HEADER + np.full(2, np.nan).tobytes()

@@ -127,6 +127,11 @@ def points(xy: Array) -> Array:
     return shapely.points(xy) if VECTORISED else _objects(map(shapely.geometry.Point, xy.tolist()))
 
 
+def hull(xy: Array) -> Array:
+    """The convex hull of these points, as an array of one shape."""
+    return _objects([shapely.geometry.LineString(np.vstack([xy, xy[:1]])).convex_hull])
+
+
 def moved(shapes: Array, move: Callable[[Array], Array]) -> Array:
     """The shapes with `move` applied to their vertices, given as rows of x and y."""
     if VECTORISED:

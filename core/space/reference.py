@@ -157,6 +157,13 @@ class Reference:
             )
         return Measured(xy, Metric(name), "degrees" if self.degrees else "")
 
+    def placed(self, xy: Array, metric: Metric, units: str) -> Array:
+        """The index coordinates of further points, under a metric that `measure` gave."""
+        if metric.on_globe:
+            with np.errstate(invalid="ignore"):
+                return metric.embed(self.longitude_latitude(xy))
+        return xy * (self.metres_per_unit / METRES[units]) if self.wkt and not self.degrees else xy
+
     def _tell_of_distortion(self, xy: Array, error: float, notes: Notes) -> None:
         remark = (
             f"The projection ({clipped(self.name)}) distorts distances here by up to {error:.0%}, so true distances on"

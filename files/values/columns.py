@@ -43,6 +43,10 @@ class Categories:
         """How many of these rows have each level that any of them has."""
         return {level: int(size) for level, size in zip(self.levels, np.bincount(self.codes[rows])) if size}
 
+    def among(self, known: list[str]) -> Categories:
+        """The same rows under these levels, of which a number may be spelt otherwise. Any other counts as missing."""
+        return Categories(np.array([*(same_level(level, known) for level in self.levels), -1])[self.codes], known)
+
     def arranged(self, levels: list[str]) -> Categories:
         """The same rows with only these levels, in this order."""
         position = {level: i for i, level in enumerate(levels)}

@@ -1,15 +1,13 @@
 """The rows of the input that CHANGE_FEATURES marks."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...analysis.data.reading import Reading, read
-from ...analysis.data.settings import RECORD_KEYS, Needs, SampleSettings, Source
-from ...core import Notes, SpilloverError, counted
+from ...analysis.data.reading import Reading, other_layer
+from ...analysis.data.settings import RECORD_KEYS
+from ...core import SpilloverError, counted
 from ...core.arrays import Array
-from ...core.space import geos, marks
-from ...core.space.geometry import Geometry, from_shapes
+from ...core.space import marks
+from ...core.space.geometry import Geometry
 from ...files.layer import Layer
 from ...files.values.columns import label
 
@@ -18,11 +16,12 @@ _SAME_PLACE = 0.05  # in metres, as a place may have been rounded or reprojected
 
 def marked(reading: Reading, layer: Layer) -> Array:
     """Which of the input's rows the layer marks: by place where both have one, and else by the fields they share."""
-    of_marks = _read(reading, layer)
-    if of_marks.geometry is None or reading.geometry is None:
+    of_marks = other_layer(reading, layer, "CHANGE_FEATURES")
+    places = of_marks.geometry_in(reading.reference)
+    if places is None or reading.geometry is None:
         mark, row = _by_fields(reading, layer)
     else:
-        mark, row = _by_place(reading, layer, _in_reference(of_marks, reading))
+        mark, row = _by_place(reading, layer, places)
     idle = of_marks.count - len(np.unique(mark))
     if idle == of_marks.count:
         raise SpilloverError(
@@ -36,31 +35,6 @@ def marked(reading: Reading, layer: Layer) -> Array:
     chosen = np.zeros(reading.count, bool)
     chosen[row] = True
     return chosen
-
-
-def _read(reading: Reading, layer: Layer) -> Reading:
-    """The marks' layer, located as the input is if it could be a part of that."""
-    source, settings = reading.source, SampleSettings()
-    if source.coordinate_fields and set(source.coordinate_fields) <= set(layer.field_names):
-        settings = replace(settings, coordinates=tuple(source.coordinate_fields), crs=source.settings.crs)
-    elif not source.coordinate_fields and layer.crs == source.layer.crs:
-        settings = replace(settings, crs=source.settings.crs)
-    try:
-        return read(Source(layer, settings, Needs(), Notes()), [])
-    except SpilloverError as error:
-        raise SpilloverError(f"CHANGE_FEATURES cannot be used. {error}") from None
-
-
-def _in_reference(marks: Reading, reading: Reading) -> Geometry:
-    assert marks.geometry is not None
-    shapes, centres = marks.geometry.shapes, marks.geometry.centres
-    if marks.reference == reading.reference:
-        return marks.geometry
-    if shapes is None:
-        return Geometry(marks.reference.moved_to(reading.reference, centres))
-    shapes, located = shapes.copy(), np.isfinite(centres[:, 0])
-    shapes[located] = geos.moved_at_once(shapes[located], lambda xy: marks.reference.moved_to(reading.reference, xy))
-    return from_shapes(shapes, reading.reference.degrees)
 
 
 def _by_place(reading: Reading, layer: Layer, places: Geometry) -> tuple[Array, Array]:

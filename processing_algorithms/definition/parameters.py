@@ -154,6 +154,11 @@ class Parameter:
         """Whether it is a results file to read."""
         return self.kind in ("file", "files") and "*.json" in self.file_types
 
+    @property
+    def is_raster(self) -> bool:
+        """Whether it is rasters to read, or one to write."""
+        return "*.tif" in self.file_types
+
     def is_set(self, value: Any) -> bool:
         """Whether a clean value is other than the default."""
         return value is not None and (self.default is None or value != self.default)

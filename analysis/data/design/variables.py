@@ -107,7 +107,11 @@ class Prepared:
 
 def prepare(source: Source, settings: VariableSettings) -> Prepared:
     """The variables and the rows of a model of a measurement on one map."""
-    roles = roles_of(source, settings)
+    return prepare_roles(source, roles_of(source, settings))
+
+
+def prepare_roles(source: Source, roles: Roles) -> Prepared:
+    """The same, once the fields' roles are settled."""
     variables = evaluated(read(source, roles.fields), roles)
     require_numbers(roles.response, variables.values[roles.response])
     sample = select(variables.reading, variables.unusable(), variables.tie_breakers(), least=3)
@@ -142,7 +146,7 @@ def _formula(source: Source, settings: VariableSettings, keys: list[str]) -> For
         assert settings.dependent
         return Formula(Variable.of_field(source.name(settings.dependent)), _terms(source.names(settings.explanatory)))
     aside = [*source.placing_fields, *keys, *source.names(settings.instruments)]
-    formula = parse(settings.formula, source.layer.field_names, aside=aside)
+    formula = parse(settings.formula, source.field_names, aside=aside)
     if formula.dotted:
         names = listing([variable.name for variable in formula.variables], most=30)
         source.notes.remark(f"With its dot written out, the formula has {names}.")
