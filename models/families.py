@@ -47,3 +47,9 @@ def family_of(file: ResultsFile) -> ModelFamily:
     family: Any = next((family for family in families if file.model in family.models), None)
     file.require(family, "model")
     return family
+
+
+def wants_known(file: ResultsFile, on_new_rows: bool) -> bool:
+    """Whether a front end that has the model's own layer should give it to the predict tool as KNOWN."""
+    predictor = family_of(file).predictor(file)
+    return bool(predictor.value and (on_new_rows or predictor.needs_known or predictor.design.withheld))

@@ -137,9 +137,16 @@ class Result:
         return model_frames.one_test(self._tested.test(text), text)
 
     def predict(self, new: Any = None, **options: Any) -> Result:
-        """The result of the predict tool on a `new` layer, or on the model's own. Its `layer` has the field `value`."""
-        layer = self._run.tool.input if new is None else new
-        return function("predict")(layer, model=self, **options)
+        """The result of the predict tool on a `new` layer, or on the model's own. Its `layer` has the field `value`.
+
+        A model of a measurement values new rows from those that it was fitted on, unless `known` is another, or None.
+        """
+        from ..models.families import wants_known
+
+        own, held = self._run.tool.input, HeldResults.of(self._run.output.title or self._run.tool.title, self.to_dict())
+        if wants_known(held.file, new is not None and new is not own):
+            options.setdefault("known", own)
+        return function("predict")(own if new is None else new, model=self, **options)
 
     @cached_property
     def links(self) -> Any:

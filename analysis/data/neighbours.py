@@ -84,7 +84,11 @@ def _adjusted(sample: Sample, settings: NeighbourSettings, links: Sparse) -> Spa
 
 def built_weights(sample: Sample, settings: NeighbourSettings) -> Weights:
     """The weights that the neighbour rule gives, not yet normalised."""
-    links, band = find_links(sample, settings)
+    return weighed(sample, settings, *find_links(sample, settings))
+
+
+def weighed(sample: Sample, settings: NeighbourSettings, links: Sparse, band: float | None) -> Weights:
+    """The weights of a rule's links, not yet normalised."""
     values = settings.weight_values
     if values in ("auto", "binary", "weights"):
         return Weights(links)

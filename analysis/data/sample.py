@@ -107,6 +107,11 @@ class Sample:
         positions[self.rows] = np.arange(self.n)
         return positions
 
+    def part(self, positions: Array) -> Sample:
+        """The sample of some of these rows, measured in the same way."""
+        ruler = Ruler(self.ruler.space.part(positions), self.ruler.unit) if self.ruler else None
+        return Sample(self.reading, self.rows[positions], self.left_out, ruler)
+
     def describe(self, positions: Array, most: int = 5) -> str:
         """Some of the rows, named for a message."""
         return self.reading.describe(self.rows[positions], most)

@@ -20,7 +20,8 @@ class Method:
     """A way of fitting. `key` is its name in RESULTS, `label` in a report, and `short` in a table of models.
 
     One that brings standard errors of its own has their label in `own_errors`. For any other, `published_errors` is
-    the kind that its literature uses. Only one that `calibrates` can have calibrated tests.
+    the kind that its literature uses. Only one that `calibrates` can have calibrated tests. Unless the published
+    kind is spatial HAC, a default run `shows_published` errors beside those.
     """
 
     key: str
@@ -30,6 +31,7 @@ class Method:
     own_errors: str = ""
     published_errors: str = "hac"
     calibrates: bool = True
+    shows_published: bool = True
 
     @property
     def calibrating(self) -> str:

@@ -44,7 +44,8 @@ def plan(fit: Fit, settings: ErrorSettings, map_optional: bool = False) -> Plan:
         return Plan(published, False)
     reason = calibrated.obstacle(sample)
     if reason is None:
-        return Plan("calibrated" if settings.se == "calibrated" or published == "hac" else published, True)
+        alone = settings.se == "calibrated" or published == "hac" or not fit.method.shows_published
+        return Plan("calibrated" if alone else published, True)
     kind, remedy = published, "Treat the p-values as rough."
     if published == "hac" and in_panel:
         kind = "cluster"

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...analysis.data.design.design import Design
+from ...analysis.data.sample import Sample
 from ...core.arrays import Array, slices
 from ...core.threads import for_each
 
@@ -25,18 +26,25 @@ def of_design(design: Design) -> Fingerprints:
     sizes = sample.numbers([weights])[:, 0] if weights else None
 
     def totals(part: slice) -> Array:
-        rows = sample.rows[part]
-        if sample.geometry is None:
-            keys = _mixed(rows.astype(np.uint64))
-        else:
-            x, y = sample.geometry.centres.take(rows, 0).T
-            keys = _mixed(_mixed(_bits(x)) + _bits(y))
-        columns = [np.zeros(len(rows)), design.y[part], *([] if sizes is None else [sizes[part]])]
+        keys = _keys(sample, sample.rows[part])
+        columns = [np.zeros(len(keys)), design.y[part], *([] if sizes is None else [sizes[part]])]
         return np.array([_mixed(keys + _bits(values)).sum(dtype=np.uint64) for values in columns])
 
     sums = np.array(for_each(totals, slices(sample.n, 32_768))).sum(axis=0, dtype=np.uint64)
     places, outcome, *rest = (f"{int(total):016x}" for total in sums)
     return Fingerprints(places, outcome, rest[0] if rest else None)
+
+
+def of_rows(sample: Sample, rows: Array) -> str:
+    """The hash that a model of these rows of the sample's layer would have."""
+    return f"{int(_mixed(_keys(sample, rows) + _bits(np.zeros(1))).sum(dtype=np.uint64)):016x}"
+
+
+def _keys(sample: Sample, rows: Array) -> Array:
+    if sample.geometry is None:
+        return _mixed(rows.astype(np.uint64))
+    x, y = sample.geometry.centres.take(rows, 0).T
+    return _mixed(_mixed(_bits(x)) + _bits(y))
 
 
 def _bits(values: Array) -> Array:

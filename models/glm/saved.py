@@ -40,6 +40,12 @@ def describe(file: ResultsFile) -> Description:
 
 def predictor(file: ResultsFile) -> Predictor:
     design, exposure = read_design(file), file.optional("design/exposure", str)
+    if design.absorbed:
+        raise SpilloverError(
+            f"Nothing can be predicted from {file.name}: its results file does not keep the absorbed effects. The fit's"
+            " output layer has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place of"
+            " ABSORB."
+        )
     offset = Variable(f"log({exposure})", (("field", exposure), ("function", "log"))) if exposure else None
     is_shares = file.optional("quasi_likelihood", bool) or file.optional("design/case_weights", str)
     return Predictor(

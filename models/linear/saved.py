@@ -15,6 +15,7 @@ from ..families import Description, ModelFamily
 from ..prediction.predictor import Interval, NewRows, Prediction, Predictor, intervals
 from ..prediction.saved_design import ParsedDesign, read_design
 from .methods import ESTIMATORS, ROBUST
+from .values import value
 
 _NAMES = {"ols": "Linear", "lag": "Spatial lag", "error": "Spatial error", "sarar": "SARAR", "multilag": "Several lags"}
 
@@ -33,16 +34,17 @@ def predictor(file: ResultsFile) -> Predictor:
     design, error = read_design(file, lags), coefficients.get(ERROR_TERM.name)
     file.require(bool(lags) == (file.model in ("lag", "sarar", "multilag")), "spatial_lag")
     estimates = [coefficients[name].estimate for name in lags]
-    predict = partial(_predict, design, estimates, error.estimate if error else None)
+    saved = design, estimates, error.estimate if error else None
     unfilled = " Only a spatial lag or error would let the neighbours' outcomes help."
-    plain = Predictor(design, predict, len(lags), unfilled=unfilled)
+    plain = Predictor(design, partial(predict, *saved), len(lags), unfilled=unfilled, value=partial(value, *saved))
     if error:
         why = "in a spatial error model neighbours share unmeasured influences, but do not affect each other"
-        return replace(plain, no_ripple=why)
+        return replace(plain, no_ripple=why, spatial_error=True)
     return plain
 
 
-def _predict(design: ParsedDesign, lags: list[float], error: float | None, rows: NewRows) -> Prediction:
+def predict(design: ParsedDesign, lags: list[float], error: float | None, rows: NewRows) -> Prediction:
+    """The expected outcomes under these spatial coefficients. The doubt in absorbed effects is not known."""
     weights = rows.weights if lags else []
     multiplier = Multiplier(weights, lags) if lags else None
     if multiplier and not multiplier.stable:
@@ -50,13 +52,12 @@ def _predict(design: ParsedDesign, lags: list[float], error: float | None, rows:
             "Predictions are withheld: with this layer's neighbours, spatial_lag is outside its stable range."
         )
 
-    def expected(columns: Array) -> Array:
-        direct = columns @ design.estimates
+    def expected(direct: Array) -> Array:
         return multiplier.apply(direct, tolerance=1e-13) if multiplier else direct
 
     def change(after: NewRows, sums: Array) -> tuple[Array, Interval | None]:
         gap = after.matrix(design) - x
-        effect = expected(gap)
+        effect = expected(gap @ design.estimates)
         return effect, intervals(design.uncertainty, gap, weights, effect, sums)
 
     def fill(misses: Array) -> Array:
@@ -69,8 +70,8 @@ def _predict(design: ParsedDesign, lags: list[float], error: float | None, rows:
         return filled(misses, filters)
 
     x = rows.matrix(design)
-    values = expected(x)
-    interval = partial(intervals, design.uncertainty, x, weights, values)
+    values = expected(x @ design.estimates + rows.effects)
+    interval = partial(intervals, None if design.absorbed else design.uncertainty, x, weights, values)
     return Prediction(values, change, interval, fill if lags or error is not None else None)
 
 

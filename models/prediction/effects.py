@@ -69,24 +69,24 @@ class Effect:
         return Totals(len(here), values.sum(), here.sum(), others.sum(), *means, *ends)
 
 
-def _paces(predictor: Predictor, rows: NewRows) -> Array:
+def _paces(predictor: Predictor, rows: NewRows, own: Array) -> Array:
     """How fast each feature's value in the outcome's units moves with its prediction, (n,)."""
     undo = predictor.design.undoing
     if not undo.curved:
         return np.ones(rows.sample.n)
-    predicted = predictor.predict(rows).values
+    predicted = predictor.predict(rows).values + own
     nudge = 1e-6 * (np.abs(predicted).max() or 1)
     return np.asarray(np.nan_to_num(np.abs(undo(predicted + nudge) - undo(predicted)) / nudge, posinf=0))
 
 
-def effect_of(predictor: Predictor, prediction: Prediction, after: NewRows, changed: Array) -> Effect:
+def effect_of(predictor: Predictor, prediction: Prediction, before: Array, after: NewRows, changed: Array) -> Effect:
     """The effect of the variables' values `after` a change, which was made at the features marked as `changed`.
 
     A sum in the outcome's units gets its interval from that of a sum on the model's scale, in which each feature
-    counts by how fast its new value moves. The values before the change are taken as known.
+    counts by how fast its new value moves. The values `before` the change, on the model's scale, are taken as known.
     """
-    undo, before, n = predictor.design.undoing, prediction.values, len(changed)
-    values, paces = undo(before), _paces(predictor, after)
+    undo, n = predictor.design.undoing, len(changed)
+    values, paces = undo(before), _paces(predictor, after, before - prediction.values)
     weights = np.array([np.ones(n), paces * changed, paces * ~changed, paces])
     effect, interval = prediction.change(after, weights)
 

@@ -2,62 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...analysis.data import neighbours
-from ...analysis.data.design.variables import as_numbers, evaluate
-from ...analysis.data.reading import Reading, read
-from ...analysis.data.sample import Sample, select
+from ...analysis.data.sample import Sample
 from ...analysis.data.settings import NeighbourSettings, Source
-from ...core import Notes, SpilloverError, clipped, counted, listing, stage
+from ...core import Notes, SpilloverError, stage
 from ...core.arrays import Array, from_pairs, origins
 from ...core.weights.matrix import LinkCounts, Weights
-from ...files.layer import Layer
-from ...files.values import model_matrix
-from ...files.values.columns import Categories, same_level
-from ...files.values.condition import Condition, parse_condition
-from ...files.values.field_names import similar_fields
-from ...files.values.formula import Variable
-from ...files.values.model_matrix import Values
-from .changed_features import marked
+from . import checks, valuing
+from .change import Change, changed, condition
 from .effects import Effect, effect_of
 from .predictor import NewRows, Prediction, Predictor
-from .saved_design import Origin, ParsedDesign, check_neighbours, weights_as_fitted
+from .rows import ModelRows, read_rows
+from .saved_design import Origin, check_neighbours, weights_as_fitted
+from .values import Accuracy, Values, accuracy
+from .valuing import Neighbourhood, Valued
 
 _OF_ISLANDS = (
     "Their predictions lack the neighbours' part, and may be far off. Give a layer that has their neighbours too, or"
     " fit the model again with neighbours for all."
 )
-
-
-@dataclass(frozen=True)
-class Change:
-    """A change of the `kind` add, percent or set. It is made where any condition holds and any `features` mark."""
-
-    field: str
-    amount: float
-    kind: str
-    where: str | None
-    features: Layer | None
-
-    def applied(self, old: Array) -> Array:
-        if self.kind == "add":
-            return old + self.amount
-        if self.kind == "percent":
-            return old * (1 + self.amount / 100)
-        return np.full(len(old), self.amount)
+_GIVE_KNOWN = "Give KNOWN the layer that it was fitted on."
 
 
 @dataclass(frozen=True)
 class Best:
-    """The known outcomes, and a prediction for those `missing`, (n,). It is `informed` if that uses the known."""
+    """The known outcomes, and a prediction for those `lacking`, (n,) each. It is `informed` if that uses the known."""
 
     values: Array
-    missing: int
+    lacking: Array
     informed: bool
+
+    @property
+    def missing(self) -> int:
+        return int(self.lacking.sum())
 
     @property
     def fills_some(self) -> bool:
@@ -66,7 +49,11 @@ class Best:
 
 @dataclass(frozen=True)
 class Predicted:
-    """A prediction on a layer. There are `misses`, observed less predicted, if the layer has the outcome."""
+    """A prediction on a layer. There are `misses`, observed less predicted, if the layer has the outcome.
+
+    `own` has the values for the rows' own outcomes, which are the prediction unless they were `valued` from known rows.
+    New rows that have the outcome show their `accuracy`.
+    """
 
     sample: Sample
     prediction: Prediction
@@ -74,134 +61,131 @@ class Predicted:
     neighbours: LinkCounts | None
     effect: Effect | None
     best: Best
+    own: Values
+    valued: Valued | None
+    accuracy: Accuracy | None
+
+
+class Surroundings(NamedTuple):
+    """How the input's rows find their neighbours: by the `settings`, unless the expected outcomes involve none.
+
+    `around` gives all that it takes to value them, a spatial error's neighbours included. It is asked only if there are
+    known rows: in the input, or in a layer of them, which the run then `has_known`.
+    """
+
+    settings: NeighbourSettings | None
+    around: Callable[[], Neighbourhood]
+    has_known: bool
 
 
 def predict(
-    source: Source,
-    predictor: Predictor,
-    origin: Origin,
-    settings: NeighbourSettings | None,
-    change: Change | None,
-    of_error: Callable[[], tuple[Source, NeighbourSettings]] | None,
+    source: Source, predictor: Predictor, origin: Origin, surroundings: Surroundings, change: Change | None
 ) -> Predicted:
-    """The model's prediction on the source's layer. `settings` are None if that does not involve neighbours.
+    """The model's prediction on the source's layer."""
+    design, (settings, around, has_known) = predictor.design, surroundings
+    if design.withheld and change:
+        raise SpilloverError(design.withheld)
+    where = condition(change.where, source.field_names) if change and change.where else None
+    asked = read_rows(source, predictor, where.fields if where else (), least=2 if settings and not has_known else 1)
+    sample, outcomes = asked.sample, asked.outcomes[asked.sample.rows]
+    are_new = has_known or (not asked.has_blanks and checks.are_new(asked, predictor, origin))
+    valued = _valued(asked, predictor, origin, surroundings, are_new)
+    checks.warn_of_dropped(sample, design, asked.values)
+    checks.warn_of_unseen(sample, design, predictor.variables)
+    if are_new and not has_known:
+        checks.warn_of_new(sample, predictor)
 
-    `of_error` says how to find a spatial error's neighbours, unless the `settings` do. Only missing outcomes need them.
-    """
-    design, used, known = predictor.design, predictor.variables, source.layer.field_names
-    observed = [design.response] if all(similar_fields(name, known) for name in design.response.fields) else []
-    where = condition(change.where, known) if change and change.where else None
-    # The layer may spell a field otherwise than the one that the model was fitted on.
-    spelling = {name: source.name(name) for variable in used + observed for name in variable.fields}
-    fitted = {spelt: how for name, how in design.readings.items() for spelt in similar_fields(name, known)}
-    reading = read(replace(source, fitted=fitted), [*spelling.values(), *(where.fields if where else ())])
-    numeric = [v.fields[0] for v in used + observed if len(v.program) == 1 and not v.categorical]
-    fields = reading.fields.also_as(spelling).as_numbers(numeric)
-    reading = replace(reading, fields=fields)
-    for name in numeric:
-        fields.numbers(name)  # which refuses text
-    values, causes = evaluate(fields, used, design.constants)
-    outcomes = [_outcomes(reading, predictor)] if observed else []
-    tie_breakers = as_numbers(values.values()) + outcomes
-    sample = select(reading, causes, tie_breakers, least=2 if settings else 1)
-    values = _with_saved_levels(sample, design, values)
-    weights = weights_as_fitted(sample, settings, origin.divisors) if settings else []
-
-    def error_weights() -> Weights:
-        if of_error is None:
-            return weights[0]
-        located, error_settings = of_error()
-        places = select(read(replace(located, fitted=fitted), []), causes, tie_breakers, least=2)
-        return _on_rows(weights_as_fitted(places, error_settings, origin.error_divisors)[0], places, sample)
-
-    stage("Predicting", 0.5)
-    rows, counts, effect = NewRows(sample, values, weights, error_weights), None, None
-    prediction = predictor.predict(rows)
-    _warn_of_dropped(sample, design, values)
-    _warn_of_unseen(sample, design, used)
-    if settings:
+    weights, counts, effects = [], None, valued.rows.effects if valued else 0.0
+    if valued and isinstance(effects, np.ndarray):
+        effects = effects[valued.joined.positions(sample)]
+    if settings and valued and not valued.joined.is_input:
+        predictor, counts = valuing.among_known(predictor, valued, sample), valued.rows.weights[0].summary()
+    elif settings:
+        weights = weights_as_fitted(sample, settings, origin.divisors)
         counts = neighbours.describe(sample, weights[0], of_islands=_OF_ISLANDS)
         check_neighbours(origin, sample, settings, counts)
+
+    def error_weights() -> Weights:
+        located, _, _, of_error = around()
+        if of_error is None:
+            return weights[0]
+        places = read_rows(located, predictor, least=2).sample
+        return _on_rows(weights_as_fitted(places, of_error, origin.error_divisors)[0], places, sample)
+
+    stage("Predicting", 0.5)
+    rows = NewRows(sample, asked.values, weights, error_weights, effects)
+    prediction = _withheld(sample, design.withheld) if design.withheld else predictor.predict(rows)
+    misses = outcomes - prediction.values if asked.observed else None
+    own = _own_values(valued, predictor, rows, prediction) if valued else Values.bare(prediction.values)
+    if valued and (has_known or prediction.fill is None):
+        best = Best(np.where(np.isfinite(outcomes), outcomes, own.middle), np.isnan(outcomes), valued.informed)
+    else:
+        best = _best(prediction, misses, source.notes)
+    fallback = np.where(np.isfinite(outcomes), prediction.values, best.values)
+    own, effect = own._replace(middle=np.where(np.isnan(own.middle), fallback, own.middle)), None
     if change:
-        name = _changed_field(source.name(change.field), used, spelling)
-        chosen = _chosen(sample, where, change.features)
-        old = fields.numbers(name)
-        after = _after(sample, predictor, name, np.where(chosen, change.applied(old), old))
-        effect = effect_of(predictor, prediction, replace(rows, values=after), chosen[sample.rows])
-    misses = outcomes[0][sample.rows] - prediction.values if outcomes else None
-    _warn_of_negatives(sample, design, prediction, effect, outcomes)
-    return Predicted(sample, prediction, misses, counts, effect, _best(prediction, misses, source.notes))
+        chosen, after = changed(asked, predictor, change, where)
+        effect = effect_of(predictor, prediction, own.middle, replace(rows, values=after), chosen)
+    shown = [prediction.values, own.middle, *([own.middle + effect.values] if effect else [])]
+    checks.warn_of_negatives(sample, design, shown, asked.outcomes)
+    tested = accuracy(outcomes, own, design.undoing) if are_new else None
+    return Predicted(sample, prediction, misses, counts, effect, best, own, valued, tested)
 
 
-def _warn_of_negatives(
-    sample: Sample, design: ParsedDesign, prediction: Prediction, effect: Effect | None, outcomes: Sequence[Array]
-) -> None:
-    """Warn of predictions below 0, if the outcome was always above it: in the fit, or failing that in this layer."""
-    undo = design.undoing
-    seen = np.concatenate([design.outcome_range, *([] if design.outcome_range else outcomes)])
-    seen = undo(seen[np.isfinite(seen)])
-    if undo.curved or not len(seen) or seen.min() <= 0:
-        return
-    negative = undo(prediction.values) < 0
-    if effect:
-        negative |= undo(prediction.values + effect.values) < 0
-    if negative.any():
-        sample.notes.warn(
-            f"{clipped(undo.quantity)} is always above 0, but the model predicts less than 0 at"
-            f" {counted(int(negative.sum()), 'feature')} ({sample.describe(np.flatnonzero(negative))}).",
-            f"Fit the model again with log({undo.quantity}) as the outcome in FORMULA, which cannot do that.",
-        )
+def _valued(
+    asked: ModelRows, predictor: Predictor, origin: Origin, surroundings: Surroundings, are_new: bool
+) -> Valued | None:
+    """The rows' values from the known ones, if any are known. A model that cannot do without is refused."""
+    design, notes = predictor.design, asked.sample.notes
+    is_own_layer = not are_new and np.isfinite(asked.outcomes).any()
+    if surroundings.has_known or (design.absorbed and is_own_layer):
+        return valuing.value(asked.sample, predictor, origin, surroundings.around())
+    refusal = f"{predictor.needs_known}. {_GIVE_KNOWN}" if predictor.needs_known else ""
+    if design.absorbed:
+        refusal = f"The model's absorbed effects are not in its results file, but in its features. {_GIVE_KNOWN}"
+    if design.withheld:
+        refusal = f"{design.withheld} It can still value features from their known neighbours. {_GIVE_KNOWN}"
+    if not (predictor.value and asked.has_blanks):
+        if refusal:
+            raise SpilloverError(refusal)
+        return None
+    try:
+        return valuing.value(asked.sample, predictor, origin, surroundings.around())
+    except SpilloverError as problem:
+        if refusal:
+            raise
+        notes.warn("The field value has no interval, and owes nothing to the known outcomes.", str(problem))
+        return None
 
 
-def _warn_of_dropped(sample: Sample, design: ParsedDesign, values: Mapping[Variable, Values]) -> None:
-    """Warn of terms that the fit could not estimate, if they matter in these rows."""
-    of_regimes = set(design.regimes.fields if design.regimes else ())
-    for name, column in design.dropped().items():
-        if column.fields <= of_regimes:  # the regimes' own intercepts stand for it
-            continue
-        departing = design.departures(name, values, sample.rows)
-        if departing is not None and not departing.any():
-            continue
-        rows = "any row where that does not hold"
-        if departing is not None:
-            rows = f"the {counted(int(departing.sum()), 'row')} where that does not hold"
-            rows += f" ({sample.describe(np.flatnonzero(departing))})"
-        sample.notes.warn(
-            f"The fit dropped {clipped(name)} as constant or collinear, so its effect is missing from {rows}.",
-            "Do not trust those predictions, or fit the model on data in which it varies.",
-        )
-    if design.lacking():
-        sample.notes.warn(
-            f"The fit could not estimate {listing(design.lacking())}, so in those regimes it predicts rightly only for"
-            " values that it saw there.",
-            "Do not trust it for a level or a value that is new to the regime.",
-        )
+def _withheld(sample: Sample, reason: str) -> Prediction:
+    """A prediction that has no expected outcomes."""
+
+    def change(after: NewRows, sums: Array) -> tuple[Array, None]:
+        raise SpilloverError(reason)
+
+    sample.notes.remark(f"{reason} So predicted is left empty; value rests on the known neighbours, and stands.")
+    return Prediction(np.full(sample.n, np.nan), change)
 
 
-def _warn_of_unseen(sample: Sample, design: ParsedDesign, used: Sequence[Variable]) -> None:
-    """Warn of new values in a field that is only compared with a text, as a new spelling counts as unequal."""
-    for name in dict.fromkeys(name for variable in used if len(variable.program) > 1 for name in variable.fields):
-        fitted = design.readings.get(name)
-        if fitted is None or not fitted.levels or fitted.unit is not None:
-            continue
-        present = sample.reading.fields.categories(name).sizes(sample.rows)
-        unseen = [level for level in present if level not in fitted.levels]
-        if unseen:
-            sample.notes.warn(
-                f"{clipped(name)} has values that the model never saw: {listing(unseen)}.",
-                "If they are other spellings of values that it did see, correct them.",
-            )
+def _own_values(valued: Valued, predictor: Predictor, rows: NewRows, prediction: Prediction) -> Values:
+    """The values, moved by the effect of any edits, where the input is the known layer with other regressors."""
+    known = valued.joined.values
+    if not valued.joined.is_input or predictor.design.withheld or known is rows.values:
+        return valued.values
+    edits = prediction.values - predictor.predict(replace(rows, values=known)).values
+    return Values(*(each + edits for each in valued.values))
 
 
 def _best(prediction: Prediction, misses: Array | None, notes: Notes) -> Best:
     if misses is None:
-        return Best(prediction.values, len(prediction.values), False)
+        return Best(prediction.values, np.ones(len(prediction.values), bool), False)
     lacking = ~np.isfinite(misses)
-    plain = Best(prediction.values + np.where(lacking, 0, misses), int(lacking.sum()), False)
+    plain = Best(prediction.values + np.where(lacking, 0, misses), lacking, False)
     if not (prediction.fill and plain.fills_some):
         return plain
     try:
-        return Best(prediction.values + prediction.fill(np.where(lacking, np.nan, misses)), plain.missing, True)
+        return Best(prediction.values + prediction.fill(np.where(lacking, np.nan, misses)), lacking, True)
     except SpilloverError as problem:
         notes.warn("Where the outcome is missing, pred_best is only the prediction from the regressors.", str(problem))
         return plain
@@ -213,97 +197,3 @@ def _on_rows(w: Weights, among: Sample, other: Sample) -> Weights:
     i, j = place[origins(w.matrix)], place[w.matrix.indices]
     shared = (i >= 0) & (j >= 0)
     return Weights(from_pairs(other.n, i[shared], j[shared], w.matrix.data[shared]))
-
-
-def _outcomes(reading: Reading, predictor: Predictor) -> Array:
-    """The outcome on every row, with NaN where it is not known. A value that gives none is warned of."""
-    response, notes = predictor.design.response, reading.source.notes
-    values, causes = evaluate(reading.fields, [response], predictor.design.constants)
-    (outcomes,) = as_numbers(values.values())
-    if predictor.words:
-        words = reading.fields.categories(response.fields[0])
-        odd = (words.codes >= 0) & (words.arranged(list(predictor.words)).codes < 0)
-        problem = f"{response.fields[0]} is neither '{predictor.words[0]}' nor '{predictor.words[-1]}'"
-    else:
-        problem = f"{response.name} is undefined"
-        odd = causes.pop(problem, np.zeros(reading.count, bool)) & ~np.any(list(causes.values()), axis=0)
-    if odd.any():
-        notes.warn(
-            f"{problem} in {counted(int(odd.sum()), 'row')} ({reading.describe(np.flatnonzero(odd))}), which count as"
-            " lacking the outcome, so pred_best replaces their values.",
-            "If they are real outcomes, correct them or do not use pred_best there.",
-        )
-    return np.where(odd, np.nan, outcomes)
-
-
-def condition(text: str, fields: Sequence[str]) -> Condition:
-    try:
-        return parse_condition(text, fields)
-    except SpilloverError as error:
-        raise SpilloverError(
-            f"""CHANGE_WHERE takes a condition such as "TOWN" = 'Salem' AND "RM" > 6. {error}"""
-        ) from None
-
-
-def _with_saved_levels(
-    sample: Sample, design: ParsedDesign, values: Mapping[Variable, Values]
-) -> dict[Variable, Values]:
-    recoded = dict(values)
-    for variable, value in values.items():
-        if isinstance(value, Categories):
-            known = design.levels[variable.name]
-            codes = np.array([*(same_level(level, known) for level in value.levels), -1])[value.codes]
-            unseen = [value.levels[code] for code in np.unique(value.codes[sample.rows][codes[sample.rows] < 0])]
-            if unseen:
-                raise SpilloverError(
-                    f"{variable.name} has values that the model never saw: {listing(unseen)}. Recode them, or fit the"
-                    " model again."
-                )
-            recoded[variable] = Categories(codes, known)
-    return recoded
-
-
-def _changed_field(spelt: str, used: list[Variable], spelling: Mapping[str, str]) -> str:
-    """The model's name for one of the layer's fields."""
-    inputs = {name for variable in used for name in variable.fields}
-    name = next((name for name in inputs if spelling[name] == spelt), None)
-    if name is None:
-        raise SpilloverError(
-            f"The model does not use {spelt} as a regressor, so changing it does nothing. It uses"
-            f" {listing(sorted(inputs), most=20)}."
-        )
-    return name
-
-
-def _chosen(sample: Sample, where: Condition | None, features: Layer | None) -> Array:
-    """Which of the layer's rows change."""
-    chosen = marked(sample.reading, features) if features else np.ones(sample.reading.count, bool)
-    if not chosen[sample.rows].any():
-        raise SpilloverError("Every feature that CHANGE_FEATURES marks was left out, as it lacks a value.")
-    if where:
-        chosen &= where.holds(sample.reading.fields)
-    if not chosen[sample.rows].any():
-        raise SpilloverError(
-            f"No feature{' of CHANGE_FEATURES' if features else ''} meets CHANGE_WHERE. Check the condition, and the"
-            " spelling of any text in it."
-        )
-    return chosen
-
-
-def _after(sample: Sample, predictor: Predictor, name: str, new: Array) -> dict[Variable, Values]:
-    """The variables, once a field has these new values."""
-    design, fields = predictor.design, sample.reading.fields.with_values({name: new})
-    after = {variable: model_matrix.evaluate(variable, fields, design.constants) for variable in predictor.variables}
-    for variable, value in after.items():
-        lost = np.flatnonzero(model_matrix.missing(value)[sample.rows])
-        if len(lost):
-            raise SpilloverError(
-                f"After the change, {variable.name} is undefined at {sample.describe(lost)}. Use a smaller change."
-            )
-    dropped = [term for term, column in design.dropped().items() if name in column.fields]
-    if dropped:
-        sample.notes.warn(
-            f"The effect leaves out {listing(dropped)}, which the fit dropped as constant or collinear.",
-            "Fit the model on data in which that varies.",
-        )
-    return _with_saved_levels(sample, design, after)

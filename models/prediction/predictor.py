@@ -16,6 +16,8 @@ from ...analysis.inference.saved_uncertainty import SavedUncertainty, Uncertaint
 from ...core import steps
 from ...core.arrays import Array
 from ...core.linalg import row_products
+from ...core.surface.kriging import Guess
+from ...core.surface.places import Places
 from ...core.weights.matrix import Weights
 from ...core.weights.multiplier import Multiplier
 from ...files.values.formula import Variable
@@ -107,12 +109,14 @@ class NewRows:
     """The rows to predict for. `values` are the variables on every row of the layer.
 
     `weights` has the model's matrices among the sample's rows, if it uses any. `error_weights` finds a spatial error's.
+    `effects` are what absorbed fields add at each of the sample's rows.
     """
 
     sample: Sample
     values: Mapping[Variable, Values]
     weights: Sequence[Weights]
     error_weights: Callable[[], Weights]
+    effects: Array | float = 0.0
 
     def matrix(self, design: ParsedDesign) -> Array:
         """The design's columns on these rows, (n, k)."""
@@ -135,6 +139,42 @@ class Prediction:
     part: Part = field(default_factory=Part)
 
 
+class Known(NamedTuple):
+    """The rows' `outcomes`, which are NaN unless known, and any case `weights`; (n,) each.
+
+    The model was `fitted_on` so many rows.
+    """
+
+    outcomes: Array
+    weights: Array | None
+    fitted_on: int
+
+    @property
+    def rows(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.outcomes))
+
+    @property
+    def new(self) -> Array:
+        return np.flatnonzero(~np.isfinite(self.outcomes))
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """The `guess` at each row's own outcome from the known rows, its own aside. It is `informed` if neighbours help.
+
+    `places` are those of the known rows, if they have any. `effects` are what absorbed fields add at each row, and
+    `unseen` marks, by field, the rows whose level no known row has. The spreads are standard errors once they
+    are multiplied by the root of the model's `variance`, if it has a view on that.
+    """
+
+    guess: Guess
+    informed: bool
+    places: Places | None
+    effects: Array | None = None
+    unseen: Mapping[str, Array] = field(default_factory=dict)
+    variance: float | None = None
+
+
 @dataclass(frozen=True)
 class Predictor:
     """A saved model, ready to `predict`. It has so many spatial `lags`, and may need `more_variables` than its terms.
@@ -142,6 +182,9 @@ class Predictor:
     A text outcome has its `words` for yes and for no. Findings on a what-if with no ripple say why it has `no_ripple`,
     and name a `rival` model that would. Those on outcomes that neighbours could not fill in end with `unfilled`.
     Where the predictions are `chances`, effects are said in percentage points.
+
+    A model of a measurement can `value` rows from those that are known. For that it may need the neighbours of a
+    `spatial_error`. One that can do nothing without known rows has the reason in `needs_known`.
     """
 
     design: ParsedDesign
@@ -153,6 +196,9 @@ class Predictor:
     rival: str = "SARAR model"
     unfilled: str = ""
     chances: bool = False
+    value: Callable[[NewRows, Known], Valuation] | None = None
+    spatial_error: bool = False
+    needs_known: str = ""
 
     @property
     def has_spillovers(self) -> bool:

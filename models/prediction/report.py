@@ -12,11 +12,13 @@ from ...core import counted
 from ...core.arrays import Array
 from ...files.tables import MapStyle
 from ...files.values.scales import with_aliases
-from ...reporting import Field, Part, RunOutput, colours, maps, number, references, sections
+from ...reporting import Field, Part, RunOutput, Section, colours, maps, number, references, sections
 from ..regression import residuals
 from . import what_if
-from .predict import Change, Predicted
+from .change import Change
+from .predict import Predicted
 from .predictor import Predictor
+from .values import COLUMNS, interval_fields, of_medians
 
 
 def output(model: str, predictor: Predictor, predicted: Predicted, change: Change | None, rule: str) -> RunOutput:
@@ -24,22 +26,19 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
     sample, prediction, effect, best = predicted.sample, predicted.prediction, predicted.effect, predicted.best
     response, undo, outcome = predictor.design.response.name, predictor.design.undoing, _outcome(predictor, sample)
     style = MapStyle("Prediction", f"Predicted {outcome}", colours.by_quantile)
-    expected = residuals.predicted(prediction.values, style if undo.plain else None)
-    value = Field("value", "Prediction, in the outcome's units", undo(prediction.values), None if undo.plain else style)
+    own, is_expected = predicted.own.undone(undo), undo.plain and predicted.valued is None
+    expected = residuals.predicted(prediction.values, style if is_expected else None)
+    value = Field("value", "Prediction, in the outcome's units", own.middle, None if is_expected else style)
     filled = Field("pred_best", "Outcome, with the missing ones filled in", best.values)
-    shown, legend, about = expected if undo.plain else value, "Prediction", response
+    shown, legend, about = expected if is_expected else value, "Prediction", response
     if best.fills_some:
         style = MapStyle("Observed or filled in", f"{response}, filled in", colours.by_quantile, first=not effect)
         shown = filled = replace(filled, style=style)
         legend = style.name
-    low, mean, high = (number(float(of(value.values))) for of in (np.min, np.mean, np.max))
+    low, mean, high = (number(float(of(value.values))) for of in (np.nanmin, np.nanmean, np.nanmax))
     findings = [f"The predicted {outcome} runs from {low} to {high}, with a mean of {mean}."]
-    if undo.curved:
-        findings.append(
-            f"The model is of {response}, so each value is turned back from that. It is a median, which half of such"
-            " features exceed, and a sum of medians is not an expected total."
-        )
-    of_effect, of_change, answer = list[Field](), Part(), ""
+    findings += of_medians(undo, response)
+    of_effect, of_change, answer = list[Field](), Part(), _answer(predicted, predictor, outcome)
     if change and effect:
         names = what_if.Names(outcome, sample.source.alias(sample.source.name(change.field)))
         of_effect, of_change = what_if.fields(effect, predictor, outcome), what_if.part(effect, predictor, names)
@@ -57,7 +56,8 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
     )
 
     def more_fields() -> list[Field]:
-        return [*_on_model_scale(predicted, response, of_effect[:1]), filled, value, *of_effect[1:]]
+        ends = interval_fields(own, outcome) if predictor.value else []
+        return [*_on_model_scale(predicted, response, of_effect[:1]), filled, value, *ends, *of_effect[1:]]
 
     filling = _filling(predicted, predictor) if best.fills_some else Part()
     parts = [
@@ -65,7 +65,9 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
         summary,
         prediction.part,
         filling,
-        Part(findings=[_of_intervals(predictor)], fields=more_fields),
+        _accuracy(predicted, outcome),
+        Part(findings=_of_intervals(predicted, predictor), fields=more_fields),
+        _from_known(predicted),
     ]
     return RunOutput(sample, parts, answer, "What if" if effect else "Prediction", about, subject=response)
 
@@ -77,6 +79,44 @@ def _outcome(predictor: Predictor, sample: Sample) -> str:
     if predictor.words:
         quantity = f"{source.alias(design.response.fields[0])} being {predictor.words[0]}"
     return f"chance of {quantity}" if predictor.chances else quantity
+
+
+def _answer(predicted: Predicted, predictor: Predictor, outcome: str) -> str:
+    """The value of a typical feature with its interval, among those that lack the outcome if only some do."""
+    own, sample, rows = predicted.own.undone(predictor.design.undoing), predicted.sample, predicted.best.lacking
+    rows = np.flatnonzero(np.isfinite(own.low) & (rows if rows.any() else True))
+    if predicted.valued is None or not len(rows):
+        return ""
+    typical = rows[np.argsort(own.middle[rows], kind="stable")[len(rows) // 2]]
+    middle, low, high = (number(float(each[typical]), 3) for each in own)
+    lead = f"A typical one of the {len(rows):,} features" if len(rows) > 1 else "The feature"
+    if len(rows) < sample.n and predicted.best.fills_some:
+        lead += " that lack the outcome" if len(rows) > 1 else " that lacks the outcome"
+    return f"{lead} has a predicted {outcome} of {middle}; 19 times in 20, its own would lie between {low} and {high}."
+
+
+def _accuracy(predicted: Predicted, outcome: str) -> Part:
+    tested = predicted.accuracy
+    if tested is None:
+        return Part()
+    finding = f"At the {counted(tested.features, 'feature')} whose {outcome} is known, the values {tested.words}."
+    more = ("No feature's own outcome has a part in its value.",)
+    section = Section("Accuracy", ["Features", *COLUMNS], [[f"{tested.features:,}", *tested.cells]], (), more)
+    return Part({"accuracy": tested}, [finding], lambda: [section])
+
+
+def _from_known(predicted: Predicted) -> Part:
+    """How many features were known, and which of the input's lie far outside them."""
+    valued = predicted.valued
+    if valued is None:
+        return Part()
+    words = np.array(list(colours.OUTSIDE), object)[valued.remote + 2 * valued.extreme]
+    style = MapStyle("Far outside", "Far outside what is known", colours.OUTSIDE)
+    fields = [Field("outside", "Far outside the known places or values", words, style)]
+    if valued.errors is not None:
+        fields.append(Field("pred_se", "The model's own standard error for the outcome, on its scale", valued.errors))
+    outside = {"places": valued.remote.sum(), "values": valued.extreme.sum()}
+    return Part({"known": valued.known, "outside": outside}, fields=lambda: fields)
 
 
 def _range(values: Array) -> dict[str, float]:
@@ -117,7 +157,22 @@ def _filling(predicted: Predicted, predictor: Predictor) -> Part:
     )
 
 
-def _of_intervals(predictor: Predictor) -> str:
+def _of_intervals(predicted: Predicted, predictor: Predictor) -> list[str]:
+    if predicted.valued is None:
+        return [_of_expected(predictor)]
+    known, how = counted(predicted.valued.known, "known feature"), "its regressors"
+    if predicted.valued.informed:
+        how += " and the known outcomes around it"
+    own = (
+        f"Each feature's value comes from {how}. From value_low to value_high is a 95% interval for its own outcome,"
+        f" which goes by how far the model misses the {known}, and the nearest most of all."
+    )
+    if predictor.design.withheld or predictor.design.absorbed:
+        return [own]
+    return [own, _of_expected(predictor).replace("The 95% intervals", "Those from pred_low to pred_high")]
+
+
+def _of_expected(predictor: Predictor) -> str:
     saved = predictor.design.uncertainty
     if saved is None:
         return "There are no intervals, as the results file has no usable covariance, or accepts no value of its lag."

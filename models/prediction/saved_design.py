@@ -23,7 +23,7 @@ from ...files.values import model_matrix
 from ...files.values.columns import Categories
 from ...files.values.field_reading import FieldReading
 from ...files.values.formula import Formula, Variable, parse
-from ...files.values.model_matrix import STEPS, Column, Constants, Values, constant_count, in_regime
+from ...files.values.model_matrix import INTERCEPT, STEPS, Column, Constants, Values, constant_count, in_regime
 from ...files.values.scales import Undoing
 
 
@@ -34,6 +34,8 @@ class ParsedDesign:
     `wholes` has each one's term before it was split, and its place among the levels of the `regimes`, or 0. `columns`
     has all that the formula gives, by the names of the unsplit terms; a Durbin term has the column that it lags.
     `readings`, `redundancies` and the `outcome_range` are as the fit had them; version 0.2.0 saved none of those.
+    The effects of any `absorbed` fields are not saved. A spatial error on its bound leaves the reason why the expected
+    outcomes are `withheld`.
     """
 
     response: Variable
@@ -49,6 +51,9 @@ class ParsedDesign:
     readings: dict[str, FieldReading]
     redundancies: dict[str, Redundancy]
     outcome_range: list[float]
+    absorbed: list[str]
+    case_weights: str
+    withheld: str
 
     @property
     def estimates(self) -> Array:
@@ -73,7 +78,7 @@ class ParsedDesign:
 
     def dropped(self) -> dict[str, Column]:
         """The columns that have no coefficient at all, by their names."""
-        used = {self.columns[whole].name for whole, _ in self.wholes}
+        used = {self.columns[whole].name for whole, _ in self.wholes} | ({INTERCEPT} if self.absorbed else set())
         return {column.name: column for column in self.columns.values() if column.name not in used}
 
     def departures(self, dropped: str, values: Mapping[Variable, Values], rows: Array) -> Array | None:
@@ -95,8 +100,8 @@ class ParsedDesign:
 
 
 def read_design(file: ResultsFile, lags: Sequence[str] = ()) -> ParsedDesign:
-    """The design of a model whose predictions are not withheld. `lags` are the names of its spatial lags."""
-    _check_usable(file)
+    """The design of a model from which anything can be predicted. `lags` are the names of its spatial lags."""
+    withheld = _withheld(file)
     every, order = file.coefficients(), file.content.get("covariance")
     file.require(not isinstance(order, list) or len(order) == len(every), "coefficients")
     uncertainty = read_uncertainty(file, [name for name in every if name != ERROR_TERM.name], list(lags))
@@ -135,9 +140,23 @@ def read_design(file: ResultsFile, lags: Sequence[str] = ()) -> ParsedDesign:
     unsplit = list(wholes.values())
     outcome_range = file.optional("design/outcome_range", list)
     file.require(all(map(is_number, outcome_range)), "outcome_range")
-    decided = _readings(file, [response, *variables]), _redundancies(file, columns), outcome_range
     return ParsedDesign(
-        response, variables, levels, constants, columns, durbin, regimes, unsplit, coefficients, uncertainty, *decided
+        response,
+        variables,
+        levels,
+        constants,
+        columns,
+        durbin,
+        regimes,
+        unsplit,
+        coefficients,
+        uncertainty,
+        readings=_readings(file, [response, *variables]),
+        redundancies=_redundancies(file, columns),
+        outcome_range=outcome_range,
+        absorbed=list(map(str, file.optional("design/absorbed", list))),
+        case_weights=file.optional("design/case_weights", str),
+        withheld=withheld,
     )
 
 
@@ -174,17 +193,13 @@ def _redundancies(file: ResultsFile, columns: Mapping[str, Column]) -> dict[str,
     return redundancies
 
 
-def _check_usable(file: ResultsFile) -> None:
-    if file.content.get("withheld"):
-        raise SpilloverError(
-            f"Predictions from {file.name} are withheld: {clipped(str(file.content['withheld']), 200)}."
-        )
-    if file.get("design", dict).get("absorbed"):
-        raise SpilloverError(
-            f"Nothing can be predicted from {file.name}: its results file does not keep the absorbed effects. The fit's"
-            " output layer has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place of"
-            " ABSORB."
-        )
+def _withheld(file: ResultsFile) -> str:
+    """The sentence on why predictions are withheld, if they are. Unless a spatial error is the cause, it is raised."""
+    reason = str(file.content.get("withheld") or "")
+    sentence = f"Predictions from {file.name} are withheld: {clipped(reason, 200)}." if reason else ""
+    if reason and ERROR_TERM.name not in reason:
+        raise SpilloverError(sentence)
+    return sentence
 
 
 def _levels(file: ResultsFile, levels: Any) -> list[str]:
@@ -229,7 +244,8 @@ def _has_constants(variable: Variable, known: dict[str, Any]) -> bool:
 class Origin:
     """The fit's `parameters`, the number of `rows` in its layer, and that of their `links` if none was left out.
 
-    A coefficient belongs to the scale of the weights that it was fitted with, so their `divisors` are kept.
+    A coefficient belongs to the scale of the weights that it was fitted with, so their `divisors` are kept. Of the
+    rows, so many were `used`, and their places have this `fingerprint`, unless version 0.1.0 wrote the file.
     """
 
     parameters: dict[str, Any]
@@ -237,6 +253,8 @@ class Origin:
     links: int | None
     divisors: list[float]
     error_divisors: list[float]
+    used: int
+    fingerprint: str
 
 
 def read_origin(file: ResultsFile, matrices: int) -> Origin:
@@ -248,12 +266,18 @@ def read_origin(file: ResultsFile, matrices: int) -> Origin:
     rows = sum(saved[key] for key in ("n", "dropped") if isinstance(saved.get(key), int))
     links = None if saved.get("dropped") else file.optional("neighbours", dict).get("links")
     links = links if isinstance(links, int) else None
-    return Origin(file.get("parameters", dict), rows, links, divisors, error_divisors[:1])
+    used = saved["n"] if is_number(saved.get("n")) else 0
+    fingerprint = str(file.optional("fingerprints", dict).get("rows", ""))
+    return Origin(file.get("parameters", dict), rows, links, divisors, error_divisors[:1], used, fingerprint)
 
 
 def weights_as_fitted(sample: Sample, settings: NeighbourSettings, divisors: list[float]) -> list[Weights]:
-    raw = map(neighbours.require_links, neighbours.raw_weights(sample, settings))
-    return [w.divided(d) if d else neighbours.normalised(w, settings) for w, d in zip_longest(raw, divisors)]
+    return scaled_as_fitted(neighbours.raw_weights(sample, settings), settings, divisors)
+
+
+def scaled_as_fitted(raw: Iterable[Weights], settings: NeighbourSettings, divisors: list[float]) -> list[Weights]:
+    linked = map(neighbours.require_links, raw)
+    return [w.divided(d) if d else neighbours.normalised(w, settings) for w, d in zip_longest(linked, divisors)]
 
 
 def check_neighbours(origin: Origin, sample: Sample, settings: NeighbourSettings, counts: LinkCounts) -> None:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from ...core import counted
 from ...files.tables import MapStyle
 from ...reporting import Field, Part, amount, amounts_between, colours
+from .change import Change
 from .effects import NOTICEABLE, Effect, Sum
-from .predict import Change
 from .predictor import Predictor
 
 

@@ -1,0 +1,143 @@
+"""The rows to predict for, on one map with those whose outcomes are known."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...analysis.data.design.variables import as_numbers
+from ...analysis.data.reading import Reading
+from ...analysis.data.sample import Sample, arrange
+from ...core import SpilloverError
+from ...core.arrays import Array
+from ...core.space.geometry import Geometry
+from ...files.layer import MemoryLayer
+from ...files.values.columns import Categories
+from ...files.values.fields import Fields
+from ...files.values.formula import Variable
+from ...files.values.model_matrix import Values
+from .rows import ModelRows
+
+
+@dataclass(frozen=True)
+class Joined:
+    """The rows of a layer that has the known features, and after them any of the input's that are new.
+
+    The variables' `values` and the `outcomes` are on all its rows. `of_input` has the row that stands for each of the
+    input's: the known one, where it is a copy of that. With nothing added, the layer `is_input`.
+    """
+
+    sample: Sample
+    values: Mapping[Variable, Values]
+    outcomes: Array
+    of_input: Array
+    is_input: bool
+
+    @classmethod
+    def of(cls, rows: ModelRows) -> Joined:
+        """The input alone, whose rows with an outcome are the known ones."""
+        return cls(rows.sample, rows.values, rows.outcomes, np.arange(len(rows.outcomes)), True)
+
+    def positions(self, of_input: Sample) -> Array:
+        """Where each row of a sample of the input is in this sample, or −1."""
+        return self.sample.positions[self.of_input[of_input.rows]]
+
+    def with_input(self, values: Mapping[Variable, Values]) -> dict[Variable, Values]:
+        """The variables, once the input's rows have these."""
+        return {variable: _put(own, self.of_input, values[variable]) for variable, own in self.values.items()}
+
+
+def _numbers(values: Values) -> Array:
+    return values.codes if isinstance(values, Categories) else values
+
+
+def _like(values: Values, numbers: Array) -> Values:
+    return Categories(numbers, values.levels) if isinstance(values, Categories) else numbers
+
+
+def _put(values: Values, rows: Array, new: Values) -> Values:
+    numbers = _numbers(values).copy()
+    numbers[rows] = _numbers(new)
+    return _like(values, numbers)
+
+
+def join(asked: ModelRows, known: ModelRows) -> Joined:
+    """The rows that are `asked` for beside the `known` ones, in the CRS of those."""
+    old, reading = known.sample.reading, asked.sample.reading
+    geometry = reading.geometry_in(old.reference) if old.geometry else None
+    if _is_same_layer(asked, known, geometry):
+        usable = known.sample.rows
+        values = {
+            v: _put(own, usable, _like(own, _numbers(known.values[v])[usable])) for v, own in asked.values.items()
+        }
+        return replace(Joined.of(asked), values=values, outcomes=known.outcomes)
+    if old.geometry and geometry is None:
+        raise SpilloverError(
+            "INPUT has no geometry, so its rows have no place among KNOWN. Give its COORDINATES fields."
+        )
+    of_input = _twins(asked, known, geometry)
+    added = np.flatnonzero(of_input < 0)
+    of_input[added] = old.count + np.arange(len(added))
+    values = {v: _like(own, np.r_[_numbers(own), _numbers(asked.values[v])[added]]) for v, own in known.values.items()}
+    outcomes = np.r_[known.outcomes, np.full(len(added), np.nan)]
+    stacked = _stacked(old, reading, geometry, added)
+    rows = np.union1d(known.sample.rows[np.isfinite(known.outcomes[known.sample.rows])], of_input[asked.sample.rows])
+    if stacked.geometry:
+        rows = rows[np.isfinite(stacked.geometry.centres[rows]).all(axis=1)]
+    return Joined(
+        arrange(stacked, rows, {}, [*as_numbers(values.values()), outcomes]), values, outcomes, of_input, False
+    )
+
+
+def _is_same_layer(asked: ModelRows, known: ModelRows, geometry: Geometry | None) -> bool:
+    """Whether the input has the known places and outcomes, row for row. Its regressors may have been edited."""
+    places = known.sample.geometry
+    if len(asked.outcomes) != len(known.outcomes) or not np.array_equal(asked.outcomes, known.outcomes, equal_nan=True):
+        return False
+    if places is None or geometry is None:
+        return places is geometry
+    return bool(np.allclose(geometry.centres, places.centres, rtol=1e-9, atol=0, equal_nan=True))
+
+
+def _twins(asked: ModelRows, known: ModelRows, geometry: Geometry | None) -> Array:
+    """For each of the input's rows, the known row with its place, regressors and outcome; or −1.
+
+    Such a row would otherwise be valued by its own outcome.
+    """
+    twins, places = np.full(len(asked.outcomes), -1), known.sample.geometry
+    rows = asked.sample.rows[np.isin(asked.outcomes[asked.sample.rows], known.outcomes)]
+    candidates = known.sample.rows[np.isin(known.outcomes[known.sample.rows], asked.outcomes[rows])]
+
+    def keys(of: ModelRows, at: Array, centres: Geometry | None) -> list[tuple[float, ...]]:
+        columns = [of.outcomes[at], *(_numbers(of.values[variable])[at] for variable in known.values)]
+        if centres:  # to about a centimetre, as one of the layers may have been reprojected
+            columns.append(centres.centres[at].round(7 if known.sample.reading.reference.degrees else 2))
+        return list(map(tuple, np.column_stack(columns).tolist()))
+
+    by_key = dict(zip(keys(known, candidates, places), candidates.tolist()))
+    twins[rows] = [by_key.get(key, -1) for key in keys(asked, rows, geometry)]
+    return twins
+
+
+def _stacked(old: Reading, new: Reading, geometry: Geometry | None, added: Array) -> Reading:
+    """The known layer followed by some of the input's rows, with the fields that give neighbours and levels."""
+    source = old.source
+    ids = [source.id_field(), *map(source.id_field, old.files.values())]
+    values = {}
+    for name in dict.fromkeys([*filter(None, ids), *source.group_fields]):
+        own, other = old.fields.values[name], new.fields.values.get(name, np.full(new.count, None))
+        kind = (
+            float
+            if object not in (own.dtype, other.dtype) and max(np.nanmax(own), np.nanmax(other)) < 2**53
+            else object
+        )
+        values[name] = np.concatenate([own.astype(kind), other[added].astype(kind)])
+    for name in source.names(source.settings.fields):
+        values[name] = np.r_[old.fields.numbers(name), new.fields.numbers(new.source.name(name))[added]]
+    settings = replace(source.settings, coordinates=())
+    source = replace(source, layer=MemoryLayer(values=values), settings=settings, sampled={}, notes=new.source.notes)
+    together = old.geometry.followed_by(geometry.of_rows(added)) if old.geometry and geometry else None
+    fields = Fields(values, source.notes, settings.no_data)
+    return Reading(source, old.count + len(added), fields, together, old.reference, old.files, None)
