@@ -11,6 +11,7 @@ from .prediction.predictor import Predictor
 # Each is a folder here, whose module `saved` has a `FAMILY`.
 _FOLDERS = [
     "linear",
+    "kriging",
     "glm",
     "panel",
 ]

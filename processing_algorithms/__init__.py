@@ -11,6 +11,7 @@ _IDS = [
     "error",
     "sarar",
     "multilag",
+    "kriging",
     "glm",
     "panel",
     "predict",

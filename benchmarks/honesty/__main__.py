@@ -30,6 +30,8 @@ PARTS = {
         [(name, design, regressors) for design in DESIGNS for name in maps.TOWNS for regressors in (1, 5)],
         1,
     ),
+    "kriging": (slopes.of_kriging, SMALL, 0.3),
+    "kriging-large": (slopes.of_kriging, [case for case in PLACES if case not in SMALL], 0.15),
     "spillovers": (choices.false_spillovers, GRID, 1),
     "choices": (choices.true_models, [(name, truth) for name in maps.NAMES for truth in choices.TRUTHS], 1),
     "clusters": (clusters.measure, [(name, noise, "binary") for name in maps.NAMES for noise in clusters.NOISE], 1),
@@ -72,6 +74,8 @@ def target(measure, case):
     """The most that a rate may be, or None."""
     if measure == "ols":
         return 0.12 if case[1] == "regions" else 0.07
+    if measure == "kriging":
+        return {"sar 0.95": 0.09, "regions": 0.17}.get(case[1], 0.07)
     if measure == "ols, towns":  # in the other designs a whole town may be one draw
         return 0.07 if case[1] in LOCAL_DESIGNS else None
     if measure in counts.COUNTS:
@@ -98,6 +102,9 @@ def misses(found):
             # The 95% point of the size of a normal error is known to a share of 0.95 / √draws.
             widest = 1.12 if case[1] == "none" else 1.5
             if measure == "ols" and figures["width"] > widest * (1 + 2 * 0.95 / draws**0.5):
+                yield f"{measure}, {case}: width {figures['width']:.2f} against at most {widest}"
+            widest = {"none": 1.15, "sar 0.8": 0.5, "smooth": 0.3}.get(case[1], np.inf)
+            if measure == "kriging" and figures["width"] > widest:
                 yield f"{measure}, {case}: width {figures['width']:.2f} against at most {widest}"
 
 

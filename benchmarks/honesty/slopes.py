@@ -3,6 +3,7 @@
 import numpy as np
 from spillover.analysis.inference import calibrated, standard_errors
 from spillover.analysis.inference.settings import ErrorSettings
+from spillover.models.kriging import fit as kriging
 from spillover.models.linear.fit import estimate
 
 from . import maps
@@ -36,3 +37,15 @@ def measure(name, design, regressors, draws, models=("ols", "error"), label="ols
             found.setdefault("error", []).append(slope(model, "het"))
             found.setdefault("error, calibrated", []).append(slope(model, "calibrated"))
     return {model: summary(pairs) for model, pairs in found.items()}
+
+
+def of_kriging(name, design, draws):
+    """The false slopes of a model with a surface, and the median width of its intervals over that of `ols`'s."""
+    place, found = maps.load(name), []
+    for x, u in place.draws(design, 1, draws):
+        model = kriging.estimate(place.data(u, x), "auto")
+        plain = calibrated.calibration_of(model.least_squares).of(np.eye(2)[1:]).margins[0]
+        found.append((*slope(model, "calibrated"), plain))
+    estimates, margins, plain = np.transpose(found)
+    width = float(np.median(margins) / np.median(plain))
+    return {"kriging": {"rate": float(np.mean(np.abs(estimates) > margins)), "width": width}}

@@ -22,7 +22,14 @@ from ...core.surface.whitening import Whitener
 from ...reporting import references
 from ..linear import fit as linear
 
-METHOD = Method("reml", "restricted maximum likelihood", "REML", (references.KRIGING,))
+METHOD = Method(
+    "reml",
+    "restricted maximum likelihood",
+    "REML",
+    (references.KRIGING,),
+    published_errors="classic",
+    shows_published=False,
+)
 _LEAST_PLACES = 10
 
 

@@ -94,10 +94,14 @@ def _section(estimates: Estimates, other_se: dict[str, dict[str, float]], axis: 
             " the dependence to be exactly right, and are there to match other programs."
         )
     main = sum(map(len, groups.values()))
-    groups["Ignoring space"] = {
+    groups["Textbook" if fit.whitened else "Ignoring space"] = {
         f"{kind} s.e.": [number(errors.get(name)) for name in fit.names] for kind, errors in other_se.items()
     }
-    if calibrated and other_se:
+    if fit.whitened and other_se:
+        remarks.append(
+            "The last column takes the model of the surface to be exactly right, and is only for comparison."
+        )
+    elif calibrated and other_se:
         remarks.append("The last columns ignore space, and are only for comparison.")
     if estimates.lag_tests:
         remarks.append("A spatial lag's calibrated p-value and interval are from its own test, below.")

@@ -1,0 +1,189 @@
+"""The model's values, with their intervals, on the cells of a raster."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...analysis.data.design.variables import Prepared
+from ...analysis.data.raster_fields import values_at
+from ...analysis.data.sample import Sample
+from ...core import Notes, SpilloverError, clipped, listing, stage, steps
+from ...core.arrays import Array, slices
+from ...core.surface.margins import Margins
+from ...files.rasters import write_style
+from ...files.tables import Classes, RasterStyle
+from ...files.values import model_matrix
+from ...files.values.columns import Categories
+from ...files.values.fields import Fields
+from ...files.values.formula import Variable
+from ...files.values.scales import Undoing
+from ...reporting import Part, colours, length_words, maps, number
+from ..prediction.outside import Familiar
+from ..prediction.values import Values
+from .fit import KrigingFit
+from .grid import Cells
+
+_BANDS = ("value", "value_low", "value_high")
+_STRIP = 100_000  # cells that are written at once
+_GLIMPSE = 20_000  # cells that the report's map and words rest on
+_NOTABLE = 0.01  # share of the cells
+
+
+def check_regressors(prepared: Prepared, rasters: Mapping[str, str]) -> None:
+    """Refuse a raster of a model with a regressor that its cells lack."""
+    given = {*rasters, *prepared.sample.source.coordinate_fields}
+    fields = dict.fromkeys(name for variable in prepared.variables.roles.formula.variables for name in variable.fields)
+    lacking = [name for name in fields if name not in given]
+    if lacking:
+        raise SpilloverError(
+            f"SURFACE needs every variable at every cell, but there is no raster of {listing(lacking, most=10)}. Give"
+            f" RASTERS a file such as {clipped(lacking[0])}.tif for each, or leave them out of the model. To value"
+            " features that have these fields, skip SURFACE and use the predict tool."
+        )
+
+
+class Mapped(NamedTuple):
+    """Those of some points that have a value: their `rows`, regressors `x`, coordinates for the index, and `values`."""
+
+    rows: Array
+    x: Array
+    points: Array
+    values: Values
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A model on some `cells`. `rasters` has the paths of its regressors by name, and `undo` gives its own units."""
+
+    model: KrigingFit
+    margins: Margins
+    undo: Undoing
+    cells: Cells
+    rasters: Mapping[str, str]
+
+    @property
+    def sample(self) -> Sample:
+        return self.model.design.sample
+
+    def _variables(self, xy: Array) -> dict[Variable, model_matrix.Values]:
+        """The model's variables at these points. A level that the fit never saw counts as missing."""
+        source, saved, values = self.sample.source, self.model.design.saved, {}
+        given = dict(zip(source.coordinate_fields, xy.T))
+        for name, path in self.rasters.items():
+            given[name] = values_at(source, path, xy, self.sample.reading.reference)
+        fields = Fields(given, Notes(), source.settings.no_data)
+        for variable in {variable for column in self._columns for variable, _ in column.factors}:
+            value = model_matrix.evaluate(variable, fields, saved.constants or {})
+            values[variable] = value.among(saved.levels[variable.name]) if isinstance(value, Categories) else value
+        return values
+
+    @property
+    def _columns(self) -> list[model_matrix.Column]:
+        return [term.column or model_matrix.Column(term.name, ()) for term in self.model.design.terms]
+
+    def at(self, xy: Array) -> Mapped:
+        """The values at points in the layer's CRS, in the outcome's units."""
+        model, sample, variables = self.model, self.sample, self._variables(xy)
+        metric = sample.require_ruler("kriging needs").space.metric
+        points = sample.reading.reference.placed(xy, metric, sample.source.settings.units)
+        lacking = [~np.isfinite(points).all(axis=1), *map(model_matrix.missing, variables.values())]
+        rows = np.flatnonzero(~np.any(lacking, axis=0))
+        x = model_matrix.matrix(self._columns, variables, rows) if len(rows) else model.design.x[:0]
+        errors = model.kriging.at(points[rows], x - model.fit.means)
+        sizes = errors.spreads * self.margins.scales_at(points[rows])
+        values = Values.around(x @ model.fit.coefficients + errors.values, sizes, self.margins.ends)
+        return Mapped(rows, x, points[rows], values.undone(self.undo))
+
+    def bands(self, inside: Array, top: int = 0, step: int = 1) -> tuple[Array, Mapped]:
+        """The three bands (3 × rows × columns) at the marked cells, which are every so many from the row `top` on."""
+        rows, columns = np.nonzero(inside)
+        mapped = self.at(self.cells.grid.centres(columns * step, top + rows * step))
+        bands = np.full((len(_BANDS), *inside.shape), np.nan, np.float32)
+        with np.errstate(over="ignore"):
+            bands[:, rows[mapped.rows], columns[mapped.rows]] = mapped.values
+        return np.where(np.isfinite(bands), bands, np.nan), mapped
+
+    def write(self, classes: Classes, path: Path) -> None:
+        grid, inside = self.cells.grid, self.cells.inside
+
+        def strips() -> Iterator[tuple[int, Array]]:
+            for rows in steps(slices(grid.rows, _STRIP // grid.columns)):
+                yield rows.start, self.bands(inside[rows], rows.start)[0]
+
+        self.sample.source.require_rasters().write(path, grid, _BANDS, strips())
+        write_style(path, classes)
+
+
+def part(surface: Surface, outcome: str) -> Part:
+    """The raster of the `outcome` as a file. Its words and its map in the report rest on a sample of many cells."""
+    stage("Laying out the raster", 0.1)
+    cells, grid = surface.cells, surface.cells.grid
+    step = int(np.ceil(np.sqrt(cells.inside.sum() / _GLIMPSE)))
+    while not cells.inside[::step, ::step].any():
+        step -= 1
+    bands, mapped = surface.bands(cells.inside[::step, ::step], step=step)
+    _check_cells(surface, mapped, int(cells.inside[::step, ::step].sum()))
+    values, low, high = mapped.values
+    classes, size = colours.by_quantile(values), length_words(cells.size, cells.unit)
+    least, most = (number(float(end), 3) for end in np.quantile(values, [0.05, 0.95]))
+    middle = np.argsort(values)[len(values) // 2]
+    typical, lower, upper = (number(float(each[middle]), 3) for each in (values, low, high))
+    finding = (
+        f"On the raster, whose cells are {size} across, {outcome} is from {least} to {most} in nine cells of ten. A"
+        f" typical cell has {typical}, where a new sample would lie between {lower} and {upper}."
+    )
+    titles = {"Raster of values": f"Predicted {outcome}"}
+    titles |= {f"Raster of {end} ends": f"{end.capitalize()} end for {outcome}" for end in ("low", "high")}
+    caption = "The raster's first band, with a dot for each feature. Its other two bands have each cell's 95% interval."
+    return Part(
+        {"raster": {"columns": grid.columns, "rows": grid.rows, "cell_size": cells.size, "bands": _BANDS}},
+        [finding],
+        figures=lambda: [
+            maps.raster_map(surface.sample, grid, bands[0], step, classes, f"Predicted {outcome}", caption)
+        ],
+        files={"surface": partial(surface.write, classes)},
+        rasters={"surface": RasterStyle(titles, classes)},
+        leading=1,
+    )
+
+
+def _check_cells(surface: Surface, mapped: Mapped, count: int) -> None:
+    """Tell of cells, among so many, that have no value, or lie far outside what the model knows."""
+    model, notes, files = surface.model, surface.sample.notes, listing(list(surface.rasters))
+    if not len(mapped.rows):
+        raise SpilloverError(
+            f"No cell of SURFACE would have a value, as none has a usable one of {files}. Check that RASTERS cover the"
+            " area, and that each has the right CRS."
+        )
+    if len(mapped.rows) < (1 - _NOTABLE) * count:
+        notes.remark(
+            f"About {1 - len(mapped.rows) / count:.0%} of the area's cells are left empty, where {files or 'the CRS'}"
+            " has no data, or a value that the model cannot use."
+        )
+    if surface.undo(model.design.y).min() > 0 and np.mean(mapped.values.low < 0) > _NOTABLE:
+        quantity = clipped(surface.undo.quantity)
+        notes.warn(
+            f"{quantity} is always above 0, but in about {np.mean(mapped.values.low < 0):.0%} of the cells its interval"
+            " reaches below that.",
+            f"Fit the model again with log({quantity}) as the outcome in FORMULA, which cannot do that.",
+        )
+    familiar = Familiar(model.places, model.design.x)
+    remote, extreme = familiar.remote(mapped.points), familiar.extreme(mapped.x)
+    if remote.mean() > _NOTABLE:
+        notes.warn(
+            f"About {remote.mean():.0%} of the cells are far from any feature, so little is known of their values.",
+            "Go by the two ends there, or give a MASK that keeps closer to the features.",
+        )
+    if extreme.any(axis=1).mean() > _NOTABLE:
+        names = [name for name, beyond in zip(model.design.names, extreme.T) if beyond.any()]
+        notes.warn(
+            f"In about {extreme.any(axis=1).mean():.0%} of the cells, {listing(names)} is far outside what the features"
+            " have, so the values there are extrapolated.",
+            "Do not trust them, nor their intervals.",
+        )

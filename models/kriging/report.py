@@ -1,0 +1,103 @@
+"""A regression with a surface as the output of a tool."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...analysis.inference import standard_errors
+from ...analysis.inference.calibrated import covariance as calibrated_covariance
+from ...analysis.inference.covariance import independent
+from ...analysis.inference.settings import ErrorSettings
+from ...files.tables import MapStyle
+from ...files.values.scales import Undoing, with_aliases
+from ...reporting import Field, Part, RunOutput, colours
+from ..prediction.values import interval_fields, of_medians
+from ..regression import coefficients, diagnostics, overview, restrictions, wording
+from ..regression.estimates import under
+from ..regression.findings import Findings
+from ..regression.plots import Axis
+from . import least_squares, raster, surface, validation
+from .fit import KrigingFit
+from .grid import Cells
+from .validation import Trial, Validation
+
+_TITLE = "Kriging"
+
+
+def output(
+    model: KrigingFit, settings: ErrorSettings, per_feature: bool, cells: Cells | None, rasters: Mapping[str, str]
+) -> RunOutput:
+    """The model with its errors, findings and validation, and with a raster if there are `cells` for one.
+
+    `rasters` has the paths of the regressors that are rasters, by their names.
+    """
+    fit, design = model.fit, model.design
+    undo = Undoing(design.outcome, design.saved.constants or {})
+    name = with_aliases(undo.quantity, design.outcome, design.sample.source.aliases)
+    kind = standard_errors.plan(fit, settings).kind
+    estimates = under(standard_errors.covariance(fit, kind, settings, None, per_feature), fit)
+    plain = under(calibrated_covariance(model.least_squares), model.least_squares)
+    textbook = {} if kind == "classic" else {"classic": under(independent(fit, "classic"), fit)}
+    found = Findings.of(estimates, wording.of_measurement(design), [])
+    trial = Trial.of_surface(model)
+    ours, theirs = validation.validate([trial, Trial.of_least_squares(model)], undo)
+
+    measures = _measures(model)
+    facts = overview.facts(measures, {"pseudo_r2": "Pseudo-R², with the surface"})
+    axis = Axis("Standard deviations of the outcome per standard deviation of the term", design.working_y.std())
+    parts = [
+        overview.part("kriging", f"{_TITLE}, by {fit.method.label}", estimates, facts),
+        coefficients.part(estimates, textbook, axis),
+        found.part() if design.regressors else Part(),
+        restrictions.part(estimates, settings.test),
+        least_squares.part(found, plain),
+        raster.part(raster.Surface(model, trial.margins, undo, cells, rasters), name) if cells else Part(),
+        surface.part(model, name),
+        validation.part(ours, theirs, name, "least squares" if design.regressors else "the mean alone", undo.curved),
+        surface.at_features(model),
+        Part({"fit": measures}, of_medians(undo, design.response), fields=lambda: _fields(trial, undo, name)),
+        diagnostics.part(
+            estimates, {"condition_number": diagnostics.condition_number(fit)} if design.regressors else {}
+        ),
+        coefficients.errors_part(estimates),
+        Part(findings=_of_blanks(model)),
+    ]
+    answer = found.answer() if design.regressors else _answer(model, name, ours, theirs)
+    return overview.output(estimates, parts, answer, _TITLE)
+
+
+def _measures(model: KrigingFit) -> dict[str, float]:
+    """The measures of fit, by their keys in RESULTS. The surface counts as fitted."""
+    y, noise = model.design.y, model.noise
+    explained = overview.squared_correlation(y, y - noise, np.ones(len(y)))
+    return {"pseudo_r2": explained, "rmse": float(np.sqrt(np.mean(noise**2)))}
+
+
+def _answer(model: KrigingFit, name: str, ours: Validation, theirs: Validation) -> str:
+    """The answer of a model that has no regressors."""
+    if not (model.matern.share and ours.near and theirs.near):
+        return f"These data show no pattern in {name} across the map, so a place says nothing of its value."
+    gain = 1 - ours.near.mae / theirs.near.mae
+    if gain < 0.02:
+        return f"The pattern in {name} across the map is faint: nearby features hardly help to tell a place's value."
+    return f"Nearby features tell a place's {name} with {gain:.0%} less error than the map's mean does."
+
+
+def _fields(trial: Trial, undo: Undoing, name: str) -> list[Field]:
+    """What all the other features say of each one, and the values that rasters gave it."""
+    sample = trial.model.design.sample
+    values = trial.own_values(np.arange(sample.n), trial.margins.ends).undone(undo)
+    style = MapStyle("Value from the others", f"{name}, as the other features predict it", colours.by_quantile)
+    sampled = [
+        Field(field, f"{field}, from its raster", each[sample.rows]) for field, each in sample.source.sampled.items()
+    ]
+    own = Field("value", "Value, as the other features predict it", values.middle, style)
+    return [own, *interval_fields(values, name), *sampled]
+
+
+def _of_blanks(model: KrigingFit) -> list[str]:
+    if not any(f"{field} is missing" in model.design.sample.left_out for field in model.design.outcome.fields):
+        return []
+    return ["To value the features that lack the outcome, give the predict tool this model and the same layer."]
