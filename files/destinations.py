@@ -65,10 +65,11 @@ def _shapefile_parts(final: Path) -> list[Path]:
 
 
 def earlier_files(final: Path) -> list[Path]:
-    """The files that a new one replaces. Parts of an earlier shapefile would misdescribe a new one of its name."""
+    """The files that a new one replaces. Parts of an earlier shapefile or raster would misdescribe the new one."""
     if final.suffix.lower() == ".shp":
         return _shapefile_parts(final)
-    return [final] if final.is_file() else []
+    beside = (".aux.xml", ".ovr", ".msk") if final.suffix.lower() in (".tif", ".tiff") else ()
+    return [path for path in (final, *(Path(f"{final}{ending}") for ending in beside)) if path.is_file()]
 
 
 def check_replaceable(final: Path, layer: str | None, layers_in: LayersIn) -> None:

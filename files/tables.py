@@ -39,10 +39,9 @@ class MapStyle:
 
 @dataclass(frozen=True)
 class RasterStyle:
-    """The maps of a raster, one for each band: the layer's `titles` by the names of its styles, and their `classes`."""
+    """The maps of a raster, one for each band: the layer's `titles` by the names of its styles. All have one legend."""
 
     titles: Mapping[str, str]
-    classes: Classes
 
 
 @dataclass(frozen=True)
@@ -87,6 +86,11 @@ class Table:
     def maps(self) -> list[tuple[Column, MapStyle]]:
         """The columns that have a map, each with its style. The one to open with comes first."""
         return sorted(((c, c.style) for c in self.columns if c.style), key=lambda pair: not pair[1].first)
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """What the layer is called under each of its maps, by their names, and in that order."""
+        return {style.name: style.title for _, style in self.maps()}
 
     def wkb(self, rows: slice) -> list[bytes | None]:
         if self.shapes is not None:

@@ -13,8 +13,10 @@ from qgis import utils
 from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
+    QgsProcessingUtils,
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
@@ -28,10 +30,12 @@ from .wording import in_labels
 
 if TYPE_CHECKING:
     from ..files.layer import Layer
+    from ..files.tables import RasterStyle, Table
     from ..processing_algorithms.running import Run
     from .writing import Written
 
 CANCELLED = "The run was cancelled. Nothing was written."
+_RASTER = QgsProcessingUtils.LayerHint.Raster
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -165,30 +169,52 @@ class Algorithm(QgsProcessingAlgorithm):
         with watched(lambda fraction, label: None):  # the outputs are written, so it is too late to cancel
             results = run.results()
             writer.load_on_completion()
-            self._hand_over(run, results, writer.written, context)
+            self._hand_over(run, results, writer.written, self._rasters(run, parameters, context), context)
         log(run.output, feedback, tool.outputs.verbose)
-        self._files = [place.path for place in writer.places.values()]
+        self._files = [*(place.path for place in writer.places.values()), *tool.destinations("file_out").values()]
         uris = {key: written.uri for key, written in writer.written.items()}
         headlines = {name: headline.value(results) for name, headline in tool.headlines.items()}
         return {**uris, **tool.destinations("file_out"), **headlines}
 
-    def _hand_over(self, run: Run, results: dict[str, Any], written: Mapping[str, Written], context: Any) -> None:
+    def _rasters(self, run: Run, parameters: dict[str, Any], context: Any) -> dict[str, tuple[str, RasterStyle]]:
+        """The path and the style of each raster that was written, by its key. QGIS loads it if it has been asked to."""
+        rasters = {}
+        for name, style in run.output.rasters().items():
+            key, path = name.upper(), run.tool.values[name]
+            destination = parameters[key]
+            if isinstance(destination, QgsProcessingOutputLayerDefinition) and destination.destinationProject:
+                label = destination.destinationName or self.parameterDefinition(key).description()
+                details = type(context).LayerDetails(label, destination.destinationProject, key, _RASTER)
+                context.addLayerToLoadOnCompletion(path, details)
+            rasters[key] = path, style
+        return rasters
+
+    def _hand_over(
+        self,
+        run: Run,
+        results: dict[str, Any],
+        written: Mapping[str, Written],
+        rasters: Mapping[str, tuple[str, RasterStyle]],
+        context: Any,
+    ) -> None:
         """Style the layers that will be loaded. The project keeps the run if there are any, or it has an errand."""
         from . import styles
         from .drafts import draft
 
-        loading = {key: layer for key, layer in written.items() if context.willLoadLayerOnCompletion(layer.uri)}
-        titles = {style.name: style.title for layer in written.values() for _, style in layer.table.maps()}
+        every: dict[str, tuple[str, Table | RasterStyle]] = {**written, **rasters}
+        loading = {key: (uri, look) for key, (uri, look) in every.items() if context.willLoadLayerOnCompletion(uri)}
+        titles = {name: title for _, look in every.values() for name, title in look.titles.items()}
         kept = draft(run, results, self._layers, titles) if self.desktop and (self.errand or loading) else None
         if self.errand:
             self.errand.draft = kept
-        for key, (uri, table) in loading.items():
+        for key, (uri, look) in loading.items():
             details = context.layerToLoadOnCompletionDetails(uri)
             name = None  # unless it is the user's own
             if details.name == self.parameterDefinition(key).description():
-                name = details.name = table.maps()[0][1].title if table.maps() else details.name
+                name = details.name = next(iter(look.titles.values()), details.name)
+                details.forceName = key in rasters  # or it would be called after its temporary file
             then = partial(self.desktop.receive, kept, key, name) if kept else None
-            styles.style_on_load(details, table, then)
+            styles.style_on_load(details, look, then)
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
         """Reload layers whose files were written, on the main thread. The empty result keeps the run's own."""

@@ -20,8 +20,11 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
     QgsProcessingParameterString,
+    QgsProcessingUtils,
     QgsProperty,
+    QgsRasterLayer,
 )
 
 from ..files.locations import Location
@@ -50,6 +53,19 @@ class SourceOrPath(QgsProcessingParameterFeatureSource):
 
     def clone(self) -> Any:
         copy = SourceOrPath(self.name())
+        copy.fromVariantMap(self.toVariantMap())
+        return copy
+
+
+class RastersOrPaths(QgsProcessingParameterMultipleLayers):
+    """Raster layers, or files that may be none: the run then says why not."""
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        items = value if isinstance(value, list) else [value]
+        return all(isinstance(item, str) for item in items) or super().checkValueIsAcceptable(value, context)
+
+    def clone(self) -> Any:
+        copy = RastersOrPaths(self.name())
         copy.fromVariantMap(self.toVariantMap())
         return copy
 
@@ -103,8 +119,12 @@ def _native(p: Parameter) -> Any:
         return QgsProcessingParameterCrs(*named, optional=optional)
     if p.kind == "file":
         return QgsProcessingParameterFile(*named, optional=optional, fileFilter=p.file_types)
+    if p.kind == "files" and p.is_raster:
+        return RastersOrPaths(*named, types.TypeRaster, optional=optional)
     if p.kind == "files":
         return QgsProcessingParameterMultipleLayers(*named, types.TypeFile, optional=optional)
+    if p.kind == "file_out" and p.is_raster:
+        return QgsProcessingParameterRasterDestination(*named, optional=True, createByDefault=p.made_by_default)
     if p.kind == "file_out":
         return QgsProcessingParameterFileDestination(
             *named, p.file_types, optional=True, createByDefault=p.made_by_default
@@ -127,6 +147,8 @@ def value_of(algorithm: Any, p: Parameter, parameters: Mapping[str, Any], contex
         return crs_text(crs) or (value if isinstance(value, str) else None)
     if p.kind == "file_out":
         return algorithm.parameterAsFileOutput(parameters, p.key, context)
+    if p.kind == "files" and p.is_raster:
+        return _raster_paths(value, context)
     if p.kind == "files":
         return algorithm.parameterAsFileList(parameters, p.key, context)
     if p.kind == "choices" and isinstance(value, str):
@@ -135,6 +157,19 @@ def value_of(algorithm: Any, p: Parameter, parameters: Mapping[str, Any], contex
         # A model hands over a list of lists when several of its inputs feed one parameter.
         return [item for entry in value for item in (entry if isinstance(entry, list) else [entry])]
     return str(value) if p.kind in LAYER_OUTPUTS else value
+
+
+def _raster_paths(value: Any, context: Any) -> list[str]:
+    """The files of rasters that are given as layers, by their ids or names, or by path."""
+    if isinstance(value, QgsProcessingOutputLayerDefinition):
+        value = value.sink
+    if isinstance(value, QgsProperty):
+        value = value.value(context.expressionContext())[0]
+    if isinstance(value, list):
+        return [path for item in value for path in _raster_paths(item, context)]
+    if isinstance(value, str):
+        value = QgsProcessingUtils.mapLayerFromString(value, context, False) or value
+    return [value.source() if isinstance(value, QgsRasterLayer) else value]
 
 
 def crs_text(crs: Any) -> str | None:

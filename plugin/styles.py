@@ -23,7 +23,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ..files.tables import Column, MapStyle, Table
+from ..files.tables import Column, MapStyle, RasterStyle, Table
 from ..reporting import colours
 
 # QGIS does not keep the Python half of a post-processor alive.
@@ -78,12 +78,30 @@ def _outline(renderer: Any, marking: Column) -> None:
             symbol.symbolLayer(0).setDataDefinedProperty(key, expression)
 
 
+def _only_style(layer: Any, name: str) -> Any:
+    """The layer's style manager, with one style of this name. An earlier run to its file may have left others."""
+    styles = layer.styleManager()
+    for other in set(styles.styles()) - {styles.currentStyle()}:
+        styles.removeStyle(other)
+    styles.renameStyle(styles.currentStyle(), name)
+    return styles
+
+
+def _add_bands(layer: Any, look: RasterStyle) -> None:
+    """Add a style for each band, in the classes of the style that lies beside the file, and show the first."""
+    first, *others = look.titles
+    styles = _only_style(layer, first)
+    layer.loadDefaultStyle()
+    for band, name in enumerate(others, 2):
+        layer.renderer().setBand(band)
+        styles.addStyleFromLayer(name)
+    layer.renderer().setBand(1)
+
+
 def _add_styles(layer: Any, table: Table) -> None:
     """Add a style for each map, and show the first."""
-    styles, (first, *others) = layer.styleManager(), table.maps()
-    for name in set(styles.styles()) - {styles.currentStyle()}:  # of an earlier run into the same file
-        styles.removeStyle(name)
-    styles.renameStyle(styles.currentStyle(), first[1].name)
+    first, *others = table.maps()
+    styles = _only_style(layer, first[1].name)
 
     def show(column: Column, style: MapStyle) -> None:
         renderer = _renderer(layer, column, style)
@@ -99,30 +117,37 @@ def _add_styles(layer: Any, table: Table) -> None:
     show(*first)
 
 
+def _style_table(layer: Any, table: Table) -> None:
+    for column in table.columns:
+        if column.alias:
+            layer.setFieldAlias(layer.fields().lookupField(column.name), column.alias)
+    if table.lines is not None:
+        symbol = QgsLineSymbol.createSimple({"color": "33,102,172,190", "width": "0.12"})
+        layer.setRenderer(QgsSingleSymbolRenderer(symbol))
+    elif table.maps() and layer.isSpatial():
+        _add_styles(layer, table)
+
+
 class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, table: Table, then: Callable[[Any], None] | None) -> None:
+    def __init__(self, look: Table | RasterStyle, then: Callable[[Any], None] | None) -> None:
         super().__init__()
-        self.table: Table | None = table
+        self.look: Table | RasterStyle | None = look
         self.then = then
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        table, then, self.table, self.then = self.table, self.then, None, None
-        if table is None:
+        look, then, self.look, self.then = self.look, self.then, None, None
+        if look is None:
             return
-        for column in table.columns:
-            if column.alias:
-                layer.setFieldAlias(layer.fields().lookupField(column.name), column.alias)
-        if table.lines is not None:
-            symbol = QgsLineSymbol.createSimple({"color": "33,102,172,190", "width": "0.12"})
-            layer.setRenderer(QgsSingleSymbolRenderer(symbol))
-        elif table.maps() and layer.isSpatial():
-            _add_styles(layer, table)
+        if isinstance(look, RasterStyle):
+            _add_bands(layer, look)
+        else:
+            _style_table(layer, look)
         layer.triggerRepaint()
         if then:
             then(layer)
 
 
-def style_on_load(details: Any, table: Table, then: Callable[[Any], None] | None) -> None:
-    """Give a layer that QGIS is to load, by its `details`, the aliases and maps of its new columns."""
-    _waiting[:] = [*(styler for styler in _waiting if styler.table is not None), _Styler(table, then)]
+def style_on_load(details: Any, look: Table | RasterStyle, then: Callable[[Any], None] | None) -> None:
+    """Give a layer that QGIS is to load, by its `details`, the maps of its bands, or those of its new columns."""
+    _waiting[:] = [*(styler for styler in _waiting if styler.look is not None), _Styler(look, then)]
     details.setPostProcessor(_waiting[-1])

@@ -221,9 +221,12 @@ def reload_layers(project: Any, files: Sequence[str]) -> None:
     """Reload the layers of these files. QGIS shares one connection among them, which would show an earlier run."""
     for layer in project.mapLayers().values():
         places = stored(layer) if layer.providerType() == "ogr" else []
+        if layer.providerType() == "gdal":
+            places = [Location(layer.source())]
         if any(same_file(place.path, file) for place in places for file in files) and not layer.isEditable():
             layer.reload()
-            layer.updateExtents()
+            if isinstance(layer, QgsVectorLayer):
+                layer.updateExtents()
             layer.triggerRepaint()
 
 

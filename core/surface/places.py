@@ -79,11 +79,11 @@ class Places:
         return float(np.quantile(distances, quantile))
 
     def closeness(self, points: Array) -> Array:
-        """For each point, 1 if the nearest place would count it among its own 8 nearest, and less the farther it is."""
+        """For each point, 1 if the nearest place would count it among its own 2 nearest, and less the farther it is."""
         if not len(points):
             return np.empty(0)
         distances, nearest = self.index.query(points)
-        reach = self.index.query(self.points[nearest], [min(9, self.n)])[0][:, 0]
+        reach = self.index.query(self.points[nearest], [min(3, self.n)])[0][:, 0]
         return np.where(distances <= reach, 1, reach / np.maximum(distances, 1e-300))
 
     @cached_property

@@ -148,7 +148,7 @@ def part(surface: Surface, outcome: str) -> Part:
             maps.raster_map(surface.sample, grid, bands[0], step, classes, f"Predicted {outcome}", caption)
         ],
         files={"surface": partial(surface.write, classes)},
-        rasters={"surface": RasterStyle(titles, classes)},
+        rasters={"surface": RasterStyle(titles)},
         leading=1,
     )
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...analysis.data.design.design import ERROR_TERM
 from ...analysis.inference.settings import ErrorSettings
 from ...core.calibration.lag_test import Accepted
-from ...core.statistic import Statistic
+from ...core.statistic import LEVEL, Statistic
 from ...core.weights.matrix import Weights
 from ...reporting import Part, RunOutput
 from ..regression import coefficients, findings, overview, regimes, restrictions, spillovers, wording
@@ -96,7 +97,7 @@ def estimate_parts(
     axis = Axis("Standard deviations of the outcome per standard deviation of the term", model.design.working_y.std())
     if model.withheld:
         finding = "The model did not settle, so the effects of the variables cannot be read from it. See the warnings."
-        effects = Part({"withheld": model.withheld}, [finding])
+        effects = [Part({"withheld": model.withheld}, [finding])]
         answer = f"This model of {outcome.name} did not settle, so no effect can be read from it."
     else:
         of_lags = spatial_terms.verdict_on_lags(model, inferred, choosing.left_out_lag)
@@ -107,9 +108,11 @@ def estimate_parts(
         lost = []
         if estimates.errors.calibrated:
             lost = found.lost_significance(inferred.baselines, findings.UNEQUAL, objection)
-        effects = found.part(lost)
+        error = estimates.coefficients.get(ERROR_TERM.name)
+        is_dependent = correlated(tests) or (error and error.estimate > 0 and (error.p is None or error.rejects(LEVEL)))
+        effects = [found.part(lost), found.pointer_to_kriging() if is_dependent else Part()]
         answer = found.answer(claims + (regimes.claims(outcome.name, inferred.chow) if inferred.chow else []))
-    parts = [coefficients.part(estimates, inferred.baselines, axis), effects]
+    parts = [coefficients.part(estimates, inferred.baselines, axis), *effects]
     if inferred.chow:
         parts.append(regimes.part(estimates, inferred.chow, settled=not model.withheld))
     parts.append(spatial_terms.part(model, inferred, tests, choosing.left_out_lag))

@@ -25,7 +25,7 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
     """The prediction of this kind of `model`. The `rule` says where its neighbours came from."""
     sample, prediction, effect, best = predicted.sample, predicted.prediction, predicted.effect, predicted.best
     response, undo, outcome = predictor.design.response.name, predictor.design.undoing, _outcome(predictor, sample)
-    style = MapStyle("Prediction", f"Predicted {outcome}", colours.by_quantile)
+    style = MapStyle("Prediction", f"Predicted {outcome}", colours.by_quantile, first=not (effect or best.fills_some))
     own, is_expected = predicted.own.undone(undo), undo.plain and predicted.valued is None
     expected = residuals.predicted(prediction.values, style if is_expected else None)
     value = Field("value", "Prediction, in the outcome's units", own.middle, None if is_expected else style)
@@ -160,7 +160,7 @@ def _filling(predicted: Predicted, predictor: Predictor) -> Part:
 def _of_intervals(predicted: Predicted, predictor: Predictor) -> list[str]:
     if predicted.valued is None:
         return [_of_expected(predictor)]
-    known, how = counted(predicted.valued.known, "known feature"), "its regressors"
+    known, how = counted(predicted.valued.known, "known feature"), "its variables"
     if predicted.valued.informed:
         how += " and the known outcomes around it"
     own = (

@@ -35,7 +35,7 @@ UNEQUAL = Objection(
 )
 REPEATED = Objection(
     "they count every feature as fresh evidence, and here nearby features largely repeat each other",
-    "data from a wider area, or variables that explain the broad pattern,",
+    "variables that explain the broad pattern",
 )
 FAR_REACHING = Objection(
     "they leave no room for dependence over long distances, and the evidence is too slight to survive that",
@@ -121,6 +121,16 @@ class Findings:
             f"Ordinary standard errors would have called {listing(lost, most=10)} significant, but {why}; {cure} would"
             " sharpen the answer."
         ]
+
+    def pointer_to_kriging(self) -> Part:
+        """For a model whose residuals are dependent: the tool that may tell what it cannot, if that applies."""
+        design, unclear = self.estimates.fit.design, [each.subject for each in self._with(Verdict.UNCLEAR)]
+        if not unclear or design.sample.panel or design.sample.geometry is None or design.exogenous < len(design.terms):
+            return Part()
+        finding = (
+            f"The kriging tool may tell for {listing(unclear, most=2)}, by comparing places with their surroundings."
+        )
+        return Part(findings=[finding], leading=1)
 
     def answer(self, claims: Sequence[Claim] = ()) -> str:
         """The sentence that says what is clear, and then what these data cannot tell."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis import processing
-from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject, QgsVectorLayer
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject, QgsRasterLayer, QgsVectorLayer
 from qgis.PyQt.QtWidgets import QMenu
 
 from ...processing_algorithms import TOOLS
@@ -31,6 +31,8 @@ class Menu(QMenu):
         self.addSeparator()
         _add(self, "Load sample data (Boston tracts)", partial(_load_sample, "boston_tracts.gpkg", "Boston tracts"))
         _add(self, "Load a sample panel (US states)", partial(_load_sample, "produc.gpkg", "US states"))
+        _add(self, "Load soil samples and a raster (the Meuse)", _load_soil)
+        _add(self, "Load house sales (Baltimore)", _load_sales)
         examples = self.addMenu("Open example model")
         for path in sorted((RESOURCES / "models").glob("*.model3")):
             _add(examples, path.stem.replace("_", " ").capitalize(), partial(self._open_model, path))
@@ -63,3 +65,13 @@ def _load_sample(file: str, name: str) -> None:
     layer = QgsVectorLayer(str(RESOURCES / "data" / file), name, "ogr")
     layer.setReadOnly(True)
     QgsProject.instance().addMapLayer(layer)
+
+
+def _load_soil() -> None:
+    QgsProject.instance().addMapLayer(QgsRasterLayer(str(RESOURCES / "data" / "dist.tif"), "dist"))
+    _load_sample("meuse.gpkg", "Meuse soil")
+
+
+def _load_sales() -> None:
+    _load_sample("baltimore_houses.gpkg", "Houses to value")
+    _load_sample("baltimore_sales.gpkg", "Sales")

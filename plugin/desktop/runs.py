@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import Qgis, QgsMessageLog, QgsProject
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ...core import clipped
+from ...core import SpilloverError, clipped
 
 if TYPE_CHECKING:
+    from ...files.results_file import ResultsFile
     from ..drafts import Draft
 
 SCOPE = "Spillover"
@@ -83,9 +84,27 @@ class Record:
         """One of its inputs or outputs, if the project still has it."""
         return QgsProject.instance().mapLayer(self.outputs.get(key) or self.layers.get(key, {}).get("id") or "")
 
+    def is_part(self, key: str) -> bool:
+        """Whether it took only some of that layer's features."""
+        given = self.layers[key]
+        return bool(given["selected"] or given["limit"] >= 0 or given["filter"])
+
+    def features(self) -> str:
+        """The id of a layer, or else the file, with the features that it read, whatever is selected or filtered now."""
+        for key in ["OUTPUT"] if self.is_part("INPUT") else ["INPUT", "OUTPUT"]:
+            if self.layer(key) and self.layer(key).featureCount() == self.count:
+                return str(self.layer(key).id())
+        if self.layers["INPUT"]["whole"]:
+            return str(self.layers["INPUT"]["file"])
+        raise SpilloverError(
+            f"No layer has just the {self.count:,} features that the model was fitted on. Run it again."
+        )
+
     def maps(self) -> list[Any]:
-        """Its outputs that have shapes. A panel's units come first, as its rows lie on top of each other."""
-        layers = [self.layer(key) for key in sorted(self.outputs, key=lambda key: key != "UNIT_OUTPUT")]
+        """Its outputs that are maps. A raster comes first, and so do a panel's units, as its rows overlap."""
+        layers = [
+            self.layer(key) for key in sorted(self.outputs, key=lambda key: key not in ("SURFACE", "UNIT_OUTPUT"))
+        ]
         return [layer for layer in layers if layer and layer.isSpatial()]
 
 
@@ -113,6 +132,14 @@ class Runs(QObject):
 
     def path(self, run: Record, name: str) -> str:
         return self._files().get((run.number, name), "")
+
+    def results(self, model: Record) -> ResultsFile:
+        from ...files.results_file import parse_results
+
+        try:
+            return parse_results(Path(self.path(model, "results.json")).read_bytes(), "this model")
+        except OSError:
+            raise SpilloverError("This model's results are missing from the project. Run it again.") from None
 
     def of_file(self, path: str) -> Record | None:
         """The run whose file this is, or was before the project was opened again."""

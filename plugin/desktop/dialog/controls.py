@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from qgis.gui import QgsGui, QgsProcessingGui
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QToolButton
 
-from ....processing_algorithms.definition import Parameter, Tool
+from ....processing_algorithms.definition import OUTPUTS, Parameter, Tool
 from ... import parameters as native
 from ..widgets import NumberBox, narrow
 from .lists import Checklist, FileList
@@ -61,7 +62,17 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
         for button in widget.findChildren(QToolButton):
             if button.isCheckable():  # "Iterate over this layer", but a single feature has no neighbours
                 button.hide()
+    if p.kind in OUTPUTS:
+        wrapper.widgetValueHasChanged.connect(partial(_offer_to_open, widget))
     return Control(widget, wrapper.parameterValue, put, wrapper.widgetValueHasChanged, wrapper, definition)
+
+
+def _offer_to_open(widget: Any, wrapper: Any) -> None:
+    """Tick "Open output file" once a skipped output is given a path. QGIS does so only if that is not typed."""
+    for tick in widget.findChildren(QCheckBox):
+        if not tick.isEnabledTo(widget) and wrapper.parameterValue():
+            tick.setEnabled(True)
+            tick.setChecked(True)
 
 
 def _as_text(p: Parameter, value: Any) -> str:

@@ -23,7 +23,7 @@ from ..runs import Runs
 from ..widgets import alarm_colour, laid_out
 from . import history, memory, rules
 from .form import Form
-from .model_choice import ModelChoice, ModelTicks
+from .from_project import KnownFeatures, ModelChoice, model_ticks, raster_ticks
 from .preview import Preview, can_preview
 
 _GEOMETRY = "Windows/SpilloverDialog/geometry"
@@ -53,8 +53,10 @@ class Dialog(QDialog):
             self.preview.button.toggled.connect(self._step_aside)
             self.form.boxes[rules.NEIGHBOURS].add_button(self.preview.button, self.preview.message)
         self.models = ModelChoice(self.form.rows["model"], runs) if "model" in self.form.rows else None
-        self.ticks = ModelTicks(self.form.rows["models"], runs) if "models" in self.form.rows else None
-        self.form.fill(memory.recall(algorithm.tool, runs, iface.activeLayer()))
+        self.ticks = model_ticks(self.form.rows["models"], runs) if "models" in self.form.rows else None
+        self.rasters = raster_ticks(self.form.rows["rasters"], runs) if "rasters" in self.form.rows else None
+        self.known = KnownFeatures(self.form, runs) if "known" in self.form.rows else None
+        self.setParameters(memory.recall(algorithm.tool, runs, iface.activeLayer()))
         self.form.refresh()
         if not self.restoreGeometry(QgsSettings().value(_GEOMETRY, QByteArray())):
             room, letter = self.screen().availableGeometry(), self.fontMetrics().horizontalAdvance("n")
@@ -106,6 +108,8 @@ class Dialog(QDialog):
 
     def setParameters(self, parameters: Mapping[str, Any]) -> None:
         self.form.fill(parameters)
+        if self.known and "KNOWN" not in parameters:
+            self.known.follow()
 
     def results(self) -> dict[str, Any]:
         """The outputs of the last run, by key."""

@@ -127,7 +127,7 @@ class Form(QgsPanelWidget):
         """The value in plain Python, without QGIS opening each file as a layer or making a temporary folder."""
         if row.p.kind == "files":
             return value
-        if row.p.kind == "file_out" and value == "TEMPORARY_OUTPUT":
+        if row.p.kind == "file_out" and _is_temporary(value):
             return f"temporary.{row.control.definition.defaultFileExtension()}"
         return native.value_of(self.algorithm, row.p, {row.p.key: value}, self.context)
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ....analysis.data.settings import NeighbourSettings, SampleSettings, VariableSettings
 from ....analysis.inference.settings import ErrorSettings
 from ....core import SpilloverError
 from ....files.values.field_names import match_fields
+from ....models.kriging.settings import GridSettings
 from ....processing_algorithms.definition import OUTPUTS, Outputs, Parameter, Tool
 from ...wording import mentioned
 
@@ -17,6 +19,7 @@ _HEADINGS: dict[type | None, str] = {
     VariableSettings: "Variables",
     None: "Settings",
     NeighbourSettings: "Neighbours",
+    GridSettings: "Raster",
     ErrorSettings: "Standard errors",
     SampleSettings: "Layer and distances",
     Outputs: "Outputs",
@@ -34,9 +37,10 @@ def boxes(tool: type[Tool]) -> dict[str, list[Parameter]]:
             by_heading["Variables"].append(p)
         else:
             shared = next((base for base in kinds.get(p.name, object).__mro__ if base in _HEADINGS), None)
-            by_heading["Outputs" if p.kind in OUTPUTS else _HEADINGS[shared]].append(p)
+            by_heading["Outputs" if p.kind in OUTPUTS and not p.is_raster else _HEADINGS[shared]].append(p)
     if len(by_heading["Variables"]) == 1:
         by_heading = {"Input": by_heading.pop("Variables"), **by_heading}
+    by_heading["Raster"].sort(key=lambda p: not p.is_raster)  # as the rest apply only once it is asked for
     return {heading: parameters for heading, parameters in by_heading.items() if parameters}
 
 
@@ -116,7 +120,7 @@ def _check(tool: type[Tool], p: Parameter, given: Any, values: Mapping[str, Any]
     if fields is not None and p.kind in ("field", "fields") and p.of_layer == "input":
         match_fields(items, fields)
     if fields is not None and p.check:
-        p.check(value, fields)
+        p.check(value, [*fields, *(Path(path).stem for path in values.get("rasters", ()))])
 
 
 def _to_mend(tool: type[Tool], message: str, values: Mapping[str, Any], shown: Collection[str]) -> str:

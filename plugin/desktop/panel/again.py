@@ -12,17 +12,11 @@ from ..runs import Record, Runs
 from ..ties import still_holds
 
 
-def is_part(run: Record, key: str) -> bool:
-    """Whether the run took only some of that layer's features."""
-    given = run.layers[key]
-    return bool(given["selected"] or given["limit"] >= 0 or given["filter"])
-
-
 def _source(run: Record, key: str) -> Any:
     """The project's layer, or else the file that it was read from, if any."""
     given, layer = run.layers[key], run.layer(key)
     where = layer.id() if layer else given["file"]
-    if not (where and is_part(run, key)):
+    if not (where and run.is_part(key)):
         return where
     source = QgsProcessingFeatureSourceDefinition(where)
     source.selectedFeaturesOnly, source.featureLimit = bool(given["selected"] and layer), given["limit"]
@@ -36,7 +30,7 @@ def _restore(run: Record, key: str, runs: Runs) -> bool:
     if layer is None:
         return bool(given["whole"])
     if not given["selected"]:
-        return is_part(run, key) or given["count"] in (None, layer.featureCount())
+        return run.is_part(key) or given["count"] in (None, layer.featureCount())
     if key not in run.spots or not still_holds(layer, run.spots[key]):
         return False
     layer.selectByIds(unpacked(runs.path(run, f"{key}.npz"))["ids"].tolist())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -15,15 +14,13 @@ from qgis.core import (
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QProgressBar, QPushButton
 
 from ....core import SpilloverError, clipped, counted
-from ....files.results_file import parse_results
-from ....models.families import family_of
+from ....models.families import family_of, wants_known
 from ....processing_algorithms import TOOLS
 from ...algorithm import CANCELLED
 from ...wording import in_labels
 from ..launch import Launch, load_layers
 from ..runs import Record, Runs
 from ..widgets import Message, NumberBox, Page, narrow, select_button
-from .again import is_part
 
 _PREDICT = TOOLS["predict"]
 _PARAMETERS = {p.name: p for p in _PREDICT.parameters()}
@@ -88,11 +85,10 @@ class WhatIf(Page):
         if self._model is None:
             return
         try:
-            file = parse_results(Path(self.runs.path(self._model, "results.json")).read_bytes(), "this model")
+            file = self.runs.results(self._model)
             predictor = family_of(file).predictor(file)
-        except OSError:
-            self.about.say("This model's results are missing from the project. Run it again.")
-            return
+            if predictor.design.withheld:
+                raise SpilloverError(predictor.design.withheld)
         except SpilloverError as error:
             self.about.say(in_labels(str(error), _PREDICT))
             return
@@ -130,17 +126,6 @@ class WhatIf(Page):
             self.where.say("Select the features at which to make a change.")
         self.go.setEnabled(bool(self._ripple or (marks and self.variable.count())))
 
-    def _features(self, model: Record) -> Any:
-        """The layer or file with the features that the model was fitted on, whatever is selected or filtered now."""
-        for key in ["OUTPUT"] if is_part(model, "INPUT") else ["INPUT", "OUTPUT"]:
-            if model.layer(key) and model.layer(key).featureCount() == model.count:
-                return model.layer(key).id()
-        if model.layers["INPUT"]["whole"]:
-            return model.layers["INPUT"]["file"]
-        raise SpilloverError(
-            f"No layer has just the {model.count:,} features that the model was fitted on. Run it again."
-        )
-
     def _start_or_stop(self) -> None:
         model, marks = self._model, self._marks()
         if self._ripple:
@@ -151,7 +136,9 @@ class WhatIf(Page):
         try:
             if self.amount.value() is None:
                 raise SpilloverError("Fill in CHANGE.")
-            parameters = {"INPUT": self._features(model), "CHANGE": _PARAMETERS["change"].clean(self.amount.value())}
+            parameters = {"INPUT": model.features(), "CHANGE": _PARAMETERS["change"].clean(self.amount.value())}
+            if wants_known(self.runs.results(model), on_new_rows=False):
+                parameters["KNOWN"] = parameters["INPUT"]
         except SpilloverError as error:
             self.failure.say(in_labels(str(error), _PREDICT), alarm=True)
             return

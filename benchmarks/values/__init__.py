@@ -1,0 +1,1 @@
+"""How good the values at held-back features are, on real data."""
