@@ -110,8 +110,9 @@ def estimate(design: Design, smoothness: str) -> KrigingFit:
 def _check_places(design: Design, places: Places) -> None:
     rows, notes = len(design.y), design.sample.notes
     if places.n < _LEAST_PLACES:
+        where = f"only {places.n} different places" if places.n > 1 else "one place"
         raise SpilloverError(
-            f"The features lie at only {places.n} different places, and a surface needs at least {_LEAST_PLACES}."
+            f"The features lie at {where}, and a surface needs at least {_LEAST_PLACES}."
             " Check the coordinates, or use the ols tool."
         )
     if places.counts.sum() <= len(design.terms) + 3:

@@ -56,7 +56,7 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
     )
 
     def more_fields() -> list[Field]:
-        ends = interval_fields(own, outcome) if predictor.value else []
+        ends = interval_fields(own, outcome) if predicted.valued else []
         return [*_on_model_scale(predicted, response, of_effect[:1]), filled, value, *ends, *of_effect[1:]]
 
     filling = _filling(predicted, predictor) if best.fills_some else Part()

@@ -179,11 +179,11 @@ def test_the_share_that_is_explained_leaves_the_effects_aside(run):
     assert share in logged(run.log)
 
 
-def test_predict_takes_weights_but_says_why_it_cannot_take_effects(run):
+def test_predict_takes_weights_and_finds_the_effects_in_the_models_own_layer(run):
     layer, model = town_with(run, **MORE), run.folder / "model.json"
     fitted = run.layer("lag", INPUT=layer, **MODEL, CASE_WEIGHTS="w", RESULTS=model)[1]
     predicted = run.layer("predict", INPUT=layer, MODEL=model)[1]
     assert_allclose(predicted["predicted"], fitted["predicted"], atol=1e-6)
     assert (predicted["pred_low"] < predicted["predicted"]).all()
-    run("lag", INPUT=layer, **MODEL, ABSORB=["g"], RESULTS=model)
-    run.refuses("does not keep the absorbed effects", "predict", INPUT=layer, MODEL=model)
+    fitted = run.layer("lag", INPUT=layer, **MODEL, ABSORB=["g"], CASE_WEIGHTS="w", RESULTS=model)[1]
+    assert_allclose(run.layer("predict", INPUT=layer, MODEL=model)[1]["predicted"], fitted["predicted"], atol=1e-6)

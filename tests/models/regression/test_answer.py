@@ -52,7 +52,7 @@ LONE = 1.0 * (np.arange(n) < 4)
 @pytest.mark.parametrize(
     "x, error, t, why",
     [
-        (WAVE, process(error=0.9, signal=0), 3, "nearby features largely repeat each other; data from a wider area"),
+        (WAVE, process(error=0.9, signal=0), 3, "nearby features largely repeat each other; variables that"),
         (LONE, NOISE * (1 + 6 * LONE), 3, "a few features carry the result; a transformation"),
         (a, NOISE, 2.1, "too slight to survive that; more features"),
         (a, NOISE, 1.9, None),
@@ -64,4 +64,6 @@ def test_one_sentence_says_why_ordinary_errors_would_have_found_an_effect(x, err
     run("ols", INPUT=town_with(run, y=t * u.std(ddof=2) / x.std() / n**0.5 * x + u, a=x), FORMULA="y ~ a", K=5)
     said = [text for text in logged(run.log) if text.startswith("Ordinary standard errors would have called a sig")]
     assert len(said) == bool(why) and all(why in text and text.endswith("would sharpen the answer.") for text in said)
+    pointer = "The kriging tool may tell for a, by comparing places with their surroundings."
+    assert (pointer in logged(run.log)) == (x is WAVE)
     assert "no effect" not in run.log.lower() and "no clear effect" not in run.log.lower()
