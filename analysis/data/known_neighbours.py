@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core import counted
+from ...core import Notes, counted
 from ...core.arrays import Array, Sparse, from_pairs, origins
 from ...core.weights.matrix import Weights
 from . import neighbours, weights_files
@@ -16,12 +16,12 @@ from .settings import NeighbourSettings
 _BY_PAIRS = ("queen", "rook", "group", "band")  # rules under which other rows have no say in whether two are linked
 
 
-def toward_known(sample: Sample, known: Array, settings: NeighbourSettings) -> list[Weights]:
+def toward_known(sample: Sample, known: Array, settings: NeighbourSettings, notes: Notes) -> list[Weights]:
     """One matrix for each file, or that of the rule, not yet normalised. `known` marks the rows with an outcome."""
     if not settings.files:
-        return [_completed(sample, known, _by_rule(sample, known, settings))]
+        return [_completed(sample, known, _by_rule(sample, known, settings), notes)]
     loaded = [neighbours.file_weights(sample, settings, weights_files.load(sample, path)) for path in settings.files]
-    return [_completed(sample, known, _from_known(w.matrix, known)) for w in loaded]
+    return [_completed(sample, known, _from_known(w.matrix, known), notes) for w in loaded]
 
 
 def _from_known(matrix: Sparse, known: Array, rows: Array | None = None) -> Sparse:
@@ -50,12 +50,12 @@ def _by_rule(sample: Sample, known: Array, settings: NeighbourSettings) -> Spars
     return neighbours.weighed(sample, settings, links, band).matrix
 
 
-def _completed(sample: Sample, known: Array, matrix: Sparse) -> Weights:
+def _completed(sample: Sample, known: Array, matrix: Sparse, notes: Notes) -> Weights:
     """The weights, in which a new row that has no known neighbour takes the nearest, with the usual sum of weights."""
     alone = np.flatnonzero(~known & (np.diff(matrix.indptr) == 0))
     if not len(alone) or sample.ruler is None:
         return Weights(matrix)
-    sample.notes.remark(
+    notes.remark(
         f"The model's neighbours link {counted(len(alone), 'new feature')} to no known one, so the nearest were taken."
     )
     borrowed = _nearest_known(sample, known, alone, matrix)

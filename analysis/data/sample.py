@@ -207,7 +207,7 @@ def arrange(reading: Reading, rows: Array, left_out: Mapping[str, int], tie_brea
     points, metric, unit = _in_fields(reading, rows) if reading.geometry is None else _on_map(reading, rows)
     order = _by_place(reading, rows, points, tie_breakers)
     points = points.take(order, 0)
-    if reading.geometry is not None:
+    if reading.geometry is not None and not reading.source.needs.repeats:
         place_checks.check_stacking(reading, rows[order], points)
     precedence = tree_order(points)
     space = Space(points.take(precedence, 0), metric, precedence, ordered=True)

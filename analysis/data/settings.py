@@ -35,6 +35,7 @@ class Needs:
     map_distances: bool = False  # even where neighbours are found in FIELDS
     periods: bool = False  # whether a place may come once for each period
     panel_serves: bool = False  # whether the panel tool has all that this run was asked for
+    repeats: bool = False  # whether several rows at one place do no harm at all
 
     def __add__(self, other: Needs) -> Needs:
         return Needs(
@@ -44,6 +45,7 @@ class Needs:
             self.map_distances or other.map_distances,
             self.periods or other.periods,
             self.panel_serves or other.panel_serves,
+            self.repeats or other.repeats,
         )
 
 

@@ -35,8 +35,8 @@ class Kriging:
         self._places, self._matern, self._means = places, matern, places.means(columns)
         if matern.share and places.n <= EXACT:
             matrix = matern.among(cdist(places.points, places.points), places.counts)
-            self._factor = linalg.cholesky(matrix, lower=True)
-            self._white = linalg.solve_triangular(self._factor, self._means, lower=True)
+            self._whitening = linalg.solve_triangular(linalg.cholesky(matrix), np.eye(places.n))
+            self._white = self._whitening.T @ self._means
 
     def at(self, points: Array) -> tuple[Array, Array]:
         """The columns at m points (m × c), and the variance of a new row's error there, as a share of that far away."""
@@ -55,7 +55,7 @@ class Kriging:
 
     def _from_all(self, points: Array) -> tuple[Array, Array]:
         to_points = self._matern.correlation(cdist(points, self._places.points))
-        white = linalg.solve_triangular(self._factor, to_points.T, lower=True, check_finite=False).T
+        white = to_points @ self._whitening
         return white @ self._white, row_products(white, white)
 
     def _nearby(self, points: Array, index: Any) -> tuple[Array, Array]:

@@ -183,7 +183,7 @@ def _check_cells(surface: Surface, mapped: Mapped, count: int) -> None:
     if extreme.any(axis=1).mean() > _NOTABLE:
         names = [name for name, beyond in zip(model.design.names, extreme.T) if beyond.any()]
         notes.warn(
-            f"In about {extreme.any(axis=1).mean():.0%} of the cells, {listing(names)} is far outside what the features"
-            " have, so the values there are extrapolated.",
-            "Do not trust them, nor their intervals.",
+            f"In about {extreme.any(axis=1).mean():.0%} of the cells, the model extrapolates far outside the features'"
+            f" values of {listing(names)}.",
+            "Do not trust those cells, nor their intervals.",
         )

@@ -82,7 +82,7 @@ def _answer(model: KrigingFit, name: str, ours: Validation, theirs: Validation) 
     gain = 1 - ours.near.mae / theirs.near.mae
     if gain < 0.02:
         return f"The pattern in {name} across the map is faint: nearby features hardly help to tell a place's value."
-    return f"Nearby features tell a place's {name} with {gain:.0%} less error than the map's mean does."
+    return f"Nearby features tell a place's {name} with {min(gain, 0.99):.0%} less error than the map's mean does."
 
 
 def _fields(trial: Trial, undo: Undoing, name: str) -> list[Field]:

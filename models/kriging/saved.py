@@ -58,9 +58,7 @@ def _value(design: ParsedDesign, matern: Matern, unit: str, rows: NewRows, known
     old, new, x = known.rows, known.new, rows.matrix(design)
     middle, spreads = x @ design.estimates, np.empty(len(x))
     residuals = known.outcomes[old] - middle[old]
-    if "const" in design.coefficients:  # which keeps the digits of a regressor far from 0
-        x[:, 1:] -= x[old, 1:].mean(axis=0)
-    places = Places(space.points[old], residuals)
+    x, places = design.centred(x, old), Places(space.points[old], residuals)
     kriging = UniversalKriging(Whitener(places, matern), x[old], residuals, max(known.fitted_on, len(old)))
     misses, errors = kriging.left_out(), kriging.at(space.points[new], x[new])
     middle[old], spreads[old] = known.outcomes[old] - misses.values, misses.spreads

@@ -24,7 +24,7 @@ class KrigingSettings(VariableSettings):
 
     @property
     def needs(self) -> Needs:
-        return Needs()
+        return Needs(repeats=True)
 
 
 @dataclass(frozen=True)

@@ -32,39 +32,40 @@ class Absorbed(NamedTuple):
 
 def value(design: ParsedDesign, lags: list[float], error: float | None, rows: NewRows, known: Known) -> Valuation:
     """The valuation xβ + λWy + ρMu, in which W and M lead to known rows alone, and u are those rows' residuals."""
-    old, new, x = known.rows, known.new, rows.matrix(design)
+    old, new, x, ruler = known.rows, known.new, rows.matrix(design), rows.sample.ruler
     y, weights = np.nan_to_num(known.outcomes), list(rows.weights if lags else ())
-    own, passed = x @ design.estimates, sum((lag * (w @ y) for lag, w in zip(lags, weights)), np.zeros(len(y)))
-    absorbed = _absorbed(rows.sample, design, known, np.column_stack([x, y - own - passed]))
+    own, from_neighbours = x @ design.estimates, np.zeros(len(y))
+    for lag, w in zip(lags, weights):
+        from_neighbours += lag * (w @ y)
+    absorbed = _absorbed(rows.sample, design, known, np.column_stack([x, y - own - from_neighbours]))
     if error is not None:
         weights.append(rows.error_weights())
-        passed += error * (weights[-1] @ (y - own - passed - absorbed.effects[:, -1]))
+        from_neighbours += error * (weights[-1] @ (y - own - from_neighbours - absorbed.effects[:, -1]))
     own += absorbed.of_others
-    errors = (y - own - passed)[old]
-
-    cleared = x - absorbed.effects[:, :-1]
-    if design.absorbed or (design.uncertainty and design.uncertainty.uncertainty.means.any()):
-        cleared = np.column_stack([cleared - cleared[old].mean(axis=0), np.full(len(x), float(not design.absorbed))])
-    scaled = cleared @ unscaled_root(inner(cleared[old], cleared[old]) * max(known.fitted_on / len(old), 1))
-    leverage = row_products(scaled, scaled) + absorbed.leverage
-    middle, variances, misses = own + passed, 1 + leverage, left_out(errors, 1.0, leverage[old])
+    middle, leverage = own + from_neighbours, _leverage(design, known, x - absorbed.effects[:, :-1]) + absorbed.leverage
+    errors = (y - middle)[old]
+    misses, noise = left_out(errors, 1.0, leverage[old]), max(float(np.mean(errors**2)), 1e-300)
+    variances = 1 + leverage  # over that of the noise
     middle[old], variances[old] = y[old] - misses.values, misses.spreads**2
-    usual = max(
-        float(np.mean(errors[absorbed.variance[old] == 0] ** 2 if not absorbed.variance[old].all() else errors**2)),
-        1e-300,
-    )
-    variances += absorbed.variance / usual
+    variances += absorbed.variance / noise
 
-    points = rows.sample.ruler.space.points if rows.sample.ruler else None
-    places = None if points is None else Places(points[old], errors)
-    if weights and places and points is not None:
-        # Far from them, the neighbours' part is only so much more noise.
-        unrelated = (np.var((y - own)[old]) + np.var(passed[old])) / usual
-        variances[new] += max(unrelated - 1, 0) * (1 - places.closeness(points[new]) ** 2)
+    places = Places(ruler.space.points[old], errors) if ruler else None
+    if weights and ruler and places:
+        # Far from the neighbours, what they give is unrelated to the outcome, and only adds to the error.
+        unrelated = (np.var((y - own)[old]) + np.var(from_neighbours[old])) / noise
+        variances[new] += max(unrelated - 1, 0) * (1 - places.closeness(ruler.space.points[new]) ** 2)
     for w in weights:
         middle[new[w.counts[new] == 0]] = np.nan
     effects = absorbed.effects[:, -1] if design.absorbed else None
     return Valuation(Guess(middle, np.sqrt(variances)), bool(weights), places, effects, absorbed.unseen)
+
+
+def _leverage(design: ParsedDesign, known: Known, x: Array) -> Array:
+    """Each row's leverage, (n,), had the fit's regressors been like those of the known rows."""
+    x = design.centred(x, known.rows)
+    of_known = x[known.rows]
+    scaled = x @ unscaled_root(inner(of_known, of_known) * max(known.fitted_on / len(of_known), 1))
+    return row_products(scaled, scaled)
 
 
 def _absorbed(sample: Sample, design: ParsedDesign, known: Known, columns: Array) -> Absorbed:

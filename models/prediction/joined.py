@@ -18,6 +18,7 @@ from ...files.values.columns import Categories
 from ...files.values.fields import Fields
 from ...files.values.formula import Variable
 from ...files.values.model_matrix import Values
+from .predictor import Interval, NewRows, Prediction, Predictor
 from .rows import ModelRows
 
 
@@ -141,3 +142,27 @@ def _stacked(old: Reading, new: Reading, geometry: Geometry | None, added: Array
     together = old.geometry.followed_by(geometry.of_rows(added)) if old.geometry and geometry else None
     fields = Fields(values, source.notes, settings.no_data)
     return Reading(source, old.count + len(added), fields, together, old.reference, old.files, None)
+
+
+def among_known(predictor: Predictor, joined: Joined, joined_rows: NewRows, sample: Sample) -> Predictor:
+    """The predictor for the input's sample, whose rows have the known ones as neighbours, and are nobody's."""
+    at = joined.positions(sample)
+
+    def on_joined(rows: NewRows) -> NewRows:
+        return replace(joined_rows, values=joined.with_input(rows.values))
+
+    def picked(interval: Interval | None, sums: int = 0) -> Interval | None:
+        picks = np.r_[at, joined.sample.n + np.arange(sums)]
+        return Interval(*(end[picks] for end in interval)) if interval else None
+
+    def predict(rows: NewRows) -> Prediction:
+        whole = predictor.predict(on_joined(rows))
+
+        def change(after: NewRows, sums: Array) -> tuple[Array, Interval | None]:
+            weights = np.array([np.bincount(at, row, joined.sample.n) for row in sums])
+            effect, interval = whole.change(on_joined(after), weights)
+            return effect[at], picked(interval, len(sums))
+
+        return Prediction(whole.values[at], change, lambda: picked(whole.interval()))
+
+    return replace(predictor, predict=predict)

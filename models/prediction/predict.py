@@ -17,6 +17,7 @@ from ...core.weights.matrix import LinkCounts, Weights
 from . import checks, valuing
 from .change import Change, changed, condition
 from .effects import Effect, effect_of
+from .joined import among_known
 from .predictor import NewRows, Prediction, Predictor
 from .rows import ModelRows, read_rows
 from .saved_design import Origin, check_neighbours, weights_as_fitted
@@ -82,11 +83,12 @@ def predict(
     source: Source, predictor: Predictor, origin: Origin, surroundings: Surroundings, change: Change | None
 ) -> Predicted:
     """The model's prediction on the source's layer."""
-    design, (settings, around, has_known) = predictor.design, surroundings
+    design, has_known = predictor.design, surroundings.has_known
     if design.withheld and change:
         raise SpilloverError(design.withheld)
     where = condition(change.where, source.field_names) if change and change.where else None
-    asked = read_rows(source, predictor, where.fields if where else (), least=2 if settings and not has_known else 1)
+    least = 2 if surroundings.settings and not has_known else 1
+    asked = read_rows(source, predictor, where.fields if where else (), least)
     sample, outcomes = asked.sample, asked.outcomes[asked.sample.rows]
     are_new = has_known or (not asked.has_blanks and checks.are_new(asked, predictor, origin))
     valued = _valued(asked, predictor, origin, surroundings, are_new)
@@ -95,41 +97,51 @@ def predict(
     if are_new and not has_known:
         checks.warn_of_new(sample, predictor)
 
-    weights, counts, effects = [], None, valued.rows.effects if valued else 0.0
-    if valued and isinstance(effects, np.ndarray):
-        effects = effects[valued.joined.positions(sample)]
-    if settings and valued and not valued.joined.is_input:
-        predictor, counts = valuing.among_known(predictor, valued, sample), valued.rows.weights[0].summary()
-    elif settings:
+    counts: LinkCounts | None
+    if surroundings.settings and valued and not valued.joined.is_input:
+        predictor = among_known(predictor, valued.joined, valued.rows, sample)
+        rows, counts = replace(valued.rows, sample=sample, values=asked.values), valued.rows.weights[0].summary()
+    else:
+        rows, counts = _among_themselves(asked, predictor, origin, surroundings)
+        if valued and design.absorbed:
+            rows = replace(rows, effects=np.take(valued.rows.effects, valued.joined.positions(sample)))
+    stage("Predicting", 0.5)
+    prediction = _withheld(sample, design.withheld) if design.withheld else predictor.predict(rows)
+    misses = outcomes - prediction.values if asked.observed else None
+    own = _own_values(valued, predictor, rows, prediction) if valued else Values.bare(prediction.values)
+    if valued and (has_known or prediction.fill is None):
+        best = Best(np.where(np.isnan(outcomes), own.middle, outcomes), np.isnan(outcomes), valued.informed)
+    else:
+        best = _best(prediction, misses, source.notes)
+
+    effect, shown = None, [prediction.values, own.middle]
+    if change:
+        chosen, after = changed(asked, predictor, change, where)
+        effect = effect_of(predictor, prediction, own.middle, replace(rows, values=after), chosen)
+        shown.append(own.middle + effect.values)
+    checks.warn_of_negatives(sample, design, shown, asked.outcomes)
+    tested = accuracy(outcomes, own, design.undoing) if are_new else None
+    return Predicted(sample, prediction, misses, counts, effect, best, own, valued, tested)
+
+
+def _among_themselves(
+    asked: ModelRows, predictor: Predictor, origin: Origin, surroundings: Surroundings
+) -> tuple[NewRows, LinkCounts | None]:
+    """The rows as each other's neighbours, and the counts of their links if the expected outcomes involve any."""
+    sample, settings, weights, counts = asked.sample, surroundings.settings, [], None
+    if settings:
         weights = weights_as_fitted(sample, settings, origin.divisors)
         counts = neighbours.describe(sample, weights[0], of_islands=_OF_ISLANDS)
         check_neighbours(origin, sample, settings, counts)
 
     def error_weights() -> Weights:
-        located, _, _, of_error = around()
-        if of_error is None:
+        around = surroundings.around()
+        if around.of_error is None:
             return weights[0]
-        places = read_rows(located, predictor, least=2).sample
-        return _on_rows(weights_as_fitted(places, of_error, origin.error_divisors)[0], places, sample)
+        places = read_rows(around.input, predictor, least=2).sample
+        return _on_rows(weights_as_fitted(places, around.of_error, origin.error_divisors)[0], places, sample)
 
-    stage("Predicting", 0.5)
-    rows = NewRows(sample, asked.values, weights, error_weights, effects)
-    prediction = _withheld(sample, design.withheld) if design.withheld else predictor.predict(rows)
-    misses = outcomes - prediction.values if asked.observed else None
-    own = _own_values(valued, predictor, rows, prediction) if valued else Values.bare(prediction.values)
-    if valued and (has_known or prediction.fill is None):
-        best = Best(np.where(np.isfinite(outcomes), outcomes, own.middle), np.isnan(outcomes), valued.informed)
-    else:
-        best = _best(prediction, misses, source.notes)
-    fallback = np.where(np.isfinite(outcomes), prediction.values, best.values)
-    own, effect = own._replace(middle=np.where(np.isnan(own.middle), fallback, own.middle)), None
-    if change:
-        chosen, after = changed(asked, predictor, change, where)
-        effect = effect_of(predictor, prediction, own.middle, replace(rows, values=after), chosen)
-    shown = [prediction.values, own.middle, *([own.middle + effect.values] if effect else [])]
-    checks.warn_of_negatives(sample, design, shown, asked.outcomes)
-    tested = accuracy(outcomes, own, design.undoing) if are_new else None
-    return Predicted(sample, prediction, misses, counts, effect, best, own, valued, tested)
+    return NewRows(sample, asked.values, weights, error_weights), counts
 
 
 def _valued(
@@ -169,12 +181,12 @@ def _withheld(sample: Sample, reason: str) -> Prediction:
 
 
 def _own_values(valued: Valued, predictor: Predictor, rows: NewRows, prediction: Prediction) -> Values:
-    """The values, moved by the effect of any edits, where the input is the known layer with other regressors."""
-    known = valued.joined.values
-    if not valued.joined.is_input or predictor.design.withheld or known is rows.values:
-        return valued.values
-    edits = prediction.values - predictor.predict(replace(rows, values=known)).values
-    return Values(*(each + edits for each in valued.values))
+    """The values, or the prediction where there is none. Where the input is the known layer, its edits move them."""
+    values = valued.values
+    if valued.joined.is_input and not predictor.design.withheld:
+        edits = prediction.values - predictor.predict(replace(rows, values=valued.joined.values)).values
+        values = Values(*(each + edits for each in values))
+    return values._replace(middle=np.where(np.isnan(values.middle), prediction.values, values.middle))
 
 
 def _best(prediction: Prediction, misses: Array | None, notes: Notes) -> Best:

@@ -61,7 +61,8 @@ def intervals(
     for at_lag in steps(uncertainty.slices):
         lags, values = at_lag.coefficients[k:], columns @ at_lag.coefficients[:k]
         multiplier = Multiplier(weights, lags.tolist()) if weights else None
-        if multiplier and not multiplier.stable:  # with this layer's neighbours
+        # With this layer's neighbours the lag may lie on the very end of its range, or past it.
+        if multiplier and not Multiplier(weights, (lags * (1 + 1e-9)).tolist()).stable:
             unbounded = True
             continue
         if multiplier:

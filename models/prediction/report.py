@@ -83,14 +83,14 @@ def _outcome(predictor: Predictor, sample: Sample) -> str:
 
 def _answer(predicted: Predicted, predictor: Predictor, outcome: str) -> str:
     """The value of a typical feature with its interval, among those that lack the outcome if only some do."""
-    own, sample, rows = predicted.own.undone(predictor.design.undoing), predicted.sample, predicted.best.lacking
-    rows = np.flatnonzero(np.isfinite(own.low) & (rows if rows.any() else True))
-    if predicted.valued is None or not len(rows):
+    own, best = predicted.own.undone(predictor.design.undoing), predicted.best
+    rows = np.flatnonzero(np.isfinite(own.low) & (best.lacking | (not best.fills_some)))
+    if not len(rows):
         return ""
     typical = rows[np.argsort(own.middle[rows], kind="stable")[len(rows) // 2]]
     middle, low, high = (number(float(each[typical]), 3) for each in own)
     lead = f"A typical one of the {len(rows):,} features" if len(rows) > 1 else "The feature"
-    if len(rows) < sample.n and predicted.best.fills_some:
+    if best.fills_some:
         lead += " that lack the outcome" if len(rows) > 1 else " that lacks the outcome"
     return f"{lead} has a predicted {outcome} of {middle}; 19 times in 20, its own would lie between {low} and {high}."
 
@@ -159,7 +159,7 @@ def _filling(predicted: Predicted, predictor: Predictor) -> Part:
 
 def _of_intervals(predicted: Predicted, predictor: Predictor) -> list[str]:
     if predicted.valued is None:
-        return [_of_expected(predictor)]
+        return [_of_expected(predictor, "The 95% intervals")]
     known, how = counted(predicted.valued.known, "known feature"), "its variables"
     if predicted.valued.informed:
         how += " and the known outcomes around it"
@@ -169,14 +169,14 @@ def _of_intervals(predicted: Predicted, predictor: Predictor) -> list[str]:
     )
     if predictor.design.withheld or predictor.design.absorbed:
         return [own]
-    return [own, _of_expected(predictor).replace("The 95% intervals", "Those from pred_low to pred_high")]
+    return [own, _of_expected(predictor, "Those from pred_low to pred_high")]
 
 
-def _of_expected(predictor: Predictor) -> str:
+def _of_expected(predictor: Predictor, subject: str) -> str:
     saved = predictor.design.uncertainty
     if saved is None:
         return "There are no intervals, as the results file has no usable covariance, or accepts no value of its lag."
-    text = "The 95% intervals are for what the model expects on average, and not for a single feature's own outcome."
+    text = f"{subject} are for what the model expects on average, and not for a single feature's own outcome."
     if saved.uncertainty.unbounded:
         return f"{text} An end that is left empty is unbounded, as the data accept a lag at which effects never fade."
     if saved.calibrated:

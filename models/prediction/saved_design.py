@@ -76,6 +76,12 @@ class ParsedDesign:
             x *= regimes.codes[rows, None] == [regime for _, regime in self.wholes]
         return x
 
+    def centred(self, x: Array, rows: Array) -> Array:
+        """The columns less their means on these rows, if an intercept takes that up. It saves digits far from 0."""
+        if INTERCEPT not in self.coefficients:
+            return x
+        return np.asarray(x - x[rows].mean(axis=0) * [name != INTERCEPT for name in self.coefficients])
+
     def dropped(self) -> dict[str, Column]:
         """The columns that have no coefficient at all, by their names."""
         used = {self.columns[whole].name for whole, _ in self.wholes} | ({INTERCEPT} if self.absorbed else set())

@@ -10,13 +10,13 @@ import numpy as np
 from ...analysis.data.known_neighbours import toward_known
 from ...analysis.data.sample import Sample
 from ...analysis.data.settings import NeighbourSettings, Source
-from ...core import Notes, SpilloverError, clipped, counted, listing, stage
+from ...core import Notes, SpilloverError, listing, stage
 from ...core.arrays import Array
 from ...core.surface.margins import Margins
 from ...core.weights.matrix import Weights
 from .joined import Joined, join
-from .outside import Familiar
-from .predictor import Interval, Known, NewRows, Prediction, Predictor, Valuation
+from .outside import flagged
+from .predictor import Known, NewRows, Predictor, Valuation
 from .rows import ModelRows, read_rows
 from .saved_design import Origin, scaled_as_fitted
 from .values import Values
@@ -69,7 +69,9 @@ def value(sample: Sample, predictor: Predictor, origin: Origin, around: Neighbou
 
     def matrices(settings: NeighbourSettings, divisors: list[float]) -> list[Weights]:
         try:
-            return scaled_as_fitted(toward_known(joined.sample, np.isfinite(outcomes), settings), settings, divisors)
+            return scaled_as_fitted(
+                toward_known(joined.sample, np.isfinite(outcomes), settings, sample.notes), settings, divisors
+            )
         except SpilloverError as error:
             if joined.is_input or not settings.files:
                 raise
@@ -87,16 +89,13 @@ def value(sample: Sample, predictor: Predictor, origin: Origin, around: Neighbou
     valuation = predictor.value(rows, known)
     if valuation.effects is not None:
         rows = replace(rows, effects=valuation.effects)
-    for remark in joined.sample.notes.remarks:
-        if "new feature" in remark:
-            sample.notes.remark(remark)
     stage("Intervals", 0.3)
     at, guess = joined.positions(sample), valuation.guess
     values = Values(*(np.where(at < 0, np.nan, each[at]) for each in _with_intervals(joined, valuation, known, at)))
     errors = (
         None if valuation.variance is None else np.where(at < 0, np.nan, guess.spreads[at] * valuation.variance**0.5)
     )
-    remote, extreme = _outside(sample, predictor, rows, valuation, known, at)
+    remote, extreme = flagged(sample, predictor, rows, valuation, known, at)
     return Valued(values, errors, len(known.rows), valuation.informed, remote, extreme, joined, rows)
 
 
@@ -138,63 +137,3 @@ def _with_intervals(joined: Joined, valuation: Valuation, known: Known, wanted: 
     scales[old[own]] = margins.scales_of(own)
     scales[new] = margins.scales_at(ruler.space.points[new] if ruler else np.empty((len(new), 0)))
     return Values.around(middle, spreads * scales, margins.ends)
-
-
-def _outside(
-    sample: Sample, predictor: Predictor, rows: NewRows, valuation: Valuation, known: Known, at: Array
-) -> tuple[Array, Array]:
-    """Which of the sample's rows are far outside the known places, and which outside their values, with warnings."""
-    x, ruler, notes = rows.matrix(predictor.design), rows.sample.ruler, sample.notes
-    familiar, is_new = Familiar(valuation.places, x[known.rows]), (at >= 0) & np.isnan(known.outcomes[at])
-    remote, beyond = np.zeros(sample.n, bool), familiar.extreme(x[at]) & is_new[:, None]
-    if ruler:
-        remote[is_new] = familiar.remote(ruler.space.points[at[is_new]])
-
-    def some(marked: Array) -> str:
-        return f"{counted(int(marked.sum()), 'feature')} ({sample.describe(np.flatnonzero(marked))})"
-
-    if remote.any():
-        notes.warn(
-            f"There is no known feature anywhere near {some(remote)}, far outside the places that the model knows.",
-            "Treat those values as rough; the field outside marks them. If that is a surprise, check the CRS.",
-        )
-    extreme = np.asarray(beyond.any(axis=1))
-    if extreme.any():
-        names = [name for name, column in zip(predictor.design.coefficients, beyond.T) if column.any()]
-        notes.warn(
-            f"At {some(extreme)}, {listing(names)} is far outside the known values, so the model extrapolates.",
-            "Do not trust those values, nor their intervals; the field outside marks them. Check the fields' units.",
-        )
-    for name, unseen in valuation.unseen.items():
-        if (unseen[at] & is_new).any():
-            extreme |= unseen[at] & is_new
-            notes.warn(
-                f"No known feature shares its {clipped(name)} with {some(unseen[at] & is_new)}, so those were given"
-                " its mean effect.",
-                "Their intervals are wider for that; the field outside marks them. Check the spelling.",
-            )
-    return remote, extreme
-
-
-def among_known(predictor: Predictor, valued: Valued, sample: Sample) -> Predictor:
-    """The predictor for the input's sample, whose rows have the known ones as neighbours, and are nobody's."""
-    joined, at = valued.joined, valued.joined.positions(sample)
-
-    def on_joined(rows: NewRows) -> NewRows:
-        return replace(valued.rows, values=joined.with_input(rows.values))
-
-    def picked(interval: Interval | None, sums: int = 0) -> Interval | None:
-        picks = np.r_[at, joined.sample.n + np.arange(sums)]
-        return Interval(*(end[picks] for end in interval)) if interval else None
-
-    def predict(rows: NewRows) -> Prediction:
-        whole = predictor.predict(on_joined(rows))
-
-        def change(after: NewRows, sums: Array) -> tuple[Array, Interval | None]:
-            weights = np.array([np.bincount(at, row, joined.sample.n) for row in sums])
-            effect, interval = whole.change(on_joined(after), weights)
-            return effect[at], picked(interval, len(sums))
-
-        return Prediction(whole.values[at], change, lambda: picked(whole.interval()))
-
-    return replace(predictor, predict=predict)

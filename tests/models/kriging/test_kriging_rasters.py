@@ -104,7 +104,7 @@ def test_a_field_of_the_rasters_name_serves_for_the_fit(run):
     layer, other = farm.layer(run.folder, "in", OLD), rasters.write(run.folder / "A.tif", 100 * HEIGHT, LEFT, TOP, 50)
     got, plain = fit(run, layer, FORMULA="y ~ a", RASTERS=[other]), fit(run, layer, FORMULA="y ~ a", SURFACE="")
     assert_allclose(table_of(got), table_of(plain))
-    assert "Field a and A.tif disagree" in said(got) and "a is far outside what the features have" in said(got)
+    assert "Field a and A.tif disagree" in said(got) and "outside the features' values of a" in said(got)
 
 
 @pytest.mark.standalone

@@ -168,7 +168,7 @@ def test_rows_far_outside_are_flagged_and_have_wider_intervals(run):
     a[[111, 112]] = 9
     got, table = value(layer=farm.layer(run.folder, "far", NEW, places, a=a))
     assert table["outside"][:4].tolist() == ["place", "values", "place and values", "no"]
-    assert got["outside"] == {"places": 2, "values": 2} and "a is far outside the known values" in said(got)
+    assert got["outside"] == {"places": 2, "values": 2} and "far outside the known values of a" in said(got)
     widths = table["value_high"] - table["value_low"]
     assert widths[0] > 1.3 * np.median(widths) and "no known feature anywhere near 2 features" in said(got)
 
