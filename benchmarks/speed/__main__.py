@@ -105,6 +105,19 @@ def tools(bench):
             _ratio(seconds / sarar, f"sarar, {sarar:.2f} s", target)
 
 
+def kriging(bench):
+    """How time and memory grow with the features and with the cells, and the longest wait for a chance to cancel."""
+    sizes = (MILLION // 100, MILLION // 10, MILLION)
+    runs = [("Kriging", n, "uniform", {}) for n in sizes]
+    runs += [(f"Kriging, {layout}", MILLION // 10, layout, {}) for layout in ("clustered", "coincident", "lonlat")]
+    runs += [(f"Values at {n // 10:,} new rows", n, "uniform", {"new": int(bench.scale * n / 10)}) for n in sizes[1:]]
+    for n in (1_000, MILLION // 100):
+        runs += [(f"A raster of {cells:,} cells", n, "uniform", {"cells": bench.scale * cells}) for cells in sizes[1:]]
+    for label, n, layout, options in runs:
+        found = bench.alone(label, "kriging", n, layout, repeats=1, **options)
+        print(f"    longest wait for a chance to cancel: {found['longest wait']:.1f} s", flush=True)
+
+
 def _ratio(ratio, name, target):
     print(f"    {ratio:.2f}x the time of {name} (target: at most {target}x)", flush=True)
 
@@ -260,6 +273,7 @@ PARTS = {
         sarar,
         lag,
         tools,
+        kriging,
         dependence,
         calibration,
         queen,

@@ -51,6 +51,28 @@ def fit(data, tool, **settings):
     return lambda: _numbers(function(frame, **VARIABLES, **located, **settings))
 
 
+def kriging(data, cells=0, new=0):
+    """A default fit with its fields; or one with no regressors and a raster of so many cells; or values at new rows."""
+    (frame, located), function, gaps = table(data), _tool("kriging"), []
+    fitted = function(frame[new:], **VARIABLES, **located) if new else None
+
+    def run():
+        if fitted:
+            return fitted.predict(frame[:new]).layer["value"].mean()
+        if not cells:
+            return function(frame, **VARIABLES, **located).layer["value"].mean()
+        size, path = np.ptp(data["xy"]) / cells**0.5, Path(tempfile.mkdtemp(), "values.tif")
+        return function(frame, dependent="y", **located, surface=path, cell_size=size).to_dict()["raster"]["rows"]
+
+    def work():
+        with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
+            answer = run()
+        LAPS["longest wait"] = float(np.diff(gaps).max())
+        return [answer]
+
+    return work
+
+
 def bandwidth(data):
     import scipy.optimize  # noqa: F401
 

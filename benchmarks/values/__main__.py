@@ -6,7 +6,11 @@ import sys
 import numpy as np
 import spillover
 from scipy.spatial import cKDTree
+from spillover.analysis.data.design import build, variables
+from spillover.analysis.data.settings import Needs, SampleSettings, Source, VariableSettings
+from spillover.core import Notes
 from spillover.models.kriging.validation import blocks_of
+from spillover.standalone.frames import FrameLayer
 
 from ..papers.comparison import markdown
 from . import data
@@ -33,10 +37,10 @@ def by_gpboost(frame, formula, folds):
     """The same values by gpboost, for each of two smoothnesses: exact where ours is, and else with 20 neighbours."""
     import gpboost
 
-    design = spillover.ols(frame, formula, se="classic")._run.output.tested.test.args[0].fit.design
+    source = Source(FrameLayer(frame, Notes()), SampleSettings(), Needs(), Notes())
+    design = build.build(variables.prepare(source, VariableSettings(formula=formula)), None)
     order, xy = np.argsort(design.sample.rows), frame.get_coordinates().to_numpy()
-    x, y, xy = design.x[order], design.y[order], (xy - xy.mean(axis=0)) / xy.std()
-    xy = xy / xy.std()
+    x, y, xy = design.x[order], design.y[order], (xy - xy.mean(axis=0)) / xy.std(axis=0).max()
     approximation = {"gp_approx": "vecchia", "num_neighbors": 20} if len(frame) > 1_000 else {}
     found = np.empty((2, len(frame)))
     for values, shape in zip(found, (0.5, 1.5)):

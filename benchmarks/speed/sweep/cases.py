@@ -56,6 +56,7 @@ _DEFAULTS = [
     Case("sarar", **_BOTH),
     Case("multilag", links="nearest"),
     Case("auto"),
+    Case("kriging"),
     Case("glm"),
     Case("panel"),
     Case("predict"),
@@ -74,7 +75,11 @@ _SPATIAL_PANEL = Case("panel", **_BOTH).given(spatial="both")
 _HAC = DEFAULT["ols"].given(se="hac")
 _ABSORBING = [DEFAULT[tool].given(absorb=("many", "few")) for tool in ("ols", "glm")]
 _ON_LAYERS = [case for case in _DEFAULTS if case.tool != "compare"]
-_WITH_LINKS = [*(case for case in _ON_LAYERS if case.tool != "bandwidth"), *_LIKELIHOOD, _SPATIAL_PANEL]
+_WITH_LINKS = [
+    *(case for case in _ON_LAYERS if case.tool not in ("bandwidth", "kriging")),
+    *_LIKELIHOOD,
+    _SPATIAL_PANEL,
+]
 _MODELS = [*(DEFAULT[tool] for tool in ("ols", "lag", "error", "sarar", "multilag", "auto", "glm", "panel", "predict"))]
 SPATIAL_MODELS = [
     *(DEFAULT[tool] for tool in ("lag", "error", "sarar", "multilag", "auto")),
