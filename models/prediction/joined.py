@@ -64,11 +64,12 @@ def _put(values: Values, rows: Array, new: Values) -> Values:
     return _like(values, numbers)
 
 
-def join(asked: ModelRows, known: ModelRows) -> Joined:
-    """The rows that are `asked` for beside the `known` ones, in the CRS of those."""
+def join(asked: ModelRows, known: ModelRows, linked: bool) -> Joined:
+    """The rows that are `asked` for beside the `known` ones, in the CRS of those. Neighbours may be `linked`."""
     old, reading = known.sample.reading, asked.sample.reading
     geometry = reading.geometry_in(old.reference) if old.geometry else None
-    if _is_same_layer(asked, known, geometry):
+    is_copy = np.array_equal(asked.outcomes, known.outcomes, equal_nan=True) or (linked and not asked.observed)
+    if is_copy and _has_same_places(known, geometry, reading.count):
         usable = known.sample.rows
         values = {
             v: _put(own, usable, _like(own, _numbers(known.values[v])[usable])) for v, own in asked.values.items()
@@ -92,10 +93,10 @@ def join(asked: ModelRows, known: ModelRows) -> Joined:
     )
 
 
-def _is_same_layer(asked: ModelRows, known: ModelRows, geometry: Geometry | None) -> bool:
-    """Whether the input has the known places and outcomes, row for row. Its regressors may have been edited."""
+def _has_same_places(known: ModelRows, geometry: Geometry | None, count: int) -> bool:
+    """Whether so many rows with this geometry are the known ones, row for row."""
     places = known.sample.geometry
-    if len(asked.outcomes) != len(known.outcomes) or not np.array_equal(asked.outcomes, known.outcomes, equal_nan=True):
+    if count != len(known.outcomes):
         return False
     if places is None or geometry is None:
         return places is geometry

@@ -109,7 +109,7 @@ def _joined(predictor: Predictor, around: Neighbourhood) -> tuple[Joined, Array 
         joined = Joined.of(known)
     else:
         known = _read_known(around.known, predictor, weighing)
-        joined = join(read_rows(source, predictor), known)
+        joined = join(read_rows(source, predictor), known, linked=bool(around.of_lags or around.of_error))
     reading = known.sample.reading
     return joined, reading.fields.numbers(reading.source.name(weighing[0])) if weighing else None
 

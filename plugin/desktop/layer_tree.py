@@ -1,5 +1,6 @@
 """Making sure that the map on the screen is the one whose legend is open."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from qgis.core import QgsProject, QgsSettings
@@ -28,6 +29,14 @@ def put_on_top(layer: Any) -> None:
     if parent.children()[0] is not node:
         parent.insertChildNode(0, node.clone())
         node.parent().removeChildNode(node)
+
+
+def switch_off(layers: Iterable[Any]) -> None:
+    root = QgsProject.instance().layerTreeRoot()
+    ids = {layer.id() for layer in layers}
+    for node in root.findLayers():
+        if node.layerId() in ids:
+            node.setItemVisibilityChecked(False)
 
 
 def reveal(layer: Any, runs: Runs) -> None:

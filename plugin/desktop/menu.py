@@ -73,5 +73,5 @@ def _load_soil() -> None:
 
 
 def _load_sales() -> None:
-    _load_sample("baltimore_houses.gpkg", "Houses to value")
-    _load_sample("baltimore_sales.gpkg", "Sales")
+    _load_sample("baltimore_houses.fgb", "Houses to value")
+    _load_sample("baltimore_sales.fgb", "Sales")

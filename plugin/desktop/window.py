@@ -78,6 +78,9 @@ class Desktop(QObject):
             detail = run.title if run.is_model else run.about
             layer.setName(f"{run.number}. {name}" + (f": {detail}" if detail not in ("", run.subject) else ""))
         maps = run.maps()
+        model = self.runs.get(run.model)
+        if model and "KNOWN" in run.layers:  # whose map would show between the new features
+            layer_tree.switch_off(model.maps())
         for mapped in maps[::-1]:
             layer_tree.put_on_top(mapped)
         if maps:

@@ -34,6 +34,8 @@ def _absolute(path: str) -> str:
 def commands(tool: Tool, layers: Mapping[str, str]) -> list[tuple[str, str]]:
     """For each headless front end, in each of this system's shells: the shell's name, and the command."""
     values = recorded(tool, layers)
+    # Other parameters apply only if a raster is asked for.
+    values |= {p.key: f"{p.name}.tif" for p in tool.parameters() if p.kind == "file_out" and p.is_raster}
     plain, qgis = ["spillover", tool.name], [qgis_process(), "run", f"spillover:{tool.name}"]
     for p in tool.parameters():
         if p.key not in values or not tool.given(p):

@@ -53,6 +53,7 @@ def test_a_fit_serves_as_a_model_with_the_weights_that_it_was_given(fit, frame):
     spread = np.linalg.inv(np.eye(town.n) - lag * town.W)
     new = fit.predict(frame.assign(a=town.q))
     assert new.layer["predicted"].to_numpy() == pytest.approx(spread @ (const + of_a * town.q + of_b * town.b))
+    assert fit.predict(frame.drop(columns="y")).layer["value"].equals(fit.predict(frame.copy()).layer["value"])
     what_if = fit.predict(change_field="a", change=1)
     assert what_if.layer["eff_value"].to_numpy() == pytest.approx(of_a / (1 - lag))
     assert what_if.to_dict() == spillover.predict(frame, model=fit, change_field="a", change=1).to_dict()

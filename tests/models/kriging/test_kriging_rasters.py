@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from pyproj import Transformer
 from samples import said, wkb, write_gpkg
 from scipy.spatial import Delaunay
+from shown import report
 from spillover.core import Cancelled, watched
 
 pytestmark = pytest.mark.both
@@ -111,10 +112,14 @@ def test_a_field_of_the_rasters_name_serves_for_the_fit(run):
 def test_a_grid_in_degrees_crosses_180(run):
     degrees = np.array([179.5, 10]) + (farm.xy - farm.xy.min(axis=0)) / 1_000
     degrees[:, 0] = (degrees[:, 0] + 180) % 360 - 180
-    fit(run, farm.layer(run.folder, "globe", OLD, degrees, "EPSG:4326"), DEPENDENT="y", CELL_SIZE=11_119.508)
+    layer, path = farm.layer(run.folder, "globe", OLD, degrees, "EPSG:4326"), run.folder / "values.tif"
+    page = report(run, "kriging", False, INPUT=layer, DEPENDENT="y", SE="classic", SURFACE=path, CELL_SIZE=11_119.508)
+    assert "--surface=surface.tif" in (run.folder / "report.html").read_text(encoding="utf-8")
     bands, cells, _, crs = rasters.read(run.folder / "values.tif")
     assert crs == 4326 and max(bands.shape) <= 12 and cells[0, 1, 0] - cells[0, 0, 0] == pytest.approx(0.1)
     assert cells[..., 0].min() < 180 < cells[..., 0].max() and np.isfinite(bands).mean() > 0.8
+    shades = page.charts["Raster"].images[0].get_array()[::-1]
+    assert (shades.mask == np.isnan(bands[0])).all() and shades.flat[np.nanargmax(bands[0])] == 6
 
 
 def test_what_the_grid_cannot_have_is_refused_before_the_fit(run, monkeypatch):
@@ -160,7 +165,7 @@ def test_the_manuals_examples_by_qgis_process(tmp_path):
     from qgis.core import QgsRasterLayer
 
     data, model, zinc, valued = TRACTS.parent, tmp_path / "model.json", tmp_path / "zinc.tif", tmp_path / "valued.gpkg"
-    sales = data / "baltimore_sales.gpkg"
+    sales = data / "baltimore_sales.fgb"
     for tool, parameters in (
         (
             "kriging",
@@ -172,9 +177,30 @@ def test_the_manuals_examples_by_qgis_process(tmp_path):
             },
         ),
         ("kriging", {"INPUT": sales, "FORMULA": "log(PRICE) ~ NBATH + log(SQFT) + log(LOTSZ)", "RESULTS": model}),
-        ("predict", {"INPUT": data / "baltimore_houses.gpkg", "MODEL": model, "KNOWN": sales, "OUTPUT": valued}),
+        ("predict", {"INPUT": data / "baltimore_houses.fgb", "MODEL": model, "KNOWN": sales, "OUTPUT": valued}),
     ):
         subprocess.run(command(tool, parameters), check=True, capture_output=True)
     layer, table = QgsRasterLayer(str(zinc)), columns(valued)
     assert layer.renderer().type() == "singlebandpseudocolor" and len(layer.renderer().legendSymbologyItems()) == 7
     assert np.mean((table["value_low"] < table["PRICE"]) & (table["PRICE"] < table["value_high"])) > 0.85
+
+
+@pytest.mark.qgis
+def test_rasters_as_layers_of_the_project_and_as_a_temporary_output(run):
+    from qgis.core import QgsProcessingOutputLayerDefinition, QgsProject, QgsRasterLayer
+
+    path = rasters.write(run.folder / "height.tif", HEIGHT, LEFT, TOP, 50)
+    project, layer = QgsProject.instance(), farm.layer(run.folder, "in", OLD)
+    height = project.addMapLayer(QgsRasterLayer(str(path), "Heights"))
+    for given in ([height], height.id()):
+        got = fit(
+            run,
+            layer,
+            DEPENDENT="y",
+            RASTERS=given,
+            SURFACE=QgsProcessingOutputLayerDefinition("TEMPORARY_OUTPUT", project),
+        )
+        assert list(got["coefficients"]) == ["const", "height"] and got["parameters"]["RASTERS"] == [str(path)]
+        assert run.context.layerToLoadOnCompletionDetails(run.outputs["SURFACE"]).name == "Predicted y"
+        assert rasters.read(run.outputs["SURFACE"])[2][0] == "value"
+    project.removeMapLayer(height)

@@ -50,6 +50,7 @@ def test_from_soil_samples_to_a_raster(tmp_path):
     value, low, high = (raster.dataProvider().sample(QgsPointXY(179_660, 331_860), band)[0] for band in (1, 2, 3))
     assert low < value < high and value == pytest.approx(np.exp(5.6276536), rel=0.1)  # gstat's, for a rough surface
     iface.zoomToActiveLayer()
+    QgsProject.instance().layerTreeRoot().findLayers()[-1].setItemVisibilityChecked(False)
     picture("kriging_raster")
     choose(panel.maps.choice, "Raster of high ends")
     assert raster.renderer().band() == 3 and raster.name() == "1. High end for zinc: Kriging"
@@ -86,4 +87,5 @@ def test_from_sales_to_valued_houses():
     inside = (column(valued, "value_low") < prices) & (prices < column(valued, "value_high"))
     assert results(record)["accuracy"]["coverage"] == pytest.approx(inside.mean()) and inside.mean() > 0.85
     assert valued.renderer().classAttribute() == "value" and record.answer.startswith("A typical one of the 30")
+    assert [on for _, on, _ in legend()[:2]] == [True, False] and not iface.messageBar().items()
     picture("valued_houses")
