@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple, Protocol
-from xml.etree.ElementTree import Element, ElementTree, SubElement
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..core.arrays import Array
 from .tables import Classes
 
 GEOTIFF = {"compress": "deflate", "predictor": "3", "interleave": "band", "bigtiff": "if_safer"}
+_WRITER = "Spillover"
 _TILE = 1_024  # cells across what is read at once
 
 
@@ -85,18 +86,24 @@ def unreadable(path: str, error: Exception) -> SpilloverError:
     )
 
 
-def style_path(raster: Path) -> Path:
-    """Where QGIS looks for a raster's style."""
-    return raster.with_suffix(".qml")
-
-
-def write_style(raster: Path, classes: Classes) -> None:
-    """Put beside a raster the style in which QGIS opens it: its first band in these classes."""
-    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+def style_of(classes: Classes) -> str:
+    """A QGIS style (QML) that shows a raster's first band in these classes."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology", writtenBy=_WRITER)
+    SubElement(root, "layerGeometryType").text = "4"  # none, so that a vector file of the same name refuses it
     limits = {"classificationMin": repr(classes.breaks[0]), "classificationMax": repr(classes.breaks[-1])}
     kind = {"type": "singlebandpseudocolor", "band": "1", "opacity": "1", "alphaBand": "-1"}
     shader = SubElement(SubElement(SubElement(root, "pipe"), "rasterrenderer", kind | limits), "rastershader")
     ramp = SubElement(shader, "colorrampshader", colorRampType="DISCRETE", classificationMode="3", clip="0")
     for top, colour, label in zip([*map(repr, classes.breaks), "inf"], classes.colours, classes.labels):
         SubElement(ramp, "item", value=top, color=colour, label=label, alpha="255")
-    ElementTree(root).write(style_path(raster), "utf-8")
+    return tostring(root, "unicode")
+
+
+def style_path(raster: str | Path) -> Path:
+    """Where QGIS looks for a raster's style."""
+    return Path(raster).with_suffix(".qml")
+
+
+def has_own_style(raster: str) -> bool:
+    """Whether the user has a style there, which may be that of another layer, and must not be replaced."""
+    return style_path(raster).is_file() and f'writtenBy="{_WRITER}"'.encode() not in style_path(raster).read_bytes()

@@ -39,9 +39,10 @@ class MapStyle:
 
 @dataclass(frozen=True)
 class RasterStyle:
-    """The maps of a raster, one for each band: the layer's `titles` by the names of its styles. All have one legend."""
+    """A raster's maps, one for each band: the layer's `titles` by the names of its styles, and the first's `qml`."""
 
     titles: Mapping[str, str]
+    qml: str
 
 
 @dataclass(frozen=True)

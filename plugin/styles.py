@@ -22,6 +22,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
+from qgis.PyQt.QtXml import QDomDocument
 
 from ..files.tables import Column, MapStyle, RasterStyle, Table
 from ..reporting import colours
@@ -88,10 +89,12 @@ def _only_style(layer: Any, name: str) -> Any:
 
 
 def _add_bands(layer: Any, look: RasterStyle) -> None:
-    """Add a style for each band, in the classes of the style that lies beside the file, and show the first."""
+    """Add a style for each band, all with one legend, and show the first."""
     first, *others = look.titles
     styles = _only_style(layer, first)
-    layer.loadDefaultStyle()
+    document = QDomDocument()
+    document.setContent(look.qml)
+    layer.importNamedStyle(document)
     for band, name in enumerate(others, 2):
         layer.renderer().setBand(band)
         styles.addStyleFromLayer(name)

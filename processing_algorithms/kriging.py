@@ -107,6 +107,6 @@ class Kriging(Tool):
         cells = None
         if self.grid.surface:
             raster.check_regressors(prepared, rasters)
-            cells = grid.cells_of(prepared.sample, self.grid.cell_size, source.layers.get("mask"), rasters)
+            cells = grid.cells_of(prepared.sample, self.grid, rasters)
         model = fit.estimate(build.build(prepared, None), self.variables.smoothness)
         return report.output(model, self.errors, self.outputs.per_feature, cells, rasters)

@@ -18,6 +18,7 @@ from ...core.space.reference import METRES, Reference
 from ...files.layer import Layer
 from ...files.rasters import Grid
 from ...reporting import length_words
+from .settings import GridSettings
 
 _USUAL_CELLS = 60_000, 1_000_000  # by default, for few features and for many
 _MOST_ADOPTED = 1_000_000  # cells, up to which a regressor's own grid is the default
@@ -26,12 +27,16 @@ _ROUND = np.array([1, 2, 2.5, 5, 10])
 
 @dataclass(frozen=True)
 class Cells:
-    """A `grid`, and which of its cells are `inside` the area (rows × columns). Their `size` is in this `unit`."""
+    """A `grid`, and which of its cells are `inside` the area (rows × columns). Their `size` is in this `unit`.
+
+    The raster goes to the `path`.
+    """
 
     grid: Grid
     inside: Array
     size: float
     unit: str
+    path: str
 
 
 class _Spacing(NamedTuple):
@@ -41,8 +46,9 @@ class _Spacing(NamedTuple):
     corner: Array
 
 
-def cells_of(sample: Sample, cell_size: float | None, mask: Layer | None, rasters: Mapping[str, str]) -> Cells:
+def cells_of(sample: Sample, settings: GridSettings, rasters: Mapping[str, str]) -> Cells:
     """The cells for this sample. They line up with those of a regressor that has their size."""
+    cell_size, mask = settings.cell_size, sample.source.layers.get("mask")
     reference, shapes = sample.reading.reference, _area(sample, mask)
     boxes = geos.bounds(shapes)
     low, high = boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)
@@ -75,8 +81,8 @@ def cells_of(sample: Sample, cell_size: float | None, mask: Layer | None, raster
         inside[row, column] = True
     elif not inside.any():
         raise SpilloverError(f"No cell of {length_words(scale * size, unit)} has its middle in MASK. Lower CELL_SIZE.")
-    sample.notes.settled["CELL_SIZE"] = float(f"{scale * size:.15g}")
-    return Cells(grid, inside, float(f"{scale * size:.15g}"), unit)
+    length = sample.notes.settled["CELL_SIZE"] = float(f"{scale * size:.15g}")
+    return Cells(grid, inside, length, unit, str(settings.surface))
 
 
 def _rounded(length: float) -> float:

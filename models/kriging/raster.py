@@ -16,8 +16,8 @@ from ...analysis.data.sample import Sample
 from ...core import Notes, SpilloverError, clipped, listing, stage, steps
 from ...core.arrays import Array, slices
 from ...core.surface.margins import Margins
-from ...files.rasters import write_style
-from ...files.tables import Classes, RasterStyle
+from ...files.rasters import has_own_style, style_of, style_path
+from ...files.tables import RasterStyle
 from ...files.values import model_matrix
 from ...files.values.columns import Categories
 from ...files.values.fields import Fields
@@ -109,7 +109,8 @@ class Surface:
             bands[:, rows[mapped.rows], columns[mapped.rows]] = mapped.values
         return np.where(np.isfinite(bands), bands, np.nan), mapped
 
-    def write(self, classes: Classes, path: Path) -> None:
+    def write(self, style: str | None, path: Path) -> None:
+        """Write the raster, and any style beside it."""
         grid, inside = self.cells.grid, self.cells.inside
 
         def strips() -> Iterator[tuple[int, Array]]:
@@ -117,7 +118,8 @@ class Surface:
                 yield rows.start, self.bands(inside[rows], rows.start)[0]
 
         self.sample.source.require_rasters().write(path, grid, _BANDS, strips())
-        write_style(path, classes)
+        if style:
+            style_path(path).write_text(style, encoding="utf-8")
 
 
 def part(surface: Surface, outcome: str) -> Part:
@@ -140,6 +142,11 @@ def part(surface: Surface, outcome: str) -> Part:
     )
     titles = {"Raster of values": f"Predicted {outcome}"}
     titles |= {f"Raster of {end} ends": f"{end.capitalize()} end for {outcome}" for end in ("low", "high")}
+    is_styled = has_own_style(cells.path)
+    if is_styled:
+        surface.sample.notes.remark(
+            f"{style_path(cells.path).name} was kept, so the raster has no style file of its own."
+        )
     caption = "The raster's first band, with a dot for each feature. Its other two bands have each cell's 95% interval."
     return Part(
         {"raster": {"columns": grid.columns, "rows": grid.rows, "cell_size": cells.size, "bands": _BANDS}},
@@ -147,8 +154,8 @@ def part(surface: Surface, outcome: str) -> Part:
         figures=lambda: [
             maps.raster_map(surface.sample, grid, bands[0], step, classes, f"Predicted {outcome}", caption)
         ],
-        files={"surface": partial(surface.write, classes)},
-        rasters={"surface": RasterStyle(titles)},
+        files={"surface": partial(surface.write, None if is_styled else style_of(classes))},
+        rasters={"surface": RasterStyle(titles, style_of(classes))},
         leading=1,
     )
 

@@ -15,6 +15,7 @@ from ...core.arrays import Array
 from ...core.space.geometry import Geometry
 from ...files.layer import MemoryLayer
 from ...files.values.columns import Categories
+from ...files.values.field_names import similar_fields
 from ...files.values.fields import Fields
 from ...files.values.formula import Variable
 from ...files.values.model_matrix import Values
@@ -128,21 +129,31 @@ def _stacked(old: Reading, new: Reading, geometry: Geometry | None, added: Array
     source = old.source
     ids = [source.id_field(), *map(source.id_field, old.files.values())]
     values = {}
-    for name in dict.fromkeys([*filter(None, ids), *source.group_fields]):
-        own, other = old.fields.values[name], new.fields.values.get(name, np.full(new.count, None))
-        kind = (
-            float
-            if object not in (own.dtype, other.dtype) and max(np.nanmax(own), np.nanmax(other)) < 2**53
-            else object
+    for name in dict.fromkeys(filter(None, ids)):
+        spelt = next(iter(similar_fields(name, list(new.fields.values))), None)
+        values[name] = np.array(
+            [*old.ids(name), *np.array(new.ids(spelt) if spelt else [""] * new.count)[added]], object
         )
-        values[name] = np.concatenate([own.astype(kind), other[added].astype(kind)])
+    for name in source.group_fields:
+        values[name] = _groups(old.fields.categories(name), new.fields.categories(new.source.name(name)), added)
     for name in source.names(source.settings.fields):
         values[name] = np.r_[old.fields.numbers(name), new.fields.numbers(new.source.name(name))[added]]
     settings = replace(source.settings, coordinates=())
     source = replace(source, layer=MemoryLayer(values=values), settings=settings, sampled={}, notes=new.source.notes)
     together = old.geometry.followed_by(geometry.of_rows(added)) if old.geometry and geometry else None
-    fields = Fields(values, source.notes, settings.no_data)
+    fields = Fields(values, source.notes)
     return Reading(source, old.count + len(added), fields, together, old.reference, old.files, None)
+
+
+def _groups(old: Categories, new: Categories, added: Array) -> Array:
+    """A number for the group of each known row and of each added one, or NaN. 007 and 7 are one group."""
+    numbers: dict[str, int] = {}
+
+    def numbered(of: Categories) -> Array:
+        names = (level.lstrip("0") if level.isdigit() else level for level in of.levels)
+        return np.array([*(numbers.setdefault(name, len(numbers)) for name in names), np.nan])[of.codes]
+
+    return np.r_[numbered(old), numbered(new)[added]]
 
 
 def among_known(predictor: Predictor, joined: Joined, joined_rows: NewRows, sample: Sample) -> Predictor:

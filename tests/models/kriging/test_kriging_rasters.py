@@ -103,8 +103,10 @@ def test_a_raster_and_a_mask_in_degrees_and_predictions_from_the_same_raster(run
 @pytest.mark.standalone
 def test_a_field_of_the_rasters_name_serves_for_the_fit(run):
     layer, other = farm.layer(run.folder, "in", OLD), rasters.write(run.folder / "A.tif", 100 * HEIGHT, LEFT, TOP, 50)
+    (run.folder / "values.qml").write_text("the user's own")
     got, plain = fit(run, layer, FORMULA="y ~ a", RASTERS=[other]), fit(run, layer, FORMULA="y ~ a", SURFACE="")
     assert_allclose(table_of(got), table_of(plain))
+    assert (run.folder / "values.qml").read_text() == "the user's own" and "values.qml was kept" in said(got)
     assert "Field a and A.tif disagree" in said(got) and "outside the features' values of a" in said(got)
 
 
@@ -162,9 +164,9 @@ def test_a_run_that_is_cancelled_between_two_strips_leaves_the_earlier_raster(tm
 
 @pytest.mark.qgis
 def test_the_manuals_examples_by_qgis_process(tmp_path):
-    from qgis.core import QgsRasterLayer
+    from qgis.core import QgsRasterLayer, QgsVectorLayer
 
-    data, model, zinc, valued = TRACTS.parent, tmp_path / "model.json", tmp_path / "zinc.tif", tmp_path / "valued.gpkg"
+    data, model, zinc, valued = TRACTS.parent, tmp_path / "model.json", tmp_path / "zinc.tif", tmp_path / "zinc.gpkg"
     sales = data / "baltimore_sales.fgb"
     for tool, parameters in (
         (
@@ -182,6 +184,7 @@ def test_the_manuals_examples_by_qgis_process(tmp_path):
         subprocess.run(command(tool, parameters), check=True, capture_output=True)
     layer, table = QgsRasterLayer(str(zinc)), columns(valued)
     assert layer.renderer().type() == "singlebandpseudocolor" and len(layer.renderer().legendSymbologyItems()) == 7
+    assert QgsVectorLayer(str(valued)).renderer().type() == "singleSymbol"  # though it has the raster's name
     assert np.mean((table["value_low"] < table["PRICE"]) & (table["PRICE"] < table["value_high"])) > 0.85
 
 

@@ -139,7 +139,7 @@ def test_a_weights_file_must_list_the_new_rows(run):
 def test_absorbed_effects_come_from_the_known_rows(run):
     levels = np.where(np.arange(farm.n) == 129, 99, farm.FIELDS["g"])
     value = Valuer(run, "ols", ABSORB=["g"])
-    got, table = value(layer=farm.layer(run.folder, "new", NEW, g=levels))
+    got, table = value(layer=farm.layer(run.folder, "new", NEW, without=["g"], G=np.char.zfill(levels.astype(str), 3)))
     full, flat = np.column_stack([x[:, 1:], np.eye(7)[farm.FIELDS["g"]]]), {"range": 1, "share": 0, "smoothness": 0.5}
     values, variances = dense_surface.krige(xy[OLD], full[OLD], y[OLD], flat, xy[NEW], full[NEW])
     others, of_others = dense_surface.left_out(xy[OLD], full[OLD], y[OLD], flat)
