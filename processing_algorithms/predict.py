@@ -53,7 +53,7 @@ class Predict(Tool):
         "EFFECT_MEAN": Headline("Mean effect per feature", "change/mean"),
         "EFFECT_VALUE": Headline("Sum of the effect, in the outcome's units", "in_units/all/total"),
         "AFFECTED": Headline("Other features that are affected", "in_units/affected/features"),
-        "RMSE": Headline("Root mean squared error at new features", "accuracy/rmse"),
+        "RMSE": Headline("Root mean squared error, where the outcome is known", "accuracy/rmse"),
     }
 
     model: str = parameter(

@@ -20,10 +20,10 @@ from .saved_design import Origin, ParsedDesign
 def are_new(rows: ModelRows, predictor: Predictor, origin: Origin) -> bool:
     """Whether the rows are not those that the model was fitted on, nor a copy of them that is edited or reprojected."""
     sample, source = rows.sample, rows.sample.source.layer.source
-    if sample.reading.count != origin.rows:
-        return True
-    if not origin.fingerprint or (source and source == origin.parameters.get("INPUT")):
+    if source and source == origin.parameters.get("INPUT") and sample.reading.count <= origin.rows:
         return False
+    if sample.reading.count != origin.rows or not origin.fingerprint:
+        return sample.reading.count != origin.rows
     observed = sample.rows[np.isfinite(rows.outcomes[sample.rows])]
     if (
         len(observed)

@@ -53,7 +53,7 @@ class Predicted:
     """A prediction on a layer. There are `misses`, observed less predicted, if the layer has the outcome.
 
     `own` has the values for the rows' own outcomes, which are the prediction unless they were `valued` from known rows.
-    New rows that have the outcome show their `accuracy`.
+    Rows that have the outcome show their `accuracy`, which is flattered unless they `are_new`.
     """
 
     sample: Sample
@@ -65,6 +65,7 @@ class Predicted:
     own: Values
     valued: Valued | None
     accuracy: Accuracy | None
+    are_new: bool
 
 
 class Surroundings(NamedTuple):
@@ -120,8 +121,8 @@ def predict(
         effect = effect_of(predictor, prediction, own.middle, replace(rows, values=after), chosen)
         shown.append(own.middle + effect.values)
     checks.warn_of_negatives(sample, design, shown, asked.outcomes)
-    tested = accuracy(outcomes, own, design.undoing) if are_new else None
-    return Predicted(sample, prediction, misses, counts, effect, best, own, valued, tested)
+    tested = accuracy(outcomes, own, design.undoing) if has_known or not (change or asked.has_blanks) else None
+    return Predicted(sample, prediction, misses, counts, effect, best, own, valued, tested, are_new)
 
 
 def _among_themselves(
@@ -149,7 +150,7 @@ def _valued(
 ) -> Valued | None:
     """The rows' values from the known ones, if any are known. A model that cannot do without is refused."""
     design, notes = predictor.design, asked.sample.notes
-    is_own_layer = not are_new and np.isfinite(asked.outcomes).any()
+    is_own_layer = not are_new and asked.observed and len(asked.outcomes) == origin.rows
     if surroundings.has_known or (design.absorbed and is_own_layer):
         return valuing.value(asked.sample, predictor, origin, surroundings.around())
     refusal = f"{predictor.needs_known}. {_GIVE_KNOWN}" if predictor.needs_known else ""

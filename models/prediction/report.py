@@ -100,8 +100,11 @@ def _accuracy(predicted: Predicted, outcome: str) -> Part:
     if tested is None:
         return Part()
     finding = f"At the {counted(tested.features, 'feature')} whose {outcome} is known, the values {tested.words}."
-    more = ("No feature's own outcome has a part in its value.",)
-    section = Section("Accuracy", ["Features", *COLUMNS], [[f"{tested.features:,}", *tested.cells]], (), more)
+    if predicted.valued:
+        finding += " Each was valued without its own outcome."
+    elif not predicted.are_new:
+        finding += " The model was fitted on them, so it may do worse at others."
+    section = Section("Accuracy", ["Features", *COLUMNS], [[f"{tested.features:,}", *tested.cells]], ())
     return Part({"accuracy": tested}, [finding], lambda: [section])
 
 

@@ -95,7 +95,9 @@ def test_predict(run, tmp_path):
     effect = np.linalg.solve(np.eye(n) - lag * W, -2 * slope * (q > 1))
     sums = {"EFFECT_TOTAL": effect.sum(), "EFFECT_ELSEWHERE": effect[q <= 1].sum(), "EFFECT_VALUE": effect.sum()}
     affected = np.sum(np.abs(effect[q <= 1]) > np.abs(effect[q > 1]).mean() / 100)
-    assert_offers(run, N=n, EFFECT_MEAN=effect.mean(), AFFECTED=affected, **sums)
+    assert_offers(run, N=n, EFFECT_MEAN=effect.mean(), AFFECTED=affected, RMSE=None, **sums)
+    misses = run.layer("predict", INPUT=layer, MODEL=model)[1]["pred_error"]
+    assert run.outputs["RMSE"] == pytest.approx(np.sqrt(np.mean(misses**2)))
 
 
 @pytest.mark.parametrize("tool", ["weights", "distances", "inspect"])

@@ -6,7 +6,7 @@ import farm
 import numpy as np
 import pytest
 from farm import OLD
-from fronts import TRACTS, table_of
+from fronts import IN_QGIS, TRACTS, table_of
 from numpy.testing import assert_allclose
 from samples import points, said, write_gpkg
 from scipy import linalg, stats
@@ -30,6 +30,9 @@ def test_the_meuse_as_in_nlme_and_gstat(run):
     surface = [got["surface"][key] for key in ("range", "share", "smoothness", "variance")]
     assert_allclose(surface, [192.5141, 0.753655, 0.5, 0.1977375], rtol=1e-5)
     assert got["validation"]["near"]["model_scale"]["rmse"] == pytest.approx(0.3757027, rel=1e-5)
+    if IN_QGIS:
+        offered = [run.outputs[key] for key in ("RANGE", "SHARE", "RMSE_NEAR")]
+        assert offered == [*surface[:2], got["validation"]["near"]["rmse"]]
     places = points([(179_660, 331_860), (178_820, 330_740)])
     new = write_gpkg(run.folder / "new.gpkg", {"dist": [0.124805, 0.0373395]}, places, "EPSG:28992")
     table = run.layer("predict", INPUT=new, MODEL=model, KNOWN=MEUSE)[1]
