@@ -80,6 +80,8 @@ def join(asked: ModelRows, known: ModelRows, linked: bool) -> Joined:
         raise SpilloverError(
             "INPUT has no geometry, so its rows have no place among KNOWN. Give its COORDINATES fields."
         )
+    if geometry and not np.isfinite(geometry.centres[asked.sample.rows]).all():
+        raise SpilloverError("Some features of INPUT lie off the map of KNOWN. Check that each has the right CRS.")
     of_input = _twins(asked, known, geometry)
     added = np.flatnonzero(of_input < 0)
     of_input[added] = old.count + np.arange(len(added))
@@ -87,11 +89,8 @@ def join(asked: ModelRows, known: ModelRows, linked: bool) -> Joined:
     outcomes = np.r_[known.outcomes, np.full(len(added), np.nan)]
     stacked = _stacked(old, reading, geometry, added)
     rows = np.union1d(known.sample.rows[np.isfinite(known.outcomes[known.sample.rows])], of_input[asked.sample.rows])
-    if stacked.geometry:
-        rows = rows[np.isfinite(stacked.geometry.centres[rows]).all(axis=1)]
-    return Joined(
-        arrange(stacked, rows, {}, [*as_numbers(values.values()), outcomes]), values, outcomes, of_input, False
-    )
+    sample = arrange(stacked, rows, {}, [*as_numbers(values.values()), outcomes])
+    return Joined(sample, values, outcomes, of_input, False)
 
 
 def _has_same_places(known: ModelRows, geometry: Geometry | None, count: int) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -67,19 +68,7 @@ def value(sample: Sample, predictor: Predictor, origin: Origin, around: Neighbou
             " and every variable, and at least 2 are needed."
         )
 
-    def matrices(settings: NeighbourSettings, divisors: list[float]) -> list[Weights]:
-        try:
-            return scaled_as_fitted(
-                toward_known(joined.sample, np.isfinite(outcomes), settings, sample.notes), settings, divisors
-            )
-        except SpilloverError as error:
-            if joined.is_input or not settings.files:
-                raise
-            raise SpilloverError(
-                f"The model's neighbours are in a file, which must list both the KNOWN and the new features. {error}"
-                " Give such a file as WEIGHTS, or fit the model with a rule for NEIGHBOURS."
-            ) from None
-
+    matrices = partial(_toward_known, joined, np.isfinite(outcomes), sample.notes)
     of_lags = matrices(around.of_lags, origin.divisors) if around.of_lags else []
 
     def of_error() -> Weights:
@@ -90,13 +79,35 @@ def value(sample: Sample, predictor: Predictor, origin: Origin, around: Neighbou
     if valuation.effects is not None:
         rows = replace(rows, effects=valuation.effects)
     stage("Intervals", 0.3)
-    at, guess = joined.positions(sample), valuation.guess
-    values = Values(*(np.where(at < 0, np.nan, each[at]) for each in _with_intervals(joined, valuation, known, at)))
-    errors = (
-        None if valuation.variance is None else np.where(at < 0, np.nan, guess.spreads[at] * valuation.variance**0.5)
-    )
+    at, errors = joined.positions(sample), None
+
+    def of_input(values: Array) -> Array:
+        return np.where(at < 0, np.nan, values[at])
+
+    values = Values(*map(of_input, _with_intervals(joined, valuation, known, at)))
+    if valuation.variance is not None:
+        errors = of_input(valuation.guess.spreads * valuation.variance**0.5)
     remote, extreme = flagged(sample, predictor, rows, valuation, known, at)
     return Valued(values, errors, len(known.rows), valuation.informed, remote, extreme, joined, rows)
+
+
+def _toward_known(
+    joined: Joined, known: Array, notes: Notes, settings: NeighbourSettings, divisors: list[float]
+) -> list[Weights]:
+    """The model's matrices on the joined layer. Any doubts about a weights file go to the run's `notes`."""
+    unshown = joined.sample.notes.warnings
+    before = len(unshown)
+    try:
+        raw = toward_known(joined.sample, known, settings, notes)
+    except SpilloverError as error:
+        if joined.is_input or not settings.files:
+            raise
+        raise SpilloverError(
+            f"The model's neighbours are in a file, which must list both the KNOWN and the new features. {error}"
+            " Give such a file as WEIGHTS, or fit the model with a rule for NEIGHBOURS."
+        ) from None
+    notes.warnings.extend(text for text in unshown[before:] if text not in notes.warnings)
+    return scaled_as_fitted(raw, settings, divisors)
 
 
 def _joined(predictor: Predictor, around: Neighbourhood) -> tuple[Joined, Array | None]:

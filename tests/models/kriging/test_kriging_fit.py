@@ -88,32 +88,19 @@ def test_far_validation_leaves_out_compact_tenths(run):
         assert found["far"]["rmse"] == pytest.approx(
             np.sqrt(np.mean((y - values) ** 2)), rel=0.03 if surface["share"] else 1e-9
         )
+        assert 0.9 < found["near"]["coverage"] < 0.99 and 0.88 < found["far"]["coverage"] <= 1
     assert got["validation"]["near"]["rmse"] < got["validation"]["far"]["rmse"]
 
 
-def test_default_errors_are_calibrated_on_whitened_rows_and_guarded(run):
-    got = fit(run, SE="auto", TEST="a = 0.8")[0]
+def test_default_errors_are_calibrated_on_whitened_rows_and_wider_where_the_slope_has_a_pattern(run):
+    patterned = farm.y + farm.b * np.sin(farm.xy[:, 0] / 120)
+    got = fit(run, layer=farm.layer(run.folder, "in", OLD, y=patterned), SE="auto", TEST="a = 0.8")[0]
     root = linalg.inv(linalg.sqrtm(dense_surface.covariance(xy, got["surface"])).real)
     white = root @ (x - np.r_[0, x.mean(axis=0)[1:]])
-    se, df = dense_calibration.calibrated(xy, root @ y, white, np.eye(3)[1:])
-    margins = se * stats.t.ppf(0.975, df)
-    ours = (table_of(got, "high") - table_of(got))[1:]
-    assert got["se"] == "calibrated" and (ours > margins * (1 - 1e-6)).all() and (ours < 1.3 * margins).all()
+    se, df = dense_calibration.calibrated(xy, root @ patterned[OLD], white, np.eye(3)[1:])
+    ratios = (table_of(got, "high") - table_of(got))[1:] / (se * stats.t.ppf(0.975, df))
+    assert got["se"] == "calibrated" and ratios[0] == pytest.approx(1, rel=1e-5) and 1.02 < ratios[1] < 1.5
     assert got["tests"]["restrictions"][0]["high"] == pytest.approx(got["coefficients"]["a"]["high"] - 0.8)
-
-
-def test_the_guard_widens_the_interval_where_the_slope_itself_has_a_pattern():
-    from spillover.core.calibration.atlas import Atlas
-    from spillover.core.calibration.shocks import Shocks
-    from spillover.core.calibration.variance import Calibration
-    from spillover.core.estimators.linear import linear_fit
-    from spillover.core.space.index import Space
-    from spillover.core.space.metrics import Metric
-
-    shocks, z = Shocks(Atlas(Space(xy, Metric()))), x[:, :2]
-    regression = linear_fit(z[:, 1] * np.sin(xy[:, 0] / 120) + 0.1 * x[:, 2], z)
-    plain, guarded = (Calibration(shocks, regression, z, guard).of(np.eye(2)[1:]).margins for guard in (False, True))
-    assert guarded > 1.1 * plain
 
 
 def test_with_no_dependence_it_is_least_squares(run):

@@ -132,6 +132,7 @@ def test_a_weights_file_must_list_the_new_rows(run):
     value = Valuer(run, "sarar", WEIGHTS=gwt("old.gwt", whole[:KNOWN, :KNOWN]))
     w = whole[:, OLD] / whole[:, OLD].sum(axis=1, keepdims=True)
     assert_allclose(value(WEIGHTS=gwt("all.gwt", whole))[1]["value"], by_hand(value.fit, w[NEW], w[OLD]))
+    assert "does not seem to fit" in said(value(name="wrong", WEIGHTS=gwt("wrong.gwt", whole[::-1, ::-1]))[0])
     new = farm.layer(run.folder, "again", NEW)
     run.refuses("must list both the KNOWN and the new", "predict", INPUT=new, MODEL=value.model, KNOWN=value.known)
 
@@ -150,6 +151,13 @@ def test_absorbed_effects_come_from_the_known_rows(run):
     )
     assert table["outside"].tolist() == ["no"] * 19 + ["values"] and "No known feature shares its g" in said(got)
     run.refuses("absorbed effects .* Give KNOWN", "predict", INPUT=run.folder / "new.gpkg", MODEL=value.model)
+
+
+def test_an_unseen_level_has_room_for_any_effect(run):
+    strong = y + 5 * farm.FIELDS["g"]
+    value = Valuer(run, "ols", known=farm.layer(run.folder, "known", OLD, y=strong), ABSORB=["g"])
+    table = value(layer=farm.layer(run.folder, "new", NEW, y=strong, g=np.full(farm.n, 99)))[1]
+    assert ((table["value_low"] < strong[NEW]) & (strong[NEW] < table["value_high"])).mean() >= 0.9
 
 
 def test_a_spatial_error_on_its_bound_withholds_no_value(run):
