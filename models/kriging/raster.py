@@ -131,11 +131,10 @@ def part(surface: Surface, outcome: str) -> Part:
         step -= 1
     bands, mapped = surface.bands(cells.inside[::step, ::step], step=step)
     _check_cells(surface, mapped, int(cells.inside[::step, ::step].sum()))
-    values, low, high = mapped.values
+    values = mapped.values.middle
     classes, size = colours.by_quantile(values), length_words(cells.size, cells.unit)
     least, most = (number(float(end), 3) for end in np.quantile(values, [0.05, 0.95]))
-    middle = np.argsort(values)[len(values) // 2]
-    typical, lower, upper = (number(float(each[middle]), 3) for each in (values, low, high))
+    typical, lower, upper = mapped.values.typical()
     finding = (
         f"On the raster, whose cells are {size} across, {outcome} is from {least} to {most} in nine cells of ten. A"
         f" typical cell has {typical}, where a new sample would lie between {lower} and {upper}."

@@ -25,13 +25,14 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
     """The prediction of this kind of `model`. The `rule` says where its neighbours came from."""
     sample, prediction, effect, best = predicted.sample, predicted.prediction, predicted.effect, predicted.best
     response, undo, outcome = predictor.design.response.name, predictor.design.undoing, _outcome(predictor, sample)
-    style = MapStyle("Prediction", f"Predicted {outcome}", colours.by_quantile, first=not (effect or best.fills_some))
+    shows_filled = best.fills_some and (undo.plain or predicted.valued is None)  # as that is on the model's scale
+    style = MapStyle("Prediction", f"Predicted {outcome}", colours.by_quantile, first=not (effect or shows_filled))
     own, is_expected = predicted.own.undone(undo), undo.plain and predicted.valued is None
     expected = residuals.predicted(prediction.values, style if is_expected else None)
     value = Field("value", "Prediction, in the outcome's units", own.middle, None if is_expected else style)
     filled = Field("pred_best", "Outcome, with the missing ones filled in", best.values)
     shown, legend, about = expected if is_expected else value, "Prediction", response
-    if best.fills_some:
+    if shows_filled:
         style = MapStyle("Observed or filled in", f"{response}, filled in", colours.by_quantile, first=not effect)
         shown = filled = replace(filled, style=style)
         legend = style.name
@@ -87,8 +88,7 @@ def _answer(predicted: Predicted, predictor: Predictor, outcome: str) -> str:
     rows = np.flatnonzero(np.isfinite(own.low) & (best.lacking | (not best.fills_some)))
     if not len(rows):
         return ""
-    typical = rows[np.argsort(own.middle[rows], kind="stable")[len(rows) // 2]]
-    middle, low, high = (number(float(each[typical]), 3) for each in own)
+    middle, low, high = own.at(rows).typical()
     lead = f"A typical one of the {len(rows):,} features" if len(rows) > 1 else "The feature"
     if best.fills_some:
         lead += " that lack the outcome" if len(rows) > 1 else " that lacks the outcome"
@@ -156,7 +156,7 @@ def _filling(predicted: Predicted, predictor: Predictor) -> Part:
     return Part(
         {"filled": {"features": best.missing, "from_neighbours": best.informed}},
         [f"The field pred_best has {response}, filled in {where} from the regressors {how}"],
-        references=[references.BEST_PREDICTION] if best.informed else [],
+        references=[references.BEST_PREDICTION] if best.informed and predicted.prediction.fill else [],
     )
 
 

@@ -35,6 +35,13 @@ class Values(NamedTuple):
         ends = undo(self.low), undo(self.high)
         return Values(undo(self.middle), np.minimum(*ends), np.maximum(*ends))
 
+    def typical(self) -> list[str]:
+        """The value and the ends, as text, of a row that is middling in its value, and among such rows in its width."""
+        order = np.argsort(self.middle, kind="stable")
+        middling = order[9 * len(order) // 20 : 11 * len(order) // 20 + 1]
+        row = middling[np.argsort((self.high - self.low)[middling], kind="stable")[len(middling) // 2]]
+        return [number(float(column[row]), 3) for column in self]
+
     def at(self, rows: Array) -> Values:
         return Values(*(column[rows] for column in self))
 
@@ -79,7 +86,7 @@ class Accuracy:
         return [number(self.mae), number(self.rmse), "" if self.coverage is None else f"{self.coverage:.1%}"]
 
 
-COLUMNS = ["Mean error", "Root mean squared error", "In their 95% interval"]
+COLUMNS = ["Mean absolute error", "Root mean squared error", "In their 95% interval"]
 
 
 def accuracy(outcomes: Array, values: Values, undo: Undoing) -> Accuracy | None:
