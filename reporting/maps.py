@@ -24,11 +24,7 @@ def _centres(sample: Sample) -> Array:
     """The centres to draw (n × 2), with points on both sides of 180° brought together."""
     assert sample.geometry is not None
     xy = sample.geometry.centres[sample.rows]
-    if (
-        sample.reading.reference.degrees
-        and sample.geometry.shapes is None
-        and np.ptp(xy[:, 0] % 360) < np.ptp(xy[:, 0]) - 90
-    ):
+    if sample.geometry.shapes is None and sample.straddles_180:
         xy[:, 0] %= 360
     return xy
 

@@ -130,6 +130,14 @@ class Sample:
         return self.ruler
 
     @cached_property
+    def straddles_180(self) -> bool:
+        """Whether the features lie on both sides of 180°, so that longitudes from 0 to 360 bring them together."""
+        if self.geometry is None or not self.reading.reference.degrees:
+            return False
+        longitudes = self.geometry.centres[self.rows, 0]
+        return bool(np.ptp(longitudes % 360) < np.ptp(longitudes) - 90)
+
+    @cached_property
     def atlas(self) -> Atlas:
         places, positions = self.places, None
         space = places.require_ruler("calibrated tests need").space

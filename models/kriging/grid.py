@@ -115,11 +115,7 @@ def _spacings(sample: Sample, rasters: Mapping[str, str]) -> list[_Spacing]:
 
 def _joined(sample: Sample, xy: Array) -> Array:
     """The points, with longitudes from 0 to 360 if the features lie on both sides of 180°."""
-    assert sample.geometry is not None
-    x = sample.geometry.centres[sample.rows, 0]
-    if sample.reading.reference.degrees and np.ptp(x % 360) < np.ptp(x) - 90:
-        return np.column_stack([xy[:, 0] % 360, xy[:, 1]])
-    return xy
+    return np.column_stack([xy[:, 0] % 360, xy[:, 1]]) if sample.straddles_180 else xy
 
 
 def _centres(sample: Sample) -> Array:
@@ -138,7 +134,7 @@ def _area(sample: Sample, mask: Layer | None) -> Array:
     if of_mask is None or of_mask.shapes is None or of_mask.dimension < 2:
         raise SpilloverError("MASK has no polygons. Give the outline of the area to map, or leave it empty.")
     shapes = of_mask.shapes[np.isfinite(of_mask.centres[:, 0])]
-    if sample.reading.reference.degrees:
+    if sample.straddles_180:
         shapes = geos.moved(shapes[geos.dimensions(shapes) == 2], lambda xy: _joined(sample, xy))
     boxes, centres = geos.bounds(shapes), _centres(sample)
     low, high, width = centres.min(axis=0), centres.max(axis=0), np.ptp(centres, axis=0).max()
