@@ -17,7 +17,7 @@ from ..prediction.values import interval_fields, of_medians
 from ..regression import coefficients, diagnostics, overview, restrictions, wording
 from ..regression.estimates import under
 from ..regression.findings import Findings
-from ..regression.plots import Axis
+from ..regression.plots import measurement_axis
 from . import least_squares, raster, surface, validation
 from .fit import KrigingFit
 from .grid import Cells
@@ -46,10 +46,9 @@ def output(
 
     measures = _measures(model)
     facts = overview.facts(measures, {"pseudo_r2": "Pseudo-R², with the surface"})
-    axis = Axis("Standard deviations of the outcome per standard deviation of the term", design.working_y.std())
     parts = [
         overview.part("kriging", f"{_TITLE}, by {fit.method.label}", estimates, facts),
-        coefficients.part(estimates, textbook, axis),
+        coefficients.part(estimates, textbook, measurement_axis(design)),
         found.part() if design.regressors else Part(),
         restrictions.part(estimates, settings.test),
         least_squares.part(found, plain),

@@ -14,7 +14,7 @@ from ...reporting import Part, RunOutput
 from ..regression import coefficients, findings, overview, regimes, restrictions, spillovers, wording
 from ..regression.diagnostics import check_independence, correlated
 from ..regression.findings import Findings, Objection
-from ..regression.plots import Axis
+from ..regression.plots import measurement_axis
 from ..regression.statements import Verdict
 from . import diagnostics, goodness, local_fields, spatial_terms
 from .fit import LinearModel
@@ -94,7 +94,7 @@ def estimate_parts(
     The `objection` is why ordinary errors would mislead here, if the cause is dependence.
     """
     estimates, lags, outcome = inferred.estimates, inferred.lags, wording.of_measurement(model.design)
-    axis = Axis("Standard deviations of the outcome per standard deviation of the term", model.design.working_y.std())
+    axis = measurement_axis(model.design)
     if model.withheld:
         finding = "The model did not settle, so the effects of the variables cannot be read from it. See the warnings."
         effects = [Part({"withheld": model.withheld}, [finding])]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analysis.data.design.design import Kind
+from ...analysis.data.design.design import Design, Kind
 from ...analysis.inference.fit import Fit
 from ...core.linalg import column_products
 from ...core.statistic import Inference
@@ -23,6 +23,11 @@ class Axis(NamedTuple):
 
     label: str
     unit: float = 1.0
+
+
+def measurement_axis(design: Design) -> Axis:
+    """The axis for a model of a measurement, in standard deviations of the outcome."""
+    return Axis("Standard deviations of the outcome per standard deviation of the term", design.working_y.std())
 
 
 def _standardised(fit: Fit, axis: Axis) -> dict[str, float]:
