@@ -141,7 +141,7 @@ def part(surface: Surface, outcome: str) -> Part:
     )
     titles = {"Raster of values": f"Predicted {outcome}"}
     titles |= {f"Raster of {end} ends": f"{end.capitalize()} end for {outcome}" for end in ("low", "high")}
-    is_styled = has_own_style(cells.path)
+    qml, is_styled = style_of(classes), has_own_style(cells.path)
     if is_styled:
         surface.sample.notes.remark(
             f"{style_path(cells.path).name} was kept, so the raster has no style file of its own."
@@ -153,8 +153,8 @@ def part(surface: Surface, outcome: str) -> Part:
         figures=lambda: [
             maps.raster_map(surface.sample, grid, bands[0], step, classes, f"Predicted {outcome}", caption)
         ],
-        files={"surface": partial(surface.write, None if is_styled else style_of(classes))},
-        rasters={"surface": RasterStyle(titles, style_of(classes))},
+        files={"surface": partial(surface.write, None if is_styled else qml)},
+        rasters={"surface": RasterStyle(titles, qml)},
         leading=1,
     )
 

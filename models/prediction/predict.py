@@ -109,7 +109,7 @@ def predict(
     stage("Predicting", 0.5)
     prediction = _withheld(sample, design.withheld) if design.withheld else predictor.predict(rows)
     misses = outcomes - prediction.values if asked.observed else None
-    own = _own_values(valued, predictor, rows, prediction) if valued else Values.bare(prediction.values)
+    own = _own_values(valued, predictor, rows, prediction, has_known) if valued else Values.bare(prediction.values)
     if valued and (has_known or prediction.fill is None):
         best = Best(np.where(np.isnan(outcomes), own.middle, outcomes), np.isnan(outcomes), valued.informed)
     else:
@@ -181,10 +181,10 @@ def _withheld(sample: Sample, reason: str) -> Prediction:
     return Prediction(np.full(sample.n, np.nan), change)
 
 
-def _own_values(valued: Valued, predictor: Predictor, rows: NewRows, prediction: Prediction) -> Values:
+def _own_values(valued: Valued, predictor: Predictor, rows: NewRows, prediction: Prediction, has_known: bool) -> Values:
     """The values, or the prediction where there is none. Where the input is the known layer, its edits move them."""
     values = valued.values
-    if valued.joined.is_input and not predictor.design.withheld:
+    if has_known and valued.joined.is_input and not predictor.design.withheld:
         edits = prediction.values - predictor.predict(replace(rows, values=valued.joined.values)).values
         values = Values(*(each + edits for each in values))
     return values._replace(middle=np.where(np.isnan(values.middle), prediction.values, values.middle))
