@@ -128,6 +128,8 @@ class Algorithm(QgsProcessingAlgorithm):
             given = [p.name for p in self.tool.parameters() if p.name in self._openers]
             self._layers = {name.upper(): whereabouts(parameters.get(name.upper()), context) for name in given}
             self._job = Job([layer["id"] for layer in self._layers.values()])
+            if self.errand:
+                self.errand.job = self._job
             return True
         except SpilloverError as error:
             failure = self._worded(str(error))

@@ -24,6 +24,7 @@ class Errand:
 
     draft: Draft | None = None
     failure: str = ""
+    job: Job | None = None
 
 
 class Job:

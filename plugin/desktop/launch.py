@@ -96,7 +96,9 @@ class Launch(QObject):
 
     def _end(self, successful: bool, results: dict[str, Any]) -> None:
         _running.discard(self)
-        if successful and self.errand.draft:
+        if self.errand.draft and self.errand.job and self.errand.job.stopped:
+            self.cancelled = True  # too late to stop it, but its project may be gone, and another open
+        elif successful and self.errand.draft:
             self.results = results
         elif self.feedback.isCanceled() and not self.errand.failure:
             self.cancelled = True

@@ -1,6 +1,7 @@
 """Layers, the project and the plugin itself may go at any moment. A crash here ends QGIS, and so fails the test."""
 
 import gc
+import time
 
 import pytest
 from fronts import FORMULA
@@ -104,6 +105,22 @@ def test_just_as_a_what_if_and_a_preview_start(end, tracts):
     panel.what_if.amount.set_value(1)
     panel.what_if.go.click()
     dialog.preview.button.click()
+    end(tracts)
+    settle()
+    assert not any("Effect" in name for name, _, _ in legend())
+
+
+@ENDS
+def test_after_a_what_if_has_ended_and_before_the_window_hears_of_it(end, tracts):
+    fit("lag", FORMULA=FORMULA)
+    page = desktop().panel.what_if
+    tracts.selectByIds([5, 6])
+    page.amount.set_value(1)
+    page.go.click()
+    errand, deadline = page._ripple.errand, time.monotonic() + 60
+    while not errand.draft and time.monotonic() < deadline:
+        time.sleep(0.02)  # with no events handled
+    assert errand.draft
     end(tracts)
     settle()
     assert not any("Effect" in name for name, _, _ in legend())
