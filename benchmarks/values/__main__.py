@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from spillover.analysis.data.design import build, variables
 from spillover.analysis.data.settings import Needs, SampleSettings, Source, VariableSettings
 from spillover.core import Notes
-from spillover.models.kriging.validation import blocks_of
+from spillover.core.surface.places import blocks_of
 from spillover.standalone.frames import FrameLayer
 
 from ..papers.comparison import markdown

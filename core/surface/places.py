@@ -123,3 +123,25 @@ def distances_among(points: Array) -> Array:
         gaps = axis[:, :, None] - axis[:, None]
         squares += np.square(gaps, out=gaps)
     return np.sqrt(squares, out=squares)
+
+
+def blocks_of(points: Array, count: int) -> Array:
+    """Each point's block, from 0: the map is cut across its widest side until there are so many, of equal numbers."""
+    if count == 1:
+        return np.zeros(len(points), int)
+    order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+    first, second = np.split(order, [len(points) * (count // 2) // count])
+    blocks = np.empty(len(points), int)
+    blocks[first] = blocks_of(points[first], count // 2)
+    blocks[second] = count // 2 + blocks_of(points[second], count - count // 2)
+    return blocks
+
+
+def centres_of(points: Array, blocks: Array) -> Array:
+    """The mean of each block's points (blocks × axes)."""
+    return np.column_stack([np.bincount(blocks, axis) for axis in points.T]) / np.bincount(blocks)[:, None]
+
+
+def spread_of(points: Array) -> float:
+    """The root mean squared distance of the points from their centre."""
+    return float(np.sqrt(points.var(axis=0).sum()))

@@ -13,7 +13,7 @@ from ...core.linalg import inner, row_products
 from ...core.surface.kriging import Guess, Kriging, left_out, predicted_errors, unscaled_root
 from ...core.surface.margins import Margins, ends_of
 from ...core.surface.matern import Matern
-from ...core.surface.places import Places
+from ...core.surface.places import Places, blocks_of
 from ...files.values.scales import Undoing
 from ...reporting import Part, Section, number
 from ..prediction.values import COLUMNS, Accuracy, Values, accuracy
@@ -66,18 +66,6 @@ class Trial:
             errors = Guess(np.zeros(len(rows)), np.sqrt(1 + row_products(z[rows] @ root, z[rows] @ root)))
         scales = Margins(places, self.scores[rest]).scales_at(points)
         return Values.around(design.y[rows] - residuals[rows] + errors.values, errors.spreads * scales, ends)
-
-
-def blocks_of(points: Array, count: int) -> Array:
-    """Each point's block, from 0: the map is cut across its widest side until there are so many, of equal numbers."""
-    if count == 1:
-        return np.zeros(len(points), int)
-    order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
-    first, second = np.split(order, [len(points) * (count // 2) // count])
-    blocks = np.empty(len(points), int)
-    blocks[first] = blocks_of(points[first], count // 2)
-    blocks[second] = count // 2 + blocks_of(points[second], count - count // 2)
-    return blocks
 
 
 def validate(trials: list[Trial], undo: Undoing) -> list[Validation]:

@@ -72,7 +72,7 @@ def test_the_fit_and_its_fields_follow_their_definitions(smoothness, repeated, r
 
 
 def test_far_validation_leaves_out_compact_tenths(run):
-    from spillover.models.kriging.validation import blocks_of
+    from spillover.core.surface.places import blocks_of
 
     got, blocks = fit(run)[0], blocks_of(xy, 10)
     assert np.bincount(blocks).tolist() == [11] * 10
