@@ -13,7 +13,7 @@ from spillover.core import blas
 from spillover.reporting.formatting import DESIGNS
 
 from ..papers.comparison import markdown
-from . import choices, chow, clusters, counts, effects, hard, lags, maps, panels, peer, predictions, slopes
+from . import choices, chow, clusters, counts, effects, hard, lags, maps, panels, peer, predictions, slopes, variation
 
 PLACES = [(name, design) for design in DESIGNS for name in maps.NAMES]
 SMALL = [case for case in PLACES if case[0] in ("Baltimore", "Boston")]
@@ -32,6 +32,7 @@ PARTS = {
     ),
     "kriging": (slopes.of_kriging, SMALL, 0.3),
     "kriging-large": (slopes.of_kriging, [case for case in PLACES if case not in SMALL], 0.15),
+    "variation": (variation.measure, GRID, 1),
     "spillovers": (choices.false_spillovers, GRID, 1),
     "choices": (choices.true_models, [(name, truth) for name in maps.NAMES for truth in choices.TRUTHS], 1),
     "clusters": (clusters.measure, [(name, noise, "binary") for name in maps.NAMES for noise in clusters.NOISE], 1),
@@ -74,6 +75,8 @@ def target(measure, case):
     """The most that a rate may be, or None."""
     if measure == "ols":
         return 0.12 if case[1] == "regions" else 0.07
+    if measure == "false variation":
+        return 0.12 if case[1] == "regions" else 0.08
     if measure == "kriging":
         return {"sar 0.95": 0.09, "regions": 0.17}.get(case[1], 0.07)
     if measure == "ols, towns":  # in the other designs a whole town may be one draw
