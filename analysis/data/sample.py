@@ -84,6 +84,12 @@ class Sample:
         return self.ruler.space.precedence if self.ruler else np.arange(self.n)
 
     @property
+    def points(self) -> Array:
+        """The coordinates (n × axes) of rows that have a ruler. The straight line between them is their chord."""
+        assert self.ruler
+        return self.ruler.space.points
+
+    @property
     def dropped(self) -> int:
         return self.reading.count - self.n
 

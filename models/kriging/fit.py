@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from ...analysis.data.design.design import Design
-from ...analysis.data.sample import Sample
 from ...analysis.inference.fit import Fit, Method
 from ...core import SpilloverError, stage
 from ...core.arrays import Array
@@ -74,14 +73,9 @@ class KrigingFit:
         return UniversalKriging(self.whitener, self.fit.z, self.residuals, len(self.residuals))
 
 
-def points_of(sample: Sample) -> Array:
-    """The rows' coordinates (n × axes), between which a straight line is the distance."""
-    return sample.require_ruler("kriging needs").space.points
-
-
 def estimate(design: Design, smoothness: str) -> KrigingFit:
     """The fit with one of the `SMOOTHNESSES`, or with the likelier of them for `auto`."""
-    points, plain = points_of(design.sample), linear.estimate(design).fit
+    points, plain = design.sample.points, linear.estimate(design).fit
     stage("Estimating the surface", 0.3)
     places = Places(points, plain.regression.residuals)
     _check_places(design, places)

@@ -13,15 +13,16 @@ from ...analysis.inference.settings import ErrorSettings
 from ...files.tables import MapStyle
 from ...files.values.scales import Undoing, with_aliases
 from ...reporting import Field, Part, RunOutput, colours
+from ..prediction import validation
+from ..prediction.validation import Trial, Validation
 from ..prediction.values import interval_fields, of_medians
 from ..regression import coefficients, diagnostics, overview, restrictions, wording
 from ..regression.estimates import under
 from ..regression.findings import Findings
 from ..regression.plots import measurement_axis
-from . import least_squares, raster, surface, validation
+from . import least_squares, raster, surface
 from .fit import KrigingFit
 from .grid import Cells
-from .validation import Trial, Validation
 
 _TITLE = "Kriging"
 
@@ -41,8 +42,8 @@ def output(
     plain = under(calibrated_covariance(model.least_squares), model.least_squares)
     textbook = {} if kind == "classic" else {"classic": under(independent(fit, "classic"), fit)}
     found = Findings.of(estimates, wording.of_measurement(design), [])
-    trial = Trial.of_surface(model)
-    ours, theirs = validation.validate([trial, Trial.of_least_squares(model)], undo)
+    trial = Trial.of_surface(fit, model.places, model.matern, model.kriging.left_out())
+    ours, theirs = validation.validate([trial, Trial.of_least_squares(model.least_squares, model.places)], undo)
 
     measures = _measures(model)
     facts = overview.facts(measures, {"pseudo_r2": "Pseudo-R², with the surface"})
@@ -86,7 +87,7 @@ def _answer(model: KrigingFit, name: str, ours: Validation, theirs: Validation) 
 
 def _fields(trial: Trial, undo: Undoing, name: str) -> list[Field]:
     """What all the other features say of each one, and the values that rasters gave it."""
-    sample = trial.model.design.sample
+    sample = trial.design.sample
     values = trial.own_values(np.arange(sample.n), trial.margins.ends).undone(undo)
     style = MapStyle("Value from the others", f"{name}, as the other features predict it", colours.by_quantile)
     sampled = [

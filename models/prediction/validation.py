@@ -1,14 +1,17 @@
-"""How well the model, and least squares, predict features that are left out: one at a time, or a tenth of the map."""
+"""How well a model, and least squares, predict features that are left out: one at a time, or a tenth of the map."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from ...analysis.data.design.design import Design
+from ...analysis.inference.fit import Fit
 from ...core import counted, stage, steps
 from ...core.arrays import Array
-from ...core.estimators.linear import LinearFit
 from ...core.linalg import inner, row_products
 from ...core.surface.kriging import Guess, Kriging, left_out, predicted_errors, unscaled_root
 from ...core.surface.margins import Margins, ends_of
@@ -16,8 +19,7 @@ from ...core.surface.matern import Matern
 from ...core.surface.places import Places, blocks_of
 from ...files.values.scales import Undoing
 from ...reporting import Part, Section, number
-from ..prediction.values import COLUMNS, Accuracy, Values, accuracy
-from .fit import KrigingFit, points_of
+from .values import COLUMNS, Accuracy, Values, accuracy
 
 _BLOCKS = 10
 
@@ -30,55 +32,69 @@ class Validation:
     far: Accuracy | None
 
 
+Afar = Callable[[Array, Array, Places], Guess]
+
+
 class Trial:
-    """One way of predicting, from its `regression`, its surface, and the `misses` of the rows when each is left out."""
+    """One way of predicting a design's outcome at its `places`, with the `misses` of the rows when each is left out.
 
-    def __init__(self, model: KrigingFit, regression: LinearFit, matern: Matern, misses: Guess) -> None:
-        self.model, self.regression, self.matern, self.misses = model, regression, matern, misses
+    `afar` takes some rows, the marks of the rest, and the places of those. It gives the rows' misses by the rest.
+    """
+
+    def __init__(self, design: Design, places: Places, misses: Guess, afar: Afar) -> None:
+        self.design, self.places, self.misses, self._afar = design, places, misses, afar
         self.scores = misses.values / misses.spreads
-        self.margins = Margins(model.places, self.scores)
+        self.margins = Margins(places, self.scores)
 
     @classmethod
-    def of_surface(cls, model: KrigingFit) -> Trial:
-        return cls(model, model.fit.regression, model.matern, model.kriging.left_out())
+    def of_surface(cls, fit: Fit, places: Places, matern: Matern, misses: Guess) -> Trial:
+        """The trial of a regression on rows that were whitened for this surface."""
+        return cls(fit.design, places, misses, partial(_by_regression, fit, matern))
 
     @classmethod
-    def of_least_squares(cls, model: KrigingFit) -> Trial:
-        regression = model.least_squares.regression
-        return cls(model, regression, Matern(0, 0, 0.5), left_out(regression.residuals, 1.0, regression.leverage))
+    def of_least_squares(cls, fit: Fit, places: Places) -> Trial:
+        misses = left_out(fit.regression.residuals, 1.0, fit.regression.leverage)
+        return cls.of_surface(fit, places, Matern(0, 0, 0.5), misses)
 
     def own_values(self, rows: Array, ends: Array) -> Values:
         """What all the other rows say of each of these, on the model's scale."""
-        middle = self.model.design.y[rows] - self.misses.values[rows]
+        middle = self.design.y[rows] - self.misses.values[rows]
         return Values.around(middle, self.misses.spreads[rows] * self.margins.scales_of(rows), ends)
 
     def from_afar(self, rows: Array, rest: Array, places: Places, ends: Array) -> Values:
         """What the rows that are marked as the `rest`, and lie at these places, say of some others."""
-        design, z, regression = self.model.design, self.model.fit.z, self.regression
-        hidden = regression.columns[~rest]
-        root = unscaled_root(regression.factor.T @ regression.factor - inner(hidden, hidden))
-        coefficients = regression.coefficients - root @ (root.T @ (regression.residuals[~rest] @ hidden))
-        residuals, points = design.working_y - z @ coefficients, points_of(design.sample)[rows]
-        if self.matern.share:
-            kriging = Kriging(places, self.matern, np.column_stack([z, residuals])[rest])
-            errors = predicted_errors(kriging, root, points, z[rows])
-        else:
-            errors = Guess(np.zeros(len(rows)), np.sqrt(1 + row_products(z[rows] @ root, z[rows] @ root)))
-        scales = Margins(places, self.scores[rest]).scales_at(points)
-        return Values.around(design.y[rows] - residuals[rows] + errors.values, errors.spreads * scales, ends)
+        misses = self._afar(rows, rest, places)
+        scales = Margins(places, self.scores[rest]).scales_at(self.design.sample.points[rows])
+        return Values.around(self.design.y[rows] - misses.values, misses.spreads * scales, ends)
+
+
+def _by_regression(fit: Fit, matern: Matern, rows: Array, rest: Array, places: Places) -> Guess:
+    z, regression = fit.z, fit.regression
+    hidden = regression.columns[~rest]
+    root = unscaled_root(regression.factor.T @ regression.factor - inner(hidden, hidden))
+    coefficients = regression.coefficients - root @ (root.T @ (regression.residuals[~rest] @ hidden))
+    residuals = fit.design.working_y - z @ coefficients
+    if not matern.share:
+        return Guess(residuals[rows], np.sqrt(1 + row_products(z[rows] @ root, z[rows] @ root)))
+    kriging = Kriging(places, matern, np.column_stack([z, residuals])[rest])
+    errors = predicted_errors(kriging, root, fit.design.sample.points[rows], z[rows])
+    return Guess(residuals[rows] - errors.values, errors.spreads)
 
 
 def validate(trials: list[Trial], undo: Undoing) -> list[Validation]:
-    """Each trial's accuracy, at a sample of a large layer. A block has no say in the ends of its own intervals."""
+    """Each trial's accuracy, at a sample of a large layer. A block has no say in the ends of its own intervals.
+
+    The last trial is that of least squares, whose residuals show which rows were entered twice.
+    """
     stage("Testing the predictions", 0.3)
-    model = trials[0].model
-    y, points = model.design.y, points_of(model.design.sample)
-    block = blocks_of(model.places.points, _BLOCKS)[model.places.of_row]
+    design, everywhere = trials[0].design, trials[0].places
+    y, points, residuals = design.y, design.sample.points, np.nan_to_num(trials[-1].misses.values)
+    block = blocks_of(everywhere.points, _BLOCKS)[everywhere.of_row]
     rows = trials[0].margins.sampled[0]
     found = np.full((len(trials), 2, 3, len(rows)), np.nan)  # trials × near and far × a value and its ends × rows
     for left in steps(range(_BLOCKS)):
         rest, inside = block != left, block[rows] == left
-        places = Places(points[rest], model.residuals[rest])
+        places = Places(points[rest], residuals[rest])
         for trial, (near, far) in zip(trials, found):
             ends = ends_of(trial.margins.sampled[1][~inside])
             near[:, inside] = trial.own_values(rows[inside], ends)
