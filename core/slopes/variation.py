@@ -13,7 +13,7 @@ from scipy import sparse, special
 from scipy.spatial.distance import cdist
 
 from .. import steps
-from ..arrays import Array, slices
+from ..arrays import Array, Sparse, identity, slices, values_at
 from ..linalg import cross, lengths
 from ..surface.matern import Matern
 from ..surface.places import Places, blocks_of, centres_of, spread_of
@@ -28,6 +28,9 @@ _ROWS_PER_CELL = 4
 _RANGES = (0.06, 0.2, 0.7)  # of the patterns that are looked for, in spreads of the map
 # In root mean squares. Without them the borders of hidden regions look like variation.
 _CLIP_REGRESSORS, _CLIP_RESIDUALS = 0.7, 1.0
+_MOST_FOR_FINE = 5_000  # places. With more, the cells see what is coarse enough to be mapped.
+_FINE_NEAREST = 16
+_FINE_SHARE = 0.03  # of the test's level. It is small, as hidden borders and ripples also make near scores alike.
 _FLAT = 1e-5  # of a regressor's standard deviation, below which nothing of it is left beside the planes
 _SMALLEST_P = 1e-16
 _QUERIES = 8_192
@@ -57,6 +60,32 @@ def _planes(places: Places) -> tuple[Array, Array]:
     return nearest, weights
 
 
+class _NearPairs:
+    """Looks for a pattern that is finer than the cells: whether near residuals agree where their regressors do."""
+
+    def __init__(self, places: Places, planes: Sparse, cell: Array) -> None:
+        distances, nearest = places.index.query(places.points, _FINE_NEAREST + 1)
+        rows, closeness = np.repeat(np.arange(places.n), _FINE_NEAREST), 1 - distances[:, 1:] / distances[:, -1:]
+        pairs = sparse.csr_array((closeness.ravel(), (rows, nearest[:, 1:].ravel())), (places.n, places.n))
+        pairs = sparse.triu(pairs + pairs.T).tocoo()
+        self._first, self._second, self._weights, self._cell = pairs.row, pairs.col, pairs.data, cell[pairs.row]
+        # Residuals agree anyway, by how near they are and how much their planes share.
+        differencing = identity(places.n) - planes
+        shared = (differencing @ differencing.T).tocsr()
+        sizes = np.sqrt(np.maximum(shared.diagonal(), 1e-3))
+        overlap = values_at(shared, pairs.row, pairs.col) / (sizes[pairs.row] * sizes[pairs.col])
+        powers = np.vander(pairs.data, 4)
+        self._usual = np.linalg.qr(np.column_stack([powers, overlap[:, None] * powers[:, 2:]]))[0]
+
+    def p_value(self, regressor: Array, residuals: Array) -> float:
+        agreement = residuals[self._first] * residuals[self._second]
+        agreement -= self._usual @ (agreement @ self._usual)
+        terms = self._weights * regressor[self._first] * regressor[self._second] * agreement
+        by_cell = np.bincount(self._cell, terms)
+        variance = max(terms @ terms, len(by_cell) * by_cell.var())  # pairs that share a place are not independent
+        return float(special.ndtr(-terms.sum() / (variance**0.5 or 1)))
+
+
 class VariationTest:
     """The test on one map, which has at least `LEAST_PLACES`."""
 
@@ -70,6 +99,8 @@ class VariationTest:
         centres = centres_of(places.points, self._cell)
         distances = cdist(centres, centres) / spread_of(places.points)
         self._patterns = [Matern(reach, 1, 1.5).correlation(distances) for reach in _RANGES]
+
+        self._fine = _NearPairs(places, self._planes, self._cell) if places.n <= _MOST_FOR_FINE else None
 
         first, second = np.repeat(np.arange(places.n), _NEAR), nearest[:, 1 : _NEAR + 1].ravel()
         across = self._cell[first] != self._cell[second]
@@ -102,7 +133,11 @@ class VariationTest:
         without_any, found = plain - sum(varying.values()), {}
         for j, at in steps(list(columns.items())):
             errors = _clipped(residuals(without_any + varying.get(j, 0)), _CLIP_RESIDUALS)
-            found[j] = self._p_value(self._by_place(instruments[:, at] * errors), weights[j] / weights[j].sum())
+            p = self._p_value(self._by_place(instruments[:, at] * errors), weights[j] / weights[j].sum())
+            if self._fine:
+                fine = self._fine.p_value(self._places.means(instruments[:, at]), self._places.means(errors))
+                p = min(_with_share(p, 1 - _FINE_SHARE), _with_share(fine, _FINE_SHARE))
+            found[j] = max(p, _SMALLEST_P)
         return [found.get(j) for j in tested]
 
     def _differences(self, values: Array) -> Array:
@@ -139,7 +174,12 @@ class VariationTest:
         for pattern in self._patterns:
             means = pattern @ shares
             tails.append(_upper_tail((pattern - means - means[:, None] + shares @ means) * products, inflation))
-        return float(np.clip(len(tails) * min(tails), _SMALLEST_P, 1))
+        return _with_share(min(tails), 1 / len(tails))
+
+
+def _with_share(p: float, share: float) -> float:
+    """The p-value of one of several tests, which gets this share of the level (Šidák)."""
+    return float(-np.expm1(np.log1p(-p) / share)) if p < 1 else 1.0
 
 
 def _upper_tail(terms: Array, inflation: float) -> float:
