@@ -69,7 +69,7 @@ class Whitener:
     """L for the rows. Those at one place differ from their mean by noise alone, so only the means need the surface."""
 
     def __init__(self, places: Places, matern: Matern) -> None:
-        self.places, self.matern, self._of_means = places, matern, _of_means(places, matern)
+        self.places, self.matern, self.of_means = places, matern, _of_means(places, matern)
 
     def _on_rows(self, of_places: Array, values: Array, within: float) -> Array:
         on_rows = of_places[self.places.of_row]
@@ -79,18 +79,18 @@ class Whitener:
 
     def whiten(self, values: Array) -> Array:
         """L·values, for a vector or a matrix with a row for each row."""
-        white = self._of_means @ self.places.means(values)
+        white = self.of_means @ self.places.means(values)
         return self._on_rows((white.T / np.sqrt(self.places.sizes)).T, values, self.matern.noise**-0.5)
 
     def precision_times(self, values: Array) -> Array:
         """L'L·values, in which a row that was entered twice counts once."""
-        of_places = self._of_means.T @ (self._of_means @ self.places.means(values))
+        of_places = self.of_means.T @ (self.of_means @ self.places.means(values))
         return self._on_rows((of_places.T / self.places.counts).T, values, 1 / self.matern.noise)
 
     @cached_property
     def precisions(self) -> Array:
         """The diagonal of L'L, (rows,)."""
-        matrix, counts = self._of_means, self.places.counts
+        matrix, counts = self.of_means, self.places.counts
         if sparse.issparse(matrix):
             squares = np.bincount(matrix.indices, matrix.data**2, self.places.n)
         else:
