@@ -28,13 +28,15 @@ class MapStyle:
     """One map of an output layer: its `name` among the layer's styles, and the layer's `title` while it is shown.
 
     `colours` makes the classes of a field of numbers, or has the colour of each word in a field of text. A layer opens
-    with the map that is `first`.
+    with the map that is `first`. Where the fields with the two ends of an `interval` are named, by their roles,
+    features whose interval holds 0 are muted.
     """
 
     name: str
     title: str
     colours: Callable[[Array], Classes] | Mapping[str, str]
     first: bool = False
+    interval: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True)

@@ -44,27 +44,34 @@ def _symbol(layer: Any, colour: str) -> Any:
     return symbol
 
 
-def _renderer(layer: Any, column: Column, style: MapStyle) -> Any:
+def _renderer(layer: Any, table: Table, column: Column, style: MapStyle) -> Any:
     if isinstance(style.colours, Mapping):
         kinds = [QgsRendererCategory(name, _symbol(layer, colour), name) for name, colour in style.colours.items()]
         kinds.append(QgsRendererCategory(None, _symbol(layer, colours.LEFT_OUT), "left out"))
         return QgsCategorizedSymbolRenderer(column.name, kinds)
     classes = style.colours(column.values)
-    breaks = classes.breaks
     margin = 1 + 1e-6 * np.nanmax(np.abs(column.values))
-    lowest, highest = min(np.nanmin(column.values), breaks[0]), max(np.nanmax(column.values), breaks[-1])
-    edges = [lowest - margin, *breaks, highest + margin]
+    ends = [np.nanmin(column.values), *classes.breaks, np.nanmax(column.values)]
+    edges = [min(ends) - margin, *classes.breaks, max(ends) + margin]
     ranges = [
         QgsRendererRange(float(a), float(b), _symbol(layer, colour), label)
         for a, b, colour, label in zip(edges, edges[1:], classes.colours, classes.labels)
-    ]
-    if not np.isnan(column.values).any():
-        return QgsGraduatedSymbolRenderer(column.name, ranges[::-1])
-    # A graduated renderer draws nothing for NULL, so rows left out are given a class of their own.
-    spare = float(round(edges[0] - 2 * margin))
-    left_out = QgsRendererRange(spare - 0.25, spare + 0.25, _symbol(layer, colours.LEFT_OUT), "left out")
-    value = f"coalesce({QgsExpression.quotedColumnRef(column.name)}, {spare})"
-    return QgsGraduatedSymbolRenderer(value, [*ranges[::-1], left_out])
+    ][::-1]
+
+    def apart(colour: str, label: str) -> float:
+        """A value that no feature has, which gets a class of its own."""
+        spare = float(round(ranges[-1].lowerValue() - 2 * margin))
+        ranges.append(QgsRendererRange(spare - 0.25, spare + 0.25, _symbol(layer, colour), label))
+        return spare
+
+    value = quoted = QgsExpression.quotedColumnRef(column.name)
+    if style.interval:
+        by_role = {other.role: QgsExpression.quotedColumnRef(other.name) for other in table.columns}
+        low, high = map(by_role.get, style.interval)
+        value = f"if({low} <= 0 AND {high} >= 0, {apart(colours.MUTED, colours.MUTED_WORDS)}, {value})"
+    if np.isnan(column.values).any():  # a graduated renderer draws nothing for NULL
+        value = f"coalesce({value}, {apart(colours.LEFT_OUT, 'left out')})"
+    return QgsGraduatedSymbolRenderer(column.name if value == quoted else value, ranges)
 
 
 def _outline(renderer: Any, marking: Column) -> None:
@@ -107,7 +114,7 @@ def _add_styles(layer: Any, table: Table) -> None:
     styles = _only_style(layer, first[1].name)
 
     def show(column: Column, style: MapStyle) -> None:
-        renderer = _renderer(layer, column, style)
+        renderer = _renderer(layer, table, column, style)
         for marking in table.columns:
             if marking.outlined:
                 _outline(renderer, marking)

@@ -1,6 +1,6 @@
 """Map classes and their colours, the same in QGIS and in the report."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +22,7 @@ CLUSTERS = {
 }
 OUTSIDE = {"no": "#eeeeee", "place": "#2c7bb6", "values": "#fdae61", "place and values": "#d7191c"}
 LEFT_OUT = "#bdbdbd"
+MUTED, MUTED_WORDS = "#ececec", "cannot be told from 0"
 _DEVIATIONS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
 
 
@@ -58,6 +59,34 @@ def by_quantile(values: Array) -> Classes:
         if not limits or quantile - limits[-1] > 2 * noise:
             limits.append(quantile if abs(quantile) > noise else 0.0)
     return _classes(values, limits, [SEQUENTIAL[round(i * 6 / len(limits))] for i in range(len(limits) + 1)])
+
+
+def of_slopes(clear: Array, words: Callable[[float], str]) -> Classes:
+    """Classes of one round width for the effects that are `clear` of 0, with their limits in these `words`.
+
+    The colours are centred on 0 only if the sign changes. Otherwise the farther from 0, the darker.
+    """
+    low, high = np.quantile(clear, [0.01, 0.99], method="nearest")
+    changes_sign = clear.min() < 0 < clear.max()
+    span = 2 * max(-low, high) if changes_sign else high - low
+    power = 10 ** np.floor(np.log10(max(span, _noise(clear)) / 6))
+    width = next(step * power for step in (1, 2, 2.5, 5, 10) if span / (step * power) <= 6)
+    if changes_sign:
+        steps = [step for step in range(-2, 3) if clear.min() < step * width < clear.max()]
+        shades = [*DIVERGING[:3], *DIVERGING[4:]][steps[0] + 2 : steps[-1] + 4]
+    else:
+        steps = list(range(int(np.floor(low / width)) + 1, int(np.ceil(high / width))))
+        shades = [SEQUENTIAL[round(at)] for at in np.linspace(1 if len(steps) < 6 else 0, 6, len(steps) + 1)]
+        shades = shades[::-1] if high < 0 else shades
+    limits = [step * width for step in steps]
+    ends = [
+        words(float(f"{end:.{digits}g}"))
+        for end, digits in ((clear.min(), 2), *((x, 12) for x in limits), (clear.max(), 2))
+    ]
+    labels = [a if a == b else f"{a} to {b}" for a, b in zip(ends, ends[1:])]
+    if limits:
+        labels[0], labels[-1] = f"below {ends[1]}", f"above {ends[-2]}"
+    return Classes([_clear_of(clear, limit, limits, _noise(clear)) for limit in limits], shades, labels)
 
 
 def _finite(values: Array) -> Array:

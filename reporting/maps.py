@@ -1,5 +1,7 @@
 """The report's maps. They are embedded as images, so their size does not grow with the layer."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -37,8 +39,8 @@ def _frame(axes: Any, sample: Sample, xy: Array) -> None:
     axes.set_axis_off()
 
 
-def value_map(sample: Sample, field: Field, title: str, caption: str = "") -> list[Figure]:
-    """The map of a field that has a style, or nothing for a table."""
+def value_map(sample: Sample, field: Field, title: str, caption: str = "", muted: Array | None = None) -> list[Figure]:
+    """The map of a field that has a style, on which some rows may be `muted`; or nothing for a table."""
     geometry = sample.geometry
     if geometry is None or field.style is None:
         return []
@@ -50,6 +52,9 @@ def value_map(sample: Sample, field: Field, title: str, caption: str = "") -> li
         classes = scheme(field.values)
         shade, palette = np.digitize(field.values, classes.breaks, right=True), classes.colours
         legend = list(zip(palette, classes.labels))[::-1]
+    if muted is not None and muted.any():
+        shade, palette = np.where(muted, len(palette), shade), [*palette, colours.MUTED]
+        legend.append((colours.MUTED, colours.MUTED_WORDS))
 
     def draw(axes: Any) -> None:
         from matplotlib.colors import to_rgba_array

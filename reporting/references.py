@@ -59,3 +59,15 @@ VECCHIA = (
     " Statistical Society B 50, 297–312."
 )
 LOCAL_MORAN = "Anselin (1995). Local indicators of spatial association: LISA. Geographical Analysis 27, 93–115."
+VARYING_COEFFICIENTS = (
+    "Gelfand, Kim, Sirmans and Banerjee (2003). Spatial modeling with spatially varying coefficient processes. Journal"
+    " of the American Statistical Association 98, 387–396."
+)
+GWR = (
+    "Brunsdon, Fotheringham and Charlton (1996). Geographically weighted regression: a method for exploring spatial"
+    " nonstationarity. Geographical Analysis 28, 281–298."
+)
+MGWR = (
+    "Fotheringham, Yang and Kang (2017). Multiscale geographically weighted regression (MGWR). Annals of the American"
+    " Association of Geographers 107, 1247–1265."
+)
