@@ -22,13 +22,14 @@ class Notes:
 
     `settled` has the value that the run found for a parameter that was left open, by its key in RESULTS. `unrepeated`
     names what shaped the input, but cannot be put in the commands that repeat the run. `wording` puts a message in the
-    front end's own terms, for the log and the report.
+    front end's own terms, for the log and the report. `written` has the names that new fields got, by their roles.
     """
 
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     settled: dict[str, object] = field(default_factory=dict)
     unrepeated: list[str] = field(default_factory=list)
+    written: dict[str, str] = field(default_factory=dict)
     wording: Callable[[str], str] = str
     _alike: dict[str, list[str]] = field(default_factory=dict, init=False)
 

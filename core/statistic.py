@@ -11,6 +11,7 @@ from scipy import special
 from .arrays import Array
 
 LEVEL = 0.05  # below which a p-value is called significant
+NORMAL_MARGIN = float(special.ndtri(0.975))  # of a 95% interval, in standard errors
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def inference(estimate: float, variance: float | None, df: float | None = None) 
     if variance is None or not variance >= 0:
         return Inference(float(estimate), None, None, None, None, None, None)
     se = float(np.sqrt(variance))
-    margin = se * float(special.ndtri(0.975) if df is None else special.stdtrit(df, 0.975))
+    margin = se * (NORMAL_MARGIN if df is None else float(special.stdtrit(df, 0.975)))
     z = float(estimate / se) if se else None
     p = None if z is None else float(two_sided(z, df))
     return Inference(float(estimate), se, z, p, float(estimate - margin), float(estimate + margin), df)

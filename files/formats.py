@@ -118,6 +118,7 @@ class Limitations:
         renamed = [name for name, column in zip(names, new.columns) if name != column.name]
         if renamed:
             self.notes.remark(f"Some new fields were renamed, to be unique or to fit the format: {listing(renamed)}.")
+        self.notes.written |= {column.role: name for column, name in zip(new.columns, names)}
         # Two runs' fields must not look alike under their aliases.
         columns = []
         for column, name in zip(new.columns, names):

@@ -12,6 +12,7 @@ from .prediction.predictor import Predictor
 _FOLDERS = [
     "linear",
     "kriging",
+    "local",
     "glm",
     "panel",
 ]

@@ -12,6 +12,7 @@ _IDS = [
     "sarar",
     "multilag",
     "kriging",
+    "local",
     "glm",
     "panel",
     "predict",

@@ -11,7 +11,7 @@ from ..reporting import RunOutput
 from .definition import Headline, Outputs, Parameter, Tool, group, is_set, when
 from .groups.errors import SE, STANDARD_ERRORS, TEST
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
-from .groups.sample import LOCATION, METRIC, UNITS
+from .groups.sample import LOCATION, SURFACE_METRIC, UNITS
 from .groups.variables import DEPENDENT, EXPLANATORY, FORMULA
 
 _EXPLANATORY = replace(EXPLANATORY, help="Any fields that explain it. With none, the surface alone is fitted.")
@@ -65,7 +65,6 @@ _SE = replace(
     help="Calibrated errors keep a 5% test near 5% even where the surface is not just as the model has it. Classic ones"
     " are the textbook's, and take it to be. Automatic is calibrated, and published is classic.",
 )
-_METRIC = replace(METRIC, choices=dict(list(METRIC.choices.items())[:4]))  # a surface has no meaning under the others
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ class Kriging(Tool):
     variables: KrigingSettings = group(KrigingSettings, DEPENDENT, _EXPLANATORY, _RASTERS, FORMULA, _SMOOTHNESS)
     grid: GridSettings = group(GridSettings, _SURFACE, _CELL_SIZE, _MASK)
     errors: ErrorSettings = group(ErrorSettings, _SE, *STANDARD_ERRORS[1:], TEST)
-    sample: SampleSettings = group(SampleSettings, *LOCATION, _METRIC, UNITS)
+    sample: SampleSettings = group(SampleSettings, *LOCATION, SURFACE_METRIC, UNITS)
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 
     def __post_init__(self) -> None:

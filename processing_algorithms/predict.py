@@ -138,7 +138,7 @@ class Predict(Tool):
         fitted = AsFitted(predictor, origin.parameters, self.model, self.neighbours.files)
         if predictor.has_spillovers:
             settings = fitted.neighbours(given)
-        if settings or has_known or predictor.needs_known:
+        if settings or has_known or predictor.by_place:
             source = fitted.located(given, settings)
         if self.neighbours.files:  # the divisors and the links belong to the model's own weights
             error_divisors = origin.error_divisors if predictor.has_spillovers else []

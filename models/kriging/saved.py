@@ -20,7 +20,7 @@ from ..prediction.saved_design import ParsedDesign, read_design
 from .fit import METHOD
 
 
-def _surface(file: ResultsFile) -> tuple[Matern, str]:
+def read_surface(file: ResultsFile) -> tuple[Matern, str]:
     """The surface, and the unit of its range."""
     numbers = [file.get("surface", dict).get(key) for key in ("range", "share", "smoothness", "variance")]
     file.require(all(map(is_number, numbers)), "surface")
@@ -31,7 +31,7 @@ def _surface(file: ResultsFile) -> tuple[Matern, str]:
 
 
 def describe(file: ResultsFile) -> Description:
-    matern, unit = _surface(file)
+    matern, unit = read_surface(file)
     surface = f"{matern.share:.0%}, range {length_words(matern.range, unit, 3)}" if matern.share else "none found"
     return Description("Kriging", METHOD.short, facts={"Surface": surface})
 
@@ -42,8 +42,9 @@ def predictor(file: ResultsFile) -> Predictor:
         design,
         partial(predict, design, [], None),
         no_ripple="its surface is what places have in common, and not an effect of one on another",
-        value=partial(_value, design, *_surface(file)),
+        value=partial(_value, design, *read_surface(file)),
         needs_known="A kriging model values a place by the known features around it",
+        by_place=True,
     )
 
 

@@ -185,7 +185,8 @@ class Predictor:
     Where the predictions are `chances`, effects are said in percentage points.
 
     A model of a measurement can `value` rows from those that are known. For that it may need the neighbours of a
-    `spatial_error`. One that can do nothing without known rows has the reason in `needs_known`.
+    `spatial_error`. One that can do nothing without known rows has the reason in `needs_known`. One whose predictions
+    go `by_place` needs the rows located as the fit's were.
     """
 
     design: ParsedDesign
@@ -200,6 +201,7 @@ class Predictor:
     value: Callable[[NewRows, Known], Valuation] | None = None
     spatial_error: bool = False
     needs_known: str = ""
+    by_place: bool = False
 
     @property
     def has_spillovers(self) -> bool:

@@ -121,6 +121,7 @@ class Parameter:
     added_later: bool = False
     stands_for: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None
     takes_words: bool = False  # among a list of numbers
+    repeats: bool = False  # whether a list of numbers may have one several times
     former_labels: Mapping[str, str] = field(default_factory=dict)  # a label is accepted as a value, so old ones stay
     prominent: bool = False
     prominent_if: Clause | None = None
@@ -173,7 +174,7 @@ class Parameter:
             if self.kind == "numbers":
                 entries = [number for entry in entries for number in _listed_numbers(entry, self.takes_words)]
             items = [item if self.takes_words and _is_word(item) else self._single(item) for item in entries]
-            value = tuple(items if self.kind in ("files", "texts") else dict.fromkeys(items)) or None
+            value = tuple(items if self.repeats or self.kind in ("files", "texts") else dict.fromkeys(items)) or None
         elif value is not None:
             value = None if isinstance(value, str) and not value.strip() else self._single(value)
         if value is None and self.required:

@@ -64,7 +64,7 @@ class AsFitted:
     def located(self, source: Source, *neighbours: NeighbourSettings | None) -> Source:
         """The source, located and measured as the model's was, and ready for finding these neighbours."""
         values, used = self._values(source), [each for each in neighbours if each]
-        if not used and not self.predictor.needs_known:  # so its places, if it has any, serve only the intervals
+        if not used and not self.predictor.by_place:  # so its places, if it has any, serve only the intervals
             values |= {"fields": None, "metric": None}
             if not _has_fields(source.layer, values.get("coordinates") or ()):
                 values["coordinates"] = source.settings.coordinates

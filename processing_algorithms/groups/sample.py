@@ -1,5 +1,7 @@
 """The parameters of SampleSettings: how rows are named and located, and how distance is measured."""
 
+from dataclasses import replace
+
 from ..definition import Parameter
 
 ID = Parameter(
@@ -37,6 +39,7 @@ METRIC = Parameter(
         "canberra": "Canberra",
     },
 )
+SURFACE_METRIC = replace(METRIC, choices=dict(list(METRIC.choices.items())[:4]))  # the others allow no surface
 UNITS = Parameter(
     "units",
     "choice",

@@ -1,0 +1,1 @@
+"""Regression whose slopes vary over the map."""
