@@ -118,6 +118,17 @@ def kriging(bench):
         print(f"    longest wait for a chance to cancel: {found['longest wait']:.1f} s", flush=True)
 
 
+def local(bench):
+    """How time and memory grow with five varying slopes; and GWR and MGWR at their limits."""
+    runs = [("Local slopes", n, "uniform", {}) for n in (1_000, MILLION // 100, MILLION // 10, MILLION)]
+    runs += [(f"Local slopes, {layout}", MILLION // 10, layout, {}) for layout in ("clustered", "coincident", "lonlat")]
+    runs += [("GWR", n, "uniform", {"method": "gwr"}) for n in (5_000, 25_000)]
+    runs += [("MGWR", n, "uniform", {"method": "mgwr"}) for n in (1_000, 5_000)]
+    for label, n, layout, options in runs:
+        found = bench.alone(label, "local", n, layout, repeats=1, **options)
+        print(f"    {found['varying']} slopes vary; longest wait for a chance to cancel: {found['longest wait']:.1f} s")
+
+
 def _ratio(ratio, name, target):
     print(f"    {ratio:.2f}x the time of {name} (target: at most {target}x)", flush=True)
 
@@ -274,6 +285,7 @@ PARTS = {
         lag,
         tools,
         kriging,
+        local,
         dependence,
         calibration,
         queen,

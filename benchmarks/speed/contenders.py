@@ -15,7 +15,7 @@ import numpy as np
 from spillover.core.blas import on_one_thread
 from spillover.core.progress import watched
 
-from .data import REGRESSORS, over_time, table, voronoi, with_counts, with_groups
+from .data import REGRESSORS, over_time, table, voronoi, with_counts, with_groups, with_slopes
 
 # These call the core directly, so they lack what every run of a tool does for it.
 CORE_ONLY = ("spillover_hac", "semivariogram", "cross_validation")
@@ -68,6 +68,21 @@ def kriging(data, cells=0, new=0):
         with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
             answer = run()
         LAPS["longest wait"] = float(np.diff(gaps).max())
+        return [answer]
+
+    return work
+
+
+def local(data, method="surface", slopes=5):
+    """A fit with its fields, in which so many slopes truly vary."""
+    (frame, located), function, gaps = with_slopes(data, slopes), _tool("local"), []
+
+    def work():
+        with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
+            fitted = function(frame, dependent="y", explanatory=REGRESSORS[:slopes], **located, method=method)
+            answer = fitted.layer["b_x0"].mean()
+        LAPS["longest wait"] = float(np.diff(gaps).max())
+        LAPS["varying"] = sum(bool(term["varies"]) for term in fitted.to_dict()["local"].values())
         return [answer]
 
     return work

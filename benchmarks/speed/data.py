@@ -64,6 +64,15 @@ def table(data):
     return frame, {"coordinates": ["east", "north"], "crs": str(data["crs"])}
 
 
+def with_slopes(data, count):
+    """The table, in which the first so many slopes are waves over the map, and the other regressors are left out."""
+    (frame, located), x = table(data), data["x"]
+    place = (data["xy"] - data["xy"].mean(axis=0)) / data["xy"].std(axis=0)
+    waves = np.sin(place @ np.random.default_rng(3).normal(0, 1.5, (2, count)) + np.arange(count))
+    frame["y"] += np.sum(waves * x[:, :count], axis=1) - x[:, count:].sum(axis=1)
+    return frame.drop(columns=REGRESSORS[count:]), located
+
+
 def with_groups(data):
     """A table with no places. Its rows fall into a level for every ten of them, and into 1,000 others, at random."""
     frame, rng = table(data)[0].drop(columns=["east", "north"]), np.random.default_rng(1)

@@ -15,6 +15,7 @@ from ..surface.whitening import as_matrix
 from ..threads import for_each
 
 _NEAREST = 10
+_RANGE = 3  # times the mean distance between the near knots
 _BATCH = 2_048
 _BLOCKS = 256
 _SMOOTH = Matern(1.0, 1 - 1e-10, 1.5)  # whose trace of noise keeps knots that all but coincide apart
@@ -23,7 +24,7 @@ _SMOOTH = Matern(1.0, 1 - 1e-10, 1.5)  # whose trace of noise keeps knots that a
 def basis_at(points: Array, knots: Array) -> tuple[Sparse, Array]:
     """What turns values at the knots into those at some points (n × knots); and the distances to the nearest, (n,).
 
-    Its rows sum to 1. They are the weights of ordinary kriging, at a range of the mean distance between the near knots.
+    Its rows sum to 1. They are the weights of ordinary kriging from the near knots.
     """
     index, count = index_of(knots), min(_NEAREST, len(knots))
     near, weights, nearest = (
@@ -35,7 +36,7 @@ def basis_at(points: Array, knots: Array) -> tuple[Sparse, Array]:
     def fill(part: slice) -> None:
         gaps, near[part] = index.query(points[part], count)
         among = distances_among(knots[near[part]])
-        reach = among.mean(axis=(1, 2))[:, None]
+        reach = _RANGE * among.mean(axis=(1, 2))[:, None]
         sides = np.stack([_SMOOTH.correlation(gaps / reach), np.ones(gaps.shape)], axis=2)
         matrices = _SMOOTH.among(among / reach[:, :, None], np.ones(gaps.shape))
         simple, of_mean = np.linalg.solve(matrices, sides).transpose(2, 0, 1)

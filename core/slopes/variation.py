@@ -112,8 +112,9 @@ class VariationTest:
 
         It is None for a column that the planes leave nothing of, as a coordinate.
         """
-        x, y, scales = self._differences(x / x.std(axis=0)), self._differences(y[:, None])[:, 0], len(x) ** 0.5
-        kept = np.flatnonzero(lengths(x) > _FLAT * scales).tolist()
+        x = x - x.mean(axis=0)
+        x, y, whole = self._differences(x), self._differences(y[:, None] - y.mean())[:, 0], lengths(x)
+        kept = np.flatnonzero(lengths(x) > _FLAT * whole).tolist()
         if not set(tested) & set(kept):
             return [None] * len(tested)
         x = x[:, kept] / lengths(x)[kept]

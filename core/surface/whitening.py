@@ -96,3 +96,10 @@ class Whitener:
         else:
             squares = np.sum(matrix**2, axis=0)
         return (squares / counts**2 + (1 - 1 / counts) / self.matern.noise)[self.places.of_row]
+
+    @property
+    def log_determinant(self) -> float:
+        """The logarithm of L's determinant, in which a row that was entered twice counts once."""
+        matrix, counts = self.of_means, self.places.counts
+        of_means = np.log(matrix.diagonal()).sum() if sparse.issparse(matrix) else np.linalg.slogdet(matrix)[1]
+        return float(of_means - np.log(counts).sum() / 2 - (counts.sum() - len(counts)) * np.log(self.matern.noise) / 2)

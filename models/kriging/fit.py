@@ -78,7 +78,7 @@ def estimate(design: Design, smoothness: str) -> KrigingFit:
     points, plain = design.sample.points, linear.estimate(design).fit
     stage("Estimating the surface", 0.3)
     places = Places(points, plain.regression.residuals)
-    _check_places(design, places)
+    check_places(design, places)
     columns = orthonormalise(np.column_stack([plain.z, plain.regression.residuals]), intercept=False)[0]
     tried = list(SMOOTHNESSES.values()) if smoothness == "auto" else [SMOOTHNESSES[smoothness]]
     matern, gain = likelihood.search(places, columns, tried)
@@ -101,7 +101,8 @@ def estimate(design: Design, smoothness: str) -> KrigingFit:
     return KrigingFit(fit, replace(matern, variance=variance), gain, whitener, residuals, plain)
 
 
-def _check_places(design: Design, places: Places) -> None:
+def check_places(design: Design, places: Places) -> None:
+    """Refuse too few places for a surface, and tell of rows that were entered twice."""
     rows, notes = len(design.y), design.sample.notes
     if places.n < _LEAST_PLACES:
         where = f"only {places.n} different places" if places.n > 1 else "one place"

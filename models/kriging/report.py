@@ -16,7 +16,7 @@ from ...reporting import Field, Part, RunOutput, colours
 from ..prediction import validation
 from ..prediction.validation import Trial, Validation
 from ..prediction.values import interval_fields, of_medians
-from ..regression import coefficients, diagnostics, overview, restrictions, wording
+from ..regression import coefficients, diagnostics, overview, restrictions, variation, wording
 from ..regression.estimates import under
 from ..regression.findings import Findings
 from ..regression.plots import measurement_axis
@@ -51,6 +51,7 @@ def output(
         overview.part("kriging", f"{_TITLE}, by {fit.method.label}", estimates, facts),
         coefficients.part(estimates, textbook, measurement_axis(design)),
         found.part() if design.regressors else Part(),
+        variation.pointer(estimates),
         restrictions.part(estimates, settings.test),
         least_squares.part(found, plain),
         raster.part(raster.Surface(model, trial.margins, undo, cells, rasters), name) if cells else Part(),

@@ -11,7 +11,7 @@ from ...core.calibration.lag_test import Accepted
 from ...core.statistic import LEVEL, Statistic
 from ...core.weights.matrix import Weights
 from ...reporting import Part, RunOutput
-from ..regression import coefficients, findings, overview, regimes, restrictions, spillovers, wording
+from ..regression import coefficients, findings, overview, regimes, restrictions, spillovers, variation, wording
 from ..regression.diagnostics import check_independence, correlated
 from ..regression.findings import Findings, Objection
 from ..regression.plots import measurement_axis
@@ -62,10 +62,12 @@ def output(
     facts = goodness.rows(design, measures)
     objection = findings.REPEATED if correlated(tests) or model.m or inferred.lags else findings.FAR_REACHING
     answer, of_estimates = estimate_parts(model, inferred, tests, objection, choosing)
+    is_first_look = name == "ols" or choosing is not NOT_CHOSEN
     parts = [
         overview.part(name, described(title, model), estimates, facts, weights, counts[0] if counts else None),
         error_weights,
         *of_estimates,
+        variation.pointer(estimates) if is_first_look and not model.withheld else Part(),
         restrictions.part(estimates, settings.test),
         goodness.part(model, measures),
         local_fields.part(model, w),
@@ -114,6 +116,6 @@ def estimate_parts(
         answer = found.answer(claims + (regimes.claims(outcome.name, inferred.chow) if inferred.chow else []))
     parts = [coefficients.part(estimates, inferred.baselines, axis), *effects]
     if inferred.chow:
-        parts.append(regimes.part(estimates, inferred.chow, settled=not model.withheld))
+        parts.append(regimes.part(estimates, inferred.chow, outcome, settled=not model.withheld))
     parts.append(spatial_terms.part(model, inferred, tests, choosing.left_out_lag))
     return answer, [*parts, spillovers.part(estimates, axis, of_tested_lag=lags is not None)]

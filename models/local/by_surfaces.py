@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy import linalg
 
 from ...analysis.inference.fit import Fit, Method
 from ...core import stage, steps
@@ -15,6 +14,7 @@ from ...core.arrays import Array
 from ...core.estimators.linear import linear_fit
 from ...core.linalg import orthonormalise, tall_product
 from ...core.slopes import surfaces
+from ...core.slopes.bisquare import aicc
 from ...core.slopes.knots import SlopeMap, basis_at
 from ...core.slopes.surfaces import Columns, Posterior, Prior
 from ...core.statistic import NORMAL_MARGIN, Inference
@@ -24,6 +24,7 @@ from ...core.surface.matern import SMOOTHNESSES, Matern
 from ...core.surface.places import Places
 from ...core.surface.whitening import Whitener
 from ...reporting import references
+from ..kriging.fit import check_places
 from .problem import LocalFit, Problem, Slope, tested
 from .values import LocalModel, Valuer
 
@@ -55,10 +56,11 @@ class _Regression:
 def estimate(problem: Problem) -> LocalFit:
     plain, places, varying = problem.least_squares, problem.places, problem.varying
     z, y, n = plain.z, problem.design.working_y, len(plain.z)
+    check_places(problem.design, places)
     stage("Estimating the surfaces", 0.45)
     rows = _Regression(places, z, y, varying, surfaces.MOST_KNOTS)
     # Orthonormal columns, and the outcome less its least squares, keep the Gram matrix's digits.
-    from_fixed = linalg.solve_triangular(plain.regression.factor, np.eye(z.shape[1]))
+    from_fixed = np.linalg.inv(plain.regression.factor)
     fixed = np.column_stack([tall_product(z, from_fixed), plain.regression.residuals])
     columns, posterior = _alternated(rows, fixed)
 
@@ -88,9 +90,10 @@ def estimate(problem: Problem) -> LocalFit:
         misses = _left_out(columns, posterior, residuals)
     else:
         misses = Valuer(model, whitener, z, problem.design.y, model.trend(z, departures, errors), n).left_out()
-    parameters = n - float(np.nansum(matern.noise / misses.spreads**2))
+    parameters, white = z.shape[1] + sum(posterior.parameters) + 2 * bool(matern.share), whitener.whiten(residuals)
+    criterion = aicc(float(white @ white), parameters, int(places.counts.sum())) - 2 * whitener.log_determinant
     afar = partial(_afar, fit, model, [prior.matern for prior in posterior.priors])
-    return LocalFit(estimates, slopes, model, noise, parameters, misses, afar, residuals - noise)
+    return LocalFit(estimates, slopes, model, noise, parameters, criterion, misses, afar, residuals - noise)
 
 
 def _alternated(rows: _Regression, fixed: Array) -> tuple[Columns, Posterior]:

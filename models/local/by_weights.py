@@ -108,7 +108,8 @@ def estimate(problem: Problem, method: str, given: Sequence[float]) -> LocalFit:
     by_term = {j: Slope(slopes[:, j], slopes[:, j] - margins[:, j], slopes[:, j] + margins[:, j]) for j in local}
     afar = partial(_afar, rows, plain.z, model, method, bandwidths)
     misses = left_out(noise, 1.0, found.leverage)
-    return LocalFit(tested(fit), by_term, model, noise, parameters, misses, afar, None, dict(zip(local, bandwidths)))
+    criterion, counts = bisquare.aicc(float(noise @ noise), parameters, n), dict(zip(local, bandwidths))
+    return LocalFit(tested(fit), by_term, model, noise, parameters, criterion, misses, afar, bandwidths=counts)
 
 
 def _checked(design: Design, local: list[int], given: Sequence[float]) -> list[int]:

@@ -62,9 +62,9 @@ class Slope(NamedTuple):
 class LocalFit:
     """The `estimates` of the mean slopes, the local `slopes` by term, and the `model` to save.
 
-    `noise` (n,) is what is left of the outcome, and the fit is worth so many `parameters`. `misses` are those of each
-    row when it is left out, and `afar` gives those of a block. A method has either a `surface` (n,) in its errors, or
-    `bandwidths` by term.
+    `noise` (n,) is what is left of the outcome, and the fit is worth so many `parameters`, by which its `aicc` goes.
+    `misses` are those of each row when it is left out, and `afar` gives those of a block. A method has either a
+    `surface` (n,) in its errors, or `bandwidths` by term.
     """
 
     estimates: Estimates
@@ -72,6 +72,7 @@ class LocalFit:
     model: LocalModel
     noise: Array
     parameters: float
+    aicc: float
     misses: Guess
     afar: Afar
     surface: Array | None = None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.slopes.bisquare import aicc
+from ...core.arrays import Array
 from ...files.tables import MapStyle
 from ...files.values.scales import Undoing, with_aliases
 from ...reporting import Field, Part, RunOutput, Scatter, colours
@@ -54,14 +54,14 @@ def output(problem: Problem, fitted: LocalFit, tests: Sequence[str], prefix: str
     return overview.output(estimates, parts, findings.answer(terms, constants), title)
 
 
-def _measures(y: np.ndarray, fitted: LocalFit) -> dict[str, float]:
-    """The measures of fit, by their keys in RESULTS. A surface in the errors counts as fitted, and as parameters."""
+def _measures(y: Array, fitted: LocalFit) -> dict[str, float]:
+    """The measures of fit, by their keys in RESULTS. A surface in the errors counts as fitted."""
     noise, n = fitted.noise, len(y)
     return {
         "pseudo_r2": overview.squared_correlation(y, y - noise, np.ones(n)),
         "rmse": float(np.sqrt(np.mean(noise**2))),
         "parameters": fitted.parameters,
-        "aicc": aicc(float(noise @ noise), fitted.parameters, n),
+        "aicc": fitted.aicc,
     }
 
 

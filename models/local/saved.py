@@ -60,11 +60,12 @@ def describe(file: ResultsFile) -> Description:
     varying = [
         name for name, entry in file.get("local", dict).items() if file.checked(entry, dict, "local").get("varies")
     ]
-    aicc = file.get("fit", dict).get("aicc")
-    facts = {
-        "Slopes that vary (shown as means)": listing(varying) or "none",
-        "AICc": number(aicc) if is_number(aicc) else "",
-    }
+    facts = {"Slopes that vary (shown as means)": listing(varying) or "none"}
+    aicc, near = file.get("fit", dict).get("aicc"), file.optional("validation/near", dict).get("mae")
+    if is_number(aicc):
+        facts["AICc"] = number(aicc)
+    if is_number(near):
+        facts["Mean error at features left out"] = number(near)
     return Description("Local slopes", _METHODS[file.get("method", str)], facts=facts)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -145,7 +145,8 @@ class TermSlopes:
         field = self.fields()[0]
         assert field.style
         caption = f"The slope of {self.subject} at each feature. Grey is where its 95% interval holds 0."
-        return maps.value_map(self.problem.design.sample, field, field.style.title, caption, self.muted)
+        drawn = maps.value_map(self.problem.design.sample, field, field.style.title, caption, self.muted)
+        return [replace(figure, heading=field.style.name) for figure in drawn]
 
 
 def of_terms(problem: Problem, fitted: LocalFit) -> list[TermSlopes]:

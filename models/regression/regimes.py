@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,11 +16,16 @@ from ...core.arrays import Array
 from ...core.linalg import independent_columns
 from ...core.statistic import LEVEL, Inference, Statistic, not_applicable
 from ...reporting import Part, Section, number, p_cell, p_words, plots
+from . import changes
+from .changes import Change
 from .estimates import Estimates
 from .findings import Claim
-from .statements import Verdict
+from .statements import Speaker, Verdict, is_readable
+from .wording import Outcome
 
 _MANY_COMPARISONS = 8
+_MOST_SLOPES, _MOST_REGIMES = 5, 6  # that are put in words
+_NO_EVIDENCE = "An effect that is clear in one regime and not in another is no evidence that the two differ."
 
 
 @dataclass(frozen=True)
@@ -79,13 +84,17 @@ def chow_tests(chow: Chow, estimates: Estimates) -> dict[str, Statistic]:
     return {"chow": chow.joint}
 
 
-def part(estimates: Estimates, chow: Chow, settled: bool = True) -> Part:
+def part(estimates: Estimates, chow: Chow, outcome: Outcome, settled: bool = True) -> Part:
     """The regimes side by side. Nothing is concluded from a model that has not `settled`."""
     regimes = estimates.fit.design.regimes
     assert regimes
     results = {"field": regimes.field, "sizes": regimes.sizes, "by_term": chow.by_term, "calibrated": chow.calibrated}
-    findings = list(_findings(estimates.fit.design.sample.source.alias(regimes.field), chow, settled))
-    return Part({"regimes": results}, findings, sections=lambda: [_section(estimates, regimes, chow)])
+    field = estimates.fit.design.sample.source.alias(regimes.field)
+    of_slopes = list(_of_slopes(Speaker(estimates, outcome, False), field, chow)) if settled else []
+    findings = [*_findings(field, chow, settled), *of_slopes, _NO_EVIDENCE]
+    return Part(
+        {"regimes": results}, findings, lambda: [_section(estimates, regimes, chow)], leading=2 if of_slopes else 0
+    )
 
 
 def claims(response: str, chow: Chow) -> list[Claim]:
@@ -115,7 +124,43 @@ def _findings(field: str, chow: Chow, settled: bool) -> Iterator[str]:
         elif (chow.joint.df or 0) > _MANY_COMPARISONS:
             hint = " With so many comparisons it finds only large differences."
         yield f"These data cannot tell whether {which} differ (calibrated Chow test, {p_words(p)}).{hint}"
-    yield "An effect that is clear in one regime and not in another is no evidence that the two differ."
+
+
+def _of_slopes(speaker: Speaker, field: str, chow: Chow) -> Iterator[str]:
+    """Yields for each variable, the clearest first, whether its slope differs, and its effect in each regime."""
+    design = speaker.estimates.fit.design
+    tested = {whole: test.p for whole, test in chow.by_term.items() if test.p is not None}
+    for whole in sorted(tested, key=tested.__getitem__)[:_MOST_SLOPES]:
+        names = [name for name, term in design.regressors.items() if term.whole == whole and is_readable(design, name)]
+        by_name = {name: change for name in names if (change := changes.of_regressor(design, name))}
+        if len(by_name) < 2:
+            continue
+        subject, p = by_name[names[0]].subject, tested[whole]
+        differs = f"slope of {subject} differs between the regimes of {field}"
+        if not chow.calibrated:
+            verdict = f"This run cannot say whether the {differs}, as its test ({p_words(p)}) is not calibrated."
+        elif whole in chow.clear_terms:
+            verdict = f"The {differs} ({p_words(p)})."
+        elif p < LEVEL:
+            verdict = f"There is a hint that the {differs} ({p_words(p)}, as one of {len(tested)} tests)."
+        else:
+            verdict = f"These data cannot tell whether the {differs} ({p_words(p)})."
+        yield f"{verdict} {_in_each_regime(speaker, field, by_name)}"
+
+
+def _in_each_regime(speaker: Speaker, field: str, by_name: Mapping[str, Change]) -> str:
+    """The sentence with the effect of one change, which each regime has under its own regressor's name."""
+    outcome, terms, first = speaker.outcome, speaker.estimates.fit.design.regressors, next(iter(by_name.values()))
+    clauses = []
+    for name, change in list(by_name.items())[:_MOST_REGIMES]:
+        effect = speaker.effect(change)
+        clauses.append(f"{outcome.size(effect)} where {field} is {terms[name].regime}{outcome.evidence(effect)}")
+    lead = (
+        f"With {first.step}" if first.step else f"With {first.subject} at {first.levels[0]} and not {first.levels[1]}"
+    )
+    everywhere = " everywhere" if speaker.estimates.impacts else ""
+    rest = " The table has the other regimes." if len(by_name) > _MOST_REGIMES else ""
+    return f"{lead}{everywhere}, {outcome.name} is {', '.join(clauses[:-1])}, and {clauses[-1]}.{rest}"
 
 
 def _section(estimates: Estimates, regimes: Regimes, chow: Chow) -> Section:

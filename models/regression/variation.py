@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ...analysis.data.design.design import Design, Kind
@@ -39,8 +37,8 @@ def is_clear(p: float | None, tested: int) -> bool:
     return p is not None and p < LEVEL / tested
 
 
-def pointer(estimates: Estimates, unclear: Sequence[str] = ()) -> Part:
-    """The tests of a model's slopes, with a finding on those that clearly vary. Some terms' effects are `unclear`.
+def pointer(estimates: Estimates) -> Part:
+    """The tests of a model's slopes, with a finding on those that clearly vary.
 
     It is empty for a model that the local tool could not fit, and rests on a sample of a large layer.
     """
@@ -64,6 +62,6 @@ def pointer(estimates: Estimates, unclear: Sequence[str] = ()) -> Part:
     subjects = listing([subject_of(design, name) for name in clear])
     varies = f"slope of {subjects} varies" if len(clear) == 1 else f"slopes of {subjects} vary"
     finding = f"The {varies} over the map ({p_words(max(clear.values()))}), so one number is only an average"
-    if set(clear) & set(unclear):
-        finding += ", which may be why it cannot be told from 0"
+    if not all(estimates.effects[name].rejects(LEVEL) for name in clear):
+        finding += ", which may be why an effect cannot be told"
     return Part(results, [f"{finding}. The local tool shows where the effect is stronger."], leading=1)

@@ -247,6 +247,7 @@ def test_a_table_works_when_files_give_the_neighbours_and_distances(tool, run, t
     given |= {"auto": {"CHOOSE_BY": "lm"}, "sarar": {"SE": "published"}, "error": {"SE": "published"}}.get(tool, {})
     expected, fields = run.layer(tool, INPUT=located, **given)
     got, layer = run.layer(tool, INPUT=table, **given)
+    expected.pop("local", None)  # whether slopes vary over the map
     assert_same(got, expected, rel=1e-7)
     assert list(layer) == [name for name in fields if name != "geom"]
     assert layer["id"].tolist() == village()["id"]

@@ -57,6 +57,7 @@ _DEFAULTS = [
     Case("multilag", links="nearest"),
     Case("auto"),
     Case("kriging"),
+    Case("local"),
     Case("glm"),
     Case("panel"),
     Case("predict"),
@@ -76,7 +77,7 @@ _HAC = DEFAULT["ols"].given(se="hac")
 _ABSORBING = [DEFAULT[tool].given(absorb=("many", "few")) for tool in ("ols", "glm")]
 _ON_LAYERS = [case for case in _DEFAULTS if case.tool != "compare"]
 _WITH_LINKS = [
-    *(case for case in _ON_LAYERS if case.tool not in ("bandwidth", "kriging")),
+    *(case for case in _ON_LAYERS if case.tool not in ("bandwidth", "kriging", "local")),
     *_LIKELIHOOD,
     _SPATIAL_PANEL,
 ]

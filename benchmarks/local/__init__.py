@@ -1,0 +1,1 @@
+"""Local slopes on simulated maps whose truth is known, beside mgwr."""
