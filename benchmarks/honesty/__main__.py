@@ -33,6 +33,11 @@ PARTS = {
     "kriging": (slopes.of_kriging, SMALL, 0.3),
     "kriging-large": (slopes.of_kriging, [case for case in PLACES if case not in SMALL], 0.15),
     "variation": (variation.measure, GRID, 1),
+    "variation-hard": (
+        partial(variation.measure, label="variation, hard maps"),
+        [(name, design, 1) for design in DESIGNS for name in ("Columbus", "Piles", "Three towns")],
+        1,
+    ),
     "spillovers": (choices.false_spillovers, GRID, 1),
     "choices": (choices.true_models, [(name, truth) for name in maps.NAMES for truth in choices.TRUTHS], 1),
     "clusters": (clusters.measure, [(name, noise, "binary") for name in maps.NAMES for noise in clusters.NOISE], 1),

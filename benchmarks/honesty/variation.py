@@ -7,14 +7,13 @@ from spillover.core.surface.places import Places
 from . import maps
 
 
-def measure(name, design, regressors, draws):
+def measure(name, design, regressors, draws, label="variation"):
     """How often the first slope is said to vary: when it is constant, and when it is a broad wave.
 
     Beside other regressors, the second one's slope truly varies, with a standard deviation of 0.7.
     """
     place = maps.load(name)
-    points = place.sample.ruler.space.points
-    test = VariationTest(Places(points, place.generator().normal(size=place.n)))
+    test = VariationTest(Places(place.sample.points, place.generator().normal(size=place.n)))
     east, north = (place.designs.points @ np.linalg.svd(place.designs.points, full_matrices=False)[2][:2].T).T
     wave = np.sin(2 * east) + np.cos(2.5 * north)
     wave = (wave - wave.mean()) / wave.std()
@@ -26,4 +25,4 @@ def measure(name, design, regressors, draws):
         false.append(test.p_values(x, y, range(regressors))[0] < 0.05)
         if len(found) < draws / 5:
             found.append(test.p_values(x, y + 0.3 * wave * x[:, 0], range(regressors))[0] < 0.05)
-    return {"false variation": {"rate": float(np.mean(false))}, "found variation": {"rate": float(np.mean(found))}}
+    return {f"false {label}": {"rate": float(np.mean(false))}, f"found {label}": {"rate": float(np.mean(found))}}

@@ -124,7 +124,8 @@ def slopes(problem: Problem, bandwidth: int) -> Array:
     """The slopes alone (n × terms). Where a local fit is singular, they are the smallest that serve."""
     local = _at_all_rows(problem, bandwidth)
     left = _unexplained(problem, local)
-    return _slopes(local, np.linalg.lstsq(left[:, :-1], left[:, -1], rcond=None)[0])
+    gram = left.T @ left + 1e-13 * len(left) * np.eye(left.shape[1])
+    return _slopes(local, np.linalg.solve(gram[:-1, :-1], gram[:-1, -1]))
 
 
 def fit(problem: Problem, bandwidth: int, combination: Array) -> Weighted:

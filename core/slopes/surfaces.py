@@ -19,14 +19,18 @@ from .. import checkpoint, steps
 from ..arrays import Array, Sparse, slices
 from ..linalg import row_products
 from ..surface.matern import Matern
-from ..surface.places import blocks_of, centres_of, spread_of
+from ..surface.places import blocks_of, centres_of, ranges_among
 from ..surface.whitening import Whitener
 from ..threads import in_threads
 
 _MOST_COLUMNS = 2_000
 _LEAST_KNOTS, MOST_KNOTS = 16, 400
 _ROWS_PER_KNOT = 4
-_RANGES = {1.5: (0.05, 0.1, 0.2, 0.4, 0.8, 1.6), 0.5: (0.3, 1.2)}  # for each smoothness, in spreads of the map
+# For each smoothness, the rules of `ranges_among`. On a square map they run from 2% to 65% of its side.
+_RANGES = {
+    1.5: ((0.01, 0.3), (0.03, 0.4), (0.1, 0.4), (0.3, 0.45), (0.6, 0.55), (0.9, 0.75)),
+    0.5: ((0.3, 0.3), (0.9, 0.6)),
+}
 _SIZES = np.geomspace(1, 1e9, 120)  # a surface's variance, in units of that at which its data and prior weigh the same
 _BLOCK = 2_048
 _FAR_SIGHTED = 20  # early places for each knot, whose neighbours lie all over the map
@@ -82,11 +86,14 @@ def _scaled(rows: Any, factors: Array) -> Any:
     """A dense or sparse matrix with each column times its factor."""
     if sparse.issparse(rows):
         return sparse.csr_array((rows.data * factors[rows.indices], rows.indices, rows.indptr), shape=rows.shape)
-    return sparse.csr_array(rows * factors)
+    return rows * factors
 
 
 def _gram(parts: list[Any], dense: Array) -> tuple[Array, Array]:
-    """Which columns of some sparse parts, and then of a dense one, are not empty; and their Gram matrix."""
+    """Which columns of some parts, and then of a dense one, are not empty; and their Gram matrix."""
+    if not any(map(sparse.issparse, parts)):
+        block = np.hstack([*parts, dense])
+        return np.arange(block.shape[1]), block.T @ block
     rows = sparse.hstack([*parts, sparse.csr_array(dense)], format="csr")
     used = np.flatnonzero(np.bincount(rows.indices, minlength=rows.shape[1]))
     block = rows[:, used].toarray()
@@ -112,7 +119,7 @@ def prior_at(knots: Array, means: Array, matern: Matern) -> Prior:
 
 def shapes_at(knots: Array, means: Array) -> list[Prior]:
     """The priors to choose from, each with a variance of 1."""
-    shapes = [(reach * spread_of(knots), smoothness) for smoothness, ranges in _RANGES.items() for reach in ranges]
+    shapes = [(reach, smoothness) for smoothness, rules in _RANGES.items() for reach in ranges_among(knots, rules)]
     return [prior_at(knots, means, Matern(reach, 1 - 1e-9, smoothness)) for reach, smoothness in shapes]
 
 

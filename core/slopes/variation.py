@@ -16,7 +16,7 @@ from .. import steps
 from ..arrays import Array, Sparse, identity, slices, values_at
 from ..linalg import cross, lengths
 from ..surface.matern import Matern
-from ..surface.places import Places, blocks_of, centres_of, spread_of
+from ..surface.places import Places, blocks_of, centres_of, ranges_among
 from ..surface.whitening import as_matrix
 from ..threads import for_each
 
@@ -25,7 +25,8 @@ _AROUND = 8  # other places, through which and its own a place's plane goes
 _NEAR = 5  # other places, with which a place's score is never paired
 _CELLS = 128
 _ROWS_PER_CELL = 4
-_RANGES = (0.06, 0.2, 0.7)  # of the patterns that are looked for, in spreads of the map
+_RANGES = ((0.01, 0.3), (0.1, 0.4), (0.6, 0.5))  # of the patterns that are looked for, by the rules of `ranges_among`
+_MOST_INFLATION = 2.0  # beyond which it is the pattern itself that makes near scores alike
 # In root mean squares. Without them the borders of hidden regions look like variation.
 _CLIP_REGRESSORS, _CLIP_RESIDUALS = 0.7, 1.0
 _MOST_FOR_FINE = 5_000  # places. With more, the cells see what is coarse enough to be mapped.
@@ -97,8 +98,8 @@ class VariationTest:
         count = min(_CELLS, len(places.of_row) // _ROWS_PER_CELL, places.n)
         self._cell = blocks_of(places.points, count)
         centres = centres_of(places.points, self._cell)
-        distances = cdist(centres, centres) / spread_of(places.points)
-        self._patterns = [Matern(reach, 1, 1.5).correlation(distances) for reach in _RANGES]
+        distances = cdist(centres, centres)
+        self._patterns = [Matern(reach, 1, 1.5).correlation(distances) for reach in ranges_among(centres, _RANGES)]
 
         self._fine = _NearPairs(places, self._planes, self._cell) if places.n <= _MOST_FOR_FINE else None
 
@@ -167,7 +168,7 @@ class VariationTest:
         count = len(totals)
         # Near places' scores are alike whatever the slope, so their pairs are no evidence, and add to the variance.
         near = np.bincount(cell[first] * count + cell[second], scores[first] * scores[second], count**2)
-        inflation = max(1 + near.sum() / (totals @ totals or 1), 1)
+        inflation = np.clip(1 + near.sum() / (totals @ totals or 1), 1, _MOST_INFLATION)
         room = np.sqrt(1 - np.minimum(shares, 0.9))
         products = (np.outer(totals, totals) - near.reshape(count, count)) / np.outer(room, room)
         np.fill_diagonal(products, 0)

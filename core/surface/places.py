@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import pdist
 
 from .. import steps
 from ..arrays import Array, slices
@@ -145,3 +147,9 @@ def centres_of(points: Array, blocks: Array) -> Array:
 def spread_of(points: Array) -> float:
     """The root mean squared distance of the points from their centre."""
     return float(np.sqrt(points.var(axis=0).sum()))
+
+
+def ranges_among(points: Array, rules: Sequence[tuple[float, float]]) -> list[float]:
+    """For each rule, a quantile of the distances between points times a factor. Gaps and strays hardly move it."""
+    quantiles, factors = np.transpose(rules)
+    return list(np.quantile(pdist(points), quantiles) * factors)

@@ -106,7 +106,7 @@ def _likelihoods(comparison: Comparison) -> Iterator[str]:
         yield f"The likelihood of {labels[at]} is left out of the comparison, as {reason}."
     without = [label for label, fit in zip(labels, fits) if "log_likelihood" not in fit.fit]
     if without and len(without) < len(fits):
-        yield f"There is no likelihood for {listing(without, most=8)}: instruments and moments give none."
+        yield f"There is no likelihood for {listing(without, most=8)}: such a method gives none that can be compared."
 
 
 def _reading(comparison: Comparison) -> Iterator[str]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.data.sample import Sample
-from ...core import listing
+from ...core import clipped, listing
 from ...core.arrays import Array
 from ...core.statistic import Inference
 from ...reporting import Part, amounts_between, number, p_words, range_words
@@ -19,6 +19,8 @@ from .slopes import TermSlopes
 
 _MOST_IN_ANSWER = 2
 _MOST_IN_SHORT = 3
+_MOST_NAMED = 8
+_FEW_PLACES = 150
 _FOLLOWS_ITSELF = 0.6  # the correlation of a slope with its own variable, at which a curve is the likelier story
 _COMPASS = (("south-west", "south", "south-east"), ("west", "middle", "east"), ("north-west", "north", "north-east"))
 
@@ -38,10 +40,8 @@ def _by_verdict(terms: Sequence[TermSlopes]) -> tuple[list[TermSlopes], list[Ter
 
 
 def _slopes_of(terms: Sequence[TermSlopes], with_p: bool = False) -> str:
-    names = [f"{term.subject} ({p_words(term.p or 0)})" if with_p else term.subject for term in terms]
-    shown = names if len(names) < 3 or len(names) > 8 else [", ".join(names[:-1]), names[-1]]
-    text = " and ".join(shown) if len(names) <= 8 else listing([term.subject for term in terms], most=8)
-    return f"the slope{'s' * (len(terms) > 1)} of {text}"
+    names = [f"{clipped(term.subject, 45)} ({p_words(term.p or 0)})" if with_p else term.subject for term in terms]
+    return f"the slope{'s' * (len(terms) > 1)} of {listing(names, most=_MOST_NAMED)}"
 
 
 def _varies(terms: Sequence[TermSlopes]) -> str:
@@ -58,15 +58,15 @@ def _span(term: TermSlopes, only_clear: bool = False) -> str:
     low, high = sorted(term.at(int(row)).estimate for row in (values.argmin(), values.argmax()))
     if term.change is None:
         return f"its coefficient runs from {number(low, 3)} to {number(high, 3)}"
-    between, outcome = amounts_between(low, high, term.unit), term.outcome.name
+    between, outcome, caveat = f"from {amounts_between(low, high, term.unit)}", term.outcome.name, ""
     clear = values[~term.muted]
     if only_clear and low < 0 < high and len(clear) and clear.min() * clear.max() > 0:
         farthest = int(values.argmax() if clear[0] > 0 else values.argmin())
-        between = f"not clearly different to {term.outcome.size(term.at(farthest))}"
+        between, caveat = f"up to {term.outcome.size(term.at(farthest))}", ", but in places there is no clear effect"
     if term.change.step:
-        return f"with {term.change.step}, {outcome} is from {between}"
+        return f"with {term.change.step}, {outcome} is {between}{caveat}"
     level, base = term.change.levels
-    return f"where {term.change.subject} is {level}, {outcome} is from {between} than where it is {base}"
+    return f"where {term.change.subject} is {level}, {outcome} is {between} than where it is {base}{caveat}"
 
 
 def answer(terms: Sequence[TermSlopes], constants: Findings) -> str:
@@ -94,9 +94,12 @@ def part(terms: Sequence[TermSlopes]) -> Part:
     findings = [" ".join(_of_varying(term)) for term in varying]
     if steady:
         each = "it is" if len(steady) == 1 else "each is"
+        missed = "A faint variation, or a very fine one, could have escaped the test."
+        if steady[0].problem.places.n < _FEW_PLACES:
+            missed = "With so few places, even a strong variation could have escaped the test."
         findings.append(
             f"There is no evidence that {_slopes_of(steady, with_p=True)} {_varies(steady)} over the map, so {each}"
-            " given as one number. A faint variation, or a very fine one, could have escaped the test."
+            f" given as one number. {missed}"
         )
     return Part(findings=[*findings, *_of_others(terms)], leading=min(len(findings), _MOST_IN_SHORT))
 

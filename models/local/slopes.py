@@ -38,7 +38,7 @@ class TermSlopes:
     def name(self) -> str:
         return self.problem.design.names[self.position]
 
-    @property
+    @cached_property
     def subject(self) -> str:
         return subject_of(self.problem.design, self.name)
 

@@ -9,8 +9,8 @@ from ...core import limits, listing, stage
 from ...core.slopes.variation import LEAST_PLACES, VariationTest
 from ...core.statistic import LEVEL
 from ...core.surface.places import Places
-from ...files.values import scales
 from ...reporting import Part, p_words
+from . import changes
 from .estimates import Estimates
 from .statements import is_readable
 
@@ -26,10 +26,9 @@ def of_numbers(design: Design) -> list[int]:
 
 def subject_of(design: Design, name: str) -> str:
     """A term as a sentence has it: by its variable if that moves alone, and else by its name."""
-    term = design.regressors[name]
-    if term.column and term.kind is Kind.NUMBER and is_readable(design, name):
-        return scales.in_words(term.column.factors[0][0], design.sample.source.aliases)
-    return name
+    is_number = design.regressors[name].kind is Kind.NUMBER
+    change = changes.of_regressor(design, name) if is_number and is_readable(design, name) else None
+    return change.subject if change else name
 
 
 def is_clear(p: float | None, tested: int) -> bool:

@@ -68,12 +68,15 @@ def test_another_crs_gives_the_same_and_a_wrong_one_a_warning(run):
 
 
 def test_compare_says_which_slopes_vary(run):
-    old, surface, *_ = fit(run)
+    old, surface, first, _ = fit(run)
     run("ols", INPUT=old, FORMULA=FORMULA, RESULTS=run.folder / "ols.json")
     _, gwr, fitted, _ = fit(run, "gwr")
     run("compare", MODELS=[run.folder / "ols.json", surface, gwr])
     rows = [" ".join(line.split()) for line in run.log.splitlines()]
-    assert "Slopes that vary (shown as means) a a" in rows and f"AICc {fitted['fit']['aicc']:.4g}" in rows
+    assert (
+        "Slopes that vary (shown as means) a a" in rows
+        and f"AICc {first['fit']['aicc']:.4g} {fitted['fit']['aicc']:.4g}" in rows
+    )
 
 
 def test_a_damaged_model_is_refused(run):

@@ -9,7 +9,7 @@ from numpy.linalg import inv
 from numpy.testing import assert_allclose
 from samples import least_squares, said
 from scipy import stats
-from shown import ENDOGENOUS, MODEL, problems, report, town_with
+from shown import ENDOGENOUS, MODEL, between, digits, p_words, problems, report, town_with
 from textbook import NOISE, process, residuals
 from town import W, X, a, b, e, n, one, q, r, xy, y
 
@@ -131,6 +131,17 @@ def test_only_a_calibrated_test_is_stated_as_a_finding(run):
     (said,) = [text for text in page.items("Findings") if "The regimes of zone differ (calibrated Chow test" in text]
     assert said.endswith("clearly so in the coefficient of a.")
     assert page.items("Findings")[0].startswith("Where zone is b_mid, a rise of 1 in a goes")
+    own = [page.results["calibrated"][name] for name in names("a")]
+    sizes = [f"{digits(abs(c['estimate']), 3)} {'higher' if c['estimate'] > 0 else 'lower'}" for c in own]
+    each = [
+        f"{size} where zone is {level} (95% interval: {between(c['low'], c['high'])})"
+        for size, level, c in zip(sizes, LEVELS, own)
+    ]
+    assert (
+        f"The slope of a differs between the regimes of zone ({p_words(page.results['regimes']['by_term']['a']['p'])})."
+        f" With a rise of 1 in a, y is {each[0]}, {each[1]}, and {each[2]}."
+    ) in page.items("Findings")
+    assert "These data cannot tell whether the slope of b differs" in " ".join(page.items("Findings"))
     assert page.table("Regimes")[0] == ["zone", *LEVELS, "p of no difference"]
     of_a = page.charts["Regimes"].figure.axes[1]
     for row, name in enumerate(names("a")):
@@ -140,6 +151,7 @@ def test_only_a_calibrated_test_is_stated_as_a_finding(run):
     page = report(run, "ols", INPUT=layer, **BY_ZONE, SE="hc1")
     assert page.results["tests"]["chow"]["p"] < 1e-9 and "the regimes differ" not in page.log
     assert "This run cannot say whether the regimes of zone differ" in " ".join(page.items("Findings"))
+    assert "This run cannot say whether the slope of a differs" in " ".join(page.items("Findings"))
     assert page.table("Tests")[1][-1] == "not calibrated, so this may be a false alarm"
 
 
