@@ -15,10 +15,9 @@ from .groups.variables import TERMS
 _VARYING = Parameter(
     "varying",
     "fields",
-    "Slopes that may vary",
-    "The fields whose slopes may differ from place to place. By default those of all numbers may, and those of"
+    "Let only these vary",
+    "The fields whose slopes may differ from place to place. With none, those of all numbers may, and those of"
     " categories do not.",
-    hint="Those of all numbers",
 )
 _METHOD = Parameter(
     "method",

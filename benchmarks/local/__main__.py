@@ -14,7 +14,7 @@ from spillover.core import blas
 from ..papers.comparison import markdown
 from . import data, peer
 
-DESIGNS = list(product(data.PATTERNS, data.KINDS, data.KINDS))
+DESIGNS = list(product(data.PATTERNS, data.ERRORS, data.REGRESSORS))
 FORMULA = f"y ~ {' + '.join(data.TERMS)}"
 
 

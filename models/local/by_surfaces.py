@@ -30,6 +30,7 @@ from .values import LocalModel, Valuer
 
 METHOD = Method("surface", "smooth surfaces", "Surfaces", (references.VARYING_COEFFICIENTS,))
 _EXACT_MISSES = 5_000  # rows, up to which each is left out exactly
+_AROUND_KNOT = (60, 500)  # the least and the most places that say how noisy its surroundings are
 _ROWS_AFAR, _KNOTS_AFAR = 5_000, 128  # in a fit without one block, whose fine detail does not reach that
 
 
@@ -71,12 +72,13 @@ def estimate(problem: Problem) -> LocalFit:
     residuals = y - tall_product(z, fit.centred) - columns.varying(posterior.at_knots)
     noise = whitener.matern.noise * whitener.precision_times(residuals) if whitener.matern.share else residuals
     level, level_variance = _level(rows, whitener, residuals - noise, variance)
-    variances = [np.full(len(level), level_variance)]
+    white = whitener.whiten(residuals)
+    variances, noisiness = [np.full(len(level), level_variance)], _noisiness(rows, white)
     for at, j in enumerate(varying):
         local, own = posterior.of_slope(at, from_fixed[j] * rows.scales[j])
         # What calibration adds to the doubt in the mean slope is doubt at every place.
         unit, calibrated = variance / rows.scales[j] ** 2, _variance(estimates.coefficients[fit.names[j]])
-        variances.append(unit * local + max(calibrated - unit * own, 0))
+        variances.append(unit * local * noisiness + max(calibrated - unit * own, 0))
     slope_map = rows.slope_map(posterior, level, np.column_stack(variances))
     matern, leverage = replace(whitener.matern, variance=variance), sum(posterior.parameters) / n
     model = LocalModel(np.r_[fit.centred[0] + fit.level, fit.centred[1:]], fit.means, slope_map, matern, leverage)
@@ -90,7 +92,7 @@ def estimate(problem: Problem) -> LocalFit:
         misses = _left_out(columns, posterior, residuals)
     else:
         misses = Valuer(model, whitener, z, problem.design.y, model.trend(z, departures, errors), n).left_out()
-    parameters, white = z.shape[1] + sum(posterior.parameters) + 2 * bool(matern.share), whitener.whiten(residuals)
+    parameters = z.shape[1] + sum(posterior.parameters) + 2 * bool(matern.share)
     criterion = aicc(float(white @ white), parameters, int(places.counts.sum())) - 2 * whitener.log_determinant
     afar = partial(_afar, fit, model, [prior.matern for prior in posterior.priors])
     return LocalFit(estimates, slopes, model, noise, parameters, criterion, misses, afar, residuals - noise)
@@ -131,6 +133,14 @@ def _of_means(plain: Fit, columns: Columns, posterior: Posterior, variance: floa
 def _variance(c: Inference) -> float:
     """The variance that gives a normal interval as wide as this one."""
     return 0.0 if c.high is None else ((c.high - c.estimate) / NORMAL_MARGIN) ** 2
+
+
+def _noisiness(rows: _Regression, white: Array) -> Array:
+    """What a slope's variance is multiplied by at each knot. About half of it comes from the errors nearby."""
+    places = rows.places
+    count = min(places.n, int(np.clip(places.n // len(rows.knots), *_AROUND_KNOT)))
+    squares, near = places.means(white**2), places.index.query(rows.knots, count)[1]
+    return np.asarray(1 + squares[near].mean(axis=1) / (squares.mean() or 1)) / 2
 
 
 def _level(rows: _Regression, whitener: Whitener, surface: Array, variance: float) -> tuple[Array, float]:

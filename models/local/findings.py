@@ -9,7 +9,6 @@ import numpy as np
 
 from ...analysis.data.sample import Sample
 from ...core import clipped, listing
-from ...core.arrays import Array
 from ...core.statistic import Inference
 from ...reporting import Part, amounts_between, number, p_words, range_words
 from ..regression.findings import Findings
@@ -128,7 +127,7 @@ def _of_varying(term: TermSlopes) -> Iterator[str]:
     span = _span(term)
     yield f"{span[0].upper()}{span[1:]}, and on average {_quoted(term, term.shown(term.mean))}."
     effects = values if term.change is None else values * term.change.moves[term.name]
-    highest, lowest = (_place(term, sample, order) for order in (np.argsort(-effects)[:3], np.argsort(effects)[:3]))
+    highest, lowest = (_place(term, sample, int(row)) for row in (effects.argmax(), effects.argmin()))
     yield f"The slope is highest {highest}, and lowest {lowest}."
     muted = int(term.muted.sum())
     if muted == sample.n:
@@ -156,16 +155,16 @@ def _quoted(term: TermSlopes, effect: Inference) -> str:
     return f"{number(effect.estimate, 3)} (95% interval: {range_words(effect.low, effect.high)})"
 
 
-def _place(term: TermSlopes, sample: Sample, rows: Array) -> str:
-    """Where the first of some rows is, with their names, and the effect there."""
+def _place(term: TermSlopes, sample: Sample, row: int) -> str:
+    """Where a row is, with its name, and the effect there."""
     assert sample.geometry is not None
     xy = sample.geometry.centres[sample.rows]
     if sample.straddles_180:
         xy[:, 0] %= 360
     sides = np.maximum(np.ptp(xy, axis=0), np.ptp(xy, axis=0).max() / 10)  # a strip has no sides to speak of
-    offsets = (xy[rows[0]] - (xy.min(axis=0) + xy.max(axis=0)) / 2) / sides
+    offsets = (xy[row] - (xy.min(axis=0) + xy.max(axis=0)) / 2) / sides
     outer, inner = (
         _COMPASS[north][east] for east, north in (np.digitize(offsets, [-at, at]) for at in (1 / 6, 1 / 24))
     )
     where = f"in the {outer}" if outer != "middle" or inner == outer else f"a little {inner} of the middle"
-    return f"{where} (around {sample.describe(rows)}), at {_quoted(term, term.at(rows[0]))}"
+    return f"{where} ({sample.describe(np.array([row]))}), at {_quoted(term, term.at(row))}"

@@ -129,12 +129,12 @@ class TermSlopes:
         """The names of the slope's field, and of those with the ends of its interval."""
         return [f"{kind}_{self.stem}" for kind in ("b", "lo", "hi")]
 
-    def fields(self, first: bool = False) -> list[Field]:
+    def fields(self) -> list[Field]:
         own, low, high = self.roles
         what, style = f"Slope of {self.name}" if self.position else "Intercept", None
         if self.position:
             title = f"{wording.response_words(self.problem.design)}, with {self.quoted_for}" if self.change else what
-            style = MapStyle(what, title, self._classes, first, (low, high) if self.varies else None)
+            style = MapStyle(what, title, self._classes, True, (low, high) if self.varies else None)
         return [
             Field(own, what, self.slope.values, style),
             Field(low, f"{what}: low end of its 95% interval", self.slope.low),
@@ -160,12 +160,12 @@ def part(terms: Sequence[TermSlopes], prefix: str) -> Part:
     """The table, the fields and the maps. New fields have the `prefix`."""
     slopes = [term for term in terms if term.position]
     varying = sorted((term for term in slopes if term.varies), key=lambda term: term.p or 0)
-    first = (varying or slopes)[0]
+    in_order = [*varying, *(term for term in slopes if not term.varies), *terms[: len(terms) - len(slopes)]]
     return Part(
         {"local": {term.name: partial(_entry, term, prefix) for term in terms}},
         sections=lambda: [_section(slopes)],
         figures=lambda: [figure for term in varying[:_MOST_MAPS] for figure in term.figures()],
-        fields=lambda: [field for term in terms for field in term.fields(term is first)],
+        fields=lambda: [field for term in in_order for field in term.fields()],
     )
 
 
@@ -188,7 +188,7 @@ def _section(terms: Sequence[TermSlopes]) -> Section:
     header = ["Term", "Varies", "p", "Mean slope", "95% low", "95% high", "Lowest", "Highest", "Told from 0"]
     bandwidths, rows = terms[0].fitted.bandwidths, []
     for term in terms:
-        verdict = "held" if term.position not in term.problem.allowed else "yes" if term.varies else "no sign"
+        verdict = "held" if term.position not in term.problem.allowed else "yes" if term.varies else "not clearly"
         mean, values, local = term.mean, term.slope.values, ["", "", ""]
         if term.varies:
             local = [number(values.min()), number(values.max()), f"{1 - term.muted.mean():.0%}"]

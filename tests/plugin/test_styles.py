@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import textbook
 import town
+import valley
 from fronts import columns
-from shown import MODEL, assert_in_stated_ranges, dot_colours, hue, legend_of, report, town_with
+from shown import MODEL, assert_in_stated_ranges, dot_colours, hue, legend_of, report, report_text, town_with
 from town import W, a, n, y
 
 pytestmark = pytest.mark.qgis
@@ -136,3 +137,22 @@ def test_each_new_field_has_its_own_alias(loaded, run):
     aliases = {field.name(): field.alias() for field in layer.fields() if field.name() not in {"fid", *town.FIELDS}}
     assert len(set(aliases.values()) - {""}) == len(aliases) > 15
     assert "sent" in aliases["spill_out"] and "received" in aliases["spill_in"]
+
+
+def test_a_slope_s_map_mutes_what_may_be_0_and_a_constant_slope_has_one_colour(run):
+    from qgis.core import QgsProcessingFeedback, QgsProcessingOutputLayerDefinition, QgsProject
+    from spillover.plugin.desktop.launch import load_layers
+
+    path, project = run.folder / "out.gpkg", QgsProject.instance()
+    layer = valley.layer(run.folder, y=np.r_[np.nan, valley.y[1:]])
+    output = QgsProcessingOutputLayerDefinition(str(path), project)
+    page = report_text(run, "local", INPUT=layer, FORMULA=valley.FORMULA, OUTPUT=output, PREFIX="m_")
+    load_layers(run.context, QgsProcessingFeedback())
+    (layer,), table = project.mapLayers().values(), columns(path)
+    labels, muted = np.array(drawn(layer)[1]), (table["m_lo_a"] <= 0) & (table["m_hi_a"] >= 0)
+    assert labels[0] == "left out" and muted.any() and ((labels == "cannot be told from 0") == muted).all()
+    assert_in_stated_ranges(table["m_b_a"][~muted][1:], labels[~muted][1:])
+    assert legend(layer)[:-1] == legend_of(page.charts["Slope of a"])
+    assert layer.styleManager().setCurrentStyle("Slope of b")
+    assert set(drawn(layer)[1][1:]) == {f"{table['m_b_b'][1]:.3g} everywhere"}
+    project.clear()
