@@ -31,7 +31,9 @@ _MOST_INFLATION = 2.0  # beyond which it is the pattern itself that makes near s
 _CLIP_REGRESSORS, _CLIP_RESIDUALS = 0.7, 1.0
 _MOST_FOR_FINE = 5_000  # places. With more, the cells see what is coarse enough to be mapped.
 _FINE_NEAREST = 16
-_FINE_SHARE = 0.03  # of the test's level. It is small, as hidden borders and ripples also make near scores alike.
+# Shares of the test's level. That for fine patterns is small, as hidden borders and ripples also make near scores alike.
+# The rest is a margin for maps on which a few cells have most of the evidence.
+_CELLS_SHARE, _FINE_SHARE = 0.85, 0.03
 _FLAT = 1e-5  # of a regressor's standard deviation, below which nothing of it is left beside the planes
 _SMALLEST_P = 1e-16
 _QUERIES = 8_192
@@ -135,10 +137,11 @@ class VariationTest:
         without_any, found = plain - sum(varying.values()), {}
         for j, at in steps(list(columns.items())):
             errors = _clipped(residuals(without_any + varying.get(j, 0)), _CLIP_RESIDUALS)
-            p = self._p_value(self._by_place(instruments[:, at] * errors), weights[j] / weights[j].sum())
+            scores = self._by_place(instruments[:, at] * errors)
+            p = _with_share(self._p_value(scores, weights[j] / weights[j].sum()), _CELLS_SHARE)
             if self._fine:
                 fine = self._fine.p_value(self._places.means(instruments[:, at]), self._places.means(errors))
-                p = min(_with_share(p, 1 - _FINE_SHARE), _with_share(fine, _FINE_SHARE))
+                p = min(p, _with_share(fine, _FINE_SHARE))
             found[j] = max(p, _SMALLEST_P)
         return [found.get(j) for j in tested]
 
