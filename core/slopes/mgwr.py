@@ -155,10 +155,11 @@ def slopes(problem: Problem, bandwidths: Sequence[int]) -> Array:
 
 
 def _solved(matrix: Array, right: Array) -> Array:
-    """matrix⁻¹·right, which is not finite if the matrix is singular. Both are overwritten."""
+    """matrix⁻¹·right, which is not finite if the matrix is singular."""
 
     def solve(_: None) -> Array:
-        return np.asarray(linalg.lapack.dgesv(matrix, right, overwrite_a=True, overwrite_b=True)[2])
+        *_, solution, failed = linalg.lapack.dgesv(matrix, right)
+        return np.full(right.shape, np.inf) if failed else np.asarray(solution)
 
     return next(in_threads(solve, [None], abandon=True))
 

@@ -31,7 +31,7 @@ _MOST_INFLATION = 2.0  # beyond which it is the pattern itself that makes near s
 _CLIP_REGRESSORS, _CLIP_RESIDUALS = 0.7, 1.0
 _MOST_FOR_FINE = 5_000  # places. With more, the cells see what is coarse enough to be mapped.
 _FINE_NEAREST = 16
-# Shares of the test's level. That for fine patterns is small, as hidden borders and ripples also make near scores alike.
+# Shares of the test's level. That for fine patterns is small, as hidden borders also make near scores alike.
 # The rest is a margin for maps on which a few cells have most of the evidence.
 _CELLS_SHARE, _FINE_SHARE = 0.85, 0.03
 _FLAT = 1e-5  # of a regressor's standard deviation, below which nothing of it is left beside the planes

@@ -84,7 +84,7 @@ def answer(terms: Sequence[TermSlopes], constants: Findings) -> str:
             opening(f"{_slopes_of(others)} {'may vary' if any(map(_is_hint, others)) else _varies(others)} too.")
         )
     if steady:
-        sentences.append(f"There is no evidence that {_slopes_of(steady)} {'does' if len(steady) == 1 else 'do'}.")
+        sentences.append(f"There is no evidence that {_slopes_of(steady)} {_varies(steady)}.")
     return " ".join(sentences)
 
 

@@ -39,7 +39,7 @@ def test_a_varying_slope_is_found_and_a_constant_one_is_one_number(run):
 
     assert got["answer"] == (
         f"The slope of a varies over the map: with a rise of 1 in a, y is from {digits(-values.min(), 3)} lower to"
-        f" {digits(values.max(), 3)} higher. There is no evidence that the slope of b does."
+        f" {digits(values.max(), 3)} higher. There is no evidence that the slope of b varies."
     )
     first, second = got["findings"][:2]
     assert first.startswith("The slope of a varies over the map (p < 0.001).")
