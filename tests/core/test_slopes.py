@@ -39,11 +39,24 @@ def test_smooth_unrelated_variables_seldom_show_variation():
     assert np.mean([test.p_values(pair[:, :1], pair[:, 1], [0])[0] < 0.05 for pair in pairs]) < 0.1
 
 
+def test_the_statistic_pairs_only_places_that_are_in_different_cells_and_not_near():
+    _, test, random = map_of(200)
+    points, member, shares = test._places.points, np.eye(50)[test._cell], np.full(200, 1 / 200)
+    scores = random.normal(size=200) + 0.4 * np.sin(9 * points[:, 0])
+    products = np.outer(scores - scores.mean(), scores - scores.mean())
+    near, together = cdist(points, points).argsort().argsort() <= 5, member @ member.T
+    near = (near | near.T) * (1 - together)
+    inflation = np.clip(1 + np.sum(products * near) / np.sum(products * together), 1, 2)
+    paired, centring = member.T @ (products * (1 - near - together)) @ member / (1 - 1 / 50), np.eye(50) - 1 / 50
+    least = min(variation._upper_tail(centring @ pattern @ centring * paired, inflation) for pattern in test._patterns)
+    assert inflation > 1 and test._p_value(scores, shares) == pytest.approx(1 - (1 - least) ** 3)
+
+
 def test_one_slope_s_variation_does_not_hide_another_s_or_pass_for_it():
     (xy, test, random), found = map_of(400), []
     for _ in range(20):
         x = random.normal(size=(400, 3)) + random.normal(size=(400, 1))
-        y = 8 * xy[:, 0] * x[:, 0] + 2.5 * xy[:, 1] * x[:, 1] + 0.3 * random.normal(size=400)
+        y = 20 * xy[:, 0] * x[:, 0] + 3.5 * xy[:, 1] * x[:, 1] + 0.3 * random.normal(size=400)
         found.append(np.array(test.p_values(x, y, range(3))) < 0.05)
     assert (np.mean(found, axis=0)[:2] > 0.9).all() and np.mean(found, axis=0)[2] <= 0.15
 

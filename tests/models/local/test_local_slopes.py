@@ -104,6 +104,15 @@ def test_varying_limits_the_slopes_and_frees_a_category(run):
     assert any(text.startswith("VARYING holds the slope of a (p") for text in got["findings"])
 
 
+def test_intervals_are_wider_where_the_errors_are_larger(run):
+    north, noise = valley.xy[:, 1] > 4_690_500, np.random.default_rng(0).normal(size=valley.n)
+    ratios = []
+    for noisy in (north, ~north):
+        _, low, high = slopes(*fit(run, layer=valley.layer(run.folder, y=valley.y + noisy * noise)), "a")
+        ratios.append(np.median((high - low)[north[OLD]]) / np.median((high - low)[~north[OLD]]))
+    assert ratios[0] > 1.3 * ratios[1]
+
+
 def test_a_curve_in_a_smooth_variable_is_pointed_out(run):
     a = 4 * valley.slope + valley.a
     got = fit(run, "y ~ a", valley.layer(run.folder, a=a, y=a**2 + valley.b))[0]
