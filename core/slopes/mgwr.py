@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from .. import checkpoint, steps
@@ -80,13 +79,13 @@ class _Backfitting:
         self.plain = np.linalg.lstsq(plain, problem.y, rcond=None)[0]
         left = problem.y - plain @ self.plain  # as constant slopes come back as they are
         self.scale = float(left.std())
-        self._outcomes = np.column_stack([left / self.scale, signs]).astype(np.float32)
+        self._outcomes = outcomes = np.column_stack([left / self.scale, signs]).astype(np.float32)
         self._slopes = np.zeros((k, *self._outcomes.shape), np.float32)
 
         @lru_cache(k + 1)
-        def term(column: int, bandwidth: int) -> _Term:
+        def term(column: int, bandwidth: int) -> _Term:  # without `self`, as a cycle would keep the matrices alive
             smoother, x = smoothers.of(column, bandwidth), problem.x[:, column]
-            probed = np.sum(x[:, None] * signs * _product(smoother, self._outcomes[:, 1:]))
+            probed = np.sum(x[:, None] * signs * _product(smoother, outcomes[:, 1:]))
             return _Term(smoother, float(x @ np.diag(smoother) - probed))
 
         self._term = term
@@ -158,8 +157,10 @@ def _solved(matrix: Array, right: Array) -> Array:
     """matrix⁻¹·right, which is not finite if the matrix is singular."""
 
     def solve(_: None) -> Array:
-        *_, solution, failed = linalg.lapack.dgesv(matrix, right)
-        return np.full(right.shape, np.inf) if failed else np.asarray(solution)
+        try:
+            return np.linalg.solve(matrix, right)  # which, unlike scipy's, lets the run's own thread go on
+        except np.linalg.LinAlgError:
+            return np.full(right.shape, np.inf)
 
     return next(in_threads(solve, [None], abandon=True))
 
