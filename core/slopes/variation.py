@@ -16,7 +16,7 @@ from .. import steps
 from ..arrays import Array, Sparse, identity, slices, values_at
 from ..linalg import cross, lengths
 from ..surface.matern import Matern
-from ..surface.places import Places, blocks_of, centres_of, ranges_among
+from ..surface.places import Places, blocks_of, centres_of, index_of, ranges_among
 from ..surface.whitening import as_matrix
 from ..threads import for_each
 
@@ -29,7 +29,7 @@ _RANGES = ((0.01, 0.3), (0.1, 0.4), (0.6, 0.5))  # of the patterns that are look
 _MOST_INFLATION = 2.0  # beyond which it is the pattern itself that makes near scores alike
 # In root mean squares. Without them the borders of hidden regions look like variation.
 _CLIP_REGRESSORS, _CLIP_RESIDUALS = 0.7, 1.0
-_MOST_FOR_FINE = 5_000  # places. With more, the cells see what is coarse enough to be mapped.
+_MOST_FOR_FINE = 5_000  # places. Of more, a sample is near enough to show all that is coarse enough to be mapped.
 _FINE_NEAREST = 16
 # Shares of the test's level. That for fine patterns is small, as hidden borders also make near scores alike.
 # The rest is a margin for maps on which a few cells have most of the evidence.
@@ -67,13 +67,16 @@ class _NearPairs:
     """Looks for a pattern that is finer than the cells: whether near residuals agree where their regressors do."""
 
     def __init__(self, places: Places, planes: Sparse, cell: Array) -> None:
-        distances, nearest = places.index.query(places.points, _FINE_NEAREST + 1)
-        rows, closeness = np.repeat(np.arange(places.n), _FINE_NEAREST), 1 - distances[:, 1:] / distances[:, -1:]
-        pairs = sparse.csr_array((closeness.ravel(), (rows, nearest[:, 1:].ravel())), (places.n, places.n))
+        kept = places.sample(_MOST_FOR_FINE)
+        n, points = len(kept), places.points[kept]
+        distances, nearest = index_of(points).query(points, _FINE_NEAREST + 1)
+        rows, closeness = np.repeat(np.arange(n), _FINE_NEAREST), 1 - distances[:, 1:] / distances[:, -1:]
+        pairs = sparse.csr_array((closeness.ravel(), (rows, nearest[:, 1:].ravel())), (n, n))
         pairs = sparse.triu(pairs + pairs.T).tocoo()
-        self._first, self._second, self._weights, self._cell = pairs.row, pairs.col, pairs.data, cell[pairs.row]
+        self._first, self._second, self._weights = kept[pairs.row], kept[pairs.col], pairs.data
+        self._cell = cell[self._first]
         # Residuals agree anyway, by how near they are and how much their planes share.
-        differencing = identity(places.n) - planes
+        differencing = identity(places.n)[kept] - planes[kept]
         shared = (differencing @ differencing.T).tocsr()
         sizes = np.sqrt(np.maximum(shared.diagonal(), 1e-3))
         overlap = values_at(shared, pairs.row, pairs.col) / (sizes[pairs.row] * sizes[pairs.col])
@@ -103,7 +106,7 @@ class VariationTest:
         distances = cdist(centres, centres)
         self._patterns = [Matern(reach, 1, 1.5).correlation(distances) for reach in ranges_among(centres, _RANGES)]
 
-        self._fine = _NearPairs(places, self._planes, self._cell) if places.n <= _MOST_FOR_FINE else None
+        self._fine = _NearPairs(places, self._planes, self._cell)
 
         first, second = np.repeat(np.arange(places.n), _NEAR), nearest[:, 1 : _NEAR + 1].ravel()
         across = self._cell[first] != self._cell[second]
@@ -138,11 +141,9 @@ class VariationTest:
         for j, at in steps(list(columns.items())):
             errors = _clipped(residuals(without_any + varying.get(j, 0)), _CLIP_RESIDUALS)
             scores = self._by_place(instruments[:, at] * errors)
-            p = _with_share(self._p_value(scores, weights[j] / weights[j].sum()), _CELLS_SHARE)
-            if self._fine:
-                fine = self._fine.p_value(self._places.means(instruments[:, at]), self._places.means(errors))
-                p = min(p, _with_share(fine, _FINE_SHARE))
-            found[j] = max(p, _SMALLEST_P)
+            broad = self._p_value(scores, weights[j] / weights[j].sum())
+            fine = self._fine.p_value(self._places.means(instruments[:, at]), self._places.means(errors))
+            found[j] = max(min(_with_share(broad, _CELLS_SHARE), _with_share(fine, _FINE_SHARE)), _SMALLEST_P)
         return [found.get(j) for j in tested]
 
     def _differences(self, values: Array) -> Array:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...analysis.inference.fit import Fit, Method
-from ...core import stage, steps
+from ...core import checkpoint, stage, steps
 from ...core.arrays import Array
 from ...core.estimators.linear import linear_fit
 from ...core.linalg import orthonormalise, tall_product
@@ -72,6 +72,7 @@ def estimate(problem: Problem) -> LocalFit:
     residuals = y - tall_product(z, fit.centred) - columns.varying(posterior.at_knots)
     noise = whitener.matern.noise * whitener.precision_times(residuals) if whitener.matern.share else residuals
     level, level_variance = _level(rows, whitener, residuals - noise, variance)
+    checkpoint()
     white = whitener.whiten(residuals)
     variances, noisiness = [np.full(len(level), level_variance)], _noisiness(rows, white)
     for at, j in enumerate(varying):
@@ -86,6 +87,7 @@ def estimate(problem: Problem) -> LocalFit:
     departures, errors = (each[places.of_row] for each in slope_map.on(rows.basis, rows.nearest))
     slopes = {}
     for at, j in enumerate(varying, 1):
+        checkpoint()
         values, margins = fit.centred[j] + departures[:, at], NORMAL_MARGIN * errors[:, at]
         slopes[j] = Slope(values, values - margins, values + margins)
     if n <= _EXACT_MISSES:

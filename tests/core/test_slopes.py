@@ -61,10 +61,11 @@ def test_one_slope_s_variation_does_not_hide_another_s_or_pass_for_it():
     assert (np.mean(found, axis=0)[:2] > 0.9).all() and np.mean(found, axis=0)[2] <= 0.15
 
 
-def test_a_pattern_that_is_finer_than_the_cells_is_found():
-    xy, test, random = map_of(600)
-    x = random.normal(size=(600, 1))
-    y = np.sin(22 * xy[:, 0]) * np.cos(22 * xy[:, 1]) * x[:, 0] + 0.3 * random.normal(size=600)
+@pytest.mark.parametrize(("n", "frequency"), [(600, 22), (20_000, 40)])
+def test_a_pattern_that_is_finer_than_the_cells_is_found(n, frequency):
+    xy, test, random = map_of(n)
+    x = random.normal(size=(n, 1))
+    y = np.sin(frequency * xy[:, 0]) * np.cos(frequency * xy[:, 1]) * x[:, 0] + 0.3 * random.normal(size=n)
     assert test.p_values(x, y, [0])[0] < 0.001
 
 
