@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...analysis.inference.fit import Fit, Method
-from ...core import checkpoint, stage, steps
+from ...core import checkpoint, listing, stage, steps
 from ...core.arrays import Array
 from ...core.estimators.linear import linear_fit
 from ...core.linalg import orthonormalise, tall_product
@@ -31,6 +31,7 @@ from .values import LocalModel, Valuer
 METHOD = Method("surface", "smooth surfaces", "Surfaces", (references.VARYING_COEFFICIENTS,))
 _EXACT_MISSES = 5_000  # rows, up to which each is left out exactly
 _AROUND_KNOT = (60, 500)  # the least and the most places that say how noisy its surroundings are
+_DETAIL_LOST = 0.001  # the p-value, of variation in what a fit leaves, below which that is said
 _ROWS_AFAR, _KNOTS_AFAR = 5_000, 128  # in a fit without one block, whose fine detail does not reach that
 
 
@@ -70,6 +71,7 @@ def estimate(problem: Problem) -> LocalFit:
     fit = _of_means(plain, columns, posterior, variance)
     estimates = tested(fit)
     residuals = y - tall_product(z, fit.centred) - columns.varying(posterior.at_knots)
+    _warn_of_lost_detail(problem, residuals)
     noise = whitener.matern.noise * whitener.precision_times(residuals) if whitener.matern.share else residuals
     level, level_variance = _level(rows, whitener, residuals - noise, variance)
     checkpoint()
@@ -113,6 +115,19 @@ def _alternated(rows: _Regression, fixed: Array) -> tuple[Columns, Posterior]:
         posterior = Posterior(gram, chosen, knots)
         outcome = fixed[:, -1] - columns.varying(posterior.at_knots)
     return columns, posterior
+
+
+def _warn_of_lost_detail(problem: Problem, residuals: Array) -> None:
+    """Name the slopes whose variation the test still finds in what their surfaces leave."""
+    design, varying = problem.design, problem.varying
+    p_values = problem.test.p_values(problem.least_squares.z[:, 1:], residuals, [j - 1 for j in varying])
+    names = [design.names[j] for j, p in zip(varying, p_values) if p is not None and p < _DETAIL_LOST]
+    if names:
+        design.sample.notes.warn(
+            f"The slope of {listing(names)} changes over shorter distances than the map can draw. The true slopes"
+            " differ more than it shows, and the local intervals are too narrow.",
+            "To see the detail, run the tool on a smaller part of the layer.",
+        )
 
 
 def _of_means(plain: Fit, columns: Columns, posterior: Posterior, variance: float) -> Fit:

@@ -28,12 +28,14 @@ from .values import LocalModel
 class Problem:
     """A design's `least_squares` at its `places`. Terms are known by their positions.
 
-    The slopes of the `allowed` terms may vary. They and all other numbers have `p_values` for being constant.
+    The slopes of the `allowed` terms may vary. They and all other numbers have `p_values` for being constant,
+    from the `test`.
     """
 
     least_squares: Fit
     places: Places
     allowed: list[int]
+    test: VariationTest
     p_values: dict[int, float | None]
 
     @property
@@ -111,8 +113,9 @@ def pose(design: Design, varying: Sequence[str]) -> Problem:
         )
     stage("Testing whether the slopes vary", 0.1)
     columns = sorted({*allowed, *of_numbers(design)[: limits.VARYING_TERMS]})
-    p_values = VariationTest(places).p_values(plain.z[:, 1:], design.working_y, [j - 1 for j in columns])
-    return Problem(plain, places, allowed, dict(zip(columns, p_values)))
+    test = VariationTest(places)
+    p_values = test.p_values(plain.z[:, 1:], design.working_y, [j - 1 for j in columns])
+    return Problem(plain, places, allowed, test, dict(zip(columns, p_values)))
 
 
 def _named(design: Design, entries: Sequence[str]) -> list[int]:

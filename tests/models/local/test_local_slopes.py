@@ -6,7 +6,7 @@ import pytest
 import valley
 from fronts import IN_QGIS, table_of
 from numpy.testing import assert_allclose
-from samples import assert_same, said
+from samples import assert_same, points, said, write_gpkg
 from scipy import stats
 from shown import digits, hue, legend_of, p_words, report_text
 from valley import FORMULA, OLD, slopes
@@ -167,6 +167,18 @@ def test_a_large_layer_is_left_out_nearly_as_a_small_one_is(run, monkeypatch):
 )
 def test_what_cannot_be_fitted_is_refused(message, parameters, run):
     run.refuses(message, "local", INPUT=valley.layer(run.folder), **{"FORMULA": FORMULA, **parameters})
+
+
+@pytest.mark.parametrize(("knots", "lost"), [(16, True), (400, False)])
+def test_detail_that_the_knots_cannot_hold_is_warned_of(knots, lost, run, monkeypatch):
+    monkeypatch.setattr("spillover.core.slopes.surfaces.MOST_KNOTS", knots)
+    grid, random = np.argwhere(np.ones((20, 20))), np.random.default_rng(0)
+    a = random.normal(size=400)
+    y = np.sin(grid / 1.2).prod(axis=1) * a + 0.2 * random.normal(size=400)
+    fields, places = {"y": y.tolist(), "a": a.tolist()}, points(valley.xy[0] + grid)
+    got = run("local", INPUT=write_gpkg(run.folder / "waves.gpkg", fields, places, "EPSG:32619"), FORMULA="y ~ a")
+    warned = "The slope of a changes over shorter distances than the map can draw" in " ".join(got["warnings"])
+    assert got["local"]["a"]["varies"] and warned == lost
 
 
 def test_few_places_are_refused(run):
