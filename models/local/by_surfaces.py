@@ -133,6 +133,7 @@ def _warn_of_lost_detail(problem: Problem, residuals: Array) -> None:
 def _of_means(plain: Fit, columns: Columns, posterior: Posterior, variance: float) -> Fit:
     """The mean slopes as least squares, on rows that are whitened for the errors' surface and for the slopes'."""
     shrunk = [column - columns.varying(at_knots) for column, at_knots in zip(columns.fixed.T, posterior.shrinking())]
+    checkpoint()
     white = columns.whitener.whiten(np.column_stack(shrunk))
     z = tall_product(white[:, :-1], plain.regression.factor)
     regression = linear_fit(white[:, -1] + tall_product(z, plain.centred), z)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.data.sample import Sample
-from ...core import clipped, listing
+from ...core import checkpoint, clipped, listing
 from ...core.statistic import Inference
 from ...reporting import Part, amounts_between, number, p_words, range_words
 from ..regression.findings import Findings
@@ -120,6 +120,7 @@ def _of_others(terms: Sequence[TermSlopes]) -> Iterator[str]:
 def _of_varying(term: TermSlopes) -> Iterator[str]:
     """Yields the sentences on a slope that varies."""
     assert term.p is not None
+    checkpoint()
     sample, values = term.problem.design.sample, term.slope.values
     yield f"The slope of {term.subject} varies over the map ({p_words(term.p)})."
     if _is_hint(term):
