@@ -16,7 +16,8 @@ from .bisquare import SINGULAR, Problem, Singular, Weighted, aicc, weights
 
 _LEAST = 42  # neighbours, where mgwr's search starts
 _PROBES = 64
-_RATIOS = (1.4, 1.15, 1.05, 1.02)  # by which a bandwidth is moved, once every doubling of it was tried
+# What a bandwidth is multiplied by, once every doubling of it was tried. AICc is jagged, so the middle step is a scan.
+_FACTORS = ((1 / 1.4, 1.4), np.geomspace(0.8, 1.25, 12), (1 / 1.02, 1.02))
 _MOST_SWEEPS, _REMEMBERED = 100, 6
 _SETTLED = 2e-4  # of the outcomes' size
 _ROWS = 256
@@ -132,13 +133,12 @@ def search(problem: Problem) -> list[int]:
         return min([best, *((*best[:column], each, *best[column + 1 :]) for each in others)], key=criterion)
 
     doublings = np.geomspace(n, least, 2 + int(np.log2(n / least)))
-    for ratio in steps([None, None, *_RATIOS]):
+    for factors in steps([None, None, *_FACTORS]):
         for column in steps(range(k)):
             before = None
             while best != before:
                 before = best
-                tried = doublings if ratio is None else best[column] * np.array([1 / ratio, ratio])
-                best = best_of(column, tried)
+                best = best_of(column, doublings if factors is None else best[column] * np.array(factors))
     return list(best)
 
 
