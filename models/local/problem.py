@@ -94,11 +94,6 @@ def pose(design: Design, varying: Sequence[str]) -> Problem:
             "Local slopes need an intercept, to take up the level of each place. Put it back in FORMULA."
         )
     allowed = _named(design, varying) if varying else of_numbers(design)
-    if not allowed:
-        raise SpilloverError(
-            "No term's slope may vary, as categories are constant unless VARYING names them. Name one there, or add a"
-            " numeric variable."
-        )
     if len(allowed) > limits.VARYING_TERMS:
         raise SpilloverError(
             f"The slopes of {len(allowed):,} terms could vary, and the limit is {limits.VARYING_TERMS}. Name fewer in"
@@ -107,9 +102,15 @@ def pose(design: Design, varying: Sequence[str]) -> Problem:
     plain = linear.estimate(design).fit
     places = Places(design.sample.points, plain.regression.residuals)
     if places.n < LEAST_PLACES:
+        where = f"only {places.n}" if places.n > 1 else "one place"
         raise SpilloverError(
-            f"Local slopes need features at {LEAST_PLACES} different places or more, and these lie at {places.n}. Check"
+            f"Local slopes need features at {LEAST_PLACES} different places or more, and these lie at {where}. Check"
             " the coordinates, or use the ols tool, with REGIMES to compare a few areas."
+        )
+    if not allowed:
+        raise SpilloverError(
+            "No term's slope may vary, as categories are constant unless VARYING names them. Name one there, or add a"
+            " numeric variable."
         )
     stage("Testing whether the slopes vary", 0.1)
     columns = sorted({*allowed, *of_numbers(design)[: limits.VARYING_TERMS]})

@@ -183,7 +183,7 @@ def test_detail_that_the_knots_cannot_hold_is_warned_of(knots, lost, run, monkey
 
 def test_few_places_are_refused(run):
     layer = valley.layer(run.folder, places=valley.xy[np.arange(valley.n) % 29])
-    run.refuses("30 different places or more, and these lie at 29", "local", INPUT=layer, FORMULA=FORMULA)
+    run.refuses("30 different places or more, and these lie at only 29", "local", INPUT=layer, FORMULA=FORMULA)
 
 
 @pytest.mark.parametrize("tool", ["auto", "ols", "kriging"])
