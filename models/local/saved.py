@@ -25,9 +25,10 @@ from ..families import Description, ModelFamily
 from ..kriging.saved import read_surface
 from ..prediction.predictor import Interval, Known, NewRows, Prediction, Predictor, Valuation
 from ..prediction.saved_design import ParsedDesign, read_design
+from . import by_surfaces, by_weights
 from .values import LocalModel, Valuer
 
-_METHODS = {"surface": "Surfaces", "gwr": "GWR", "mgwr": "MGWR"}
+_METHODS = {method.key: method.short for method in (by_surfaces.METHOD, *by_weights.METHODS.values())}
 _AXES = {"euclidean": 2, "greatcircle": 3, "geodesic": 3}
 _FAR = 0.25  # of the map's spread, beyond the reach of the knots
 

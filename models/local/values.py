@@ -56,7 +56,7 @@ class LocalModel:
 class Valuer:
     """Values rows from known ones, which have the centred columns z, the outcomes y and a `trend`.
 
-    The model was `fitted_on` so many rows. A `whitener` for the known places may be at hand.
+    The model was `fitted_on` so many rows. The `whitener` is that of the known places.
     """
 
     def __init__(self, model: LocalModel, whitener: Whitener, z: Array, y: Array, trend: Trend, fitted_on: int) -> None:
