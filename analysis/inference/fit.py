@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -88,6 +88,20 @@ class Fit:
         """The estimates for the user's own columns, one for each term."""
         k = self.z.shape[1]
         return np.r_[self.as_given(self.centred[:k]), self.centred[k:]]
+
+    def refitted(
+        self, method: Method, regression: LinearFit, regressors: Array, variance: float | None, whitened: bool
+    ) -> Fit:
+        """The same design's fit by another method, whose regression has these `regressors` (n, k) in place of z."""
+        return replace(
+            self,
+            method=method,
+            centred=regression.coefficients,
+            regression=regression,
+            regressors=lambda: regressors,
+            variance=variance,
+            whitened=whitened,
+        )
 
     def as_given(self, centred: Array) -> Array:
         """The coefficients of the user's columns, (k,), from those of z."""

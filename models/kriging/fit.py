@@ -88,15 +88,7 @@ def estimate(design: Design, smoothness: str) -> KrigingFit:
     white = whitener.whiten(plain.z)
     regression = linear_fit(whitener.whiten(design.working_y), white)
     variance = float(regression.residuals @ regression.residuals) / (places.counts.sum() - white.shape[1])
-    fit = replace(
-        plain,
-        method=METHOD,
-        centred=regression.coefficients,
-        regression=regression,
-        regressors=lambda: white,
-        variance=variance,
-        whitened=bool(matern.share),
-    )
+    fit = plain.refitted(METHOD, regression, white, variance, whitened=bool(matern.share))
     residuals = design.working_y - tall_product(plain.z, regression.coefficients)
     return KrigingFit(fit, replace(matern, variance=variance), gain, whitener, residuals, plain)
 

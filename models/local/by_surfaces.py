@@ -71,7 +71,8 @@ def estimate(problem: Problem) -> LocalFit:
     fit = _of_means(plain, columns, posterior, variance)
     estimates = tested(fit)
     residuals = y - tall_product(z, fit.centred) - columns.varying(posterior.at_knots)
-    _warn_of_lost_detail(problem, residuals)
+    if varying:
+        _warn_of_lost_detail(problem, residuals)
     noise = whitener.matern.noise * whitener.precision_times(residuals) if whitener.matern.share else residuals
     level, level_variance = _level(rows, whitener, residuals - noise, variance)
     checkpoint()
@@ -137,15 +138,8 @@ def _of_means(plain: Fit, columns: Columns, posterior: Posterior, variance: floa
     white = columns.whitener.whiten(np.column_stack(shrunk))
     z = tall_product(white[:, :-1], plain.regression.factor)
     regression = linear_fit(white[:, -1] + tall_product(z, plain.centred), z)
-    return replace(
-        plain,
-        method=METHOD,
-        centred=regression.coefficients,
-        regression=regression,
-        regressors=lambda: z,
-        variance=variance,
-        whitened=bool(columns.whitener.matern.share or posterior.priors),
-    )
+    whitened = bool(columns.whitener.matern.share or posterior.priors)
+    return plain.refitted(METHOD, regression, z, variance, whitened)
 
 
 def _variance(c: Inference) -> float:

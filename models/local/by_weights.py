@@ -90,14 +90,7 @@ def estimate(problem: Problem, method: str, given: Sequence[float]) -> LocalFit:
     errors = np.sqrt(variance * rows.as_given(found.variances[:, :-1], 2))
     instruments = np.linalg.qr(found.instruments)[0]
     regression = linear_fit(design.working_y, plain.z, instruments)
-    fit = replace(
-        plain,
-        method=METHODS[method],
-        centred=regression.coefficients,
-        regression=regression,
-        regressors=lambda: plain.z,
-        whitened=True,
-    )
+    fit = plain.refitted(METHODS[method], regression, plain.z, plain.variance, whitened=True)
     departures, at_places = places.means((slopes - fit.centred)[:, local]), places.means(errors[:, local])
     slope_map = SlopeMap(places.points, local, departures, at_places, found.parameters, places.spacing(1, 0.99))
     coefficients = np.r_[fit.centred[0] + fit.level, fit.centred[1:]]
