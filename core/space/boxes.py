@@ -20,16 +20,16 @@ _SUBTREE = 65_536
 _AT_ONCE = 4_096  # pairs of leaves
 
 
-def _layout(n: int) -> tuple[int, int]:
+def _layout(n: int, largest_leaf: int = _LARGEST_LEAF) -> tuple[int, int]:
     """The tree's depth and the rows in a leaf. Leaves past the last row are empty."""
-    depth = max(0, int(np.ceil(np.log2(max(n, 1) / _LARGEST_LEAF))))
+    depth = max(0, int(np.ceil(np.log2(max(n, 1) / largest_leaf))))
     return depth, max(1, -(-n // 2**depth))
 
 
-def tree_order(points: Array) -> Array:
-    """The permutation that puts the points in tree order."""
+def tree_order(points: Array, largest_leaf: int = _LARGEST_LEAF) -> Array:
+    """The permutation that puts the points in tree order. Within a leaf they have none."""
     n, dimensions = points.shape
-    depth, leaf = _layout(n)
+    depth, leaf = _layout(n, largest_leaf)
     order = np.arange(leaf << depth)
     # Padding is NaN, which partitions to the end and which fmin and fmax pass over.
     axes = np.full((dimensions, len(order)), np.nan)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from .. import checkpoint, steps
 from ..arrays import Array, slices
 from ..linalg import inner
 from ..threads import for_each
+from .climbing import peak
 from .matern import Matern
 from .places import EXACT, Places
 from .whitening import BATCH, Conditionals, as_matrix
@@ -25,9 +26,6 @@ _ODDS = (-6.0, 14.0)  # the bounds of log(share / noise)
 _LONGEST = 5  # range, in widths of the map
 _WORTHWHILE = 2.0  # gain in log-likelihood, at which a surface pays for its two parameters by Akaike's criterion
 _ROUGHLY, _CLOSELY = 0.03, 1e-6  # the last step's gain: to choose the smoothness, and for the estimates
-_STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1)])
-_LONGEST_STEP = 1.5
-_MOST_STEPS = 30
 
 
 class Likelihood:
@@ -99,7 +97,7 @@ def search(places: Places, columns: Array, smoothnesses: Sequence[float]) -> Fou
         return likelihood(at(point, smoothness)) - baseline
 
     def climb(start: Sequence[float], smoothness: float, enough: float) -> tuple[float, Sequence[float], float]:
-        top = _peak(partial(gain, smoothness=smoothness), np.array(start), bounds, enough * likelihood.terms)
+        top = peak(partial(gain, smoothness=smoothness), np.array(start), bounds, enough * likelihood.terms)
         return gain(*top, smoothness=smoothness), top, smoothness
 
     start: Sequence[float] = max(starts, key=lambda point: gain(*point, smoothness=smoothnesses[0]))
@@ -107,32 +105,9 @@ def search(places: Places, columns: Array, smoothnesses: Sequence[float]) -> Fou
     for smoothness in steps(smoothnesses):
         peaks.append(climb(start, smoothness, _ROUGHLY))
         start = np.maximum(np.subtract(peaks[-1][1], (1, 0.5)), bounds[0]).tolist()  # where a smoother one may peak
-    best, top, smoothness = max(peaks, key=lambda peak: peak[0])
+    best, top, smoothness = max(peaks, key=lambda each: each[0])
     if best <= _WORTHWHILE * likelihood.terms:
         return Found(none, max(best, 0))
     if places.n <= EXACT:
         best, top, _ = climb(top, smoothness, _CLOSELY)
     return Found(at(top, smoothness), best)
-
-
-def _peak(height: Callable[..., float], point: Array, bounds: Array, enough: float) -> Sequence[float]:
-    """The top of a smooth function of two numbers between their `bounds` (2 × 2), by Newton's steps on differences.
-
-    It stops after a step that gains less than is `enough`.
-    """
-    h = 1e-3
-    for _ in range(_MOST_STEPS):
-        middle, east, west, north, south, corner = (height(*(point + h * offset).tolist()) for offset in _STENCIL)
-        slope = np.array([east - west, north - south]) / (2 * h)
-        twist = corner - east - north + middle
-        bend = np.array([[east + west - 2 * middle, twist], [twist, north + south - 2 * middle]]) / h**2
-        free = ~(((point <= bounds[0]) & (slope < 0)) | ((point >= bounds[1]) & (slope > 0)))
-        sizes, directions = np.linalg.eigh(bend * np.outer(free, free))
-        along = (slope * free) @ directions / np.maximum(np.abs(sizes), 1e-9)
-        step = directions @ np.clip(along, -_LONGEST_STEP, _LONGEST_STEP)
-        tried = (np.clip(point + step / 3**shorter, *bounds) for shorter in range(4))
-        higher = next((each for each in tried if height(*each.tolist()) > middle), point)
-        point, gained = higher, height(*higher.tolist()) - middle
-        if gained < enough:
-            break
-    return list(point.tolist())
