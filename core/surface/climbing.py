@@ -35,8 +35,15 @@ def uphill(height: Callable[..., float], point: Array, bounds: Array) -> Array:
     sizes, directions = np.linalg.eigh(bend * np.outer(free, free))
     along = (slope * free) @ directions / np.maximum(np.abs(sizes), 1e-9)
     step = directions @ np.clip(along, -_LONGEST_STEP, _LONGEST_STEP)
-    tried = (np.clip(point + step / 3**shorter, *bounds) for shorter in range(4))
-    return next((each for each in tried if height(*each.tolist()) > height(*point.tolist())), point)
+
+    def gain(share: float) -> float:
+        return height(*np.clip(point + share * step, *bounds).tolist()) - height(*point.tolist())
+
+    share = next((share for share in (1, 1 / 3, 1 / 9, 1 / 27) if gain(share) > 0), 0)
+    # A variance that heads for 0 gains more than a parabola in its logarithm would, and goes on gaining.
+    while 1 <= share < 4 and gain(share) > 0.55 * (slope @ step) and gain(2 * share) > gain(share):
+        share *= 2
+    return np.asarray(np.clip(point + share * step, *bounds))
 
 
 def peak(height: Callable[..., float], point: Array, bounds: Array, enough: float) -> Sequence[float]:

@@ -37,12 +37,16 @@ class Matern:
 
     def correlation(self, distances: Array) -> Array:
         """The correlation of two different rows' errors at each of these distances."""
-        h = distances * (-1 / (self.range or 1))
-        values = np.exp(h)
+        values = self.fading(distances * (-1 / (self.range or 1)))
         values *= self.share
-        if self.smoothness == 1.5:
-            values *= np.subtract(1, h, out=h)
         return values
+
+    def fading(self, minus_h: Array) -> Array:
+        """The surface's own correlations, which overwrite these values of −h."""
+        if self.smoothness == 0.5:
+            return np.asarray(np.exp(minus_h, out=minus_h))
+        values = np.exp(minus_h)
+        return np.asarray(np.multiply(np.subtract(1, minus_h, out=minus_h), values, out=minus_h))
 
     def among(self, distances: Array, counts: Array) -> Array:
         """The covariances, over the variance, of places' mean errors (… × m × m), each of so many rows (… × m)."""
