@@ -2,38 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ...analysis.inference import standard_errors
 from ...analysis.inference.calibrated import covariance as calibrated_covariance
 from ...analysis.inference.covariance import independent
 from ...analysis.inference.settings import ErrorSettings
+from ...core.arrays import Array
+from ...core.surface.margins import Margins
 from ...files.tables import MapStyle
 from ...files.values.scales import Undoing, with_aliases
 from ...reporting import Field, Part, RunOutput, colours
 from ..prediction import validation
 from ..prediction.validation import Trial, Validation
-from ..prediction.values import interval_fields, of_medians
+from ..prediction.values import Values, interval_fields, of_medians
+from ..rasters import raster
+from ..rasters.grid import Cells
 from ..regression import coefficients, diagnostics, overview, restrictions, variation, wording
 from ..regression.estimates import under
 from ..regression.findings import Findings
 from ..regression.plots import measurement_axis
-from . import least_squares, raster, surface
+from . import least_squares, surface
 from .fit import KrigingFit
-from .grid import Cells
 
 _TITLE = "Kriging"
 
 
-def output(
-    model: KrigingFit, settings: ErrorSettings, per_feature: bool, cells: Cells | None, rasters: Mapping[str, str]
-) -> RunOutput:
-    """The model with its errors, findings and validation, and with a raster if there are `cells` for one.
-
-    `rasters` has the paths of the regressors that are rasters, by their names.
-    """
+def output(model: KrigingFit, settings: ErrorSettings, per_feature: bool, cells: Cells | None) -> RunOutput:
+    """The model with its errors, findings and validation, and with a raster if there are `cells` for one."""
     fit, design = model.fit, model.design
     undo = Undoing(design.outcome, design.saved.constants or {})
     name = with_aliases(undo.quantity, design.outcome, design.sample.source.aliases)
@@ -54,7 +50,7 @@ def output(
         variation.pointer(estimates),
         restrictions.part(estimates, settings.test),
         least_squares.part(found, plain),
-        raster.part(raster.Surface(model, trial.margins, undo, cells, rasters), name) if cells else Part(),
+        _raster(model, trial.margins, undo, cells, name) if cells else Part(),
         surface.part(model, name),
         validation.part(ours, theirs, name, "least squares" if design.regressors else "the mean alone", undo.curved),
         surface.at_features(model),
@@ -67,6 +63,17 @@ def output(
     ]
     answer = found.answer() if design.regressors else _answer(model, name, ours, theirs)
     return overview.output(estimates, parts, answer, _TITLE)
+
+
+def _raster(model: KrigingFit, margins: Margins, undo: Undoing, cells: Cells, name: str) -> Part:
+    def values(points: Array, x: Array) -> Values:
+        errors = model.kriging.at(points, x - model.fit.means)
+        sizes = errors.spreads * margins.scales_at(points)
+        return Values.around(x @ model.fit.coefficients + errors.values, sizes, margins.ends).undone(undo)
+
+    positive = undo.quantity if undo(model.design.y).min() > 0 else ""
+    mapped = raster.Surface(model.design, model.places, values, cells, positive)
+    return raster.part(mapped, name, f"Predicted {name}", "where a new sample would lie")
 
 
 def _measures(model: KrigingFit) -> dict[str, float]:

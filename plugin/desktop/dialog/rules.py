@@ -11,7 +11,7 @@ from ....analysis.data.settings import NeighbourSettings, SampleSettings, Variab
 from ....analysis.inference.settings import ErrorSettings
 from ....core import SpilloverError
 from ....files.values.field_names import match_fields
-from ....models.kriging.settings import GridSettings
+from ....models.rasters.settings import GridSettings
 from ....processing_algorithms.definition import OUTPUTS, Outputs, Parameter, Tool
 from ...wording import mentioned
 

@@ -147,7 +147,7 @@ def test_what_the_grid_cannot_have_is_refused_before_the_fit(run, monkeypatch):
 def test_a_run_that_is_cancelled_between_two_strips_leaves_the_earlier_raster(tmp_path, monkeypatch):
     import spillover
 
-    monkeypatch.setattr("spillover.models.kriging.raster._STRIP", 40)
+    monkeypatch.setattr("spillover.models.rasters.raster._STRIP", 40)
     layer, path, writing = farm.layer(tmp_path, "in", OLD), tmp_path / "values.tif", []
     spillover.kriging(layer, "y ~ 1", se="classic", surface=path, cell_size=50)
     before, files = path.read_bytes(), sorted(tmp_path.iterdir())

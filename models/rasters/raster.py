@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,42 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.data.design.variables import Prepared
+from ...analysis.data.design.design import Design
 from ...analysis.data.raster_fields import values_at
 from ...analysis.data.sample import Sample
 from ...core import Notes, SpilloverError, clipped, listing, stage, steps
 from ...core.arrays import Array, slices
-from ...core.surface.margins import Margins
+from ...core.surface.places import Places
 from ...files.rasters import has_own_style, style_of, style_path
 from ...files.tables import RasterStyle
 from ...files.values import model_matrix
 from ...files.values.columns import Categories
 from ...files.values.fields import Fields
 from ...files.values.formula import Variable
-from ...files.values.scales import Undoing
 from ...reporting import Part, colours, length_words, maps, number
 from ..prediction.outside import Familiar
 from ..prediction.values import Values
-from .fit import KrigingFit
 from .grid import Cells
 
 _BANDS = ("value", "value_low", "value_high")
 _STRIP = 100_000  # cells that are written at once
 _GLIMPSE = 20_000  # cells that the report's map and words rest on
 _NOTABLE = 0.01  # share of the cells
-
-
-def check_regressors(prepared: Prepared, rasters: Mapping[str, str]) -> None:
-    """Refuse a raster of a model with a regressor that its cells lack."""
-    given = {*rasters, *prepared.sample.source.coordinate_fields}
-    fields = dict.fromkeys(name for variable in prepared.variables.roles.formula.variables for name in variable.fields)
-    lacking = [name for name in fields if name not in given]
-    if lacking:
-        raise SpilloverError(
-            f"SURFACE needs every variable at every cell, but there is no raster of {listing(lacking, most=10)}. Give"
-            f" RASTERS a file such as {clipped(lacking[0])}.tif for each, or leave them out of the model. To value"
-            " features that have these fields, skip SURFACE and use the predict tool."
-        )
 
 
 class Mapped(NamedTuple):
@@ -59,23 +44,26 @@ class Mapped(NamedTuple):
 
 @dataclass(frozen=True)
 class Surface:
-    """A model on some `cells`. `rasters` has the paths of its regressors by name, and `undo` gives its own units."""
+    """A model on some `cells`. It gives the `values` at points (m × axes) that have some regressors (m × k).
 
-    model: KrigingFit
-    margins: Margins
-    undo: Undoing
+    It was fitted to the `design`, at these `places`. An outcome that is always above 0 is named in `positive`.
+    """
+
+    design: Design
+    places: Places
+    values: Callable[[Array, Array], Values]
     cells: Cells
-    rasters: Mapping[str, str]
+    positive: str = ""
 
     @property
     def sample(self) -> Sample:
-        return self.model.design.sample
+        return self.design.sample
 
     def _variables(self, xy: Array) -> dict[Variable, model_matrix.Values]:
         """The model's variables at these points. A level that the fit never saw counts as missing."""
-        source, saved, values = self.sample.source, self.model.design.saved, {}
+        source, saved, values = self.sample.source, self.design.saved, {}
         given = dict(zip(source.coordinate_fields, xy.T))
-        for name, path in self.rasters.items():
+        for name, path in self.cells.rasters.items():
             given[name] = values_at(source, path, xy, self.sample.reading.reference)
         fields = Fields(given, Notes(), source.settings.no_data)
         for variable in {variable for column in self._columns for variable, _ in column.factors}:
@@ -85,20 +73,17 @@ class Surface:
 
     @property
     def _columns(self) -> list[model_matrix.Column]:
-        return [term.column or model_matrix.Column(term.name, ()) for term in self.model.design.terms]
+        return [term.column or model_matrix.Column(term.name, ()) for term in self.design.terms]
 
     def at(self, xy: Array) -> Mapped:
-        """The values at points in the layer's CRS, in the outcome's units."""
-        model, sample, variables = self.model, self.sample, self._variables(xy)
-        metric = sample.require_ruler("kriging needs").space.metric
+        """The values at points in the layer's CRS."""
+        sample, variables = self.sample, self._variables(xy)
+        metric = sample.require_ruler("a raster needs").space.metric
         points = sample.reading.reference.placed(xy, metric, sample.source.settings.units)
         lacking = [~np.isfinite(points).all(axis=1), *map(model_matrix.missing, variables.values())]
         rows = np.flatnonzero(~np.any(lacking, axis=0))
-        x = model_matrix.matrix(self._columns, variables, rows) if len(rows) else model.design.x[:0]
-        errors = model.kriging.at(points[rows], x - model.fit.means)
-        sizes = errors.spreads * self.margins.scales_at(points[rows])
-        values = Values.around(x @ model.fit.coefficients + errors.values, sizes, self.margins.ends)
-        return Mapped(rows, x, points[rows], values.undone(self.undo))
+        x = model_matrix.matrix(self._columns, variables, rows) if len(rows) else self.design.x[:0]
+        return Mapped(rows, x, points[rows], self.values(points[rows], x))
 
     def bands(self, inside: Array, top: int = 0, step: int = 1) -> tuple[Array, Mapped]:
         """The three bands (3 × rows × columns) at the marked cells, which are every so many from the row `top` on."""
@@ -122,8 +107,11 @@ class Surface:
             style_path(path).write_text(style, encoding="utf-8")
 
 
-def part(surface: Surface, outcome: str) -> Part:
-    """The raster of the `outcome` as a file. Its words and its map in the report rest on a sample of many cells."""
+def part(surface: Surface, outcome: str, title: str, between: str) -> Part:
+    """The raster of the `outcome` as a file. Its words and its map in the report rest on a sample of many cells.
+
+    The map has this `title`. `between` says what lies between the ends of a cell's interval.
+    """
     stage("Laying out the raster", 0.1)
     cells, grid = surface.cells, surface.cells.grid
     step = int(np.ceil(np.sqrt(cells.inside.sum() / _GLIMPSE)))
@@ -137,9 +125,9 @@ def part(surface: Surface, outcome: str) -> Part:
     typical, lower, upper = mapped.values.typical()
     finding = (
         f"On the raster, whose cells are {size} across, {outcome} is from {least} to {most} in nine cells of ten. A"
-        f" typical cell has {typical}, where a new sample would lie between {lower} and {upper}."
+        f" typical cell has {typical}, {between} between {lower} and {upper}."
     )
-    titles = {"Raster of values": f"Predicted {outcome}"}
+    titles = {"Raster of values": title}
     titles |= {f"Raster of {end} ends": f"{end.capitalize()} end for {outcome}" for end in ("low", "high")}
     qml, is_styled = style_of(classes), has_own_style(cells.path)
     if is_styled:
@@ -150,9 +138,7 @@ def part(surface: Surface, outcome: str) -> Part:
     return Part(
         {"raster": {"columns": grid.columns, "rows": grid.rows, "cell_size": cells.size, "bands": _BANDS}},
         [finding],
-        figures=lambda: [
-            maps.raster_map(surface.sample, grid, bands[0], step, classes, f"Predicted {outcome}", caption)
-        ],
+        figures=lambda: [maps.raster_map(surface.sample, grid, bands[0], step, classes, title, caption)],
         files={"surface": partial(surface.write, None if is_styled else qml)},
         rasters={"surface": RasterStyle(titles, qml)},
         leading=1,
@@ -161,7 +147,7 @@ def part(surface: Surface, outcome: str) -> Part:
 
 def _check_cells(surface: Surface, mapped: Mapped, count: int) -> None:
     """Tell of cells, among so many, that have no value, or lie far outside what the model knows."""
-    model, notes, files = surface.model, surface.sample.notes, listing(list(surface.rasters))
+    design, notes, files = surface.design, surface.sample.notes, listing(list(surface.cells.rasters))
     if not len(mapped.rows):
         raise SpilloverError(
             f"No cell of SURFACE would have a value, as none has a usable one of {files}. Check that RASTERS cover the"
@@ -172,14 +158,14 @@ def _check_cells(surface: Surface, mapped: Mapped, count: int) -> None:
             f"About {1 - len(mapped.rows) / count:.0%} of the area's cells are left empty, where {files or 'the CRS'}"
             " has no data, or a value that the model cannot use."
         )
-    if surface.undo(model.design.y).min() > 0 and np.mean(mapped.values.low < 0) > _NOTABLE:
-        quantity = clipped(surface.undo.quantity)
+    if surface.positive and np.mean(mapped.values.low < 0) > _NOTABLE:
+        quantity = clipped(surface.positive)
         notes.warn(
             f"{quantity} is always above 0, but in about {np.mean(mapped.values.low < 0):.0%} of the cells its interval"
             " reaches below that.",
             f"Fit the model again with log({quantity}) as the outcome in FORMULA, which cannot do that.",
         )
-    familiar = Familiar(model.places, model.design.x)
+    familiar = Familiar(surface.places, design.x)
     remote, extreme = familiar.remote(mapped.points), familiar.extreme(mapped.x)
     if remote.mean() > _NOTABLE:
         notes.warn(
@@ -187,7 +173,7 @@ def _check_cells(surface: Surface, mapped: Mapped, count: int) -> None:
             "Go by the two ends there, or give a MASK that keeps closer to the features.",
         )
     if extreme.any(axis=1).mean() > _NOTABLE:
-        names = [name for name, beyond in zip(model.design.names, extreme.T) if beyond.any()]
+        names = [name for name, beyond in zip(design.names, extreme.T) if beyond.any()]
         notes.warn(
             f"In about {extreme.any(axis=1).mean():.0%} of the cells, the model extrapolates far outside the features'"
             f" values of {listing(names)}.",

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.data.design.variables import Roles
 from ...analysis.data.reading import other_layer
 from ...analysis.data.sample import Sample
-from ...core import SpilloverError, limits
+from ...core import SpilloverError, clipped, limits, listing
 from ...core.arrays import Array
 from ...core.space import geos
 from ...core.space.metrics import EARTH_RADIUS
@@ -29,7 +30,7 @@ _ROUND = np.array([1, 2, 2.5, 5, 10])
 class Cells:
     """A `grid`, and which of its cells are `inside` the area (rows × columns). Their `size` is in this `unit`.
 
-    The raster goes to the `path`.
+    The raster goes to the `path`. `rasters` has the paths of the regressors, by their names.
     """
 
     grid: Grid
@@ -37,6 +38,7 @@ class Cells:
     size: float
     unit: str
     path: str
+    rasters: Mapping[str, str]
 
 
 class _Spacing(NamedTuple):
@@ -46,8 +48,9 @@ class _Spacing(NamedTuple):
     corner: Array
 
 
-def cells_of(sample: Sample, settings: GridSettings, rasters: Mapping[str, str]) -> Cells:
+def cells_of(sample: Sample, roles: Roles, settings: GridSettings, rasters: Mapping[str, str]) -> Cells:
     """The cells for this sample. They line up with those of a regressor that has their size."""
+    _check_regressors(sample, roles, rasters)
     cell_size, mask = settings.cell_size, sample.source.layers.get("mask")
     reference, shapes = sample.reading.reference, _area(sample, mask)
     boxes = geos.bounds(shapes)
@@ -82,7 +85,20 @@ def cells_of(sample: Sample, settings: GridSettings, rasters: Mapping[str, str])
     elif not inside.any():
         raise SpilloverError(f"No cell of {length_words(scale * size, unit)} has its middle in MASK. Lower CELL_SIZE.")
     length = sample.notes.settled["CELL_SIZE"] = float(f"{scale * size:.15g}")
-    return Cells(grid, inside, length, unit, str(settings.surface))
+    return Cells(grid, inside, length, unit, str(settings.surface), rasters)
+
+
+def _check_regressors(sample: Sample, roles: Roles, rasters: Mapping[str, str]) -> None:
+    """Refuse a raster of a model with a regressor that its cells lack."""
+    given = {*rasters, *sample.source.coordinate_fields}
+    fields = dict.fromkeys(name for variable in roles.formula.variables for name in variable.fields)
+    lacking = [name for name in fields if name not in given]
+    if lacking:
+        raise SpilloverError(
+            f"SURFACE needs every variable at every cell, but there is no raster of {listing(lacking, most=10)}. Give"
+            f" RASTERS a file such as {clipped(lacking[0])}.tif for each, or leave them out of the model. To value"
+            " features that have these fields, skip SURFACE and use the predict tool."
+        )
 
 
 def _rounded(length: float) -> float:

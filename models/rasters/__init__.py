@@ -1,0 +1,1 @@
+"""For models with a surface: rasters as regressors, and a raster of the values."""
