@@ -46,10 +46,11 @@ class Auto(Tool):
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours
-        from ..analysis.data.design import build, variables
+        from ..analysis.data.design import build, response, variables
         from ..models.linear import choice
 
         prepared = variables.prepare(source, self.variables)
         w = neighbours.weights(prepared.sample, self.neighbours)
         design, order = build.build(prepared, w, spare=2), self.variables.instrument_order
+        response.point_to_count_tools(design.response, design.y, source.notes)
         return choice.output(design, w, self.choose_by == "lm", order, self.errors, self.outputs.per_feature)

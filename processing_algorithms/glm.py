@@ -8,6 +8,7 @@ from ..models.glm.settings import GlmSettings
 from ..reporting import RunOutput
 from .definition import Headline, Outputs, Parameter, Tool, group, is_, only_if, when
 from .groups.errors import SE, STANDARD_ERRORS, TEST, beside_absorb
+from .groups.exposure import EXPOSURE
 from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.variables import ABSORB, CASE_WEIGHTS, DEPENDENT, DURBIN, EXPLANATORY, FORMULA
@@ -24,13 +25,6 @@ _FAMILY = Parameter(
         "probit": "Yes/no or shares (probit)",
     },
 )
-_EXPOSURE = Parameter(
-    "exposure",
-    "field",
-    "Exposure",
-    "For counts: the population, area or time in which they were counted, so that the model is one of rates. A row"
-    " with 0 or less is left out.",
-)
 _DEPENDENT = replace(DEPENDENT, help="The field to explain: counts, 0 and 1, two words such as yes and no, or shares.")
 _CASE_WEIGHTS = replace(
     CASE_WEIGHTS,
@@ -44,7 +38,7 @@ _SE = replace(
     " calibrated, and published is spatial HAC.",
 )
 _COUNTS = when(is_("family", "auto", "poisson"), otherwise="it is only for counts, and FAMILY is {family}.")
-_FAMILIES = (_FAMILY, *only_if(_COUNTS, _EXPOSURE, ABSORB))
+_FAMILIES = (_FAMILY, *only_if(_COUNTS, EXPOSURE, ABSORB))
 
 
 @dataclass(frozen=True)
@@ -52,7 +46,8 @@ class Glm(Tool):
     """Regression for counts, such as cases or crashes, and for yes/no outcomes: Poisson, logit and probit.
 
     Effects come as rate ratios or percentage points. The default standard errors stay valid when nearby features are
-    alike, and when counts vary more than by chance. Give counts an exposure, such as the population, to model rates.
+    alike, and when counts vary more than by chance. Give counts their population at risk, to model rates.
+    To map where the rate is high, use the risk tool.
 
     There is no spatial lag of the outcome. Neighbours' counts that multiply each other's rates would explode, and the
     lag of a hidden yes/no tendency gives wrong answers unless its errors are exactly as assumed. For spillovers, add

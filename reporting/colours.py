@@ -51,14 +51,22 @@ def by_magnitude(values: Array) -> Classes:
     return _classes(values, limits, EFFECTS)
 
 
-def by_quantile(values: Array) -> Classes:
-    """Up to seven classes, with about as many values in each."""
-    values = _finite(values)
+def by_quantile(values: Array, times: float = 1) -> Classes:
+    """Up to seven classes, with about as many values in each. The legend has the values so many `times` over."""
+    values = times * _finite(values)
     limits, noise = list[float](), _noise(values)
     for quantile in np.quantile(values, np.arange(1, 7) / 7).tolist() if len(values) else [0.0]:
         if not limits or quantile - limits[-1] > 2 * noise:
             limits.append(quantile if abs(quantile) > noise else 0.0)
-    return _classes(values, limits, [SEQUENTIAL[round(i * 6 / len(limits))] for i in range(len(limits) + 1)])
+    classes = _classes(values, limits, [SEQUENTIAL[round(i * 6 / len(limits))] for i in range(len(limits) + 1)])
+    return replace(classes, breaks=[limit / times for limit in classes.breaks])
+
+
+def about(limits: Sequence[float], words: Callable[[float], str], values: Array) -> Classes:
+    """Seven classes between six given limits, of which the middle one is neutral, with the limits in these `words`."""
+    values, ends = _finite(values), list(map(words, limits))
+    labels = [f"below {ends[0]}", *(f"{a} to {b}" for a, b in zip(ends, ends[1:])), f"above {ends[-1]}"]
+    return replace(_classes(values, list(limits), DIVERGING), labels=labels)
 
 
 def of_slopes(clear: Array, words: Callable[[float], str]) -> Classes:

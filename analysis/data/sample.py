@@ -168,6 +168,14 @@ def read_sample(source: Source, names: Sequence[str] = (), least: int = 2) -> Sa
     return select(reading, missing, list(values.values()), least)
 
 
+def without_exposure(reading: Reading, exposure: str | None) -> dict[str, Array]:
+    """The rows that have no population at risk in this field, marked by cause."""
+    if not exposure:
+        return {}
+    sizes = reading.fields.numbers(exposure)
+    return {f"{exposure} is missing": ~np.isfinite(sizes), f"the exposure {exposure} is not above 0": sizes <= 0}
+
+
 def no_sample(source: Source) -> Sample:
     """An empty sample, for a tool that reads no layer."""
     reading = Reading(source, 0, Fields({}, source.notes), None, Reference(), {}, None)

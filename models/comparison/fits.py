@@ -189,9 +189,8 @@ def _obstacle(a: SavedFit, b: SavedFit) -> str | None:
 
 def _by_likelihood(fits: Sequence[SavedFit]) -> tuple[list[int], dict[int, str]]:
     """The largest group that can be compared, and what keeps each of the others out of it."""
-    known = [at for at, fit in enumerate(fits) if {"log_likelihood", "aic", "bic"} <= set(fit.fit)]
-    quasi = {at: fits[at].description.quasi for at in known if fits[at].description.quasi}
-    known = [at for at in known if at not in quasi]
+    quasi = {at: fit.description.quasi for at, fit in enumerate(fits) if fit.description.quasi}
+    known = [at for at, fit in enumerate(fits) if {"log_likelihood", "aic", "bic"} <= set(fit.fit) and at not in quasi]
     groups: list[list[int]] = []
     for at in known:
         group = next((g for g in groups if not any(_obstacle(fits[at], fits[other]) for other in g)), None)

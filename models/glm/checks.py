@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.data.design.design import Design, Kind
+from ...analysis.data.design.response import check_growth
 from ...analysis.inference.fit import Fit
 from ...core import SpilloverError, clipped, counted, listing
 from ...core.arrays import Array
 from ...core.diagnostics.influence import deciding_rows
 from ...core.estimators.glm import Family, Separated
+from ...files.values.formula import Variable
 from ..regression.estimates import Estimates
 
 _EVENTS_PER_TERM = 10
@@ -56,21 +58,15 @@ def with_enough_events(design: Design, family: Family) -> Design:
 
 
 def check_exposure(design: Design, field: str, exposure: Array) -> None:
-    """Warns unless the counts grow about as the exposure does, from its lower half to its upper one."""
-    upper = exposure > np.median(exposure)
-    if not upper.any() or min(np.count_nonzero(design.y[half]) for half in (upper, ~upper)) < 20:
-        return
-    counts, sizes = (values[upper].mean() / values[~upper].mean() for values in (design.y, exposure))
-    name, field = clipped(design.response), clipped(field)
-    problem = f"From the lower half of {field} to the upper it grows {sizes:.3g} times, and {name} {counts:.3g} times."
-    if sizes > 2 and counts < sizes**0.25:
+    """Warns of a field that seems not to be the population at risk."""
+    if Variable.of_field(field).name in design.names:
         design.sample.notes.warn(
-            problem, f"If {name} is a rate already, EXPOSURE divides it again: give the count instead."
+            f"{clipped(field)} is both an explanatory variable and the population at risk (EXPOSURE). The counts are"
+            " then divided by it, which can turn its effect round.",
+            "If you study its effect, give EXPOSURE the number of people instead. To ask whether larger populations"
+            f" have higher rates, write log({clipped(field)}) in a FORMULA.",
         )
-    elif counts > max(2, sizes**3):
-        design.sample.notes.warn(
-            problem, "EXPOSURE should be the size itself, such as the population, and not its logarithm."
-        )
+    check_growth(design.y, exposure, design.response, field, design.sample.notes)
 
 
 def check_influence(fit: Fit, deviance_residuals: Array) -> None:

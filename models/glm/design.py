@@ -9,10 +9,10 @@ import numpy as np
 
 from ...analysis.data.design.build import columns, with_testable_terms
 from ...analysis.data.design.design import Design
-from ...analysis.data.design.response import SMALL_COUNT, is_counts, is_yes_or_no, require_numbers
+from ...analysis.data.design.response import SMALL_COUNT, is_counts, is_yes_or_no, refuse_negative, require_numbers
 from ...analysis.data.design.variables import Prepared, Variables, evaluated, roles_of
 from ...analysis.data.reading import read
-from ...analysis.data.sample import arrange, complete, select
+from ...analysis.data.sample import arrange, complete, select, without_exposure
 from ...analysis.data.settings import Source
 from ...core import Notes, SpilloverError, clipped, listing
 from ...core.arrays import Array
@@ -39,24 +39,25 @@ def prepare(source: Source, settings: GlmSettings) -> tuple[Prepared, ResponseCo
     """The variables and the rows. Levels whose counts are all 0 are left out, but stay neighbours in Durbin terms."""
     roles = roles_of(source, settings, [settings.exposure] if settings.exposure else [])
     exposure = source.name(settings.exposure) if settings.exposure else None
-    variables, words = evaluated(read(source, roles.fields), roles), None
+    variables, words = with_numeric_outcome(evaluated(read(source, roles.fields), roles))
     reading = variables.reading
-    answers = variables.values[roles.response]
-    if isinstance(answers, Categories):
-        words = _yes_and_no(roles.response, answers, source.notes)
-        is_yes = parse(f"{_indicator(roles.response, words[0])} ~ 1", source.layer.field_names).response
-        variables = evaluated(reading, replace(roles, formula=replace(roles.formula, response=is_yes)))
-
-    unusable = variables.unusable()
-    if exposure:
-        sizes = reading.fields.numbers(exposure)
-        unusable[f"{exposure} is missing"] = ~np.isfinite(sizes)
-        unusable[f"the exposure {exposure} is not above 0"] = sizes <= 0
+    unusable = variables.unusable() | without_exposure(reading, exposure)
     usable, ties = complete(reading, unusable), variables.tie_breakers()
     eventless = _without_events(variables, usable)
     sample = select(reading, unusable | eventless, ties, least=3, rightly=eventless)
     around = arrange(reading, np.flatnonzero(usable), {}, ties) if eventless and roles.durbin else sample
     return Prepared.of(variables, sample, around), ResponseCoding(exposure, words)
+
+
+def with_numeric_outcome(variables: Variables) -> tuple[Variables, list[str] | None]:
+    """The variables, in which an outcome of two words is 1 for yes; and those words, for yes and for no."""
+    roles, source = variables.roles, variables.reading.source
+    answers = variables.values[roles.response]
+    if not isinstance(answers, Categories):
+        return variables, None
+    words = _yes_and_no(roles.response, answers, source.notes)
+    is_yes = parse(f"{_indicator(roles.response, words[0])} ~ 1", source.layer.field_names).response
+    return evaluated(variables.reading, replace(roles, formula=replace(roles.formula, response=is_yes))), words
 
 
 def build(prepared: Prepared, durbin_weights: Weights | None) -> Design:
@@ -143,10 +144,10 @@ def _automatic(design: Design, exposure: str | None) -> tuple[str, str]:
         return "poisson", f"holds whole numbers from {y.min():,.0f} to {y.max():,.0f}"
     if y.min() >= 0 and y.max() <= 1 and not saved.absorbed:
         return "logit", "holds shares between 0 and 1"
-    other = " For amounts that change by percentages, FAMILY=poisson also serves." if y.min() >= 0 else ""
+    shared = " If it is counts that were shared out among areas, give EXPOSURE or set FAMILY=poisson."
     raise SpilloverError(
-        f"{name} runs from {y.min():.4g} to {y.max():.4g}, and is neither counts nor yes/no. For a measured quantity,"
-        f" use the auto tool or the ols tool.{other}"
+        f"{name} runs from {y.min():.4g} to {y.max():.4g}, and is neither whole counts nor yes/no."
+        f"{shared if y.min() >= 0 else ''} For a measured quantity, use the auto tool or the ols tool."
     )
 
 
@@ -168,16 +169,12 @@ def _check_binary(design: Design) -> None:
 
 def _check_counts(design: Design, exposure: str | None) -> None:
     y, name, notes = design.y, clipped(design.response), design.sample.notes
-    if y.min() < 0:
-        raise SpilloverError(
-            f"Counts cannot be negative, but {name} is in {design.sample.describe(np.flatnonzero(y < 0))}. Give a code"
-            " for no data as NO_DATA; for a measured quantity, use the ols tool."
-        )
+    refuse_negative(design.sample, name, y)
     if not is_counts(y):
-        twice = f"If it is a rate already, EXPOSURE divides it by {exposure} again: give the count. "
+        twice = f" If it is a rate already, EXPOSURE divides it by {exposure} again: give the count."
         notes.warn(
-            f"{name} has fractions, so it is not counts. The ratios hold, but not the likelihood or classic errors.",
-            f"{twice if exposure else ''}For a measured quantity, the ols tool is the usual choice.",
+            f"{name} has fractions. The ratios and their intervals hold, but not the likelihood or classic errors.",
+            f"Counts that were shared out among areas need nothing more.{twice if exposure else ''}",
         )
     elif y.min() > SMALL_COUNT and not exposure:
         notes.warn(

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...analysis.data.design.design import Design
-from ...analysis.data.design.response import is_yes_or_no
+from ...analysis.data.design.response import is_counts, is_yes_or_no
 from ...analysis.inference.fit import Fit, Method
 from ...core import SpilloverError, stage
 from ...core.arrays import Array
@@ -43,6 +43,11 @@ class GlmFit:
     def binary_noun(self) -> str:
         """What the mean of a binary family is called."""
         return "chance" if is_yes_or_no(self.design.y) else "share"
+
+    @property
+    def has_likelihood(self) -> bool:
+        """Whether the outcome is whole counts, or shares of known totals."""
+        return is_counts(self.design.y) or bool(self.family.binary and self.design.saved.case_weights)
 
     @cached_property
     def mean(self) -> Array:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from ...core.arrays import Array
 from ...core.weights.matrix import Weights
@@ -12,8 +15,20 @@ from ..regression import residuals
 from .fit import GlmFit
 
 
-def rate(values: Array, response: str) -> Field:
-    style = MapStyle("Expected rates", f"Expected rate of {response}", colours.by_quantile)
+def _round_population(rates: Array) -> int:
+    """The least power of ten for which a typical rate is 10 or more, up to a million."""
+    return int(10 ** np.clip(np.ceil(1 - np.log10(np.median(rates) or 1)), 0, 6))
+
+
+def _per_words(rates: Array, exposure: str) -> str:
+    per = _round_population(rates)
+    return f"per {per:,} {exposure}" if per > 1 else f"per unit of {exposure}"
+
+
+def rate(values: Array, response: str, exposure: str) -> Field:
+    """The rates for each unit of exposure, whose legend has them for a round number of units."""
+    classes = partial(colours.by_quantile, times=_round_population(values))
+    style = MapStyle("Expected rates", f"Expected {response} {_per_words(values, exposure)}", classes)
     return Field("rate", "Expected count per unit of exposure", values, style)
 
 
@@ -26,7 +41,7 @@ def part(model: GlmFit, exposure: str | None, w: Weights | None) -> Part:
             residuals.raw(design.y - model.mean),
             residuals.standardised(deviances, response),
             Field("resid_dev", "Deviance residual", deviances),
-            *([rate(model.rate, response)] if exposure else []),
+            *([rate(model.rate, response, exposure)] if exposure else []),
             residuals.predicted(model.mean),
             *residuals.influence(design, model.fit.regression),
             *residuals.among_neighbours(design, deviances, w),
@@ -49,12 +64,15 @@ def part(model: GlmFit, exposure: str | None, w: Weights | None) -> Part:
 
 
 def _fitted_map(model: GlmFit, exposure: str | None) -> list[Figure]:
-    response = model.design.response
+    design, response = model.design, model.design.response
+    field = Field("fitted", "", model.mean, MapStyle("", "", colours.by_quantile))
     if exposure:
-        title, caption = "Fitted rate", f"The {response} that the model expects per unit of {exposure}."
+        field, per = rate(model.rate, response, exposure), _per_words(model.rate, exposure)
+        heading, title = "Fitted rates", f"Fitted rate, {per}"
+        caption = f"The {response} that the variables alone give, {per}. The risk tool maps each area's own rate."
     elif model.family.binary:
         title, caption = f"Fitted {model.binary_noun}", f"What the model expects of {response}, from 0 to 1."
+        heading = f"{title}s"
     else:
-        title, caption = "Fitted count", f"The {response} that the model expects."
-    figures = maps.value_map(model.design.sample, rate(model.rate, response), title, caption)
-    return [replace(figure, heading=f"{title}s") for figure in figures]
+        heading, title, caption = "Fitted counts", "Fitted count", f"The {response} that the model expects."
+    return [replace(figure, heading=heading) for figure in maps.value_map(design.sample, field, title, caption)]

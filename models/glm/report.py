@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ...analysis.data.design.response import is_counts
 from ...analysis.inference import standard_errors
 from ...analysis.inference.fit import Fit
 from ...analysis.inference.settings import ErrorSettings
@@ -58,8 +57,8 @@ def output(
         dependent = findings.REPEATED if diagnostics.correlated(tests) else findings.FAR_REACHING
         lost = found.lost_significance(others, unequal, dependent)
     title = f"{model.family.name.capitalize()} model"
-    fields = {"Exposure": coding.exposure, "Case weights": design.saved.case_weights}
-    facts = [[label, field] for label, field in fields.items() if field] + goodness.rows(measures)
+    fields = {"Population at risk": coding.exposure, "Case weights": design.saved.case_weights}
+    facts = [[label, field] for label, field in fields.items() if field] + goodness.rows(model, measures)
     parts = [
         overview.part("glm", f"{title}, by {fit.method.label}", estimates, facts, [w] if w else [], counts),
         effects.part(model, estimates, marginal),
@@ -94,11 +93,10 @@ def _tests(fit: Fit, w: Weights | None) -> dict[str, Statistic]:
 def _family(model: GlmFit, coding: ResponseCoding, reason: str | None) -> Part:
     """The family and why it was chosen, and what `predict` must know of the outcome."""
     design, family = model.design, model.family
-    has_likelihood = is_counts(design.y) or (family.binary and design.saved.case_weights)
     recorded = {"exposure": coding.exposure, "outcome_words": coding.words}
     results = {
         "family": family.name,
-        "quasi_likelihood": None if has_likelihood else True,
+        "quasi_likelihood": None if model.has_likelihood else True,
         "design": {key: value for key, value in recorded.items() if value},
     }
     name = family.name if family.binary else family.name.capitalize()

@@ -31,7 +31,7 @@ def describe(file: ResultsFile) -> Description:
     return Description(
         family.name.capitalize(),
         METHOD.short,
-        facts={"Exposure": file.optional("design/exposure", str)},
+        facts={"Population at risk": file.optional("design/exposure", str)},
         scale=family.name,
         kind="yes or no" if family.binary else "count",
         quasi="its outcome has fractions, which no count has" if file.optional("quasi_likelihood", bool) else "",
@@ -109,7 +109,7 @@ def _predict(design: ParsedDesign, family: Family, log_exposure: Variable | None
     part = Part(
         {"family": family.name},
         [f"Predictions and effects are {scale}, and not on the scale of the coefficients."],
-        fields=lambda: [rate(np.exp(linear), design.response.name)] if log_exposure else [],
+        fields=lambda: [rate(np.exp(linear), design.response.name, log_exposure.fields[0])] if log_exposure else [],
     )
     return Prediction(means, change, interval, part=part)
 

@@ -34,8 +34,8 @@ def _spelt_out(values: Mapping[str, Any]) -> dict[str, Any]:
     if extras.offset is not None:
         if "exposure" not in values:
             raise SpilloverError(
-                "offset( ) in FORMULA stands for EXPOSURE, which only the glm tool has. In a linear model, subtract it"
-                " from the outcome, as in I(y - z) ~ x."
+                "offset( ) in FORMULA stands for EXPOSURE, which only the glm and risk tools have. In a linear model,"
+                " subtract it from the outcome, as in I(y - z) ~ x."
             )
         if values["exposure"] not in (None, extras.exposure):
             raise SpilloverError("offset( ) in FORMULA stands for EXPOSURE, which is set too. Keep one of them.")

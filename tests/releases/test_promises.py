@@ -21,6 +21,8 @@ CORRECTED = {
     "ols_durbin": "/(coefficients|impacts)/.*/(p|low|high|df)$",  # clustered tests were normal
     "lag_regimes": "/tests/chow/|/regimes/by_term/",  # the calibrated test went by the order of the terms
     **dict.fromkeys(["sarar", "sarar_kp", "panel_random"], "/impacts/.*/(se|z|df)$"),  # they were not calibrated
+    "glm": "/fit/pseudo_r2",  # it credited the model with what the exposure explains
+    "probit": "/fit/(aic|bic)",  # shares of unknown totals have no likelihood
     "error_regimes": "/tests/chow_calibrated/|/regimes/by_term/",
 }
 

@@ -182,7 +182,7 @@ def test_the_family_follows_the_outcome_and_is_said(y, more, family, reason, run
 @pytest.mark.parametrize(
     "y, more, message",
     [
-        (a, {}, "neither counts nor yes/no. For a measured quantity, use the auto tool"),
+        (a, {}, "neither whole counts nor yes/no. For a measured quantity, use the auto tool"),
         (YES + 1, {}, r"just two values, 1 and 2.*I\(y == 2\)"),
         (YES, {"ABSORB": ["g"]}, "ABSORB is only for counts"),
         (YES, {"FAMILY": "probit", "EXPOSURE": "q"}, "EXPOSURE cannot be used here: it is only for counts"),
