@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core import Notes, SpilloverError, clipped, counted, limits, listing
 from ...core.arrays import Array
-from . import markers, no_data, number_text
+from . import hidden_counts, markers, no_data, number_text
 from .columns import Categories, Storage, categories, composed, distinct_texts, label
 from .field_names import loose
 from .field_reading import FieldReading, largest_whole
@@ -24,7 +24,8 @@ T = TypeVar("T")
 class Fields:
     """The `values` of some fields. `no_data` are the user's numbers and words for a missing value.
 
-    `stored` is what the file says beyond the values. `fitted` has how a saved model read these fields.
+    `stored` is what the file says beyond the values. `fitted` has how a saved model read these fields. A field of
+    counts that are hidden may have their `ranges`: the least and the most for each row, or NaN (rows × 2).
     """
 
     values: Mapping[str, Array]
@@ -32,6 +33,7 @@ class Fields:
     no_data: Sequence[float | str] = ()
     stored: Storage = Storage()
     fitted: Mapping[str, FieldReading] = field(default_factory=dict)
+    ranges: Mapping[str, Array] = field(default_factory=dict)
     _numbers: dict[str, Array | None] = field(default_factory=dict, init=False)
     _spellings: dict[str, FieldReading] = field(default_factory=dict, init=False)
     _categories: dict[str, Categories] = field(default_factory=dict, init=False)
@@ -44,6 +46,22 @@ class Fields:
         }
         labels = {name: numbers for name, numbers in self.stored.labels.items() if name not in more}
         return replace(self, values={**self.values, **more}, stored=replace(self.stored, labels=labels), fitted=fitted)
+
+    def as_counts(self, name: str) -> Fields:
+        """These fields, in which a count of that name is missing where it is suppressed. Two words stay words."""
+        if self.values[name].dtype != object or name in self.stored.labels:
+            return self
+        texts, codes = distinct_texts(self.values[name])
+        ranges = hidden_counts.ranges_among([text for text in texts if not self._is_declared(text)])
+        marks = [text for text in texts if hidden_counts.is_mark(text) and not self._is_declared(text)]
+        if not (ranges or marks) or not any(map(number_text.is_numeric, texts)):
+            return self
+        sizes = dict(zip(texts, np.bincount(codes).tolist()))
+        self._note_missing(name, {mark: sizes[mark] for mark in marks})
+        is_hidden = np.array([text in ranges or text in marks for text in texts])[codes]
+        ends = np.array([ranges.get(text, (np.nan, np.nan)) for text in texts])[codes]
+        values = np.where(is_hidden, np.array(None), self.values[name])
+        return replace(self, values={**self.values, name: values}, ranges={**self.ranges, name: ends})
 
     def on_rows(self, rows: Array, fixed: Mapping[str, float | str]) -> Fields:
         """These fields as they have been read, on some rows alone. Those that are `fixed` have one value or level."""
