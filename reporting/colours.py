@@ -20,6 +20,8 @@ CLUSTERS = {
     "not significant": "#eeeeee",
     "no neighbours": "#777777",
 }
+SPOTS = {"hot spot": "#d7191c", "cold spot": "#2c7bb6", "not significant": "#eeeeee", "no neighbours": "#777777"}
+RISKS = {"high": "#b2182b", "low": "#2166ac", "unclear": "#f7f7f7"}
 OUTSIDE = {"no": "#eeeeee", "place": "#2c7bb6", "values": "#fdae61", "place and values": "#d7191c"}
 LEFT_OUT = "#bdbdbd"
 MUTED, MUTED_WORDS = "#ececec", "cannot be told from 0"

@@ -71,3 +71,16 @@ MGWR = (
     "Fotheringham, Yang and Kang (2017). Multiscale geographically weighted regression (MGWR). Annals of the American"
     " Association of Geographers 107, 1247–1265."
 )
+GETIS_ORD = (
+    "Ord and Getis (1995). Local spatial autocorrelation statistics: distributional issues and an application."
+    " Geographical Analysis 27, 286–306."
+)
+MORAN_OF_RATES = (
+    "Assunção and Reis (1999). A new proposal to adjust Moran's I for population density. Statistics in Medicine 18,"
+    " 2147–2162."
+)
+SURFACE_UNDER_COUNTS = "Diggle, Tawn and Moyeed (1998). Model-based geostatistics. Applied Statistics 47, 299–350."
+PROPAGATION = (
+    "Minka (2001). Expectation propagation for approximate Bayesian inference. Uncertainty in Artificial Intelligence"
+    " 17, 362–369."
+)

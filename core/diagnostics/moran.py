@@ -1,16 +1,18 @@
-"""Global and local Moran's I of a variable."""
+"""Global and local Moran's I of a variable or of a rate, and its hot spots."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array, origins, slices
-from ..statistic import Statistic, not_applicable, two_sided
+from ..statistic import LEVEL, Statistic, not_applicable, two_sided
 from ..threads import in_threads
 from ..weights.matrix import Weights
 from . import neighbour_tails
 
 CLASSES = ("high-high", "low-low", "high-low", "low-high", "not significant", "no neighbours")
+SPOTS = ("hot spot", "cold spot", "not significant", "no neighbours")
 
 
 @dataclass(frozen=True)
@@ -24,12 +26,22 @@ class LocalMoran:
     high_around: Array
     island: Array
 
-    def classes(self, rate: float = 0.05) -> Array:
-        """Positions in CLASSES, with the false discovery rate held at `rate` (Benjamini and Hochberg)."""
+    @cached_property
+    def significant(self) -> Array:
+        """Which features have unusual neighbours, with the false discovery rate held at 5% (Benjamini and Hochberg)."""
         ranked = np.sort(self.p[~np.isnan(self.p)])
-        passing = ranked[ranked <= rate * np.arange(1, len(ranked) + 1) / max(len(ranked), 1)]
+        passing = ranked[ranked <= LEVEL * np.arange(1, len(ranked) + 1) / max(len(ranked), 1)]
+        return np.asarray(self.p <= passing.max(initial=-1))
+
+    def spots(self, gi: Array) -> Array:
+        """Positions in SPOTS, from each feature's Gi*. Given a feature's own value, that has the same test as its I."""
+        is_spot = self.significant & np.where(self.high_around, gi > 0, gi < 0)
+        return np.where(self.island, 3, np.where(is_spot, np.where(self.high_around, 0, 1), 2))
+
+    def classes(self) -> Array:
+        """Positions in CLASSES."""
         quadrant = np.where(self.high, np.where(self.high_around, 0, 2), np.where(self.high_around, 3, 1))
-        return np.where(self.island, 5, np.where(self.p <= passing.max(initial=-1), quadrant, 4))
+        return np.where(self.island, 5, np.where(self.significant, quadrant, 4))
 
     def counts(self) -> dict[str, int]:
         """The number of features in each class."""
@@ -64,6 +76,26 @@ def local_moran(values: Array, w: Weights) -> LocalMoran:
     score = (statistic - mean) / np.sqrt(np.where(varies, variance, np.nan))
     p = neighbour_tails.p_values(z, w, two_sided(score))
     return LocalMoran(statistic, score, p, z > 0, lag > 0, w.counts == 0)
+
+
+def gi_star(values: Array, w: Weights) -> Array:
+    """Each feature's Gi* as a z-value (Ord and Getis 1995), or NaN. It weighs as much as its weightiest neighbour."""
+    n, z, own = w.n, (values - values.mean()) / values.std(), np.zeros(w.n)
+    own[w.counts > 0] = np.maximum.reduceat(w.matrix.data, w.matrix.indptr[:-1][w.counts > 0])
+    squares = w.row_squares + own**2
+    variance = (n * squares - (w.row_sums + own) ** 2) / (n - 1)
+    return np.asarray((w @ z + own * z) / np.sqrt(np.where(variance > 1e-12 * squares, variance, np.nan)))
+
+
+def standardised_rates(cases: Array, sizes: Array) -> Array:
+    """How far each rate is from the whole map's, over its standard deviation (Assunção and Reis 1999).
+
+    That is larger for a small population. It is chance's alone, where the estimate would be below 0.
+    """
+    rates, overall = cases / sizes, cases.sum() / sizes.sum()
+    between = sizes @ (rates - overall) ** 2 / sizes.sum() - overall / sizes.mean()
+    by_chance = overall / sizes
+    return np.asarray((rates - overall) / np.sqrt(np.where(between + by_chance > 0, between + by_chance, by_chance)))
 
 
 def permutation_p(values: Array, w: Weights, count: int, seed: int, rank: Array) -> tuple[float, Array]:
