@@ -29,7 +29,7 @@ class MapStyle:
 
     `colours` makes the classes of a field of numbers, or has the colour of each word in a field of text. A layer opens
     with the map that is `first`. Where the fields with the two ends of an `interval` are named, by their roles,
-    features whose interval holds 0 are muted.
+    features whose interval holds 0 are muted. The legend calls those with no value `blank`.
     """
 
     name: str
@@ -37,6 +37,7 @@ class MapStyle:
     colours: Callable[[Array], Classes] | Mapping[str, str]
     first: bool = False
     interval: tuple[str, str] | None = None
+    blank: str = "left out"
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ def _renderer(layer: Any, table: Table, column: Column, style: MapStyle) -> Any:
         low, high = map(by_role.get, style.interval)
         value = f"if({low} <= 0 AND {high} >= 0, {apart(colours.MUTED, colours.MUTED_WORDS)}, {value})"
     if np.isnan(column.values).any():  # a graduated renderer draws nothing for NULL
-        value = f"coalesce({value}, {apart(colours.LEFT_OUT, 'left out')})"
+        value = f"coalesce({value}, {apart(colours.LEFT_OUT, style.blank)})"
     return QgsGraduatedSymbolRenderer(column.name if value == quoted else value, ranges)
 
 

@@ -39,8 +39,18 @@ def _frame(axes: Any, sample: Sample, xy: Array) -> None:
     axes.set_axis_off()
 
 
-def value_map(sample: Sample, field: Field, title: str, caption: str = "", muted: Array | None = None) -> list[Figure]:
-    """The map of a field that has a style, on which some rows may be `muted`; or nothing for a table."""
+def value_map(
+    sample: Sample,
+    field: Field,
+    title: str,
+    caption: str = "",
+    muted: Array | None = None,
+    crossed: tuple[Array, str] | None = None,
+) -> list[Figure]:
+    """The map of a field that has a style; or nothing for a table.
+
+    Some rows may be `muted`. Those that are `crossed` come with their words for the legend.
+    """
     geometry = sample.geometry
     if geometry is None or field.style is None:
         return []
@@ -52,6 +62,9 @@ def value_map(sample: Sample, field: Field, title: str, caption: str = "", muted
         classes = scheme(field.values)
         shade, palette = np.digitize(field.values, classes.breaks, right=True), classes.colours
         legend = list(zip(palette, classes.labels))[::-1]
+        if np.isnan(field.values).any():
+            shade, palette = np.where(np.isnan(field.values), len(palette), shade), [*palette, colours.LEFT_OUT]
+            legend.append((colours.LEFT_OUT, field.style.blank))
     if muted is not None and muted.any():
         shade, palette = np.where(muted, len(palette), shade), [*palette, colours.MUTED]
         legend.append((colours.MUTED, colours.MUTED_WORDS))
@@ -62,17 +75,23 @@ def value_map(sample: Sample, field: Field, title: str, caption: str = "", muted
         heading = title.replace(", ", ",\n").split("\n")
         if geometry.shapes is not None and geometry.dimension == 2 and sample.reading.count <= _MOST_SHAPES:
             _draw_shapes(axes, sample, np.array(palette)[shade])
-            if sample.dropped:
+            if sample.dropped and colours.LEFT_OUT not in palette:
                 legend.append((colours.LEFT_OUT, "left out"))
         elif sample.n <= _MOST_POINTS:
             _draw_dots(axes, xy, to_rgba_array(palette)[shade])
         else:
             _draw_cells(axes, xy, shade, palette)
             heading.append("(one feature for each cell)")
+        crosses = []
+        if crossed and crossed[0].any() and sample.n <= _MOST_POINTS:
+            size = float(np.clip(2_000 / sample.n, 2, 20))
+            crosses = [axes.scatter(*xy[crossed[0]].T, size, INK, marker="x", linewidths=0.6, label=crossed[1])]
+            crosses[0].set_rasterized(True)
         _frame(axes, sample, xy)
-        _draw_legend(axes, heading, legend)
+        _draw_legend(axes, heading, legend, *crosses)
 
-    return [Figure("Map", svg(draw, 8, 5), caption)]
+    width, height = np.ptp(xy, axis=0)
+    return [Figure("Map", svg(draw, 8, float(np.clip(8 * height / (width or 1), 3, 5))), caption)]
 
 
 def raster_map(
@@ -93,11 +112,13 @@ def raster_map(
     return Figure("Raster", svg(draw, 8, 5), caption)
 
 
-def _draw_legend(axes: Any, heading: list[str], entries: list[tuple[str, str]]) -> None:
+def _draw_legend(axes: Any, heading: list[str], entries: list[tuple[str, str]], *more: Any) -> None:
     from matplotlib.patches import Patch
 
     patches = [Patch(facecolor=colour, edgecolor="#7b8794", linewidth=0.4, label=text) for colour, text in entries]
-    axes.legend(handles=patches, title="\n".join(map(literal, heading)), loc="center left", bbox_to_anchor=(1, 0.5))
+    axes.legend(
+        handles=[*patches, *more], title="\n".join(map(literal, heading)), loc="center left", bbox_to_anchor=(1, 0.5)
+    )
 
 
 def _draw_shapes(axes: Any, sample: Sample, fills: Array) -> None:
