@@ -33,6 +33,8 @@ class Menu(QMenu):
         _add(self, "Load a sample panel (US states)", partial(_load_sample, "produc.gpkg", "US states"))
         _add(self, "Load soil samples and a raster (the Meuse)", _load_soil)
         _add(self, "Load house sales (Baltimore)", _load_sales)
+        deaths = partial(_load_sample, "infant_deaths.gpkg", "North Carolina")
+        _add(self, "Load infant deaths (North Carolina)", deaths)
         examples = self.addMenu("Open example model")
         for path in sorted((RESOURCES / "models").glob("*.model3")):
             _add(examples, path.stem.replace("_", " ").capitalize(), partial(self._open_model, path))
