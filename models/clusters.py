@@ -150,8 +150,8 @@ def _of_rates(variable: Variable) -> Part:
     if not variable.exposure:
         return Part()
     finding = (
-        f"Each rate counts by how surely it differs from the whole map's, as those with little {variable.exposure} swing"
-        " by chance. The risk tool estimates each area's own rate."
+        "Each rate counts by how surely it differs from the whole map's, as those of small populations swing by chance."
+        " The risk tool estimates each area's own rate."
     )
     field = Field("rate_z", "Rate less the whole map's, in standard deviations", variable.values)
     return Part(

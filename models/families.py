@@ -14,6 +14,7 @@ _FOLDERS = [
     "kriging",
     "local",
     "glm",
+    "risk",
     "panel",
 ]
 
@@ -54,4 +55,6 @@ def family_of(file: ResultsFile) -> ModelFamily:
 def wants_known(file: ResultsFile, on_new_rows: bool) -> bool:
     """Whether a front end that has the model's own layer should give it to the predict tool as KNOWN."""
     predictor = family_of(file).predictor(file)
-    return bool(predictor.value and (on_new_rows or predictor.needs_known or predictor.design.withheld))
+    return bool(predictor.given) or bool(
+        predictor.value and (on_new_rows or predictor.needs_known or predictor.design.withheld)
+    )

@@ -14,6 +14,7 @@ _IDS = [
     "kriging",
     "local",
     "glm",
+    "risk",
     "panel",
     "predict",
     "compare",

@@ -8,7 +8,7 @@ from ..models.kriging.settings import KrigingSettings
 from ..models.rasters.settings import GridSettings
 from ..reporting import RunOutput
 from .definition import Headline, Outputs, Parameter, Tool, group
-from .groups.errors import SE, STANDARD_ERRORS, TEST
+from .groups.errors import STANDARD_ERRORS, SURFACE_SE, TEST
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.rasters import CELL_SIZE, MASK, RASTERS, SURFACE
 from .groups.sample import LOCATION, SURFACE_METRIC, UNITS
@@ -21,11 +21,6 @@ _SMOOTHNESS = Parameter(
     "Smoothness of the surface",
     "Automatic takes the likelier of the two.",
     choices={"auto": "Automatic", "rough": "Rough (exponential)", "smooth": "Smooth (Matérn 3/2)"},
-)
-_SE = replace(
-    SE,
-    help="Calibrated errors keep a 5% test near 5% even where the surface is not just as the model has it. Classic ones"
-    " are the textbook's, and take it to be. Automatic is calibrated, and published is classic.",
 )
 
 
@@ -51,7 +46,7 @@ class Kriging(Tool):
 
     variables: KrigingSettings = group(KrigingSettings, DEPENDENT, _EXPLANATORY, RASTERS, FORMULA, _SMOOTHNESS)
     grid: GridSettings = group(GridSettings, SURFACE, CELL_SIZE, MASK)
-    errors: ErrorSettings = group(ErrorSettings, _SE, *STANDARD_ERRORS[1:], TEST)
+    errors: ErrorSettings = group(ErrorSettings, SURFACE_SE, *STANDARD_ERRORS[1:], TEST)
     sample: SampleSettings = group(SampleSettings, *LOCATION, SURFACE_METRIC, UNITS)
     outputs: Outputs = group(Outputs, *MODEL_OUTPUTS)
 

@@ -35,8 +35,8 @@ class Moran(Tool):
     exposure: str | None = parameter(
         "field",
         EXPOSURE.label,
-        "If the field is a count: the people in whom it was counted, so that the rate is tested. A row with 0 or less is"
-        " left out.",
+        "If the field is a count: the people in whom it was counted, so that the rate is tested. A row with 0 or less"
+        " is left out.",
     )
     permutations: int = parameter(
         "integer",

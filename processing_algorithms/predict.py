@@ -66,8 +66,8 @@ class Predict(Tool):
     known: Any = parameter(
         "layer",
         "Known features",
-        "For a model of a measurement: a layer that has the outcome, in any CRS, and usually the one that the model was"
-        " fitted on. The input's features take their neighbours from it.",
+        "For a model of a measurement, or a risk map: a layer that has the outcome, in any CRS, and usually the one"
+        " that the model was fitted on. The input's features take their neighbours from it.",
     )
     change_field: str | None = parameter("field", "What if this field", "A numeric field that the model uses.")
     change: float | None = parameter(
@@ -129,9 +129,9 @@ class Predict(Tool):
 
         model, predictor, origin = self._saved
         has_known, settings, change = "known" in source.layers, None, None
-        if has_known and predictor.value is None:
+        if has_known and not (predictor.value or predictor.given):
             raise SpilloverError(
-                "KNOWN cannot be used here: it is for a model of a measurement, and not of counts or of yes and no."
+                "KNOWN cannot be used here: it is for a model of a measurement or a risk map, and not for glm."
             )
         no_data = (*self.sample.no_data, *NO_DATA.clean(origin.parameters.get(NO_DATA.key)))
         given = source = replace(source, settings=replace(source.settings, no_data=no_data))

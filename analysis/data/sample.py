@@ -118,6 +118,17 @@ class Sample:
         ruler = Ruler(self.ruler.space.part(positions), self.ruler.unit) if self.ruler else None
         return Sample(self.reading, self.rows[positions], self.left_out, ruler)
 
+    def points_beside(self, other: Sample) -> Array:
+        """These rows' coordinates on the ruler of another sample, whose layer may have another CRS."""
+        if self.geometry is None:
+            raise SpilloverError("INPUT has no geometry, so its rows have no place on the map. Give its COORDINATES.")
+        reference, metric = other.reading.reference, other.require_ruler("KNOWN needs").space.metric
+        xy = self.reading.reference.moved_to(reference, self.geometry.centres[self.rows])
+        points = reference.placed(xy, metric, other.source.settings.units)
+        if not np.isfinite(points).all():
+            raise SpilloverError("Some features of INPUT lie off the map of KNOWN. Check that each has the right CRS.")
+        return points
+
     def describe(self, positions: Array, most: int = 5) -> str:
         """Some of the rows, named for a message."""
         return self.reading.describe(self.rows[positions], most)

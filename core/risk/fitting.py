@@ -94,11 +94,11 @@ def search(tiles: Tiles, counts: Counts, x: Array, plain: Array) -> Found:
     """The surface beside the regressors x (n × k), which give each row the η `plain` in a model without one."""
     prior, smoothness = Prior(tiles, not counts.is_yes_or_no), SMOOTHNESSES["rough"]
     belief = _toward_mode(tiles, matern_at(prior.starts[0], smoothness), counts, plain, counts.near_raw(plain))
-    readings, point, is_chosen = _for_means(counts, belief), None, False
+    readings, point, is_chosen = _for_means(counts, belief), np.empty(0), False
     damping, (least_gain, tolerance) = _Damping(), _CLOSELY if tiles.is_exact else _ROUGHLY
     for _ in _steps():
         landscape = Landscape(tiles, prior, x, readings, smoothness)
-        last = np.array(max(prior.starts, key=lambda start: landscape(*start))) if point is None else point
+        last = point if len(point) else np.array(max(prior.starts, key=lambda start: landscape(*start)))
         point = damping.toward(last, uphill(landscape, last, prior.bounds))
         best, height = landscape.setting(point), landscape(*point.tolist())
         before, belief = belief, _smoothed(tiles, best.matern, readings, x @ best.coefficients)

@@ -1,4 +1,4 @@
-"""Each row's rate once the counts are known, and which rates are clearly high or low."""
+"""Each row's rate once the counts are known, and which rates stand out as high or low."""
 
 from __future__ import annotations
 
@@ -27,6 +27,23 @@ class Rates:
     expected: Array
     belief: Normal
     binomial: bool
+
+    @classmethod
+    def of(cls, columns: Array, binomial: bool) -> Rates:
+        return cls(columns[0], Normal(*columns[1:]), binomial)
+
+    @property
+    def columns(self) -> Array:
+        """The expected rates, and the means and the variances of η (3 × n)."""
+        return np.array([self.expected, *self.belief])
+
+    def at(self, rows: Array) -> Rates:
+        return Rates.of(self.columns[:, rows], self.binomial)
+
+    def moved(self, moves: Array, variances: Array) -> Rates:
+        """The rates once η has made these `moves`, which have these `variances`."""
+        expected = rate_of(eta_of(self.expected, self.binomial) + moves, self.binomial)
+        return Rates(expected, Normal(self.belief.means + moves, self.belief.variances + variances), self.binomial)
 
     @property
     def ends(self) -> tuple[Array, Array]:

@@ -65,6 +65,10 @@ class Variable:
     def of_field(cls, name: str) -> Variable:
         return cls(name, (("field", name),), source=quoted(name))
 
+    @classmethod
+    def logarithm_of(cls, name: str) -> Variable:
+        return cls(f"log({name})", (("field", name), ("function", "log")))
+
 
 Factors = tuple[Variable, ...]
 

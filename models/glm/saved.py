@@ -46,7 +46,7 @@ def predictor(file: ResultsFile) -> Predictor:
             " output layer has each row's prediction. For a what-if, fit it with C(field) in a FORMULA in place of"
             " ABSORB."
         )
-    offset = Variable(f"log({exposure})", (("field", exposure), ("function", "log"))) if exposure else None
+    offset = Variable.logarithm_of(exposure) if exposure else None
     is_shares = file.optional("quasi_likelihood", bool) or file.optional("design/case_weights", str)
     return Predictor(
         design,

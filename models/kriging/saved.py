@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...analysis.data.sample import Sample
 from ...core import SpilloverError, stage
 from ...core.surface.kriging import Guess, UniversalKriging
 from ...core.surface.matern import SMOOTHNESSES, Matern
@@ -20,14 +21,28 @@ from ..prediction.saved_design import ParsedDesign, read_design
 from .fit import METHOD
 
 
-def read_surface(file: ResultsFile) -> tuple[Matern, str]:
-    """The surface, and the unit of its range."""
+def read_surface(file: ResultsFile, noiseless: bool = False) -> tuple[Matern, str]:
+    """The surface, and the unit of its range. Unless it may be `noiseless`, its share is below 1."""
     numbers = [file.get("surface", dict).get(key) for key in ("range", "share", "smoothness", "variance")]
     file.require(all(map(is_number, numbers)), "surface")
     matern = Matern(*numbers)
-    is_sound = 0 <= matern.share < 1 - 1e-9 and matern.smoothness in SMOOTHNESSES.values() and matern.variance > 0
+    is_sound = (
+        0 <= matern.share <= (1 if noiseless else 1 - 1e-9)
+        and matern.smoothness in SMOOTHNESSES.values()
+        and matern.variance > 0
+    )
     file.require(is_sound and (matern.range > 1e-100 or not matern.share), "surface")
     return matern, file.get("surface/units", str)
+
+
+def require_unit(sample: Sample, unit: str, purpose: str) -> None:
+    """Refuse a sample whose distances are not in the `unit` of a surface's range."""
+    here = sample.require_ruler(purpose).unit
+    if here != unit and {here, unit} != {"", "m"}:
+        raise SpilloverError(
+            f"The model's range is in {unit or 'the units of a layer with no CRS'}, but distances here are in"
+            f" {here or 'the units of a layer with no CRS'}. Give the layers the CRS that the model's had."
+        )
 
 
 def describe(file: ResultsFile) -> Description:
@@ -49,19 +64,14 @@ def predictor(file: ResultsFile) -> Predictor:
 
 
 def _value(design: ParsedDesign, matern: Matern, unit: str, rows: NewRows, known: Known) -> Valuation:
-    space, here = rows.sample.require_ruler("a kriging model needs")
-    if here != unit and {here, unit} != {"", "m"}:
-        raise SpilloverError(
-            f"The model's range is in {unit or 'the units of a layer with no CRS'}, but distances here are in"
-            f" {here or 'the units of a layer with no CRS'}. Give the layers the CRS that the model's had."
-        )
+    require_unit(rows.sample, unit, "a kriging model needs")
     stage("Kriging", 0.5)
     old, new, x = known.rows, known.new, rows.matrix(design)
     middle, spreads = x @ design.estimates, np.empty(len(x))
     residuals = known.outcomes[old] - middle[old]
-    x, places = design.centred(x, old), Places(space.points[old], residuals)
+    x, places = design.centred(x, old), Places(rows.sample.points[old], residuals)
     kriging = UniversalKriging(Whitener(places, matern), x[old], residuals, max(known.fitted_on, len(old)))
-    misses, errors = kriging.left_out(), kriging.at(space.points[new], x[new])
+    misses, errors = kriging.left_out(), kriging.at(rows.sample.points[new], x[new])
     middle[old], spreads[old] = known.outcomes[old] - misses.values, misses.spreads
     middle[new], spreads[new] = middle[new] + errors.values, errors.spreads
     return Valuation(Guess(middle, spreads), bool(matern.share), places, variance=matern.variance)

@@ -24,7 +24,7 @@ from ...reporting import Part, number
 from ..families import Description, ModelFamily
 from ..kriging.saved import read_surface
 from ..prediction.predictor import Interval, Known, NewRows, Prediction, Predictor, Valuation
-from ..prediction.saved_design import ParsedDesign, read_design
+from ..prediction.saved_design import ParsedDesign, read_design, saved_numbers
 from . import by_surfaces, by_weights
 from .values import LocalModel, Valuer
 
@@ -98,29 +98,23 @@ class _Saved:
         return np.asarray(rows.matrix(self.design) - self.model.means)
 
 
-def _numbers(file: ResultsFile, values: Any, key: str, dimensions: int) -> Array:
-    try:
-        numbers = np.array(values, float)
-    except (TypeError, ValueError, OverflowError):
-        numbers = np.array(np.nan)
-    file.require(numbers.ndim == dimensions and (np.abs(numbers) < 1e100).all(), key)
-    return numbers
-
-
 def _slope_map(file: ResultsFile, names: list[str], axes: int) -> SlopeMap:
-    terms, knots = file.get("slope_map/terms", dict), _numbers(file, file.get("slope_map/knots", list), "knots", 2).T
+    terms, knots = (
+        file.get("slope_map/terms", dict),
+        saved_numbers(file, file.get("slope_map/knots", list), "knots", 2).T,
+    )
     file.require(knots.shape[1] == axes and len(knots) == len(np.unique(knots, axis=0)) > 2, "knots")
     file.require(INTERCEPT in terms and set(terms) <= set(names), "terms")
     columns = sorted(map(names.index, terms))
 
     def read(key: str, dimensions: int) -> Array:
-        return _numbers(
+        return saved_numbers(
             file, [file.checked(terms[names[j]], dict, "terms").get(key) for j in columns], key, dimensions
         ).T
 
     departures, errors = read("departures", 2), read("errors", 2)
     file.require(len(departures) == len(errors) == len(knots), "departures")
-    reach = float(_numbers(file, file.get("slope_map", dict).get("reach"), "reach", 0))
+    reach = float(saved_numbers(file, file.get("slope_map", dict).get("reach"), "reach", 0))
     return SlopeMap(knots, columns, departures, errors, read("parameters", 1), reach)
 
 
@@ -132,7 +126,7 @@ def _read(file: ResultsFile) -> _Saved:
     assert saved
     means, margins = saved.uncertainty.means, saved.uncertainty.slices[0].margins / NORMAL_MARGIN
     coefficients = np.r_[design.estimates[0] + means @ design.estimates, design.estimates[1:]]
-    leverage = float(_numbers(file, file.get("slope_map", dict).get("leverage"), "leverage", 0))
+    leverage = float(saved_numbers(file, file.get("slope_map", dict).get("leverage"), "leverage", 0))
     model = LocalModel(coefficients, means, _slope_map(file, names, _AXES[metric]), read_surface(file)[0], leverage)
     covariance = saved.uncertainty.correlation * np.outer(margins, margins)
     covariance[0] = covariance[:, 0] = 0  # the local level's error has all the doubt in that

@@ -92,7 +92,14 @@ def predict(
     asked = read_rows(source, predictor, where.fields if where else (), least)
     sample, outcomes = asked.sample, asked.outcomes[asked.sample.rows]
     are_new = has_known or (not asked.has_blanks and checks.are_new(asked, predictor, origin))
-    valued = _valued(asked, predictor, origin, surroundings, are_new)
+    valued = None
+    if predictor.given:
+        of_known = surroundings.around().known if has_known else None
+        known = valuing.read_known(of_known, predictor, []) if of_known else asked
+        rows = _among_themselves(known, predictor, origin, surroundings)[0]
+        predictor = replace(predictor, predict=predictor.given(rows, known.outcomes))
+    else:
+        valued = _valued(asked, predictor, origin, surroundings, are_new)
     checks.warn_of_dropped(sample, design, asked.values)
     checks.warn_of_unseen(sample, design, predictor.variables)
     if are_new and not has_known:

@@ -187,6 +187,9 @@ class Predictor:
     A model of a measurement can `value` rows from those that are known. For that it may need the neighbours of a
     `spatial_error`. One that can do nothing without known rows has the reason in `needs_known`. One whose predictions
     go `by_place` needs the rows located as the fit's were.
+
+    A model of counts whose expectations draw on known counts is `given` their rows and their layer's outcomes, and
+    returns what then takes the place of `predict`.
     """
 
     design: ParsedDesign
@@ -202,6 +205,7 @@ class Predictor:
     spatial_error: bool = False
     needs_known: str = ""
     by_place: bool = False
+    given: Callable[[NewRows, Array], Callable[[NewRows], Prediction]] | None = None
 
     @property
     def has_spillovers(self) -> bool:

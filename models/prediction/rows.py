@@ -53,6 +53,8 @@ def read_rows(source: Source, predictor: Predictor, more_fields: Sequence[str] =
     reading = read(source, [*spelling.values(), *more_fields])
     numeric = [v.fields[0] for v in used + observed if len(v.program) == 1 and not v.categorical]
     fields = reading.fields.also_as(spelling).as_numbers(numeric)
+    if predictor.given and observed and len(design.response.program) == 1:
+        fields = fields.as_counts(design.response.name)
     reading = replace(reading, fields=fields)
     for name in numeric:
         fields.numbers(name)  # which refuses text

@@ -105,6 +105,16 @@ class ParsedDesign:
         return [name for name in every if name not in self.coefficients]
 
 
+def saved_numbers(file: ResultsFile, values: Any, key: str, dimensions: int) -> Array:
+    """The file's entry under this key as an array of finite numbers, which must have so many dimensions."""
+    try:
+        numbers = np.array(values, float)
+    except (TypeError, ValueError, OverflowError):
+        numbers = np.array(np.nan)
+    file.require(numbers.ndim == dimensions and (np.abs(numbers) < 1e100).all(), key)
+    return numbers
+
+
 def read_design(file: ResultsFile, lags: Sequence[str] = ()) -> ParsedDesign:
     """The design of a model from which anything can be predicted. `lags` are the names of its spatial lags."""
     withheld = _withheld(file)

@@ -119,13 +119,13 @@ def _joined(predictor: Predictor, around: Neighbourhood) -> tuple[Joined, Array 
         known = read_rows(source, predictor, source.names(weighing))
         joined = Joined.of(known)
     else:
-        known = _read_known(around.known, predictor, weighing)
+        known = read_known(around.known, predictor, weighing)
         joined = join(read_rows(source, predictor), known, linked=bool(around.of_lags or around.of_error))
     reading = known.sample.reading
     return joined, reading.fields.numbers(reading.source.name(weighing[0])) if weighing else None
 
 
-def _read_known(source: Source, predictor: Predictor, more_fields: list[str]) -> ModelRows:
+def read_known(source: Source, predictor: Predictor, more_fields: list[str]) -> ModelRows:
     """The rows of KNOWN. Whatever is said of them names that layer."""
     notes = Notes()
     try:

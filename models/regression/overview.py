@@ -32,10 +32,12 @@ def part(
     facts: Sequence[list[str]] = (),
     weights: Sequence[Weights] = (),
     counts: LinkCounts | None = None,
+    tested: bool = True,
 ) -> Part:
     """The model under its `name` in RESULTS, and with its `description` in the report.
 
     `facts` are further rows of the overview. `weights` are the matrices that it used, and `counts` are of the first.
+    Unless some coefficient is `tested`, the report does not name the standard errors.
     """
     fit, errors = estimates.fit, estimates.recorded.errors
     design, effects, absorbed = fit.design, fit.design.transform.fixed, None
@@ -49,12 +51,14 @@ def part(
     kind = STANDARD_ERRORS.get(errors.kind, fit.method.own_errors)
     if estimates.published:
         kind = f"{STANDARD_ERRORS['calibrated']}, beside the published ones ({kind.lower()})"
+    if errors.periods is not None:
+        kind = f"{kind}, reaching {counted(errors.periods, 'period')}"
     section = sections.overview(
         design.sample,
         model=description,
         dependent=design.response,
         neighbours=counts,
-        errors=kind if errors.periods is None else f"{kind}, reaching {counted(errors.periods, 'period')}",
+        errors=kind if tested else "",
         bandwidth=errors.kernel.bandwidth if errors.kernel else None,
         more=facts,
     )

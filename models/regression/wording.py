@@ -53,7 +53,8 @@ class Outcome:
 
     def as_ratio(self, effect: Inference) -> str:
         """The end of a sentence that gives the effect as a ratio too, if any."""
-        return f": a {self.ratio} of {ratio_words(1 + effect.estimate / 100)}" if self.ratio else ""
+        article = "an" if self.ratio.startswith("o") else "a"
+        return f": {article} {self.ratio} of {ratio_words(1 + effect.estimate / 100)}" if self.ratio else ""
 
     def statement(self, change: Change, effect: Inference, where: str = "") -> str:
         """What goes with a change that is made `where`, as a clause that may open a sentence."""

@@ -154,6 +154,11 @@ TEST = Parameter(
 )
 
 HAC_BANDWIDTH = (HAC_KERNEL, HAC_K, HAC_DISTANCE, HAC_RULE, HAC_EXPONENT)
+SURFACE_SE = replace(
+    SE,
+    help="Calibrated errors keep a 5% test near 5% even where the surface is not just as the model has it. Classic ones"
+    " are the textbook's, and take it to be. Automatic is calibrated, and published is classic.",
+)
 STANDARD_ERRORS = (SE, CLUSTER, *_HAC)
 
 
