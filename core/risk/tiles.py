@@ -17,8 +17,9 @@ from ..threads import for_each
 
 EXACT = 600  # places, up to which one tile holds them all
 _LEVEL = 7  # a tile is a cell of this level
-_MANY = 20_000  # places, beyond which cells are coarser, to save time
-_FINE, _COARSE = 0.25, 0.35  # the most that a cell's spread may be, over its distance from the tile that sees it
+# The most that a cell's spread may be, over its distance from the tile that sees it, on a map of up to so many places.
+# The first is only for what is worked out a few times.
+_FINEST, _USUAL = {5_000: 0.1}, {20_000: 0.25, np.inf: 0.35}
 
 
 class Tile(NamedTuple):
@@ -35,7 +36,9 @@ class Tiles:
     Cells are numbered level after level, so the first n are the places themselves.
     """
 
-    def __init__(self, places: Places) -> None:
+    def __init__(self, places: Places, finest: bool = False) -> None:
+        limits = {**_FINEST, **_USUAL} if finest else _USUAL
+        self._largest = next(share for most, share in limits.items() if places.n <= most)
         order = tree_order(places.points, largest_leaf=1)
         self.places, self.n, self._position = places, places.n, np.argsort(order)
         self.of_row, self.points = self._position[places.of_row], places.points[order]
@@ -61,7 +64,6 @@ class Tiles:
     def _seen_from(self, own: slice) -> Tile:
         """The tile of these places. From the whole map down, a cell is halved until it is small for its distance."""
         members, earlier, later = self._centres[own], [], []
-        largest = _FINE if self.n <= _MANY else _COARSE
         cells = np.arange(0 if self.is_exact else 1)
         for level in reversed(range(self._levels)):
             cells = cells[cells << level < self.n]
@@ -70,7 +72,7 @@ class Tiles:
             numbers, is_whole = self._firsts[level] + cells, np.ones(len(cells), bool)
             if level:
                 distances = cdist(self._centres[numbers], members).min(axis=1, initial=np.inf)
-                is_whole = (self._spreads[numbers] < largest * distances) & (cells != own.start >> level)
+                is_whole = (self._spreads[numbers] < self._largest * distances) & (cells != own.start >> level)
             earlier.append(numbers[is_whole & (cells << level < own.start)])
             later.append(numbers[is_whole & (cells << level > own.start)])
             cells = (2 * cells[~is_whole, None] + (0, 1)).ravel()

@@ -77,8 +77,9 @@ def estimate(problem: Problem) -> RiskFit:
     found = fitting.search(tiles, counts, z, plain)
 
     stage("Fitting the slopes", 0.2)
-    readings = fitting.laplace(tiles, found.best.matern, counts, z, found.belief)
-    white = Smoother(tiles, found.best.matern, readings.precisions, np.column_stack([z, readings.values])).whitened()
+    finest = Tiles(tiles.places, finest=True)
+    readings = fitting.laplace(finest, found.best.matern, counts, z, found.belief)
+    white = Smoother(finest, found.best.matern, readings.precisions, np.column_stack([z, readings.values])).whitened()
     regressors = np.ascontiguousarray(white[:, :-1])
     regression = linear_fit(white[:, -1].copy(), regressors)
     delta = regression.coefficients
