@@ -17,6 +17,7 @@ from spillover.standalone.frames import FrameLayer
 
 DATA = Path(__file__).resolve().parents[2] / "tests" / "data"
 FILES = {"Baltimore": "baltim.shp", "Boston": "boston.gpkg", "Earthquakes": "quakes.gpkg", "Columbus": "columbus.shp"}
+FILES["North Carolina"] = "../../resources/data/infant_deaths.gpkg"
 # Random maps: their features, and the places that those are at.
 RANDOM = {"Uniform": (3_000, 3_000), "Twenty": (20, 20), "Piles": (1_000, 40), "Two piles": (600, 2)}
 # Equal towns of 600 features in all, a hundred of their widths apart.

@@ -1,0 +1,1 @@
+"""Risk maps on simulated data whose truth is known, and beside their peers."""
