@@ -13,7 +13,7 @@ from fronts import IN_QGIS, columns
 N = 60
 MODELS = ("ols", "lag", "error", "sarar", "multilag", "auto")
 FITTING = (*MODELS, "bandwidth")
-ADDING_FIELDS = (*MODELS, "predict", "moran", "spatiallag", "kriging", "local")
+ADDING_FIELDS = (*MODELS, "predict", "moran", "spatiallag", "kriging", "local", "risk")
 USING_VARIABLES = (*ADDING_FIELDS, "bandwidth")
 TOOLS = (*USING_VARIABLES, "weights", "distances", "inspect", "simulate")
 UTM = "EPSG:32619"
@@ -190,6 +190,8 @@ def settings(run, tool, formula="y ~ a + b", ids=tuple(range(101, 101 + N))):
     if tool in ("multilag", "inspect"):
         files = [ring_file(run.folder / f"ring{step}.gal", ids, step) for step in (1, 7)]
         return {"WEIGHTS": files[0]} if tool == "inspect" else {"FORMULA": formula, "WEIGHTS": list(map(str, files))}
+    if tool == "risk":
+        return {"FORMULA": formula, "EXPOSURE": "id"}
     own = {"moran": {"FIELD": "a"}, "spatiallag": {"FIELD": ["a", "b"]}, "simulate": {"DRAWS": 20}}
     return {"FORMULA": formula} if tool in (*FITTING, "kriging", "local") else own.get(tool, {})
 
