@@ -108,7 +108,7 @@ def output(variable: Variable, w: Weights, permutations: int, seed: int) -> RunO
         fields=lambda: [fields.spatial_lag(lagged, w @ values), *of_clusters, fields.neighbour_counts(w)],
     )
     parts = [part, _hot_spots(variable, w, local), _of_rates(variable)]
-    return RunOutput(sample, parts, about=subject, neighbours=w.matrix, subject=subject)
+    return RunOutput(sample, parts, about=variable.name, neighbours=w.matrix, subject=subject)
 
 
 def _findings(name: str, test: Statistic, clusters: dict[str, int]) -> list[str]:

@@ -129,6 +129,17 @@ def local(bench):
         print(f"    {found['varying']} slopes vary; longest wait for a chance to cancel: {found['longest wait']:.1f} s")
 
 
+def risk(bench):
+    """How time and memory grow with the areas, and the time over that of kriging on the same map."""
+    runs = [("Risk", n, "uniform", {}) for n in (600, MILLION // 100, MILLION // 10)]
+    runs += [(f"Risk, {cases} cases an area", MILLION // 10, "uniform", {"cases": cases}) for cases in (0.5, 50)]
+    runs += [(f"Risk, {layout}", MILLION // 10, layout, {}) for layout in ("clustered", "coincident", "lonlat")]
+    for label, n, layout, options in [*runs, ("Risk", MILLION, "uniform", {})]:
+        found, kriged = bench.alone(label, "risk", n, layout, repeats=1, **options), bench.run("kriging", n, layout, 1)
+        print(f"    longest wait for a chance to cancel: {found['longest wait']:.1f} s")
+        _ratio(found["seconds"] / kriged["seconds"], f"kriging, {kriged['seconds']:.1f} s", 10)
+
+
 def _ratio(ratio, name, target):
     print(f"    {ratio:.2f}x the time of {name} (target: at most {target}x)", flush=True)
 
@@ -286,6 +297,7 @@ PARTS = {
         tools,
         kriging,
         local,
+        risk,
         dependence,
         calibration,
         queen,

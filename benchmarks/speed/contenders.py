@@ -15,7 +15,7 @@ import numpy as np
 from spillover.core.blas import on_one_thread
 from spillover.core.progress import watched
 
-from .data import REGRESSORS, over_time, table, voronoi, with_counts, with_groups, with_slopes
+from .data import REGRESSORS, over_time, table, voronoi, with_cases, with_counts, with_groups, with_slopes
 
 # These call the core directly, so they lack what every run of a tool does for it.
 CORE_ONLY = ("spillover_hac", "semivariogram", "cross_validation")
@@ -67,6 +67,19 @@ def kriging(data, cells=0, new=0):
     def work():
         with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
             answer = run()
+        LAPS["longest wait"] = float(np.diff(gaps).max())
+        return [answer]
+
+    return work
+
+
+def risk(data, cases=2):
+    """A default fit with its fields, on so many cases an area."""
+    (frame, located), function, gaps = with_cases(data, cases), _tool("risk"), []
+
+    def work():
+        with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
+            answer = function(frame, **VARIABLES, exposure="people", **located).layer["rate"].mean()
         LAPS["longest wait"] = float(np.diff(gaps).max())
         return [answer]
 
@@ -304,6 +317,8 @@ def default_run(data, tool, **extra):
         frame, located = over_time({"xy": data["xy"][: len(frame) // 10], "crs": data["crs"]})
     if tool == "glm":
         frame = with_counts(frame)
+    if tool == "risk":
+        frame, arguments = with_cases(data, 2)[0], {**VARIABLES, "exposure": "people"}
     if tool == "predict":
         _tool("lag")(frame, **VARIABLES, **located, se="classic", results=folder / "model.json")
         arguments = {"model": folder / "model.json"}

@@ -87,6 +87,15 @@ def with_counts(frame):
     return frame.assign(y=np.random.default_rng(2).poisson(np.exp((frame["y"] - frame["y"].mean()) / 4 + 0.3)))
 
 
+def with_cases(data, mean):
+    """The table, with so many cases an area among its `people`. The rates follow y, and a wave over the map."""
+    (frame, located), rng = table(data), np.random.default_rng(2)
+    place = (data["xy"] - data["xy"].mean(axis=0)) / data["xy"].std(axis=0)
+    rates = np.exp(0.4 * (frame["y"] - frame["y"].mean()) / frame["y"].std() + 0.4 * np.sin(3 * place).sum(axis=1))
+    people = np.ceil(1_000 * np.exp(0.8 * rng.standard_normal(len(frame))))
+    return frame.assign(y=rng.poisson(mean * people * rates / np.mean(people * rates)), people=people), located
+
+
 def over_time(data, periods=10, lag=0.4, error=0.3):
     """The same places in each period, with effects of their own and new draws of the same process."""
     import pandas as pd

@@ -17,7 +17,7 @@ OURS = "The calibration is Spillover's own, and its evidence is simulation"
         ("sarar", FORMULA, ["Kelejian and Prucha (2010)", "Piras (2010)", "Kelejian and Prucha (1998)", OURS]),
         ("multilag", FORMULA | {"METHOD": "ols", "SE": "hc1"}, ["Gupta (2015)"]),
         ("bandwidth", FORMULA | {"RULES": ["cv"]}, ["Kelejian and Prucha (2007)", "Lambert, Florax and Cho (2008)"]),
-        ("moran", {"FIELD": "y"}, ["Anselin (1995)"]),
+        ("moran", {"FIELD": "y"}, ["Anselin (1995)", "Ord and Getis (1995)"]),
     ],
 )
 def test_the_methods_to_cite(tool, given, cited, run):

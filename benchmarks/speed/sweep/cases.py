@@ -59,6 +59,7 @@ _DEFAULTS = [
     Case("kriging"),
     Case("local"),
     Case("glm"),
+    Case("risk").given(exposure="size"),
     Case("panel"),
     Case("predict"),
     Case("compare"),
@@ -77,7 +78,7 @@ _HAC = DEFAULT["ols"].given(se="hac")
 _ABSORBING = [DEFAULT[tool].given(absorb=("many", "few")) for tool in ("ols", "glm")]
 _ON_LAYERS = [case for case in _DEFAULTS if case.tool != "compare"]
 _WITH_LINKS = [
-    *(case for case in _ON_LAYERS if case.tool not in ("bandwidth", "kriging", "local")),
+    *(case for case in _ON_LAYERS if case.tool not in ("bandwidth", "kriging", "local", "risk")),
     *_LIKELIHOOD,
     _SPATIAL_PANEL,
 ]

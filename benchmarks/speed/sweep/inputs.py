@@ -53,7 +53,7 @@ def layer(case):
     if case.levels:
         frame["kind"] = rng.integers(case.levels, size=len(frame)).astype(str)
         frame["kind"] = "kind " + frame["kind"]
-    if case.tool == "glm":
+    if case.tool in ("glm", "risk"):
         yes_no = dict(case.settings).get("family") in ("logit", "probit")
         frame = frame.assign(y=1 * (frame["y"] > frame["y"].median())) if yes_no else data.with_counts(frame)
     if case.missing:

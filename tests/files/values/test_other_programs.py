@@ -46,7 +46,7 @@ def test_an_offset_and_a_bar_stand_for_parameters(tool, formula, plain, more, gi
         ("glm", "cases ~ a + offset(log(pop))", {"EXPOSURE": "id"}, "EXPOSURE, which is set too"),
         ("glm", "cases ~ a + offset(log(pop))", {"FAMILY": "logit"}, "EXPOSURE cannot be used"),
         ("glm", "cases ~ a + offset(log(pop)) + offset(log(id))", {}, r"offset\( \) .*EXPOSURE"),
-        ("ols", "y ~ a + offset(b)", {}, "only the glm tool"),
+        ("ols", "y ~ a + offset(b)", {}, "only the glm and risk tools"),
         ("ols", "y ~ a | zone | b ~ pop", {}, "ENDOGENOUS"),
         ("ols", "y ~ a + b | a + pop", {}, "a on both sides"),
         ("ols", "y ~ a + (1 | zone)", {}, "ABSORB"),

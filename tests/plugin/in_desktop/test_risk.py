@@ -1,0 +1,99 @@
+"""The manual's example of a risk map, with the mouse."""
+
+import numpy as np
+import pytest
+from hands import (
+    choose,
+    click,
+    column,
+    control,
+    desktop,
+    dialogs,
+    in_view,
+    legend,
+    menu,
+    mistakes,
+    open_tool,
+    picture,
+    results,
+    run,
+    tab,
+    until,
+    write,
+)
+from qgis.core import QgsProject
+from qgis.utils import iface
+
+
+def finished(dialog):
+    before, said = len(desktop().runs.all()), run(dialog)
+    assert len(desktop().runs.all()) == before + 1, (said, mistakes(dialog))
+    dialog.close()
+    return desktop().runs.all()[-1]
+
+
+def labels(layer):
+    return [item.label() for item in layer.renderer().legendSymbolItems()]
+
+
+def test_from_counts_to_a_map_and_a_paragraph():
+    menu("Load infant deaths")
+    menu("Models", "Risk")
+    dialog = until(dialogs)[-1]
+    assert {"dependent", "exposure", "id", "per"} <= in_view(dialog)
+    for name, field in (("dependent", "deaths"), ("exposure", "births"), ("id", "county")):
+        choose(control(dialog, name), field)
+    picture("risk_dialog")
+    record = finished(dialog)
+
+    counties, panel = record.layer("OUTPUT"), desktop().panel
+    assert record.answer.startswith("Over all 100 areas, the rate of sudden infant deaths is 202 per 100,000 live")
+    assert (
+        all(name in record.answer for name in ("Northampton", "Anson", "Halifax")) and not results(record)["warnings"]
+    )
+    assert legend()[0][0] == "1. Rate of sudden infant deaths, per 100,000 live births: Risk"
+    assert counties.renderer().classAttribute() == "rate" and not iface.messageBar().items()
+    smoothed = labels(counties)
+    iface.zoomToActiveLayer()
+    picture("risk")
+    choose(panel.maps.choice, "Raw rate")
+    assert counties.renderer().classAttribute() == "raw_rate" and labels(counties) == smoothed
+    picture("risk_raw")
+    choose(panel.maps.choice, "Risk class")
+    assert labels(counties)[:3] == ["high", "low", "unclear"]
+    picture("risk_classes")
+    tab(panel.tabs, "Tables")
+    picture("risk_tables")
+    tab(panel.tabs, "Plots")
+    picture("risk_plots")
+
+
+def test_a_what_if_and_hot_spots_with_a_count_that_is_missing():
+    menu("Load infant deaths")
+    (counties,) = QgsProject.instance().mapLayersByName("North Carolina")
+    record = finished(open_tool("risk", FORMULA="deaths ~ I(nonwhite / births)", EXPOSURE="births", NO_DATA="15"))
+    panel = desktop().panel
+    assert column(record.layer("OUTPUT"), "filled").sum() == np.sum(column(counties, "deaths") == 15) > 0
+    choose(panel.maps.choice, "Raw rate")
+    assert labels(record.layer("OUTPUT"))[-1] == "no count"
+    iface.zoomToActiveLayer()
+    picture("risk_filled")
+
+    tab(panel.tabs, "What if")
+    counties.selectByExpression("county = 'Robeson'")
+    choose(panel.what_if.variable, "nonwhite")
+    write(panel.what_if.amount, "-789")
+    click(panel.what_if.go)
+    until(lambda: len(desktop().runs.all()) == 2 or panel.what_if.failure.text())
+    slope = results(record)["coefficients"]["I(nonwhite/births)"]["estimate"]
+    changed = results(desktop().runs.all()[-1])["in_units"]["changed"]
+    assert changed["percent"] == pytest.approx(100 * np.expm1(-slope * 789 / 7_889))
+    counties.removeSelection()
+
+    dialog = open_tool("moran", INPUT=counties.id(), FIELD="nonwhite", EXPOSURE="births")
+    picture("moran_dialog")
+    record = finished(dialog)
+    choose(panel.maps.choice, "Hot spots")
+    assert record.layer("OUTPUT").renderer().classAttribute() == "gi_class"
+    assert results(record)["hot_spots"]["hot spot"] > 0
+    picture("hot_spots")
