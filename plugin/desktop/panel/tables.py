@@ -108,6 +108,7 @@ class Tables(QtWidgets.QWidget):
             self._run = run
             self.choice.clear()
             self.choice.addItems([table["title"] for table in run.tables] if run else [])
+            self.choice.setCurrentIndex(min(1, self.choice.count() - 1))  # past the overview, if it lacks that one
             self.choice.setCurrentText(self._wanted)
             self._fill()
         return bool(self.choice.count())
