@@ -18,7 +18,7 @@ _NUMBERS = 200_000  # in the arrays of one batch
 
 def rate_of(eta: Array, binomial: bool) -> Array:
     """The rate for each unit of exposure, or the chance in each trial."""
-    return np.asarray(special.expit(eta) if binomial else np.exp(eta))
+    return np.asarray(special.expit(eta) if binomial else np.exp(np.minimum(eta, 300)))
 
 
 def eta_of(rates: Array | float, binomial: bool) -> Array:
@@ -68,10 +68,11 @@ class Counts:
     def at(self, rows: Array | slice) -> Counts:
         return Counts(self.least[rows], self.most[rows], self.sizes[rows], self.binomial)
 
-    def near_raw(self, eta: Array) -> Array:
-        """The η of each row's own rate, once it has one more case at the rate of this η."""
-        rates = rate_of(eta.clip(-200, 15 if self.binomial else 200), self.binomial)
-        return eta_of(((self.least + self.most) / 2 + 1) / (self.sizes + 1 / rates), self.binomial)
+    def near_raw(self) -> Array:
+        """The η of each row's own rate, once it has one more case at the whole map's."""
+        cases = (self.least + self.most) / 2
+        overall = (cases.sum() + 0.5) / (self.sizes.sum() + 1)
+        return eta_of((cases + 1) / (self.sizes + 1 / overall), self.binomial)
 
     def cases(self, eta: Array) -> Array:
         """The counts, with each hidden one as it is expected at this η."""
@@ -127,7 +128,7 @@ class Counts:
         logs, hidden = self.least[:, None] * eta, self.hidden
         counts, ways = self._ways()
         logs[hidden] = special.logsumexp(counts[:, None] * eta[hidden, :, None] + ways[:, None], axis=2)
-        return np.asarray(logs - self.sizes[:, None] * (np.logaddexp(0, eta) if self.binomial else np.exp(eta)))
+        return np.asarray(logs - self.sizes[:, None] * (np.logaddexp(0, eta) if self.binomial else rate_of(eta, False)))
 
     def _ways(self) -> tuple[Array, Array]:
         """The counts that the hidden rows may have (hidden × counts), and their log chances at an η of 0."""

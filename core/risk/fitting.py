@@ -28,11 +28,11 @@ _CLEARLY_SMOOTH = 2.0  # gain, for which a smooth surface is preferred to a roug
 _AS_SMOOTH = (-1.0, -0.1, 0.3)  # from a rough surface's point to where a smooth one may peak
 
 
-def _steps() -> Iterator[int]:
-    """Yield the numbers of the steps, of which nobody knows how many are needed. It raises if they run out."""
+def _steps() -> Iterator[float]:
+    """Yield the factor for each step's tolerances, as wild counts never quite settle. Raise if the steps run out."""
     for step in range(_MOST_STEPS):
         checkpoint(1 - 0.8**step)
-        yield step
+        yield max(1, step / 10)
     raise SpilloverError(
         f"The fit did not settle in {_MOST_STEPS} steps. Look for an error in a count or a population, and for extreme"
         " values of the variables."
@@ -70,6 +70,17 @@ def _toward_mode(tiles: Tiles, matern: Matern, counts: Counts, fixed: Array, eta
     return Normal(eta + np.clip(means - eta, -_LONGEST_MOVE, _LONGEST_MOVE), variances)
 
 
+def _refreshed(counts: Counts, readings: Readings, before: Normal, after: Normal) -> tuple[Readings, Normal]:
+    """The next readings, once these have moved the belief; and the belief that they start from.
+
+    Matching is sound only near its end. So a row that has moved far takes one of Newton's steps, of bounded length.
+    """
+    moves = after.means - before.means
+    is_far = np.abs(moves) > np.minimum(3 * np.sqrt(after.variances), _LONGEST_MOVE)
+    after = after._replace(means=before.means + np.clip(moves, -_LONGEST_MOVE, _LONGEST_MOVE))
+    return Readings(*np.where(is_far, counts.tangent(after.means)[0], counts.matched(readings, after))), after
+
+
 def _for_means(counts: Counts, mode: Normal) -> Readings:
     """The readings at the mode, moved so that they allow for the skew of the counts' likelihood."""
     (values, precisions), skews = counts.tangent(mode.means)
@@ -93,10 +104,10 @@ class Found:
 def search(tiles: Tiles, counts: Counts, x: Array, plain: Array) -> Found:
     """The surface beside the regressors x (n × k), which give each row the η `plain` in a model without one."""
     prior, smoothness = Prior(tiles, not counts.is_yes_or_no), SMOOTHNESSES["rough"]
-    belief = _toward_mode(tiles, matern_at(prior.starts[0], smoothness), counts, plain, counts.near_raw(plain))
+    belief = _toward_mode(tiles, matern_at(prior.starts[0], smoothness), counts, plain, counts.near_raw())
     readings, point, is_chosen = _for_means(counts, belief), np.empty(0), False
     damping, (least_gain, tolerance) = _Damping(), _CLOSELY if tiles.is_exact else _ROUGHLY
-    for _ in _steps():
+    for slack in _steps():
         landscape = Landscape(tiles, prior, x, readings, smoothness)
         last = point if len(point) else np.array(max(prior.starts, key=lambda start: landscape(*start)))
         point = damping.toward(last, uphill(landscape, last, prior.bounds))
@@ -107,9 +118,9 @@ def search(tiles: Tiles, counts: Counts, x: Array, plain: Array) -> Found:
             is_chosen, smooth = True, _smoother_point(tiles, prior, x, readings, point, height + _CLEARLY_SMOOTH)
             if smooth is not None:
                 smoothness, point, gain = SMOOTHNESSES["smooth"], smooth, np.inf
-        if gain < least_gain and _is_settled(before, belief, tolerance):
+        if gain < slack * least_gain and _is_settled(before, belief, slack * tolerance):
             break
-        readings = counts.matched(readings, belief)
+        readings, belief = _refreshed(counts, readings, before, belief)
     return Found(best, landscape.around(point, last), landscape.gain(best.matern), readings, belief)
 
 
@@ -128,23 +139,23 @@ def _smoother_point(
 
 def readings_given(tiles: Tiles, matern: Matern, counts: Counts, fixed: Array) -> Readings:
     """The readings that stand in for the counts, under a known surface and a `fixed` part of the regressors."""
-    belief = _toward_mode(tiles, matern, counts, fixed, counts.near_raw(fixed))
-    readings = _for_means(counts, belief)
-    for _ in _steps():
+    belief = Normal(counts.near_raw(), np.ones(len(fixed)))
+    readings = counts.tangent(belief.means)[0]
+    for step, slack in enumerate(_steps()):
         before, belief = belief, _smoothed(tiles, matern, readings, fixed)
-        if _is_settled(before, belief, 0.02):
+        if step > 1 and _is_settled(before, belief, slack * 0.02):
             break
-        readings = counts.matched(readings, belief)
+        readings, belief = _refreshed(counts, readings, before, belief)
     return readings
 
 
 def laplace(tiles: Tiles, matern: Matern, counts: Counts, x: Array, mode: Normal) -> Readings:
     """The readings whose generalised least squares on x maximises Laplace's likelihood, from a guess at the `mode`."""
     fixed, damping = np.zeros(len(x)), _Damping()
-    for _ in _steps():
+    for slack in _steps():
         setting = Regression(tiles, x, _for_means(counts, mode)).under(matern)[0]
         fixed = damping.toward(fixed, x @ setting.coefficients)
         before, mode = mode, _toward_mode(tiles, matern, counts, fixed, mode.means)
-        if _is_settled(before, mode, 0.01):
+        if _is_settled(before, mode, slack * 0.01):
             break
     return _for_means(counts, mode)

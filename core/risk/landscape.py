@@ -67,22 +67,22 @@ class Prior:
     """What is taken for granted. Small spreads are the likeliest, so that chance is not mapped.
 
     The range is log-normal, and mostly between the places' spacing and half the map's width. Each spread is
-    exponential with a mean of ½. Yes and no cannot show any noise, so there the surface alone has a mean of 1.
+    exponential with a mean of 1. Yes and no cannot show any noise, so they have none.
     """
 
     def __init__(self, tiles: Tiles, has_noise: bool) -> None:
-        places, self._spreads = tiles.places, 1 + has_noise
+        places, spreads = tiles.places, 1 + has_noise
         spacing, width = places.spacing(1, 0.5), float(np.linalg.norm(np.ptp(places.points, axis=0)))
         shortest, longest = np.log([min(spacing, width / 8), width / 2])
         self._middle, self._doubt = (shortest + longest) / 2, (longest - shortest) / 2
-        self.bounds = np.transpose([(shortest - 3, longest + 3), *[np.log(_SPREADS)] * self._spreads])
+        self.bounds = np.transpose([(shortest - 3, longest + 3), *[np.log(_SPREADS)] * spreads])
         ranges = self._middle + self._doubt * np.array([-0.5, 0.5])
-        self.starts = [(at, *[np.log(spread)] * self._spreads) for at, spread in product(ranges, (0.4, 0.05))]
+        self.starts = [(at, *[np.log(spread)] * spreads) for at, spread in product(ranges, (0.4, 0.05))]
 
     def __call__(self, point: Sequence[float]) -> float:
         """The logarithm of the density, but for a constant."""
         of_range = -(((point[0] - self._middle) / self._doubt) ** 2) / 2
-        return float(of_range + np.sum(point[1:] - self._spreads * np.exp(point[1:])))
+        return float(of_range + np.sum(point[1:] - np.exp(point[1:])))
 
 
 class Landscape:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.data.design.design import Design, Kind
-from ...analysis.data.design.response import check_growth
 from ...analysis.inference.fit import Fit
 from ...core import SpilloverError, clipped, counted, listing
 from ...core.arrays import Array
@@ -57,7 +56,7 @@ def with_enough_events(design: Design, family: Family) -> Design:
     return design
 
 
-def check_exposure(design: Design, field: str, exposure: Array) -> None:
+def check_exposure(design: Design, field: str) -> None:
     """Warns of a field that seems not to be the population at risk."""
     if Variable.of_field(field).name in design.names:
         design.sample.notes.warn(
@@ -66,7 +65,6 @@ def check_exposure(design: Design, field: str, exposure: Array) -> None:
             "If you study its effect, give EXPOSURE the number of people instead. To ask whether larger populations"
             f" have higher rates, write log({clipped(field)}) in a FORMULA.",
         )
-    check_growth(design.y, exposure, design.response, field, design.sample.notes)
 
 
 def check_influence(fit: Fit, deviance_residuals: Array) -> None:

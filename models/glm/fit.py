@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...analysis.data.design.design import Design
-from ...analysis.data.design.response import is_counts, is_yes_or_no
+from ...analysis.data.design.response import check_growth, is_counts, is_yes_or_no
 from ...analysis.inference.fit import Fit, Method
 from ...core import SpilloverError, stage
 from ...core.arrays import Array
@@ -75,7 +75,8 @@ def estimate(design: Design, family: Family, exposure: str | None) -> GlmFit:
     offset = np.zeros(sample.n)
     if exposure:
         sizes = sample.numbers([exposure])[:, 0]
-        checks.check_exposure(design, exposure, sizes)
+        checks.check_exposure(design, exposure)
+        check_growth(design.y, sizes, design.response, exposure, sample.notes)
         offset = np.log(sizes)
     model = maximised(checks.with_enough_events(design, family), family, weights, offset)
     checks.check_influence(model.fit, model.deviance_residuals)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...analysis.data.design.design import Design
-from ...analysis.data.design.response import is_counts, is_yes_or_no, refuse_negative
+from ...analysis.data.design.response import check_growth, is_counts, is_yes_or_no, refuse_negative
 from ...analysis.data.design.variables import Prepared, Roles, Variables, evaluated
 from ...analysis.data.reading import read
 from ...analysis.data.sample import Sample, complete, select, without_exposure
@@ -95,7 +95,7 @@ def prepare(source: Source, settings: RiskSettings) -> Problem:
     binomial = _is_binomial(design, settings.family, exposure)
     counts = counts_of(design.sample, design.response, ends[design.sample.rows], sizes[told], binomial)
     if exposure:
-        checks.check_exposure(design, exposure, counts.sizes)
+        checks.check_exposure(design, exposure)
         _check_counts(design, counts, exposure)
     columns = [term.column or model_matrix.Column(term.name, ()) for term in design.terms]
     x = model_matrix.matrix(columns, variables.values, sample.rows)
@@ -145,6 +145,8 @@ def _is_binomial(design: Design, family: str, exposure: str | None) -> bool:
 
 def _check_counts(design: Design, counts: Counts, exposure: str) -> None:
     name, notes, known = clipped(design.response), design.sample.notes, counts.least[counts.least == counts.most]
+    if not len(counts.hidden):
+        check_growth(design.y, counts.sizes, name, exposure, notes)
     if len(known) and not is_counts(known):
         notes.warn(
             f"{name} has fractions, and was taken as counts that were shared out among areas. Such areas are then alike"

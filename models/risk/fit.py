@@ -98,9 +98,12 @@ def estimate(problem: Problem) -> RiskFit:
 
 def _without_surface(design: Design, counts: Counts) -> tuple[Design, Array]:
     """The design once its events are checked, and each row's η in a model with no surface, which must exist."""
-    family, plain, ones = FAMILIES["logit" if counts.binomial else "poisson"], design, np.ones(len(design.y))
+    family, ones = FAMILIES["logit" if counts.binomial else "poisson"], np.ones(len(design.y))
+    y = np.where(
+        counts.least > 0, design.y, 0
+    )  # a count that may be 0 cannot keep a coefficient from falling without end
     weights, offset = ones, np.log(counts.sizes)
     if counts.binomial:
-        plain, weights, offset = replace(design, y=design.y / counts.sizes), counts.sizes, 0 * ones
-    plain = checks.with_enough_events(plain, family)
+        y, weights, offset = np.minimum(y / counts.sizes, 1), counts.sizes, 0 * ones
+    plain = checks.with_enough_events(replace(design, y=y), family)
     return replace(plain, y=design.y), maximised(plain, family, weights, offset).eta - offset

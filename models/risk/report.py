@@ -68,7 +68,7 @@ def output(model: RiskFit, per: float, settings: ErrorSettings, cells: Cells | N
     if not has_slopes:  # the intercept alone is nothing to read
         parts = [replace(part, sections=list) if "coefficients" in part.results else part for part in parts]
     _check_rows(model)
-    answer = f"{areas.answer()} {found.answer()}" if has_slopes else areas.answer()
+    answer = f"{areas.answer()} {found.answer()}" if found.statements else areas.answer()
     run = overview.output(estimates, parts, answer, _TITLE)
     return replace(run, sample=problem.sample, about=run.about if has_slopes else design.response)
 

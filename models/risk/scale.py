@@ -54,6 +54,8 @@ class Scale:
     def bare(self, rate: float) -> str:
         """A rate with at least three digits."""
         value = float(self.times * rate)
+        if self.sign and 99 < value < 100:
+            return f"{min(value, 99.99):.2f}{self.sign}"
         return f"{value:#.3g}{self.sign}" if 0 < value < 99.95 else f"{value:,.0f}{self.sign}"
 
     def _limit(self, value: float) -> str:

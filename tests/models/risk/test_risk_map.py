@@ -168,6 +168,7 @@ def test_yes_and_no_at_points_give_a_raster_of_the_chance(run):
         ({"cases": county.with_text("lots", cases > 9)}, {}, "'lots' cannot be read"),
         ({"cases": county.with_text("<5000", cases > 9)}, {}, "'<5000' cannot be read"),
         ({"x": 1 * (cases == 0)}, {"EXPLANATORY": ["x"]}, "Separation"),
+        ({"x": 1 * (cases < 2), "cases": county.with_text("<2", cases < 2)}, {"EXPLANATORY": ["x"]}, "Separation"),
         ({}, {"PER": 0}, "PER"),
     ],
 )
@@ -186,3 +187,13 @@ def test_what_has_no_rate_is_refused(changes, more, message, run):
 )
 def test_what_would_mislead_is_warned_of(rows, changes, more, warning, run):
     assert warning in said(run("risk", INPUT=county.layer(run, rows, **changes), **PLAIN, **more))
+
+
+@pytest.mark.parametrize("outbreak", [20 * (np.arange(county.n) == 5), np.round(people * county.hill**8 / 20)])
+def test_an_outbreak_among_areas_with_no_cases_is_found_and_predicted(outbreak, run):
+    layer, model = county.layer(run, cases=outbreak), run.folder / "model.json"
+    fields = run.layer("risk", INPUT=layer, **PLAIN, RESULTS=model)[1]
+    high = fields["risk_class"] == "high"
+    assert high[outbreak >= 20].all() and not high[outbreak == 0].any()
+    predicted = run.layer("predict", INPUT=layer, MODEL=model)[1]["predicted"]
+    assert_allclose(predicted[outbreak >= 20], outbreak[outbreak >= 20], rtol=0.15)
