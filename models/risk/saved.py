@@ -1,4 +1,4 @@
-"""A risk map in its RESULTS file, and read back from it. The file keeps no count, and no feature's place."""
+"""A risk map in its RESULTS file, and read back from it. The file keeps no feature's place."""
 
 from __future__ import annotations
 

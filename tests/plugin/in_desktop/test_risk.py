@@ -1,7 +1,10 @@
 """The manual's example of a risk map, with the mouse."""
 
+import re
+
 import numpy as np
 import pytest
+from fronts import ROOT
 from hands import (
     choose,
     click,
@@ -47,10 +50,8 @@ def test_from_counts_to_a_map_and_a_paragraph():
     record = finished(dialog)
 
     counties, panel = record.layer("OUTPUT"), desktop().panel
-    assert record.answer.startswith("Over all 100 areas, the rate of sudden infant deaths is 202 per 100,000 live")
-    assert (
-        all(name in record.answer for name in ("Northampton", "Anson", "Halifax")) and not results(record)["warnings"]
-    )
+    assert [record.answer] == re.findall("^> (.*)", (ROOT / "docs" / "risk.md").read_text(encoding="utf-8"), re.M)
+    assert not results(record)["warnings"]
     assert legend()[0][0] == "1. Rate of sudden infant deaths, per 100,000 live births: Risk"
     assert counties.renderer().classAttribute() == "rate" and not iface.messageBar().items()
     smoothed = labels(counties)
