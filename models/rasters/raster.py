@@ -17,7 +17,7 @@ from ...core import Notes, SpilloverError, clipped, listing, stage, steps
 from ...core.arrays import Array, slices
 from ...core.surface.places import Places
 from ...files.rasters import has_own_style, style_of, style_path
-from ...files.tables import RasterStyle
+from ...files.tables import Classes, RasterStyle
 from ...files.values import model_matrix
 from ...files.values.columns import Categories
 from ...files.values.fields import Fields
@@ -107,10 +107,16 @@ class Surface:
             style_path(path).write_text(style, encoding="utf-8")
 
 
-def part(surface: Surface, outcome: str, title: str, between: str) -> Part:
+def part(
+    surface: Surface,
+    outcome: str,
+    title: str,
+    between: str,
+    classes_of: Callable[[Array], Classes] = colours.by_quantile,
+) -> Part:
     """The raster of the `outcome` as a file. Its words and its map in the report rest on a sample of many cells.
 
-    The map has this `title`. `between` says what lies between the ends of a cell's interval.
+    The map has this `title`, and the `classes_of` its values. `between` says what lies between the ends of a cell's interval.
     """
     stage("Laying out the raster", 0.1)
     cells, grid = surface.cells, surface.cells.grid
@@ -120,7 +126,7 @@ def part(surface: Surface, outcome: str, title: str, between: str) -> Part:
     bands, mapped = surface.bands(cells.inside[::step, ::step], step=step)
     _check_cells(surface, mapped, int(cells.inside[::step, ::step].sum()))
     values = mapped.values.middle
-    classes, size = colours.by_quantile(values), length_words(cells.size, cells.unit)
+    classes, size = classes_of(values), length_words(cells.size, cells.unit)
     least, most = (number(float(end), 3) for end in np.quantile(values, [0.05, 0.95]))
     typical, lower, upper = mapped.values.typical()
     finding = (

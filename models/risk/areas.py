@@ -160,11 +160,13 @@ class Areas:
     @cached_property
     def _fields(self) -> dict[str, Field]:
         model, scale, filled = self.model, self.scale, np.isnan(self._cases)
-        style = scale.style("Raw rate", f"Raw {scale.name}", scale.limits(model.rates, model.overall))
+        style = MapStyle(
+            "Raw rate", f"Raw {scale.name}{scale.unit}", scale.classes(model.rates, model.overall), blank="no count"
+        )
         raw = scale.per * self._cases / model.problem.sizes
         classes = MapStyle("Risk class", f"Where the {scale.name} is high or low", colours.RISKS)
         fields = [
-            Field("raw_rate", f"Raw rate, per {scale.per:,.12g}", raw, replace(style, blank="no count")),
+            Field("raw_rate", f"Raw rate, per {scale.per:,.12g}", raw, style),
             *scale.fields(model.rates, model.overall, first=True),
             Field(
                 "risk_class",

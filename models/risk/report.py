@@ -116,16 +116,16 @@ def _surface(model: RiskFit, noun: str) -> Part:
 
 def _raster(model: RiskFit, scale: Scale, cells: Cells) -> Part:
     """A raster of chances from 0 to 1, or of rates on the fields' scale."""
-    binomial = model.rates.binomial
+    name = f"the rate per {scale.per:,.12g}"
+    if model.rates.binomial:
+        name, scale = "the chance", replace(scale, per=1)
 
     def values(points: Array, x: Array) -> Values:
         rates = model.posterior.at(points, x - model.fit.means)
-        return Values(*(each * (1 if binomial else scale.per) for each in (rates.expected, *rates.ends)))
+        return Values(*(scale.per * each for each in (rates.expected, *rates.ends)))
 
-    name = "chance" if binomial else f"rate per {scale.per:,.12g}"
     mapped = raster.Surface(model.fit.design, model.posterior.tiles.places, values, cells)
-    title = f"{scale.name.capitalize() if scale.name.startswith('chance') else name.capitalize()}"
-    return raster.part(mapped, f"the {name}", title, "and is 95% sure to be")
+    return raster.part(mapped, name, scale.title, "and is 95% sure to be", scale.classes(model.rates, model.overall))
 
 
 def _of_lacking(model: RiskFit, noun: str) -> Iterator[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,7 +13,7 @@ from ...core import clipped
 from ...core.arrays import Array
 from ...core.risk.counts import eta_of, rate_of
 from ...core.risk.posterior import Rates
-from ...files.tables import MapStyle
+from ...files.tables import Classes, MapStyle
 from ...reporting import Field, colours
 from .settings import USUAL_PER
 
@@ -65,12 +66,11 @@ class Scale:
     def full(self, rate: float) -> str:
         return f"{self.bare(rate)}{self.unit}"
 
-    def style(self, name: str, title: str, limits: Array, first: bool = False) -> MapStyle:
-        """The map of a field of rates, whose classes have these `limits`."""
-        classes = partial(colours.about, (self.per * limits).tolist(), self._limit)
-        return MapStyle(name, title, classes, first)
+    def classes(self, rates: Rates, overall: float) -> Callable[[Array], Classes]:
+        """What makes the classes of any map that is to be set beside these rates."""
+        return partial(colours.about, (self.per * self._limits(rates, overall)).tolist(), self._limit)
 
-    def limits(self, rates: Rates, overall: float) -> Array:
+    def _limits(self, rates: Rates, overall: float) -> Array:
         """Six round rates about the whole map's. A class is at least as wide as a typical rate is uncertain.
 
         So the colours follow real differences, and a map with none is all of one colour.
@@ -87,7 +87,7 @@ class Scale:
     def fields(self, rates: Rates, overall: float, first: bool) -> list[Field]:
         """Each row's rate with its interval, and how it compares with the whole map's."""
         (low, high), per = rates.ends, f"per {self.per:,.12g}"
-        style = self.style("Rate", self.title, self.limits(rates, overall), first)
+        style = MapStyle("Rate", self.title, self.classes(rates, overall), first)
         return [
             Field("rate", f"Smoothed rate, {per}", self.per * rates.expected, style),
             Field("rate_low", f"Rate {per}: low end of its 95% interval", self.per * low),

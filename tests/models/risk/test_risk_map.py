@@ -154,6 +154,7 @@ def test_yes_and_no_at_points_give_a_raster_of_the_chance(run):
     (middle, low, high), centres, *_ = rasters.read(path)
     true = chance(centres, heights)
     assert np.nanmean(np.abs(middle - true)) < 0.06 and np.mean((low <= true) & (true <= high)) > 0.9
+    assert "% to " in path.with_suffix(".qml").read_text(encoding="utf-8")
     assert np.nanmin(low) > 0 and np.nanmax(high) < 1
 
 
@@ -197,3 +198,13 @@ def test_an_outbreak_among_areas_with_no_cases_is_found_and_predicted(outbreak, 
     assert high[outbreak >= 20].all() and not high[outbreak == 0].any()
     predicted = run.layer("predict", INPUT=layer, MODEL=model)[1]["predicted"]
     assert_allclose(predicted[outbreak >= 20], outbreak[outbreak >= 20], rtol=0.15)
+
+
+def test_a_raster_of_counts_has_the_rate_that_an_area_with_no_count_would_get(run):
+    path, hidden = run.folder / "rates.tif", np.argmax(county.hill)
+    layer = county.layer(run, cases=county.with_text("", np.arange(county.n) == hidden))
+    fields = run.layer("risk", INPUT=layer, **PLAIN, PER=1_000, SURFACE=path, CELL_SIZE=100)[1]
+    bands, centres, *_ = rasters.read(path)
+    cell = np.linalg.norm(centres - county.xy[hidden], axis=2).argmin()
+    own = [fields[name][hidden] for name in ("rate", "rate_low", "rate_high")]
+    assert_allclose(bands.reshape(3, -1)[:, cell], own, rtol=0.04)
