@@ -1,17 +1,15 @@
 """Print the tables of benchmarks/honesty/README.md, and say which targets are missed."""
 
 import argparse
-import json
-import multiprocessing
 import sys
 from collections import defaultdict
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from spillover.core import blas
 from spillover.reporting.formatting import DESIGNS
 
+from ..jobs import add_options, results_of
 from ..papers.comparison import markdown
 from . import choices, chow, clusters, counts, effects, hard, lags, maps, panels, peer, predictions, slopes, variation
 
@@ -138,19 +136,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"Any of {', '.join(PARTS)}. Default: all.")
     parser.add_argument("--draws", type=int, default=1_000)
-    parser.add_argument("--processes", type=int, default=multiprocessing.cpu_count())
-    parser.add_argument("--keep", type=Path, help="A file that collects the figures, so that a stopped run can go on.")
+    add_options(parser)
     options = parser.parse_args()
     jobs = [(p, case, round(options.draws * PARTS[p][2])) for p in options.parts or PARTS for case in PARTS[p][1]]
-    kept = options.keep.read_text().splitlines() if options.keep and options.keep.exists() else []
-    done = {(part, tuple(case), draws): figures for (part, case, draws), figures in map(json.loads, kept)}
-    with multiprocessing.Pool(options.processes) as pool:
-        for job, figures in pool.imap_unordered(work, [job for job in jobs if job not in done]):
-            done[job] = figures
-            print(f"{sum(job in done for job in jobs)} of {len(jobs)}", end="\r", file=sys.stderr)
-            if options.keep:
-                with options.keep.open("a") as file:
-                    print(json.dumps([job, figures]), file=file)
+    done = results_of(work, jobs, options)
 
     found = defaultdict(dict)
     for job in jobs:

@@ -1,16 +1,14 @@
 """Print the tables of benchmarks/local/README.md, and say which targets are missed."""
 
 import argparse
-import json
-import multiprocessing
 import sys
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import spillover
 from spillover.core import blas
 
+from ..jobs import add_options, results_of
 from ..papers.comparison import markdown
 from . import data, peer
 
@@ -56,19 +54,6 @@ def work(job):
     return job, {key: float(value) for key, value in found.items()}
 
 
-def collect(jobs, keep, processes):
-    """The figures of each job. Those that are in the file to `keep` are not worked out again."""
-    kept = keep.read_text().splitlines() if keep and keep.exists() else []
-    done = {tuple(job): figures for job, figures in map(json.loads, kept)}
-    with multiprocessing.Pool(processes) as pool:
-        for job, figures in pool.imap_unordered(work, [job for job in jobs if job not in done]):
-            done[job] = figures
-            if keep:
-                with keep.open("a") as file:
-                    print(json.dumps([job, figures]), file=file)
-    return done
-
-
 def report(done, draws):
     """Prints the tables, and returns the targets that are missed."""
 
@@ -107,12 +92,11 @@ def report(done, draws):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=6)
-    parser.add_argument("--processes", type=int, default=multiprocessing.cpu_count())
-    parser.add_argument("--keep", type=Path, help="A file that collects the figures, so that a stopped run can go on.")
+    add_options(parser)
     options = parser.parse_args()
     fits = [*product(["peer"], ["gwr", "mgwr"]), *product(["ours"], ["surface", "gwr", "mgwr"])]
     jobs = [(*fit, *design, seed) for fit in fits for design in DESIGNS for seed in range(options.draws)]
-    missed = report(collect(jobs, options.keep, options.processes), options.draws)
+    missed = report(results_of(work, jobs, options), options.draws)
     print("\n".join(["", "Missed:", *missed]) if missed else "\nEvery target holds.")
     return bool(missed)
 

@@ -1,15 +1,13 @@
 """Print the tables of benchmarks/risk/README.md, and say which targets are missed."""
 
 import argparse
-import json
-import multiprocessing
 import sys
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 from spillover.core import blas
 
+from ..jobs import add_options, results_of
 from ..papers.comparison import markdown
 from . import peers, truths
 from .truths import LEVELS
@@ -107,20 +105,11 @@ def misses(part, found):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"Any of {', '.join(PARTS)}. Default: all.")
-    parser.add_argument("--processes", type=int, default=multiprocessing.cpu_count())
-    parser.add_argument("--keep", type=Path, help="A file that collects the figures, so that a stopped run can go on.")
+    add_options(parser)
     options = parser.parse_args()
     parts = options.parts or list(PARTS)
     jobs = [(part, case) for part in parts for case in PARTS[part][1]]
-    kept = options.keep.read_text().splitlines() if options.keep and options.keep.exists() else []
-    done = {(part, tuple(case)): figures for (part, case), figures in map(json.loads, kept)}
-    with multiprocessing.Pool(options.processes) as pool:
-        for job, figures in pool.imap_unordered(work, [job for job in jobs if job not in done]):
-            done[job] = figures
-            print(f"{sum(job in done for job in jobs)} of {len(jobs)}", end="\r", file=sys.stderr)
-            if options.keep:
-                with options.keep.open("a") as file:
-                    print(json.dumps([job, figures]), file=file)
+    done = results_of(work, jobs, options)
     missed = []
     for part in parts:
         found = {case: derived(done[part, case]) for case in PARTS[part][1]}
