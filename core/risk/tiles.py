@@ -19,7 +19,7 @@ EXACT = 600  # places, up to which one tile holds them all
 _LEVEL = 7  # a tile is a cell of this level
 # The most that a cell's spread may be, over its distance from the tile that sees it, on a map of up to so many places.
 # The first is only for what is worked out a few times.
-_FINEST, _USUAL = {5_000: 0.1}, {20_000: 0.25, np.inf: 0.35}
+_FINENESS = ((5_000, 0.1), (20_000, 0.25), (np.inf, 0.35))
 
 
 class Tile(NamedTuple):
@@ -37,8 +37,7 @@ class Tiles:
     """
 
     def __init__(self, places: Places, finest: bool = False) -> None:
-        limits = {**_FINEST, **_USUAL} if finest else _USUAL
-        self._largest = next(share for most, share in limits.items() if places.n <= most)
+        self._largest = next(share for most, share in _FINENESS[0 if finest else 1 :] if places.n <= most)
         order = tree_order(places.points, largest_leaf=1)
         self.places, self.n, self._position = places, places.n, np.argsort(order)
         self.of_row, self.points = self._position[places.of_row], places.points[order]

@@ -116,7 +116,7 @@ def part(
 ) -> Part:
     """The raster of the `outcome` as a file. Its words and its map in the report rest on a sample of many cells.
 
-    The map has this `title`, and the `classes_of` its values. `between` says what lies between the ends of a cell's interval.
+    The map has this `title`, and the `classes_of` its values. `between` leads to the ends of a cell's interval.
     """
     stage("Laying out the raster", 0.1)
     cells, grid = surface.cells, surface.cells.grid

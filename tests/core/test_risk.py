@@ -131,3 +131,36 @@ def test_a_class_is_the_largest_set_that_is_wrong_one_time_in_twenty():
 
 def test_one_tile_holds_a_small_map():
     assert [len(tiles_of(np.random.default_rng(0).random((n, 2))).all) for n in (tiles.EXACT, 601)] == [1, 5]
+
+
+def test_the_average_over_settings_has_the_doubt_in_the_coefficients_and_between_the_settings():
+    random = np.random.default_rng(3)
+    xy, x, y = random.random((40, 2)), np.column_stack([np.ones(40), random.normal(size=40)]), random.poisson(3.0, 40)
+    map_, counts = tiles_of(xy), Counts(1.0 * y, 1.0 * y, np.ones(40), False)
+    readings, settings, moments = counts.tangent(counts.near_raw())[0], [], []
+    for weight, matern in ((0.3, Matern(0.1, 0.5, 0.5, 0.02)), (0.7, Matern(0.6, 0.9, 0.5, 0.5))):
+        settings.append(Regression(map_, x, readings).under(matern)[0]._replace(weight=weight))
+        prior = covariance(xy, xy, matern) + matern.variance * matern.noise * np.eye(40) + 1e5 * x @ x.T
+        among = np.linalg.inv(np.linalg.inv(prior) + np.diag(readings.precisions))
+        means = among @ (readings.precisions * readings.values)
+        moments.append(weight * np.array([means, means**2 + np.diag(among)]))
+    means, squares = sum(moments)
+    assert_allclose(
+        posterior.Posterior(map_, counts, x, readings, settings).at_rows().belief,
+        [means, squares - means**2],
+        rtol=1e-4,
+    )
+
+
+@pytest.mark.parametrize("smoothness", [0.5, 1.5])
+def test_the_search_finds_the_surface_that_made_the_counts(smoothness):
+    random, true = np.random.default_rng(8), Matern(0.08, 0.96, smoothness, 0.5)
+    xy = random.random((300, 2))
+    eta = np.linalg.cholesky(covariance(xy, xy, true) + 0.02 * np.eye(300)) @ random.normal(size=300)
+    y = 1.0 * random.poisson(200 * np.exp(eta))
+    found = fitting.search(tiles_of(xy), Counts(y, y, np.full(300, 200.0), False), np.ones((300, 1)), np.zeros(300))
+    assert found.best.matern.smoothness == smoothness and found.gain > 100
+    logs = np.log([[each.matern.range, each.matern.variance] for each in found.around])
+    weights = [each.weight for each in found.around]
+    spreads = np.sqrt(np.diag(np.cov(logs.T, aweights=weights, bias=True)))
+    assert (np.abs(np.average(logs, 0, weights) - np.log([0.08, 0.5])) < 2.5 * spreads).all() and spreads.max() < 0.5
