@@ -7,10 +7,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
-from .. import SpilloverError, checkpoint
+from .. import SpilloverError, steps
 from ..arrays import Array
 from ..surface.climbing import uphill
 from ..surface.matern import SMOOTHNESSES, Matern
@@ -19,7 +20,7 @@ from .landscape import Landscape, Prior, Regression, Setting, matern_at
 from .smoothing import Smoother
 from .tiles import Tiles
 
-_MOST_STEPS = 100
+_USUAL_STEPS, _MOST_STEPS = 6, 100  # of which the first share the progress bar
 _LONGEST_MOVE = 2.0  # of a row's η, in a step towards its mode
 # A last step's gain in the logarithm of the posterior, and its largest move of an η in standard deviations. Tiles
 # themselves are no nearer to the truth than the second pair.
@@ -30,8 +31,7 @@ _AS_SMOOTH = (-1.0, -0.1, 0.3)  # from a rough surface's point to where a smooth
 
 def _steps() -> Iterator[float]:
     """Yield the factor for each step's tolerances, as wild counts never quite settle. Raise if the steps run out."""
-    for step in range(_MOST_STEPS):
-        checkpoint(1 - 0.8**step)
+    for step in chain(steps(range(_USUAL_STEPS)), range(_USUAL_STEPS, _MOST_STEPS)):
         yield max(1, step / 10)
     raise SpilloverError(
         f"The fit did not settle in {_MOST_STEPS} steps. Look for an error in a count or a population, and for extreme"

@@ -73,10 +73,10 @@ def estimate(problem: Problem) -> RiskFit:
     design, plain = _without_surface(problem.design, counts)
     z = design.x.copy()
     means = centre(z, design.intercept)
-    stage("Estimating the surface", 0.6)
+    stage("Estimating the surface", 0.7)
     found = fitting.search(tiles, counts, z, plain)
 
-    stage("Fitting the slopes", 0.2)
+    stage("Fitting the slopes", 0.3)
     finest = Tiles(tiles.places, finest=True)
     readings = fitting.laplace(finest, found.best.matern, counts, z, found.belief)
     white = Smoother(finest, found.best.matern, readings.precisions, np.column_stack([z, readings.values])).whitened()
@@ -85,7 +85,7 @@ def estimate(problem: Problem) -> RiskFit:
     delta = regression.coefficients
     fit = Fit(design, METHOD, design.terms, delta, regression, z, means, lambda: regressors, variance=1, whitened=True)
 
-    stage("Each area's rate", 0.5)
+    stage("Each area's rate", 0.7)
     posterior = Posterior(tiles, counts, z, found.readings, found.around)
     rates, filled = posterior.at_rows(), np.setdiff1d(np.arange(sample.n), problem.told)
     cases = float(counts.cases(eta_of(rates.expected, counts.binomial)).sum())
