@@ -25,6 +25,7 @@ _LONGEST_MOVE = 2.0  # of a row's η, in a step towards its mode
 # A last step's gain in the logarithm of the posterior, and its largest move of an η in standard deviations. Tiles
 # themselves are no nearer to the truth than the second pair.
 _CLOSELY, _ROUGHLY = (0.01, 0.03), (1.0, 0.25)
+_PLACES_FOR_GAIN = 5_000  # beyond which the gain that is too small to move any rate grows with the map
 _CLEARLY_SMOOTH = 2.0  # gain, for which a smooth surface is preferred to a rough one
 _AS_SMOOTH = (-1.0, -0.1, 0.3)  # from a rough surface's point to where a smooth one may peak
 
@@ -107,6 +108,7 @@ def search(tiles: Tiles, counts: Counts, x: Array, plain: Array) -> Found:
     belief = _toward_mode(tiles, matern_at(prior.starts[0], smoothness), counts, plain, counts.near_raw())
     readings, point, is_chosen = _for_means(counts, belief), np.empty(0), False
     damping, (least_gain, tolerance) = _Damping(), _CLOSELY if tiles.is_exact else _ROUGHLY
+    least_gain *= max(1, tiles.n / _PLACES_FOR_GAIN)
     for slack in _steps():
         landscape = Landscape(tiles, prior, x, readings, smoothness)
         last = point if len(point) else np.array(max(prior.starts, key=lambda start: landscape(*start)))
@@ -114,7 +116,7 @@ def search(tiles: Tiles, counts: Counts, x: Array, plain: Array) -> Found:
         best, height = landscape.setting(point), landscape(*point.tolist())
         before, belief = belief, _smoothed(tiles, best.matern, readings, x @ best.coefficients)
         gain = height - landscape(*last.tolist())
-        if gain < _CLEARLY_SMOOTH and not is_chosen:
+        if gain < 2 * max(least_gain, 1) and not is_chosen:
             is_chosen, smooth = True, _smoother_point(tiles, prior, x, readings, point, height + _CLEARLY_SMOOTH)
             if smooth is not None:
                 smoothness, point, gain = SMOOTHNESSES["smooth"], smooth, np.inf

@@ -68,11 +68,12 @@ class Smoother:
                 spreads[tile.own] = factor.diagonal()
 
         for_each(fill, slices(len(tiles.all), _BATCH))
-        within = self._within_places()
+        gram = inner(white, white) / self._surface
+        if tiles.n < len(self._columns):
+            within = self._within_places()
+            gram += inner(within, within)
         of_places = np.log(spreads**2 * self._surface * self._totals[: tiles.n]).sum()
-        return inner(white, white) / self._surface + inner(within, within), float(
-            of_places - np.log(self._weights).sum()
-        )
+        return gram, float(of_places - np.log(self._weights).sum())
 
     def whitened(self) -> Array:
         """The columns with independent errors of variance 1. Within a tile they rest on no order of its places."""

@@ -51,6 +51,10 @@ class Tiles:
         self._spreads = np.sqrt(np.maximum(squares, 0))
         self.all = for_each(self._seen_from, slices(self.n, self._size))
 
+    def finest(self) -> Tiles:
+        """The same places in finer tiles, where those cost little."""
+        return self if self.is_exact or self.n > _FINENESS[0][0] else Tiles(self.places, finest=True)
+
     def sums(self, values: Array) -> Array:
         """Each cell's sum of a vector, or of each column of a matrix, that has a row for each place."""
         levels = [values]

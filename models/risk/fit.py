@@ -77,7 +77,7 @@ def estimate(problem: Problem) -> RiskFit:
     found = fitting.search(tiles, counts, z, plain)
 
     stage("Fitting the slopes", 0.3)
-    finest = Tiles(tiles.places, finest=True)
+    finest = tiles.finest()
     readings = fitting.laplace(finest, found.best.matern, counts, z, found.belief)
     white = Smoother(finest, found.best.matern, readings.precisions, np.column_stack([z, readings.values])).whitened()
     regressors = np.ascontiguousarray(white[:, :-1])
