@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from fronts import TRACTS, columns
 from numpy.testing import assert_allclose
+from samples import shapes_in
 from scipy import special, stats
 from scipy.spatial.distance import cdist
+from shapely import wkb
 from spillover.core.risk import fitting, posterior, tiles
 from spillover.core.risk.counts import Counts, Normal
 from spillover.core.risk.landscape import Regression, Setting
@@ -73,12 +75,9 @@ def test_tiles_see_every_place_once_and_come_near_the_exact_answer(n):
 )
 def test_the_coefficients_are_those_of_glmmtmb_at_equal_parameters(binomial, estimates, errors):
     """Version 1.1.14, with exp(place + 0 | all) + (1 | county) held at a range of 100 km and spreads of 0.3, 0.2."""
-    import shapely
-    from samples import shapes_in
-
     path = TRACTS.with_name("infant_deaths.gpkg")
-    fields, shapes = columns(path), [shapely.from_wkb(blob) for blob in shapes_in(path, "infant_deaths")]
-    map_, matern = tiles_of(shapely.get_coordinates(shapely.centroid(shapes))), Matern(1e5, 9 / 13, 0.5, 0.13)
+    fields, shapes = columns(path), [wkb.loads(blob) for blob in shapes_in(path, "infant_deaths")]
+    map_, matern = tiles_of(np.array([shape.centroid.coords[0] for shape in shapes])), Matern(1e5, 9 / 13, 0.5, 0.13)
     y, x = 1.0 * fields["deaths"], np.column_stack([np.ones(100), fields["nonwhite"] / fields["births"]])
     counts = Counts(y, y, 1.0 * (fields["births"] // 50 if binomial else fields["births"]), binomial)
     readings = fitting.laplace(map_, matern, counts, x, Normal(np.full(100, estimates[0]), np.zeros(100)))

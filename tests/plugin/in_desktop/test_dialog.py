@@ -342,7 +342,8 @@ def test_a_second_run_into_the_file_that_the_first_one_loaded(tracts, tmp_path):
     layer = second.layer("OUTPUT")
     assert len(legend()) == 2 and first.layer("OUTPUT") is None
     assert (layer.featureCount(), layer.renderer().classAttribute()) == (49, "lisa_class")
-    assert layer.styleManager().styles() == ["Clusters"] and "Cluster type" in layer.attributeAliases().values()
+    assert layer.styleManager().styles() == ["Clusters", "Hot spots"]
+    assert "Cluster type" in layer.attributeAliases().values()
 
 
 def test_a_run_is_in_the_background_and_can_be_cancelled(tracts, tmp_path, monkeypatch):
