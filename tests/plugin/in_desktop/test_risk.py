@@ -45,7 +45,7 @@ def test_from_counts_to_a_map_and_a_paragraph():
     dialog = until(dialogs)[-1]
     assert {"dependent", "exposure", "id", "per"} <= in_view(dialog)
     for name, field in (("dependent", "deaths"), ("exposure", "births"), ("id", "county")):
-        choose(control(dialog, name), field)
+        choose(control(dialog, name), dialog.form.layer().fields().field(field).displayName())
     picture("risk_dialog")
     record = finished(dialog)
 
