@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -45,7 +46,7 @@ class Rates:
         expected = rate_of(eta_of(self.expected, self.binomial) + moves, self.binomial)
         return Rates(expected, Normal(self.belief.means + moves, self.belief.variances + variances), self.binomial)
 
-    @property
+    @cached_property
     def ends(self) -> tuple[Array, Array]:
         """The ends of their 95% intervals."""
         means, margins = self.belief.means, NORMAL_MARGIN * np.sqrt(self.belief.variances)

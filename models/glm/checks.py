@@ -12,7 +12,6 @@ from ...core import SpilloverError, clipped, counted, listing
 from ...core.arrays import Array
 from ...core.diagnostics.influence import deciding_rows
 from ...core.estimators.glm import Family, Separated
-from ...files.values.formula import Variable
 from ..regression.estimates import Estimates
 
 _EVENTS_PER_TERM = 10
@@ -58,7 +57,7 @@ def with_enough_events(design: Design, family: Family) -> Design:
 
 def check_exposure(design: Design, field: str) -> None:
     """Warns of a field that seems not to be the population at risk."""
-    if Variable.of_field(field).name in design.names:
+    if field in design.names:
         design.sample.notes.warn(
             f"{clipped(field)} is both an explanatory variable and the population at risk (EXPOSURE). The counts are"
             " then divided by it, which can turn its effect round.",

@@ -20,6 +20,7 @@ from ...core.estimators.glm import FAMILIES, Family
 from ...core.weights.matrix import Weights
 from ...files.values.columns import Categories
 from ...files.values.formula import Variable, parse
+from ..regression.wording import response_words
 from .settings import GlmSettings
 
 _YES = {"yes", "y", "true", "t", "ja", "j", "oui", "si", "sí", "sì", "sim", "tak", "да"}
@@ -33,6 +34,18 @@ class ResponseCoding:
 
     exposure: str | None
     words: list[str] | None
+
+    @property
+    def entries(self) -> dict[str, object]:
+        """What `predict` must know of it, by the keys of the design in RESULTS."""
+        recorded = {"exposure": self.exposure, "outcome_words": self.words}
+        return {key: value for key, value in recorded.items() if value}
+
+    def outcome_words(self, design: Design) -> str:
+        """What a sentence calls the outcome, such as "flooded being yes"."""
+        if self.words:
+            return f"{design.sample.source.alias(design.outcome.fields[0])} being {clipped(self.words[0])}"
+        return response_words(design)
 
 
 def prepare(source: Source, settings: GlmSettings) -> tuple[Prepared, ResponseCoding]:

@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass, replace
 
 from ...analysis.data.design.design import Kind
-from ...core import clipped
 from ...core.statistic import Inference
 from ...core.weights.matrix import Weights
 from ...reporting import Part, Section, number, p_cell, ratio_words
@@ -48,19 +47,16 @@ def part(model: GlmFit, estimates: Estimates, marginal: MarginalEffects) -> Part
 
 def outcome(model: GlmFit, estimates: Estimates, coding: ResponseCoding, w: Weights | None) -> Outcome:
     """The outcome in words: a count or a rate changes by per cent, and a chance by percentage points."""
-    design = model.design
-    response = wording.response_words(design)
     if not model.family.binary:
+        response = wording.response_words(model.design)
         noun = f"rate of {response}" if coding.exposure else f"expected {response}"
         return replace(wording.in_percent(f"the {noun}", noun), ratio="rate ratio")
-    if coding.words:
-        response = f"{design.sample.source.alias(design.outcome.fields[0])} being {clipped(coding.words[0])}"
 
     def in_points(change: Change, test: Inference) -> Inference:
         effect = marginal_effects.of_change(model, estimates, w, change, test)
         return wording.converted(effect, lambda value: 100 * min(max(value, -1), 1))
 
-    noun = f"{model.binary_noun} of {response}"
+    noun = f"{model.binary_noun} of {coding.outcome_words(model.design)}"
     return Outcome(f"the {noun}", noun, " percentage points", in_points)
 
 

@@ -18,7 +18,7 @@ from . import checks, effects, goodness, local_fields, marginal_effects
 from .design import ResponseCoding
 from .fit import GlmFit
 
-_AXIS = Axis("Coefficient per standard deviation of the term")
+AXIS = Axis("Coefficient per standard deviation of the term")
 _OVERDISPERSED = Objection(
     "they take the outcome to vary just as chance would make it, and here it varies more",
     "more features, or variables that explain more,",
@@ -62,12 +62,12 @@ def output(
     parts = [
         overview.part("glm", f"{title}, by {fit.method.label}", estimates, facts, [w] if w else [], counts),
         effects.part(model, estimates, marginal),
-        coefficients.part(estimates, others, _AXIS),
+        coefficients.part(estimates, others, AXIS),
         found.part(lost),
         restrictions.part(estimates, settings.test),
         _family(model, coding, reason),
         spillovers.part(
-            estimates, _AXIS, ["They are on the scale of the coefficients, and not in the outcome's units."]
+            estimates, AXIS, ["They are on the scale of the coefficients, and not in the outcome's units."]
         ),
         goodness.part(model, measures),
         local_fields.part(model, coding.exposure, w),
@@ -93,11 +93,10 @@ def _tests(fit: Fit, w: Weights | None) -> dict[str, Statistic]:
 def _family(model: GlmFit, coding: ResponseCoding, reason: str | None) -> Part:
     """The family and why it was chosen, and what `predict` must know of the outcome."""
     design, family = model.design, model.family
-    recorded = {"exposure": coding.exposure, "outcome_words": coding.words}
     results = {
         "family": family.name,
         "quasi_likelihood": None if model.has_likelihood else True,
-        "design": {key: value for key, value in recorded.items() if value},
+        "design": coding.entries,
     }
     name = family.name if family.binary else family.name.capitalize()
     return Part(results, [f"A {name} model was chosen, as {design.response} {reason}."] if reason else [], leading=1)

@@ -33,7 +33,7 @@ def part(model: KrigingFit, outcome: str) -> Part:
         rows = [
             ["Range", length_words(matern.range, unit)],
             ["Correlation falls to 5% at", length_words(matern.reach, unit)],
-            ["Smoothness", "rough (exponential)" if matern.smoothness == 0.5 else "smooth (Matérn 3/2)"],
+            ["Smoothness", smoothness_words(matern)],
             ["Variance (sill)", number(matern.variance)],
             ["Of that, noise (nugget)", number(matern.variance * matern.noise)],
             ["The surface's share", number(matern.share, 3)],
@@ -52,6 +52,17 @@ def part(model: KrigingFit, outcome: str) -> Part:
     return Part(results, [finding], lambda: [section()], references=cited, leading=1)
 
 
+def smoothness_words(matern: Matern) -> str:
+    return "rough (exponential)" if matern.smoothness == 0.5 else "smooth (Matérn 3/2)"
+
+
+def reach_words(matern: Matern, extent: float, unit: str) -> str:
+    """How far places are alike on a map of this `extent`, as the end of a sentence."""
+    if matern.reach > extent:
+        return "right across the map, the more so the nearer they are"
+    return f"up to about {length_words(matern.reach, unit, 2)} apart"
+
+
 def _finding(model: KrigingFit, outcome: str, extent: float, unit: str) -> str:
     matern, left = model.matern, f"the variation in {outcome}"
     if model.design.regressors:
@@ -61,9 +72,7 @@ def _finding(model: KrigingFit, outcome: str, extent: float, unit: str) -> str:
         return f"No surface was found: in {left}, near features are no more alike than far ones. {same}."
     # A surface that reaches past the map has a variance of which the map shows only a part.
     share = np.clip(1 - matern.noise * matern.variance / model.residuals.var(), 0.01, min(matern.share, 0.99))
-    reach = f"up to about {length_words(matern.reach, unit, 2)} apart"
-    if matern.reach > extent:
-        reach = "right across the map, the more so the nearer they are"
+    reach = reach_words(matern, extent, unit)
     return f"Features are alike {reach}. That surface accounts for about {share:.0%} of {left}; the rest is noise."
 
 

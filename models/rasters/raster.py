@@ -66,14 +66,10 @@ class Surface:
         for name, path in self.cells.rasters.items():
             given[name] = values_at(source, path, xy, self.sample.reading.reference)
         fields = Fields(given, Notes(), source.settings.no_data)
-        for variable in {variable for column in self._columns for variable, _ in column.factors}:
+        for variable in {variable for column in self.design.columns for variable, _ in column.factors}:
             value = model_matrix.evaluate(variable, fields, saved.constants or {})
             values[variable] = value.among(saved.levels[variable.name]) if isinstance(value, Categories) else value
         return values
-
-    @property
-    def _columns(self) -> list[model_matrix.Column]:
-        return [term.column or model_matrix.Column(term.name, ()) for term in self.design.terms]
 
     def at(self, xy: Array) -> Mapped:
         """The values at points in the layer's CRS."""
@@ -82,7 +78,7 @@ class Surface:
         points = sample.reading.reference.placed(xy, metric, sample.source.settings.units)
         lacking = [~np.isfinite(points).all(axis=1), *map(model_matrix.missing, variables.values())]
         rows = np.flatnonzero(~np.any(lacking, axis=0))
-        x = model_matrix.matrix(self._columns, variables, rows) if len(rows) else self.design.x[:0]
+        x = model_matrix.matrix(self.design.columns, variables, rows) if len(rows) else self.design.x[:0]
         return Mapped(rows, x, points[rows], self.values(points[rows], x))
 
     def bands(self, inside: Array, top: int = 0, step: int = 1) -> tuple[Array, Mapped]:

@@ -34,26 +34,14 @@ class Areas:
         return "point" if self.model.problem.counts.is_yes_or_no else "area"
 
     @cached_property
-    def _classes(self) -> Array:
-        return self.model.classes
-
-    @cached_property
-    def _ends(self) -> tuple[Array, Array]:
-        return self.model.rates.ends
-
-    @cached_property
-    def _cases(self) -> Array:
-        return self.model.problem.cases
-
-    @cached_property
     def sizes(self) -> dict[str, int]:
         """The number of rows in each class."""
-        return dict(zip(CLASSES, np.bincount(self._classes, minlength=len(CLASSES)).tolist()))
+        return dict(zip(CLASSES, np.bincount(self.model.classes, minlength=len(CLASSES)).tolist()))
 
     @cached_property
     def _highest(self) -> Array:
         """Some of the rows that are classed as high, from the highest rate down."""
-        high = np.flatnonzero(self._classes == CLASSES.index("high"))
+        high = np.flatnonzero(self.model.classes == CLASSES.index("high"))
         return high[np.argsort(-self.model.rates.expected[high], kind="stable")][:_IN_TABLE]
 
     @cached_property
@@ -78,7 +66,7 @@ class Areas:
         return names
 
     def _case_words(self, row: int) -> str:
-        cases = self._cases[row]
+        cases = self.model.problem.cases[row]
         if np.isnan(cases):
             return "count not known"
         return counted(int(cases), "case") if cases == int(cases) else f"{number(float(cases), 3)} cases"
@@ -87,7 +75,10 @@ class Areas:
         """Each row's name and rate, with its interval and its cases. Only the first has the words for those."""
         texts, bare = list[str](), self.scale.bare
         for name, row in zip(self._names(rows), rows):
-            rate, interval = self.model.rates.expected[row], " to ".join(bare(end[row]) for end in self._ends)
+            rate, interval = (
+                self.model.rates.expected[row],
+                " to ".join(bare(end[row]) for end in self.model.rates.ends),
+            )
             cases = "" if self.noun == "point" else f"; {self._case_words(row)}"
             if texts:
                 texts.append(f"{name} at {bare(rate)} ({interval}{cases})")
@@ -119,7 +110,7 @@ class Areas:
                 " are less sure than others: p_above has each one's chance. Unclear does not mean safe."
             )
         else:
-            low, top = (float(np.median(end)) for end in self._ends)
+            low, top = (float(np.median(end)) for end in self.model.rates.ends)
             yield (
                 f"No {noun} stands out as high. That does not show that all are alike: a typical one's {scale.name}"
                 f" could be from {scale.bare(low)} to {scale.full(top)}."
@@ -129,10 +120,10 @@ class Areas:
                 f"The rates draw on the variables too, and are not adjusted for them: {noun}s can be high because their"
                 " variables go with high rates elsewhere."
             )
-        raw = self._cases / model.problem.sizes
+        raw = model.problem.raw_rates
         if noun == "area" and np.isfinite(raw).any():
             top = int(np.nanargmax(raw))
-            if self._classes[top] != CLASSES.index("high"):
+            if self.model.classes[top] != CLASSES.index("high"):
                 yield (
                     f"The highest raw figure, {scale.full(raw[top])} in {self._names(np.array([top]))[0]}, rests on"
                     f" {self._case_words(top)} and may be chance. Its smoothed one is"
@@ -143,10 +134,10 @@ class Areas:
         model, scale, rows, problem = self.model, self.scale, self._highest, self.model.problem
         columns = {self._naming_field or "Row": self._ids(rows)}
         if self.noun == "area":
-            columns["Cases"] = [number(float(cases), 6) for cases in self._cases[rows]]
+            columns["Cases"] = [number(float(cases), 6) for cases in self.model.problem.cases[rows]]
             columns["Among"] = [number(float(size)) for size in problem.sizes[rows]]
-            columns["Raw"] = [scale.bare(raw) if raw >= 0 else "" for raw in (self._cases / problem.sizes)[rows]]
-        for title, values in zip(("Smoothed", "95% low", "95% high"), (model.rates.expected, *self._ends)):
+            columns["Raw"] = [scale.bare(raw) if raw >= 0 else "" for raw in problem.raw_rates[rows]]
+        for title, values in zip(("Smoothed", "95% low", "95% high"), (model.rates.expected, *self.model.rates.ends)):
             columns[title] = list(map(scale.bare, values[rows]))
         columns["Relative risk"] = [f"{ratio:,.2f}" for ratio in model.relative[rows]]
         columns["Chance above"] = [f"{min(chance, 0.99):.0%}" for chance in model.rates.above(model.overall)[rows]]
@@ -159,11 +150,11 @@ class Areas:
 
     @cached_property
     def _fields(self) -> dict[str, Field]:
-        model, scale, filled = self.model, self.scale, np.isnan(self._cases)
+        model, scale, filled = self.model, self.scale, np.isnan(self.model.problem.cases)
         style = MapStyle(
             "Raw rate", f"Raw {scale.name}{scale.unit}", scale.classes(model.rates, model.overall), blank="no count"
         )
-        raw = scale.per * self._cases / model.problem.sizes
+        raw = scale.per * model.problem.raw_rates
         classes = MapStyle("Risk class", f"Where the {scale.name} is high or low", colours.RISKS)
         fields = [
             Field("raw_rate", f"Raw rate, per {scale.per:,.12g}", raw, style),
@@ -171,7 +162,7 @@ class Areas:
             Field(
                 "risk_class",
                 "High, low or unclear, against the whole map",
-                np.array(CLASSES, object)[self._classes],
+                np.array(CLASSES, object)[self.model.classes],
                 classes,
             ),
             Field("filled", "Count missing or suppressed (1) or known (0)", filled.astype(int), outlined=True),
@@ -194,7 +185,7 @@ class Areas:
                 "The same classes as on the first map. What is extreme only here may be chance.",
             ),
         }
-        marked = np.isnan(self._cases), "filled in"
+        marked = np.isnan(self.model.problem.cases), "filled in"
         return [
             replace(figure, heading=heading)
             for name, (heading, title, caption) in shown.items()
@@ -205,19 +196,24 @@ class Areas:
         model, times = self.model, self.scale.times
         if self.noun == "point":
             return []
-        raw = np.where(np.isnan(self._cases), model.rates.expected, self._cases / model.problem.sizes)
+        raw = np.where(np.isnan(self.model.problem.cases), model.rates.expected, model.problem.raw_rates)
         caption = "An area with few cases is drawn towards its surroundings, and one with many keeps its own figure."
         return [Scatter("Smoothed against raw", "Raw", "Smoothed", times * raw, times * model.rates.expected, caption)]
 
     def part(self) -> Part:
         model, per, rows = self.model, self.scale.per, self._highest
         highest = [
-            {"id": name, "rate": per * model.rates.expected[row], "cases": self._cases[row]}
-            | {"low": per * self._ends[0][row], "high": per * self._ends[1][row]}
+            {"id": name, "rate": per * model.rates.expected[row], "cases": self.model.problem.cases[row]}
+            | {"low": per * self.model.rates.ends[0][row], "high": per * self.model.rates.ends[1][row]}
             for name, row in zip(self._ids(rows), rows)
         ]
         totals = {"rate": per * model.overall, "cases": model.cases, "exposure": model.problem.counts.sizes.sum()}
-        results = {**totals, "classes": self.sizes, "filled": np.isnan(self._cases).sum(), "highest": highest}
+        results = {
+            **totals,
+            "classes": self.sizes,
+            "filled": np.isnan(self.model.problem.cases).sum(),
+            "highest": highest,
+        }
         return Part(
             {"per": per, "risk": results},
             list(self._findings()),

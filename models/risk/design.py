@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -48,7 +49,16 @@ class Problem:
     roles: Roles
     rasters: Mapping[str, str]
 
-    @property
+    @cached_property
+    def untold(self) -> Array:
+        """The positions of the rows of whose counts nothing is known."""
+        return np.setdiff1d(np.arange(self.sample.n), self.told)
+
+    @cached_property
+    def raw_rates(self) -> Array:
+        return self.cases / self.sizes
+
+    @cached_property
     def cases(self) -> Array:
         """Each row's count, or NaN where it is missing or hidden; (n,)."""
         cases = np.full(self.sample.n, np.nan)
@@ -97,8 +107,7 @@ def prepare(source: Source, settings: RiskSettings) -> Problem:
     if exposure:
         checks.check_exposure(design, exposure)
         _check_counts(design, counts, exposure)
-    columns = [term.column or model_matrix.Column(term.name, ()) for term in design.terms]
-    x = model_matrix.matrix(columns, variables.values, sample.rows)
+    x = model_matrix.matrix(design.columns, variables.values, sample.rows)
     return Problem(sample, x, sizes, told, design, counts, ResponseCoding(exposure, words), variables.roles, rasters)
 
 

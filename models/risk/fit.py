@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class RiskFit:
     def relative(self) -> Array:
         return self.rates.expected / self.overall
 
-    @property
+    @cached_property
     def classes(self) -> Array:
         """Each row's position in CLASSES."""
         return classes_of(self.rates.above(self.overall), self.relative)
@@ -87,7 +88,7 @@ def estimate(problem: Problem) -> RiskFit:
 
     stage("Each area's rate", 0.7)
     posterior = Posterior(tiles, counts, z, found.readings, found.around)
-    rates, filled = posterior.at_rows(), np.setdiff1d(np.arange(sample.n), problem.told)
+    rates, filled = posterior.at_rows(), problem.untold
     cases = float(counts.cases(eta_of(rates.expected, counts.binomial)).sum())
     if len(filled):
         more = posterior.at(sample.points[filled], problem.x[filled] - means)
@@ -99,9 +100,8 @@ def estimate(problem: Problem) -> RiskFit:
 def _without_surface(design: Design, counts: Counts) -> tuple[Design, Array]:
     """The design once its events are checked, and each row's η in a model with no surface, which must exist."""
     family, ones = FAMILIES["logit" if counts.binomial else "poisson"], np.ones(len(design.y))
-    y = np.where(
-        counts.least > 0, design.y, 0
-    )  # a count that may be 0 cannot keep a coefficient from falling without end
+    # A count that may be 0 cannot keep a coefficient from falling without end.
+    y = np.where(counts.least > 0, design.y, 0)
     weights, offset = ones, np.log(counts.sizes)
     if counts.binomial:
         y, weights, offset = np.minimum(y / counts.sizes, 1), counts.sizes, 0 * ones

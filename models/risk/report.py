@@ -14,20 +14,20 @@ from ...core import clipped, counted
 from ...core.arrays import Array
 from ...reporting import Part, RunOutput, Section, length_words, number, p_cell, ratio_words
 from ..glm.effects import Ratio
+from ..glm.report import AXIS
+from ..kriging.surface import reach_words, smoothness_words
 from ..prediction.values import Values
 from ..rasters import raster
 from ..rasters.grid import Cells
 from ..regression import coefficients, diagnostics, overview, restrictions, wording
 from ..regression.estimates import Estimates, under
 from ..regression.findings import Findings
-from ..regression.plots import Axis
 from . import saved
 from .areas import Areas
 from .fit import RiskFit
 from .scale import Scale
 
 _TITLE = "Risk"
-_AXIS = Axis("Coefficient per standard deviation of the term")
 _VARIES = 2.0  # gain in log-likelihood, from which on the rates are said to differ
 
 
@@ -39,19 +39,17 @@ def output(model: RiskFit, per: float, settings: ErrorSettings, cells: Cells | N
     estimates = under(standard_errors.covariance(fit, kind, settings), fit)
     textbook = {} if kind == "classic" else {"classic": under(independent(fit, "classic"), fit)}
 
-    source, exposure, words = problem.sample.source, problem.coding.exposure, problem.coding.words
-    name = wording.response_words(design)
-    if words:
-        name = f"{source.alias(design.outcome.fields[0])} being {clipped(words[0])}"
+    source, exposure, name = problem.sample.source, problem.coding.exposure, problem.coding.outcome_words(design)
     scale = Scale.of(name, exposure and source.alias(exposure), per, model.overall, binomial)
     noun, ratio = (f"odds of {name}", "odds ratio") if binomial else (f"rate of {name}", "rate ratio")
     found = Findings.of(estimates, replace(wording.in_percent(f"the {noun}", noun), ratio=ratio), [])
     areas = Areas(model, scale)
 
     facts = [["Population at risk", exposure]] if exposure else []
-    if len(problem.told) < problem.sample.n:
-        facts.append(["Filled in", f"{problem.sample.n - len(problem.told):,} of those left out of the fit"])
+    if len(problem.untold):
+        facts.append(["Filled in", f"{len(problem.untold):,} of those left out of the fit"])
     description = f"{'Binomial' if binomial else 'Poisson'} model with a surface, by {fit.method.label}"
+    table = coefficients.part(estimates, textbook, AXIS)
     parts = [
         overview.part("risk", description, estimates, facts, tested=has_slopes),
         areas.part(),
@@ -59,14 +57,12 @@ def output(model: RiskFit, per: float, settings: ErrorSettings, cells: Cells | N
         found.part() if has_slopes else Part(),
         _ratios(estimates, ratio),
         _surface(model, areas.noun),
-        coefficients.part(estimates, textbook, _AXIS),
+        table if has_slopes else replace(table, sections=list),  # the intercept alone is nothing to read
         restrictions.part(estimates, settings.test),
         diagnostics.part(estimates, {"condition_number": diagnostics.condition_number(fit)} if has_slopes else {}),
         replace(coefficients.errors_part(estimates), fields=list),
         Part(saved.entries(model), list(_of_lacking(model, areas.noun)), leading=2),
     ]
-    if not has_slopes:  # the intercept alone is nothing to read
-        parts = [replace(part, sections=list) if "coefficients" in part.results else part for part in parts]
     _check_rows(model)
     answer = f"{areas.answer()} {found.answer()}" if found.statements else areas.answer()
     run = overview.output(estimates, parts, answer, _TITLE)
@@ -94,9 +90,7 @@ def _surface(model: RiskFit, noun: str) -> Part:
     matern, gain, design = model.found.best.matern, model.found.gain, model.fit.design
     space, unit = design.sample.require_ruler("a risk map needs")
     beyond = " and the variables" if design.regressors else ""
-    reach = f"up to about {length_words(matern.reach, unit, 2)} apart"
-    if matern.reach > space.extent:
-        reach = "right across the map, the more so the nearer they are"
+    reach = reach_words(matern, space.extent, unit)
     finding = f"The {noun}s differ by more than chance{beyond} would give, and are alike {reach}."
     if gain < _VARIES:
         finding = f"These data show no differences between {noun}s beyond what chance{beyond} would give."
@@ -104,7 +98,7 @@ def _surface(model: RiskFit, noun: str) -> Part:
         finding = f"The {noun}s differ by more than chance{beyond} would give, but near ones are hardly more alike."
     rows = [
         ["Range", length_words(matern.range, unit)],
-        ["Smoothness", "rough (exponential)" if matern.smoothness == 0.5 else "smooth (Matérn 3/2)"],
+        ["Smoothness", smoothness_words(matern)],
         ["Standard deviation of the surface", number((matern.variance * matern.share) ** 0.5, 3)],
         [f"Of what is each {noun}'s own", number((matern.variance * matern.noise) ** 0.5, 3)],
     ]
@@ -130,7 +124,7 @@ def _raster(model: RiskFit, scale: Scale, cells: Cells) -> Part:
 
 def _of_lacking(model: RiskFit, noun: str) -> Iterator[str]:
     problem, hidden = model.problem, len(model.problem.counts.hidden)
-    missing, marked = problem.sample.n - len(problem.told), "The field filled marks"
+    missing, marked = len(problem.untold), "The field filled marks"
     if missing:
         yield (
             f"With no {clipped(problem.design.response)} in {counted(missing, noun)}, the rate there is filled in from"
@@ -146,7 +140,7 @@ def _of_lacking(model: RiskFit, noun: str) -> Iterator[str]:
 def _check_rows(model: RiskFit) -> None:
     """Warns of counts that seem to be missing because they are small, and of areas that come several times."""
     problem, counts, notes = model.problem, model.problem.counts, model.problem.sample.notes
-    filled, shown = np.setdiff1d(np.arange(problem.sample.n), problem.told), counts.least[counts.least > 0]
+    filled, shown = problem.untold, counts.least[counts.least > 0]
     least = int(shown.min()) if len(shown) else 0
     if least >= 3 and len(filled) >= 3 and np.median((model.rates.expected * problem.sizes)[filled]) < 1.5 * least:
         notes.warn(

@@ -37,11 +37,10 @@ def entries(model: RiskFit) -> dict[str, Any]:
     """What RESULTS keeps of the model, beside its design, its slopes and its surface."""
     fit, problem, settings = model.fit, model.problem, [model.found.best, *model.found.around]
     misses = (problem.cases - model.rates.expected * problem.sizes)[np.isfinite(problem.cases)]
-    recorded = {"exposure": problem.coding.exposure, "outcome_words": problem.coding.words}
     return {
         "family": _FAMILIES[problem.counts.binomial],
         "fit": {"rmse": np.sqrt(np.mean(misses**2)) if len(misses) else None},
-        "design": {key: value for key, value in recorded.items() if value},
+        "design": problem.coding.entries,
         "settings": {
             **{key: [getattr(each.matern, key) for each in settings] for key in ("range", "share", "variance")},
             "weight": [each.weight for each in settings],
@@ -201,8 +200,7 @@ def _prediction(saved: _Saved, rows: NewRows, rates: Rates, how: str) -> Predict
         moves = _checked(gaps @ design.estimates)
 
         def effect(of: Array) -> Array:
-            with np.errstate(over="ignore"):
-                return np.asarray(new_sizes * rate_of(eta + of, saved.binomial) - sizes * rate_of(eta, saved.binomial))
+            return np.asarray(new_sizes * rate_of(eta + of, saved.binomial) - sizes * rate_of(eta, saved.binomial))
 
         paces = sums * means
         ends = intervals(design.uncertainty, gaps, [], moves, paces)

@@ -154,6 +154,11 @@ class Design:
         return [term.name for term in self.terms]
 
     @property
+    def columns(self) -> list[model_matrix.Column]:
+        """How the formula makes each term's column."""
+        return [term.column or model_matrix.Column(term.name, ()) for term in self.terms]
+
+    @property
     def has_level(self) -> bool:
         """Whether an intercept or fixed effects take up the outcome's mean."""
         return self.intercept or self.transform.fixed is not None
