@@ -21,7 +21,8 @@ class Method:
 
     One that brings standard errors of its own has their label in `own_errors`. For any other, `published_errors` is
     the kind that its literature uses. Only one that `calibrates` can have calibrated tests. Unless the published
-    kind is spatial HAC, a default run `shows_published` errors beside those.
+    kind is spatial HAC, a default run `shows_published` errors beside those. Its clustered errors have the usual
+    factor for small samples if it `corrects_clusters`.
     """
 
     key: str
@@ -32,6 +33,7 @@ class Method:
     published_errors: str = "hac"
     calibrates: bool = True
     shows_published: bool = True
+    corrects_clusters: bool = True
 
     @property
     def calibrating(self) -> str:
@@ -123,5 +125,5 @@ class Fit:
     def shocks(self) -> Shocks:
         """What this model's calibrated tests share."""
         sample = self.design.sample
-        period = sample.panel.index.period if sample.panel else None
-        return Shocks(sample.atlas, self.design.transform, period, self.regression.residuals)
+        index = sample.panel.index if sample.panel else None
+        return Shocks(sample.atlas, self.design.transform, index, self.regression.residuals)

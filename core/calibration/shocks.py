@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..arrays import Array, Sparse, origins, slices, with_values
 from ..effects.fixed import Effects
+from ..effects.panel import PanelIndex
 from ..effects.transform import Transform
 from ..estimators.linear import LinearFit
 from ..threads import for_each, in_threads
@@ -35,11 +36,12 @@ class Shocks:
         self,
         atlas: Atlas,
         transform: Transform | None = None,
-        period: Array | None = None,
+        panel: PanelIndex | None = None,
         residuals: Array | None = None,
         short: bool = False,
     ) -> None:
-        self._short = short
+        self._short, self._panel, self._residuals = short, panel, residuals
+        period = panel.period if panel else None
         self.atlas, self.cells, self.transform = atlas, atlas.cells, transform or Transform()
         self._period, n, count = period, self.cells.n, len(self.cells)
         self.periods = 1 if period is None else int(period.max()) + 1
@@ -85,10 +87,32 @@ class Shocks:
 
     @cached_property
     def regressors(self) -> Array:
-        """The patterns (cells × few) that effects hide from each field. In a panel only time effects hide one."""
-        if self._period is not None:
-            return np.ones((len(self.cells), int(self.transform.absorbs(self._period))))
-        return self._absorbed.regressors if self._absorbed else np.empty((len(self.cells), 0))
+        """The patterns (cells × few) that effects hide from each field. In a panel only those within periods do."""
+        fixed = self.transform.fixed
+        if fixed is None or self._absorbed is None:
+            return np.empty((len(self.cells), 0))
+        if self._period is None:
+            return self._absorbed.regressors
+        in_periods = fixed.within(self._period)
+        if all(codes is self._period for codes in in_periods):
+            return np.ones((len(self.cells), len(in_periods)))
+        return Absorbed(self.atlas, Effects(in_periods, fixed.weights)).regressors
+
+    def lasting(self, influence: Array) -> Array:
+        """For each column of `influence` (n × m), the factor by which shocks that last raise its variance within cells."""
+        if self._panel is None:
+            return np.ones(influence.shape[1])
+        tables = map(self._panel.table, influence.T)
+        products = (table.T @ table for table in tables)
+        return np.array([each.multiply(self._in_time).sum() / each.diagonal().sum() for each in products]).clip(0.1)
+
+    @cached_property
+    def _in_time(self) -> Array:
+        """The covariance (periods × periods) of a unit's residuals about their cell's means, over their variance."""
+        assert self._panel and self._residuals is not None
+        inside = self._residuals - self._summing.T @ (self._by_period(self._residuals) / self._mass).ravel()
+        table, seen = self._panel.table(inside), self._panel.table(np.ones(len(inside)))
+        return np.asarray((table.T @ table).toarray() / (seen.T @ seen).toarray().clip(1) / np.mean(inside**2))
 
     @cached_property
     def _level_sums(self) -> Sparse:

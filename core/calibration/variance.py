@@ -6,7 +6,7 @@ model, and what remains of its observed scores, W, times a standard normal ε. A
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -25,6 +25,7 @@ from .working_models import Mixture
 _UNSEEN = 1e-6
 # Below this, matching two moments gives t far heavier tails than the statistic has.
 _LEAST_DF = 3
+_LITTLE = 1e-3  # of a contrast's variance within cells
 _BLOCK = 4_000_000  # numbers in the Jacobians or responses of one batch of contrasts
 
 
@@ -120,10 +121,18 @@ class Contrasts:
     """Combinations c'δ of a regression's coefficients, with all of their calibration that needs no residuals.
 
     `rows` (contrasts × k) has each c. For t = Tc, `jacobians` (contrasts × cells × k) has each cell's t'Z, and
-    `squares` (contrasts × cells) its t't.
+    `squares` (contrasts × cells) its t't. `influence_of` gives each t (n × contrasts) from each c (k × contrasts).
     """
 
-    def __init__(self, shocks: Shocks, design: CellDesign, rows: Array, jacobians: Array, squares: Array) -> None:
+    def __init__(
+        self,
+        shocks: Shocks,
+        design: CellDesign,
+        rows: Array,
+        jacobians: Array,
+        squares: Array,
+        influence_of: Callable[[Array], Array] | None = None,
+    ) -> None:
         self.atlas, self._models, self.rows = shocks.atlas, shocks.models, rows
         self._pattern_jacobians = self.atlas.patterns.T @ jacobians  # contrasts × patterns × k
         influence = design.influence_sums @ rows.T  # fields × cells × contrasts
@@ -142,6 +151,10 @@ class Contrasts:
         spread = np.maximum(squares - np.einsum("fcr,fc->rc", influence**2, 1 / shocks.masses), 0)
         swallowed = np.minimum(swallowed, spread)
         self._swallowed = np.sum(swallowed**2 / np.where(spread > 0, spread, 1), axis=1)
+        # In a panel those errors may also last. That is dear to work out, and matters only where many are swallowed.
+        much = np.maximum(self._swallowed - _LITTLE * spread.sum(axis=1), 0)
+        if influence_of and much.any() and shocks.spare_rows.any():
+            self._swallowed[much > 0] += much[much > 0] * (shocks.lasting(influence_of(rows[much > 0].T)) - 1)
 
     def _response_to(self, influence_sums: Array, taken: Array | None) -> Array:
         """How a shock to each cell moves the patterns of the scores (contrasts × patterns × cells).
@@ -217,7 +230,7 @@ def contrasts_of(shocks: Shocks, design: CellDesign, fit: LinearFit, z: Array, r
     for part in steps(slices(len(rows), _BLOCK // (cells * max(k, fields * shocks.atlas.patterns.shape[1])))):
         work = partial(_jacobians_and_squares, fit.to_influence(rows[part]))
         jacobians, squares = shocks.cells.summarise(work, fit.columns, z)
-        yield Contrasts(shocks, design, rows[part], jacobians.swapaxes(0, 1), squares.T)
+        yield Contrasts(shocks, design, rows[part], jacobians.swapaxes(0, 1), squares.T, fit.influence_times)
 
 
 def _jacobians_and_squares(rows: Array, columns: Array, z: Array) -> tuple[Array, Array]:

@@ -88,6 +88,10 @@ class Effects:
         """The rank without the fields whose every level lies in one cluster, but at least 1."""
         return max(_rank([codes for codes in self.fields if not _is_nested(codes, clusters)]), 1)
 
+    def within(self, groups: Array) -> list[Array]:
+        """The fields whose every level lies in one of these groups. Each of them takes up the groups' own effects."""
+        return [codes for codes in self.fields if codes is groups or _is_nested(codes, groups)]
+
     @cached_property
     def singletons(self) -> Array:
         """Which rows are alone in a level."""

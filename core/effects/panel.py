@@ -54,6 +54,10 @@ class PanelIndex:
     def period_sums(self, values: Array) -> Array:
         return np.add.reduceat(values, [span.start for span in self.spans], axis=0)
 
+    def table(self, values: Array) -> Sparse:
+        """The rows' values as a table (units × periods)."""
+        return sparse.csr_array((values, (self.unit, self.period)), shape=(self.units, self.periods))
+
     def pairs(self, apart: int) -> tuple[Array, Array]:
         """The earlier and the later row, wherever a unit has two that are so many periods apart."""
         keys = self.period.astype(np.int64) * self.units + self.unit

@@ -39,8 +39,8 @@ class Transform:
         return self.fixed.rank if self.fixed else 0
 
     def absorbs(self, codes: Array) -> bool:
-        """Whether this very array is one of the fixed effects' fields."""
-        return self.fixed is not None and any(codes is absorbed for absorbed in self.fixed.fields)
+        """Whether the fixed effects take up those of these groups, as those of region and year do the years'."""
+        return self.fixed is not None and bool(self.fixed.within(codes))
 
     @cached_property
     def roots(self) -> Array | None:
