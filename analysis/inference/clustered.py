@@ -37,7 +37,9 @@ def covariance(fit: Fit, cluster: str | None) -> Covariance:
             "Use smaller groups, or calibrated errors.",
         )
     check_groups(fit, codes, "cluster" if cluster else "unit")
-    used = fit.regression.influence.shape[1] + (effects.rank_beside(codes) if effects else 0)
+    used = None
+    if fit.method.corrects_clusters:
+        used = fit.regression.influence.shape[1] + (effects.rank_beside(codes) if effects else 0)
     of_influence = partial(sandwich.clustered, residuals=fit.regression.residuals, codes=codes, k=used)
     working, unknown = of_influence(fit.regression.influence), _in_one_cluster(fit, cluster)
     matrix = fit.covariance_as_given(working)

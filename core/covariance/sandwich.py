@@ -33,11 +33,14 @@ def independent(fit: LinearFit, kind: str, absorbed: int = 0, influence: Array |
     return (fit.sandwich(residuals) if scores is None else scores.T @ scores) * (n / (n - k) if kind == "hc1" else 1)
 
 
-def clustered(influence: Array, residuals: Array, codes: Array, k: int) -> Array:
-    """The clustered covariance. `codes` number the groups from 0, none empty; `k` counts coefficients and effects."""
+def clustered(influence: Array, residuals: Array, codes: Array, k: int | None) -> Array:
+    """The clustered covariance. `codes` number the groups from 0, none empty.
+
+    `k` counts the coefficients and effects, for the factor that corrects for a small sample. Without it there is none.
+    """
     n, groups = len(residuals), int(codes.max()) + 1
     sums = sparse.csr_array((residuals, (codes, np.arange(n))), shape=(groups, n)) @ influence
-    return sums.T @ sums * (groups / (groups - 1) * (n - 1) / (n - k))
+    return sums.T @ sums * (1 if k is None else groups / (groups - 1) * (n - 1) / (n - k))
 
 
 def positive_part(covariance: Array, scale: Array) -> Array | None:
@@ -90,7 +93,7 @@ def smooth_panel(
 
 def main_pattern(values: Array, index: PanelIndex) -> Array:
     """Each unit's values, combined by roughly the first singular vector in time."""
-    table = sparse.csr_array((values, (index.unit, index.period)))
+    table = index.table(values)
     in_time = np.random.default_rng(0).standard_normal(index.periods)
     for _ in range(_ROUNDS):
         in_time = table.T @ (table @ in_time)

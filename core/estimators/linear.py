@@ -91,6 +91,13 @@ def linear_fit(y: Array, z: Array, instruments: Array | None = None) -> LinearFi
     return solved(y, columns, factor, lambda coefficients: y - linalg.tall_product(z, coefficients))
 
 
+def with_influence(coefficients: Array, residuals: Array, influence: Array) -> LinearFit:
+    """The fit of any linear estimator, from its `influence` matrix T (n × k). Its columns are T(T'T)⁻¹."""
+    inverse = solve_triangular(linalg.triangular_factor(influence), np.eye(len(coefficients)))
+    columns = linalg.tall_product(influence, inverse, inverse.T)
+    return LinearFit(coefficients, residuals, columns, linalg.small_factor(inverse.T))
+
+
 def checked_factor(parts: Array) -> Array:
     """R of Ẑ, from Ẑ or its coordinates in an orthonormal basis."""
     factor = linalg.triangular_factor(parts)
