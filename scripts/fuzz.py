@@ -32,7 +32,7 @@ with atheris.instrument_imports(include=["spillover"]):
     from spillover.files.results_file import parse_results
     from spillover.files.values import model_matrix
     from spillover.files.values.fields import Fields
-    from spillover.files.values.formula import parse
+    from spillover.files.values.formula_parser import parse
     from spillover.files.weights import matching
     from spillover.models.comparison.fits import read_fit
     from spillover.models.families import family_of

@@ -60,7 +60,7 @@ class Imputation:
     def influence(self, group: Array) -> Array:
         """T (n × (groups + k)), such that T'√w·y has the groups' mean gaps and then the slopes.
 
-        With a the groups' shares, and Z the dummies and x, a mean gap is a'y − a'Z(Z₀'WZ₀)⁻Z₀'Wy₀ over the clean rows 0.
+        With a the groups' shares, and Z the dummies and x, a mean gap is a'y − a'Z(Z₀'WZ₀)⁻Z₀'Wy₀ where 0 is clean.
         """
         shares, effects = self._shares(group).tocoo(), self._effects
         count, working = shares.shape[1], shares.data / np.sqrt(self._weights[shares.row])

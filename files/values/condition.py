@@ -15,13 +15,13 @@ import numpy as np
 
 from ...core import SpilloverError, clipped, limits
 from ...core.arrays import Array
-from . import comparing, formula, model_matrix
+from . import comparing, formula_parser, model_matrix
 from .columns import Categories
 from .comparing import SIGNS, Field, Value, all_of, any_of, compared, negated
 from .field_names import match_field, similar_fields
 from .fields import Fields
 
-_ONLY_IN_FORMULAS = re.compile(rf"[&|`^]|\b({'|'.join(formula.FUNCTIONS)})\(")
+_ONLY_IN_FORMULAS = re.compile(rf"[&|`^]|\b({'|'.join(formula_parser.FUNCTIONS)})\(")
 _ONLY_IN_QGIS = re.compile(r"(?<![<>=!])=(?!=)|<>|\b(and|or|not|in|is|i?like|between)\b", re.IGNORECASE)
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<word>[^\W\d]\w*)
@@ -77,7 +77,7 @@ def _either(in_qgis: Condition, as_formula: Condition, quoted: list[str]) -> Con
 
 
 def _as_formula(text: str, names: Sequence[str]) -> Condition:
-    variable = formula.parse(f"{text} ~ 1", names).response
+    variable = formula_parser.parse(f"{text} ~ 1", names).response
     assert variable
     steps = " ".join(argument if operation == "operator" else operation for operation, argument in variable.program)
     if "text" in re.sub("(field text|text field) [=!]=", "", steps):

@@ -19,7 +19,8 @@ from ...core.arrays import Array
 from ...core.estimators.glm import FAMILIES, Family
 from ...core.weights.matrix import Weights
 from ...files.values.columns import Categories
-from ...files.values.formula import Variable, parse
+from ...files.values.formula import Variable
+from ...files.values.formula_parser import parse
 from ..regression.wording import response_words
 from .settings import GlmSettings
 

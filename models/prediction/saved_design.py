@@ -22,7 +22,8 @@ from ...files.results_file import ResultsFile, is_number
 from ...files.values import model_matrix
 from ...files.values.columns import Categories
 from ...files.values.field_reading import FieldReading
-from ...files.values.formula import Formula, Variable, parse
+from ...files.values.formula import Formula, Variable
+from ...files.values.formula_parser import parse
 from ...files.values.model_matrix import INTERCEPT, STEPS, Column, Constants, Values, constant_count, in_regime
 from ...files.values.scales import Undoing
 

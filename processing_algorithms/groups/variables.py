@@ -12,7 +12,7 @@ _NO_FORMULA = when(is_not_set("formula"), otherwise="FORMULA already names the v
 
 
 def _parsed(formula: str, fields: Sequence[str]) -> object:
-    from ...files.values.formula import parse
+    from ...files.values.formula_parser import parse
 
     extras = split(formula)
     match_fields([*extras.absorbed, *filter(None, [extras.exposure])], fields)

@@ -15,7 +15,7 @@ from samples import (
     write_gpkg,
 )
 from spillover.core import limits
-from spillover.files.values.formula import parse
+from spillover.files.values.formula_parser import parse
 
 resource = pytest.importorskip("resource")
 MANY = 52_000

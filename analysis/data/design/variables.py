@@ -14,7 +14,8 @@ from ....core.effects.transform import Transform
 from ....files.values import model_matrix
 from ....files.values.columns import Categories
 from ....files.values.fields import Fields
-from ....files.values.formula import Formula, Variable, parse
+from ....files.values.formula import Formula, Variable
+from ....files.values.formula_parser import parse
 from ....files.values.model_matrix import Constants, Values
 from ..reading import Reading, read
 from ..sample import Sample, select

@@ -12,7 +12,7 @@ from samples import N, least_squares, taken, village, write_csv, write_gpkg
 from spillover.core.notes import Notes, SpilloverError
 from spillover.files.values import model_matrix
 from spillover.files.values.fields import Fields
-from spillover.files.values.formula import parse
+from spillover.files.values.formula_parser import parse
 
 FIELDS = village() | {"c": np.cos(np.arange(N)).tolist(), "k": [2, 10, 9] * (N // 3), "odd `name": [*range(N)]}
 y, a, b, c, k, zone = (np.array(FIELDS[name]) for name in ("y", "a", "b", "c", "k", "zone"))
