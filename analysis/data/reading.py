@@ -15,7 +15,8 @@ from ...core.space.geometry import Geometry, from_shapes, from_wkb
 from ...core.space.reference import Reference
 from ...files import weights as weights_files
 from ...files.layer import Layer
-from ...files.values.columns import label
+from ...files.values.columns import crossed, label
+from ...files.values.field_names import combined_fields
 from ...files.values.fields import Fields
 from ...files.weights.weights_file import WeightsFile
 from .settings import Needs, SampleSettings, Source
@@ -88,12 +89,17 @@ def read(source: Source, wanted: Iterable[str]) -> Reading:
     names += [*map(source.id_field, files.values()), *source.shape_fields]
     stage("Reading the layer", 0.15)
     reference = _reference(source)
-    stored = [name for name in dict.fromkeys(names) if name is not None and name not in source.sampled]
-    content = source.layer.read(stored, reference.degrees)
+    parts = {name: combined_fields(name, source.field_names) for name in names if name is not None}
+    stored = [name for of_one in parts.values() for name in of_one if name not in source.sampled]
+    content = source.layer.read(list(dict.fromkeys(stored)), reference.degrees)
     if not content.count:
         raise SpilloverError("The layer is empty: it has no features, or none is selected.")
     values = {**content.values, **source.sampled}
     fields = Fields(values, source.notes, source.settings.no_data, content.stored, source.fitted)
+    combined = {name: of_one for name, of_one in parts.items() if len(of_one) > 1}
+    fields = fields.with_values(
+        {name: crossed(list(map(fields.categories, of_one))) for name, of_one in combined.items()}
+    )
     geometry, text_shapes = content.geometry, None
     if len(source.settings.coordinates) == 1:
         source.notes.settled["COORDINATES"] = source.coordinate_fields

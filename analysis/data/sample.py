@@ -139,7 +139,7 @@ class Sample:
 
     def codes(self, field: str) -> Array:
         """The groups of a field, numbered from 0."""
-        return renumbered(self.reading.fields.groups(self.source.name(field))[self.rows])
+        return renumbered(self.reading.fields.groups(self.source.group_name(field))[self.rows])
 
     def require_ruler(self, purpose: str, otherwise: str = "") -> Ruler:
         if self.ruler is None:

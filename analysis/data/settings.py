@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from ...core import Notes, SpilloverError, clipped
 from ...core.space import wkt
-from ...files.values.field_names import match_field, match_fields, similar_fields
+from ...files.values.field_names import match_field, match_fields, match_group, similar_fields
 
 if TYPE_CHECKING:
     from ...core.arrays import Array
@@ -197,6 +197,10 @@ class Source:
     def names(self, given: Iterable[str]) -> list[str]:
         return match_fields(given, self.field_names)
 
+    def group_name(self, given: str) -> str:
+        """The layer's own name for a field of groups, which may combine several, as region:year does."""
+        return match_group(given, self.field_names)
+
     @cached_property
     def aliases(self) -> dict[str, str]:
         """The fields' aliases, fit for a sentence. One that could be taken for another field is left out."""
@@ -232,7 +236,7 @@ class Source:
 
     @property
     def group_fields(self) -> list[str]:
-        return [self.name(given) for given in self.needs.groups]
+        return list(map(self.group_name, self.needs.groups))
 
     @property
     def naming_field(self) -> str | None:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -86,6 +86,17 @@ def categories(values: Array) -> Categories:
         levels = sorted(present, key=number_text.number)
     position = {level: i for i, level in enumerate(levels)}
     return Categories(np.array([position.get(text, -1) for text in texts], int)[codes], levels)
+
+
+def crossed(parts: Sequence[Categories]) -> Array:
+    """A field of text with a value for each combination of these levels, and None where any is missing."""
+    codes = np.zeros(len(parts[0].codes), np.int64)
+    for part in parts:
+        _, firsts, codes = np.unique(
+            codes * (len(part.levels) + 1) + part.codes + 1, return_index=True, return_inverse=True
+        )
+    levels = [np.array([*part.levels, None], object)[part.codes[firsts]] for part in parts]
+    return np.array([None if None in each else " × ".join(each) for each in zip(*levels)], object)[codes]
 
 
 def same_level(level: str, known: list[str]) -> int:

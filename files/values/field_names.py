@@ -1,6 +1,7 @@
 """Matching the names that people type with the fields of a layer."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -36,12 +37,27 @@ def match_field(name: str, fields: Sequence[str]) -> str:
     raise SpilloverError(f"The layer has no field '{clipped(name)}'. {hint}")
 
 
-def match_fields(entries: Iterable[str], fields: Sequence[str]) -> list[str]:
-    """The fields that a list means, each once. One entry may name several, as a;b or a,b."""
+def combined_fields(name: str, fields: Sequence[str]) -> list[str]:
+    """The fields that a name such as region:year or region^year combines, or else the one that it means."""
+    cuts = [sign.start() for sign in re.finditer("[:^]", name)]
+    if not cuts or similar_fields(name, fields):
+        return [match_field(name, fields)]
+    cut = next((cut for cut in cuts if similar_fields(name[:cut], fields)), cuts[0])
+    return [match_field(name[:cut], fields), *combined_fields(name[cut + 1 :], fields)]
+
+
+def match_group(name: str, fields: Sequence[str]) -> str:
+    """The field that `name` means, or the fields that it combines as one name."""
+    return ":".join(combined_fields(name, fields))
+
+
+def match_fields(entries: Iterable[str], fields: Sequence[str], combining: bool = False) -> list[str]:
+    """The fields that a list means, each once. One entry may name several, as a;b or a,b, or be `combining` them."""
     names: list[str] = []
     for entry in entries:
         if similar_fields(entry, fields):
             names.append(entry)
         else:
             names += map(str.strip, entry.replace(";", ",").split(","))
-    return list(dict.fromkeys(match_field(name, fields) for name in names))
+    match = match_group if combining else match_field
+    return list(dict.fromkeys(match(name, fields) for name in names))

@@ -59,18 +59,10 @@ def split(text: str) -> Extras:
 
 
 def _effects(text: str, regressors: str) -> list[str]:
-    """The fields after the bar."""
+    """The fields after the bar. Those that are combined, as in region^year, come as one name: region:year."""
     if text.strip() == "0":
         return []
-    outline = _outline(text)
-    edges = [-1, *(plus.start() for plus in re.finditer(r"\+", outline)), len(text)]
-    effects = [_EFFECT.fullmatch(text[a + 1 : b]) for a, b in zip(edges, edges[1:])]
-    names = [(effect[1] or effect[2]).strip("`") for effect in effects if effect]
-    if len(names) < len(effects):
-        raise SpilloverError(
-            "After its bar, a formula may only list fields whose effects to ABSORB, as in y ~ x | town + year. For"
-            " instruments, use ENDOGENOUS and INSTRUMENTS."
-        )
+    names = [":".join(map(_field, _parted(effect, "[:^]"))) for effect in _parted(text, r"\+")]
     both = [name for name in names if name in (term.strip().strip("`") for term in regressors.split("+"))]
     if both:
         raise SpilloverError(
@@ -78,3 +70,19 @@ def _effects(text: str, regressors: str) -> list[str]:
             " instruments, use ENDOGENOUS and INSTRUMENTS."
         )
     return names
+
+
+def _parted(text: str, signs: str) -> list[str]:
+    """The pieces between those of these signs that are at the top level."""
+    edges = [-1, *(sign.start() for sign in re.finditer(signs, _outline(text))), len(text)]
+    return [text[a + 1 : b] for a, b in zip(edges, edges[1:])]
+
+
+def _field(text: str) -> str:
+    effect = _EFFECT.fullmatch(text)
+    if not effect:
+        raise SpilloverError(
+            "After its bar, a formula may only list fields whose effects to ABSORB, as in y ~ x | town + region:year."
+            " For instruments, use ENDOGENOUS and INSTRUMENTS."
+        )
+    return (effect[1] or effect[2]).strip("`")

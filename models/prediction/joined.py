@@ -134,7 +134,7 @@ def _stacked(old: Reading, new: Reading, geometry: Geometry | None, added: Array
             [*old.ids(name), *np.array(new.ids(spelt) if spelt else [""] * new.count)[added]], object
         )
     for name in source.group_fields:
-        values[name] = _groups(old.fields.categories(name), new.fields.categories(new.source.name(name)), added)
+        values[name] = _groups(old.fields.categories(name), new.fields.categories(new.source.group_name(name)), added)
     for name in source.names(source.settings.fields):
         values[name] = np.r_[old.fields.numbers(name), new.fields.numbers(new.source.name(name))[added]]
     settings = replace(source.settings, coordinates=())

@@ -121,6 +121,7 @@ class Parameter:
     added_later: bool = False
     stands_for: Callable[[Mapping[str, Any]], Mapping[str, Any]] | None = None
     takes_words: bool = False  # among a list of numbers
+    combines: bool = False  # whether a field may be several in one, as region:year
     repeats: bool = False  # whether a list of numbers may have one several times
     former_labels: Mapping[str, str] = field(default_factory=dict)  # a label is accepted as a value, so old ones stay
     prominent: bool = False

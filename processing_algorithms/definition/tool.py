@@ -175,7 +175,7 @@ class Tool:
                 names += [quoted or word for quoted, word in re.findall(r"`([^`]*)`|([^\W\d][\w.]*)", value)]
             elif p.kind in ("field", "fields") and value:
                 for entry in [value] if p.kind == "field" else value:
-                    names += [entry, *re.split("[;,]", entry)]
+                    names += [entry, *re.split("[;,:^]", entry)]
         return names
 
     def other_layers(self) -> list[Parameter]:

@@ -139,7 +139,9 @@ CLUSTER = Parameter(
     "cluster",
     "field",
     "Cluster field",
-    "For clustered errors: errors may be correlated within each value of this field.",
+    "For clustered errors: errors may be correlated within each value of this field. Write region:year for each pair"
+    " of values.",
+    combines=True,
     applies=[when(is_("se", "cluster"), otherwise="SE is {se}. Set SE to cluster.")],
     prominent=True,
 )

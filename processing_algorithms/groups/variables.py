@@ -15,7 +15,8 @@ def _parsed(formula: str, fields: Sequence[str]) -> object:
     from ...files.values.formula_parser import parse
 
     extras = split(formula)
-    match_fields([*extras.absorbed, *filter(None, [extras.exposure])], fields)
+    match_fields(extras.absorbed, fields, combining=True)
+    match_fields(filter(None, [extras.exposure]), fields)
     return parse(extras.formula, fields)
 
 
@@ -25,10 +26,8 @@ def _spelt_out(values: Mapping[str, Any]) -> dict[str, Any]:
     changed: dict[str, Any] = {"formula": extras.formula}
     if extras.absorbed:
         if "absorb" not in values:
-            instead = " EFFECTS gives those of units and periods." if "effects" in values else ""
             raise SpilloverError(
-                f"What follows the bar in FORMULA stands for ABSORB, which this tool lacks.{instead} Write other"
-                " effects as C(field)."
+                "What follows the bar in FORMULA stands for ABSORB, which this tool lacks. Write effects as C(field)."
             )
         changed["absorb"] = tuple(dict.fromkeys([*values["absorb"], *extras.absorbed]))
     if extras.offset is not None:
@@ -104,7 +103,8 @@ ABSORB = Parameter(
     "fields",
     "Fixed effects",
     "Fields whose every value gets an effect of its own, in place of the intercept. Coefficients then come from"
-    " differences within those groups. There may be a million values.",
+    " differences within those groups. There may be a million values. Write region:year for an effect of each pair.",
+    combines=True,
 )
 CASE_WEIGHTS = Parameter(
     "case_weights",

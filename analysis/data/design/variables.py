@@ -13,6 +13,7 @@ from ....core.arrays import Array
 from ....core.effects.transform import Transform
 from ....files.values import model_matrix
 from ....files.values.columns import Categories
+from ....files.values.field_names import combined_fields, match_fields
 from ....files.values.fields import Fields
 from ....files.values.formula import Formula, Variable
 from ....files.values.formula_parser import parse
@@ -121,7 +122,7 @@ def prepare_roles(source: Source, roles: Roles) -> Prepared:
 
 def roles_of(source: Source, settings: VariableSettings, more_keys: Sequence[str] = ()) -> Roles:
     """The roles that the settings give. `more_keys` are the fields of a family's own settings."""
-    absorbed = source.names(settings.absorb)
+    absorbed = match_fields(settings.absorb, source.field_names, combining=True)
     case_weights = source.name(settings.case_weights) if settings.case_weights else None
     regimes = source.name(settings.regimes) if settings.regimes else None
     keys = [*absorbed, *filter(None, [case_weights, regimes]), *map(source.name, more_keys)]
@@ -146,7 +147,8 @@ def _formula(source: Source, settings: VariableSettings, keys: list[str]) -> For
     if not settings.formula:
         assert settings.dependent
         return Formula(Variable.of_field(source.name(settings.dependent)), _terms(source.names(settings.explanatory)))
-    aside = [*source.placing_fields, *keys, *source.names(settings.instruments)]
+    in_keys = [name for key in keys for name in combined_fields(key, source.field_names)]
+    aside = [*source.placing_fields, *in_keys, *source.names(settings.instruments)]
     formula = parse(settings.formula, source.field_names, aside=aside)
     if formula.dotted:
         names = listing([variable.name for variable in formula.variables], most=30)

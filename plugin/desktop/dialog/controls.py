@@ -11,7 +11,7 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QToolButton
 from ....processing_algorithms.definition import OUTPUTS, Parameter, Tool
 from ... import parameters as native
 from ..widgets import NumberBox, narrow
-from .lists import Checklist, FileList
+from .lists import Checklist, FileList, Groups
 from .rules import clean_or_default
 
 
@@ -42,6 +42,9 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
         return Control(line, line.text, lambda value: line.setText(_as_text(p, value)), line.textChanged)
     if p.kind == "choices":
         return _choices(p)
+    if p.combines:
+        groups = Groups(several=p.kind == "fields")
+        return Control(groups, groups.value, groups.set_value, groups.line.textChanged)
     if p.kind == "fields" and p.name in tool.up_front:
         fields = Checklist()
         return Control(fields, fields.ticked, lambda value: fields.tick(clean_or_default(p, value)), fields.changed)

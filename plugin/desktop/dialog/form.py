@@ -24,7 +24,7 @@ from ..widgets import Message, laid_out
 from . import rules
 from .boxes import Box, Row
 from .controls import control
-from .lists import Checklist
+from .lists import Checklist, Groups
 
 
 class _Contexts(QgsProcessingContextGenerator):
@@ -120,7 +120,7 @@ class Form(QgsPanelWidget):
                 signal.connect(self._follow_input)
         self._soon.start()
         for row in self.rows.values():
-            if row.p.kind == "fields" and isinstance(row.control.widget, Checklist):
+            if row.p.kind in ("field", "fields") and isinstance(row.control.widget, (Checklist, Groups)):
                 row.control.widget.offer(layer.fields().names() if layer else [])
 
     def _plain(self, row: Row, value: Any) -> Any:

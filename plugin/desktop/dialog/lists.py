@@ -1,21 +1,26 @@
-"""Controls that list several values: files, and names to tick."""
+"""Controls that list several values: files, names to tick, and fields that may be combined."""
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from qgis.PyQt.QtCore import QEvent, QSize, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QFileDialog,
     QGridLayout,
+    QHBoxLayout,
+    QLineEdit,
     QListView,
     QListWidget,
     QListWidgetItem,
+    QMenu,
     QPushButton,
     QWidget,
 )
 
 from ....processing_algorithms.definition import Parameter
+from ..widgets import laid_out
 
 
 class FileList(QWidget):
@@ -130,3 +135,45 @@ class Checklist(QListWidget):
                 item.setCheckState(Qt.CheckState.Unchecked if item.text() in self._ticked else Qt.CheckState.Checked)
             return True
         return bool(super().viewportEvent(event))
+
+
+class Groups(QWidget):
+    """One field of groups or `several`, typed or picked from a menu. Each may combine fields, as region:year does."""
+
+    def __init__(self, several: bool) -> None:
+        super().__init__()
+        self._several = several
+        self.line, self.menu = QLineEdit(), QMenu(self)
+        self.line.setClearButtonEnabled(True)
+        self.line.setPlaceholderText("town; region:year" if several else "town, or region:year")
+        self.setFocusProxy(self.line)
+        self.button = QPushButton("Fields", autoDefault=False)
+        self.button.setMenu(self.menu)
+        laid_out(QHBoxLayout(self), self.line, self.button, margin=0)
+        self.combining = QMenu("Combine the last with", self)
+        self.menu.aboutToShow.connect(lambda: self.combining.setEnabled(bool(self.value())))
+
+    def offer(self, names: Sequence[str]) -> None:
+        """List these fields in the menu."""
+        self.menu.clear()
+        self.combining.clear()
+        self.menu.addMenu(self.combining)
+        self.menu.addSeparator()
+        for name in names:
+            for menu, act in ((self.menu, self._add), (self.combining, self._combine)):
+                menu.addAction(name.replace("&", "&&")).triggered.connect(partial(act, name))
+
+    def _add(self, name: str, _checked: bool = False) -> None:
+        self.set_value([*self.value(), name] if self._several else name)
+
+    def _combine(self, name: str, _checked: bool = False) -> None:
+        self.line.setText(f"{self.line.text().rstrip('; ')}:{name}")
+
+    def value(self) -> Any:
+        """The list of names, or the one name or None."""
+        if self._several:
+            return [name.strip() for name in self.line.text().split(";") if name.strip()]
+        return self.line.text().strip() or None
+
+    def set_value(self, value: Any) -> None:
+        self.line.setText("; ".join(value) if isinstance(value, (list, tuple)) else value or "")

@@ -118,7 +118,7 @@ def _check(tool: type[Tool], p: Parameter, given: Any, values: Mapping[str, Any]
             if not os.path.isfile(path):
                 raise SpilloverError(f'There is no file "{path}".')
     if fields is not None and p.kind in ("field", "fields") and p.of_layer == "input":
-        match_fields(items, fields)
+        match_fields(items, fields, p.combines)
     if fields is not None and p.check:
         p.check(value, [*fields, *(Path(path).stem for path in values.get("rasters", ()))])
 
