@@ -1,7 +1,8 @@
 """The rows of a panel: whose they are, of which period, and in what order."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,29 +19,49 @@ from .settings import PanelSettings, SampleSettings, Source
 _MOST_GAPS = 5  # units that a message names
 
 
-def read_rows(source: Source, wanted: Sequence[str]) -> Reading:
+def read_rows(source: Source, wanted: Sequence[str], keys: PanelSettings) -> Reading:
     """The panel's rows, and its weights files, which belong to the units as ID and CRS do where there is a MAP."""
     files = {path: read_file(source, path) for path in dict.fromkeys(source.needs.files)}
     id_fields = panel_units.id_fields(source.settings.id, files.values(), source.layer)
     settings = replace(source.settings, id=None, crs=None) if "map" in source.layers else source.settings
     reading = read(replace(source, settings=settings, needs=replace(source.needs, files=())), [*wanted, *id_fields])
-    return replace(reading, source=replace(source, settings=settings), files=files)
+    fields = replace(reading.fields, earlier=cache(partial(_earlier, reading, keys)))
+    return replace(reading, source=replace(source, settings=settings), fields=fields, files=files)
+
+
+def _earlier(reading: Reading, keys: PanelSettings, apart: int) -> Array:
+    """For each of the layer's rows, the one of its unit so many periods before on the calendar, or −1."""
+    unit = reading.fields.groups(reading.source.name(keys.unit))
+    period, names = _periods(reading, reading.source.name(keys.time))
+    rows = np.flatnonzero((unit >= 0) & (period >= 0))
+    places = np.array(calendar.on_calendar(names), np.int64)[period[rows]] * (unit.max() + 1) + unit[rows]
+    order = np.argsort(places)
+    rows, places, wanted = rows[order], places[order], places[order] - apart * (unit.max() + 1)
+    nearest, earlier = np.searchsorted(places, wanted).clip(max=len(rows) - 1), np.full(reading.count, -1)
+    earlier[rows] = np.where(places[nearest] == wanted, rows[nearest], -1)
+    return earlier
 
 
 def read_units(source: Source, settings: PanelSettings) -> Sample:
     """All the panel's units, whatever values they lack."""
-    reading = read_rows(source, [source.name(settings.unit), source.name(settings.time)])
+    reading = read_rows(source, [source.name(settings.unit), source.name(settings.time)], settings)
     return select(reading, {}, settings, source.settings).places
 
 
-def select(reading: Reading, missing: Mapping[str, Array], settings: PanelSettings, given: SampleSettings) -> Sample:
-    """The panel's sample: the rows that have a place and that no cause marks, in order."""
+def select(
+    reading: Reading,
+    missing: Mapping[str, Array],
+    settings: PanelSettings,
+    given: SampleSettings,
+    rightly: Collection[str] = (),
+) -> Sample:
+    """The panel's sample: the rows that have a place and that no cause marks, in order. Some do so `rightly`."""
     unit_field, time_field = reading.source.name(settings.unit), reading.source.name(settings.time)
     unit, (period, periods) = reading.fields.groups(unit_field), _periods(reading, time_field)
     _refuse_repeats(reading, unit, period, unit_field, time_field)
     places = panel_units.locate(reading, unit_field, unit, period, settings.map_id, given)
     causes = {f"{unit_field} is missing": unit < 0, f"{time_field} is missing": period < 0, **missing, **places.lacking}
-    rows, left_out = usable(replace(reading, geometry=None), causes, least=3)
+    rows, left_out = usable(replace(reading, geometry=None), causes, 3, rightly)
     rows = rows[np.argsort(period[rows], kind="stable")]
     for field, codes in ((unit_field, unit), (time_field, period)):
         if np.ptp(codes[rows]) == 0:

@@ -99,7 +99,7 @@ class Shocks:
         return Absorbed(self.atlas, Effects(in_periods, fixed.weights)).regressors
 
     def lasting(self, influence: Array) -> Array:
-        """The factor by which lasting shocks raise the variance within cells, for each column of `influence` (n × m)."""
+        """How many times lasting shocks raise the variance within cells, for each column of `influence` (n × m)."""
         if self._panel is None:
             return np.ones(influence.shape[1])
         tables = map(self._panel.table, influence.T)

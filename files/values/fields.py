@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -25,7 +25,8 @@ class Fields:
     """The `values` of some fields. `no_data` are the user's numbers and words for a missing value.
 
     `stored` is what the file says beyond the values. `fitted` has how a saved model read these fields. A field of
-    counts that are hidden may have their `ranges`: the least and the most for each row, or NaN (rows × 2).
+    counts that are hidden may have their `ranges`: the least and the most for each row, or NaN (rows × 2). In a
+    panel, `earlier` gives for each row the one of its unit so many periods before, or −1.
     """
 
     values: Mapping[str, Array]
@@ -34,6 +35,7 @@ class Fields:
     stored: Storage = Storage()
     fitted: Mapping[str, FieldReading] = field(default_factory=dict)
     ranges: Mapping[str, Array] = field(default_factory=dict)
+    earlier: Callable[[int], Array] | None = None
     _numbers: dict[str, Array | None] = field(default_factory=dict, init=False)
     _spellings: dict[str, FieldReading] = field(default_factory=dict, init=False)
     _categories: dict[str, Categories] = field(default_factory=dict, init=False)

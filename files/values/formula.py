@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+SHIFTS = ("lag", "diff")
+
 
 @dataclass(frozen=True)
 class Base:
@@ -18,7 +20,8 @@ class Base:
 class Variable:
     """One field, or an expression of fields as (operation, argument) steps for a stack.
 
-    The steps `scale`, `center` and `poly` need constants from the data, which their argument names.
+    The steps `scale`, `center` and `poly` need constants from the data, which their argument names. The steps `lag`
+    and `diff` reach back by as many periods as their argument says.
     """
 
     name: str
@@ -30,6 +33,24 @@ class Variable:
     @property
     def fields(self) -> list[str]:
         return [argument for operation, argument in self.program if operation == "field"]
+
+    @property
+    def is_shifted(self) -> bool:
+        """Whether it takes values from other periods."""
+        return any(operation in SHIFTS for operation, _ in self.program)
+
+    @property
+    def inputs(self) -> set[str]:
+        """What it changes with: its fields, of which one in another period counts as a field of its own."""
+        stack: list[set[str]] = []
+        for operation, argument in self.program:
+            if operation in ("field", "number", "text"):
+                stack.append({argument} if operation == "field" else set())
+            elif operation in ("operator", "poly"):
+                stack.append(stack.pop() | stack.pop())
+            elif operation in SHIFTS:
+                stack.append({f"{operation}({name},{argument})" for name in stack.pop()})
+        return stack.pop()
 
     @classmethod
     def of_field(cls, name: str) -> Variable:

@@ -10,13 +10,14 @@ from typing import NoReturn
 
 from ...core import SpilloverError, clipped, limits
 from .field_names import match_field, similar_fields
-from .formula import Base, Factors, Formula, Variable, quoted
+from .formula import SHIFTS, Base, Factors, Formula, Variable, quoted
 
 FUNCTIONS = ("I", "log", "log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos")
 _NUMPY_NAMES = {f"{module}.{name}": name for module in ("np", "numpy") for name in FUNCTIONS[1:]}
 _CATEGORICAL = ("C", "factor", "as.factor", "relevel")
 _TRUTHS = {"TRUE": True, "True": True, "T": True, "FALSE": False, "False": False, "F": False}
 _HIGHEST_DEGREE = 9
+_LONGEST_SHIFT = 999
 _COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _PRECEDENCE = (("|",), ("&",), _COMPARISONS, ("+", "-"), ("*", "/"))
 _TOKEN = re.compile(
@@ -332,6 +333,19 @@ class _Parser:
                 self.signed()
             self.program.append(("operator", "^"))
 
+    def shift(self, function: str) -> None:
+        """The arguments of lag( ) or diff( ): a variable, and so many periods. A negative lag looks ahead."""
+        start, periods = len(self.program), 1
+        with self.nested():
+            self.arithmetic(0)
+            if not any(operation == "field" for operation, _ in self.program[start:]):
+                self.fail(f"{function}( ) needs a field.", self.tokens[self.at][2])
+            if self.take(","):
+                self.named(("k", "n", "lag"), "=")
+                sign = -1 if function == "lag" and self.take("-") else 1
+                periods = sign * self.whole_number(_LONGEST_SHIFT, f"the number of periods in {function}( )")
+        self.program.append((function, str(periods)))
+
     def operand(self) -> None:
         (kind, value, position), start = self.tokens[self.at], self.at
         if self.take("("):
@@ -350,6 +364,8 @@ class _Parser:
                     elif not (self.named(("center",), "=") and self.truth()):
                         self.fail("scale( ) always centres, and its one option is scale=FALSE.", position)
             self.program.append((value, self.spelt(start)))
+        elif self.call(*SHIFTS):
+            self.shift(value)
         elif self.call("Q"):  # formulaic's way of quoting a name
             with self.nested():
                 if self.tokens[self.at][0] == "text":
@@ -360,7 +376,7 @@ class _Parser:
         elif kind == "name" and self.tokens[self.at + 1][:2] == ("sign", "("):
             self.fail(
                 f"{clipped(value)}( ) is not allowed here. The functions are {', '.join(FUNCTIONS)}, scale and center,"
-                " and round a whole term C, relevel and poly."
+                " in a panel lag and diff, and round a whole term C, relevel and poly."
             )
         elif kind == "name" and value in ("TRUE", "FALSE") and not similar_fields(value, self.fields):
             self.program.append(("number", str(int(self.truth()))))

@@ -20,7 +20,7 @@ from ...core.threads import for_each
 from .columns import Categories, categories, composed, same_level
 from .field_names import loose
 from .fields import Fields
-from .formula import Formula, Variable
+from .formula import SHIFTS, Formula, Variable
 from .number_text import is_plain_number
 
 Values = Union[Array, Categories]
@@ -67,6 +67,10 @@ def evaluate(variable: Variable, fields: Fields, known: Constants) -> Values:
                 if argument not in known:
                     known[argument] = learn(operation, argument, inner, degree)
                 stack.append(applied(operation, known[argument], inner, degree))
+            elif operation in SHIFTS:
+                inner = number(stack.pop())
+                earlier = _earlier(inner, fields, int(argument), variable)
+                stack.append(earlier if operation == "lag" else inner - earlier)
             elif operation == "function":
                 inner = number(stack.pop())
                 result = (_FUNCTIONS.get(argument) or getattr(np, argument))(inner)
@@ -81,6 +85,16 @@ def evaluate(variable: Variable, fields: Fields, known: Constants) -> Values:
                     stack.append(_operated(argument, left, right))
     result = number(stack.pop())
     return categories(result) if variable.categorical else result
+
+
+def _earlier(values: Array, fields: Fields, periods: int, variable: Variable) -> Array:
+    """The values that each row's unit had so many periods before, or NaN."""
+    if fields.earlier is None:
+        raise SpilloverError(
+            f"{clipped(variable.name)} reaches to another period, which only the panel and did tools can do. For the"
+            " neighbours' values, use DURBIN."
+        )
+    return np.r_[values, np.nan][fields.earlier(periods)]
 
 
 def _operated(sign: str, left: Array, right: Array) -> Array:

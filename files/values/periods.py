@@ -7,9 +7,11 @@ from __future__ import annotations
 
 import math
 import re
+import statistics
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta, timezone
 from functools import partial
+from itertools import accumulate
 from typing import Any, Optional
 
 from ...core import SpilloverError, clipped, listing
@@ -48,12 +50,25 @@ def ranks(names: Sequence[str], field: str) -> list[int]:
 
 def gaps(names: Sequence[str]) -> list[tuple[str, str]]:
     """The successive periods that lie further apart than the closest two, from names that are in order."""
+    places = on_calendar(names)
+    return [(a, b) for a, b, start, end in zip(names, names[1:], places, places[1:]) if end - start > 1]
+
+
+def on_calendar(names: Sequence[str]) -> list[int]:
+    """How many periods after the first each of these comes, counting those that are skipped. They are in order.
+
+    A period is as long as the step between the closest two.
+    """
     try:
         times = _times(_true_keys(names, ""))
     except SpilloverError:  # as it took periods that were left out to tell the order
-        return []
+        times = []
     steps = [b - a for a, b in zip(times, times[1:])]
-    return [(a, b) for a, b, step in zip(names, names[1:], steps) if step > 1.6 * min(steps) > 0]
+    if not steps or min(steps) <= 0:
+        return list(range(len(names)))
+    shortest = min(steps)
+    usual = statistics.mean(step for step in steps if step <= 1.6 * shortest)  # as months differ in length
+    return list(accumulate((max(round(step / usual), 2) if step > 1.6 * shortest else 1 for step in steps), initial=0))
 
 
 def _times(keys: list[tuple[Any, ...]]) -> list[float]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core import counted
 from ...core.arrays import Array
 from .formula import Variable
 from .model_matrix import Constants
@@ -46,6 +47,10 @@ def _inside(call: str) -> str:
 def in_words(variable: Variable, aliases: Mapping[str, str]) -> str:
     """The variable by its fields' aliases. A logarithm goes by what it is the logarithm of."""
     program, name = _bare(variable)
+    if program[-1][0] == "lag":
+        periods = int(program[-1][1])
+        inner = Variable(re.sub(r",(\w+=)?-?\d+$", "", _inside(name)), program[:-1])
+        return f"{in_words(inner, aliases)} {counted(abs(periods), 'period')} {'earlier' if periods > 0 else 'later'}"
     if len(program) == 1:
         return aliases.get(variable.fields[0], variable.fields[0])
     if log_base(variable):
@@ -69,7 +74,7 @@ def with_aliases(text: str, variable: Variable, aliases: Mapping[str, str]) -> s
 
 def log_base(variable: Variable) -> float | None:
     """The base of the logarithm that the variable is, or None if it is none."""
-    step, function = _bare(variable)[0][-1]
+    step, function = next(step for step in _bare(variable)[0][::-1] if step[0] != "lag")
     return _BASES.get(function) if step == "function" else None
 
 

@@ -83,7 +83,7 @@ def of_regressor(design: Design, name: str) -> Change | None:
         return Change(subject, {name: math.log(1 + percent / 100, base_of_log)}, step=f"{percent}% more {subject}")
 
     slope = 1.0
-    if len(variable.program) > 1 and len(set(variable.fields)) == 1:
+    if len(variable.program) > 1 and len(set(variable.fields)) == 1 and not variable.is_shifted:
         own = Variable.of_field(variable.fields[0])
         of_field = design.sample.numbers(own.fields)[:, 0]
         slope = float((values[of_field.argmax()] - values[of_field.argmin()]) / np.ptp(of_field))

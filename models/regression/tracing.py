@@ -64,6 +64,7 @@ def groups_of(design: Design, bent: Sequence[str]) -> list[Group]:
                 members.setdefault((field, term.regime), []).append(name)
     groups = [Group(*key, names) for key, names in members.items()]
     sound = {name for name, term in design.regressors.items() if term.testable and name not in mixed}
+    sound -= {c.name for c in design.columns if any(variable.is_shifted for variable, _ in c.factors)}
     groups = [g for g in groups if set(g.regressors) <= sound and (design.has_level or not _levels(design, g.field))]
     return [group for group in groups if group.regime is None or not Tracer(design, group).is_constant()]
 

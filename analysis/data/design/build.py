@@ -131,8 +131,12 @@ def _durbin_term(term: Term) -> Term:
 def _entangled(columns: Sequence[model_matrix.Column]) -> list[str]:
     """The columns that cannot change alone: products, and those that share a field with another term."""
     terms = {c.name: tuple(variable for variable, _ in c.factors) for c in columns}
-    uses = Counter(name for term in set(terms.values()) for name in {f for variable in term for f in variable.fields})
-    return [c.name for c in columns if len(c.factors) > 1 or any(uses[name] > 1 for name in c.fields)]
+    uses = Counter(name for term in set(terms.values()) for name in {f for variable in term for f in variable.inputs})
+    return [
+        c.name
+        for c in columns
+        if len(c.factors) > 1 or any(uses[name] > 1 for variable in terms[c.name] for name in variable.inputs)
+    ]
 
 
 def _check_terms(terms: Sequence[Term], rows: int, spare: int, effects: int) -> None:

@@ -74,6 +74,11 @@ class Variables:
         groups = [*self.roles.absorbed, *filter(None, [self.roles.regimes])]
         return self.missing | fixed_effects.unusable(self.reading, groups, self.roles.case_weights)
 
+    @property
+    def rightly_missing(self) -> list[str]:
+        """The causes that need no mending."""
+        return [out_of_reach(variable) for variable in self.values if variable.is_shifted]
+
     def tie_breakers(self) -> list[Array]:
         """The columns that put coincident features in order."""
         return as_numbers([*self.values.values(), *map(self.reading.fields.groups, self.roles.keys)])
@@ -201,8 +206,13 @@ def evaluate(
                 numbers = None if variable.categorical else fields.numbers_or_none(name)
                 empty = fields.categories(name).codes < 0 if numbers is None else ~np.isfinite(numbers)
                 causes[f"{name} is missing"] = missing & empty
-            causes[f"{variable.name} is undefined"] = missing
+            causes[out_of_reach(variable) if variable.is_shifted else f"{variable.name} is undefined"] = missing
     return values, causes
+
+
+def out_of_reach(variable: Variable) -> str:
+    """The cause for which rows lack a variable that takes values from other periods."""
+    return f"{variable.name} needs a period that has no value"
 
 
 def as_numbers(values: Iterable[Values]) -> list[Array]:
