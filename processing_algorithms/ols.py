@@ -35,9 +35,10 @@ class Ols(Tool):
 
     @property
     def needs(self) -> Needs:
-        """What it asks of the layer. With options that the panel tool lacks, this is the tool for several periods."""
-        needs = super().needs
-        return needs + Needs(periods=not (needs.panel_serves or self.variables.durbin))
+        """What it asks of the layer. With effects, weights or regimes, several periods may well be meant."""
+        wanted = self.variables
+        has_options = bool(wanted.absorb or wanted.case_weights or wanted.regimes)
+        return super().needs + Needs(periods=has_options and not wanted.durbin)
 
     def run(self, source: Source) -> RunOutput:
         from ..analysis.data import neighbours

@@ -34,7 +34,7 @@ from .groups.outputs import (
     VERBOSE,
 )
 from .groups.sample import COORDINATES
-from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
+from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
 
 _UNIT = Parameter("unit", "field", "Unit field", "The field that names each row's place.", required=True)
 _TIME = Parameter(
@@ -101,6 +101,12 @@ _UNIT_OUTPUT = Parameter(
 _HAS_LAG = when(is_("spatial", "lag", "both"), otherwise="SPATIAL={spatial} has no spatial lag to instrument.")
 _INSTRUMENTS = only_if(not_likelihood("gm"), *INSTRUMENTED, *only_if(_HAS_LAG, INSTRUMENT_ORDER))
 _HAS_ERROR = when(is_("spatial", "error", "both"), otherwise="SPATIAL={spatial} has no spatial error.")
+_PLAIN_FIT = [
+    when(is_not("effects", "random"), otherwise="EFFECTS=random takes no further effects or weights."),
+    when(is_("spatial", "none", "lag"), otherwise="a spatial error takes no further effects or weights."),
+    when(is_("method", "gm"), otherwise="maximum likelihood takes no further effects or weights."),
+]
+_EFFECTS_AND_WEIGHTS = [replace(p, applies=_PLAIN_FIT) for p in EFFECTS_AND_WEIGHTS]
 _MATRIX = [
     replace(p, prominent_if=is_not("spatial", "none")) if p.name in ("neighbours", "weights") else p for p in ONE_MATRIX
 ]
@@ -113,7 +119,8 @@ class Panel(Tool):
 
     Give one row for each unit and period: a layer that repeats its shapes, or a plain table and a map of its units.
     With effects for units and periods, a coefficient says what happens when a variable changes in one place. The
-    default standard errors allow for shocks that spread among neighbours and last for years.
+    default standard errors allow for shocks that spread among neighbours and last for years. In a formula,
+    lag(x, 1) is the value of the period before, and diff(x) the change since then.
     """
 
     name = "panel"
@@ -132,7 +139,7 @@ class Panel(Tool):
         prominent_if=is_set("map"),
     )
     panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID)
-    variables: VariableSettings = group(VariableSettings, *TERMS, DURBIN, *_INSTRUMENTS)
+    variables: VariableSettings = group(VariableSettings, *TERMS, *_EFFECTS_AND_WEIGHTS, DURBIN, *_INSTRUMENTS)
     neighbours: NeighbourSettings = group(NeighbourSettings, *_MATRIX, *only_if(_HAS_ERROR, ERROR_WEIGHTS))
     errors: ErrorSettings = group(ErrorSettings, *panel_errors("gm"), _UNIT, TEST)
     sample: SampleSettings = group(

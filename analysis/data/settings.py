@@ -145,7 +145,7 @@ class VariableSettings:
 
     @property
     def needs(self) -> Needs:
-        return Needs(panel_serves=not (self.absorb or self.case_weights or self.regimes))
+        return Needs(panel_serves=not self.regimes)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...analysis.data.sample import Panel
 from ...core.arrays import Array
+from ...core.effects.fixed import Effects
 from ...core.weights.matrix import Weights
 from ...files.tables import MapStyle
 from ...reporting import Field, Figure, Part, Section, colours, fields, maps, number
@@ -142,7 +143,13 @@ def of_model(model: LinearModel, panel: Panel) -> tuple[Array | None, Array | No
         left -= coefficient * (w @ design.y)
     if not design.transform.fixed:
         return panel.index.unit_means(left), None
+    keys = {panel.unit: panel.index.unit, panel.time: panel.index.period}
+    names = [name for name in design.saved.absorbed or () if name in keys]
+    if not names:
+        return None, None
+    if len(names) < len(absorbed.fields):  # other effects overlap with these, which take all that they can
+        absorbed = Effects([keys[name] for name in names], absorbed.weights)
     table = absorbed.of((left - left.mean())[:, None])[:, 0]
-    spans = zip(design.saved.absorbed or (), absorbed.spans)
+    spans = zip(names, absorbed.spans)
     by_field = {name: table[span] - table[span].mean() for name, span in spans}
     return by_field.get(panel.unit), by_field.get(panel.time)

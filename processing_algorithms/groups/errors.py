@@ -194,7 +194,7 @@ def panel_errors(method: str) -> list[Parameter]:
         " keeps its own. Published is spatial HAC, or the method's own.",
         choices={**se.choices, "driscoll-kraay": _KINDS["driscoll-kraay"]},
         implied_by={**se.implied_by, "hac_lags": "hac"},
-        applies=[*se.applies, _no_leverage(is_("effects", "random", "none"))],
+        applies=[*se.applies, _no_leverage(is_("effects", "random", "none")), _no_leverage(is_not_set("absorb"))],
     )
     lags = Parameter(
         "hac_lags",

@@ -68,6 +68,6 @@ def _check_weights(sample: Sample, transform: Transform, name: str) -> None:
 
 def _codes(sample: Sample, name: str) -> Array:
     panel = sample.panel
-    if panel is None:
+    if panel is None or name not in (panel.unit, panel.time):
         return sample.codes(name)
     return panel.index.unit if name == panel.unit else panel.index.period

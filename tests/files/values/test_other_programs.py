@@ -50,7 +50,7 @@ def test_an_offset_and_a_bar_stand_for_parameters(tool, formula, plain, more, gi
         ("ols", "y ~ a | zone | b ~ pop", {}, "ENDOGENOUS"),
         ("ols", "y ~ a + b | a + pop", {}, "a on both sides"),
         ("ols", "y ~ a + (1 | zone)", {}, "ABSORB"),
-        ("panel", "y ~ a | zone", {"UNIT": "zone", "TIME": "cyl"}, "EFFECTS gives"),
+        ("error", "y ~ a | zone", {}, "ABSORB, which this tool lacks"),
         ("ols", "y ~ I(9 < a < 10)", {}, "comparisons cannot be chained"),
         ("ols", "y ~ relevel(factor(grade), ref=1)", {}, r'relevel\(grade, "1"\) or relevel\(grade, "0"\)'),
         ("ols", "y ~ C(rank, contr.treatment(3))", {}, r'relevel\(rank, "3"\) or relevel\(rank, "1"\)'),
