@@ -13,7 +13,7 @@ from ...files.values import periods as calendar
 from ...files.values.columns import label
 from . import panel_units
 from .reading import Reading, read, read_file
-from .sample import Panel, Sample, usable
+from .sample import Panel, Sample, unmarked, usable
 from .settings import PanelSettings, SampleSettings, Source
 
 _MOST_GAPS = 5  # units that a message names
@@ -87,6 +87,32 @@ def select(
             " each such step as one period."
         )
     return Sample(reading, rows, left_out, None, panel)
+
+
+def without(sample: Sample, causes: Mapping[str, Array], rightly: Collection[str] = ()) -> Sample:
+    """A panel's sample less the rows that these causes mark among its own, (n,) each. Some do so `rightly`."""
+    on_layer = {cause: np.zeros(sample.reading.count, bool) for cause in causes}
+    for cause, marked in causes.items():
+        on_layer[cause][sample.rows] = marked
+    left_out = unmarked(sample.reading, on_layer, 0, rightly)[1]
+    if not left_out:
+        return sample
+    return replace(keeping(sample, ~np.any(list(causes.values()), axis=0)), left_out={**sample.left_out, **left_out})
+
+
+def keeping(sample: Sample, kept: Array) -> Sample:
+    """The sample of a panel's marked rows, with only the units and periods that those have."""
+    panel = sample.panel
+    assert panel
+    unit, period = panel.index.unit[kept], panel.index.period[kept]
+    units, periods = (np.flatnonzero(np.bincount(codes)) for codes in (unit, period))
+    panel = replace(
+        panel,
+        index=PanelIndex(renumbered(unit), renumbered(period)),
+        units=panel.units if len(units) == panel.units.n else panel.units.part(units),
+        periods=[panel.periods[at] for at in periods],
+    )
+    return replace(sample, rows=sample.rows[kept], panel=panel)
 
 
 def _periods(reading: Reading, field: str) -> tuple[Array, list[str]]:

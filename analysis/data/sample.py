@@ -156,11 +156,12 @@ class Sample:
 
     @cached_property
     def atlas(self) -> Atlas:
-        places, positions = self.places, None
-        space = places.require_ruler("calibrated tests need").space
-        if places.geometry is not None and MOST_CELLS < places.n <= _MOST_UNPROJECTED:
-            positions = places.reading.reference.on_ellipsoid(places.geometry.centres[places.rows])
-        return Atlas(space, self.panel.index.unit if self.panel else None, positions)
+        if self.panel:
+            return self.panel.units.atlas.on_rows(self.panel.index.unit)
+        space, positions = self.require_ruler("calibrated tests need").space, None
+        if self.geometry is not None and MOST_CELLS < self.n <= _MOST_UNPROJECTED:
+            positions = self.reading.reference.on_ellipsoid(self.geometry.centres[self.rows])
+        return Atlas(space, positions)
 
     @cached_property
     def neighbour_ruler(self) -> Ruler:
@@ -208,8 +209,15 @@ def usable(
     reading: Reading, missing: Mapping[str, Array], least: int, rightly: Collection[str] = ()
 ) -> tuple[Array, dict[str, int]]:
     """The rows that no cause marks, and how many each cause leaves out. Some do so `rightly`, and need no mending."""
+    return unmarked(reading, {**missing, **_lacking(reading)}, least, rightly)
+
+
+def unmarked(
+    reading: Reading, causes: Mapping[str, Array], least: int, rightly: Collection[str] = ()
+) -> tuple[Array, dict[str, int]]:
+    """The same for these causes alone, without those of the settings."""
     dropped, left_out = np.zeros(reading.count, bool), {}
-    for cause, marked in {**missing, **_lacking(reading)}.items():
+    for cause, marked in causes.items():
         if (marked & ~dropped).any():
             left_out[cause] = int((marked & ~dropped).sum())
             dropped |= marked

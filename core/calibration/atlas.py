@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -48,8 +49,8 @@ class Atlas:
     exp(−(distance / range)^1.5).
     """
 
-    def __init__(self, space: Space, place: Array | None = None, positions: Array | None = None) -> None:
-        self.cells = Cells(space, place, positions)
+    def __init__(self, space: Space, positions: Array | None = None) -> None:
+        self.cells = Cells(space, positions)
         distances = cdist(self.cells.centres, self.cells.centres)
         distances[distances < 1e-9 * distances.max()] = 0
 
@@ -67,6 +68,12 @@ class Atlas:
 
         self._distances = distances
         self.correlations = self._correlations(distances.max())
+
+    def on_rows(self, place: Array) -> Atlas:
+        """The same atlas for rows that repeat the features. `place` has each row's feature."""
+        atlas = copy(self)
+        atlas.cells, atlas.models = self.cells.on_rows(place), self.models
+        return atlas
 
     def _correlations(self, longest: float) -> Array:
         """The correlations of the cells at ranges from that of neighbours to the `longest`."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import copy
 
 import numpy as np
 from scipy import sparse
@@ -58,11 +59,11 @@ class Cells:
     """The map's cells, whose numbers of `features` differ by one at most. On a small layer each feature is a cell.
 
     Rows are summed by cell: `of_row` has each one's cell, and `counts` each cell's rows. They are the features, unless
-    each row's feature is given as its `place`, as in a panel. The cuts go by the features' `positions`, if those are
+    the cells are put `on_rows` of a panel. The cuts go by the features' `positions`, if those are
     given, and else by the space's own points.
     """
 
-    def __init__(self, space: Space, place: Array | None = None, positions: Array | None = None) -> None:
+    def __init__(self, space: Space, positions: Array | None = None) -> None:
         if space.n <= MOST_CELLS:
             parts = list(np.argsort(space.precedence)[:, None])
         else:
@@ -80,9 +81,18 @@ class Cells:
         self.of_row[members] = np.repeat(np.arange(len(parts)), self.counts)
         sums = [np.bincount(self.of_row, axis - axis.mean()) for axis in space.points.T]
         self.centres = np.column_stack(sums) / self.counts[:, None]
-        if place is not None:
-            self.of_row = self.of_row[place]
-            members, self.counts = np.argsort(self.of_row, kind="stable"), np.bincount(self.of_row)
+        self._index(members)
+
+    def on_rows(self, place: Array) -> Cells:
+        """The same cells for rows that repeat the features. `place` has each row's feature."""
+        cells = copy(self)
+        cells.of_row = self.of_row[place]
+        cells.counts = np.bincount(cells.of_row)
+        cells._index(np.argsort(cells.of_row.astype(np.int16), kind="stable"))
+        return cells
+
+    def _index(self, members: Array) -> None:
+        """Prepare the sums, from the rows in the order of their cells."""
         self.n = len(members)
         self.summing = sparse.csr_array((np.ones(self.n), members, np.r_[0, np.cumsum(self.counts)]))
         # A row for each cell. Short ones are padded, and `_is_row` marks what is no padding.

@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
-from ..estimators.linear import linear_fit
+from ..estimators.linear import NotIdentified, linear_fit
+from ..linalg import independent_columns, lengths, triangular_factor
 from .fixed import Effects
 from .panel import PanelIndex
 
@@ -38,11 +39,15 @@ class Imputation:
         columns = np.column_stack([x, y])
         columns -= columns[self._clean].mean(axis=0)
         units, periods = map(self._effects.of(columns[self._clean]).__getitem__, self._effects.spans)
+        spreads = lengths(columns[self._clean, :-1] * self._roots)
         columns -= units[index.unit] + periods[index.period]
         self.x, self.gaps = columns[:, :-1], columns[:, -1].copy()
         self.slopes, self._of_slopes = np.empty(0), np.empty((len(self._clean), 0))
         if x.shape[1]:
             working = columns[self._clean] * self._roots
+            kept = independent_columns(triangular_factor(working[:, :-1]), before=spreads)
+            if len(kept) < x.shape[1]:
+                raise NotIdentified(min(set(range(x.shape[1])) - set(kept)))
             fit = linear_fit(working[:, -1], working[:, :-1])
             self.slopes, self._of_slopes = fit.coefficients, fit.influence
             self.gaps -= self.x @ self.slopes
