@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...analysis.data.design.response import is_yes_or_no
 from ...analysis.inference.covariance import Covariance
 from ...analysis.inference.fit import Fit
 from ...core import clipped, listing
@@ -21,6 +22,7 @@ def warn(model: LinearModel, errors: Covariance, index: PanelIndex, persistence:
     if not model.design.transform.absorbs(index.period):
         _check_shared_shocks(model, index)
     _check_past_outcome(model, index)
+    _check_staggered(model, index)
 
 
 def _has_unit_effects(model: LinearModel, index: PanelIndex) -> bool:
@@ -85,4 +87,23 @@ def _check_past_outcome(model: LinearModel, index: PanelIndex) -> None:
                 f" coefficient is biased, by roughly {1 / index.lengths.mean():.2g} or more, and the others with"
                 " it, whatever the standard errors.",
                 "Leave it out, or use software for dynamic panels.",
+            )
+
+
+def _check_staggered(model: LinearModel, index: PanelIndex) -> None:
+    """Point to the did tool, if a regressor goes from 0 to 1 at different times, and stays there."""
+    design = model.design
+    for name, x in zip(design.names[: design.exogenous], design.x.T):
+        if not is_yes_or_no(x):
+            continue
+        starts = np.full(index.units, index.periods)
+        np.minimum.at(starts, index.unit[x == 1], index.period[x == 1])
+        before = index.period < starts[index.unit]
+        seen = np.unique(starts[index.unit[before]])  # of the units that were seen without it
+        is_of_period = (index.period_sums(x) % np.bincount(index.period) == 0).all()
+        if np.count_nonzero(seen < index.periods) > 1 and x[~before].all() and not is_of_period:
+            design.sample.notes.warn(
+                f"{clipped(name)} switches on at different times. If its effect grows or differs, this coefficient can"
+                " be far from the mean effect, and even of the wrong sign.",
+                "For what a policy did, use the did tool, with this as TREATED.",
             )
