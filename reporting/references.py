@@ -41,6 +41,13 @@ DRISCOLL_KRAAY = (
     "Driscoll and Kraay (1998). Consistent covariance matrix estimation with spatially dependent panel data. Review of"
     " Economics and Statistics 80, 549–560."
 )
+MUNDLAK = "Mundlak (1978). On the pooling of time series and cross section data. Econometrica 46, 69–85."
+IMPUTATION = (
+    "Borusyak, Jaravel and Spiess (2024). Revisiting event-study designs: robust and efficient estimation. Review of"
+    " Economic Studies 91, 3253–3285."
+)
+TWO_STAGES = "Gardner (2022). Two-stage differences in differences. arXiv:2207.05943."
+RINGS = "Butts (2021). Difference-in-differences estimation with spatial spillovers. arXiv:2105.03737."
 LM_TESTS = (
     "Anselin, Bera, Florax and Yoon (1996). Simple diagnostic tests for spatial dependence. Regional Science and"
     " Urban Economics 26, 77–104."

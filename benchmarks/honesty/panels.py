@@ -4,7 +4,9 @@ import functools
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from spillover.analysis.data.sample import Panel, Sample
+from spillover.core.arrays import renumbered
 from spillover.core.effects.fixed import Effects
 from spillover.core.effects.panel import PanelIndex
 from spillover.core.effects.transform import Transform
@@ -107,21 +109,42 @@ def shared_shocks(draws):
         yield rejects(estimate(years.data(u + of_u, x + of_x[:, None], "unit")), "calibrated")
 
 
-def one_treated_unit(draws):
-    years, rng = load("Columbus"), np.random.default_rng(0)
-    for _, u in years.draws("sar 0.5", draws):
-        x = 1.0 * ((years.index.unit == rng.integers(years.place.n)) & (years.index.period >= 5))
-        yield rejects(estimate(years.data(u, x[:, None])), "calibrated")
+def one_treated_unit(name):
+    def wrong(draws):
+        years, rng = load(name), np.random.default_rng(0)
+        for _, u in years.draws("sar 0.5", draws):
+            x = 1.0 * ((years.index.unit == rng.integers(years.place.n)) & (years.index.period >= 5))
+            yield rejects(estimate(years.data(u, x[:, None])), "calibrated")
+
+    return wrong
 
 
-def with_random_effects(wrong):
-    def measured(draws):
-        years = load("Boston")
-        for (x, u), (of_x, of_u) in zip(years.draws("sar 0.8", draws), years.place.draws("sar 0.8", 1, draws)):
-            data = years.data(u + of_u[years.index.unit], x + of_x[years.index.unit], "none")
-            yield wrong(random_effects.estimate(data, [], None, 2))
+def beside(kind, name, design, draws):
+    """False slopes with an effect for each of 12 regions in each period, or with unequal case weights."""
+    years, rng = load(name), load(name).place.generator(kind)
+    index, points = years.index, years.place.sample.points
+    region = cdist(points, points[rng.choice(len(points), 12, replace=False)]).argmin(axis=1)[index.unit]
+    weights = np.exp(rng.standard_normal(years.place.n))[index.unit] if kind == "case weights" else None
+    weights = None if weights is None else weights / weights.mean()
+    more = [renumbered(region * years.periods + index.period)] if kind == "region:year" else []
+    transform = Transform(Effects([index.unit, index.period, *more], weights), weights)
+    models = (estimate(years.data(u, x, "none").under(transform)) for x, u in years.draws(design, draws))
+    return {f"panel, {kind}": slopes.summary([slopes.slope(model, "calibrated") for model in models])}
 
-    return measured
+
+def random_fits(name, design, draws, regressors=1):
+    """Fits with random effects that are unrelated to the regressors, though both follow the design over the map."""
+    years = load(name)
+    over_time, lasting = years.draws(design, draws, regressors=regressors), years.place.draws(design, regressors, draws)
+    for (x, u), (of_x, of_u) in zip(over_time, lasting):
+        data = years.data(u + of_u[years.index.unit], x + of_x[years.index.unit], "none")
+        yield random_effects.estimate(data, [], None, 2)
+
+
+def hausman(name, design, regressors, draws):
+    tests = [(random_effects.mundlak(fit.model), fit.hausman) for fit in random_fits(name, design, draws, regressors)]
+    calibrated, classic = ({"rate": float(np.mean([test.rejects(0.05) for test in each]))} for each in zip(*tests))
+    return {"Hausman, calibrated": calibrated, "Hausman, classic": classic}
 
 
 def with_spatial_error(kind):
@@ -148,10 +171,12 @@ CASES = {
     "30% of the rows missing; sar 0.8": varied("Baltimore", "sar 0.8", missing=0.3),
     "five regressors; sar 0.8": varied("Boston", "sar 0.8", regressors=5),
     "smooth trends under noise": trends_under_noise,
-    "one treated unit of 49; sar 0.5": one_treated_unit,
+    "one treated unit of 49; sar 0.5": one_treated_unit("Columbus"),
+    "one treated unit of 3,000; sar 0.5": one_treated_unit("Uniform"),
     "shocks that all units share, with no time effects": shared_shocks,
-    "random effects; sar 0.8": with_random_effects(lambda fit: rejects(fit.model, "calibrated")),
-    "the Hausman test; sar 0.8": with_random_effects(lambda fit: fit.hausman.rejects(0.05)),
+    "random effects; sar 0.8": lambda draws: (
+        rejects(fit.model, "calibrated") for fit in random_fits("Boston", "sar 0.8", draws)
+    ),
     "robust Moran's I, where units are independent; skewed": robust_moran,
     "a spatial error, with its own errors; sar 0.8": with_spatial_error("classic"),
     "a spatial error, calibrated; sar 0.8": with_spatial_error("calibrated"),

@@ -1,4 +1,4 @@
-"""Random effects: the variances of their two parts, the fit at those, and Hausman's test against fixed effects."""
+"""Random effects: the variances of their two parts, the fit at those, and the tests against fixed effects."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ...analysis.data.design import checks
 from ...analysis.data.design.design import Design
+from ...analysis.inference import calibrated
 from ...analysis.inference.covariance import independent
 from ...core import SpilloverError
 from ...core.arrays import Array
@@ -24,6 +25,14 @@ from ...core.weights.matrix import Weights
 from ..linear import fit as linear
 from ..linear.fit import LinearModel
 from ..linear.methods import ESTIMATORS
+
+_NEGATIVE = "Its statistic is negative, which happens when the random effects model is wrong."
+_DOUBTFUL = "the difference between its two covariances is not positive definite"
+NOT_DEFINITE = (_NEGATIVE, _DOUBTFUL)  # the reasons that a classic test may come with
+_NO_MEANS = not_applicable(
+    "It needs more units than terms, and a variable that changes over time, whose means by unit differ and are no"
+    " terms."
+)
 
 
 @dataclass(frozen=True)
@@ -133,19 +142,42 @@ def _swamy_arora(design: Design, lags: Sequence[Weights], order: int, rest: floa
 def _hausman(within: _Within, model: LinearModel) -> Statistic:
     if not within.names:
         return not_applicable("No term varies over time, so fixed effects leave nothing to compare.")
-    notes, places = model.design.sample.notes, [model.fit.names.index(name) for name in within.names]
+    places = [model.fit.names.index(name) for name in within.names]
     scale = np.sqrt(np.diag(within.covariance))
     gap = (within.coefficients - model.fit.coefficients[places]) / scale
     of_random = independent(model.fit, "classic").matrix[np.ix_(places, places)]
     spread = (within.covariance - of_random) / np.outer(scale, scale)
     sizes, vectors = np.linalg.eigh(spread)
     value = float(np.sum((gap @ vectors) ** 2 / np.where(np.abs(sizes) > 1e-12, sizes, np.inf)))
-    doubt = "the difference between its two covariances is not positive definite" if sizes[0] <= 1e-12 else None
-    if doubt:
-        notes.warn(
-            f"The Hausman test is unreliable here, as {doubt}.",
-            "Compare the coefficients with those of EFFECTS=unit, and prefer those if they differ.",
-        )
     if value < 0:
-        return not_applicable("Its statistic is negative, which happens when the random effects model is wrong.")
-    return replace(chi_squared(value, len(places)), reason=doubt)
+        return not_applicable(_NEGATIVE)
+    return replace(chi_squared(value, len(places)), reason=_DOUBTFUL if sizes[0] <= 1e-12 else None)
+
+
+def mundlak(model: LinearModel) -> Statistic:
+    """Hausman's test in the form of Mundlak (1978), calibrated: that the variables' means by unit add nothing.
+
+    The means are of the exogenous regressors and the outside instruments that vary over time.
+    """
+    design, fit = model.design, model.fit
+    assert design.sample.panel
+    index, z, regression = design.sample.panel.index, fit.regressors(), fit.regression
+    exogenous = np.hstack([design.x[:, : design.exogenous], design.instruments])
+    means = index.unit_means(exogenous)[index.unit]
+    least = 1e-9 * np.abs(exogenous).max(axis=0)
+    means = means[:, (np.ptp(exogenous - means, axis=0) > least) & (np.ptp(means, axis=0) > least)]
+    if not means.shape[1]:
+        return _NO_MEANS
+    means -= means.mean(axis=0) * design.intercept
+    design.transform.apply(means)
+    if model.m is not None:
+        means = design.transform.filtered(model.m, model.spatial.filtered_at, means)
+    means = means[:, calibrated.new_columns(regression.columns, means, intercept=False)]
+    if not means.shape[1] or index.units <= z.shape[1] + means.shape[1]:
+        return _NO_MEANS
+    y, instruments = (
+        regression.residuals + z @ regression.coefficients,
+        regression.columns if model.instrumented else None,
+    )
+    added = calibrated.with_added(fit.shocks, y, z, means, instruments)
+    return added.calibration.joint(np.eye(z.shape[1] + means.shape[1])[z.shape[1] :], added.estimates)

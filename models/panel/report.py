@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 from ...analysis.inference.settings import ErrorSettings
-from ...core.statistic import LEVEL
+from ...core.statistic import LEVEL, Statistic
 from ...core.weights.matrix import Weights
 from ...reporting import Part, RunOutput, p_words, references
 from ..linear import goodness, local_fields, spatial_terms
@@ -13,8 +11,9 @@ from ..linear import report as linear
 from ..linear.diagnostics import all_tests
 from ..linear.inference import infer
 from ..regression import coefficients, diagnostics, overview, restrictions
+from ..regression.estimates import Estimates
 from ..regression.findings import Objection
-from . import checks, effects
+from . import checks, effects, random_effects
 from .fit import PanelFit
 
 _TITLES = {
@@ -51,7 +50,9 @@ def output(fitted: PanelFit, w: Weights | None, settings: ErrorSettings, per_row
     model, panel, wanted, design = fitted.model, fitted.panel, fitted.specification, fitted.model.design
     counts = overview.count_links(design.sample, w) if w else None
     inferred = infer(model, w, settings, per_row, map_optional=True)
-    estimates, tests = inferred.estimates, {"hausman": fitted.hausman, **all_tests(model, w, inferred)}
+    estimates = inferred.estimates
+    hausman, of_effects = _hausman_tests(fitted, estimates)
+    tests = of_effects | all_tests(model, w, inferred)
     error_weights = spatial_terms.error_weights(model, w)
     diagnostics.check_independence(estimates, model.residuals, w, tests)
     persistence = checks.persistence(model, panel.index)
@@ -75,7 +76,7 @@ def output(fitted: PanelFit, w: Weights | None, settings: ErrorSettings, per_row
         coefficients.errors_part(estimates),
         local_fields.multipliers(model, inferred.averages),
         effects.by_period(fitted, w, time_effects),
-        Part(findings=list(_of_random_effects(fitted))),
+        _of_random_effects(fitted, hausman),
     ]
     return overview.output(estimates, parts, answer, title, w)
 
@@ -98,19 +99,36 @@ def _layout(fitted: PanelFit, persistence: float | None) -> Part:
     return Part({"panel": results}, [_COMPARED[wanted.effects]], references=cited)
 
 
-def _of_random_effects(fitted: PanelFit) -> Iterator[str]:
-    if fitted.variances is None:
-        return
-    share = fitted.variances.unit / (fitted.variances.unit + fitted.variances.rest)
-    yield f"Lasting differences between units make up about {share:.0%} of what the variables leave unexplained."
-    test = fitted.hausman
-    p = test.p
-    if test.reason:
-        yield "The Hausman test cannot be trusted here to choose, and EFFECTS=unit is safer than random effects."
-    elif p is not None and p < LEVEL:
-        yield (
-            f"Fixed effects give other coefficients (Hausman test, {p_words(p)}), so prefer EFFECTS=unit. The test"
-            " rejects too often when shocks last or spread, but fixed effects are safe either way."
+def _hausman_tests(fitted: PanelFit, estimates: Estimates) -> tuple[Statistic, dict[str, Statistic]]:
+    """The Hausman test that the run rests on, and all by their keys. Beside published errors, `hausman` is theirs."""
+    classic = fitted.hausman
+    if fitted.variances and estimates.errors.calibrated:
+        test = random_effects.mundlak(fitted.model)
+        if estimates.published:
+            return test, {"hausman": classic, "hausman_calibrated": test}
+        return test, {"hausman": test, "hausman_classic": classic}
+    if classic.reason in random_effects.NOT_DEFINITE:
+        fitted.panel.units.notes.warn(
+            "The Hausman test is unreliable here, as the difference between its two covariances is not positive"
+            " definite.",
+            "Use the default SE, whose test is calibrated; or compare the coefficients with those of EFFECTS=unit.",
         )
-    elif p is not None:
-        yield f"The Hausman test finds nothing against random effects ({p_words(p)}), which does not prove them right."
+    return classic, {"hausman": classic}
+
+
+def _of_random_effects(fitted: PanelFit, test: Statistic) -> Part:
+    """What the units' effects amount to, and whether the Hausman `test` lets them be random."""
+    if fitted.variances is None:
+        return Part()
+    share, is_classic = fitted.variances.unit / (fitted.variances.unit + fitted.variances.rest), test is fitted.hausman
+    if test.reason or test.p is None:
+        verdict = "The Hausman test cannot be trusted here to choose, and EFFECTS=unit is safer than random effects."
+    elif test.p < LEVEL:
+        verdict = f"Fixed effects give other coefficients (Hausman test, {p_words(test.p)}), so prefer EFFECTS=unit."
+        if is_classic:
+            verdict += " This test rejects too often when shocks last or spread, but fixed effects are safe either way."
+    else:
+        verdict = f"The Hausman test finds nothing against random effects ({p_words(test.p)}), which is no proof."
+    finding = f"Lasting differences between units make up about {share:.0%} of what the variables leave unexplained."
+    cited = [] if is_classic else [references.MUNDLAK]
+    return Part({"panel": {"hausman_p": test.p}}, [finding, verdict], references=cited)

@@ -22,6 +22,8 @@ READINGS = {
     "wald_lags": ("Wald test of all the lags", "at least one lag matters"),
     "lr": ("Likelihood ratio", "there is spatial dependence"),
     "hausman": ("Hausman", "the coefficients differ from those of a fit that assumes less"),
+    "hausman_calibrated": ("Hausman, calibrated", "the coefficients differ from those of a fit that assumes less"),
+    "hausman_classic": ("Hausman, classic", "not calibrated, so this may be a false alarm"),
     "robust_moran": ("Robust Moran's I", "the residuals of neighbours are alike"),
     **sections.MORAN,
     "lm_error": ("LM error", "a spatial error may be missing"),
@@ -96,4 +98,6 @@ def section(estimates: Estimates, tests: Mapping[str, Statistic], title: str = "
     )
     if estimates.published:
         doubted["wald_spatial"] = ("Wald test of both spatial terms, published", READINGS["wald_spatial"][1])
+    if "hausman_calibrated" in tests:
+        doubted["hausman"] = READINGS["hausman_classic"]
     return sections.tests(tests, READINGS | doubted, title)
