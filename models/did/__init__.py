@@ -1,0 +1,1 @@
+"""Difference in differences by imputation, with rings for what spills over."""
