@@ -16,6 +16,7 @@ _FOLDERS = [
     "glm",
     "risk",
     "panel",
+    "did",
 ]
 
 

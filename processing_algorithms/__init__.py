@@ -16,6 +16,7 @@ _IDS = [
     "glm",
     "risk",
     "panel",
+    "did",
     "predict",
     "compare",
     "weights",

@@ -15,10 +15,7 @@ from .definition import (
     group,
     is_,
     is_not,
-    is_not_set,
-    is_set,
     only_if,
-    parameter,
     when,
 )
 from .groups.errors import TEST, panel_errors
@@ -33,17 +30,9 @@ from .groups.outputs import (
     REPORTS,
     VERBOSE,
 )
-from .groups.sample import COORDINATES
+from .groups.panels import MAP_ID, TIME, UNIT, UNIT_OUTPUT, beside_map, map_of_units
 from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
 
-_UNIT = Parameter("unit", "field", "Unit field", "The field that names each row's place.", required=True)
-_TIME = Parameter(
-    "time",
-    "field",
-    "Time field",
-    "The field with each row's period: years or other numbers, dates, or text such as 2019Q3 and Jan 2020.",
-    required=True,
-)
 _EFFECTS = Parameter(
     "effects",
     "choice",
@@ -81,23 +70,6 @@ _METHOD = Parameter(
     ],
     prominent=True,
 )
-_MAP_ID = Parameter(
-    "map_id",
-    "field",
-    "Unit field of those shapes",
-    "The map layer's field with the values of the unit field. By default, the one of the same name.",
-    applies=[when(is_set("map"), otherwise="no MAP is given.")],
-    prominent=True,
-    of_layer="map",
-)
-_UNIT_OUTPUT = Parameter(
-    "unit_output",
-    "shapes_out",
-    "Map of the units",
-    "One feature for each unit, with its effect and its mean residual.",
-    made_by_default=True,
-    prominent=True,
-)
 _HAS_LAG = when(is_("spatial", "lag", "both"), otherwise="SPATIAL={spatial} has no spatial lag to instrument.")
 _INSTRUMENTS = only_if(not_likelihood("gm"), *INSTRUMENTED, *only_if(_HAS_LAG, INSTRUMENT_ORDER))
 _HAS_ERROR = when(is_("spatial", "error", "both"), otherwise="SPATIAL={spatial} has no spatial error.")
@@ -110,7 +82,6 @@ _EFFECTS_AND_WEIGHTS = [replace(p, applies=_PLAIN_FIT) for p in EFFECTS_AND_WEIG
 _MATRIX = [
     replace(p, prominent_if=is_not("spatial", "none")) if p.name in ("neighbours", "weights") else p for p in ONE_MATRIX
 ]
-_NO_MAP = when(is_not_set("map"), otherwise="the MAP already says where the units are.")
 
 
 @dataclass(frozen=True)
@@ -129,24 +100,17 @@ class Panel(Tool):
     tags = ("fixed effects", "random effects", "Hausman", "Conley", "Driscoll-Kraay", "splm", "years", "longitudinal")
     up_front = ("unit", "time", "dependent", "explanatory", "formula", "effects")
     headlines = FIT_HEADLINES | {"N": Headline("Rows used", "n")} | LAG_HEADLINES | ERROR_HEADLINES
-    headlines["HAUSMAN_P"] = Headline("p-value of the Hausman test", "tests/hausman/p")
+    headlines["HAUSMAN_P"] = Headline("p-value of the Hausman test", "panel/hausman_p")
 
     model: Specification = group(Specification, _EFFECTS, _SPATIAL, _METHOD)
-    map: Any = parameter(
-        "layer",
-        "Shapes of the units",
-        "For a table with no shapes: a map layer with one feature for each unit.",
-        prominent_if=is_set("map"),
-    )
-    panel: PanelSettings = group(PanelSettings, _UNIT, _TIME, _MAP_ID)
+    map: Any = map_of_units()
+    panel: PanelSettings = group(PanelSettings, UNIT, TIME, MAP_ID)
     variables: VariableSettings = group(VariableSettings, *TERMS, *_EFFECTS_AND_WEIGHTS, DURBIN, *_INSTRUMENTS)
     neighbours: NeighbourSettings = group(NeighbourSettings, *_MATRIX, *only_if(_HAS_ERROR, ERROR_WEIGHTS))
-    errors: ErrorSettings = group(ErrorSettings, *panel_errors("gm"), _UNIT, TEST)
-    sample: SampleSettings = group(
-        SampleSettings, *(replace(p, applies=[_NO_MAP]) if p is COORDINATES else p for p in sample_for_rule())
-    )
+    errors: ErrorSettings = group(ErrorSettings, *panel_errors("gm"), UNIT, TEST)
+    sample: SampleSettings = group(SampleSettings, *beside_map(*sample_for_rule()))
     outputs: Outputs = group(
-        Outputs, PREFIX, VERBOSE, replace(OUTPUT, prominent=False), _UNIT_OUTPUT, COEFFICIENTS, *REPORTS
+        Outputs, PREFIX, VERBOSE, replace(OUTPUT, prominent=False), UNIT_OUTPUT, COEFFICIENTS, *REPORTS
     )
 
     def run(self, source: Source) -> RunOutput:
@@ -157,8 +121,8 @@ class Panel(Tool):
         wanted = self.model
         prepared = fit.prepare(source, self.variables, self.panel, wanted)
         sample, modelled = prepared.sample, wanted.spatial != "none" or bool(self.variables.durbin)
-        if self.outputs.output and sample.geometry is None and sample.places.geometry is not None:
-            source.notes.remark("OUTPUT is a table, as the input is. The shapes are in UNIT_OUTPUT.")
+        if self.outputs.output:
+            panel_units.point_to_shapes(sample)
         compared_by = [*self.sample.fields, *self.errors.hac_fields, *self.neighbours.needs.groups]
         panel_units.check_constant(sample, compared_by)
         w = None

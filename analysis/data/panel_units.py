@@ -231,3 +231,9 @@ def check_constant(sample: Sample, names: Sequence[str]) -> None:
                 " last value was used.",
                 "Give a field that is the same in every period, such as that of a base year.",
             )
+
+
+def point_to_shapes(sample: Sample) -> None:
+    """Say where the shapes are, if only the units have any."""
+    if sample.geometry is None and sample.places.geometry is not None:
+        sample.notes.remark("OUTPUT is a table, as the input is. The shapes are in UNIT_OUTPUT.")

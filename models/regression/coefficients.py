@@ -58,7 +58,7 @@ def _calibrated(estimates: Estimates) -> dict[str, Inference]:
     }
 
 
-def _test_columns(tests: Sequence[Inference], with_df: bool, with_interval: bool = True) -> dict[str, list[str]]:
+def test_columns(tests: Sequence[Inference], with_df: bool, with_interval: bool = True) -> dict[str, list[str]]:
     """The cells of one kind of test, by the titles of their columns."""
     statistic = "t" if any(c.df for c in tests) else "z"
     columns = {
@@ -81,14 +81,14 @@ def _section(estimates: Estimates, other_se: dict[str, dict[str, float]], axis: 
     ]
     groups = {
         "": {"Term": fit.names, "Estimate": [number(c.estimate, 5) for c in own]},
-        "Calibrated": _test_columns(own, with_df=calibrated),
+        "Calibrated": test_columns(own, with_df=calibrated),
     }
     remarks = ["df is roughly the number of independent places that the evidence amounts to."] if calibrated else []
     if published:
         usual = published.coefficients | {
             name: published.errors.of_coefficients(fit)[name] for name in estimates.lag_tests
         }
-        groups["Published"] = _test_columns(list(usual.values()), with_df=False, with_interval=False)
+        groups["Published"] = test_columns(list(usual.values()), with_df=False, with_interval=False)
         remarks.append(
             "The findings and the plot rest on the calibrated columns. The published ones take the method's model of"
             " the dependence to be exactly right, and are there to match other programs."

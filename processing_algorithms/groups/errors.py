@@ -209,6 +209,18 @@ def panel_errors(method: str) -> list[Parameter]:
     return [se, replace(cluster, help=f"{cluster.help} The unit, if not set."), *hac, lags]
 
 
+POLICY_ERRORS = (
+    replace(
+        SE,
+        help="Calibrated errors allow for shocks that spread over the map and last. Clustered ones allow only for"
+        " lasting, and match did2s. Spatial HAC ones need the treated to lie in many separate places. Automatic is"
+        " calibrated, or with no map clustered.",
+        choices={"auto": "Automatic: calibrated", **{kind: _KINDS[kind] for kind in ("calibrated", "cluster", "hac")}},
+        former_labels={},
+    ),
+    replace(CLUSTER, help=f"{CLUSTER.help} The unit, if not set."),
+    *_HAC,
+)
 GM_ERRORS = errors_under("kp", "kp-ols", calibrated=("het", "het-short", "hom"))
 
 
