@@ -83,7 +83,7 @@ def estimate(study: Study, settings: ErrorSettings) -> Outcomes:
     return Outcomes(
         study,
         estimates,
-        _steps(study, imputation, group, names[1:], paths, errors_of),
+        _steps(study, imputation, group, paths, errors_of),
         [
             Ring(ends[ring], ends[ring + 1], study.units_among(reached.ring == ring), estimates.coefficients[name])
             for ring, name in zip(rings, names[1:])
@@ -113,7 +113,6 @@ def _steps(
     study: Study,
     imputation: Imputation,
     group: Array,
-    rings: list[str],
     paths: Transform | None,
     errors_of: Callable[[Fit], Covariance],
 ) -> list[Step]:
@@ -125,7 +124,7 @@ def _steps(
     starts = (np.unique(since // width) * width).tolist()
     by_time = np.where(group > 0, group + len(starts) - 1, -1)
     by_time[treated] = renumbered(since // width)
-    stepwise = fit.of_groups(study, imputation, by_time, [*(f"time {time}" for time in starts), *rings], paths)
+    stepwise = fit.of_groups(study, imputation, by_time, [f"time {time}" for time in starts], paths)
     effects = under(errors_of(stepwise), stepwise).coefficients.values()
     return [
         Step(time, int(min(time + width - 1, since.max())), study.units_among(by_time == at), effect)

@@ -67,12 +67,15 @@ def with_paths(study: Study) -> Transform:
 
 
 def of_groups(study: Study, imputation: Imputation, group: Array, names: Sequence[str], paths: Transform | None) -> Fit:
-    """The fit whose coefficients are the mean gaps of these groups, by their `names`, and then the regressors' slopes.
+    """The fit whose coefficients are the mean gaps of as many groups as have `names`, and then the regressors' slopes.
 
     Its residuals are the gaps less their group's mean, as Gardner has them, and less any effects of `paths`.
     """
     design, means, count = study.design, imputation.means(group), len(names)
-    coefficients, influence = np.r_[means, imputation.slopes], imputation.influence(group)
+    coefficients, influence = (
+        np.r_[means[:count], imputation.slopes],
+        imputation.influence(np.where(group < count, group, -1)),
+    )
     residuals = imputation.gaps - np.r_[means, 0][group]
     x = np.column_stack([group[:, None] == np.arange(count), imputation.x]).astype(float, copy=False)
     if paths:
