@@ -21,7 +21,7 @@ from ...core import SpilloverError, counted
 from ...core.arrays import Array
 from ...core.effects.fixed import Effects
 from ...core.effects.transform import Transform
-from ...core.statistic import LEVEL, Inference, Statistic, not_applicable
+from ...core.statistic import LEVEL, Inference, Statistic, not_applicable, with_p_value
 from ..linear import fit as linear
 from .study import Study
 
@@ -46,20 +46,26 @@ class Step:
 
 @dataclass(frozen=True)
 class Before:
-    """The `leads`, which are measured against the earlier times of the `base`, and their joint `test`.
+    """The `leads`, which are measured against the earlier times of the `base`, and their `joint` test.
 
     The `drift` is the steady change in each period that they amount to.
     """
 
-    test: Statistic
+    joint: Statistic
     leads: list[Step]
     base: list[int]
     drift: Inference | None = None
 
     @property
+    def test(self) -> Statistic:
+        """The test of parallel trends: the joint one and that of the drift, which sees more, by the rule of Simes."""
+        if self.joint.p is None or self.drift is None or self.drift.p is None:
+            return self.joint
+        return with_p_value(min(2 * min(self.joint.p, self.drift.p), max(self.joint.p, self.drift.p)))
+
+    @property
     def diverged(self) -> bool:
-        """Whether trends were not parallel. The drift is a second look at the leads, and so needs more evidence."""
-        return self.test.rejects(LEVEL) or (self.drift is not None and self.drift.rejects(LEVEL / 2))
+        return self.test.rejects(LEVEL)
 
     def untested(self, reason: str) -> Before:
         leads = [replace(lead, effect=lead.effect.untested()) for lead in self.leads]

@@ -21,7 +21,8 @@ from .findings import Findings, where
 
 _TITLE = "Difference in differences"
 _READINGS = {
-    "pretrends": ("Earlier periods, together", "the treated moved differently before their start"),
+    "pretrends": ("Parallel trends, by the next two", "the treated moved differently before their start"),
+    "leads": ("Earlier periods, together", "some of them stand out"),
     "drift": ("Steady drift before the start", "the treated were drifting away from the others"),
     "nearest": ("Nearest untreated units", "they moved too, so the policy may spill over"),
 }
@@ -172,7 +173,7 @@ def _as_test(effect: Inference | None) -> Statistic | None:
 
 def _tests(found: Outcomes) -> Part:
     nearest = found.nearest
-    each = {"pretrends": found.before.test, "drift": _as_test(found.before.drift)}
+    each = {"pretrends": found.before.test, "leads": found.before.joint, "drift": _as_test(found.before.drift)}
     each["nearest"] = _as_test(nearest.moved) if nearest else None
     tests = {key: test for key, test in each.items() if test}
     moved = {"distance": nearest.distance, "units": nearest.units, **entries(nearest.moved)} if nearest else None
