@@ -12,11 +12,11 @@ from spillover.core.effects.imputation import imputable
 from spillover.core.effects.transform import Transform
 from spillover.models.did import estimates, exposure, study
 
-from . import panels
+from ..honesty import panels
 
 PERIODS = 8
 STARTS = (3, 4, 5, 6)
-LAYOUTS_DRAWN = 10
+LAYOUTS_DRAWN = 40
 
 
 def scattered(place, rng, share=0.25, starts=STARTS):
@@ -48,7 +48,10 @@ LAYOUTS = {
 
 
 def policy(years, starts, with_ring=True):
-    """Which rows a study keeps, and the function that makes it of an outcome. A ring has a fifth of the rest."""
+    """Which rows a study keeps, the function that makes it of an outcome, all rows' exposure, and any ring.
+
+    That has a fifth of the untreated rows.
+    """
     panel, rings = years.sample.panel, []
     reached = exposure.of_panel(panel, starts, rings)
     if with_ring:
@@ -62,7 +65,7 @@ def policy(years, starts, with_ring=True):
         design = replace(years.place.data(y[kept], 1.0 * reached.treated[kept, None]), sample=sample).under(transform)
         return study.Study(design, reached.part(kept), rings, study.Whole(years.sample, reached, starts), 0)
 
-    return kept, of
+    return kept, of, reached, rings
 
 
 def measure(name, design, layout, draws, se="auto", missing=0.0):
@@ -74,12 +77,12 @@ def measure(name, design, layout, draws, se="auto", missing=0.0):
     shocks = np.array([u for _, u in years.draws(design, max(draws, 400))])
     rng = years.place.generator(layout)
     for at, some in enumerate(np.array_split(shocks[:draws], LAYOUTS_DRAWN)):
-        kept, of = policy(years, LAYOUTS[layout](years.place, rng), with_ring=at % 2 == 0)
+        kept, of = policy(years, LAYOUTS[layout](years.place, rng), with_ring=at % 2 == 0)[:2]
         runs = [estimates.estimate(of(u), ErrorSettings(se, unit="unit")) for u in some]
         ideal = np.quantile(np.abs(shocks[:, kept] @ runs[0].estimates.fit.regression.influence), 0.95, axis=0)
         for found in runs:
             main = dict(zip(["effect", "spillover"], found.estimates.coefficients.values()))
-            tests = {"first period": found.steps[0].effect, "pre-trend": found.before.test, "drift": found.before.drift}
+            tests = {"first period": found.steps[0].effect, "pre-trend": found.before.test}
             for label, test in (main | tests | {"nearest": found.nearest and found.nearest.moved}).items():
                 wrong[label] += [test.rejects(0.05)] if test else []
             for (label, effect), margin in zip(main.items(), ideal):

@@ -140,6 +140,15 @@ def risk(bench):
         _ratio(found["seconds"] / kriged["seconds"], f"kriging, {kriged['seconds']:.1f} s", 10)
 
 
+def did(bench):
+    """Ten periods, eight starts and three rings, against the default panel on the same rows."""
+    for label, given in (("compact", {}), ("scattered", {"is_compact": False}), ("ten regressors", {"regressors": 10})):
+        ours = bench.alone(f"Policy, {label}", "policy", MILLION // 10, tool="did", **given)
+        panel = bench.run("policy", MILLION // 10, tool="panel", **given)["seconds"]
+        print(f"    longest wait for a chance to cancel: {ours['longest wait']:.1f} s")
+        _ratio(ours["seconds"] / panel, f"panel, {panel:.2f} s", 3)
+
+
 def _ratio(ratio, name, target):
     print(f"    {ratio:.2f}x the time of {name} (target: at most {target}x)", flush=True)
 
@@ -298,6 +307,7 @@ PARTS = {
         kriging,
         local,
         risk,
+        did,
         dependence,
         calibration,
         queen,

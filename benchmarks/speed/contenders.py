@@ -15,7 +15,18 @@ import numpy as np
 from spillover.core.blas import on_one_thread
 from spillover.core.progress import watched
 
-from .data import REGRESSORS, over_time, table, voronoi, with_cases, with_counts, with_groups, with_slopes
+from .data import (
+    REGRESSORS,
+    SPACING,
+    over_time,
+    table,
+    voronoi,
+    with_cases,
+    with_counts,
+    with_groups,
+    with_policy,
+    with_slopes,
+)
 
 # These call the core directly, so they lack what every run of a tool does for it.
 CORE_ONLY = ("spillover_hac", "semivariogram", "cross_validation")
@@ -29,6 +40,7 @@ def _tool(name):
     import spillover
     import spillover.core.estimators.likelihood
     import spillover.core.space.contiguity
+    import spillover.models.did.report
     import spillover.models.glm.report
     import spillover.models.panel.report
 
@@ -69,6 +81,22 @@ def kriging(data, cells=0, new=0):
             answer = run()
         LAPS["longest wait"] = float(np.diff(gaps).max())
         return [answer]
+
+    return work
+
+
+def policy(data, tool, regressors=0, is_compact=True, **settings):
+    """A default run of did, or of panel with the treatment as a regressor, over ten periods."""
+    (frame, located), function, gaps = over_time(data), _tool(tool), []
+    frame, given = with_policy(frame, is_compact), {"explanatory": ["treated", *REGRESSORS[:regressors]]}
+    if tool == "did":
+        given = {"explanatory": REGRESSORS[:regressors], "start": "start", "rings": SPACING * np.array([0.5, 1, 1.5])}
+
+    def work():
+        with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
+            answer = _numbers(function(frame, dependent="y", **located, **given, **settings))
+        LAPS["longest wait"] = float(np.diff(gaps).max())
+        return answer
 
     return work
 
@@ -313,8 +341,10 @@ def default_run(data, tool, **extra):
         for path, k in zip(files, (8, 3)):
             _tool("weights")(frame, **located, k=k, output=path)
         arguments = {"weights": files[0]} if tool == "inspect" else {**VARIABLES, "weights": files}
-    if tool == "panel":  # as many rows as the others have features
+    if tool in ("panel", "did"):  # as many rows as the others have features
         frame, located = over_time({"xy": data["xy"][: len(frame) // 10], "crs": data["crs"]})
+    if tool == "did":
+        frame, arguments = with_policy(frame), {**VARIABLES, "start": "start"}
     if tool == "glm":
         frame = with_counts(frame)
     if tool == "risk":

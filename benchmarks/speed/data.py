@@ -110,6 +110,18 @@ def over_time(data, periods=10, lag=0.4, error=0.3):
     return pd.concat(frames, ignore_index=True), {**located, "unit": "place", "time": "year"}
 
 
+def with_policy(frame, is_compact=True):
+    """A panel in which a quarter of the places are treated, in eight areas that start in turn, or else scattered."""
+    places, years, rng = frame.drop_duplicates("place"), np.unique(frame["year"]), np.random.default_rng(2)
+    xy, starts = places[["east", "north"]].to_numpy(), np.zeros(len(places), int)
+    for year in np.resize(years[len(years) // 5 or 1 :], 8):
+        free = np.flatnonzero(starts == 0)
+        order = np.hypot(*(xy[free] - xy[rng.choice(free)]).T) if is_compact else rng.random(len(free))
+        starts[free[np.argsort(order)[: len(places) // 32]]] = year
+    start = starts[frame["place"]]
+    return frame.assign(start=start, treated=1 * ((start > 0) & (frame["year"] >= start)))
+
+
 def voronoi(data):
     import geopandas
     import shapely

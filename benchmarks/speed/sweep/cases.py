@@ -61,6 +61,7 @@ _DEFAULTS = [
     Case("glm"),
     Case("risk").given(exposure="size"),
     Case("panel"),
+    Case("did").given(start="start"),
     Case("predict"),
     Case("compare"),
     Case("moran"),
@@ -78,7 +79,7 @@ _HAC = DEFAULT["ols"].given(se="hac")
 _ABSORBING = [DEFAULT[tool].given(absorb=("many", "few")) for tool in ("ols", "glm")]
 _ON_LAYERS = [case for case in _DEFAULTS if case.tool != "compare"]
 _WITH_LINKS = [
-    *(case for case in _ON_LAYERS if case.tool not in ("bandwidth", "kriging", "local", "risk")),
+    *(case for case in _ON_LAYERS if case.tool not in ("bandwidth", "kriging", "local", "risk", "did")),
     *_LIKELIHOOD,
     _SPATIAL_PANEL,
 ]

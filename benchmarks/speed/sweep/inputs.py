@@ -44,11 +44,10 @@ def _shapes(n, kind):
 
 def layer(case):
     """The frame, and the arguments that locate its rows."""
-    places = case.n // case.periods if case.tool == "panel" else case.n
+    is_panel = case.tool in ("panel", "did")
+    places = case.n // case.periods if is_panel else case.n
     drawn = _drawn(places, case.layout, case.lag, case.error)
-    frame, located = (
-        data.over_time(drawn, case.periods, case.lag, case.error) if case.tool == "panel" else data.table(drawn)
-    )
+    frame, located = data.over_time(drawn, case.periods, case.lag, case.error) if is_panel else data.table(drawn)
     frame, rng = frame.assign(**_groups(frame)), np.random.default_rng(3)
     if case.levels:
         frame["kind"] = rng.integers(case.levels, size=len(frame)).astype(str)
@@ -56,6 +55,8 @@ def layer(case):
     if case.tool in ("glm", "risk"):
         yes_no = dict(case.settings).get("family") in ("logit", "probit")
         frame = frame.assign(y=1 * (frame["y"] > frame["y"].median())) if yes_no else data.with_counts(frame)
+    if case.tool == "did":
+        frame = data.with_policy(frame)
     if case.missing:
         frame.loc[rng.random(len(frame)) < case.missing, "y" if case.tool == "moran" else "x0"] = np.nan
     if case.shapes != "points":

@@ -1,0 +1,1 @@
+"""What the did tool finds where the truth is known, and beside its peers."""
