@@ -37,7 +37,7 @@ def obstacle(sample: Sample) -> str | None:
 
 
 def calibration_of(fit: Fit) -> Calibration:
-    return Calibration(fit.shocks, fit.regression, fit.regressors(), guarded=fit.whitened)
+    return Calibration(fit.shocks, fit.regression, fit.regressors(), fit.whitened, fit.only)
 
 
 def covariance(fit: Fit) -> Covariance:
@@ -51,7 +51,10 @@ def covariance(fit: Fit) -> Covariance:
     _check_clusters(fit, calibration)
     # The intercepts of the centred columns are the levels at the means, which a prediction's interval starts from.
     levels = np.flatnonzero(fit.basis[:k, 0])
-    errors = calibration.of(np.vstack([fit.basis[:k, :k], np.eye(k)[levels]]))
+    rows = np.vstack([fit.basis[:k, :k], np.eye(k)[levels]])
+    wanted = np.arange(len(rows)) if fit.only is None else np.array(fit.only)
+    of_wanted, errors = calibration.of(rows[wanted]), Calibrated(*np.full((2, len(rows)), np.nan))
+    errors.variances[wanted], errors.df[wanted] = of_wanted.variances, of_wanted.df
     centred = calibration.covariance if fit.own_covariance is None else fit.own_covariance
     se = np.sqrt(np.r_[errors.variances[:k], np.diag(centred)[k:]])
     margins, scores = errors.margins[:k], calibration.errors.scores

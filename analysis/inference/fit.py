@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -51,7 +51,8 @@ class Fit:
     that a spatial error passes on, but not yet replaced by fitted values.
 
     A method may bring its `own_covariance` of `centred`, or know the errors' `variance`. Where it is `exact`, classic
-    errors have Student's t. The regression may be of rows that were `whitened` across the map.
+    errors have Student's t. The regression may be of rows that were `whitened` across the map. Where `only` some
+    coefficients matter, by their positions, the others get no calibrated errors.
     """
 
     design: Design
@@ -67,6 +68,7 @@ class Fit:
     variance: float | None = None
     exact: bool = False
     whitened: bool = False
+    only: Sequence[int] | None = None
 
     @property
     def names(self) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ...core import stage
 from ...core.arrays import Array
+from ..data.sample import Sample
 from . import calibrated, clustered, hac
 from .covariance import Covariance, independent, own_errors
 from .fit import Fit, Method
@@ -23,13 +24,13 @@ class Plan:
 _SMALL_LAYER = 100
 
 
-def plan(fit: Fit, settings: ErrorSettings, map_optional: bool = False) -> Plan:
+def plan(rows: Sample, method: Method, settings: ErrorSettings, map_optional: bool = False) -> Plan:
     """The errors that the settings come to on these rows.
 
     A table has no spatial HAC errors. Where the map is optional, the default falls back on others, with a warning.
     """
-    sample, published = fit.design.sample.places, _published_kind(fit.method, settings)
-    in_panel = fit.design.sample.panel is not None
+    sample, published = rows.places, _published_kind(method, settings)
+    in_panel = rows.panel is not None
     if sample.n < _SMALL_LAYER:
         simulate = "" if in_panel else ", and run the simulate tool to see how often each test errs on this map"
         sample.notes.warn(
@@ -37,14 +38,14 @@ def plan(fit: Fit, settings: ErrorSettings, map_optional: bool = False) -> Plan:
             " dependence is strong: the map then holds too few independent places.",
             f"Treat the p-values as rough{simulate}.",
         )
-    if settings.se not in ("auto", "calibrated") or not fit.method.calibrates:
+    if settings.se not in ("auto", "calibrated") or not method.calibrates:
         return Plan(published, False)
     if settings.se == "auto" and sample.geometry is None and not (map_optional and published == "hac"):
         sample.notes.remark("The tests are the published ones, and not calibrated, as the layer has no geometry.")
         return Plan(published, False)
     reason = calibrated.obstacle(sample)
     if reason is None:
-        alone = settings.se == "calibrated" or published == "hac" or not fit.method.shows_published
+        alone = settings.se == "calibrated" or published == "hac" or not method.shows_published
         return Plan("calibrated" if alone else published, True)
     kind, remedy = published, "Treat the p-values as rough."
     if published == "hac" and in_panel:

@@ -121,9 +121,14 @@ class Shocks:
         rooted = with_values(self._summing, self._summing.data * self._roots[self._summing.indices])
         return rooted @ self.transform.fixed.dummies
 
-    def taken_from(self, fit: LinearFit, *noises: Array) -> Array | None:
-        """`taken` for a fit's influence matrix, which is made only if there are effects."""
-        return self.taken(fit.influence, *noises) if self._absorbed else None
+    def taken_from(self, fit: LinearFit, *noises: Array, only: Sequence[int] | None = None) -> Array | None:
+        """`taken` for a fit's influence matrix, or for `only` some of its columns, with 0 for the others."""
+        if self._absorbed is None:
+            return None
+        if only is None:
+            return self.taken(fit.influence, *noises)
+        picks = np.eye(len(fit.factor))[:, only]
+        return np.tensordot(picks, np.asarray(self.taken(fit.influence_times(picks), *noises)), 1)
 
     def taken(self, columns: Array, *noises: Array) -> Array | None:
         """What fixed effects take from the patterns of these columns' scores. None if there are no effects.

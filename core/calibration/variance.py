@@ -6,7 +6,7 @@ model, and what remains of its observed scores, W, times a standard normal ε. A
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -247,12 +247,15 @@ class Calibration:
 
     Whitened residuals show no pattern, although their products with a regressor may. Such a regression is `guarded`:
     each contrast's scores are also calibrated as a variable in their own right, and the wider interval is taken.
+    Beside fixed effects it saves time to name the `only` coefficients that contrasts will have.
     """
 
-    def __init__(self, shocks: Shocks, fit: LinearFit, z: Array, guarded: bool = False) -> None:
+    def __init__(
+        self, shocks: Shocks, fit: LinearFit, z: Array, guarded: bool = False, only: Sequence[int] | None = None
+    ) -> None:
         self.shocks, self.fit, self.z, self._guarded = shocks, fit, z, guarded
         cells, u = shocks.cells, fit.residuals
-        taken = shocks.taken_from(fit, u)
+        taken = shocks.taken_from(fit, u, only=only)
         self.design = CellDesign.of(shocks, fit, z, taken)
         scores = fit.to_influence(cells.products(u, fit.columns)[0][:, 0])
         from_residuals = None if taken is None else taken[:, :, -1]

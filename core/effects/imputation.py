@@ -77,5 +77,5 @@ class Imputation:
         of_clean += self._of_slopes @ (shares.T @ self.x).T
         influence = np.zeros((len(group), count + len(self.slopes)))
         influence[shares.row, shares.col] = working
-        influence[self._clean] = np.hstack([-of_clean, self._of_slopes])
+        influence[self._clean, :count], influence[self._clean, count:] = -of_clean, self._of_slopes
         return influence

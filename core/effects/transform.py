@@ -69,7 +69,7 @@ class Transform:
         With an `intercept`, which is a matrix's first column, the others are centred first.
         """
         means = centre(values, intercept, self.weights)
-        columns = values.reshape(len(values), -1)
+        columns = values[:, None] if values.ndim == 1 else values
         if self.fixed:
             self.fixed.clear(columns)
         elif self.effects and self.theta is not None:

@@ -110,7 +110,7 @@ class CleanRows:
         if len(design.terms) <= len(base.terms) or len(x) <= len(design.terms) + base.transform.rank:
             return None
         try:
-            fit = linear.estimate(design).fit
+            fit = replace(linear.estimate(design).fit, only=range(len(base.terms), len(design.terms)))
             return fit, self._errors_of(fit)
         except SpilloverError:  # so few rows that they are fitted exactly
             return None

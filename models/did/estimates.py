@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,14 +14,13 @@ from ...analysis.inference.fit import Fit
 from ...analysis.inference.settings import ErrorSettings
 from ...core import listing
 from ...core.arrays import Array, renumbered
-from ...core.effects.imputation import Imputation
-from ...core.effects.transform import Transform
 from ...core.statistic import Inference
 from ...reporting import length_words
 from ..linear import fit as linear
 from ..regression.estimates import Estimates, under
 from . import fit
 from .checks import Before, CleanRows, Nearest, Step
+from .fit import MeanGaps
 from .study import Study
 
 _MOST_STEPS = 60
@@ -61,39 +61,35 @@ class Outcomes:
 
 
 def estimate(study: Study, settings: ErrorSettings) -> Outcomes:
-    design, reached = study.design, study.exposure
-    imputation, two_way = fit.impute(study), linear.estimate(design).fit
-    plan = standard_errors.plan(two_way, settings, map_optional=True)
-    paths, rings = fit.with_paths(study) if plan.calibrated else None, _rings_in_use(study)
+    design, reached, imputation = study.design, study.exposure, fit.impute(study)
+    plan = standard_errors.plan(design.sample, fit.METHOD, settings, map_optional=True)
+    gaps, rings = MeanGaps(study, imputation, plan.calibrated), _rings_in_use(study)
     group = renumbered(np.where(reached.treated, 1, np.where(reached.clean, 0, 2 + reached.ring))) - 1
     names = [design.names[0], *(f"ring_{study.rings[ring]:.12g}" for ring in rings)]
-    main = fit.of_groups(study, imputation, group, names, paths)
+    main = gaps.fit(group, names, with_slopes=True)
     errors = standard_errors.covariance(main, plan.kind, settings)
     if plan.kind == "hac" and errors.kernel and not settings.hac_file:  # one bandwidth serves all the fits
         settings = replace(settings, hac_k=errors.kernel.bandwidth.k, hac_distance=errors.kernel.bandwidth.distance)
+    errors_of = partial(standard_errors.covariance, kind=plan.kind, settings=settings)
 
-    def errors_of(other: Fit) -> Covariance:
-        return standard_errors.covariance(other, plan.kind, settings)
-
-    estimates, checks = under(errors, main), CleanRows(study, errors_of)
-    ends, plain = [0.0, *study.rings], errors_of(two_way).of_coefficients(two_way)[names[0]]
-    before = checks.before()
+    estimates, ends = under(errors, main), [0.0, *study.rings]
+    of_rings = [
+        Ring(ends[ring], ends[ring + 1], study.units_among(reached.ring == ring), estimates.coefficients[name])
+        for ring, name in zip(rings, names[1:])
+    ]
+    steps, two_way = _steps(study, gaps, group, errors_of), _two_way(study, errors_of)
+    checks = CleanRows(study, errors_of)
+    before, nearest = checks.before(), None if study.rings else checks.nearest()
     if not main.terms[0].testable:
-        plain, before = plain.untested(), before.untested("These errors cannot judge a single treated unit.")
-    return Outcomes(
-        study,
-        estimates,
-        _steps(study, imputation, group, paths, errors_of),
-        [
-            Ring(ends[ring], ends[ring + 1], study.units_among(reached.ring == ring), estimates.coefficients[name])
-            for ring, name in zip(rings, names[1:])
-        ],
-        plain,
-        before,
-        None if study.rings else checks.nearest(),
-        imputation.gaps,
-        float(main.regression.coefficients_of(np.sqrt(study.weights) * np.nan_to_num(reached.since))[0]),
-    )
+        two_way, before = two_way.untested(), before.untested("These errors cannot judge a single treated unit.")
+    per_drift = main.regression.coefficients_of(np.sqrt(study.weights) * np.nan_to_num(reached.since))[0]
+    return Outcomes(study, estimates, steps, of_rings, two_way, before, nearest, imputation.gaps, float(per_drift))
+
+
+def _two_way(study: Study, errors_of: Callable[[Fit], Covariance]) -> Inference:
+    """The coefficient of the treated rows, in a regression of all the rows with two-way effects."""
+    plain = replace(linear.estimate(study.design).fit, only=[0])
+    return errors_of(plain).of_coefficients(plain)[plain.names[0]]
 
 
 def _rings_in_use(study: Study) -> list[int]:
@@ -109,13 +105,7 @@ def _rings_in_use(study: Study) -> list[int]:
     return np.flatnonzero(sizes).tolist()
 
 
-def _steps(
-    study: Study,
-    imputation: Imputation,
-    group: Array,
-    paths: Transform | None,
-    errors_of: Callable[[Fit], Covariance],
-) -> list[Step]:
+def _steps(study: Study, gaps: MeanGaps, group: Array, errors_of: Callable[[Fit], Covariance]) -> list[Step]:
     """The effect by the time since the start, beside the rings in the rows' `group`. Very many times go in windows."""
     treated = study.exposure.treated
     since = study.exposure.since[treated].astype(int)
@@ -124,7 +114,7 @@ def _steps(
     starts = (np.unique(since // width) * width).tolist()
     by_time = np.where(group > 0, group + len(starts) - 1, -1)
     by_time[treated] = renumbered(since // width)
-    stepwise = fit.of_groups(study, imputation, by_time, [f"time {time}" for time in starts], paths)
+    stepwise = gaps.fit(by_time, [f"time {time}" for time in starts], with_slopes=False)
     effects = under(errors_of(stepwise), stepwise).coefficients.values()
     return [
         Step(time, int(min(time + width - 1, since.max())), study.units_among(by_time == at), effect)

@@ -66,26 +66,37 @@ def with_paths(study: Study) -> Transform:
     return Transform(Effects([codes for codes in fields if codes.any()], weights), study.design.transform.weights)
 
 
-def of_groups(study: Study, imputation: Imputation, group: Array, names: Sequence[str], paths: Transform | None) -> Fit:
-    """The fit whose coefficients are the mean gaps of as many groups as have `names`, and then the regressors' slopes.
+class MeanGaps:
+    """Makes the fits of a study. For errors that are `calibrated`, their residuals lose the effects of the paths."""
 
-    Its residuals are the gaps less their group's mean, as Gardner has them, and less any effects of `paths`.
-    """
-    design, means, count = study.design, imputation.means(group), len(names)
-    coefficients, influence = (
-        np.r_[means[:count], imputation.slopes],
-        imputation.influence(np.where(group < count, group, -1)),
-    )
-    residuals = imputation.gaps - np.r_[means, 0][group]
-    x = np.column_stack([group[:, None] == np.arange(count), imputation.x]).astype(float, copy=False)
-    if paths:
-        paths.apply(residuals)
-        paths.apply(x)
-    else:
-        residuals *= np.sqrt(study.weights)
-    regression = with_influence(coefficients, residuals, influence)
-    # Only calibrated errors can judge a single unit, whose own residuals are fitted away.
-    testable = paths is not None or study.units_among(study.exposure.treated) > 1
-    terms = [*(Term(name, Kind.NUMBER, testable=testable) for name in names), *design.terms[1:]]
-    design = replace(design, x=x, terms=terms, exogenous=len(terms), transform=paths or design.transform, cleared=None)
-    return Fit(design, METHOD, terms, coefficients, regression, regression.columns, np.zeros(len(terms)), lambda: x)
+    def __init__(self, study: Study, imputation: Imputation, calibrated: bool) -> None:
+        self._study, self._imputation, self._calibrated = study, imputation, calibrated
+        self._transform, self._x = study.design.transform, imputation.x
+        if calibrated:
+            self._transform, self._x = with_paths(study), imputation.x.copy()
+            self._transform.apply(self._x)
+
+    def fit(self, group: Array, names: Sequence[str], with_slopes: bool) -> Fit:
+        """The fit whose coefficients are the mean gaps of as many groups as have `names`, and the regressors' slopes.
+
+        Its residuals are the gaps less their group's mean, as Gardner has them. Only `with_slopes` are those tested.
+        """
+        study, imputation, count = self._study, self._imputation, len(names)
+        means, dummies = imputation.means(group), 1.0 * (group[:, None] == np.arange(count))
+        residuals = imputation.gaps - np.r_[means, 0][group]
+        if self._calibrated:
+            self._transform.apply(residuals)
+            self._transform.apply(dummies)
+        else:
+            residuals *= np.sqrt(study.weights)
+        coefficients, named = np.r_[means[:count], imputation.slopes], np.where(group < count, group, -1)
+        regression, x = (
+            with_influence(coefficients, residuals, imputation.influence(named)),
+            np.hstack([dummies, self._x]),
+        )
+        # Only calibrated errors can judge a single unit, whose own residuals are fitted away.
+        testable = self._calibrated or study.units_among(study.exposure.treated) > 1
+        terms = [*(Term(name, Kind.NUMBER, testable=testable) for name in names), *study.design.terms[1:]]
+        design = replace(study.design, x=x, terms=terms, exogenous=len(terms), transform=self._transform, cleared=None)
+        fit = Fit(design, METHOD, terms, coefficients, regression, regression.columns, np.zeros(len(terms)), lambda: x)
+        return replace(fit, only=range(len(terms) if with_slopes else count))

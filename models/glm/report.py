@@ -39,7 +39,7 @@ def output(
     """
     fit, design = model.fit, model.design
     counts = overview.count_links(design.sample, w) if w else None
-    kind = standard_errors.plan(fit, settings, map_optional=True).kind
+    kind = standard_errors.plan(fit.design.sample, fit.method, settings, map_optional=True).kind
     impacts = impacts_of(fit, w)
     errors = standard_errors.covariance(fit, kind, settings, impacts.gradients if impacts else None, per_feature)
     estimates = under(errors, fit, impacts)

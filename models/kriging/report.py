@@ -33,7 +33,7 @@ def output(model: KrigingFit, settings: ErrorSettings, per_feature: bool, cells:
     fit, design = model.fit, model.design
     undo = Undoing(design.outcome, design.saved.constants or {})
     name = with_aliases(undo.quantity, design.outcome, design.sample.source.aliases)
-    kind = standard_errors.plan(fit, settings).kind
+    kind = standard_errors.plan(fit.design.sample, fit.method, settings).kind
     estimates = under(standard_errors.covariance(fit, kind, settings, None, per_feature), fit)
     plain = under(calibrated_covariance(model.least_squares), model.least_squares)
     textbook = {} if kind == "classic" else {"classic": under(independent(fit, "classic"), fit)}

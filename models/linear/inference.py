@@ -40,7 +40,7 @@ def infer(
     """The model's standard errors and tests. `per_feature` says that the output layer's fields will be asked for."""
     fit, notes = model.fit, model.design.sample.notes
     _check_settled(model)
-    plan = standard_errors.plan(fit, settings, map_optional)
+    plan = standard_errors.plan(fit.design.sample, fit.method, settings, map_optional)
     impacts = None if model.withheld else impacts_of(fit, w, model.multiplier)
     lags = lag_tests.of_model(model) if plan.calibrated and model.lags and model.instrumented else None
     reported = impacts.gradients if impacts and not lags else None

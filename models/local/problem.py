@@ -84,7 +84,10 @@ class LocalFit:
 def tested(fit: Fit) -> Estimates:
     """The mean slopes, with calibrated errors."""
     settings = ErrorSettings()
-    return under(standard_errors.covariance(fit, standard_errors.plan(fit, settings).kind, settings), fit)
+    return under(
+        standard_errors.covariance(fit, standard_errors.plan(fit.design.sample, fit.method, settings).kind, settings),
+        fit,
+    )
 
 
 def pose(design: Design, varying: Sequence[str]) -> Problem:

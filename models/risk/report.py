@@ -35,7 +35,11 @@ def output(model: RiskFit, per: float, settings: ErrorSettings, cells: Cells | N
     """The rates `per` so many, with the slopes and their errors, and with a raster if there are `cells` for one."""
     fit, problem, design = model.fit, model.problem, model.fit.design
     binomial, has_slopes = problem.counts.binomial, bool(design.regressors)
-    kind = standard_errors.plan(fit, settings).kind if has_slopes or settings.se != "auto" else "classic"
+    kind = (
+        standard_errors.plan(fit.design.sample, fit.method, settings).kind
+        if has_slopes or settings.se != "auto"
+        else "classic"
+    )
     estimates = under(standard_errors.covariance(fit, kind, settings), fit)
     textbook = {} if kind == "classic" else {"classic": under(independent(fit, "classic"), fit)}
 

@@ -12,7 +12,9 @@ from ..regression.plots import Axis
 
 def output(fit, settings):
     design = fit.design
-    errors = standard_errors.covariance(fit, standard_errors.plan(fit, settings).kind, settings, None, False)
+    errors = standard_errors.covariance(
+        fit, standard_errors.plan(fit.design.sample, fit.method, settings).kind, settings, None, False
+    )
     estimates = under(errors, fit, None)
     factors = dict(zip(fit.names[1:], np.exp(fit.coefficients[1:])))
     style = MapStyle("Typical values", f"Typical {design.response}", colours.by_quantile, first=True)
