@@ -85,22 +85,18 @@ class Findings:
 
     def leading(self) -> list[str]:
         """The findings that a short log has too."""
-        return [*self._of_effect(), *self._over_time(), self._of_trends(), *self._of_neighbours()]
+        return [*self._of_effect(), *self._over_time(), self._of_trends(), *self._of_neighbours(), *self._of_errors()]
 
     def others(self) -> list[str]:
         return [self._of_two_way(), _ASSUMED]
 
     def _of_effect(self) -> Iterator[str]:
         study, effect, treated = self._study, self._found.effect, self._study.exposure.treated
-        units, clean = (
-            study.units_among(treated),
-            study.units_among(study.exposure.clean & np.isnan(study.exposure.since)),
-        )
         weighted = f", weighted by {study.design.saved.case_weights}" if study.design.saved.case_weights else ""
         finding = (
-            f"The effect is the mean over {counted(int(treated.sum()), 'treated row')} of {counted(units, 'unit')}"
-            f"{weighted}. The comparison is with {f'{clean:,} never treated, and with ' if clean else ''}any not yet"
-            " treated."
+            f"The effect is the mean over {counted(int(treated.sum()), 'treated row')} of"
+            f" {counted(study.units_among(treated), 'unit')}{weighted}, set against the clean rows: those not treated,"
+            f" or not yet{', and in no ring' if self._found.rings else ''}."
         )
         if not self.outcome.unit:
             mean = float(np.average(study.design.y[treated], weights=study.weights[treated]))
@@ -110,6 +106,13 @@ class Findings:
             yield (
                 f"It says nothing of {counted(study.lost, 'other treated row')}: their unit was treated from its first"
                 " period, or their period has no clean control."
+            )
+
+    def _of_errors(self) -> Iterator[str]:
+        if not self._found.estimates.errors.calibrated and self._study.panel.units.ruler:
+            yield (
+                "These standard errors are too small if the treated lie in a few areas, whose units share their ups and"
+                " downs. Calibrated ones (SE=calibrated) allow for that."
             )
 
     def _over_time(self) -> Iterator[str]:

@@ -128,7 +128,7 @@ def _by_time(found: Outcomes, words: Findings) -> Part:
     named = {
         str(step.time) if step.time == step.until else f"{step.time} to {step.until}": step.effect for step in steps
     }
-    columns = {"Periods since the start": list(named), "Units": [number(step.units) for step in steps]}
+    columns = {"Since start": list(named), "Units": [number(step.units) for step in steps]}
     columns |= _columns(list(named.values()), words, len(named))
     more = ["The first treated period is 0. From then on, the treated are set against all their clean periods."]
     if base:
