@@ -21,7 +21,7 @@ BOSTON, SOI, NN10 = DATA / "boston.gpkg", DATA / "boston_soi.gal", DATA / "bosto
 TRACTS = ROOT / "resources" / "data" / "boston_tracts.gpkg"
 STATES, BORDERS = TRACTS.with_name("produc.gpkg"), TRACTS.with_name("produc.gal")
 FORMULA = "log(CMEDV) ~ CRIM + RM + log(LSTAT)"
-MODELS = ("auto", "ols", "lag", "error", "sarar", "multilag", "kriging", "local", "glm", "risk", "panel")
+MODELS = ("auto", "ols", "lag", "error", "sarar", "multilag", "kriging", "local", "glm", "risk", "panel", "did")
 
 
 class Refused(Exception):
