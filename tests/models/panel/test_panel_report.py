@@ -55,7 +55,10 @@ def test_the_findings_of_random_effects(run):
     variances, test = shown.results["panel"]["variances"], shown.results["tests"]["hausman"]
     findings = " ".join(shown.items("Findings"))
     assert f"make up about {variances['unit'] / (variances['unit'] + variances['rest']):.0%}" in findings
-    assert "not positive definite" in test["reason"] and "cannot be trusted" in findings
+    calibrated = shown.results["tests"]["hausman_calibrated"]
+    assert "not positive definite" in test["reason"] and p_words(calibrated["p"]) in findings
+    classic = run("panel", **STATES_MODEL, EFFECTS="random", SPATIAL="error", WEIGHTS=BORDERS, SE="classic")
+    assert "cannot be trusted" in classic["findings"][-1] and "Hausman test is unreliable" in str(classic["warnings"])
     assert "Kapoor" in str(shown.parts)
     related = years.layer(run.folder, a=a + 2 * years.lasting)
     shown = report(run, "panel", INPUT=related, **MODEL | {"FORMULA": "y ~ a"}, EFFECTS="random")
