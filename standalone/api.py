@@ -156,7 +156,7 @@ class Result:
 
     @cached_property
     def units(self) -> Any:
-        """A panel's units, with their effects: a GeoDataFrame, or a DataFrame if they have no geometry."""
+        """A panel's units, with their effects or gaps: a GeoDataFrame, or a DataFrame if they have no geometry."""
         table = self._table("unit_output")
         return self._located(_frame(table), table.wkb(slice(None)), table.crs) if table.located else _frame(table)
 

@@ -31,6 +31,7 @@ class Menu(QMenu):
         self.addSeparator()
         _add(self, "Load sample data (Boston tracts)", partial(_load_sample, "boston_tracts.gpkg", "Boston tracts"))
         _add(self, "Load a sample panel (US states)", partial(_load_sample, "produc.gpkg", "US states"))
+        _add(self, "Load a policy (US minimum wages)", partial(_load_sample, "minimum_wage.gpkg", "Minimum wages"))
         _add(self, "Load soil samples and a raster (the Meuse)", _load_soil)
         _add(self, "Load house sales (Baltimore)", _load_sales)
         deaths = partial(_load_sample, "infant_deaths.gpkg", "North Carolina")

@@ -125,7 +125,18 @@ def menu(*path):
     """Each step is the start of an entry, from Plugins ▸ Spillover on."""
     bar, shown = iface.mainWindow().menuBar(), iface.pluginMenu()
     click(bar, bar.actionGeometry(shown.menuAction()).center())
-    for text in ("Spillover", *path):
+    _follow(shown, ("Spillover", *path))
+
+
+def pick(button, *path):
+    """The same in a button's menu, which holds up all else until it is closed."""
+    QTimer.singleShot(50, lambda: _follow(button.menu(), path))
+    click(button)
+    until(lambda: not button.menu().isVisible())
+
+
+def _follow(shown, path):
+    for text in path:
         until(shown.isVisible)
         action = next(action for action in shown.actions() if action.text().startswith(text))
         click(shown, shown.actionGeometry(action).center())
@@ -191,8 +202,12 @@ def log(dialog):
 
 def fit(tool, **parameters):
     """A run from the dialog, which is closed again. Gives what the project keeps of it."""
-    dialog, before = open_tool(tool, **parameters), len(desktop().runs.all())
-    said = run(dialog)
+    return finished(open_tool(tool, **parameters))
+
+
+def finished(dialog):
+    """The same for a dialog that is filled in."""
+    before, said = len(desktop().runs.all()), run(dialog)
     assert len(desktop().runs.all()) == before + 1, (said, mistakes(dialog))
     dialog.close()
     return desktop().runs.all()[-1]
@@ -203,6 +218,10 @@ def legend():
     wait()
     view, nodes = iface.layerTreeView(), QgsProject.instance().layerTreeRoot().findLayers()
     return [(node.name(), node.isVisible(), view.isExpanded(view.node2index(node))) for node in nodes]
+
+
+def labels(layer):
+    return [item.label() for item in layer.renderer().legendSymbolItems()]
 
 
 def results(record):

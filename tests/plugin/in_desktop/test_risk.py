@@ -12,31 +12,20 @@ from hands import (
     control,
     desktop,
     dialogs,
+    finished,
     in_view,
+    labels,
     legend,
     menu,
-    mistakes,
     open_tool,
     picture,
     results,
-    run,
     tab,
     until,
     write,
 )
 from qgis.core import QgsProject
 from qgis.utils import iface
-
-
-def finished(dialog):
-    before, said = len(desktop().runs.all()), run(dialog)
-    assert len(desktop().runs.all()) == before + 1, (said, mistakes(dialog))
-    dialog.close()
-    return desktop().runs.all()[-1]
-
-
-def labels(layer):
-    return [item.label() for item in layer.renderer().legendSymbolItems()]
 
 
 def test_from_counts_to_a_map_and_a_paragraph():
