@@ -55,7 +55,7 @@ def covariance(fit: Fit) -> Covariance:
     wanted = np.arange(len(rows)) if fit.only is None else np.array(fit.only)
     of_wanted, errors = calibration.of(rows[wanted]), Calibrated(*np.full((2, len(rows)), np.nan))
     errors.variances[wanted], errors.df[wanted] = of_wanted.variances, of_wanted.df
-    centred = calibration.covariance if fit.own_covariance is None else fit.own_covariance
+    centred = calibration.covariance[:k, :k] if fit.own_covariance is None else fit.own_covariance
     se = np.sqrt(np.r_[errors.variances[:k], np.diag(centred)[k:]])
     margins, scores = errors.margins[:k], calibration.errors.scores
     margins[levels] = errors.margins[k:]

@@ -262,7 +262,11 @@ class Calibration:
         self.errors = CellResiduals.of(shocks, self.design, scores, shocks.means(u), cells.sums(u * u), from_residuals)
 
     def of(self, rows: Array) -> Calibrated:
-        """The variances and degrees of freedom of these combinations of the coefficients (contrasts × k)."""
+        """The variances and degrees of freedom of these combinations of the coefficients (contrasts × k).
+
+        Here and in `joint` the rows may omit the last coefficients.
+        """
+        rows = self._padded(rows)
         batches = contrasts_of(self.shocks, self.design, self.fit, self.z, rows)
         plain = joined([batch.calibrate(self.errors) for batch in batches])
         if not self._guarded:
@@ -270,6 +274,9 @@ class Calibration:
         guard = joined(list(map(self._of_scores, steps(list(rows)))))
         wider = guard.margins > plain.margins
         return Calibrated(np.where(wider, guard.variances, plain.variances), np.where(wider, guard.df, plain.df))
+
+    def _padded(self, rows: Array) -> Array:
+        return np.pad(rows, [(0, 0), (0, len(self.fit.factor) - rows.shape[1])])
 
     def _of_scores(self, row: Array) -> Calibrated:
         """The calibration of one contrast as the mean of its scores."""
@@ -285,6 +292,7 @@ class Calibration:
         the working models and under independent errors, so it depends on no order or base level. Each of those is
         calibrated in its own right, and the sum of their squared t-values is referred to F on the least of their df.
         """
+        rows = self._padded(rows)
         covariance = rows @ self.covariance @ rows.T
         plain = wald(values, covariance)
         if plain.statistic is None:
