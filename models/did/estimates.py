@@ -12,7 +12,7 @@ from ...analysis.inference import standard_errors
 from ...analysis.inference.covariance import Covariance
 from ...analysis.inference.fit import Fit
 from ...analysis.inference.settings import ErrorSettings
-from ...core import listing
+from ...core import SpilloverError, listing
 from ...core.arrays import Array, renumbered
 from ...core.statistic import Inference
 from ...reporting import length_words
@@ -63,10 +63,16 @@ class Outcomes:
 def estimate(study: Study, settings: ErrorSettings) -> Outcomes:
     design, reached, imputation = study.design, study.exposure, fit.impute(study)
     plan = standard_errors.plan(design.sample, fit.METHOD, settings, map_optional=True)
-    gaps, rings = MeanGaps(study, imputation, plan.calibrated), _rings_in_use(study)
-    group = renumbered(np.where(reached.treated, 1, np.where(reached.clean, 0, 2 + reached.ring))) - 1
-    names = [design.names[0], *(f"ring_{study.rings[ring]:.12g}" for ring in rings)]
-    main = gaps.fit(group, names, with_slopes=True)
+    # Only calibrated errors can judge a single unit or cluster, whose own residuals are fitted away.
+    clusters = design.sample.codes(settings.cluster) if settings.cluster else study.panel.index.unit
+    can_judge = plan.calibrated or bool(np.ptp(clusters[reached.treated]))
+    gaps, rings, (step, spans) = (
+        MeanGaps(study, imputation, plan.calibrated, can_judge),
+        _rings_in_use(study),
+        _steps(study),
+    )
+    ring, names = renumbered(reached.ring + 1) - 1, _names(study, rings)
+    main = gaps.overall(step, ring, names)
     errors = standard_errors.covariance(main, plan.kind, settings)
     if plan.kind == "hac" and errors.kernel and not settings.hac_file:  # one bandwidth serves all the fits
         settings = replace(settings, hac_k=errors.kernel.bandwidth.k, hac_distance=errors.kernel.bandwidth.distance)
@@ -74,22 +80,31 @@ def estimate(study: Study, settings: ErrorSettings) -> Outcomes:
 
     estimates, ends = under(errors, main), [0.0, *study.rings]
     of_rings = [
-        Ring(ends[ring], ends[ring + 1], study.units_among(reached.ring == ring), estimates.coefficients[name])
-        for ring, name in zip(rings, names[1:])
+        Ring(ends[at], ends[at + 1], study.units_among(reached.ring == at), estimates.coefficients[name])
+        for at, name in zip(rings, names[1:])
     ]
-    steps, two_way = _steps(study, gaps, group, errors_of), _two_way(study, errors_of)
+    effects = _tested(gaps.by_step(step, ring, [f"time {time}" for time, _ in spans]), errors_of)
+    steps = [Step(*span, study.units_among(step == at), effects[at]) for at, span in enumerate(spans)]
+    two_way = _tested(replace(linear.estimate(design).fit, only=[0]), errors_of)[0]
     checks = CleanRows(study, errors_of)
     before, nearest = checks.before(), None if study.rings else checks.nearest()
-    if not main.terms[0].testable:
-        two_way, before = two_way.untested(), before.untested("These errors cannot judge a single treated unit.")
+    if not can_judge:
+        two_way, before = two_way.untested(), before.untested("These errors need several treated units or clusters.")
     per_drift = main.regression.coefficients_of(np.sqrt(study.weights) * np.nan_to_num(reached.since))[0]
     return Outcomes(study, estimates, steps, of_rings, two_way, before, nearest, imputation.gaps, float(per_drift))
 
 
-def _two_way(study: Study, errors_of: Callable[[Fit], Covariance]) -> Inference:
-    """The coefficient of the treated rows, in a regression of all the rows with two-way effects."""
-    plain = replace(linear.estimate(study.design).fit, only=[0])
-    return errors_of(plain).of_coefficients(plain)[plain.names[0]]
+def _tested(other: Fit, errors_of: Callable[[Fit], Covariance]) -> list[Inference]:
+    return list(under(errors_of(other), other).coefficients.values())
+
+
+def _names(study: Study, rings: list[int]) -> list[str]:
+    """The names of the coefficients of the treated and of these rings."""
+    names = [f"ring_{study.rings[ring]:.12g}" for ring in rings]
+    taken = [name for name in names if name in study.design.names]
+    if taken:
+        raise SpilloverError(f"A ring and a variable would both be called {taken[0]}. Write that as I({taken[0]}).")
+    return [study.design.names[0], *names]
 
 
 def _rings_in_use(study: Study) -> list[int]:
@@ -105,18 +120,11 @@ def _rings_in_use(study: Study) -> list[int]:
     return np.flatnonzero(sizes).tolist()
 
 
-def _steps(study: Study, gaps: MeanGaps, group: Array, errors_of: Callable[[Fit], Covariance]) -> list[Step]:
-    """The effect by the time since the start, beside the rings in the rows' `group`. Very many times go in windows."""
+def _steps(study: Study) -> tuple[Array, list[tuple[int, int]]]:
+    """Each treated row's step from 0, or −1; and each step's first and last time. Very many times share steps."""
     treated = study.exposure.treated
-    since = study.exposure.since[treated].astype(int)
-    most = int(np.clip(_MOST_VALUES // len(group), _FEWEST_STEPS, _MOST_STEPS))
-    width = 1 if len(np.unique(since)) <= most else since.max() // most + 1
-    starts = (np.unique(since // width) * width).tolist()
-    by_time = np.where(group > 0, group + len(starts) - 1, -1)
-    by_time[treated] = renumbered(since // width)
-    stepwise = gaps.fit(by_time, [f"time {time}" for time in starts], with_slopes=False)
-    effects = under(errors_of(stepwise), stepwise).coefficients.values()
-    return [
-        Step(time, int(min(time + width - 1, since.max())), study.units_among(by_time == at), effect)
-        for at, (time, effect) in enumerate(zip(starts, effects))
-    ]
+    since, step = study.exposure.since[treated].astype(int), np.full(len(treated), -1)
+    most, last = int(np.clip(_MOST_VALUES // len(step), _FEWEST_STEPS, _MOST_STEPS)), int(since.max())
+    width = 1 if len(np.unique(since)) <= most else last // most + 1
+    step[treated] = renumbered(since // width)
+    return step, [(time, min(time + width - 1, last)) for time in (np.unique(since // width) * width).tolist()]

@@ -4,7 +4,7 @@ import dense_panel
 import numpy as np
 import policy
 import pytest
-from fronts import TRACTS, columns
+from fronts import TRACTS, columns, table_of
 from policy import ALL, GAPS, MODEL, distance, since, treated, unit, x, y, year
 from scipy import stats
 from scipy.spatial.distance import cdist
@@ -113,6 +113,18 @@ def test_calibrated_errors_ignore_how_the_effect_differs_by_start_year_and_ring(
     for key in ("se", "df"):
         ours, theirs = (of([each["effect"], *each["rings"], *each["by_time"]], key) for each in (got, none))
         np.testing.assert_allclose(ours, theirs, rtol=1e-4)
+
+
+def test_where_each_start_has_few_units_calibrated_errors_still_ignore_the_effects_growth(run):
+    rows = ALL[(policy.STARTS[unit] == 0) | (unit % 3 == 0)]
+    layer = policy.layer(run.folder, rows, none=policy.untouched)
+    none, got = (
+        run("did", INPUT=layer, **MODEL | {"FORMULA": f"{name} ~ x"}, TEST="treated = 0") for name in ("none", "y")
+    )
+    fit = policy.imputed(y, rows, [treated])
+    assert table_of(got) == pytest.approx([*fit.means, *fit.slopes]) and np.shape(got["covariance"]) == (2, 2)
+    assert got["effect"]["se"] == pytest.approx(none["effect"]["se"], rel=1e-4)
+    assert got["tests"]["restrictions"][0]["p"] == pytest.approx(got["effect"]["p"])
 
 
 def test_calibrated_errors_are_those_of_a_panel_with_a_dummy_for_each_start_and_year(run):
