@@ -104,8 +104,8 @@ class Findings:
         yield finding
         if study.lost:
             yield (
-                f"It says nothing of {counted(study.lost, 'other treated row')}: their unit was treated from its first"
-                " period, or their period has no clean control."
+                f"It says nothing of {counted(study.lost, 'other treated row')}: their unit or their period has no"
+                " clean row."
             )
 
     def _of_errors(self) -> Iterator[str]:

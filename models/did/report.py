@@ -143,8 +143,6 @@ def _by_time(found: Outcomes, words: Findings) -> Part:
 
 def _event_plot(found: Outcomes, words: Findings) -> str:
     def draw(axes: Any) -> None:
-        from matplotlib.ticker import MaxNLocator
-
         axes.axhline(0, color=MUTED, linewidth=0.8)
         axes.axvline(-0.5, color=MUTED, linewidth=0.8, linestyle="--")
         if found.before.base:
@@ -156,7 +154,7 @@ def _event_plot(found: Outcomes, words: Findings) -> str:
                 axes.vlines(at, low, high, color=colour, linewidth=2, alpha=0.55)
                 axes.plot(at, middle, "o", color=colour, label=f"{label}, with 95% interval")
         axes.axhline(words.shown(found.effect).estimate, color=INK, linewidth=0.8, linestyle=":", label="mean effect")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
         axes.set(xlabel="Periods since the start", ylabel=literal(_axis(words), 48))
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, columnspacing=1.2)
 

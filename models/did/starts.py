@@ -127,6 +127,14 @@ def _first_periods(starts: list[str], panel: Panel, name: str) -> Array:
     first, notes = np.searchsorted(of_periods, of_starts), panel.units.notes
     late = [start for start, at in zip(starts, first) if at == len(of_periods)]
     between = [s for s, rank, at in zip(starts, of_starts, first) if 0 < at < len(of_periods) and rank < of_periods[at]]
+    negative = [
+        start for start, at in zip(starts, first) if at == 0 and start.startswith("-") and start not in panel.periods
+    ]
+    if negative:
+        notes.warn(
+            f"In {clipped(name)}, {listing(negative)} was taken as a start before the first period.",
+            "If it means never treated, give it as NO_DATA.",
+        )
     if late:
         notes.remark(f"A start after the last period counts as never treated: {listing(late)}.")
     if between:

@@ -21,10 +21,6 @@ from . import exposure, starts
 from .exposure import Exposure
 from .settings import PolicySettings
 
-_NO_CLEAN_UNIT = "their unit has no clean row"
-_NO_CLEAN_PERIOD = "their period has no clean row"
-_UNLINKED = "no clean rows link their unit with their period"
-
 
 @dataclass(frozen=True)
 class Whole:
@@ -89,22 +85,32 @@ def prepare(source: Source, settings: PolicySettings, keys: PanelSettings) -> St
     lacking = variables.missing | fixed_effects.unusable(variables.reading, (), roles.case_weights)
     causes = {cause: marked[sample.rows] for cause, marked in lacking.items()} | unknown
     complete = ~np.any(list(causes.values()), axis=0)
-    beyond = _beyond_imputing(sample.panel, whole.exposure.clean & complete, complete)
+    beyond = _beyond_imputing(sample.panel, whole.exposure, complete)
     kept = complete & ~np.any(list(beyond.values()), axis=0)
     used = panel_rows.without(sample, causes | beyond, [*variables.rightly_missing, *beyond])
     if not whole.exposure.treated[kept].any():
         raise _nothing_to_compare(whole, complete, settings, field)
+    if used.places.n < 3:
+        raise SpilloverError("With only two units, a policy cannot be told from chance. Add more untreated ones.")
     reached = whole.exposure.part(kept)
     design = _design(variables, used, field if settings.treated else "treated", field, reached.treated)
     return Study(design, reached, rings, whole, int((whole.exposure.treated & complete & ~kept).sum()))
 
 
-def _beyond_imputing(panel: Panel, clean: Array, complete: Array) -> dict[str, Array]:
+def _beyond_imputing(panel: Panel, reached: Exposure, complete: Array) -> dict[str, Array]:
     """The `complete` rows that the clean ones give no outcome for, marked by cause."""
-    index = panel.index
+    index, clean = panel.index, reached.clean & complete
     lost = complete & ~imputable(index, clean)
-    of_unit, of_period = (np.bincount(codes, clean)[codes] == 0 for codes in (index.unit, index.period))
-    return {_NO_CLEAN_UNIT: lost & of_unit, _NO_CLEAN_PERIOD: lost & of_period, _UNLINKED: lost}
+
+    def lacking(codes: Array, rows: Array) -> Array:
+        return lost & (np.bincount(codes, rows)[codes] == 0)
+
+    return {
+        "their unit is treated from its first period": lacking(index.unit, complete & ~reached.treated),
+        "their unit is in a ring from its first period": lacking(index.unit, clean),
+        "their period has no clean control": lacking(index.period, clean),
+        "no clean rows link their unit with their period": lost,
+    }
 
 
 def _nothing_to_compare(whole: Whole, complete: Array, settings: PolicySettings, field: str) -> SpilloverError:

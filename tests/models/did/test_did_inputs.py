@@ -69,7 +69,10 @@ def test_units_treated_from_the_first_period_are_left_out_but_still_make_rings(r
     got = run("did", INPUT=policy.layer(run.folder, start=starts[unit]), **QUICK, RINGS=1_200)
     fit = policy.imputed(y, ALL[~is_lost], [since >= 0, ring])
     assert [got["effect"]["estimate"], got["rings"][0]["estimate"]] == pytest.approx(fit.means)
-    assert got["dropped_by_cause"] == {"their unit has no clean row": is_lost.sum()} and is_lost.sum() > 12 * 7
+    assert got["dropped_by_cause"] == {
+        "their unit is treated from its first period": 84,
+        "their unit is in a ring from its first period": is_lost.sum() - 84,
+    }
     assert "It says nothing of 84 other treated rows" in " ".join(got["findings"])
 
 
@@ -84,7 +87,9 @@ def test_with_none_never_treated_the_last_periods_are_left_out(run):
     got = run("did", INPUT=policy.layer(run.folder, ALL[start > 0]), **QUICK)
     fit = policy.imputed(y, ALL[(start > 0) & (year < 2006)], [treated])
     assert got["effect"]["estimate"] == pytest.approx(fit.means[0])
-    assert got["dropped_by_cause"] == {"their period has no clean row": 72} and got["tests"]["pretrends"]["p"] > 0.05
+    assert (
+        got["dropped_by_cause"] == {"their period has no clean control": 72} and got["tests"]["pretrends"]["p"] > 0.05
+    )
 
 
 def test_a_single_treated_unit_has_an_interval_only_if_that_is_calibrated(run):
@@ -101,6 +106,16 @@ def test_a_single_treated_unit_has_an_interval_only_if_that_is_calibrated(run):
     assert {
         each["p"] for each in (plain["effect"], plain["two_way"], plain["tests"]["pretrends"], *plain["by_time"])
     } == {None}
+
+
+def test_treated_units_in_one_cluster_have_no_interval(run):
+    got = run("did", INPUT=policy.layer(run.folder, county=np.where(start > 0, 0, unit + 1)), **QUICK, CLUSTER="county")
+    assert got["effect"]["estimate"] == pytest.approx(EFFECT) and got["effect"]["p"] is None
+
+
+def test_a_negative_start_is_questioned(run):
+    got = run("did", INPUT=policy.layer(run.folder, start=never_as(-1)), **QUICK)
+    assert problems(got, "-1 was taken as a start before the first period")
 
 
 def test_an_empty_ring_is_named(run):
