@@ -42,6 +42,7 @@ _RINGS = Parameter(
     above=0,
     hint="For spillovers, such as 10, 25, 50",
     measured_in=("units",),
+    prominent=True,
 )
 _VARIABLES = (_DEPENDENT, _FORMULA, _START, _TREATED, _RINGS, _EXPLANATORY, CASE_WEIGHTS)
 _UNIT_OUTPUT = replace(UNIT_OUTPUT, help="One feature for each unit, with its start, its ring and its mean gap.")
@@ -60,7 +61,7 @@ class Did(Tool):
     title = "Policy: difference in differences"
     section = "Models"
     tags = ("DiD", "event study", "staggered", "treatment", "impact", "did2s", "imputation", "spillover", "Conley")
-    up_front = ("unit", "time", "dependent", "formula", "start", "treated", "rings")
+    up_front = ("unit", "time", "dependent", "formula", "start", "treated")
     headlines = {
         "N": Headline("Rows used", "n"),
         "EFFECT": Headline("Mean effect on the treated", "effect/estimate"),

@@ -147,7 +147,8 @@ def test_periods_stacked_in_one_layer(rows, more, words, run, tmp_path):
     "tool, more, advice",
     [
         ("ols", {}, "filter the layer to one period, or use the panel tool."),
-        ("lag", {"CASE_WEIGHTS": "a"}, "filter the layer to one period."),
+        ("lag", {"CASE_WEIGHTS": "a"}, "filter the layer to one period, or use the panel tool."),
+        ("lag", {"REGIMES": "year"}, "filter the layer to one period."),
         ("glm", {"FORMULA": "id ~ a", "DURBIN": ["a"]}, "filter the layer to one period."),
         ("ols", {"ABSORB": ["year"], "CASE_WEIGHTS": "a"}, None),
     ],

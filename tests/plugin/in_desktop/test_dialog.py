@@ -58,7 +58,7 @@ def test_each_tool_opens_with_few_controls_and_keeps_what_it_is_given(name, trac
     inputs = [p for p in TOOLS[name].parameters() if p.kind != "layer" and p.kind not in OUTPUTS]
     given = {p.key: list(p.choices)[1] if p.choices else EXAMPLES[p.kind] for p in inputs}
     given |= {p.key: p.most for p in inputs if p.most}
-    given |= {p.key: f"{p.least}, 50" for p in inputs if p.kind == "numbers" and p.least}
+    given |= {p.key: "30, 50" for p in inputs if p.kind == "numbers" and (p.least or p.above is not None)}
     dialog.setParameters(given | {p.of_layer.upper(): tracts for p in inputs})
     for p in inputs:
         held = value_of(dialog.form.algorithm, p, {p.key: dialog.form.rows[p.name].control.get()}, dialog.form.context)
