@@ -144,22 +144,27 @@ class CleanRows:
 
     def nearest(self) -> Nearest | None:
         """How the clean rows that are nearest to the treated moved; or None with no map, or no others to compare."""
-        distance, reach = self._exposure.distance, self._reach()
-        fitted = self._with({"nearest": 1.0 * (distance <= reach)}) if reach is not None else None
-        if reach is None or fitted is None:
+        reach, study = self._reach(), self._study
+        if reach is None:
+            return None
+        is_near = self._clean & (study.exposure.distance <= reach * (1 + 1e-12))
+        fitted = self._with({"nearest": 1.0 * is_near[self._clean]})
+        if fitted is None:
             return None
         fit, errors = fitted
-        units = self._study.units_among(self._clean & (self._study.exposure.distance <= reach))
-        return Nearest(reach, units, errors.of_coefficients(fit)[fit.names[-1]])
+        return Nearest(reach, study.units_among(is_near), errors.of_coefficients(fit)[fit.names[-1]])
 
     def _reach(self) -> float | None:
         """A round distance within which about as many clean rows lie as have a treated unit among their neighbours."""
         whole, distances = self._study.whole, self._exposure.distance[np.isfinite(self._exposure.distance)]
         panel, ruler = whole.sample.panel, whole.sample.places.ruler
-        if not (panel and ruler and len(distances)):
+        if not (panel and ruler and distances.any()):
             return None
         first_beside = whole.starts[ruler.space.nearest(min(_NEIGHBOURS, panel.index.units - 1))].min(axis=1)
         beside = np.count_nonzero((first_beside[panel.index.unit] <= panel.index.period) & whole.exposure.clean)
         reach = float(np.quantile(distances, np.clip(beside / len(distances), 0.01, _MOST_NEAR), method="lower"))
-        digits = 1 - math.floor(math.log10(reach or 1))
-        return round(math.ceil(reach * 10**digits) / 10**digits, digits) + float(ruler.space.slack(reach))
+        reach = (
+            reach or float(distances[distances > 0].min()) / 2
+        )  # which takes in only those at a treated unit's place
+        digits = 1 - math.floor(math.log10(reach))
+        return round(math.ceil(reach * 10**digits) / 10**digits, digits)

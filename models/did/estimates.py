@@ -66,11 +66,8 @@ def estimate(study: Study, settings: ErrorSettings) -> Outcomes:
     # Only calibrated errors can judge a single unit or cluster, whose own residuals are fitted away.
     clusters = design.sample.codes(settings.cluster) if settings.cluster else study.panel.index.unit
     can_judge = plan.calibrated or bool(np.ptp(clusters[reached.treated]))
-    gaps, rings, (step, spans) = (
-        MeanGaps(study, imputation, plan.calibrated, can_judge),
-        _rings_in_use(study),
-        _steps(study),
-    )
+    gaps = MeanGaps(study, imputation, plan.calibrated, can_judge)
+    rings, (step, spans) = _rings_in_use(study), _steps(study)
     ring, names = renumbered(reached.ring + 1) - 1, _names(study, rings)
     main = gaps.overall(step, ring, names)
     errors = standard_errors.covariance(main, plan.kind, settings)

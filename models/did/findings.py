@@ -202,7 +202,7 @@ class Findings:
             notes.warn(
                 "The untreated units nearest to the treated moved too. The policy may spill over, and they are then no"
                 " fair controls.",
-                f"Set RINGS={reach:.4g},{2 * reach:.4g} to measure that, and to leave them out of the comparison.",
+                f"Set RINGS={reach:.12g},{2 * reach:.12g} to measure that, and to leave them out of the comparison.",
             )
         if found.rings and found.rings[-1] in self._clear_rings:
             notes.warn(

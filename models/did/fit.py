@@ -101,9 +101,9 @@ class MeanGaps:
         return self._fit(regression, x, names, only=len(names) + self._x.shape[1])
 
     def _regression(self, group: Array, combining: Array, first: int) -> tuple[LinearFit, Array]:
-        """The regression and its regressors, whose coefficients are a square matrix times the first groups' mean gaps.
+        """The regression and its regressors, whose coefficients are `combining` times the leading groups' mean gaps.
 
-        The slopes come after the `first` so many of those.
+        That matrix is square. The slopes come after the `first` so many coefficients.
         """
         imputation, count, slopes = self._imputation, len(combining), self._x.shape[1]
         means = imputation.means(group)
