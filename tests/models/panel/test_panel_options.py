@@ -8,6 +8,13 @@ from dense_panel import clearing, dummies
 from fronts import columns, table_of
 from samples import points, write_gpkg
 from shown import problems
+from spillover.core.calibration.atlas import Atlas
+from spillover.core.calibration.shocks import Shocks
+from spillover.core.effects.fixed import Effects
+from spillover.core.effects.panel import PanelIndex
+from spillover.core.effects.transform import Transform
+from spillover.core.space.index import Space
+from spillover.core.space.metrics import Metric
 from years import ALL, GAPS, MODEL, N, a, b, period, unit, y
 
 county, people = unit % 6, np.exp(years.size / 2) + period / 5
@@ -119,7 +126,7 @@ def test_only_a_regressor_that_switches_on_at_different_times_points_to_did(star
     assert bool(problems(got, "use the did tool")) == warned
 
 
-@pytest.mark.parametrize("rows", [ALL, GAPS], ids=["balanced", "gaps"])
+@pytest.mark.parametrize("rows", [ALL, ALL[period <= unit % 5]], ids=["balanced", "uneven"])
 def test_the_default_hausman_test_is_that_of_the_units_means(rows, run):
     """With the variances given, the means' coefficients are those of the pooled fit of partly cleared columns."""
     given = {**MODEL, "EFFECTS": "random", "FORMULA": "y ~ a + size"}
@@ -154,3 +161,11 @@ def test_one_treated_unit_on_a_large_map_is_judged_by_how_shocks_last(run):
     fits = [run("panel", INPUT=layer, UNIT="place", TIME="year", FORMULA=f"{name} ~ on") for name in draws]
     margins = [fit["coefficients"]["on"]["high"] - fit["coefficients"]["on"]["estimate"] for fit in fits]
     assert np.mean(margins) == pytest.approx(1.96, rel=0.25)
+
+
+def test_the_calibration_sets_aside_the_patterns_that_effects_of_region_and_year_hide():
+    index = PanelIndex(unit, period)
+    atlas = Atlas(Space(years.xy, Metric())).on_rows(unit)
+    hidden = Shocks(atlas, Transform(Effects([index.unit, county * years.P + period])), index, y).regressors
+    by_unit, counties = hidden[atlas.cells.of_row[:N]], dummies(county[:N])
+    np.testing.assert_allclose(by_unit @ np.linalg.pinv(by_unit), counties @ np.linalg.pinv(counties), atol=1e-6)
