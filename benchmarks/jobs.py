@@ -1,5 +1,6 @@
 """Long jobs in several processes, whose results are kept so that a stopped run can go on."""
 
+import argparse
 import json
 import multiprocessing
 import sys
@@ -27,3 +28,23 @@ def results_of(work, jobs, options):
                 with options.keep.open("a") as file:
                     print(json.dumps([job, figures]), file=file)
     return found
+
+
+def run_parts(description, parts, work, tables, misses, shown=lambda figures: figures):
+    """Runs the parts that the command line names, prints their tables, and says whether any target is missed.
+
+    `parts` has each one's function and cases. `tables` and `misses` take a part, and its `shown` figures by case.
+    """
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=f"Any of {', '.join(parts)}. Default: all.")
+    add_options(parser)
+    options = parser.parse_args()
+    chosen = options.parts or list(parts)
+    done = results_of(work, [(part, case) for part in chosen for case in parts[part][1]], options)
+    missed = []
+    for part in chosen:
+        found = {case: shown(done[part, case]) for case in parts[part][1]}
+        print(*tables(part, found), sep="\n\n", end="\n\n")
+        missed += misses(part, found)
+    print("\n".join(["Missed:", *missed]) if missed else "Every target holds.")
+    return bool(missed)

@@ -1,6 +1,5 @@
 """Print the tables of benchmarks/policy/README.md, and say which targets are missed."""
 
-import argparse
 import sys
 from collections import defaultdict
 from itertools import product
@@ -10,7 +9,7 @@ from spillover.core import blas
 from spillover.reporting.formatting import DESIGNS
 
 from ..honesty import maps, panels
-from ..jobs import add_options, results_of
+from ..jobs import run_parts
 from ..papers.comparison import markdown
 from . import peers, placebos, truths
 
@@ -93,21 +92,5 @@ def misses(part, found):
                 yield f"{measure}, {case}: the width is {figures['width']:.2f}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"Any of {', '.join(PARTS)}. Default: all.")
-    add_options(parser)
-    options = parser.parse_args()
-    parts = options.parts or list(PARTS)
-    done = results_of(work, [(part, case) for part in parts for case in PARTS[part][1]], options)
-    missed = []
-    for part in parts:
-        found = {case: done[part, case] for case in PARTS[part][1]}
-        print(*tables(part, found), sep="\n\n", end="\n\n")
-        missed += misses(part, found)
-    print("\n".join(["Missed:", *missed]) if missed else "Every target holds.")
-    return bool(missed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(__doc__, PARTS, work, tables, misses))

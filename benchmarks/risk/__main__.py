@@ -1,13 +1,12 @@
 """Print the tables of benchmarks/risk/README.md, and say which targets are missed."""
 
-import argparse
 import sys
 from itertools import product
 
 import numpy as np
 from spillover.core import blas
 
-from ..jobs import add_options, results_of
+from ..jobs import run_parts
 from ..papers.comparison import markdown
 from . import peers, truths
 from .truths import LEVELS
@@ -102,22 +101,5 @@ def misses(part, found):
             yield f"{part} differs, {case}: {each}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"Any of {', '.join(PARTS)}. Default: all.")
-    add_options(parser)
-    options = parser.parse_args()
-    parts = options.parts or list(PARTS)
-    jobs = [(part, case) for part in parts for case in PARTS[part][1]]
-    done = results_of(work, jobs, options)
-    missed = []
-    for part in parts:
-        found = {case: derived(done[part, case]) for case in PARTS[part][1]}
-        print(*tables(part, found), sep="\n\n", end="\n\n")
-        missed += misses(part, found)
-    print("\n".join(["Missed:", *missed]) if missed else "Every target holds.")
-    return bool(missed)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(__doc__, PARTS, work, tables, misses, derived))
