@@ -61,6 +61,12 @@ class Inference:
     def untested(self) -> Inference:
         return replace(self, z=None, p=None, low=None, high=None)
 
+    def as_test(self) -> Statistic | None:
+        """The Wald test against 0, with the estimate and its interval; or None if it is untested."""
+        if self.z is None:
+            return None
+        return Statistic(self.z**2, self.p, None, 1, self.df, estimate=self.estimate, low=self.low, high=self.high)
+
 
 def chi_squared(value: float, df: int) -> Statistic:
     return Statistic(float(value), float(special.chdtrc(df, max(value, 0))), df=df)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...analysis.inference.settings import ErrorSettings
 from ...core import counted
-from ...core.statistic import Inference, Statistic
+from ...core.statistic import Inference
 from ...reporting import Intervals, Part, RunOutput, Section, fields, number, references, sections
 from ...reporting.results import entries
 from ...reporting.svg import ACCENT, INK, MUTED, literal, svg
@@ -161,18 +161,14 @@ def _event_plot(found: Outcomes, words: Findings) -> str:
     return svg(draw)
 
 
-def _as_test(effect: Inference | None) -> Statistic | None:
-    if effect is None or effect.z is None:
-        return None
-    return Statistic(
-        effect.z**2, effect.p, None, 1, effect.df, estimate=effect.estimate, low=effect.low, high=effect.high
-    )
-
-
 def _tests(found: Outcomes) -> Part:
-    nearest = found.nearest
-    each = {"pretrends": found.before.test, "leads": found.before.joint, "drift": _as_test(found.before.drift)}
-    each["nearest"] = _as_test(nearest.moved) if nearest else None
+    before, nearest = found.before, found.nearest
+    each = {
+        "pretrends": before.test,
+        "leads": before.joint,
+        "drift": before.drift.as_test() if before.drift else None,
+        "nearest": nearest.moved.as_test() if nearest else None,
+    }
     tests = {key: test for key, test in each.items() if test}
     moved = {"distance": nearest.distance, "units": nearest.units, **entries(nearest.moved)} if nearest else None
     return Part({"tests": tests, "nearest": moved}, sections=lambda: [sections.tests(tests, _READINGS)])

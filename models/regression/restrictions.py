@@ -38,10 +38,10 @@ def _single(estimates: Estimates, restrictions: Restrictions, used: Sequence[str
         gap = converted(lag, lambda value: multiple * value - target)
         return replace(with_p_value(p), estimate=gap.estimate, low=gap.low, high=gap.high)
     (gap,) = estimates.errors.of_combinations(fit, np.array([row @ fit.coefficients - target]), row[None])
-    if gap.z is None:
+    test = gap.as_test()
+    if test is None:
         return not_applicable("These standard errors give this combination no positive variance.")
-    doubt = _doubt(estimates, used)
-    return Statistic(gap.z**2, gap.p, doubt, 1, gap.df, estimate=gap.estimate, low=gap.low, high=gap.high)
+    return replace(test, reason=_doubt(estimates, used))
 
 
 def _doubt(estimates: Estimates, used: Sequence[str]) -> str | None:
