@@ -34,11 +34,11 @@ def _earlier(reading: Reading, keys: PanelSettings, apart: int) -> Array:
     unit = reading.fields.groups(reading.source.name(keys.unit))
     period, names = _periods(reading, reading.source.name(keys.time))
     rows = np.flatnonzero((unit >= 0) & (period >= 0))
-    places = np.array(calendar.on_calendar(names), np.int64)[period[rows]] * (unit.max() + 1) + unit[rows]
-    order = np.argsort(places)
-    rows, places, wanted = rows[order], places[order], places[order] - apart * (unit.max() + 1)
-    nearest, earlier = np.searchsorted(places, wanted).clip(max=len(rows) - 1), np.full(reading.count, -1)
-    earlier[rows] = np.where(places[nearest] == wanted, rows[nearest], -1)
+    rows = rows[np.lexsort([unit[rows], period[rows]])]
+    times = np.array(calendar.on_calendar(names))[period[rows]]  # `pairs` does not mind that some are skipped
+    before, after = PanelIndex(unit[rows], times).pairs(apart)
+    earlier = np.full(reading.count, -1)
+    earlier[rows[after]] = rows[before]
     return earlier
 
 

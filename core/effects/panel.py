@@ -54,6 +54,12 @@ class PanelIndex:
     def period_sums(self, values: Array) -> Array:
         return np.add.reduceat(values, [span.start for span in self.spans], axis=0)
 
+    def first_periods(self, marked: Array) -> Array:
+        """Each unit's first period among the marked rows, or the number of periods if it has none."""
+        first = np.full(self.units, self.periods)
+        np.minimum.at(first, self.unit[marked], self.period[marked])
+        return first
+
     def table(self, values: Array) -> Sparse:
         """The rows' values as a table (units × periods)."""
         return sparse.csr_array((values, (self.unit, self.period)), shape=(self.units, self.periods))

@@ -57,7 +57,7 @@ def _unit_fields(found: Outcomes, words: Findings) -> dict[str, Field]:
     ring = np.full(index.units, len(statuses) - 1)
     np.minimum.at(ring, index.unit[whole.exposure.ring >= 0], whole.exposure.ring[whole.exposure.ring >= 0] + 1)
     ring[is_treated] = 0
-    shades = [colours.DIVERGING[-1], *_shades(len(study.rings))[::-1], colours.MUTED]
+    shades = [colours.DIVERGING[-1], *_shades(len(study.rings)), colours.MUTED]
 
     unit = index.unit[whole.sample.positions[study.design.sample.rows]]
     weights = study.weights * np.where(is_treated[unit], study.exposure.treated, ~study.exposure.clean)
@@ -84,8 +84,8 @@ def _unit_fields(found: Outcomes, words: Findings) -> dict[str, Field]:
 
 
 def _shades(count: int) -> list[str]:
-    """So many colours from light to dark."""
-    return [colours.SEQUENTIAL[round(at)] for at in np.linspace(6, 2 if count < 5 else 0, count)[::-1]]
+    """So many colours from dark to light."""
+    return [colours.SEQUENTIAL[round(at)] for at in np.linspace(6, 2 if count < 5 else 0, count)]
 
 
 def _about_zero(unit: str, gaps: Array) -> Classes:
@@ -98,7 +98,7 @@ def _by_start(periods: list[str], numbers: Array) -> Classes:
     starts = np.unique(numbers[np.isfinite(numbers)]).astype(int)
     groups = np.array_split(starts, min(len(starts), len(colours.SEQUENTIAL)))
     labels = [" to ".join(dict.fromkeys([periods[group[0] - 1], periods[group[-1] - 1]])) for group in groups]
-    return Classes([group[-1] + 0.5 for group in groups[:-1]], _shades(len(groups))[::-1], labels)
+    return Classes([group[-1] + 0.5 for group in groups[:-1]], _shades(len(groups)), labels)
 
 
 def _maps(panel: Panel, of_units: dict[str, Field], has_rings: bool) -> list[Figure]:

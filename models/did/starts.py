@@ -36,8 +36,7 @@ def read(sample: Sample, settings: PolicySettings) -> tuple[Array, dict[str, Arr
 
 def _from_treated(sample: Sample, panel: Panel, name: str) -> tuple[Array, Array]:
     index, values = panel.index, _zeros_and_ones(sample, name)
-    starts = np.full(index.units, index.periods)
-    np.minimum.at(starts, index.unit[values == 1], index.period[values == 1])
+    starts = index.first_periods(values == 1)
     ended = np.flatnonzero((values == 0) & (index.period > starts[index.unit]))
     if len(ended):
         units = np.unique(index.unit[ended])

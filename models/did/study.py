@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...analysis.data import panel_rows
-from ...analysis.data.design import build, fixed_effects
+from ...analysis.data.design import build
 from ...analysis.data.design.design import Design
 from ...analysis.data.design.response import require_numbers
 from ...analysis.data.design.variables import Prepared, Variables, evaluated, roles_of
@@ -82,8 +82,7 @@ def prepare(source: Source, settings: PolicySettings, keys: PanelSettings) -> St
     of_units, unknown = starts.read(sample, settings)
     whole = Whole(sample, exposure.of_panel(sample.panel, of_units, rings), of_units)
 
-    lacking = variables.missing | fixed_effects.unusable(variables.reading, (), roles.case_weights)
-    causes = {cause: marked[sample.rows] for cause, marked in lacking.items()} | unknown
+    causes = {cause: marked[sample.rows] for cause, marked in variables.unusable().items()} | unknown
     complete = ~np.any(list(causes.values()), axis=0)
     beyond = _beyond_imputing(sample.panel, whole.exposure, complete)
     kept = complete & ~np.any(list(beyond.values()), axis=0)

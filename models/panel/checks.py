@@ -96,8 +96,7 @@ def _check_staggered(model: LinearModel, index: PanelIndex) -> None:
     for name, x in zip(design.names[: design.exogenous], design.x.T):
         if not is_yes_or_no(x):
             continue
-        starts = np.full(index.units, index.periods)
-        np.minimum.at(starts, index.unit[x == 1], index.period[x == 1])
+        starts = index.first_periods(x == 1)
         before = index.period < starts[index.unit]
         seen = np.unique(starts[index.unit[before]])  # of the units that were seen without it
         is_of_period = (index.period_sums(x) % np.bincount(index.period) == 0).all()

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...analysis.data import neighbours, panel_rows
-from ...analysis.data.design import fixed_effects
 from ...analysis.data.design.design import Design
 from ...analysis.data.design.response import require_numbers
 from ...analysis.data.design.variables import Prepared, evaluated, roles_of
@@ -28,11 +27,11 @@ def prepare(source: Source, settings: VariableSettings, keys: PanelSettings, wan
     """The variables and the rows, with the fixed effects that are `wanted`."""
     absorbed = {"twoway": (keys.unit, keys.time), "unit": (keys.unit,), "time": (keys.time,)}.get(wanted.effects, ())
     roles = roles_of(source, replace(settings, absorb=(*absorbed, *settings.absorb)), [keys.unit, keys.time])
-    more = [name for name in roles.absorbed if name not in source.names([keys.unit, keys.time])]
     variables = evaluated(panel_rows.read_rows(source, roles.fields, keys), roles)
     require_numbers(roles.response, variables.values[roles.response])
-    missing = variables.missing | fixed_effects.unusable(variables.reading, more, roles.case_weights)
-    sample = panel_rows.select(variables.reading, missing, keys, source.settings, variables.rightly_missing)
+    sample = panel_rows.select(
+        variables.reading, variables.unusable(), keys, source.settings, variables.rightly_missing
+    )
     prepared = Prepared.of(variables, sample)
     _check_balance(prepared.sample, wanted)
     return prepared

@@ -175,9 +175,7 @@ def mundlak(model: LinearModel) -> Statistic:
     means = means[:, calibrated.new_columns(regression.columns, means, intercept=False)]
     if not means.shape[1] or index.units <= z.shape[1] + means.shape[1]:
         return _NO_MEANS
-    y, instruments = (
-        regression.residuals + z @ regression.coefficients,
-        regression.columns if model.instrumented else None,
-    )
+    y = regression.residuals + z @ regression.coefficients
+    instruments = regression.columns if model.instrumented else None
     added = calibrated.with_added(fit.shocks, y, z, means, instruments)
     return added.calibration.joint(np.eye(z.shape[1] + means.shape[1])[z.shape[1] :], added.estimates)
