@@ -1,8 +1,6 @@
 """Run Spillover beside its peers, check that they agree, and print time, peak memory and ratios (Linux)."""
 
 import argparse
-import functools
-import json
 import os
 import runpy
 import shutil
@@ -17,71 +15,19 @@ import numpy as np
 from spillover.processing_algorithms import TOOLS
 
 from . import data
+from .bench import ROOT, Bench
 from .sweep.cases import FACTORS
 from .sweep.parts import cancelling, dependence, sweep
 
-ROOT = Path(__file__).resolve().parents[2]
 MILLION = 1_000_000
 FORMULA = f"y ~ {' + '.join(data.REGRESSORS)}"
 QGIS = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
 
 
-class Bench:
-    def __init__(self, folder, options):
-        self.folder, self.options, self.scale, self.peers = folder, options, options.scale, not options.no_peers
-        self.disagreements = 0
-        self.data = functools.cache(self._data)
-
-    def _data(self, n, layout="uniform"):
-        path = self.folder / f"{layout}{n}.npz"
-        data.make(max(int(n * self.scale), 500), layout, path)
-        return path
-
-    def run(self, name, n, layout="uniform", repeats=3, **options):
-        """The best of a few runs, for any contender, where a run is short enough for noise to matter."""
-        command = [sys.executable, "-m", "benchmarks.speed.contenders", name, self.data(n, layout), json.dumps(options)]
-        environment = {**os.environ, "TMPDIR": str(self.folder)}
-        runs = []
-        while len(runs) < repeats and (not runs or runs[0]["seconds"] < 15):
-            done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, cwd=ROOT, env=environment)
-            runs.append(json.loads(done.stdout.splitlines()[-1]))
-        return min(runs, key=lambda run: run["seconds"])
-
-    def in_turns(self, n, *contenders):
-        """The best seconds of each name with its options, as a machine's speed drifts by more than some differences."""
-        turns = [[self.run(name, n, repeats=1, **given)["seconds"] for name, given in contenders] for _ in range(3)]
-        return np.min(turns, axis=0)
-
-    def alone(self, label, name, n, layout="uniform", **options):
-        ours = self.run(name, n, layout, **options)
-        print(f"{label}, n = {int(n * self.scale):,}: {ours['seconds']:.2f} s, {ours['megabytes']:,.0f} MB", flush=True)
-        return ours
-
-    def against(self, label, name, peer, n, tolerance, **options):
-        ours = self.alone(label, name, n, **options)
-        if self.peers:
-            theirs = ours["peer"] = self.run(peer, n, **options)
-            gap = np.max(np.abs(np.array(ours["answer"]) / theirs["answer"] - 1))
-            self.disagreements += not gap <= tolerance
-            print(
-                f"    {peer}: {theirs['seconds']:.2f} s, {theirs['megabytes']:,.0f} MB. "
-                f"Spillover is {theirs['seconds'] / ours['seconds']:.1f}x as fast in "
-                f"{ours['megabytes'] / theirs['megabytes']:.2f}x the memory; "
-                f"answers {'agree' if gap <= tolerance else 'DISAGREE'} (largest relative gap {gap:.1e})",
-                flush=True,
-            )
-        return ours
-
-    def other_layouts(self, name, n, uniform, **options):
-        for layout in ("clustered", "lonlat"):
-            other = self.alone(f"    the same, {layout}", name, n, layout, **options)
-            print(f"        {other['seconds'] / uniform['seconds']:.2f}x the time of uniform points", flush=True)
-
-
 def sarar(bench):
     # PySAL follows sphet's spreg where `het` follows gstslshet (docs/methods.md): equal only as n grows.
-    for n in (MILLION // 10, MILLION):
-        ours = bench.against("Weights and SARAR het", "spillover_sarar", "pysal_sarar", n, 1e-3 / bench.scale)
+    for n, target in ((MILLION // 10, 20), (MILLION, 35)):
+        ours = bench.against("Weights and SARAR het", "spillover_sarar", "pysal_sarar", n, 1e-3 / bench.scale, target)
     bench.other_layouts("spillover_sarar", MILLION, ours)
 
 
@@ -100,9 +46,38 @@ def tools(bench):
         sarar, ols, bandwidth = bench.in_turns(
             n, ("fit", {"tool": "sarar"}), ("fit", {"tool": "ols"}), ("bandwidth", {})
         )
-        for name, seconds, target in (("ols", ols, 1), ("bandwidth", bandwidth, 6)):
+        for name, seconds, target in (("ols", ols, 1), ("bandwidth", bandwidth, 4)):
             print(f"{name}, n = {int(n * bench.scale):,}: {seconds:.2f} s")
-            _ratio(seconds / sarar, f"sarar, {sarar:.2f} s", target)
+            bench.ratio(seconds / sarar, f"sarar, {sarar:.2f} s", target)
+
+
+def gpboost(bench):
+    """Kriging, with its calibration and validation, and risk."""
+    bench.against(
+        "Kriging 100,000 points, and values at 40,000 more",
+        "spillover_kriging",
+        "gpboost_kriging",
+        140_000,
+        2e-3,
+        10,
+        new=2 / 7,
+    )
+    bench.against("Kriging", "spillover_kriging", "gpboost_kriging", 25_000, 2e-3, 2)
+    bench.against("Risk", "spillover_risk", "gpboost_risk", 10_000, 0.03, 2)
+
+
+def mgwr(bench):
+    """Three varying slopes. The default is another estimator than MGWR, so only its mean slopes are comparable."""
+    bench.against("Local slopes, beside MGWR", "spillover_local", "mgwr_local", 1_000, 0.05, 100)
+    for method in ("gwr", "mgwr"):
+        bench.against(method.upper(), "spillover_local", "mgwr_local", 4_000, 0.01, 5, method=method)
+
+
+def did2s(bench):
+    """Its errors need a dense table of rows by units, so on the large panel only its estimate is timed."""
+    bench.against("Policy, 10 periods, clustered", "spillover_did", "pyfixest_did", 3_000, 1e-3, 2)
+    label = "Policy, 10 periods, clustered, beside the peer's estimate alone"
+    bench.against(label, "spillover_did", "pyfixest_did", MILLION // 10, 1e-3, 2, errors=False)
 
 
 def kriging(bench):
@@ -137,7 +112,7 @@ def risk(bench):
     for label, n, layout, options in [*runs, ("Risk", MILLION, "uniform", {})]:
         found, kriged = bench.alone(label, "risk", n, layout, repeats=1, **options), bench.run("kriging", n, layout, 1)
         print(f"    longest wait for a chance to cancel: {found['longest wait']:.1f} s")
-        _ratio(found["seconds"] / kriged["seconds"], f"kriging, {kriged['seconds']:.1f} s", 10)
+        bench.ratio(found["seconds"] / kriged["seconds"], f"kriging, {kriged['seconds']:.1f} s", 10)
 
 
 def did(bench):
@@ -146,11 +121,7 @@ def did(bench):
         ours = bench.alone(f"Policy, {label}", "policy", MILLION // 10, tool="did", **given)
         panel = bench.run("policy", MILLION // 10, tool="panel", **given)["seconds"]
         print(f"    longest wait for a chance to cancel: {ours['longest wait']:.1f} s")
-        _ratio(ours["seconds"] / panel, f"panel, {panel:.2f} s", 3)
-
-
-def _ratio(ratio, name, target):
-    print(f"    {ratio:.2f}x the time of {name} (target: at most {target}x)", flush=True)
+        bench.ratio(ours["seconds"] / panel, f"panel, {panel:.2f} s", 3)
 
 
 def calibration(bench):
@@ -196,7 +167,7 @@ def files(bench):
         bench.alone(f"Reading a {extension.upper()} file of 8 links each", "read_file", MILLION, extension=extension)
         for extension in ("gal", "swm", "gwt")
     )
-    _ratio(gwt["seconds"] / swm["seconds"], "SWM", 2)
+    bench.ratio(gwt["seconds"] / swm["seconds"], "SWM", 2)
 
 
 def likelihood(bench):
@@ -295,7 +266,7 @@ def scaling(bench):
 
 def huge(bench):
     small, large = (bench.alone("Weights and SARAR het", "spillover_sarar", n) for n in (MILLION, 10 * MILLION))
-    _ratio(large["seconds"] / small["seconds"], "a million", 12)
+    bench.ratio(large["seconds"] / small["seconds"], "a million", 12)
 
 
 PARTS = {
@@ -304,6 +275,9 @@ PARTS = {
         sarar,
         lag,
         tools,
+        gpboost,
+        mgwr,
+        did2s,
         kriging,
         local,
         risk,

@@ -1,23 +1,19 @@
-"""One piece of work by one program, run in a process of its own so that its peak memory is its own.
+"""Spillover's side of each piece of work.
 
 Each function prepares its data and returns the work to time. The work returns numbers to compare.
 """
 
-import contextlib
-import json
-import sys
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
-from spillover.core.blas import on_one_thread
 from spillover.core.progress import watched
 
 from .data import (
     REGRESSORS,
     SPACING,
+    hac_problem,
     over_time,
     table,
     voronoi,
@@ -26,11 +22,10 @@ from .data import (
     with_groups,
     with_policy,
     with_slopes,
+    with_surface,
 )
+from .running import FOUND, root_mean_square
 
-# These call the core directly, so they lack what every run of a tool does for it.
-CORE_ONLY = ("spillover_hac", "semivariogram", "cross_validation")
-LAPS = {}  # seconds that a part of the work took
 VARIABLES = {"dependent": "y", "explanatory": REGRESSORS}
 
 
@@ -42,7 +37,10 @@ def _tool(name):
     import spillover.core.space.contiguity
     import spillover.models.did.report
     import spillover.models.glm.report
+    import spillover.models.kriging.report
+    import spillover.models.local.report
     import spillover.models.panel.report
+    import spillover.models.risk.report
 
     return getattr(spillover, name)
 
@@ -79,7 +77,7 @@ def kriging(data, cells=0, new=0):
     def work():
         with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
             answer = run()
-        LAPS["longest wait"] = float(np.diff(gaps).max())
+        FOUND["longest wait"] = float(np.diff(gaps).max())
         return [answer]
 
     return work
@@ -95,7 +93,7 @@ def policy(data, tool, regressors=0, is_compact=True, **settings):
     def work():
         with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
             answer = _numbers(function(frame, dependent="y", **located, **given, **settings))
-        LAPS["longest wait"] = float(np.diff(gaps).max())
+        FOUND["longest wait"] = float(np.diff(gaps).max())
         return answer
 
     return work
@@ -108,7 +106,7 @@ def risk(data, cases=2):
     def work():
         with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
             answer = function(frame, **VARIABLES, exposure="people", **located).layer["rate"].mean()
-        LAPS["longest wait"] = float(np.diff(gaps).max())
+        FOUND["longest wait"] = float(np.diff(gaps).max())
         return [answer]
 
     return work
@@ -116,15 +114,70 @@ def risk(data, cases=2):
 
 def local(data, method="surface", slopes=5):
     """A fit with its fields, in which so many slopes truly vary."""
-    (frame, located), function, gaps = with_slopes(data, slopes), _tool("local"), []
+    (frame, located, _), function, gaps = with_slopes(data, slopes), _tool("local"), []
 
     def work():
         with watched(lambda *_: None, lambda: gaps.append(time.perf_counter())):
             fitted = function(frame, dependent="y", explanatory=REGRESSORS[:slopes], **located, method=method)
             answer = fitted.layer["b_x0"].mean()
-        LAPS["longest wait"] = float(np.diff(gaps).max())
-        LAPS["varying"] = sum(bool(term["varies"]) for term in fitted.to_dict()["local"].values())
+        FOUND["longest wait"] = float(np.diff(gaps).max())
+        FOUND["varying"] = sum(bool(term["varies"]) for term in fitted.to_dict()["local"].values())
         return [answer]
+
+    return work
+
+
+def _estimates(result):
+    return [c["estimate"] for name, c in result.to_dict()["coefficients"].items() if name in REGRESSORS]
+
+
+def spillover_kriging(data, new=0.0):
+    """A default fit with its fields; or one that leaves out a share of the rows as `new`, and values them."""
+    (frame, located), function = with_surface(data), _tool("kriging")
+    held = round(new * len(frame))
+
+    def work():
+        fitted = function(frame[held:], **VARIABLES, **located)
+        if held:
+            values = fitted.predict(frame[:held].drop(columns="y")).layer["value"]
+            FOUND["error"] = root_mean_square(values - frame["y"][:held])
+        return _estimates(fitted)
+
+    return work
+
+
+def spillover_risk(data):
+    (frame, located), function = with_cases(data, 2), _tool("risk")
+
+    def work():
+        fitted = function(frame, **VARIABLES, exposure="people", per=1, **located)
+        FOUND["error"] = root_mean_square(np.log(fitted.layer["rate"] / frame["truth"]))
+        return [np.mean(_estimates(fitted))]
+
+    return work
+
+
+def spillover_local(data, method="surface", slopes=3):
+    (frame, located, truth), function = with_slopes(data, slopes), _tool("local")
+
+    def work():
+        layer = function(frame, dependent="y", explanatory=REGRESSORS[:slopes], **located, method=method).layer
+        found = layer[[f"b_{name}" for name in REGRESSORS[:slopes]]].to_numpy()
+        FOUND["error"] = root_mean_square(found - truth)
+        return found.mean(axis=0)
+
+    return work
+
+
+def spillover_did(data, errors=True):
+    """A whole run on a table with no places. It answers with the effect, and with its standard error if `errors`."""
+    frame, function = with_policy(over_time(data)[0]).drop(columns=["east", "north"]), _tool("did")
+
+    def work():
+        effect = function(frame, dependent="y", unit="place", time="year", start="start", cluster="place").to_dict()[
+            "effect"
+        ]
+        return [effect["estimate"], effect["se"]][: 1 + errors]
 
     return work
 
@@ -136,21 +189,6 @@ def bandwidth(data):
     return lambda: [function(frame, **VARIABLES, **located).to_dict()["hac"]["k"]]
 
 
-def pysal_sarar(data):
-    import libpysal
-    import spreg
-
-    xy, x, y = data["xy"], data["x"], data["y"][:, None]
-
-    def work():
-        w = libpysal.weights.KNN(xy, k=8, silence_warnings=True)
-        w.transform = "r"
-        fit = spreg.GM_Combo_Het(y, x, w=w, w_lags=2, step1c=True)
-        return [*fit.betas.ravel(), *np.sqrt(np.diag(fit.vm))]
-
-    return work
-
-
 def spillover_lag(data):
     (frame, located), lag = table(data), _tool("lag")
 
@@ -158,26 +196,8 @@ def spillover_lag(data):
         starts = {}
         with watched(lambda _, stage: starts.setdefault(stage, time.perf_counter())):
             found = _numbers(lag(frame, **VARIABLES, **located, hac_k=100, hac_kernel="triangular"))
-        LAPS["fit"] = time.perf_counter() - starts["Fitting the model"]
+        FOUND["fit"] = time.perf_counter() - starts["Fitting the model"]
         return found
-
-    return work
-
-
-def pysal_lag(data):
-    import libpysal
-    import spreg
-
-    xy, x, y = data["xy"], data["x"], data["y"][:, None]
-
-    def work():
-        w = libpysal.weights.KNN(xy, k=8, silence_warnings=True)
-        w.transform = "r"
-        kernel = libpysal.weights.Kernel(xy, k=100, fixed=False, function="triangular", diagonal=True)
-        start = time.perf_counter()
-        fit = spreg.GM_Lag(y, x, w=w, w_lags=2, robust="hac", gwk=kernel, spat_diag=False, spat_impacts=None)
-        LAPS["fit"] = time.perf_counter() - start
-        return [*fit.betas.ravel(), *np.sqrt(np.diag(fit.vm))]
 
     return work
 
@@ -187,33 +207,9 @@ def spillover_effects(data):
     return lambda: _numbers(ols(frame, **VARIABLES, absorb=["many", "few"], cluster="many"))
 
 
-def pyfixest_effects(data):
-    import pyfixest
-
-    def fit(frame):
-        found = pyfixest.feols(f"y ~ {' + '.join(REGRESSORS)} | many + few", frame, vcov={"CRV1": "many"})
-        return [*found.coef(), *found.se()]
-
-    frame = with_groups(data)
-    fit(frame[frame["many"] < 2_000])  # so that whatever it compiles or loads is not timed
-    return lambda: fit(frame)
-
-
 def spillover_poisson(data):
     frame, glm = with_counts(with_groups(data)), _tool("glm")
     return lambda: _numbers(glm(frame, **VARIABLES, absorb=["many", "few"], cluster="many"))
-
-
-def pyfixest_poisson(data):
-    import pyfixest
-
-    def fit(frame):
-        found = pyfixest.fepois(f"y ~ {' + '.join(REGRESSORS)} | many + few", frame, vcov={"CRV1": "many"})
-        return [*found.coef(), *found.se()]
-
-    frame = with_counts(with_groups(data))
-    fit(frame[(frame["many"] < 2_000) & (frame["few"] < 500)])
-    return lambda: fit(frame)
 
 
 def effects_on_map(data):
@@ -225,23 +221,6 @@ def effects_on_map(data):
 def spillover_panel(data, **settings):
     (frame, located), panel = over_time(data), _tool("panel")
     return lambda: _numbers(panel(frame, **VARIABLES, **located, **settings))
-
-
-def pysal_panel(data, **_):
-    import libpysal
-    import spreg
-
-    frame, xy = over_time(data)[0], data["xy"]
-    y, x, periods = frame[["y"]].to_numpy(), frame[REGRESSORS].to_numpy(), len(frame) // len(xy)
-
-    def work():
-        w = libpysal.weights.KNN(xy, k=8, silence_warnings=True)
-        w.transform = "r"
-        fit = spreg.ML_LagFE(y, x, w, spat_impacts=None)
-        # Its variances lack Lee and Yu's correction.
-        return [*fit.betas.ravel(), *np.sqrt(np.diag(fit.vm) * periods / (periods - 1))]
-
-    return work
 
 
 def spillover_queen(data):
@@ -256,48 +235,12 @@ def weights_tool(data):
     return lambda: [len(weights(cells).warnings)]
 
 
-def pysal_queen(data):
-    from libpysal.graph import Graph
-
-    cells = voronoi(data)
-    return lambda: Graph.build_contiguity(cells, rook=False).cardinalities.to_numpy()
-
-
-def _hac_problem(data, neighbours):
-    """Scores, the metric, and the bandwidth that holds this many neighbours on average."""
-    from scipy.optimize import brentq
-    from scipy.spatial import cKDTree
-    from spillover.core.space.metrics import Metric
-
-    xy, metric = data["xy"], Metric("greatcircle" if data["crs"] == "EPSG:4326" else "euclidean")
-    points = metric.embed(xy)
-    tree, sample = cKDTree(points), cKDTree(points[:2_000])
-    widest = np.median(tree.query(points[:200], [3 * neighbours])[0])
-    bandwidth = brentq(lambda b: sample.count_neighbors(tree, b) / sample.n - 1 - neighbours, 0, widest, rtol=1e-3)
-    return xy, np.random.default_rng(1).standard_normal((len(xy), 12)), metric, bandwidth
-
-
 def spillover_hac(data, neighbours):
     from spillover.core.covariance.hac import Nearby, hac
     from spillover.core.space.index import Space
 
-    xy, scores, metric, bandwidth = _hac_problem(data, neighbours)
+    xy, scores, metric, bandwidth = hac_problem(data, neighbours)
     return lambda: np.diag(hac(scores, [Nearby(Space(metric.embed(xy), metric), bandwidth)], "parzen"))
-
-
-def scipy_hac(data, neighbours):
-    from scipy.spatial import cKDTree
-
-    xy, scores, _, bandwidth = _hac_problem(data, neighbours)
-
-    def work():
-        tree = cKDTree(xy)
-        kernel = tree.sparse_distance_matrix(tree, bandwidth, output_type="coo_matrix")
-        z = kernel.data / bandwidth
-        kernel.data = np.where(z <= 0.5, 1 - 6 * z * z * (1 - z), 2 * (1 - z) * (1 - z) * (1 - z))
-        return np.diag(scores.T @ (kernel @ scores))
-
-    return work
 
 
 def semivariogram(data):
@@ -358,22 +301,3 @@ def default_run(data, tool, **extra):
         return [len(result.layer), (folder / "report.html").stat().st_size]
 
     return work
-
-
-def _peak_megabytes():
-    status = Path("/proc/self/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    name, path, options = sys.argv[1:]
-    work = globals()[name](np.load(path), **json.loads(options))
-    Path("/proc/self/clear_refs").write_text("5")  # the peak so far belongs to the preparation
-    start = time.perf_counter()
-    with on_one_thread() if name in CORE_ONLY else contextlib.nullcontext():
-        answer = work()
-    seconds = time.perf_counter() - start
-    print(
-        json.dumps({"seconds": seconds, "megabytes": _peak_megabytes(), "answer": [float(v) for v in answer], **LAPS})
-    )

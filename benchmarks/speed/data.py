@@ -65,12 +65,24 @@ def table(data):
 
 
 def with_slopes(data, count):
-    """The table, in which the first so many slopes are waves over the map, and the other regressors are left out."""
+    """The table, in which the first so many slopes are waves over the map; its arguments; and those slopes.
+
+    The other regressors are left out.
+    """
     (frame, located), x = table(data), data["x"]
     place = (data["xy"] - data["xy"].mean(axis=0)) / data["xy"].std(axis=0)
     waves = np.sin(place @ np.random.default_rng(3).normal(0, 1.5, (2, count)) + np.arange(count))
     frame["y"] += np.sum(waves * x[:, :count], axis=1) - x[:, count:].sum(axis=1)
-    return frame.drop(columns=REGRESSORS[count:]), located
+    return frame.drop(columns=REGRESSORS[count:]), located, 1 + waves
+
+
+def with_surface(data):
+    """The table, with a rough surface under y in place of the spatial process. Its range is 20 times the spacing."""
+    (frame, located), rng, count = table(data), np.random.default_rng(4), 2_000
+    # An exponential correlation is that of waves whose frequencies have a Cauchy distribution.
+    frequencies = rng.standard_normal((count, 2)) / np.abs(rng.standard_normal((count, 1))) / (20 * SPACING)
+    surface = sum(np.cos(data["xy"] @ each + rng.uniform(0, 2 * np.pi)) for each in frequencies) * np.sqrt(2 / count)
+    return frame.assign(y=1 + data["x"].sum(axis=1) + surface + 0.5 * rng.standard_normal(len(frame))), located
 
 
 def with_groups(data):
@@ -88,12 +100,13 @@ def with_counts(frame):
 
 
 def with_cases(data, mean):
-    """The table, with so many cases an area among its `people`. The rates follow y, and a wave over the map."""
+    """The table, with so many cases an area among its `people`. The rates, as `truth`, follow y and a wave."""
     (frame, located), rng = table(data), np.random.default_rng(2)
     place = (data["xy"] - data["xy"].mean(axis=0)) / data["xy"].std(axis=0)
     rates = np.exp(0.4 * (frame["y"] - frame["y"].mean()) / frame["y"].std() + 0.4 * np.sin(3 * place).sum(axis=1))
     people = np.ceil(1_000 * np.exp(0.8 * rng.standard_normal(len(frame))))
-    return frame.assign(y=rng.poisson(mean * people * rates / np.mean(people * rates)), people=people), located
+    rates *= mean / np.mean(people * rates)
+    return frame.assign(y=rng.poisson(people * rates), people=people, truth=rates), located
 
 
 def over_time(data, periods=10, lag=0.4, error=0.3):
@@ -119,7 +132,8 @@ def with_policy(frame, is_compact=True):
         order = np.hypot(*(xy[free] - xy[rng.choice(free)]).T) if is_compact else rng.random(len(free))
         starts[free[np.argsort(order)[: len(places) // 32]]] = year
     start = starts[frame["place"]]
-    return frame.assign(start=start, treated=1 * ((start > 0) & (frame["year"] >= start)))
+    treated = 1 * ((start > 0) & (frame["year"] >= start))
+    return frame.assign(start=start, treated=treated, y=frame["y"] + treated)
 
 
 def voronoi(data):
@@ -128,3 +142,16 @@ def voronoi(data):
 
     cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(data["xy"])))
     return geopandas.GeoDataFrame(geometry=np.random.default_rng(0).permutation(cells), crs=str(data["crs"]))
+
+
+def hac_problem(data, neighbours):
+    """Scores, the metric, and the bandwidth that holds this many neighbours on average."""
+    from scipy.optimize import brentq
+    from spillover.core.space.metrics import Metric
+
+    xy, metric = data["xy"], Metric("greatcircle" if data["crs"] == "EPSG:4326" else "euclidean")
+    points = metric.embed(xy)
+    tree, sample = cKDTree(points), cKDTree(points[:2_000])
+    widest = np.median(tree.query(points[:200], [3 * neighbours])[0])
+    bandwidth = brentq(lambda b: sample.count_neighbors(tree, b) / sample.n - 1 - neighbours, 0, widest, rtol=1e-3)
+    return xy, np.random.default_rng(1).standard_normal((len(xy), 12)), metric, bandwidth
