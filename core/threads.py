@@ -1,19 +1,25 @@
 """Work spread over threads, with results that do not depend on how many there are."""
 
+from __future__ import annotations
+
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
 
 from . import checkpoint, steps, watched
+from .blas import on_one_thread
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _nested = ContextVar("nested", default=False)  # whether this thread already has a share of some work
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)  # the workers of this thread's run
 _PATIENCE = 0.1  # seconds between looks for a request to cancel
 
 
@@ -26,6 +32,30 @@ def thread_count() -> int:
     return min(cores or 1, 8)
 
 
+@contextmanager
+def at_work() -> Iterator[None]:
+    """Do a run's arithmetic here. Its workers last throughout, as starting them takes longer than a small task."""
+    with on_one_thread(), ThreadPoolExecutor(thread_count()) as pool:
+        token = _pool.set(pool)
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+
+
+def _as_worker(work: Callable[[], R], stopped: threading.Event) -> R:
+    _nested.set(True)
+    # A front end is only ever called from the run's own thread, so a worker reports to nobody.
+    with watched(lambda fraction, label: None, stopped.is_set):
+        return work()
+
+
+def _awaited(future: Future[R]) -> R:
+    while not wait([future], _PATIENCE).done:
+        checkpoint()
+    return future.result()
+
+
 def in_threads(work: Callable[[T], R], items: Sequence[T], abandon: bool = False) -> Iterator[R]:
     """Yield work(item) in order. Few results wait at a time, so memory stays bounded.
 
@@ -36,24 +66,22 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], abandon: bool = False
     if count < (1 if abandon else 2) or _nested.get():
         yield from map(work, steps(items))
         return
-    pool, stopped = ThreadPoolExecutor(count), threading.Event()
-
-    def task(item: T) -> R:
-        _nested.set(True)
-        # A front end is only ever called from the run's own thread, so a worker reports to nobody.
-        with watched(lambda fraction, label: None, stopped.is_set):
-            return work(item)
-
+    shared, stopped = None if abandon else _pool.get(), threading.Event()
+    pool = shared or ThreadPoolExecutor(count)
     waiting: deque[Future[R]] = deque()
     try:
         for done in steps(range(len(items))):
-            waiting.extend(pool.submit(task, item) for item in items[done + len(waiting) : done + 2 * count + 1])
-            while not wait([waiting[0]], _PATIENCE).done:
-                checkpoint()
+            more = items[done + len(waiting) : done + 2 * count + 1]
+            waiting.extend(pool.submit(_as_worker, partial(work, item), stopped) for item in more)
+            _awaited(waiting[0])
             yield waiting.popleft().result()
     finally:
         stopped.set()
-        pool.shutdown(wait=not abandon, cancel_futures=True)
+        under_way = [future for future in waiting if not future.cancel()]
+        if shared:
+            wait(under_way)
+        else:
+            pool.shutdown(wait=not abandon)
 
 
 def for_each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:

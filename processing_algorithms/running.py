@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ..analysis.data.settings import Source
-from ..core import Notes, SpilloverError, blas, checkpoint, stage
+from ..core import Notes, SpilloverError, checkpoint, stage, threads
 from ..files.destinations import check_writable
 from ..files.layer import Layer
 from ..files.locations import Location, check_destinations
@@ -55,26 +55,26 @@ class Run:
         settled = {key: value for key, value in self.output.sample.notes.settled.items() if key in keys}
         return recorded(self.tool, self._sources) | settled
 
-    @blas.on_one_thread()
+    @threads.at_work()
     def results(self) -> dict[str, Any]:
         return results_file.assemble(self.tool.name, self._parameters(), self.output)
 
-    @blas.on_one_thread()
+    @threads.at_work()
     def summary(self, verbose: bool = True, more: str = "") -> str:
         return summary(self.output, verbose, more)
 
-    @blas.on_one_thread()
+    @threads.at_work()
     def new_fields(self) -> Table:
         return fields.new_fields(self.output.sample, self.output.fields(), self.tool.outputs.prefix)
 
-    @blas.on_one_thread()
+    @threads.at_work()
     def report(self) -> str:
         from ..reporting.report import render
 
         return render(self.tool.title, self.output, self._parameters(), commands(self.tool, self._sources))
 
 
-@blas.on_one_thread()
+@threads.at_work()
 def execute(
     tool: Tool,
     layers: Mapping[str, Layer],

@@ -14,7 +14,7 @@ from typing import Any, Union
 import numpy as np
 import pyarrow as pa
 
-from ..core import Notes, blas
+from ..core import Notes, threads
 from ..core.statistic import Inference
 from ..files.formats import Limitations
 from ..files.layer import Request
@@ -130,7 +130,7 @@ class Result:
         """The tests that apply, as a DataFrame by their keys in RESULTS. One from `test` goes by its text."""
         return model_frames.tests(self.to_dict().get("tests", {}))
 
-    @blas.on_one_thread()
+    @threads.at_work()
     def test(self, restrictions: str | Sequence[str]) -> Any:
         """The test of a restriction such as "a = b", or of a list, as a Series with `statistic`, `df` and `p`."""
         text = restrictions if isinstance(restrictions, str) else " & ".join(restrictions)

@@ -46,9 +46,8 @@ def _tool(name):
 
 
 def _numbers(result):
-    return [
-        c[key] for key in ("estimate", "se") for c in result.to_dict()["coefficients"].values() if c[key] is not None
-    ]
+    table = result.to_dict()["coefficients"].values()
+    return [c[key] for key in ("estimate", "se") for c in table if c[key] is not None]
 
 
 def spillover_sarar(data, method="het"):

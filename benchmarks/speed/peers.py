@@ -143,7 +143,7 @@ def gpboost_kriging(data, new=0.0):
 
 
 def gpboost_risk(data):
-    """A surface, and then each area's rate. Spillover also fits noise, which would take gpboost several times as long."""
+    """A surface, and then each area's rate. It leaves out the noise that Spillover fits too, which slows it greatly."""
     import gpboost
 
     frame = with_cases(data, 2)[0]

@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-from spillover.core.blas import on_one_thread
+from spillover.core.threads import at_work
 
 FOUND = {}  # whatever a piece of work has to tell beside its answer, such as its error or the seconds of a part
 # These call the core directly, so they lack what every run of a tool does for it.
@@ -31,7 +31,7 @@ def main():
     work = getattr(import_module(f".{module}", __package__), name)(np.load(path), **json.loads(options))
     Path("/proc/self/clear_refs").write_text("5")  # the peak so far belongs to the preparation
     start = time.perf_counter()
-    with on_one_thread() if name in _CORE_ONLY else contextlib.nullcontext():
+    with at_work() if name in _CORE_ONLY else contextlib.nullcontext():
         answer = work()
     seconds = time.perf_counter() - start
     print(json.dumps({"seconds": seconds, "megabytes": _peak_megabytes(), "answer": list(map(float, answer)), **FOUND}))
