@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array
 from ..covariance.kernels import KERNELS, ratios
 from ..space.index import Space
+from ..threads import for_each
 from .cells import Cells
 from .working_models import RANGES, WorkingModels
 
@@ -40,13 +41,27 @@ def _widest_kernel(distances: Array, in_order: Array) -> tuple[int, Array, Array
     return parts, reach, kernel, df
 
 
+@lru_cache(4)
+def _models(table: bytes, cells: int, longest: float) -> WorkingModels:
+    """The working models of cells with this `table` of distances, at ranges from that of neighbours to the `longest`.
+
+    Their correlations are exp(−(distance / range)^1.5). They take half of a small run's calibration, and the next run
+    is often on the same map.
+    """
+    distances = np.frombuffer(table).reshape(cells, cells)
+    nearest = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
+    ranges, powers = np.geomspace(nearest, max(longest, nearest), RANGES), -(distances**_SHAPE)
+    return WorkingModels(
+        np.array(for_each(lambda each: np.exp(powers / each**_SHAPE), ranges.tolist())), np.ones((1, cells))
+    )
+
+
 class Atlas:
-    """A map's cells, the kernel over them, and the working models' correlations.
+    """A map's cells, the kernel over them, and the working models.
 
     The kernel is `patterns @ patterns.T` (cells × patterns): Parzen's, less its faint and negative eigenvalues. It has
     the `reach` of one in `parts` of the cells, and `under_kernel` counts the features in that. With independent scores
-    of one size it would have `df` degrees of freedom. `correlations` (ranges × cells × cells) are
-    exp(−(distance / range)^1.5).
+    of one size it would have `df` degrees of freedom.
     """
 
     def __init__(self, space: Space, positions: Array | None = None) -> None:
@@ -67,19 +82,12 @@ class Atlas:
         self.patterns = patterns[:, kept] * np.sqrt(sizes[kept])
 
         self._distances = distances
-        self.correlations = self._correlations(distances.max())
 
     def on_rows(self, place: Array) -> Atlas:
         """The same atlas for rows that repeat the features. `place` has each row's feature."""
         atlas = copy(self)
         atlas.cells, atlas.models = self.cells.on_rows(place), self.models
         return atlas
-
-    def _correlations(self, longest: float) -> Array:
-        """The correlations of the cells at ranges from that of neighbours to the `longest`."""
-        nearest = np.median(np.where(self._distances > 0, self._distances, np.inf).min(axis=1))
-        ranges = np.geomspace(nearest, max(longest, nearest), RANGES)
-        return np.asarray(np.exp(-(self._distances**_SHAPE) / ranges[:, None, None] ** _SHAPE))
 
     @property
     def clusters(self) -> Array:
@@ -91,13 +99,12 @@ class Atlas:
     @cached_property
     def models(self) -> WorkingModels:
         """The working models for rows of equal weight."""
-        return WorkingModels(self.correlations, np.ones((1, len(self.cells))))
+        return _models(self._distances.tobytes(), len(self.cells), self._distances.max())
 
     @cached_property
     def short_models(self) -> WorkingModels:
         """The same with ranges up to a quarter of the median distance, for what cannot be alike over the whole map."""
-        correlations = self._correlations(float(np.median(self._distances)) / 4)
-        return WorkingModels(correlations, np.ones((1, len(self.cells))))
+        return _models(self._distances.tobytes(), len(self.cells), float(np.median(self._distances)) / 4)
 
     def error_scale(self, means: Array, variances: Array) -> Array:
         """The errors' relative size in each cell, from the residuals' `means` (fields × cells) and `variances`.

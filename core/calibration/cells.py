@@ -37,15 +37,18 @@ def _on_own_axes(points: Array) -> Array:
 def _halves(axes: Array, rows: Array, precedence: Array) -> tuple[Array, Array]:
     """The rows on each side of a cut across the widest coordinate. Ties go by precedence, never by row order."""
     places = axes.take(rows, axis=1)
-    widths = np.ptp(places, axis=1)
-    keys, half = places[np.argmax(widths >= widths.max() * (1 - 1e-6))], len(rows) // 2
+    widths = (places.max(axis=1) - places.min(axis=1)).tolist()
+    widest, half = max(widths), len(rows) // 2
+    keys = next(axis for axis, width in zip(places, widths) if width >= widest * (1 - 1e-6))
     middle = np.partition(keys, half)[half]
     # Points in a line of a grid are level but for rounding, which differs with the units.
-    slack = 1e-9 * widths.max()
+    slack = 1e-9 * widest
     first = keys < middle - slack
-    level = np.flatnonzero(~first & (keys <= middle + slack))
-    first[level[np.argsort(precedence[rows[level]])[: half - first.sum()]]] = True
-    return rows[first], rows[~first]
+    lacking = half - np.count_nonzero(first)
+    if lacking:
+        level = np.flatnonzero(~first & (keys <= middle + slack))
+        first[level[np.argsort(precedence[rows[level]])[:lacking]]] = True
+    return rows.compress(first), rows.compress(~first)
 
 
 def by_cell(left: Array, right: Array) -> Array:
