@@ -68,15 +68,21 @@ class Weights:
             return product
 
         x = np.ascontiguousarray(x, float)
-        if self.matrix.nnz * (x.size // self.n) < _WORTH_THREADS:
-            return multiply(slice(None), self.matrix)
+        strips = self.strips_for(x)
+        if len(strips) == 1:
+            return multiply(*strips[0])
         lagged = np.empty(x.shape)
 
         def fill(strip: tuple[slice, Sparse]) -> None:
             lagged[strip[0]] = multiply(*strip)
 
-        for_each(fill, self.strips)
+        for_each(fill, strips)
         return lagged
+
+    def strips_for(self, x: Array) -> list[tuple[slice, Sparse]]:
+        """The `strips`; or the whole matrix as one, if its product with x is too small for threads."""
+        is_small = self.matrix.nnz * (x.size // self.n) < _WORTH_THREADS
+        return [(slice(None), self.matrix)] if is_small else self.strips
 
     @cached_property
     def strips(self) -> list[tuple[slice, Sparse]]:

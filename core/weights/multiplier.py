@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from .. import SpilloverError, checkpoint
 from ..arrays import Array, Sparse
-from ..threads import in_threads
+from ..threads import for_each, in_threads
 from . import factors
 from .matrix import Weights
 
@@ -124,14 +124,22 @@ class Multiplier:
     def _series(self, x: Array, transpose: bool, tolerance: float) -> Array:
         if x.ndim == 2 and x.shape[1] < 4:
             # scipy multiplies a few columns more slowly together than one by one.
-            return np.column_stack([self._series(column, transpose, tolerance) for column in x.T])
-        total, term = x.astype(float), x
+            return np.column_stack(for_each(lambda column: self._series(column, transpose, tolerance), list(x.T)))
+        strips = (self.links.T if transpose else self.links).strips_for(x)
+        scale = self.coefficients[0] if len(self.weights) == 1 else 1.0
+        total, term, following = np.array(x, float, order="C"), np.array(x, float, order="C"), np.empty(x.shape)
         columns = "i,i" if x.ndim == 1 else "ij,ij->j"
-        floor = tolerance**2 * np.einsum(columns, x, x)
-        while (np.einsum(columns, term, term) > floor).any():
-            checkpoint()
-            term = self.step(term, transpose)
-            total += term
+
+        def add_term(strip: tuple[slice, Sparse]) -> Array:
+            new = np.multiply(strip[1] @ term, scale, out=following[strip[0]])
+            total[strip[0]] += new
+            return np.asarray(np.einsum(columns, new, new))
+
+        squares = np.einsum(columns, term, term)
+        floor = tolerance**2 * squares
+        while (squares > floor).any():
+            squares = np.sum(for_each(add_term, strips), axis=0)
+            term, following = following, term
         return total
 
     def _krylov(self, x: Array, transpose: bool, tolerance: float) -> Array | None:
