@@ -58,7 +58,7 @@ class Designs:
 
         def autoregression() -> Array:
             rho = dependence_of(name) or 0.0
-            return self._multipliers.setdefault(rho, Multiplier([self.w], [rho])).apply(noise(), tolerance=1e-5)
+            return self._multipliers.setdefault(rho, Multiplier([self.w], [rho])).of_draws(noise())
 
         def both(field: Callable[[], Array]) -> tuple[Callable[[], Array], Callable[[Array], Array]]:
             return field, lambda _: field()

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from .. import SpilloverError, checkpoint
-from ..arrays import Array, Sparse
+from ..arrays import Array, Sparse, with_values
+from ..linalg import by_blocks
 from ..threads import for_each, in_threads
 from . import factors
 from .matrix import Weights
@@ -17,6 +19,7 @@ from .matrix import Weights
 # Up to here the multiplier may be formed, so that its traces are exact.
 EXACT = 2_000
 _QUICK_SERIES = 0.45  # the strength up to which the power series beats the stabilised biconjugate gradients
+_WIDE_SERIES, _LARGE = 0.9, 60_000  # the same for many columns in single precision, on so many features
 _KEPT = 1e9  # the cost up to which factors are made on the run's own thread, which cannot be cancelled meanwhile
 _AFFORDABLE = 2e10  # the cost beyond which factors take too much memory, unless nothing else works
 
@@ -107,6 +110,15 @@ class Multiplier:
         (solved,) = in_threads(lambda values: self._factorise().solve(values, transpose), [x], abandon=True)
         return solved
 
+    def of_draws(self, shocks: Array) -> Array:
+        """The multiplier times many columns of random shocks, to five digits.
+
+        On a large map the series in single precision is several times as quick as solving for each column.
+        """
+        if self.n < _LARGE or self._bound > _WIDE_SERIES or shocks.shape[1] < 4:
+            return self.apply(shocks, tolerance=1e-5)
+        return _single(self._series(_single(shocks, "C"), False, 1e-5), "F")
+
     @property
     def gain(self) -> float | None:
         """The sum of every row, where the weights' rows all sum to 1."""
@@ -125,9 +137,12 @@ class Multiplier:
         if x.ndim == 2 and x.shape[1] < 4:
             # scipy multiplies a few columns more slowly together than one by one.
             return np.column_stack(for_each(lambda column: self._series(column, transpose, tolerance), list(x.T)))
+        kind = np.float32 if x.dtype == np.float32 else float
         strips = (self.links.T if transpose else self.links).strips_for(x)
+        if kind is np.float32:
+            strips = [(rows, with_values(strip, strip.data.astype(kind))) for rows, strip in strips]
         scale = self.coefficients[0] if len(self.weights) == 1 else 1.0
-        total, term, following = np.array(x, float, order="C"), np.array(x, float, order="C"), np.empty(x.shape)
+        total, term, following = np.array(x, kind, order="C"), np.array(x, kind, order="C"), np.empty(x.shape, kind)
         columns = "i,i" if x.ndim == 1 else "ij,ij->j"
 
         def add_term(strip: tuple[slice, Sparse]) -> Array:
@@ -169,3 +184,10 @@ class Multiplier:
                 return None
             solutions[:, j] = solution
         return solutions.reshape(x.shape)
+
+
+def _single(matrix: Array, order: Literal["C", "F"]) -> Array:
+    """A tall matrix in single precision and this layout, made a block at a time so that it stays in the cache."""
+    copy = np.empty(matrix.shape, np.float32, order)
+    by_blocks(lambda rows: np.copyto(copy[rows], matrix[rows]), *matrix.shape)
+    return copy
