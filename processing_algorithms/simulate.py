@@ -92,7 +92,7 @@ class Simulate(Tool):
         from ..analysis.data import neighbours
         from ..analysis.data.sample import read_sample
         from ..analysis.inference.false_alarms import false_alarms
-        from ..core.simulation.rejections import Placebo
+        from ..core.simulation.placebo import Placebo
         from ..reporting import references, sections
 
         sample = read_sample(source, least=5)

@@ -11,7 +11,8 @@ from ...core.bandwidth.automatic import AutomaticRule, plugin
 from ...core.calibration.shocks import Shocks
 from ...core.covariance.hac import Nearby
 from ...core.simulation.designs import Designs, dependence_of
-from ...core.simulation.rejections import Placebo, design_batches, p_values
+from ...core.simulation.placebo import Placebo, design_batches
+from ...core.simulation.rejections import rejections
 from ..data.sample import Sample
 from . import calibrated, hac_bandwidth
 from .hac_bandwidth import Bandwidth
@@ -69,26 +70,21 @@ def false_alarms(
         hac_bandwidth.check_coverage(fixed, notes)
     automatic, chosen = AutomaticRule(space), list[Nearby]()
 
-    def by_rule(x: Array, residuals: Array) -> Nearby:
-        return hac_bandwidth.by_rule(settings, space, np.column_stack([np.ones(space.n), x]), residuals, Notes())[0]
-
-    def bandwidths(x: Array, residuals: Array) -> list[Nearby]:
+    def bandwidth_of(x: Array, residuals: Array) -> Nearby:
         if fixed:
-            measures = [fixed] * x.shape[1]
-        elif rule == "auto":
-            measures = [Nearby(space, k=int(k)) for k in automatic.neighbours(automatic.reach(residuals))]
-        else:
-            measures = [by_rule(x[:, d], residuals[:, d]) for d in steps(range(x.shape[1]))]
-        chosen.extend(measures)
-        return measures
+            return fixed
+        if rule == "auto":
+            return Nearby(space, k=int(automatic.neighbours(automatic.reach(residuals[:, None]))[0]))
+        return hac_bandwidth.by_rule(settings, space, np.column_stack([np.ones(space.n), x]), residuals, Notes())[0]
 
     def rates_in(name: str) -> Rates:
         if name == "sar":
             batches = placebo.batches(draws, seed, sample.rank)
         else:
             batches = design_batches(named, name, draws, seed)
-        by_kind = p_values(batches, draws, bandwidths, settings.hac_kernel, shocks)
-        return _rates({kind: float(np.mean(p < level)) for kind, p in by_kind.items()}, draws)
+        counts, measures = rejections(batches, bandwidth_of, settings.hac_kernel, shocks, level)
+        chosen.extend(measures)
+        return _rates({kind: count / draws for kind, count in counts.items()}, draws)
 
     stage("Drawing placebo data", 0.98)
     named, shocks = Designs(space, placebo.w), None if obstacle else Shocks(sample.atlas)

@@ -10,7 +10,7 @@ from spillover.core.arrays import Array
 from spillover.core.estimators.gs2sls import search_bound
 from spillover.core.estimators.likelihood import maximise
 from spillover.core.estimators.moments import original_moments
-from spillover.core.simulation.rejections import innovations
+from spillover.core.simulation.placebo import innovations
 from spillover.core.weights.matrix import Weights
 from spillover.core.weights.multiplier import Multiplier
 

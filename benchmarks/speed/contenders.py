@@ -300,3 +300,8 @@ def default_run(data, tool, **extra):
         return [len(result.layer), (folder / "report.html").stat().st_size]
 
     return work
+
+
+def simulate(data, **settings):
+    (frame, located), function = table(data), _tool("simulate")
+    return lambda: function(frame, **located, **settings).to_dict()["rejection"].values()

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Union
 
 import numpy as np
@@ -12,13 +12,16 @@ from scipy import sparse
 
 from .. import steps
 from ..arrays import Array, Sparse, origins, slices, values_at, with_values
+from ..linalg import lengths, row_products
 from ..space.index import Space
 from ..space.piles import Piles
+from ..threads import for_each
 from .kernels import INSIDE, KERNELS, kth_smallest, ratios, weight_tables
 
 Pairs = tuple[Array, Array, Array]
 
 _SHARED_TILE = 400_000  # distances at once, where the narrowest of several bandwidths uses few of them
+_LEAST_WORTH = 300  # equal scores in a sample. Where a few scores hold much of the variance, it says nothing.
 
 
 @dataclass(frozen=True)
@@ -157,36 +160,75 @@ def hac(scores: Array, measures: Sequence[Measure], kernel: str) -> Array:
 
 def adaptive_hacs(scores: Array, space: Space, neighbours: Iterable[int], kernel: str) -> dict[int, Array]:
     """`hac` for each number of neighbours, from one search and one table of distances."""
-    return _in_one_pass(scores, space, dict.fromkeys(neighbours, slice(None)), kernel)
-
-
-def variances(scores: Array, measures: Sequence[Nearby], kernel: str) -> Array:
-    """The variance s'Ks of each column of scores, under a bandwidth of its own. All are in one space."""
-    result, ks = np.empty(len(measures)), np.array([measure.k for measure in measures])
-    for measure in steps(list(dict.fromkeys(measure for measure in measures if not measure.k))):
-        columns = [j for j, other in enumerate(measures) if other == measure]
-        result[columns] = hac(scores[:, columns], [measure], kernel).diagonal()
-    if ks.any():
-        spans = {k: np.flatnonzero(ks == k) for k in np.unique(ks[ks > 0]).tolist()}
-        for k, matrix in _in_one_pass(scores, measures[0].space, spans, kernel).items():
-            result[spans[k]] = matrix.diagonal()
-    return result
-
-
-def _in_one_pass(scores: Array, space: Space, spans: Mapping[int, slice | Array], kernel: str) -> dict[int, Array]:
-    """For each number of neighbours, `hac` of its span of the scores' columns."""
-    ks = sorted(spans)
+    ks = sorted(set(neighbours))
     space, scores = _without_piles(space, np.ascontiguousarray(scores), ks[-1] + 1)
 
-    def visit(rows: Array, columns: Array) -> list[Array]:
-        near, gaps, sums = scores.take(columns, 0), space.gaps(rows, columns), []
-        for part, table in space.tiles(rows, columns, _SHARED_TILE):
-            of_rows, tables = scores.take(rows[part], 0), weight_tables(table, gaps, ks, kernel)
-            sums.append([of_rows[:, spans[k]].T @ (w @ near[: w.shape[1], spans[k]]) for k, w in zip(ks, tables)])
-        return [np.sum(parts, axis=0) for parts in zip(*sums)]
+    def visit(rows: Array, columns: Array) -> Array:
+        near, sums = scores.take(columns, 0), np.zeros((len(ks), scores.shape[1], scores.shape[1]))
+        for part, tables in _weights(space, rows, columns, ks, kernel):
+            of_rows = scores.take(part, 0).T
+            sums += [of_rows @ (w @ near[: w.shape[1]]) for w in tables]
+        return sums
 
-    totals = reduce(lambda so_far, more: list(map(np.add, so_far, more)), space.around(visit, k=ks[-1]))
+    totals = np.asarray(sum(space.around(visit, k=ks[-1])))
     return {k: (total + total.T) / 2 for k, total in zip(ks, totals)}
+
+
+def _weights(
+    space: Space, rows: Array, columns: Array, ks: Sequence[int], kernel: str
+) -> Iterator[tuple[Array, Iterator[Array]]]:
+    """Yield a few of the rows at a time, with their `weight_tables`."""
+    gaps = space.gaps(rows, columns)
+    for part, table in space.tiles(rows, columns, _SHARED_TILE):
+        yield rows[part], weight_tables(table, gaps, ks, kernel)
+
+
+def variances(scores: Array, measures: Sequence[Nearby], kernel: str, every: int = 1) -> tuple[Array, Array]:
+    """The variance s'Ks of each column of scores under a bandwidth of its own, all in one space; and its error.
+
+    Under a number of neighbours it may be estimated from one in `every` so many blocks of rows. The error is then its
+    standard error, which may be infinite, and otherwise 0.
+    """
+    (values, errors), ks = np.zeros((2, len(measures))), np.array([measure.k for measure in measures])
+    for measure in steps(list(dict.fromkeys(measure for measure in measures if not measure.k))):
+        columns = [j for j, other in enumerate(measures) if other == measure]
+        values[columns] = hac(scores[:, columns], [measure], kernel).diagonal()
+    if ks.any():
+        adaptive = scores if ks.all() else scores[:, ks > 0]
+        values[ks > 0], errors[ks > 0] = _adaptive_variances(adaptive, measures[0].space, ks[ks > 0], kernel, every)
+    return values, errors
+
+
+def _adaptive_variances(scores: Array, space: Space, own: Array, kernel: str, every: int) -> tuple[Array, Array]:
+    """The same where each column has its `own` number of neighbours."""
+    ks = np.unique(own).tolist()
+    space, scores = _without_piles(space, scores, ks[-1] + 1)
+    by_column, spans = np.ascontiguousarray(scores.T), [np.flatnonzero(own == k) for k in ks]
+
+    def visit(rows: Array, columns: Array) -> Array:
+        """The block's parts of s'Ks and of s's (2 × columns of scores)."""
+        near, sums = by_column.take(columns, 1).astype(float), np.zeros((2, len(own)))
+        for part, tables in _weights(space, rows, columns, ks, kernel):
+            of_rows = by_column.take(part, 1).astype(float)
+            sums[1] += row_products(of_rows, of_rows)
+            for span, w in zip(spans, tables):
+                sums[0, span] += row_products(of_rows[span], near[span, : w.shape[1]] @ w.T)
+        return sums
+
+    parts, squares = np.stack(list(space.around(visit, k=ks[-1], every=every)), axis=1)
+    if every == 1:
+        return parts.sum(axis=0), np.zeros(len(own))
+    all_squares, worth = np.transpose(for_each(_size_and_worth, list(by_column)))
+    seen = np.maximum(squares.sum(axis=0), 1e-100)
+    ratio = parts.sum(axis=0) / seen
+    errors = np.maximum(all_squares / seen, every) * lengths(parts - ratio * squares)
+    return ratio * all_squares, np.where(worth > _LEAST_WORTH * every, errors, np.inf)
+
+
+def _size_and_worth(scores: Array) -> tuple[float, float]:
+    """The sum of the squares, and the number of equal scores that would be as evenly spread."""
+    squares = np.square(scores, dtype=float)
+    return squares.sum(), squares.sum() ** 2 / max(squares @ squares, 1e-300)
 
 
 def _without_piles(space: Space, scores: Array, most: int) -> tuple[Space, Array]:

@@ -2,134 +2,138 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from .. import SpilloverError, checkpoint, steps
-from ..arrays import Array, slices
+from .. import SpilloverError
+from ..arrays import Array
 from ..calibration.shocks import Shocks
-from ..calibration.variance import Calibration
+from ..calibration.variance import CellDesign, CellResiduals, Contrasts
 from ..covariance.hac import Nearby, variances
-from ..estimators.linear import LinearFit
-from ..linalg import column_products, standardise
 from ..statistic import two_sided
-from ..threads import for_each
-from ..weights.matrix import Weights
-from ..weights.multiplier import Multiplier
-from .designs import BATCH, Designs
+from ..threads import in_threads
 
-# Given x and the residuals of several draws, gives each draw's bandwidth.
-Bandwidths = Callable[[Array, Array], Sequence[Nearby]]
+# Given a draw's x and residuals, gives its bandwidth.
+Rule = Callable[[Array, Array], Nearby]
 
-_MOST_AT_ONCE = 200  # draws
-_WAITING = 100_000_000  # scores held for one HAC pass
+_WAITING, _MOST_WAITING = 200_000_000, 200  # scores, and draws, that are held for one HAC pass
+_SAMPLED, _SPARSEST = 20_000, 20  # the least features in a sample of the map, which is at least one in so many
+_SURE = 4  # standard errors by which a sample's variance must clear the critical one
 
 
-def innovations(rng: np.random.Generator, n: int, distribution: str) -> Array:
-    """n draws of mean 0 and variance 1. The skewed and the contaminated are those of Kelejian and Prucha (1999)."""
-    z = rng.standard_normal(n)
-    if distribution == "lognormal":
-        return (np.exp(z) - np.exp(0.5)) / np.sqrt(np.exp(2) - np.exp(1))
-    if distribution == "contaminated":
-        return z * np.where(rng.random(n) < 0.05, 10, 1) / np.sqrt(5.95)
-    return z
+class _Draw(NamedTuple):
+    """One regression, with the `p_values` that need no search of the map."""
+
+    p_values: dict[str, float]
+    slope: float
+    scores: Array
+    measure: Nearby
 
 
-@dataclass(frozen=True)
-class Placebo:
-    """x = ρₓWx + ζ and u = ρWu + σε, with ζ and ε independent, and σ = exp(strength · standardised x / 2)."""
+class Rejections(NamedTuple):
+    """How many draws each kind of standard error rejects, and each draw's bandwidth."""
 
-    w: Weights
-    rho: float
-    rho_x: float
-    heteroskedasticity: float = 0.0
-    distribution: str = "normal"
-
-    def batches(self, draws: int, seed: int, rank: Array) -> Iterator[tuple[Array, Array]]:
-        """x and u, with a column for each draw. The rows get their random numbers in the order of their `rank`."""
-        of_x, of_u = Multiplier([self.w], [self.rho_x]), Multiplier([self.w], [self.rho])
-        for part in steps(slices(draws, _batch_size(self.w.n))):
-            # A generator per draw, so that a longer run begins with the draws of a shorter one.
-            generators = [np.random.default_rng([seed, draw]) for draw in range(part.start, part.stop)]
-            x = _standardised(of_x.apply(_dealt(generators, rank, "normal"), tolerance=1e-5))
-            y = _dealt(generators, rank, self.distribution)
-            if self.heteroskedasticity:
-                y *= np.exp(self.heteroskedasticity / 2 * x)
-            yield x, of_u.apply(y, tolerance=1e-5)
+    counts: dict[str, int]
+    measures: list[Nearby]
 
 
-def _dealt(generators: list[np.random.Generator], rank: Array, distribution: str) -> Array:
-    """A column of innovations from each generator. Each lies in one piece in memory, as most work is by columns."""
-    columns = np.empty((len(rank), len(generators)), order="F")
-
-    def fill(j: int) -> None:
-        columns[:, j] = innovations(generators[j], len(rank), distribution)[rank]
-
-    for_each(fill, range(len(generators)))
-    return columns
-
-
-def design_batches(designs: Designs, name: str, draws: int, seed: int) -> Iterator[tuple[Array, Array]]:
-    """Yield x and u (n × some draws) of one of the named designs."""
-    for part in steps(slices(draws, _batch_size(designs.n) // BATCH * BATCH)):
-        drawn = [designs.draw(name, np.random.default_rng([seed, at])) for at in range(part.start, part.stop, BATCH)]
-        x, u = np.hstack([x for (x,), _ in drawn]), np.hstack([u for _, u in drawn])
-        yield _standardised(x[:, : part.stop - part.start]), u[:, : part.stop - part.start]
-
-
-def _batch_size(n: int) -> int:
-    return int(np.clip(20_000_000 // n, 20, _MOST_AT_ONCE))
-
-
-def _standardised(x: Array) -> Array:
-    standardise(x)
-    if not x.any(axis=0).all():
-        raise SpilloverError("The features are at too few places for this DESIGN: its regressor came out constant.")
-    return x
-
-
-def p_values(
-    batches: Iterable[tuple[Array, Array]], draws: int, bandwidths: Bandwidths, kernel: str, shocks: Shocks | None
-) -> dict[str, Array]:
-    """The p-value of the slope in each draw, by each kind of standard error. x is standardised.
-
-    HAC's search of the map costs as much as dozens of draws, so the scores of several batches wait to share one.
-    """
-    kinds = ("classic", "hc1", "hac", "calibrated") if shocks else ("classic", "hc1", "hac")
-    by_kind: dict[str, list[float]] = {kind: [] for kind in kinds}
-    waiting, slopes, measures = np.empty((0, 0)), list[float](), list[Nearby]()
+def rejections(
+    batches: Iterable[tuple[Array, Array]], rule: Rule, kernel: str, shocks: Shocks | None, level: float
+) -> Rejections:
+    """The tests at this level of the slope of y on x, which come in batches (n × some draws)."""
+    counts, measures = dict.fromkeys(("classic", "hc1", "hac", "calibrated")[: 4 if shocks else 3], 0), []
+    hac = _HacTests(kernel, level)
     for x, y in batches:
-        n, count = x.shape
-        slope = column_products(x, y) / n
-        residuals = -slope * x
-        residuals += y
-        residuals -= y.mean(axis=0)
-        scores = x * residuals
-        scores /= n
-        classic = column_products(residuals, residuals) / n / (n - 2)
-        hc1 = column_products(scores, scores) * n / (n - 2)
-        by_kind["classic"].extend(two_sided(slope / np.sqrt(classic), n - 2))
-        by_kind["hc1"].extend(two_sided(slope / np.sqrt(hc1)))
-        if shocks:
-            by_kind["calibrated"].extend(_calibrated_p(shocks, *draw) for draw in zip(x.T, residuals.T, slope))
-        if not slopes:
-            room = max(min(_WAITING // n, _MOST_AT_ONCE) // count, 1) * count
-            waiting = np.empty((n, min(room, draws - len(by_kind["hac"]))))
-        waiting[:, len(slopes) : len(slopes) + count] = scores
-        slopes.extend(slope)
-        measures.extend(bandwidths(x, residuals))
-        if len(slopes) == waiting.shape[1]:
-            # A negative variance would be repaired to about 0, and the test would reject.
-            by_kind["hac"].extend(two_sided(slopes / np.sqrt(np.maximum(variances(waiting, measures, kernel), 1e-300))))
-            slopes, measures = [], []
-    return {kind: np.array(values) for kind, values in by_kind.items()}
+        for draw in in_threads(lambda pair: _regressed(*pair, rule, shocks), list(zip(x.T, y.T))):
+            for kind, p in draw.p_values.items():
+                counts[kind] += p < level
+            hac.add(draw)
+            measures.append(draw.measure)
+        del x, y
+    return Rejections(counts | {"hac": hac.finish()}, measures)
 
 
-def _calibrated_p(shocks: Shocks, x: Array, residuals: Array, slope: float) -> float:
-    checkpoint()
-    z = np.column_stack([np.ones(len(x)), x])
-    fit = LinearFit(np.array([0, slope]), residuals.copy(), z, np.eye(2) * np.sqrt(len(x)))
-    calibrated = Calibration(shocks, fit, z).of(np.array([[0.0, 1.0]]))
+def _regressed(x: Array, y: Array, rule: Rule, shocks: Shocks | None) -> _Draw:
+    n, x, residuals = len(x), x.astype(float), y.astype(float)
+    x -= x.mean()
+    if not x.any():
+        raise SpilloverError("The features are at too few places for this DESIGN: its regressor came out constant.")
+    x /= np.sqrt(x @ x / n)
+    slope = float(x @ residuals / n)
+    residuals -= residuals.mean()
+    residuals -= slope * x
+    scores = x * residuals
+    scores /= n
+    p_values = {
+        "classic": float(two_sided(slope / np.sqrt(residuals @ residuals / n / (n - 2)), n - 2)),
+        "hc1": float(two_sided(slope / np.sqrt(scores @ scores * n / (n - 2)))),
+    }
+    if shocks:
+        p_values["calibrated"] = _calibrated_p(shocks, x, residuals, scores, slope)
+    return _Draw(p_values, slope, scores, rule(x, residuals))
+
+
+def _calibrated_p(shocks: Shocks, x: Array, u: Array, scores: Array, slope: float) -> float:
+    """The slope's calibrated p-value. As x is standardised, five sums by cell are all that this needs."""
+    n, counts = len(x), shocks.cells.counts
+    of_x, of_xx, of_u, of_uu, of_scores = map(shocks.cells.sums, (x, x * x, u, u * u, scores))
+    sums = np.column_stack([counts, of_x])[None]
+    means = sums / counts[:, None]
+    design = CellDesign(sums / n, means, np.eye(2) / n, means, None)
+    errors = CellResiduals.of(shocks, design, np.column_stack([of_u / n, of_scores]), of_u[None] / counts, of_uu, None)
+    jacobians = np.column_stack([of_x, of_xx])[None] / n
+    calibrated = Contrasts(shocks, design, np.array([[0.0, 1.0]]), jacobians, of_xx[None] / n**2).calibrate(errors)
     return float(two_sided(slope / np.sqrt(calibrated.variances[0]), calibrated.df[0]))
+
+
+class _HacTests:
+    """Counts the draws that HAC errors reject. A search of the map costs as much as many draws, so they share one.
+
+    On a large map a sample of it settles most of them. Only those that it leaves in doubt wait for the whole map.
+    """
+
+    def __init__(self, kernel: str, level: float) -> None:
+        self._kernel, self._critical, self._count = kernel, float(-special.ndtri(level / 2)), 0
+        # The waiting draws' scores, as rows, and their bandwidths. Below its limit a draw's variance rejects.
+        self._scores, self._measures, self._limits = np.empty((0, 0)), list[Nearby](), list[float]()
+        self._in_doubt = 0  # the first so many
+
+    def add(self, draw: _Draw) -> None:
+        n = len(draw.scores)
+        if not self._scores.size:
+            self._scores = np.empty((int(np.clip(_WAITING // n, 1, _MOST_WAITING)), n), np.float32)
+        self._scores[len(self._measures)] = draw.scores
+        self._measures.append(draw.measure)
+        self._limits.append((draw.slope / self._critical) ** 2)
+        if len(self._measures) == len(self._scores):
+            self._settle(room=len(self._scores) // 2)
+
+    def finish(self) -> int:
+        """The number of rejections among all the draws."""
+        self._settle(room=0)
+        return self._count
+
+    def _settle(self, room: int) -> None:
+        """Test the waiting draws. As many as there is `room` for may stay in doubt."""
+        every = min(self._scores.shape[1] // _SAMPLED, _SPARSEST)
+        if every > 2:
+            self._test(self._in_doubt, every)
+        if every <= 2 or self._in_doubt > room:
+            self._test(0, 1)
+
+    def _test(self, first: int, every: int) -> None:
+        """Test the draws from the `first` on by one in `every` so many blocks of the map, and keep those in doubt."""
+        scores = self._scores[first : len(self._measures)].T
+        values, errors = variances(scores, self._measures[first:], self._kernel, every)
+        limits = np.array(self._limits[first:])
+        is_sure = np.abs(values - limits) >= _SURE * errors
+        # A negative variance would be repaired to about 0, and so rejects.
+        self._count += int(np.sum(is_sure & (values < limits)))
+        kept = [*range(first), *(first + np.flatnonzero(~is_sure)).tolist()]
+        for row, draw in enumerate(kept[first:], first):
+            self._scores[row] = self._scores[draw]
+        self._measures, self._limits = [self._measures[j] for j in kept], [self._limits[j] for j in kept]
+        self._in_doubt = len(kept)

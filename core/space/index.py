@@ -36,6 +36,13 @@ def coordinate_order(points: Array) -> Array:
     return order
 
 
+def _some_of(count: int, size: int, seed: int = 0) -> Array:
+    """A fixed random sample of the numbers below `count`, in order; or all of them."""
+    if size >= count:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(seed).choice(count, size, replace=False))
+
+
 class Space:
     """n points and the metric between them.
 
@@ -180,28 +187,35 @@ class Space:
         return np.sort(np.delete(order, surplus)) if len(surplus) else None
 
     def around(
-        self, visit: Callable[[Array, Array], R], *, distance: float = 0.0, k: int = 0, onward: bool = False
+        self,
+        visit: Callable[[Array, Array], R],
+        *,
+        distance: float = 0.0,
+        k: int = 0,
+        onward: bool = False,
+        every: int = 1,
     ) -> Iterator[R]:
         """Yield visit(rows, columns) for compact blocks of rows, on threads and in a fixed order.
 
         The columns include every point within `distance` of a row, or else are those of `neighbourhoods`.
         With `onward` they begin with the rows themselves and skip earlier blocks, so that a pair
-        of blocks is met once.
+        of blocks is met once. A sample of the map takes one in `every` so many blocks, at random.
         """
         if not self.metric.power:
             everything = np.arange(self.n)
-            parts = slices(self.n, 128)
+            parts = slices(self.n, 128)[::every]
             yield from in_threads(lambda s: visit(everything[s], everything[s.start if onward else 0 :]), parts)
             return
         boxes, order = self._boxes
         if k:
             self.prepare()
         neighbours = k or self.pairs_within(distance, 500) / self.n
+        chosen = _some_of(boxes.blocks, -(-boxes.blocks // every))
 
         @row_by_row()
         def batch(part: slice) -> list[R]:
-            blocks = np.arange(part.start, part.stop)
-            groups = [order[at * boxes.block : (at + 1) * boxes.block] for at in range(part.start, part.stop)]
+            blocks = chosen[part]
+            groups = [order[at * boxes.block : (at + 1) * boxes.block] for at in blocks.tolist()]
             if k:
                 return list(map(visit, groups, self.neighbourhoods(groups, k)))
             low, high = (side[blocks] for side in boxes.levels[boxes.block_level])
@@ -209,7 +223,7 @@ class Space:
             return [visit(rows, order[boxes.rows(leaves)]) for rows, leaves in zip(groups, near)]
 
         size = int(np.clip(4 * _BATCH / (boxes.block * (neighbours + 500)), 1, 128))
-        for results in in_threads(batch, slices(boxes.blocks, size)):
+        for results in in_threads(batch, slices(len(chosen), size)):
             yield from results
 
     def prepare(self) -> None:
@@ -268,9 +282,7 @@ class Space:
 
     def sample(self, size: int, seed: int = 0) -> Array:
         """The rows of a fixed random sample, or all of them."""
-        if size >= self.n:
-            return np.arange(self.n)
-        return np.sort(np.random.default_rng(seed).choice(self.n, size, replace=False))
+        return _some_of(self.n, size, seed)
 
     def pairs_within(self, distance: float, size: int = 3_000) -> float:
         """About how many ordered pairs lie within the distance, from the pairs of a sample."""

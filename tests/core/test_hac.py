@@ -54,9 +54,18 @@ def test_each_column_may_have_its_own_bandwidth():
     random = np.random.default_rng(0)
     xy, scores, own = random.random((300, 2)), random.normal(size=(300, 6)), [30, 0.1, 5, 30, 0.2, 0.1]
     space = Space(xy, Metric())
-    found = variances(scores, [Nearby(space, k=b) if b > 1 else Nearby(space, b) for b in own], "parzen")
+    found, errors = variances(scores, [Nearby(space, k=b) if b > 1 else Nearby(space, b) for b in own], "parzen")
     tables = [dense.adaptive(xy, b) if b > 1 else dense.distances(xy) / b for b in own]
     assert_allclose(found, [s @ dense.parzen(z) @ s for s, z in zip(scores.T, tables)], rtol=1e-10)
+    assert not errors.any()
+
+
+def test_a_sample_of_blocks_misses_the_variance_by_about_the_error_that_it_states():
+    random = np.random.default_rng(0)
+    xy = random.random((20_000, 2))
+    scores, measures = random.normal(size=(20_000, 150)) * np.exp(2 * xy[:, :1]), [Nearby(Space(xy, Metric()), k=40)]
+    (whole, _), (sampled, errors) = (variances(scores, measures * 150, "parzen", every) for every in (1, 5))
+    assert 0.7 < np.sqrt(np.mean(((sampled - whole) / errors) ** 2)) < 1.1
 
 
 def test_the_quadratic_spectral_series_is_the_closed_form():
