@@ -37,6 +37,12 @@ def from_pairs(n: int, rows: Array, columns: Array, values: Array | None = None)
     return matrix if values is not None else with_values(matrix, np.ones(matrix.nnz))
 
 
+def as_matrix(entries: Array, members: Array, columns: int) -> Sparse:
+    """The sparse matrix whose rows have these `entries` in the columns `members`, which share their shape."""
+    starts = np.arange(0, entries.size + 1, entries.shape[1], dtype=np.int32)
+    return sparse.csr_array((entries.ravel(), members.ravel(), starts), shape=(len(entries), columns))
+
+
 def with_values(matrix: Sparse, values: Array) -> Sparse:
     """The same links, shared and not copied, holding other values."""
     return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)

@@ -11,15 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from .. import steps
-from ..arrays import Array, Sparse, origins, slices, values_at, with_values
-from ..linalg import lengths, row_products
+from ..arrays import Array, Sparse, as_matrix, origins, slices, values_at, with_values
+from ..linalg import inner, lengths, row_products
 from ..space.index import Space
 from ..space.piles import Piles
-from ..threads import for_each
+from ..threads import for_each, in_threads
 from .kernels import INSIDE, KERNELS, kth_smallest, ratios, weight_tables
 
 Pairs = tuple[Array, Array, Array]
 
+LISTED = 128  # neighbours, up to which a list of them is quicker than a table of all that may be near
 _SHARED_TILE = 400_000  # distances at once, where the narrowest of several bandwidths uses few of them
 _LEAST_WORTH = 300  # equal scores in a sample. Where a few scores hold much of the variance, it says nothing.
 
@@ -159,18 +160,31 @@ def hac(scores: Array, measures: Sequence[Measure], kernel: str) -> Array:
 
 
 def adaptive_hacs(scores: Array, space: Space, neighbours: Iterable[int], kernel: str) -> dict[int, Array]:
-    """`hac` for each number of neighbours, from one search and one table of distances."""
+    """`hac` for each number of neighbours, from one search."""
     ks = sorted(set(neighbours))
     space, scores = _without_piles(space, np.ascontiguousarray(scores), ks[-1] + 1)
 
-    def visit(rows: Array, columns: Array) -> Array:
+    def by_lists(rows: slice) -> Array:
+        chords, others = space.closest(np.arange(rows.start, rows.stop), ks[-1] + 1)
+        distances, sums = space.metric.arcs(chords), []
+        for k in ks:
+            width = k + 1 if distances[:, k].all() else None  # a pile may go on beyond its k-th point
+            weights = KERNELS[kernel](ratios(distances[:, :width], distances[:, k, None], overwrite=False))
+            sums.append(inner(scores[rows], as_matrix(weights, others[:, :width], space.n) @ scores))
+        return np.array(sums)
+
+    def by_tables(rows: Array, columns: Array) -> Array:
         near, sums = scores.take(columns, 0), np.zeros((len(ks), scores.shape[1], scores.shape[1]))
         for part, tables in _weights(space, rows, columns, ks, kernel):
             of_rows = scores.take(part, 0).T
             sums += [of_rows @ (w @ near[: w.shape[1]]) for w in tables]
         return sums
 
-    totals = np.asarray(sum(space.around(visit, k=ks[-1])))
+    if ks[-1] <= LISTED and space.lists_suffice(ks[-1]):
+        space.prepare()
+        totals = np.asarray(sum(in_threads(by_lists, slices(space.n, _SHARED_TILE // 2 // ks[-1]))))
+    else:
+        totals = np.asarray(sum(space.around(by_tables, k=ks[-1])))
     return {k: (total + total.T) / 2 for k, total in zip(ks, totals)}
 
 

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, Sparse, slices
+from ..arrays import Array, Sparse, as_matrix, slices
 from ..linalg import column_products
 from ..surface.matern import Matern
 from ..surface.places import blocks_of, centres_of, distances_among, index_of, spread_of
-from ..surface.whitening import as_matrix
 from ..threads import for_each
 
 _NEAREST = 10

@@ -13,11 +13,10 @@ from scipy import sparse, special
 from scipy.spatial.distance import cdist
 
 from .. import steps
-from ..arrays import Array, Sparse, identity, slices, values_at
+from ..arrays import Array, Sparse, as_matrix, identity, slices, values_at
 from ..linalg import cross, lengths
 from ..surface.matern import Matern
 from ..surface.places import Places, blocks_of, centres_of, index_of, ranges_among
-from ..surface.whitening import as_matrix
 from ..threads import for_each
 
 LEAST_PLACES = 30

@@ -186,6 +186,10 @@ class Space:
         surplus = later[(self.points[order[later]] == self.points[order[later - k - 1]]).all(axis=1)]
         return np.sort(np.delete(order, surplus)) if len(surplus) else None
 
+    def lists_suffice(self, k: int) -> bool:
+        """Whether a row's k + 1 `closest` hold all that are nearer than its k-th neighbour, or at its own place."""
+        return bool(self.metric.power) and self.metric.name != "geodesic" and self._candidates(k) is None
+
     def around(
         self,
         visit: Callable[[Array, Array], R],

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, slices
+from ..arrays import Array, as_matrix, slices
 from ..linalg import inner, row_products
 from ..threads import for_each
 from .matern import Matern
 from .places import EXACT, Places, distances_among
-from .whitening import Whitener, as_matrix
+from .whitening import Whitener
 
 _NEAREST = 40
 _NUMBERS = 200_000  # in the matrices of one batch

@@ -12,13 +12,13 @@ from scipy import linalg, special
 from scipy.spatial.distance import cdist
 
 from .. import checkpoint, steps
-from ..arrays import Array, slices
+from ..arrays import Array, as_matrix, slices
 from ..linalg import inner
 from ..threads import for_each
 from .climbing import peak
 from .matern import Matern
 from .places import EXACT, Places
-from .whitening import BATCH, Conditionals, as_matrix
+from .whitening import BATCH, Conditionals
 
 _EARLIEST = 1_500  # places, which see far, and all count in the likelihood
 _SAMPLED = 3_000  # later places, which stand for the rest

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from ..arrays import Array, Sparse, identity, slices
+from ..arrays import Array, as_matrix, identity, slices
 from ..linalg import row_products
 from ..threads import for_each
 from .matern import Matern
@@ -39,12 +39,6 @@ class Conditionals:
         weights = np.linalg.solve(matrices[:, :-1, :-1], to_place[:, :, None])[:, :, 0]
         spreads = np.sqrt(matrices[:, -1, -1] - row_products(weights, to_place))
         return np.column_stack([-weights, np.ones(len(weights))]) / spreads[:, None]
-
-
-def as_matrix(entries: Array, members: Array, columns: int) -> Sparse:
-    """The sparse matrix whose rows have these `entries` in the columns `members`, which share their shape."""
-    starts = np.arange(0, entries.size + 1, entries.shape[1], dtype=np.int32)
-    return sparse.csr_array((entries.ravel(), members.ravel(), starts), shape=(len(entries), columns))
 
 
 def _of_means(places: Places, matern: Matern) -> Any:
