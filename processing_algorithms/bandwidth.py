@@ -87,7 +87,10 @@ class Bandwidth(Tool):
         if sample.geometry is not None:
             self.refuse(FIELDS, reason="the bandwidth is measured on the layer's map.")
         fit = estimate(design).fit
-        compared, sensitivity = bandwidth_study.study(fit, ruler, self.rules, self.errors, self.max_distance, self.bins)
+        exact = bool(self.set_in(self.values) & {"rules", "max_distance", "bins", "hac_kernel", "hac_exponent"})
+        compared, sensitivity = bandwidth_study.study(
+            fit, ruler, self.rules, self.errors, self.max_distance, self.bins, exact
+        )
 
         estimates = dict(zip(fit.names, fit.coefficients))
         rules = {rule: entries(bandwidth) for rule, bandwidth in compared.bandwidths.items()}

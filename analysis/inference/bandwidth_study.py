@@ -10,7 +10,8 @@ import numpy as np
 from ...core import listing, stage, steps
 from ...core.arrays import Array
 from ...core.covariance import sandwich
-from ...core.covariance.hac import adaptive_hacs, hac
+from ...core.covariance.by_cells import approximate_hacs
+from ...core.covariance.hac import LISTED, adaptive_hacs, hac
 from ...core.statistic import LEVEL, two_sided
 from ..data.sample import Ruler
 from . import hac_bandwidth
@@ -19,6 +20,7 @@ from .hac_bandwidth import Bandwidth, Evidence
 from .settings import ErrorSettings
 
 _WIDEST = 1_000
+_MOST_EXACT = 20_000  # features
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,15 @@ class Sensitivity:
 
 
 def study(
-    fit: Fit, ruler: Ruler, rules: Sequence[str], settings: ErrorSettings, max_distance: float | None, bins: int
+    fit: Fit,
+    ruler: Ruler,
+    rules: Sequence[str],
+    settings: ErrorSettings,
+    max_distance: float | None,
+    bins: int,
+    exact: bool,
 ) -> tuple[Comparison, Sensitivity]:
+    """The rules' bandwidths, and the errors at those and others. Unless they must be `exact`, cells may stand in."""
     stage("Bandwidth rules", 0.3)
     space, regression, notes, kernel = ruler.space, fit.regression, fit.design.sample.notes, settings.hac_kernel
     bandwidths, at_distance, evidence = {}, {}, Evidence()
@@ -71,7 +80,15 @@ def study(
     widest = max(1, min(space.n // 2, _WIDEST))
     ladder = np.unique(np.round(np.geomspace(min(4, widest), widest, 7)).astype(int)).tolist()
     ks = {rule: bandwidth.k for rule, bandwidth in bandwidths.items() if bandwidth.k}
-    at_k = adaptive_hacs(regression.scores, space, [*ladder, *ks.values()], kernel)
+    if exact or space.n <= _MOST_EXACT:
+        at_k = adaptive_hacs(regression.scores, space, [*ladder, *ks.values()], kernel)
+    else:
+        at_k = approximate_hacs(regression.scores, space, [*ladder, *ks.values()])
+        notes.remark(
+            f"Beyond {LISTED} neighbours the standard errors come from the sums of small cells. They are mostly within"
+            " 1% of the exact ones, which a model with SE=hac gives, as does this tool if any of its settings is"
+            " changed."
+        )
     by_rule = at_distance | {rule: at_k[k] for rule, k in ks.items()}
     errors = {rule: _errors(fit, by_rule[rule]) for rule in rules if rule in by_rule}
     comparison = Comparison(bandwidths, errors, evidence)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
+from spillover.core.covariance.by_cells import approximate_hacs
 from spillover.core.covariance.hac import Nearby, adaptive_hacs, hac, smooth, variances
 from spillover.core.covariance.kernels import KERNELS
 from spillover.core.space.index import Space
@@ -27,15 +28,40 @@ def ratios(table, bandwidths):
         ("canberra", "canberra", "parzen", dense.parzen),
     ],
 )
-def test_one_pass_serves_several_numbers_of_neighbours(metric, name, kernel, weigh):
+@pytest.mark.parametrize("widest", [90, 140])  # by lists of neighbours, and by tables
+def test_one_pass_serves_several_numbers_of_neighbours(metric, name, kernel, weigh, widest):
     random = np.random.default_rng(0)
     grid = np.indices((20, 20)).reshape(2, -1).T  # whose distances tie
     xy = np.vstack([grid, 10 + random.normal(size=(300, 2)) * 10.0 ** random.integers(-2, 2, (300, 1))])
     scores, table = random.normal(size=(700, 2)), cdist(xy, xy, name)
-    found = adaptive_hacs(scores, Space(xy, Metric(metric)), [90, 1, 12, 13, 90], kernel)
-    for k in (1, 12, 13, 90):
+    found = adaptive_hacs(scores, Space(xy, Metric(metric)), [widest, 1, 12, 13, widest], kernel)
+    for k in (1, 12, 13, widest):
         whole = scores.T @ weigh(ratios(table, np.sort(table)[:, k, None])) @ scores
         assert_allclose(found[k], (whole + whole.T) / 2, rtol=1e-10)
+
+
+@pytest.mark.parametrize("pile", [8, 21, 22])
+def test_a_pile_counts_whole_under_a_bandwidth_that_ends_inside_it(pile):
+    random = np.random.default_rng(0)
+    xy = random.permutation(np.repeat(random.random((100, 2)), [pile] + [1] * 99, axis=0))
+    scores, table = random.normal(size=(len(xy), 2)), dense.distances(xy)
+    found = adaptive_hacs(scores, Space(xy, Metric()), [4, 20], "parzen")
+    for k in (4, 20):
+        assert_allclose(found[k], dense.hac(scores, np.ones(len(xy)), ratios(table, np.sort(table)[:, k, None])))
+
+
+def test_cells_stand_in_for_features_without_bias_where_neighbours_are_alike():
+    random = np.random.default_rng(0)
+    space = Space(random.random((12_000, 2)), Metric())
+    scores = random.normal(size=(12_000, 12))[space.nearest(8)].sum(axis=1)
+    exact, found = (
+        adaptive_hacs(scores, space, [60, 150, 400], "parzen"),
+        approximate_hacs(scores, space, [60, 150, 400]),
+    )
+    assert_allclose(found[60], exact[60])
+    for k in (150, 400):
+        gaps = np.sqrt(np.diag(found[k]) / np.diag(exact[k])) - 1
+        assert abs(gaps.mean()) < 0.007 and 0 < np.abs(gaps).max() < 0.02
 
 
 @pytest.mark.parametrize("k", [0, 20])

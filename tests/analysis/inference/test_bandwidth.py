@@ -7,7 +7,7 @@ import town
 from fronts import BOSTON, table_of
 from samples import least_squares, points, said, write_gpkg
 from scipy import stats
-from spillover.analysis.inference import calibrated
+from spillover.analysis.inference import bandwidth_study, calibrated
 from spillover.core.bandwidth import crossvalidation, semivariogram
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
@@ -84,6 +84,20 @@ def test_each_rule_gives_a_model_the_errors_that_the_bandwidth_tool_shows(given,
         assert table_of(run("ols", **given, SE="hac", HAC_RULE=rule), "se") == pytest.approx(expected)
     curve = [dense.hac(t, RESIDUALS, dense.adaptive(xy, k))[1, 1] ** 0.5 for k in got["sensitivity"]["k"]]
     assert got["sensitivity"]["se"]["a"] == pytest.approx(curve) and got["sensitivity"]["conclusions"]["a"] == "always"
+
+
+def test_cells_stand_in_only_on_a_large_layer_with_no_setting_changed(run, tmp_path, monkeypatch):
+    random = np.random.default_rng(0)
+    places, (x, u) = random.random((700, 2)) * 1_000, random.normal(size=(2, 700))
+    given = {"INPUT": write_gpkg(tmp_path / "wide.gpkg", {"x": x, "y": x + u}, points(places)), "FORMULA": "y ~ x"}
+    small = run("bandwidth", **given)
+    monkeypatch.setattr(bandwidth_study, "_MOST_EXACT", 699)
+    quick, exact = run("bandwidth", **given), run("bandwidth", **given, BINS=14)
+    assert ["sums of small cells" in " ".join(each["notes"]) for each in (small, quick, exact)] == [False, True, False]
+    whole, by_cells = (np.array(each["sensitivity"]["se"]["x"]) for each in (small, quick))
+    assert exact["sensitivity"]["se"]["x"] == pytest.approx(whole, rel=1e-12)
+    assert by_cells == pytest.approx(whole, rel=0.05)
+    assert np.isclose(by_cells, whole, rtol=1e-9).tolist() == [k <= 128 for k in small["sensitivity"]["k"]]
 
 
 def test_a_rules_bandwidth_can_overturn_what_all_the_others_conclude(run, tmp_path):
