@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from .. import checkpoint, steps
 from ..arrays import Array, slices
 from ..threads import for_each, in_threads
-from .bisquare import SINGULAR, Problem, Singular, Weighted, aicc, weights
+from .bisquare import SINGULAR, Problem, Singular, Weighted, aicc
+from .strips import Kernel, Kernels
 
 _LEAST = 42  # neighbours, where mgwr's search starts
 _PROBES = 64
@@ -26,24 +26,6 @@ _ROWS = 256
 def _product(left: Array, right: Array) -> Array:
     """left @ right, in threads and with chances to cancel."""
     return np.vstack(for_each(lambda rows: left[rows] @ right, slices(len(left), _ROWS)))
-
-
-class _Smoothers:
-    """The matrices that give a term's local slopes from what the others leave, in floats of some `kind`."""
-
-    def __init__(self, problem: Problem, kind: Any) -> None:
-        self._x, self._distances = problem.x.astype(kind), problem.arcs(cdist(problem.points, problem.points))
-        self._distances = self._distances.astype(kind, copy=False)
-        self._ranked = np.sort(self._distances, axis=1)
-
-    def kernel(self, bandwidth: int) -> Array:
-        return weights(self._distances, self._ranked[:, bandwidth - 1])
-
-    def of(self, column: int, bandwidth: int) -> Array:
-        matrix, x = self.kernel(bandwidth), self._x[:, column]
-        matrix *= x
-        matrix /= np.maximum(matrix @ x, 1e-20)[:, None]
-        return matrix
 
 
 def _fixed_point(sweep: Callable[[Array], Array], start: Array, tolerance: float) -> Array | None:
@@ -62,9 +44,10 @@ def _fixed_point(sweep: Callable[[Array], Array], start: Array, tolerance: float
 
 
 class _Term(NamedTuple):
-    """A term's `smoother`, and by how much the probes fall short of its trace."""
+    """A term's `kernel` and its `totals` (n × 1), and by how much the probes fall short of its trace."""
 
-    smoother: Array
+    kernel: Kernel
+    totals: Array
     shortfall: float
 
 
@@ -72,7 +55,7 @@ class _Backfitting:
     """Fits the outcome, and so many random `probes` that tell the trace. Each fit starts from the last one."""
 
     def __init__(self, problem: Problem, probes: int) -> None:
-        (n, k), smoothers = problem.x.shape, _Smoothers(problem, np.float32)
+        (n, k), kernels = problem.x.shape, Kernels(problem, np.float32)
         signs = np.random.default_rng(0).choice([-1, 1], (n, probes)) / max(probes, 1) ** 0.5
         self._x, self._held = problem.x.T[:, :, None].astype(np.float32), np.linalg.qr(problem.held)[0]
         self._held = self._held.astype(np.float32)
@@ -85,9 +68,10 @@ class _Backfitting:
 
         @lru_cache(k + 1)
         def term(column: int, bandwidth: int) -> _Term:  # without `self`, as a cycle would keep the matrices alive
-            smoother, x = smoothers.of(column, bandwidth), problem.x[:, column]
-            probed = np.sum(x[:, None] * signs * _product(smoother, outcomes[:, 1:]))
-            return _Term(smoother, float(x @ np.diag(smoother) - probed))
+            kernel, x = kernels.kernel(bandwidth), problem.x[:, [column]].astype(np.float32)
+            totals = kernel.totals(x)
+            probed = np.sum(x * signs * kernel.times(x * outcomes[:, 1:]) / totals) if probes else 0
+            return _Term(kernel, totals, float(np.sum(x * x / totals, dtype=float) - probed))
 
         self._term = term
 
@@ -97,13 +81,13 @@ class _Backfitting:
 
     def slopes(self, bandwidths: Sequence[int]) -> Array | None:
         """The slopes (terms × n × outcomes) of the scaled residuals of least squares, and of the probes."""
-        smoothers = [self._term(*each).smoother for each in enumerate(bandwidths)]
+        terms = [self._term(*each) for each in enumerate(bandwidths)]
 
         def sweep(slopes: Array) -> Array:
             slopes, left = slopes.copy(), self._left(slopes)
-            for x, own, smoother in zip(self._x, slopes, smoothers):
+            for x, own, term in zip(self._x, slopes, terms):
                 left += x * own
-                own[:] = _product(smoother, left)
+                own[:] = term.kernel.times(x * left) / term.totals
                 left -= x * own
             return slopes
 
@@ -165,34 +149,43 @@ def _solved(matrix: Array, right: Array) -> Array:
     return next(in_threads(solve, [None], abandon=True))
 
 
+def _beside(hat: Array, kernel: Kernel, x: Array) -> Array:
+    """The matrix (n × n) that gives the local slopes on x, beside terms whose fitted values this `hat` matrix gives."""
+    smoother = kernel.smoother(x)
+    if not hat.any():
+        return smoother
+    overlap = kernel.times(x[:, None] * hat)
+    overlap /= kernel.totals(x)[:, None]
+    smoother -= overlap
+    overlap *= -x
+    overlap[np.diag_indices(len(x))] += 1
+    return _solved(overlap, smoother)
+
+
 def fit(problem: Problem, bandwidths: Sequence[int], combination: Array) -> Weighted:
     """The exact end of backfitting, with the variance of a `combination` of the slopes too. It raises `Singular`.
 
     Terms are taken in one at a time, each with the matrix that gives its slopes beside the earlier ones.
     """
-    (n, k), smoothers, of_held = problem.x.shape, _Smoothers(problem, np.float64), np.linalg.pinv(problem.held)
+    (n, k), kernels, of_held = problem.x.shape, Kernels(problem, np.float64), np.linalg.pinv(problem.held)
     hat, given_earlier, shares = problem.held @ of_held, [], np.ones((n, k))
     for j, x in enumerate(steps(list(problem.x.T))):
+        kernel = kernels.kernel(bandwidths[j])
         if j:
-            total, first, second = (smoothers.kernel(bandwidths[j]) @ np.vander(x, 3, True)).T
+            total, first, second = kernel.times(np.vander(x, 3, True)).T
             shares[:, j] = second / total - (first / total) ** 2
-        smoother = smoothers.of(j, bandwidths[j])
-        overlap = _product(smoother, hat)
-        smoother -= overlap
-        overlap *= -x
-        overlap[np.diag_indices(n)] += 1
-        given_earlier.append(_solved(overlap, smoother))
+        given_earlier.append(_beside(hat, kernel, x))
         if not np.abs(given_earlier[-1]).max() < SINGULAR**-0.5:
             raise Singular(j, np.flatnonzero(shares[:, j] <= max(shares[:, j].min(), SINGULAR)), bandwidths[j])
         own = x[:, None] * given_earlier[-1]
-        hat += own - _product(hat, own)
+        hat += own - _product(hat, own) if hat.any() else own
     leverage, left, combined = np.diag(hat).copy(), np.eye(n), np.zeros((n, n))
-    del hat, smoothers, smoother, overlap, own
+    del hat, kernels, kernel, own
 
     found, variances, instruments = np.empty((3, n, len(combination)))
     parameters = np.empty(k)
     for j in steps(range(k)[::-1]):
-        own = _product(given_earlier.pop(), left)
+        own = given_earlier.pop() if j == k - 1 else _product(given_earlier.pop(), left)
         found[:, j], variances[:, j], instruments[:, j] = own @ problem.y, np.sum(own**2, axis=1), own.mean(axis=0)
         parameters[j] = problem.x[:, j] @ np.diag(own)
         combined += combination[j] * own
