@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array, as_matrix, slices
@@ -29,13 +28,15 @@ class Guess(NamedTuple):
 
 
 class Kriging:
-    """Predicts `columns` (rows × c), which are known at the rows of some places, at other points."""
+    """Predicts `columns` (rows × c), which are known at the rows of some places, at other points.
 
-    def __init__(self, places: Places, matern: Matern, columns: Array) -> None:
+    A `whitener` for those places saves some of the work.
+    """
+
+    def __init__(self, places: Places, matern: Matern, columns: Array, whitener: Whitener | None = None) -> None:
         self._places, self._matern, self._means = places, matern, places.means(columns)
         if matern.share and places.n <= EXACT:
-            matrix = matern.among(cdist(places.points, places.points), places.counts)
-            self._whitening = linalg.solve_triangular(linalg.cholesky(matrix), np.eye(places.n))
+            self._whitening = (whitener or Whitener(places, matern)).of_means.T
             self._white = self._whitening.T @ self._means
 
     def at(self, points: Array) -> tuple[Array, Array]:
@@ -98,7 +99,7 @@ class UniversalKriging:
     @cached_property
     def _kriging(self) -> Kriging:
         whitener = self._whitener
-        return Kriging(whitener.places, whitener.matern, np.column_stack([self._x, self._residuals]))
+        return Kriging(whitener.places, whitener.matern, np.column_stack([self._x, self._residuals]), whitener)
 
     def at(self, points: Array, x: Array) -> Guess:
         """The errors of new rows at these points, which have the regressors x."""

@@ -80,8 +80,11 @@ class Found(NamedTuple):
     gain: float
 
 
-def search(places: Places, columns: Array, smoothnesses: Sequence[float]) -> Found:
-    """The likeliest surface for orthonormal columns, the last being the outcome's; or none, if it gains little."""
+def search(places: Places, columns: Array, smoothnesses: Sequence[float], closely: bool = True) -> Found:
+    """The likeliest surface for orthonormal columns, the last being the outcome's; or none, if it gains little.
+
+    Where the likelihood is exact its top is found `closely`, which a first guess can do without.
+    """
     none = Matern(0.0, 0.0, smoothnesses[0])
     likelihood = Likelihood(places, columns)
     shortest, width = places.spacing(1, 0.25) / 4, float(np.linalg.norm(np.ptp(places.points, axis=0)))
@@ -108,6 +111,6 @@ def search(places: Places, columns: Array, smoothnesses: Sequence[float]) -> Fou
     best, top, smoothness = max(peaks, key=lambda each: each[0])
     if best <= _WORTHWHILE * likelihood.terms:
         return Found(none, max(best, 0))
-    if places.n <= EXACT:
+    if closely and places.n <= EXACT:
         best, top, _ = climb(top, smoothness, _CLOSELY)
     return Found(at(top, smoothness), best)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array, as_matrix, identity, slices
@@ -41,13 +42,22 @@ class Conditionals:
         return np.column_stack([-weights, np.ones(len(weights))]) / spreads[:, None]
 
 
-def _of_means(places: Places, matern: Matern) -> Any:
-    """L for the places' mean errors. The exact one is symmetric, so that it rests on no order of the places."""
+def _exact(places: Places, matern: Matern, symmetric: bool = False) -> Array:
+    """L for the mean errors of a few places: a triangle, or at five times the cost a `symmetric` matrix."""
+    matrix = matern.among(cdist(places.points, places.points), places.counts)
+    if symmetric:
+        sizes, vectors = np.linalg.eigh(matrix)
+        vectors *= sizes**-0.25
+        return np.asarray(vectors @ vectors.T)
+    return np.asarray(lapack.dtrtri(np.linalg.cholesky(matrix).T, overwrite_c=True)[0].T)
+
+
+def _of_means(places: Places, matern: Matern, symmetric: bool) -> Any:
+    """L for the places' mean errors."""
     if not matern.share:
         return identity(places.n).multiply(np.sqrt(places.counts)[:, None]).tocsr()
     if places.n <= EXACT:
-        sizes, vectors = np.linalg.eigh(matern.among(cdist(places.points, places.points), places.counts))
-        return vectors / np.sqrt(sizes) @ vectors.T
+        return _exact(places, matern, symmetric)
     shape = places.n, places.earlier.shape[1] + 1
     entries, members = np.empty(shape), np.empty(shape, np.int32)
 
@@ -60,10 +70,13 @@ def _of_means(places: Places, matern: Matern) -> Any:
 
 
 class Whitener:
-    """L for the rows. Those at one place differ from their mean by noise alone, so only the means need the surface."""
+    """L for the rows. Those at one place differ from their mean by noise alone, so only the means need the surface.
 
-    def __init__(self, places: Places, matern: Matern) -> None:
-        self.places, self.matern, self.of_means = places, matern, _of_means(places, matern)
+    Whitened rows that are to be calibrated need an exact L to be `symmetric`, so that it rests on no order of places.
+    """
+
+    def __init__(self, places: Places, matern: Matern, symmetric: bool = False) -> None:
+        self.places, self.matern, self.of_means = places, matern, _of_means(places, matern, symmetric)
 
     def _on_rows(self, of_places: Array, values: Array, within: float) -> Array:
         on_rows = of_places[self.places.of_row]

@@ -84,7 +84,7 @@ def estimate(design: Design, smoothness: str) -> KrigingFit:
     matern, gain = likelihood.search(places, columns, tried)
 
     stage("Fitting the model", 0.2)
-    whitener = Whitener(places, matern)
+    whitener = Whitener(places, matern, symmetric=True)
     white = whitener.whiten(plain.z)
     regression = linear_fit(whitener.whiten(design.working_y), white)
     variance = float(regression.residuals @ regression.residuals) / (places.counts.sum() - white.shape[1])

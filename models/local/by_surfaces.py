@@ -44,9 +44,9 @@ class _Regression:
         self.basis, self.nearest = basis_at(places.points, self.knots)
         self.means, self.scales = places.sizes @ self.basis / len(y), np.sqrt(np.mean(z**2, axis=0))
 
-    def columns(self, matern: Matern, fixed: Array) -> Columns:
+    def columns(self, matern: Matern, fixed: Array, symmetric: bool = False) -> Columns:
         x = self.z[:, self.varying] / self.scales[self.varying]
-        return Columns(Whitener(self.places, matern), self.basis, x, fixed)
+        return Columns(Whitener(self.places, matern, symmetric), self.basis, x, fixed)
 
     def slope_map(self, posterior: Posterior, level: Array, variances: Array) -> SlopeMap:
         """The map, from the `level` at the knots, and the `variances` (knots × columns) of that and of the slopes."""
@@ -108,9 +108,10 @@ def _alternated(rows: _Regression, fixed: Array) -> tuple[Columns, Posterior]:
     knots, outcome = len(rows.knots), fixed[:, -1]
     shapes = surfaces.shapes_at(rows.knots, rows.means) if rows.varying else []
     priors: Sequence[Prior | None] = [None] * len(rows.varying)
-    for smoothnesses in steps([[SMOOTHNESSES["rough"]]] * bool(rows.varying) + [list(SMOOTHNESSES.values())]):
+    for is_last in steps([False, True] if rows.varying else [True]):
+        smoothnesses = list(SMOOTHNESSES.values()) if is_last else [SMOOTHNESSES["rough"]]
         left = orthonormalise(np.column_stack([fixed[:, :-1], outcome]), intercept=False)[0]
-        columns = rows.columns(likelihood.search(rows.places, left, smoothnesses).matern, fixed)
+        columns = rows.columns(likelihood.search(rows.places, left, smoothnesses, is_last).matern, fixed, is_last)
         gram = columns.gram()
         priors = chosen = surfaces.choose(gram, shapes, priors, int(rows.places.counts.sum())) if shapes else []
         posterior = Posterior(gram, chosen, knots)
