@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..linalg import row_products
 from ..surface.matern import Matern
 from ..surface.places import blocks_of, centres_of, ranges_among
 from ..surface.whitening import Whitener
-from ..threads import in_threads
+from ..threads import for_each, in_threads
 
 _MOST_COLUMNS = 2_000
 _LEAST_KNOTS, MOST_KNOTS = 16, 400
@@ -154,14 +154,13 @@ def choose(gram: Array, shapes: Sequence[Prior], priors: Sequence[Prior | None],
         order = np.r_[columns[[*others, j]].ravel(), width]
         own = _in_shocks(gram[np.ix_(order, order)], list(others.values()), knots)
         own = _taken_out(own, knots * len(others), 1)
-        chosen[j] = max((_sized(own, shape, df) for shape in shapes), key=lambda pair: pair[0])[1]
+        chosen[j] = max(for_each(partial(_sized, own, df=df), shapes), key=lambda pair: pair[0])[1]
     return [prior for prior in chosen if prior]
 
 
 def _sized(gram: Array, shape: Prior, df: int) -> tuple[float, Prior]:
     """A shape's log-likelihood at its best variance, and that prior; for one slope's knots and the outcome."""
-    checkpoint()
-    values, vectors = linalg.eigh(shape.root.T @ gram[:-1, :-1] @ shape.root, driver="evd")
+    values, vectors = np.linalg.eigh(shape.root.T @ gram[:-1, :-1] @ shape.root)
     values, along = np.maximum(values, 0), gram[-1, :-1] @ shape.root @ vectors
     variances = _SIZES / values.sum()
     weighed = 1 + variances[:, None] * values

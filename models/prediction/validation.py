@@ -17,11 +17,13 @@ from ...core.surface.kriging import Guess, Kriging, left_out, predicted_errors, 
 from ...core.surface.margins import Margins, ends_of
 from ...core.surface.matern import Matern
 from ...core.surface.places import Places, blocks_of
+from ...core.threads import for_each
 from ...files.values.scales import Undoing
 from ...reporting import Part, Section, number
 from .values import COLUMNS, Accuracy, Values, accuracy
 
 _BLOCKS = 10
+_SIDE_BY_SIDE = 2_000  # rows, up to which a block has too little work for threads, and little memory
 
 
 @dataclass(frozen=True)
@@ -92,13 +94,19 @@ def validate(trials: list[Trial], undo: Undoing) -> list[Validation]:
     block = blocks_of(everywhere.points, _BLOCKS)[everywhere.of_row]
     rows = trials[0].margins.sampled[0]
     found = np.full((len(trials), 2, 3, len(rows)), np.nan)  # trials × near and far × a value and its ends × rows
-    for left in steps(range(_BLOCKS)):
+
+    def leave_out(left: int) -> None:
         rest, inside = block != left, block[rows] == left
         places = Places(points[rest], residuals[rest])
         for trial, (near, far) in zip(trials, found):
             ends = ends_of(trial.margins.sampled[1][~inside])
             near[:, inside] = trial.own_values(rows[inside], ends)
             far[:, inside] = trial.from_afar(rows[inside], rest, places, ends)
+
+    if len(y) <= _SIDE_BY_SIDE:
+        for_each(leave_out, range(_BLOCKS))
+    else:
+        list(map(leave_out, steps(range(_BLOCKS))))
     return [Validation(*(accuracy(y[rows], Values(*values), undo) for values in both)) for both in found]
 
 
