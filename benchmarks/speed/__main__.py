@@ -42,13 +42,20 @@ def lag(bench):
 
 def tools(bench):
     """Tools with their default settings, against `sarar` on the same data."""
-    for n in (30_000, 200_000):
+    for n in (30_000, 200_000, MILLION):
         sarar, ols, bandwidth = bench.in_turns(
             n, ("fit", {"tool": "sarar"}), ("fit", {"tool": "ols"}), ("bandwidth", {})
         )
         for name, seconds, target in (("ols", ols, 1), ("bandwidth", bandwidth, 4)):
             print(f"{name}, n = {int(n * bench.scale):,}: {seconds:.2f} s")
             bench.ratio(seconds / sarar, f"sarar, {sarar:.2f} s", target)
+
+
+def simulate(bench):
+    """The default run, and how many of `sarar` it takes. The target is a fifth of 13 minutes where that took 5.1 s."""
+    seconds = bench.alone("simulate, 1,000 draws", "simulate", MILLION)["seconds"]
+    sarar = bench.run("fit", MILLION, tool="sarar")["seconds"]
+    bench.ratio(seconds / sarar, f"sarar, {sarar:.2f} s", 30)
 
 
 def gpboost(bench):
@@ -275,6 +282,7 @@ PARTS = {
         sarar,
         lag,
         tools,
+        simulate,
         gpboost,
         mgwr,
         did2s,

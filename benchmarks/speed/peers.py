@@ -160,7 +160,7 @@ def gpboost_risk(data):
     return work
 
 
-def mgwr_local(data, method="mgwr", slopes=3, jobs=-1):
+def mgwr_local(data, method="mgwr", slopes=3):
     """GWR, or else MGWR, with its search for the bandwidths and its standard errors."""
     from mgwr.gwr import GWR, MGWR
     from mgwr.sel_bw import Sel_BW
@@ -171,9 +171,9 @@ def mgwr_local(data, method="mgwr", slopes=3, jobs=-1):
 
     def work():
         with contextlib.redirect_stderr(io.StringIO()):  # its progress bars
-            selector = Sel_BW(*given, multi=method != "gwr", n_jobs=jobs)
+            selector = Sel_BW(*given, multi=method != "gwr", n_jobs=-1)
             bandwidth = selector.search()
-            model = GWR(*given, bandwidth, n_jobs=jobs) if method == "gwr" else MGWR(*given, selector, n_jobs=jobs)
+            model = GWR(*given, bandwidth, n_jobs=-1) if method == "gwr" else MGWR(*given, selector, n_jobs=-1)
             found = model.fit()
         FOUND["error"] = root_mean_square(found.params[:, 1:] * scales - truth)
         return (found.params[:, 1:] * scales).mean(axis=0)

@@ -78,8 +78,9 @@ _SPATIAL_PANEL = Case("panel", **_BOTH).given(spatial="both")
 _HAC = DEFAULT["ols"].given(se="hac")
 _ABSORBING = [DEFAULT[tool].given(absorb=("many", "few")) for tool in ("ols", "glm")]
 _ON_LAYERS = [case for case in _DEFAULTS if case.tool != "compare"]
+_WITHOUT_WEIGHTS = ("kriging", "local", "risk", "did")
 _WITH_LINKS = [
-    *(case for case in _ON_LAYERS if case.tool not in ("bandwidth", "kriging", "local", "risk", "did")),
+    *(case for case in _ON_LAYERS if case.tool not in ("bandwidth", *_WITHOUT_WEIGHTS)),
     *_LIKELIHOOD,
     _SPATIAL_PANEL,
 ]
@@ -91,6 +92,9 @@ SPATIAL_MODELS = [
     _SPATIAL_PANEL.given(method="ml"),
 ]
 EVERY_KIND = [*_DEFAULTS, *_LIKELIHOOD, _SPATIAL_PANEL, _HAC, *_ABSORBING]
+_BY_DISTANCE = [DEFAULT[tool] for tool in _WITHOUT_WEIGHTS]
+_OTHER_MAPS = {"clustered points": {"layout": "clustered"}, "polygons": {"shapes": "cells"}}
+ON_OTHER_MAPS = [replace(case, **changes) for case in _BY_DISTANCE for changes in _OTHER_MAPS.values()]
 
 
 def _varied(bases, label, needs=1.0, **changes):
@@ -146,6 +150,7 @@ def hub():
 
 def polygons():
     bases = _tools("sarar", "glm", "panel", "predict", "moran", "weights", "distances", "inspect", "simulate")
+    bases += _BY_DISTANCE
     yield from _varied(bases, "polygons of 6 vertices", 2, shapes="cells")
     yield from _varied([replace(base, shapes="cells") for base in bases], "60 vertices", 10, shapes="detailed")
 
@@ -205,15 +210,21 @@ def thresholds():
     for n, what, bases in (
         (256, "calibration's cells", [lag]),
         (300, "dense eigenvalues", [ml, DEFAULT["weights"]]),
+        (600, "one tile", _tools("risk")),
         (909, "cross-validation's long ladder", _tools("bandwidth")),
+        (1_000, "exact surfaces", _tools("kriging", "local")),
+        (2_000, "validation on threads", _tools("kriging", "local")),
         (2_000, "exact traces", [lag, ml, *_tools("multilag", "predict")]),
         (3_000, "complete cross-validation, dots in plots", _tools("bandwidth", "moran")),
         (3_000, "dense equations of 300 levels", _ABSORBING[:1]),
         (5_000, "the semivariogram's closer look", _tools("bandwidth")),
+        (5_000, "exact misses, the finest tiles", _tools("local", "risk")),
         (10_000, "shapes on maps", [replace(DEFAULT["moran"], shapes="cells")]),
         (20_000, "the precision of eigenvalues", [DEFAULT["weights"]]),
+        (20_000, "cells for features, fine tiles", _tools("bandwidth", "risk")),
         (23_000, "sparse factors at once", [lag, ml, *_tools("multilag", "predict", "simulate")]),
         (30_000, "points on maps", _tools("moran")),
+        (59_995, "single precision, a sample of the map", _tools("simulate")),
         (65_536, "subtrees", [lag]),
         (92_680, "determinants in pieces", [replace(lag, lag=0.94), _LIKELIHOOD[0]]),
         (187_500, "threaded products", [lag]),
@@ -232,6 +243,13 @@ def size():
         yield Pair("ten times the features", replace(small, n=10 * small.n), small, 15 / ALLOWED)
 
 
+def large_maps():
+    """The models of surfaces and policies on other maps, at ten times the usual size."""
+    bases = [replace(base, n=10 * FEATURES) for base in _BY_DISTANCE]
+    for label, changes in _OTHER_MAPS.items():
+        yield from _varied(bases, label, **changes)
+
+
 FACTORS = {
     factor.__name__: factor
     for factor in (
@@ -247,5 +265,6 @@ FACTORS = {
         errors,
         thresholds,
         size,
+        large_maps,
     )
 }

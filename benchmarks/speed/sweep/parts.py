@@ -8,12 +8,12 @@ from .measuring import measure, warm_up
 
 LONGEST_GAP = 2.0  # seconds without a chance to cancel
 _LEAST_CAP = 5.0
-_CAP = 60.0  # seconds for a case of the usual size
+_CAP = 600.0  # seconds for a case that has no other beside it
 
 
 class _Sweep:
-    def __init__(self, options, outputs, cap=_CAP):
-        self.options, self.outputs, self.cap = options, outputs, options.cap or cap
+    def __init__(self, options, outputs):
+        self.options, self.outputs, self.cap = options, outputs, options.cap or _CAP
         self.timings, self.flags = {}, []
         warm_up(replace(cases.DEFAULT["sarar"], n=500))
 
@@ -71,7 +71,7 @@ def sweep(bench):
 
 def dependence(bench):
     """The spatial models under strong and negative dependence, against 0.5."""
-    run = _Sweep(bench.options, Outputs(report=False), 3 * _CAP)
+    run = _Sweep(bench.options, Outputs(report=False))
     for n in (cases.FEATURES, 10 * cases.FEATURES):
         for pair in cases.strong_dependence(replace(case, n=n) for case in cases.SPATIAL_MODELS if run.wants(case)):
             run.compare(pair)
@@ -80,10 +80,10 @@ def dependence(bench):
 
 def cancelling(bench):
     """The longest wait for a chance to cancel at a million features, with the output in a GeoPackage."""
-    run = _Sweep(bench.options, Outputs(to_file=True), 5 * _CAP)
-    for case in filter(run.wants, cases.EVERY_KIND):
+    run = _Sweep(bench.options, Outputs(to_file=True))
+    for case in filter(run.wants, [*cases.EVERY_KIND, *cases.ON_OTHER_MAPS]):
         case = run.scaled(replace(case, n=1_000_000))
-        label = f"{case.name}, n = {case.n:,}"
+        label = f"{case.name}, n = {case.n:,}, {case.layout} {case.shapes}"
         found = run.time(case, label)
         print(f"{label}: {found.seconds:.1f} s, longest gap {found.gap:.1f} s {found.ending}", flush=True)
     run.close()
