@@ -64,16 +64,20 @@ def table(data):
     return frame, {"coordinates": ["east", "north"], "crs": str(data["crs"])}
 
 
+def waves(data, count):
+    """So many broad waves over the map (n × count)."""
+    place = (data["xy"] - data["xy"].mean(axis=0)) / data["xy"].std(axis=0)
+    return np.sin(place @ np.random.default_rng(3).normal(0, 1.5, (2, count)) + np.arange(count))
+
+
 def with_slopes(data, count):
     """The table, in which the first so many slopes are waves over the map; its arguments; and those slopes.
 
     The other regressors are left out.
     """
-    (frame, located), x = table(data), data["x"]
-    place = (data["xy"] - data["xy"].mean(axis=0)) / data["xy"].std(axis=0)
-    waves = np.sin(place @ np.random.default_rng(3).normal(0, 1.5, (2, count)) + np.arange(count))
-    frame["y"] += np.sum(waves * x[:, :count], axis=1) - x[:, count:].sum(axis=1)
-    return frame.drop(columns=REGRESSORS[count:]), located, 1 + waves
+    (frame, located), x, varying = table(data), data["x"], waves(data, count)
+    frame["y"] += np.sum(varying * x[:, :count], axis=1) - x[:, count:].sum(axis=1)
+    return frame.drop(columns=REGRESSORS[count:]), located, 1 + varying
 
 
 def with_surface(data):

@@ -48,6 +48,8 @@ def layer(case):
     places = case.n // case.periods if is_panel else case.n
     drawn = _drawn(places, case.layout, case.lag, case.error)
     frame, located = data.over_time(drawn, case.periods, case.lag, case.error) if is_panel else data.table(drawn)
+    if case.tool == "local":
+        frame["y"] += np.sum(data.waves(drawn, 3) * drawn["x"][:, :3], axis=1)
     frame, rng = frame.assign(**_groups(frame)), np.random.default_rng(3)
     if case.levels:
         frame["kind"] = rng.integers(case.levels, size=len(frame)).astype(str)
