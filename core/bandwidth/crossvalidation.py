@@ -3,16 +3,17 @@
 from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import SpilloverError, steps
 from ..arrays import Array, row_by_row, slices
-from ..covariance.kernels import KERNELS, kth_smallest, ratios
+from ..covariance.kernels import KERNELS, ratios
 from ..linalg import orthonormalise
 from ..space.boxes import tree_order
 from ..space.index import Space
-from ..threads import in_threads
+from ..threads import for_each
 
 # Up to this many features all are left out in turn and every k may be tried. Past it a sample of
 # features is left out, and k stops here.
@@ -35,6 +36,19 @@ class CrossValidation:
     locations: int
 
 
+class _Group(NamedTuple):
+    """Some `rows` to predict, the `columns` that may be near them, and the `distances` between (rows × columns).
+
+    For each k, the rows have `bandwidths` (ks × rows × 1), and so many first columns are in reach: its `widths`.
+    """
+
+    rows: Array
+    columns: Array
+    distances: Array
+    bandwidths: Array
+    widths: Array
+
+
 def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> CrossValidation:
     """The number of neighbours that predicts best, searched on a ladder and then closely round the best rung.
 
@@ -53,11 +67,12 @@ def cross_validate(space: Space, x: Array, residuals: Array, kernel: str) -> Cro
     locations = sum(map(len, blocks))
     space.prepare()
     batches = [blocks[part] for part in slices(len(blocks), 32 // len(blocks[0]))]
-    searched = in_threads(lambda batch: list(zip(batch, _neighbourhoods(space, batch, high))), batches)
-    groups = [group for batch in searched for group in batch]
+    grouped = for_each(lambda batch: list(_groups(space, batch, high)), batches)
 
     def scores(ks: list[int]) -> Array:
-        total = sum(in_threads(lambda group: _squared_errors(space, data, *group, ks, kernel), groups))
+        total = sum(
+            for_each(lambda groups: sum(_squared_errors(data, each, ks, kernel) for each in steps(groups)), grouped)
+        )
         return np.asarray(total) * space.n / locations
 
     small = locations * high * p**2 < 1e8
@@ -84,32 +99,37 @@ def _left_out(space: Space, p: int) -> list[Array]:
     return [order[part] for part in parts]
 
 
-def _neighbourhoods(space: Space, blocks: list[Array], k: int) -> Iterator[Array]:
-    """Yield the rows that hold each block's k nearest. Of a huge pile of coincident points, only some are taken."""
+def _groups(space: Space, blocks: list[Array], k: int) -> Iterator[_Group]:
+    """Yield each block with the rows that hold its k nearest. Of a huge pile of points, only some are taken."""
     for rows, columns in zip(blocks, space.neighbourhoods(blocks, k)):
-        yield columns[np.isin(columns, space.closest(rows, k + 1)[1])] if len(columns) > 4 * k else columns
+        if len(columns) > 4 * k:
+            columns = columns[np.isin(columns, space.closest(rows, k + 1)[1])]
+        distances = space.metric.arcs(space.metric.chords(space.points.take(rows, 0), space.points.take(columns, 0)))
+        bandwidths = np.sort(distances, axis=1)[:, : k + 1].T
+        widths = space.gaps(rows, columns).searchsorted(bandwidths.max(axis=1), "right")
+        distances[rows[:, None] == columns] = 2 * bandwidths.max() + 1  # which leaves the feature itself out
+        yield _Group(rows, columns, distances, bandwidths[:, :, None], widths)
 
 
 @row_by_row()
-def _squared_errors(space: Space, data: Array, rows: Array, columns: Array, ks: list[int], kernel: str) -> Array:
+def _squared_errors(data: Array, group: _Group, ks: list[int], kernel: str) -> Array:
     """The sum over the rows of the squared errors of prediction, for each k. `data` is [X, y].
 
     A local cross-product is a weighted sum of each feature's own products, so one matrix product gives those of every
     row and every k.
     """
     p, upper = data.shape[1] - 1, np.triu_indices(data.shape[1])
-    distances = space.metric.arcs(space.metric.chords(space.points.take(rows, 0), space.points.take(columns, 0)))
-    bandwidths = kth_smallest(distances, ks)
-    widths = space.gaps(rows, columns).searchsorted(bandwidths.max(axis=(1, 2)), "right").tolist()
-    distances[rows[:, None] == columns] = 2 * bandwidths.max() + 1  # which leaves the feature itself out
+    rows, columns, distances = group.rows, group.columns, group.distances
+    bandwidths, widths = group.bandwidths[ks], group.widths[ks].tolist()
     sums = np.zeros((len(ks) * len(rows), len(upper[0])))
     for part in _stretches(widths, _CELLS // max(len(upper[0]), 16 * len(ks) * len(rows))):
         first = bisect(widths, part.start)
         weights = KERNELS[kernel](ratios(distances[:, part], bandwidths[first:], overwrite=False))
         np.maximum(weights, 0, out=weights)
         local = data.take(columns[part], 0).T.copy()
-        products = local.take(upper[0], 0)
-        products *= local.take(upper[1], 0)
+        products = np.empty((len(upper[0]), local.shape[1]))
+        for j, start in enumerate(np.flatnonzero(upper[0] == upper[1]).tolist()):
+            np.multiply(local[j], local[j:], out=products[start : start + p + 1 - j])
         sums[first * len(rows) :] += weights.reshape(-1, weights.shape[2]) @ products.T
     position = np.zeros((p + 1, p + 1), int)
     position[upper] = position[upper[::-1]] = np.arange(len(upper[0]))
