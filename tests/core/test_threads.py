@@ -8,7 +8,7 @@ from spillover.core.arrays import from_rows
 from spillover.core.linalg import cross, tall_product, triangular_factor
 from spillover.core.notes import Cancelled
 from spillover.core.progress import checkpoint, watched
-from spillover.core.threads import in_threads
+from spillover.core.threads import at_work, in_threads
 from spillover.core.weights.matrix import Weights
 
 
@@ -67,3 +67,26 @@ def test_tall_products_and_factors_are_right_and_the_same_on_any_number_of_threa
     for one, three, plain in zip(*found, expected):
         assert np.array_equal(one, three)
         assert np.allclose(one, plain, rtol=1e-8, atol=1e-10)
+
+
+def test_a_run_keeps_its_workers_and_an_error_leaves_none_at_work():
+    def worker(_):
+        threading.Event().wait(0.005)
+        return threading.current_thread()
+
+    def failing(item):
+        if item == 0:
+            started.wait(5)
+            raise ZeroDivisionError
+        started.set()
+        begun.append(item)
+        threading.Event().wait(0.05)
+        ended.append(item)
+
+    started, begun, ended = threading.Event(), [], []
+    with at_work():
+        workers = {thread for _ in range(5) for thread in in_threads(worker, range(4))}
+        with pytest.raises(ZeroDivisionError):
+            list(in_threads(failing, range(20)))
+        assert begun and sorted(begun) == sorted(ended)
+    assert len(workers) == 2 and not any(thread.is_alive() for thread in workers)
