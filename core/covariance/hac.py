@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import Union
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from .. import steps
 from ..arrays import Array, Sparse, as_matrix, origins, slices, values_at, with_values
-from ..linalg import inner, lengths, row_products
+from ..linalg import column_products, inner, lengths, row_products
 from ..space.index import Space
 from ..space.piles import Piles
 from ..threads import for_each, in_threads
@@ -236,6 +236,10 @@ def _adaptive_variances(scores: Array, space: Space, own: Array, kernel: str, ev
     seen = np.maximum(squares.sum(axis=0), 1e-100)
     ratio = parts.sum(axis=0) / seen
     errors = np.maximum(all_squares / seen, every) * lengths(parts - ratio * squares)
+    # As in Student's t, the error is widened where it rests on few blocks.
+    shares = (squares / seen) ** 2
+    blocks = shares.sum(axis=0) ** 2 / np.maximum(column_products(shares, shares), 1e-300)
+    errors *= special.stdtrit(np.maximum(blocks, 1), special.ndtr(4)) / 4
     return ratio * all_squares, np.where(worth > _LEAST_WORTH * every, errors, np.inf)
 
 

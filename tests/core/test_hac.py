@@ -91,7 +91,8 @@ def test_a_sample_of_blocks_misses_the_variance_by_about_the_error_that_it_state
     xy = random.random((20_000, 2))
     scores, measures = random.normal(size=(20_000, 150)) * np.exp(2 * xy[:, :1]), [Nearby(Space(xy, Metric()), k=40)]
     (whole, _), (sampled, errors) = (variances(scores, measures * 150, "parzen", every) for every in (1, 5))
-    assert 0.7 < np.sqrt(np.mean(((sampled - whole) / errors) ** 2)) < 1.1
+    misses = (sampled - whole) / errors
+    assert 0.4 < np.sqrt(np.mean(misses**2)) < 1 and np.abs(misses).max() < 3
 
 
 def test_the_quadratic_spectral_series_is_the_closed_form():
