@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import pdist
 
-from .. import steps
+from .. import checkpoint, steps
 from ..arrays import Array, slices
 from ..space.boxes import tree_order
 from ..space.index import coordinate_order
@@ -131,6 +131,7 @@ def blocks_of(points: Array, count: int) -> Array:
     """Each point's block, from 0: the map is cut across its widest side until there are so many, of equal numbers."""
     if count == 1:
         return np.zeros(len(points), int)
+    checkpoint()
     order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
     first, second = np.split(order, [len(points) * (count // 2) // count])
     blocks = np.empty(len(points), int)
