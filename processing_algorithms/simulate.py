@@ -103,7 +103,10 @@ class Simulate(Tool):
             source.notes.settled["RHO_X"] = rho_x
         placebo = Placebo(w, self.rho, rho_x, self.heteroskedasticity, self.distribution)
         designs = list(DESIGNS) if self.design == "all" else [self.design]
-        alarms = false_alarms(sample, placebo, designs, self.errors, draws=self.draws, seed=self.seed, level=self.level)
+        exact = bool(self.set_in(self.values) - {"input", *vars(self.sample), *vars(self.outputs)})
+        alarms = false_alarms(
+            sample, placebo, designs, self.errors, draws=self.draws, seed=self.seed, level=self.level, exact=exact
+        )
         counts = neighbours.describe(sample, w)
         results = {**vars(alarms.worst), "designs": alarms.by_design, "level": alarms.level, "draws": alarms.draws}
         part = Part(

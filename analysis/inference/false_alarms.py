@@ -47,8 +47,12 @@ def false_alarms(
     draws: int,
     seed: int,
     level: float,
+    exact: bool,
 ) -> FalseAlarms:
-    """How often each test rejects. The design `sar` is the `placebo` itself; the others take only its weights."""
+    """How often each test rejects. The design `sar` is the `placebo` itself; the others take only its weights.
+
+    Unless the rates must be `exact`, a large map takes shorter ways, which move them far less than chance does.
+    """
     ruler, notes = sample.require_ruler("spatial HAC standard errors need"), sample.notes
     for rho in (placebo.rho, placebo.rho_x) if "sar" in designs else filter(None, map(dependence_of, designs)):
         if not placebo.w.is_stable(rho):
@@ -79,10 +83,10 @@ def false_alarms(
 
     def rates_in(name: str) -> Rates:
         if name == "sar":
-            batches = placebo.batches(draws, seed, sample.rank)
+            batches = placebo.batches(draws, seed, sample.rank, exact)
         else:
             batches = design_batches(named, name, draws, seed)
-        counts, measures = rejections(batches, bandwidth_of, settings.hac_kernel, shocks, level)
+        counts, measures = rejections(batches, bandwidth_of, settings.hac_kernel, shocks, level, exact)
         chosen.extend(measures)
         return _rates({kind: count / draws for kind, count in counts.items()}, draws)
 

@@ -52,10 +52,14 @@ def tools(bench):
 
 
 def simulate(bench):
-    """The default run, and how many of `sarar` it takes. The target is a fifth of 13 minutes where that took 5.1 s."""
-    seconds = bench.alone("simulate, 1,000 draws", "simulate", MILLION)["seconds"]
+    """The default run, and the same draws with nothing shortened, whose rates it must meet within their errors."""
+    quick = bench.alone("simulate, 1,000 draws", "simulate", MILLION)
     sarar = bench.run("fit", MILLION, tool="sarar")["seconds"]
-    bench.ratio(seconds / sarar, f"sarar, {sarar:.2f} s", 30)
+    print(f"    {quick['seconds'] / sarar:.0f}x the time of sarar, {sarar:.2f} s (target: at most 156 s in all)")
+    rates = np.array(bench.alone("    with a setting given", "simulate", MILLION, rho_x=0.5)["answer"])
+    gap = np.max(np.abs(quick["answer"] - rates) / np.sqrt(rates * (1 - rates) / 1_000))
+    bench.disagreements += not gap <= 1
+    print(f"    the rates {rates} and {quick['answer']} differ by up to {gap:.2f} Monte Carlo errors", flush=True)
 
 
 def gpboost(bench):

@@ -38,17 +38,17 @@ class Placebo:
     heteroskedasticity: float = 0.0
     distribution: str = "normal"
 
-    def batches(self, draws: int, seed: int, rank: Array) -> Iterator[tuple[Array, Array]]:
+    def batches(self, draws: int, seed: int, rank: Array, exact: bool) -> Iterator[tuple[Array, Array]]:
         """x and u, with a column for each draw. The rows get their random numbers in the order of their `rank`."""
         of_x, of_u = Multiplier([self.w], [self.rho_x]), Multiplier([self.w], [self.rho])
         for part in steps(slices(draws, _batch_size(self.w.n))):
             # A generator per draw, so that a longer run begins with the draws of a shorter one.
             generators = [np.random.default_rng([seed, draw]) for draw in range(part.start, part.stop)]
-            x = of_x.of_draws(_dealt(generators, rank, "normal"))
+            x = of_x.of_draws(_dealt(generators, rank, "normal"), exact)
             y = _dealt(generators, rank, self.distribution)
             if self.heteroskedasticity:
                 y *= np.exp(self.heteroskedasticity / 2 * standardise(x.astype(float)))
-            yield x, of_u.of_draws(y)
+            yield x, of_u.of_draws(y, exact)
 
 
 def _dealt(generators: list[np.random.Generator], rank: Array, distribution: str) -> Array:

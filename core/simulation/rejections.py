@@ -21,7 +21,8 @@ Rule = Callable[[Array, Array], Nearby]
 
 _WAITING, _MOST_WAITING = 200_000_000, 200  # scores, and draws, that are held for one HAC pass
 _SAMPLED, _SPARSEST = 20_000, 20  # the least features in a sample of the map, which is at least one in so many
-_SURE = 4  # standard errors by which a sample's variance must clear the critical one
+# Standard errors by which a sample's variance must clear the critical one. The second stops only an infinite error.
+_SURE, _ROUGHLY = 4, 1e-9
 
 
 class _Draw(NamedTuple):
@@ -41,11 +42,19 @@ class Rejections(NamedTuple):
 
 
 def rejections(
-    batches: Iterable[tuple[Array, Array]], rule: Rule, kernel: str, shocks: Shocks | None, level: float
+    batches: Iterable[tuple[Array, Array]],
+    rule: Rule,
+    kernel: str,
+    shocks: Shocks | None,
+    level: float,
+    exact: bool = True,
 ) -> Rejections:
-    """The tests at this level of the slope of y on x, which come in batches (n × some draws)."""
+    """The tests at this level of the slope of y on x, which come in batches (n × some draws).
+
+    Unless the counts must be `exact`, a sample of a large map decides even the HAC tests that are close.
+    """
     counts, measures = dict.fromkeys(("classic", "hc1", "hac", "calibrated")[: 4 if shocks else 3], 0), []
-    hac = _HacTests(kernel, level)
+    hac = _HacTests(kernel, level, _SURE if exact else _ROUGHLY)
     for x, y in batches:
         for draw in in_threads(lambda pair: _regressed(*pair, rule, shocks), list(zip(x.T, y.T))):
             for kind, p in draw.p_values.items():
@@ -95,11 +104,11 @@ class _HacTests:
     On a large map a sample of it settles most of them. Only those that it leaves in doubt wait for the whole map.
     """
 
-    def __init__(self, kernel: str, level: float) -> None:
+    def __init__(self, kernel: str, level: float, margin: float) -> None:
         self._kernel, self._critical, self._count = kernel, float(-special.ndtri(level / 2)), 0
         # The waiting draws' scores, as rows, and their bandwidths. Below its limit a draw's variance rejects.
         self._scores, self._measures, self._limits = np.empty((0, 0)), list[Nearby](), list[float]()
-        self._in_doubt = 0  # the first so many
+        self._in_doubt, self._margin = 0, margin  # the first so many lie within this many errors of their limits
 
     def add(self, draw: _Draw) -> None:
         n = len(draw.scores)
@@ -129,7 +138,7 @@ class _HacTests:
         scores = self._scores[first : len(self._measures)].T
         values, errors = variances(scores, self._measures[first:], self._kernel, every)
         limits = np.array(self._limits[first:])
-        is_sure = np.abs(values - limits) >= _SURE * errors
+        is_sure = np.abs(values - limits) >= self._margin * errors
         # A negative variance would be repaired to about 0, and so rejects.
         self._count += int(np.sum(is_sure & (values < limits)))
         kept = [*range(first), *(first + np.flatnonzero(~is_sure)).tolist()]

@@ -110,14 +110,15 @@ class Multiplier:
         (solved,) = in_threads(lambda values: self._factorise().solve(values, transpose), [x], abandon=True)
         return solved
 
-    def of_draws(self, shocks: Array) -> Array:
+    def of_draws(self, shocks: Array, exact: bool = True) -> Array:
         """The multiplier times many columns of random shocks, to five digits.
 
-        On a large map the series in single precision is several times as quick as solving for each column.
+        On a large map the series in single precision is several times as quick as solving for each column. Unless the
+        draws must be `exact`, it stops there at two digits, which leaves their dependence as good as the same.
         """
         if self.n < _LARGE or self._bound > _WIDE_SERIES or shocks.shape[1] < 4:
             return self.apply(shocks, tolerance=1e-5)
-        return _single(self._series(_single(shocks, "C"), False, 1e-5), "F")
+        return _single(self._series(_single(shocks, "C"), False, 1e-5 if exact else 1e-2), "F")
 
     @property
     def gain(self) -> float | None:

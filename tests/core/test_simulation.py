@@ -59,8 +59,8 @@ def test_a_sample_of_the_map_spares_most_draws_the_whole_and_changes_no_count(mo
         passes.append((every, len(measures)))
         return variances(scores, measures, kernel, every)
 
-    def count():
-        return rejections.rejections(batches_of(x, y, 32), lambda *_: measure, "parzen", None, 0.3).counts["hac"]
+    def count(exact=True):
+        return rejections.rejections(batches_of(x, y, 32), lambda *_: measure, "parzen", None, 0.3, exact).counts["hac"]
 
     whole = count()
     monkeypatch.setattr(rejections, "_SAMPLED", 4_000)
@@ -68,6 +68,9 @@ def test_a_sample_of_the_map_spares_most_draws_the_whole_and_changes_no_count(mo
     assert count() == whole > 0
     assert sum(size for every, size in passes if every > 1) == draws
     assert tails or 0 < sum(size for every, size in passes if every == 1) < draws / 4
+    passes.clear()
+    assert abs(count(exact=False) - whole) <= 2
+    assert any(every == 1 for every, _ in passes) == bool(tails)
 
 
 def test_the_calibrated_test_from_five_sums_is_that_of_the_whole_regression():

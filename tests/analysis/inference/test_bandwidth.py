@@ -1,5 +1,7 @@
 """The bandwidth rules, and the simulation that judges them."""
 
+import itertools
+
 import dense
 import numpy as np
 import pytest
@@ -7,8 +9,9 @@ import town
 from fronts import BOSTON, table_of
 from samples import least_squares, points, said, write_gpkg
 from scipy import stats
-from spillover.analysis.inference import bandwidth_study, calibrated
+from spillover.analysis.inference import bandwidth_study, calibrated, false_alarms
 from spillover.core.bandwidth import crossvalidation, semivariogram
+from spillover.core.simulation.rejections import rejections
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric
 from town import X, n, one, xy, y
@@ -147,3 +150,16 @@ def test_a_flat_or_endless_semivariogram_is_a_finding(given, run, tmp_path):
     grid = np.argwhere(np.ones((30, 30))) * 1.0
     chequered = semivariogram.semivariogram(Space(grid, Metric()), (-1.0) ** grid.sum(axis=1), 4, 4)
     assert (chequered.shape, chequered.range, chequered.bandwidth) == ("flat", None, 1)
+
+
+def test_simulate_takes_shorter_ways_only_with_no_setting_changed(run, tmp_path, monkeypatch):
+    asked, given = [], {"INPUT": town.layer(tmp_path), "REPORT": tmp_path / "alarms.html"}
+
+    def noted(batches, rule, kernel, shocks, level, exact):
+        asked.append(exact)
+        return rejections(itertools.islice(batches, 1), rule, kernel, None, level, exact)
+
+    monkeypatch.setattr(false_alarms, "rejections", noted)
+    for settings in ({}, {"DRAWS": 1_000}, {"DRAWS": 5}, {"SEED": 1}, {"HAC_K": 9}, {"K": 3}):
+        run("simulate", **given, **settings)
+    assert asked == [False, False, True, True, True, True]
