@@ -61,6 +61,7 @@ def test_a_table_comes_back_as_points_in_the_crs_that_was_given():
 
 def test_progress_only_advances_and_any_step_can_be_cancelled(frame, tmp_path):
     seen = []
+    spillover.lag(frame, formula=FORMULA)  # as the first run on a map has more steps than the later ones
     with watched(lambda fraction, label: seen.append(fraction)):
         spillover.lag(frame, formula=FORMULA)
     assert seen == sorted(seen) and len(set(seen)) > 10 and seen[-1] <= 1

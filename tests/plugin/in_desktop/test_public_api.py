@@ -74,8 +74,8 @@ def test_an_example_model_runs_without_the_designer(tracts, monkeypatch):
     monkeypatch.undo()  # as QGIS's own dialog needs its own classes
     monkeypatch.setitem(sys.modules, "processing.modeler.ModelerDialog", None)
     menu("Open example model", "Residual clusters")
+    assert "residual_clusters.model3" in iface.messageBar().currentItem().text()
     dialog = plugins["spillover"].menu.designers[-1]
     dialog.setParameters({"INPUT": tracts, "FORMULA": FORMULA})
     assert "Model processed OK" in run_standard(dialog) and len(legend()) > 1
-    assert "residual_clusters.model3" in iface.messageBar().currentItem().text()
     dialog.close()
