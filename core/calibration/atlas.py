@@ -11,7 +11,6 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array
 from ..covariance.kernels import KERNELS, ratios
 from ..space.index import Space
-from ..threads import for_each
 from .cells import Cells
 from .working_models import RANGES, WorkingModels
 
@@ -41,19 +40,20 @@ def _widest_kernel(distances: Array, in_order: Array) -> tuple[int, Array, Array
     return parts, reach, kernel, df
 
 
+def _correlations(distances: Array, longest: float) -> Array:
+    """exp(−(distance / range)^1.5), at ranges from that of neighbours to the `longest` (ranges × cells × cells)."""
+    nearest = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
+    ranges = np.geomspace(nearest, max(longest, nearest), RANGES)
+    return np.asarray(np.exp(-(distances**_SHAPE) / ranges[:, None, None] ** _SHAPE))
+
+
 @lru_cache(4)
 def _models(table: bytes, cells: int, longest: float) -> WorkingModels:
-    """The working models of cells with this `table` of distances, at ranges from that of neighbours to the `longest`.
+    """The working models of cells with this `table` of distances, for rows of equal weight.
 
-    Their correlations are exp(−(distance / range)^1.5). They take half of a small run's calibration, and the next run
-    is often on the same map.
+    They take a third of a small run's calibration, and the next run is often on the same map.
     """
-    distances = np.frombuffer(table).reshape(cells, cells)
-    nearest = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
-    ranges, powers = np.geomspace(nearest, max(longest, nearest), RANGES), -(distances**_SHAPE)
-    return WorkingModels(
-        np.array(for_each(lambda each: np.exp(powers / each**_SHAPE), ranges.tolist())), np.ones((1, cells))
-    )
+    return WorkingModels(_correlations(np.frombuffer(table).reshape(cells, cells), longest), np.ones((1, cells)))
 
 
 class Atlas:
@@ -95,6 +95,11 @@ class Atlas:
         from scipy.sparse.csgraph import connected_components
 
         return np.asarray(connected_components(self._linked)[1])
+
+    @cached_property
+    def correlations(self) -> Array:
+        """The working models' correlations of the cells (ranges × cells × cells)."""
+        return _correlations(self._distances, self._distances.max())
 
     @cached_property
     def models(self) -> WorkingModels:

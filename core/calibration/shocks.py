@@ -83,7 +83,7 @@ class Shocks:
             return self.atlas.short_models if self._short else self.atlas.models
         noises = np.array([self.cells.sums(weights**2) / self.cell_masses**2, 1 / self.cell_masses])
         noises /= (noises @ self.cell_masses / self.cells.n)[:, None]
-        return WorkingModels(self.atlas.models.correlations, np.clip(noises, 1e-4, 1e4))
+        return WorkingModels(self.atlas.correlations, np.clip(noises, 1e-4, 1e4))
 
     @cached_property
     def regressors(self) -> Array:
