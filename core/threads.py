@@ -50,12 +50,6 @@ def _as_worker(work: Callable[[], R], stopped: threading.Event) -> R:
         return work()
 
 
-def _awaited(future: Future[R]) -> R:
-    while not wait([future], _PATIENCE).done:
-        checkpoint()
-    return future.result()
-
-
 def in_threads(work: Callable[[T], R], items: Sequence[T], abandon: bool = False) -> Iterator[R]:
     """Yield work(item) in order. Few results wait at a time, so memory stays bounded.
 
@@ -73,7 +67,8 @@ def in_threads(work: Callable[[T], R], items: Sequence[T], abandon: bool = False
         for done in steps(range(len(items))):
             more = items[done + len(waiting) : done + 2 * count + 1]
             waiting.extend(pool.submit(_as_worker, partial(work, item), stopped) for item in more)
-            _awaited(waiting[0])
+            while not wait([waiting[0]], _PATIENCE).done:
+                checkpoint()
             yield waiting.popleft().result()
     finally:
         stopped.set()

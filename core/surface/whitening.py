@@ -42,7 +42,7 @@ class Conditionals:
         return np.column_stack([-weights, np.ones(len(weights))]) / spreads[:, None]
 
 
-def _exact(places: Places, matern: Matern, symmetric: bool = False) -> Array:
+def _exact(places: Places, matern: Matern, symmetric: bool) -> Array:
     """L for the mean errors of a few places: a triangle, or at five times the cost a `symmetric` matrix."""
     matrix = matern.among(cdist(places.points, places.points), places.counts)
     if symmetric:
