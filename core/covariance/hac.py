@@ -8,21 +8,20 @@ from functools import cached_property
 from typing import Union
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from .. import steps
 from ..arrays import Array, Sparse, as_matrix, origins, slices, values_at, with_values
-from ..linalg import column_products, inner, lengths, row_products
+from ..linalg import inner
 from ..space.index import Space
 from ..space.piles import Piles
-from ..threads import for_each, in_threads
+from ..threads import in_threads
 from .kernels import INSIDE, KERNELS, kth_smallest, ratios, weight_tables
 
 Pairs = tuple[Array, Array, Array]
 
 LISTED = 128  # neighbours, up to which a list of them is quicker than a table of all that may be near
 _SHARED_TILE = 400_000  # distances at once, where the narrowest of several bandwidths uses few of them
-_LEAST_WORTH = 300  # equal scores in a sample. Where a few scores hold much of the variance, it says nothing.
 
 
 @dataclass(frozen=True)
@@ -146,7 +145,7 @@ def hac(scores: Array, measures: Sequence[Measure], kernel: str) -> Array:
         return half + half.T
     if first.k:
         return adaptive_hacs(scores, first.space, [first.k], kernel)[first.k]
-    space, scores = _without_piles(first.space, scores, 1)
+    space, scores = without_piles(first.space, scores, 1)
 
     def visit(rows: Array, columns: Array) -> Array:
         near, smoothed = scores.take(columns, 0), np.empty((len(rows), scores.shape[1]))
@@ -162,7 +161,7 @@ def hac(scores: Array, measures: Sequence[Measure], kernel: str) -> Array:
 def adaptive_hacs(scores: Array, space: Space, neighbours: Iterable[int], kernel: str) -> dict[int, Array]:
     """`hac` for each number of neighbours, from one search."""
     ks = sorted(set(neighbours))
-    space, scores = _without_piles(space, np.ascontiguousarray(scores), ks[-1] + 1)
+    space, scores = without_piles(space, np.ascontiguousarray(scores), ks[-1] + 1)
 
     def by_lists(rows: slice) -> Array:
         chords, others = space.closest(np.arange(rows.start, rows.stop), ks[-1] + 1)
@@ -175,7 +174,7 @@ def adaptive_hacs(scores: Array, space: Space, neighbours: Iterable[int], kernel
 
     def by_tables(rows: Array, columns: Array) -> Array:
         near, sums = scores.take(columns, 0), np.zeros((len(ks), scores.shape[1], scores.shape[1]))
-        for part, tables in _weights(space, rows, columns, ks, kernel):
+        for part, tables in block_weights(space, rows, columns, ks, kernel):
             of_rows = scores.take(part, 0).T
             sums += [of_rows @ (w @ near[: w.shape[1]]) for w in tables]
         return sums
@@ -188,7 +187,7 @@ def adaptive_hacs(scores: Array, space: Space, neighbours: Iterable[int], kernel
     return {k: (total + total.T) / 2 for k, total in zip(ks, totals)}
 
 
-def _weights(
+def block_weights(
     space: Space, rows: Array, columns: Array, ks: Sequence[int], kernel: str
 ) -> Iterator[tuple[Array, Iterator[Array]]]:
     """Yield a few of the rows at a time, with their `weight_tables`."""
@@ -197,59 +196,7 @@ def _weights(
         yield rows[part], weight_tables(table, gaps, ks, kernel)
 
 
-def variances(scores: Array, measures: Sequence[Nearby], kernel: str, every: int = 1) -> tuple[Array, Array]:
-    """The variance s'Ks of each column of scores under a bandwidth of its own, all in one space; and its error.
-
-    Under a number of neighbours it may be estimated from one in `every` so many blocks of rows. The error is then its
-    standard error, which may be infinite, and otherwise 0.
-    """
-    (values, errors), ks = np.zeros((2, len(measures))), np.array([measure.k for measure in measures])
-    for measure in steps(list(dict.fromkeys(measure for measure in measures if not measure.k))):
-        columns = [j for j, other in enumerate(measures) if other == measure]
-        values[columns] = hac(scores[:, columns], [measure], kernel).diagonal()
-    if ks.any():
-        adaptive = scores if ks.all() else scores[:, ks > 0]
-        values[ks > 0], errors[ks > 0] = _adaptive_variances(adaptive, measures[0].space, ks[ks > 0], kernel, every)
-    return values, errors
-
-
-def _adaptive_variances(scores: Array, space: Space, own: Array, kernel: str, every: int) -> tuple[Array, Array]:
-    """The same where each column has its `own` number of neighbours."""
-    ks = np.unique(own).tolist()
-    space, scores = _without_piles(space, scores, ks[-1] + 1)
-    by_column, spans = np.ascontiguousarray(scores.T), [np.flatnonzero(own == k) for k in ks]
-
-    def visit(rows: Array, columns: Array) -> Array:
-        """The block's parts of s'Ks and of s's (2 × columns of scores)."""
-        near, sums = by_column.take(columns, 1).astype(float), np.zeros((2, len(own)))
-        for part, tables in _weights(space, rows, columns, ks, kernel):
-            of_rows = by_column.take(part, 1).astype(float)
-            sums[1] += row_products(of_rows, of_rows)
-            for span, w in zip(spans, tables):
-                sums[0, span] += row_products(of_rows[span], near[span, : w.shape[1]] @ w.T)
-        return sums
-
-    parts, squares = np.stack(list(space.around(visit, k=ks[-1], every=every)), axis=1)
-    if every == 1:
-        return parts.sum(axis=0), np.zeros(len(own))
-    all_squares, worth = np.transpose(for_each(_size_and_worth, list(by_column)))
-    seen = np.maximum(squares.sum(axis=0), 1e-100)
-    ratio = parts.sum(axis=0) / seen
-    errors = np.maximum(all_squares / seen, every) * lengths(parts - ratio * squares)
-    # As in Student's t, the error is widened where it rests on few blocks.
-    shares = (squares / seen) ** 2
-    blocks = shares.sum(axis=0) ** 2 / np.maximum(column_products(shares, shares), 1e-300)
-    errors *= special.stdtrit(np.maximum(blocks, 1), special.ndtr(4)) / 4
-    return ratio * all_squares, np.where(worth > _LEAST_WORTH * every, errors, np.inf)
-
-
-def _size_and_worth(scores: Array) -> tuple[float, float]:
-    """The sum of the squares, and the number of equal scores that would be as evenly spread."""
-    squares = np.square(scores, dtype=float)
-    return squares.sum(), squares.sum() ** 2 / max(squares @ squares, 1e-300)
-
-
-def _without_piles(space: Space, scores: Array, most: int) -> tuple[Space, Array]:
+def without_piles(space: Space, scores: Array, most: int) -> tuple[Space, Array]:
     """A problem with the same S'KS, in which few points coincide."""
     if not space.piled:
         return space, scores

@@ -12,7 +12,8 @@ from .. import SpilloverError
 from ..arrays import Array
 from ..calibration.shocks import Shocks
 from ..calibration.variance import CellDesign, CellResiduals, Contrasts
-from ..covariance.hac import Nearby, variances
+from ..covariance.by_column import variances
+from ..covariance.hac import Nearby
 from ..statistic import two_sided
 from ..threads import in_threads
 

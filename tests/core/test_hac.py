@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from spillover.core.covariance.by_cells import approximate_hacs
-from spillover.core.covariance.hac import Nearby, adaptive_hacs, hac, smooth, variances
+from spillover.core.covariance.by_column import variances
+from spillover.core.covariance.hac import Nearby, adaptive_hacs, hac, smooth
 from spillover.core.covariance.kernels import KERNELS
 from spillover.core.space.index import Space
 from spillover.core.space.metrics import Metric

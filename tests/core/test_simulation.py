@@ -8,7 +8,8 @@ from scipy import stats
 from spillover.core.calibration.atlas import Atlas
 from spillover.core.calibration.shocks import Shocks
 from spillover.core.calibration.variance import Calibration
-from spillover.core.covariance.hac import Nearby, variances
+from spillover.core.covariance.by_column import variances
+from spillover.core.covariance.hac import Nearby
 from spillover.core.estimators.linear import linear_fit
 from spillover.core.notes import SpilloverError
 from spillover.core.simulation import rejections
