@@ -11,7 +11,7 @@ from .groups.errors import SE, STANDARD_ERRORS, TEST, beside_absorb
 from .groups.exposure import EXPOSURE
 from .groups.neighbours import ONE_MATRIX, has_neighbours, sample_for_rule
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
-from .groups.variables import ABSORB, CASE_WEIGHTS, DEPENDENT, DURBIN, EXPLANATORY, FORMULA
+from .groups.variables import ABSORB, CASE_WEIGHTS, DEPENDENT, DURBIN, EXPLANATORY, FORMULA, LOG_FIELDS
 
 _FAMILY = Parameter(
     "family",
@@ -61,7 +61,9 @@ class Glm(Tool):
     up_front = ("dependent", "explanatory", "formula", "family", "exposure")
     headlines = FIT_HEADLINES | {"FAMILY_USED": Headline("Family used", "family", text=True)}
 
-    variables: GlmSettings = group(GlmSettings, _DEPENDENT, EXPLANATORY, FORMULA, *_FAMILIES, _CASE_WEIGHTS, DURBIN)
+    variables: GlmSettings = group(
+        GlmSettings, _DEPENDENT, EXPLANATORY, LOG_FIELDS, FORMULA, *_FAMILIES, _CASE_WEIGHTS, DURBIN
+    )
     neighbours: NeighbourSettings = group(NeighbourSettings, *ONE_MATRIX)
     errors: ErrorSettings = group(ErrorSettings, *beside_absorb(_SE, *STANDARD_ERRORS[1:]), TEST)
     sample: SampleSettings = group(SampleSettings, *sample_for_rule())

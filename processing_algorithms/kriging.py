@@ -12,7 +12,7 @@ from .groups.errors import STANDARD_ERRORS, SURFACE_SE, TEST
 from .groups.outputs import FIT_HEADLINES, MODEL_OUTPUTS
 from .groups.rasters import CELL_SIZE, MASK, RASTERS, SURFACE
 from .groups.sample import LOCATION, SURFACE_METRIC, UNITS
-from .groups.variables import DEPENDENT, EXPLANATORY, FORMULA
+from .groups.variables import DEPENDENT, EXPLANATORY, FORMULA, LOG, LOG_FIELDS
 
 _EXPLANATORY = replace(EXPLANATORY, help="Any fields that explain it. With none, the surface alone is fitted.")
 _SMOOTHNESS = Parameter(
@@ -44,7 +44,9 @@ class Kriging(Tool):
         "RMSE_NEAR": Headline("Root mean squared error at features left out", "validation/near/rmse"),
     }
 
-    variables: KrigingSettings = group(KrigingSettings, DEPENDENT, _EXPLANATORY, RASTERS, FORMULA, _SMOOTHNESS)
+    variables: KrigingSettings = group(
+        KrigingSettings, DEPENDENT, LOG, _EXPLANATORY, LOG_FIELDS, RASTERS, FORMULA, _SMOOTHNESS
+    )
     grid: GridSettings = group(GridSettings, SURFACE, CELL_SIZE, MASK)
     errors: ErrorSettings = group(ErrorSettings, SURFACE_SE, *STANDARD_ERRORS[1:], TEST)
     sample: SampleSettings = group(SampleSettings, *LOCATION, SURFACE_METRIC, UNITS)

@@ -13,7 +13,7 @@ from .groups.exposure import EXPOSURE
 from .groups.outputs import MODEL_OUTPUTS
 from .groups.rasters import CELL_SIZE, MASK, RASTERS, SURFACE
 from .groups.sample import ID, LOCATION, SURFACE_METRIC, UNITS
-from .groups.variables import DEPENDENT, EXPLANATORY, FORMULA
+from .groups.variables import DEPENDENT, EXPLANATORY, FORMULA, LOG_FIELDS
 
 _DEPENDENT = replace(
     DEPENDENT,
@@ -37,7 +37,7 @@ _SURFACE = replace(
     " 0 to 1 for a binomial outcome, and else rates. Every explanatory variable must be among the rasters.",
 )
 _ID = replace(ID, label="Names of the areas", help="The field by which the findings name the areas.")
-_VARIABLES = (_DEPENDENT, EXPOSURE, _PER, _FAMILY, _EXPLANATORY, RASTERS, FORMULA)
+_VARIABLES = (_DEPENDENT, EXPOSURE, _PER, _FAMILY, _EXPLANATORY, LOG_FIELDS, RASTERS, FORMULA)
 
 
 @dataclass(frozen=True)

@@ -121,6 +121,8 @@ class NeighbourSettings:
 class VariableSettings:
     dependent: str | None = None
     explanatory: tuple[str, ...] = ()
+    log: bool = False
+    log_fields: tuple[str, ...] = ()
     formula: str | None = None
     endogenous: tuple[str, ...] = ()
     instruments: tuple[str, ...] = ()

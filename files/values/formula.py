@@ -58,7 +58,7 @@ class Variable:
 
     @classmethod
     def logarithm_of(cls, name: str) -> Variable:
-        return cls(f"log({name})", (("field", name), ("function", "log")))
+        return cls(f"log({name})", (("field", name), ("function", "log")), source=f"log({quoted(name)})")
 
 
 Factors = tuple[Variable, ...]

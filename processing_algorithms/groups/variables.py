@@ -52,6 +52,24 @@ EXPLANATORY = Parameter(
     "The fields that explain it. A text field becomes dummies.",
     applies=[_NO_FORMULA],
 )
+LOG = Parameter(
+    "log",
+    "flag",
+    "Take its logarithm: effects in per cent",
+    "For an outcome that is above 0 and moves by percentages, as prices and incomes do. Values are still given in its"
+    " own units.",
+    applies=[_NO_FORMULA],
+    added_later=True,
+    prominent=True,
+)
+LOG_FIELDS = Parameter(
+    "log_fields",
+    "fields",
+    "Take logarithms of",
+    "Those of the explanatory variables that are above 0 and act by percentages, as sizes do.",
+    applies=[_NO_FORMULA, when(is_set("explanatory"), otherwise="no EXPLANATORY variable is chosen.")],
+    prominent=True,
+)
 FORMULA = Parameter(
     "formula",
     "text",
@@ -121,7 +139,7 @@ REGIMES = Parameter(
 )
 
 EFFECTS_AND_WEIGHTS = (ABSORB, CASE_WEIGHTS)
-TERMS = (DEPENDENT, EXPLANATORY, FORMULA)
+TERMS = (DEPENDENT, LOG, EXPLANATORY, LOG_FIELDS, FORMULA)
 INSTRUMENTED = (ENDOGENOUS, INSTRUMENTS)
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....core import SpilloverError, listing
+from ....core import SpilloverError, clipped, listing
 from ....core.arrays import Array
 from ....core.effects.transform import Transform
 from ....files.values import model_matrix
@@ -148,10 +148,21 @@ def _terms(names: Iterable[str]) -> tuple[tuple[Variable, ...], ...]:
     return tuple((Variable.of_field(name),) for name in names)
 
 
+def _of_fields(source: Source, settings: VariableSettings) -> Formula:
+    """The formula that the lists of fields stand for, with any logarithms."""
+    assert settings.dependent
+    outcome, explanatory = source.name(settings.dependent), source.names(settings.explanatory)
+    logged = source.names(settings.log_fields)
+    for name in logged:
+        if name not in explanatory:
+            raise SpilloverError(f"LOG_FIELDS has {clipped(name)}, which is not among the EXPLANATORY variables.")
+    terms = tuple((Variable.logarithm_of(name) if name in logged else Variable.of_field(name),) for name in explanatory)
+    return Formula(Variable.logarithm_of(outcome) if settings.log else Variable.of_field(outcome), terms)
+
+
 def _formula(source: Source, settings: VariableSettings, keys: list[str]) -> Formula:
     if not settings.formula:
-        assert settings.dependent
-        return Formula(Variable.of_field(source.name(settings.dependent)), _terms(source.names(settings.explanatory)))
+        return _of_fields(source, settings)
     in_keys = [name for key in keys for name in combined_fields(key, source.field_names)]
     aside = [*source.placing_fields, *in_keys, *source.names(settings.instruments)]
     formula = parse(settings.formula, source.field_names, aside=aside)
