@@ -34,6 +34,10 @@ from ..reporting import (
 
 _LEAST_ROWS = 4
 
+_READING = sections.Reading(
+    "Moran's I", "neighbours are not independent", "Nothing need be done: the map of clusters shows where."
+)
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -96,7 +100,7 @@ def output(variable: Variable, w: Weights, permutations: int, seed: int) -> RunO
         findings=_findings(f"The rate of {name}" if variable.exposure else name, test, clusters),
         sections=lambda: [
             sections.overview(sample, neighbours=counts),
-            sections.tests({"moran": test}, sections.MORAN),
+            sections.tests({"moran": test}, {"moran": _READING}),
             Section("Clusters", ["Type", "Features"], [[kind, number(count)] for kind, count in clusters.items()]),
         ],
         figures=lambda: [

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from ..analysis.data.sample import Panel, Sample
 from ..analysis.inference.hac_bandwidth import Bandwidth, Evidence
@@ -13,8 +14,19 @@ from . import plots
 from .formatting import bandwidth_words, length_words, number, p_cell
 from .output import Section
 
-MORAN = {"moran": ("Moran's I", "neighbours are not independent")}
 _HIGH_CONDITION_NUMBER = 30
+
+
+class Reading(NamedTuple):
+    """A test's `name`, and the `meaning` of a small p-value, or of a large statistic where there is no p-value.
+
+    The `advice` then says what to do, or that nothing need be done. `otherwise` is the reading of any other outcome.
+    """
+
+    name: str
+    meaning: str
+    advice: str
+    otherwise: str = "not significant"
 
 
 def overview(
@@ -61,24 +73,17 @@ def _bandwidth(bandwidth: Bandwidth) -> str:
     return f"{bandwidth_words(bandwidth)}{rule}; {bandwidth.kernel} kernel{more}"
 
 
-def tests(by_key: Mapping[str, Statistic], readings: Mapping[str, tuple[str, str]], title: str = "Tests") -> Section:
-    """The table of some tests.
-
-    `readings` has each one's name, and what a small p-value means, or a large statistic where there is none.
-    """
-    rows, skipped = [], dict[str, list[str]]()
+def tests(by_key: Mapping[str, Statistic], readings: Mapping[str, Reading], title: str = "Tests") -> Section:
+    """The table of those tests that apply. RESULTS has the reason why any other does not."""
+    rows = []
     for key, test in by_key.items():
-        name, meaning = readings[key]
         if test.statistic is None:
-            skipped.setdefault(str(test.reason), []).append(name)
             continue
-        if test.best_p is None:
-            reading = meaning if test.statistic > _HIGH_CONDITION_NUMBER else ""
-        else:
-            reading = meaning if test.best_p < LEVEL else "not significant"
-        rows.append([name, number(test.statistic), number(test.df), p_cell(test.best_p), reading])
-    more = tuple(f"Not computed: {', '.join(names)}. {reason}" for reason, names in skipped.items())
-    return Section(title, ["Test", "Statistic", "df", "p", "Reading"], rows, (0, 4), more)
+        reading = readings[key]
+        stands_out = test.statistic > _HIGH_CONDITION_NUMBER if test.best_p is None else test.best_p < LEVEL
+        words = f"{reading.meaning}. {reading.advice}" if stands_out else reading.otherwise
+        rows.append([reading.name, number(test.statistic), number(test.df), p_cell(test.best_p), words])
+    return Section(title, ["Test", "Statistic", "df", "p", "Reading"], rows, (0, 4))
 
 
 def evidence(of_rules: Evidence, unit: str | None) -> list[Section]:

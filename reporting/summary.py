@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 from ..core import counted
 from .output import RunOutput, Section
 
+_LONGEST_CELL = 50  # letters of a reading in the last column, past which it is wrapped
+
 
 def table(section: Section) -> str:
     rows = [section.header, *section.rows] if section.header else section.rows
@@ -23,7 +25,11 @@ def table(section: Section) -> str:
         lines.append("  " + "  ".join(labels).rstrip())
     for row in rows:
         cells = [cell.ljust(widths[j]) if j in section.words else cell.rjust(widths[j]) for j, cell in enumerate(row)]
-        lines.append("  " + "  ".join(cells).rstrip())
+        line = "  " + "  ".join(cells).rstrip()
+        if len(row[-1]) > _LONGEST_CELL and len(row) - 1 in section.words[1:] and section.header:
+            start = line[: -len(row[-1])]
+            line = start + f"\n{' ' * len(start)}".join(textwrap.wrap(row[-1], _LONGEST_CELL, break_on_hyphens=False))
+        lines.append(line)
     return "\n".join(lines)
 
 

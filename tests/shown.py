@@ -76,7 +76,14 @@ def logged(log, title="Findings"):
 def logged_table(log, title):
     """The lines of one of the log's tables, each as its filled cells: (text, first column, last column)."""
     block = re.search(rf"^{re.escape(title)}\n((?:  .*\n?)+)", log, re.MULTILINE)[1]
-    return [[(cell[0], *cell.span()) for cell in re.finditer(r"\S+( \S+)*", line)] for line in block.splitlines()]
+    lines = []
+    for line in block.splitlines():
+        cells = [(cell[0], *cell.span()) for cell in re.finditer(r"\S+( \S+)*", line)]
+        if lines and len(cells) == 1 and len(lines[-1]) > 2 and cells[0][1] == lines[-1][-1][1]:  # a wrapped cell
+            lines[-1][-1] = (f"{lines[-1][-1][0]} {cells[0][0]}", *cells[0][1:])
+        else:
+            lines.append(cells)
+    return lines
 
 
 def _texts(tag, markup):

@@ -20,11 +20,22 @@ from .estimates import Outcomes
 from .findings import Findings, where
 
 _TITLE = "Difference in differences"
+_SEE_THE_FIRST = "Go by the test of parallel trends, and look at the plot of the effect over time."
 _READINGS = {
-    "pretrends": ("Parallel trends, by the next two", "the treated moved differently before their start"),
-    "leads": ("Earlier periods, together", "some of them stand out"),
-    "drift": ("Steady drift before the start", "the treated were drifting away from the others"),
-    "nearest": ("Nearest untreated units", "they moved too, so the policy may spill over"),
+    "pretrends": sections.Reading(
+        "Parallel trends, by the next two",
+        "the treated moved differently before their start",
+        "Keep only controls that are like the treated, or add the variables that set them apart.",
+    ),
+    "leads": sections.Reading("Earlier periods, together", "some of them stand out", _SEE_THE_FIRST),
+    "drift": sections.Reading(
+        "Steady drift before the start", "the treated were drifting away from the others", _SEE_THE_FIRST
+    ),
+    "nearest": sections.Reading(
+        "Nearest untreated units",
+        "they moved too, so the policy may spill over",
+        "Draw rings round the treated, as the warning says.",
+    ),
 }
 _BEFORE = "#c77700"
 

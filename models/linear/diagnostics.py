@@ -12,13 +12,12 @@ from ...core.diagnostics import dependence, specification
 from ...core.statistic import LEVEL, Statistic, chi_squared, not_applicable, wald
 from ...core.weights.matrix import Weights
 from ...core.weights.multiplier import Multiplier
-from ...reporting import Part, p_words, references
-from ..regression import diagnostics, regimes
+from ...reporting import Part, Section, p_words, references, sections
+from ..regression import diagnostics, readings, regimes
 from ..regression.estimates import Estimates
+from ..regression.readings import WEAK_INSTRUMENTS
 from .fit import LinearModel
 from .inference import Inferred
-
-WEAK_INSTRUMENTS = 10
 
 
 def spatial_tests(model: LinearModel, w: Weights | None) -> dict[str, Statistic]:
@@ -134,13 +133,21 @@ def part(
         cited.append(references.HAUSMAN)
     if model.ordinary and model.design.exchangeable:
         cited.append(references.LM_TESTS)
-    remaining = {key: test for key, test in tests.items() if test.statistic is not None or key not in earlier}
-    tables = [
-        diagnostics.section(estimates, earlier, "Tests after least squares, which chose the model"),
-        diagnostics.section(estimates, remaining, "Tests of the chosen model" if earlier else "Tests"),
-    ]
+
+    def tables() -> list[Section]:
+        own = readings.of_run(estimates, tests)
+        if model.estimator.assumes_equal_variance:
+            advice = model.design.sample.notes.wording("Use the default METHOD.")
+            own |= {key: own[key]._replace(advice=advice) for key in ("breusch_pagan", "koenker")}
+        heeded = "Nothing need be done: the model was chosen with that in view."
+        first = {key: own[key]._replace(advice=heeded) for key in earlier}
+        return [
+            sections.tests(earlier, first, "Tests after least squares, which chose the model"),
+            sections.tests(tests, own, "Tests of the chosen model" if earlier else "Tests"),
+        ]
+
     shared = diagnostics.part(estimates, tests, next_model)
-    return replace(shared, findings=[*findings, *shared.findings], sections=lambda: tables, references=cited)
+    return replace(shared, findings=[*findings, *shared.findings], sections=tables, references=cited)
 
 
 def _instrument_tests(model: LinearModel, notes: Notes) -> dict[str, Statistic]:

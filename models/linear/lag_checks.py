@@ -8,7 +8,7 @@ from ...analysis.data.design.response import is_yes_or_no
 from ...core import clipped, listing
 from ...core.statistic import LEVEL, Statistic
 from ...reporting import number, p_words, range_words
-from .diagnostics import WEAK_INSTRUMENTS
+from ..regression.readings import WEAK_INSTRUMENTS
 from .fit import LinearModel
 from .lag_tests import Lags
 

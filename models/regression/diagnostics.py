@@ -12,33 +12,10 @@ from ...core.diagnostics import dependence, specification
 from ...core.linalg import triangular_factor
 from ...core.statistic import LEVEL, Statistic, not_applicable
 from ...core.weights.matrix import Weights
-from ...reporting import Part, Section, sections
+from ...reporting import Part, sections
+from . import readings
 from .estimates import Estimates
 
-READINGS = {
-    "chow": ("Chow", "the regimes differ"),
-    "chow_calibrated": ("Chow, calibrated", "the regimes differ"),
-    "wald_spatial": ("Wald test of both spatial terms", "there is spatial dependence"),
-    "wald_lags": ("Wald test of all the lags", "at least one lag matters"),
-    "lr": ("Likelihood ratio", "there is spatial dependence"),
-    "hausman": ("Hausman", "the coefficients differ from those of a fit that assumes less"),
-    "hausman_calibrated": ("Hausman, calibrated", "the coefficients differ from those of a fit that assumes less"),
-    "hausman_classic": ("Hausman, classic", "not calibrated, so this may be a false alarm"),
-    "robust_moran": ("Robust Moran's I", "the residuals of neighbours are alike"),
-    **sections.MORAN,
-    "lm_error": ("LM error", "a spatial error may be missing"),
-    "lm_lag": ("LM lag", "a spatial lag may be missing"),
-    "rlm_error": ("Robust LM error", "a spatial error is missing, even given a lag"),
-    "rlm_lag": ("Robust LM lag", "a spatial lag is missing, even given an error"),
-    "lm_sarma": ("LM lag and error", "at least one of them is missing"),
-    "anselin_kelejian": ("Anselin-Kelejian", "the residuals are spatially correlated"),
-    "breusch_pagan": ("Breusch-Pagan", "the errors' variance is unequal"),
-    "koenker": ("Koenker", "the errors' variance is unequal"),
-    "jarque_bera": ("Jarque-Bera", "the errors are not normal"),
-    "condition_number": ("Condition number", "the regressors overlap strongly"),
-    "sargan": ("Sargan", "the instruments disagree, so the model may be incomplete"),
-    "first_stage_f": ("First-stage F", "the instruments are relevant"),
-}
 AFTER_LEAST_SQUARES = ("moran", *dependence.LM_TESTS)
 OF_DEPENDENCE = (*AFTER_LEAST_SQUARES, "anselin_kelejian")
 OF_DISTRIBUTION = ("breusch_pagan", "koenker", "jarque_bera")
@@ -87,17 +64,6 @@ def part(estimates: Estimates, tests: Mapping[str, Statistic], next_model: str =
         allowed = f"; the {name} standard errors allow for that" if name else ""
         advice = f" To model the correlation, try {next_model}." if next_model else ""
         findings.append(f"The residuals of neighbours are still correlated{allowed}.{advice}")
-    return Part({"tests": dict(tests)}, findings, sections=lambda: [section(estimates, tests)])
-
-
-def section(estimates: Estimates, tests: Mapping[str, Statistic], title: str = "Tests") -> Section:
-    doubted = (
-        {}
-        if estimates.recorded.errors.calibrated
-        else {"chow": ("Chow", "not calibrated, so this may be a false alarm")}
+    return Part(
+        {"tests": dict(tests)}, findings, sections=lambda: [sections.tests(tests, readings.of_run(estimates, tests))]
     )
-    if estimates.published:
-        doubted["wald_spatial"] = ("Wald test of both spatial terms, published", READINGS["wald_spatial"][1])
-    if "hausman_calibrated" in tests:
-        doubted["hausman"] = READINGS["hausman_classic"]
-    return sections.tests(tests, READINGS | doubted, title)

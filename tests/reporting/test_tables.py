@@ -8,12 +8,20 @@ import town
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 from shown import ENDOGENOUS, MODEL, SIMULATION, digits, logged_table, p_cell, report_text, town_with, two_files
-from spillover.models.regression import diagnostics
 from textbook import process, tuned, z_of
 from town import W, X, a, b, n, one, xy, y
 
 APART = dense.distances(xy)
 TEST_HEADER = ["Test", "Statistic", "df", "p", "Reading"]
+ALLOWED_FOR = "Nothing need be done: the standard errors allow for that."
+IN_THE_MODEL = "Nothing need be done: the model allows for that."
+CALIBRATE = "Use calibrated errors (SE=calibrated)."
+OF_LAGS = (
+    "That is often a false alarm. Nothing need be done unless you ask about spillovers, which the auto tool tests"
+    " soundly."
+)
+OF_MANY_ROWS = "With so many rows nothing need be done, unless the map of residuals shows mistakes in the data."
+OF_INSTRUMENTS = "Add variables or Durbin terms, or drop a doubtful instrument."
 
 
 def assert_table(page, title, rows):
@@ -40,14 +48,33 @@ def typical_reach(k):
     return f"{k} neighbours (typically {length(np.median(np.sort(APART)[:, k]), 3)})"
 
 
-def rows_of_tests(tests):
+def rows_of_tests(tests, of_dependence=ALLOWED_FOR, of_lags=OF_LAGS):
+    """The rows of the tests that apply, given the advice on dependence in the residuals, and on a missing lag."""
+    readings = {
+        "wald_spatial": ("Wald test of both spatial terms", "there is spatial dependence", IN_THE_MODEL),
+        "wald_lags": ("Wald test of all the lags", "at least one lag matters", IN_THE_MODEL),
+        "moran": ("Moran's I", "neighbours are not independent", of_dependence),
+        "lm_error": ("LM error", "a spatial error may be missing", of_dependence),
+        "lm_lag": ("LM lag", "a spatial lag may be missing", of_lags),
+        "rlm_error": ("Robust LM error", "a spatial error is missing, even given a lag", of_dependence),
+        "rlm_lag": ("Robust LM lag", "a spatial lag may be missing, even given an error", of_lags),
+        "lm_sarma": ("LM lag and error", "at least one of them is missing", of_dependence),
+        "anselin_kelejian": ("Anselin-Kelejian", "the residuals are spatially correlated", of_dependence),
+        "breusch_pagan": ("Breusch-Pagan", "the errors' variance is unequal", ALLOWED_FOR),
+        "koenker": ("Koenker", "the errors' variance is unequal", ALLOWED_FOR),
+        "jarque_bera": ("Jarque-Bera", "the errors are not normal", OF_MANY_ROWS),
+        "sargan": ("Sargan", "the instruments disagree, so the model may be incomplete", OF_INSTRUMENTS),
+        "first_stage_f": ("First-stage F", "the instruments are relevant", "Nothing need be done."),
+    }
     rows = [TEST_HEADER]
     for key, test in tests.items():
         if key == "condition_number":
-            rows.append(["Condition number", digits(test["statistic"]), "", "", ""])
+            rows.append(["Condition number", digits(test["statistic"]), "", "", "no strong overlap"])
         elif test["statistic"] is not None:
-            name, reading = diagnostics.READINGS[key]
-            reading = reading if test["p"] < 0.05 else "not significant"
+            name, meaning, advice = readings[key]
+            reading = f"{meaning}. {advice}" if test["p"] < 0.05 else "not significant"
+            if key == "first_stage_f" and test["statistic"] < 10:
+                reading = "the instruments are weak. Add explanatory variables or instruments that matter more."
             rows.append([name, digits(test["statistic"]), str(test.get("df", "")), p_cell(test["p"]), reading])
     return rows
 
@@ -81,9 +108,10 @@ def test_the_tables_of_least_squares(run):
         ends = stats.norm.interval(0.95, estimate, se)
         rows.append([name, digits(estimate, 5), digits(se), *test, *map(digits, [*ends, *others])])
     assert_table(page, "Coefficients", rows)
-    assert_table(page, "Tests", rows_of_tests(page.results["tests"]))
+    in_part = f"These standard errors may allow for only part of that. {CALIBRATE}"
+    assert_table(page, "Tests", rows_of_tests(page.results["tests"], in_part))
     assert "Impacts" not in page.parts
-    assert page.small_print("Tests")[0].startswith("Not computed: Anselin-Kelejian. It is for fits by instruments")
+    assert page.results["tests"]["anselin_kelejian"]["reason"] and "Anselin" not in page.parts["Tests"]
 
 
 def test_the_tables_of_a_lag_model(run):
@@ -105,7 +133,7 @@ def test_the_tables_of_a_lag_model(run):
             rows.append([name, kind, digits(size), digits(se, 3), p_cell(textbook.p_of(size / se)), *ends])
     assert_table(page, "Impacts", rows)
     assert "direct is the average effect on the feature itself, indirect the summed" in page.small_print("Impacts")[0]
-    assert_table(page, "Tests", rows_of_tests(got["tests"]))
+    assert_table(page, "Tests", rows_of_tests(got["tests"], CALIBRATE))
 
 
 def test_each_impact_has_its_own_p_value(run):
@@ -129,10 +157,22 @@ def test_auto_shows_the_tests_that_chose_beside_those_of_its_model(run):
     page = report_text(run, "auto", INPUT=layer, **MODEL, CHOOSE_BY="lm")
     assert page.title == "Spatial lag and error model (SARAR)"
     spatial = {key: test for key, test in first.items() if key == "moran" or "lm_" in key}
-    assert_table(page, "Tests after least squares, which chose the model", rows_of_tests(spatial))
+    heeded = "Nothing need be done: the model was chosen with that in view."
+    assert_table(page, "Tests after least squares, which chose the model", rows_of_tests(spatial, heeded, heeded))
     assert_table(page, "Tests of the chosen model", rows_of_tests(page.results["tests"]))
-    skipped = " ".join(page.small_print("Tests of the chosen model"))
-    assert "Not computed: Anselin-Kelejian" in skipped and "Moran" not in skipped and "LM" not in skipped
+
+
+@pytest.mark.parametrize(
+    "tool, given, advice",
+    [
+        ("ols", {}, ALLOWED_FOR),
+        ("ols", {"SE": "classic"}, CALIBRATE),
+        ("lag", {"METHOD": "ml"}, "Use the default METHOD."),
+    ],
+)
+def test_unequal_variance_calls_for_nothing_only_where_the_run_allows_for_it(tool, given, advice, run):
+    run(tool, INPUT=town_with(run, y=process(noise=textbook.NOISE * np.exp(a))), **MODEL, **given)
+    assert logged_rows(run, "Tests")["Koenker"][-1] == f"the errors' variance is unequal. {advice}"
 
 
 @pytest.mark.parametrize("tool", ["ols", "lag", "multilag"])
@@ -146,21 +186,24 @@ def test_what_each_significant_test_is_said_to_mean(tool, run):
     assert logged_rows(run, "Tests") == expected
 
 
-@pytest.mark.parametrize("p, reading", [(0.049, "neighbours are not independent"), (0.051, "not significant")])
+@pytest.mark.parametrize(
+    "p, reading", [(0.049, f"neighbours are not independent. {ALLOWED_FOR}"), (0.051, "not significant")]
+)
 def test_a_test_is_significant_below_five_per_cent(p, reading, run):
     error = tuned(lambda error: textbook.residual_z("ols", process(error=error)), z_of(p), 0, 0.6)
     run("ols", INPUT=town_with(run, y=process(error=error)), **MODEL)
     assert logged_rows(run, "Tests")["Moran's I"][1:] == [str(p), reading]
 
 
-@pytest.mark.parametrize("size, reading", [(29.9, []), (30.1, ["the regressors overlap strongly"])])
+@pytest.mark.parametrize("size, reading", [(29.9, "no strong overlap"), (30.1, "the regressors overlap strongly")])
 def test_regressors_overlap_above_a_condition_number_of_thirty(size, reading, run):
     def condition(shift):
         x = np.column_stack([one, a + shift, b])
         return np.linalg.cond(x / np.linalg.norm(x, axis=0))
 
     run("ols", INPUT=town_with(run, a=a + tuned(condition, size, 0, 99)), **MODEL)
-    assert logged_rows(run, "Tests")["Condition number"] == [str(size), *reading]
+    shown, words = logged_rows(run, "Tests")["Condition number"]
+    assert (shown, words.partition(". Nothing need be done")[0]) == (str(size), reading)
 
 
 @pytest.mark.parametrize(
@@ -286,7 +329,13 @@ def test_the_table_of_false_alarms(run):
 
 def test_the_tables_of_moran(run):
     page = report_text(run, "moran", INPUT=town_with(run, y=textbook.PATCHES), FIELD="y", K=5, PERMUTATIONS=999)
-    test = ["Moran's I", digits(textbook.moran(textbook.PATCHES)[0]), "", "0.002", "neighbours are not independent"]
+    test = [
+        "Moran's I",
+        digits(textbook.moran(textbook.PATCHES)[0]),
+        "",
+        "0.002",
+        "neighbours are not independent. Nothing need be done: the map of clusters shows where.",
+    ]
     assert_table(page, "Tests", [TEST_HEADER, test])
     counts = [[kind, str(count)] for kind, count in page.results["clusters"].items()]
     assert_table(page, "Clusters", [["Type", "Features"], *counts])
