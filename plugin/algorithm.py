@@ -21,7 +21,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QCoreApplication
 
 from ..core import Cancelled, Notes, SpilloverError, watched
-from ..processing_algorithms.definition import Tool
+from ..processing_algorithms.definition import TOPICS, Tool
 from . import parameters as native
 from . import requirements
 from .compat import RESOURCES, icon
@@ -56,13 +56,13 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.tool.title
 
     def group(self) -> str:
-        return self.tool.section
+        return TOPICS[self.tool.topic]
 
     def groupId(self) -> str:
-        return self.tool.section.lower()
+        return self.tool.topic
 
     def tags(self) -> list[str]:
-        shared = ["spatial", "regression"] if self.tool.section == "Models" else ["spatial"]
+        shared = ["spatial", "regression"] if self.parameterDefinition("COEFFICIENTS") else ["spatial"]
         return [*shared, *self.tool.tags]
 
     def icon(self) -> Any:

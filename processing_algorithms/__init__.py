@@ -5,27 +5,27 @@ from importlib import import_module
 from .definition import Tool
 
 _IDS = [
-    "auto",
     "ols",
-    "lag",
     "error",
+    "glm",
+    "panel",
+    "auto",
+    "lag",
     "sarar",
     "multilag",
     "kriging",
-    "local",
-    "glm",
-    "risk",
-    "panel",
-    "did",
     "predict",
+    "risk",
+    "moran",
+    "local",
+    "did",
     "compare",
+    "simulate",
+    "bandwidth",
     "weights",
     "distances",
     "inspect",
     "spatiallag",
-    "bandwidth",
-    "moran",
-    "simulate",
 ]
 
 

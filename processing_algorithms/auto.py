@@ -16,14 +16,14 @@ from .groups.variables import DURBIN, INSTRUMENT_ORDER, INSTRUMENTED, TERMS
 class Auto(Tool):
     """Tests for spatial dependence, fits the model that the tests point to, and explains the choice.
 
-    Start here if you are unsure. Pick the field to explain and the fields that explain it, then
-    read the report. The result is least squares, a spatial lag model, a spatial error model or both,
+    Pick the field to explain and the fields that explain it. The answer says whether a change in one place reaches
+    its neighbours. The model is least squares, a spatial lag model, a spatial error model or both,
     with the neighbours' variables as Durbin terms where they are needed.
     """
 
     name = "auto"
-    title = "Automatic spatial regression (start here)"
-    section = "Models"
+    title = "Look for spillovers, and choose the model"
+    topic = "spillovers"
     tags = ("autoregression", "model selection", "Lagrange multiplier", "SAR", "SEM", "SAC")
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights")
     headlines = FIT_HEADLINES | LAG_HEADLINES | ERROR_HEADLINES

@@ -37,8 +37,8 @@ class Bandwidth(Tool):
     """
 
     name = "bandwidth"
-    title = "Choose the HAC bandwidth"
-    section = "Diagnostics"
+    title = "How far errors are alike (HAC bandwidth)"
+    topic = "diagnostics"
     tags = ("Conley", "cutoff", "semivariogram", "cross-validation", "sensitivity")
     up_front = ("dependent", "explanatory", "formula", "rules")
     headlines = {

@@ -34,7 +34,7 @@ class Compare(Tool):
 
     name = "compare"
     title = "Compare models in a table"
-    section = "Models"
+    topic = "diagnostics"
     tags = ("journal", "LaTeX", "Word", "stargazer", "esttab", "modelsummary", "AIC", "publication")
     up_front = ("models", "labels", "show")
     headlines = {"LOWEST_AIC": Headline("Label of the model with the lowest AIC", "likelihoods/lowest_aic", text=True)}

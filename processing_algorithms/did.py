@@ -58,8 +58,8 @@ class Did(Tool):
     """
 
     name = "did"
-    title = "Policy: difference in differences"
-    section = "Models"
+    title = "Effect of a policy (difference in differences)"
+    topic = "policy"
     tags = ("DiD", "event study", "staggered", "treatment", "impact", "did2s", "imputation", "spillover", "Conley")
     up_front = ("unit", "time", "dependent", "formula", "start", "treated")
     headlines = {

@@ -30,7 +30,7 @@ class Distances(Tool):
 
     name = "distances"
     title = "Build a distances file"
-    section = "Neighbours"
+    topic = "neighbours"
     tags = ("GWT", "HAC", "Conley", "economic distance", "great circle")
     up_front = ("id", "neighbours", "k", "distance", "units")
     headlines = LINK_HEADLINES

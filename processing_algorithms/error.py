@@ -22,8 +22,8 @@ class Error(Tool):
     """
 
     name = "error"
-    title = "Spatial error model"
-    section = "Models"
+    title = "Regression with shared influences (spatial error)"
+    topic = "regression"
     tags = ("SEM", "SDEM", "GMM", "Kelejian", "Prucha")
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights")
     headlines = FIT_HEADLINES | ERROR_HEADLINES
@@ -54,4 +54,4 @@ class Error(Tool):
         else:
             w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
         model = fit.estimate(build.build(prepared, w, spare=1), self.method, m=m)
-        return report.output(self.name, self.title, model, w, self.errors, self.outputs.per_feature)
+        return report.output(self.name, "Spatial error model", model, w, self.errors, self.outputs.per_feature)

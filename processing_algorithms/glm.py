@@ -56,7 +56,7 @@ class Glm(Tool):
 
     name = "glm"
     title = "Counts and yes/no outcomes"
-    section = "Models"
+    topic = "regression"
     tags = ("GLM", "Poisson", "logit", "logistic", "probit", "binary", "rate", "PPML", "Conley", "fixed effects")
     up_front = ("dependent", "explanatory", "formula", "family", "exposure")
     headlines = FIT_HEADLINES | {"FAMILY_USED": Headline("Family used", "family", text=True)}

@@ -35,7 +35,7 @@ class Inspect(Tool):
 
     name = "inspect"
     title = "Inspect or convert a weights file"
-    section = "Neighbours"
+    topic = "neighbours"
     tags = ("GAL", "GWT", "KWT", "SWM", "connectivity", "islands", "convert")
     up_front = ("weights", "id")
     headlines = LINK_HEADLINES

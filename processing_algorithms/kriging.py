@@ -34,8 +34,8 @@ class Kriging(Tool):
     """
 
     name = "kriging"
-    title = "Kriging: a surface under the data"
-    section = "Models"
+    title = "Values from nearby places (kriging)"
+    topic = "values"
     tags = ("interpolation", "geostatistics", "variogram", "Gaussian process", "Matérn", "raster", "universal", "GLS")
     up_front = ("dependent", "explanatory", "rasters", "formula")
     headlines = FIT_HEADLINES | {

@@ -33,8 +33,8 @@ class Lag(Tool):
     """
 
     name = "lag"
-    title = "Spatial lag model"
-    section = "Models"
+    title = "Spillovers between neighbours (spatial lag)"
+    topic = "spillovers"
     tags = ("SAR", "SLM", "SDM", "Durbin", "Conley", "HAC", "2SLS", "autoregression")
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights", "se")
     headlines = FIT_HEADLINES | LAG_HEADLINES
@@ -62,5 +62,7 @@ class Lag(Tool):
         w = neighbours.weights(prepared.sample, self.neighbours)
         design = build.build(prepared, w, spare=1)
         model = fit.estimate(design, self.method, lags=[w], order=self.variables.instrument_order)
-        next_model = "the SARAR model" if design.transform.plain else ""
-        return report.output(self.name, self.title, model, w, self.errors, self.outputs.per_feature, next_model)
+        next_model = "the sarar tool" if design.transform.plain else ""
+        return report.output(
+            self.name, "Spatial lag model", model, w, self.errors, self.outputs.per_feature, next_model
+        )

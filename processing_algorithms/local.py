@@ -55,8 +55,8 @@ class Local(Tool):
     """
 
     name = "local"
-    title = "Local slopes: where an effect differs"
-    section = "Models"
+    title = "Where an effect differs (local slopes)"
+    topic = "differences"
     tags = ("GWR", "MGWR", "geographically weighted", "varying coefficients", "non-stationarity", "heterogeneity")
     up_front = ("dependent", "explanatory", "formula", "varying", "method")
     headlines = FIT_HEADLINES | {

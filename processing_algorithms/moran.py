@@ -25,8 +25,8 @@ class Moran(Tool):
     """
 
     name = "moran"
-    title = "Moran's I, global and local"
-    section = "Diagnostics"
+    title = "Clusters and hot spots (Moran's I)"
+    topic = "risk"
     tags = ("LISA", "autocorrelation", "cluster", "hot spot", "Getis-Ord", "Gi*", "rate", "empirical Bayes")
     up_front = ("field", "exposure", "neighbours", "weights")
     headlines = MORAN_HEADLINES

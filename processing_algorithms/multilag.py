@@ -33,8 +33,8 @@ class Multilag(Tool):
     """
 
     name = "multilag"
-    title = "Model with several spatial lags"
-    section = "Models"
+    title = "Spillovers by several channels (several lags)"
+    topic = "spillovers"
     tags = ("higher order", "SAR", "Gupta", "Conley", "HAC")
     up_front = ("dependent", "explanatory", "formula", "weights", "se")
     headlines = FIT_HEADLINES | LAG_HEADLINES
@@ -66,4 +66,6 @@ class Multilag(Tool):
         model = fit.estimate(design, self.method, lags, order=self.variables.instrument_order)
         files = [Path(path).name for path in self.neighbours.files]
         per_feature = self.outputs.per_feature
-        return report.output(self.name, self.title, model, lags[0], self.errors, per_feature, lag_files=files)
+        return report.output(
+            self.name, "Model with several spatial lags", model, lags[0], self.errors, per_feature, lag_files=files
+        )

@@ -21,8 +21,8 @@ class Ols(Tool):
     """
 
     name = "ols"
-    title = "Least squares with spatial standard errors"
-    section = "Models"
+    title = "Regression of a measurement (least squares)"
+    topic = "regression"
     tags = ("OLS", "Conley", "HAC", "calibrated", "2SLS", "SLX", "Lagrange multiplier", "fixed effects", "weighted")
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights", "se")
     headlines = FIT_HEADLINES | MORAN_HEADLINES
@@ -53,5 +53,5 @@ class Ols(Tool):
             (w,) = neighbours.all_weights(prepared.sample, self.neighbours)  # which may have no links
         model = fit.estimate(build.build(prepared, w))
         is_plain = model.design.transform.plain and not model.design.regimes
-        next_model = "the automatic spatial regression" if is_plain else ""
+        next_model = "the auto tool" if is_plain else ""
         return report.output(self.name, "Least squares", model, w, self.errors, self.outputs.per_feature, next_model)

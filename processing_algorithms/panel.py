@@ -95,8 +95,8 @@ class Panel(Tool):
     """
 
     name = "panel"
-    title = "Panel: places over time"
-    section = "Models"
+    title = "Places over time (panel)"
+    topic = "regression"
     tags = ("fixed effects", "random effects", "Hausman", "Conley", "Driscoll-Kraay", "splm", "years", "longitudinal")
     up_front = ("unit", "time", "dependent", "explanatory", "formula", "effects")
     headlines = FIT_HEADLINES | {"N": Headline("Rows used", "n")} | LAG_HEADLINES | ERROR_HEADLINES

@@ -42,8 +42,8 @@ class Predict(Tool):
     """
 
     name = "predict"
-    title = "Predict and map ripple effects"
-    section = "Models"
+    title = "Value other places, or try a change (predict)"
+    topic = "values"
     tags = ("scenario", "what if", "spillover", "multiplier", "impute", "fill", "missing", "valuation")
     up_front = ("model", "known", "change_field", "change", "change_features", "change_where")
     headlines = {

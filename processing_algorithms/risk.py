@@ -50,8 +50,8 @@ class Risk(Tool):
     """
 
     name = "risk"
-    title = "Risk: where a rate is high"
-    section = "Models"
+    title = "Map of risk (smoothed rates)"
+    topic = "risk"
     tags = (
         "disease mapping",
         "rate",

@@ -24,8 +24,8 @@ class Sarar(Tool):
     """
 
     name = "sarar"
-    title = "Spatial lag and error model (SARAR)"
-    section = "Models"
+    title = "Spillovers and shared influences (SARAR)"
+    topic = "spillovers"
     tags = ("SAC", "SARAR", "GS2SLS", "GMM", "combo", "Kelejian", "Prucha")
     up_front = ("dependent", "explanatory", "formula", "neighbours", "weights")
     headlines = FIT_HEADLINES | LAG_HEADLINES | ERROR_HEADLINES
@@ -46,4 +46,6 @@ class Sarar(Tool):
         w, m = neighbours.lag_and_error_weights(prepared.sample, self.neighbours)
         design = build.build(prepared, w, spare=2)
         model = fit.estimate(design, self.method, lags=[w], m=m, order=self.variables.instrument_order)
-        return report.output(self.name, self.title, model, w, self.errors, self.outputs.per_feature)
+        return report.output(
+            self.name, "Spatial lag and error model (SARAR)", model, w, self.errors, self.outputs.per_feature
+        )

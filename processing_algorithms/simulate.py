@@ -30,7 +30,7 @@ class Simulate(Tool):
 
     name = "simulate"
     title = "Simulate false alarms"
-    section = "Diagnostics"
+    topic = "diagnostics"
     tags = ("Monte Carlo", "placebo", "size", "Conley", "HAC")
     up_front = ("design", "rho", "draws", "neighbours", "weights")
     headlines = {

@@ -18,8 +18,8 @@ class SpatialLag(Tool):
     """
 
     name = "spatiallag"
-    title = "Add the spatial lag of fields"
-    section = "Neighbours"
+    title = "Add the neighbours' mean (spatial lag of fields)"
+    topic = "neighbours"
     tags = ("neighbour average", "smooth", "WX")
     up_front = ("field", "neighbours", "weights")
     headlines = {"N": Headline("Features used", "n")}

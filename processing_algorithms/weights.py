@@ -39,8 +39,8 @@ class BuildWeights(Tool):
     """
 
     name = "weights"
-    title = "Build spatial weights"
-    section = "Neighbours"
+    title = "Find neighbours (spatial weights)"
+    topic = "neighbours"
     tags = ("GAL", "GWT", "KWT", "SWM", "queen", "rook", "contiguity", "nearest", "Delaunay")
     up_front = ("id", "neighbours", "k", "distance", "units")
     headlines = LINK_HEADLINES

@@ -28,7 +28,7 @@ class _Candidate(NamedTuple):
     meaning: str
     lag: bool = False
     error: bool = False
-    next_model: str = "the SARAR model"
+    next_model: str = "the sarar tool"
 
 
 class _Choice(NamedTuple):
@@ -36,7 +36,7 @@ class _Choice(NamedTuple):
     reason: str
 
 
-_NEITHER = _Candidate("ols", "Least squares", "So least squares is kept.", next_model="the spatial error model")
+_NEITHER = _Candidate("ols", "Least squares", "So least squares is kept.", next_model="the error tool")
 _LAG = _Candidate(
     "lag",
     "Spatial lag model",

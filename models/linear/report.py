@@ -42,7 +42,7 @@ def output(
     w: Weights | None,
     settings: ErrorSettings,
     per_feature: bool,
-    next_model: str = "the SARAR model",
+    next_model: str = "the sarar tool",
     choosing: Choosing = NOT_CHOSEN,
     lag_files: Sequence[str] = (),
 ) -> RunOutput:

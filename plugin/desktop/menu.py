@@ -10,6 +10,7 @@ from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject, Q
 from qgis.PyQt.QtWidgets import QMenu
 
 from ...processing_algorithms import TOOLS
+from ...processing_algorithms.definition import TOPICS
 from ..compat import RESOURCES, icon
 from .window import Desktop
 
@@ -20,12 +21,9 @@ class Menu(QMenu):
         self.designers: list[Any] = []
         self._messages = desktop.iface.messageBar()
         self.setIcon(icon("spillover"))
-        _add(self, "Automatic spatial regression…", partial(desktop.open_tool, "auto")).setIcon(icon("models"))
-        sections: dict[str, Any] = {}
+        topics = {key: self.addMenu(icon(key), name) for key, name in TOPICS.items()}
         for tool in TOOLS.values():
-            if tool.section not in sections:
-                sections[tool.section] = self.addMenu(icon(tool.section.lower()), tool.section)
-            _add(sections[tool.section], f"{tool.title}…", partial(desktop.open_tool, tool.name))
+            _add(topics[tool.topic], f"{tool.title}…", partial(desktop.open_tool, tool.name))
         self.addSeparator()
         _add(self, "Results panel", desktop.show_panel)
         self.addSeparator()

@@ -17,3 +17,4 @@ from .parameters import (
     when,
 )
 from .tool import Headline, Outputs, Tool, group, parameter
+from .topics import QUESTIONS, TOPICS

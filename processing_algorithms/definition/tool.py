@@ -30,8 +30,10 @@ def group(settings: type, *parameters: Parameter) -> Any:
 
 @dataclass(frozen=True)
 class Outputs:
-    """Where the shared outputs go, and whether the log is `verbose`."""
+    """Where the shared outputs go, whether the log is `verbose`, and the report's `title` and extent."""
 
+    title: str | None = None
+    no_appendix: bool = False
     prefix: str = ""
     verbose: bool = False
     output: str | None = None
@@ -66,13 +68,13 @@ class Headline(NamedTuple):
 class Tool:
     """A subclass's docstring is its help. `up_front` names the parameters that a dialog shows first.
 
-    Every tool declares the groups `sample` and `outputs`. `values` has each parameter's value by
-    its name, for the front ends.
+    Its `topic` is a key of TOPICS. Every tool declares the groups `sample` and `outputs`. `values` has each parameter's
+    value by its name, for the front ends.
     """
 
     name: ClassVar[str]
     title: ClassVar[str]
-    section: ClassVar[str]
+    topic: ClassVar[str]
     tags: ClassVar[tuple[str, ...]] = ()
     up_front: ClassVar[tuple[str, ...]] = ()
     headlines: ClassVar[dict[str, Headline]] = {}

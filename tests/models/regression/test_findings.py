@@ -219,7 +219,7 @@ def test_auto_gives_the_findings_of_its_model_and_then_its_reason(run):
     ],
 )
 @pytest.mark.parametrize("p", [0.049, 0.051])
-@pytest.mark.parametrize("tool, advice", [("ols", "the automatic spatial regression"), ("lag", "the SARAR model")])
+@pytest.mark.parametrize("tool, advice", [("ols", "the auto tool"), ("lag", "the sarar tool")])
 def test_correlation_left_in_the_residuals_is_told_below_five_per_cent(tool, advice, p, se, allowed, run):
     error = tuned(lambda error: textbook.residual_z(tool, process(error=error)), z_of(p), 0, 0.6)
     last = findings(run, tool, process(error=error), **MODEL, SE=se)[-1]

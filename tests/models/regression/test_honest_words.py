@@ -38,9 +38,9 @@ def test_auto_does_not_advise_itself(run, tmp_path):
         got = run("auto", **given, CHOOSE_BY="lm")
         if got["model"] == "ols" and got["tests"]["moran"]["p"] < 0.05:
             break
-    assert "To model the correlation, try the spatial error model." in log_of(run)
+    assert "To model the correlation, try the error tool." in log_of(run)
     run("ols", **given)
-    assert "To model the correlation, try the automatic spatial regression." in log_of(run)
+    assert "To model the correlation, try the auto tool." in log_of(run)
 
 
 @pytest.mark.parametrize("tool, lag", [("ols", 0), ("lag", 0.3)])

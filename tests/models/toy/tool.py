@@ -17,7 +17,7 @@ class Toy(Tool):
 
     name = "toy"
     title = "Toy model"
-    section = "Models"
+    topic = "regression"
     up_front = ("dependent", "explanatory", "formula")
 
     variables: VariableSettings = group(VariableSettings, *TERMS)

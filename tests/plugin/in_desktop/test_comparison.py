@@ -37,7 +37,7 @@ def test_counts_from_the_dialog_to_a_what_if(tmp_path):
     layer.setSubsetString("year = 1974")
     iface.setActiveLayer(QgsProject.instance().addMapLayer(layer))
     iface.zoomToActiveLayer()
-    menu("Models", "Counts and")
+    menu("1.", "Counts and")
     dialog = dialogs()[-1]
     choose(control(dialog, "family"), "Yes/no or shares (logit)")
     assert "exposure" not in in_view(dialog)

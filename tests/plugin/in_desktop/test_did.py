@@ -32,7 +32,7 @@ from qgis.utils import iface
 
 def test_from_a_year_of_start_to_an_answer_an_event_plot_and_maps():
     menu("Load a policy")
-    menu("Models", "Policy")
+    menu("6.", "Effect of a policy")
     dialog = until(dialogs)[-1]
     assert {"unit", "time", "dependent", "formula", "start", "treated", "rings"} <= in_view(dialog)
     for name, field in (("unit", "county"), ("time", "year"), ("start", "raised")):

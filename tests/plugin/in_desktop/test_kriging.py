@@ -29,7 +29,7 @@ from qgis.utils import iface
 
 def test_from_soil_samples_to_a_raster(tmp_path):
     menu("Load soil samples")
-    menu("Models", "Kriging")
+    menu("3.", "Values from nearby")
     dialog = until(dialogs)[-1]
     tick(dialog.rasters, "dist")
     write(control(dialog, "formula"), "log(zinc) ~ sqrt(dist)")

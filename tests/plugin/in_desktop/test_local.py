@@ -26,7 +26,7 @@ from hands import (
 
 def test_from_tracts_to_a_map_of_each_slope():
     menu("Load sample data")
-    menu("Models", "Local slopes")
+    menu("5.", "Where an effect differs")
     dialog = until(dialogs)[-1]
     write(control(dialog, "formula"), FORMULA)
     choose(control(dialog, "method"), "Multiscale")

@@ -15,6 +15,7 @@ from qgis.PyQt.QtGui import QTextCursor
 from qgis.PyQt.QtWidgets import QApplication, QToolBar
 from qgis.utils import plugins
 from spillover.processing_algorithms import TOOLS
+from spillover.processing_algorithms.definition import TOPICS
 
 
 def in_a_nested_loop(opener, work):
@@ -61,9 +62,9 @@ def test_the_toolbox_and_the_history_open_our_dialog_and_get_its_results(tracts)
 def test_every_tool_is_offered_and_none_blocks_the_map(tracts):
     sections = {action.text(): action.menu() for action in plugins["spillover"].menu.actions()}
     for tool in TOOLS.values():
-        assert f"{tool.title}…" in [action.text() for action in sections[tool.section].actions()]
-    menu("Diagnostics", "Moran")
-    menu("Neighbours", "Build spatial")
+        assert f"{tool.title}…" in [action.text() for action in sections[TOPICS[tool.topic]].actions()]
+    menu("4.", "Clusters")
+    menu("Neighbours", "Find neighbours")
     assert sorted(dialog.form.tool.name for dialog in dialogs()) == ["moran", "weights"]
     assert QApplication.activeModalWidget() is None
 

@@ -242,7 +242,7 @@ def test_damaged_or_later_runs_do_not_hide_the_others(tracts, tmp_path):
 def test_aliases_a_typed_test_grouped_columns_and_a_curve_reach_the_panel(tracts):
     for name, alias in {"CMEDV": "home value", "LSTAT": "DISTANCE to the top"}.items():
         tracts.setFieldAlias(tracts.fields().lookupField(name), alias)
-    menu("Models", "Spatial error")
+    menu("1.", "Regression with shared")
     dialog, panel = dialogs()[-1], desktop().panel
     write(control(dialog, "formula"), "log(CMEDV) ~ poly(LSTAT, 2) + CRIM")
     click(dialog.form.boxes["Standard errors"].more)

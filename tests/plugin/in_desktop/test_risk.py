@@ -30,7 +30,7 @@ from qgis.utils import iface
 
 def test_from_counts_to_a_map_and_a_paragraph():
     menu("Load infant deaths")
-    menu("Models", "Risk")
+    menu("4.", "Map of risk")
     dialog = until(dialogs)[-1]
     assert {"dependent", "exposure", "id", "per"} <= in_view(dialog)
     for name, field in (("dependent", "deaths"), ("exposure", "births"), ("id", "county")):

@@ -33,7 +33,7 @@ def quoted_in_the_tutorial():
 
 def test_from_the_menu_to_a_ripple_map_in_under_ten_clicks():
     menu("Load sample data")
-    menu("Automatic spatial regression")
+    menu("2.", "Look for spillovers")
     (dialog,) = dialogs()
     assert not dialog.isModal() and not iface.messageBar().items()
     picture("dialog_empty")

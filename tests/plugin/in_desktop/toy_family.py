@@ -14,7 +14,7 @@ def test_from_the_menu_to_a_what_if():
     expected = json.loads(os.environ["SPILLOVER_EXPECTED"])
     iface.setActiveLayer(QgsProject.instance().addMapLayer(QgsVectorLayer(str(Path.home() / "town.gpkg"), "Town")))
     wait()
-    menu("Models", "Toy model")
+    menu("1.", "Toy model")
     (dialog,) = dialogs()
     write(control(dialog, "formula"), "y ~ a + b")
     run(dialog)
