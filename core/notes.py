@@ -31,12 +31,18 @@ class Notes:
     unrepeated: list[str] = field(default_factory=list)
     written: dict[str, str] = field(default_factory=dict)
     wording: Callable[[str], str] = str
+    _problems: dict[str, str] = field(default_factory=dict, init=False)
     _alike: dict[str, list[str]] = field(default_factory=dict, init=False)
 
     def warn(self, problem: str, advice: str) -> None:
         text = f"{problem} {advice}"
         if text not in self.warnings:
             self.warnings.append(text)
+            self._problems[text] = problem
+
+    def problems(self) -> list[str]:
+        """The warnings without their advice, for a reader who does not run the tool."""
+        return [self._problems.get(text, text) for text in self.warnings]
 
     def remark(self, text: str) -> None:
         if text not in self.remarks:

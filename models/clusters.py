@@ -34,6 +34,7 @@ from ..reporting import (
 
 _LEAST_ROWS = 4
 
+_KINDS = "High-high is a high value among high neighbours, high-low a high one among low neighbours, and so on."
 _READING = sections.Reading(
     "Moran's I", "neighbours are not independent", "Nothing need be done: the map of clusters shows where."
 )
@@ -95,19 +96,23 @@ def output(variable: Variable, w: Weights, permutations: int, seed: int) -> RunO
     of_clusters = fields.clusters(local, "Clusters", subject, first=True)
     name = sample.source.alias(variable.name)
     plotted, lagged = (f"standardised rate of {variable.name}", "rate_z") if variable.exposure else (subject, subject)
+    findings = _findings(f"The rate of {name}" if variable.exposure else name, test, clusters)
     part = Part(
         {"field": variable.name, "neighbours": counts, "tests": {"moran": test}, "clusters": clusters},
-        findings=_findings(f"The rate of {name}" if variable.exposure else name, test, clusters),
+        findings=findings,
         sections=lambda: [
             sections.overview(sample, neighbours=counts),
             sections.tests({"moran": test}, {"moran": _READING}),
             Section("Clusters", ["Type", "Features"], [[kind, number(count)] for kind, count in clusters.items()]),
         ],
         figures=lambda: [
-            *maps.value_map(sample, of_clusters[-1], "Clusters"),
-            plots.moran_scatter(plots.moran_dots(values, w, plotted)),
+            *maps.value_map(sample, of_clusters[-1], f"Clusters of {name}", _KINDS),
+            replace(
+                plots.moran_scatter(plots.moran_dots(values, w, plotted.replace(variable.name, name))), shows="answer"
+            ),
         ],
         references=[references.LOCAL_MORAN],
+        brief=findings,
         scatters=lambda: [plots.moran_dots(values, w, plotted)],
         fields=lambda: [fields.spatial_lag(lagged, w @ values), *of_clusters, fields.neighbour_counts(w)],
     )

@@ -19,7 +19,7 @@ from ..files.weights.weights_file import WeightsFile
 from ..reporting import RunOutput, fields
 from ..reporting import results as results_file
 from ..reporting.summary import summary
-from .definition import LAYER_OUTPUTS, OUTPUTS, Parameter, Tool
+from .definition import LAYER_OUTPUTS, OUTPUTS, QUESTIONS, Parameter, Tool
 from .definition.commands import commands, recorded
 
 
@@ -69,9 +69,13 @@ class Run:
 
     @threads.at_work()
     def report(self) -> str:
-        from ..reporting.report import render
+        from ..reporting.report import Appendix, render
 
-        return render(self.tool.title, self.output, self._parameters(), commands(self.tool, self._sources))
+        tool, output = self.tool, self.output
+        method = output.title or tool.title
+        title = tool.outputs.title or (QUESTIONS[tool.topic] if output.tested else method)
+        appendix = Appendix(method, self._parameters(), commands(tool, self._sources))
+        return render(title, output, None if tool.outputs.no_appendix else appendix)
 
 
 @threads.at_work()

@@ -16,5 +16,6 @@ from .formatting import (
     p_words,
     range_words,
     ratio_words,
+    signed,
 )
 from .output import Field, Figure, Intervals, Part, RunOutput, Scatter, Section, Tested

@@ -25,19 +25,19 @@ RISKS = {"high": "#b2182b", "low": "#2166ac", "unclear": "#f7f7f7"}
 OUTSIDE = {"no": "#eeeeee", "place": "#2c7bb6", "values": "#fdae61", "place and values": "#d7191c"}
 LEFT_OUT = "#bdbdbd"
 MUTED, MUTED_WORDS = "#ececec", "cannot be told from 0"
-_DEVIATIONS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
+DEVIATIONS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
 
 
 def in_deviations(values: Array) -> Classes:
     """Classes about 0, for values that are in standard deviations."""
-    classes = _classes(_finite(values), list(_DEVIATIONS), DIVERGING)
+    classes = _classes(_finite(values), list(DEVIATIONS), DIVERGING)
     return replace(classes, labels=[f"{label} std. dev." for label in classes.labels])
 
 
 def diverging(values: Array) -> Classes:
     """Classes about 0, each about a standard deviation wide."""
     values = _finite(values)
-    return _classes(values, [float(f"{step * (values.std() or 1):.2g}") for step in _DEVIATIONS], DIVERGING)
+    return _classes(values, [float(f"{step * (values.std() or 1):.2g}") for step in DEVIATIONS], DIVERGING)
 
 
 def by_magnitude(values: Array) -> Classes:
@@ -123,6 +123,14 @@ def _clear_of(values: Array, limit: float, limits: list[float], noise: float) ->
     return float(limit + noise + (following - limit - noise) / 1_000)
 
 
+def _in_full(text: str) -> str:
+    """A number without its exponent, unless it is huge or tiny."""
+    value = float(text)
+    if 1e4 <= abs(value) < 1e15:
+        return f"{value:,.15g}"
+    return np.format_float_positional(value) if 1e-8 < abs(value) < 1e-4 else text
+
+
 def _labels(values: Array, limits: list[float], noise: float) -> list[str]:
     """The legend, with enough digits that rounding moves no limit by more than a twentieth of a class beside it."""
     points = np.r_[limits, values.min(initial=limits[0]), values.max(initial=limits[-1])]
@@ -132,7 +140,7 @@ def _labels(values: Array, limits: list[float], noise: float) -> list[str]:
         texts = [f"{limit:.{digits}g}" for limit in limits]
         if (np.abs(np.array(texts, float) - limits) <= allowed).all():
             break
-    texts = [np.format_float_positional(float(text)) if 1e-8 < abs(float(text)) < 1e-4 else text for text in texts]
+    texts = list(map(_in_full, texts))
     if not (np.abs(values - limits[0]) <= noise).any():
         lowest = f"below {texts[0]}"
     elif (values < limits[0] - noise).any():

@@ -86,6 +86,11 @@ def amount(value: float, unit: str = "") -> str:
     return f"{number(abs(value), 2) if abs(value) >= 0.01 else format(Decimal(f'{abs(value):.2g}'), 'f')}%"
 
 
+def signed(value: float, unit: str = "") -> str:
+    """A difference with its sign, as a legend has it."""
+    return f"{'-' if value < 0 else '+'}{amount(value, unit)}" if value else "0"
+
+
 def amounts_between(low: float, high: float, unit: str = "") -> str:
     """The interval of a difference, such as "4.1% to 6.5% higher" or "2 lower to 3 higher"."""
     ways = ["higher" if end > 0 else "lower" for end in (low, high)]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import textwrap
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..core.arrays import Array, Sparse, origins
 from ..core.space.geometry import link_ends
 from ..files.rasters import Grid
 from ..files.tables import Classes
-from . import colours
+from . import colours, scale_bar
 from .output import Field, Figure
 from .svg import ACCENT, INK, literal, svg
 
@@ -20,6 +21,7 @@ _MOST_SHAPES = 10_000
 _MOST_POINTS = 30_000
 _MOST_LINKS = 40_000
 _MOST_OVER_RASTER = 2_000
+_WIDE = 0.5  # the height of a map over its width
 
 
 def _centres(sample: Sample) -> Array:
@@ -37,6 +39,14 @@ def _frame(axes: Any, sample: Sample, xy: Array) -> None:
     axes.set_aspect(aspect, adjustable="datalim")
     axes.autoscale_view()
     axes.set_axis_off()
+    corners = np.array([xy.min(axis=0), xy.max(axis=0)])
+    scale_bar.draw(axes, *scale_bar.measured(sample.reading.reference, corners, sample.source.settings.units))
+
+
+def _figure(heading: str, draw: Callable[[Any], None], xy: Array, caption: str = "") -> Figure:
+    """The map, as tall as its places need."""
+    width, height = np.ptp(xy, axis=0)
+    return Figure(heading, svg(draw, 8, float(np.clip(8 * height / (width or 1) + 1, 3, 5.5))), caption, "map")
 
 
 def value_map(
@@ -90,8 +100,7 @@ def value_map(
         _frame(axes, sample, xy)
         _draw_legend(axes, heading, legend, *crosses)
 
-    width, height = np.ptp(xy, axis=0)
-    return [Figure("Map", svg(draw, 8, float(np.clip(8 * height / (width or 1), 3, 5))), caption)]
+    return [_figure("Map", draw, xy, caption)]
 
 
 def raster_map(
@@ -109,16 +118,22 @@ def raster_map(
         _frame(axes, sample, xy)
         _draw_legend(axes, [title], list(zip(classes.colours, classes.labels))[::-1])
 
-    return Figure("Raster", svg(draw, 8, 5), caption)
+    return _figure("Raster", draw, xy, caption)
 
 
 def _draw_legend(axes: Any, heading: list[str], entries: list[tuple[str, str]], *more: Any) -> None:
+    """Draw the legend beside the map, or above one that is wide."""
     from matplotlib.patches import Patch
 
     patches = [Patch(facecolor=colour, edgecolor="#7b8794", linewidth=0.4, label=text) for colour, text in entries]
-    axes.legend(
-        handles=[*patches, *more], title="\n".join(map(literal, heading)), loc="center left", bbox_to_anchor=(1, 0.5)
-    )
+    lines, place = [literal(line, 90) for line in heading], {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    title = "\n".join(textwrap.fill(line, 26) for line in lines)
+    if axes.get_aspect() * axes.dataLim.height < _WIDE * axes.dataLim.width:
+        title, place = (
+            textwrap.fill(" ".join(lines), 80),
+            {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncol": 4},
+        )
+    axes.legend(handles=[*patches, *more], title=title, alignment="left", **place)
 
 
 def _draw_shapes(axes: Any, sample: Sample, fills: Array) -> None:
@@ -184,4 +199,4 @@ def link_map(sample: Sample, links: Sparse) -> list[Figure]:
         axes.set_title(f"{title}, with islands in red" if islands.any() else title, loc="left")
         _frame(axes, sample, shown)
 
-    return [Figure("Map", svg(draw, 8, 5))]
+    return [_figure("Map", draw, shown)]

@@ -55,9 +55,12 @@ class Section:
 
 @dataclass(frozen=True)
 class Figure:
+    """A picture for the report. Its first page has the first figure that `shows` a "map", and the first "answer"."""
+
     heading: str
     svg: str
     caption: str = ""
+    shows: str = ""
 
 
 class Scatter(NamedTuple):
@@ -90,6 +93,9 @@ class Part:
     `results` are by their keys in RESULTS; a costly entry may be a function that gives it, and None is left out.
     `tables` and `files` are the tool's further outputs, by the names of their parameters, and `rasters` has the styles
     of such files as are rasters. A short log has only the `leading` findings, so many.
+
+    The report's first page is for someone who has never seen the tool. It has the `brief` sentences under the answer,
+    and the `caveats` at its foot, so those name no tool, parameter, test or new field.
     """
 
     results: Mapping[str, object] = field(default_factory=dict)
@@ -103,6 +109,8 @@ class Part:
     files: Mapping[str, Callable[[Path], object]] = field(default_factory=dict)
     rasters: Mapping[str, RasterStyle] = field(default_factory=dict)
     leading: int = 0
+    brief: Sequence[str] = ()
+    caveats: Sequence[str] = ()
 
 
 class Tested(NamedTuple):
@@ -145,6 +153,12 @@ class RunOutput:
 
     def findings(self) -> list[str]:
         return [finding for part in self.parts for finding in part.findings]
+
+    def brief(self) -> list[str]:
+        return [sentence for part in self.parts for sentence in part.brief]
+
+    def caveats(self) -> list[str]:
+        return [caveat for part in self.parts for caveat in part.caveats]
 
     def sections(self) -> list[Section]:
         """The sections that have any rows."""

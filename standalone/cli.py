@@ -15,19 +15,13 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..core import VERSION, Cancelled, SpilloverError, watched
+from ..files.samples import BOSTON, BOSTON_ALIASES
 from ..processing_algorithms import TOOLS
 from ..processing_algorithms.definition import LISTS, OUTPUTS, Parameter
 
-SAMPLE = Path(__file__).parents[1] / "resources" / "data" / "boston_tracts.gpkg"
 _VALUE_NAMES = {"integer": "N", "choice": "NAME", "choices": "NAME", "fields": "FIELD", "files": "FILE"}
 _VALUE_NAMES |= {"numbers": "VALUE", "texts": "TEXT"}
 _DEMO_FORMULA = "log(CMEDV) ~ CRIM + RM + log(LSTAT)"
-_DEMO_ALIASES = {
-    "CMEDV": "median home value",
-    "CRIM": "crime rate",
-    "RM": "number of rooms",
-    "LSTAT": "low-status residents",
-}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -107,7 +101,7 @@ def _values(options: argparse.Namespace) -> tuple[str, dict[str, Any]]:
         files = {"output": "boston_sarar.gpkg", "coefficients": "coefficients.csv"}
         files |= {"report": "report.html", "results": "results.json"}
         outputs = {name: str(folder / file) for name, file in files.items()}
-        return "sarar", {"input": SAMPLE, "formula": _DEMO_FORMULA, "verbose": options.verbose, **outputs}
+        return "sarar", {"input": BOSTON, "formula": _DEMO_FORMULA, "verbose": options.verbose, **outputs}
     values = vars(options)
     for p in TOOLS[options.tool].parameters():
         if p.kind not in LISTS and isinstance(values[p.name], list):
@@ -136,7 +130,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from .api import run_tool
 
         with watched(progress, lambda: bool(stops)):
-            result = run_tool(name, values, _DEMO_ALIASES if options.tool == "demo" else None)
+            result = run_tool(name, values, BOSTON_ALIASES if options.tool == "demo" else None)
             summary = (
                 "" if quiet else result._log("For the other findings and tables, add --verbose or read the --report.")
             )

@@ -97,6 +97,9 @@ class Report:
     results: dict
     log: str
     title: str
+    method: str
+    first_page: str
+    in_front: list  # the headings of its figures
     parts: dict
     charts: dict
 
@@ -128,15 +131,21 @@ def report(run, tool, rendered=True, **parameters):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Figure, "savefig", record)
         results = run(tool, REPORT=path, **parameters)
-    top, *pieces = re.split("<h2>(.*?)</h2>", path.read_text(encoding="utf-8"))
-    parts = dict(zip(map(html.unescape, pieces[::2]), pieces[1::2]))
+    page = path.read_text(encoding="utf-8")
+    top, *pieces = re.split("<h2>(.*?)</h2>", page)
+    in_front = re.findall(r'<figure class="\w+" aria-label="(.*?)">(.*?)</figure>', top, re.DOTALL)
+    parts = {html.unescape(heading): markup for heading, markup in zip(pieces[::2], pieces[1::2])}
+    for heading, markup in in_front:
+        parts[html.unescape(heading)] = parts.get(html.unescape(heading), "") + markup
     charts = {
         heading: figure.axes[0]
         for heading, markup in parts.items()
         for figure in drawn
         if f'id="{figure.get_gid()}"' in markup
     }
-    return Report(results, run.log, _texts("h1", top)[0], parts, charts)
+    title, method = _texts("h1", page)[0], _texts("h1", page)[-1].removeprefix("Appendix: ")
+    first_page = re.sub("<svg.*?</svg>", "", re.search("<main>(.*)</main>", page, re.DOTALL)[1], flags=re.DOTALL)
+    return Report(results, run.log, title, method, first_page, [heading for heading, _ in in_front], parts, charts)
 
 
 def report_text(run, tool, **parameters):
@@ -171,7 +180,7 @@ def hue(colour):
 def stated_range(label):
     """The ends of a legend's class, such as 'below -2.5', '0 or below', '0', '0.5 to 1.5' or 'above 2.5'."""
     words = label.removesuffix(" std. dev.").split()
-    numbers = [float(word) for word in words if word not in ("below", "or", "to", "above")]
+    numbers = [float(word.replace(",", "")) for word in words if word not in ("below", "or", "to", "above")]
     return -np.inf if "below" in words else numbers[0], np.inf if "above" in words else numbers[-1]
 
 

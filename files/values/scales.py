@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,12 @@ def in_words(variable: Variable, aliases: Mapping[str, str]) -> str:
 
 def with_aliases(text: str, variable: Variable, aliases: Mapping[str, str]) -> str:
     """A part of the variable's name, with the aliases of its fields in place of their names."""
-    known = sorted(set(variable.fields) & set(aliases), key=len, reverse=True)
+    return aliased(text, variable.fields, aliases)
+
+
+def aliased(text: str, fields: Iterable[str], aliases: Mapping[str, str]) -> str:
+    """The text with the aliases of these fields in place of their names."""
+    known = sorted(set(fields) & set(aliases), key=len, reverse=True)
     if not known:
         return text
     return re.sub(rf"(?<!\w)({'|'.join(map(re.escape, known))})(?![\w(])", lambda name: aliases[name[0]], text)

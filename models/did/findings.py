@@ -90,6 +90,17 @@ class Findings:
     def others(self) -> list[str]:
         return [self._of_two_way(), _ASSUMED]
 
+    def brief(self) -> list[str]:
+        study = self._study
+        treated = study.units_among(study.exposure.treated)
+        return [f"The policy applied in {treated:,} of {counted(study.panel.index.units, 'unit')}.", *self._over_time()]
+
+    def caveats(self) -> list[str]:
+        caveats = [_ASSUMED.replace("the clean ones", "the others")]
+        if self._found.before.test.p is None:
+            caveats.append("Whether they moved alike before the policy could not be tested.")
+        return caveats
+
     def _of_effect(self) -> Iterator[str]:
         study, effect, treated = self._study, self._found.effect, self._study.exposure.treated
         weighted = f", weighted by {study.design.saved.case_weights}" if study.design.saved.case_weights else ""

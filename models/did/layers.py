@@ -111,8 +111,9 @@ def _maps(panel: Panel, of_units: dict[str, Field], has_rings: bool) -> list[Fig
     if has_rings:
         captions["Rings"] = "The nearest ring that each untreated unit came to be in."
     by_map = {field.style.name: field for field in of_units.values() if field.style}
+    titles = {field.style.name: field.style.title for field in of_units.values() if field.style}
     return [
         replace(figure, heading=f"Map: {name.lower()}")
         for name, caption in captions.items()
-        for figure in maps.value_map(panel.units, by_map[name], name, caption)
+        for figure in maps.value_map(panel.units, by_map[name], titles[name], caption)
     ]

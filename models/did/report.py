@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from ...analysis.inference.settings import ErrorSettings
 from ...core import counted
 from ...core.statistic import Inference
-from ...reporting import Intervals, Part, RunOutput, Section, fields, number, references, sections
+from ...reporting import Figure, Intervals, Part, RunOutput, Section, fields, number, references, sections
 from ...reporting.results import entries
 from ...reporting.svg import ACCENT, INK, MUTED, literal, svg
 from ..regression import coefficients, overview, restrictions
@@ -46,7 +47,7 @@ def output(found: Outcomes, settings: ErrorSettings, prefix: str) -> RunOutput:
     words.warn()
     leading = words.leading()
     parts = [
-        Part(findings=leading, leading=len(leading)),
+        Part(findings=leading, leading=len(leading), brief=words.brief(), caveats=words.caveats()),
         _effects(found, words),
         _by_time(found, words),
         restrictions.part(estimates, settings.test),
@@ -145,11 +146,17 @@ def _by_time(found: Outcomes, words: Findings) -> Part:
     if base:
         against = f"{base[-1]}{' and earlier' if len(base) > 1 else ''}"
         more.append(f"The periods before it are set against {against}, and should be near 0 if trends were parallel.")
-    chart, intervals = partial(_event_plot, found, words), partial(_intervals, named, words)
     rows = list(map(list, zip(*columns.values())))
-    section = Section("Effect over time", list(columns), rows, (), tuple(more), chart, intervals)
+    section = Section(
+        "Effect over time", list(columns), rows, (), tuple(more), intervals=partial(_intervals, named, words)
+    )
     by_time = [{"time": step.time, "until": step.until, "units": step.units, **entries(step.effect)} for step in steps]
-    return Part({"by_time": by_time, "base_times": base}, sections=lambda: [section])
+    caption = "The treated against the others. Before the start, the dots should lie near 0. A bar is the 95% interval."
+    return Part(
+        {"by_time": by_time, "base_times": base},
+        sections=lambda: [section],
+        figures=lambda: [Figure("Event plot", _event_plot(found, words), caption, "answer")],
+    )
 
 
 def _event_plot(found: Outcomes, words: Findings) -> str:
@@ -166,10 +173,10 @@ def _event_plot(found: Outcomes, words: Findings) -> str:
                 axes.plot(at, middle, "o", color=colour, label=f"{label}, with 95% interval")
         axes.axhline(words.shown(found.effect).estimate, color=INK, linewidth=0.8, linestyle=":", label="mean effect")
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-        axes.set(xlabel="Periods since the start", ylabel=literal(_axis(words), 48))
+        axes.set(xlabel="Periods since the start", ylabel=textwrap.fill(literal(_axis(words), 72), 24))
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, columnspacing=1.2)
 
-    return svg(draw)
+    return svg(draw, 8, 2.7)
 
 
 def _tests(found: Outcomes) -> Part:

@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.weights.matrix import Weights
 from ...files.tables import MapStyle
 from ...reporting import Field, Figure, Part, Scatter, colours, maps, plots
-from ..regression import residuals
+from ..regression import residuals, wording
 from .fit import GlmFit
 
 
@@ -39,7 +39,7 @@ def part(model: GlmFit, exposure: str | None, w: Weights | None) -> Part:
         return [
             residuals.fitted(model.mean, response),
             residuals.raw(design.y - model.mean),
-            residuals.standardised(deviances, response),
+            residuals.standardised(design, deviances, are_deviances=True),
             Field("resid_dev", "Deviance residual", deviances),
             *([rate(model.rate, response, exposure)] if exposure else []),
             residuals.predicted(model.mean),
@@ -51,7 +51,7 @@ def part(model: GlmFit, exposure: str | None, w: Weights | None) -> Part:
         return residuals.moran_dots(deviances, w, "deviance residual")
 
     def figures() -> list[Figure]:
-        patches = residuals.residual_map(design, deviances, "Deviance residuals")
+        patches = residuals.residual_map(design, deviances, are_deviances=True)
         return [*_fitted_map(model, exposure), *patches, *map(plots.moran_scatter, moran())]
 
     def scatters() -> list[Scatter]:
@@ -64,12 +64,12 @@ def part(model: GlmFit, exposure: str | None, w: Weights | None) -> Part:
 
 
 def _fitted_map(model: GlmFit, exposure: str | None) -> list[Figure]:
-    design, response = model.design, model.design.response
+    design, response = model.design, wording.response_words(model.design)
     field = Field("fitted", "", model.mean, MapStyle("", "", colours.by_quantile))
     if exposure:
-        field, per = rate(model.rate, response, exposure), _per_words(model.rate, exposure)
+        field, per = rate(model.rate, response, exposure), _per_words(model.rate, design.sample.source.alias(exposure))
         heading, title = "Fitted rates", f"Fitted rate, {per}"
-        caption = f"The {response} that the variables alone give, {per}. The risk tool maps each area's own rate."
+        caption = f"The {response} that the variables alone give, {per}. An area's own rate may differ."
     elif model.family.binary:
         title, caption = f"Fitted {model.binary_noun}", f"What the model expects of {response}, from 0 to 1."
         heading = f"{title}s"

@@ -103,15 +103,16 @@ def _family(model: GlmFit, coding: ResponseCoding, reason: str | None) -> Part:
 
 
 def _cautions(model: GlmFit, coding: ResponseCoding, errors: str, dispersion: float | None) -> Part:
-    cautions = []
+    cautions, caveats = [], []
     if not model.family.binary and not coding.exposure:
-        cautions.append(
-            "With no EXPOSURE these are counts for each feature, and not rates: a variable that goes with size or"
-            " population will seem to raise them."
-        )
+        of_size = "and not rates: a variable that goes with size or population will seem to raise them."
+        cautions.append(f"With no EXPOSURE these are counts for each feature, {of_size}")
+        caveats.append(f"These are counts, {of_size}")
+    if coding.exposure and model.design.sample.ruler:
+        cautions.append("The risk tool maps each area's own rate.")
     if dispersion and dispersion > 1.5 and errors != "classic":
         cautions.append(
             f"The outcome varies {number(dispersion, 3)} times as much as chance alone would make it (overdispersion);"
             " the standard errors allow for that."
         )
-    return Part(findings=cautions, leading=int(not model.family.binary and not coding.exposure))
+    return Part(findings=cautions, leading=len(caveats), caveats=caveats)

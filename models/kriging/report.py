@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...analysis.inference import standard_errors
@@ -12,10 +14,10 @@ from ...core.arrays import Array
 from ...core.surface.margins import Margins
 from ...files.tables import MapStyle
 from ...files.values.scales import Undoing, with_aliases
-from ...reporting import Field, Part, RunOutput, colours
+from ...reporting import Field, Figure, Part, RunOutput, answer_plots, colours, maps
 from ..prediction import validation
 from ..prediction.validation import Trial, Validation
-from ..prediction.values import Values, interval_fields, of_medians
+from ..prediction.values import MEDIANS, Values, interval_fields, of_medians
 from ..rasters import raster
 from ..rasters.grid import Cells
 from ..regression import coefficients, diagnostics, overview, restrictions, variation, wording
@@ -41,16 +43,18 @@ def output(model: KrigingFit, settings: ErrorSettings, per_feature: bool, cells:
     trial = Trial.of_surface(fit, model.places, model.matern, model.kriging.left_out())
     ours, theirs = validation.validate([trial, Trial.of_least_squares(model.least_squares, model.places)], undo)
 
-    measures = _measures(model)
+    of_raster, measures = _raster(model, trial.margins, undo, cells, name) if cells else Part(), _measures(model)
     facts = overview.facts(measures, {"pseudo_r2": "Pseudo-R², with the surface"})
     parts = [
         overview.part("kriging", f"{_TITLE}, by {fit.method.label}", estimates, facts),
+        replace(of_raster, findings=(), leading=0),
+        _first_page(trial, undo, name, ours),
         coefficients.part(estimates, textbook, measurement_axis(design)),
         found.part() if design.regressors else Part(),
         variation.pointer(estimates),
         restrictions.part(estimates, settings.test),
         least_squares.part(found, plain),
-        _raster(model, trial.margins, undo, cells, name) if cells else Part(),
+        Part(findings=of_raster.findings, leading=of_raster.leading),
         surface.part(model, name),
         validation.part(ours, theirs, name, "least squares" if design.regressors else "the mean alone", undo.curved),
         surface.at_features(model),
@@ -59,10 +63,10 @@ def output(model: KrigingFit, settings: ErrorSettings, per_feature: bool, cells:
             estimates, {"condition_number": diagnostics.condition_number(fit)} if design.regressors else {}
         ),
         coefficients.errors_part(estimates),
-        Part(findings=_of_blanks(model)),
+        Part(findings=_of_other_features(model)),
     ]
     answer = found.answer() if design.regressors else _answer(model, name, ours, theirs)
-    return overview.output(estimates, parts, answer, _TITLE)
+    return overview.output(estimates, parts, f"{answer} {_typical(trial, undo, name)}".strip(), _TITLE)
 
 
 def _raster(model: KrigingFit, margins: Margins, undo: Undoing, cells: Cells, name: str) -> Part:
@@ -74,6 +78,24 @@ def _raster(model: KrigingFit, margins: Margins, undo: Undoing, cells: Cells, na
     positive = undo.quantity if undo(model.design.y).min() > 0 else ""
     mapped = raster.Surface(model.design, model.places, values, cells, positive)
     return raster.part(mapped, name, f"Predicted {name}", "where a new sample would lie")
+
+
+def _first_page(trial: Trial, undo: Undoing, name: str, tested: Validation) -> Part:
+    """The values at the features, and how near they come."""
+
+    def figures() -> list[Figure]:
+        design, value = trial.design, _fields(trial, undo, name)[0]
+        caption = f"The {name} that is predicted for each known feature, from all the others."
+        mapped = [replace(each, heading="Values") for each in maps.value_map(design.sample, value, name, caption)]
+        return [*mapped, answer_plots.against_truth(value.values, undo(design.y), name)]
+
+    brief, caveats = [], [MEDIANS] if undo.curved else []
+    if tested.near and tested.far:
+        brief.append(f"Tried on known features that were left out, the values {tested.near.words}.")
+        caveats.insert(
+            0, f"Away from known features the values are less sure: for a whole new district they {tested.far.words}."
+        )
+    return Part(figures=figures, brief=brief, caveats=caveats)
 
 
 def _measures(model: KrigingFit) -> dict[str, float]:
@@ -93,6 +115,16 @@ def _answer(model: KrigingFit, name: str, ours: Validation, theirs: Validation) 
     return f"Nearby features tell a place's {name} with {min(gain, 0.99):.0%} less error than the map's mean does."
 
 
+def _typical(trial: Trial, undo: Undoing, name: str) -> str:
+    """The sentence on a typical feature's value, as the others give it. It is empty if there are no intervals."""
+    values = trial.own_values(trial.margins.sampled[0], trial.margins.ends).undone(undo)
+    rows = np.flatnonzero(np.isfinite(values.low + values.high))
+    if not len(rows):
+        return ""
+    middle, low, high = values.at(rows).typical()
+    return f"A typical feature's {name} is put at {middle}; 19 times in 20, its own lies between {low} and {high}."
+
+
 def _fields(trial: Trial, undo: Undoing, name: str) -> list[Field]:
     """What all the other features say of each one, and the values that rasters gave it."""
     sample = trial.design.sample
@@ -105,7 +137,7 @@ def _fields(trial: Trial, undo: Undoing, name: str) -> list[Field]:
     return [own, *interval_fields(values, name), *sampled]
 
 
-def _of_blanks(model: KrigingFit) -> list[str]:
+def _of_other_features(model: KrigingFit) -> list[str]:
     if not any(f"{field} is missing" in model.design.sample.left_out for field in model.design.outcome.fields):
-        return []
+        return ["To value other features, give the predict tool this model and a layer of them."]
     return ["To value the features that lack the outcome, give the predict tool this model and the same layer."]

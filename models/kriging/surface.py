@@ -103,7 +103,7 @@ def at_features(model: KrigingFit) -> Part:
             surface,
             residuals.fitted(fitted, response),
             residuals.raw(noise),
-            residuals.standardised(noise, response),
+            residuals.standardised(design, noise),
             residuals.predicted(design.y - model.residuals),
         ]
 

@@ -24,7 +24,7 @@ def part(model: LinearModel, w: Weights | None, mapped: bool = True) -> Part:
         return [
             residuals.fitted(model.fitted, response),
             residuals.raw(model.residuals),
-            residuals.standardised(model.residuals, response),
+            residuals.standardised(design, model.residuals),
             residuals.predicted(np.full(design.sample.n, np.nan) if model.predicted is None else model.predicted),
             *filtered,
             *residuals.influence(design, model.fit.regression),
@@ -41,7 +41,7 @@ def part(model: LinearModel, w: Weights | None, mapped: bool = True) -> Part:
         return residuals.moran_dots(model.innovations, w, "filtered residual", remark)
 
     def figures() -> list[Figure]:
-        remark = " This model expects such patches, and allows for them as its spatial error." if model.m else ""
+        remark = " The model allows for such patches." if model.m else ""
         patches = residuals.residual_map(design, model.residuals, remark=remark) if mapped else []
         return [*patches, *map(plots.moran_scatter, moran())]
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...analysis.data.sample import Sample
 from ...core import checkpoint, clipped, listing
+from ...core.arrays import Array
 from ...core.statistic import Inference
 from ...reporting import Part, amounts_between, number, p_words, range_words
 from ..regression.findings import Findings
@@ -88,7 +89,7 @@ def answer(terms: Sequence[TermSlopes], constants: Findings) -> str:
     return " ".join(sentences)
 
 
-def part(terms: Sequence[TermSlopes]) -> Part:
+def part(terms: Sequence[TermSlopes], constants: Findings) -> Part:
     varying, steady = _by_verdict(terms)
     findings = [" ".join(_of_varying(term)) for term in varying]
     if steady:
@@ -100,7 +101,38 @@ def part(terms: Sequence[TermSlopes]) -> Part:
             f"There is no evidence that {_slopes_of(steady, with_p=True)} {_varies(steady)} over the map, so {each}"
             f" given as one number. {missed}"
         )
-    return Part(findings=[*findings, *_of_others(terms)], leading=min(len(findings), _MOST_IN_SHORT))
+    caveats = ["An effect that seems to differ across the map may also be a curve, or a variable that is missing."]
+    return Part(
+        findings=[*findings, *_of_others(terms)],
+        figures=lambda: terms[0].outcome.plot([*_extremes(varying), *constants.effects]),
+        leading=min(len(findings), _MOST_IN_SHORT),
+        brief=[_where(term) for term in varying[:_MOST_IN_ANSWER] if term.change],
+        caveats=(caveats if varying else []) + (["A faint difference could have escaped the test."] if steady else []),
+    )
+
+
+def _extremes(varying: Sequence[TermSlopes]) -> Iterator[tuple[str, Inference]]:
+    """Yields the lowest and the highest effect of each term that is a variable's own, with their labels."""
+    for term in varying:
+        if term.change:
+            for end, row in zip(("highest", "lowest"), _ends(term)):
+                yield f"{clipped(term.quoted_for, 32)}: {end}", term.at(row)
+
+
+def _effects(term: TermSlopes) -> Array:
+    """What a change goes with at each row, on the model's scale."""
+    return term.slope.values if term.change is None else term.slope.values * term.change.moves[term.name]
+
+
+def _ends(term: TermSlopes) -> tuple[int, int]:
+    """The rows with the highest effect and the lowest."""
+    return int(_effects(term).argmax()), int(_effects(term).argmin())
+
+
+def _where(term: TermSlopes) -> str:
+    sample = term.problem.design.sample
+    highest, lowest = (f"{_quoted(term, term.at(row))} {_compass(sample, row)}" for row in _ends(term))
+    return f"With {term.quoted_for}, {term.outcome.name} is {highest}, and {lowest}."
 
 
 def _of_others(terms: Sequence[TermSlopes]) -> Iterator[str]:
@@ -127,14 +159,13 @@ def _of_varying(term: TermSlopes) -> Iterator[str]:
         yield f"But one of {len(term.problem.allowed)} tests could show that by chance, so it is only a hint."
     span = _span(term)
     yield f"{span[0].upper()}{span[1:]}, and on average {_quoted(term, term.shown(term.mean))}."
-    effects = values if term.change is None else values * term.change.moves[term.name]
-    highest, lowest = (_place(term, sample, int(row)) for row in (effects.argmax(), effects.argmin()))
+    highest, lowest = (_place(term, sample, row) for row in _ends(term))
     yield f"The slope is highest {highest}, and lowest {lowest}."
     muted = int(term.muted.sum())
     if muted == sample.n:
         yield "At no single feature can it be told from 0."
     elif muted:
-        above = int(np.sum(effects[~term.muted] > 0))
+        above = int(np.sum(_effects(term)[~term.muted] > 0))
         counts = {"above": above, "below": sample.n - muted - above}
         clear = " and ".join(f"{way} 0 at {count:,}" for way, count in counts.items() if count)
         yield f"It is clearly {clear} of the {sample.n:,} features, and the map mutes the others."
@@ -158,6 +189,11 @@ def _quoted(term: TermSlopes, effect: Inference) -> str:
 
 def _place(term: TermSlopes, sample: Sample, row: int) -> str:
     """Where a row is, with its name, and the effect there."""
+    return f"{_compass(sample, row)} ({sample.describe(np.array([row]))}), at {_quoted(term, term.at(row))}"
+
+
+def _compass(sample: Sample, row: int) -> str:
+    """Where a row is, such as "in the north"."""
     assert sample.geometry is not None
     xy = sample.geometry.centres[sample.rows]
     if sample.straddles_180:
@@ -167,5 +203,4 @@ def _place(term: TermSlopes, sample: Sample, row: int) -> str:
     outer, inner = (
         _COMPASS[north][east] for east, north in (np.digitize(offsets, [-at, at]) for at in (1 / 6, 1 / 24))
     )
-    where = f"in the {outer}" if outer != "middle" or inner == outer else f"a little {inner} of the middle"
-    return f"{where} ({sample.describe(np.array([row]))}), at {_quoted(term, term.at(row))}"
+    return f"in the {outer}" if outer != "middle" or inner == outer else f"a little {inner} of the middle"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,11 +39,11 @@ def output(problem: Problem, fitted: LocalFit, tests: Sequence[str], prefix: str
         facts.insert(0, ["Kernel", f"Adaptive bisquare, with {fitted.bandwidths[0]:,} neighbours for the intercept"])
     parts = [
         overview.part("local", f"{_TITLE}, by {fit.method.label}", estimates, facts),
-        findings.part(terms),
+        findings.part(terms, constants),
         _of_published(fitted),
         slopes.part(terms, prefix),
         coefficients.part(estimates, {}, measurement_axis(design)),
-        constants.part(),
+        replace(constants.part(), figures=list),
         restrictions.part(estimates, tests),
         validation.part(ours, theirs, name, "least squares", undo.curved),
         Part({"fit": measures, **saved.entries(design, fitted.model)}),
@@ -74,7 +75,7 @@ def _of_published(fitted: LocalFit) -> Part:
         f" neighbours are alike. The fields have {method}'s local slopes even for a term that is mapped as one number."
         " The test of variation is Spillover's, and holds its level."
     )
-    return Part(findings=[finding], leading=1)
+    return Part(findings=[finding], leading=1, caveats=["The intervals of this method are often too narrow."])
 
 
 def _at_features(problem: Problem, fitted: LocalFit) -> Part:
@@ -84,7 +85,7 @@ def _at_features(problem: Problem, fitted: LocalFit) -> Part:
         fields = [
             residuals.fitted(design.y - noise, response),
             residuals.raw(noise),
-            residuals.standardised(noise, response),
+            residuals.standardised(design, noise),
         ]
         if fitted.surface is None:
             return fields

@@ -14,7 +14,7 @@ from ...core.statistic import Inference
 from ...files.formats import unique_names
 from ...files.tables import Classes, MapStyle
 from ...files.values import scales
-from ...reporting import Field, Figure, Part, Section, amount, colours, maps, number, p_cell
+from ...reporting import Field, Figure, Part, Section, colours, maps, number, p_cell, signed
 from ..regression import changes, wording
 from ..regression.changes import Change
 from ..regression.statements import is_readable
@@ -100,20 +100,16 @@ class TermSlopes:
     def unit(self) -> str:
         return self.outcome.unit if self.change else ""
 
-    def signed(self, effect: float) -> str:
-        """An effect with its sign, as a legend has it."""
-        return f"{'-' if effect < 0 else '+'}{amount(effect, self.unit)}" if effect else "0"
-
     @property
     def quoted_for(self) -> str:
         """What the effects are of, such as "10% more rain"."""
         if self.change is None:
             return f"the coefficient of {self.name}"
-        return self.change.step or f"{self.change.subject} being {self.change.levels[0]}, not {self.change.levels[1]}"
+        return self.change.label
 
     def _classes(self, _: Array) -> Classes:
         if not self.varies:
-            mean = self.signed(self.shown(self.mean).estimate)
+            mean = signed(self.shown(self.mean).estimate, self.unit)
             if self.mean.rejects(0.05):
                 return Classes([], [colours.SEQUENTIAL[3]], [f"{mean} everywhere"])
             return Classes([], [colours.MUTED], [f"{mean} everywhere, which {colours.MUTED_WORDS}"])
@@ -144,7 +140,7 @@ class TermSlopes:
     def figures(self) -> list[Figure]:
         field = self.fields()[0]
         assert field.style
-        caption = f"The slope of {self.subject} at each feature. Grey is where its 95% interval holds 0."
+        caption = f"What a change in {self.subject} goes with at each place. Grey is where these data cannot tell."
         drawn = maps.value_map(self.problem.design.sample, field, field.style.title, caption, self.muted)
         return [replace(figure, heading=field.style.name) for figure in drawn]
 

@@ -13,6 +13,7 @@ from ...core.arrays import Array
 from ...core.effects.fixed import Effects
 from ...core.weights.matrix import Weights
 from ...files.tables import MapStyle
+from ...files.values.scales import with_aliases
 from ...reporting import Field, Figure, Part, Section, colours, fields, maps, number
 from ...reporting.svg import ACCENT, INK, MUTED, literal, svg
 from ..linear.fit import LinearModel
@@ -48,7 +49,8 @@ def _unit_fields(fitted: PanelFit, effects: Array | None) -> list[Field]:
 
 
 def _unit_map(fitted: PanelFit, effects: Array | None) -> list[Figure]:
-    response = fitted.model.design.response
+    design = fitted.model.design
+    response = with_aliases(design.response, design.outcome, design.sample.source.aliases)
     if effects is None:
         title, caption = "Mean residual", f"Red units have a higher {response} than the model expects, blue a lower."
     else:

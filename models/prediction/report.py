@@ -12,13 +12,27 @@ from ...core import counted
 from ...core.arrays import Array
 from ...files.tables import MapStyle
 from ...files.values.scales import with_aliases
-from ...reporting import Field, Part, RunOutput, Section, colours, maps, number, references, sections
+from ...reporting import (
+    Field,
+    Figure,
+    Part,
+    RunOutput,
+    Section,
+    answer_plots,
+    colours,
+    maps,
+    number,
+    references,
+    sections,
+)
 from ..regression import residuals
 from . import what_if
 from .change import Change
 from .predict import Predicted
 from .predictor import Predictor
-from .values import COLUMNS, interval_fields, of_medians
+from .values import COLUMNS, MEDIANS, interval_fields, of_medians
+
+_AS_KNOWN = "The values hold for features like those that the model was fitted on, at the time of their data."
 
 
 def output(model: str, predictor: Predictor, predicted: Predicted, change: Change | None, rule: str) -> RunOutput:
@@ -31,11 +45,10 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
     expected = residuals.predicted(prediction.values, style if is_expected else None)
     value = Field("value", "Prediction, in the outcome's units", own.middle, None if is_expected else style)
     filled = Field("pred_best", "Outcome, with the missing ones filled in", best.values)
-    shown, legend, about = expected if is_expected else value, "Prediction", response
+    shown, about = expected if is_expected else value, response
     if shows_filled:
         style = MapStyle("Observed or filled in", f"{response}, filled in", colours.by_quantile, first=not effect)
         shown = filled = replace(filled, style=style)
-        legend = style.name
     low, mean, high = (number(float(of(value.values))) for of in (np.nanmin, np.nanmean, np.nanmax))
     findings = [f"The predicted {outcome} runs from {low} to {high}, with a mean of {mean}."]
     findings += of_medians(undo, response)
@@ -43,17 +56,26 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
     if change and effect:
         names = what_if.Names(outcome, sample.source.alias(sample.source.name(change.field)))
         of_effect, of_change = what_if.fields(effect, predictor, outcome), what_if.part(effect, predictor, names)
-        shown, legend = next(each for each in of_effect if each.style), "Effect of the change"
+        shown = next(each for each in of_effect if each.style)
         how = {"add": "{:+g}", "percent": "{:+g}%", "set": "set to {:g}"}[change.kind].format(change.amount)
         about = f"{change.field} {how} at {counted(effect.totals.features, 'feature')}"
         answer = what_if.answer(change, effect, predictor, names)
+
+    def figures() -> list[Figure]:
+        assert shown.style
+        if effect:
+            return what_if.figures(sample, shown, effect, predictor, outcome)
+        return [*maps.value_map(sample, shown, shown.style.title), *answer_plots.ranked(*own, outcome)]
+
     ranges = {"prediction": _range(prediction.values), "value": _range(value.values)}
     summary = Part(
         {"model": model, "dependent": response, **ranges, "neighbours": predicted.neighbours},
         findings,
         sections=lambda: [sections.overview(sample, dependent=response, neighbours=predicted.neighbours, rule=rule)],
-        figures=lambda: maps.value_map(sample, shown, legend),
+        figures=figures,
         fields=lambda: [expected],
+        brief=[] if effect else findings[:1],
+        caveats=[] if effect else [_AS_KNOWN, *([MEDIANS] if undo.curved else [])],
     )
 
     def more_fields() -> list[Field]:
@@ -105,7 +127,7 @@ def _accuracy(predicted: Predicted, outcome: str) -> Part:
     elif not predicted.are_new:
         finding += " The model was fitted on them, so it may do worse at others."
     section = Section("Accuracy", ["Features", *COLUMNS], [[f"{tested.features:,}", *tested.cells]], ())
-    return Part({"accuracy": tested}, [finding], lambda: [section])
+    return Part({"accuracy": tested}, [finding], lambda: [section], brief=[finding])
 
 
 def _from_known(predicted: Predicted) -> Part:

@@ -12,6 +12,8 @@ from ...files.tables import MapStyle
 from ...files.values.scales import Undoing
 from ...reporting import Field, colours, number
 
+MEDIANS = "Each value is a typical one, which half of such features exceed. A sum of them is not an expected total."
+
 
 class Values(NamedTuple):
     """Predictions of features' own outcomes, and the ends of their intervals, which may be NaN; (n,) each."""

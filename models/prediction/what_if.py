@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ...analysis.data.sample import Sample
 from ...core import counted
 from ...files.tables import MapStyle
-from ...reporting import Field, Part, amount, amounts_between, colours
+from ...reporting import Field, Figure, Intervals, Part, amount, amounts_between, answer_plots, colours, maps, signed
 from .change import Change
 from .effects import NOTICEABLE, Effect, Sum
 from .predictor import Predictor
@@ -68,6 +69,10 @@ def _findings(effect: Effect, predictor: Predictor, names: Names) -> Iterator[st
             f"At the remaining {counted(unaffected, 'feature')} the effect is under {NOTICEABLE:.0%} of that where the"
             " change is made."
         )
+
+
+def _in_all(effect: Effect, predictor: Predictor, names: Names) -> Iterator[str]:
+    every = effect.sums["all"]
     if every.largest and not predictor.chances:
         summed = f"Summed over all {counted(every.features, 'feature')}, the predicted {names.outcome} is"
         yield f"{summed} {_quoted(every, predictor, each=False)}."
@@ -85,6 +90,27 @@ def fields(effect: Effect, predictor: Predictor, outcome: str) -> list[Field]:
     ]
 
 
+def figures(sample: Sample, mapped: Field, effect: Effect, predictor: Predictor, outcome: str) -> list[Figure]:
+    """The map of the effect, and the plot of its mean where the change is made and at the others that it reaches."""
+    assert mapped.style
+    times, rows = 100 if predictor.chances else 1, []
+    for name, noun in (("changed", "changed feature"), ("affected", "other feature")):
+        if name in effect.sums:
+            of = effect.sums[name]
+            low, high = (None if end is None else times * end / of.features for end in (of.low, of.high))
+            rows.append((f"At {counted(of.features, noun)}", times * of.total / of.features, low, high))
+    axis = f"Mean effect on {outcome}" + ", in percentage points" * predictor.chances
+    return [
+        *maps.value_map(sample, mapped, mapped.style.title, "What the change does at each feature."),
+        *answer_plots.estimates("Mean effects", Intervals(axis, rows), signed, "A bar is the 95% interval."),
+    ]
+
+
 def part(effect: Effect, predictor: Predictor, names: Names) -> Part:
     in_units = {"affected": Sum(0, 0.0, None, None, None, 0.0)} | effect.sums
-    return Part({"change": effect.totals, "in_units": in_units}, list(_findings(effect, predictor, names)))
+    findings = list(_findings(effect, predictor, names))
+    caveats = [f"This holds only if {names.field} is a cause of {names.outcome}, which the model cannot show."]
+    if not predictor.has_spillovers:
+        caveats.append("This model cannot show an effect on the neighbours, which does not mean that there is none.")
+    brief = list(_in_all(effect, predictor, names))
+    return Part({"change": effect.totals, "in_units": in_units}, [*findings, *brief], brief=brief, caveats=caveats)

@@ -136,7 +136,7 @@ def part(
         surface.sample.notes.remark(
             f"{style_path(cells.path).name} was kept, so the raster has no style file of its own."
         )
-    caption = "The raster's first band, with a dot for each feature. Its other two bands have each cell's 95% interval."
+    caption = f"What is expected of {outcome} at every place. Any dots are the features that it rests on."
     return Part(
         {"raster": {"columns": grid.columns, "rows": grid.rows, "cell_size": cells.size, "bands": _BANDS}},
         [finding],
@@ -144,6 +144,7 @@ def part(
         files={"surface": partial(surface.write, None if is_styled else qml)},
         rasters={"surface": RasterStyle(titles, qml)},
         leading=1,
+        brief=[finding],
     )
 
 

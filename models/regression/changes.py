@@ -32,6 +32,11 @@ class Change:
     levels: tuple[str, str] = ("", "")
     alone: bool = False
 
+    @property
+    def label(self) -> str:
+        """The change for a plot or a legend, such as "10% more rain" or "zone being east, not west"."""
+        return self.step or f"{self.subject} being {self.levels[0]}, not {self.levels[1]}"
+
 
 def plain_number(value: float) -> str:
     """A value of a variable, in full. One that may be a year has no comma."""

@@ -76,12 +76,21 @@ def statement(curve: Curve, estimates: Estimates, outcome: Outcome) -> Statement
         finding = f"These data cannot tell whether {subject} has an effect ({evidence})."
         return Statement(subject, Verdict.UNCLEAR, (p, 0), finding)
     verb, quoted = _shape(curve)
-    finding = f"{opening(lead + outcome.name)} {verb} {field} ({evidence})"
+    brief = f"{opening(lead + outcome.name)} {verb} {field}"
+    finding = f"{brief} ({evidence})"
     if quoted:
         clauses = list(_comparisons(quoted, [curve.effects[each] for each in quoted], outcome))
         source = "the total impacts" if estimates.impacts else "the coefficients"
         finding += f": by {source}, it is {', and '.join(clauses)}"
-    return Statement(subject, Verdict.CLEAR, (p, 0), f"{finding}.", verb, subject)
+        brief += f": it is {', and '.join(clauses)}"
+    effects = [
+        (
+            f"{subject} {value_words(each.to)}, not {value_words(each.base)}, {each.line}".rstrip(", "),
+            curve.effects[each],
+        )
+        for each in quoted
+    ]
+    return Statement(subject, Verdict.CLEAR, (p, 0), f"{finding}.", verb, subject, (), effects, f"{brief}.")
 
 
 def _comparisons(quoted: Sequence[Comparison], effects: Sequence[Inference], outcome: Outcome) -> Iterator[str]:
@@ -120,8 +129,7 @@ def _section(curve: Curve, estimates: Estimates, outcome: Outcome) -> Section:
     design, points = estimates.fit.design, [(each, curve.effects[each]) for each in curve.plan.drawn]
     field = design.sample.source.alias(curve.group.field)
     subject = in_regime(design, curve.group.regime, field, False)[0]
-    unit = {"": "", "%": ", in per cent"}.get(outcome.unit, f", in{outcome.unit}")
-    axis = f"Difference in {outcome.name}{unit}"
+    axis = outcome.axis
     lines: dict[str, list[tuple[float, Inference]]] = {}
     cells: dict[str, list[str]] = {}
     for each, c in points:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...analysis.data.design.design import Design, Kind
 from ...core import listing
-from ...core.statistic import LEVEL
+from ...core.statistic import LEVEL, Inference
 from ...reporting import Part
 from . import changes, curves, tracing
 from .estimates import Estimates
@@ -20,6 +20,10 @@ _MOST_UNCLEAR = 3
 _MOST_IN_SHORT = 3
 _USE_PREDICT = " The predict tool shows what a change in a field does."
 _MOST_NAMES = 4
+_NO_CAUSE = (
+    "This shows what goes together, and not what causes what. Something that was not measured may lie behind it."
+)
+_NO_PROOF = "Where the data cannot tell, the evidence is too slight. That does not show that there is no effect."
 
 
 class Objection(NamedTuple):
@@ -85,6 +89,11 @@ class Findings:
     def _with(self, *verdicts: Verdict) -> list[Statement]:
         return [statement for statement in self.statements if statement.verdict in verdicts]
 
+    @property
+    def effects(self) -> list[tuple[str, Inference]]:
+        """What changes go with, by their labels, the clearest first."""
+        return [effect for statement in self.statements for effect in statement.effects]
+
     def part(self, lost: Sequence[str] = ()) -> Part:
         """The findings on the variables, and their curves. `lost` is what `lost_significance` says."""
         clear, partly, unclear = map(self._with, Verdict)
@@ -95,7 +104,14 @@ class Findings:
         traced = {name for curve in self.curves for name in curve.group.regressors}
         findings += [*lost, *_of_unreadable(self.estimates.fit.design, traced)]
         of_curves = curves.part(self.curves, self.estimates, self.outcome)
-        return replace(of_curves, findings=findings, leading=min(len(self.statements) or 1, _MOST_IN_SHORT))
+        return replace(
+            of_curves,
+            findings=findings,
+            figures=lambda: self.outcome.plot(self.effects),
+            leading=min(len(self.statements) or 1, _MOST_IN_SHORT),
+            brief=[statement.brief for statement in clear if statement.brief][:_MOST_IN_SHORT],
+            caveats=[_NO_CAUSE, *([_NO_PROOF] if unclear else [])],
+        )
 
     def lost_significance(
         self, baselines: Mapping[str, Estimates], unequal: Objection, dependent: Objection

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ...analysis.data.design.design import Design
@@ -9,8 +11,12 @@ from ...core.arrays import Array
 from ...core.diagnostics.moran import local_moran
 from ...core.estimators.linear import LinearFit
 from ...core.weights.matrix import Weights
-from ...files.tables import MapStyle
-from ...reporting import Field, Figure, Scatter, colours, fields, maps, plots
+from ...files.tables import Classes, MapStyle
+from ...files.values.scales import log_base
+from ...reporting import Field, Figure, Scatter, colours, fields, maps, plots, signed
+from . import wording
+
+_LARGEST_FALL = np.log(0.02)  # past which round percentages would run together
 
 
 def fitted(values: Array, response: str) -> Field:
@@ -21,9 +27,23 @@ def raw(values: Array) -> Field:
     return Field("resid", "Residual", values)
 
 
-def standardised(residuals: Array, response: str) -> Field:
-    style = MapStyle("Residuals", f"Residuals of {response}", colours.in_deviations, first=True)
-    return Field("resid_std", "Residual in standard deviations", residuals / residuals.std(ddof=1), style)
+def standardised(design: Design, residuals: Array, are_deviances: bool = False) -> Field:
+    """The residuals in standard deviations. Their map's legend is in the outcome's units, unless they have none."""
+    spread = float(residuals.std(ddof=1))
+    classes = colours.in_deviations if are_deviances else partial(_in_units, spread, log_base(design.outcome))
+    style = MapStyle("Residuals", f"Residuals of {design.response}", classes, first=True)
+    return Field("resid_std", "Residual in standard deviations", residuals / spread, style)
+
+
+def _in_units(spread: float, base: float | None, values: Array) -> Classes:
+    """Classes about a standard deviation wide, between round misses. After a logarithm those are in per cent."""
+    misses = spread * np.array(colours.DEVIATIONS) * (np.log(base) if base else 1)
+    if not misses[0] or (base and misses[0] < _LARGEST_FALL):
+        return colours.in_deviations(values)
+    rounded = np.array([float(f"{miss:.2g}") for miss in (100 * np.expm1(misses) if base else misses)])
+    limits = ((np.log1p(rounded / 100) / np.log(base) if base else rounded) / spread).tolist()
+    words = {limit: signed(miss, "%" if base else "") for limit, miss in zip(limits, rounded)}
+    return colours.about(limits, words.__getitem__, values)
 
 
 def predicted(values: Array, style: MapStyle | None = None) -> Field:
@@ -51,13 +71,14 @@ def among_neighbours(design: Design, residuals: Array, w: Weights | None) -> lis
     return [Field("resid_lag", "Neighbours' residual", w @ residuals), *clusters, fields.neighbour_counts(w)]
 
 
-def residual_map(design: Design, residuals: Array, name: str = "Residuals", remark: str = "") -> list[Figure]:
+def residual_map(design: Design, residuals: Array, are_deviances: bool = False, remark: str = "") -> list[Figure]:
+    outcome = wording.response_words(design)
     caption = (
-        "Red is higher than the model expects, blue lower. Patches of one colour mean that neighbours share"
-        f" something that the variables miss.{remark}"
+        f"Red is where {outcome} is higher than the model expects, and blue where it is lower. Patches of one colour"
+        f" mean that neighbours share something that the variables miss.{remark}"
     )
-    field = standardised(residuals, design.response)
-    return maps.value_map(design.sample, field, f"{name}, in standard deviations", caption)
+    title = "Deviance residuals, in standard deviations" if are_deviances else f"{outcome}, against what is expected"
+    return maps.value_map(design.sample, standardised(design, residuals, are_deviances), title, caption)
 
 
 def moran_dots(residuals: Array, w: Weights | None, name: str, remark: str = "") -> list[Scatter]:

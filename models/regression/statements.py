@@ -30,7 +30,8 @@ class Statement:
     """The `verdict` on a `subject`, and its `finding`. The lower its `rank`, the stronger is the evidence.
 
     Unless it is unclear, the headline has the outcome, then the `verb` and then the `object`, as in "rises with rain".
-    `regressors` are those whose own tests the verdict rests on.
+    `regressors` are those whose own tests the verdict rests on. For a report's first page, `effects` has what
+    some changes go with, by their labels and in the outcome's unit, and `brief` has the size in a sentence.
     """
 
     subject: str
@@ -40,6 +41,8 @@ class Statement:
     verb: str = ""
     object: str = ""
     regressors: Sequence[str] = ()
+    effects: Sequence[tuple[str, Inference]] = ()
+    brief: str = ""
 
 
 def in_regime(design: Design, regime: str | None, subject: str, has_impacts: bool) -> tuple[str, str]:
@@ -100,11 +103,13 @@ class Speaker:
         local = [other for other in own if estimates.impacts and estimates.impacts[other].direct.rejects(LEVEL)]
         verb, whom = self._way(change, effect, subject, lead, len(changes))
 
-        joint = joint_test(estimates, names) if len(names) > 1 else None
+        joint, brief = joint_test(estimates, names) if len(names) > 1 else None, ""
+        drawn = [changes[other] for other in names[:_MOST_LEVELS]]
         if tested.rejects(LEVEL / len(names)) or (joint and joint.rejects(LEVEL)):
             verdict = Verdict.CLEAR
             sentences = [self._clear(changes[other], lead) for other in clear[:_MOST_LEVELS]]
             sentences += _other_levels(changes, clear)
+            brief = f"{self._size(change, lead)}{self.outcome.evidence(effect)}." if clear else ""
             if joint and joint.p is not None and joint.p < LEVEL:
                 varies = f"{opening(lead + self.outcome.name)} varies with {change.subject}"
                 sentences.insert(0, f"{varies} (joint test of its {len(names) + 1} levels, {p_words(joint.p)}).")
@@ -116,9 +121,12 @@ class Speaker:
             alone = replace(changes[local[0]], alone=True)
             verb, whom = self._way(alone, self.effect(alone), subject, lead, len(changes))
             verdict, verb, sentences = Verdict.PARTLY, f"at the feature itself {verb}", [self._local(alone, lead)]
+            drawn = [alone, changes[local[0]]]
         else:
             verdict, sentences = Verdict.UNCLEAR, [self._unclear(change, effect, subject, len(changes))]
-        return Statement(subject, verdict, _rank(tested), " ".join(sentences), verb, whom, names)
+        regime = subject.removeprefix(change.subject)
+        effects = [(f"{each.label}{' there alone' * each.alone}{regime}", self.effect(each)) for each in drawn]
+        return Statement(subject, verdict, _rank(tested), " ".join(sentences), verb, whom, names, effects, brief)
 
     def _way(self, change: Change, effect: Inference, subject: str, lead: str, count: int) -> tuple[str, str]:
         """The verb and the object for the headline."""
@@ -128,17 +136,23 @@ class Speaker:
             return "varies with", subject
         return f"is {'higher' if effect.estimate > 0 else 'lower'} where", f"{subject} is {change.levels[0]}"
 
-    def _clear(self, change: Change, lead: str) -> str:
-        ((name, _),) = change.moves.items()
-        outcome, effect, impacts = self.outcome, self.effect(change), self.estimates.impacts
+    def _is_split(self, change: Change) -> bool:
+        """Whether a change has an effect at the feature itself, and another at its neighbours."""
+        (name,), impacts = change.moves, self.estimates.impacts
         is_own = name in self.estimates.coefficients  # and not a Durbin term alone
-        is_split = bool(impacts and is_own and impacts[name].indirect.estimate)
+        return bool(impacts and is_own and impacts[name].indirect.estimate)
+
+    def _size(self, change: Change, lead: str) -> str:
+        """What a change goes with, as the start of a sentence."""
         where = ""
-        if is_split:
+        if self._is_split(change):
             where = " everywhere" if change.step else " at a feature and all around it"
-        text = opening(lead + outcome.statement(change, effect, where))
-        text += outcome.evidence(effect, self.source) + outcome.as_ratio(effect)
-        if not impacts or not is_split:
+        return opening(lead + self.outcome.statement(change, self.effect(change), where))
+
+    def _clear(self, change: Change, lead: str) -> str:
+        (name,), outcome, effect, impacts = change.moves, self.outcome, self.effect(change), self.estimates.impacts
+        text = self._size(change, lead) + outcome.evidence(effect, self.source) + outcome.as_ratio(effect)
+        if not impacts or not self._is_split(change):
             return f"{text}."
         direct = self.effect(replace(change, alone=True))
         text += f". At one feature alone: {outcome.size(direct)}{outcome.evidence(direct)}."

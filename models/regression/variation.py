@@ -63,4 +63,7 @@ def pointer(estimates: Estimates) -> Part:
     finding = f"The {varies} over the map ({p_words(max(clear.values()))}), so one number is only an average"
     if not all(estimates.effects[name].rejects(LEVEL) for name in clear):
         finding += ", which may be why an effect cannot be told"
-    return Part(results, [f"{finding}. The local tool shows where the effect is stronger."], leading=1)
+    caveat = f"The effect of {subjects} differs across the map, so a single figure is only an average."
+    return Part(
+        results, [f"{finding}. The local tool shows where the effect is stronger."], leading=1, caveats=[caveat]
+    )

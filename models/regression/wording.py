@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ...analysis.data.design.design import Design
 from ...core.statistic import Inference
 from ...files.values import scales
-from ...reporting import amount, amounts_between, p_words, ratio_words
+from ...reporting import Figure, Intervals, amount, amounts_between, answer_plots, p_words, ratio_words, signed
 from .changes import Change
 
 
@@ -27,6 +28,20 @@ class Outcome:
     unit: str
     shown: Callable[[Change, Inference], Inference]
     ratio: str = ""
+
+    @property
+    def axis(self) -> str:
+        """The label of a plot's axis."""
+        return f"Difference in {self.name}" + {"": "", "%": ", in per cent"}.get(self.unit, f", in{self.unit}")
+
+    def plot(self, effects: Sequence[tuple[str, Inference]]) -> list[Figure]:
+        """The plot of what some changes go with, by their labels, for a report's first page."""
+        intervals = Intervals(self.axis, [(label, c.estimate, c.low, c.high) for label, c in effects])
+        caption = "What each change goes with, all else being equal. A bar is the 95% interval; grey may be no effect."
+        if len(effects) > answer_plots.MOST_ROWS:
+            caption += " Only the clearest are drawn."
+        words = partial(signed, unit="%" if self.unit == "%" else "")
+        return answer_plots.estimates("What each change goes with", intervals, words, caption)
 
     def size(self, effect: Inference) -> str:
         """Such as "5.3% higher"."""

@@ -15,7 +15,7 @@ from ...core.risk.posterior import CLASSES
 from ...files.tables import MapStyle
 from ...files.values.columns import label
 from ...files.values.number_text import is_plain_number
-from ...reporting import Field, Figure, Part, Scatter, Section, colours, maps, number
+from ...reporting import Field, Figure, Intervals, Part, Scatter, Section, answer_plots, colours, maps, number
 from .fit import RiskFit
 from .scale import Scale
 
@@ -186,11 +186,24 @@ class Areas:
             ),
         }
         marked = np.isnan(self.model.problem.cases), "filled in"
-        return [
+        mapped = [
             replace(figure, heading=heading)
             for name, (heading, title, caption) in shown.items()
             for figure in maps.value_map(self.model.problem.sample, self._fields[name], title, caption, crossed=marked)
         ]
+        return [*mapped, *self._plot()]
+
+    def _plot(self) -> list[Figure]:
+        """The rates that are classed as high, or else the highest of all, with their intervals."""
+        rates, times = self.model.rates, self.scale.times
+        rows = self._highest if len(self._highest) else np.argsort(-rates.expected, kind="stable")
+        rows = rows[: answer_plots.MOST_ROWS]
+        values = times * np.array([rates.expected[rows], *(end[rows] for end in rates.ends)])
+        intervals = Intervals(self.scale.title, list(zip(self._names(rows), *values)))
+        caption = f"The highest {self.noun}s, each with its 95% interval. The upright line is the whole map's figure."
+        return answer_plots.estimates(
+            "The highest", intervals, lambda value: self.scale.bare(value / times), caption, times * self.model.overall
+        )
 
     def _scatters(self) -> list[Scatter]:
         model, times = self.model, self.scale.times
@@ -222,4 +235,9 @@ class Areas:
             scatters=self._scatters,
             fields=lambda: list(self._fields.values()),
             leading=int(not len(rows)),
+            caveats=[
+                f"The figures are smoothed: {self.noun}s with few cases are drawn towards their surroundings, so a lone"
+                " hot spot may be understated.",
+                "A place that does not stand out is not thereby safe, and a high figure does not show its cause.",
+            ],
         )

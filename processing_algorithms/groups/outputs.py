@@ -29,11 +29,25 @@ COEFFICIENTS = Parameter(
     "One row for each term, with its standard error, test and 95% interval.",
 )
 LINKS = Parameter("links", "lines_out", "Links", "A line from each feature to each of its neighbours.")
+TITLE = Parameter(
+    "title",
+    "text",
+    "Title of the report",
+    "What stands at the top of the report's first page. A model's report otherwise has the question that it answers.",
+    hint="Optional",
+)
+NO_APPENDIX = Parameter(
+    "no_appendix",
+    "flag",
+    "Leave out the report's appendix",
+    "The report is then only its first page, for a client: it has no tables, tests, settings, paths or commands.",
+    added_later=True,
+)
 REPORT = Parameter(
     "report",
     "file_out",
     "Report",
-    "One self-contained web page with the findings, warnings and plots.",
+    "One self-contained web page that prints to A4: the answer with its map, and then an appendix.",
     file_types="HTML files (*.html)",
     made_by_default=True,
 )
@@ -46,7 +60,7 @@ RESULTS = Parameter(
     made_by_default=True,
 )
 
-REPORTS = (REPORT, RESULTS)
+REPORTS = (TITLE, NO_APPENDIX, REPORT, RESULTS)
 NEW_FIELDS = (PREFIX, OUTPUT, *REPORTS)
 MODEL_OUTPUTS = (PREFIX, VERBOSE, OUTPUT, COEFFICIENTS, *REPORTS)
 

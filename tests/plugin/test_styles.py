@@ -55,7 +55,7 @@ def assert_as_in_the_report(layer, axes, values):
 
 def test_a_model_shows_its_residuals_and_offers_their_clusters(loaded, run):
     axes, table, layer = loaded("ols", INPUT=town_with(run, y=9 * textbook.PATCHES + a), **MODEL, PREFIX="m_")
-    assert_as_in_the_report(layer, axes, table["m_resid_std"])
+    assert_as_in_the_report(layer, axes, table["m_resid"])
     assert layer.name() == "Residuals of y" and sorted(layer.styleManager().styles()) == [
         "Fitted values",
         "Influence",
@@ -80,7 +80,7 @@ def test_each_further_map_of_a_model_draws_its_own_field(loaded, run):
 
 def test_the_new_field_is_shown_and_not_an_older_one_of_its_name(loaded, run):
     axes, table, layer = loaded("ols", INPUT=town_with(run, resid_std=-y), **MODEL)
-    assert_as_in_the_report(layer, axes, table["resid"] / table["resid"].std(ddof=1))
+    assert_as_in_the_report(layer, axes, table["resid"])
 
 
 def test_clusters(loaded, run):

@@ -11,7 +11,7 @@ RANDOM = np.random.default_rng(0)
 
 def limits(label):
     """Of the values that a label admits, as (low, high, whether high is included)."""
-    words = label.removesuffix(" std. dev.").split()
+    words = label.removesuffix(" std. dev.").replace(",", "").split()
     if words[0] == "below":
         return -np.inf, float(words[1]), False
     if words[0] == "above":
@@ -54,3 +54,8 @@ def test_labels_have_the_digits_that_tell_their_classes_apart(middle, spread):
     stated = np.array([limits(label)[:2] for label in labels_of(values)])
     assert len(np.unique(stated, axis=0)) == 7 and (stated[:, 0] < stated[:, 1]).all()
     assert (stated[:, 0] - spread / 40 < values).all() and (values < stated[:, 1] + spread / 40).all()
+
+
+def test_prices_are_written_in_full():
+    labels = labels_of([1_000.0 * price for price in range(100, 800, 100)])
+    assert labels[:2] == ["below 185,700", "185,700 to 271,400"]

@@ -33,22 +33,22 @@ def assert_hues_follow_the_sign(axes, above, below):
 def test_residuals_are_red_where_they_are_high(run):
     page, u = report(run, "ols", INPUT=town_with(run), **MODEL), textbook.residuals(y, one, X)
     axes = page.charts["Map"]
-    assert title_of(axes) == "Residuals, in standard deviations"
-    assert [label for _, label in legend_of(axes)] == [
-        f"{ends} std. dev."
-        for ends in (
-            "above 2.5",
-            "1.5 to 2.5",
-            "0.5 to 1.5",
-            "-0.5 to 0.5",
-            "-1.5 to -0.5",
-            "-2.5 to -1.5",
-            "below -2.5",
-        )
-    ]
-    assert_in_stated_ranges(u / u.std(ddof=1), labels_of(axes, dot_colours(axes)))
+    assert title_of(axes) == "y, against what is expected"
+    limits = [stated_range(label)[0] for _, label in legend_of(axes)[:-1]]
+    assert limits == [float(f"{step * u.std(ddof=1):.2g}") for step in (2.5, 1.5, 0.5, -0.5, -1.5, -2.5)]
+    assert_in_stated_ranges(u, labels_of(axes, dot_colours(axes)))
     assert_hues_follow_the_sign(axes, "red", "blue")
-    assert page.small_print("Map")[0].startswith("Red is higher than the model expects, blue lower.")
+    assert page.small_print("Map")[0].startswith("Red is where y is higher than the model expects, and blue where")
+
+
+@pytest.mark.parametrize("function, base", [("log", np.e), ("log10", 10)])
+def test_after_a_logarithm_they_are_in_per_cent(function, base, run):
+    layer = town_with(run, y=base ** (y / 20))
+    axes = report(run, "ols", INPUT=layer, FORMULA=f"{function}(y) ~ a + b", rendered=False).charts["Map"]
+    labels = labels_of(axes, dot_colours(axes))
+    assert all(label.endswith("%") for label in labels) and len(set(labels)) > 4
+    percents = 100 * (base ** textbook.residuals(y / 20, one, X) - 1)
+    assert_in_stated_ranges(percents, [label.replace("%", "") for label in labels])
 
 
 def test_a_spatial_lag_is_mapped_in_equal_classes_that_darken_as_it_rises(run):
@@ -87,7 +87,7 @@ def test_an_effect_is_green_where_the_prediction_rises(change, hues, run, tmp_pa
         run, "predict", INPUT=layer, MODEL=model, OUTPUT=out, CHANGE_FIELD="a", CHANGE_WHERE="q > 1.5", **change
     )
     axes = page.charts["Map"]
-    assert title_of(axes) == "Effect of the change" and set(map(hue, dot_colours(axes))) == hues
+    assert title_of(axes) == "Effect on y" and set(map(hue, dot_colours(axes))) == hues
     assert_in_stated_ranges(columns(out)["effect"], labels_of(axes, dot_colours(axes)))
     assert_hues_follow_the_sign(axes, "green", "purple")
 
@@ -96,7 +96,7 @@ def test_with_no_change_the_prediction_is_mapped(run, tmp_path):
     layer, model = town_with(run), tmp_path / "model.json"
     run("ols", INPUT=layer, **MODEL, RESULTS=model)
     axes = report(run, "predict", INPUT=layer, MODEL=model).charts["Map"]
-    assert title_of(axes) == "Prediction"
+    assert title_of(axes) == "Predicted y"
     assert_in_stated_ranges(y - textbook.residuals(y, one, X), labels_of(axes, dot_colours(axes)))
 
 

@@ -78,7 +78,7 @@ def test_the_moran_scatter_plot_of_an_error_model_is_of_its_filtered_residuals(r
     u = y - np.column_stack([one, X]) @ beta
     assert_moran_scatter(page.charts["Moran scatter plot"], u - rho * W @ u, "filtered residual")
     assert "once the spatial error is taken out" in page.small_print("Moran scatter plot")[0]
-    assert page.small_print("Map")[0].endswith("allows for them as its spatial error.")
+    assert page.small_print("Map")[0].endswith("The model allows for such patches.")
 
 
 def test_the_semivariogram_has_its_points_its_curve_and_its_range(run):

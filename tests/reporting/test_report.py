@@ -25,8 +25,8 @@ def test_a_models_report_has_every_part_and_its_command_repeats_the_run(run, tmp
     given = {"FORMULA": FORMULA, "DURBIN": ["RM", "CRIM"], "K": 5, "MUTUAL": True, "HAC_KERNEL": "bisquare"}
     got = run("lag", INPUT=TRACTS, REPORT=tmp_path / "r.html", **given)
     page = html.unescape((tmp_path / "r.html").read_text(encoding="utf-8"))
-    parts = ["Findings", "Coefficients", "Impacts", "Tests", "Map", "Moran scatter plot", "Methods to cite"]
-    assert set(parts) <= set(re.findall("<h2>(.*?)</h2>", page)) and page.count("<svg") == 3
+    parts = ["Findings", "Coefficients", "Impacts", "Tests", "Moran scatter plot", "Methods to cite"]
+    assert set(parts) <= set(re.findall("<h2>(.*?)</h2>", page)) and page.count("<svg") == 4
     assert f"{got['other_se']['classic']['RM']:.4g}" in page and "Kelejian and Prucha (2007)" in page
 
     line = re.findall("<pre>(.*?)</pre>", page)[0 if IN_QGIS else 1]

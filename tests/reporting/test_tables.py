@@ -83,7 +83,7 @@ def test_the_tables_of_least_squares(run):
     x = np.column_stack([one, X, town.r])
     page = report_text(run, "ols", INPUT=town_with(run), FORMULA="y ~ a + b + r", K=5, HAC_K=12, HAC_KERNEL="parzen")
     t, u, fit = dense.influence(x), textbook.residuals(y, x), page.results["fit"]
-    assert page.title == "Least squares"
+    assert page.method == "Least squares"
     overview = [
         ["Model", "Least squares"],
         ["Dependent variable", "y"],
@@ -117,7 +117,7 @@ def test_the_tables_of_least_squares(run):
 def test_the_tables_of_a_lag_model(run):
     page = report_text(run, "lag", INPUT=town_with(run), **MODEL, **ENDOGENOUS, DURBIN=["a"], SE="hc1")
     got = page.results
-    assert page.title == "Spatial lag model"
+    assert page.method == "Spatial lag model"
     assert page.table("Overview")[-3:] == [
         ["Pseudo-R²", digits(got["fit"]["pseudo_r2"])],
         ["Pseudo-R² from the regressors alone", digits(got["fit"]["spatial_pseudo_r2"])],
@@ -155,7 +155,7 @@ def test_auto_shows_the_tests_that_chose_beside_those_of_its_model(run):
     layer = town_with(run, y=process(lag=0.5, error=0.6))
     first = run("ols", INPUT=layer, **MODEL)["tests"]
     page = report_text(run, "auto", INPUT=layer, **MODEL, CHOOSE_BY="lm")
-    assert page.title == "Spatial lag and error model (SARAR)"
+    assert page.method == "Spatial lag and error model (SARAR)"
     spatial = {key: test for key, test in first.items() if key == "moran" or "lm_" in key}
     heeded = "Nothing need be done: the model was chosen with that in view."
     assert_table(page, "Tests after least squares, which chose the model", rows_of_tests(spatial, heeded, heeded))

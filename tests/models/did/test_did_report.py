@@ -35,7 +35,7 @@ def test_the_answer_findings_tables_and_plots_have_the_results(run):
     assert [row[1:3] for row in shown.table("Effects")[1:]] == [
         [digits(c["estimate"]), digits(c["se"])] for c in estimates
     ]
-    plot = shown.charts["Effect over time"]
+    plot = shown.charts["Event plot"]
     bars = np.concatenate([bars.get_segments() for bars in plot.collections])
     np.testing.assert_allclose(bars, [[[step["time"], step[end]] for end in ("low", "high")] for step in steps])
     legends = {name: [label for _, label in legend_of(shown.charts[f"Map: {name}"])] for name in ("start", "rings")}

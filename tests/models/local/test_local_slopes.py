@@ -66,7 +66,8 @@ def test_with_no_varying_slope_it_is_kriging(run):
         errors, cov=covariance * (errors @ np.linalg.solve(covariance, errors)) / 200
     )
     assert got["fit"]["aicc"] == pytest.approx(-2 * best + 2 * 200 * (7 + 1) / (200 - 7 - 2))
-    assert got["answer"] == f"There is no evidence that the slopes of a and b vary over the map. {expected['answer']}"
+    of_slopes = expected["answer"].partition(" A typical")[0]
+    assert got["answer"] == f"There is no evidence that the slopes of a and b vary over the map. {of_slopes}"
     assert "local tool" not in " ".join(expected["findings"])
 
 

@@ -41,7 +41,7 @@ from town import W, a, b, n, one, xy
 def test_the_report_and_the_log_lead_with_one_answer(tool, outcome, more, answer, run):
     page = report_text(run, tool, INPUT=town_with(run, y=outcome), **MODEL, **more)
     markup, log = (run.folder / "report.html").read_text(encoding="utf-8"), " ".join(page.log.split())
-    assert re.search(r'class="answer">(.*?)</p>\s*<h2>Findings', markup)[1] == answer
+    assert re.search(r'class="answer">(.*?)</p>', markup)[1] == answer
     assert log.index(answer) < log.index("Findings") < log.index("Overview") and (IN_QGIS or log.startswith(answer))
 
 
