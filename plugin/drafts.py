@@ -57,6 +57,9 @@ def draft(
         "map_titles": titles,
     }
     arrays = {"rows": sample.rows.astype(np.int32)}
+    if output.focus:
+        arrays["changed"] = arrays["rows"][output.focus.changed]
+        record["window"] = [] if output.focus.window is None else output.focus.window.ravel().tolist()
     if sample.panel:
         record["units"] = sample.places.n
         arrays["units"] = np.argsort(sample.panel.listed).astype(np.int32)[sample.panel.index.unit]

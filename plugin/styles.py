@@ -19,8 +19,10 @@ from qgis.core import (
     QgsSingleSymbolRenderer,
     QgsSymbol,
     QgsSymbolLayer,
+    QgsUnitTypes,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument
 
@@ -29,19 +31,51 @@ from ..reporting import colours
 
 # QGIS does not keep the Python half of a post-processor alive.
 _waiting: list[_Styler] = []
+_KINDS = QgsWkbTypes.GeometryType
+_DOT, _DENSE_DOT, _SMALLEST_DOT = 2.0, 1.6, 0.6  # in millimetres
+_CANVAS = 0.16  # in metres
+_MOST_IN_TURNS = 200_000  # features, which QGIS holds in memory to draw them class by class
+
+
+def _is_dense(layer: Any) -> bool:
+    least = {_KINDS.PointGeometry: colours.DENSE_POINTS, _KINDS.PolygonGeometry: colours.DENSE_SHAPES}
+    return bool(layer.featureCount() >= least.get(layer.geometryType(), np.inf))
+
+
+def _dot_size(layer: Any) -> Any:
+    """The size of dense points: small where the whole layer is in view, and up to the usual one on zooming in."""
+    small = max(_DENSE_DOT * (colours.DENSE_POINTS / layer.featureCount()) ** 0.25, _SMALLEST_DOT)
+    units, extent = layer.crs().mapUnits(), layer.extent()
+    metres = QgsUnitTypes.fromUnitToUnitFactor(units, QgsUnitTypes.DistanceUnit.DistanceMeters)
+    whole = max(extent.width(), extent.height()) * metres / _CANVAS  # the scale at which it fills the canvas
+    return QgsProperty.fromExpression(f"clamp({small:.2f}, {small * whole:.6g} / nullif(@map_scale, 0), {_DOT})")
 
 
 def _symbol(layer: Any, colour: str) -> Any:
     symbol = QgsSymbol.defaultSymbol(layer.geometryType())
     symbol.setColor(QColor(colour))
-    if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
-        # The pale middle of a ramp would vanish on a white map, with no outline to carry it.
-        symbol.setColor(QColor("#bbbbbb" if QColor(colour).lightness() > 230 else colour))
+    drawn = symbol.symbolLayer(0)
+    if layer.geometryType() == _KINDS.LineGeometry:
+        symbol.setColor(QColor(colours.without_outline(colour)))
         symbol.setWidth(0.7)
+    elif not _is_dense(layer):
+        drawn.setStrokeColor(QColor("#7b8794"))
+        drawn.setStrokeWidth(0.1)
+    elif layer.geometryType() == _KINDS.PointGeometry:
+        symbol.setColor(QColor(colours.without_outline(colour)))
+        drawn.setStrokeStyle(Qt.PenStyle.NoPen)
+        drawn.setDataDefinedProperty(QgsSymbolLayer.Property.PropertySize, _dot_size(layer))
     else:
-        symbol.symbolLayer(0).setStrokeColor(QColor("#7b8794"))
-        symbol.symbolLayer(0).setStrokeWidth(0.1)
+        drawn.setStrokeStyle(Qt.PenStyle.NoPen)
     return symbol
+
+
+def _strong_on_top(renderer: Any) -> None:
+    """Draw the pale classes first, so that they do not hide those that matter."""
+    symbols = renderer.symbols(QgsRenderContext())
+    for symbol, turn in zip(symbols, colours.from_palest([symbol.color().name() for symbol in symbols])):
+        symbol.symbolLayer(0).setRenderingPass(turn)
+    renderer.setUsingSymbolLevels(True)
 
 
 def _renderer(layer: Any, table: Table, column: Column, style: MapStyle) -> Any:
@@ -78,7 +112,11 @@ def _outline(renderer: Any, marking: Column) -> None:
     """Make the features stand out where the column is 1."""
     marked, keys = f"{QgsExpression.quotedColumnRef(marking.name)} = 1", QgsSymbolLayer.Property
     for symbol in renderer.symbols(QgsRenderContext()):
-        stroke = {keys.PropertyStrokeWidth: "0.4", keys.PropertyStrokeColor: "'black'"}
+        stroke = {
+            keys.PropertyStrokeWidth: "0.4",
+            keys.PropertyStrokeColor: "'black'",
+            keys.PropertyStrokeStyle: "'solid'",
+        }
         if symbol.type() == QgsSymbol.SymbolType.Line:
             stroke = {keys.PropertyStrokeWidth: "1.6"}
         for key, value in stroke.items():
@@ -115,6 +153,8 @@ def _add_styles(layer: Any, table: Table) -> None:
 
     def show(column: Column, style: MapStyle) -> None:
         renderer = _renderer(layer, table, column, style)
+        if _is_dense(layer) and layer.featureCount() <= _MOST_IN_TURNS:
+            _strong_on_top(renderer)
         for marking in table.columns:
             if marking.outlined:
                 _outline(renderer, marking)

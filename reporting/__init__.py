@@ -18,4 +18,4 @@ from .formatting import (
     ratio_words,
     signed,
 )
-from .output import Field, Figure, Intervals, Part, RunOutput, Scatter, Section, Tested
+from .output import Field, Figure, Focus, Intervals, Part, RunOutput, Scatter, Section, Tested

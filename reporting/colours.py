@@ -27,6 +27,22 @@ LEFT_OUT = "#bdbdbd"
 MUTED, MUTED_WORDS = "#ececec", "cannot be told from 0"
 DEVIATIONS = (-2.5, -1.5, -0.5, 0.5, 1.5, 2.5)
 
+# From so many features on, outlines would run together into grey, so there are none.
+DENSE_POINTS, DENSE_SHAPES = 1_000, 3_000
+_PALEST = 212  # of 255, for what has no outline on a white map
+
+
+def without_outline(colour: str) -> str:
+    """The colour, darkened if it would vanish on a white map with no outline to carry it."""
+    channels = np.array(list(bytes.fromhex(colour[1:])))
+    factor = min(_PALEST / max(channels @ [0.3, 0.59, 0.11], 1), 1)
+    return "#" + bytes(np.round(factor * channels).astype(int).tolist()).hex()
+
+
+def from_palest(colours: Sequence[str]) -> list[int]:
+    """Each colour's turn in drawing, so that strong ones lie on top of pale ones."""
+    return np.argsort(np.argsort([-min(bytes.fromhex(colour[1:])) for colour in colours], kind="stable")).tolist()
+
 
 def in_deviations(values: Array) -> Classes:
     """Classes about 0, for values that are in standard deviations."""

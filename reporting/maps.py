@@ -21,6 +21,7 @@ _MOST_SHAPES = 10_000
 _MOST_POINTS = 30_000
 _MOST_LINKS = 40_000
 _MOST_OVER_RASTER = 2_000
+_LEAST_IN_VIEW, _MARGIN = 30, 0.15  # of a window: its features, and the share of its width that is added
 _WIDE = 0.5  # the height of a map over its width
 
 
@@ -56,10 +57,12 @@ def value_map(
     caption: str = "",
     muted: Array | None = None,
     crossed: tuple[Array, str] | None = None,
+    window: Array | None = None,
 ) -> list[Figure]:
     """The map of a field that has a style; or nothing for a table.
 
-    Some rows may be `muted`. Those that are `crossed` come with their words for the legend.
+    Some rows may be `muted`. Those that are `crossed` come with their words for the legend. A `window` has the
+    corners of the part to show.
     """
     geometry = sample.geometry
     if geometry is None or field.style is None:
@@ -79,28 +82,50 @@ def value_map(
         shade, palette = np.where(muted, len(palette), shade), [*palette, colours.MUTED]
         legend.append((colours.MUTED, colours.MUTED_WORDS))
 
-    def draw(axes: Any) -> None:
-        from matplotlib.colors import to_rgba_array
+    framed = xy if window is None else window
+    near = (np.abs(xy - framed.mean(axis=0)) <= np.ptp(framed, axis=0).max()).all(axis=1)  # to any frame round it
 
-        heading = title.replace(", ", ",\n").split("\n")
+    def draw(axes: Any) -> None:
+        heading, entries = title.replace(", ", ",\n").split("\n"), legend
         if geometry.shapes is not None and geometry.dimension == 2 and sample.reading.count <= _MOST_SHAPES:
             _draw_shapes(axes, sample, np.array(palette)[shade])
             if sample.dropped and colours.LEFT_OUT not in palette:
-                legend.append((colours.LEFT_OUT, "left out"))
-        elif sample.n <= _MOST_POINTS:
-            _draw_dots(axes, xy, to_rgba_array(palette)[shade])
+                entries = [*legend, (colours.LEFT_OUT, "left out")]
+        elif near.sum() < colours.DENSE_POINTS:
+            _draw_dots(axes, xy[near], shade[near], palette)
+        elif near.sum() <= _MOST_POINTS:
+            _draw_dots(axes, xy[near], shade[near], list(map(colours.without_outline, palette)))
+            entries = [(colours.without_outline(colour), label) for colour, label in legend]
         else:
-            _draw_cells(axes, xy, shade, palette)
+            _draw_cells(axes, xy[near], shade[near], palette)
             heading.append("(one feature for each cell)")
         crosses = []
         if crossed and crossed[0].any() and sample.n <= _MOST_POINTS:
             size = float(np.clip(2_000 / sample.n, 2, 20))
             crosses = [axes.scatter(*xy[crossed[0]].T, size, INK, marker="x", linewidths=0.6, label=crossed[1])]
             crosses[0].set_rasterized(True)
-        _frame(axes, sample, xy)
-        _draw_legend(axes, heading, legend, *crosses)
+        if window is not None:
+            axes.dataLim.set_points(window.copy())
+        _frame(axes, sample, framed)
+        _draw_legend(axes, heading, entries, *crosses)
 
-    return [_figure("Map", draw, xy, caption)]
+    return [_figure("Map", draw, framed, caption)]
+
+
+def window_round(sample: Sample, marked: Array) -> Array | None:
+    """The corners (2 × 2) of the marked rows with their surroundings. None for a table, and for a map across 180°."""
+    if sample.geometry is None or sample.straddles_180:
+        return None
+    xy = _centres(sample)
+    apart = np.abs(xy - xy[marked][0]).max(axis=1)
+    wanted = marked | (apart <= np.quantile(apart, min(_LEAST_IN_VIEW / len(xy), 1)))
+    points = xy[wanted]
+    if sample.geometry.shapes is not None:
+        from ..core.space import geos
+
+        points = np.vstack([points, geos.bounds(sample.geometry.shapes[sample.rows[marked]]).reshape(-1, 2)])
+    margin = _MARGIN * np.ptp(points, axis=0).max() * (1 - wanted.mean())
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
 
 
 def raster_map(
@@ -126,7 +151,8 @@ def _draw_legend(axes: Any, heading: list[str], entries: list[tuple[str, str]], 
     from matplotlib.patches import Patch
 
     patches = [Patch(facecolor=colour, edgecolor="#7b8794", linewidth=0.4, label=text) for colour, text in entries]
-    lines, place = [literal(line, 90) for line in heading], {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    lines = [literal(line, 90) for line in heading]
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
     title = "\n".join(textwrap.fill(line, 26) for line in lines)
     if axes.get_aspect() * axes.dataLim.height < _WIDE * axes.dataLim.width:
         title, place = (
@@ -151,14 +177,18 @@ def _draw_shapes(axes: Any, sample: Sample, fills: Array) -> None:
     boxes = geos.bounds(geometry.shapes[rows])
     rows = rows[np.argsort(-np.prod(boxes[:, 2:] - boxes[:, :2], axis=1))]
     paths = [Path.make_compound_path(*map(Path, geos.paths(shape))) for shape in geometry.shapes[rows]]
-    width = 0.25 if sample.n < 3_000 else 0.05
+    width = 0.25 if sample.reading.count < colours.DENSE_SHAPES else 0
     shapes = PathCollection(paths, facecolors=every[rows], edgecolors="#7b8794", linewidths=width, rasterized=True)
     axes.add_collection(shapes)
 
 
-def _draw_dots(axes: Any, xy: Array, fills: Array) -> None:
-    size = float(np.clip(14_000 / len(xy), 2, 60))
-    axes.scatter(*xy.T, s=size, c=fills, edgecolors="#52606d", linewidths=0.3 if size > 6 else 0, rasterized=True)
+def _draw_dots(axes: Any, xy: Array, shade: Array, palette: list[str]) -> None:
+    from matplotlib.colors import to_rgba_array
+
+    size, outline = float(np.clip(14_000 / len(xy), 2, 60)), 0.3 * (len(xy) < colours.DENSE_POINTS)
+    order = np.argsort(np.array(colours.from_palest(palette))[shade], kind="stable")
+    fills = to_rgba_array(palette)[shade[order]]
+    axes.scatter(*xy[order].T, s=size, c=fills, edgecolors="#52606d", linewidths=outline, rasterized=True)
 
 
 def _draw_cells(axes: Any, xy: Array, shade: Array, palette: list[str]) -> None:

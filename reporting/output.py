@@ -125,6 +125,13 @@ class Tested(NamedTuple):
     lags: Sequence[str]
 
 
+class Focus(NamedTuple):
+    """The sample's rows at which a run made a change, as marks, and the `window` of the map in which that shows."""
+
+    changed: Array
+    window: Array | None
+
+
 @dataclass(frozen=True)
 class RunOutput:
     """All that a run found. Its findings, sections, figures and fields come in the order of its `parts`."""
@@ -138,6 +145,7 @@ class RunOutput:
     neighbours: Sparse | None = None  # for QGIS's plots, on which a feature shows its own
     weights_file: Callable[[], WeightsFile] | None = None  # for another run to take as its weights
     tested: Tested | None = None  # for a model
+    focus: Focus | None = None
 
     def with_part(self, part: Part) -> RunOutput:
         return replace(self, parts=[*self.parts, part])

@@ -164,7 +164,7 @@ def dot_colours(axes):
     """The colour of the dot at each of the town's places, or None where there is no dot."""
     from matplotlib.colors import to_hex
 
-    dots = axes.collections[-1]
+    dots = axes.collections[-1 if axes.collections[-1].get_label().startswith("_") else -2]  # under any crosses
     drawn = dict(zip(map(tuple, dots.get_offsets().tolist()), map(to_hex, dots.get_facecolors())))
     return [drawn.get(tuple(place)) for place in town.xy.tolist()]
 

@@ -59,6 +59,7 @@ class Effect:
     in_units: Array
     percent: Array
     sums: dict[str, Sum]
+    affected: Array
 
     @property
     def totals(self) -> Totals:
@@ -110,4 +111,4 @@ def effect_of(predictor: Predictor, prediction: Prediction, before: Array, after
     groups = {"changed": changed, "affected": affected, "all": np.ones(n, bool)}
     sums = {name: summed(rows, at) for at, (name, rows) in enumerate(groups.items(), 1) if rows.any()}
     percent = 100 * gains / np.where(values > 0, values, np.nan)
-    return Effect(effect, interval, changed, gains, percent, sums)
+    return Effect(effect, interval, changed, gains, percent, sums, affected)

@@ -92,7 +92,8 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
         Part(findings=_of_intervals(predicted, predictor), fields=more_fields),
         _from_known(predicted),
     ]
-    return RunOutput(sample, parts, answer, "What if" if effect else "Prediction", about, subject=response)
+    title, focus = ("What if", what_if.focus(sample, effect)) if effect else ("Prediction", None)
+    return RunOutput(sample, parts, answer, title, about, subject=response, focus=focus)
 
 
 def _outcome(predictor: Predictor, sample: Sample) -> str:

@@ -8,7 +8,19 @@ from typing import NamedTuple
 from ...analysis.data.sample import Sample
 from ...core import counted
 from ...files.tables import MapStyle
-from ...reporting import Field, Figure, Intervals, Part, amount, amounts_between, answer_plots, colours, maps, signed
+from ...reporting import (
+    Field,
+    Figure,
+    Focus,
+    Intervals,
+    Part,
+    amount,
+    amounts_between,
+    answer_plots,
+    colours,
+    maps,
+    signed,
+)
 from .change import Change
 from .effects import NOTICEABLE, Effect, Sum
 from .predictor import Predictor
@@ -90,6 +102,10 @@ def fields(effect: Effect, predictor: Predictor, outcome: str) -> list[Field]:
     ]
 
 
+def focus(sample: Sample, effect: Effect) -> Focus:
+    return Focus(effect.changed, maps.window_round(sample, effect.changed | effect.affected))
+
+
 def figures(sample: Sample, mapped: Field, effect: Effect, predictor: Predictor, outcome: str) -> list[Figure]:
     """The map of the effect, and the plot of its mean where the change is made and at the others that it reaches."""
     assert mapped.style
@@ -100,8 +116,9 @@ def figures(sample: Sample, mapped: Field, effect: Effect, predictor: Predictor,
             low, high = (None if end is None else times * end / of.features for end in (of.low, of.high))
             rows.append((f"At {counted(of.features, noun)}", times * of.total / of.features, low, high))
     axis = f"Mean effect on {outcome}" + ", in percentage points" * predictor.chances
+    caption, crossed = "What the change does at each feature.", (effect.changed & ~effect.changed.all(), "changed here")
     return [
-        *maps.value_map(sample, mapped, mapped.style.title, "What the change does at each feature."),
+        *maps.value_map(sample, mapped, mapped.style.title, caption, None, crossed, focus(sample, effect).window),
         *answer_plots.estimates("Mean effects", Intervals(axis, rows), signed, "A bar is the 95% interval."),
     ]
 

@@ -71,6 +71,7 @@ class Record:
     units: int = 0  # of a panel
     table: str = ""  # the name of a comparison's file
     model: int | None = None
+    window: list[float] = field(default_factory=list)  # round a what-if's ripple: x and y at the least, and at the most
     outputs: dict[str, str] = field(default_factory=dict)
     spots: dict[str, dict[str, str]] = field(default_factory=dict)
     map_titles: dict[str, str] = field(default_factory=dict)  # what a layer is called under each of its styles

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsApplication, QgsProject, QgsSettings
+from qgis.core import QgsApplication, QgsProject, QgsRectangle, QgsSettings
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, Qt
 
@@ -87,6 +87,10 @@ class Desktop(QObject):
             layer_tree.reveal(maps[0], self.runs)
             self.iface.setActiveLayer(maps[0])
         self.show_panel(run.number)
+        if run.window and layer in maps:
+            canvas = self.iface.mapCanvas()
+            canvas.setExtent(canvas.mapSettings().layerExtentToOutputExtent(layer, QgsRectangle(*run.window)))
+            canvas.refresh()
 
     def show_panel(self, number: int | None = None) -> None:
         if not self.is_open:

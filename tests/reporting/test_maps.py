@@ -92,6 +92,17 @@ def test_an_effect_is_green_where_the_prediction_rises(change, hues, run, tmp_pa
     assert_hues_follow_the_sign(axes, "green", "purple")
 
 
+def test_the_map_of_a_what_if_is_of_its_ripple(run, tmp_path):
+    layer, model, out = town_with(run), tmp_path / "model.json", tmp_path / "out.gpkg"
+    run("lag", INPUT=layer, **MODEL, RESULTS=model)
+    change = {"CHANGE_FIELD": "a", "CHANGE": 1, "CHANGE_WHERE": "id = 1"}
+    axes = report(run, "predict", INPUT=layer, MODEL=model, OUTPUT=out, **change).charts["Map"]
+    effect, (low, high) = columns(out)["effect"], axes.viewLim.get_points()
+    in_view = ((low < xy) & (xy < high)).all(axis=1)
+    assert in_view[effect > 0.01 * effect[0]].all() and 30 <= in_view.sum() < 0.7 * n
+    assert all(np.array(dot_colours(axes))[in_view]) and axes.collections[-1].get_offsets().tolist() == [list(xy[0])]
+
+
 def test_with_no_change_the_prediction_is_mapped(run, tmp_path):
     layer, model = town_with(run), tmp_path / "model.json"
     run("ols", INPUT=layer, **MODEL, RESULTS=model)

@@ -58,6 +58,7 @@ def test_from_the_menu_to_a_ripple_map_in_under_ten_clicks():
     click(panel.what_if.go)
     until(lambda: len(legend()) == 3)
     picture("ripple")
+    assert iface.mapCanvas().extent().width() < 0.3
     assert len(hands.clicks) == 7 and legend()[0][0].startswith("2. Effect on CMEDV: CRIM -1 at")
     effect, changed = column(iface.activeLayer(), "effect"), column(iface.activeLayer(), "changed") == 1
     assert 0.008 < effect[changed].min() < effect.max() < 0.012 and 0.001 < effect[~changed].max() < 0.004
