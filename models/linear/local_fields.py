@@ -28,7 +28,7 @@ def part(model: LinearModel, w: Weights | None, mapped: bool = True) -> Part:
             residuals.predicted(np.full(design.sample.n, np.nan) if model.predicted is None else model.predicted),
             *filtered,
             *residuals.influence(design, model.fit.regression),
-            *residuals.among_neighbours(design, model.innovations, w),
+            *residuals.among_neighbours(design, model.residuals, w, model.innovations if model.m else None),
         ]
 
     def moran() -> list[Scatter]:

@@ -61,14 +61,25 @@ def influence(design: Design, regression: LinearFit) -> list[Field]:
     return [Field("leverage", "Leverage", leverage), Field("influence", "Influence (Cook's distance)", cook, style)]
 
 
-def among_neighbours(design: Design, residuals: Array, w: Weights | None) -> list[Field]:
-    """The neighbours' residual and their number; and the clusters, where their test holds its level."""
+def among_neighbours(design: Design, residuals: Array, w: Weights | None, filtered: Array | None = None) -> list[Field]:
+    """The neighbours' residual and their number; and the clusters, where their test holds its level.
+
+    Where there are `filtered` residuals all that is of those, and one more field has the clusters of the others.
+    """
     if w is None:
         return []
-    clusters = []
+    tested, clusters = residuals if filtered is None else filtered, []
     if design.exchangeable:
         clusters = fields.clusters(local_moran(residuals, w), "Residual clusters", design.response)
-    return [Field("resid_lag", "Neighbours' residual", w @ residuals), *clusters, fields.neighbour_counts(w)]
+    if design.exchangeable and filtered is not None:
+        plain = Field(
+            "raw_class", "Cluster type of the residuals, not filtered", clusters[-1].values, clusters[-1].style
+        )
+        clusters = [
+            *fields.clusters(local_moran(filtered, w), "Clusters of filtered residuals", design.response),
+            plain,
+        ]
+    return [Field("resid_lag", "Neighbours' residual", w @ tested), *clusters, fields.neighbour_counts(w)]
 
 
 def residual_map(design: Design, residuals: Array, are_deviances: bool = False, remark: str = "") -> list[Figure]:

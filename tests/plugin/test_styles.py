@@ -1,11 +1,14 @@
 """A loaded output layer draws each feature as its legend says, and as the report's map does."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 import textbook
 import town
 import valley
 from fronts import columns
+from samples import village, write_gpkg
 from shown import MODEL, assert_in_stated_ranges, dot_colours, hue, legend_of, report, report_text, town_with
 from town import W, a, n, y
 
@@ -29,8 +32,12 @@ def loaded(run):
     QgsProject.instance().clear()
 
 
+def items(layer):
+    return layer.renderer().legendSymbolItems()
+
+
 def legend(layer):
-    return [(item.symbol().color().name(), item.label()) for item in layer.renderer().legendSymbolItems()]
+    return [(item.symbol().color().name(), item.label()) for item in items(layer)]
 
 
 def drawn(layer):
@@ -73,6 +80,8 @@ def test_each_further_map_of_a_model_draws_its_own_field(loaded, run):
     for style, field in {**fields, "Multiplier sent to others": "spill_out"}.items():
         assert layer.styleManager().setCurrentStyle(style)
         assert_in_stated_ranges(table[field], drawn(layer)[1])
+    for style, field in {"Clusters of filtered residuals": "lisa_class", "Residual clusters": "raw_class"}.items():
+        assert layer.styleManager().setCurrentStyle(style) and layer.renderer().classAttribute() == field
     layer.styleManager().setCurrentStyle("Filtered residuals")
     hues = np.array([hue(colour) for colour in drawn(layer)[0]])
     assert table["innov"][hues == "red"].min() > 0 > table["innov"][hues == "blue"].max()
@@ -81,6 +90,39 @@ def test_each_further_map_of_a_model_draws_its_own_field(loaded, run):
 def test_the_new_field_is_shown_and_not_an_older_one_of_its_name(loaded, run):
     axes, table, layer = loaded("ols", INPUT=town_with(run, resid_std=-y), **MODEL)
     assert_as_in_the_report(layer, axes, table["resid"])
+
+
+def test_dense_points_are_small_dots_of_their_own_colours_with_the_strongest_on_top(loaded, run):
+    from qgis.core import QgsExpressionContext, QgsExpressionContextUtils, QgsMapRendererSequentialJob, QgsMapSettings
+    from qgis.PyQt.QtCore import QSize
+
+    def pixels(zoom):
+        settings, extent = QgsMapSettings(), layer.extent()
+        extent.scale(1 / zoom)
+        settings.setFlag(settings.Flag.Antialiasing, False)
+        settings.setLayers([layer])
+        settings.setDestinationCrs(layer.crs())
+        settings.setOutputSize(QSize(600, 600))
+        settings.setOutputDpi(96)
+        settings.setExtent(extent)
+        context = QgsExpressionContext()
+        context.appendScope(QgsExpressionContextUtils.mapSettingsScope(settings))
+        settings.setExpressionContext(context)
+        job = QgsMapRendererSequentialJob(settings)
+        job.start()
+        job.waitForFinished()
+        image, count = job.renderedImage(), len(list(layer.getFeatures(extent)))
+        names = Counter(image.pixelColor(x, y).name() for x in range(0, 600, 2) for y in range(0, 600, 2))
+        del names["#ffffff"]
+        return names, 4 * sum(names.values()) / count
+
+    axes, _, layer = loaded("ols", INPUT=write_gpkg(run.folder / "dense.gpkg", village(6_000)), FORMULA="y ~ a")
+    (names, small), (_, large) = pixels(1), pixels(10)
+    assert legend(layer) == legend_of(axes) and set(names) == set(dict(legend(layer)))
+    assert 6 < small < 16 and 35 < large < 55  # pixels to a dot
+    assert max(min(bytes.fromhex(name[1:])) for name in names) < 220
+    turns = {item.symbol().color().name(): item.symbol().symbolLayer(0).renderingPass() for item in items(layer)}
+    assert layer.renderer().usingSymbolLevels() and hue(min(turns, key=turns.get)) == "grey"
 
 
 def test_clusters(loaded, run):

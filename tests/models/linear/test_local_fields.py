@@ -62,6 +62,13 @@ def test_local_moran_of_an_error_model_is_of_its_innovations(given, run, tmp_pat
         assert_allclose(table[f"m_{name}"], again[name], rtol=1e-9)
 
 
+def test_an_error_model_has_the_clusters_of_its_plain_residuals_too(run, tmp_path):
+    table = run.layer("error", INPUT=town.layer(tmp_path, y=9 * textbook.PATCHES + a), FORMULA="y ~ a", K=5)[1]
+    plain = run.layer("moran", INPUT=town.layer(tmp_path, "plain", y=table["resid"]), FIELD="y", K=5)[1]
+    assert table["raw_class"].tolist() == plain["lisa_class"].tolist()
+    assert (table["raw_class"] == "high-high").sum() > (table["lisa_class"] == "high-high").sum()
+
+
 @pytest.mark.parametrize("values, kinds", [(textbook.process(0.85, signal=a, noise=0 * a), 3), (textbook.PATCHES, 5)])
 def test_clusters_hold_the_false_discovery_rate(values, kinds, run, tmp_path):
     got, table = run.layer("moran", INPUT=town.layer(tmp_path, y=values), FIELD="y", K=5)
