@@ -214,7 +214,7 @@ class Algorithm(QgsProcessingAlgorithm):
             name = None  # unless it is the user's own
             if details.name == self.parameterDefinition(key).description():
                 name = details.name = next(iter(look.titles.values()), details.name)
-                details.forceName = key in rasters  # or it would be called after its temporary file
+                details.forceName = True  # or it would be called after its file
             then = partial(self.desktop.receive, kept, key, name) if kept else None
             styles.style_on_load(details, look, then)
 
