@@ -1,15 +1,21 @@
 """The parameters that repeat a run."""
 
+import zipfile
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from qgis.core import QgsProcessingFeatureSourceDefinition
 
 from ....core import counted
+from ....core.arrays import Array
 from ....processing_algorithms import TOOLS
 from ...drafts import unpacked
 from ...wording import in_labels
 from ..runs import Record, Runs
 from ..ties import still_holds
+
+_PLACES = "CHANGE_FEATURES"
 
 
 def _source(run: Record, key: str) -> Any:
@@ -37,6 +43,35 @@ def _restore(run: Record, key: str, runs: Runs) -> bool:
     return True
 
 
+def _changed_rows(run: Record, runs: Runs) -> Array:
+    """The rows of its input at which a what-if made its change.
+
+    Version 0.2.0 kept only the ids of the selection, which tell the rows if that was on a map of the same model.
+    """
+    dots = unpacked(runs.path(run, "dots.npz"))
+    if "changed" in dots:
+        return np.asarray(dots["changed"])
+    maker = runs.of_layer(run.layer(_PLACES))
+    if maker is None or run.model not in (maker.number, maker.model) or maker.count != run.count:
+        return np.zeros(0, int)
+    every, chosen = (unpacked(runs.path(of, f"{key}.npz"))["ids"] for of, key in ((maker, "OUTPUT"), (run, _PLACES)))
+    return np.flatnonzero(np.isin(every, chosen))
+
+
+def _places_again(run: Record, runs: Runs) -> Any:
+    """The features that a what-if changed, now selected in its input or its own map. None if neither has them."""
+    for key in ("INPUT", "OUTPUT"):
+        layer = run.layer(key)
+        if layer is None or key not in run.spots or not still_holds(layer, run.spots[key]):
+            continue
+        with suppress(OSError, ValueError, LookupError, EOFError, zipfile.BadZipFile):  # the run's files are damaged
+            ids = unpacked(runs.path(run, f"{key}.npz"))["ids"][_changed_rows(run, runs)]
+            if len(ids):
+                layer.selectByIds(ids.tolist())
+                return QgsProcessingFeatureSourceDefinition(layer.id(), True)
+    return None
+
+
 def parameters_of(run: Record, runs: Runs) -> tuple[dict[str, Any], str]:
     """The parameters, less the outputs so that nothing is overwritten; and words on what cannot be repeated."""
     parameters = run.parameters | {key: _source(run, key) or None for key in run.layers}
@@ -46,10 +81,15 @@ def parameters_of(run: Record, runs: Runs) -> tuple[dict[str, Any], str]:
     if "MODELS" in parameters:
         kept = [(runs.of_file(path), path) for path in run.parameters["MODELS"]]
         parameters["MODELS"] = [runs.path(rival, "results.json") if rival else path for rival, path in kept]
+    lost = [key for key in run.layers if not _restore(run, key, runs)]
+    places = _places_again(run, runs) if _PLACES in lost else None
+    if places:
+        parameters[_PLACES] = places
+        lost.remove(_PLACES)
     doubts = [
         f"Run {run.number} had {counted(given['count'] or 0, 'feature')} under {key}, but that layer has changed or is"
         " gone. Check it before you run."
         for key, given in run.layers.items()
-        if not _restore(run, key, runs)
+        if key in lost
     ]
     return parameters, in_labels(" ".join(doubts), TOOLS[run.tool])
