@@ -14,6 +14,7 @@ from ...processing_algorithms import TOOLS
 from .. import requirements
 from ..errands import stop_jobs
 from . import layer_tree
+from .keeping import Keeper
 from .launch import wait_for_launches
 from .runs import SCOPE, Runs
 
@@ -32,6 +33,7 @@ class Desktop(QObject):
         super().__init__(iface.mainWindow())
         self.iface, self.is_open = iface, True
         self.runs = Runs(self)
+        self.keeper = Keeper(self.runs, iface.messageBar())
         self.panel: Any = None
         self.manual: Any = None
         self.dialogs: list[Any] = []
@@ -74,6 +76,7 @@ class Desktop(QObject):
         run = self.runs.keep(draft)
         kind = next(p.kind for p in TOOLS[run.tool].parameters() if p.key == key)
         self.runs.attach(run, key, layer, {"layer_out": run.count, "shapes_out": run.units}.get(kind))
+        self.keeper.watch(layer)
         if layer.name() == name:
             detail = run.title if run.is_model else run.about
             layer.setName(f"{run.number}. {name}" + (f": {detail}" if detail not in ("", run.subject) else ""))
@@ -128,6 +131,7 @@ class Desktop(QObject):
         """Leaves nothing that could call the plugin, or the provider that is about to be deleted."""
         self.is_open = False
         stop_jobs()
+        self.keeper.close()
         QgsProject.instance().layersWillBeRemoved["QStringList"].disconnect(self._let_go)
         self.iface.projectRead.disconnect(self._reopen_panel)
         wait_for_launches()

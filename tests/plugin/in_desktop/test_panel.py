@@ -203,7 +203,7 @@ def test_a_saved_project_has_its_runs_again(extension, tracts, tmp_path, browser
     wait()
     choose(panel.choice, "2.")
     assert entries(panel.choice) == names and panel.findings.toPlainText() == effect
-    assert entries(panel.maps.choice) == ["Temporary, and not saved. Run again."]
+    assert entries(panel.maps.choice)[0] == "Effect"
     click(panel.again)
     run(*dialogs())
     assert panel.findings.toPlainText().replace("3.", "2.", 1) == effect
