@@ -13,13 +13,14 @@ from qgis.core import (
     QgsLineSymbol,
     QgsProcessingLayerPostProcessorInterface,
     QgsProperty,
+    QgsRectangle,
     QgsRenderContext,
     QgsRendererCategory,
     QgsRendererRange,
+    QgsScaleCalculator,
     QgsSingleSymbolRenderer,
     QgsSymbol,
     QgsSymbolLayer,
-    QgsUnitTypes,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import Qt
@@ -32,8 +33,8 @@ from ..reporting import colours
 # QGIS does not keep the Python half of a post-processor alive.
 _waiting: list[_Styler] = []
 _KINDS = QgsWkbTypes.GeometryType
-_DOT, _DENSE_DOT, _SMALLEST_DOT = 2.0, 1.6, 0.6  # in millimetres
-_CANVAS = 0.16  # in metres
+_DOT, _DENSE_DOT, _SMALLEST_DOT = 2.0, 1.4, 0.6  # in millimetres
+_CANVAS, _DPI = 600, 96  # the pixels that a whole layer is taken to fill
 _MOST_IN_TURNS = 200_000  # features, which QGIS holds in memory to draw them class by class
 
 
@@ -45,9 +46,9 @@ def _is_dense(layer: Any) -> bool:
 def _dot_size(layer: Any) -> Any:
     """The size of dense points: small where the whole layer is in view, and up to the usual one on zooming in."""
     small = max(_DENSE_DOT * (colours.DENSE_POINTS / layer.featureCount()) ** 0.25, _SMALLEST_DOT)
-    units, extent = layer.crs().mapUnits(), layer.extent()
-    metres = QgsUnitTypes.fromUnitToUnitFactor(units, QgsUnitTypes.DistanceUnit.DistanceMeters)
-    whole = max(extent.width(), extent.height()) * metres / _CANVAS  # the scale at which it fills the canvas
+    extent, scales = layer.extent(), QgsScaleCalculator(_DPI, layer.crs().mapUnits())
+    side = max(extent.width(), extent.height())
+    whole = scales.calculate(QgsRectangle.fromCenterAndSize(extent.center(), side, side), _CANVAS)
     return QgsProperty.fromExpression(f"clamp({small:.2f}, {small * whole:.6g} / nullif(@map_scale, 0), {_DOT})")
 
 

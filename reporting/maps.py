@@ -185,7 +185,9 @@ def _draw_shapes(axes: Any, sample: Sample, fills: Array) -> None:
 def _draw_dots(axes: Any, xy: Array, shade: Array, palette: list[str]) -> None:
     from matplotlib.colors import to_rgba_array
 
-    size, outline = float(np.clip(14_000 / len(xy), 2, 60)), 0.3 * (len(xy) < colours.DENSE_POINTS)
+    size, outline = min(14_000 / len(xy), 60), 0.3
+    if len(xy) >= colours.DENSE_POINTS:
+        size, outline = 440 / np.sqrt(len(xy)), 0
     order = np.argsort(np.array(colours.from_palest(palette))[shade], kind="stable")
     fills = to_rgba_array(palette)[shade[order]]
     axes.scatter(*xy[order].T, s=size, c=fills, edgecolors="#52606d", linewidths=outline, rasterized=True)

@@ -53,7 +53,7 @@ def predictor(file: ResultsFile) -> Predictor:
         partial(_predict, design, _family(file), offset),
         more_variables=[offset] if offset else [],
         words=list(map(str, file.optional("design/outcome_words", list))),
-        rival="model with Durbin terms",
+        rival="a model with Durbin terms",
         chances=_family(file).binary and not is_shares,
     )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def output(model: KrigingFit, settings: ErrorSettings, per_feature: bool, cells:
     parts = [
         overview.part("kriging", f"{_TITLE}, by {fit.method.label}", estimates, facts),
         replace(of_raster, findings=(), leading=0),
-        _first_page(trial, undo, name, ours),
+        _values(trial, undo, name, ours),
         coefficients.part(estimates, textbook, measurement_axis(design)),
         found.part() if design.regressors else Part(),
         variation.pointer(estimates),
@@ -58,7 +59,7 @@ def output(model: KrigingFit, settings: ErrorSettings, per_feature: bool, cells:
         surface.part(model, name),
         validation.part(ours, theirs, name, "least squares" if design.regressors else "the mean alone", undo.curved),
         surface.at_features(model),
-        Part({"fit": measures}, of_medians(undo, design.response), fields=lambda: _fields(trial, undo, name)),
+        Part({"fit": measures}, of_medians(undo, design.response)),
         diagnostics.part(
             estimates, {"condition_number": diagnostics.condition_number(fit)} if design.regressors else {}
         ),
@@ -80,11 +81,13 @@ def _raster(model: KrigingFit, margins: Margins, undo: Undoing, cells: Cells, na
     return raster.part(mapped, name, f"Predicted {name}", "where a new sample would lie")
 
 
-def _first_page(trial: Trial, undo: Undoing, name: str, tested: Validation) -> Part:
+def _values(trial: Trial, undo: Undoing, name: str, tested: Validation) -> Part:
     """The values at the features, and how near they come."""
 
+    new_fields = cache(partial(_fields, trial, undo, name))
+
     def figures() -> list[Figure]:
-        design, value = trial.design, _fields(trial, undo, name)[0]
+        design, value = trial.design, new_fields()[0]
         caption = f"The {name} that is predicted for each known feature, from all the others."
         mapped = [replace(each, heading="Values") for each in maps.value_map(design.sample, value, name, caption)]
         return [*mapped, answer_plots.against_truth(value.values, undo(design.y), name)]
@@ -95,7 +98,7 @@ def _first_page(trial: Trial, undo: Undoing, name: str, tested: Validation) -> P
         caveats.insert(
             0, f"Away from known features the values are less sure: for a whole new district they {tested.far.words}."
         )
-    return Part(figures=figures, brief=brief, caveats=caveats)
+    return Part(figures=figures, fields=new_fields, brief=brief, caveats=caveats)
 
 
 def _measures(model: KrigingFit) -> dict[str, float]:
@@ -129,7 +132,7 @@ def _fields(trial: Trial, undo: Undoing, name: str) -> list[Field]:
     """What all the other features say of each one, and the values that rasters gave it."""
     sample = trial.design.sample
     values = trial.own_values(np.arange(sample.n), trial.margins.ends).undone(undo)
-    style = MapStyle("Value from the others", f"{name}, as the other features predict it", colours.by_quantile)
+    style = MapStyle("Value from the others", f"{name}, as the other features predict it", colours.by_quantile, True)
     sampled = [
         Field(field, f"{field}, from its raster", each[sample.rows]) for field, each in sample.source.sampled.items()
     ]

@@ -95,7 +95,7 @@ def _variogram(bins: Bins, matern: Matern, unit: str | None) -> str:
 def at_features(model: KrigingFit) -> Part:
     """The surface, the fitted values and the residuals, as fields, maps and plots."""
     design, response, noise = model.design, model.design.response, model.noise
-    fitted, style = design.y - noise, MapStyle("Surface", f"Surface under {response}", colours.diverging, first=True)
+    fitted, style = design.y - noise, MapStyle("Surface", f"Surface under {response}", colours.diverging)
     surface = Field("surface", "Surface: what the place adds", model.surface, style if model.matern.share else None)
 
     def new_fields() -> list[Field]:

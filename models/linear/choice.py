@@ -65,6 +65,7 @@ _ERROR_WITH_DURBIN = _ERROR._replace(
     title="Spatial error model with Durbin terms",
     meaning="So a spatial error model was fitted with the neighbours' variables as further terms (Durbin terms).",
 )
+_MERELY_ALIKE = "Neighbours are alike, but that may come from something that they share, and not from each other."
 
 
 def output(
@@ -100,6 +101,8 @@ def output(
     choosing = report.Choosing(earlier, bool(search and search.steps.spillover), open_lag)
     name, title, next_model = chosen.name, chosen.title, chosen.next_model
     fitted = report.output(name, title, model, w, settings, per_feature, next_model, choosing)
+    if not (chosen.lag or open_lag or model.withheld or any(term.lag_of for term in design.terms)):
+        fitted = replace(fitted, answer=f"{fitted.answer} There is no sign that effects spill over between neighbours.")
     return fitted.with_part(_explanation(choice, evidence, search, open_lag))
 
 
@@ -124,7 +127,9 @@ def _explanation(
     if open_lag:
         results["lag_test"] = open_lag
         findings.append(f"A spatial lag cannot be ruled out: the data accept {lag_range(open_lag)}.")
-    return Part({"choice": results}, findings, references=[references.CALIBRATION if search else references.LM_TESTS])
+    brief = [_MERELY_ALIKE] if choice.model is _ERROR else []
+    cited = [references.CALIBRATION if search else references.LM_TESTS]
+    return Part({"choice": results}, findings, references=cited, brief=brief)
 
 
 def _by_spillovers(search: Search) -> _Choice:

@@ -198,7 +198,7 @@ class Predictor:
     more_variables: Sequence[Variable] = ()
     words: Sequence[str] = ()
     no_ripple: str = "it has neither a spatial lag nor a Durbin term"
-    rival: str = "SARAR model"
+    rival: str = "the sarar tool"
     unfilled: str = ""
     chances: bool = False
     value: Callable[[NewRows, Known], Valuation] | None = None

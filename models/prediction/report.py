@@ -99,7 +99,8 @@ def output(model: str, predictor: Predictor, predicted: Predicted, change: Chang
 def _outcome(predictor: Predictor, sample: Sample) -> str:
     """What is predicted, in its own units and by its alias."""
     design, source = predictor.design, sample.source
-    quantity = with_aliases(design.undoing.quantity, design.response, source.aliases)
+    of_known = replace(source, layer=source.layers["known"]).aliases if "known" in source.layers else {}
+    quantity = with_aliases(design.undoing.quantity, design.response, of_known | source.aliases)
     if predictor.words:
         quantity = f"{source.alias(design.response.fields[0])} being {predictor.words[0]}"
     return f"chance of {quantity}" if predictor.chances else quantity

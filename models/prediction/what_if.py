@@ -74,7 +74,7 @@ def _findings(effect: Effect, predictor: Predictor, names: Names) -> Iterator[st
     if not predictor.has_spillovers and unaffected:
         yield (
             f"There is no ripple because this model cannot have one: {predictor.no_ripple}. That does not show that"
-            f" there is none; a {predictor.rival} would allow for it."
+            f" there is none; {predictor.rival} would allow for it."
         )
     elif unaffected and every.largest:
         yield (
@@ -129,5 +129,9 @@ def part(effect: Effect, predictor: Predictor, names: Names) -> Part:
     caveats = [f"This holds only if {names.field} is a cause of {names.outcome}, which the model cannot show."]
     if not predictor.has_spillovers:
         caveats.append("This model cannot show an effect on the neighbours, which does not mean that there is none.")
+    here = effect.sums["changed"]
+    if here.low is not None and here.high is not None and here.low < 0 < here.high:
+        doubt = "The interval holds 0, so these data cannot tell whether the change does anything."
+        findings, caveats = [doubt, *findings], [doubt, *caveats]
     brief = list(_in_all(effect, predictor, names))
     return Part({"change": effect.totals, "in_units": in_units}, [*findings, *brief], brief=brief, caveats=caveats)

@@ -109,7 +109,7 @@ class Speaker:
             verdict = Verdict.CLEAR
             sentences = [self._clear(changes[other], lead) for other in clear[:_MOST_LEVELS]]
             sentences += _other_levels(changes, clear)
-            brief = f"{self._size(change, lead)}{self.outcome.evidence(effect)}." if clear else ""
+            brief = self._brief(change, lead) if clear else ""
             if joint and joint.p is not None and joint.p < LEVEL:
                 varies = f"{opening(lead + self.outcome.name)} varies with {change.subject}"
                 sentences.insert(0, f"{varies} (joint test of its {len(names) + 1} levels, {p_words(joint.p)}).")
@@ -148,6 +148,12 @@ class Speaker:
         if self._is_split(change):
             where = " everywhere" if change.step else " at a feature and all around it"
         return opening(lead + self.outcome.statement(change, self.effect(change), where))
+
+    def _brief(self, change: Change, lead: str) -> str:
+        text = f"{self._size(change, lead)}{self.outcome.evidence(self.effect(change))}"
+        if self._is_split(change):
+            text += f"; at one place alone, {self.outcome.size(self.effect(replace(change, alone=True)))} there"
+        return f"{text}."
 
     def _clear(self, change: Change, lead: str) -> str:
         (name,), outcome, effect, impacts = change.moves, self.outcome, self.effect(change), self.estimates.impacts

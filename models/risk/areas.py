@@ -14,6 +14,7 @@ from ...core.arrays import Array
 from ...core.risk.posterior import CLASSES
 from ...files.tables import MapStyle
 from ...files.values.columns import label
+from ...files.values.markers import marking
 from ...files.values.number_text import is_plain_number
 from ...reporting import Field, Figure, Intervals, Part, Scatter, Section, answer_plots, colours, maps, number
 from .fit import RiskFit
@@ -59,17 +60,22 @@ class Areas:
     def _names(self, rows: Array) -> list[str]:
         """The rows as a sentence names them. A mere number gets its field, and a name that repeats gets its row."""
         ids, names = self._ids(rows), []
-        uses = Counter(ids)
+        uses, unnamed = Counter(ids), marking(set(ids))
         for text, row in zip(ids, self.model.problem.sample.rows[rows] + 1):
             name = f"{self._naming_field or 'row'} {text}" if is_plain_number(text) else clipped(text)
-            names.append(f"{name} in row {row}" if name and uses[text] > 1 else name or f"row {row}")
+            if not name or text in unnamed:
+                name = f"row {row}"
+            elif uses[text] > 1:
+                name += f" in row {row}"
+            names.append(name)
         return names
 
     def _case_words(self, row: int) -> str:
         cases = self.model.problem.cases[row]
         if np.isnan(cases):
             return "count not known"
-        return counted(int(cases), "case") if cases == int(cases) else f"{number(float(cases), 3)} cases"
+        words = f"{int(cases):,}" if cases == int(cases) else number(float(cases), 3)
+        return f"{words} case{'s' * (words != '1')}"
 
     def _quoted(self, rows: Array) -> list[str]:
         """Each row's name and rate, with its interval and its cases. Only the first has the words for those."""
@@ -197,10 +203,13 @@ class Areas:
         """The rates that are classed as high, or else the highest of all, with their intervals."""
         rates, times = self.model.rates, self.scale.times
         rows = self._highest if len(self._highest) else np.argsort(-rates.expected, kind="stable")
-        rows = rows[: answer_plots.MOST_ROWS]
+        rows = rows[:_IN_FINDINGS]
         values = times * np.array([rates.expected[rows], *(end[rows] for end in rates.ends)])
         intervals = Intervals(self.scale.title, list(zip(self._names(rows), *values)))
-        caption = f"The highest {self.noun}s, each with its 95% interval. The upright line is the whole map's figure."
+        caption = (
+            f"The highest {self.noun}s, with 95% intervals. The line is the whole map's. A grey one, taken alone, may"
+            " be chance."
+        )
         return answer_plots.estimates(
             "The highest", intervals, lambda value: self.scale.bare(value / times), caption, times * self.model.overall
         )

@@ -116,7 +116,7 @@ def predictor(file: ResultsFile) -> Predictor:
         more_variables=[log_exposure] if log_exposure else [],
         words=list(map(str, file.optional("design/outcome_words", list))),
         no_ripple="its surface is what places have in common, and not an effect of one on another",
-        rival="glm model with Durbin terms",
+        rival="the glm tool with Durbin terms",
         chances=not exposure,
         by_place=True,
         given=partial(_given, saved),
