@@ -1,8 +1,14 @@
-"""Saving a project keeps the temporary layers of its runs: each moves into a file that is attached to the project."""
+"""Saving a project keeps the temporary layers of its runs: each moves into a file in a folder beside the project.
+
+They are not attached to the project, as QGIS unpacks attachments into a temporary folder, and would go on warning
+that those layers will be lost.
+"""
 
 from __future__ import annotations
 
+import re
 import shutil
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +17,17 @@ from qgis.core import (
     QgsDataProvider,
     QgsProcessingUtils,
     QgsProject,
-    QgsProviderConnectionException,
     QgsProviderRegistry,
     QgsVectorFileWriter,
 )
 from qgis.PyQt.QtCore import QObject
 
-from ...core import SpilloverError, clipped
+from ...core import SpilloverError, clipped, counted
 from ..compat import new_field
 from .runs import SCOPE, Runs
 
 _OURS = "spillover/output"  # marks a layer that a run made, even once that run is removed
 _NO_REMINDER = "skipMemoryLayersCheck"  # which would tell the user that the layer cannot be saved
-_NAME = "spillover-layer"
-_KEYS = ("fid", "ogc_fid", "objectid")
 
 
 def _file_of(layer: Any) -> Path:
@@ -60,61 +63,62 @@ class Keeper(QObject):
 
     def _keep_all(self) -> None:
         used = [run.layer(key) for run in self._runs.all() for key in (*run.layers, *run.outputs)]
-        layers = list(self._project.mapLayers().values())
-        for layer in layers:
+        kept = []
+        for layer in self._project.mapLayers().values():
             if (layer in used or layer.customProperty(_OURS)) and _is_temporary(layer):
                 try:
-                    self._keep(layer)
+                    kept.append(self._keep(layer))
                 except (SpilloverError, OSError) as error:
                     layer.removeCustomProperty(_NO_REMINDER)
-                    problem = f"The temporary layer “{clipped(layer.name())}” was not saved with the project. {error}"
-                    self._messages.pushMessage(SCOPE, problem, Qgis.MessageLevel.Warning, 0)
-        needed = set(map(_file_of, layers))
-        for path in self._project.attachedFiles():
-            if Path(path).stem.endswith(_NAME) and Path(path) not in needed:
-                self._project.removeAttachedFile(path)
-            elif Path(path).stem.endswith(_NAME):
-                self._settle(path)
+                    self._warn(f"The temporary layer “{clipped(layer.name())}” was not saved with the project. {error}")
+        if kept:
+            where = f"the folder “{kept[0].parent.name}”, which belongs with the project"
+            self._messages.pushInfo(SCOPE, f"Saving moved {counted(len(kept), 'temporary layer')} into {where}.")
 
-    def _keep(self, layer: Any) -> None:
+    def _warn(self, text: str) -> None:
+        self._messages.pushMessage(SCOPE, text, Qgis.MessageLevel.Warning, 0)
+
+    def _keep(self, layer: Any) -> Path:
+        """The file that the layer now comes from."""
         if layer.isEditable():
             raise SpilloverError("Stop editing it, and save the project again.")
-        crs, options = layer.crs(), QgsDataProvider.ProviderOptions()
-        if layer.providerType() == "gdal":
-            path = self._project.createAttachedFile(f"{_NAME}{_file_of(layer).suffix}")
+        is_raster, crs = layer.providerType() == "gdal", layer.crs()
+        path = self._new_path(layer.name(), _file_of(layer).suffix if is_raster else ".gpkg")
+        subset = "" if is_raster else layer.subsetString()
+        if is_raster:
             shutil.copyfile(_file_of(layer), path)
-            layer.setDataSource(path, layer.name(), "gdal", options)
         else:
-            path, subset = self._project.createAttachedFile(f"{_NAME}.gpkg"), layer.subsetString()
             _write(layer, path)
-            layer.setDataSource(path, layer.name(), "ogr", options)
-            if subset and not layer.setSubsetString(subset):
-                self._messages.pushWarning(
-                    SCOPE, f"“{clipped(layer.name())}” was saved whole, and has lost its filter."
-                )
+        layer.setDataSource(str(path), layer.name(), "gdal" if is_raster else "ogr", QgsDataProvider.ProviderOptions())
         layer.setCrs(crs)
+        if subset and not layer.setSubsetString(subset):
+            self._warn(f"“{clipped(layer.name())}” was saved whole, and has lost its filter.")
+        return path
 
-    def _settle(self, path: str) -> None:
-        """Bring any edits from a GeoPackage's journal into the file, which alone goes into the project."""
-        if not Path(f"{path}-wal").exists():
-            return
-        try:
-            database = QgsProviderRegistry.instance().providerMetadata("ogr").createConnection(path, {})
-            database.executeSql("PRAGMA wal_checkpoint(FULL)")
-        except QgsProviderConnectionException as error:
-            self._messages.pushWarning(SCOPE, f"The latest edits of a map may not have been saved: {error}")
+    def _new_path(self, name: str, suffix: str) -> Path:
+        """A path in the project's folder that is named after a layer, and that no file has."""
+        if not self._project.absolutePath():
+            raise SpilloverError("This project is not in a folder, so export the layer to a file of your own.")
+        folder = Path(self._project.absolutePath(), f"{self._project.baseName()}_spillover")
+        folder.mkdir(exist_ok=True)
+        stem = re.sub(r"\W+", "_", name.partition(":")[0]).strip("_")[:50] or "layer"
+        paths = (folder / f"{stem}{f'_{number}' * (number > 1)}{suffix}" for number in count(1))
+        return next(path for path in paths if not path.exists())
 
 
-def _write(layer: Any, path: str) -> None:
+def _write(layer: Any, path: Path) -> None:
     """Write all of a layer's own features and fields as a GeoPackage, in which each feature keeps its id."""
+    from ...files.formats import unique_names
+
     copy, taken = layer.clone(), {name.lower() for name in layer.fields().names()}
     copy.setSubsetString("")
-    key = next(name for name in (*_KEYS, *(f"fid_{number}" for number in range(len(taken)))) if name not in taken)
+    key = unique_names(["ogc_fid" if "fid" in taken else "fid"], taken)[0]
     options = QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.layerName, options.layerOptions = "GPKG", "features", [f"FID={key}"]
+    options.driverName, options.layerName, options.layerOptions = "GPKG", path.stem, [f"FID={key}"]
     options.datasourceOptions = ["VERSION=1.2"]
     ids = copy.addExpressionField("$id", new_field(key, "long"))
     options.attributes = [ids, *copy.dataProvider().attributeIndexes()]  # QGIS 3.44 needs the key first
-    error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(copy, path, copy.transformContext(), options)
+    error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(copy, str(path), copy.transformContext(), options)
     if error != QgsVectorFileWriter.WriterError.NoError:
+        path.unlink(missing_ok=True)
         raise SpilloverError(f"Export it to a file of your own. {clipped(message, 200)}")

@@ -1,12 +1,10 @@
 """A saved project has its maps, its rasters and the places of its what-ifs again."""
 
-import shutil
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
-from fronts import FORMULA, ROOT
+from fronts import FORMULA
 from hands import (
     choose,
     click,
@@ -29,6 +27,7 @@ from spillover.plugin.drafts import packed, unpacked
 
 
 def save(path):
+    wait(100)  # for what QGIS still has to note of earlier steps
     QgsProject.instance().setFileName(str(path))
     iface.actionSaveProject().trigger()
     wait()
@@ -71,9 +70,7 @@ def looks(layer):
 
 @pytest.mark.parametrize("extension", ["qgz", "qgs"])
 def test_temporary_maps_and_rasters_are_saved_and_move_with_the_project(extension, tracts, tmp_path):
-    soil = QgsVectorLayer(shutil.copy(ROOT / "resources/data/meuse.gpkg", tmp_path), "soil")
-    QgsProject.instance().addMapLayer(soil)
-    fit("kriging", INPUT=soil, DEPENDENT="zinc", SURFACE="TEMPORARY_OUTPUT", CELL_SIZE=100)
+    fit("kriging", DEPENDENT="RM", SURFACE="TEMPORARY_OUTPUT", CELL_SIZE=2_000)
     model = fit("lag", INPUT=tracts, FORMULA=FORMULA)
     model.layer("OUTPUT").selectByExpression("TOWN = 'Cambridge'")
     change, raster = results(ripple())["change"], desktop().runs.get(1).layer("SURFACE").source()
@@ -81,7 +78,8 @@ def test_temporary_maps_and_rasters_are_saved_and_move_with_the_project(extensio
     before = [looks(layer) for run in desktop().runs.all() for layer in run.maps()]
     (tmp_path / "first").mkdir()
     save(tmp_path / "first" / f"study.{extension}")
-    assert len(before) == 4 and not iface.messageBar().items()
+    (message,) = iface.messageBar().items()
+    assert "4 temporary layers into the folder “study_spillover”" in message.text()
     assert [looks(layer) for run in desktop().runs.all() for layer in run.maps()] == before
 
     Path(raster).unlink()
@@ -95,23 +93,21 @@ def test_temporary_maps_and_rasters_are_saved_and_move_with_the_project(extensio
     assert again(3)["change"] == change and change["features"] == 30
 
 
-def test_edits_of_a_kept_map_are_saved_too_and_a_map_that_is_removed_leaves_no_file(tracts, tmp_path):
+def test_the_map_of_a_run_that_was_removed_is_kept_too_and_no_file_is_replaced(tracts, tmp_path):
     project, path = QgsProject.instance(), tmp_path / "study.qgz"
-    first, second = fit("moran", FIELD="RM"), fit("moran", FIELD="AGE")
-    layer, id_ = first.layer("OUTPUT"), first.outputs["OUTPUT"]
+    (tmp_path / "study_spillover").mkdir()
+    (tmp_path / "study_spillover" / "1_Clusters_of_RM.gpkg").write_text("mine")
+    first = fit("moran", FIELD="RM")
     desktop().runs.remove(first)
-    layer.dataProvider().deleteFeatures([2, 3])
-    save(path)
-    layer.startEditing()
-    layer.changeAttributeValue(7, layer.fields().indexOf("TOWN"), "Mine")
-    assert layer.commitChanges()
-    project.removeMapLayer(second.layer("OUTPUT"))
-    save(path)
-    with zipfile.ZipFile(path) as saved:
-        assert len([name for name in saved.namelist() if name.endswith(".gpkg")]) == 1
+    first.layer("OUTPUT").dataProvider().deleteFeatures([2, 3])
+    for _ in range(2):
+        save(path)
+    files = sorted(path.with_name("study_spillover").glob("*.gpkg"))
+    assert [file.stem for file in files] == ["1_Clusters_of_RM", "1_Clusters_of_RM_2"] and files[
+        0
+    ].read_text() == "mine"
     reopen(path)
-    layer = project.mapLayer(id_)
-    assert layer.featureCount() == 504 and layer.getFeature(7)["TOWN"] == "Mine" and 3 not in layer.allFeatureIds()
+    assert sorted(project.mapLayer(first.outputs["OUTPUT"]).allFeatureIds()) == [1, *range(4, 507)]
 
 
 def test_places_that_were_drawn_and_never_saved_are_not_lost(tracts, tmp_path):
@@ -129,7 +125,9 @@ def test_places_that_were_drawn_and_never_saved_are_not_lost(tracts, tmp_path):
     assert iface.mapCanvas().extent().contains(feature.geometry().boundingBox())
     assert iface.mapCanvas().extent().width() < tracts.extent().width() / 2
     save(tmp_path / "study.qgz")
-    assert "“Park” was not saved with the project. Stop editing" in iface.messageBar().currentItem().text()
+    assert "“Park” was not saved with the project. Stop editing" in " ".join(
+        item.text() for item in iface.messageBar().items()
+    )
     drawn.rollBack()
     reopen(tmp_path / "study.qgz")
     assert again(2)["change"] == change
