@@ -8,7 +8,7 @@ import re
 from typing import Any
 
 from qgis.PyQt import QtWidgets
-from qgis.PyQt.QtCore import QLocale, Qt
+from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QKeySequence
 
 from ....files.formats import inert
@@ -18,6 +18,11 @@ from .intervals import IntervalPlot
 
 _NUMBER = re.compile(r"<?-?\d[\d,]*(\.\d+)?(e[-+]\d+)?")
 _MOST_ROWS = 12  # in view at once
+_WRAPPED, _WRAPPED_LAST = 17, 32  # letters, to which a column of words may shrink; the last has the sentences
+# The titles of the columns that give way first where there is no room, in that order.
+_MINOR = [
+    re.compile(title) for title in (r".* s\.e\.", "Published\n.*", "(.*\n)?(df|t|z)", "(.*\n)?Std. error|Statistic")
+]
 
 
 def for_spreadsheet(cell: str, is_name: bool) -> str:
@@ -30,18 +35,27 @@ def for_spreadsheet(cell: str, is_name: bool) -> str:
 
 
 class Table(QtWidgets.QTableWidget):
+    """A table that fits its width. Words are wrapped, and then columns are hidden, unless all are wanted."""
+
+    fitted = pyqtSignal(int)  # with the number of columns that there is no room for
+
     def __init__(self) -> None:
         super().__init__()
         self._header: list[str] = []
+        self._words: list[int] = []
+        self._needed: list[int] = []  # each column's width, with nothing wrapped
+        self._all_columns = False
         self.setEditTriggers(QtWidgets.QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setHorizontalScrollMode(QtWidgets.QAbstractItemView.ScrollMode.ScrollPerPixel)
-        self.setWordWrap(False)
+        self.setVerticalScrollMode(QtWidgets.QAbstractItemView.ScrollMode.ScrollPerPixel)
+        self.setMinimumWidth(1)
         self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.horizontalHeader().setMinimumSectionSize(1)
 
     def fill(self, table: dict[str, Any]) -> None:
-        self._header, rows = table["header"], table["rows"]
-        self.clear()
+        self._header, self._words, rows = table["header"], table["words"], table["rows"]
+        self._needed = []  # so that nothing is fitted meanwhile
+        self.setColumnCount(0)
         self.setRowCount(len(rows))
         self.setColumnCount(len(rows[0]))
         self.setHorizontalHeaderLabels(self._header)
@@ -52,10 +66,51 @@ class Table(QtWidgets.QTableWidget):
                 side = Qt.AlignmentFlag.AlignLeft if j in table["words"] else Qt.AlignmentFlag.AlignRight
                 item.setTextAlignment(side | Qt.AlignmentFlag.AlignVCenter)
                 self.setItem(i, j, item)
+        self.setWordWrap(False)
         self.resizeColumnsToContents()
-        around = self.horizontalScrollBar().sizeHint().height() + 2 * self.frameWidth() + 2
-        around += self.horizontalHeader().sizeHint().height() if self._header else 0
-        self.setFixedHeight(min(len(rows), _MOST_ROWS) * self.rowHeight(0) + around)
+        self.setWordWrap(True)
+        self._needed = [self.columnWidth(j) for j in range(self.columnCount())]
+        self._fit()
+
+    def show_all_columns(self, wanted: bool) -> None:
+        self._all_columns = wanted
+        self._fit()
+
+    def _giving_way(self) -> list[int]:
+        """All columns but the first, in the order in which they are hidden."""
+        others = range(self.columnCount() - 1, 0, -1)
+        minor = [j for title in _MINOR for j in others if self._header and title.fullmatch(self._header[j])]
+        return list(dict.fromkeys([*minor, *others]))
+
+    def _fit(self) -> None:
+        if not self._needed:
+            return
+        room = self.width() - 2 * self.frameWidth()
+        room -= self.verticalScrollBar().sizeHint().width() * (self.rowCount() > _MOST_ROWS)
+        widths = dict(enumerate(self._needed))
+        for j in self._words:
+            letters = _WRAPPED_LAST if j == self.columnCount() - 1 else _WRAPPED
+            widths[j] = min(widths[j], letters * self.fontMetrics().averageCharWidth())
+        shown = dict(widths)
+        for j in self._giving_way():
+            if sum(shown.values()) > room:
+                del shown[j]
+        widths = widths if self._all_columns else shown
+        for j in sorted(widths, key=self._needed.__getitem__, reverse=True):  # spare room goes to the longest words
+            widths[j] += max(min(self._needed[j] - widths[j], room - sum(widths.values())), 0)
+        for j in range(self.columnCount()):
+            self.setColumnHidden(j, j not in widths)
+            self.setColumnWidth(j, widths.get(j, 0))
+        self.resizeRowsToContents()
+        around = 2 * self.frameWidth() + (self.horizontalHeader().sizeHint().height() if self._header else 0)
+        around += self.horizontalScrollBar().sizeHint().height() * (sum(widths.values()) > room)
+        self.setFixedHeight(sum(map(self.rowHeight, range(min(self.rowCount(), _MOST_ROWS)))) + around)
+        self.fitted.emit(self.columnCount() - len(shown))
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if event.size().width() != event.oldSize().width():
+            self._fit()
 
     def copy(self, whole: bool = True) -> None:
         """Copy the whole table with its header, or the rows and columns that are selected."""
@@ -92,13 +147,17 @@ class Tables(QtWidgets.QWidget):
         self.choice = narrow(QtWidgets.QComboBox())
         self.choice.setAccessibleName("Table")
         self.copy = QtWidgets.QPushButton("Copy")
-        self.copy.setToolTip("Copies the table, to paste into a spreadsheet")
+        self.copy.setToolTip("Copies the table with all its columns, to paste into a spreadsheet")
         self.plot, self.table, self.small_print = IntervalPlot(), Table(), Message()
+        self.all_columns = QtWidgets.QCheckBox("Show the columns that do not fit")
+        self.all_columns.toggled.connect(self.table.show_all_columns)
+        self.table.fitted.connect(lambda hidden: self.all_columns.setVisible(bool(hidden)))
         self.choice.activated.connect(self._chosen)
         self.copy.clicked.connect(lambda: self.table.copy())
 
         scroll = Page()
-        laid_out(QtWidgets.QVBoxLayout(scroll.widget()), self.plot, self.table, self.small_print, None, margin=0)
+        parts = self.plot, self.table, self.all_columns, self.small_print
+        laid_out(QtWidgets.QVBoxLayout(scroll.widget()), *parts, None, margin=0)
         top = laid_out(QtWidgets.QHBoxLayout(), self.choice, self.copy, grows=self.choice)
         laid_out(QtWidgets.QVBoxLayout(self), top, scroll, margin=4)
 
