@@ -23,6 +23,7 @@ class Notes:
     `settled` has the value that the run found for a parameter that was left open, by its key in RESULTS. `unrepeated`
     names what shaped the input, but cannot be put in the commands that repeat the run. `wording` puts a message in the
     front end's own terms, for the log and the report. `written` has the names that new fields got, by their roles.
+    Where a message points to another tool, `handed_on` may have values for that, by its name and then by their keys.
     """
 
     warnings: list[str] = field(default_factory=list)
@@ -30,6 +31,7 @@ class Notes:
     settled: dict[str, object] = field(default_factory=dict)
     unrepeated: list[str] = field(default_factory=list)
     written: dict[str, str] = field(default_factory=dict)
+    handed_on: dict[str, dict[str, object]] = field(default_factory=dict)
     wording: Callable[[str], str] = str
     _problems: dict[str, str] = field(default_factory=dict, init=False)
     _alike: dict[str, list[str]] = field(default_factory=dict, init=False)

@@ -158,6 +158,7 @@ def _hot_spots(variable: Variable, w: Weights, local: LocalMoran) -> Part:
 def _of_rates(variable: Variable) -> Part:
     if not variable.exposure:
         return Part()
+    variable.sample.notes.handed_on["risk"] = {"DEPENDENT": variable.name, "EXPOSURE": variable.exposure}
     finding = (
         "Each rate counts by how surely it differs from the whole map's, as those of small populations swing by chance."
         " The risk tool estimates each area's own rate."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import re
 import threading
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -75,10 +75,17 @@ class Algorithm(QgsProcessingAlgorithm):
         return self.tool.help().partition("\n")[0]
 
     def shortHelpString(self) -> str:
-        up_front = [p for p in self.tool.parameters() if p.name in self.tool.up_front]
-        main = [f"<b>{html.escape(p.label)}</b>: {html.escape(self._worded(p.help))}" for p in up_front]
-        paragraphs = map(html.escape, self.tool.help().split("\n\n"))
+        paragraphs = map(html.escape, self._worded(self.tool.help()).split("\n\n"))
+        main = self.help_on(self.tool.up_front)
         return "\n".join([*paragraphs, *main, "Rest the pointer on any parameter for its help."])
+
+    def help_on(self, names: Sequence[str]) -> list[str]:
+        """A paragraph of HTML on each of these parameters."""
+        by_name = {p.name: p for p in self.tool.parameters()}
+        return [
+            f"<b>{html.escape(p.label)}</b>: {html.escape(self._worded(p.help))}"
+            for p in map(by_name.__getitem__, names)
+        ]
 
     def initAlgorithm(self, config: Any = None) -> None:
         for p in self.tool.parameters():

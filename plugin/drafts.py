@@ -17,6 +17,7 @@ from ..processing_algorithms.running import Run
 from ..reporting import Section
 from ..reporting.results import as_json
 from .reading import SourceLayer
+from .wording import tools_in
 
 MOST_LINKS = 10_000_000  # 40 MB in the project
 _OF_THE_MODEL = ("method", "effects", "absorb", "case_weights", "regimes", "exposure")
@@ -38,6 +39,7 @@ def draft(
     """The run as a draft. `layers` says, by key, where each layer is found again, and `titles` names its maps."""
     tool, output = run.tool, run.output
     sample, notes, scatters = output.sample, output.sample.notes, output.scatters()
+    pointed_to = tools_in(" ".join([*notes.warnings, *output.findings()]))
     record = {
         "tool": tool.name,
         "title": output.title or tool.title,
@@ -55,6 +57,7 @@ def draft(
         "scatters": [{**scatter._asdict(), "x": None, "y": None} for scatter in scatters],
         "count": sample.reading.count,
         "map_titles": titles,
+        "onward": {name: notes.handed_on.get(name, {}) for name in pointed_to if name != tool.name},
     }
     arrays = {"rows": sample.rows.astype(np.int32)}
     if output.focus:

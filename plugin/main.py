@@ -54,10 +54,12 @@ class SpilloverPlugin:
         self.initProcessing()
         self.menu = Menu(self.desktop, self.iface.pluginMenu())
         self.iface.pluginMenu().addMenu(self.menu)
+        self.iface.addToolBarIcon(self.menu.ask)
 
     def unload(self) -> None:
         if self.desktop is not None:
             self.desktop.close()
+            self.iface.removeToolBarIcon(self.menu.ask)
             self.iface.pluginMenu().removeAction(self.menu.menuAction())
             self.menu.deleteLater()
         if self.provider is not None:

@@ -55,3 +55,10 @@ def mentioned(text: str, tool: type[Tool]) -> list[Parameter]:
     labelled = in_labels(text, tool)
     places = {p.name: labelled.find(f"“{p.label}”") for p in tool.parameters()}
     return sorted((p for p in tool.parameters() if places[p.name] >= 0), key=lambda p: places[p.name])
+
+
+def tools_in(text: str) -> list[str]:
+    """The names of the tools that a message points to, in its order. It may have their names or their titles."""
+    labelled = in_labels(text, Tool)
+    places = {name: labelled.find(f"“{tool.title}”") for name, tool in TOOLS.items()}
+    return sorted((name for name in places if places[name] >= 0), key=places.__getitem__)

@@ -12,7 +12,7 @@ from .groups.errors import POLICY_ERRORS, TEST
 from .groups.outputs import COEFFICIENTS, OUTPUT, PREFIX, REPORTS, VERBOSE
 from .groups.panels import MAP_ID, TIME, UNIT, UNIT_OUTPUT, beside_map, map_of_units
 from .groups.sample import LOCATION, SURFACE_METRIC, UNITS
-from .groups.variables import CASE_WEIGHTS, DEPENDENT, EXPLANATORY, FORMULA, LOG, LOG_FIELDS
+from .groups.variables import CASE_WEIGHTS, DEPENDENT, EXPLANATORY, FORMULA, LATE_LOG, LOG_FIELDS
 
 _DEPENDENT = replace(DEPENDENT, label="Outcome", help="The numeric field that the policy may have changed.")
 _EXPLANATORY = replace(
@@ -44,7 +44,7 @@ _RINGS = Parameter(
     measured_in=("units",),
     prominent=True,
 )
-_VARIABLES = (_DEPENDENT, LOG, _FORMULA, _START, _TREATED, _RINGS, _EXPLANATORY, LOG_FIELDS, CASE_WEIGHTS)
+_VARIABLES = (_DEPENDENT, LATE_LOG, _FORMULA, _START, _TREATED, _RINGS, _EXPLANATORY, LOG_FIELDS, CASE_WEIGHTS)
 _UNIT_OUTPUT = replace(UNIT_OUTPUT, help="One feature for each unit, with its start, its ring and its mean gap.")
 
 

@@ -31,7 +31,18 @@ from .groups.outputs import (
     VERBOSE,
 )
 from .groups.panels import MAP_ID, TIME, UNIT, UNIT_OUTPUT, beside_map, map_of_units
-from .groups.variables import DURBIN, EFFECTS_AND_WEIGHTS, INSTRUMENT_ORDER, INSTRUMENTED, TERMS, not_likelihood
+from .groups.variables import (
+    DEPENDENT,
+    DURBIN,
+    EFFECTS_AND_WEIGHTS,
+    EXPLANATORY,
+    FORMULA,
+    INSTRUMENT_ORDER,
+    INSTRUMENTED,
+    LATE_LOG,
+    LOG_FIELDS,
+    not_likelihood,
+)
 
 _EFFECTS = Parameter(
     "effects",
@@ -78,6 +89,7 @@ _PLAIN_FIT = [
     when(is_("spatial", "none", "lag"), otherwise="a spatial error takes no further effects or weights."),
     when(is_("method", "gm"), otherwise="maximum likelihood takes no further effects or weights."),
 ]
+_TERMS = (DEPENDENT, LATE_LOG, EXPLANATORY, LOG_FIELDS, FORMULA)
 _EFFECTS_AND_WEIGHTS = [replace(p, applies=_PLAIN_FIT) for p in EFFECTS_AND_WEIGHTS]
 _MATRIX = [
     replace(p, prominent_if=is_not("spatial", "none")) if p.name in ("neighbours", "weights") else p for p in ONE_MATRIX
@@ -105,7 +117,7 @@ class Panel(Tool):
     model: Specification = group(Specification, _EFFECTS, _SPATIAL, _METHOD)
     map: Any = map_of_units()
     panel: PanelSettings = group(PanelSettings, UNIT, TIME, MAP_ID)
-    variables: VariableSettings = group(VariableSettings, *TERMS, *_EFFECTS_AND_WEIGHTS, DURBIN, *_INSTRUMENTS)
+    variables: VariableSettings = group(VariableSettings, *_TERMS, *_EFFECTS_AND_WEIGHTS, DURBIN, *_INSTRUMENTS)
     neighbours: NeighbourSettings = group(NeighbourSettings, *_MATRIX, *only_if(_HAS_ERROR, ERROR_WEIGHTS))
     errors: ErrorSettings = group(ErrorSettings, *panel_errors("gm"), UNIT, TEST)
     sample: SampleSettings = group(SampleSettings, *beside_map(*sample_for_rule()))

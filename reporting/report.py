@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jinja2
 
 from ..analysis.data.sample import Sample
-from ..core import VERSION, checkpoint, counted, listing
+from ..core import VERSION, SpilloverError, checkpoint, counted, listing
 from ..files.values import scales
 from . import paper
 from .output import Figure, RunOutput
@@ -79,10 +79,11 @@ def render(title: str, output: RunOutput, appendix: Appendix | None) -> str:
     )
 
 
-def without_appendix(page: str) -> str | None:
-    """A report's first page alone. None if it has no appendix, as those of version 0.2.0 have not."""
-    shortened, count = _APPENDIX.subn("", page)
-    return shortened if count else None
+def without_appendix(page: str) -> str:
+    """A report's first page alone."""
+    if "<main>" not in page:
+        raise SpilloverError("It is from an earlier version, and has no first page of its own. Run it again.")
+    return _APPENDIX.sub("", page)
 
 
 def _with_aliases(text: str, sample: Sample) -> str:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...analysis.data.design.design import Design
 from ...analysis.data.design.response import is_yes_or_no
 from ...analysis.inference.covariance import Covariance
 from ...analysis.inference.fit import Fit
 from ...core import clipped, listing
 from ...core.arrays import Array
 from ...core.effects.panel import PanelIndex
+from ...files.values.formula import Formula
+from ...files.values.formula_parser import parse
 from ..linear.fit import LinearModel
 
 _PERSISTENT = 0.15  # correlation from one period to the next, beyond which errors that ignore it are too small
@@ -106,3 +109,16 @@ def _check_staggered(model: LinearModel, index: PanelIndex) -> None:
                 " be far from the mean effect, and even of the wrong sign.",
                 "For what a policy did, use the did tool, with this as TREATED.",
             )
+            design.sample.notes.handed_on["did"] = _as_policy(design, name)
+
+
+def _as_policy(design: Design, name: str) -> dict[str, object]:
+    """The did tool's values for a study of this regressor, beside the other terms."""
+    column = design.regressors[name].column
+    assert column
+    treatment, saved = column.factors[0][0], design.saved
+    formula = parse(f"{saved.response} ~ {saved.terms}", design.sample.source.field_names)
+    others = Formula(None, tuple(term for term in formula.terms if term != (treatment,)))
+    cleared = dict.fromkeys(["DEPENDENT", "LOG", "EXPLANATORY", "LOG_FIELDS"])
+    written = f"{saved.response} ~ {others.right_side}"
+    return {**cleared, "FORMULA": written, "TREATED": treatment.fields[0] if len(treatment.program) == 1 else None}

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from qgis.core import QgsProject, QgsSettings
+from qgis.core import QgsProject, QgsSettings, QgsVectorLayer, QgsWkbTypes
 
 from .runs import Runs
 
@@ -39,8 +39,13 @@ def switch_off(layers: Iterable[Any]) -> None:
             node.setItemVisibilityChecked(False)
 
 
+def is_see_through(layer: Any) -> bool:
+    """Whether it is of points or lines, between which the layers below it show."""
+    return isinstance(layer, QgsVectorLayer) and layer.geometryType() != QgsWkbTypes.GeometryType.PolygonGeometry
+
+
 def reveal(layer: Any, runs: Runs) -> None:
-    """Show the layer and its legend. Runs' other maps are folded, and switched off where they would cover it."""
+    """Show the layer and its legend. Runs' other maps are folded, and switched off if they would mix with it."""
     nodes = QgsProject.instance().layerTreeRoot().findLayers()
     above = True
     if layer.id() not in [node.layerId() for node in nodes]:
@@ -53,5 +58,5 @@ def reveal(layer: Any, runs: Runs) -> None:
             above = False
         elif runs.of_layer(node.layer()) and node.layer().isSpatial():
             node.setExpanded(False)
-            if above:
+            if above or is_see_through(layer):
                 node.setItemVisibilityChecked(False)

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from qgis import processing
-from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm
 from qgis.PyQt.QtWidgets import QMenu
 
 from ...processing_algorithms import TOOLS
 from ...processing_algorithms.definition import TOPICS
 from ..compat import RESOURCES, icon
+from . import samples
 from .window import Desktop
 
 
@@ -21,19 +22,19 @@ class Menu(QMenu):
         self.designers: list[Any] = []
         self._messages = desktop.iface.messageBar()
         self.setIcon(icon("spillover"))
+        self.ask = _add(self, "Ask a question…", desktop.ask)
+        self.ask.setIcon(icon("spillover"))
+        self.ask.setToolTip("Spillover: ask a question about the active layer")
+        self.addSeparator()
         topics = {key: self.addMenu(icon(key), name) for key, name in TOPICS.items()}
         for tool in TOOLS.values():
             _add(topics[tool.topic], f"{tool.title}…", partial(desktop.open_tool, tool.name))
         self.addSeparator()
         _add(self, "Results panel", desktop.show_panel)
         self.addSeparator()
-        _add(self, "Load sample data (Boston tracts)", partial(_load_sample, "boston_tracts.gpkg", "Boston tracts"))
-        _add(self, "Load a sample panel (US states)", partial(_load_sample, "produc.gpkg", "US states"))
-        _add(self, "Load a policy (US minimum wages)", partial(_load_sample, "minimum_wage.gpkg", "Minimum wages"))
-        _add(self, "Load soil samples and a raster (the Meuse)", _load_soil)
-        _add(self, "Load house sales (Baltimore)", _load_sales)
-        deaths = partial(_load_sample, "infant_deaths.gpkg", "North Carolina")
-        _add(self, "Load infant deaths (North Carolina)", deaths)
+        data = self.addMenu("Load sample data")
+        for name, load in samples.LOADERS.items():
+            _add(data, name, load)
         examples = self.addMenu("Open example model")
         for path in sorted((RESOURCES / "models").glob("*.model3")):
             _add(examples, path.stem.replace("_", " ").capitalize(), partial(self._open_model, path))
@@ -60,19 +61,3 @@ def _add(menu: Any, text: str, act: Callable[[], object]) -> Any:
     action = menu.addAction(text)
     action.triggered.connect(lambda: act())
     return action
-
-
-def _load_sample(file: str, name: str) -> None:
-    layer = QgsVectorLayer(str(RESOURCES / "data" / file), name, "ogr")
-    layer.setReadOnly(True)
-    QgsProject.instance().addMapLayer(layer)
-
-
-def _load_soil() -> None:
-    QgsProject.instance().addMapLayer(QgsRasterLayer(str(RESOURCES / "data" / "dist.tif"), "dist"))
-    _load_sample("meuse.gpkg", "Meuse soil")
-
-
-def _load_sales() -> None:
-    _load_sample("baltimore_houses.fgb", "Houses to value")
-    _load_sample("baltimore_sales.fgb", "Sales")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import Qgis, QgsMessageLog, QgsProject
+from qgis.core import Qgis, QgsMessageLog, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ...core import SpilloverError, clipped
@@ -72,6 +72,7 @@ class Record:
     table: str = ""  # the name of a comparison's file
     model: int | None = None
     window: list[float] = field(default_factory=list)  # round a what-if's ripple: x and y at the least, and at the most
+    onward: dict[str, dict[str, Any]] = field(default_factory=dict)  # the tools that it points to, with any values
     outputs: dict[str, str] = field(default_factory=dict)
     spots: dict[str, dict[str, str]] = field(default_factory=dict)
     map_titles: dict[str, str] = field(default_factory=dict)  # what a layer is called under each of its styles
@@ -130,6 +131,16 @@ class Runs(QObject):
     def of_layer(self, layer: Any) -> Record | None:
         """The run that made the layer."""
         return next((run for run in self._records.values() if layer and layer.id() in run.outputs.values()), None)
+
+    def starting_layer(self, active: Any) -> Any:
+        """The active layer of features, or the top one, if any. A result stands for the layer that it came from."""
+        for layer in [active, *(node.layer() for node in self._project.layerTreeRoot().findLayers())]:
+            for run in self.all()[::-1]:
+                if layer and layer.id() in run.outputs.values():
+                    layer = run.layer("INPUT")
+            if isinstance(layer, QgsVectorLayer):
+                return layer
+        return None
 
     def path(self, run: Record, name: str) -> str:
         return self._files().get((run.number, name), "")

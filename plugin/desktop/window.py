@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsApplication, QgsProject, QgsRectangle, QgsSettings
@@ -13,7 +14,7 @@ from qgis.PyQt.QtCore import QObject, Qt
 from ...processing_algorithms import TOOLS
 from .. import requirements
 from ..errands import stop_jobs
-from . import layer_tree
+from . import layer_tree, samples
 from .keeping import Keeper
 from .launch import wait_for_launches
 from .runs import SCOPE, Runs
@@ -48,19 +49,48 @@ class Desktop(QObject):
         if self.runs.all() and QgsSettings().value(_PANEL_WANTED, True, bool):
             self.show_panel()
 
-    def dialog(self, algorithm: Any) -> Any:
-        """The tool's dialog. None calls for QGIS's standard one, in which a run says which libraries are missing."""
+    def ask(self) -> None:
+        """Open the questions on the active layer, or on the layer that it is a result of."""
+        from .questions import Questions
+
+        layer = self.runs.starting_layer(self.iface.activeLayer())
+        questions, given = Questions(layer, self.iface.mainWindow()), {"INPUT": layer.id()} if layer else {}
+        questions.asked.connect(partial(self._open_question, given))
+        questions.sample_wanted.connect(samples.load_tracts)
+        questions.sample_wanted.connect(self.ask)
+        self._own(questions).show()
+
+    def _open_question(self, given: dict[str, Any], name: str) -> None:
+        from .dialog import memory
+        from .questions import BY_TOOL
+
+        self.open_in_short(name, memory.recall_for(given["INPUT"], TOOLS[name], BY_TOOL[name].boxes) | given)
+
+    def _own(self, dialog: Any) -> Any:
+        self.dialogs = [*(earlier for earlier in self.dialogs if not sip.isdeleted(earlier)), dialog]
+        return dialog
+
+    def dialog(self, algorithm: Any, in_short: bool = False) -> Any:
+        """The tool's dialog. None calls for QGIS's standard one, in which a run says which libraries are missing.
+
+        One that is `in_short` has only the boxes of its question, if it answers one.
+        """
         if not self.is_open or _shortfall():
             return None
         from .dialog.dialog import Dialog
 
-        made = Dialog(algorithm, self.iface, self.runs)
-        made.help_wanted.connect(self._show_help)
-        self.dialogs = [*(earlier for earlier in self.dialogs if not sip.isdeleted(earlier)), made]
-        return made
+        made = Dialog(algorithm, self.iface, self.runs, in_short)
+        made.help_wanted.connect(self.show_manual)
+        made.onward_wanted.connect(self.open_in_short)
+        return self._own(made)
 
-    def open_tool(self, name: str, parameters: Mapping[str, Any] | None = None, warning: str = "") -> None:
-        dialog = self.dialog(QgsApplication.processingRegistry().createAlgorithmById(f"spillover:{name}"))
+    def open_in_short(self, name: str, parameters: Mapping[str, Any], warning: str = "") -> None:
+        self.open_tool(name, parameters, warning, in_short=True)
+
+    def open_tool(
+        self, name: str, parameters: Mapping[str, Any] | None = None, warning: str = "", in_short: bool = False
+    ) -> None:
+        dialog = self.dialog(QgsApplication.processingRegistry().createAlgorithmById(f"spillover:{name}"), in_short)
         if dialog is None:
             self.iface.messageBar().pushWarning(SCOPE, _shortfall())
             return
@@ -84,6 +114,11 @@ class Desktop(QObject):
         model = self.runs.get(run.model)
         if model and "KNOWN" in run.layers:  # whose map would show between the new features
             layer_tree.switch_off(model.maps())
+        copied = run.layer("OUTPUT") and not run.is_part("INPUT")
+        if copied and maps and layer_tree.is_see_through(maps[0]):  # whose outlines would show round small dots
+            layer_tree.switch_off(filter(None, map(run.layer, ("INPUT", "KNOWN"))))
+        if maps and maps[0] is run.layer("UNIT_OUTPUT"):  # as its rows lie on each other
+            layer_tree.switch_off(maps[1:])
         for mapped in maps[::-1]:
             layer_tree.put_on_top(mapped)
         if maps:
@@ -107,6 +142,7 @@ class Desktop(QObject):
 
             self.panel = Panel(self.iface, self.runs)
             self.panel.again_wanted.connect(self.open_tool)
+            self.panel.onward_wanted.connect(self.open_in_short)
             self.panel.closed.connect(lambda: QgsSettings().setValue(_PANEL_WANTED, False))
             self.iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel, raiseTab=True)
             self.panel.make_room()
@@ -123,9 +159,6 @@ class Desktop(QObject):
         self.manual.show()
         self.manual.raise_()
         self.manual.open_page(page)
-
-    def _show_help(self, tool: str) -> None:
-        self.show_manual(f"reference.md#{tool}")
 
     def close(self) -> None:
         """Leaves nothing that could call the plugin, or the provider that is about to be deleted."""

@@ -97,7 +97,7 @@ class Parameter:
     `stands_for` returns those.
 
     The rest is for a dialog. It shows a `prominent` parameter whenever that applies, another only while it is
-    `prominent_if` a clause holds, and the `hint` in its empty box.
+    `prominent_if` a clause holds, and the `hint` in its empty box. It comes straight after one that it `follows`.
     A distance is `measured_in` the first of these parameters that is set, and else in UNITS. `check` tries a value
     against the names of the layer's fields.
     """
@@ -126,6 +126,7 @@ class Parameter:
     former_labels: Mapping[str, str] = field(default_factory=dict)  # a label is accepted as a value, so old ones stay
     prominent: bool = False
     prominent_if: Clause | None = None
+    follows: str = ""
     hint: str = ""
     measured_in: Sequence[str] = ()
     check: Callable[[Any, Sequence[str]], object] | None = None

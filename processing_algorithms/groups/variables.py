@@ -1,6 +1,7 @@
 """The parameters of VariableSettings: what is explained, and by what."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...core import SpilloverError
@@ -61,7 +62,9 @@ LOG = Parameter(
     applies=[_NO_FORMULA],
     added_later=True,
     prominent=True,
+    follows="dependent",
 )
+LATE_LOG = replace(LOG, prominent=False, prominent_if=is_set("dependent"))  # for a dialog that is full already
 LOG_FIELDS = Parameter(
     "log_fields",
     "fields",
@@ -69,6 +72,7 @@ LOG_FIELDS = Parameter(
     "Those of the explanatory variables that are above 0 and act by percentages, as sizes do.",
     applies=[_NO_FORMULA, when(is_set("explanatory"), otherwise="no EXPLANATORY variable is chosen.")],
     prominent=True,
+    follows="explanatory",
 )
 FORMULA = Parameter(
     "formula",

@@ -86,14 +86,16 @@ class Box(QtWidgets.QGroupBox):
         self._foot.addWidget(button)
         self.layout().insertWidget(len(self._main) + 1, message)
 
-    def refresh(self) -> None:
-        is_open = self.more.isChecked()
+    def refresh(self, only: Sequence[str]) -> None:
+        """Show the rows that apply. Where `only` some are wanted, the others show just while they are pinned."""
+        is_open = self.more.isChecked() and not only
+        always = [row for row in self.rows if row.p.name in only] if only else self._always
         for row in self.rows:
             typing = row.isAncestorOf(self.window().focusWidget()) and row.isVisible()
-            row.setVisible(row.applies and (row in self._always or is_open or row.pinned or typing))
+            row.setVisible(row.applies and (row in always or is_open or row.pinned or typing))
         folded = [row.p.label for row in self.rows if row.applies and not (row.pinned or row in self._always)]
-        self.more.setVisible(bool(folded))
+        self.more.setVisible(bool(folded and not only))
         self.more.setText("Fewer options" if is_open else f"More options ({len(folded)})")
         self.more.setToolTip("\n".join(folded))
         self.more.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
-        self.setVisible(any(row.applies for row in self.rows))
+        self.setVisible(any(not row.isHidden() if only else row.applies for row in self.rows))

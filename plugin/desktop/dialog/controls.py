@@ -11,8 +11,12 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QLineEdit, QToolButton
 from ....processing_algorithms.definition import OUTPUTS, Parameter, Tool
 from ... import parameters as native
 from ..widgets import NumberBox, narrow
+from .fields import FieldChoice, FieldList
 from .lists import Checklist, FileList, Groups
 from .rules import clean_or_default
+
+_VARIABLES = {"dependent", "explanatory", "log_fields", "varying", "durbin", "endogenous", "instruments", "field"}
+_VARIABLES |= {"exposure", "case_weights", "regimes", "time", "start", "treated", "change_field"}
 
 
 class Control(NamedTuple):
@@ -45,8 +49,11 @@ def control(tool: type[Tool], p: Parameter, definition: Any, prepare: Callable[[
     if p.combines:
         groups = Groups(several=p.kind == "fields")
         return Control(groups, groups.value, groups.set_value, groups.line.textChanged)
-    if p.kind == "fields" and p.name in tool.up_front:
-        fields = Checklist()
+    if p.kind == "field" and p.name in _VARIABLES:
+        field = FieldChoice()
+        return Control(field, field.value, field.set_value, field.changed)
+    if p.kind == "fields" and p.name in _VARIABLES:
+        fields = FieldList()
         return Control(fields, fields.ticked, lambda value: fields.tick(clean_or_default(p, value)), fields.changed)
     if p.kind == "files":
         files = FileList(p)

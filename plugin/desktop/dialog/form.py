@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qgis.core import QgsProcessingOutputLayerDefinition, QgsProcessingParameters, QgsProject
+from qgis.core import QgsFields, QgsProcessingOutputLayerDefinition, QgsProcessingParameters, QgsProject
 from qgis.gui import (
     QgsPanelWidget,
     QgsPanelWidgetStack,
@@ -16,6 +16,7 @@ from qgis.gui import (
 from qgis.PyQt.QtCore import QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QFrame, QVBoxLayout, QWidget
 
+from ....analysis.data.settings import RECORD_KEYS
 from ....processing_algorithms.definition import OUTPUTS, Parameter
 from ... import parameters as native
 from ...wording import in_labels, mentioned
@@ -24,7 +25,11 @@ from ..widgets import Message, laid_out
 from . import rules
 from .boxes import Box, Row
 from .controls import control
-from .lists import Checklist, Groups
+from .fields import FieldChoice, FieldList
+from .lists import Groups
+
+TEMPORARY = "TEMPORARY_OUTPUT"
+_ROLES = ("dependent", "exposure", "id", "unit", "start", "treated")
 
 
 class _Contexts(QgsProcessingContextGenerator):
@@ -51,6 +56,7 @@ class Form(QgsPanelWidget):
         self._surroundings.setMapCanvas(iface.mapCanvas())
         self._surroundings.setBrowserModel(iface.browserModel())
         self._surroundings.setMessageBar(message_bar)
+        self._only: Sequence[str] = ()
         self._insisting = False  # until Run is pressed, what is not filled in yet is no mistake
         self._blamed: dict[str, str] = {}  # why the last run failed, under the parameter that it named
         self.failure = Message()  # the same where it named none, or what else must be read first
@@ -94,6 +100,15 @@ class Form(QgsPanelWidget):
         self._scroll.setWidget(page)
         laid_out(QVBoxLayout(self), self.failure, self._scroll, margin=0)
 
+    def show_only(self, names: Sequence[str]) -> None:
+        """Show just these parameters, and any that is set or mistaken. With none, show the form as usual."""
+        self._only = names
+        self.refresh()
+
+    def room_lacking(self) -> int:
+        """The height, in pixels, that is out of view."""
+        return int(self._scroll.verticalScrollBar().maximum())
+
     def layer(self, name: str = "input") -> Any:
         """The input or another, if QGIS can open it."""
         value = self.rows[name].control.get() if name in self.rows else None
@@ -120,14 +135,33 @@ class Form(QgsPanelWidget):
                 signal.connect(self._follow_input)
         self._soon.start()
         for row in self.rows.values():
-            if row.p.kind in ("field", "fields") and isinstance(row.control.widget, (Checklist, Groups)):
-                row.control.widget.offer(layer.fields().names() if layer else [])
+            if row.p.kind in ("field", "fields") and isinstance(row.control.widget, (FieldList, FieldChoice, Groups)):
+                row.control.widget.offer_fields(layer.fields() if layer else QgsFields())
+
+    def _trim_lists(self, layer: Any) -> None:
+        """Leave out of the lists of variables the layer's key, and the fields that have another role."""
+        fields = layer.fields() if layer else QgsFields()
+        keys = {name for name in fields.names() if name.lower() in RECORD_KEYS}
+        keys |= {fields.at(index).name() for index in (layer.primaryKeyAttributes() if layer else ())}
+        held = {name: self.rows[name].control.get() for name in _ROLES if name in self.rows}
+        for name, row in self.rows.items():
+            widget = row.control.widget
+            if isinstance(widget, FieldChoice):
+                widget.leave_out(keys)
+            elif name == "log_fields":
+                ticked = set(self.rows["explanatory"].control.get()) - {held["dependent"]}
+                numbers = {field.name() for field in fields if field.isNumeric()} or ticked  # a CSV file may have none
+                widget.untick(set(widget.ticked()) - ticked)
+                widget.leave_out(set(fields.names()) - (ticked & numbers))
+            elif isinstance(widget, FieldList):
+                widget.untick({held.get("dependent")})
+                widget.leave_out({*keys, *held.values()})
 
     def _plain(self, row: Row, value: Any) -> Any:
         """The value in plain Python, without QGIS opening each file as a layer or making a temporary folder."""
         if row.p.kind == "files":
             return value
-        if row.p.kind == "file_out" and _is_temporary(value):
+        if row.p.kind == "file_out" and is_temporary(value):
             return f"temporary.{row.control.definition.defaultFileExtension()}"
         return native.value_of(self.algorithm, row.p, {row.p.key: value}, self.context)
 
@@ -151,8 +185,10 @@ class Form(QgsPanelWidget):
         self._soon.start()
 
     def refresh(self) -> None:
+        layer = self.layer()
+        self._trim_lists(layer)
         self._soon.stop()
-        given, layer = self.given(), self.layer()
+        given = self.given()
         values, fields = rules.cleaned(self.tool, given), self._fields() or ()
         mistakes = self._mistakes(given) | self._blamed
         has_crs = bool(values.get("crs") or (layer and layer.crs().isValid() and not values.get("coordinates")))
@@ -160,14 +196,14 @@ class Form(QgsPanelWidget):
             filled = given.get(name) not in (None, [], "")
             mistake = mistakes.get(name, "") if filled or self._insisting else ""
             row.mistake.say(in_labels(mistake, self.tool, fields), alarm=True)
-            in_use = row.p.is_set(values[name]) and not (row.p.made_by_default and _is_temporary(row.control.get()))
+            in_use = row.p.is_set(values[name]) and not (row.p.made_by_default and is_temporary(row.control.get()))
             for_table = name in ("coordinates", "crs", "map") and bool(layer) and not layer.isSpatial()
-            called_for = row.p.prominent_if and row.p.prominent_if.holds(values, ())
+            called_for = row.p.prominent_if and row.p.prominent_if.holds(values, self.tool.set_in(values))
             row.applies, row.pinned = name in given, bool(mistake or in_use or for_table or called_for)
             if row.units is not None:
                 row.show_units(rules.measure(self.tool, row.p, values, has_crs), values.get("units"))
         for box in self.boxes.values():
-            box.refresh()
+            box.refresh(self._only)
         self.changed.emit()
 
     def is_ready(self) -> bool:
@@ -226,7 +262,7 @@ class Form(QgsPanelWidget):
         self.refresh()
 
 
-def _is_temporary(destination: Any) -> bool:
+def is_temporary(destination: Any) -> bool:
     if isinstance(destination, QgsProcessingOutputLayerDefinition):
         destination = destination.sink.staticValue()
-    return bool(destination == "TEMPORARY_OUTPUT")
+    return bool(destination == TEMPORARY)

@@ -14,7 +14,7 @@ from ....models.families import wants_known
 from ..runs import Runs
 from ..widgets import narrow
 from .boxes import Row
-from .form import Form
+from .form import TEMPORARY, Form, is_temporary
 from .lists import Checklist
 
 
@@ -70,6 +70,25 @@ class KnownFeatures(QObject):
         if known is None or self._supplied in (known.id(), known.source()):
             self._supplied = self._wanted()
             self._form.rows["known"].control.set(self._supplied or None)
+
+
+class DefaultRaster(QObject):
+    """Asks for a temporary raster while one can be made, which is until a field is ticked that no raster has."""
+
+    def __init__(self, form: Form) -> None:
+        super().__init__(form)
+        self._form = form
+        form.rows["explanatory"].control.changed.connect(self._follow)
+        self._had_fields = True
+        self._follow()
+
+    def _follow(self) -> None:
+        has_fields, raster = bool(self._form.rows["explanatory"].control.get()), self._form.rows["surface"].control
+        if has_fields and is_temporary(raster.get()):
+            raster.set(None)
+        elif self._had_fields and not (has_fields or raster.get()):
+            raster.set(TEMPORARY)
+        self._had_fields = has_fields
 
 
 def model_ticks(row: Row, runs: Runs) -> Ticks:

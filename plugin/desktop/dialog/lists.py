@@ -1,7 +1,10 @@
 """Controls that list several values: files, names to tick, and fields that may be combined."""
 
+from __future__ import annotations
+
+import html
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -68,13 +71,15 @@ class Checklist(QListWidget):
     """Names to tick, in columns. It keeps the order in which they were ticked."""
 
     changed = pyqtSignal()
-    _MOST_ROWS = 6
+    _MOST_ROWS = 12
 
     def __init__(self, most_letters: int = 45) -> None:
         super().__init__()
         self._most_letters, self._cell = most_letters, QSize()
+        self.tips: dict[str, str] = {}
         self._ticked: list[str] = []
         self._offered: list[str] = []
+        self._left_out: Collection[str | None] = ()
         self.setFlow(QListView.Flow.LeftToRight)
         self.setWrapping(True)
         self.setResizeMode(QListView.ResizeMode.Adjust)
@@ -91,11 +96,28 @@ class Checklist(QListWidget):
             self._offered = list(names)
             self.tick([name for name in self._ticked if name in names])
 
+    def leave_out(self, names: Collection[str | None]) -> None:
+        """Do not list these names, unless they are ticked."""
+        if names != self._left_out:
+            self._left_out = names
+            self._list()
+
+    def untick(self, names: Collection[str | None]) -> None:
+        if any(name in names for name in self._ticked):
+            self.tick([name for name in self._ticked if name not in names])
+
     def tick(self, names: Sequence[str]) -> None:
         """Tick just these names. One that is not on offer is listed too, so that it is not dropped unseen."""
         self._ticked = list(names)
+        self._list()
+        self.changed.emit()
+
+    def _list(self) -> None:
         self.clear()
-        listed, metrics = list(dict.fromkeys([*self._offered, *names])), self.fontMetrics()
+        names, metrics = self._ticked, self.fontMetrics()
+        listed = [
+            name for name in dict.fromkeys([*self._offered, *names]) if name in names or name not in self._left_out
+        ]
         widest = max(map(metrics.horizontalAdvance, listed), default=0)
         width = min(widest, self._most_letters * metrics.averageCharWidth())
         cell = QSize(width + 2 * metrics.height(), metrics.height() + 4)
@@ -103,11 +125,10 @@ class Checklist(QListWidget):
             item = QListWidgetItem(name)
             item.setCheckState(Qt.CheckState.Checked if name in names else Qt.CheckState.Unchecked)
             item.setSizeHint(cell)
-            item.setToolTip(name)
+            item.setToolTip(html.escape(self.tips.get(name) or name).join(["<p>", "</p>"]))
             self.addItem(item)
         self._cell = cell
         self._fit()
-        self.changed.emit()
 
     def _toggled(self, item: Any) -> None:
         self._ticked = [name for name in self._ticked if name != item.text()]
@@ -153,13 +174,13 @@ class Groups(QWidget):
         self.combining = QMenu("Combine the last with", self)
         self.menu.aboutToShow.connect(lambda: self.combining.setEnabled(bool(self.value())))
 
-    def offer(self, names: Sequence[str]) -> None:
+    def offer_fields(self, fields: Any) -> None:
         """List these fields in the menu."""
         self.menu.clear()
         self.combining.clear()
         self.menu.addMenu(self.combining)
         self.menu.addSeparator()
-        for name in names:
+        for name in fields.names():
             for menu, act in ((self.menu, self._add), (self.combining, self._combine)):
                 menu.addAction(name.replace("&", "&&")).triggered.connect(partial(act, name))
 

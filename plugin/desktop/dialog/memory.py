@@ -1,16 +1,16 @@
 """What a new dialog starts from: the input and the variables that the project's last run had."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from qgis.core import QgsProject, QgsVectorLayer
+from qgis.core import QgsProject
 
 from ....processing_algorithms.definition import Parameter, Tool
 from ..runs import SCOPE, Runs
 
-_REMEMBERED = ["dependent", "explanatory", "formula", "field", "id", "coordinates", "crs", "no_data", "encoding"]
-_REMEMBERED += ["unit", "time", "map", "map_id"]
+_OF_THE_LAYER = ["id", "coordinates", "crs", "no_data", "encoding", "unit", "time", "map", "map_id"]
+_REMEMBERED = ["dependent", "log", "explanatory", "log_fields", "formula", "field", *_OF_THE_LAYER]
 
 
 def _slot(p: Parameter) -> str:
@@ -39,8 +39,17 @@ def remember(tool: type[Tool], parameters: Mapping[str, Any], layer: Any) -> Non
         if p.name in _REMEMBERED:
             value = parameters[p.key]
             value = value.authid() if hasattr(value, "authid") else value
-            last[_slot(p)] = value if isinstance(value, (str, list)) else None
+            last[_slot(p)] = value if isinstance(value, (str, list, bool)) else None
     project.writeEntry(SCOPE, "last", json.dumps(last))
+
+
+def recall_for(layer: str, tool: type[Tool], boxes: Collection[str]) -> dict[str, Any]:
+    """The values for a question's `boxes` and for reading its layer, by key, if the last run was on that layer."""
+    last = _last()
+    known = last if last.get("layer") == layer else {}
+    return {
+        p.key: known[_slot(p)] for p in tool.parameters() if p.name in (*boxes, *_OF_THE_LAYER) and _slot(p) in known
+    }
 
 
 def recall(tool: type[Tool], runs: Runs, active: Any) -> dict[str, Any]:
@@ -50,9 +59,8 @@ def recall(tool: type[Tool], runs: Runs, active: Any) -> dict[str, Any]:
     if values["INPUT"]:
         values |= {p.key: last[_slot(p)] for p in tool.parameters() if last.get(_slot(p))}
     else:
-        layers = [active, *(node.layer() for node in project.layerTreeRoot().findLayers())]
-        inputs = [layer for layer in layers if isinstance(layer, QgsVectorLayer) and not runs.of_layer(layer)]
-        values = {"INPUT": inputs[0]} if inputs else {}
+        layer = runs.starting_layer(active)
+        values = {"INPUT": layer} if layer else {}
     models = [run for run in runs.all() if run.is_model]
     names = [p.name for p in tool.parameters()]
     if models and "model" in names:

@@ -32,7 +32,8 @@ def boxes(tool: type[Tool]) -> dict[str, list[Parameter]]:
     """The parameters under their headings. The input leads the first box, with any field that a run needs."""
     kinds = {p.name: kind for kind, parameters in tool.groups().items() for p in parameters}
     by_heading: dict[str, list[Parameter]] = {heading: [] for heading in _HEADINGS.values()}
-    for p in tool.parameters():
+    places = {p.name: at for at, p in enumerate(tool.parameters())}
+    for p in sorted(tool.parameters(), key=lambda p: places[p.follows or p.name]):
         if p.name == "input" or (p.required and p.kind in ("field", "fields")):
             by_heading["Variables"].append(p)
         else:

@@ -1,17 +1,19 @@
-"""The parameters that repeat a run."""
+"""The parameters that repeat a run, or take it on to another tool."""
 
 import zipfile
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsProcessingFeatureSourceDefinition
+from qgis.core import QgsProcessingFeatureSourceDefinition, QgsProject, QgsVectorLayer
 
-from ....core import counted
+from ....core import SpilloverError, counted
 from ....core.arrays import Array
+from ....models.families import family_of
 from ....processing_algorithms import TOOLS
 from ...drafts import unpacked
 from ...wording import in_labels
+from ..onward import carried_over
 from ..runs import Record, Runs
 from ..ties import still_holds
 
@@ -70,6 +72,28 @@ def _places_again(run: Record, runs: Runs) -> Any:
                 layer.selectByIds(ids.tolist())
                 return QgsProcessingFeatureSourceDefinition(layer.id(), True)
     return None
+
+
+def _to_value(model: Record, runs: Runs) -> Any:
+    """The top layer of other features that has all of a model's variables, or else the model's own."""
+    file, own = runs.results(model), model.layer("INPUT")
+    needed = {name for variable in family_of(file).predictor(file).variables for name in variable.fields}
+    for layer in QgsProject.instance().layerTreeRoot().layerOrder():
+        is_other = isinstance(layer, QgsVectorLayer) and layer is not own and not runs.of_layer(layer)
+        if is_other and needed <= set(layer.fields().names()):
+            return layer.id()
+    return _source(model, "INPUT")
+
+
+def parameters_for(tool: str, run: Record, runs: Runs) -> tuple[dict[str, Any], str]:
+    """What a tool that the run points to starts from; and words on what cannot be repeated."""
+    values, run = run.onward[tool], runs.get(run.model) or run  # a prediction hands on its model
+    parameters, doubts = parameters_of(run, runs)
+    if tool == "predict" and run.is_model:
+        with suppress(SpilloverError):  # which the run of that tool will tell
+            parameters["INPUT"] = _to_value(run, runs)
+        return {"INPUT": parameters["INPUT"], "MODEL": runs.path(run, "results.json")}, doubts
+    return carried_over(parameters, run.tool, tool) | values, doubts
 
 
 def parameters_of(run: Record, runs: Runs) -> tuple[dict[str, Any], str]:

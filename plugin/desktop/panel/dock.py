@@ -12,22 +12,25 @@ from qgis.PyQt.QtCore import Qt, QTimer, QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 
 from ....processing_algorithms import TOOLS
+from ..onward import Onward
 from ..runs import Record, Runs
 from ..widgets import alarm_colour, laid_out, narrow
-from .again import parameters_of
+from .again import parameters_for, parameters_of
 from .map_switch import MapSwitch
 from .plots import Plots
+from .save_report import SaveReport
 from .tables import Tables
 from .what_if import WhatIf
 
 _NO_RUNS = (
-    "<p>This project has no runs yet.</p><p>Choose <b>Plugins ▸ Spillover ▸ Automatic spatial regression</b>, or any"
-    " other of its tools. Each run is listed here, and is saved with the project.</p>"
+    "<p>This project has no runs yet.</p><p>Press Spillover's button in the toolbar, or choose <b>Plugins ▸ Spillover ▸"
+    " Ask a question</b>. Each run is listed here, and is saved with the project.</p>"
 )
 
 
 class Panel(QgsDockWidget):
     again_wanted = pyqtSignal(str, object, str)  # with a tool's name, its parameters, and a warning
+    onward_wanted = pyqtSignal(str, object, str)  # the same for a tool that a finding points to
 
     def __init__(self, iface: Any, runs: Runs) -> None:
         super().__init__("Spillover results", iface.mainWindow())
@@ -43,14 +46,16 @@ class Panel(QgsDockWidget):
         self.remove.setToolTip("Remove this run from the project. Its layers stay.")
         self.maps = MapSwitch(runs)
         self.report, self.again = QtWidgets.QPushButton("Report"), QtWidgets.QPushButton("Change and run again…")
-        self.report.setToolTip("Opens in the web browser")
+        self.report.setToolTip("Opens in the web browser, which prints it to A4 or as a PDF")
+        self.save = SaveReport(runs, iface.messageBar())
         self.compare, self.table = QtWidgets.QPushButton("Compare…"), QtWidgets.QPushButton("Table")
         self.compare.setToolTip("Sets this model and others side by side, in a table for a paper")
         self.table.setToolTip("Opens a copy that the project keeps, in the program for its format")
         self.findings, self.tables = QtWidgets.QTextBrowser(), Tables()
         self.plots, self.what_if = Plots(iface, runs), WhatIf(iface, runs)
-        self.tabs = QtWidgets.QTabWidget()
-        pages = {"Findings": self.findings, "Tables": self.tables, "Plots": self.plots, "What if": self.what_if}
+        self.tabs, self.onward, first = QtWidgets.QTabWidget(), Onward(), QtWidgets.QWidget()
+        laid_out(QtWidgets.QVBoxLayout(first), self.findings, self.onward, margin=0, spacing=2)
+        pages = {"Findings": first, "Tables": self.tables, "Plots": self.plots, "What if": self.what_if}
         for title, page in pages.items():
             self.tabs.addTab(page, title)
         self._lay_out()
@@ -60,6 +65,7 @@ class Panel(QgsDockWidget):
         self.report.clicked.connect(lambda: self._open("report.html"))
         self.table.clicked.connect(lambda: self._open(self.run.table if self.run else ""))
         self.compare.clicked.connect(self._compare)
+        self.onward.chosen.connect(self._go_on)
         self.again.clicked.connect(self._run_again)
         self._soon = QTimer(self, singleShot=True, interval=0, timeout=self._show)
         self._heard = [
@@ -74,7 +80,8 @@ class Panel(QgsDockWidget):
 
     def _lay_out(self) -> None:
         top = laid_out(QtWidgets.QHBoxLayout(), self.choice, self.remove, grows=self.choice)
-        buttons = laid_out(QtWidgets.QHBoxLayout(), self.report, self.table, self.compare, self.again, grows=self.again)
+        actions = self.report, self.save, self.table, self.compare, self.again
+        buttons = laid_out(QtWidgets.QHBoxLayout(), *actions, grows=self.again)
         body = QtWidgets.QWidget()
         laid_out(QtWidgets.QVBoxLayout(body), top, self.maps, buttons, self.tabs, margin=4, spacing=4, grows=self.tabs)
         self.setWidget(body)
@@ -125,6 +132,8 @@ class Panel(QgsDockWidget):
         self.compare.setVisible(bool(run and run.is_model))
         self.table.setVisible(bool(run and run.table))
         self.findings.setHtml(_findings(run, alarm_colour(self)) if run else _NO_RUNS)
+        self.onward.offer(run.onward if run else ())
+        self.save.show_run(run)
         self.maps.show_run(run)
         self.tabs.setTabIcon(0, QgsApplication.getThemeIcon("/mIconWarning.svg") if run and run.warnings else QIcon())
         for page in (self.tables, self.plots, self.what_if):
@@ -152,6 +161,10 @@ class Panel(QgsDockWidget):
     def _run_again(self) -> None:
         if self.run and self.run.tool in TOOLS:
             self.again_wanted.emit(self.run.tool, *parameters_of(self.run, self.runs))
+
+    def _go_on(self, tool: str) -> None:
+        if self.run:
+            self.onward_wanted.emit(tool, *parameters_for(tool, self.run, self.runs))
 
     def shut(self) -> None:
         """Let go of QGIS's signals, before the panel is deleted."""

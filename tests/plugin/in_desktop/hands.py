@@ -9,7 +9,7 @@ import numpy as np
 from qgis.core import QgsApplication, QgsPointXY, QgsProject
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QEventLoop, QPoint, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication, QComboBox, QDialog, QScrollArea, QTextEdit
+from qgis.PyQt.QtWidgets import QApplication, QComboBox, QDialog, QFileDialog, QLineEdit, QScrollArea, QTextEdit
 from qgis.utils import iface, plugins
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
@@ -143,6 +143,20 @@ def _follow(shown, path):
         shown = action.menu()
 
 
+def save_as(path):
+    """Answers the next dialog that asks for a file."""
+
+    def answer():
+        chooser = QApplication.activeModalWidget()
+        if not isinstance(chooser, QFileDialog):
+            QTimer.singleShot(50, answer)
+            return
+        chooser.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+        chooser.accept()
+
+    answer()
+
+
 def on_map(layer, x, y):
     """Where a point of the layer is on the canvas."""
     settings = iface.mapCanvas().mapSettings()
@@ -158,6 +172,23 @@ def desktop():
 def dialogs():
     children = iface.mainWindow().children()
     return [own for own in children if isinstance(own, QDialog) and own.isVisible() and hasattr(own, "form")]
+
+
+def questions():
+    """Presses Spillover's button in the toolbar, and gives the dialog that it opens."""
+    click(iface.pluginToolBar().widgetForAction(plugins["spillover"].menu.ask))
+    return until(lambda: next((own for own in desktop().dialogs[-1:] if hasattr(own, "asked")), None))
+
+
+def ask(question):
+    """The dialog that one of the questions leads to."""
+    click(next(button for button in questions().buttons.values() if button.text() == question))
+    return dialogs()[-1]
+
+
+def switch(dialog, name):
+    """Clicks a tick-box."""
+    click(control(dialog, name), QPoint(8, control(dialog, name).height() // 2))
 
 
 def open_tool(name, **parameters):
@@ -182,10 +213,12 @@ def mistakes(dialog):
 
 def run(dialog):
     """Presses Run, and gives the log once the run has ended."""
+    said = []
+    dialog.finished.connect(lambda: said.append(log(dialog)))
     click(dialog.go)
     until(lambda: not dialog.launch and not QgsApplication.taskManager().countActiveTasks())
     wait()
-    return log(dialog)
+    return said[0] if said else log(dialog)
 
 
 def run_standard(dialog):
@@ -209,7 +242,8 @@ def finished(dialog):
     """The same for a dialog that is filled in."""
     before, said = len(desktop().runs.all()), run(dialog)
     assert len(desktop().runs.all()) == before + 1, (said, mistakes(dialog))
-    dialog.close()
+    if dialog in dialogs():  # that of a question closes itself
+        dialog.close()
     return desktop().runs.all()[-1]
 
 

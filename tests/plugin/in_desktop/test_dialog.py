@@ -118,8 +118,6 @@ def test_mistakes_show_at_their_controls_before_the_run(tracts):
     choose(control(dialog, "method"), "Kelejian and Prucha (1999)")
     choose(control(dialog, "dependent"), "CMEDV")
     assert list(mistakes(dialog)) == ["explanatory"]
-    tick(control(dialog, "explanatory"), "CMEDV")
-    assert "cannot also explain itself" in mistakes(dialog)["explanatory"]
     write(control(dialog, "formula"), "CMEDV ~ CRIME")
     write(control(dialog, "hac_k"), "0")
     said = mistakes(dialog)

@@ -6,12 +6,12 @@ import numpy as np
 import policy
 from fronts import ROOT
 from hands import (
+    ask,
     choose,
     click,
     column,
     control,
     desktop,
-    dialogs,
     finished,
     in_view,
     labels,
@@ -22,8 +22,8 @@ from hands import (
     pick,
     picture,
     results,
+    switch,
     tab,
-    until,
     write,
 )
 from qgis.core import QgsProject, QgsVectorLayer
@@ -31,13 +31,13 @@ from qgis.utils import iface
 
 
 def test_from_a_year_of_start_to_an_answer_an_event_plot_and_maps():
-    menu("Load a policy")
-    menu("6.", "Effect of a policy")
-    dialog = until(dialogs)[-1]
-    assert {"unit", "time", "dependent", "formula", "start", "treated", "rings"} <= in_view(dialog)
-    for name, field in (("unit", "county"), ("time", "year"), ("start", "raised")):
+    menu("Load sample data", "Minimum wages")
+    dialog = ask("Did a policy work?")
+    assert in_view(dialog) == {"input", "unit", "time", "dependent", "log", "start", "treated", "title"}
+    for name, field in (("unit", "county"), ("time", "year"), ("dependent", "teen_jobs"), ("start", "raised")):
         choose(control(dialog, name), field)
-    write(control(dialog, "formula"), "log(teen_jobs) ~ 1")
+    switch(dialog, "log")
+    click(dialog.everything)
     write(control(dialog, "rings"), "100")
     choose(dialog.form.rows["rings"].units, "Kilometres")
     assert not mistakes(dialog)
@@ -48,6 +48,7 @@ def test_from_a_year_of_start_to_an_answer_an_event_plot_and_maps():
     assert [record.answer] == re.findall("^> (.*)", (ROOT / "docs" / "policy.md").read_text(encoding="utf-8"), re.M)
     assert not results(record)["warnings"] and not iface.messageBar().items()
     assert legend()[0][0] == "1. Gap in teen_jobs: Difference in differences" and counties.featureCount() == 500
+    assert [on for _, on, _ in legend()] == [True, False, False]
     assert "gap_pct" in counties.renderer().classAttribute() and labels(counties)[-1] == "no gap"
     iface.zoomToActiveLayer()
     picture("did")

@@ -2,21 +2,24 @@
 
 import numpy as np
 import pytest
+from fronts import ROOT
 from hands import (
+    ask,
     choose,
     click,
     column,
     control,
     desktop,
     dialogs,
+    finished,
     in_view,
     legend,
     menu,
     mistakes,
-    open_tool,
     picture,
     results,
     run,
+    switch,
     tab,
     tick,
     until,
@@ -28,7 +31,7 @@ from qgis.utils import iface
 
 
 def test_from_soil_samples_to_a_raster(tmp_path):
-    menu("Load soil samples")
+    menu("Load sample data", "Soil samples")
     menu("3.", "Values from nearby")
     dialog = until(dialogs)[-1]
     tick(dialog.rasters, "dist")
@@ -68,24 +71,25 @@ def test_from_soil_samples_to_a_raster(tmp_path):
 
 
 def test_from_sales_to_valued_houses():
-    menu("Load house sales")
+    menu("Load sample data", "House sales")
     sales, houses = (QgsProject.instance().mapLayersByName(name)[0] for name in ("Sales", "Houses to value"))
-    dialog = open_tool("kriging")
-    write(control(dialog, "formula"), "log(PRICE) ~ NBATH + log(SQFT) + log(LOTSZ)")
-    run(dialog)
-    dialog.close()
+    dialog = ask("What is it worth here?")
+    assert "SURFACE" in dialog.form.parameters()
+    choose(control(dialog, "dependent"), "PRICE")
+    switch(dialog, "log")
+    tick(control(dialog, "explanatory"), "NBATH", "SQFT", "LOTSZ")
+    tick(control(dialog, "log_fields"), "SQFT", "LOTSZ")
+    assert finished(dialog).layer("OUTPUT").renderer().classAttribute() == "value"
 
-    dialog = open_tool("predict")
-    choose(control(dialog, "input"), "Houses to value")
-    assert dialog.form.layer("known") is sales
+    click(desktop().panel.onward.buttons["predict"])
+    (dialog,) = dialogs()
+    assert dialog.form.layer() is houses and dialog.form.layer("known") is sales
     picture("valuing_dialog")
-    said = run(dialog)
-    assert len(desktop().runs.all()) == 2, (said, mistakes(dialog))
-    dialog.close()
-    record = desktop().runs.all()[-1]
+    record = finished(dialog)
     valued, prices = record.layer("OUTPUT"), column(houses, "PRICE")
     inside = (column(valued, "value_low") < prices) & (prices < column(valued, "value_high"))
     assert results(record)["accuracy"]["coverage"] == pytest.approx(inside.mean()) and inside.mean() > 0.85
     assert valued.renderer().classAttribute() == "value" and record.answer.startswith("A typical one of the 30")
-    assert [on for _, on, _ in legend()[:2]] == [True, False] and not iface.messageBar().items()
+    assert [on for _, on, _ in legend()] == [True, False, False, False] and not iface.messageBar().items()
+    assert f"> {record.answer}" in (ROOT / "docs" / "kriging.md").read_text(encoding="utf-8")
     picture("valued_houses")

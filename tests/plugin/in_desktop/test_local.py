@@ -3,14 +3,14 @@
 import re
 
 import numpy as np
-from fronts import FORMULA, ROOT
+from fronts import ROOT
 from hands import (
+    ask,
     choose,
     click,
     column,
     control,
     desktop,
-    dialogs,
     in_view,
     legend,
     menu,
@@ -18,25 +18,28 @@ from hands import (
     picture,
     results,
     run,
+    switch,
     tab,
+    tick,
     until,
     write,
 )
 
 
 def test_from_tracts_to_a_map_of_each_slope():
-    menu("Load sample data")
-    menu("5.", "Where an effect differs")
-    dialog = until(dialogs)[-1]
-    write(control(dialog, "formula"), FORMULA)
+    menu("Load sample data", "Home values")
+    dialog = ask("Where does it differ?")
+    choose(control(dialog, "dependent"), "CMEDV")
+    switch(dialog, "log")
+    tick(control(dialog, "explanatory"), "CRIM", "RM", "LSTAT")
+    tick(control(dialog, "log_fields"), "LSTAT")
+    click(dialog.everything)
     choose(control(dialog, "method"), "Multiscale")
     assert "bandwidths" in in_view(dialog)
     choose(control(dialog, "method"), "Smooth")
     assert "bandwidths" not in in_view(dialog) and not mistakes(dialog)
     picture("local_dialog")
-    said = run(dialog)
-    assert desktop().runs.all(), (said, mistakes(dialog))
-    dialog.close()
+    run(dialog)
 
     (record,), panel = desktop().runs.all(), desktop().panel
     assert [record.answer] == re.findall("^> (.*)", (ROOT / "docs" / "local.md").read_text(encoding="utf-8"), re.M)

@@ -155,6 +155,7 @@ def test_a_change_at_the_features_pointed_at_ripples_out(tracts):
     slope = found["coefficients"]["log(LSTAT)"]["estimate"]
     layer = ripple(panel, "LSTAT", "10", "Per cent")
     assert column(layer, "effect") == pytest.approx(spread(found, tracts, slope * np.log(1.1) * there), abs=1e-10)
+    iface.zoomFull()
     click(canvas, on_map(tracts, -71.45, 42.3))
     one = selected(layer)
     assert one.sum() == 1 and (column(ripple(panel, "CRIM", "1"), "changed") == one).all()

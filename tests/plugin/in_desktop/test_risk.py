@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from fronts import ROOT
 from hands import (
+    ask,
     choose,
     click,
     column,
     control,
     desktop,
-    dialogs,
     finished,
     in_view,
     labels,
@@ -29,12 +29,11 @@ from qgis.utils import iface
 
 
 def test_from_counts_to_a_map_and_a_paragraph():
-    menu("Load infant deaths")
-    menu("4.", "Map of risk")
-    dialog = until(dialogs)[-1]
-    assert {"dependent", "exposure", "id", "per"} <= in_view(dialog)
+    menu("Load sample data", "Infant deaths")
+    dialog = ask("Where is risk high?")
+    assert in_view(dialog) == {"input", "dependent", "exposure", "id", "title"}
     for name, field in (("dependent", "deaths"), ("exposure", "births"), ("id", "county")):
-        choose(control(dialog, name), dialog.form.layer().fields().field(field).displayName())
+        choose(control(dialog, name), field)
     picture("risk_dialog")
     record = finished(dialog)
 
@@ -59,7 +58,7 @@ def test_from_counts_to_a_map_and_a_paragraph():
 
 
 def test_a_what_if_and_hot_spots_with_a_count_that_is_missing():
-    menu("Load infant deaths")
+    menu("Load sample data", "Infant deaths")
     (counties,) = QgsProject.instance().mapLayersByName("North Carolina")
     record = finished(open_tool("risk", FORMULA="deaths ~ I(nonwhite / births)", EXPOSURE="births", NO_DATA="15"))
     panel = desktop().panel

@@ -13,16 +13,18 @@ from hands import (
     dialogs,
     drag,
     legend,
-    menu,
     on_map,
+    pick,
     picture,
+    questions,
     run,
+    save_as,
+    switch,
     tab,
     tick,
     until,
     write,
 )
-from qgis.core import QgsPointXY
 from qgis.PyQt.QtCore import QPoint
 from qgis.utils import iface
 
@@ -31,26 +33,27 @@ def quoted_in_the_tutorial():
     return re.findall("^> (.*)", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), re.MULTILINE)
 
 
-def test_from_the_menu_to_a_ripple_map_in_under_ten_clicks():
-    menu("Load sample data")
-    menu("2.", "Look for spillovers")
+def test_from_the_toolbar_to_a_ripple_map_and_a_report_for_a_client(tmp_path):
+    click(questions().sample)
+    picture("questions")
+    click(desktop().dialogs[-1].buttons["auto"])
     (dialog,) = dialogs()
     assert not dialog.isModal() and not iface.messageBar().items()
-    picture("dialog_empty")
-    write(control(dialog, "formula"), "log(CMEDV) ~ CRIM + RM + log(LSTAT)")
+    choose(control(dialog, "dependent"), "CMEDV")
+    switch(dialog, "log")
+    tick(control(dialog, "explanatory"), "CRIM", "RM", "LSTAT")
+    tick(control(dialog, "log_fields"), "LSTAT")
+    write(control(dialog, "title"), "Home values in Boston")
     picture("dialog")
     hands.clicks.clear()
 
     run(dialog)
-    picture("log")
-    click(dialog.dismiss)
     panel = desktop().panel
     assert "effects spill over between neighbours" in panel.findings.toPlainText()
     picture("findings")
     tab(panel.tabs, "What if")
     click(panel.what_if.select)
     fitted = iface.activeLayer()
-    iface.mapCanvas().zoomByFactor(0.35, QgsPointXY(-71.11, 42.37))
     drag(iface.mapCanvas().viewport(), on_map(fitted, -71.14, 42.385), on_map(fitted, -71.11, 42.365))
     assert panel.what_if.variable.currentText() == "CRIM"
     write(panel.what_if.amount, "-1")
@@ -59,7 +62,7 @@ def test_from_the_menu_to_a_ripple_map_in_under_ten_clicks():
     until(lambda: len(legend()) == 3)
     picture("ripple")
     assert iface.mapCanvas().extent().width() < 0.3
-    assert len(hands.clicks) == 7 and legend()[0][0].startswith("2. Effect on CMEDV: CRIM -1 at")
+    assert len(hands.clicks) == 6 and legend()[0][0].startswith("2. Effect on median home value: CRIM -1 at")
     effect, changed = column(iface.activeLayer(), "effect"), column(iface.activeLayer(), "changed") == 1
     assert 0.008 < effect[changed].min() < effect.max() < 0.012 and 0.001 < effect[~changed].max() < 0.004
 
@@ -71,14 +74,20 @@ def test_from_the_menu_to_a_ripple_map_in_under_ten_clicks():
     fitted.removeSelection()
     drag(plot, QPoint(60, 10), QPoint(plot.width() - 10, plot.height() // 3))
     assert 0 < fitted.selectedFeatureCount() < 100
-    choose(panel.maps.choice, "Residual clusters")
-    assert fitted.renderer().classAttribute() == "lisa_class"
     picture("tutorial_plots")
+    choose(panel.maps.choice, "Residual clusters")
+    assert fitted.renderer().classAttribute() == "raw_class"
+
+    save_as(tmp_path / "client")
+    pick(panel.save, "First page alone")
+    page = until(lambda: list(tmp_path.glob("*.html")))[0].read_text(encoding="utf-8")
+    assert "<h1>Home values in Boston</h1>" in page and quoted_in_the_tutorial()[0] in page
+    assert "CMEDV" not in page and "boston_tracts" not in page and "Appendix" not in page and page.endswith("</html>")
+    iface.messageBar().clearWidgets()
 
     click(panel.again)
     (dialog,) = dialogs()
-    write(control(dialog, "formula"), "")
-    choose(control(dialog, "dependent"), "CMEDV")
-    tick(control(dialog, "explanatory"), "CRIM", "RM", "LSTAT")
+    switch(dialog, "log")
+    tick(control(dialog, "log_fields"), "LSTAT")
     run(dialog)
     assert quoted_in_the_tutorial()[1] in panel.findings.toPlainText()

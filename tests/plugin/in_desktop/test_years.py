@@ -97,7 +97,7 @@ def test_the_units_lie_over_the_rows_and_are_linked_to_the_plots(tmp_path):
 
 
 def test_the_sample_of_us_states():
-    menu("Load a sample panel")
+    menu("Load sample data", "Output over")
     record = fit("panel", UNIT="state", TIME="year", FORMULA="log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp")
     assert record.answer.startswith("gsp rises with emp") and record.layer("UNIT_OUTPUT").featureCount() == 48
     tab(desktop().panel.tabs, "Tables")
