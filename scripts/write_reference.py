@@ -2,11 +2,14 @@
 """Write docs/reference.md from the tools' definitions. Needs the package installed."""
 
 import ast
+import re
 from itertools import groupby
 from pathlib import Path
 
 import spillover
 from spillover.processing_algorithms import TOOLS
+from spillover.processing_algorithms.definition import TOPICS
+from spillover.reporting import references
 
 TARGET = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 INTRODUCTION = """# Parameter reference
@@ -74,13 +77,26 @@ def aliases():
                     yield node.args[0].value, node.args[1].value
 
 
+def limits():
+    source = Path(spillover.__file__).with_name("core").joinpath("limits.py").read_text(encoding="utf-8")
+    entries = re.findall(r"((?:^# .*\n)+)(\w+) = ([\d_]+)", source, re.MULTILINE)
+    rows = [
+        f"| `{name}` | {int(size):,} | {' '.join(text.replace('# ', '').split())} |" for text, name, size in entries
+    ]
+    return "\n".join(["| Name | Limit | Of |", "|---|---|---|", *rows])
+
+
 def reference():
     everywhere = [row(p) for tool in TOOLS.values() for p in tool.parameters()]
     shared = {}
     for text in sorted(dict.fromkeys(everywhere), key=lambda text: -everywhere.count(text)):
         if everywhere.count(text) > 2:
             shared.setdefault(text.split("`")[1], text)
-    parts = [INTRODUCTION, " · ".join(f"[{name}](#{name})" for name in TOOLS)]
+    links = {key: [f"[{name}](#{name})" for name, tool in TOOLS.items() if tool.topic == key] for key in TOPICS}
+    parts = [
+        INTRODUCTION,
+        "\n".join(f"- **{TOPICS[key].lstrip('123456. ')}** {' · '.join(links[key])}" for key in TOPICS),
+    ]
     for name, tool in TOOLS.items():
         common = [p for p in tool.parameters() if row(p) == shared.get(p.key)]
         own = [row(p) for p in tool.parameters() if p not in common]
@@ -95,7 +111,9 @@ def reference():
     parts += [*implications(), conditions()]
     fields = [f"| `{name}` | {alias} |" for name, alias in sorted(aliases())]
     parts += ["## Output fields", "[Reading a model](results.md#the-output-layer) explains them."]
-    return "\n\n".join([*parts, "\n".join(["| Field | Alias in QGIS |", "|---|---|", *fields])]) + "\n"
+    parts += ["\n".join(["| Field | Alias in QGIS |", "|---|---|", *fields]), "## Limits", limits()]
+    works = sorted(f"- {text}" for name, text in vars(references).items() if name.isupper())
+    return "\n\n".join([*parts, "## Works to cite", "\n".join(works)]) + "\n"
 
 
 if __name__ == "__main__":

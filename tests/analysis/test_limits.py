@@ -122,6 +122,6 @@ def test_a_hac_bandwidth_that_covers_the_map_is_warned_of(run, tmp_path):
 
 
 def test_the_manual_states_every_limit():
-    section = (ROOT / "docs" / "inputs.md").read_text(encoding="utf-8").partition("## Limits")[2]
+    section = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8").partition("## Limits")[2]
     stated = {name: int(size.replace(",", "")) for name, size in re.findall(r"\| `(\w+)` \| ([\d,]+) ", section)}
     assert stated == {name: size for name, size in vars(limits).items() if name.isupper()}
