@@ -125,7 +125,9 @@ def _typical(trial: Trial, undo: Undoing, name: str) -> str:
     if not len(rows):
         return ""
     middle, low, high = values.at(rows).typical()
-    return f"A typical feature's {name} is put at {middle}; 19 times in 20, its own lies between {low} and {high}."
+    return (
+        f"A typical known feature's {name} is put at {middle}; 19 times in 20, its own lies between {low} and {high}."
+    )
 
 
 def _fields(trial: Trial, undo: Undoing, name: str) -> list[Field]:

@@ -63,7 +63,8 @@ def pointer(estimates: Estimates) -> Part:
     finding = f"The {varies} over the map ({p_words(max(clear.values()))}), so one number is only an average"
     if not all(estimates.effects[name].rejects(LEVEL) for name in clear):
         finding += ", which may be why an effect cannot be told"
-    caveat = f"The effect of {subjects} differs across the map, so a single figure is only an average."
+    differs = f"effect of {subjects} differs" if len(clear) == 1 else f"effects of {subjects} differ"
+    caveat = f"The {differs} across the map, so a single figure is only an average."
     return Part(
         results, [f"{finding}. The local tool shows where the effect is stronger."], leading=1, caveats=[caveat]
     )
