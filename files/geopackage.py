@@ -1,4 +1,7 @@
-"""GeoPackages through SQLite: reading a table, and locking a file that other programs may be using."""
+"""GeoPackages through SQLite: reading a table, and locking a file that other programs may be using.
+
+Dates, booleans, and values that do not fit their column's type are left to QGIS's features.
+"""
 
 from __future__ import annotations
 

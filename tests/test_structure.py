@@ -148,3 +148,9 @@ def test_the_files_that_the_architecture_names_exist():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     named = set(re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", page)) - {"processing_algorithms/isolation.py"}
     assert len(named) > 20 and [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_the_manual_is_no_longer_than_that_of_version_0_2():
+    pages = [ROOT / "README.md", *(path for path in ROOT.glob("docs/*.md") if path.name != "reference.md")]
+    text = "".join(path.read_text(encoding="utf-8") for path in pages)
+    assert len(text.split()) <= 26_484 and len(text.encode()) <= 142_569

@@ -12,4 +12,15 @@ spatial lag. The axes of arrays are named as follows.
     patterns   the kernel's eigenvectors, scaled so that their squared products with the scores sum to the raw variance
     contrasts  linear combinations of the coefficients
     models     working models, each a weighted sum of `parts`: a few correlation matrices, and plain noise
+
+Three things widen the steps of docs/methods.md:
+
+- Fixed effects enter as their dummies would. Step 3 counts as regressors the patterns over the cells of which they take
+  more than 5%, and step 4 allows for estimating them.
+- Under case weights a cell's error moves each row by √w. There are then 98 working models: in half of them rows are
+  equally noisy, and in half the noisier the less they weigh.
+- In a panel the cells are of units, and scores are summed over all periods. The mean residuals by cell and period are
+  turned by their singular vectors in time, and each is a field with its own variance. All share one working model. A
+  field's log-likelihood counts by its strength over the strongest's, since weak ones look like noise whatever the
+  truth.
 """

@@ -2,6 +2,11 @@
 
 Leaving out one row at a time misses those that hide behind each other, as two no-data codes do. So all the likely
 rows are left out first, and each is judged by what it does to that fit.
+
+Deciding rows are sought by plain least squares, whatever the model. The rows of highest leverage and largest residuals,
+at most one in twelve, are left out together, so that two cannot hide each other. They are named if a clear coefficient
+then moves by four standard errors and by a third of its size (two thirds, for three or more ordinary rows), or if it is
+clear only with them and its standard error grows fivefold.
 """
 
 from __future__ import annotations

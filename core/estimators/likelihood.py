@@ -1,6 +1,11 @@
 """Maximum likelihood for a spatial lag, a spatial error, or both, found with few sparse log-determinants.
 
 With `centred` residuals, as under time effects, the map has one feature fewer and W lacks its eigenvalue of 1.
+
+Above 2,000 features the log-determinant is interpolated between a few values near the optimum, and the information
+matrix's traces are estimated so that a standard error has a random error of 0.1%. With both a lag and an error it is
+always so interpolated, and every peak on a grid is climbed, since the two may be swapped; a second within 3 of the
+highest is warned of.
 """
 
 from __future__ import annotations

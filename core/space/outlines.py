@@ -1,4 +1,7 @@
-"""The vertices of many shapes in one array, and what follows from them without GEOS."""
+"""The vertices of many shapes in one array, and what follows from them without GEOS.
+
+Holes, parts and most concave rings are left to GEOS.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The vertices and edges that shapes have in common, found by sorting."""
+"""The vertices and edges that shapes have in common, found by sorting.
+
+Pairs with no vertex in common are left to GEOS.
+"""
 
 import numpy as np
 from scipy import sparse

@@ -1,4 +1,11 @@
-"""95% intervals for a feature's own outcome, from how far the model misses the known features near it."""
+"""95% intervals for a feature's own outcome, from how far the model misses the known features near it.
+
+1. Each known feature is left out in turn, and its miss is divided by its spread.
+2. A place's scale is the mean size of the 60 nearest of those, shrunk to the overall mean with a weight of 10. It fades
+   to that mean by the squared ratio of the distances to the nearest and to the 60th.
+3. The ends are the value plus spread × scale × the 2.5% and 97.5% quantiles of the known misses over their own spreads
+   and scales. Under 39 known features, Student's t takes their place.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,8 @@
 """Reading the words of a long text as numbers or as numbered ids, without making a string of each.
 
 `np.loadtxt` and `str.split` take from two to five times as long over a file of eight million links.
+
+Near ties and extreme exponents are left to `float`.
 """
 
 from __future__ import annotations

@@ -89,6 +89,10 @@ def test_a_finding_opens_the_tool_that_it_points_to_also_in_a_reopened_project(t
     assert f"> {record.answer}" in (ROOT / "docs" / "regression.md").read_text(encoding="utf-8") and not dialogs()
     assert list(panel.onward.buttons) == ["kriging", "local", "auto"]
     picture("regression")
+    asking = questions()
+    asking.move(0, 170)
+    picture("questions")
+    asking.close()
     assert ask("Where does it differ?").form.given()["log_fields"] == ["LSTAT"]  # with its result as the active layer
     dialogs()[0].close()
 

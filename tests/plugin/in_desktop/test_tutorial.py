@@ -35,7 +35,6 @@ def quoted_in_the_tutorial():
 
 def test_from_the_toolbar_to_a_ripple_map_and_a_report_for_a_client(tmp_path):
     click(questions().sample)
-    picture("questions")
     click(desktop().dialogs[-1].buttons["auto"])
     (dialog,) = dialogs()
     assert not dialog.isModal() and not iface.messageBar().items()
