@@ -22,7 +22,7 @@ def worded(text, tool="sarar", fields=()):
         ("Set SE to cluster.", "Set “Standard errors” to “Clustered”."),
         ("Give a WEIGHTS file.", "Give a “Weights file”."),
         ("Choose the DEPENDENT field.", "Choose the “Dependent variable”."),
-        ("Try the moran tool.", "Try the “Moran's I, global and local” tool."),
+        ("Try the moran tool.", "Try the “Clusters and hot spots (Moran's I)” tool."),
         ("It has no CRS. Set CRS.", "It has no CRS. Set “CRS of the coordinates”."),
     ],
 )

@@ -16,7 +16,6 @@ from samples import village, wkb, write_gpkg
 from shown import MODEL, report, report_text, town_with
 from spillover.files.samples import BOSTON_ALIASES
 from spillover.processing_algorithms import TOOLS
-from spillover.standalone.api import run_tool
 from town import a, xy, y
 
 DATA = ROOT / "resources" / "data"
@@ -62,6 +61,8 @@ def printed(path):
 @pytest.mark.standalone
 @pytest.mark.parametrize("tool", QUESTIONS)
 def test_each_question_gets_one_page_with_no_jargon(tool, tmp_path):
+    from spillover.standalone.api import run_tool
+
     (question, given), path = QUESTIONS[tool], tmp_path / "report.html"
     answer = run_tool(tool, {**given, "report": path, "no_appendix": True}, BOSTON_ALIASES).to_dict()["answer"]
     page = path.read_text(encoding="utf-8")

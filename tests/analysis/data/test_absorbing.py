@@ -162,7 +162,8 @@ def test_tests_that_would_not_hold_are_withheld_and_the_robust_one_is_given(run)
         "robust_moran",
         "condition_number",
     }
-    assert "case weights" in tests["lm_lag"]["reason"] and "case weights" in " ".join(shown.small_print("Tests"))
+    assert "case weights" in tests["lm_lag"]["reason"]
+    assert [row[0] for row in shown.table("Tests")[1:]] == ["Robust Moran's I", "Condition number"]
     z = np.sqrt(weights)[:, None] * np.column_stack([one, X])
     _, t, u = fit(np.sqrt(weights) * y, z)
     terms = np.r_[np.tril((W + W.T) * np.outer(u, u)).ravel(), u * (t @ z.T @ (W + W.T) @ u)]

@@ -152,7 +152,8 @@ def test_only_a_calibrated_test_is_stated_as_a_finding(run):
     assert page.results["tests"]["chow"]["p"] < 1e-9 and "the regimes differ" not in page.log
     assert "This run cannot say whether the regimes of zone differ" in " ".join(page.items("Findings"))
     assert "This run cannot say whether the slope of a differs" in " ".join(page.items("Findings"))
-    assert page.table("Tests")[1][-1] == "not calibrated, so this may be a false alarm"
+    reading = "not calibrated, so this may be a false alarm. Use calibrated errors (SE=calibrated)."
+    assert page.table("Tests")[1][-1] == reading
 
 
 def test_regimes_that_are_alike(given, run):
