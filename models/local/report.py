@@ -98,4 +98,5 @@ def _at_features(problem: Problem, fitted: LocalFit) -> Part:
         caption = "The dots should form an even band about 0. A funnel calls for the logarithm of the outcome."
         return [residuals.against_fitted(design.y - noise, noise, response, "Residual", caption)]
 
-    return Part(fields=new_fields, figures=lambda: residuals.residual_map(design, noise), scatters=scatters)
+    missed = noise if fitted.surface is None else noise + fitted.surface  # a surface may leave no noise to map
+    return Part(fields=new_fields, figures=lambda: residuals.residual_map(design, missed), scatters=scatters)

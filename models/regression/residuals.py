@@ -17,6 +17,7 @@ from ...reporting import Field, Figure, Scatter, colours, fields, maps, plots, s
 from . import wording
 
 _LARGEST_FALL = np.log(0.02)  # past which round percentages would run together
+_NEXT_TO_NOTHING = 1e-4  # of the outcome's spread, as a surface that passes through every value leaves
 
 
 def fitted(values: Array, response: str) -> Field:
@@ -28,9 +29,10 @@ def raw(values: Array) -> Field:
 
 
 def standardised(design: Design, residuals: Array, are_deviances: bool = False) -> Field:
-    """The residuals in standard deviations. Their map's legend is in the outcome's units, unless they have none."""
+    """The residuals in standard deviations. Their map's legend is in the outcome's units, where that says anything."""
     spread = float(residuals.std(ddof=1))
-    classes = colours.in_deviations if are_deviances else partial(_in_units, spread, log_base(design.outcome))
+    has_size = not are_deviances and spread > _NEXT_TO_NOTHING * design.y.std()
+    classes = partial(_in_units, spread, log_base(design.outcome)) if has_size else colours.in_deviations
     style = MapStyle("Residuals", f"Residuals of {design.response}", classes, first=True)
     return Field("resid_std", "Residual in standard deviations", residuals / spread, style)
 
@@ -38,7 +40,7 @@ def standardised(design: Design, residuals: Array, are_deviances: bool = False) 
 def _in_units(spread: float, base: float | None, values: Array) -> Classes:
     """Classes about a standard deviation wide, between round misses. After a logarithm those are in per cent."""
     misses = spread * np.array(colours.DEVIATIONS) * (np.log(base) if base else 1)
-    if not misses[0] or (base and misses[0] < _LARGEST_FALL):
+    if base and misses[0] < _LARGEST_FALL:
         return colours.in_deviations(values)
     rounded = np.array([float(f"{miss:.2g}") for miss in (100 * np.expm1(misses) if base else misses)])
     limits = ((np.log1p(rounded / 100) / np.log(base) if base else rounded) / spread).tolist()

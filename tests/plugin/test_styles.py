@@ -87,6 +87,13 @@ def test_each_further_map_of_a_model_draws_its_own_field(loaded, run):
     assert table["innov"][hues == "red"].min() > 0 > table["innov"][hues == "blue"].max()
 
 
+def test_residuals_of_next_to_nothing_are_mapped_in_standard_deviations(loaded, run):
+    smooth = np.sin(town.xy / np.ptp(town.xy, axis=0)).sum(axis=1) / 100
+    _, table, layer = loaded("kriging", INPUT=town_with(run, y=a + smooth), FORMULA="y ~ a")
+    assert layer.styleManager().setCurrentStyle("Residuals") and table["resid"].std() < 1e-5
+    assert_in_stated_ranges(table["resid_std"], drawn(layer)[1])
+
+
 def test_the_new_field_is_shown_and_not_an_older_one_of_its_name(loaded, run):
     axes, table, layer = loaded("ols", INPUT=town_with(run, resid_std=-y), **MODEL)
     assert_as_in_the_report(layer, axes, table["resid"])

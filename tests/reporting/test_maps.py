@@ -154,3 +154,11 @@ def test_the_map_of_links_joins_neighbours_and_marks_islands_in_red(run, tmp_pat
     assert drawn == sorted(xy[np.argwhere(w)].tolist())
     assert [hue(colour) == "red" for colour in dot_colours(axes)] == (w.sum(axis=1) == 0).tolist()
     assert axes.get_title("left") == "Links, with islands in red"
+
+
+def test_a_surface_that_leaves_no_noise_does_not_hide_what_the_variables_miss(run):
+    layer = town_with(run, y=a + np.sin(3 * xy / np.ptp(xy, axis=0)).sum(axis=1))
+    page = report(run, "local", INPUT=layer, FORMULA="y ~ a", OUTPUT=run.folder / "out.gpkg")
+    table, axes = columns(run.folder / "out.gpkg"), page.charts["Map"]
+    assert title_of(axes) == "y, against what is expected" and table["resid"].std() < table["surface"].std() / 100
+    assert_in_stated_ranges(table["resid"] + table["surface"], labels_of(axes, dot_colours(axes)))
