@@ -110,7 +110,7 @@ class Areas:
             rest = f", and {high - _IN_FINDINGS:,} more" if high > _IN_FINDINGS else ""
             yield f"Classed as high: {'; '.join(self._quoted(self._highest[:_IN_FINDINGS]))}{rest}."
             if self._naming_field is None:
-                yield f"To have the {noun}s named here, give the field with their names as ID."
+                yield f"To have the {noun}s named here, set ID to the field with their names."
             yield (
                 f"As a group, about 19 in 20 of the {noun}s classed as high are truly above the whole map, though some"
                 " are less sure than others: p_above has each one's chance. Unclear does not mean safe."

@@ -72,8 +72,7 @@ class Keeper(QObject):
                     layer.removeCustomProperty(_NO_REMINDER)
                     self._warn(f"The temporary layer “{clipped(layer.name())}” was not saved with the project. {error}")
         if kept:
-            where = f"the folder “{kept[0].parent.name}”, which belongs with the project"
-            self._messages.pushInfo(SCOPE, f"Saving moved {counted(len(kept), 'temporary layer')} into {where}.")
+            self._messages.pushInfo(SCOPE, f"{counted(len(kept), 'layer')} saved in “{kept[0].parent.name}”.")
 
     def _warn(self, text: str) -> None:
         self._messages.pushMessage(SCOPE, text, Qgis.MessageLevel.Warning, 0)

@@ -79,7 +79,7 @@ def test_temporary_maps_and_rasters_are_saved_and_move_with_the_project(extensio
     (tmp_path / "first").mkdir()
     save(tmp_path / "first" / f"study.{extension}")
     (message,) = iface.messageBar().items()
-    assert "4 temporary layers into the folder “study_spillover”" in message.text()
+    assert "4 layers saved in “study_spillover”" in message.text()
     assert [looks(layer) for run in desktop().runs.all() for layer in run.maps()] == before
 
     Path(raster).unlink()
