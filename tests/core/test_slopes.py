@@ -218,3 +218,13 @@ def test_mgwr_is_where_backfitting_ends():
     with_combination = np.concatenate([every, np.tensordot(combination, every, 1)[None]])
     assert_allclose(found.variances, np.sum(with_combination**2, axis=2).T, rtol=1e-8)
     assert_allclose(found.leverage, np.einsum("ij,jii->i", np.hstack([problem.x, problem.held]), every), atol=1e-9)
+
+
+def test_the_test_does_not_go_by_the_order_in_which_places_are_stored(monkeypatch):
+    """That order differs between builds of numpy."""
+    xy, test, random = map_of(400)
+    x = random.normal(size=(400, 1))
+    y = x[:, 0] * np.prod(np.sin(20 * xy), axis=1) + random.normal(size=400) / 3
+    monkeypatch.setattr("spillover.core.surface.places.tree_order", lambda points: random.permutation(len(points)))
+    (p,) = variation.VariationTest(Places(xy, y)).p_values(x, y, [0])
+    assert p < 0.05 and [p] == pytest.approx(test.p_values(x, y, [0]))
