@@ -37,10 +37,12 @@ def town():
     fields |= {"block": [i % 20 for i in range(N)]}
     fields |= {"wave": [i // 20 for i in range(N)], "people": random.integers(50, 500, N).tolist()}
     fields |= {"cases": random.poisson(np.array(fields["people"]) * np.exp(np.array(fields["a"]) / 4 - 6)).tolist()}
+    fields |= {"began": [{0: 1, 1: 2}.get(block // 3, 0) for block in fields["block"]]}
     fields["b"][7] = None
     return fields
 
 
+@pytest.mark.both
 @pytest.mark.parametrize("front", interface.FRONTS)
 def test_record_the_interface(front):
     save(f"offers_{front}.json", interface.FRONTS[front]())
@@ -57,7 +59,8 @@ def test_record_the_runs(run, tmp_path):
     for name, (tool, parameters, outputs) in runs.RUNS.items():
         results, fields = runs.repeat(run, name, tool, parameters, outputs, tmp_path)
         recorded[name] = {"tool": tool, "parameters": parameters, "outputs": outputs, "fields": fields}
-        if "coefficients" in results and not results.keys() & {"absorbed", "panel", "withheld"}:
+        is_refused = results.keys() & {"absorbed", "panel", "withheld"}
+        if "coefficients" in results and not is_refused and results["design"]["terms"] != "1":
             predicted[f"{name}.json"] = runs.predictions(run, f"{name}.json", tmp_path)
         if outputs.get("OUTPUT", "gpkg") != "gpkg":
             linked[f"{name}.{outputs['OUTPUT']}"] = runs.links(run, f"{name}.{outputs['OUTPUT']}", tmp_path)
@@ -76,5 +79,5 @@ def test_record_the_runs(run, tmp_path):
 
 
 @pytest.mark.qgis
-def test_record_a_project():
-    pytest_in_desktop("pin_project.py")
+def test_record_a_project(tmp_path):
+    pytest_in_desktop("pin_project.py", SPILLOVER_TOWN=str(write_gpkg(tmp_path / "town.gpkg", town())))

@@ -4,10 +4,11 @@ import numpy as np
 from fronts import columns
 from samples import query
 
-FILES = ("INPUT", "WEIGHTS", "ERROR_WEIGHTS", "HAC_FILE", "HAC_MORE_FILES", "MODEL", "MODELS")
+FILES = ("INPUT", "WEIGHTS", "ERROR_WEIGHTS", "HAC_FILE", "HAC_MORE_FILES", "MODEL", "MODELS", "KNOWN")
 TERMS = {"FORMULA": "y ~ a + I(b^2) + zone"}
 LAYERS = {"OUTPUT": "gpkg", "COEFFICIENTS": "gpkg"}
 PANEL, PANEL_LAYERS = {**TERMS, "UNIT": "block", "TIME": "wave", "K": 4}, {**LAYERS, "UNIT_OUTPUT": "gpkg"}
+POLICY = {"FORMULA": "y ~ a", "UNIT": "block", "TIME": "wave", "START": "began", "RINGS": 150}
 WEIGHED = {"ID": "id", "K": 4, "WEIGHT_VALUES": "inverse"}
 
 # Each has its tool, its parameters, and the extension of each output.
@@ -65,6 +66,16 @@ RUNS = {
     "panel_ml": ("panel", {**PANEL, "FORMULA": "y ~ a", "SPATIAL": "lag", "METHOD": "ml"}, PANEL_LAYERS),
     "predict_counts": ("predict", {"MODEL": "glm.json", "CHANGE_FIELD": "a", "CHANGE": 1}, {"OUTPUT": "gpkg"}),
     "predict_filled": ("predict", {"MODEL": "error_regimes.json"}, {"OUTPUT": "gpkg"}),
+    "kriging": ("kriging", {"DEPENDENT": "people", "LOG": True, "TITLE": "People"}, {**LAYERS, "SURFACE": "tif"}),
+    "kriging_terms": ("kriging", {**TERMS, "TEST": "a = 1"}, LAYERS),
+    "ols_logs": ("ols", {"DEPENDENT": "y", "EXPLANATORY": ["a", "people"], "LOG_FIELDS": ["people"]}, LAYERS),
+    "local": ("local", {"FORMULA": "I(b + (a - 10) * (east - 330000) / 100) ~ a"}, LAYERS),
+    "local_gwr": ("local", {"FORMULA": "y ~ a + b", "METHOD": "gwr"}, LAYERS),
+    "local_mgwr": ("local", {"FORMULA": "y ~ a + b", "METHOD": "mgwr"}, LAYERS),
+    "risk": ("risk", {"FORMULA": "cases ~ a", "EXPOSURE": "people", "ID": "id"}, LAYERS),
+    "moran_rates": ("moran", {"FIELD": "cases", "EXPOSURE": "people"}, {"OUTPUT": "gpkg"}),
+    "did": ("did", POLICY, PANEL_LAYERS),
+    "predict_known": ("predict", {"MODEL": "kriging_terms.json", "KNOWN": "town.gpkg"}, {"OUTPUT": "gpkg"}),
     "compare": ("compare", {"MODELS": ["ols.json", "error_ml.json", "sarar_ml.json"]}, {"TABLE": "csv"}),
 }
 
@@ -94,8 +105,9 @@ def _types(geopackage):
 def predictions(run, model, folder):
     """What a stored RESULTS file gives for a what-if on the release's layer."""
     change = {"CHANGE_FIELD": "a", "CHANGE": 10, "CHANGE_AS": "percent", "CHANGE_WHERE": 'zone == "east" & b > 0'}
-    table = run.layer("predict", **located({"MODEL": model, **change}, folder))[1]
-    return {name: np.nan_to_num(table[name]).tolist() for name in ("predicted", "effect")}
+    known = {"KNOWN": "town.gpkg"} if RUNS[model.removesuffix(".json")][0] in ("kriging", "local") else {}
+    table = run.layer("predict", **located({"MODEL": model, **change, **known}, folder))[1]
+    return {name: np.nan_to_num(table[name]).tolist() for name in ("predicted", "effect", *["value"] * len(known))}
 
 
 def links(run, file, folder):
