@@ -1,3 +1,3 @@
 """metadata.txt repeats the version for QGIS."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"

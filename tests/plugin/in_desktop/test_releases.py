@@ -6,35 +6,44 @@ import zipfile
 
 import pytest
 from fronts import ROOT
-from hands import choose, click, desktop, dialogs, results, run, wait
+from hands import choose, click, desktop, dialogs, finished, results, run, wait
 from qgis.utils import iface
 
 PROJECTS = sorted((ROOT / "tests" / "releases").glob("*/study.qgz"))
+# Later versions record the maps of each run.
+MAPS_OF_0_2 = {
+    "lag": ["Residuals", "Residual clusters", "Fitted values", "Influence", "Multiplier sent to others"],
+    "predict": ["Prediction", "Effect", "Prediction after the change"],
+}
 
 
 def entries(box):
     return [box.itemText(row) for row in range(box.count())]
 
 
-@pytest.mark.parametrize("project", PROJECTS, ids=lambda path: path.parent.name)
-def test_its_runs_have_their_words_tables_plots_and_maps_and_run_again(project, tmp_path):
-    for name in ("study.qgz", "study.gpkg", "town.gpkg"):
-        shutil.copy(project.with_name(name), tmp_path)
-    with zipfile.ZipFile(project) as archive:
-        saved = [json.loads(archive.read(name)) for name in archive.namelist() if name.endswith("run.json")]
-    assert iface.addProject(str(tmp_path / "study.qgz"))
+def opened(project, folder):
+    """The panel, once a copy of the project is open."""
+    shutil.copytree(project.parent, folder, dirs_exist_ok=True)
+    assert iface.addProject(str(folder / "study.qgz"))
     wait()
     desktop().show_panel()
-    panel, maps = desktop().panel, {}
-    assert panel.choice.count() == len(saved) == 4
+    return desktop().panel
+
+
+@pytest.mark.parametrize("project", PROJECTS, ids=lambda path: path.parent.name)
+def test_its_runs_have_their_words_tables_plots_and_maps_and_run_again(project, tmp_path):
+    with zipfile.ZipFile(project) as archive:
+        saved = [json.loads(archive.read(name)) for name in archive.namelist() if name.endswith("run.json")]
+    panel, maps = opened(project, tmp_path), {}
+    assert panel.choice.count() == len(saved) >= 4
     for record in saved:
         choose(panel.choice, f"{record['number']}.")
         assert all(getattr(panel.run, key) == value for key, value in record.items() if key != "format")
         assert all(text in panel.findings.toPlainText() for text in [record["answer"], *record["findings"]])
         assert results(panel.run)["tool"] == record["tool"]
         maps[record["tool"]] = entries(panel.maps.choice)
-    assert maps["lag"] == ["Residuals", "Residual clusters", "Fitted values", "Influence", "Multiplier sent to others"]
-    assert maps["predict"] == ["Prediction", "Effect", "Prediction after the change"]
+        if record["tool"] in MAPS_OF_0_2:
+            assert maps[record["tool"]] == list(record.get("map_titles") or MAPS_OF_0_2[record["tool"]])
     assert maps["panel"][:2] == ["Unit effects", "Size of the residuals"]
 
     choose(panel.choice, "1.")
@@ -46,4 +55,15 @@ def test_its_runs_have_their_words_tables_plots_and_maps_and_run_again(project, 
     before = results(panel.run)["change"]
     click(panel.again)
     run(*dialogs())
-    assert panel.run.number == 5 and results(panel.run)["change"] == pytest.approx(before, rel=1e-6)
+    assert panel.run.number == len(saved) + 1 and results(panel.run)["change"] == pytest.approx(before, rel=1e-6)
+
+
+@pytest.mark.parametrize("project", PROJECTS[1:], ids=lambda path: path.parent.name)
+def test_since_0_3_its_temporary_maps_and_its_buttons_to_other_tools_are_there_too(project, tmp_path):
+    panel = opened(project, tmp_path)
+    choose(panel.choice, "5.")
+    raster, points = panel.run.maps()
+    assert (raster.bandCount(), raster.name(), points.featureCount()) == (3, "5. Predicted y: Kriging", 60)
+    choose(panel.choice, "6.")
+    click(panel.onward.buttons["auto"])
+    assert results(finished(*dialogs()))["design"]["terms"] == "1 + a"
