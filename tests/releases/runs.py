@@ -105,9 +105,12 @@ def _types(geopackage):
 def predictions(run, model, folder):
     """What a stored RESULTS file gives for a what-if on the release's layer."""
     change = {"CHANGE_FIELD": "a", "CHANGE": 10, "CHANGE_AS": "percent", "CHANGE_WHERE": 'zone == "east" & b > 0'}
-    known = {"KNOWN": "town.gpkg"} if RUNS[model.removesuffix(".json")][0] in ("kriging", "local") else {}
-    table = run.layer("predict", **located({"MODEL": model, **change, **known}, folder))[1]
-    return {name: np.nan_to_num(table[name]).tolist() for name in ("predicted", "effect", *["value"] * len(known))}
+    given, names = {"MODEL": model, **change}, ["predicted", "effect"]
+    if RUNS[model.removesuffix(".json")][0] in ("kriging", "local"):
+        given["KNOWN"] = "town.gpkg"
+        names.append("value")
+    table = run.layer("predict", **located(given, folder))[1]
+    return {name: np.nan_to_num(table[name]).tolist() for name in names}
 
 
 def links(run, file, folder):

@@ -64,6 +64,14 @@ def keys(value, path=""):
     return set()
 
 
+def sort_knots(slope_map):
+    """GWR stores its places in an order that goes by numpy's build."""
+    order = np.lexsort(slope_map["knots"])
+    slope_map["knots"] = np.array(slope_map["knots"])[:, order].tolist()
+    for term in slope_map["terms"].values():
+        term |= {key: np.array(values)[order].tolist() for key, values in term.items() if isinstance(values, list)}
+
+
 def test_names_may_be_added_and_not_lost_or_moved():
     old = {"k": {"required": False}, "se": {"choices": ["a", "b"]}}
     assert not list(broken(old, {**old, "se": {"choices": ["a", "b", "c"]}, "more": {"required": False}}))
@@ -94,7 +102,10 @@ def test_a_run_keeps_its_result_keys_fields_and_numbers(release, name, run):
     if release.name == "0.1.0" and "coefficients" in old:
         parameters = {"SE": "published", **({"CHOOSE_BY": "lm"} if name == "auto" else {}), **case["parameters"]}
         results = runs.repeat(run, name, case["tool"], parameters, case["outputs"], release)[0]
-    drawn = ("/slope_map/",) if name.endswith("gwr") else ()  # its places are in an order that goes by numpy's build
+    if "slope_map" in old:
+        sort_knots(results["slope_map"])
+        sort_knots(old["slope_map"])
+    drawn = ()
     if release.name == "0.1.0":
         drawn = ("/clusters/", "/rejection", "/tests/moran/p_permutation", *["/hac/"] * (name == "simulate"))
     got, expected = numbers(results), {path: v for path, v in numbers(old).items() if not path.startswith(drawn)}

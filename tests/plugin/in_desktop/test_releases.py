@@ -10,10 +10,18 @@ from hands import choose, click, desktop, dialogs, finished, results, run, wait
 from qgis.utils import iface
 
 PROJECTS = sorted((ROOT / "tests" / "releases").glob("*/study.qgz"))
-# Later versions record the maps of each run.
-MAPS_OF_0_2 = {
-    "lag": ["Residuals", "Residual clusters", "Fitted values", "Influence", "Multiplier sent to others"],
-    "predict": ["Prediction", "Effect", "Prediction after the change"],
+# By release: its project's number of runs, and the maps of its model and of its what-if.
+SAVED = {
+    "0.2.0": (
+        4,
+        ["Residuals", "Residual clusters", "Fitted values", "Influence", "Multiplier sent to others"],
+        ["Prediction", "Effect", "Prediction after the change"],
+    ),
+    "0.3.0": (
+        6,
+        ["Residuals", "Fitted values", "Influence", "Residual clusters", "Multiplier sent to others"],
+        ["Effect", "Prediction", "Observed minus predicted", "Prediction after the change", "Effect in per cent"],
+    ),
 }
 
 
@@ -35,15 +43,15 @@ def test_its_runs_have_their_words_tables_plots_and_maps_and_run_again(project, 
     with zipfile.ZipFile(project) as archive:
         saved = [json.loads(archive.read(name)) for name in archive.namelist() if name.endswith("run.json")]
     panel, maps = opened(project, tmp_path), {}
-    assert panel.choice.count() == len(saved) >= 4
+    count, of_model, of_what_if = SAVED[project.parent.name]
+    assert panel.choice.count() == len(saved) == count
     for record in saved:
         choose(panel.choice, f"{record['number']}.")
         assert all(getattr(panel.run, key) == value for key, value in record.items() if key != "format")
         assert all(text in panel.findings.toPlainText() for text in [record["answer"], *record["findings"]])
         assert results(panel.run)["tool"] == record["tool"]
         maps[record["tool"]] = entries(panel.maps.choice)
-        if record["tool"] in MAPS_OF_0_2:
-            assert maps[record["tool"]] == list(record.get("map_titles") or MAPS_OF_0_2[record["tool"]])
+    assert (maps["lag"], maps["predict"]) == (of_model, of_what_if)
     assert maps["panel"][:2] == ["Unit effects", "Size of the residuals"]
 
     choose(panel.choice, "1.")
@@ -55,7 +63,7 @@ def test_its_runs_have_their_words_tables_plots_and_maps_and_run_again(project, 
     before = results(panel.run)["change"]
     click(panel.again)
     run(*dialogs())
-    assert panel.run.number == len(saved) + 1 and results(panel.run)["change"] == pytest.approx(before, rel=1e-6)
+    assert panel.run.number == count + 1 and results(panel.run)["change"] == pytest.approx(before, rel=1e-6)
 
 
 @pytest.mark.parametrize("project", PROJECTS[1:], ids=lambda path: path.parent.name)
