@@ -73,6 +73,7 @@ class _NearPairs:
         pairs = sparse.csr_array((closeness.ravel(), (rows, nearest[:, 1:].ravel())), (n, n))
         pairs = sparse.triu(pairs + pairs.T).tocoo()
         self._first, self._second, self._weights = kept[pairs.row], kept[pairs.col], pairs.data
+        # Which of a pair comes first goes by numpy's build, so that must not choose its cell.
         self._cell = np.minimum(cell[self._first], cell[self._second])
         # Residuals agree anyway, by how near they are and how much their planes share.
         differencing = identity(places.n)[kept] - planes[kept]
